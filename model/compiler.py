@@ -1,0 +1,90 @@
+"""Compiles kernels with Numba, and keeps the machine code in a cache that cannot go stale.
+
+Numba's own cache misses a change to a callee in another file, and raises when its folder is
+read-only or a file in it is damaged. Here an entry is named by a digest of every source file
+of `epimix.model`, carries a checksum, and is simply compiled again when anything is amiss.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core import caching, compiler, serialize
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+CHECKSUM_BYTES = hashlib.sha256().digest_size
+# Kernels allocate nothing, so they can do without reference counts, which cost an atomic add a view.
+OPTIONS = {"error_model": "numpy", "_nrt": False}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on its first call, or fetch it from the cache."""
+    dispatcher = numba.njit(**OPTIONS)(function)
+    dispatcher._cache = _Cache(f"{function.__module__}.{function.__qualname__}")
+    return cast(Function, dispatcher)
+
+
+def inline(function: Function) -> Function:
+    """Let kernels call a function at no cost. From Python it stays as it is."""
+    return cast(Function, register_jitable(**OPTIONS, forceinline=True)(function))
+
+
+def cache_folder() -> Path:
+    """Entries hold code that gets run, so there is no falling back on a shared temporary folder."""
+    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
+    return Path(root or Path.home() / ".cache") / "epimix"
+
+
+@functools.cache
+def _build_digest() -> str:
+    digest = hashlib.sha256(repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__)).encode())
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()
+
+
+class _Cache(caching.NullCache):
+    """One file for each build, CPU and signature. With no index, ranks and nodes cannot race."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        # Taken at import, so that an edit made while the program runs cannot mislabel old code.
+        self.build = _build_digest()
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        key = hashlib.sha256(repr((self.build, codegen.magic_tuple(), str(signature))).encode())
+        return cache_folder() / f"{self.name}-{key.hexdigest()[:24]}.bin"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with contextlib.suppress(Exception):
+            stored = self._path(signature, context.codegen()).read_bytes()
+            checksum, payload = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
+            if hashlib.sha256(payload).digest() == checksum:
+                return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # holds addresses of this process
+            return
+        with contextlib.suppress(OSError, RuntimeError):  # RuntimeError: no home folder
+            path = self._path(signature, compiled.codegen)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            payload = serialize.dumps(compiled._reduce())
+            draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
+            try:
+                draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)

@@ -1,0 +1,166 @@
+"""The full model: 18 compartments in each of 16 age bands, integrated by classical Runge-Kutta."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiler import inline, kernel
+from ..simd import LANES, Array, Rows, Vec, lane, matvec, rows, scratch, splat, total
+from .clinical import ALPHA, BETA_SUS, DELTA, FATAL, GAMMA, HOSP, IS_ELDERLY, NU, SYM, YEARS_LOST, strata
+from .parameters import (
+    COMPARTMENTS,
+    ICU,
+    ISOLATED,
+    MEAN_SYMPTOMATIC,
+    W_I,
+    W_L,
+    W_P,
+    WARD,
+    WARD_BEFORE_ICU,
+    E,
+    I,
+    L,
+    P,
+    R,
+    S,
+)
+from .timeline import BY_AGE, BY_LOCATION, DETECTION, IMPORTS, OLD, OTHER, OUTSIDE, SCHOOL, WORK
+
+DAILY = (
+    "incidence",
+    "cases",
+    "hospital_admissions",
+    "icu_admissions",
+    "hospital_occupancy",
+    "icu_occupancy",
+    "deaths",
+    "yll",
+    "seroprevalence",
+)
+INCIDENCE, CASES, ADMISSIONS, ICU_ADMISSIONS, IN_HOSPITAL, IN_ICU, DEATHS, YLL, SEROPREVALENCE = range(9)
+
+Locations = tuple[float, float, float]  # what multiplies the contacts in other places, at school and at work
+
+
+@inline
+def mix(contacts: Rows, g: Locations, out: Rows) -> None:
+    """The contact matrix before age factors: home, and the three other settings scaled by `g`."""
+    other, school, work = contacts + LANES, contacts + 2 * LANES, contacts + 3 * LANES
+    for d in range(LANES):
+        out[d] = contacts[d] + g[0] * other[d] + g[1] * school[d] + g[2] * work[d]
+
+
+@inline
+def alive(y: Rows) -> Vec:
+    N = y[S] + y[E] + y[R]
+    for c in range(5):
+        N += y[P + c] + y[I + c] + y[L + c]
+    return N
+
+
+@inline
+def _derivative(y: Rows, clinical: Rows, C: Rows, m: Vec, detection: float, dy: Rows) -> None:
+    alpha, nu, gamma, delta, f = clinical[ALPHA], clinical[NU], clinical + GAMMA, clinical + DELTA, clinical + FATAL
+    p = strata(clinical[SYM], clinical[HOSP], detection)
+    dy[P], dy[P + 1], dy[P + 2], dy[P + 3], dy[P + 4] = p
+
+    infectious, recoveries = splat(0.0), splat(0.0)
+    for c in range(5):
+        infectious += W_P * y[P + c] + W_I[c] * y[I + c] + W_L[c] * y[L + c]
+        recoveries += (1 - f[c]) * delta[c] * y[L + c]
+        dy[P + c] = dy[P + c] * alpha * y[E] - nu * y[P + c]
+        dy[I + c] = nu * y[P + c] - gamma[c] * y[I + c]
+        dy[L + c] = gamma[c] * y[I + c] - delta[c] * y[L + c]
+
+    force = clinical[BETA_SUS] * m * matvec(C, m / alive(y) * infectious)
+    dy[S] = -1 * force * y[S]
+    dy[E] = force * y[S] - alpha * y[E]
+    dy[R] = recoveries
+
+
+@inline
+def _add_imports(clinical: Rows, detection: float, imports: float, dy: Rows) -> None:
+    """The study's probe. Outside hospital it uses the oldest band's shares for every band."""
+    p = strata(clinical[SYM], clinical[HOSP], detection)
+    oldest = strata(splat(lane(clinical, SYM, LANES - 1)), splat(lane(clinical, HOSP, LANES - 1)), detection)
+    for c in range(5):
+        dy[L + c] += imports / LANES * (oldest[c] if c < WARD else p[c])
+
+
+@inline
+def _read(y: Rows, clinical: Rows, imported_cases: float, out: Array) -> None:
+    """The outputs of one day. A flow is its rate at that instant."""
+    gamma, delta, f = clinical + GAMMA, clinical + DELTA, clinical + FATAL
+    onsets, deaths = splat(0.0), splat(0.0)
+    for c in range(5):
+        onsets += clinical[NU] * y[P + c]
+        deaths += f[c] * delta[c] * y[L + c]
+    out[INCIDENCE] = total(onsets)
+    out[ICU_ADMISSIONS] = total(gamma[ICU] * y[I + ICU])
+    out[ADMISSIONS] = total(gamma[WARD] * y[I + WARD]) + out[ICU_ADMISSIONS]
+    out[CASES] = total(gamma[ISOLATED] * y[I + ISOLATED]) + out[ADMISSIONS] + imported_cases
+    out[IN_ICU] = total(y[L + ICU])
+    out[IN_HOSPITAL] = total(y[L + WARD] + WARD_BEFORE_ICU * y[I + ICU]) + out[IN_ICU]
+    out[DEATHS] = total(deaths)
+    out[YLL] = total(deaths * clinical[YEARS_LOST])
+    out[SEROPREVALENCE] = total(y[R]) / total(alive(y))
+
+
+@kernel
+def integrate(
+    start: Array,
+    table: Array,
+    contacts: Array,
+    steps: NDArray[np.int64],
+    inputs: Array,
+    plan: Array,
+    daily: Array,
+    first_kept: int,
+    kept: Array,
+) -> None:
+    """Run from the state `start` (18, 16) along a timeline, and fill `daily` (days + 1, 9).
+
+    `plan` is 16 age factors and then 3 location factors. `kept` (n, 18, 16) receives the states of
+    n days in a row, from the day numbered `first_kept`, where the start is day 0.
+    """
+    clinical, x = rows(table), rows(plan)[0]
+    y, trial, dy, update = scratch(COMPARTMENTS), scratch(COMPARTMENTS), scratch(COMPARTMENTS), scratch(COMPARTMENTS)
+    C, g_of_C = scratch(LANES), (-1.0, -1.0, -1.0)
+    for row in range(COMPARTMENTS):
+        y[row] = trial[row] = update[row] = rows(start)[row]
+
+    step = 0
+    for day in range(len(steps) + 1):
+        _read(y, clinical, MEAN_SYMPTOMATIC * inputs[step, 0, DETECTION] * inputs[step, 0, IMPORTS], daily[day])
+        if 0 <= day - first_kept < len(kept):
+            for row in range(COMPARTMENTS):
+                rows(kept)[(day - first_kept) * COMPARTMENTS + row] = y[row]
+        if day == len(steps):
+            break
+
+        h = 1 / steps[day]
+        for _ in range(steps[day]):
+            for stage in range(4):
+                now = inputs[step, (stage + 1) // 2]
+                m = 1 + clinical[IS_ELDERLY] * (now[OLD] - 1)
+                m += now[BY_AGE] * (x - m)
+                g = (
+                    now[OUTSIDE] * (now[OTHER] + now[BY_LOCATION] * (plan[LANES] ** 2 - now[OTHER])),
+                    now[OUTSIDE] * (now[SCHOOL] + now[BY_LOCATION] * (plan[LANES + 1] ** 2 - now[SCHOOL])),
+                    now[OUTSIDE] * (now[WORK] + now[BY_LOCATION] * (plan[LANES + 2] ** 2 - now[WORK])),
+                )
+                if g != g_of_C:
+                    mix(rows(contacts), g, C)
+                    g_of_C = g
+                _derivative(trial, clinical, C, m, now[DETECTION], dy)
+                if now[IMPORTS] > 0:
+                    _add_imports(clinical, now[DETECTION], now[IMPORTS], dy)
+
+                weight, reach = h * (1 / 6, 1 / 3, 1 / 3, 1 / 6)[stage], h * (0.5, 0.5, 1.0, 0.0)[stage]
+                if stage < 3:
+                    for row in range(COMPARTMENTS):
+                        update[row] += weight * dy[row]
+                        trial[row] = y[row] + reach * dy[row]
+                else:
+                    for row in range(COMPARTMENTS):
+                        y[row] = trial[row] = update[row] = update[row] + weight * dy[row]
+            step += 1

@@ -1,0 +1,88 @@
+"""What a plan is judged by, and the outcomes of a batch of plans on the full model."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiler import inline, kernel
+from ..simd import LANES, Array, Rows, Vec, matvec, rescale, rows, scratch, splat, total
+from . import equations
+from .equations import alive, integrate, mix
+from .parameters import HERD_TEST_DELAY, S
+
+OUTCOMES = ("deaths", "yll", "herd_ratio", "r_eff", "hospital_peak", "icu_peak", "immune_share", "social_cost")
+DEATHS, YLL, HERD_RATIO, R_EFF, HOSPITAL_PEAK, ICU_PEAK, IMMUNE_SHARE, SOCIAL_COST = range(8)
+
+MOST_ITERATIONS = 5000
+
+
+@inline
+def reproduction_number(transmission: Rows, susceptible: Vec, N: Vec, tolerance: float) -> float:
+    """The spectral radius of S[a] * transmission[a, b] / N[b], by power iteration.
+
+    Each iterate keeps a tenth of the last, or a matrix with an empty diagonal could cycle for ever.
+    """
+    G = scratch(LANES)
+    rescale(transmission, susceptible, 1 / N, G)
+    cases, radius = N / total(N), 0.0
+    for _ in range(MOST_ITERATIONS):
+        offspring = matvec(G, cases)
+        radius = total(offspring)
+        if not radius > 0:
+            break
+        change = offspring * (1 / radius) - cases
+        if total(change * change) < tolerance**2:
+            break
+        cases += 0.9 * change
+    return radius
+
+
+@inline
+def contacts_lost(contacts: Rows, population: Vec, m: Vec, g: tuple[float, float, float]) -> float:
+    """The contacts a day that age factors `m` and squared location factors `g` take from everyone."""
+    C = scratch(LANES)
+    mix(contacts, (1.0, 1.0, 1.0), C)
+    usual = matvec(C, splat(1.0))
+    mix(contacts, g, C)
+    return total(population * (usual - m * matvec(C, m)))
+
+
+@inline
+def herd_ratio(highest_later: float, at_test: float) -> float:
+    return highest_later / at_test if highest_later != 0 else 0.0
+
+
+@kernel
+def evaluate(
+    plans: Array,
+    start: Array,
+    table: Array,
+    contacts: Array,
+    steps: NDArray[np.int64],
+    inputs: Array,
+    release: int,
+    transmission: Array,
+    population: Array,
+    daily: Array,
+    at_release: Array,
+    out: Array,
+) -> None:
+    """Fill `out` (n, 8) for `plans` (n, 19). Day 0 is the eve of the decision, and `release` counts from it.
+
+    `daily` (days + 1, 9) and `at_release` (1, 18, 16) are room to work in.
+    """
+    for n in range(len(plans)):
+        plan, row = plans[n], out[n]
+        integrate(start, table, contacts, steps, inputs, plan, daily, release, at_release)
+        row[DEATHS] = row[YLL] = row[HOSPITAL_PEAK] = row[ICU_PEAK] = highest = 0.0
+        for day in range(1, len(daily)):
+            row[DEATHS] += daily[day, equations.DEATHS]
+            row[YLL] += daily[day, equations.YLL]
+            row[HOSPITAL_PEAK] = max(row[HOSPITAL_PEAK], daily[day, equations.IN_HOSPITAL])
+            row[ICU_PEAK] = max(row[ICU_PEAK], daily[day, equations.IN_ICU])
+            if day > release + HERD_TEST_DELAY:
+                highest = max(highest, daily[day, equations.INCIDENCE])
+        y, g = rows(at_release), (plan[LANES] ** 2, plan[LANES + 1] ** 2, plan[LANES + 2] ** 2)
+        row[R_EFF] = reproduction_number(rows(transmission), y[S], alive(y), 1e-13)
+        row[HERD_RATIO] = herd_ratio(highest, daily[release + HERD_TEST_DELAY, equations.INCIDENCE])
+        row[IMMUNE_SHARE] = daily[release, equations.SEROPREVALENCE]
+        row[SOCIAL_COST] = (release - 1) * contacts_lost(rows(contacts), rows(population)[0], rows(plans[n])[0], g)

@@ -1,0 +1,95 @@
+"""The model's parameters: those fixed by the study, and those that differ by country."""
+
+import datetime
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+DAY_ZERO = datetime.date(2019, 12, 31)
+AGES = tuple(range(0, 80, 5))
+TABLE_AGES = tuple(range(0, 105, 5))  # of population and life tables
+SETTINGS = ("home", "other", "school", "work")
+STRATA = ("asymptomatic", "undetected", "isolated", "ward", "icu")
+ASYMPTOMATIC, UNDETECTED, ISOLATED, WARD, ICU = range(5)
+
+# Rows of a state. P, I and L have one row for each stratum.
+S, E, P, I, L, R, COMPARTMENTS = 0, 1, 2, 7, 12, 17, 18
+COMPARTMENT_NAMES = ("S", "E", *(f"{stage}_{stratum}" for stage in "PIL" for stratum in STRATA), "R")
+
+SEED_INFECTIONS = 200
+PRESYMPTOMATIC_SHARE = 0.5
+EARLY_SHARE, LATE_SHARE = 0.333, 0.667
+# Hospital stays (ward, icu) and the share in intensive care: ISARIC, 4 October 2020.
+EARLY_DAYS, LATE_DAYS = (7.7, 10.5), (12.8, 13.3)
+ICU_SHARE = 0.17
+WARD_BEFORE_ICU = 2.8 / 10.5  # the part of I[icu] that is spent in a hospital bed
+ICU_FATALITY_CAP = 0.5
+DISTANCING_STEEPNESS = 0.05
+LASTING_DISTANCING = 0.1  # in Phases 2 and 3
+ELDERLY = np.array(AGES) >= 60
+ELDERLY_ONSET = (92, 152)
+PROBE_CASES = 5
+HERD_TEST_DELAY = 14
+
+# Relative infectiousness before onset, in early disease and in late disease.
+W_P = 0.7
+W_I = (0.7, 1.0, 1.0, 1.0, 1.0)
+W_L = (0.7, 1.0, 0.2, 0.2, 0.2)
+
+# By age band: Zhang et al. 2020, Davies et al. 2020, RIVM July 2020, O'Driscoll et al. 2020.
+SUSCEPTIBILITY = np.repeat([0.36, 1.0, 1.41], [3, 10, 3])
+SYMPTOMATIC = np.repeat([0.29, 0.21, 0.27, 0.33, 0.40, 0.49, 0.63, 0.69], 2)
+ADMITTED = np.array([87, 9, 5, 8, 11, 11, 13, 15, 18, 40, 47, 70, 71, 114, 113, 71]) / 1e3
+FATALITY_TO_74 = np.array([2, 0.5, 0.5, 1.5, 4, 9, 17, 29, 53, 86, 154, 241, 359, 642, 1076]) / 1e5
+FATALITY_75_TO_79, FATALITY_FROM_80 = 0.02276, 0.07274
+MEAN_SYMPTOMATIC = float(SYMPTOMATIC.mean())
+
+
+def _within(low: float, high: float, default: float, *, past: bool = False) -> Any:
+    return field(default=default, metadata={"range": (low, high), "past": past})
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """A fit gives all of these. The defaults are a what-if's; the ranges are what the kernels can run."""
+
+    transmission_probability: float = _within(0, 1, 0.0)
+    seed_day: float = _within(-365, 3650, 0.0, past=True)
+    incubation_days: float = _within(0.2, 100, 5.5)
+    active_days: float = _within(0.3, 100, 6.5)
+    symptomatic_multiplier: float = _within(0, 100, 1.0)
+    hospital_multiplier: float = _within(0, 1000, 1.0)
+    ifr_multiplier: float = _within(0, 1000, 1.0)
+    detection_start: float = _within(0, 1, 0.5)
+    detection_end: float = _within(0, 1, 0.5)
+    detection_shape: float = _within(0, 10, 0.05)
+    detection_midpoint_day: float = _within(-365, 3650, 175.0)
+    distancing_max: float = _within(0, 1, 0.0, past=True)
+    distancing_midpoint_day: float = _within(-365, 3650, 0.0, past=True)
+    distancing_retained: float = _within(0, 1, 1.0, past=True)
+    distancing_fade_midpoint_day: float = _within(-365, 3650, 0.0, past=True)
+    elderly_reduction: float = _within(0, 1, 0.0)
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    """An epidemic that is stated, not fitted."""
+
+    r0: float = _within(0, 30, 2.5)
+    immune: float = _within(0, 1, 0.1)
+    prevalence: float = _within(0, 1, 0.002)
+
+
+RANGES = {f.name: f.metadata["range"] for f in (*fields(Parameters), *fields(WhatIf))}
+FITTED = tuple(f.name for f in fields(Parameters))
+WHAT_IF = tuple(f.name for f in fields(WhatIf))
+PAST_ONLY = tuple(f.name for f in fields(Parameters) if f.metadata["past"])
+
+
+def day_of(date: datetime.date) -> int:
+    return (date - DAY_ZERO).days
+
+
+def date_of(day: int) -> datetime.date:
+    return DAY_ZERO + datetime.timedelta(days=int(day))
