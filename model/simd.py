@@ -136,7 +136,9 @@ def scratch(_: Any, count: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         with builder.goto_entry_block():
-            return builder.alloca(_VECTOR, size=count.literal_value)
+            room = builder.alloca(_VECTOR, size=count.literal_value)
+        room.align = CACHE_LINE
+        return room
 
     return (_rows(count), emit) if isinstance(count, types.IntegerLiteral) else None
 

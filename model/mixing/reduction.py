@@ -1,0 +1,140 @@
+"""Reduces a policy on the full model to the tables of the search kernel in `renewal.py`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import expm
+
+from ..simd import LANES, Array, aligned, pack
+from . import equations, renewal
+from .baseline import NO_PLAN, run
+from .clinical import Clinical
+from .outcomes import OUTCOMES
+from .parameters import ICU, W_I, W_L, W_P, WARD, WARD_BEFORE_ICU, E, P, R, S
+from .policy import Policy
+from .renewal import BLOCK, FILTERS
+
+# The three strata outside hospital share their rates, and so their filters.
+EARLY, LATE = np.array([2, 2, 2, 4, 6]), np.array([3, 3, 3, 5, 7])
+
+
+class ReducedPolicy:
+    """Gives some outcomes of a policy's plans, many times faster and nearly exactly."""
+
+    def __init__(self, policy: Policy, outcomes: tuple[str, ...]) -> None:
+        self.policy, self.variables, self.outcomes = policy, policy.variables, outcomes
+        self._columns = np.array([OUTCOMES.index(name) for name in outcomes])
+        self._tables = tuple(map(aligned, _tables(policy)))
+        wanted = np.isin(OUTCOMES, outcomes)
+        self._settings = (policy.calendar.release - policy.calendar.start, policy.by == "age", wanted)
+
+    def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
+        Y = np.empty((len(X), len(OUTCOMES)))
+        renewal.evaluate(self.policy.factors(X), *self._tables, *self._settings, Y)
+        return Y.take(self._columns, axis=1)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _tables=tuple(map(aligned, state["_tables"])))
+
+
+class _Chain:
+    """One infection's passage through E, P, I and L, as if it were in every stratum at once."""
+
+    def __init__(self, clinical: Clinical) -> None:
+        A = np.zeros((FILTERS, FILTERS))
+        A[0, 0], A[1, 0], A[1, 1] = -clinical.alpha, clinical.alpha, -clinical.nu
+        A[EARLY, 1], A[EARLY, EARLY] = clinical.nu, -clinical.gamma
+        A[LATE, EARLY], A[LATE, LATE] = clinical.gamma, -clinical.delta
+        self.rates, self.day, self.decay = A, expm(A), np.exp(np.diag(A))
+
+        # Compartments = basis @ filters. A column is what a day moves on from the one before it,
+        # which needs no division by a difference of rates: alpha and nu are equal.
+        identity = np.eye(FILTERS)
+        self.basis = basis = np.eye(FILTERS)
+        basis[:, 1] = (self.day - self.decay[0] * identity) @ basis[:, 0]
+        onward = (self.day - self.decay[1] * identity) @ basis[:, 1]
+        for early in (2, 4, 6):
+            basis[early : early + 2, early] = onward[early : early + 2]
+            basis[:, early + 1] = (self.day - self.decay[early] * identity) @ basis[:, early]
+        self.later_days = self.day @ np.linalg.inv(identity - self.day)  # the sum of day^k, k >= 1
+
+    def missed(self, reading: Array) -> tuple[Array, Array]:
+        """What daily sums miss of the integral of a reading after an infection, and of its first moment."""
+        inverse = np.linalg.inv(self.rates)
+        integral, moment = -inverse - self.later_days, inverse @ inverse - self.later_days @ (np.eye(FILTERS) + self.later_days)
+        return integral[:, 0] @ reading, moment[:, 0] @ reading
+
+
+def _reading(p: Array, presymptomatic: float = 0, early: Any = (0,) * 5, late: Any = (0,) * 5) -> Array:
+    """(..., 8, 16): what each compartment of the chain counts for, given the strata's shares and weights."""
+    reading = np.zeros((*p.shape[:-2], FILTERS, LANES))
+    reading[..., 1, :] = presymptomatic
+    for c in range(5):
+        reading[..., EARLY[c], :] += early[c] * p[..., c, :]
+        reading[..., LATE[c], :] += late[c] * p[..., c, :]
+    return reading
+
+
+def _infectiousness(chain: _Chain, p: Array) -> Array:
+    """(..., 9, 16): tomorrow's infectious persons from today's filters and today's infections.
+
+    Daily sums miss a little of the rise just after infection. It is given back through the first filter
+    and the latest infections, so that the reproduction number and the generation time are both exact.
+    """
+    reading = _reading(p, W_P, W_I, W_L)
+    weights = (chain.day @ chain.basis).T @ reading
+    integral, moment = chain.missed(reading)
+    stay = 1 / (1 - chain.decay[0])  # the first filter's gain, and its mean delay
+    through_filter = (moment - integral) / (stay - 1)
+    weights[..., 0, :] += through_filter / stay
+    return np.concatenate([weights, (integral - through_filter)[..., None, :]], axis=-2)
+
+
+def _tables(policy: Policy) -> tuple[Array, ...]:
+    baseline, clinical, calendar = policy.baseline, policy.clinical, policy.calendar
+    chain, release = _Chain(clinical), calendar.release - calendar.start
+
+    no_spread = replace(clinical, parameters=replace(clinical.parameters, transmission_probability=0.0))
+    daily, states = run(baseline.state, baseline.demography, no_spread, policy.timeline, NO_PLAN)
+    alive = states.sum(axis=1)
+    infectious = (np.array([*[W_P] * 5, *W_I, *W_L])[:, None] * states[:, P:R]).sum(axis=1)
+    daily[0] = 0  # the eve counts towards no outcome
+    earlier = np.column_stack(
+        [
+            daily[:, [equations.INCIDENCE, equations.IN_HOSPITAL, equations.IN_ICU]],
+            daily[:, [equations.DEATHS, equations.YLL]].cumsum(axis=0),
+        ]
+    )
+
+    # Detection acts on late disease, but a person's stratum was settled on leaving E.
+    first_days = np.arange(0, len(daily), BLOCK)
+    settled = calendar.start + first_days + (BLOCK - 1) / 2 - (1 / clinical.nu + 1 / clinical.gamma[0] + 1 / clinical.delta[0])
+    blocks = np.concatenate([_infectiousness(chain, clinical.shares(settled)), alive[first_days, None]], axis=1)
+
+    p, stratum, everyone = clinical.shares(calendar.release), np.eye(5), np.ones(5)
+    onsets = _reading(p, clinical.nu)
+    onset_weights = chain.basis.T @ onsets
+    onset_weights[0] = chain.missed(onsets)[0]  # the kernel applies this row to the day's own infections
+    infected = _reading(p, 1, everyone, everyone)
+    infected[0] = 1
+    constants = np.vstack(
+        [
+            baseline.state[S],
+            clinical.beta_sus,
+            np.ones(LANES) if policy.by == "age" else policy.lasting_factors,
+            policy.lasting_factors,
+            baseline.demography.population,
+            clinical.years_lost,
+            alive[release],
+            states[release, E:R].sum(axis=0),
+            np.outer(chain.decay, np.ones(LANES)),
+            onset_weights,
+            (chain.later_days @ chain.basis).T @ _reading(clinical.dying, late=clinical.delta),
+            chain.basis.T @ _reading(p, early=WARD_BEFORE_ICU * stratum[ICU], late=stratum[WARD] + stratum[ICU]),
+            chain.basis.T @ _reading(p, late=stratum[ICU]),
+            chain.basis.T @ infected,
+        ]
+    )
+    return constants, blocks, infectious, earlier, pack(baseline.demography.significant_contacts), pack(policy.transmission)

@@ -1,0 +1,142 @@
+"""The search kernel: the mixing model as a renewal equation, at one contact product a day.
+
+With lasting immunity, all that follows an infection is linear. So those infected before the plan, and
+the imports, are followed once and for all plans, and each day's new infections are one impulse into
+eight filters whose weighted sums are the model's compartments, exactly. `reduction.py` makes the weights.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiler import inline, kernel
+from ..simd import LANES, Array, Rows, Vec, rescale, matvec, rows, scratch, splat, total
+from .equations import mix
+from .outcomes import (
+    DEATHS,
+    HERD_RATIO,
+    HOSPITAL_PEAK,
+    ICU_PEAK,
+    IMMUNE_SHARE,
+    R_EFF,
+    SOCIAL_COST,
+    YLL,
+    contacts_lost,
+    herd_ratio,
+    reproduction_number,
+)
+from .parameters import HERD_TEST_DELAY, LASTING_DISTANCING
+
+Filters = tuple[Vec, Vec, Vec, Vec, Vec, Vec, Vec, Vec]  # E, P, then I and L at home, on a ward and in an ICU
+FILTERS = 8
+MATRIX_ROWS = 3 * LANES
+BLOCK = 4  # days for which detection and the number alive are held constant
+
+# Rows of `table`. From DECAY on, each has one row a filter.
+SUSCEPTIBLE, BETA_SUS, BEFORE, AFTER, POPULATION, YEARS_LOST, ALIVE_AT_RELEASE, INFECTED_AT_RELEASE = range(8)
+DECAY, ONSETS, YET_TO_DIE, IN_HOSPITAL, IN_ICU, INFECTED = range(8, 8 + 6 * FILTERS, FILTERS)
+# Rows of `blocks[n]`: a weight for each filter, one for yesterday's infections, and N without new deaths.
+LATEST, ALIVE, BLOCK_ROWS = FILTERS, FILTERS + 1, FILTERS + 2
+# Columns of `earlier`: the daily outputs of those infected before the plan, and of imports.
+EARLIER_ONSETS, EARLIER_IN_HOSPITAL, EARLIER_IN_ICU, EARLIER_DEATHS, EARLIER_YLL = range(5)
+
+
+@inline
+def _advance(z: Filters, decay: Rows, infections: Vec) -> Filters:
+    E, P, I_home, L_home, I_ward, L_ward, I_icu, L_icu = z
+    return (
+        decay[0] * E + infections,
+        decay[1] * P + E,
+        decay[2] * I_home + P,
+        decay[3] * L_home + I_home,
+        decay[4] * I_ward + P,
+        decay[5] * L_ward + I_ward,
+        decay[6] * I_icu + P,
+        decay[7] * L_icu + I_icu,
+    )
+
+
+@inline
+def _weigh(w: Rows, z: Filters, base: Vec) -> Vec:
+    """The filter that changed last comes last, so that the rest need not wait for it."""
+    slow = base + w[7] * z[7] + w[6] * z[6] + w[5] * z[5] + w[4] * z[4]
+    return slow + w[3] * z[3] + w[2] * z[2] + w[1] * z[1] + w[0] * z[0]
+
+
+@inline
+def _dead(table: Rows, S: Vec, z: Filters) -> Vec:
+    """Deaths so far among those infected under the plan: all who will die, less those who have yet to."""
+    return table[YET_TO_DIE] * (table[SUSCEPTIBLE] - S) - _weigh(table + YET_TO_DIE, z, splat(0.0))
+
+
+@inline
+def _transmission(contacts: Rows, beta_sus: Vec, m: Vec, g: tuple[float, float, float], out: Rows) -> None:
+    outside = (1 - LASTING_DISTANCING) ** 2
+    mix(contacts, (outside * g[0], outside * g[1], outside * g[2]), out)
+    rescale(out, beta_sus * m, m, out)
+
+
+@kernel
+def evaluate(
+    plans: Array,
+    constants: Array,
+    blocks: Array,
+    infectious_earlier: Array,
+    earlier: Array,
+    contacts: Array,
+    transmission: Array,
+    release: int,
+    by_age: bool,
+    wanted: NDArray[np.bool_],
+    out: Array,
+) -> None:
+    """Fill `out` (n, 8) for `plans` (n, 19). The costlier outcomes are worked out only if `wanted`."""
+    table, C, zero, usual = rows(constants), rows(contacts), splat(0.0), (1.0, 1.0, 1.0)
+    # One stretch of memory: three would be turned into registers, and spill.
+    on_the_eve = scratch(MATRIX_ROWS)
+    in_phase_2, in_phase_3 = on_the_eve + LANES, on_the_eve + 2 * LANES
+    _transmission(C, table[BETA_SUS], table[AFTER], usual, in_phase_3)
+    peaks = wanted[HOSPITAL_PEAK] or wanted[ICU_PEAK]
+
+    for n in range(len(plans)):
+        plan, row = plans[n], out[n]
+        m, g = rows(plan)[0], (plan[LANES] ** 2, plan[LANES + 1] ** 2, plan[LANES + 2] ** 2)
+        # A day's infections stand for the 24 hours about it, so the eve has half a day's.
+        _transmission(C, 0.5 * table[BETA_SUS], table[BEFORE], usual if by_age else g, on_the_eve)
+        _transmission(C, table[BETA_SUS], m, g, in_phase_2)
+
+        S, infections, per_head, z = table[SUSCEPTIBLE], zero, zero, (zero, zero, zero, zero, zero, zero, zero, zero)
+        at_test = highest = hospital_peak = icu_peak = 0.0
+        for day in range(len(earlier)):
+            weights = rows(blocks) + day // BLOCK * BLOCK_ROWS
+            if day % BLOCK == 0:
+                per_head = 1 / (weights[ALIVE] - _dead(table, S, z))
+            infectious = _weigh(weights, z, rows(infectious_earlier)[day]) + weights[LATEST] * infections
+            K = on_the_eve + LANES * ((day > 0) + (day > release))
+            force = matvec(K, infectious * per_head)
+            infections = S * force * (1 - force * (1 / 2 - force * (1 / 6)))  # S (1 - exp(-force))
+            S -= infections
+            z = _advance(z, table + DECAY, infections)
+
+            if day >= release + HERD_TEST_DELAY:
+                onsets = total(table[ONSETS] * infections + table[ONSETS + 1] * z[1]) + earlier[day, EARLIER_ONSETS]
+                if day == release + HERD_TEST_DELAY:
+                    at_test = onsets
+                else:
+                    highest = max(highest, onsets)
+            elif day == release:
+                N = table[ALIVE_AT_RELEASE] - _dead(table, S, z)
+                immune = N - S - _weigh(table + INFECTED, z, table[INFECTED_AT_RELEASE])
+                row[IMMUNE_SHARE] = total(immune) / total(N)
+                if wanted[R_EFF]:
+                    row[R_EFF] = reproduction_number(rows(transmission), S + 0.5 * infections, N, 1e-10)
+            if peaks and day > 0:
+                in_hospital = total(_weigh(table + IN_HOSPITAL, z, zero)) + earlier[day, EARLIER_IN_HOSPITAL]
+                hospital_peak = max(hospital_peak, in_hospital)
+                icu_peak = max(icu_peak, total(_weigh(table + IN_ICU, z, zero)) + earlier[day, EARLIER_IN_ICU])
+
+        dead = _dead(table, S, z)
+        row[DEATHS] = total(dead) + earlier[-1, EARLIER_DEATHS]
+        row[YLL] = total(dead * table[YEARS_LOST]) + earlier[-1, EARLIER_YLL]
+        row[HERD_RATIO], row[HOSPITAL_PEAK], row[ICU_PEAK] = herd_ratio(highest, at_test), hospital_peak, icu_peak
+        if wanted[SOCIAL_COST]:
+            row[SOCIAL_COST] = (release - 1) * contacts_lost(C, table[POPULATION], m, g)

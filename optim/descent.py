@@ -1,0 +1,119 @@
+"""Constrained gradient descent by SciPy's SLSQP, with its finite differences taken as one batch."""
+
+import contextlib
+import warnings
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .pool import Scorer
+from .problem import Array, Goal, logarithmic
+
+DIFFERENCE = 1e-7  # of a variable's range
+# SLSQP ends a hair to either side of a limit, so it aims inside: further, each time that was too little.
+MARGINS = (1e-7, 1e-5, 1e-3)
+
+
+class _Stop(Exception):
+    """The budget is spent, or an evaluation failed where a slope was needed."""
+
+
+class Descent:
+    """Descends from one plan, and remembers the best plan met on the way.
+
+    `values` scores the steps. `slopes` scores the finite differences, and may be an approximation of it.
+    """
+
+    def __init__(self, goal: Goal, low: Array, high: Array, values: Scorer, slopes: Scorer, budget: int) -> None:
+        self.goal, self.low, self.high = goal, low, high
+        self.values, self.slopes, self.budget = values, slopes, budget
+        self.evaluations = 0
+        self.standing = (np.inf, np.inf)
+        self.x, self.score = high, np.full(len(goal.outcomes), np.nan)
+        self._sizes = np.ones(len(goal.outcomes))
+        self._logs: dict[bytes, Array] = {}
+        self._jacobians: dict[bytes, Array] = {}
+
+    def run(self, start: Array, tolerance: float, iterations: int) -> None:
+        options = {"ftol": tolerance, "maxiter": iterations}
+        z = (start - self.low) / (self.high - self.low)
+        with contextlib.suppress(_Stop), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            self._log_score(z)
+            for margin in MARGINS:
+                z = self._lower_objective(z, margin, options)
+                excess = self._log_score(z)[1:].max(initial=0)
+                if excess > MARGINS[-1]:
+                    z = self._lower_excess((self.x - self.low) / (self.high - self.low), options)
+                    excess = self._log_score(z)[1:].max(initial=0)
+                    if excess > MARGINS[-1]:
+                        return
+                elif excess <= 0 or self._as_good_as(z):
+                    return
+
+    def _as_good_as(self, z: Array) -> bool:
+        """Whether a feasible plan has been met that all but equals the one at `z`."""
+        return self.standing[0] == 0 and self._logarithms(self.score)[0] <= self._log_score(z)[0] + 1e-5
+
+    def _lower_objective(self, z: Array, margin: float, options: dict[str, float]) -> Array:
+        limits = {
+            "type": "ineq",
+            "fun": lambda z: -self._log_score(z)[1:] - margin,
+            "jac": lambda z: -self._jacobian(z)[1:],
+        }
+        found = minimize(
+            lambda z: self._log_score(z)[0],
+            z,
+            jac=lambda z: self._jacobian(z)[0],
+            method="SLSQP",
+            bounds=[(0, 1)] * len(z),
+            constraints=[limits] if self.goal.limits else [],
+            options=options,
+        )
+        return np.asarray(found.x)
+
+    def _lower_excess(self, z: Array, options: dict[str, float]) -> Array:
+        """Go towards the limits alone. Where they cannot be met, this finds the nearest plan."""
+
+        def distance(z: Array) -> tuple[float, Array]:
+            excess = np.maximum(self._log_score(z)[1:] + MARGINS[-1], 0)
+            length = float(np.sqrt(excess @ excess))
+            return length, excess @ self._jacobian(z)[1:] / (length or 1.0)
+
+        return np.asarray(minimize(distance, z, jac=True, method="SLSQP", bounds=[(0, 1)] * len(z), options=options).x)
+
+    def _logarithms(self, scores: Array) -> Array:
+        """The objective's logarithm, then each limit's excess. On this scale all slopes are alike."""
+        logs = logarithmic(scores, self._sizes)
+        logs[..., 1:] = self.goal.excess(scores)
+        return logs
+
+    def _plans(self, Z: Array) -> Array:
+        if self.evaluations + len(Z) > self.budget:
+            raise _Stop
+        self.evaluations += len(Z)
+        return np.clip(self.low + Z * (self.high - self.low), self.low, self.high)
+
+    def _log_score(self, z: Array) -> Array:
+        key = z.tobytes()
+        if key not in self._logs:
+            if not np.isfinite(z).all():
+                raise _Stop
+            X = self._plans(z[None])
+            score = self.values(X)[0]
+            if not self._logs:
+                self._sizes[0] = score[0]
+            if (standing := self.goal.standing(score)) < self.standing:
+                self.standing, self.x, self.score = standing, X[0], score
+            self._logs[key] = np.nan_to_num(self._logarithms(score), nan=1e3, posinf=1e3)  # back away from a failure
+        return self._logs[key]
+
+    def _jacobian(self, z: Array) -> Array:
+        key = z.tobytes()
+        if key not in self._jacobians:
+            step = np.where(z > 0.5, -DIFFERENCE, DIFFERENCE)
+            logs = self._logarithms(self.slopes(self._plans(np.vstack([z, z + np.diag(step)]))))
+            if not np.isfinite(logs).all():
+                raise _Stop
+            self._jacobians[key] = np.ascontiguousarray((logs[1:] - logs[0]).T / step)
+        return self._jacobians[key]

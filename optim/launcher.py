@@ -1,0 +1,95 @@
+"""Joins the ranks that `mpirun` or `srun` started. Light on imports, so that it can come first."""
+
+import os
+import sys
+import time
+import traceback
+import warnings
+from typing import Any, NamedTuple, NoReturn
+
+# In this order: under `mpirun` in a Slurm job, Slurm's own variables describe only the launcher.
+_VARIABLES = (
+    ("Open MPI's mpirun", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("a PMI launcher (MPICH's mpirun, or srun --mpi=pmi2)", "PMI_SIZE", "PMI_RANK"),
+    ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
+_REMEDY = (
+    "Start it with that library's own mpirun, or with srun --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI). "
+    "To use another library, set MPI4PY_LIBMPI to its libmpi."
+)
+
+
+class Launch(NamedTuple):
+    launcher: str
+    size: int
+    rank: int
+
+
+class LaunchError(Exception):
+    """The processes that were started cannot form one MPI job."""
+
+
+def one_thread_a_rank() -> None:
+    """Takes effect only before NumPy is first imported."""
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+
+
+def detect() -> Launch:
+    for launcher, size, rank in _VARIABLES:
+        if os.environ.get(size, "").isdecimal() and os.environ.get(rank, "").isdecimal():
+            return Launch(launcher, int(os.environ[size]), int(os.environ[rank]))
+    return Launch("no launcher", 1, 0)
+
+
+def join(launch: Launch) -> Any:
+    """Start MPI and return the world, which must be as large as the launcher says."""
+    started = f"{launch.launcher} started {launch.size} ranks"
+    try:
+        import mpi4py
+
+        mpi4py.rc(initialize=False, finalize=True)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # its own, weaker, check of the launcher
+            from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise LaunchError(
+            f"{started}, but no MPI library could be loaded. "
+            "On a cluster, load its MPI module; on a laptop, pip install mpich."
+        ) from error
+
+    mismatch = f"{started}, but the MPI library ({library()}) does not match it"
+    if "OMPI_COMM_WORLD_SIZE" in os.environ and MPI.get_vendor()[0] != "Open MPI":
+        raise LaunchError(f"{mismatch}. {_REMEDY}")  # MPI_Init would abort with no such advice
+    MPI.Init_thread(MPI.THREAD_FUNNELED)
+    if MPI.COMM_WORLD.size != launch.size:
+        raise LaunchError(f"{mismatch}, and sees {MPI.COMM_WORLD.size}. {_REMEDY}")
+    return MPI.COMM_WORLD
+
+
+def library() -> str:
+    from mpi4py import MPI
+
+    vendor, version = MPI.get_vendor()
+    return f"{vendor} {'.'.join(map(str, version))}"
+
+
+def abort(comm: Any, error: BaseException) -> NoReturn:
+    """End every rank. A rank that merely raised would leave the others waiting for ever."""
+    interrupted = isinstance(error, KeyboardInterrupt)
+    report = "interrupted\n" if interrupted else f"rank {comm.rank} failed:\n{''.join(traceback.format_exception(error))}"
+    try:
+        sys.stderr.write(f"epimix: {report}")
+        sys.stderr.flush()
+        time.sleep(0.2)  # launchers drop what they have not yet passed on
+    finally:
+        comm.Abort(130 if interrupted else 1)
+    raise SystemExit(1)

@@ -1,0 +1,73 @@
+"""What a search is given: a problem to evaluate, and a goal stated in its outcomes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+
+
+class Problem(Protocol):
+    """Must pickle, and give a row the same outcomes whatever batch it is in."""
+
+    @property
+    def variables(self) -> Mapping[str, tuple[float, float]]:
+        """Each variable's lower and upper bound."""
+
+    @property
+    def outcomes(self) -> tuple[str, ...]: ...
+
+    def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        """(n, variables) to (n, outcomes), with NaN in a row that failed.
+
+        `scenario` names each row's posterior draw or replicate. A deterministic problem ignores it.
+        """
+
+
+def bounds(problem: Problem) -> tuple[Array, Array]:
+    low, high = np.array(list(problem.variables.values()), dtype=float).T
+    return low, high
+
+
+def logarithmic(y: Array, size: Array) -> Array:
+    """log(y) plus a constant for y near `size` or above it, yet defined at and below zero."""
+    return np.arcsinh(y / np.where(size == 0, 1.0, 1e-4 * np.abs(size)))
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Minimise one outcome while others stay at or below their limits."""
+
+    minimise: str
+    limits: Mapping[str, float]
+
+    @cached_property
+    def outcomes(self) -> tuple[str, ...]:
+        """The columns of the scores that the methods below take: the objective, then each limited outcome."""
+        return (self.minimise, *self.limits)
+
+    @cached_property
+    def maxima(self) -> Array:
+        return np.array(list(self.limits.values()), dtype=float)
+
+    def feasible(self, scores: Array) -> NDArray[np.bool_]:
+        return (scores[..., 1:] <= self.maxima).all(axis=-1) & np.isfinite(scores[..., 0])
+
+    def excess(self, scores: Array) -> Array:
+        """About log(outcome / limit), for each limit."""
+        return logarithmic(scores[..., 1:], self.maxima) - logarithmic(self.maxima, self.maxima)
+
+    def violation(self, scores: Array) -> Array:
+        """How far a plan is from keeping its limits: 0 if it does, infinite if its evaluation failed."""
+        distance = np.sqrt((np.maximum(self.excess(scores), 0) ** 2).sum(axis=-1))
+        distance = np.where(self.feasible(scores), 0.0, np.maximum(distance, np.finfo(float).eps))
+        return np.where(np.isfinite(scores).all(axis=-1), distance, np.inf)
+
+    def standing(self, score: Array) -> tuple[float, float]:
+        """Orders plans: the nearer to feasible, and then the lower, the better."""
+        violation = float(self.violation(score))
+        return violation, float(score[0]) if violation < np.inf else np.inf

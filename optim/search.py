@@ -1,0 +1,176 @@
+"""The two ways to search: evolution alone, as in the study, and evolution with polishing.
+
+Both explore with a `quick` scorer, and take their answer only from an `exact` one. The two may be the same.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .descent import Descent
+from .evolution import Breeding, breed, latin_hypercube, survivors
+from .pool import Scorer
+from .problem import Array, Goal
+
+STUDY_PENALTY = 8e9
+FIRST_JUDGED = 18
+QUICK_ITERATIONS, EXACT_ITERATIONS = 200, 30
+
+
+class Plan(NamedTuple):
+    x: Array
+    score: Array
+    standing: tuple[float, float]
+
+
+@dataclass
+class SearchState:
+    """All that a search has learnt. Nothing here depends on the number of ranks."""
+
+    rng: np.random.Generator
+    X: Array  # the population, best first
+    scores: Array
+    cost: Array
+    generation: int = 0
+    evaluations: int = 0
+    failures: int = 0  # of the population's evaluations, those that gave NaN
+    done: bool = False
+    leaders: list[Plan] = field(default_factory=list)  # each plan that has been the population's best
+    best: Plan | None = None  # by the exact scorer
+    starts: list[Array] = field(default_factory=list)  # of the descents so far
+    polished: tuple[float, float] = (np.inf, np.inf)  # the best standing that a quick descent has reached
+    stale: int = 0  # descents since one did better
+
+    @property
+    def standing(self) -> tuple[float, float]:
+        if self.best is None:
+            return self.leaders[-1].standing
+        return min(self.best.standing, self.leaders[-1].standing)
+
+
+@dataclass(frozen=True)
+class Evolution:
+    """The study's search: a plan that breaks a limit costs a flat penalty."""
+
+    goal: Goal
+    low: Array
+    high: Array
+    quick: Scorer
+    exact: Scorer
+    breeding: Breeding = field(default_factory=Breeding)
+    penalty: float = STUDY_PENALTY
+
+    def start(self, seed: int) -> SearchState:
+        nobody = np.empty((0, len(self.low))), np.empty((0, len(self.goal.outcomes))), np.empty(0)
+        return SearchState(np.random.default_rng(seed), *nobody)
+
+    def step(self, state: SearchState, budget: int) -> str:
+        n = min(self.breeding.population, budget)
+        if state.generation == 0:
+            X = latin_hypercube(n, self.low, self.high, state.rng)
+        else:
+            X = breed(state.X, state.cost, n, self.low, self.high, self.breeding, state.rng)
+        scores = self.quick(X)
+        cost = self._cost(scores)
+        if not np.isfinite(scores).all():
+            failed = ~np.isfinite(scores).all(axis=1)
+            cost[failed] = np.inf
+            state.failures += int(failed.sum())
+
+        kept = survivors(cost, state.cost, self.breeding.population)
+        improved = not state.leaders or cost.min() < state.cost[0]
+        state.X = np.concatenate([X, state.X]).take(kept, axis=0)
+        state.scores = np.concatenate([scores, state.scores]).take(kept, axis=0)
+        state.cost = np.concatenate([cost, state.cost])[kept]
+        state.generation += 1
+        state.evaluations += n
+        if improved or state.leaders[-1].standing[0] > 0:
+            self._note_leader(state)
+        return "breeding"
+
+    def finish(self, state: SearchState) -> None:
+        """Judge the best plans exactly, until one holds up. Those on the very edge of a limit may not."""
+        X = np.vstack([state.X, *(leader.x for leader in state.leaders)])
+        scores = np.vstack([state.scores, *(leader.score for leader in state.leaders)])
+        violation = self.goal.violation(scores)
+        order = np.lexsort((scores[:, 0], violation))
+        if state.best is not None:
+            order = order[[(violation[i], scores[i, 0]) < state.best.standing for i in order]]
+        order = order[: (violation == 0).sum() + FIRST_JUDGED]
+        first, count = 0, FIRST_JUDGED
+        while first < len(order):
+            batch = X[order[first : first + count]]
+            plans = [Plan(x, y, self.goal.standing(y)) for x, y in zip(batch, self.exact(batch), strict=True)]
+            self._offer(state, min(plans, key=lambda plan: plan.standing))
+            if any(plan.standing[0] == 0 for plan in plans):
+                break
+            first, count = first + count, 2 * count
+
+    def _cost(self, scores: Array) -> Array:
+        return np.where(self.goal.feasible(scores), scores[:, 0], self.penalty)
+
+    def _note_leader(self, state: SearchState) -> None:
+        # A flat penalty leaves failing plans unsorted, but the nearest is what a failed search shows.
+        i = 0 if self.goal.feasible(state.scores[0]) else int(self.goal.violation(state.scores).argmin())
+        standing = self.goal.standing(state.scores[i])
+        if not state.leaders or standing < state.leaders[-1].standing:
+            state.leaders.append(Plan(state.X[i].copy(), state.scores[i].copy(), standing))
+
+    @staticmethod
+    def _offer(state: SearchState, plan: Plan) -> None:
+        if state.best is None or plan.standing < state.best.standing:
+            state.best = plan
+
+
+@dataclass(frozen=True)
+class PolishedEvolution(Evolution):
+    """Rounds of evolution, each followed by two descents, until descents stop finding anything better.
+
+    One descent starts from the population's best. The other starts from the member furthest from all
+    earlier starts, so that they do not all slide into one valley.
+    """
+
+    penalty: float = 1e100  # multiplied by 1 + violation, so that failing plans are graded
+    generations: int = 5  # in a round
+    patience: int = 5  # descents in a row without a gain, after which the search stops
+    tolerance: float = 1e-4  # the smallest relative gain that counts
+
+    def step(self, state: SearchState, budget: int) -> str:
+        if len(state.starts) >= 2 * (state.generation // self.generations):
+            return super().step(state, budget)
+
+        start, end = self._next_start(state), state.evaluations + budget
+        state.starts.append(start)
+        reserve = min(budget // 2, EXACT_ITERATIONS // 3 * (len(start) + 2))
+        found = self._descend(state, start, self.quick, budget - reserve, QUICK_ITERATIONS)
+        state.stale += 1
+        if self._is_gain(found.standing, state.polished):
+            exact = self._descend(state, found.x, self.exact, end - state.evaluations, EXACT_ITERATIONS)
+            self._offer(state, Plan(exact.x, exact.score, exact.standing))
+            state.stale, state.polished = 0, found.standing
+        feasible = state.best is not None and state.best.standing[0] == 0
+        state.done = state.stale >= self.patience * (1 if feasible else 3)
+        return "polishing"
+
+    def _cost(self, scores: Array) -> Array:
+        violation = self.goal.violation(scores)
+        return np.where(violation == 0, scores[:, 0], self.penalty * (1 + violation))
+
+    def _next_start(self, state: SearchState) -> Array:
+        if not state.starts:
+            return state.X[0].copy()
+        distance = np.abs((state.X[:, None] - np.array(state.starts)) / (self.high - self.low)).sum(axis=2).min(axis=1)
+        furthest = len(state.starts) % 2 == 1
+        return state.X[distance.argmax() if furthest else (distance > 0).argmax()].copy()
+
+    def _descend(self, state: SearchState, start: Array, values: Scorer, budget: int, iterations: int) -> Descent:
+        descent = Descent(self.goal, self.low, self.high, values, self.quick, budget)
+        descent.run(start, self.tolerance * 1e-4, iterations)
+        state.evaluations += descent.evaluations
+        return descent
+
+    def _is_gain(self, new: tuple[float, float], old: tuple[float, float]) -> bool:
+        if old[0] > 0:
+            return new[0] < old[0] * (1 - 10 * self.tolerance)
+        return new[0] == 0 and new[1] < old[1] - self.tolerance * abs(old[1])
