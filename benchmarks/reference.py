@@ -72,7 +72,10 @@ class Reference:
 
     def contacts(self, t, x, outside=0.81):
         if self.by == "age":
-            m, g = knot(t, (self.start, self.start + 1, self.T, self.T + 1), (np.ones(16), x, x, self.after)), np.ones(3)
+            m, g = (
+                knot(t, (self.start, self.start + 1, self.T, self.T + 1), (np.ones(16), x, x, self.after)),
+                np.ones(3),
+            )
         else:
             m, g = self.after, knot(t, (self.T, self.T + 1), (x**2, np.ones(3)))
         return np.outer(m, m) * (self.C[0] + outside * np.tensordot(g, self.C[1:], 1))
@@ -101,10 +104,18 @@ class Reference:
         """(days, 18, 16) from the eve of the decision. The solver stops wherever an input changes."""
         T, days = self.T, [self.baseline.state.reshape(1, -1)]
         for first, last in pairwise(sorted({self.start, self.start + 1, T, T + 1, T + 3, self.end})):
-            steady = None if first in (self.start, T) else self.beta_sus[:, None] * self.contacts(first + 0.5, x)
+            steady = (
+                None if first in (self.start, T) else self.beta_sus[:, None] * self.contacts(first + 0.5, x)
+            )
             readings = np.arange(first + 1, last + 1)
             run = solve_ivp(
-                self.rates, (first, last), days[-1][-1], t_eval=readings, args=(x, steady), rtol=rtol, atol=rtol / 10
+                self.rates,
+                (first, last),
+                days[-1][-1],
+                t_eval=readings,
+                args=(x, steady),
+                rtol=rtol,
+                atol=rtol / 10,
             )
             days.append(run.y.T)
         return np.concatenate(days).reshape(-1, 18, 16)
@@ -112,7 +123,11 @@ class Reference:
     def objectives(self, y):
         deaths = (self.f * self.delta[:, None] * y[1:, 12:17].sum(axis=0)).sum(axis=0)
         incidence = y[self.T + 14 - self.start :, 2:7].sum(axis=(1, 2))
-        return {"deaths": deaths.sum(), "yll": deaths @ self.years, "herd_ratio": incidence[1:].max() / incidence[0]}
+        return {
+            "deaths": deaths.sum(),
+            "yll": deaths @ self.years,
+            "herd_ratio": incidence[1:].max() / incidence[0],
+        }
 
     def outcomes(self, x, rtol=1e-9):
         x = np.asarray(x, dtype=float)

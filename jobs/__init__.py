@@ -1,0 +1,39 @@
+"""epimix finds the epidemic mitigation plan that costs the fewest lives. This is its Python API."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api import evaluate, optimise, simulate
+    from .api import optimise as optimize
+    from .errors import InputError
+    from .mixing.countries import countries
+    from .results import Evaluation, Result, load
+
+__all__ = [
+    "Evaluation",
+    "InputError",
+    "Result",
+    "countries",
+    "evaluate",
+    "load",
+    "optimise",
+    "optimize",
+    "simulate",
+]
+
+_HOMES = {"InputError": "errors", "countries": "mixing.countries"}
+_HOMES |= dict.fromkeys(["Evaluation", "Result", "load"], "results")
+_HOMES |= dict.fromkeys(["evaluate", "optimise", "simulate"], "api")
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use: the command must start MPI and limit threads before NumPy loads."""
+    name = "optimise" if name == "optimize" else name
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -19,7 +19,7 @@ from typing import Any, TypeVar, cast
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, compiler, serialize
+from numba.core import caching, compiler, registry, serialize
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -40,6 +40,11 @@ def inline(function: Function) -> Function:
     return cast(Function, register_jitable(**OPTIONS, forceinline=True)(function))
 
 
+def preload() -> None:
+    """Do the part of a first call that needs no kernel: Numba's own late imports, half a second's worth."""
+    registry.cpu_target.target_context.refresh()
+
+
 def cache_folder() -> Path:
     """Entries hold code that gets run, so there is no falling back on a shared temporary folder."""
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
@@ -48,7 +53,9 @@ def cache_folder() -> Path:
 
 @functools.cache
 def _build_digest() -> str:
-    digest = hashlib.sha256(repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__)).encode())
+    digest = hashlib.sha256(
+        repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__)).encode()
+    )
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()

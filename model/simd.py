@@ -125,7 +125,9 @@ def rows(_: Any, array: Any) -> Any:
     """A C-contiguous float64 array as `Rows`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(context.make_array(array)(context, builder, args[0]).data, _VECTOR.as_pointer())
+        return builder.bitcast(
+            context.make_array(array)(context, builder, args[0]).data, _VECTOR.as_pointer()
+        )
 
     return (_rows(array), emit) if array.dtype == types.float64 and array.layout == "C" else None
 
@@ -146,7 +148,9 @@ def scratch(_: Any, count: Any) -> Any:
 @intrinsic
 def splat(_: Any, number: Any) -> Any:
     """The same number in every lane."""
-    return _vec(number), lambda context, builder, signature, args: _as_vector(context, builder, args[0], number)
+    return _vec(number), lambda context, builder, signature, args: _as_vector(
+        context, builder, args[0], number
+    )
 
 
 @intrinsic

@@ -24,7 +24,9 @@ class Descent:
     `values` scores the steps. `slopes` scores the finite differences, and may be an approximation of it.
     """
 
-    def __init__(self, goal: Goal, low: Array, high: Array, values: Scorer, slopes: Scorer, budget: int) -> None:
+    def __init__(
+        self, goal: Goal, low: Array, high: Array, values: Scorer, slopes: Scorer, budget: int
+    ) -> None:
         self.goal, self.low, self.high = goal, low, high
         self.values, self.slopes, self.budget = values, slopes, budget
         self.evaluations = 0
@@ -80,7 +82,9 @@ class Descent:
             length = float(np.sqrt(excess @ excess))
             return length, excess @ self._jacobian(z)[1:] / (length or 1.0)
 
-        return np.asarray(minimize(distance, z, jac=True, method="SLSQP", bounds=[(0, 1)] * len(z), options=options).x)
+        return np.asarray(
+            minimize(distance, z, jac=True, method="SLSQP", bounds=[(0, 1)] * len(z), options=options).x
+        )
 
     def _logarithms(self, scores: Array) -> Array:
         """The objective's logarithm, then each limit's excess. On this scale all slopes are alike."""
@@ -105,7 +109,9 @@ class Descent:
                 self._sizes[0] = score[0]
             if (standing := self.goal.standing(score)) < self.standing:
                 self.standing, self.x, self.score = standing, X[0], score
-            self._logs[key] = np.nan_to_num(self._logarithms(score), nan=1e3, posinf=1e3)  # back away from a failure
+            self._logs[key] = np.nan_to_num(
+                self._logarithms(score), nan=1e3, posinf=1e3
+            )  # back away from a failure
         return self._logs[key]
 
     def _jacobian(self, z: Array) -> Array:

@@ -52,7 +52,7 @@ def drive(
     state: AnyState,
     pool: Pool,
     budget: int,
-    progress: Callable[[Milestone], None] = lambda _: None,
+    progress: Callable[[Milestone], None] | None = None,
 ) -> Record:
     record = Record([], dict.fromkeys(ACTIVITIES, 0.0))
     began = clock = perf_counter()
@@ -73,7 +73,8 @@ def drive(
         milestone = Milestone(state.evaluations, clock - began, *state.standing)
         if not going or not record.history or milestone[2:] < record.history[-1][2:]:
             record.history.append(milestone)
-        progress(milestone)
+        if progress:
+            progress(milestone)
     algorithm.finish(state)
     charge("evaluating")
     return record

@@ -28,7 +28,9 @@ def latin_hypercube(n: int, low: Array, high: Array, rng: Generator) -> Array:
     return np.clip(sampling_lhs(n, len(low), low, high, criterion=None, random_state=rng), low, high)
 
 
-def breed(X: Array, cost: Array, n: int, low: Array, high: Array, settings: Breeding, rng: Generator) -> Array:
+def breed(
+    X: Array, cost: Array, n: int, low: Array, high: Array, settings: Breeding, rng: Generator
+) -> Array:
     """`n` children of the population `X`."""
     parents = X[tournament(cost, n + n % 2, rng)]
     return mutate(cross(parents, low, high, settings, rng)[:n], low, high, settings, rng)
@@ -44,7 +46,9 @@ def cross(parents: Array, low: Array, high: Array, settings: Breeding, rng: Gene
     """Simulated binary crossover (Deb and Agrawal 1995) of the first half with the second."""
     pairs = parents.reshape(2, -1, len(low))
     column = (pairs.shape[1], 1)
-    probability = (rng.random(column) < settings.crossover_probability) * settings.crossover_variable_probability
+    probability = (
+        rng.random(column) < settings.crossover_probability
+    ) * settings.crossover_variable_probability
     eta, swap = np.full(column, settings.crossover_eta), np.full(column, 0.5)
     children: Array = cross_sbx(pairs, low, high, eta, probability, swap, random_state=rng)
     return children.reshape(parents.shape)

@@ -85,7 +85,11 @@ def library() -> str:
 def abort(comm: Any, error: BaseException) -> NoReturn:
     """End every rank. A rank that merely raised would leave the others waiting for ever."""
     interrupted = isinstance(error, KeyboardInterrupt)
-    report = "interrupted\n" if interrupted else f"rank {comm.rank} failed:\n{''.join(traceback.format_exception(error))}"
+    report = (
+        "interrupted\n"
+        if interrupted
+        else f"rank {comm.rank} failed:\n{''.join(traceback.format_exception(error))}"
+    )
     try:
         sys.stderr.write(f"epimix: {report}")
         sys.stderr.flush()

@@ -96,8 +96,12 @@ class MPIPool(Pool):
         rows[:, :-1], rows[:, -1] = X, 0 if scenario is None else scenario
         own, *shares = (slice(*ends) for ends in pairwise(n * rank // ranks for rank in range(ranks + 1)))
         # A large message moves only while its sender is in an MPI call, so see these off first.
-        self._finish([self.comm.Isend([rows[share], MPI.DOUBLE], rank, tag) for rank, share in enumerate(shares, 1)])
-        replies = [self.comm.Irecv([Y[share], MPI.DOUBLE], rank, REPLY) for rank, share in enumerate(shares, 1)]
+        self._finish(
+            [self.comm.Isend([rows[share], MPI.DOUBLE], rank, tag) for rank, share in enumerate(shares, 1)]
+        )
+        replies = [
+            self.comm.Irecv([Y[share], MPI.DOUBLE], rank, REPLY) for rank, share in enumerate(shares, 1)
+        ]
         Y[own] = super().evaluate(problem, X[own], None if scenario is None else scenario[own])
         self._finish(replies)
         self.waiting += perf_counter() - began - (self.evaluating - evaluating)

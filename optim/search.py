@@ -160,11 +160,17 @@ class PolishedEvolution(Evolution):
     def _next_start(self, state: SearchState) -> Array:
         if not state.starts:
             return state.X[0].copy()
-        distance = np.abs((state.X[:, None] - np.array(state.starts)) / (self.high - self.low)).sum(axis=2).min(axis=1)
+        distance = (
+            np.abs((state.X[:, None] - np.array(state.starts)) / (self.high - self.low))
+            .sum(axis=2)
+            .min(axis=1)
+        )
         furthest = len(state.starts) % 2 == 1
         return state.X[distance.argmax() if furthest else (distance > 0).argmax()].copy()
 
-    def _descend(self, state: SearchState, start: Array, values: Scorer, budget: int, iterations: int) -> Descent:
+    def _descend(
+        self, state: SearchState, start: Array, values: Scorer, budget: int, iterations: int
+    ) -> Descent:
         descent = Descent(self.goal, self.low, self.high, values, self.quick, budget)
         descent.run(start, self.tolerance * 1e-4, iterations)
         state.evaluations += descent.evaluations

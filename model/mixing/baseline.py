@@ -28,13 +28,17 @@ class Baseline:
         return Clinical.of(self.demography, self.parameters, capped=self.capped, published_yll=published_yll)
 
 
-def fitted(demography: Demography, parameters: Parameters, past: Past, decision: int, *, capped: bool) -> Baseline:
+def fitted(
+    demography: Demography, parameters: Parameters, past: Past, decision: int, *, capped: bool
+) -> Baseline:
     clinical = Clinical.of(demography, parameters, capped=capped)
     _, states = run_past(demography, clinical, past, decision - 1)
     return Baseline(demography, parameters, capped, decision, past, states[-1].copy())
 
 
-def what_if(demography: Demography, parameters: Parameters, stated: WhatIf, decision: int, *, capped: bool) -> Baseline:
+def what_if(
+    demography: Demography, parameters: Parameters, stated: WhatIf, decision: int, *, capped: bool
+) -> Baseline:
     beta = stated.r0 / r0_per_beta(demography, parameters, decision)
     parameters = replace(parameters, transmission_probability=beta)
     clinical = Clinical.of(demography, parameters)
@@ -60,7 +64,9 @@ def run_past(demography: Demography, clinical: Clinical, past: Past, last: int) 
     return run(_seed(demography, clinical.parameters), demography, clinical, timeline, NO_PLAN)
 
 
-def run(start: Array, demography: Demography, clinical: Clinical, timeline: Timeline, plan: Array) -> tuple[Array, Array]:
+def run(
+    start: Array, demography: Demography, clinical: Clinical, timeline: Timeline, plan: Array
+) -> tuple[Array, Array]:
     """Daily outputs (days, 9) and states (days, 18, 16) of the full model."""
     days = len(timeline.steps) + 1
     daily, states = np.empty((days, len(DAILY))), np.empty((days, COMPARTMENTS, LANES))

@@ -38,7 +38,12 @@ class Clinical:
 
     @classmethod
     def of(
-        cls, demography: Demography, parameters: Parameters, *, capped: bool = True, published_yll: bool = False
+        cls,
+        demography: Demography,
+        parameters: Parameters,
+        *,
+        capped: bool = True,
+        published_yll: bool = False,
     ) -> "Clinical":
         sym = np.minimum(1, fixed.SYMPTOMATIC * parameters.symptomatic_multiplier)
         hosp = sym * np.minimum(1, fixed.ADMITTED * parameters.hospital_multiplier)

@@ -59,7 +59,13 @@ def alive(y: Rows) -> Vec:
 
 @inline
 def _derivative(y: Rows, clinical: Rows, C: Rows, m: Vec, detection: float, dy: Rows) -> None:
-    alpha, nu, gamma, delta, f = clinical[ALPHA], clinical[NU], clinical + GAMMA, clinical + DELTA, clinical + FATAL
+    alpha, nu, gamma, delta, f = (
+        clinical[ALPHA],
+        clinical[NU],
+        clinical + GAMMA,
+        clinical + DELTA,
+        clinical + FATAL,
+    )
     p = strata(clinical[SYM], clinical[HOSP], detection)
     dy[P], dy[P + 1], dy[P + 2], dy[P + 3], dy[P + 4] = p
 
@@ -123,14 +129,21 @@ def integrate(
     n days in a row, from the day numbered `first_kept`, where the start is day 0.
     """
     clinical, x = rows(table), rows(plan)[0]
-    y, trial, dy, update = scratch(COMPARTMENTS), scratch(COMPARTMENTS), scratch(COMPARTMENTS), scratch(COMPARTMENTS)
+    y, trial, dy, update = (
+        scratch(COMPARTMENTS),
+        scratch(COMPARTMENTS),
+        scratch(COMPARTMENTS),
+        scratch(COMPARTMENTS),
+    )
     C, g_of_C = scratch(LANES), (-1.0, -1.0, -1.0)
     for row in range(COMPARTMENTS):
         y[row] = trial[row] = update[row] = rows(start)[row]
 
     step = 0
     for day in range(len(steps) + 1):
-        _read(y, clinical, MEAN_SYMPTOMATIC * inputs[step, 0, DETECTION] * inputs[step, 0, IMPORTS], daily[day])
+        _read(
+            y, clinical, MEAN_SYMPTOMATIC * inputs[step, 0, DETECTION] * inputs[step, 0, IMPORTS], daily[day]
+        )
         if 0 <= day - first_kept < len(kept):
             for row in range(COMPARTMENTS):
                 rows(kept)[(day - first_kept) * COMPARTMENTS + row] = y[row]

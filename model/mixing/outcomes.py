@@ -9,7 +9,16 @@ from . import equations
 from .equations import alive, integrate, mix
 from .parameters import HERD_TEST_DELAY, S
 
-OUTCOMES = ("deaths", "yll", "herd_ratio", "r_eff", "hospital_peak", "icu_peak", "immune_share", "social_cost")
+OUTCOMES = (
+    "deaths",
+    "yll",
+    "herd_ratio",
+    "r_eff",
+    "hospital_peak",
+    "icu_peak",
+    "immune_share",
+    "social_cost",
+)
 DEATHS, YLL, HERD_RATIO, R_EFF, HOSPITAL_PEAK, ICU_PEAK, IMMUNE_SHARE, SOCIAL_COST = range(8)
 
 MOST_ITERATIONS = 5000
@@ -85,4 +94,6 @@ def evaluate(
         row[R_EFF] = reproduction_number(rows(transmission), y[S], alive(y), 1e-13)
         row[HERD_RATIO] = herd_ratio(highest, daily[release + HERD_TEST_DELAY, equations.INCIDENCE])
         row[IMMUNE_SHARE] = daily[release, equations.SEROPREVALENCE]
-        row[SOCIAL_COST] = (release - 1) * contacts_lost(rows(contacts), rows(population)[0], rows(plans[n])[0], g)
+        row[SOCIAL_COST] = (release - 1) * contacts_lost(
+            rows(contacts), rows(population)[0], rows(plans[n])[0], g
+        )

@@ -78,7 +78,9 @@ class Policy:
     def transmission(self) -> Array:
         """The next-generation matrix at release, but for its factor S[a] / N[b]."""
         home, *outside = self.baseline.demography.significant_contacts
-        K = np.outer(self.lasting_factors, self.lasting_factors) * (home + (1 - LASTING_DISTANCING) ** 2 * sum(outside))
+        K = np.outer(self.lasting_factors, self.lasting_factors) * (
+            home + (1 - LASTING_DISTANCING) ** 2 * sum(outside)
+        )
         return self.clinical.beta_sus[:, None] * K * self.clinical.infectious_days(self.calendar.release)
 
     @cached_property

@@ -13,9 +13,10 @@ from .baseline import NO_PLAN, run
 from .clinical import Clinical
 from .outcomes import OUTCOMES
 from .parameters import ICU, W_I, W_L, W_P, WARD, WARD_BEFORE_ICU, E, P, R, S
-from .policy import Policy
+from .policy import FACTOR_BOUNDS, Policy
 from .renewal import BLOCK, FILTERS
 
+CLOSE_ENOUGH = 0.02
 # The three strata outside hospital share their rates, and so their filters.
 EARLY, LATE = np.array([2, 2, 2, 4, 6]), np.array([3, 3, 3, 5, 7])
 
@@ -34,6 +35,13 @@ class ReducedPolicy:
         Y = np.empty((len(X), len(OUTCOMES)))
         renewal.evaluate(self.policy.factors(X), *self._tables, *self._settings, Y)
         return Y.take(self._columns, axis=1)
+
+    def is_close(self) -> bool:
+        """Whether it agrees with the full model on a few plans. A very fast epidemic outruns daily steps."""
+        n = len(self.variables)
+        X = np.array([np.ones(n), np.full(n, 0.75), np.linspace(1, FACTOR_BOUNDS[0], n)])
+        full = self.policy.evaluate(X).take(self._columns, axis=1)
+        return bool(np.allclose(self.evaluate(X), full, rtol=CLOSE_ENOUGH, atol=0))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _tables=tuple(map(aligned, state["_tables"])))
@@ -63,7 +71,10 @@ class _Chain:
     def missed(self, reading: Array) -> tuple[Array, Array]:
         """What daily sums miss of the integral of a reading after an infection, and of its first moment."""
         inverse = np.linalg.inv(self.rates)
-        integral, moment = -inverse - self.later_days, inverse @ inverse - self.later_days @ (np.eye(FILTERS) + self.later_days)
+        integral, moment = (
+            -inverse - self.later_days,
+            inverse @ inverse - self.later_days @ (np.eye(FILTERS) + self.later_days),
+        )
         return integral[:, 0] @ reading, moment[:, 0] @ reading
 
 
@@ -110,8 +121,15 @@ def _tables(policy: Policy) -> tuple[Array, ...]:
 
     # Detection acts on late disease, but a person's stratum was settled on leaving E.
     first_days = np.arange(0, len(daily), BLOCK)
-    settled = calendar.start + first_days + (BLOCK - 1) / 2 - (1 / clinical.nu + 1 / clinical.gamma[0] + 1 / clinical.delta[0])
-    blocks = np.concatenate([_infectiousness(chain, clinical.shares(settled)), alive[first_days, None]], axis=1)
+    settled = (
+        calendar.start
+        + first_days
+        + (BLOCK - 1) / 2
+        - (1 / clinical.nu + 1 / clinical.gamma[0] + 1 / clinical.delta[0])
+    )
+    blocks = np.concatenate(
+        [_infectiousness(chain, clinical.shares(settled)), alive[first_days, None]], axis=1
+    )
 
     p, stratum, everyone = clinical.shares(calendar.release), np.eye(5), np.ones(5)
     onsets = _reading(p, clinical.nu)
@@ -132,9 +150,17 @@ def _tables(policy: Policy) -> tuple[Array, ...]:
             np.outer(chain.decay, np.ones(LANES)),
             onset_weights,
             (chain.later_days @ chain.basis).T @ _reading(clinical.dying, late=clinical.delta),
-            chain.basis.T @ _reading(p, early=WARD_BEFORE_ICU * stratum[ICU], late=stratum[WARD] + stratum[ICU]),
+            chain.basis.T
+            @ _reading(p, early=WARD_BEFORE_ICU * stratum[ICU], late=stratum[WARD] + stratum[ICU]),
             chain.basis.T @ _reading(p, late=stratum[ICU]),
             chain.basis.T @ infected,
         ]
     )
-    return constants, blocks, infectious, earlier, pack(baseline.demography.significant_contacts), pack(policy.transmission)
+    return (
+        constants,
+        blocks,
+        infectious,
+        earlier,
+        pack(baseline.demography.significant_contacts),
+        pack(policy.transmission),
+    )

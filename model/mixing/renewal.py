@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiler import inline, kernel
-from ..simd import LANES, Array, Rows, Vec, rescale, matvec, rows, scratch, splat, total
+from ..simd import LANES, Array, Rows, Vec, matvec, rescale, rows, scratch, splat, total
 from .equations import mix
 from .outcomes import (
     DEATHS,
@@ -104,7 +104,12 @@ def evaluate(
         _transmission(C, 0.5 * table[BETA_SUS], table[BEFORE], usual if by_age else g, on_the_eve)
         _transmission(C, table[BETA_SUS], m, g, in_phase_2)
 
-        S, infections, per_head, z = table[SUSCEPTIBLE], zero, zero, (zero, zero, zero, zero, zero, zero, zero, zero)
+        S, infections, per_head, z = (
+            table[SUSCEPTIBLE],
+            zero,
+            zero,
+            (zero, zero, zero, zero, zero, zero, zero, zero),
+        )
         at_test = highest = hospital_peak = icu_peak = 0.0
         for day in range(len(earlier)):
             weights = rows(blocks) + day // BLOCK * BLOCK_ROWS
@@ -118,7 +123,10 @@ def evaluate(
             z = _advance(z, table + DECAY, infections)
 
             if day >= release + HERD_TEST_DELAY:
-                onsets = total(table[ONSETS] * infections + table[ONSETS + 1] * z[1]) + earlier[day, EARLIER_ONSETS]
+                onsets = (
+                    total(table[ONSETS] * infections + table[ONSETS + 1] * z[1])
+                    + earlier[day, EARLIER_ONSETS]
+                )
                 if day == release + HERD_TEST_DELAY:
                     at_test = onsets
                 else:
@@ -132,11 +140,17 @@ def evaluate(
             if peaks and day > 0:
                 in_hospital = total(_weigh(table + IN_HOSPITAL, z, zero)) + earlier[day, EARLIER_IN_HOSPITAL]
                 hospital_peak = max(hospital_peak, in_hospital)
-                icu_peak = max(icu_peak, total(_weigh(table + IN_ICU, z, zero)) + earlier[day, EARLIER_IN_ICU])
+                icu_peak = max(
+                    icu_peak, total(_weigh(table + IN_ICU, z, zero)) + earlier[day, EARLIER_IN_ICU]
+                )
 
         dead = _dead(table, S, z)
         row[DEATHS] = total(dead) + earlier[-1, EARLIER_DEATHS]
         row[YLL] = total(dead * table[YEARS_LOST]) + earlier[-1, EARLIER_YLL]
-        row[HERD_RATIO], row[HOSPITAL_PEAK], row[ICU_PEAK] = herd_ratio(highest, at_test), hospital_peak, icu_peak
+        row[HERD_RATIO], row[HOSPITAL_PEAK], row[ICU_PEAK] = (
+            herd_ratio(highest, at_test),
+            hospital_peak,
+            icu_peak,
+        )
         if wanted[SOCIAL_COST]:
             row[SOCIAL_COST] = (release - 1) * contacts_lost(C, table[POPULATION], m, g)

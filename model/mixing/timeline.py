@@ -72,7 +72,9 @@ def phase_1(demography: Demography, clinical: Clinical, past: Past, first: int, 
     return Timeline(steps, inputs)
 
 
-def phases_2_and_3(demography: Demography, clinical: Clinical, calendar: Calendar, *, by_age: bool) -> Timeline:
+def phases_2_and_3(
+    demography: Demography, clinical: Clinical, calendar: Calendar, *, by_age: bool
+) -> Timeline:
     start, T = calendar.start, calendar.release
     steps = np.full(calendar.end - start, _steps_a_day(demography, clinical))
     steps[[0, T - start, T + 1 - start, T + 2 - start]] *= STEPS_ON_A_KNOT_DAY
@@ -96,7 +98,9 @@ def phases_2_and_3(demography: Demography, clinical: Clinical, calendar: Calenda
 def _steps_a_day(demography: Demography, clinical: Clinical) -> int:
     """Enough for the shortest stay and the fastest spread, whatever the plan."""
     contacts_a_day = demography.contacts.sum(axis=(0, 2))
-    fastest = max(clinical.alpha, clinical.nu, *clinical.gamma, (clinical.beta_sus * contacts_a_day).max() / 2)
+    fastest = max(
+        clinical.alpha, clinical.nu, *clinical.gamma, (clinical.beta_sus * contacts_a_day).max() / 2
+    )
     return max(2, math.ceil(fastest / LARGEST_RATE_TIMES_STEP))
 
 

@@ -1,0 +1,96 @@
+"""The verbs as Python functions. Their keywords are the command line's flags."""
+
+import inspect
+import textwrap
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ..optim.pool import Pool
+from . import replaying, searching
+from .errors import InputError
+from .options import EvaluateOptions, OptimiseOptions, Options, SimulateOptions
+from .results import Evaluation, Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Value = TypeVar("Value")
+
+
+def _takes(schema: type[Options]) -> Callable[[Function], Function]:
+    """Show the schema's options in a function's signature and help, for completion in notebooks."""
+
+    def document(function: Function) -> Function:
+        *own, _ = inspect.signature(function).parameters.values()
+        fields = {
+            name: field for name, field in schema.model_fields.items() if name not in [p.name for p in own]
+        }
+        keywords = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=f.default)
+            for name, f in fields.items()
+        ]
+        function.__signature__ = inspect.Signature([*own, *keywords])  # type: ignore[attr-defined]
+        listed = "\n".join(f"{name}: {field.description}" for name, field in fields.items())
+        function.__doc__ = f"{inspect.getdoc(function)}\n\nOptions:\n{textwrap.indent(listed, '    ')}"
+        return function
+
+    return document
+
+
+@_takes(OptimiseOptions)
+def optimise(*, progress: bool = False, comm: Any = None, **options: Any) -> Result:
+    """Find the best plan. A file is written only if `out` is given.
+
+    If no plan is feasible, this warns and returns the nearest. With an mpi4py communicator as `comm`,
+    call it on every rank: the ranks share the work, and each gets the result.
+    """
+
+    def work(pool: Pool) -> Result:
+        return searching.optimise(OptimiseOptions.parse(options), pool, progress=progress, always_save=False)
+
+    result = _share(comm, work)
+    if not result.feasible:
+        warnings.warn("No feasible plan was found. The result holds the nearest.", stacklevel=2)
+    return result
+
+
+@_takes(EvaluateOptions)
+def evaluate(plans: Any, *, comm: Any = None, **options: Any) -> Evaluation:
+    """The outcomes of `plans`: a CSV file, a DataFrame, dicts, rows of numbers, or a result.
+
+    `comm` is as for `optimise`.
+    """
+    return _share(
+        comm, lambda pool: replaying.evaluate(EvaluateOptions.parse(options | {"plans": plans}), pool)
+    )
+
+
+@_takes(SimulateOptions)
+def simulate(plan: Any = None, **options: Any) -> "pd.DataFrame":
+    """Daily outputs under `plan`: a dict, a row of numbers, a result or its file.
+
+    With no plan: a fit's past, or a what-if's unmitigated run. The caveats are in `attrs["notes"]`.
+    """
+    run = replaying.simulate(SimulateOptions.parse(options | {"plan": plan}), always_save=False)
+    daily = frame(run.columns).astype({"date": "datetime64[ns]"})
+    daily.attrs["notes"] = run.notes
+    return daily
+
+
+def _share(comm: Any, work: Callable[[Pool], Value]) -> Value:
+    if comm is None or comm.size == 1:
+        return work(Pool())
+    from ..optim.mpi import run_on_master
+
+    def guarded(pool: Pool) -> Value | InputError:
+        try:
+            return work(pool)
+        except InputError as error:
+            return error
+
+    outcome: Value | InputError = comm.bcast(run_on_master(comm, guarded))
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome

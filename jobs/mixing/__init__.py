@@ -1,0 +1,1 @@
+"""The mixing model's inputs, stored form and caveats."""

@@ -1,0 +1,71 @@
+"""What a reader must be told beside the mixing model's numbers."""
+
+from typing import Any
+
+import numpy as np
+
+from ...model.mixing.baseline import Baseline
+from ...model.mixing.parameters import AGES, WhatIf, date_of
+
+IMMUNITY = (
+    "Immunity is assumed to be complete and to last for ever, with no vaccine and no new variant. "
+    "If it wanes, herd immunity is lost and deaths are higher than shown."
+)
+
+
+def of_baseline(baseline: Baseline) -> list[str]:
+    return [*_origin(baseline), IMMUNITY, *_fatality(baseline)]
+
+
+def of_plan(outcomes: dict[str, Any]) -> list[str]:
+    if not outcomes["herd_immunity"]:
+        return [
+            "This plan does not reach herd immunity. Deaths after the last day of the run are not counted."
+        ]
+    if outcomes["r_eff"] > 1:
+        return [
+            f"r_eff is {outcomes['r_eff']:.4f} at release, so infection can still spread, though the study's "
+            "herd test passes. --herd strict rules that out."
+        ]
+    return []
+
+
+def _origin(baseline: Baseline) -> list[str]:
+    origin = baseline.origin
+    if isinstance(origin, WhatIf):
+        return [
+            f"This is a what-if, not a fit to data: r0 {origin.r0:g}, with {origin.immune * 100:g}% immune "
+            f"and {origin.prevalence * 100:g}% infected at the decision."
+        ]
+    notes = ["The figures hold for one set of fitted parameters, and carry none of the fit's uncertainty."]
+    days = origin.mobility_days
+    if days[-1] < baseline.decision - 1:
+        notes.append(
+            f"The mobility data end on {date_of(days[-1])}. Their last value is held until the decision."
+        )
+    if gaps := int(days[-1] - days[0] + 1 - len(days)):
+        notes.append(
+            f"The mobility data lack {gaps} of their days, which are bridged from those on either side."
+        )
+    return notes
+
+
+def _fatality(baseline: Baseline) -> list[str]:
+    clinical, notes = baseline.clinical(), []
+    applied = clinical.dying.sum(axis=0)
+    bands = [
+        f"{AGES[a]}{'+' if a == len(AGES) - 1 else f'-{AGES[a] + 4}'} from {clinical.ifr[a]:.2%} to {applied[a]:.2%}"
+        for a in np.flatnonzero(applied < clinical.ifr * (1 - 1e-9))
+    ]
+    cut = f"deaths per infection at ages {', '.join(bands)}"
+    if bands and baseline.capped:
+        notes.append(
+            f"The fatality cap binds: only those in hospital can die, which cuts {cut}. --fatality uncapped lifts it."
+        )
+    elif bands:
+        notes.append(f"Even uncapped, those ill at home cannot die, which cuts {cut}.")
+    if not baseline.capped and not isinstance(baseline.origin, WhatIf):
+        notes.append(
+            "The fatality cap is lifted. A fit made with the cap no longer matches the deaths it was fitted to."
+        )
+    return notes

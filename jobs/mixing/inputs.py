@@ -1,0 +1,197 @@
+"""Gathers a baseline from the options: built-in data, a folder or a stored result, then overrides."""
+
+import datetime
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...model.mixing.baseline import Baseline, fitted, r0_per_beta, what_if
+from ...model.mixing.demography import Demography
+from ...model.mixing.parameters import (
+    FITTED,
+    PAST_ONLY,
+    RANGES,
+    SEED_INFECTIONS,
+    SETTINGS,
+    WHAT_IF,
+    Parameters,
+    WhatIf,
+    date_of,
+    day_of,
+)
+from ...model.mixing.timeline import Past
+from ..errors import InputError, suggestion
+from ..options import Options, flag
+from ..read.text import read_toml
+from . import countries, folder
+
+BETA = "transmission_probability"
+DECISION = datetime.date(2020, 10, 1)
+LONGEST_PAST_DAYS = 3660
+DEMOGRAPHY_FILES = (
+    "population.csv",
+    "life_expectancy.csv",
+    *(f"contacts_{setting}.csv" for setting in SETTINGS),
+)
+
+
+@dataclass
+class Inputs:
+    name: str
+    demography: Demography
+    values: dict[str, float] = field(default_factory=dict)  # a what-if's, if any name is in WHAT_IF
+    source: str = ""  # of the values
+    past: Past | None = None
+    decision: datetime.date = DECISION
+    capped: bool = True
+    notes: list[str] = field(default_factory=list)
+
+
+def read_inputs(options: Options) -> Inputs:
+    country = countries.resolve(options.country) if options.country is not None else None
+    if options.data is not None:
+        return _read_folder(options.data, country, is_what_if=bool(_overrides(options).keys() & WHAT_IF))
+    if country is None:
+        raise InputError("name the inputs: --country NAME, --data DIR or --baseline FILE.h5")
+    return Inputs(country, countries.demography(country), {"r0": WhatIf.r0})
+
+
+def build_baseline(inputs: Inputs, options: Options) -> tuple[Baseline, list[str]]:
+    """The baseline, and notes on how the options bore on it."""
+    overrides, values, notes = _overrides(options), dict(inputs.values), []
+    decision = day_of(options.decision or inputs.decision)
+    capped = inputs.capped if options.fatality is None else options.fatality == "capped"
+    if overrides.keys() & WHAT_IF and not values.keys() & WHAT_IF:
+        if values:
+            notes.append(
+                f"The fit in {inputs.source} is not used: --r0, --immune and --prevalence make a what-if."
+            )
+        values = {"r0": WhatIf.r0}
+    if "r0" in overrides and BETA in overrides:
+        raise InputError(f"--r0 and --set {BETA} both say how fast it spreads. Give one.")
+    if "r0" in overrides:
+        values.pop(BETA, None)
+    values |= overrides
+
+    parameters = Parameters(**{name: values[name] for name in FITTED if name in values})
+    if values.keys() & WHAT_IF:
+        if unused := [name for name in PAST_ONLY if name in overrides]:
+            notes.append(f"A what-if has no past, so these have no effect: {', '.join(unused)}.")
+        return _what_if(inputs, values, parameters, decision, capped), notes
+
+    assert inputs.past is not None
+    seed = round(parameters.seed_day)
+    if not seed < decision <= seed + LONGEST_PAST_DAYS:
+        raise InputError(
+            f"--decision must be after the epidemic's start ({date_of(seed)}) and within "
+            f"{LONGEST_PAST_DAYS} days of it, got {date_of(decision)}"
+        )
+    if inputs.demography.population.sum() < SEED_INFECTIONS:
+        raise InputError(
+            f"{inputs.name}: the population is below the {SEED_INFECTIONS} infections that a fit starts from"
+        )
+    return fitted(inputs.demography, parameters, inputs.past, decision, capped=capped), notes
+
+
+def _what_if(
+    inputs: Inputs, values: dict[str, float], parameters: Parameters, decision: int, capped: bool
+) -> Baseline:
+    per_beta = r0_per_beta(inputs.demography, parameters, decision)
+    if per_beta == 0:
+        raise InputError(
+            f"{inputs.name}: the contact matrices are all zero, so no transmission gives that r0"
+        )
+    if BETA in values:
+        values["r0"] = _checked("r0", values[BETA] * per_beta, f"the r0 that this {BETA} gives")
+    stated = WhatIf(**{name: values[name] for name in WHAT_IF if name in values})
+    if stated.immune + stated.prevalence > 1:
+        raise InputError(
+            f"--immune {stated.immune:g} and --prevalence {stated.prevalence:g} add up to more than 1"
+        )
+    if not 1900 <= date_of(decision).year <= 2200:
+        raise InputError(f"--decision must be in the years 1900 to 2200, got {date_of(decision)}")
+    return what_if(inputs.demography, parameters, stated, decision, capped=capped)
+
+
+def _overrides(options: Options) -> dict[str, float]:
+    values = {name: _checked(name, value, f"--set {name}") for name, value in options.set.items()}
+    for name in WHAT_IF:
+        if (value := getattr(options, name)) is not None:
+            values[name] = _checked(name, value, flag(name))
+    return values
+
+
+def _checked(name: str, value: Any, place: str) -> float:
+    if name not in RANGES:
+        raise InputError(f"{place}: there is no such parameter. {suggestion(name, RANGES)}")
+    low, high = RANGES[name]
+    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+        raise InputError(f"{place} must be a number from {low:g} to {high:g}, got {value!r}")
+    return float(value)
+
+
+def _read_folder(path: Path, country: str | None, *, is_what_if: bool) -> Inputs:
+    try:
+        present = {file.name.lower(): file for file in sorted(path.iterdir())}
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read as a folder: {error.strerror}") from None
+
+    def file(name: str) -> Path:
+        return present.get(name, path / name)
+
+    lacking = [name for name in DEMOGRAPHY_FILES if name not in present] if country else []
+    parts: dict[str, Any] = {}
+    if country and lacking:
+        built_in = countries.demography(country)
+        parts = dict(
+            zip(
+                DEMOGRAPHY_FILES, [built_in.census, built_in.life_expectancy, *built_in.contacts], strict=True
+            )
+        )
+    readers = [folder.read_census, folder.read_life_expectancy, *[folder.read_contacts] * len(SETTINGS)]
+    census, years, *contacts = (
+        parts[name] if name in lacking else reader(file(name))
+        for name, reader in zip(DEMOGRAPHY_FILES, readers, strict=True)
+    )
+    name = country or path.resolve().name.encode(errors="replace").decode()
+    inputs = Inputs(name, Demography(census, years, np.array(contacts)), source=str(file("parameters.toml")))
+    if lacking:
+        inputs.notes.append(
+            f"The folder lacks these, so they are built-in data for {country}: {', '.join(lacking)}."
+        )
+
+    if "parameters.toml" in present:
+        inputs.values = _read_parameters(file("parameters.toml"))
+    elif country or is_what_if:
+        inputs.values = {"r0": WhatIf.r0}
+    else:
+        raise InputError(f"{inputs.source}: no such file. For a what-if with no fit, add --r0.")
+    missing = [name for name in FITTED if name not in inputs.values]
+    if inputs.values.keys() & WHAT_IF:
+        return inputs
+    if missing and (is_what_if or (country and not inputs.values)):  # not a fit, but a what-if's own values
+        inputs.values["immune"] = WhatIf.immune
+    elif missing:
+        raise InputError(
+            f"{inputs.source}: a fit needs a value for {', '.join(missing)}. For a what-if, give r0."
+        )
+    elif not is_what_if:
+        inputs.past = folder.read_past(file("mobility.csv"), file("schools.csv"))
+        if any(name.startswith("contacts") for name in lacking):
+            inputs.notes.append(
+                "A fit holds only for the contact matrices it was made with. Check that these are those."
+            )
+    return inputs
+
+
+def _read_parameters(path: Path) -> dict[str, float]:
+    given = read_toml(path)
+    given.pop("noise_sd", None)  # a fit's noise scales, which the dynamics do not use
+    values = {name: _checked(name, value, f"{path}: {name}") for name, value in given.items()}
+    if values.keys() & WHAT_IF and values.keys() >= set(FITTED):
+        values.pop(BETA)  # a fit turned into a what-if: r0 sets it
+    if "r0" in values and BETA in values:
+        raise InputError(f"{path}: r0 and {BETA} both say how fast it spreads. Give one.")
+    return values

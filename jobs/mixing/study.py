@@ -1,0 +1,102 @@
+"""The mixing model, as the verbs see it."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...model.mixing.baseline import run_past
+from ...model.mixing.equations import DAILY
+from ...model.mixing.parameters import WhatIf, date_of
+from ...model.mixing.policy import FACTOR_BOUNDS, FAMILIES, Policy
+from ...model.mixing.reduction import ReducedPolicy
+from ...optim.problem import Array, Problem
+from ..errors import InputError, suggestion
+from ..options import Options
+from ..store import Group
+from . import caveats
+from .inputs import build_baseline, read_inputs
+from .stored import from_group, to_group
+
+UNMITIGATED_MONTHS = 6
+LEAST_DETECTION = 1e-3
+HERD_TESTS = {"study": "herd_ratio", "strict": "r_eff", "none": "herd_ratio"}
+
+
+class MixingStudy:
+    families: ClassVar = {by: dict.fromkeys(names, FACTOR_BOUNDS) for by, names in FAMILIES.items()}
+
+    def __init__(self, options: Options, stored: Group | None) -> None:
+        by = options.by or "age"
+        if by not in FAMILIES:
+            raise InputError(f"--by: the mixing model has no plans by {by!r}. {suggestion(by, FAMILIES)}")
+        self._inputs = read_inputs(options) if stored is None else from_group(stored)
+        self.baseline, self._notes = build_baseline(self._inputs, options)
+        self.problem = Policy(self.baseline, by, options.months, options.yll_weights == "published")
+        self._unmitigated = Policy(self.baseline, "age", UNMITIGATED_MONTHS, self.problem.published_yll)
+        self._check_detection()
+
+        fatality = "capped" if self.baseline.capped else "uncapped"
+        resolved = {"by": by, "decision": date_of(self.baseline.decision), "fatality": fatality}
+        self.options = options.model_copy(update=resolved)
+        self.limits = {} if options.herd == "none" else {HERD_TESTS[options.herd]: 1.0}
+        self.name = self._inputs.name
+        self.basis = "what-if" if isinstance(self.baseline.origin, WhatIf) else "fit"
+        calendar = self.problem.calendar
+        self.setting = (
+            f"Contacts scaled by {by} from {date_of(calendar.decision)} to {date_of(calendar.release)} "
+            f"(1 is as usual). Outcomes run to {date_of(calendar.end)}."
+        )
+
+    def quick_problem(self, outcomes: tuple[str, ...]) -> Problem:
+        reduced = ReducedPolicy(self.problem, outcomes)
+        return reduced if reduced.is_close() else self.problem
+
+    def judge(self, y: Array) -> dict[str, Any]:
+        deaths, yll, *rest = zip(self.problem.outcomes, y.tolist(), strict=True)
+        passes = dict(rest)[HERD_TESTS[self.options.herd]] <= 1
+        return dict([deaths, yll, ("herd_immunity", passes), *rest])
+
+    def unmitigated(self) -> dict[str, Any]:
+        return self.judge(self._unmitigated.evaluate(np.ones((1, len(FAMILIES["age"]))))[0])
+
+    def notes(self, outcomes: dict[str, Any] | None = None) -> list[str]:
+        of_plan = caveats.of_plan(outcomes) if outcomes else []
+        return [*caveats.of_baseline(self.baseline), *of_plan, *self._inputs.notes, *self._notes]
+
+    def simulate(self, x: Array | None) -> dict[str, Any]:
+        """With no plan: a fit's past up to the decision day, or a what-if's unmitigated run."""
+        baseline, policy, parts = self.baseline, self.problem, []
+        first = baseline.decision - 1
+        if not isinstance(baseline.origin, WhatIf):
+            first, last = round(baseline.parameters.seed_day), baseline.decision - (x is not None)
+            parts.append(run_past(baseline.demography, policy.clinical, baseline.origin, last)[0])
+        elif x is None:
+            policy, x = self._unmitigated, np.ones(len(FAMILIES["age"]))
+        if x is not None:
+            parts.append(policy.simulate(x)[len(parts) :])  # a past already has the eve of the decision
+        daily = np.concatenate(parts)
+        days = first + np.arange(len(daily))
+        phase = (
+            1 + (days >= baseline.decision) + (days > policy.calendar.release)
+            if x is not None
+            else 1 + 0 * days
+        )
+        return {
+            "day": days,
+            "date": [date_of(day) for day in days],
+            **dict(zip(DAILY, daily.T, strict=True)),
+            "phase": phase,
+        }
+
+    def baseline_group(self) -> Group:
+        return to_group(self._inputs, self.baseline)
+
+    def _check_detection(self) -> None:
+        days = [
+            policy.calendar.release + day for policy in (self.problem, self._unmitigated) for day in (1, 2)
+        ]
+        if (detection := self.problem.clinical.detection(days).min()) < LEAST_DETECTION:
+            raise InputError(
+                f"detection_start and detection_end give a detection of {detection:.2g} at release. It must be "
+                f"at least {LEAST_DETECTION:g}, because the herd test imports five diagnosed cases a day."
+            )

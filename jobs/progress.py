@@ -1,0 +1,36 @@
+"""A search's progress on standard error: a bar on a terminal, a plain line now and then in a log."""
+
+import sys
+
+from ..optim.driver import Milestone
+from .printing import number
+
+REDRAW_SECONDS, LONGEST_SILENCE = 0.05, 30.0
+BAR = 24
+
+
+class Progress:
+    def __init__(self, minimise: str, budget: int) -> None:
+        self.minimise, self.budget = minimise, budget
+        self.on_terminal = sys.stderr.isatty()
+        self.due = 0.0
+
+    def __call__(self, now: Milestone) -> None:
+        if now.seconds < self.due:
+            return
+        best = (
+            f"best {self.minimise} {number(now.objective)}" if now.violation == 0 else "no feasible plan yet"
+        )
+        line = f"{now.seconds:7.2f} s {now.evaluations:>9,} plans  {best}"
+        if self.on_terminal:
+            bar = "#" * (BAR * now.evaluations // self.budget)
+            sys.stderr.write(f"\r\033[K[{bar:<{BAR}}]{line}")
+            self.due = now.seconds + REDRAW_SECONDS
+        else:
+            sys.stderr.write(f"{line}\n")
+            self.due = now.seconds + min(max(now.seconds, REDRAW_SECONDS), LONGEST_SILENCE)
+        sys.stderr.flush()
+
+    def close(self) -> None:
+        if self.on_terminal:
+            sys.stderr.write("\r\033[K")

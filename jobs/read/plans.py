@@ -1,0 +1,86 @@
+"""Plans as users give them: a file, a line of numbers, or Python values."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from . import cells
+from .table import Table, read_columns
+
+Variables = Mapping[str, tuple[float, float]]
+
+
+class Plans:
+    """Plans that have been read, but not yet matched with a family's variables."""
+
+    def __init__(self, given: Any, known_names: list[str], option: str) -> None:
+        self.option = option
+        self.table: Table | None = None
+        self.columns: dict[str, Any] = {}
+        self.matrix = np.empty((0, 0))
+        if isinstance(given, str | os.PathLike):
+            self.table = read_columns(Path(given).expanduser(), known_names)
+        elif hasattr(given, "keys"):  # a dict, a Series or a DataFrame
+            self.columns = {cells.name(str(name)): given[name] for name in list(given.keys())}
+        elif isinstance(given, list | tuple) and given and all(hasattr(row, "keys") for row in given):
+            self.columns = {
+                cells.name(str(name)): [row.get(name) for row in given] for name in list(given[0].keys())
+            }
+        else:
+            self.matrix = np.atleast_2d(self._floats(given, option))
+
+    def fit(self, variables: Variables) -> int:
+        """How well these look like plans for `variables`: 0 if not at all."""
+        if self.table:
+            first = self.table.rows[0]
+            return sum(self.table.has(name) and first.at(self.table.column(name)) != "" for name in variables)
+        return len(self.columns.keys() & variables.keys()) or int(self.matrix.shape[1] == len(variables))
+
+    def array(self, variables: Variables) -> NDArray[np.float64]:
+        """(plans, variables), within bounds."""
+        if table := self.table:
+            columns = [table.column(name) for name in variables]
+            return np.column_stack(
+                [table.numbers(i, *bounds) for i, bounds in zip(columns, variables.values(), strict=True)]
+            )
+        X = self._by_name(variables) if self.columns else self.matrix
+        if X.ndim != 2 or X.shape[1] != len(variables) or not len(X):
+            raise InputError(
+                f"{self.option}: a plan has {len(variables)} values ({', '.join(variables)}), but got {X.shape[-1] if len(X) else 'none'}"
+            )
+        for values, (name, (low, high)) in zip(X.T, variables.items(), strict=True):
+            for row in np.flatnonzero(~((low <= values) & (values <= high))):
+                place = f"{self.option}, plan {row + 1}" if len(X) > 1 else self.option
+                raise InputError(f"{place}: {name} is {values[row]:g}, outside {low:g} to {high:g}")
+        return np.ascontiguousarray(X)
+
+    def _by_name(self, variables: Variables) -> NDArray[np.float64]:
+        if missing := [name for name in variables if name not in self.columns]:
+            raise InputError(f"{self.option}: no value for {', '.join(missing)}")
+        columns = [self._floats(self.columns[name], f"{self.option}, {name}") for name in variables]
+        try:
+            return np.column_stack(np.broadcast_arrays(*columns))
+        except ValueError:
+            raise InputError(f"{self.option}: the variables have different numbers of values") from None
+
+    @staticmethod
+    def _floats(values: Any, place: str) -> NDArray[np.float64]:
+        try:
+            return np.array(values, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{place}: expected numbers ({error})") from None
+
+
+def inline_plan(text: str) -> list[str] | dict[str, str] | None:
+    """The values in `0.5,1,1` or `other=0.5,school=1,work=1`, or None if the text is rather a file's name."""
+    if os.path.exists(text) or Path(text).suffix[1:2].isalpha():
+        return None
+    items = [item.strip() for item in text.strip(" ,[]").split(",")]
+    if all("=" in item for item in items):
+        return dict(item.split("=", 1) for item in items)
+    return items if len(items) > 1 or cells.number(text, ".") is not None else None

@@ -1,0 +1,164 @@
+"""A delimited text file as columns of checked values. Every fault is reported by line and column."""
+
+import csv
+import datetime
+import io
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from . import cells
+from .text import read_text
+
+T = TypeVar("T")
+HEADER_WITHIN = 50  # rows
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def at(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    delimiter: str
+    header: list[str]
+    rows: list[Row]
+
+    def has(self, name: str) -> bool:
+        return name in map(cells.name, self.header)
+
+    def column(self, name: str) -> int:
+        found = [i for i, heading in enumerate(self.header) if cells.name(heading) == name]
+        if len(found) != 1:
+            raise InputError(f"{self.path}: {'two columns are' if found else 'no column is'} named {name}")
+        return found[0]
+
+    def fault(self, row: Row, column: int, cause: str) -> InputError:
+        return InputError(
+            f"{self.path}, line {row.line}, column {self.header[column] or column + 1}: {cause}"
+        )
+
+    def numbers(self, column: int, low: float, high: float, *, counts: bool = False) -> NDArray[np.float64]:
+        """`counts` says that the values are whole, so that 1,234 is a thousand and more."""
+        decimal = self._decimal_mark or self._likely_mark(column, counts)
+        values = []
+        for row in self.rows:
+            text = row.at(column)
+            value = cells.number(text, decimal)
+            if value is None or not math.isfinite(value):
+                raise self.fault(
+                    row, column, f"{text[:40]!r} is not a number" if text else "the cell is empty"
+                )
+            if not low <= value <= high:
+                rule = "is negative" if value < 0 == low else f"is outside {low:g} to {high:g}"
+                raise self.fault(row, column, f"{text} {rule}")
+            values.append(value)
+        return np.array(values)
+
+    def dates(self, column: int) -> list[datetime.date]:
+        readings = [
+            [cells.date(row.at(column), day_first=first) for row in self.rows] for first in (True, False)
+        ]
+        dates = min(readings, key=lambda reading: reading.count(None))
+        for row, date, *both in zip(self.rows, dates, *readings, strict=True):
+            if date is None:
+                raise self.fault(
+                    row, column, f"{row.at(column)[:40]!r} is not a date. Write it as YYYY-MM-DD."
+                )
+            if both[0] != both[1] and all(None not in reading for reading in readings):
+                raise self.fault(
+                    row, column, f"{row.at(column)} may be {both[0]} or {both[1]}. Write it as YYYY-MM-DD."
+                )
+        return self._distinct([date for date in dates if date], column)
+
+    def ages(self, column: int) -> list[int]:
+        """The first age of each row's band."""
+        ages = []
+        for row in self.rows:
+            if (age := cells.first_age(row.at(column))) is None:
+                raise self.fault(row, column, f"{row.at(column)[:40]!r} is not an age or a band of ages")
+            ages.append(age)
+        return self._distinct(ages, column)
+
+    def _distinct(self, values: list[T], column: int) -> list[T]:
+        lines: dict[T, int] = {}
+        for row, value in zip(self.rows, values, strict=True):
+            if lines.setdefault(value, row.line) != row.line:
+                raise self.fault(row, column, f"{row.at(column)} is also on line {lines[value]}")
+        return values
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """The mark that most of the cells which can be read only one way agree on."""
+        votes = 0
+        for row in self.rows[:1000]:
+            for cell in row.cells:
+                votes += (cells.number(cell, ".") is not None) - (cells.number(cell, ",") is not None)
+        return "." if votes > 0 else "," if votes < 0 else None
+
+    def _likely_mark(self, column: int, counts: bool) -> str:
+        """For a file whose every number could be read both ways, like 1,234."""
+        has_comma = any("," in row.at(column) for row in self.rows)
+        if counts:
+            return "," if self.delimiter == ";" and not has_comma else "."
+        return "," if has_comma else "."
+
+
+def read_columns(path: Path, names: Iterable[str]) -> Table:
+    """A table whose header is the first row that has one of `names`."""
+    names = list(names)
+    return read_table(
+        path, lambda row: len(set(map(cells.name, row)) & set(names)), f"naming {', '.join(names)}"
+    )
+
+
+def read_table(path: Path, likeness: Callable[[Sequence[str]], int], wanted: str) -> Table:
+    """`likeness` scores a row as a header. Titles above the best, comments and empty rows are skipped."""
+    text = read_text(path)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
+    best, delimiter, line = 0, ",", 0
+    for candidate in ",;\t| ":
+        for row in islice(_rows(path, text[:1_000_000], candidate), HEADER_WITHIN):
+            if (score := likeness(row.cells)) > best and not (candidate == " " and best and delimiter != " "):
+                best, delimiter, line = score, candidate, row.line
+    if not best:
+        raise InputError(f"{path}: found no header row {wanted}")
+
+    header, *rows = (row for row in _rows(path, text, delimiter) if row.line >= line)
+    if not rows:
+        raise InputError(f"{path}: there are no rows below the header")
+    headings = header.cells
+    one_more = all(len(row.cells) == len(headings) + 1 and row.cells[-1] for row in rows)
+    if one_more and text.split("\n", line)[line - 1].startswith('"'):
+        headings = ["", *headings]  # R quotes its headings, and leaves out that of its row names
+    for row in rows:
+        if any(row.cells[len(headings) :]):
+            raise InputError(
+                f"{path}, line {row.line}: {len(row.cells)} cells, but the header has {len(headings)}"
+            )
+    return Table(path, delimiter, headings, rows)
+
+
+def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for found in reader:
+            row = [cell.strip() for cell in found]
+            if any(row) and not (row[0].startswith("#") and not any(row[1:])):
+                yield Row(reader.line_num, row)
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}. Is a quotation mark left open?") from None

@@ -1,0 +1,75 @@
+"""The `evaluate` and `simulate` verbs, which run plans that the user already has."""
+
+import csv
+import io
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..optim.pool import Pool
+from . import store
+from .errors import InputError
+from .options import EvaluateOptions, SimulateOptions
+from .output import Output
+from .provenance import describe
+from .read.plans import inline_plan
+from .results import Evaluation
+from .sources import open_study, open_with_plans
+
+BATCH_A_RANK = 500  # a compiled call cannot be interrupted, so keep each short
+
+
+class Simulation(NamedTuple):
+    columns: dict[str, Any]
+    notes: list[str]
+    path: Path | None
+
+
+def evaluate(options: EvaluateOptions, pool: Pool) -> Evaluation:
+    if options.plans is None:
+        raise InputError("--plans is required: a CSV file with a row for each plan")
+    output = Output(options.out, overwrite=options.overwrite) if options.out else None
+    study, X = open_with_plans(options, options.plans, "--plans")
+    size = BATCH_A_RANK * pool.size
+    rows = [
+        study.judge(y)
+        for at in range(0, len(X), size)
+        for y in pool.evaluate(study.problem, X[at : at + size])
+    ]
+
+    root = describe("evaluate", study, pool, rows[0], study.notes())
+    root.add("plans", X, row=None, variable=study.problem.variables)
+    root.add("outcomes", [list(row.values()) for row in rows], row=None, outcome=rows[0])
+    if output is None:
+        return Evaluation(root)
+    if output.path.suffix.lower() != ".csv":
+        return Evaluation(root, output.write(store.encode(root)))
+    columns = root.labelled("plans") | {name: [row[name] for row in rows] for name in rows[0]}
+    return Evaluation(root, output.write(_csv(columns | {"basis": [study.basis] * len(rows)})))
+
+
+def simulate(options: SimulateOptions, *, always_save: bool) -> Simulation:
+    output = Output(options.out, overwrite=options.overwrite) if options.out else None
+    if options.plan is None:
+        study, x = open_study(options), None
+    else:
+        inline = inline_plan(options.plan) if isinstance(options.plan, str) else None
+        study, X = open_with_plans(options, inline or options.plan, "--plan")
+        if len(X) != 1:
+            raise InputError(f"--plan: simulate runs one plan, but got {len(X)}")
+        x = X[0]
+    if always_save and not output:
+        output = Output.named_after(study.name, "daily", suffix=".csv")
+    columns = study.simulate(x)
+    columns["basis"] = [study.basis] * len(columns["day"])
+    return Simulation(columns, study.notes(), output.write(_csv(columns)) if output else None)
+
+
+def _csv(columns: dict[str, Any]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    for row in zip(*(np.asarray(values).tolist() for values in columns.values()), strict=True):
+        writer.writerow(str(cell).lower() if isinstance(cell, bool) else cell for cell in row)
+    return text.getvalue().encode()

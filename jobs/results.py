@@ -1,0 +1,139 @@
+"""What the verbs produce. A result is a view of the very groups that its file holds."""
+
+import html
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import printing, store
+from .errors import InputError
+from .output import Output
+from .store import Group
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Stored:
+    """What every stored result has."""
+
+    def __init__(self, root: Group, path: Path | None = None) -> None:
+        self._root = root
+        self.path = path
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options of the run, with the defaults filled in."""
+        return dict(json.loads(self._root.attrs["options"]))
+
+    @property
+    def notes(self) -> list[str]:
+        """The assumptions and caveats that go with the numbers."""
+        return list(json.loads(self._root.attrs["notes"]))
+
+    @property
+    def basis(self) -> str:
+        """`fit` or `what-if`."""
+        return str(self._root.attrs["basis"])
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write an HDF5 file that `load` opens."""
+        self.path = Output(Path(path).expanduser(), overwrite=overwrite).write(store.encode(self._root))
+        return self.path
+
+    def _verdicts(self, outcomes: dict[str, Any]) -> dict[str, Any]:
+        verdicts = json.loads(self._root.attrs["verdicts"])
+        return {name: bool(value) if name in verdicts else value for name, value in outcomes.items()}
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+class Result(Stored):
+    """The best plan that a search found. Print it for a summary."""
+
+    @property
+    def plan(self) -> dict[str, float]:
+        """If the search was not `feasible`, this is the plan that came nearest."""
+        return self._root.labelled("plan")
+
+    @property
+    def outcomes(self) -> dict[str, Any]:
+        return self._verdicts(self._root.labelled("outcomes"))
+
+    @property
+    def unmitigated(self) -> dict[str, Any]:
+        return self._verdicts(self._root.labelled("unmitigated"))
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the plan passes the herd test and keeps every limit."""
+        return bool(self._root.attrs["feasible"])
+
+    @property
+    def evaluations(self) -> int:
+        return int(self._root.attrs["evaluations"])
+
+    @property
+    def seconds(self) -> float:
+        """The search's wall time, without start-up."""
+        return float(self._root.attrs["seconds"])
+
+    @property
+    def timing(self) -> dict[str, float]:
+        """Those seconds by activity, on rank 0."""
+        return self._root.groups["timing"].labelled("seconds")
+
+    @property
+    def history(self) -> "pd.DataFrame":
+        """The best plan so far, each time it improved."""
+        group = self._root.groups["history"]
+        return frame({name: group[name] for name in ("evaluations", "seconds", "violation", "objective")})
+
+    @property
+    def population(self) -> "pd.DataFrame":
+        """The last generation, best first, with the outcomes that the search ranked it by."""
+        group = self._root.groups["population"]
+        return frame(group.labelled("plans") | group.labelled("outcomes"))
+
+    def __repr__(self) -> str:
+        return printing.search(self, self._root.attrs)
+
+
+class Evaluation(Stored):
+    """The outcomes of given plans."""
+
+    @property
+    def plans(self) -> "pd.DataFrame":
+        return frame(self._root.labelled("plans"))
+
+    @property
+    def outcomes(self) -> "pd.DataFrame":
+        """A row for each plan."""
+        return frame(self._rows())
+
+    def _rows(self) -> list[dict[str, Any]]:
+        names = self._root["outcome"].tolist()
+        return [self._verdicts(dict(zip(names, row, strict=True))) for row in self._root["outcomes"].tolist()]
+
+    def __repr__(self) -> str:
+        return printing.evaluation(self._rows(), self._root.attrs)
+
+
+def load(path: str | os.PathLike[str]) -> Result | Evaluation:
+    """Open a file that `optimise` or `evaluate` wrote."""
+    path = Path(path).expanduser()
+    root = store.read(path)
+    try:
+        result = {"optimise": Result, "evaluate": Evaluation}[root.attrs["command"]](root, path)
+        repr(result), root.groups["baseline"]
+    except KeyError as error:
+        raise InputError(f"{path}: not a whole epimix result: it lacks {error}") from None
+    return result
+
+
+def frame(data: Any) -> "pd.DataFrame":
+    import pandas as pd  # late: the command line seldom needs it, and it is slow to import
+
+    return pd.DataFrame(data)
