@@ -1,25 +1,40 @@
 """The `epimix` command's entry: the same code starts alone, under `mpirun` and under `srun`."""
 
+import atexit
+import gc
+import importlib
 import signal
 import sys
 import time
+from typing import TYPE_CHECKING
 
 from ..optim import launcher
 from .errors import BAD_INPUT, INTERRUPTED
 
+if TYPE_CHECKING:
+    from ..optim.pool import Pool
+
 
 def main() -> int:
     launcher.one_thread_a_rank()
+    # Start-up makes a million objects that live to the end. Looking through them for garbage, as they
+    # are made and again at exit, took a fifth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     launch = launcher.detect()
     if launch.size > 1:
         return _under_mpi(launch)
     try:
-        from .cli import run
-
-        return run(sys.argv[1:], None)
+        return _command(None)
     except KeyboardInterrupt:
         print("epimix: interrupted", file=sys.stderr)
         return INTERRUPTED
+
+
+def _command(pool: "Pool | None") -> int:
+    from .cli import run
+
+    return run(sys.argv[1:], pool)
 
 
 def _under_mpi(launch: launcher.Launch) -> int:
@@ -37,14 +52,7 @@ def _under_mpi(launch: launcher.Launch) -> int:
     try:
         from ..optim.mpi import run_on_master
 
-        if world.rank > 0:
-            from ..model.compiler import preload
-
-            preload()  # while rank 0 reads the inputs
-            run_on_master(world, lambda pool: 0)
-            return 0
-        from .cli import run
-
-        return run_on_master(world, lambda pool: run(sys.argv[1:], pool)) or 0
+        # Workers load the compiler while rank 0 reads the inputs.
+        return run_on_master(world, _command, meanwhile=lambda: importlib.import_module("numba")) or 0
     except BaseException as error:
         launcher.abort(world, error)

@@ -19,7 +19,7 @@ from typing import Any, TypeVar, cast
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, compiler, registry, serialize
+from numba.core import caching, compiler, serialize
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,11 +38,6 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Let kernels call a function at no cost. From Python it stays as it is."""
     return cast(Function, register_jitable(**OPTIONS, forceinline=True)(function))
-
-
-def preload() -> None:
-    """Do the part of a first call that needs no kernel: Numba's own late imports, half a second's worth."""
-    registry.cpu_target.target_context.refresh()
 
 
 def cache_folder() -> Path:
@@ -74,7 +69,7 @@ class _Cache(caching.NullCache):
         return cache_folder() / f"{self.name}-{key.hexdigest()[:24]}.bin"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Numba's cache would first load all of its registries: half a second that these kernels do not need.
         with contextlib.suppress(Exception):
             stored = self._path(signature, context.codegen()).read_bytes()
             checksum, payload = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]

@@ -26,10 +26,12 @@ SPIN_SECONDS = 5e-3  # longer than the master takes between batches
 SHORTEST_NAP, LONGEST_NAP = 5e-5, 1e-2
 
 
-def run_on_master(comm: Any, work: Callable[[Pool], Value]) -> Value | None:
+def run_on_master(
+    comm: Any, work: Callable[[Pool], Value], meanwhile: Callable[[], object] = object
+) -> Value | None:
     """Call on every rank of `comm`. Rank 0 returns `work(pool)`; the others serve it, and return None.
 
-    An exception on any rank prints its traceback and ends the whole job.
+    Workers call `meanwhile` before they start to serve. An exception on any rank prints its traceback and ends the whole job.
     """
     private = comm.Dup()
     try:
@@ -40,6 +42,7 @@ def run_on_master(comm: Any, work: Callable[[Pool], Value]) -> Value | None:
             for rank in range(1, private.size):
                 private.Send(b"", rank, STOP)
         else:
+            meanwhile()
             _serve(private, wait)
     except BaseException as error:
         abort(comm, error)

@@ -150,7 +150,7 @@ class PolishedEvolution(Evolution):
             self._offer(state, Plan(exact.x, exact.score, exact.standing))
             state.stale, state.polished = 0, found.standing
         feasible = state.best is not None and state.best.standing[0] == 0
-        state.done = state.stale >= self.patience * (1 if feasible else 3)
+        state.done = state.stale >= self.patience * (1 if feasible else 2)
         return "polishing"
 
     def _cost(self, scores: Array) -> Array:

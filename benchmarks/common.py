@@ -1,0 +1,84 @@
+"""What the benchmarks share: their flags, their inputs, fair timing, and the table they print."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import llvmlite.binding
+import numpy as np
+
+from epimix.jobs.options import Options
+from epimix.jobs.sources import open_study
+
+BIN = Path(sys.executable).parent
+ENVIRONMENT = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+
+
+def arguments(question, repeats):
+    parser = argparse.ArgumentParser(description=question)
+    parser.add_argument("--data", help="a data folder (default: the built-in Belgium)")
+    parser.add_argument("--repeats", type=int, default=repeats)
+    parser.add_argument("--json", action="store_true")
+    args = parser.parse_args()
+    args.question = question.split("\n")[0]
+    args.inputs = {"data": args.data} if args.data else {"country": "Belgium"}
+    return args
+
+
+def policy(args, **options):
+    return open_study(Options.parse(args.inputs | options)).problem
+
+
+def command(args, ranks, folder, *flags):
+    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    inputs = [f"--{name}={value}" for name, value in args.inputs.items()]
+    return [
+        *launcher,
+        "epimix",
+        "optimise",
+        *inputs,
+        f"--out={folder}/result.h5",
+        "--overwrite",
+        "--json",
+        *flags,
+    ]
+
+
+def run(words):
+    return json.loads(subprocess.run(words, env=ENVIRONMENT, check=True, capture_output=True).stdout)
+
+
+def side_by_side(contenders, repeats):
+    """Median seconds of each function. They take turns, so that a noisy machine slows them alike."""
+    seconds = {name: [] for name in contenders}
+    for _ in range(repeats):
+        for name, function in contenders.items():
+            began = time.perf_counter()
+            function()
+            seconds[name].append(time.perf_counter() - began)
+    return {name: float(np.median(times)) for name, times in seconds.items()}
+
+
+def report(args, rows):
+    machine = f"{llvmlite.binding.get_host_cpu_name()}, {os.cpu_count()} cores"
+    inputs = Path(args.data).name if args.data else "built-in Belgium"
+    if args.json:
+        print(json.dumps({"question": args.question, "machine": machine, "inputs": inputs, "rows": rows}))
+        return
+    headings = list(dict.fromkeys(name for row in rows for name in row))
+    table = [headings, *([_cell(row.get(name, "")) for name in headings] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    print(f"{args.question} ({machine}; {inputs})")
+    for first, *rest in table:
+        print("  ".join(["", first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip())
+    print()
+
+
+def _cell(value):
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
