@@ -8,7 +8,6 @@ for as many independent 16-lane multiply-adds as the search kernel has multiplic
 import numpy as np
 from numba import njit
 
-
 from epimix.model.mixing.reduction import ReducedPolicy
 from epimix.model.mixing.renewal import BLOCK
 from epimix.model.simd import splat, total

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .errors import BAD_INPUT, DONE, FAILED, INFEASIBLE, InputError
+from .errors import BAD_INPUT, DONE, FAILED, INFEASIBLE, InputError, SaveError
 from .options import SPELLINGS, EvaluateOptions, OptimiseOptions, Options, SimulateOptions, flag
 
 if TYPE_CHECKING:
@@ -35,6 +35,8 @@ def run(arguments: list[str], pool: "Pool | None") -> int:
     except OSError as error:
         if error.filename is None:
             raise
+        if isinstance(error, SaveError):  # the disk has filled: at least show what was found
+            print(error.result, file=sys.stderr)
         message, status = f"{error.filename}: {error.strerror}", FAILED
     print(f"epimix: {message}", file=sys.stderr, flush=True)
     return status

@@ -10,6 +10,12 @@ class InputError(ValueError):
     """A file or an option is at fault. The message names the place and the cause."""
 
 
+class SaveError(OSError):
+    """The work was done, but its file could not be written. `result` holds it."""
+
+    result: object
+
+
 def suggestion(word: str, valid: Iterable[str]) -> str:
     """The end of a message about an unknown name."""
     valid = list(valid)

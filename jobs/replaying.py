@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..optim.pool import Pool
-from . import store
 from .errors import InputError
 from .options import EvaluateOptions, SimulateOptions
 from .output import Output
@@ -41,12 +40,13 @@ def evaluate(options: EvaluateOptions, pool: Pool) -> Evaluation:
     root = describe("evaluate", study, pool, rows[0], study.notes())
     root.add("plans", X, row=None, variable=study.problem.variables)
     root.add("outcomes", [list(row.values()) for row in rows], row=None, outcome=rows[0])
-    if output is None:
-        return Evaluation(root)
-    if output.path.suffix.lower() != ".csv":
-        return Evaluation(root, output.write(store.encode(root)))
-    columns = root.labelled("plans") | {name: [row[name] for row in rows] for name in rows[0]}
-    return Evaluation(root, output.write(_csv(columns | {"basis": [study.basis] * len(rows)})))
+    result = Evaluation(root)
+    if output and output.path.suffix.lower() == ".csv":
+        columns = root.labelled("plans") | {name: [row[name] for row in rows] for name in rows[0]}
+        result._write(output, _csv(columns | {"basis": [study.basis] * len(rows)}))
+    elif output:
+        result._write(output)
+    return result
 
 
 def simulate(options: SimulateOptions, *, always_save: bool) -> Simulation:

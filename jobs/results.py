@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import printing, store
-from .errors import InputError
+from .errors import InputError, SaveError
 from .output import Output
 from .store import Group
 
@@ -39,7 +39,15 @@ class Stored:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write an HDF5 file that `load` opens."""
-        self.path = Output(Path(path).expanduser(), overwrite=overwrite).write(store.encode(self._root))
+        return self._write(Output(Path(path).expanduser(), overwrite=overwrite))
+
+    def _write(self, output: Output, content: bytes | None = None) -> Path:
+        try:
+            self.path = output.write(content or store.encode(self._root))
+        except OSError as error:
+            unsaved = SaveError(error.errno, error.strerror, error.filename)
+            unsaved.result = self
+            raise unsaved from None
         return self.path
 
     def _verdicts(self, outcomes: dict[str, Any]) -> dict[str, Any]:
@@ -126,8 +134,8 @@ def load(path: str | os.PathLike[str]) -> Result | Evaluation:
     path = Path(path).expanduser()
     root = store.read(path)
     try:
-        result = {"optimise": Result, "evaluate": Evaluation}[root.attrs["command"]](root, path)
-        repr(result), root.groups["baseline"]
+        result = Result(root, path) if root.attrs["command"] == "optimise" else Evaluation(root, path)
+        repr(result), root.groups["baseline"]  # between them, these touch every part
     except KeyError as error:
         raise InputError(f"{path}: not a whole epimix result: it lacks {error}") from None
     return result

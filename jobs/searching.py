@@ -10,7 +10,6 @@ from ..optim.evolution import Breeding
 from ..optim.pool import Pool
 from ..optim.problem import Goal, bounds
 from ..optim.search import Evolution, PolishedEvolution, SearchState
-from . import store
 from .errors import InputError, suggestion
 from .options import OptimiseOptions
 from .output import Output
@@ -19,7 +18,7 @@ from .provenance import describe
 from .results import Result
 from .sources import open_study
 from .store import Group
-from .study import Study
+from .study import Outcomes, Study
 
 ON_THE_EDGE = 1e-3
 
@@ -40,8 +39,10 @@ def optimise(options: OptimiseOptions, pool: Pool, *, progress: bool, always_sav
     finally:
         if progress:
             bar.close()
-    root = _report(options, study, goal, pool, state, record)
-    return Result(root, output.write(store.encode(root)) if output else None)
+    result = Result(_report(options, study, goal, pool, state, record))
+    if output:
+        result._write(output)
+    return result
 
 
 def _goal(options: OptimiseOptions, study: Study) -> Goal:
@@ -71,28 +72,28 @@ def _algorithm(options: OptimiseOptions, study: Study, goal: Goal, pool: Pool) -
     return Evolution(goal, low, high, quick, exact, breeding, options.penalty)
 
 
+def _search_notes(options: OptimiseOptions, goal: Goal, state: SearchState, outcomes: Outcomes) -> list[str]:
+    notes = []
+    edges = [name for name, most in goal.limits.items() if most * (1 - ON_THE_EDGE) <= outcomes[name] <= most]
+    if edges:
+        notes.append(
+            f"The plan has no margin on {' or '.join(edges)}: rounding it, or any error in the inputs, "
+            "may break that limit."
+        )
+    if options.method == "polish" and not state.done:
+        notes.append("The search ran out of --evaluations before it had settled. There may be a better plan.")
+    if state.failures:
+        notes.append(f"{state.failures:,} evaluations failed, and were ranked last.")
+    return notes
+
+
 def _report(
     options: OptimiseOptions, study: Study, goal: Goal, pool: Pool, state: SearchState, record: Record
 ) -> Group:
     assert state.best is not None
     x, variables = state.best.x, study.problem.variables
     outcomes, feasible = study.judge(pool.evaluate(study.problem, x[None])[0]), state.best.standing[0] == 0
-    notes = study.notes(outcomes)
-    if edges := [
-        name
-        for name, limit in goal.limits.items()
-        if feasible and outcomes[name] >= limit * (1 - ON_THE_EDGE)
-    ]:
-        notes.append(
-            f"The plan has no margin on {' or '.join(edges)}: rounding it, or any error in the inputs, may break that limit."
-        )
-    if options.method == "polish" and not state.done:
-        notes.append(
-            "The search ran out of --evaluations before it had settled, so there may be a better plan."
-        )
-    if state.failures:
-        notes.append(f"{state.failures:,} evaluations failed, and were ranked last.")
-
+    notes = study.notes(outcomes) + _search_notes(options, goal, state, outcomes)
     root = describe("optimise", study, pool, outcomes, notes)
     root.attrs.update(
         seed=options.seed,

@@ -13,7 +13,7 @@ def ramp(t: ArrayLike, steepness: float, midpoint: float, low: float, high: floa
 def knots(t: ArrayLike, times: ArrayLike, values: ArrayLike) -> Array:
     """A steep S-shape from each knot to the next, and constant outside them."""
     times, values = np.asarray(times, dtype=float), np.asarray(values, dtype=float)
-    position = np.interp(t, times, np.arange(len(times)))
+    position = np.interp(np.asarray(t, dtype=float), times, np.arange(len(times)))
     i = position.astype(int)
     change = np.diff(values, append=values[-1])[i]
     inside = values[i] + change / (1 + np.exp(-16 * (position - i - 0.5)))

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .pool import Scorer
-from .problem import Array, Goal, logarithmic
+from .problem import Array, Goal, log_unit
 
 DIFFERENCE = 1e-7  # of a variable's range
 # SLSQP ends a hair to either side of a limit, so it aims inside: further, each time that was too little.
 MARGINS = (1e-7, 1e-5, 1e-3)
+LOG_OF_A_FAILURE = 1e3  # above that of any number, so that the line search backs away
 
 
 class _Stop(Exception):
@@ -32,7 +33,7 @@ class Descent:
         self.evaluations = 0
         self.standing = (np.inf, np.inf)
         self.x, self.score = high, np.full(len(goal.outcomes), np.nan)
-        self._sizes = np.ones(len(goal.outcomes))
+        self._unit = np.ones(1)  # of the objective
         self._logs: dict[bytes, Array] = {}
         self._jacobians: dict[bytes, Array] = {}
 
@@ -88,7 +89,7 @@ class Descent:
 
     def _logarithms(self, scores: Array) -> Array:
         """The objective's logarithm, then each limit's excess. On this scale all slopes are alike."""
-        logs = logarithmic(scores, self._sizes)
+        logs = np.arcsinh(scores / self._unit)
         logs[..., 1:] = self.goal.excess(scores)
         return logs
 
@@ -96,7 +97,7 @@ class Descent:
         if self.evaluations + len(Z) > self.budget:
             raise _Stop
         self.evaluations += len(Z)
-        return np.clip(self.low + Z * (self.high - self.low), self.low, self.high)
+        return (self.low + Z * (self.high - self.low)).clip(self.low, self.high)
 
     def _log_score(self, z: Array) -> Array:
         key = z.tobytes()
@@ -106,12 +107,11 @@ class Descent:
             X = self._plans(z[None])
             score = self.values(X)[0]
             if not self._logs:
-                self._sizes[0] = score[0]
+                self._unit = log_unit(score[:1])
             if (standing := self.goal.standing(score)) < self.standing:
                 self.standing, self.x, self.score = standing, X[0], score
-            self._logs[key] = np.nan_to_num(
-                self._logarithms(score), nan=1e3, posinf=1e3
-            )  # back away from a failure
+            failed = standing[0] == np.inf
+            self._logs[key] = np.full(len(score), LOG_OF_A_FAILURE) if failed else self._logarithms(score)
         return self._logs[key]
 
     def _jacobian(self, z: Array) -> Array:

@@ -11,7 +11,7 @@ from pymoo.operators.sampling.lhs import sampling_lhs
 
 from .problem import Array
 
-_ZERO, _ONE = np.zeros(1), np.ones(1)
+_ALWAYS, _HALF = np.ones((1, 1)), np.full((1, 1), 0.5)
 
 
 @dataclass(frozen=True)
@@ -32,39 +32,45 @@ def breed(
     X: Array, cost: Array, n: int, low: Array, high: Array, settings: Breeding, rng: Generator
 ) -> Array:
     """`n` children of the population `X`."""
-    parents = X[tournament(cost, n + n % 2, rng)]
+    parents = X.take(tournament(cost, n + n % 2, rng), axis=0)
     return mutate(cross(parents, low, high, settings, rng)[:n], low, high, settings, rng)
 
 
 def tournament(cost: Array, n: int, rng: Generator) -> NDArray[np.int64]:
     """`n` winners, each the better of two members drawn with replacement."""
-    first, second = rng.integers(len(cost), size=(2, n))
+    first, second = (rng.random((2, n)) * len(cost)).astype(np.int64)
     return np.where(cost[first] <= cost[second], first, second)
 
 
-def cross(parents: Array, low: Array, high: Array, settings: Breeding, rng: Generator) -> Array:
-    """Simulated binary crossover (Deb and Agrawal 1995) of the first half with the second."""
-    pairs = parents.reshape(2, -1, len(low))
-    column = (pairs.shape[1], 1)
-    probability = (
-        rng.random(column) < settings.crossover_probability
-    ) * settings.crossover_variable_probability
-    eta, swap = np.full(column, settings.crossover_eta), np.full(column, 0.5)
-    children: Array = cross_sbx(pairs, low, high, eta, probability, swap, random_state=rng)
-    return children.reshape(parents.shape)
+# pymoo's operators have no probability for a pair, loop in Python for "at least one", and spend most of
+# their time on values that stay as they are. So values are picked here, and handed over as one long row.
+
+
+def cross(X: Array, low: Array, high: Array, settings: Breeding, rng: Generator) -> Array:
+    """Simulated binary crossover (Deb and Agrawal 1995) of the first half of `X` with the second, in place."""
+    n, d = len(X) // 2, len(low)
+    chance = (rng.random((n, 1)) < settings.crossover_probability) * settings.crossover_variable_probability
+    picked = (rng.random((n, d)) < chance).ravel().nonzero()[0]
+    places, variable = np.array([[picked], [picked + n * d]]), picked % d
+    eta = np.array([[settings.crossover_eta]], dtype=float)
+    X.put(
+        places,
+        cross_sbx(X.take(places), low[variable], high[variable], eta, _ALWAYS, _HALF, random_state=rng),
+    )
+    return X
 
 
 def mutate(X: Array, low: Array, high: Array, settings: Breeding, rng: Generator) -> Array:
     """Bounded polynomial mutation (Deb and Goyal 1996) of at least one variable of each row, in place."""
-    chosen = rng.random(X.shape) < settings.mutation_probability
-    spared = np.flatnonzero(~chosen.any(axis=1))
-    chosen[spared, rng.integers(X.shape[1], size=len(spared))] = True
-    # pymoo's own "at least once" loops in Python, so it gets just the chosen values, on [0, 1].
-    row, variable = chosen.nonzero()
-    low, high, n = low[variable], high[variable], len(row)
-    unit = ((X[row, variable] - low) / (high - low))[:, None]
-    moved = mut_pm(unit, _ZERO, _ONE, np.full(n, settings.mutation_eta), np.ones(n), False, random_state=rng)
-    X[row, variable] = np.minimum(low + moved[:, 0] * (high - low), high)
+    draws = rng.random(X.shape)
+    chosen = draws < settings.mutation_probability
+    chosen[np.arange(len(X)), draws.argmin(axis=1)] = True  # already chosen, unless none was
+    picked = chosen.ravel().nonzero()[0]
+    variable, eta = picked % len(low), np.array([settings.mutation_eta], dtype=float)
+    X.put(
+        picked,
+        mut_pm(X.take(picked)[None], low[variable], high[variable], eta, _ALWAYS[0], False, random_state=rng),
+    )
     return X
 
 

@@ -33,9 +33,9 @@ def bounds(problem: Problem) -> tuple[Array, Array]:
     return low, high
 
 
-def logarithmic(y: Array, size: Array) -> Array:
-    """log(y) plus a constant for y near `size` or above it, yet defined at and below zero."""
-    return np.arcsinh(y / np.where(size == 0, 1.0, 1e-4 * np.abs(size)))
+def log_unit(size: Array) -> Array:
+    """arcsinh(y / unit) is log(y) plus a constant for y of about this size, yet is defined at and below 0."""
+    return np.where(size == 0, 1.0, 1e-4 * np.abs(size))
 
 
 @dataclass(frozen=True)
@@ -54,12 +54,20 @@ class Goal:
     def maxima(self) -> Array:
         return np.array(list(self.limits.values()), dtype=float)
 
+    @cached_property
+    def _units(self) -> Array:
+        return log_unit(self.maxima)
+
+    @cached_property
+    def _log_maxima(self) -> Array:
+        return np.arcsinh(self.maxima / self._units)
+
     def feasible(self, scores: Array) -> NDArray[np.bool_]:
         return (scores[..., 1:] <= self.maxima).all(axis=-1) & np.isfinite(scores[..., 0])
 
     def excess(self, scores: Array) -> Array:
         """About log(outcome / limit), for each limit."""
-        return logarithmic(scores[..., 1:], self.maxima) - logarithmic(self.maxima, self.maxima)
+        return np.arcsinh(scores[..., 1:] / self._units) - self._log_maxima
 
     def violation(self, scores: Array) -> Array:
         """How far a plan is from keeping its limits: 0 if it does, infinite if its evaluation failed."""
@@ -69,5 +77,5 @@ class Goal:
 
     def standing(self, score: Array) -> tuple[float, float]:
         """Orders plans: the nearer to feasible, and then the lower, the better."""
-        violation = float(self.violation(score))
+        violation = 0.0 if self.feasible(score) else float(self.violation(score))
         return violation, float(score[0]) if violation < np.inf else np.inf

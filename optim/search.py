@@ -3,6 +3,7 @@
 Both explore with a `quick` scorer, and take their answer only from an `exact` one. The two may be the same.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -128,7 +129,8 @@ class PolishedEvolution(Evolution):
     """Rounds of evolution, each followed by two descents, until descents stop finding anything better.
 
     One descent starts from the population's best. The other starts from the member furthest from all
-    earlier starts, so that they do not all slide into one valley.
+    earlier starts, so that they do not all slide into one valley. The first round is the Latin hypercube
+    alone, so that even a small budget ends with a polished plan.
     """
 
     penalty: float = 1e100  # multiplied by 1 + violation, so that failing plans are graded
@@ -137,7 +139,7 @@ class PolishedEvolution(Evolution):
     tolerance: float = 1e-4  # the smallest relative gain that counts
 
     def step(self, state: SearchState, budget: int) -> str:
-        if len(state.starts) >= 2 * (state.generation // self.generations):
+        if len(state.starts) >= 2 * math.ceil(state.generation / self.generations):
             return super().step(state, budget)
 
         start, end = self._next_start(state), state.evaluations + budget

@@ -52,20 +52,17 @@ def _origin(baseline: Baseline) -> list[str]:
 
 def _fatality(baseline: Baseline) -> list[str]:
     clinical, notes = baseline.clinical(), []
-    applied = clinical.dying.sum(axis=0)
-    bands = [
-        f"{AGES[a]}{'+' if a == len(AGES) - 1 else f'-{AGES[a] + 4}'} from {clinical.ifr[a]:.2%} to {applied[a]:.2%}"
-        for a in np.flatnonzero(applied < clinical.ifr * (1 - 1e-9))
-    ]
-    cut = f"deaths per infection at ages {', '.join(bands)}"
-    if bands and baseline.capped:
+    asked, applied = clinical.ifr, clinical.dying.sum(axis=0)
+    names = [f"{age}-{age + 4}" for age in AGES[:-1]] + [f"{AGES[-1]}+"]
+    cut = np.flatnonzero(applied < asked * (1 - 1e-9))
+    cuts = ", ".join(f"{names[a]} from {asked[a]:.2%} to {applied[a]:.2%}" for a in cut)
+    if cuts and baseline.capped:
         notes.append(
-            f"The fatality cap binds: only those in hospital can die, which cuts {cut}. --fatality uncapped lifts it."
+            "The fatality cap binds: only those in hospital can die, which cuts deaths per infection "
+            f"at ages {cuts}. --fatality uncapped lifts it."
         )
-    elif bands:
-        notes.append(f"Even uncapped, those ill at home cannot die, which cuts {cut}.")
+    elif cuts:
+        notes.append(f"Even uncapped, those ill at home cannot die, which cuts fatality at ages {cuts}.")
     if not baseline.capped and not isinstance(baseline.origin, WhatIf):
-        notes.append(
-            "The fatality cap is lifted. A fit made with the cap no longer matches the deaths it was fitted to."
-        )
+        notes.append("The fatality cap is lifted. A fit made with the cap no longer matches its data.")
     return notes

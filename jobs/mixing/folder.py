@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...model.mixing.parameters import AGES, TABLE_AGES, day_of
 from ...model.mixing.timeline import Past
@@ -28,7 +29,7 @@ def read_census(path: Path) -> Array:
         raise InputError(
             f"{path}: no band starts at age {missing[0]}. Five-year bands are needed up to 80+ at least."
         )
-    census = np.bincount(np.minimum(ages, TABLE_AGES[-1]) // 5, persons, len(TABLE_AGES))
+    census = np.bincount(np.minimum(ages, TABLE_AGES[-1]) // 5, persons, len(TABLE_AGES)).astype(float)
     for age, count in zip(AGES, np.add.reduceat(census, range(len(AGES))), strict=True):
         if count < 1:
             raise InputError(
@@ -78,7 +79,7 @@ def read_past(mobility_path: Path, schools_path: Path) -> Past:
     return Past(days, 1 + work / 100, 1 + np.sum(others, axis=0) / 300, school_days, opening)
 
 
-def _days(table: Table) -> tuple[Array, Array]:
+def _days(table: Table) -> tuple[Array, NDArray[np.intp]]:
     days = np.array([day_of(date) for date in table.dates(table.column("date"))], dtype=float)
     return np.sort(days), np.argsort(days)
 

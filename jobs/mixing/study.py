@@ -83,7 +83,7 @@ class MixingStudy:
         )
         return {
             "day": days,
-            "date": [date_of(day) for day in days],
+            "date": [date_of(day) for day in days.tolist()],
             **dict(zip(DAILY, daily.T, strict=True)),
             "phase": phase,
         }
@@ -97,6 +97,6 @@ class MixingStudy:
         ]
         if (detection := self.problem.clinical.detection(days).min()) < LEAST_DETECTION:
             raise InputError(
-                f"detection_start and detection_end give a detection of {detection:.2g} at release. It must be "
-                f"at least {LEAST_DETECTION:g}, because the herd test imports five diagnosed cases a day."
+                f"detection_start and detection_end give a detection of {detection:.2g} at release. "
+                f"It must be at least {LEAST_DETECTION:g}, because the herd test imports diagnosed cases."
             )

@@ -50,7 +50,7 @@ def date(cell: str, *, day_first: bool) -> datetime.date | None:
 
 
 def first_age(cell: str) -> int | None:
-    """The age at which a band starts: 5 for `5-9`, `[5,10)`, `05_09`, and the `05-Sep` that Excel makes of it."""
+    """Where a band starts: 5 for `5-9`, `[5,10)`, `05_09`, and the `05-Sep` that Excel makes of it."""
     numbers = [int(digits) for digits in re.findall(r"\d{1,9}", cell)]
     if months := _months(cell):
         numbers += months

@@ -50,9 +50,8 @@ class Plans:
             )
         X = self._by_name(variables) if self.columns else self.matrix
         if X.ndim != 2 or X.shape[1] != len(variables) or not len(X):
-            raise InputError(
-                f"{self.option}: a plan has {len(variables)} values ({', '.join(variables)}), but got {X.shape[-1] if len(X) else 'none'}"
-            )
+            needed = f"{len(variables)} values ({', '.join(variables)})"
+            raise InputError(f"{self.option}: a plan has {needed}, but got {X.shape[-1] if len(X) else 0}")
         for values, (name, (low, high)) in zip(X.T, variables.items(), strict=True):
             for row in np.flatnonzero(~((low <= values) & (values <= high))):
                 place = f"{self.option}, plan {row + 1}" if len(X) > 1 else self.option

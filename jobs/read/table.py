@@ -155,10 +155,12 @@ def read_table(path: Path, likeness: Callable[[Sequence[str]], int], wanted: str
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1  # on which the next row starts: a quoted cell may span several
     try:
         for found in reader:
             row = [cell.strip() for cell in found]
             if any(row) and not (row[0].startswith("#") and not any(row[1:])):
-                yield Row(reader.line_num, row)
+                yield Row(line, row)
+            line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}. Is a quotation mark left open?") from None
+        raise InputError(f"{path}, line {line}: {error}. Is a quotation mark left open?") from None

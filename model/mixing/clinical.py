@@ -88,5 +88,14 @@ class Clinical:
         """What the kernels need, a row a quantity."""
         shares = self.shares(0)  # detection moves persons only between strata in which nobody dies
         fatal = np.divide(self.dying, shares, out=np.zeros_like(shares), where=shares > 0)
-        by_row = [self.beta_sus, self.sym, self.hosp, self.alpha, self.nu, *self.gamma, *self.delta, *fatal]
+        by_row: list[ArrayLike] = [
+            self.beta_sus,
+            self.sym,
+            self.hosp,
+            self.alpha,
+            self.nu,
+            *self.gamma,
+            *self.delta,
+            *fatal,
+        ]
         return np.array(np.broadcast_arrays(*by_row, self.years_lost, fixed.ELDERLY), dtype=float)

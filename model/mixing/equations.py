@@ -67,18 +67,17 @@ def _derivative(y: Rows, clinical: Rows, C: Rows, m: Vec, detection: float, dy: 
         clinical + FATAL,
     )
     p = strata(clinical[SYM], clinical[HOSP], detection)
-    dy[P], dy[P + 1], dy[P + 2], dy[P + 3], dy[P + 4] = p
 
     infectious, recoveries = splat(0.0), splat(0.0)
     for c in range(5):
         infectious += W_P * y[P + c] + W_I[c] * y[I + c] + W_L[c] * y[L + c]
         recoveries += (1 - f[c]) * delta[c] * y[L + c]
-        dy[P + c] = dy[P + c] * alpha * y[E] - nu * y[P + c]
+        dy[P + c] = p[c] * alpha * y[E] - nu * y[P + c]
         dy[I + c] = nu * y[P + c] - gamma[c] * y[I + c]
         dy[L + c] = gamma[c] * y[I + c] - delta[c] * y[L + c]
 
     force = clinical[BETA_SUS] * m * matvec(C, m / alive(y) * infectious)
-    dy[S] = -1 * force * y[S]
+    dy[S] = 0 - force * y[S]
     dy[E] = force * y[S] - alpha * y[E]
     dy[R] = recoveries
 

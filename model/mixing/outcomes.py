@@ -63,6 +63,9 @@ def herd_ratio(highest_later: float, at_test: float) -> float:
 @kernel
 def evaluate(
     plans: Array,
+    out: Array,
+    daily: Array,
+    at_release: Array,
     start: Array,
     table: Array,
     contacts: Array,
@@ -71,9 +74,6 @@ def evaluate(
     release: int,
     transmission: Array,
     population: Array,
-    daily: Array,
-    at_release: Array,
-    out: Array,
 ) -> None:
     """Fill `out` (n, 8) for `plans` (n, 19). Day 0 is the eve of the decision, and `release` counts from it.
 

@@ -38,8 +38,11 @@ class Policy:
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
         Y = np.empty((len(X), len(outcomes.OUTCOMES)))
-        room = np.empty((len(self.timeline.steps) + 1, len(DAILY))), np.empty((1, COMPARTMENTS, LANES))
-        outcomes.evaluate(self.factors(X), *self._kernel_arguments, *room, Y)
+        daily, state = (
+            np.empty((len(self.timeline.steps) + 1, len(DAILY))),
+            np.empty((1, COMPARTMENTS, LANES)),
+        )
+        outcomes.evaluate(self.factors(X), Y, daily, state, *self._kernel_arguments)
         Y[~np.isfinite(Y).all(axis=1)] = np.nan
         return Y
 

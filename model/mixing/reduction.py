@@ -27,13 +27,13 @@ class ReducedPolicy:
     def __init__(self, policy: Policy, outcomes: tuple[str, ...]) -> None:
         self.policy, self.variables, self.outcomes = policy, policy.variables, outcomes
         self._columns = np.array([OUTCOMES.index(name) for name in outcomes])
-        self._tables = tuple(map(aligned, _tables(policy)))
-        wanted = np.isin(OUTCOMES, outcomes)
-        self._settings = (policy.calendar.release - policy.calendar.start, policy.by == "age", wanted)
+        self._tables: tuple[Any, ...] = tuple(map(aligned, _tables(policy)))
+        release, wanted = policy.calendar.release - policy.calendar.start, np.isin(OUTCOMES, outcomes)
+        self._settings: tuple[Any, ...] = (release, policy.by == "age", wanted)
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
         Y = np.empty((len(X), len(OUTCOMES)))
-        renewal.evaluate(self.policy.factors(X), *self._tables, *self._settings, Y)
+        renewal.evaluate(self.policy.factors(X), Y, *self._tables, *self._settings)
         return Y.take(self._columns, axis=1)
 
     def is_close(self) -> bool:

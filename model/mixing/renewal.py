@@ -78,6 +78,7 @@ def _transmission(contacts: Rows, beta_sus: Vec, m: Vec, g: tuple[float, float, 
 @kernel
 def evaluate(
     plans: Array,
+    out: Array,
     constants: Array,
     blocks: Array,
     infectious_earlier: Array,
@@ -87,7 +88,6 @@ def evaluate(
     release: int,
     by_age: bool,
     wanted: NDArray[np.bool_],
-    out: Array,
 ) -> None:
     """Fill `out` (n, 8) for `plans` (n, 19). The costlier outcomes are worked out only if `wanted`."""
     table, C, zero, usual = rows(constants), rows(contacts), splat(0.0), (1.0, 1.0, 1.0)

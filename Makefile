@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+RANKS ?= 2
+ARGS ?= --country Belgium
+BENCHMARKS = kernel breeding ranks time_to_optimum footprint
+
+IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
+
+.PHONY: run test test-oldest lint bench
+
+run: $(VENV)/run.stamp
+	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
+
+test: $(VENV)/dev.stamp
+	$(IN_VENV) pytest
+
+# The same tests, with every dependency at the lower bound that setup.cfg states. Needs Python 3.11 or 3.12.
+test-oldest: $(VENV)-oldest/dev.stamp
+	PATH="$(abspath $(VENV))-oldest/bin:$$PATH" pytest
+
+# mypy finds the package through a folder in which `epimix` is the checkout.
+lint: $(VENV)/dev.stamp
+	$(IN_VENV) ruff check .
+	$(IN_VENV) ruff format --check .
+	mkdir -p $(VENV)/typing && ln -sfn "$(CURDIR)" $(VENV)/typing/epimix
+	cd $(VENV)/typing && MYPYPATH=. ../bin/mypy --config-file epimix/pyproject.toml \
+		-p epimix.model -p epimix.optim -p epimix.jobs
+
+bench: $(VENV)/dev.stamp
+	set -e; for name in $(BENCHMARKS); do $(IN_VENV) python -m benchmarks.$$name $(if $(DATA),--data "$(DATA)"); done
+
+$(VENV)/run.stamp: setup.cfg
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --quiet --editable ".[mpich]"
+	touch $@
+
+$(VENV)/dev.stamp: $(VENV)/run.stamp
+	$(VENV)/bin/python -m pip install --quiet --editable ".[mpich,dev]"
+	touch $@
+
+$(VENV)-oldest/dev.stamp: setup.cfg
+	$(PYTHON) -m venv $(@D)
+	sed -n 's/^ \{1,\}\([A-Za-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' setup.cfg > $(@D)/oldest.txt
+	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/oldest.txt --editable ".[mpich,dev]"
+	touch $@

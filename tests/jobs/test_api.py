@@ -1,0 +1,74 @@
+import inspect
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epimix.jobs
+from epimix.jobs import InputError, cli, evaluate, optimise, simulate
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_the_verbs_chain_and_write_nothing_unasked(folder):
+    best = optimise(data=folder, months=9, limit={"icu_peak": 5000})
+    assert evaluate(best).outcomes.iloc[0].to_dict() == best.outcomes
+    assert evaluate(best, months=3).outcomes.deaths[0] > best.outcomes["deaths"]
+    assert simulate(best).query("phase > 1").deaths.sum() == pytest.approx(best.outcomes["deaths"])
+    assert os.listdir() == ["land"]
+
+
+def test_plans_in_any_python_form(folder):
+    named = {"work": 0.9, "other": 0.5, "school": 0.3}
+    forms = [
+        named,
+        [named],
+        pd.Series(named),
+        pd.DataFrame([named]),
+        [0.5, 0.3, 0.9],
+        np.array([[0.5, 0.3, 0.9]]),
+    ]
+    assert len({evaluate(form, data=folder).outcomes.deaths[0] for form in forms}) == 1
+    sweep = evaluate({"other": [0.2, 0.5], "school": 0.3, "work": 0.9}, data=folder)
+    assert sweep.plans.to_numpy().tolist() == [[0.2, 0.3, 0.9], [0.5, 0.3, 0.9]]
+
+
+def test_bad_input_raises_and_no_feasible_plan_warns(folder):
+    with pytest.raises(InputError, match="Did you mean months"):
+        optimise(data=folder, month=3)
+    with pytest.raises(InputError, match="plan 2: work is 7"):
+        evaluate([[1, 1, 1], [1, 1, 7]], data=folder)
+    with pytest.warns(UserWarning, match="No feasible plan"):
+        assert not optimise(data=folder, by="location", limit={"deaths": 1}).feasible
+
+
+def test_a_name_stays_text_in_a_notebook(folder):
+    shown = optimise(data=folder.rename("<script>"), by="location")._repr_html_()
+    assert "&lt;script&gt;" in shown
+    assert "<script>" not in shown
+
+
+@pytest.mark.parametrize("verb", [optimise, evaluate, simulate])
+def test_keywords_flags_and_the_manual_agree(verb):
+    flags = {option.name for option in cli.epimix.commands[verb.__name__].params} - {"as_json"}
+    assert set(inspect.signature(verb).parameters) - {"comm", "progress"} == flags
+    manual = (ROOT / "docs" / "command-line.md").read_text()
+    assert not {name for name in flags if f"`--{name.replace('_', '-')}" not in manual}
+
+
+def test_every_public_name_exists():
+    assert all(callable(getattr(epimix.jobs, name)) for name in epimix.jobs.__all__)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/results.md"])
+def test_the_python_in_the_docs_runs(page):
+    blocks = [
+        code
+        for code in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)
+        if "mpi4py" not in code
+    ]
+    assert blocks
+    exec("\n".join(blocks), {})

@@ -1,0 +1,52 @@
+import socket
+
+import numpy as np
+import pytest
+
+from epimix.jobs import InputError, countries
+from epimix.jobs.mixing import folder
+from epimix.jobs.mixing.countries import demography, resolve
+from tests.support import ISO, SHIELDING, study
+
+
+def test_all_187_run_offline(monkeypatch):
+    monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("a connection was attempted"))
+    assert len(countries()) == 187
+    for name in countries():
+        what_if = study(country=name)
+        people = what_if.baseline.demography
+        assert people.census.shape == people.life_expectancy.shape == (21,)
+        assert 45 < people.life_expectancy[0] < 90, name
+        assert what_if.quick_problem(("deaths", "herd_ratio")) is not what_if.problem, name
+        shielded = what_if.problem.evaluate(np.array([SHIELDING]))[0, 0]
+        assert 0 < shielded < what_if.unmitigated()["deaths"] < 0.02 * people.census.sum(), name
+
+
+@pytest.mark.parametrize("iso", ISO)
+def test_demography_is_near_that_of_an_earlier_un_revision(pack, iso):
+    people = demography(resolve(iso))
+    np.testing.assert_allclose(
+        people.census[:18], folder.read_census(pack / iso / "population.csv")[:18], rtol=0.15
+    )
+    expected = folder.read_life_expectancy(pack / iso / "life_expectancy.csv")
+    np.testing.assert_allclose(people.life_expectancy, expected, atol=1.5)
+
+
+def test_contacts_are_by_setting_with_the_contacting_band_in_rows():
+    _, _, school, work = contacts = demography("Belgium").contacts
+    assert contacts[:, 15].sum() == pytest.approx(5.0, abs=0.05)
+    assert school[1:4].sum() > 5 * work[1:3].sum()
+    assert work[5:10].sum() > 5 * school[5:10].sum()
+
+
+@pytest.mark.parametrize("given", ["GBR", "gbr", "united kingdom", "United_Kingdom", " UK "])
+def test_spellings(given):
+    assert resolve(given) == resolve("United Kingdom")
+
+
+@pytest.mark.parametrize(
+    ("given", "near"), [("Belgum", "Belgium"), ("Swedn", "Sweden"), ("zealand", "New Zealand")]
+)
+def test_an_unknown_name_gets_near_matches(given, near):
+    with pytest.raises(InputError, match=f"Did you mean {near}"):
+        resolve(given)

@@ -1,0 +1,91 @@
+"""The default method on the study's 48 problems, and on harder ones."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import minimize
+
+from benchmarks.reference import Reference
+from epimix.jobs import evaluate, optimise
+from epimix.model.mixing.reduction import ReducedPolicy
+from tests.support import ISO, study
+
+
+def best_by_restarts(policy, objective, limits, starts):
+    """SciPy alone, with its own finite differences, from the plan of no measures and from random ones."""
+    quick, n = ReducedPolicy(policy, (objective, *limits)), len(policy.variables)
+    scale = np.log([1, *limits.values()])
+
+    def logs(x):
+        return np.log(quick.evaluate(x[None])[0]) - scale
+
+    ends = [
+        minimize(
+            lambda x: logs(x)[0],
+            start,
+            method="SLSQP",
+            bounds=[(0.1, 1)] * n,
+            constraints={"type": "ineq", "fun": lambda x: -logs(x)[1:]},
+        ).x
+        for start in [np.ones(n), *np.random.default_rng(0).uniform(0.1, 1, (starts, n))]
+    ]
+    return min(np.exp(logs(x)[0]) for x in ends if logs(x)[1:].max() < 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
+@pytest.mark.parametrize(("iso", "by", "months"), list(itertools.product(ISO, ["age", "location"], [6, 12])))
+def test_the_published_problems(pack, iso, by, months):
+    options = {"data": pack / iso, "by": by, "months": months, "yll_weights": "published"}
+    policy = study(**options).problem
+    published = pd.read_csv(pack / "published_plans.csv").query(
+        "iso3 == @iso and mode == @by and months == @months"
+    )
+    theirs = evaluate(published, **options).outcomes.query("herd_ratio <= 1.0002")
+    for objective in ("deaths", "yll"):
+        results = [optimise(minimise=objective, seed=seed, **options) for seed in (0, months + len(by))]
+        best = min([best_by_restarts(policy, objective, {"herd_ratio": 1}, starts=3), *theirs[objective]])
+        for result in results:
+            assert result.feasible
+            assert result.outcomes[objective] <= 1.003 * best
+        tight = Reference(policy.baseline, by, months).outcomes(list(results[1].plan.values()))
+        assert tight["herd_ratio"] <= 1.0002
+        assert tight["deaths"] == pytest.approx(results[1].outcomes["deaths"], rel=1e-4)
+
+
+@pytest.mark.parametrize(("by", "deaths"), [("age", 4550), ("location", 11708)])
+def test_belgium(pack, by, deaths):
+    assert optimise(data=pack / "BEL", by=by).outcomes["deaths"] == pytest.approx(deaths, abs=1)
+
+
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
+@pytest.mark.parametrize(
+    ("options", "objective", "limits"),
+    [
+        ({}, "deaths", {"herd_ratio": 1}),
+        ({"herd": "strict", "months": 9}, "yll", {"r_eff": 1}),
+        (
+            {"months": 12, "limit": {"hospital_peak": 4800}},
+            "deaths",
+            {"herd_ratio": 1, "hospital_peak": 4800},
+        ),
+        ({"herd": "none", "limit": {"deaths": 9000}}, "social_cost", {"deaths": 9000}),
+    ],
+)
+def test_other_goals_on_a_what_if(options, objective, limits):
+    result = optimise(country="Belgium", minimise=objective, **options)
+    policy = study(country="Belgium", months=options.get("months")).problem
+    assert all(result.outcomes[name] <= limit for name, limit in limits.items())
+    with np.errstate(divide="ignore", invalid="ignore"):  # no measures have no social cost
+        assert result.outcomes[objective] <= 1.003 * best_by_restarts(policy, objective, limits, starts=5)
+
+
+def test_the_studys_method_only_evolves_and_its_plan_holds_up(folder):
+    result = optimise(data=folder, by="location", method="study", evaluations=12_600)
+    assert (result.evaluations, result.timing["polishing"]) == (12_600, 0)
+    tight = Reference(study(data=folder).baseline, "location", 6).outcomes(list(result.plan.values()))
+    assert tight["herd_ratio"] <= 1.0002
+    assert result.outcomes["deaths"] == pytest.approx(
+        optimise(data=folder, by="location").outcomes["deaths"], rel=0.01
+    )

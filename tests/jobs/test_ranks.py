@@ -1,0 +1,113 @@
+"""The command and the API on real MPI ranks."""
+
+import json
+import os
+import signal
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from epimix.jobs import load
+from tests.support import edit, finish, launch, start
+
+
+def essence(path):
+    result = load(path)
+    history = result.history.drop(columns="seconds")
+    return (
+        result.plan,
+        result.outcomes,
+        result.evaluations,
+        result.population.to_numpy().tobytes(),
+        history.to_numpy().tobytes(),
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "counts"),
+    [((), (2, 5, 18)), (("--method=study", "--by=location", "--evaluations=3000"), (2, 5))],
+)
+def test_results_are_bit_equal_on_any_number_of_ranks(folder, flags, counts):
+    for ranks in (None, *counts):
+        done = launch("epimix", "optimise", "--data", folder, *flags, "--out", f"{ranks}.h5", ranks=ranks)
+        assert done.returncode == 0, done.stderr
+        assert done.stdout.count("Saved to") == 1
+        assert f"on {ranks or 1} rank" in done.stdout
+        assert essence(f"{ranks}.h5") == essence("None.h5")
+
+
+def test_evaluate_on_more_ranks_than_plans(folder, epimix):
+    Path("plans.csv").write_text("other,school,work\n1,1,1\n0.5,0.2,0.9\n")
+    flags = ("evaluate", "--data", folder, "--plans", "plans.csv", "--json")
+    assert json.loads(launch("epimix", *flags, ranks=3).stdout) == epimix(*flags).json()
+
+
+@pytest.mark.parametrize("flags", [("--seed", "1"), ("--out", "nowhere/r.h5"), ("--no-such-flag",)])
+def test_bad_input_gets_one_message_and_exit_2(folder, flags):
+    edit(folder / "population.csv", "5-9,5,", "5-9,5,-")
+    done = launch("epimix", "optimise", "--data", folder, *flags, ranks=3)
+    assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
+    assert os.listdir() == ["land"]
+
+
+def test_no_feasible_plan_exits_3(folder):
+    assert (
+        launch(
+            "epimix", "optimise", "--data", folder, "--by=location", "--limit=deaths=1", ranks=2
+        ).returncode
+        == 3
+    )
+
+
+@pytest.mark.parametrize(
+    ("environment", "words"),
+    [
+        (
+            {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"},
+            "srun started 4 ranks, but the MPI library (MPICH",
+        ),
+        ({"OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0"}, "does not match"),
+        ({"PMI_SIZE": "2", "PMI_RANK": "0", "MPI4PY_LIBMPI": "absent.so"}, "no MPI library could be loaded"),
+    ],
+)
+def test_a_launcher_that_does_not_match_is_refused(folder, environment, words):
+    """These are the variables that such launchers leave to a process which MPI cannot join to the others."""
+    done = launch("epimix", "optimise", "--data", folder, **environment)
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    assert words in done.stderr
+    assert os.listdir() == ["land"]
+
+
+@pytest.mark.parametrize("ranks", [None, 2])
+def test_ctrl_c_ends_a_search_with_no_traceback(folder, ranks):
+    job = start(
+        "epimix", "optimise", "--data", folder, "--method=study", "--evaluations=1000000000", ranks=ranks
+    )
+    assert "plans" in job.stderr.readline()
+    children = psutil.Process(job.pid).children(recursive=True)
+    job.send_signal(signal.SIGINT)
+    done = finish(job, timeout=30)
+    assert done.returncode != 0
+    assert "interrupted" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert not psutil.wait_procs(children, timeout=10)[1] or all(
+        p.status() == "zombie" for p in children if p.is_running()
+    )
+    assert os.listdir() == ["land"]
+
+
+def test_the_api_shares_its_work_over_a_communicator(folder):
+    script = f"""
+from mpi4py import MPI
+from epimix.jobs import InputError, optimise
+result = optimise(data={str(folder)!r}, comm=MPI.COMM_WORLD)
+assert result.plan == optimise(data={str(folder)!r}).plan and "on 2 ranks" in repr(result)
+try:
+    optimise(data="nowhere", comm=MPI.COMM_WORLD)
+except InputError:
+    print("refused")
+"""
+    done = launch(sys.executable, "-m", "mpi4py", "-c", script, ranks=2)
+    assert (done.returncode, done.stdout.count("refused")) == (0, 2), done.stderr

@@ -1,0 +1,118 @@
+"""Inputs and launchers that several test files use."""
+
+import datetime
+import functools
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from epimix.jobs.mixing import countries
+from epimix.jobs.options import Options
+from epimix.jobs.sources import open_study
+
+ISO = ("BEL", "FRA", "ITA", "ESP", "SWE", "GBR")
+BANDS = [f"{age}-{age + 4}" for age in range(0, 75, 5)] + ["75+"]
+AGE_FACTORS = [f"age_{age}" for age in range(0, 80, 5)]
+SHIELDING = [1.0] * 10 + [0.1] * 6
+ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+if sys.platform == "linux":
+    ENVIRONMENT |= dict.fromkeys(["HYDRA_IFACE", "FI_TCP_IFACE", "UCX_NET_DEVICES"], "lo")
+
+# Made up, and fitted to nothing.
+PARAMETERS = {
+    "transmission_probability": 0.028,
+    "seed_day": 30.4,
+    "incubation_days": 4.5,
+    "active_days": 5.5,
+    "symptomatic_multiplier": 1.1,
+    "hospital_multiplier": 0.9,
+    "ifr_multiplier": 2.0,
+    "detection_start": 0.1,
+    "detection_end": 0.6,
+    "detection_shape": 0.04,
+    "detection_midpoint_day": 160.0,
+    "distancing_max": 0.3,
+    "distancing_midpoint_day": 90.0,
+    "distancing_retained": 0.7,
+    "distancing_fade_midpoint_day": 200.0,
+    "elderly_reduction": 0.25,
+}
+
+
+@functools.cache
+def belgium():
+    return countries.demography("Belgium")
+
+
+def write_folder(path):
+    """The built-in Belgium, with a made-up past."""
+    path.mkdir()
+
+    def write(name, header, rows):
+        (path / name).write_text("".join(",".join(map(str, row)) + "\n" for row in [header, *rows]))
+
+    ages, people = range(0, 105, 5), belgium()
+    bands = [f"{age}-{age + 4}" for age in ages[:-1]] + ["100+"]
+    census = zip(bands, ages, people.census.astype(int), strict=True)
+    write("population.csv", ["age_group", "age_start", "population"], census)
+    write("life_expectancy.csv", ["age", "life_expectancy"], zip(ages, people.life_expectancy, strict=True))
+    for setting, matrix in zip(["home", "other", "school", "work"], people.contacts, strict=True):
+        rows = ([band, *row] for band, row in zip(BANDS, matrix, strict=True))
+        write(f"contacts_{setting}.csv", ["age_group", *BANDS], rows)
+    change = np.interp(np.arange(240), [25, 32, 90, 150], [0, -65, -55, -20]).round().astype(int)
+    dates = [datetime.date(2020, 2, 15) + datetime.timedelta(days=day) for day in range(240)]
+    write(
+        "mobility.csv",
+        ["date", "retail_and_recreation", "grocery_and_pharmacy", "transit_stations", "workplaces"],
+        zip(dates, change, change // 2, change - 5, change + 3, strict=True),
+    )
+    write(
+        "schools.csv",
+        ["date", "opening"],
+        [["2020-03-15", 1], ["2020-03-17", 0.1], ["2020-08-30", 0.1], ["2020-09-02", 1]],
+    )
+    (path / "parameters.toml").write_text(
+        "".join(f"{name} = {value}\n" for name, value in PARAMETERS.items())
+    )
+    return path
+
+
+def study(**options):
+    return open_study(Options.parse(options))
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new, 1))
+
+
+def start(*words, ranks=None, **environment):
+    launcher = ["mpirun", "-n", str(ranks)] if ranks else []
+    return subprocess.Popen(
+        [*launcher, *map(str, words)],
+        env=ENVIRONMENT | environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
+
+
+def finish(job, timeout=240):
+    try:
+        out, err = job.communicate(timeout=timeout)
+    except subprocess.TimeoutExpired:
+        os.killpg(job.pid, signal.SIGKILL)
+        raise
+    return subprocess.CompletedProcess(job.args, job.returncode, out, err)
+
+
+def launch(*words, ranks=None, timeout=240, **environment):
+    """Run a real process, or real MPI ranks. One that hangs is killed, and fails the test."""
+    return finish(start(*words, ranks=ranks, **environment), timeout)
