@@ -1,4 +1,4 @@
-"""All 288 states in plain Numba loops, by Runge-Kutta at one day: a careful first compiled version."""
+"""All 288 states in plain Numba loops, by Runge-Kutta at one day."""
 
 import numpy as np
 from numba import njit
@@ -31,7 +31,8 @@ class Loops:
 
 @njit(fastmath=True, error_model="numpy", inline="always")
 def _rates(y, K, p, imports, alpha, nu, gamma, delta, f, work, dy):
-    work[:] = 0.0
+    for a in range(16):
+        work[0, a] = work[1, a] = work[2, a] = 0.0
     for row in range(18):
         for a in range(16):
             work[0, a] += y[row, a]

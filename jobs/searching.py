@@ -82,6 +82,11 @@ def _search_notes(options: OptimiseOptions, goal: Goal, state: SearchState, outc
         )
     if options.method == "polish" and not state.done:
         notes.append("The search ran out of --evaluations before it had settled. There may be a better plan.")
+    if options.method == "study" and state.standing[0] > 0:
+        notes.append(
+            "The study's flat penalty gives no direction until chance finds a feasible plan, and often it "
+            "never does. One may still exist: try the default method, or another --seed."
+        )
     if state.failures:
         notes.append(f"{state.failures:,} evaluations failed, and were ranked last.")
     return notes

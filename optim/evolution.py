@@ -47,7 +47,7 @@ def tournament(cost: Array, n: int, rng: Generator) -> NDArray[np.int64]:
 
 
 def cross(X: Array, low: Array, high: Array, settings: Breeding, rng: Generator) -> Array:
-    """Simulated binary crossover (Deb and Agrawal 1995) of the first half of `X` with the second, in place."""
+    """Simulated binary crossover (Deb and Agrawal 1995) of one half of `X` with the other, in place."""
     n, d = len(X) // 2, len(low)
     chance = (rng.random((n, 1)) < settings.crossover_probability) * settings.crossover_variable_probability
     picked = (rng.random((n, d)) < chance).ravel().nonzero()[0]

@@ -51,6 +51,8 @@ def date(cell: str, *, day_first: bool) -> datetime.date | None:
 
 def first_age(cell: str) -> int | None:
     """Where a band starts: 5 for `5-9`, `[5,10)`, `05_09`, and the `05-Sep` that Excel makes of it."""
+    if (value := number(cell, ".")) is not None and value.is_integer() and value >= 0:
+        return int(value)
     numbers = [int(digits) for digits in re.findall(r"\d{1,9}", cell)]
     if months := _months(cell):
         numbers += months

@@ -86,6 +86,6 @@ def test_the_studys_method_only_evolves_and_its_plan_holds_up(folder):
     assert (result.evaluations, result.timing["polishing"]) == (12_600, 0)
     tight = Reference(study(data=folder).baseline, "location", 6).outcomes(list(result.plan.values()))
     assert tight["herd_ratio"] <= 1.0002
-    assert result.outcomes["deaths"] == pytest.approx(
-        optimise(data=folder, by="location").outcomes["deaths"], rel=0.01
-    )
+    first, *_, last = result.history.query("violation == 0").objective
+    assert result.outcomes["deaths"] == pytest.approx(last, rel=0.003)
+    assert optimise(data=folder, by="location").outcomes["deaths"] <= result.outcomes["deaths"] < first

@@ -43,6 +43,7 @@ SAVED_AS = {
     "French grouping": by_cell(lambda cell: grouped("\u202f")(cell.replace(".", ",")), ";"),
     "English grouping": by_cell(lambda cell: f'"{grouped(",")(cell)}"'),
     "quoted decimal commas": by_cell(lambda cell: f'"{cell.replace(".", ",")}"'),
+    "exponents": by_cell(lambda cell: f"{int(cell):.9E}" if cell.isdigit() else cell),
     "tabs": by_cell(str, "\t"),
     "spaces": by_cell(str, "   "),
     "stray spaces and capitals": by_cell(lambda cell: f"  {cell.upper().replace('_', ' ')} "),
