@@ -56,7 +56,7 @@ def test_keywords_flags_and_the_manual_agree(verb):
     flags = {option.name for option in cli.epimix.commands[verb.__name__].params} - {"as_json"}
     assert set(inspect.signature(verb).parameters) - {"comm", "progress"} == flags
     manual = (ROOT / "docs" / "command-line.md").read_text()
-    assert not {name for name in flags if f"`--{name.replace('_', '-')}" not in manual}
+    assert flags <= {name.replace("-", "_") for name in re.findall(r"--([\w-]+)", manual)}
 
 
 def test_every_public_name_exists():
