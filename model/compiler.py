@@ -29,7 +29,11 @@ OPTIONS = {"error_model": "numpy", "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function on its first call, or fetch it from the cache."""
+    """Compile a function on its first call from Python, or fetch it from the cache.
+
+    It must call only `inline` functions. A kernel called by another would be compiled twice, perhaps
+    rounding differently, and which copy ran would depend on the order in which a rank loaded them.
+    """
     dispatcher = numba.njit(**OPTIONS)(function)
     dispatcher._cache = _Cache(f"{function.__module__}.{function.__qualname__}")
     return cast(Function, dispatcher)

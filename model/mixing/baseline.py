@@ -8,7 +8,7 @@ from ..simd import LANES, Array, aligned, pack
 from . import parameters as fixed
 from .clinical import Clinical
 from .demography import Demography
-from .equations import DAILY, integrate
+from .equations import DAILY, trajectory
 from .parameters import COMPARTMENTS, E, I, L, P, Parameters, R, S, WhatIf
 from .timeline import Past, Timeline, phase_1
 
@@ -71,7 +71,9 @@ def run(
     days = len(timeline.steps) + 1
     daily, states = np.empty((days, len(DAILY))), np.empty((days, COMPARTMENTS, LANES))
     contacts = aligned(pack(demography.significant_contacts))
-    integrate(aligned(start), aligned(clinical.table()), contacts, *timeline, aligned(plan), daily, 0, states)
+    trajectory(
+        aligned(start), aligned(clinical.table()), contacts, *timeline, aligned(plan), daily, 0, states
+    )
     return daily, states
 
 

@@ -110,7 +110,7 @@ def _read(y: Rows, clinical: Rows, imported_cases: float, out: Array) -> None:
     out[SEROPREVALENCE] = total(y[R]) / total(alive(y))
 
 
-@kernel
+@inline
 def integrate(
     start: Array,
     table: Array,
@@ -176,3 +176,6 @@ def integrate(
                     for row in range(COMPARTMENTS):
                         y[row] = trial[row] = update[row] = update[row] + weight * dy[row]
             step += 1
+
+
+trajectory = kernel(integrate)

@@ -4,8 +4,8 @@ import json
 import os
 import signal
 import sys
-from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
@@ -38,8 +38,10 @@ def test_results_are_bit_equal_on_any_number_of_ranks(folder, flags, counts):
         assert essence(f"{ranks}.h5") == essence("None.h5")
 
 
-def test_evaluate_on_more_ranks_than_plans(folder, epimix):
-    Path("plans.csv").write_text("other,school,work\n1,1,1\n0.5,0.2,0.9\n")
+@pytest.mark.parametrize("plans", [2, 60])
+def test_evaluate_is_bit_equal_on_workers(folder, epimix, plans):
+    X = np.random.default_rng(0).uniform(0.1, 1, (plans, 3))
+    np.savetxt("plans.csv", X, delimiter=",", header="other,school,work")
     flags = ("evaluate", "--data", folder, "--plans", "plans.csv", "--json")
     assert json.loads(launch("epimix", *flags, ranks=3).stdout) == epimix(*flags).json()
 
