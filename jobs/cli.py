@@ -90,7 +90,9 @@ def _verb(schema: type[Options], example: str) -> Callable[[Callable[..., int]],
     return command
 
 
-@_verb(OptimiseOptions, "mpirun -n 2 epimix optimise --country Belgium --limit hospital_peak=4000")
+@_verb(
+    OptimiseOptions, "mpirun -n 2 epimix optimise --country Belgium --months 12 --limit hospital_peak=4800"
+)
 def optimise(options: OptimiseOptions, as_json: bool) -> int:
     """Find the best plan, print it, and write an HDF5 result."""
     from . import searching

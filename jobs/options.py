@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import textwrap
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -27,7 +28,7 @@ def _pairs(value: Any) -> Any:
 
 
 def _named(value: Any) -> Any:
-    if isinstance(value, str) and (not value or "\0" in value):
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in os.fspath(value):
         raise ValueError("should be a path")
     return value
 
@@ -90,7 +91,7 @@ class Options(BaseModel):
         rule = ", ".join(cause) if fault["type"] == "literal_error" else cause[0]
         rule = "should be a date, YYYY-MM-DD" if fault["type"].startswith("date") else rule
         got = " ".join(map(str, fault["input"])) if isinstance(fault["input"], tuple) else fault["input"]
-        raise InputError(f"{' '.join([flag(name), *inner])} {rule}, got {got!r}")
+        raise InputError(f"{' '.join([flag(name), *inner])} {rule}, got {textwrap.shorten(repr(got), 60)}")
 
 
 class OptimiseOptions(Options):
@@ -115,7 +116,7 @@ class OptimiseOptions(Options):
     mutation_eta: float = option(50, "X", "Higher makes mutations smaller.", ge=0, le=1000)
     penalty: float = option(8e9, "X", "Study method: the cost of a plan that breaks a limit.", gt=0)
     round_generations: int = option(5, "N", "Polish method: generations before each pair of descents.", ge=1)
-    patience: int = option(5, "N", "Polish method: stop after this many descents with no gain.", ge=1)
+    patience: int = option(6, "N", "Polish method: stop after this many descents with no gain.", ge=1)
     tolerance: float = option(1e-4, "X", "Polish method: the smallest relative gain.", gt=0, le=0.01)
 
 

@@ -1,18 +1,13 @@
 """The `evaluate` and `simulate` verbs, which run plans that the user already has."""
 
-import csv
-import io
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from ..optim.pool import Pool
 from .errors import InputError
 from .options import EvaluateOptions, SimulateOptions
-from .output import Output
+from .output import CSV, HDF5, Output, as_csv
 from .provenance import describe
-from .read.plans import inline_plan
 from .results import Evaluation
 from .sources import open_study, open_with_plans
 
@@ -28,7 +23,7 @@ class Simulation(NamedTuple):
 def evaluate(options: EvaluateOptions, pool: Pool) -> Evaluation:
     if options.plans is None:
         raise InputError("--plans is required: a CSV file with a row for each plan")
-    output = Output(options.out, overwrite=options.overwrite) if options.out else None
+    output = Output(options.out, HDF5, CSV, overwrite=options.overwrite) if options.out else None
     study, X = open_with_plans(options, options.plans, "--plans")
     size = BATCH_A_RANK * pool.size
     rows = [
@@ -41,21 +36,17 @@ def evaluate(options: EvaluateOptions, pool: Pool) -> Evaluation:
     root.add("plans", X, row=None, variable=study.problem.variables)
     root.add("outcomes", [list(row.values()) for row in rows], row=None, outcome=rows[0])
     result = Evaluation(root)
-    if output and output.path.suffix.lower() == ".csv":
-        columns = root.labelled("plans") | {name: [row[name] for row in rows] for name in rows[0]}
-        result._write(output, _csv(columns | {"basis": [study.basis] * len(rows)}))
-    elif output:
+    if output:
         result._write(output)
     return result
 
 
 def simulate(options: SimulateOptions, *, always_save: bool) -> Simulation:
-    output = Output(options.out, overwrite=options.overwrite) if options.out else None
+    output = Output(options.out, CSV, overwrite=options.overwrite) if options.out else None
     if options.plan is None:
         study, x = open_study(options), None
     else:
-        inline = inline_plan(options.plan) if isinstance(options.plan, str) else None
-        study, X = open_with_plans(options, inline or options.plan, "--plan")
+        study, X = open_with_plans(options, options.plan, "--plan")
         if len(X) != 1:
             raise InputError(f"--plan: simulate runs one plan, but got {len(X)}")
         x = X[0]
@@ -63,13 +54,4 @@ def simulate(options: SimulateOptions, *, always_save: bool) -> Simulation:
         output = Output.named_after(study.name, "daily", suffix=".csv")
     columns = study.simulate(x)
     columns["basis"] = [study.basis] * len(columns["day"])
-    return Simulation(columns, study.notes(), output.write(_csv(columns)) if output else None)
-
-
-def _csv(columns: dict[str, Any]) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    for row in zip(*(np.asarray(values).tolist() for values in columns.values()), strict=True):
-        writer.writerow(str(cell).lower() if isinstance(cell, bool) else cell for cell in row)
-    return text.getvalue().encode()
+    return Simulation(columns, study.notes(), output.write(as_csv(columns)) if output else None)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import printing, store
 from .errors import InputError, SaveError
-from .output import Output
+from .output import CSV, HDF5, Output, as_csv
 from .store import Group
 
 if TYPE_CHECKING:
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 class Stored:
     """What every stored result has."""
+
+    _formats: tuple[str, ...] = (HDF5,)
 
     def __init__(self, root: Group, path: Path | None = None) -> None:
         self._root = root
@@ -39,16 +41,19 @@ class Stored:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write an HDF5 file that `load` opens."""
-        return self._write(Output(Path(path).expanduser(), overwrite=overwrite))
+        return self._write(Output(Path(path).expanduser(), *self._formats, overwrite=overwrite))
 
-    def _write(self, output: Output, content: bytes | None = None) -> Path:
+    def _write(self, output: Output) -> Path:
         try:
-            self.path = output.write(content or store.encode(self._root))
+            self.path = output.write(self._encode(output.format))
         except OSError as error:
             unsaved = SaveError(error.errno, error.strerror, error.filename)
             unsaved.result = self
             raise unsaved from None
         return self.path
+
+    def _encode(self, form: str) -> bytes:
+        return store.encode(self._root)
 
     def _verdicts(self, outcomes: dict[str, Any]) -> dict[str, Any]:
         verdicts = json.loads(self._root.attrs["verdicts"])
@@ -110,7 +115,9 @@ class Result(Stored):
 
 
 class Evaluation(Stored):
-    """The outcomes of given plans."""
+    """The outcomes of given plans. Under a name that ends in .csv, they are saved as CSV."""
+
+    _formats = (HDF5, CSV)
 
     @property
     def plans(self) -> "pd.DataFrame":
@@ -124,6 +131,12 @@ class Evaluation(Stored):
     def _rows(self) -> list[dict[str, Any]]:
         names = self._root["outcome"].tolist()
         return [self._verdicts(dict(zip(names, row, strict=True))) for row in self._root["outcomes"].tolist()]
+
+    def _encode(self, form: str) -> bytes:
+        if form == HDF5:
+            return super()._encode(form)
+        rows = [row | {"basis": self.basis} for row in self._rows()]
+        return as_csv(self._root.labelled("plans") | {name: [row[name] for row in rows] for name in rows[0]})
 
     def __repr__(self) -> str:
         return printing.evaluation(self._rows(), self._root.attrs)

@@ -12,7 +12,7 @@ from ..optim.problem import Goal, bounds
 from ..optim.search import Evolution, PolishedEvolution, SearchState
 from .errors import InputError, suggestion
 from .options import OptimiseOptions
-from .output import Output
+from .output import HDF5, Output
 from .progress import Progress
 from .provenance import describe
 from .results import Result
@@ -20,11 +20,11 @@ from .sources import open_study
 from .store import Group
 from .study import Outcomes, Study
 
-ON_THE_EDGE = 1e-3
+ON_THE_EDGE, WORTH_DOING = 1e-3, 0.01
 
 
 def optimise(options: OptimiseOptions, pool: Pool, *, progress: bool, always_save: bool) -> Result:
-    output = Output(options.out, overwrite=options.overwrite) if options.out else None
+    output = Output(options.out, HDF5, overwrite=options.overwrite) if options.out else None
     study = open_study(options)
     goal = _goal(options, study)
     if always_save and not output:
@@ -72,8 +72,16 @@ def _algorithm(options: OptimiseOptions, study: Study, goal: Goal, pool: Pool) -
     return Evolution(goal, low, high, quick, exact, breeding, options.penalty)
 
 
-def _search_notes(options: OptimiseOptions, goal: Goal, state: SearchState, outcomes: Outcomes) -> list[str]:
+def _search_notes(
+    options: OptimiseOptions, goal: Goal, state: SearchState, outcomes: Outcomes, unmitigated: Outcomes
+) -> list[str]:
     notes = []
+    no_measures = np.array([unmitigated[name] for name in goal.outcomes])
+    if goal.feasible(no_measures) and outcomes[goal.minimise] >= no_measures[0] * (1 - WORTH_DOING):
+        notes.append(
+            f"No measures are needed: the unmitigated run is feasible, and within {WORTH_DOING:.0%} of this "
+            f"plan in {goal.minimise}. The plan's factors say little."
+        )
     edges = [name for name, most in goal.limits.items() if most * (1 - ON_THE_EDGE) <= outcomes[name] <= most]
     if edges:
         notes.append(
@@ -98,7 +106,8 @@ def _report(
     assert state.best is not None
     x, variables = state.best.x, study.problem.variables
     outcomes, feasible = study.judge(pool.evaluate(study.problem, x[None])[0]), state.best.standing[0] == 0
-    notes = study.notes(outcomes) + _search_notes(options, goal, state, outcomes)
+    unmitigated = study.unmitigated()
+    notes = study.notes(outcomes) + _search_notes(options, goal, state, outcomes, unmitigated)
     root = describe("optimise", study, pool, outcomes, notes)
     root.attrs.update(
         seed=options.seed,
@@ -110,7 +119,7 @@ def _report(
     )
     root.add("plan", x, variable=variables)
     root.add("outcomes", list(outcomes.values()), outcome=outcomes)
-    root.add("unmitigated", list(study.unmitigated().values()), outcome=outcomes)
+    root.add("unmitigated", list(unmitigated.values()), outcome=outcomes)
     population = root.groups["population"] = Group()
     population.add("plans", state.X, member=None, variable=variables)
     names = dict.fromkeys(goal.outcomes)  # the objective may have a limit too

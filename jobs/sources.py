@@ -13,7 +13,7 @@ from .results import Result, Stored, load
 from .study import MODELS, Study
 
 AnyOptions = TypeVar("AnyOptions", bound=Options)
-KEPT_WITH_A_PLAN = ("by", "months", "herd", "yll_weights")
+KEPT_WITH_A_PLAN = ("by", "months", "decision", "fatality", "herd", "yll_weights")
 
 
 def open_study(options: Options, fallback: Stored | None = None) -> Study:
@@ -36,10 +36,8 @@ def open_with_plans(options: Options, given: Any, option: str) -> tuple[Study, A
     result = given if isinstance(given, Stored) else None
     if result:
         given = result._root.labelled("plan" if isinstance(result, Result) else "plans")
-        kept = {
-            name: result.options[name] for name in KEPT_WITH_A_PLAN if name not in options.model_fields_set
-        }
-        options = options.model_copy(update=kept)
+        kept = {name: result.options[name] for name in KEPT_WITH_A_PLAN}
+        options = options.parse(kept | {name: getattr(options, name) for name in options.model_fields_set})
 
     families = MODELS[options.model].families
     plans = Plans(given, [name for variables in families.values() for name in variables], option)

@@ -1,6 +1,7 @@
 """Groups of labelled arrays, to and from HDF5 that netCDF readers open. The layout is in docs/results.md."""
 
 import io
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
+from .output import FORMATS, HDF5
 
 FORMAT, FORMAT_VERSION = "epimix", 1
 
@@ -47,11 +49,11 @@ def encode(root: Group) -> bytes:
 
 
 def is_hdf5(path: Path) -> bool:
-    return path.suffix.lower() in (".h5", ".hdf5", ".nc") or (path.is_file() and h5py.is_hdf5(path))
+    return FORMATS.get(path.suffix.lower()) == HDF5 or (os.path.isfile(path) and h5py.is_hdf5(path))
 
 
 def read(path: Path) -> Group:
-    if not path.is_file():
+    if not os.path.isfile(path):
         raise InputError(f"{path}: no such file")
     try:
         with h5py.File(path, "r", locking=False) as file:

@@ -34,7 +34,7 @@ class Study(Protocol):
 
     @property
     def setting(self) -> str:
-        """One line on what the plans are plans for."""
+        """What the plans are plans for, and whom."""
 
     def quick_problem(self, outcomes: tuple[str, ...]) -> Problem:
         """A stand-in for the search to explore with. It may be the problem itself."""

@@ -128,14 +128,14 @@ class Evolution:
 class PolishedEvolution(Evolution):
     """Rounds of evolution, each followed by two descents, until descents stop finding anything better.
 
-    One descent starts from the population's best. The other starts from the member furthest from all
-    earlier starts, so that they do not all slide into one valley. The first round is the Latin hypercube
-    alone, so that even a small budget ends with a polished plan.
+    One descent starts from the population's best. Evolution tends to one valley, so the other starts
+    elsewhere: first from the upper bounds, which for a policy is no measures, and later at random. The
+    first round is the Latin hypercube alone, so that even a small budget ends with a polished plan.
     """
 
     penalty: float = 1e100  # multiplied by 1 + violation, so that failing plans are graded
     generations: int = 5  # in a round
-    patience: int = 5  # descents in a row without a gain, after which the search stops
+    patience: int = 6  # descents in a row without a gain, after which the search stops
     tolerance: float = 1e-4  # the smallest relative gain that counts
 
     def step(self, state: SearchState, budget: int) -> str:
@@ -160,15 +160,13 @@ class PolishedEvolution(Evolution):
         return np.where(violation == 0, scores[:, 0], self.penalty * (1 + violation))
 
     def _next_start(self, state: SearchState) -> Array:
-        if not state.starts:
-            return state.X[0].copy()
-        distance = (
-            np.abs((state.X[:, None] - np.array(state.starts)) / (self.high - self.low))
-            .sum(axis=2)
-            .min(axis=1)
-        )
-        furthest = len(state.starts) % 2 == 1
-        return state.X[distance.argmax() if furthest else (distance > 0).argmax()].copy()
+        if len(state.starts) == 1:
+            return self.high.copy()
+        if len(state.starts) % 2:
+            return state.rng.uniform(self.low, self.high)
+        return next(
+            (x for x in state.X if not any((x == old).all() for old in state.starts)), state.X[0]
+        ).copy()
 
     def _descend(
         self, state: SearchState, start: Array, values: Scorer, budget: int, iterations: int

@@ -7,6 +7,7 @@ import numpy as np
 from ...model.mixing.baseline import Baseline
 from ...model.mixing.parameters import AGES, WhatIf, date_of
 
+LATE_START_DAYS = 60  # an epidemic may be seeded some weeks before anyone records mobility
 IMMUNITY = (
     "Immunity is assumed to be complete and to last for ever, with no vaccine and no new variant. "
     "If it wanes, herd immunity is lost and deaths are higher than shown."
@@ -24,8 +25,8 @@ def of_plan(outcomes: dict[str, Any]) -> list[str]:
         ]
     if outcomes["r_eff"] > 1:
         return [
-            f"r_eff is {outcomes['r_eff']:.4f} at release, so infection can still spread, though the study's "
-            "herd test passes. --herd strict rules that out."
+            f"r_eff is {outcomes['r_eff']:.4f}, so the epidemic can still grow at release. The study's herd "
+            "test passes all the same, as it looks only from two weeks later. --herd strict rules that out."
         ]
     return []
 
@@ -39,6 +40,12 @@ def _origin(baseline: Baseline) -> list[str]:
         ]
     notes = ["The figures hold for one set of fitted parameters, and carry none of the fit's uncertainty."]
     days = origin.mobility_days
+    if days[0] > baseline.parameters.seed_day + LATE_START_DAYS:
+        notes.append(
+            f"The mobility data start only on {date_of(days[0])}. Their first value is used until then."
+        )
+    if len(origin.school_days) > 1 and origin.school_days[0] >= baseline.decision:
+        notes.append("The school dates all lie after the decision, so only their first opening is used.")
     if days[-1] < baseline.decision - 1:
         notes.append(
             f"The mobility data end on {date_of(days[-1])}. Their last value is held until the decision."

@@ -29,6 +29,13 @@ def read_census(path: Path) -> Array:
         raise InputError(
             f"{path}: no band starts at age {missing[0]}. Five-year bands are needed up to 80+ at least."
         )
+    in_fives = set(ages) <= {1, *range(0, 200, 5)}  # abridged tables set the first year apart
+    if not in_fives and (gaps := sorted(set(range(ages.max())) - set(ages))):
+        odd = next(row for row, age in zip(table.rows, ages, strict=True) if age % 5 and age > 1)
+        raise InputError(
+            f"{path}: line {odd.line} starts no five-year band, yet single years lack age {gaps[0]}. "
+            "Use one or the other, with no subtotals."
+        )
     census = np.bincount(np.minimum(ages, TABLE_AGES[-1]) // 5, persons, len(TABLE_AGES)).astype(float)
     for age, count in zip(AGES, np.add.reduceat(census, range(len(AGES))), strict=True):
         if count < 1:

@@ -25,11 +25,12 @@ from ...model.mixing.timeline import Past
 from ..errors import InputError, suggestion
 from ..options import Options, flag
 from ..read.text import read_toml
-from . import countries, folder
+from . import caveats, countries, folder
 
 BETA = "transmission_probability"
 DECISION = datetime.date(2020, 10, 1)
 LONGEST_PAST_DAYS = 3660
+LIKELY_THOUSANDS = 2e6  # no country has two billion people
 DEMOGRAPHY_FILES = (
     "population.csv",
     "life_expectancy.csv",
@@ -87,6 +88,11 @@ def build_baseline(inputs: Inputs, options: Options) -> tuple[Baseline, list[str
         raise InputError(
             f"--decision must be after the epidemic's start ({date_of(seed)}) and within "
             f"{LONGEST_PAST_DAYS} days of it, got {date_of(decision)}"
+        )
+    if (first := inputs.past.mobility_days[0]) >= max(decision, seed + caveats.LATE_START_DAYS):
+        raise InputError(
+            f"{inputs.name}: mobility.csv starts on {date_of(first)}, so it has none of the days from the "
+            f"epidemic's start ({date_of(seed)}) to the decision ({date_of(decision)})"
         )
     if inputs.demography.population.sum() < SEED_INFECTIONS:
         raise InputError(
@@ -155,12 +161,17 @@ def _read_folder(path: Path, country: str | None, *, is_what_if: bool) -> Inputs
         parts[name] if name in lacking else reader(file(name))
         for name, reader in zip(DEMOGRAPHY_FILES, readers, strict=True)
     )
-    name = country or path.resolve().name.encode(errors="replace").decode()
+    name = country if country and lacking else path.resolve().name.encode(errors="replace").decode()
     inputs = Inputs(name, Demography(census, years, np.array(contacts)), source=str(file("parameters.toml")))
     if lacking:
         inputs.notes.append(
             f"The folder lacks these, so they are built-in data for {country}: {', '.join(lacking)}."
         )
+
+    elif country:
+        inputs.notes.append(f"The folder has all its own demography, so nothing of {country} is used.")
+    if census.sum() < LIKELY_THOUSANDS and (census % 1).any() and "population.csv" not in lacking:
+        inputs.notes.append("The population has fractions. It is read as persons: is it in thousands?")
 
     if "parameters.toml" in present:
         inputs.values = _read_parameters(file("parameters.toml"))
@@ -188,7 +199,9 @@ def _read_folder(path: Path, country: str | None, *, is_what_if: bool) -> Inputs
 
 def _read_parameters(path: Path) -> dict[str, float]:
     given = read_toml(path)
-    given.pop("noise_sd", None)  # a fit's noise scales, which the dynamics do not use
+    noise = given.pop("noise_sd", {})  # a fit's noise scales, which the dynamics do not use
+    if isinstance(noise, dict) and (strays := [name for name in noise if name in RANGES]):
+        raise InputError(f"{path}: {strays[0]} is in the table [noise_sd]. Move it above that line.")
     values = {name: _checked(name, value, f"{path}: {name}") for name, value in given.items()}
     if values.keys() & WHAT_IF and values.keys() >= set(FITTED):
         values.pop(BETA)  # a fit turned into a what-if: r0 sets it

@@ -1,5 +1,6 @@
 """The mixing model, as the verbs see it."""
 
+from dataclasses import asdict
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..errors import InputError, suggestion
 from ..options import Options
 from ..store import Group
 from . import caveats
-from .inputs import build_baseline, read_inputs
+from .inputs import BETA, build_baseline, read_inputs
 from .stored import from_group, to_group
 
 UNMITIGATED_MONTHS = 6
@@ -36,7 +37,13 @@ class MixingStudy:
         self._check_detection()
 
         fatality = "capped" if self.baseline.capped else "uncapped"
-        resolved = {"by": by, "decision": date_of(self.baseline.decision), "fatality": fatality}
+        resolved: dict[str, Any] = {
+            "by": by,
+            "decision": date_of(self.baseline.decision),
+            "fatality": fatality,
+        }
+        if isinstance(self.baseline.origin, WhatIf):
+            resolved |= asdict(self.baseline.origin) | ({"r0": None} if BETA in options.set else {})
         self.options = options.model_copy(update=resolved)
         self.limits = {} if options.herd == "none" else {HERD_TESTS[options.herd]: 1.0}
         self.name = self._inputs.name
@@ -44,7 +51,8 @@ class MixingStudy:
         calendar = self.problem.calendar
         self.setting = (
             f"Contacts scaled by {by} from {date_of(calendar.decision)} to {date_of(calendar.release)} "
-            f"(1 is as usual). Outcomes run to {date_of(calendar.end)}."
+            f"(1 is as usual).\nOutcomes are for {self.baseline.demography.population.sum():,.0f} people, "
+            f"to {date_of(calendar.end)}."
         )
 
     def quick_problem(self, outcomes: tuple[str, ...]) -> Problem:

@@ -16,7 +16,7 @@ _PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": "
 
 def name(cell: str) -> str:
     """A heading, whatever its letter case and spacing."""
-    return re.sub(r"[\s_-]+", "_", cell.strip().lower())
+    return re.sub(r"[\s_-]+", "_", cell.lstrip("#").strip().lower())
 
 
 def number(cell: str, decimal: str) -> float | None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import InputError, suggestion
 from . import cells
 from .table import Table, read_columns
 
@@ -23,9 +23,11 @@ class Plans:
         self.table: Table | None = None
         self.columns: dict[str, Any] = {}
         self.matrix = np.empty((0, 0))
+        if isinstance(given, str):
+            given = _inline(given, known_names, option) or given
         if isinstance(given, str | os.PathLike):
             self.table = read_columns(Path(given).expanduser(), known_names)
-        elif hasattr(given, "keys"):  # a dict, a Series or a DataFrame
+        elif hasattr(given, "keys") and any(isinstance(name, str) for name in list(given.keys())):
             self.columns = {cells.name(str(name)): given[name] for name in list(given.keys())}
         elif isinstance(given, list | tuple) and given and all(hasattr(row, "keys") for row in given):
             self.columns = {
@@ -75,11 +77,17 @@ class Plans:
             raise InputError(f"{place}: expected numbers ({error})") from None
 
 
-def inline_plan(text: str) -> list[str] | dict[str, str] | None:
+def _inline(text: str, known_names: list[str], option: str) -> list[str] | dict[str, str] | None:
     """The values in `0.5,1,1` or `other=0.5,school=1,work=1`, or None if the text is rather a file's name."""
     if os.path.exists(text) or Path(text).suffix[1:2].isalpha():
         return None
     items = [item.strip() for item in text.strip(" ,[]").split(",")]
     if all("=" in item for item in items):
+        names = [cells.name(item.split("=")[0]) for item in items]
+        for name in names:
+            if name not in known_names:
+                raise InputError(f"{option}: there is no variable {name}. {suggestion(name, known_names)}")
+            if names.count(name) > 1:
+                raise InputError(f"{option}: gives {name} twice")
         return dict(item.split("=", 1) for item in items)
     return items if len(items) > 1 or cells.number(text, ".") is not None else None

@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -112,9 +113,8 @@ class Table:
     def _likely_mark(self, column: int, counts: bool) -> str:
         """For a file whose every number could be read both ways, like 1,234."""
         has_comma = any("," in row.at(column) for row in self.rows)
-        if counts:
-            return "," if self.delimiter == ";" and not has_comma else "."
-        return "," if has_comma else "."
+        # A count of 633.653 is grouped, or else in thousands: the same number of persons either way.
+        return "," if has_comma != counts else "."
 
 
 def read_columns(path: Path, names: Iterable[str]) -> Table:
@@ -139,6 +139,7 @@ def read_table(path: Path, likeness: Callable[[Sequence[str]], int], wanted: str
         raise InputError(f"{path}: found no header row {wanted}")
 
     header, *rows = (row for row in _rows(path, text, delimiter) if row.line >= line)
+    rows = [row for row in rows if not _is_comment(row)]
     if not rows:
         raise InputError(f"{path}: there are no rows below the header")
     headings = header.cells
@@ -153,13 +154,20 @@ def read_table(path: Path, likeness: Callable[[Sequence[str]], int], wanted: str
     return Table(path, delimiter, headings, rows)
 
 
+def _is_comment(row: Row) -> bool:
+    """Not every # starts one: #N/A is a faulty cell, and #1 may name a plan."""
+    return row.cells[0].startswith("#") and (
+        not any(row.cells[1:]) or bool(re.match(r"#+\s+\D", row.cells[0]))
+    )
+
+
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1  # on which the next row starts: a quoted cell may span several
     try:
         for found in reader:
             row = [cell.strip() for cell in found]
-            if any(row) and not (row[0].startswith("#") and not any(row[1:])):
+            if any(row):
                 yield Row(line, row)
             line = reader.line_num + 1
     except csv.Error as error:

@@ -29,11 +29,29 @@ def test_plans_in_any_python_form(folder):
         pd.Series(named),
         pd.DataFrame([named]),
         [0.5, 0.3, 0.9],
+        pd.DataFrame([[0.5, 0.3, 0.9]]),
         np.array([[0.5, 0.3, 0.9]]),
     ]
     assert len({evaluate(form, data=folder).outcomes.deaths[0] for form in forms}) == 1
     sweep = evaluate({"other": [0.2, 0.5], "school": 0.3, "work": 0.9}, data=folder)
     assert sweep.plans.to_numpy().tolist() == [[0.2, 0.3, 0.9], [0.5, 0.3, 0.9]]
+
+
+def test_a_plan_keeps_its_settings_on_other_inputs(folder):
+    best = optimise(data=folder, decision="2020-08-01", fatality="uncapped", months=9)
+    assert evaluate(best, data=folder).outcomes.iloc[0].to_dict() == best.outcomes
+
+
+def test_a_results_options_repeat_it():
+    best = optimise(country="Belgium", by="location", immune=0.2)
+    assert (best.options["r0"], best.options["immune"]) == (2.5, 0.2)
+    assert optimise(**best.options).plan == best.plan
+
+
+@pytest.mark.parametrize("r0", [0, 0.5, 2.5])
+def test_it_says_when_no_measures_are_needed(folder, r0):
+    best = optimise(data=folder, r0=r0, prevalence=0.002 * (r0 > 1))
+    assert any("No measures are needed" in note for note in best.notes) == (r0 < 1)
 
 
 def test_bad_input_raises_and_no_feasible_plan_warns(folder):

@@ -81,6 +81,12 @@ def test_other_goals_on_a_what_if(options, objective, limits):
         assert result.outcomes[objective] <= 1.003 * best_by_restarts(policy, objective, limits, starts=5)
 
 
+def test_a_what_if_with_two_valleys():
+    """Most descents from the evolved population end 1.9% above the optimum."""
+    deaths = [optimise(country="Niger", seed=seed).outcomes["deaths"] for seed in range(20)]
+    assert max(deaths) <= 1.003 * min(deaths)
+
+
 def test_the_studys_method_only_evolves_and_its_plan_holds_up(folder):
     result = optimise(data=folder, by="location", method="study", evaluations=12_600)
     assert (result.evaluations, result.timing["polishing"]) == (12_600, 0)

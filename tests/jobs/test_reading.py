@@ -40,6 +40,7 @@ SAVED_AS = {
     "semicolons and decimal commas": by_cell(lambda cell: cell.replace(".", ","), ";"),
     "semicolons and decimal points": by_cell(str, ";"),
     "German grouping": by_cell(lambda cell: grouped(".")(cell.replace(".", ",")), ";"),
+    "German grouping and tabs": by_cell(lambda cell: grouped(".")(cell.replace(".", ",")), "\t"),
     "French grouping": by_cell(lambda cell: grouped("\u202f")(cell.replace(".", ",")), ";"),
     "English grouping": by_cell(lambda cell: f'"{grouped(",")(cell)}"'),
     "quoted decimal commas": by_cell(lambda cell: f'"{cell.replace(".", ",")}"'),
@@ -47,7 +48,9 @@ SAVED_AS = {
     "tabs": by_cell(str, "\t"),
     "spaces": by_cell(str, "   "),
     "stray spaces and capitals": by_cell(lambda cell: f"  {cell.upper().replace('_', ' ')} "),
-    "a title and empty rows": lambda text: "Table 1, 2020\n,,\n" + text.replace("\n", "\n\n") + ",,\n# end\n",
+    "a title and empty rows": lambda text: (
+        "Table 1, 2020\n,,\n" + text.replace("\n", "\n\n") + ",,\n# Source: UN, 2019\n"
+    ),
     "Excel's delimiter line": lambda text: "sep=;\n" + text.replace(",", ";"),
     "trailing delimiters": by_line(lambda lines: [line + ",," for line in lines]),
     "rows reversed": by_line(lambda lines: lines[:1] + lines[:0:-1]),
@@ -107,6 +110,23 @@ def test_missing_mobility_days_are_bridged_and_reported(folder):
     gappy = study(data=folder)
     np.testing.assert_allclose(gappy.baseline.state, whole, rtol=1e-9)
     assert any("lack 10 of their days" in note for note in gappy.notes())
+
+
+def test_inputs_that_look_wrong_are_pointed_out(folder):
+    def notes(**options):
+        return " ".join(study(data=folder, **options).notes())
+
+    assert not re.search("thousands|start only|school dates|nothing of", notes())
+    assert "nothing of Italy is used" in notes(country="Italy")
+    assert study(data=folder, country="Italy").name == "land"
+    (folder / "population.csv").write_text(
+        "age,population\n" + "".join(f"{age},150.25\n" for age in range(91))
+    )
+    (folder / "schools.csv").write_text("date,opening\n2021-03-15,1\n2021-03-17,0.1\n")
+    lines = (folder / "mobility.csv").read_text().splitlines(keepends=True)
+    (folder / "mobility.csv").write_text("".join(lines[:1] + lines[108:]))
+    for words in ("is it in thousands?", "start only on 2020-06-01", "school dates all lie after"):
+        assert words in notes()
 
 
 @pytest.mark.parametrize("text", ["1_000", "0x10", "1,23,456", "1.2.3", "12 34", "inf", "--1", "", "."])

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 from epimix.jobs import InputError, evaluate, load, optimise
-from epimix.jobs.output import Output
+from epimix.jobs.output import HDF5, Output
 
 
 @pytest.fixture
@@ -85,7 +85,7 @@ def test_files_that_cannot_be_opened(result):
 
 
 def test_a_name_taken_during_the_work_loses_neither_file():
-    output = Output(Path("r.h5"))
+    output = Output(Path("r.h5"), HDF5)
     Path("r.h5").write_text("theirs")
     assert output.write(b"ours").read_text() == "ours"
     assert Path("r.h5").read_text() == "theirs"
