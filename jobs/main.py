@@ -17,8 +17,7 @@ if TYPE_CHECKING:
 
 def main() -> int:
     launcher.one_thread_a_rank()
-    # Start-up makes a million objects that live to the end. Looking through them for garbage, as they
-    # are made and again at exit, took a fifth of a short run.
+    # Imports make many objects that live to the end. Do not keep searching them for garbage.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     launch = launcher.detect()

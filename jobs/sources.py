@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from ..optim.problem import Array
 from . import store
@@ -12,7 +12,6 @@ from .read.plans import Plans
 from .results import Result, Stored, load
 from .study import MODELS, Study
 
-AnyOptions = TypeVar("AnyOptions", bound=Options)
 KEPT_WITH_A_PLAN = ("by", "months", "decision", "fatality", "herd", "yll_weights")
 
 

@@ -1,6 +1,7 @@
 """Gathers a baseline from the options: built-in data, a folder or a stored result, then overrides."""
 
 import datetime
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -138,6 +139,29 @@ def _checked(name: str, value: Any, place: str) -> float:
     return float(value)
 
 
+def _read_demography(
+    file: Callable[[str], Path], country: str | None, lacking: list[str]
+) -> tuple[Demography, list[str]]:
+    """From the folder's files, and from the country's built-in data for those `lacking`."""
+    built_in: dict[str, Any] = {}
+    notes = []
+    if country and lacking:
+        people = countries.demography(country)
+        parts = [people.census, people.life_expectancy, *people.contacts]
+        built_in = dict(zip(DEMOGRAPHY_FILES, parts, strict=True))
+        notes.append(f"These files are missing, so are built-in data for {country}: {', '.join(lacking)}.")
+    elif country:
+        notes.append(f"The folder has all its own demography, so nothing of {country} is used.")
+    readers = [folder.read_census, folder.read_life_expectancy, *[folder.read_contacts] * len(SETTINGS)]
+    census, years, *contacts = (
+        built_in[name] if name in lacking else reader(file(name))
+        for name, reader in zip(DEMOGRAPHY_FILES, readers, strict=True)
+    )
+    if census.sum() < LIKELY_THOUSANDS and (census % 1).any() and "population.csv" not in lacking:
+        notes.append("The population has fractions. It is read as persons: is it in thousands?")
+    return Demography(census, years, np.array(contacts)), notes
+
+
 def _read_folder(path: Path, country: str | None, *, is_what_if: bool) -> Inputs:
     try:
         present = {file.name.lower(): file for file in sorted(path.iterdir())}
@@ -148,30 +172,9 @@ def _read_folder(path: Path, country: str | None, *, is_what_if: bool) -> Inputs
         return present.get(name, path / name)
 
     lacking = [name for name in DEMOGRAPHY_FILES if name not in present] if country else []
-    parts: dict[str, Any] = {}
-    if country and lacking:
-        built_in = countries.demography(country)
-        parts = dict(
-            zip(
-                DEMOGRAPHY_FILES, [built_in.census, built_in.life_expectancy, *built_in.contacts], strict=True
-            )
-        )
-    readers = [folder.read_census, folder.read_life_expectancy, *[folder.read_contacts] * len(SETTINGS)]
-    census, years, *contacts = (
-        parts[name] if name in lacking else reader(file(name))
-        for name, reader in zip(DEMOGRAPHY_FILES, readers, strict=True)
-    )
+    demography, notes = _read_demography(file, country, lacking)
     name = country if country and lacking else path.resolve().name.encode(errors="replace").decode()
-    inputs = Inputs(name, Demography(census, years, np.array(contacts)), source=str(file("parameters.toml")))
-    if lacking:
-        inputs.notes.append(
-            f"The folder lacks these, so they are built-in data for {country}: {', '.join(lacking)}."
-        )
-
-    elif country:
-        inputs.notes.append(f"The folder has all its own demography, so nothing of {country} is used.")
-    if census.sum() < LIKELY_THOUSANDS and (census % 1).any() and "population.csv" not in lacking:
-        inputs.notes.append("The population has fractions. It is read as persons: is it in thousands?")
+    inputs = Inputs(name, demography, source=str(file("parameters.toml")), notes=notes)
 
     if "parameters.toml" in present:
         inputs.values = _read_parameters(file("parameters.toml"))

@@ -84,11 +84,7 @@ class MixingStudy:
             parts.append(policy.simulate(x)[len(parts) :])  # a past already has the eve of the decision
         daily = np.concatenate(parts)
         days = first + np.arange(len(daily))
-        phase = (
-            1 + (days >= baseline.decision) + (days > policy.calendar.release)
-            if x is not None
-            else 1 + 0 * days
-        )
+        phase = 1 + np.searchsorted([baseline.decision - (x is not None), policy.calendar.release], days)
         return {
             "day": days,
             "date": [date_of(day) for day in days.tolist()],

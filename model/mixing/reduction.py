@@ -71,10 +71,8 @@ class _Chain:
     def missed(self, reading: Array) -> tuple[Array, Array]:
         """What daily sums miss of the integral of a reading after an infection, and of its first moment."""
         inverse = np.linalg.inv(self.rates)
-        integral, moment = (
-            -inverse - self.later_days,
-            inverse @ inverse - self.later_days @ (np.eye(FILTERS) + self.later_days),
-        )
+        integral = -inverse - self.later_days
+        moment = inverse @ inverse - self.later_days @ (np.eye(FILTERS) + self.later_days)
         return integral[:, 0] @ reading, moment[:, 0] @ reading
 
 
@@ -121,15 +119,9 @@ def _tables(policy: Policy) -> tuple[Array, ...]:
 
     # Detection acts on late disease, but a person's stratum was settled on leaving E.
     first_days = np.arange(0, len(daily), BLOCK)
-    settled = (
-        calendar.start
-        + first_days
-        + (BLOCK - 1) / 2
-        - (1 / clinical.nu + 1 / clinical.gamma[0] + 1 / clinical.delta[0])
-    )
-    blocks = np.concatenate(
-        [_infectiousness(chain, clinical.shares(settled)), alive[first_days, None]], axis=1
-    )
+    since_leaving_E = 1 / clinical.nu + 1 / clinical.gamma[0] + 1 / clinical.delta[0]
+    settled = clinical.shares(calendar.start + first_days + (BLOCK - 1) / 2 - since_leaving_E)
+    blocks = np.concatenate([_infectiousness(chain, settled), alive[first_days, None]], axis=1)
 
     p, stratum, everyone = clinical.shares(calendar.release), np.eye(5), np.ones(5)
     onsets = _reading(p, clinical.nu)
@@ -137,7 +129,8 @@ def _tables(policy: Policy) -> tuple[Array, ...]:
     onset_weights[0] = chain.missed(onsets)[0]  # the kernel applies this row to the day's own infections
     infected = _reading(p, 1, everyone, everyone)
     infected[0] = 1
-    constants = np.vstack(
+    in_hospital = _reading(p, early=WARD_BEFORE_ICU * stratum[ICU], late=stratum[WARD] + stratum[ICU])
+    constants = np.vstack(  # in the order of the row numbers in renewal.py
         [
             baseline.state[S],
             clinical.beta_sus,
@@ -150,8 +143,7 @@ def _tables(policy: Policy) -> tuple[Array, ...]:
             np.outer(chain.decay, np.ones(LANES)),
             onset_weights,
             (chain.later_days @ chain.basis).T @ _reading(clinical.dying, late=clinical.delta),
-            chain.basis.T
-            @ _reading(p, early=WARD_BEFORE_ICU * stratum[ICU], late=stratum[WARD] + stratum[ICU]),
+            chain.basis.T @ in_hospital,
             chain.basis.T @ _reading(p, late=stratum[ICU]),
             chain.basis.T @ infected,
         ]

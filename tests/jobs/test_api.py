@@ -1,6 +1,7 @@
 import inspect
 import os
 import re
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,9 @@ import pytest
 
 import epimix.jobs
 from epimix.jobs import InputError, cli, evaluate, optimise, simulate
+from epimix.jobs.options import OptimiseOptions
+from epimix.optim.evolution import Breeding
+from epimix.optim.search import Evolution, PolishedEvolution
 
 ROOT = Path(__file__).parents[2]
 
@@ -75,6 +79,14 @@ def test_keywords_flags_and_the_manual_agree(verb):
     assert set(inspect.signature(verb).parameters) - {"comm", "progress"} == flags
     manual = (ROOT / "docs" / "command-line.md").read_text()
     assert flags <= {name.replace("-", "_") for name in re.findall(r"--([\w-]+)", manual)}
+
+
+def test_the_options_defaults_are_the_algorithms_own():
+    options = OptimiseOptions()
+    assert asdict(Breeding()).items() <= options.model_dump().items()
+    assert options.penalty == Evolution.penalty
+    polish = (PolishedEvolution.generations, PolishedEvolution.patience, PolishedEvolution.tolerance)
+    assert (options.round_generations, options.patience, options.tolerance) == polish
 
 
 def test_every_public_name_exists():
