@@ -57,9 +57,7 @@ def join(launch: Launch) -> Any:
         import mpi4py
 
         mpi4py.rc(initialize=False, finalize=True)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # its own, weaker, check of the launcher
-            from mpi4py import MPI
+        from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise LaunchError(
             f"{started}, but no MPI library could be loaded. "
@@ -69,7 +67,9 @@ def join(launch: Launch) -> Any:
     mismatch = f"{started}, but the MPI library ({library()}) does not match it"
     if "OMPI_COMM_WORLD_SIZE" in os.environ and MPI.get_vendor()[0] != "Open MPI":
         raise LaunchError(f"{mismatch}. {_REMEDY}")  # MPI_Init would abort with no such advice
-    MPI.Init_thread(MPI.THREAD_FUNNELED)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # mpi4py's own, weaker, check of the launcher
+        MPI.Init_thread(MPI.THREAD_FUNNELED)
     if MPI.COMM_WORLD.size != launch.size:
         raise LaunchError(f"{mismatch}, and sees {MPI.COMM_WORLD.size}. {_REMEDY}")
     return MPI.COMM_WORLD
