@@ -148,7 +148,7 @@ def load(path: str | os.PathLike[str]) -> Result | Evaluation:
     root = store.read(path)
     try:
         result = Result(root, path) if root.attrs["command"] == "optimise" else Evaluation(root, path)
-        repr(result), root.groups["baseline"]  # between them, these touch every part
+        repr(result), root.groups["baseline"]  # fail here if the summary or the inputs are missing
     except KeyError as error:
         raise InputError(f"{path}: not a whole epimix result: it lacks {error}") from None
     return result

@@ -74,9 +74,8 @@ def _write(target: Any, group: Group) -> None:
         if values.dtype.kind == "U":
             target.create_dataset(name, data=values.astype(object), dtype=h5py.string_dtype())
         else:
-            target.create_dataset(
-                name, data=values, fletcher32=values.size > 0
-            )  # damage must not pass for data
+            # With a checksum, so that damage does not pass for data.
+            target.create_dataset(name, data=values, fletcher32=values.size > 0)
         if group.dimensions[name] == (name,):
             target[name].make_scale(name)
     for name, dimensions in group.dimensions.items():

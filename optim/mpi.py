@@ -18,7 +18,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from .launcher import abort, library
-from .pool import Pool, warm_up
+from .pool import Pool, scenarios, warm_up
 from .problem import Array, Problem
 
 Value = TypeVar("Value")
@@ -107,21 +107,20 @@ class MPIPool(Pool):
 
     def evaluate(self, problem: Problem, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
         n, variables = X.shape
+        scenario = scenarios(X, scenario)
         if n < 2:
             return super().evaluate(problem, X, scenario)
         if n > (most := self.size * (INBOX // (variables + 1))):
             turns = [slice(first, first + most) for first in range(0, n, most)]
-            return np.vstack(
-                [self.evaluate(problem, X[t], None if scenario is None else scenario[t]) for t in turns]
-            )
+            return np.vstack([self.evaluate(problem, X[t], scenario[t]) for t in turns])
 
         route = self._routes.get((id(problem), n)) or self._new_route(problem, n, variables)
         began, evaluating = perf_counter(), self.evaluating
-        route.X[:], route.scenario[:] = X, 0 if scenario is None else scenario
+        route.X[:], route.scenario[:] = X, scenario
         MPI.Prequest.Startall(route.requests)
         self.wait(route.sends)  # a large message moves only while its sender is in an MPI call
         own = route.own
-        route.Y[own] = super().evaluate(problem, X[own], None if scenario is None else scenario[own])
+        route.Y[own] = super().evaluate(problem, X[own], scenario[own])
         self.wait(route.replies)
         self.waiting += perf_counter() - began - (self.evaluating - evaluating)
         return route.Y.copy()

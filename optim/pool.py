@@ -27,7 +27,7 @@ class Pool:
     def evaluate(self, problem: Problem, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
         """The outcomes of each row of `X`, in order."""
         began = perf_counter()
-        Y = problem.evaluate(X, np.zeros(len(X), dtype=np.int64) if scenario is None else scenario)
+        Y = problem.evaluate(X, scenarios(X, scenario))
         self.evaluating += perf_counter() - began
         return Y
 
@@ -36,6 +36,11 @@ class Pool:
         self.prepare(problem)
         columns = np.array([problem.outcomes.index(name) for name in outcomes])
         return lambda X: self.evaluate(problem, X).take(columns, axis=1)
+
+
+def scenarios(X: Array, given: NDArray[np.int64] | None) -> NDArray[np.int64]:
+    """Each row's scenario: 0, unless they are given."""
+    return np.zeros(len(X), dtype=np.int64) if given is None else given
 
 
 def warm_up(problem: Problem) -> None:

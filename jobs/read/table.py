@@ -34,7 +34,6 @@ class Row(NamedTuple):
 @dataclass(frozen=True)
 class Table:
     path: Path
-    delimiter: str
     header: list[str]
     rows: list[Row]
 
@@ -74,12 +73,13 @@ class Table:
             [cells.date(row.at(column), day_first=first) for row in self.rows] for first in (True, False)
         ]
         dates = min(readings, key=lambda reading: reading.count(None))
+        reads_both_ways = all(None not in reading for reading in readings)
         for row, date, *both in zip(self.rows, dates, *readings, strict=True):
             if date is None:
                 raise self.fault(
                     row, column, f"{row.at(column)[:40]!r} is not a date. Write it as YYYY-MM-DD."
                 )
-            if both[0] != both[1] and all(None not in reading for reading in readings):
+            if reads_both_ways and both[0] != both[1]:
                 raise self.fault(
                     row, column, f"{row.at(column)} may be {both[0]} or {both[1]}. Write it as YYYY-MM-DD."
                 )
@@ -151,7 +151,7 @@ def read_table(path: Path, likeness: Callable[[Sequence[str]], int], wanted: str
             raise InputError(
                 f"{path}, line {row.line}: {len(row.cells)} cells, but the header has {len(headings)}"
             )
-    return Table(path, delimiter, headings, rows)
+    return Table(path, headings, rows)
 
 
 def _is_comment(row: Row) -> bool:
