@@ -4,16 +4,19 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ..optim.errors import ModelError
     from .api import evaluate, optimise, simulate
     from .api import optimise as optimize
-    from .errors import InputError
+    from .errors import InputError, Stopped
     from .mixing.countries import countries
     from .results import Evaluation, Result, load
 
 __all__ = [
     "Evaluation",
     "InputError",
+    "ModelError",
     "Result",
+    "Stopped",
     "countries",
     "evaluate",
     "load",
@@ -22,7 +25,12 @@ __all__ = [
     "simulate",
 ]
 
-_HOMES = {"InputError": "errors", "countries": "mixing.countries"}
+_HOMES = {
+    "InputError": "errors",
+    "Stopped": "errors",
+    "ModelError": ".optim.errors",
+    "countries": "mixing.countries",
+}
 _HOMES |= dict.fromkeys(["Evaluation", "Result", "load"], "results")
 _HOMES |= dict.fromkeys(["evaluate", "optimise", "simulate"], "api")
 

@@ -1,14 +1,18 @@
 """The verbs as Python functions. Their keywords are the command line's flags."""
 
+import functools
 import inspect
 import textwrap
 import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from threadpoolctl import ThreadpoolController
+
+from ..optim.errors import ModelError
 from ..optim.pool import Pool
-from . import replaying, searching
-from .errors import InputError
+from . import replaying, resuming
+from .errors import InputError, Stopped
 from .options import EvaluateOptions, OptimiseOptions, Options, SimulateOptions
 from .results import Evaluation, Result, frame
 
@@ -43,12 +47,13 @@ def _takes(schema: type[Options]) -> Callable[[Function], Function]:
 def optimise(*, progress: bool = False, comm: Any = None, **options: Any) -> Result:
     """Find the best plan. A file is written only if `out` is given.
 
+    With `out`, it keeps a checkpoint and resumes from it. At `time`, it raises Stopped.
     If no plan is feasible, this warns and returns the nearest. With an mpi4py communicator as `comm`,
     call it on every rank: the ranks share the work, and each gets the result.
     """
 
     def work(pool: Pool) -> Result:
-        return searching.optimise(OptimiseOptions.parse(options), pool, progress=progress, always_save=False)
+        return resuming.optimise(OptimiseOptions.parse(options), pool, progress=progress, always_save=False)
 
     result = _share(comm, work)
     if not result.feasible:
@@ -73,24 +78,40 @@ def simulate(plan: Any = None, **options: Any) -> "pd.DataFrame":
 
     With no plan: a fit's past, or a what-if's unmitigated run. The caveats are in `attrs["notes"]`.
     """
-    run = replaying.simulate(SimulateOptions.parse(options | {"plan": plan}), always_save=False)
+    with _one_thread():
+        run = replaying.simulate(SimulateOptions.parse(options | {"plan": plan}), always_save=False)
     daily = frame(run.columns).astype({"date": "datetime64[ns]"})
     daily.attrs["notes"] = run.notes
     return daily
 
 
+def _one_thread() -> Any:
+    """As in the command. BLAS rounds differently on more threads, which would change a search's course."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()  # NumPy's and SciPy's are loaded by now
+
+
 def _share(comm: Any, work: Callable[[Pool], Value]) -> Value:
+    with _one_thread():
+        return _on_all_ranks(comm, work)
+
+
+def _on_all_ranks(comm: Any, work: Callable[[Pool], Value]) -> Value:
     if comm is None or comm.size == 1:
         return work(Pool())
     from ..optim.mpi import run_on_master
 
-    def guarded(pool: Pool) -> Value | InputError:
+    def guarded(pool: Pool) -> Value | Exception:
         try:
             return work(pool)
-        except InputError as error:
+        except (InputError, ModelError, Stopped) as error:
             return error
 
-    outcome: Value | InputError = comm.bcast(run_on_master(comm, guarded))
-    if isinstance(outcome, InputError):
+    outcome: Value | Exception = comm.bcast(run_on_master(comm, guarded))
+    if isinstance(outcome, Exception):
         raise outcome
     return outcome

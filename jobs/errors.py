@@ -1,9 +1,10 @@
-"""The error for bad input, and the exit statuses."""
+"""The ways a verb ends without a result, and the exit statuses."""
 
 import difflib
 from collections.abc import Iterable
+from pathlib import Path
 
-DONE, FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 0, 1, 2, 3, 130
+DONE, FAILED, BAD_INPUT, INFEASIBLE, STOPPED, INTERRUPTED = 0, 1, 2, 3, 99, 130
 
 
 class InputError(ValueError):
@@ -14,6 +15,20 @@ class SaveError(OSError):
     """The work was done, but its file could not be written. `result` holds it."""
 
     result: object
+
+
+class Stopped(Exception):
+    """A search stopped early, and its state is in the file `checkpoint`. The same call resumes it."""
+
+    def __init__(self, why: str, checkpoint: Path, evaluations: int, seconds: float) -> None:
+        super().__init__(why, checkpoint, evaluations, seconds)
+        self.why, self.checkpoint, self.evaluations, self.seconds = why, checkpoint, evaluations, seconds
+
+    def __str__(self) -> str:
+        return (
+            f"{self.why} after {self.evaluations:,} plans, with a checkpoint in {self.checkpoint}. "
+            "Run the same command to resume."
+        )
 
 
 def suggestion(word: str, valid: Iterable[str]) -> str:

@@ -3,19 +3,31 @@
 import atexit
 import gc
 import importlib
+import os
 import signal
 import sys
 import time
 from typing import TYPE_CHECKING
 
-from ..optim import launcher
+from ..optim import launcher, stopping
 from .errors import BAD_INPUT, INTERRUPTED
 
 if TYPE_CHECKING:
     from ..optim.pool import Pool
 
 
+# The verbs that answer a signal with a checkpoint, and what their workers import while rank 0 reads.
+RESUMABLE = {
+    "optimise": ["numba"],
+    "optimize": ["numba"],
+    "run": ["numba", f"{__package__}.campaign.running"],
+}
+LINGER_SECONDS = 1.0
+
+
 def main() -> int:
+    if _verb() in RESUMABLE:
+        stopping.listen()
     launcher.one_thread_a_rank()
     # Imports make many objects that live to the end. Do not keep searching them for garbage.
     gc.set_threshold(100_000)
@@ -30,6 +42,10 @@ def main() -> int:
         return INTERRUPTED
 
 
+def _verb() -> str:
+    return "".join(sys.argv[1:2])
+
+
 def _command(pool: "Pool | None") -> int:
     from .cli import run
 
@@ -37,7 +53,7 @@ def _command(pool: "Pool | None") -> int:
 
 
 def _under_mpi(launch: launcher.Launch) -> int:
-    if launch.rank > 0:
+    if launch.rank > 0 and _verb() not in RESUMABLE:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # rank 0 answers Ctrl-C for all
     try:
         world = launcher.join(launch)
@@ -45,13 +61,23 @@ def _under_mpi(launch: launcher.Launch) -> int:
         if launch.rank == 0:
             print(f"epimix: {error}", file=sys.stderr, flush=True)
         else:
-            time.sleep(1)  # a launcher may end the job at the first exit, before rank 0 has spoken
+            time.sleep(
+                LINGER_SECONDS
+            )  # a launcher may end the job at the first exit, before rank 0 has spoken
         return BAD_INPUT
+
+    if _verb() in RESUMABLE:
+        stopping.listen()  # again, since an MPI library may set handlers of its own
 
     try:
         from ..optim.mpi import run_on_master
 
-        # Workers load the compiler while rank 0 reads the inputs.
-        return run_on_master(world, _command, meanwhile=lambda: importlib.import_module("numba")) or 0
+        modules = RESUMABLE.get(_verb(), ["numba"])
+        status = run_on_master(world, _command, lambda: [*map(importlib.import_module, modules)]) or 0
     except BaseException as error:
         launcher.abort(world, error)
+    if status and "SLURM_STEP_ID" in os.environ:
+        # At this exit `srun -K` kills any rank that is left, and would report that in place of the status.
+        launcher.load().Finalize()
+        time.sleep(LINGER_SECONDS)
+    return status

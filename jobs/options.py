@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import re
 import textwrap
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,8 +10,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from .errors import InputError, suggestion
+from .read.durations import seconds
 
 SPELLINGS = {"minimize": "minimise"}
+MODELS = ("mixing",)
+SOURCES = ("model", "country", "data", "baseline")  # these say where the inputs are
+INVOCATION = ("out", "overwrite", "time", "checkpoint_every")  # and these have no bearing on the answer
+TIME = "Stop within this time, with a checkpoint and exit status 99. Run it again to resume."
 
 
 def _pairs(value: Any) -> Any:
@@ -33,6 +39,31 @@ def _named(value: Any) -> Any:
     return value
 
 
+def _model(value: str) -> str:
+    if value not in MODELS and not re.fullmatch(r"(?is)[^\0]+\.py:\w+", value):
+        raise ValueError(f"should be {' or '.join(MODELS)} or FILE.py:NAME")
+    return value
+
+
+def _part(value: Any) -> tuple[int, int]:
+    found = re.fullmatch(r"(\d{1,9})/(\d{1,9})", str(value))
+    if not found or not 1 <= int(found[1]) <= int(found[2]):
+        raise ValueError("should be I/N, with I from 1 to N")
+    return int(found[1]), int(found[2])
+
+
+def _listed(value: Any) -> Any:
+    return value.split(",") if isinstance(value, str) else value
+
+
+def _span(value: Any) -> tuple[float, float]:
+    ends = sorted(map(seconds, str(value).split("..", 1)))
+    if not 0 < ends[-1] <= 10:
+        raise ValueError("should be above 0 and at most 10s")
+    return ends[0], ends[-1]
+
+
+Duration = Annotated[float, BeforeValidator(seconds)]
 Pairs = Annotated[dict[str, float], BeforeValidator(_pairs)]
 File = Annotated[Path, BeforeValidator(_named), AfterValidator(lambda path: Path(os.path.expanduser(path)))]
 
@@ -42,12 +73,33 @@ def option(default: Any, shown: str, description: str, **limits: Any) -> Any:
     return Field(default, description=description, json_schema_extra={"metavar": shown}, **limits)
 
 
-class Options(BaseModel):
-    """What is modelled. Where the default is None, the inputs or the model supply it."""
-
+class Schema(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, defer_build=True)
 
-    model: Literal["mixing"] = option("mixing", "NAME", "The model.")
+    @classmethod
+    def parse(cls, given: dict[str, Any]) -> Self:
+        try:
+            return cls(
+                **{SPELLINGS.get(name, name): value for name, value in given.items() if value is not None}
+            )
+        except ValidationError as error:
+            fault = error.errors()[0]
+        name, *inner = map(str, fault["loc"])
+        if fault["type"] == "extra_forbidden":
+            raise InputError(f"there is no option {name}. {suggestion(name, cls.model_fields)}")
+        cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        rule = cause if fault["type"] in ("literal_error", "value_error") else cause.split(", ")[0]
+        rule = "should be a date, YYYY-MM-DD" if fault["type"].startswith("date") else rule
+        got = " ".join(map(str, fault["input"])) if isinstance(fault["input"], tuple) else fault["input"]
+        raise InputError(f"{' '.join([flag(name), *inner])} {rule}, got {textwrap.shorten(repr(got), 60)}")
+
+
+class Options(Schema):
+    """What is modelled. Where the default is None, the inputs or the model supply it."""
+
+    model: Annotated[str, AfterValidator(_model)] = option(
+        "mixing", "mixing|FILE.py:NAME", "The model: built in, or a function or class of your own."
+    )
     country: str | None = option(
         None, "NAME", "A built-in country, by name or ISO code. Alone, it is a what-if."
     )
@@ -76,23 +128,6 @@ class Options(BaseModel):
     out: File | None = option(None, "FILE", "Where to write the result.")
     overwrite: bool = option(False, "", "Replace the --out file if it exists.")
 
-    @classmethod
-    def parse(cls, given: dict[str, Any]) -> Self:
-        try:
-            return cls(
-                **{SPELLINGS.get(name, name): value for name, value in given.items() if value is not None}
-            )
-        except ValidationError as error:
-            fault = error.errors()[0]
-        name, *inner = map(str, fault["loc"])
-        if fault["type"] == "extra_forbidden":
-            raise InputError(f"there is no option {name}. {suggestion(name, cls.model_fields)}")
-        cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ").split(", ")
-        rule = ", ".join(cause) if fault["type"] == "literal_error" else cause[0]
-        rule = "should be a date, YYYY-MM-DD" if fault["type"].startswith("date") else rule
-        got = " ".join(map(str, fault["input"])) if isinstance(fault["input"], tuple) else fault["input"]
-        raise InputError(f"{' '.join([flag(name), *inner])} {rule}, got {textwrap.shorten(repr(got), 60)}")
-
 
 class OptimiseOptions(Options):
     minimise: str = option("deaths", "OUTCOME", "The outcome to minimise, usually deaths or yll.")
@@ -104,6 +139,8 @@ class OptimiseOptions(Options):
     evaluations: int = option(
         130_000, "N", "The most plans to try. The study method tries them all.", ge=1, lt=2**63
     )
+    time: Duration | None = option(None, "12h", TIME, gt=0)
+    checkpoint_every: Duration = option(30, "TIME", "The most seconds between checkpoints, or as 10m.", gt=0)
     population: int = option(126, "N", "Plans in a generation.", ge=2, le=100_000)
     crossover_probability: float = option(0.9, "P", "The chance that a pair is crossed.", ge=0, le=1)
     crossover_variable_probability: float = option(
@@ -128,6 +165,47 @@ class SimulateOptions(Options):
     plan: Any = option(
         None, "X,X,...|RESULT.h5", "The plan: its values, NAME=VALUE pairs, or a file that holds it."
     )
+
+
+class CampaignOptions(Schema):
+    out: File | None = option(
+        None, "DIR", "The campaign's folder. [default: JOB-results, beside the job file]"
+    )
+    ranks_per_task: int | None = option(
+        None, "N", "Ranks that share a task. [default: 1, or more if there are fewer tasks than ranks]", ge=1
+    )
+
+
+class RunOptions(CampaignOptions):
+    time: Duration | None = option(None, "12h", TIME, gt=0)
+    part: Annotated[tuple[int, int], BeforeValidator(_part)] | None = option(
+        None, "I/N", "Run every Nth task only, from the Ith, as one element of a job array does."
+    )
+    overwrite: bool = option(False, "", "Redo the tasks whose inputs have changed, rather than refuse.")
+
+
+class SubmitOptions(CampaignOptions):
+    scheduler: Literal["slurm", "oar"] | None = option(None, "slurm|oar", "[default: slurm]")
+    array: int | None = option(None, "N", "Share the tasks among an array of N jobs.", ge=1)
+    dry_run: bool = option(False, "", "Print the script, and write nothing.")
+
+
+class BenchmarkOptions(Schema):
+    ranks: Annotated[tuple[Annotated[int, Field(ge=1, le=100_000)], ...], BeforeValidator(_listed)] | None = (
+        option(
+            None, "1,2,...", "The rank counts to time. [default: powers of 2, up to all the ranks or cores]"
+        )
+    )
+    sleep: Annotated[tuple[Duration, Duration], BeforeValidator(_span)] | None = option(
+        None, "50ms|10ms..100ms", "Time a model that sleeps this long, in place of the mixing model."
+    )
+    population: int = option(
+        126, "N", "Plans in a generation; for weak scaling, on each rank.", ge=2, le=100_000
+    )
+    scaling: Literal["strong", "weak", "both"] = option("both", "strong|weak|both", "What to time.")
+    repeats: int = option(5, "N", "Turns that each rank count takes. The median counts.", ge=1, le=1000)
+    out: File | None = option(None, "FILE.png", "The plot: PNG, SVG or PDF. [default: a fresh name]")
+    overwrite: bool = option(False, "", "Replace the --out file if it exists.")
 
 
 def flag(name: str) -> str:

@@ -3,20 +3,26 @@
 import sys
 
 from ..optim.driver import Milestone
-from .printing import number
+from .printing import number, say
 
 REDRAW_SECONDS, LONGEST_SILENCE = 0.05, 30.0
 BAR = 24
 
 
 class Progress:
-    def __init__(self, minimise: str, budget: int) -> None:
-        self.minimise, self.budget = minimise, budget
-        self.on_terminal = sys.stderr.isatty()
-        self.due = 0.0
+    def __init__(self, minimise: str, budget: int, *, shown: bool = True, task: str = "") -> None:
+        """Tasks of a campaign run side by side, so each names itself, and speaks only if it takes long."""
+        self.minimise, self.budget, self.shown = minimise, budget, shown
+        self.prefix = f"{task}: " if task else ""
+        self.on_terminal = shown and not task and sys.stderr.isatty()
+        self.due = LONGEST_SILENCE if task else 0.0
+
+    def say(self, text: str) -> None:
+        if self.shown:
+            say(self.prefix + text)
 
     def __call__(self, now: Milestone) -> None:
-        if now.seconds < self.due:
+        if now.seconds < self.due or not self.shown:
             return
         best = (
             f"best {self.minimise} {number(now.objective)}" if now.violation == 0 else "no feasible plan yet"
@@ -27,7 +33,7 @@ class Progress:
             sys.stderr.write(f"\r\033[K[{bar:<{BAR}}]{line}")
             self.due = now.seconds + REDRAW_SECONDS
         else:
-            sys.stderr.write(f"{line}\n")
+            sys.stderr.write(f"{self.prefix}{line}\n")
             self.due = now.seconds + min(max(now.seconds, REDRAW_SECONDS), LONGEST_SILENCE)
         sys.stderr.flush()
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import functools
 import json
 import platform
 from importlib import metadata
@@ -10,6 +11,7 @@ from typing import Any
 import llvmlite.binding
 
 from ..optim.pool import Pool
+from .options import Options
 from .store import Group
 from .study import Outcomes, Study
 
@@ -18,7 +20,6 @@ LIBRARIES = ("epimix", "numpy", "scipy", "numba", "llvmlite", "pymoo", "h5py", "
 
 def describe(command: str, study: Study, pool: Pool, example: Outcomes, notes: list[str]) -> Group:
     """The root of a result: all but its own numbers. `example` shows which outcomes are yes or no."""
-    options = study.options.model_dump(mode="python", exclude={"plans", "plan"})
     attrs: dict[str, Any] = {
         "command": command,
         "model": study.options.model,
@@ -27,7 +28,7 @@ def describe(command: str, study: Study, pool: Pool, example: Outcomes, notes: l
         "setting": study.setting,
         "notes": json.dumps(notes),
         "verdicts": json.dumps([name for name, value in example.items() if isinstance(value, bool)]),
-        "options": json.dumps(options, default=str),
+        "options": options_json(study.options),
         "versions": json.dumps(_versions()),
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "cpu": llvmlite.binding.get_host_cpu_name(),
@@ -37,6 +38,16 @@ def describe(command: str, study: Study, pool: Pool, example: Outcomes, notes: l
     return Group(attrs, {"baseline": study.baseline_group()})
 
 
+def options_json(options: Options, exclude: tuple[str, ...] = ()) -> str:
+    return json.dumps(options.model_dump(mode="python", exclude={"plans", "plan", *exclude}), default=str)
+
+
+def same_numerics(stored: Group) -> bool:
+    """Whether the versions that made a file are those in use."""
+    return bool(json.loads(stored.attrs["versions"]) == _versions())
+
+
+@functools.cache
 def _versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for name in LIBRARIES:

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..optim.pool import Pool
+from ..optim.problem import rounded
 from .errors import InputError
 from .options import EvaluateOptions, SimulateOptions
 from .output import CSV, HDF5, Output, as_csv
@@ -25,6 +26,7 @@ def evaluate(options: EvaluateOptions, pool: Pool) -> Evaluation:
         raise InputError("--plans is required: a CSV file with a row for each plan")
     output = Output(options.out, HDF5, CSV, overwrite=options.overwrite) if options.out else None
     study, X = open_with_plans(options, options.plans, "--plans")
+    X = rounded(study.problem, X)
     size = BATCH_A_RANK * pool.size
     rows = [
         study.judge(y)

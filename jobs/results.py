@@ -36,7 +36,7 @@ class Stored:
 
     @property
     def basis(self) -> str:
-        """`fit` or `what-if`."""
+        """`fit`, `what-if` or `own model`."""
         return str(self._root.attrs["basis"])
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
@@ -77,7 +77,10 @@ class Result(Stored):
 
     @property
     def unmitigated(self) -> dict[str, Any]:
-        return self._verdicts(self._root.labelled("unmitigated"))
+        """Empty for your own model."""
+        return (
+            self._verdicts(self._root.labelled("unmitigated")) if "unmitigated" in self._root.arrays else {}
+        )
 
     @property
     def feasible(self) -> bool:
@@ -87,6 +90,11 @@ class Result(Stored):
     @property
     def evaluations(self) -> int:
         return int(self._root.attrs["evaluations"])
+
+    @property
+    def failures(self) -> int:
+        """The evaluations that gave NaN, and were ranked last."""
+        return int(self._root.attrs.get("failures", 0))
 
     @property
     def seconds(self) -> float:
@@ -146,6 +154,8 @@ def load(path: str | os.PathLike[str]) -> Result | Evaluation:
     """Open a file that `optimise` or `evaluate` wrote."""
     path = Path(path).expanduser()
     root = store.read(path)
+    if "checkpoint" in root.attrs:
+        raise InputError(f"{path}: is a checkpoint, not a result. Run its search again to finish it.")
     try:
         result = Result(root, path) if root.attrs["command"] == "optimise" else Evaluation(root, path)
         repr(result), root.groups["baseline"]  # fail here if the summary or the inputs are missing

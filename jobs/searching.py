@@ -1,48 +1,41 @@
-"""The `optimise` verb: from options to a search, and from the search to a result."""
+"""One search: from a study to an algorithm, and from its end to a result."""
 
 import json
+from collections.abc import Callable
 from dataclasses import fields
 
 import numpy as np
 
-from ..optim.driver import Milestone, Record, drive
+from ..optim.driver import Keeping, Milestone, Record, drive
 from ..optim.evolution import Breeding
 from ..optim.pool import Pool
-from ..optim.problem import Goal, bounds
+from ..optim.problem import Goal, bounds, rounded
 from ..optim.search import Evolution, PolishedEvolution, SearchState
+from .checkpoints import add_record
 from .errors import InputError, suggestion
 from .options import OptimiseOptions
-from .output import HDF5, Output
-from .progress import Progress
 from .provenance import describe
 from .results import Result
-from .sources import open_study
 from .store import Group
 from .study import Outcomes, Study
 
 ON_THE_EDGE, WORTH_DOING = 1e-3, 0.01
 
 
-def optimise(options: OptimiseOptions, pool: Pool, *, progress: bool, always_save: bool) -> Result:
-    output = Output(options.out, HDF5, overwrite=options.overwrite) if options.out else None
-    study = open_study(options)
-    goal = _goal(options, study)
-    if always_save and not output:
-        output = Output.named_after(
-            study.name, study.options.by, f"{options.months:g}m", goal.minimise, suffix=".h5"
-        )
+class Search:
+    """Once it is made, its inputs are known to be good."""
 
-    algorithm = _algorithm(options, study, goal, pool)
-    state, bar = algorithm.start(options.seed), Progress(goal.minimise, options.evaluations)
-    try:
-        record = drive(algorithm, state, pool, options.evaluations, bar if progress else None)
-    finally:
-        if progress:
-            bar.close()
-    result = Result(_report(options, study, goal, pool, state, record))
-    if output:
-        result._write(output)
-    return result
+    def __init__(self, study: Study) -> None:
+        assert isinstance(study.options, OptimiseOptions)
+        self.study, self.options, self.goal = study, study.options, _goal(study.options, study)
+        _check_penalty(self.options, study, self.goal)
+
+    def run(self, pool: Pool, progress: Callable[[Milestone], None], keeping: Keeping) -> Result:
+        options, study, goal = self.options, self.study, self.goal
+        algorithm = _algorithm(options, study, goal, pool)
+        state = algorithm.start(options.seed)
+        record = drive(algorithm, state, pool, options.evaluations, progress, keeping)
+        return Result(_report(options, study, goal, pool, state, record))
 
 
 def _goal(options: OptimiseOptions, study: Study) -> Goal:
@@ -55,10 +48,21 @@ def _goal(options: OptimiseOptions, study: Study) -> Goal:
     return Goal(options.minimise, limits)
 
 
+def _check_penalty(options: OptimiseOptions, study: Study, goal: Goal) -> None:
+    """A user's model is spared this: it may be slow, or undefined at its bounds."""
+    problem = study.problem
+    if options.method == "study" and goal.limits and getattr(problem, "compiled", False):
+        Y = problem.evaluate(np.array(bounds(problem)), np.zeros(2, dtype=np.int64))
+        if (worst := Y[:, problem.outcomes.index(goal.minimise)].max()) >= options.penalty:
+            raise InputError(
+                f"--penalty {options.penalty:g} is too low: {goal.minimise} can reach {worst:.3g}"
+            )
+
+
 def _algorithm(options: OptimiseOptions, study: Study, goal: Goal, pool: Pool) -> Evolution:
     low, high = bounds(study.problem)
-    quick = pool.scorer(study.quick_problem(goal.outcomes), goal.outcomes)
-    exact = pool.scorer(study.problem, goal.outcomes)
+    stand_in, exact = study.quick_problem(goal.outcomes), pool.scorer(study.problem, goal.outcomes)
+    quick = exact if stand_in is study.problem else pool.scorer(stand_in, goal.outcomes)
     breeding = Breeding(**{field.name: getattr(options, field.name) for field in fields(Breeding)})
     if options.method == "polish":
         return PolishedEvolution(
@@ -67,8 +71,6 @@ def _algorithm(options: OptimiseOptions, study: Study, goal: Goal, pool: Pool) -
             patience=options.patience,
             tolerance=options.tolerance,
         )
-    if goal.limits and (worst := quick(np.array([low, high]))[:, 0].max()) >= options.penalty:
-        raise InputError(f"--penalty {options.penalty:g} is too low: {goal.minimise} can reach {worst:.3g}")
     return Evolution(goal, low, high, quick, exact, breeding, options.penalty)
 
 
@@ -76,7 +78,7 @@ def _search_notes(
     options: OptimiseOptions, goal: Goal, state: SearchState, outcomes: Outcomes, unmitigated: Outcomes
 ) -> list[str]:
     notes = []
-    no_measures = np.array([unmitigated[name] for name in goal.outcomes])
+    no_measures = np.array([unmitigated.get(name, np.nan) for name in goal.outcomes])
     if goal.feasible(no_measures) and outcomes[goal.minimise] >= no_measures[0] * (1 - WORTH_DOING):
         notes.append(
             f"No measures are needed: the unmitigated run is feasible, and within {WORTH_DOING:.0%} of this "
@@ -90,13 +92,13 @@ def _search_notes(
         )
     if options.method == "polish" and not state.done:
         notes.append("The search ran out of --evaluations before it had settled. There may be a better plan.")
-    if options.method == "study" and state.standing[0] > 0:
+    if options.method == "study" and 0 < state.standing[0] < np.inf:
         notes.append(
             "The study's flat penalty gives no direction until chance finds a feasible plan, and often it "
             "never does. One may still exist: try the default method, or another --seed."
         )
     if state.failures:
-        notes.append(f"{state.failures:,} evaluations failed, and were ranked last.")
+        notes.append(f"{state.failures:,} evaluations gave NaN or an infinity, and were ranked last.")
     return notes
 
 
@@ -104,7 +106,7 @@ def _report(
     options: OptimiseOptions, study: Study, goal: Goal, pool: Pool, state: SearchState, record: Record
 ) -> Group:
     assert state.best is not None
-    x, variables = state.best.x, study.problem.variables
+    x, variables = rounded(study.problem, state.best.x), study.problem.variables
     outcomes, feasible = study.judge(pool.evaluate(study.problem, x[None])[0]), state.best.standing[0] == 0
     unmitigated = study.unmitigated()
     notes = study.notes(outcomes) + _search_notes(options, goal, state, outcomes, unmitigated)
@@ -114,20 +116,19 @@ def _report(
         limits=json.dumps(goal.limits),
         feasible=int(feasible),
         evaluations=state.evaluations,
+        failures=state.failures,
         generations=state.generation,
         seconds=record.wall,
     )
     root.add("plan", x, variable=variables)
     root.add("outcomes", list(outcomes.values()), outcome=outcomes)
-    root.add("unmitigated", list(unmitigated.values()), outcome=outcomes)
+    if unmitigated:
+        root.add("unmitigated", list(unmitigated.values()), outcome=outcomes)
     population = root.groups["population"] = Group()
-    population.add("plans", state.X, member=None, variable=variables)
+    population.add("plans", rounded(study.problem, state.X), member=None, variable=variables)
     names = dict.fromkeys(goal.outcomes)  # the objective may have a limit too
     population.add(
         "outcomes", state.scores[:, [goal.outcomes.index(name) for name in names]], member=None, outcome=names
     )
-    history = root.groups["history"] = Group()
-    for name, values in zip(Milestone._fields, zip(*record.history, strict=True), strict=True):
-        history.add(name, values, step=None)
-    root.groups["timing"] = Group().add("seconds", list(record.seconds.values()), activity=record.seconds)
+    add_record(root, record)
     return root

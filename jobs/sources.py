@@ -10,12 +10,14 @@ from .errors import InputError
 from .options import Options
 from .read.plans import Plans
 from .results import Result, Stored, load
-from .study import MODELS, Study
-
-KEPT_WITH_A_PLAN = ("by", "months", "decision", "fatality", "herd", "yll_weights")
+from .study import Study, model_named
 
 
 def open_study(options: Options, fallback: Stored | None = None) -> Study:
+    return model_named(options.model)(options, read_inputs(options, fallback))
+
+
+def read_inputs(options: Options, fallback: Stored | None = None) -> Any:
     """`fallback` is a result whose baseline serves if the options name no inputs."""
     names_inputs = options.data is not None or options.country is not None
     if options.baseline is not None:
@@ -23,25 +25,34 @@ def open_study(options: Options, fallback: Stored | None = None) -> Study:
             raise InputError(
                 "--baseline holds all the inputs, so it cannot be combined with --data or --country"
             )
-        fallback = load(options.baseline)
+        fallback = _of_the_model(load(options.baseline), options)
     stored = fallback._root.groups["baseline"] if fallback and not names_inputs else None
-    return MODELS[options.model](options, stored)
+    return model_named(options.model).read(options, stored)
 
 
 def open_with_plans(options: Options, given: Any, option: str) -> tuple[Study, Array]:
     """A plan from a result brings that result's settings, except those that the options give."""
     if isinstance(given, str | os.PathLike) and store.is_hdf5(Path(given).expanduser()):
         given = load(given)
-    result = given if isinstance(given, Stored) else None
+    result = _of_the_model(given, options) if isinstance(given, Stored) else None
     if result:
         given = result._root.labelled("plan" if isinstance(result, Result) else "plans")
-        kept = {name: result.options[name] for name in KEPT_WITH_A_PLAN}
-        options = options.parse(kept | {name: getattr(options, name) for name in options.model_fields_set})
+        kept = {name: result.options[name] for name in model_named(options.model).kept_with_a_plan}
+        own = {name: getattr(options, name) for name in options.model_fields_set}
+        options = options.parse(kept | own | {"set": kept.get("set", {}) | options.set})
 
-    families = MODELS[options.model].families
+    families = model_named(options.model).families(options)
     plans = Plans(given, [name for variables in families.values() for name in variables], option)
     by = options.by or max(families, key=lambda by: plans.fit(families[by]))
     X = plans.array(families[by]) if by in families else None  # first: a bad plan needs no inputs read
     study = open_study(options.model_copy(update={"by": by}), result)
     assert X is not None
     return study, X
+
+
+def _of_the_model(result: Stored, options: Options) -> Stored:
+    if model_named(theirs := result.options["model"]) is not model_named(options.model):
+        raise InputError(
+            f"{result.path or 'the result'}: is of the model {theirs}, not of --model {options.model}"
+        )
+    return result

@@ -52,7 +52,7 @@ def is_hdf5(path: Path) -> bool:
     return FORMATS.get(path.suffix.lower()) == HDF5 or (os.path.isfile(path) and h5py.is_hdf5(path))
 
 
-def read(path: Path) -> Group:
+def read(path: Path, *, root_only: bool = False) -> Group:
     if not os.path.isfile(path):
         raise InputError(f"{path}: no such file")
     try:
@@ -63,7 +63,7 @@ def read(path: Path) -> Group:
                 raise InputError(
                     f"{path}: has format version {version}, from a newer epimix. Upgrade to open it."
                 )
-            return _read(file)
+            return _read(file, root_only)
     except (OSError, KeyError, RuntimeError) as error:
         raise InputError(f"{path}: not a whole, readable HDF5 file ({error})") from None
 
@@ -86,7 +86,7 @@ def _write(target: Any, group: Group) -> None:
         _write(target.create_group(name, track_order=True), child)
 
 
-def _read(source: Any) -> Group:
+def _read(source: Any, root_only: bool = False) -> Group:
     group = Group(
         {
             name: value.item() if isinstance(value, np.generic) else value
@@ -96,7 +96,7 @@ def _read(source: Any) -> Group:
     for name in source:
         item = source[name]
         if isinstance(item, h5py.Group):
-            group.groups[name] = _read(item)
+            group.groups[name] = Group() if root_only else _read(item)
             continue
         group.arrays[name] = item.asstr()[()].astype(str) if h5py.check_string_dtype(item.dtype) else item[()]
         group.dimensions[name] = (name,) if item.is_scale else tuple(axis.keys()[0] for axis in item.dims)

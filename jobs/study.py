@@ -1,10 +1,9 @@
 """What the verbs need from a model. Each model has a folder here that provides it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Protocol
 
 from ..optim.problem import Array, Problem
-from .mixing.study import MixingStudy
 from .options import Options
 from .store import Group
 
@@ -29,8 +28,12 @@ class Study(Protocol):
     def name(self) -> str: ...
 
     @property
+    def words(self) -> tuple[object, ...]:
+        """For a result's file name."""
+
+    @property
     def basis(self) -> str:
-        """`fit` or `what-if`."""
+        """`fit`, `what-if` or `own model`."""
 
     @property
     def setting(self) -> str:
@@ -42,7 +45,8 @@ class Study(Protocol):
     def judge(self, y: Array) -> Outcomes:
         """One row of the problem's outcomes by name, with any verdicts that follow from them."""
 
-    def unmitigated(self) -> Outcomes: ...
+    def unmitigated(self) -> Outcomes:
+        """Empty, if the model has no such run."""
 
     def notes(self, outcomes: Outcomes | None = None) -> list[str]:
         """What a reader must know of the inputs and assumptions, and of a plan with these outcomes."""
@@ -52,14 +56,34 @@ class Study(Protocol):
 
     def baseline_group(self) -> Group: ...
 
+    def changes(self, stored: Group) -> Iterator[str]:
+        """Each input that differs from a stored baseline, by the name that its user knows."""
+
 
 class Model(Protocol):
     @property
-    def families(self) -> Mapping[str, Mapping[str, tuple[float, float]]]:
+    def kept_with_a_plan(self) -> tuple[str, ...]:
+        """The options that a stored plan brings with it."""
+
+    def families(self, options: Options) -> Mapping[Any, Mapping[str, tuple[float, float]]]:
         """The variables of each family of plans. The first is the default."""
 
-    def __call__(self, options: Options, stored: Group | None) -> Study:
-        """`stored` is the baseline of a result, when that stands in for the inputs."""
+    def read(self, options: Options, stored: Group | None) -> Any:
+        """All that comes from files, as a value that pickles. It must not depend on `by` or `months`.
+
+        `stored` is the baseline of a result, when that stands in for the inputs.
+        """
+
+    def __call__(self, options: Options, inputs: Any) -> Study:
+        """Reads no file, so that any rank can do it."""
 
 
-MODELS: dict[str, Model] = {"mixing": MixingStudy}
+def model_named(name: str) -> Model:
+    """Imported only now: a user's own model has no need of Numba."""
+    if name == "mixing":
+        from .mixing.study import MixingStudy
+
+        return MixingStudy
+    from .own.study import OwnStudy
+
+    return OwnStudy

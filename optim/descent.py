@@ -30,7 +30,7 @@ class Descent:
     ) -> None:
         self.goal, self.low, self.high = goal, low, high
         self.values, self.slopes, self.budget = values, slopes, budget
-        self.evaluations = 0
+        self.evaluations = self.failures = 0
         self.standing = (np.inf, np.inf)
         self.x, self.score = high, np.full(len(goal.outcomes), np.nan)
         self._unit = np.ones(1)  # of the objective
@@ -111,6 +111,7 @@ class Descent:
             if (standing := self.goal.standing(score)) < self.standing:
                 self.standing, self.x, self.score = standing, X[0], score
             failed = standing[0] == np.inf
+            self.failures += failed
             self._logs[key] = np.full(len(score), LOG_OF_A_FAILURE) if failed else self._logarithms(score)
         return self._logs[key]
 
@@ -120,6 +121,7 @@ class Descent:
             step = np.where(z > 0.5, -DIFFERENCE, DIFFERENCE)
             logs = self._logarithms(self.slopes(self._plans(np.vstack([z, z + np.diag(step)]))))
             if not np.isfinite(logs).all():
+                self.failures += int((~np.isfinite(logs).all(axis=1)).sum())
                 raise _Stop
             self._jacobians[key] = np.ascontiguousarray((logs[1:] - logs[0]).T / step)
         return self._jacobians[key]

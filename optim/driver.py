@@ -1,13 +1,22 @@
-"""The one loop that runs an algorithm. It owns the budget, the clock, the history and progress."""
+"""The one loop that runs an algorithm. It owns the budget, the clock, history, progress and checkpoints."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import perf_counter
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
+from numpy.typing import NDArray
+
+from . import stopping
+from .errors import Halted
+from .journal import Journal, Pages
 from .pool import Pool
+from .stopping import Deadline
 
 ACTIVITIES = ("breeding", "polishing", "evaluating", "waiting")
+COPY_SECONDS = 0.5  # between copies of the state: about the most that a resumed run repeats
+FIRST_SAVE_SECONDS = 2.0  # less work than this is not worth a file, unless a stop was asked for
 
 
 class State(Protocol):
@@ -17,6 +26,11 @@ class State(Protocol):
     @property
     def standing(self) -> tuple[float, float]:
         """The violation and the objective of the best plan so far."""
+
+    def pack(self) -> dict[str, NDArray[Any]]:
+        """A copy of the whole state, as arrays."""
+
+    def unpack(self, packed: dict[str, NDArray[Any]]) -> None: ...
 
 
 AnyState = TypeVar("AnyState", bound=State, contravariant=True)
@@ -47,34 +61,119 @@ class Record:
         return sum(self.seconds.values())
 
 
+class Checkpoint(NamedTuple):
+    state: dict[str, NDArray[Any]]  # between two steps
+    record: Record
+    journal: Pages  # the evaluations since
+    reached: Milestone
+
+
+@dataclass(frozen=True)
+class Keeping:
+    """How a run is stopped and resumed."""
+
+    save: Callable[[Checkpoint, bool], None] = lambda checkpoint, last: None
+    every: float = math.inf  # seconds
+    deadline: Deadline = field(default_factory=Deadline)
+    earlier: Checkpoint | None = None
+
+
 def drive(
     algorithm: Algorithm[AnyState],
     state: AnyState,
     pool: Pool,
     budget: int,
-    progress: Callable[[Milestone], None] | None = None,
+    progress: Callable[[Milestone], None] = lambda milestone: None,
+    keeping: Keeping | None = None,
 ) -> Record:
-    record = Record([], dict.fromkeys(ACTIVITIES, 0.0))
-    began = clock = perf_counter()
-    evaluating, waiting = pool.evaluating, pool.waiting
+    """Run to the end. On a signal or at the deadline, save a checkpoint and raise Halted."""
+    run = _Run(state, pool, budget, progress, keeping or Keeping())
+    pool.journal = run.journal
+    try:
+        while not state.done and state.evaluations < budget:
+            run.after(algorithm.step(state, budget - state.evaluations))
+        algorithm.finish(state)
+    except BaseException as error:
+        if isinstance(error, Halted) or perf_counter() - run.began >= FIRST_SAVE_SECONDS:
+            run.save(last=True)
+        raise
+    finally:
+        pool.journal = None
+    run.charge("evaluating")
+    if run.record.history[-1].evaluations < state.evaluations:
+        run.record.history.append(run.stepped)
+    return run.record
 
-    def charge(activity: str) -> None:
-        nonlocal clock, evaluating, waiting
+
+class _Run:
+    def __init__(
+        self, state: State, pool: Pool, budget: int, progress: Callable[[Milestone], None], keeping: Keeping
+    ) -> None:
+        self.state, self.pool, self.budget = state, pool, budget
+        self.progress, self.keeping = progress, keeping
+        self.record = Record([], dict.fromkeys(ACTIVITIES, 0.0))
+        self.earlier = Milestone(0, 0.0, math.inf, math.inf)
+        self.journal = Journal(keeping.earlier.journal if keeping.earlier else {}, self.check)
+        if keeping.earlier:
+            state.unpack(keeping.earlier.state)
+            self.record, self.earlier = keeping.earlier.record, keeping.earlier.reached
+        self.stepped = Milestone(state.evaluations, self.record.wall, *state.standing)  # at the last step
+        self.counted = 0  # of the journal's evaluations, by then
+        self.copy = state.pack(), len(self.record.history)
+        self.began = self.copied = self.checked = self.charged = perf_counter()
+        self.evaluating, self.waiting = pool.evaluating, pool.waiting
+        self.longest = 0.0  # between two checks
+        self.due = self.began + min(FIRST_SAVE_SECONDS, keeping.every)
+
+    def after(self, activity: str) -> None:
+        """Note a step's end."""
+        self.charge(activity)
+        history, journal = self.record.history, self.journal
+        self.stepped = Milestone(self.state.evaluations, self.record.wall, *self.state.standing)
+        self.counted = journal.made + journal.repeated
+        if not history or self.stepped[2:] < history[-1][2:]:
+            history.append(self.stepped)
+        if not journal.repeating:
+            self.progress(self.stepped)
+            saving_soon = self.charged >= self.due or self.keeping.deadline.left() < COPY_SECONDS
+            if saving_soon or self.charged - self.copied >= COPY_SECONDS:
+                self.copy, self.copied = (self.state.pack(), len(history)), self.charged
+                journal.clear()
+
+    def check(self) -> None:
         now = perf_counter()
-        record.seconds["evaluating"] += pool.evaluating - evaluating
-        record.seconds["waiting"] += pool.waiting - waiting
-        record.seconds[activity] += now - clock - (pool.evaluating - evaluating) - (pool.waiting - waiting)
-        clock, evaluating, waiting = now, pool.evaluating, pool.waiting
+        if self.journal.made:
+            self.longest = max(self.longest, now - self.checked)
+        else:
+            self.keeping.deadline.allow_some_work()
+        self.checked = now
+        if stopping.received or (self.journal.made and self.keeping.deadline.left() <= self.longest):
+            raise Halted
+        if now >= self.due:
+            self.save(last=False)
+            # Sooner at first, so that a kill never loses more than half of the work.
+            self.due = perf_counter() + min(now - self.began, self.keeping.every)
+        if now - self.charged >= COPY_SECONDS:  # a long step
+            self.progress(self.reached())
 
-    going = True
-    while going:
-        charge(algorithm.step(state, budget - state.evaluations))
-        going = not state.done and state.evaluations < budget
-        milestone = Milestone(state.evaluations, clock - began, *state.standing)
-        if not going or not record.history or milestone[2:] < record.history[-1][2:]:
-            record.history.append(milestone)
-        if progress:
-            progress(milestone)
-    algorithm.finish(state)
-    charge("evaluating")
-    return record
+    def reached(self) -> Milestone:
+        evaluations = self.stepped.evaluations + self.journal.made + self.journal.repeated - self.counted
+        return Milestone(
+            min(max(evaluations, self.earlier.evaluations), self.budget),
+            self.record.wall + perf_counter() - self.charged,
+            *min(self.stepped[2:], self.earlier[2:]),
+        )
+
+    def save(self, *, last: bool) -> None:
+        (state, steps), seconds = self.copy, dict(self.record.seconds)
+        seconds["evaluating"] += perf_counter() - self.charged
+        record = Record(self.record.history[:steps], seconds)
+        self.keeping.save(Checkpoint(state, record, self.journal.pages(), self.reached()), last)
+
+    def charge(self, activity: str) -> None:
+        now, seconds, pool = perf_counter(), self.record.seconds, self.pool
+        evaluating, waiting = pool.evaluating - self.evaluating, pool.waiting - self.waiting
+        seconds["evaluating"] += evaluating
+        seconds["waiting"] += waiting
+        seconds[activity] += now - self.charged - evaluating - waiting
+        self.charged, self.evaluating, self.waiting = now, pool.evaluating, pool.waiting

@@ -22,6 +22,7 @@ _THREAD_VARIABLES = (
     "NUMEXPR_NUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
+ALONE = "no launcher"
 _REMEDY = (
     "Start it with that library's own mpirun, or with srun --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI). "
     "To use another library, set MPI4PY_LIBMPI to its libmpi."
@@ -47,12 +48,11 @@ def detect() -> Launch:
     for launcher, size, rank in _VARIABLES:
         if os.environ.get(size, "").isdecimal() and os.environ.get(rank, "").isdecimal():
             return Launch(launcher, int(os.environ[size]), int(os.environ[rank]))
-    return Launch("no launcher", 1, 0)
+    return Launch(ALONE, 1, 0)
 
 
-def join(launch: Launch) -> Any:
-    """Start MPI and return the world, which must be as large as the launcher says."""
-    started = f"{launch.launcher} started {launch.size} ranks"
+def load() -> Any:
+    """mpi4py's MPI module, not yet started."""
     try:
         import mpi4py
 
@@ -60,9 +60,19 @@ def join(launch: Launch) -> Any:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise LaunchError(
-            f"{started}, but no MPI library could be loaded. "
-            "On a cluster, load its MPI module; on a laptop, pip install mpich."
+            "no MPI library could be loaded. On a cluster, load its MPI module; "
+            "on a laptop, pip install mpich."
         ) from error
+    return MPI
+
+
+def join(launch: Launch) -> Any:
+    """Start MPI and return the world, which must be as large as the launcher says."""
+    started = f"{launch.launcher} started {launch.size} ranks"
+    try:
+        MPI = load()
+    except LaunchError as error:
+        raise LaunchError(f"{started}, but {error}") from error
 
     mismatch = f"{started}, but the MPI library ({library()}) does not match it"
     if "OMPI_COMM_WORLD_SIZE" in os.environ and MPI.get_vendor()[0] != "Open MPI":
@@ -76,10 +86,13 @@ def join(launch: Launch) -> Any:
 
 
 def library() -> str:
-    from mpi4py import MPI
-
-    vendor, version = MPI.get_vendor()
+    vendor, version = load().get_vendor()
     return f"{vendor} {'.'.join(map(str, version))}"
+
+
+def pmi() -> str:
+    """The `srun --mpi` plug-in that suits the library."""
+    return "pmix" if library().startswith("Open MPI") else "pmi2"
 
 
 def abort(comm: Any, error: BaseException) -> NoReturn:
@@ -97,3 +110,7 @@ def abort(comm: Any, error: BaseException) -> NoReturn:
     finally:
         comm.Abort(130 if interrupted else 1)
     raise SystemExit(1)
+
+
+if __name__ == "__main__":  # job scripts ask, once their modules are loaded
+    print(pmi())

@@ -1,47 +1,96 @@
-"""Where batches are evaluated. This pool works alone; the one in `mpi.py` shares each batch out."""
+"""Where batches are evaluated. This pool works alone; the one in `mpi/` shares each batch out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from time import perf_counter
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .journal import Journal, Watch
+from .pace import Pace
 from .problem import Array, Problem, bounds
+from .stopping import unless_signalled
 
+Value = TypeVar("Value")
 Scorer: TypeAlias = Callable[[Array], Array]
+Scenarios: TypeAlias = NDArray[np.int64]
+UNWATCHED = Watch(lambda X, Y: None, lambda: None)
 
 
 class Pool:
     size = 1
-    library = "none"
+    crowded = False  # whether there are more ranks than cores
 
-    def __init__(self) -> None:
+    def __init__(self, library: str = "none") -> None:
+        self.library = library
         self.evaluating = 0.0  # seconds that this process has spent on its own shares
         self.waiting = 0.0  # and on sending to other ranks and waiting for them
+        self.journal: Journal | None = None  # the driver's, while it runs
+        self._paces: dict[int, Pace] = {}
+        self._scorers = 0
 
     def prepare(self, problem: Problem) -> None:
         """Pay for compiling and loading now, so that timings are of the work alone."""
         warm_up(problem)
 
-    def evaluate(self, problem: Problem, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
+    def release(self) -> None:
+        """Forget all problems and scorers, as between the tasks of a campaign."""
+        self._paces, self._scorers = {}, 0
+
+    def split(self, sizes: Sequence[int], work: Callable[["Pool"], Value]) -> list[Value]:
+        """Form groups of ranks, and call `work`, which must pickle, on each group's master with its pool."""
+        return [work(self)]
+
+    def evaluate(
+        self, problem: Problem, X: Array, scenario: Scenarios | None = None, watch: Watch = UNWATCHED
+    ) -> Array:
         """The outcomes of each row of `X`, in order."""
-        began = perf_counter()
-        Y = problem.evaluate(X, scenarios(X, scenario))
-        self.evaluating += perf_counter() - began
+        scenario = np.zeros(len(X), dtype=np.int64) if scenario is None else scenario
+        pace = self._paces.get(id(problem)) or self._paces.setdefault(id(problem), Pace(problem))
+        if 0 < (cut := self._cut(pace, X)) < len(X):
+            parts = slice(cut), slice(cut, None)
+            return np.vstack([self.evaluate(problem, X[part], scenario[part], watch) for part in parts])
+        watch.check()
+        if len(X) > 1 and pace.singly:
+            return self._singly(pace, X, scenario, watch)
+        Y = self._together(pace, X, scenario, watch)
+        watch.saw(X, Y)
         return Y
 
     def scorer(self, problem: Problem, outcomes: tuple[str, ...]) -> Scorer:
         """A function from a batch to the named outcomes."""
         self.prepare(problem)
         columns = np.array([problem.outcomes.index(name) for name in outcomes])
-        return lambda X: self.evaluate(problem, X).take(columns, axis=1)
+        number, self._scorers = self._scorers, self._scorers + 1
 
+        def evaluate(X: Array, watch: Watch = UNWATCHED) -> Array:
+            return self.evaluate(problem, X, None, watch)
 
-def scenarios(X: Array, given: NDArray[np.int64] | None) -> NDArray[np.int64]:
-    """Each row's scenario: 0, unless they are given."""
-    return np.zeros(len(X), dtype=np.int64) if given is None else given
+        def score(X: Array) -> Array:
+            Y = self.journal.evaluate(number, X, evaluate) if self.journal else evaluate(X)
+            return Y.take(columns, axis=1)
+
+        return score
+
+    def _cut(self, pace: Pace, X: Array) -> int:
+        """How many rows must go first, by themselves. 0 if none."""
+        return pace.trial * self.size
+
+    def _singly(self, pace: Pace, X: Array, scenario: Scenarios, watch: Watch) -> Array:
+        rows = (slice(i, i + 1) for i in range(len(X)))
+        return np.vstack([self.evaluate(pace.problem, X[row], scenario[row], watch) for row in rows])
+
+    def _together(self, pace: Pace, X: Array, scenario: Scenarios, watch: Watch) -> Array:
+        """In one call, in this process."""
+        began, evaluate = perf_counter(), pace.problem.evaluate
+        Y = evaluate(X, scenario) if watch is UNWATCHED else unless_signalled(evaluate, X, scenario)
+        seconds = perf_counter() - began
+        self.evaluating += seconds
+        pace.note(len(X), seconds)
+        return Y
 
 
 def warm_up(problem: Problem) -> None:
-    problem.evaluate(bounds(problem)[1][None].copy(), np.zeros(1, dtype=np.int64))
+    if getattr(problem, "compiled", False):
+        problem.evaluate(bounds(problem)[1][None].copy(), np.zeros(1, dtype=np.int64))

@@ -12,7 +12,11 @@ Array: TypeAlias = NDArray[np.float64]
 
 
 class Problem(Protocol):
-    """Must pickle, and give a row the same outcomes whatever batch it is in."""
+    """Must pickle, and give a row the same outcomes whatever batch it is in.
+
+    It may also have: `compiled = True`, to be evaluated once before anything is timed; `rowwise = True`,
+    if a batch is only a loop over its rows; and `integers`, the names of variables that it rounds.
+    """
 
     @property
     def variables(self) -> Mapping[str, tuple[float, float]]:
@@ -31,6 +35,12 @@ class Problem(Protocol):
 def bounds(problem: Problem) -> tuple[Array, Array]:
     low, high = np.array(list(problem.variables.values()), dtype=float).T
     return low, high
+
+
+def rounded(problem: Problem, X: Array) -> Array:
+    """Plans as the problem takes them."""
+    integers = getattr(problem, "integers", ())
+    return np.where([name in integers for name in problem.variables], np.rint(X) + 0.0, X)
 
 
 def log_unit(size: Array) -> Array:

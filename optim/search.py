@@ -3,11 +3,13 @@
 Both explore with a `quick` scorer, and take their answer only from an `exact` one. The two may be the same.
 """
 
+import json
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .descent import Descent
 from .evolution import Breeding, breed, latin_hypercube, survivors
@@ -17,6 +19,7 @@ from .problem import Array, Goal
 STUDY_PENALTY = 8e9
 FIRST_JUDGED = 18
 QUICK_ITERATIONS, EXACT_ITERATIONS = 200, 30
+_ARRAYS, _NUMBERS = ("X", "scores", "cost"), ("generation", "evaluations", "failures", "done", "stale")
 
 
 class Plan(NamedTuple):
@@ -35,7 +38,7 @@ class SearchState:
     cost: Array
     generation: int = 0
     evaluations: int = 0
-    failures: int = 0  # of the population's evaluations, those that gave NaN
+    failures: int = 0  # evaluations that gave NaN
     done: bool = False
     leaders: list[Plan] = field(default_factory=list)  # each plan that has been the population's best
     best: Plan | None = None  # by the exact scorer
@@ -45,9 +48,30 @@ class SearchState:
 
     @property
     def standing(self) -> tuple[float, float]:
-        if self.best is None:
-            return self.leaders[-1].standing
-        return min(self.best.standing, self.leaders[-1].standing)
+        plans = [*self.leaders[-1:], *filter(None, [self.best])]
+        return min((plan.standing for plan in plans), default=(np.inf, np.inf))
+
+    def pack(self) -> dict[str, NDArray[Any]]:
+        def rows(plans: list[Plan]) -> Array:
+            return np.array([np.concatenate(plan) for plan in plans])
+
+        return {
+            **{name: np.array(getattr(self, name)) for name in (*_ARRAYS, *_NUMBERS, "starts", "polished")},
+            "rng": np.array(json.dumps(self.rng.bit_generator.state)),
+            "leaders": rows(self.leaders),
+            "best": rows([self.best] if self.best else []),
+        }
+
+    def unpack(self, packed: dict[str, NDArray[Any]]) -> None:
+        def plans(rows: Array) -> list[Plan]:
+            d = self.X.shape[1]
+            return [Plan(row[:d], row[d:-2], (float(row[-2]), float(row[-1]))) for row in rows]
+
+        vars(self).update({name: packed[name] for name in _ARRAYS})
+        vars(self).update({name: packed[name].item() for name in _NUMBERS})
+        self.rng.bit_generator.state = json.loads(packed["rng"].item())
+        self.starts, self.polished = list(packed["starts"]), tuple(packed["polished"].tolist())
+        self.leaders, self.best = plans(packed["leaders"]), next(iter(plans(packed["best"])), None)
 
 
 @dataclass(frozen=True)
@@ -101,8 +125,9 @@ class Evolution:
         order = order[: (violation == 0).sum() + FIRST_JUDGED]
         first, count = 0, FIRST_JUDGED
         while first < len(order):
-            batch = X[order[first : first + count]]
-            plans = [Plan(x, y, self.goal.standing(y)) for x, y in zip(batch, self.exact(batch), strict=True)]
+            batch = order[first : first + count]
+            judged = scores[batch] if self.exact is self.quick else self.exact(X[batch])
+            plans = [Plan(x, y, self.goal.standing(y)) for x, y in zip(X[batch], judged, strict=True)]
             self._offer(state, min(plans, key=lambda plan: plan.standing))
             if any(plan.standing[0] == 0 for plan in plans):
                 break
@@ -145,10 +170,12 @@ class PolishedEvolution(Evolution):
         start, end = self._next_start(state), state.evaluations + budget
         state.starts.append(start)
         reserve = min(budget // 2, EXACT_ITERATIONS // 3 * (len(start) + 2))
-        found = self._descend(state, start, self.quick, budget - reserve, QUICK_ITERATIONS)
+        alike = self.exact is self.quick
+        found = self._descend(state, start, self.quick, budget - reserve * (not alike), QUICK_ITERATIONS)
         state.stale += 1
         if self._is_gain(found.standing, state.polished):
-            exact = self._descend(state, found.x, self.exact, end - state.evaluations, EXACT_ITERATIONS)
+            left = end - state.evaluations
+            exact = found if alike else self._descend(state, found.x, self.exact, left, EXACT_ITERATIONS)
             self._offer(state, Plan(exact.x, exact.score, exact.standing))
             state.stale, state.polished = 0, found.standing
         feasible = state.best is not None and state.best.standing[0] == 0
@@ -174,6 +201,7 @@ class PolishedEvolution(Evolution):
         descent = Descent(self.goal, self.low, self.high, values, self.quick, budget)
         descent.run(start, self.tolerance * 1e-4, iterations)
         state.evaluations += descent.evaluations
+        state.failures += descent.failures
         return descent
 
     def _is_gain(self, new: tuple[float, float], old: tuple[float, float]) -> bool:

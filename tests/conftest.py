@@ -1,12 +1,13 @@
 import json
-import os
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from threadpoolctl import ThreadpoolController
 
 from epimix.jobs import cli
-from tests.support import write_folder
+from tests import support
+from tests.support import require, write_folder
 
 PACK = Path(__file__).resolve().parents[2] / "shared" / "data" / "europe-2020"
 
@@ -14,9 +15,7 @@ PACK = Path(__file__).resolve().parents[2] / "shared" / "data" / "europe-2020"
 @pytest.fixture(scope="session")
 def pack():
     """The study's inputs and reference values, which are not part of this repository."""
-    if not PACK.is_dir():
-        reason = "the europe-2020 data pack is not in ../shared/data"
-        pytest.fail(reason) if os.environ.get("CI") == "true" else pytest.skip(reason)
+    require(PACK.is_dir(), "the europe-2020 data pack is not in ../shared/data")
     return PACK
 
 
@@ -32,11 +31,34 @@ def folder(tmp_path):
 
 
 @pytest.fixture
-def epimix(capsys):
+def start():
+    """Starts processes, and kills any that a failing test leaves running."""
+    jobs = []
+    yield lambda *words, **options: jobs.append(support.start(*words, **options)) or jobs[-1]
+    for job in jobs:
+        if job.poll() is None:
+            support.kill(job)
+
+
+@pytest.fixture
+def bowl(tmp_path):
+    """`bowl.py:bowl`, a model of one's own that is quick to start. It logs each call, and can be slowed."""
+    (tmp_path / "bowl.py").write_text(support.BOWL)
+    return "bowl.py:bowl"
+
+
+@pytest.fixture(scope="session")
+def threads():
+    return ThreadpoolController()
+
+
+@pytest.fixture
+def epimix(capsys, threads):
     """Runs the command line in this process."""
 
     def run(*words):
-        status = cli.run([str(word) for word in words], None)
+        with threads.limit(limits=1):  # as the command's entry does
+            status = cli.run([str(word) for word in words], None)
         out, err = capsys.readouterr()
         return SimpleNamespace(status=status, out=out, err=err, json=lambda: json.loads(out))
 

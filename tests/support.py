@@ -1,15 +1,20 @@
 """Inputs and launchers that several test files use."""
 
+import contextlib
 import datetime
 import functools
 import os
-import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
+import psutil
+import pytest
 
+from epimix.jobs import load
+from epimix.jobs.cluster.mpirun import OVERSUBSCRIBE
 from epimix.jobs.mixing import countries
 from epimix.jobs.options import Options
 from epimix.jobs.sources import open_study
@@ -18,9 +23,21 @@ ISO = ("BEL", "FRA", "ITA", "ESP", "SWE", "GBR")
 BANDS = [f"{age}-{age + 4}" for age in range(0, 75, 5)] + ["75+"]
 AGE_FACTORS = [f"age_{age}" for age in range(0, 80, 5)]
 SHIELDING = [1.0] * 10 + [0.1] * 6
-ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+EXAMPLES = Path(__file__).parents[1] / "jobs" / "examples"
+BIN = str(Path(sys.executable).parent)
+# An mpirun that has been put before this environment's own stays there: that is how Open MPI is tested.
+PATH = os.environ["PATH"] if BIN in os.get_exec_path() else f"{BIN}{os.pathsep}{os.environ['PATH']}"
+ENVIRONMENT = os.environ | OVERSUBSCRIBE | {"PATH": PATH, "OMPI_MCA_orte_execute_quiet": "1"}
+ENVIRONMENT |= dict.fromkeys(["OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"], "1")
+INTERFACES = (
+    "HYDRA_IFACE",
+    "FI_TCP_IFACE",
+    "UCX_NET_DEVICES",
+    "OMPI_MCA_oob_tcp_if_include",
+    "OMPI_MCA_btl_tcp_if_include",
+)
 if sys.platform == "linux":
-    ENVIRONMENT |= dict.fromkeys(["HYDRA_IFACE", "FI_TCP_IFACE", "UCX_NET_DEVICES"], "lo")
+    ENVIRONMENT |= dict.fromkeys(INTERFACES, "lo")
 
 # Made up, and fitted to nothing.
 PARAMETERS = {
@@ -41,6 +58,26 @@ PARAMETERS = {
     "distancing_fade_midpoint_day": 200.0,
     "elderly_reduction": 0.25,
 }
+BOWL = """
+import os, time
+
+variables = {"x": (-2, 2), "y": (-1, 3)}
+
+def bowl(plan, centre=1.0, steepness=10):
+    time.sleep(float(os.environ.get("BOWL_SLEEP", 0)))
+    while os.path.exists("hold"):
+        open("holding", "w").close()
+        time.sleep(0.01)
+    if centre < 0:
+        raise ValueError("no such bowl")
+    if "BOWL_LOG" in os.environ:
+        with open(os.environ["BOWL_LOG"], "a") as log:
+            print(os.getpid(), plan, file=log)
+    x, y = plan["x"], plan["y"]
+    return {"height": 1 + (x - centre) ** 2 + steepness * (y - x * x) ** 2, "reach": x + y}
+
+outcomes = ["height", "reach"]
+"""
 
 
 @functools.cache
@@ -91,6 +128,33 @@ def edit(path, old, new):
     path.write_text(text.replace(old, new, 1))
 
 
+def essence(path):
+    """All of a result that must not depend on how it was run."""
+    result = load(path)
+    tables = result.population, result.history.drop(columns="seconds")
+    arrays = [np.array([*result.plan.values(), *result.outcomes.values()]), *(t.to_numpy() for t in tables)]
+    return result.evaluations, result.failures, *(array.tobytes() for array in arrays)
+
+
+def require(present, reason):
+    """What a laptop may lack, CI must have."""
+    if not present:
+        pytest.fail(reason) if os.environ.get("CI") == "true" else pytest.skip(reason)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+    return value
+
+
+@functools.cache
+def is_open_mpi():
+    return launch(sys.executable, "-m", "epimix.optim.launcher").stdout.strip() == "pmix"
+
+
 def start(*words, ranks=None, **environment):
     launcher = ["mpirun", "-n", str(ranks)] if ranks else []
     return subprocess.Popen(
@@ -104,11 +168,19 @@ def start(*words, ranks=None, **environment):
     )
 
 
+def kill(job):
+    """With all that it started. Launchers put their ranks in process groups of their own."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        for process in [*psutil.Process(job.pid).children(recursive=True), psutil.Process(job.pid)]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+
+
 def finish(job, timeout=240):
     try:
         out, err = job.communicate(timeout=timeout)
     except subprocess.TimeoutExpired:
-        os.killpg(job.pid, signal.SIGKILL)
+        kill(job)
         raise
     return subprocess.CompletedProcess(job.args, job.returncode, out, err)
 

@@ -1,6 +1,7 @@
 """A baseline as a group of a result file, and back."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import asdict, astuple
 
 import numpy as np
@@ -9,8 +10,16 @@ from ...model.mixing.baseline import Baseline
 from ...model.mixing.demography import Demography
 from ...model.mixing.parameters import AGES, COMPARTMENT_NAMES, FITTED, SETTINGS, TABLE_AGES, WHAT_IF, date_of
 from ...model.mixing.timeline import Past
+from ..changes import differ, of_values
 from ..store import Group
 from .inputs import BETA, Inputs
+
+FILES = {
+    "population.csv": ("population",),
+    "life_expectancy.csv": ("life_expectancy",),
+    "mobility.csv": ("mobility_day", "work", "other"),
+    "schools.csv": ("school_day", "school_opening"),
+}
 
 
 def to_group(inputs: Inputs, baseline: Baseline) -> Group:
@@ -50,3 +59,18 @@ def from_group(group: Group) -> Inputs:
             *(group[name] for name in ("mobility_day", "work", "other", "school_day", "school_opening"))
         )
     return inputs
+
+
+def changed(then: Group, now: Group) -> Iterator[str]:
+    files = [
+        file
+        for file, names in FILES.items()
+        if any(differ(then.arrays.get(name), now.arrays.get(name)) for name in names)
+    ]
+    pairs = zip(SETTINGS, then["contacts"], now["contacts"], strict=True)
+    files += [f"contacts_{setting}.csv" for setting, *matrices in pairs if differ(*matrices)]
+    if files:  # enough said: a what-if's parameters follow from them
+        yield f"{', '.join(files)} changed"
+    else:
+        old, new = (dict(zip(FITTED, group["parameters"][0], strict=True)) for group in (then, now))
+        yield from of_values(old, new, "in parameters.toml, ")

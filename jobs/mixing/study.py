@@ -1,7 +1,8 @@
 """The mixing model, as the verbs see it."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from ..errors import InputError, suggestion
 from ..options import Options
 from ..store import Group
 from . import caveats
-from .inputs import BETA, build_baseline, read_inputs
-from .stored import from_group, to_group
+from .inputs import BETA, Inputs, build_baseline, read_inputs
+from .stored import changed, from_group, to_group
 
 UNMITIGATED_MONTHS = 6
 LEAST_DETECTION = 1e-3
@@ -24,13 +25,21 @@ HERD_TESTS = {"study": "herd_ratio", "strict": "r_eff", "none": "herd_ratio"}
 
 
 class MixingStudy:
-    families: ClassVar = {by: dict.fromkeys(names, FACTOR_BOUNDS) for by, names in FAMILIES.items()}
+    kept_with_a_plan = ("by", "months", "decision", "fatality", "herd", "yll_weights")
 
-    def __init__(self, options: Options, stored: Group | None) -> None:
+    @staticmethod
+    def families(options: Options) -> dict[str, dict[str, tuple[float, float]]]:
+        return {by: dict.fromkeys(names, FACTOR_BOUNDS) for by, names in FAMILIES.items()}
+
+    @staticmethod
+    def read(options: Options, stored: Group | None) -> Inputs:
+        return read_inputs(options) if stored is None else from_group(stored)
+
+    def __init__(self, options: Options, inputs: Inputs) -> None:
         by = options.by or "age"
         if by not in FAMILIES:
             raise InputError(f"--by: the mixing model has no plans by {by!r}. {suggestion(by, FAMILIES)}")
-        self._inputs = read_inputs(options) if stored is None else from_group(stored)
+        self._inputs = inputs
         self.baseline, self._notes = build_baseline(self._inputs, options)
         self.problem = Policy(self.baseline, by, options.months, options.yll_weights == "published")
         self._unmitigated = Policy(self.baseline, "age", UNMITIGATED_MONTHS, self.problem.published_yll)
@@ -47,6 +56,7 @@ class MixingStudy:
         self.options = options.model_copy(update=resolved)
         self.limits = {} if options.herd == "none" else {HERD_TESTS[options.herd]: 1.0}
         self.name = self._inputs.name
+        self.words = (self.name, by, f"{options.months:g}m")
         self.basis = "what-if" if isinstance(self.baseline.origin, WhatIf) else "fit"
         calendar = self.problem.calendar
         self.setting = (
@@ -94,6 +104,9 @@ class MixingStudy:
 
     def baseline_group(self) -> Group:
         return to_group(self._inputs, self.baseline)
+
+    def changes(self, stored: Group) -> Iterator[str]:
+        return changed(stored, self.baseline_group())
 
     def _check_detection(self) -> None:
         days = [

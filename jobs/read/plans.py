@@ -41,10 +41,17 @@ class Plans:
         if self.table:
             first = self.table.rows[0]
             return sum(self.table.has(name) and first.at(self.table.column(name)) != "" for name in variables)
-        return len(self.columns.keys() & variables.keys()) or int(self.matrix.shape[1] == len(variables))
+        return len(self.columns.keys() & map(cells.name, variables)) or int(
+            self.matrix.shape[1] == len(variables)
+        )
 
     def array(self, variables: Variables) -> NDArray[np.float64]:
         """(plans, variables), within bounds."""
+        if (self.table or self.columns) and len({*map(cells.name, variables)}) < len(variables):
+            raise InputError(
+                f"{self.option}: the model has variables whose names differ only in case or spacing, which "
+                "headings may not. Rename one, or give the values in order."
+            )
         if table := self.table:
             columns = [table.column(name) for name in variables]
             return np.column_stack(
@@ -61,9 +68,11 @@ class Plans:
         return np.ascontiguousarray(X)
 
     def _by_name(self, variables: Variables) -> NDArray[np.float64]:
-        if missing := [name for name in variables if name not in self.columns]:
+        if missing := [name for name in variables if cells.name(name) not in self.columns]:
             raise InputError(f"{self.option}: no value for {', '.join(missing)}")
-        columns = [self._floats(self.columns[name], f"{self.option}, {name}") for name in variables]
+        columns = [
+            self._floats(self.columns[cells.name(name)], f"{self.option}, {name}") for name in variables
+        ]
         try:
             return np.column_stack(np.broadcast_arrays(*columns))
         except ValueError:
@@ -85,7 +94,7 @@ def _inline(text: str, known_names: list[str], option: str) -> list[str] | dict[
     if all("=" in item for item in items):
         names = [cells.name(item.split("=")[0]) for item in items]
         for name in names:
-            if name not in known_names:
+            if name not in map(cells.name, known_names):
                 raise InputError(f"{option}: there is no variable {name}. {suggestion(name, known_names)}")
             if names.count(name) > 1:
                 raise InputError(f"{option}: gives {name} twice")

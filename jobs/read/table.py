@@ -38,10 +38,10 @@ class Table:
     rows: list[Row]
 
     def has(self, name: str) -> bool:
-        return name in map(cells.name, self.header)
+        return cells.name(name) in map(cells.name, self.header)
 
     def column(self, name: str) -> int:
-        found = [i for i, heading in enumerate(self.header) if cells.name(heading) == name]
+        found = [i for i, heading in enumerate(self.header) if cells.name(heading) == cells.name(name)]
         if len(found) != 1:
             raise InputError(f"{self.path}: {'two columns are' if found else 'no column is'} named {name}")
         return found[0]
@@ -120,9 +120,8 @@ class Table:
 def read_columns(path: Path, names: Iterable[str]) -> Table:
     """A table whose header is the first row that has one of `names`."""
     names = list(names)
-    return read_table(
-        path, lambda row: len(set(map(cells.name, row)) & set(names)), f"naming {', '.join(names)}"
-    )
+    plain = set(map(cells.name, names))
+    return read_table(path, lambda row: len(set(map(cells.name, row)) & plain), f"naming {', '.join(names)}")
 
 
 def read_table(path: Path, likeness: Callable[[Sequence[str]], int], wanted: str) -> Table:

@@ -27,6 +27,7 @@ class Policy:
     by: str
     months: float
     published_yll: bool = False
+    compiled = True
 
     @property
     def variables(self) -> dict[str, tuple[float, float]]:

@@ -24,6 +24,8 @@ EARLY, LATE = np.array([2, 2, 2, 4, 6]), np.array([3, 3, 3, 5, 7])
 class ReducedPolicy:
     """Gives some outcomes of a policy's plans, many times faster and nearly exactly."""
 
+    compiled = True
+
     def __init__(self, policy: Policy, outcomes: tuple[str, ...]) -> None:
         self.policy, self.variables, self.outcomes = policy, policy.variables, outcomes
         self._columns = np.array([OUTCOMES.index(name) for name in outcomes])

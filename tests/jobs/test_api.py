@@ -74,10 +74,16 @@ def test_a_name_stays_text_in_a_notebook(folder):
 
 
 @pytest.mark.parametrize("verb", [optimise, evaluate, simulate])
-def test_keywords_flags_and_the_manual_agree(verb):
+def test_keywords_and_flags_agree(verb):
     flags = {option.name for option in cli.epimix.commands[verb.__name__].params} - {"as_json"}
     assert set(inspect.signature(verb).parameters) - {"comm", "progress"} == flags
+
+
+@pytest.mark.parametrize("command", cli.epimix.commands)
+def test_the_manual_has_every_flag(command):
+    flags = {option.name for option in cli.epimix.commands[command].params} - {"as_json", "path"}
     manual = (ROOT / "docs" / "command-line.md").read_text()
+    assert f"epimix {command}" in manual
     assert flags <= {name.replace("-", "_") for name in re.findall(r"--([\w-]+)", manual)}
 
 
@@ -87,6 +93,14 @@ def test_the_options_defaults_are_the_algorithms_own():
     assert options.penalty == Evolution.penalty
     polish = (PolishedEvolution.generations, PolishedEvolution.patience, PolishedEvolution.tolerance)
     assert (options.round_generations, options.patience, options.tolerance) == polish
+
+
+def test_blas_threads_do_not_change_a_result(folder, threads):
+    results = []
+    for count in (1, 2):
+        with threads.limit(limits=count):
+            results.append(optimise(data=folder).plan)
+    assert results[0] == results[1]
 
 
 def test_every_public_name_exists():

@@ -143,7 +143,7 @@ def test_a_result_is_overwritten_only_when_asked(epimix, folder):
     first = Path("land-location-6m-deaths.h5")
     kept = first.read_bytes()
     assert epimix(*flags, "--json").json()["out"] == "land-location-6m-deaths-2.h5"
-    assert epimix(*flags, "--out", first).status == 2
+    assert epimix(*flags, "--out", first, "--seed", 5).status == 2
     assert first.read_bytes() == kept
     assert epimix(*flags, "--out", first, "--overwrite", "--seed", 5).status == 0
     assert load(first).options["seed"] == 5

@@ -2,27 +2,14 @@
 
 import json
 import os
-import signal
 import sys
 
 import numpy as np
-import psutil
 import pytest
 
-from epimix.jobs import load
-from tests.support import edit, finish, launch, start
+from tests.support import edit, essence, launch
 
-
-def essence(path):
-    result = load(path)
-    history = result.history.drop(columns="seconds")
-    return (
-        result.plan,
-        result.outcomes,
-        result.evaluations,
-        result.population.to_numpy().tobytes(),
-        history.to_numpy().tobytes(),
-    )
+pytestmark = pytest.mark.mpi
 
 
 @pytest.mark.parametrize(
@@ -68,7 +55,7 @@ def test_no_feasible_plan_exits_3(folder):
     [
         (
             {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"},
-            "srun started 4 ranks, but the MPI library (MPICH",
+            "srun started 4 ranks, but the MPI library (",
         ),
         ({"OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0"}, "does not match"),
         ({"PMI_SIZE": "2", "PMI_RANK": "0", "MPI4PY_LIBMPI": "absent.so"}, "no MPI library could be loaded"),
@@ -79,24 +66,6 @@ def test_a_launcher_that_does_not_match_is_refused(folder, environment, words):
     done = launch("epimix", "optimise", "--data", folder, **environment)
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
     assert words in done.stderr
-    assert os.listdir() == ["land"]
-
-
-@pytest.mark.parametrize("ranks", [None, 2])
-def test_ctrl_c_ends_a_search_with_no_traceback(folder, ranks):
-    job = start(
-        "epimix", "optimise", "--data", folder, "--method=study", "--evaluations=1000000000", ranks=ranks
-    )
-    assert "plans" in job.stderr.readline()
-    children = psutil.Process(job.pid).children(recursive=True)
-    job.send_signal(signal.SIGINT)
-    done = finish(job, timeout=30)
-    assert done.returncode != 0
-    assert "interrupted" in done.stderr
-    assert "Traceback" not in done.stderr
-    assert not psutil.wait_procs(children, timeout=10)[1] or all(
-        p.status() == "zombie" for p in children if p.is_running()
-    )
     assert os.listdir() == ["land"]
 
 

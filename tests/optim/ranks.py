@@ -6,9 +6,11 @@ import sys
 import time
 
 import numpy as np
+import pytest
 from mpi4py import MPI
 
-from epimix.optim.mpi import INBOX, run_on_master
+from epimix.optim.mpi import run_on_master
+from epimix.optim.mpi.link import INBOX
 
 WORLD = MPI.COMM_WORLD
 
@@ -39,6 +41,51 @@ def order(pool):
 def fail(pool):
     pool.evaluate(Echo(failing_rank=int(sys.argv[2])), np.zeros((12, 2)))
     print("went on")
+
+
+class Uneven:
+    """Sleeps for as long as its variable says, and raises if that is negative."""
+
+    outcomes, rowwise = ("seconds", "scenario", "rank"), True
+
+    def __init__(self):
+        self.variables = {"seconds": (0.0, 1.0)}
+
+    def evaluate(self, X, scenario):
+        time.sleep(X.sum())
+        return np.column_stack([X, scenario, np.full(len(X), WORLD.rank)])
+
+
+def uneven(pool):
+    """One rank's share holds all the slow plans."""
+    X, slow = np.full((48, 1), 0.003), slice(16 * int(sys.argv[2]), 16 * int(sys.argv[2]) + 16)
+    X[slow] = 0.1
+    Y = pool.evaluate(Uneven(), X, np.arange(48))
+    assert np.array_equal(Y[:, :2], np.column_stack([X, np.arange(48)]))
+    print(np.bincount(Y[slow, 2].astype(int), minlength=3).tolist())
+
+
+def recover(pool):
+    rng, problem = np.random.default_rng(0), Uneven()
+    for n in range(2, 30):
+        X = rng.uniform(0.002, 0.006, (n, 1))
+        assert np.array_equal(pool.evaluate(problem, X)[:, :1], X)
+        X[rng.integers(n)] = -1
+        with pytest.raises((ValueError, RuntimeError), match="non-negative"):
+            pool.evaluate(problem, X)
+    for rank in range(pool.size):
+        with pytest.raises((ZeroDivisionError, RuntimeError), match="the model broke"):
+            pool.evaluate(Echo(failing_rank=rank), np.zeros((30, 2)))
+        pool.release()
+    print("recovered")
+
+
+def members(pool):
+    return sorted({int(rank) for rank in pool.evaluate(Echo(), np.zeros((40, 2)))[:, 2]})
+
+
+def groups(pool):
+    print([pool.split(sizes, members) for sizes in ([2, 1, 2], [3], [1, 4])] + [members(pool)])
 
 
 def idle(pool):

@@ -8,6 +8,7 @@ from epimix.optim import launcher
 from tests.support import launch
 
 RANKS = (sys.executable, Path(__file__).with_name("ranks.py"))
+pytestmark = pytest.mark.mpi
 
 
 @pytest.mark.parametrize(("ranks", "shares"), [(2, [63, 63]), (5, [26, 25, 25, 25, 25])])
@@ -24,6 +25,29 @@ def test_an_exception_on_any_rank_ends_the_job_with_its_traceback(rank):
     assert f"rank {rank} failed" in done.stderr
     assert 'raise ZeroDivisionError("the model broke")' in done.stderr
     assert "went on" not in done.stdout
+
+
+@pytest.mark.parametrize("burdened", [0, 2])
+def test_slow_plans_move_to_idle_ranks_and_keep_their_order(burdened):
+    done = launch(*RANKS, "uneven", burdened, ranks=3)
+    assert done.returncode == 0, done.stderr
+    assert min(json.loads(done.stdout)) >= 3  # of the 16
+
+
+def test_a_pool_can_be_used_after_an_exception_on_any_rank():
+    done = launch(*RANKS, "recover", ranks=4, timeout=60)
+    assert (done.returncode, done.stdout) == (0, "recovered\n"), done.stderr
+
+
+def test_groups_have_their_own_ranks():
+    done = launch(*RANKS, "groups", ranks=5, timeout=60)
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout) == [
+        [[0, 1], [2], [3, 4]],
+        [[0, 1, 2]],
+        [[0], [1, 2, 3, 4]],
+        [0, 1, 2, 3, 4],
+    ]
 
 
 @pytest.mark.parametrize("ranks", [2, 5])

@@ -110,9 +110,7 @@ def test_a_problem_that_always_fails_ends_with_no_feasible_plan(method):
 @pytest.mark.parametrize("budget", [1, 2, 125, 126, 127, 128, 133, 140, 200, 1001])
 def test_the_budget_is_never_exceeded(budget):
     quick = Toy(sphere)
-    assert (
-        search(Evolution, sphere, budget, quick=quick)[0].evaluations == budget == quick.rows - 1
-    )  # a warm-up
+    assert search(Evolution, sphere, budget, quick=quick)[0].evaluations == budget == quick.rows
     state, _ = search(PolishedEvolution, sphere, budget)
     assert state.evaluations <= budget
     assert np.isfinite(state.best.score).all()

@@ -1,0 +1,182 @@
+"""Reads a job file, and expands its matrix into tasks."""
+
+import contextlib
+import hashlib
+import itertools
+import math
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from ..cluster.settings import Cluster
+from ..errors import InputError, suggestion
+from ..options import MODELS, SPELLINGS, CampaignOptions, OptimiseOptions, RunOptions, flag
+from ..read.text import read_text, read_toml
+
+Flags = TypeVar("Flags", bound=CampaignOptions)
+MOST_TASKS = 10_000
+COMMANDS = ("optimise", "optimize")
+TABLES = ("set", "limit")
+OF_THE_RUN = ("out", "time", "overwrite", "ranks_per_task")
+OF_A_TASK = tuple(name for name in OptimiseOptions.model_fields if name not in OF_THE_RUN)
+LONGEST_NAME = 120
+
+
+class Task(NamedTuple):
+    name: str
+    values: dict[str, Any]  # of the matrix, as written; `set.NAME` for one of a table
+    options: OptimiseOptions
+
+
+class Job:
+    def __init__(self, path: Path) -> None:
+        self.path = path = path.expanduser()
+        top = self._known(read_toml(path), ["command", "matrix", "cluster", *OF_THE_RUN, *OF_A_TASK])
+        if (command := top.pop("command", COMMANDS[0])) not in COMMANDS:
+            raise self._fault("command", f"a campaign's command can only be optimise, got {command!r}")
+        matrix = _flat(self._known(self._table(top, "matrix"), OF_A_TASK, "matrix"))
+        cluster = self._known(self._table(top, "cluster"), Cluster.model_fields, "cluster")
+        self._run = {name: self._located(name, top.pop(name)) for name in OF_THE_RUN if name in top}
+        with self.blamed():
+            self.cluster = Cluster.parse(cluster)
+            RunOptions.parse(self._run)
+        self.tasks = self._expand(
+            _flat(top), {key: self._axis(key, values) for key, values in matrix.items()}
+        )
+
+    def with_flags(self, flags: Flags) -> Flags:
+        """The command line's options, over those of the file."""
+        default = {"out": self.path.with_name(f"{self.path.stem}-results")}
+        own = {name: value for name, value in self._run.items() if name in type(flags).model_fields}
+        merged = type(flags).parse(default | own)
+        return merged.model_copy(update={name: value for name, value in flags if value})
+
+    @contextlib.contextmanager
+    def blamed(self, task: str = "") -> Iterator[None]:
+        """Put an error about flags in the file's own terms."""
+        try:
+            yield
+        except InputError as error:
+            keys = {flag(key): key for key in (*OF_A_TASK, *OF_THE_RUN, *Cluster.model_fields)}
+            for kept in ("--out", "--overwrite"):
+                keys[kept] = kept
+            message = re.sub(r"(?<!\S)--[a-z0-9-]+", lambda m: keys.get(m[0], m[0]), str(error))
+            key = keys.get(re.split(r"[ :]", str(error))[0], "")
+            raise self._fault(key, f"task {task}: " * bool(task) + message) from None
+
+    def _fault(self, key: str, message: str) -> InputError:
+        spelt = rf"""(?im)^[ \t\["']*{re.escape(key).replace("_", "[-_]")}["' \t]*[=.\]]"""
+        text = read_text(self.path)
+        found = list(re.finditer(spelt, text)) if key else []
+        line = text.count("\n", 0, found[0].start()) + 1 if len(found) == 1 else 0
+        return InputError(f"{self.path}{f', line {line}' * bool(line)}: {message}")
+
+    def _table(self, top: dict[str, Any], name: str) -> dict[str, Any]:
+        if not isinstance(table := top.pop(name, {}), dict):
+            raise self._fault(name, f"{name} should be one table, headed [{name}]")
+        return table
+
+    def _known(self, given: dict[str, Any], valid: Iterable[str], table: str = "") -> dict[str, Any]:
+        known: dict[str, Any] = {}
+        for written, value in given.items():
+            key, dot, inner = written.partition(".")
+            key = key.strip().lower().replace("-", "_")
+            key = SPELLINGS.get(key, key)
+            if key not in valid or (dot and key not in TABLES):
+                hint = suggestion(key, valid)
+                if table and key in ("command", *OF_THE_RUN, *OF_A_TASK):
+                    hint = "It belongs at the top of the file, before any [table]."
+                elif key in Cluster.model_fields:
+                    hint = "It belongs under [cluster]."
+                raise self._fault(
+                    written, f"there is no key {written}{f' in [{table}]' * bool(table)}. {hint}"
+                )
+            if key + dot + inner in known:
+                raise self._fault(written, f"{key} is given twice")
+            known[key + dot + inner] = value
+        return known
+
+    def _axis(self, key: str, given: Any) -> list[Any]:
+        values = given if isinstance(given, list) else [given]
+        if not values:
+            raise self._fault(key, f"{key} in [matrix] has no values")
+        counts = Counter(repr(float(v) if isinstance(v, int) and abs(v) < 2**53 else v) for v in values)
+        if len(counts) < len(values):
+            raise self._fault(
+                key, f"{key} in [matrix] has {counts.most_common(1)[0][0].removesuffix('.0')} twice"
+            )
+        return values
+
+    def _expand(self, common: dict[str, Any], matrix: dict[str, list[Any]]) -> list[Task]:
+        for key, value in common.items():
+            if key in matrix:
+                raise self._fault(key, f"{key} is both in [matrix] and above it. Keep one.")
+            if isinstance(value, list) and key not in TABLES:
+                raise self._fault(key, f"{key} has a list of values. Move it under [matrix].")
+        if (count := math.prod(map(len, matrix.values()))) > MOST_TASKS:
+            raise self._fault("matrix", f"[matrix] makes {count:,} tasks, and the limit is {MOST_TASKS:,}")
+        rows = [dict(zip(matrix, row, strict=True)) for row in itertools.product(*matrix.values())]
+        return [
+            Task(name, row, self._options([*common.items(), *row.items()]))
+            for name, row in zip(_names(rows), rows, strict=True)
+        ]
+
+    def _options(self, pairs: list[tuple[str, Any]]) -> OptimiseOptions:
+        given: dict[str, Any] = {table: {} for table in TABLES}
+        for key, value in pairs:
+            name, dot, inner = key.partition(".")
+            if isinstance(value, bool):
+                raise self._fault(name, f"{key} cannot be true or false")
+            if name in TABLES:
+                with self.blamed():
+                    given[name] |= getattr(
+                        OptimiseOptions.parse({name: {inner: value} if dot else value}), name
+                    )
+            else:
+                given[name] = self._located(name, value)
+        with self.blamed():
+            return OptimiseOptions.parse(given)
+
+    def _located(self, key: str, value: Any) -> Any:
+        """Paths are relative to the file."""
+        is_path = key in ("data", "baseline", "out") or (
+            key == "model" and value not in MODELS and ":" in str(value)
+        )
+        if is_path and isinstance(value, str) and value:
+            return os.path.join(self.path.parent, os.path.expanduser(value))
+        return value
+
+
+def _flat(options: dict[str, Any]) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in options.items():
+        is_table = key in TABLES and isinstance(value, dict)
+        flat |= {f"{key}.{name}": item for name, item in value.items()} if is_table else {key: value}
+    return flat
+
+
+def _names(rows: list[dict[str, Any]]) -> list[str]:
+    """File names that say what a task is, and stay the same when values are added to the matrix."""
+    names = ["-".join(itertools.starmap(_word, row.items())).strip("-.") or "task" for row in rows]
+    counts = Counter(name.lower() for name in names)
+    return [
+        name
+        if counts[name.lower()] == 1 and len(name) <= LONGEST_NAME
+        else f"{name[:LONGEST_NAME]}-{hashlib.sha256(repr(row).encode()).hexdigest()[:8]}"
+        for name, row in zip(names, rows, strict=True)
+    ]
+
+
+def _word(key: str, value: Any) -> str:
+    if isinstance(value, dict):
+        return "-".join(itertools.starmap(_word, value.items())) or f"no_{key}"
+    if isinstance(value, int | float):
+        text = f"{key.rpartition('.')[2]}_{str(value).removesuffix('.0')}"
+    else:
+        text = Path(str(value)).name.removesuffix(".h5").replace(".py:", "_")
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return re.sub(r"[^\w.+-]+", "_", plain).strip("_")

@@ -1,0 +1,162 @@
+"""The `run` verb: splits the ranks into groups, each of which takes the next task when it is free."""
+
+import contextlib
+import os
+import traceback
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+from typing import NamedTuple
+
+from ...optim import stopping
+from ...optim.errors import Halted, ModelError
+from ...optim.pool import Pool
+from ...optim.stopping import Deadline
+from .. import resuming
+from ..errors import DONE, FAILED, INFEASIBLE, STOPPED, InputError, Stopped
+from ..options import RunOptions
+from ..output import HDF5, Output
+from ..printing import number, plural, say
+from ..progress import Progress
+from .folder import WHOLE, Folder
+from .jobfile import Job
+from .planning import Planned, plan
+from .status import Status
+from .summary import summarise
+
+
+class Ending(NamedTuple):
+    status: Status
+    exit: int
+    message: str  # for standard error, unless all went well
+    seconds: float  # of the tasks and the summary, without start-up
+
+
+def run(path: Path, flags: RunOptions, pool: Pool) -> Ending:
+    job = Job(path)
+    options = job.with_flags(flags)
+    assert options.out is not None
+    folder, (first, parts) = Folder(options.out), options.part or WHOLE
+    with contextlib.ExitStack() as stack:
+        # A folder is claimed before it is read, but is not made for a job that turns out to be bad.
+        held = stack.enter_context(folder.claimed((first, parts))) if folder.path.is_dir() else None
+        planned = stopping.unless_signalled(lambda: plan(job, folder, overwrite=options.overwrite))
+        claim, tickets = held or stack.enter_context(folder.claimed((first, parts)))
+        mine = planned[first - 1 :: parts]
+        todo = [task for task in mine if not task.finished]
+        for slot in (folder.slot(task.name) for task in todo if task.outdated):
+            slot.checkpoint.unlink(missing_ok=True)
+            slot.result.unlink(missing_ok=True)
+        folder.list_tasks([task.entry for task in planned])
+
+        sizes = group_sizes(pool.size, len(todo), options.ranks_per_task)
+        claim.note(groups=len(sizes))
+        say(_opening(folder, mine, todo, sizes))
+        deadline, began = Deadline(options.time), perf_counter()
+        failures = pool.split(sizes, _Shift(folder, todo, tickets, deadline)) if todo else []
+        status = summarise(folder)
+        seconds = perf_counter() - began
+
+    failed = {name for names in failures for name in names}
+    names = {task.name for task in mine} - failed
+    states = [task.state for task in status.tasks if task.name in names]
+    if left := sum(state not in ("done", "infeasible") for state in states):
+        why = resuming.why_stopped(deadline)
+        code, message = STOPPED, f"{why} with {plural(left, 'task')} to go. Run the same command to resume."
+    elif failed:
+        code, message = (
+            FAILED,
+            f"{plural(len(failed), 'task')} failed. The same command tries only those again.",
+        )
+    elif infeasible := states.count("infeasible"):
+        code, message = INFEASIBLE, f"no feasible plan was found in {plural(infeasible, 'task')}"
+    else:
+        code, message = DONE, ""
+    return Ending(Status(folder.path, status.tasks, 0), code, message, seconds)
+
+
+def group_sizes(ranks: int, tasks: int, ranks_per_task: int | None = None) -> list[int]:
+    """Searches side by side lose nothing to their serial parts, so there are as many groups as can be."""
+    groups = min(tasks, max(ranks // (ranks_per_task or 1), 1))
+    return [ranks // groups + (group < ranks % groups) for group in range(groups)]
+
+
+def _opening(folder: Folder, mine: list[Planned], todo: list[Planned], sizes: list[int]) -> str:
+    if not todo:
+        return f"{folder.path} already holds this job, finished. There is nothing to do."
+    each = " or ".join(map(str, sorted(set(sizes))))
+    groups = f"{plural(len(sizes), 'group')} of {each} rank{'s' * (each != '1')}"
+    begun = sum(folder.slot(task.name).checkpoint.exists() for task in todo)
+    if len(todo) == len(mine) and not begun:
+        return f"Running {plural(len(todo), 'task')} on {groups}."
+    return f"Resuming: {len(mine) - len(todo)} of {len(mine)} tasks done and {begun} begun, on {groups}."
+
+
+@dataclass
+class _Shift:
+    """What each group's master does. It returns the names of the tasks that failed."""
+
+    folder: Folder
+    tasks: list[Planned]
+    tickets: Path
+    deadline: Deadline
+
+    def __call__(self, pool: Pool) -> list[str]:
+        failed: list[str] = []
+        try:
+            self._work(pool, failed)
+        except OSError as error:  # no ticket could be made, so this group cannot go on
+            say(f"epimix: {_cause(error)}")
+            failed += [task.name for task in self.tasks if not self.folder.slot(task.name).result.exists()]
+        return failed
+
+    def _work(self, pool: Pool, failed: list[str]) -> None:
+        for i in self._turns():
+            task, slot = self.tasks[i], self.folder.slot(self.tasks[i].name)
+            try:
+                news = self._carry_out(task, pool)
+            except (Stopped, Halted):
+                break
+            except Exception as error:
+                failed.append(task.name)
+                news = f"FAILED: {_cause(error)}"
+                with contextlib.suppress(OSError):
+                    slot.error.write_text(_cause(error) + "\n", encoding="utf-8", errors="replace")
+            finally:
+                pool.release()
+            say(f"[{i + 1}/{len(self.tasks)}] {task.name}: {news}")
+            self.deadline.allow_some_work()
+            if self.deadline.left() <= 0:
+                break
+
+    def _turns(self) -> Iterator[int]:
+        """Whoever makes a task's ticket has the task. That is atomic on any file system, and asks no rank."""
+        i = 0
+        while i < len(self.tasks) and not stopping.received:
+            try:
+                (self.tickets / str(i)).mkdir()
+            except FileExistsError:
+                i = max(i + 1, len(os.listdir(self.tickets)))
+            else:
+                yield i
+                i += 1
+
+    def _carry_out(self, task: Planned, pool: Pool) -> str:
+        slot = self.folder.slot(task.name)
+        with slot.claim.held(slot.result):
+            slot.error.unlink(missing_ok=True)
+            search = task.search()
+            bar = Progress(search.goal.minimise, task.options.evaluations, task=task.name)
+            output = Output(slot.result, HDF5, overwrite=True)
+            result = resuming.carry_on(search, pool, slot, output, self.deadline, bar)
+        best = f"{search.goal.minimise} {number(result.outcomes[search.goal.minimise])}"
+        return f"{best if result.feasible else 'no feasible plan'}, in {result.seconds:.2f} s"
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, InputError | ModelError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return "".join(traceback.format_exception(error)).rstrip()

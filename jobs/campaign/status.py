@@ -1,0 +1,157 @@
+"""How the searches in a folder stand. It only reads, takes no lock, and needs no MPI library."""
+
+import contextlib
+import json
+import math
+import os
+import re
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .. import printing, store
+from ..errors import InputError
+from ..read import durations
+from ..results import Result
+from ..slot import CHECKPOINT, Slot
+from .folder import Folder
+
+STATES = ("done", "infeasible", "running", "stopped", "failed", "waiting")
+
+
+@dataclass
+class TaskStatus:
+    name: str
+    values: dict[str, Any] = field(default_factory=dict)  # of the matrix
+    minimise: str = ""
+    budget: int = 0
+    state: str = "waiting"
+    evaluations: int = 0
+    seconds: float = 0.0
+    best: float | None = None  # of a feasible plan
+    basis: str = ""
+    plan: dict[str, float] = field(default_factory=dict)
+    outcomes: dict[str, Any] = field(default_factory=dict)
+    error: str = ""
+
+    @property
+    def finished(self) -> bool:
+        return self.state in ("done", "infeasible")
+
+
+class Status(NamedTuple):
+    path: Path
+    tasks: list[TaskStatus]
+    groups: int  # at work now
+
+    @property
+    def counts(self) -> dict[str, int]:
+        counts = Counter(task.state for task in self.tasks)
+        return {state: counts[state] for state in STATES}
+
+    @property
+    def seconds_left(self) -> float | None:
+        """Finished tasks say how long one takes. Failing those, each is taken to spend its whole budget."""
+        done = [task for task in self.tasks if task.finished]
+        todo = [task for task in self.tasks if not task.finished and task.state != "failed"]
+        timed = [task for task in done or todo if task.evaluations]
+        if not todo or not timed:
+            return None if todo else 0.0
+        per_plan = sum(task.seconds for task in timed) / sum(task.evaluations for task in timed)
+        share = sum(task.evaluations / task.budget for task in done) / len(done) if done else 1.0
+
+        def left(task: TaskStatus) -> float:
+            usual = share * task.budget
+            plans = (usual if task.evaluations < usual else task.budget) - task.evaluations
+            return plans * (task.seconds / task.evaluations if task.evaluations else per_plan)
+
+        return max(*map(left, todo), sum(map(left, todo)) / max(self.groups, 1))
+
+    def as_json(self) -> dict[str, Any]:
+        overall = {"out": str(self.path), "live": self.groups > 0, "seconds_left": self.seconds_left}
+        return overall | self.counts | {"tasks": [asdict(task) for task in self.tasks]}
+
+    def __str__(self) -> str:
+        rows = [["task", "state", "plans", "time", "best so far", ""]]
+        for task in self.tasks:
+            effort = (
+                [f"{task.evaluations:,}", durations.shown(task.seconds)] if task.evaluations else ["", ""]
+            )
+            best = "" if task.best is None else f"{task.minimise} {printing.number(task.best)}"
+            rows.append([task.name, task.state, *effort, best, task.basis])
+        errors = [f"{task.name} failed: {task.error}" for task in self.tasks if task.error]
+        counts = ", ".join(f"{count:,} {state}" for state, count in self.counts.items() if count)
+        lines = [f"{self.path}: {printing.plural(len(self.tasks), 'task')}: {counts}."]
+        if (left := self.seconds_left) != 0:
+            time = "not known yet" if left is None else f"about {durations.shown(left)}"
+            idle = f"No run is at work: start it again to resume. Time left, a task at a time: {time}."
+            lines.append(f"Time left: {time}." if self.groups else idle)
+        return printing.paragraphs(printing.table(rows), errors, lines)
+
+
+def survey(path: Path) -> Status:
+    """Of a campaign's folder, a folder of single searches, or one search by its --out."""
+    folder = Folder(path)
+    if path.is_dir() and (entries := folder.tasks()):
+        slots = [(TaskStatus(**entry), folder.slot(entry["name"])) for entry in entries]
+    else:
+        slots = [(TaskStatus(result.name), Slot(result)) for result in _searches(path)]
+    tasks = [_look(task, slot) for task, slot in slots]
+    tasks = [task for task in tasks if task.minimise or task.state == "running"]
+    notes = [note for claim in folder.runs().values() if (note := claim.owner()) is not None]
+    if not tasks:
+        cause = "no such folder" if not path.exists() else "holds no campaign and no search"
+        raise InputError(f"{path}: {'its run is still checking the tasks' if notes else cause}")
+    running = sum(task.state == "running" for task in tasks)
+    return Status(path, tasks, sum(note.get("groups", 1) for note in notes) or running)
+
+
+def _searches(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path.parent / path.name.removesuffix(CHECKPOINT)]
+    pattern = rf"\.(.+\.h5)\.lock|(.+){re.escape(CHECKPOINT)}|(.+\.h5)"
+    found = filter(None, (re.fullmatch(pattern, name) for name in os.listdir(path)))
+    return [path / name for name in sorted({match[match.lastindex or 0] for match in found})]
+
+
+def _look(task: TaskStatus, slot: Slot) -> TaskStatus:
+    """In the order in which a run leaves them, so that a task that ends meanwhile is not missed."""
+    note = slot.claim.owner()
+    if os.path.lexists(slot.checkpoint):
+        with contextlib.suppress(InputError, KeyError):
+            attrs = store.read(slot.checkpoint, root_only=True).attrs
+            _take_progress(task, attrs | _aims(attrs))
+            task.state, task.basis = "stopped", attrs["basis"]
+    if note is not None:
+        task.state = "running"
+        if "evaluations" in note:
+            _take_progress(task, note)
+    else:
+        with contextlib.suppress(OSError):
+            task.error, task.state = slot.error.read_text("utf-8", "replace").strip(), "failed"
+    if os.path.lexists(slot.result):
+        try:
+            _take_result(task, Result(store.read(slot.result, root_only=True)))
+        except (InputError, KeyError):
+            task.error, task.state = f"{slot.result} is not a whole result of a search", "failed"
+    return task
+
+
+def _aims(attrs: dict[str, Any]) -> dict[str, Any]:
+    options = json.loads(attrs["options"])
+    return {"minimise": options["minimise"], "budget": options["evaluations"]}
+
+
+def _take_progress(task: TaskStatus, facts: dict[str, Any]) -> None:
+    task.evaluations, task.seconds = facts["evaluations"], facts["seconds"]
+    task.minimise, task.budget = facts["minimise"], facts["budget"]
+    task.best = facts["objective"] if facts["violation"] == 0 and math.isfinite(facts["objective"]) else None
+
+
+def _take_result(task: TaskStatus, result: Result) -> None:
+    attrs, aims = result._root.attrs, _aims(result._root.attrs)
+    task.plan, task.outcomes, task.basis, task.error = result.plan, result.outcomes, result.basis, ""
+    standing = {"violation": int(not result.feasible), "objective": task.outcomes[aims["minimise"]]}
+    _take_progress(task, attrs | aims | standing)
+    task.state = "done" if result.feasible else "infeasible"

@@ -1,0 +1,42 @@
+"""A campaign's summary.csv: a row a task."""
+
+import json
+from typing import Any
+
+from ..output import as_csv
+from .folder import Folder, update
+from .status import Status, TaskStatus, survey
+
+
+def summarise(folder: Folder) -> Status:
+    """Parts of a job array may end together, so each looks again after writing, and the last is right."""
+    while True:
+        finished = _count_results(folder)
+        status = survey(folder.path)
+        update(folder.summary, as_csv(columns(status.tasks)))
+        if _count_results(folder) == finished:
+            return status
+
+
+def _count_results(folder: Folder) -> int:
+    return len([*folder.path.glob("*.h5"), *folder.path.glob("*.error")])
+
+
+def columns(tasks: list[TaskStatus]) -> dict[str, list[Any]]:
+    """No times: the same job gives the same file, however it was run."""
+    table: dict[str, list[Any]] = {
+        "task": [task.name for task in tasks],
+        "status": [task.state for task in tasks],
+    }
+    last: dict[str, list[Any]] = {
+        "evaluations": [task.evaluations if task.finished else None for task in tasks],
+        "basis": [task.basis for task in tasks],
+        "error": [" ".join(task.error.split()) for task in tasks],
+    }
+    for part, kind in (("values", "option"), ("outcomes", "outcome"), ("plan", "plan")):
+        rows = [getattr(task, part) for task in tasks]
+        for name in dict.fromkeys(name for row in rows for name in row):
+            heading = f"{kind}.{name}" if name in table or name in last else name
+            cells = [row.get(name) for row in rows]
+            table[heading] = [json.dumps(cell) if isinstance(cell, dict | list) else cell for cell in cells]
+    return table | last

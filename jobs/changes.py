@@ -1,0 +1,44 @@
+"""What differs between a search and the one that a stored result or checkpoint came from."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .options import INVOCATION, SOURCES, Options, flag
+from .provenance import options_json
+from .store import Group
+
+ROUNDING = 1e-12  # some inputs are computed, and another CPU may round them otherwise
+
+
+def of_options(options: Options, stored: Group, *, ignore: tuple[str, ...] = ()) -> Iterator[str]:
+    """Inputs are known by their content, so a folder may be moved or named by another path."""
+    then = json.loads(stored.attrs["options"])
+    for name, value in json.loads(options_json(options)).items():
+        if name in (*INVOCATION, *SOURCES, *ignore):
+            continue
+        before = then.get(name, type(options).model_fields[name].default)
+        if isinstance(value, dict):
+            yield from of_values(before, value, f"{flag(name)} ")
+        else:
+            yield from of_values({name: before}, {name: value}, "--")
+
+
+def of_values(then: Mapping[str, Any], now: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    for name in {**then, **now}:
+        if differ(before := then.get(name), after := now.get(name)):
+            label = flag(name) if prefix == "--" else prefix + name
+            yield f"{label} was {_shown(before)} and is now {_shown(after)}"
+
+
+def differ(then: Any, now: Any) -> bool:
+    then, now = np.asarray(then), np.asarray(now)
+    if then.shape == now.shape and then.dtype.kind == now.dtype.kind == "f":
+        return not np.allclose(then, now, rtol=ROUNDING, atol=0)
+    return bool(then.tolist() != now.tolist())
+
+
+def _shown(value: Any) -> str:
+    return "not set" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)

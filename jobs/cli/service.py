@@ -1,0 +1,77 @@
+"""The commands for campaigns and clusters."""
+
+import sys
+from pathlib import Path
+
+from ..errors import DONE, FAILED
+from ..options import BenchmarkOptions, RunOptions, Schema, SubmitOptions
+from .command import pool, show, show_json, verb
+
+
+@verb(RunOptions, "mpirun -n 2 epimix run job.toml --out results", "JOB.toml")
+def run(options: RunOptions, as_json: bool, job: Path) -> int:
+    """Run each task of a job file, and write summary.csv. If it is stopped, run it again to resume."""
+    from ..campaign import running
+
+    ending = running.run(job, options, pool())
+    if as_json:
+        show_json(ending.status.as_json() | {"seconds": ending.seconds, "ranks": pool().size})
+    else:
+        show(f"{ending.status}\nThe summary is in {ending.status.path / 'summary.csv'}")
+    if ending.message:
+        print(f"epimix: {ending.message}", file=sys.stderr)
+    return ending.exit
+
+
+@verb(SubmitOptions, "epimix submit job.toml --dry-run", "JOB.toml")
+def submit(options: SubmitOptions, as_json: bool, job: Path) -> int:
+    """Check a job file, and submit a script that runs it and requeues itself until it is done."""
+    from ..cluster import submitting
+
+    submission = submitting.submit(job, options)
+    if as_json:
+        show_json(submission._asdict())
+    else:
+        show(str(submission))
+    return DONE
+
+
+@verb(Schema, "epimix status job-results", "DIR")
+def status(options: Schema, as_json: bool, folder: Path) -> int:
+    """Show how a campaign stands, or the single searches in a folder. It disturbs no run."""
+    from ..campaign.status import survey
+
+    found = survey(folder)
+    if as_json:
+        show_json(found.as_json())
+    else:
+        show(str(found))
+    return DONE
+
+
+@verb(Schema, "epimix doctor")
+def doctor(options: Schema, as_json: bool) -> int:
+    """Check the MPI library, its launcher, the CPU and the compile cache, with a remedy for each fault."""
+    from ..cluster import doctor
+
+    findings = doctor.examine()
+    if as_json:
+        show_json([finding._asdict() for finding in findings])
+    else:
+        show("\n".join(map(str, findings)))
+    return FAILED if any(finding.verdict == doctor.FAULT for finding in findings) else DONE
+
+
+@verb(BenchmarkOptions, "epimix benchmark --ranks 1,2 --out scaling.png")
+def benchmark(options: BenchmarkOptions, as_json: bool) -> int:
+    """Measure strong and weak speed-up on this machine. Alone, it starts its own ranks."""
+    from ..scaling import benchmarking
+
+    if (ranks := benchmarking.ranks_to_start(options, pool())) > 1:
+        return benchmarking.relaunch(options, ranks, as_json)
+    report = benchmarking.benchmark(options, pool())
+    if as_json:
+        show_json(report.as_json())
+    else:
+        show(str(report))
+    return DONE

@@ -1,0 +1,1 @@
+"""Schedulers and launchers: job scripts, and a check of the installation."""

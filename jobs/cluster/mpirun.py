@@ -1,0 +1,24 @@
+"""Finds the `mpirun` that goes with this installation."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+EPIMIX = (sys.executable, "-P", "-m", "epimix.jobs")
+# Open MPI 4 and 5 otherwise refuse to start more ranks than there are cores.
+OVERSUBSCRIBE = {
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+def bundled() -> str | None:
+    """That of an MPI in this Python environment, whose library mpi4py prefers to any other."""
+    mpirun = Path(sys.prefix, "bin", "mpirun")
+    has_library = any(Path(sys.prefix, "lib").glob("libmpi.*")) and "MPI4PY_LIBMPI" not in os.environ
+    return str(mpirun) if has_library and mpirun.exists() else None
+
+
+def on_path() -> str | None:
+    return shutil.which("mpirun") or shutil.which("mpiexec")

@@ -1,0 +1,81 @@
+"""Fills in the job script. Every value in it is quoted for the shell, unless it is marked as checked."""
+
+import math
+import os
+import re
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from ..errors import InputError
+from . import mpirun
+from .settings import Cluster
+
+USUAL_WARNING = 300  # seconds
+
+
+class _Checked(str):
+    """Text for a directive, which no shell reads."""
+
+
+def render(job: Path, out: Path, cluster: Cluster, flags: list[str], time: float | None) -> str:
+    """`flags` are for `epimix run`, and `time` is the job file's own limit."""
+    warning = math.ceil(cluster.warning or min(USUAL_WARNING, cluster.walltime / 4))
+    if warning > cluster.walltime / 2:
+        raise InputError(f"--warning should be at most half the walltime, got {warning} s")
+    minutes, seconds = divmod(round(cluster.walltime), 60)
+    limit = min(cluster.walltime - warning, time or math.inf)
+    environment = jinja2.Environment(
+        finalize=quote, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["checked"] = _Checked
+    return environment.from_string(Path(__file__).with_name("job.sh.j2").read_text()).render(
+        cluster=cluster,
+        name=re.sub(r"[^\w.-]+", "_", cluster.name or job.stem, flags=re.ASCII).strip("_.-")[:60] or "epimix",
+        walltime=f"{minutes // 60}:{minutes % 60:02}:{seconds:02}",
+        warning=warning,
+        python=sys.executable,
+        launcher=_launcher(cluster),
+        program=Path(cluster.launcher[0]).name if cluster.launcher else "",
+        command=[
+            *mpirun.EPIMIX,
+            "run",
+            job.absolute(),
+            "--out",
+            out.absolute(),
+            f"--time={limit:.10g}s",
+            *flags,
+        ],
+    )
+
+
+def quote(value: Any) -> str:
+    """Always one line: a scheduler would take a quoted line that starts with # for a directive."""
+    if isinstance(value, _Checked):
+        return value
+    if isinstance(value, list | tuple):
+        return " ".join(map(quote, value))
+    if (text := str(value)).isascii() and text.isprintable():
+        return shlex.quote(text)
+    return (
+        "$'"
+        + "".join(chr(b) if 32 <= b < 127 and b not in b"\\'" else f"\\x{b:02x}" for b in os.fsencode(text))
+        + "'"
+    )
+
+
+def _launcher(cluster: Cluster) -> list[str]:
+    ranks = cluster.nodes * cluster.ranks_per_node
+    if ranks == 1 and not cluster.launcher:
+        return []
+    program, *given = cluster.launcher or ["mpirun"]
+    if program == "mpirun":
+        program = mpirun.bundled() or program
+    if Path(program).name == "srun":
+        return [program, "--kill-on-bad-exit=1", *given]  # or else one dead rank hangs the rest
+    if Path(program).name.startswith(("mpirun", "mpiexec")) and not {"-n", "-np"} & {*given}:
+        return [program, "-n", str(ranks), *given]
+    return [program, *given]

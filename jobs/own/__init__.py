@@ -1,0 +1,1 @@
+"""A user's own model, named as FILE.py:NAME."""

@@ -1,0 +1,83 @@
+"""A user's own model, as the verbs see it."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from ...optim.problem import Array, Problem
+from .. import changes
+from ..errors import InputError
+from ..options import INVOCATION, OptimiseOptions, Options, flag
+from ..printing import plural
+from ..store import Group
+from .problem import OwnProblem
+from .source import Source
+
+APPLICABLE = ("model", "set", *INVOCATION)
+
+
+class OwnInputs(NamedTuple):
+    source: Source
+    outcomes: tuple[str, ...]  # so that a slow model is tried for them once only
+
+
+class OwnStudy:
+    basis = "own model"
+    kept_with_a_plan = ("set",)
+
+    @staticmethod
+    def families(options: Options) -> dict[str | None, dict[str, tuple[float, float]]]:
+        _refuse_others(options)
+        return {None: OwnProblem(Source.read(options.model), options.set, ("",)).variables}
+
+    @staticmethod
+    def read(options: Options, stored: Group | None) -> OwnInputs:
+        """The file is always read anew: the copy in a result is a record, and is never run."""
+        _refuse_others(options)
+        source = Source.read(options.model)
+        return OwnInputs(source, OwnProblem(source, options.set).outcomes)
+
+    def __init__(self, options: Options, inputs: OwnInputs) -> None:
+        _refuse_others(options)
+        self.problem = OwnProblem(inputs.source, options.set, inputs.outcomes)
+        self.options, self.name = options, inputs.source.label
+        if isinstance(options, OptimiseOptions) and "minimise" not in options.model_fields_set:
+            first = options.minimise if options.minimise in inputs.outcomes else inputs.outcomes[0]
+            self.options = options.model_copy(update={"minimise": first})
+        self.limits: dict[str, float] = {}
+        self.words = (inputs.source.path.stem, inputs.source.name)
+        count, settings = len(self.problem.variables), [f"{n} = {v:g}" for n, v in options.set.items()]
+        self.setting = ", ".join([f"It has {plural(count, 'variable')}", *settings]) + "."
+
+    def quick_problem(self, outcomes: tuple[str, ...]) -> Problem:
+        return self.problem
+
+    def judge(self, y: Array) -> dict[str, Any]:
+        return dict(zip(self.problem.outcomes, y.tolist(), strict=True))
+
+    def unmitigated(self) -> dict[str, Any]:
+        return {}
+
+    def notes(self, outcomes: dict[str, Any] | None = None) -> list[str]:
+        return []
+
+    def simulate(self, x: Array | None) -> dict[str, Any]:
+        raise InputError(f"{self.name} has no daily outputs to simulate. Use evaluate.")
+
+    def baseline_group(self) -> Group:
+        group = Group({"name": self.name, "source": self.problem.source.text})
+        variables = self.problem.variables
+        group.add("bounds", list(variables.values()), variable=variables, end=("low", "high"))
+        return group.add("outcome", self.problem.outcomes, outcome=self.problem.outcomes)
+
+    def changes(self, stored: Group) -> Iterator[str]:
+        now = self.baseline_group()
+        if stored.attrs["source"] != now.attrs["source"]:
+            yield f"{self.problem.source.path.name} has been edited"
+        elif any(changes.differ(stored[name], now[name]) for name in ("bounds", "variable", "outcome")):
+            yield f"the variables or outcomes of {self.name} have changed"
+
+
+def _refuse_others(options: Options) -> None:
+    for name in Options.model_fields:
+        if name in options.model_fields_set and name not in APPLICABLE and getattr(options, name) is not None:
+            raise InputError(f"{flag(name)} does not apply to your own model. Give it parameters by --set.")

@@ -1,0 +1,9 @@
+"""What ends a batch early, and travels from a worker to its master as it is."""
+
+
+class Halted(BaseException):
+    """The work must stop now. Not an Exception, so that a user's model does not swallow it."""
+
+
+class ModelError(Exception):
+    """A user's model raised an exception or returned nonsense. The message names the plan."""

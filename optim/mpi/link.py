@@ -1,0 +1,83 @@
+"""What a master and its workers say to each other, and how they wait for it.
+
+A problem is pickled to each worker once. After that, plans and outcomes travel as buffers.
+"""
+
+import os
+import pickle
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+from time import perf_counter
+from typing import Any
+
+from mpi4py import MPI
+
+# To a worker: finish; a parcel holds a problem; forget the problems; join a group; drop a queued plan;
+# drop them all and answer. To the master: outcomes; a parcel holds an exception. Either way: a parcel.
+STOP, PROBLEM, RELEASE, GROUP, DROP, END, REPLY, FAULT, PARCEL, FIRST_PLANS = range(10)
+INBOX = 2**17  # numbers that a worker is always ready to receive; a larger batch goes in turns
+SPIN_SECONDS = 5e-3  # longer than the master takes between batches
+SHORTEST_NAP, LONGEST_NAP = 5e-5, 1e-2
+LOOKS = 3  # a library's first look for a message may only set it moving
+
+
+def plans_tag(problem: int, *, queued: bool) -> int:
+    """A share's rows are variables and a scenario. Queued rows end with their place in the batch too."""
+    return FIRST_PLANS + 2 * problem + queued
+
+
+def shares(n: int, ranks: int) -> list[slice]:
+    """Rank 0's is among the largest, since it has no message to wait for."""
+    return [slice(*ends) for ends in pairwise(-(-n * rank // ranks) for rank in range(ranks + 1))]
+
+
+@dataclass(frozen=True)
+class Link:
+    comm: Any
+    crowded: bool  # more ranks than cores on this node
+
+    def until(self, ready: Callable[[], object]) -> None:
+        """Polls, because a blocking MPI call spins for ever. After a while it naps, ever longer."""
+        began, spin = perf_counter(), 0.0 if self.crowded else SPIN_SECONDS
+        while not ready():
+            if (waited := perf_counter() - began) >= spin:
+                time.sleep(min(max(waited / 16, SHORTEST_NAP), LONGEST_NAP))
+
+    def wait(self, requests: list[Any], statuses: list[Any] | None = None) -> None:
+        self.until(lambda: MPI.Request.Testall(requests, statuses))
+
+    def tell(self, ranks: Iterable[int], message: Any, tag: int) -> None:
+        self.wait([self.comm.Isend(message, rank, tag) for rank in ranks])
+
+    def post(self, ranks: Iterable[int], value: object) -> None:
+        """Send a parcel."""
+        self.tell(ranks, pickle.dumps(value), PARCEL)
+
+    def collect(self, rank: int) -> bytearray:
+        """Receive a parcel, still pickled."""
+        status = MPI.Status()
+        self.until(lambda: self.comm.Iprobe(rank, PARCEL, status))
+        parcel = bytearray(status.Get_count(MPI.BYTE))
+        self.wait([self.comm.Irecv(parcel, rank, PARCEL)])
+        return parcel
+
+    @contextmanager
+    def group(self, first: int, size: int) -> Iterator["Link"]:
+        """Only the members take part in forming it."""
+        everyone = self.comm.Get_group()
+        members = everyone.Incl(list(range(first, first + size)))
+        comm = self.comm.Create_group(members)
+        yield Link(comm, self.crowded)
+        for handle in (comm, members, everyone):
+            handle.Free()
+
+
+def cores_are_short(comm: Any) -> bool:
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    mine = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
+    short = node.size > len(set().union(*node.allgather(set(mine))))
+    node.Free()
+    return bool(short)
