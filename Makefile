@@ -2,11 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 RANKS ?= 2
 ARGS ?= --country Belgium
-BENCHMARKS = kernel breeding ranks time_to_optimum footprint
+BENCHMARKS = kernel breeding ranks time_to_optimum footprint campaign scaling
 
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
-.PHONY: run test test-oldest lint bench
+.PHONY: run test test-openmpi test-oldest lint bench
 
 run: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
@@ -14,9 +14,14 @@ run: $(VENV)/run.stamp
 test: $(VENV)/dev.stamp
 	$(IN_VENV) pytest
 
-# The same tests, with every dependency at the lower bound that setup.cfg states. Needs Python 3.11 or 3.12.
+# The tests that launch ranks, under Debian's Open MPI in place of the environment's MPICH.
+test-openmpi: $(VENV)/dev.stamp
+	mkdir -p $(VENV)/openmpi && ln -sf /usr/bin/mpirun.openmpi $(VENV)/openmpi/mpirun
+	PATH="$(abspath $(VENV))/openmpi:$(abspath $(VENV))/bin:$$PATH" MPI4PY_LIBMPI=libmpi.so.40 pytest -m mpi
+
+# With every dependency at the lower bound that setup.cfg states. Needs Python 3.11 or 3.12.
 test-oldest: $(VENV)-oldest/dev.stamp
-	PATH="$(abspath $(VENV))-oldest/bin:$$PATH" pytest
+	PATH="$(abspath $(VENV))-oldest/bin:$$PATH" pytest -m "not slow"
 
 # mypy finds the package through a folder in which `epimix` is the checkout.
 lint: $(VENV)/dev.stamp

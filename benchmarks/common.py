@@ -63,9 +63,9 @@ def side_by_side(contenders, repeats):
     return {name: float(np.median(times)) for name, times in seconds.items()}
 
 
-def report(args, rows):
+def report(args, rows, inputs=None):
     machine = f"{llvmlite.binding.get_host_cpu_name()}, {os.cpu_count()} cores"
-    inputs = Path(args.data).name if args.data else "built-in Belgium"
+    inputs = inputs or (Path(args.data).name if args.data else "built-in Belgium")
     if args.json:
         print(json.dumps({"question": args.question, "machine": machine, "inputs": inputs, "rows": rows}))
         return

@@ -26,7 +26,8 @@ def main():
         for _ in range(args.repeats):
             alone.append(phases(run(command(args, 1, folder, *FLAGS))))
             together.append(phases(run(command(args, 2, folder, *FLAGS))))
-            apart.append(max(map(phases, threads.map(run, [command(args, 1, folder, *FLAGS)] * 2))))
+            both = [command(args, 1, folder, *FLAGS, f"--out={folder}/{name}.h5") for name in "ab"]
+            apart.append(max(map(phases, threads.map(run, both))))
     rows = []
     for runs, summarise in (("median", np.median), ("fastest", np.min)):
         one, two, both = (summarise(times, axis=0).tolist() for times in (alone, together, apart))

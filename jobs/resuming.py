@@ -43,6 +43,7 @@ def optimise(options: OptimiseOptions, pool: Pool, *, progress: bool, always_sav
             slot = Slot(output.path)
             stack.enter_context(slot.claim.held(output.path))
             if not options.overwrite and (result := finished(search, slot)):
+                tidy(search, slot)
                 bar.say(f"{output.path} already holds this search, finished. There is nothing to do.")
                 return result
         elif always_save:
@@ -84,6 +85,14 @@ def unfinished(search: Search, slot: Slot) -> Checkpoint | None:
             f"{search.options.evaluations} is a total. Raise it. Or else: {AFRESH}"
         )
     return checkpoint if same_numerics(root) else checkpoint._replace(journal={})
+
+
+def tidy(search: Search, slot: Slot) -> None:
+    """A run may be killed just as it finishes. The caller holds the slot's claim."""
+    slot.sweep()
+    with contextlib.suppress(InputError):
+        if unfinished(search, slot):
+            slot.checkpoint.unlink()
 
 
 def carry_on(

@@ -75,7 +75,11 @@ def join(launch: Launch) -> Any:
         raise LaunchError(f"{started}, but {error}") from error
 
     mismatch = f"{started}, but the MPI library ({library()}) does not match it"
-    if "OMPI_COMM_WORLD_SIZE" in os.environ and MPI.get_vendor()[0] != "Open MPI":
+    if MPI.get_vendor()[0] == "Open MPI":
+        would_abort = launch.launcher == "srun" and "PMIX_RANK" not in os.environ
+    else:
+        would_abort = "OMPI_COMM_WORLD_SIZE" in os.environ
+    if would_abort:
         raise LaunchError(f"{mismatch}. {_REMEDY}")  # MPI_Init would abort with no such advice
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # mpi4py's own, weaker, check of the launcher

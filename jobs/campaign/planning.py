@@ -37,7 +37,7 @@ def plan(job: Job, folder: Folder, *, overwrite: bool = False) -> list[Planned]:
     planned = []
     for name, values, options in job.tasks:
         with job.blamed(name if values else ""):
-            if (key := options.model_dump_json(include=READ_BY)) not in read:
+            if (key := repr(options.model_dump(include=READ_BY))) not in read:
                 inputs = pickle.dumps(read_inputs(options))
                 read[key] = copies.setdefault(inputs, inputs)
             search, slot = _search(options, read[key]), folder.slot(name)

@@ -19,6 +19,7 @@ from ..options import RunOptions
 from ..output import HDF5, Output
 from ..printing import number, plural, say
 from ..progress import Progress
+from ..slot import Slot
 from .folder import WHOLE, Folder
 from .jobfile import Job
 from .planning import Planned, plan
@@ -45,9 +46,8 @@ def run(path: Path, flags: RunOptions, pool: Pool) -> Ending:
         claim, tickets = held or stack.enter_context(folder.claimed((first, parts)))
         mine = planned[first - 1 :: parts]
         todo = [task for task in mine if not task.finished]
-        for slot in (folder.slot(task.name) for task in todo if task.outdated):
-            slot.checkpoint.unlink(missing_ok=True)
-            slot.result.unlink(missing_ok=True)
+        for task in mine:
+            _clear_up(task, folder.slot(task.name))
         folder.list_tasks([task.entry for task in planned])
 
         sizes = group_sizes(pool.size, len(todo), options.ranks_per_task)
@@ -80,6 +80,15 @@ def group_sizes(ranks: int, tasks: int, ranks_per_task: int | None = None) -> li
     """Searches side by side lose nothing to their serial parts, so there are as many groups as can be."""
     groups = min(tasks, max(ranks // (ranks_per_task or 1), 1))
     return [ranks // groups + (group < ranks % groups) for group in range(groups)]
+
+
+def _clear_up(task: Planned, slot: Slot) -> None:
+    if task.outdated:
+        slot.checkpoint.unlink(missing_ok=True)
+        slot.result.unlink(missing_ok=True)
+    elif task.finished and slot.claim.path.exists():
+        with slot.claim.held(slot.result):
+            resuming.tidy(task.search(), slot)
 
 
 def _opening(folder: Folder, mine: list[Planned], todo: list[Planned], sizes: list[int]) -> str:

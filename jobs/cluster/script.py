@@ -36,6 +36,7 @@ def render(job: Path, out: Path, cluster: Cluster, flags: list[str], time: float
         cluster=cluster,
         name=re.sub(r"[^\w.-]+", "_", cluster.name or job.stem, flags=re.ASCII).strip("_.-")[:60] or "epimix",
         walltime=f"{minutes // 60}:{minutes % 60:02}:{seconds:02}",
+        log=log_pattern(cluster),
         warning=warning,
         python=sys.executable,
         launcher=_launcher(cluster),
@@ -50,6 +51,10 @@ def render(job: Path, out: Path, cluster: Cluster, flags: list[str], time: float
             *flags,
         ],
     )
+
+
+def log_pattern(cluster: Cluster) -> str:
+    return "slurm-%A_%a.log" if cluster.array else "slurm-%j.log"
 
 
 def quote(value: Any) -> str:

@@ -14,7 +14,8 @@ from ..errors import InputError
 from ..options import RunOptions, SubmitOptions
 from ..output import replace
 from ..printing import plural
-from .script import render
+from .script import log_pattern, render
+from .settings import Cluster
 
 # The script's name, the command that takes it, and where that prints the job's id.
 SCHEDULERS = {
@@ -69,6 +70,8 @@ def submit(path: Path, flags: SubmitOptions) -> Submission:
     folder.list_tasks([task.entry for task in planned])
     replace(folder.path / name, f"{script}\n".encode()).chmod(0o755)
     # From the folder, so that the logs land there and no directive has to hold its path.
+    if cluster.scheduler == "slurm":
+        command = [*command, *_log_flags(folder.path.resolve(), cluster)]
     done = subprocess.run(
         [*command, f"./{name}"], cwd=folder.path, capture_output=True, text=True, errors="replace"
     )
@@ -77,3 +80,12 @@ def submit(path: Path, flags: SubmitOptions) -> Submission:
         raise InputError(f"{job.path}: {command[0]} refused the job. Check [cluster]. It said: {said}")
     found = re.search(pattern, done.stdout)
     return Submission(script, str(folder.path), todo, True, found[1] if found else None)
+
+
+def _log_flags(folder: Path, cluster: Cluster) -> list[str]:
+    """Slurm reads the folder's name as part of the log's pattern, in which % and a backslash are special."""
+    if "\\" in str(folder):  # one anywhere turns off every %
+        return ["--output=" + str(folder / "slurm-job.log").replace("\\", "\\\\")]
+    if "%" in str(folder):
+        return [f"--output={str(folder).replace('%', '%%')}/{log_pattern(cluster)}"]
+    return []

@@ -3,7 +3,6 @@
 import contextlib
 import math
 import reprlib
-import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from ...optim.errors import ModelError
 from ...optim.problem import Array, bounds, rounded
 from ..errors import InputError, suggestion
-from .source import Source
+from .source import Source, printing_aside
 
 MOST_VARIABLES = 1000
 
@@ -32,7 +31,7 @@ class OwnProblem:
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
         X = rounded(self, X)
-        with contextlib.redirect_stdout(sys.stderr):
+        with printing_aside():
             if self.rowwise:
                 return np.array([self._row(self._call(x), x) for x in X])
             return self._batch(X, scenario)
@@ -119,7 +118,7 @@ class OwnProblem:
 
     def _outcomes_by_trying(self) -> tuple[str, ...]:
         if self.rowwise:
-            with contextlib.redirect_stdout(sys.stderr):
+            with printing_aside():
                 value = self._call(rounded(self, np.mean(bounds(self), axis=0)))
             if isinstance(value, Mapping) and value and all(map(_is_name, value)):
                 return tuple(value)

@@ -5,9 +5,11 @@ import copy
 import functools
 import importlib.util
 import inspect
+import os
 import sys
 import tokenize
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -70,10 +72,10 @@ class Source(NamedTuple):
         return model
 
     @contextlib.contextmanager
-    def blamed(self) -> Any:
-        """Around the user's code. What it prints must not mix with the result."""
+    def blamed(self) -> Iterator[None]:
+        """Around the user's code, where a fault is one of the input."""
         try:
-            with contextlib.redirect_stdout(sys.stderr):
+            with printing_aside():
                 yield
         except InputError:
             raise
@@ -116,6 +118,19 @@ class Source(NamedTuple):
             name: int(value) if isinstance(defaults[name], int) and value.is_integer() else value
             for name, value in settings.items()
         }
+
+
+@contextlib.contextmanager
+def printing_aside() -> Iterator[None]:
+    """What the model prints, or a program that it runs, must not mix with the result."""
+    stdout = os.dup(1)
+    try:
+        os.dup2(2, 1)
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(stdout, 1)
+        os.close(stdout)
 
 
 def _is_model(value: Any) -> bool:

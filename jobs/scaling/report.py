@@ -32,10 +32,11 @@ class Report(NamedTuple):
         rows = []
         for scaling in dict.fromkeys(point.scaling for point in self.points):
             measured = [point for point in self.points if point.scaling == scaling]
-            beyond = [cores for cores in PROJECTED_CORES if cores > measured[-1].ranks]
+            beyond = [cores for cores in PROJECTED_CORES if cores > measured[-1].ranks > 1]
             for point in [*measured, *(self.projected(scaling, cores) for cores in beyond)]:
                 speed_up, expected = self.speed_up(point), self.costs.generation(point.ranks, point.plans)
-                error = None if point.figure == PROJECTED else expected / point.seconds - 1
+                is_check = point.figure != PROJECTED and point.ranks > 1  # one rank's time sets the model
+                error = expected / point.seconds - 1 if is_check else None
                 rows.append(
                     point._asdict()
                     | {"speed_up": speed_up, "efficiency": speed_up / point.ranks, "model_error": error}

@@ -1,3 +1,4 @@
+import json
 import re
 import shlex
 from pathlib import Path
@@ -8,7 +9,7 @@ from scipy.optimize import brute
 
 from epimix.jobs import ModelError, evaluate, load, optimise
 from epimix.jobs.examples import sir
-from tests.support import EXAMPLES, edit
+from tests.support import EXAMPLES, edit, launch
 
 BOX = 'variables = {"a": (-5, 5), "b": (0, 10)}\n'
 CLASS = """
@@ -161,3 +162,9 @@ def test_an_edited_model_is_refused_and_a_stored_one_is_never_run(epimix, bowl):
     assert "is of the model bowl.py:bowl" in epimix("evaluate", "--plans=r.h5").err
     assert "is of the model bowl.py:bowl" in epimix("optimise", "--baseline=r.h5").err
     assert "no daily outputs" in epimix("simulate", "--model", bowl).err
+
+
+def test_what_a_program_prints_stays_out_of_the_json():
+    name = model(BOX + "import os\nf = lambda plan: os.system('echo noise') + plan['a']")
+    done = launch("epimix", "optimise", "--model", name, "--evaluations=3", "--json")
+    assert json.loads(done.stdout)["evaluations"] == 3 and "noise" in done.stderr

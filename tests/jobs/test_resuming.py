@@ -44,10 +44,12 @@ def test_time_limits_lead_to_the_unbroken_result(epimix, folder, flags):
 
 
 def test_a_finished_search_does_nothing(epimix, stopped):
+    left_by_a_kill = Path("r.h5.checkpoint").read_bytes()
     first, content = epimix(*stopped, "--json"), Path("r.h5").read_bytes()
+    Path("r.h5.checkpoint").write_bytes(left_by_a_kill)
     again = epimix(*stopped, "--json")
     assert (again.status, again.json(), Path("r.h5").read_bytes()) == (0, first.json(), content)
-    assert "nothing to do" in again.err
+    assert "nothing to do" in again.err and sorted(os.listdir()) == ["land", "r.h5"]
 
 
 def test_with_no_out_the_same_command_finds_its_checkpoint(epimix, folder):

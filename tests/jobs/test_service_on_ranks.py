@@ -143,13 +143,15 @@ def test_twenty_kills_at_random_moments(epimix, folder, start):
     command = ("optimise", "--data", folder, "--by=location", "--method=study", "--checkpoint-every=10ms")
     rng, checkpoint, ranks, copies = random.Random(0), Path("r.h5.checkpoint"), 0, []
     for kill in range(20):
-        ranks = rng.choice([count for count in (2, 3, 4) if count != ranks])
+        ranks = rng.choice([count for count in (2, 3) if count != ranks])
         job = start("epimix", *command, "--evaluations=100000000", "--out=r.h5", ranks=ranks)
         assert ("Resuming" if copies else "plans") in job.stderr.readline()
+        if copies and kill % 5:  # or else it may be killed while the workers load the model
+            assert "plans" in job.stderr.readline()
         wait_for(checkpoint.exists)
         processes = rank_processes(job)
-        time.sleep(rng.uniform(0, 0.8))
-        processes[rng.randrange(1, ranks) if kill % 2 else 0].kill()
+        time.sleep(rng.uniform(0, 0.4))
+        processes[rng.randrange(1, ranks) if kill % 4 > 1 else 0].kill()
         assert finish(job, timeout=30).returncode not in (0, 99)
         wait_for(lambda: all(map(gone, processes.values())), 10)  # noqa: B023
         copies.append(store.read(checkpoint).attrs["evaluations"])

@@ -141,12 +141,13 @@ def test_a_bare_srun_that_splits_the_world_is_refused(slurm, bowl):
     assert os.listdir() == ["bowl.py"]
 
 
-def test_odd_names_and_paths_run_as_they_are(slurm, bowl):
-    odd = Path("a b'c\"d $(touch pwned) `touch pwned`\n#SBATCH --hold\né")
+@pytest.mark.parametrize("end", ["%j", "%j\\"])
+def test_odd_names_and_paths_run_as_they_are(slurm, bowl, end):
+    odd = Path("a b'c\"d $(touch pwned) `touch pwned`\n#SBATCH --hold\né" + end)
     odd.mkdir()
     (odd / "job.toml").write_text(f"model = '../{bowl}'\n[cluster]\nname = {json.dumps(str(odd))}")
     assert slurm.outcome(slurm.submit(odd / "job.toml")) == ["COMPLETED"]
-    assert (odd / "job-results" / "task.h5").exists() and not list(Path().rglob("pwned"))
+    assert "1 task: 1 done" in log_of(odd / "job-results") and not list(Path().rglob("pwned"))
 
 
 def test_slurms_refusal_is_passed_on(slurm, bowl):

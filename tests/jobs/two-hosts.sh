@@ -23,6 +23,8 @@ nsenter --target "$other" --net sh -c "ip address add $there/24 dev wire; ip lin
 
 printf '#!/bin/sh\nshift\nexec nsenter --target %s --net --uts --mount --ipc --wd sh -c "$*"\n' "$other" > "$shell"
 chmod +x "$shell"
-until ip link show wire | grep -q "state UP"; do sleep 0.05; done
+for host in 1 "$other"; do
+    until nsenter --target "$host" --net ip link show wire | grep -q "state UP"; do sleep 0.05; done
+done
 "$@"
 ip -json -statistics link show wire

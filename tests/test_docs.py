@@ -1,0 +1,53 @@
+"""The manual against the product."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+from epimix.jobs import optimise
+from epimix.jobs.cluster.settings import Cluster
+
+ROOT = Path(__file__).parents[1]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text()
+
+
+def blocks(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", page(name), re.S)
+
+
+def test_every_listed_message_is_in_the_source():
+    texts = [(ROOT / "jobs/cluster/job.sh.j2").read_text()]
+    for path in [*ROOT.glob("jobs/**/*.py"), *ROOT.glob("optim/**/*.py")]:
+        texts += [str(n.value) for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.Constant)]
+    cells = re.findall(r"(?m)^\| (`.*?`) \|", page("errors.md"))
+    parts = [part for message in re.findall("`(.*?)`", " ".join(cells)) for part in message.split("…")]
+    assert len(parts) > 30
+    assert [part for part in parts if not any(part.strip() in text for text in texts)] == []
+
+
+def test_every_cluster_key_is_listed():
+    assert [key for key in Cluster.model_fields if f"`{key}`" not in page("clusters.md")] == []
+
+
+def test_links_lead_somewhere():
+    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r"\]\((?!http)([^)#]*[./][^)#]+)", path.read_text()):
+            assert (path.parent / target).exists(), (path.name, target)
+
+
+def test_the_job_file_runs(epimix):
+    Path("job.toml").write_text(*blocks("campaigns.md", "toml"))
+    assert epimix("submit", "job.toml", "--dry-run", "--json").json()["tasks"] == 8
+
+
+def test_the_own_models_run():
+    Path("my.py").write_text("\n".join(blocks("own-model.md", "python")))
+    whole, real = (optimise(model=f"my.py:{name}", limit={"cost": 60}) for name in ("burden", "Burden"))
+    assert whole.plan == real.plan
+    best = min(900 * (1 - 0.6 * min((60 - 3 * n) / 50, 1) ** 0.5) / (1 + n) for n in range(21))
+    assert whole.outcomes["deaths"] == pytest.approx(best, rel=1e-4)
