@@ -31,8 +31,9 @@ def to_group(described: Group, checkpoint: Checkpoint) -> Group:
 def from_group(root: Group) -> Checkpoint:
     state, history = root.groups["state"], root.groups["history"]
     steps = zip(*(history[name].tolist() for name in Milestone._fields), strict=True)
+    arrays = {name: values for name, values in state.arrays.items() if state.dimensions[name] != (name,)}
     return Checkpoint(
-        state.arrays | {name: np.array(value) for name, value in state.attrs.items()},
+        arrays | {name: np.array(value) for name, value in state.attrs.items()},
         Record(list(map(Milestone._make, steps)), root.groups["timing"].labelled("seconds")),
         {int(n): (page["plans"], page["outcomes"]) for n, page in root.groups["journal"].groups.items()},
         Milestone._make(root.attrs[name] for name in Milestone._fields),

@@ -6,7 +6,6 @@ systems have no locks, or keep them to one node, so the owner also touches the f
 
 import contextlib
 import errno
-import fcntl
 import json
 import os
 import socket
@@ -80,17 +79,35 @@ class Claim:
     def _take(self, what: Path) -> None:
         while True:
             self.refuse_if_taken(what)
-            self._file = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
             try:
-                fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:
-                if error.errno in BUSY:
-                    os.close(self._file)
-                    raise _taken(what, {}) from None
+                self._file, is_new = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), True
+            except FileExistsError:
+                self._file, is_new = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666), False
+            if not self._wins(is_new):
+                note = _read(self._file)
+                os.close(self._file)
+                raise _taken(what, note)
             with contextlib.suppress(FileNotFoundError):  # its last owner may have just removed it
                 if os.path.samestat(os.fstat(self._file), self.path.stat()):
                     return
             os.close(self._file)
+
+    def _wins(self, is_new: bool) -> bool:
+        has_locks = True
+        try:
+            os.lockf(self._file, os.F_TLOCK, 0)
+        except OSError as error:
+            if error.errno in BUSY:
+                return False
+            has_locks = False
+        if is_new or (has_locks and _is_local(_read(self._file))):
+            return True
+        if _beats(self._file, has_locks, patient=False):
+            return False
+        # Others may have been waiting for the same death. The last to sign has the claim.
+        self.note()
+        time.sleep(BEAT_SECONDS / 3)
+        return _read(self._file) in (self._note, {})
 
     def _beat(self, released: threading.Event) -> None:
         while not released.wait(BEAT_SECONDS):
@@ -122,8 +139,7 @@ def _read(file: int) -> dict[str, Any]:
 def _beats(file: int, has_locks: bool, patient: bool) -> bool:
     """Whether an owner lives who holds no lock that can be seen from here."""
     note, touched = _read(file), os.fstat(file).st_mtime
-    is_local = note.get("host", socket.gethostname()) == socket.gethostname()
-    if is_local and (has_locks or not _exists(note.get("pid", os.getpid()))):
+    if _is_local(note) and (has_locks or not _exists(note.get("pid", os.getpid()))):
         return False
     until = min(touched, time.time()) + DEAD_SECONDS
     while time.time() < until:
@@ -131,6 +147,10 @@ def _beats(file: int, has_locks: bool, patient: bool) -> bool:
             return True
         time.sleep(BEAT_SECONDS / 10)
     return False
+
+
+def _is_local(note: dict[str, Any]) -> bool:
+    return bool(note.get("host", socket.gethostname()) == socket.gethostname())
 
 
 def _exists(pid: int) -> bool:

@@ -1,9 +1,11 @@
 """The options of each verb, declared once. Flags and Python keywords are both made from these."""
 
 import datetime
+import math
 import os
 import re
 import textwrap
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -39,6 +41,23 @@ def _named(value: Any) -> Any:
     return value
 
 
+def _settings(value: Any) -> Any:
+    """Text that reads as a number or a switch is one. The model says what each parameter may be."""
+
+    def read(item: Any) -> Any:
+        if isinstance(item, bool) or (isinstance(item, str) and item.lower() in ("true", "false")):
+            return str(item).lower() == "true"
+        try:
+            return number if math.isfinite(number := float(item)) else str(item)
+        except (TypeError, ValueError, OverflowError):
+            if isinstance(item, str | os.PathLike):
+                return str(item)
+            raise ValueError("should give numbers, text, true or false") from None
+
+    pairs = _pairs(value)
+    return {name: read(item) for name, item in pairs.items()} if isinstance(pairs, Mapping) else pairs
+
+
 def _model(value: str) -> str:
     if value not in MODELS and not re.fullmatch(r"(?is)[^\0]+\.py:\w+", value):
         raise ValueError(f"should be {' or '.join(MODELS)} or FILE.py:NAME")
@@ -64,6 +83,7 @@ def _span(value: Any) -> tuple[float, float]:
 
 
 Duration = Annotated[float, BeforeValidator(seconds)]
+Settings = Annotated[dict[str, Any], BeforeValidator(_settings)]
 Pairs = Annotated[dict[str, float], BeforeValidator(_pairs)]
 File = Annotated[Path, BeforeValidator(_named), AfterValidator(lambda path: Path(os.path.expanduser(path)))]
 
@@ -113,7 +133,7 @@ class Options(Schema):
     r0: float | None = option(None, "X", "What-if: the basic reproduction number. [default: 2.5]")
     immune: float | None = option(None, "SHARE", "What-if: the share immune at the decision. [default: 0.1]")
     prevalence: float | None = option(None, "SHARE", "What-if: the share infected then. [default: 0.002]")
-    set: Pairs = option({}, "NAME=VALUE", "Override a model parameter. May be repeated.")
+    set: Settings = option({}, "NAME=VALUE", "Override a model parameter. May be repeated.")
     herd: Literal["study", "strict", "none"] = option(
         "study", "study|strict|none", "The herd test: herd_ratio <= 1, r_eff <= 1, or not required."
     )

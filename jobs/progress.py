@@ -1,5 +1,6 @@
 """A search's progress on standard error: a bar on a terminal, a plain line now and then in a log."""
 
+import math
 import sys
 
 from ..optim.driver import Milestone
@@ -27,6 +28,7 @@ class Progress:
         best = (
             f"best {self.minimise} {number(now.objective)}" if now.violation == 0 else "no feasible plan yet"
         )
+        best = "no plan ranked yet" if now.violation == math.inf else best
         line = f"{now.seconds:7.2f} s {now.evaluations:>9,} plans  {best}"
         if self.on_terminal:
             bar = "#" * (BAR * now.evaluations // self.budget)

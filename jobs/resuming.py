@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import itertools
+import json
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -43,9 +44,11 @@ def optimise(options: OptimiseOptions, pool: Pool, *, progress: bool, always_sav
             slot = Slot(output.path)
             stack.enter_context(slot.claim.held(output.path))
             if not options.overwrite and (result := finished(search, slot)):
-                tidy(search, slot)
-                bar.say(f"{output.path} already holds this search, finished. There is nothing to do.")
-                return result
+                if not goes_on(search, result):
+                    tidy(search, slot)
+                    bar.say(f"{output.path} already holds this search, finished. There is nothing to do.")
+                    return result
+                reopen(slot, result)
         elif always_save:
             output = Output.named_after(*search.study.words, search.goal.minimise, suffix=".h5")
             slot = _claim_unnamed(search, output.path, stack)
@@ -64,8 +67,27 @@ def finished(search: Search, slot: Slot) -> Result | None:
         result = None
     if not isinstance(result, Result):
         raise InputError(f"{slot.result}: already exists. Give another --out, or add --overwrite.")
-    _refuse_changes(search, result._root, f"{slot.result}: already exists, from other inputs")
+    budget = result.options["evaluations"]
+    may_grow = budget < search.options.evaluations and (
+        result.evaluations < budget or goes_on(search, result)
+    )
+    what = f"{slot.result}: already exists, from other inputs"
+    _refuse_changes(search, result._root, what, *["evaluations"] * may_grow)
     return result
+
+
+def goes_on(search: Search, result: Result) -> bool:
+    """Whether a result was ended by a budget that has since been raised."""
+    return "sequel" in result._root.groups and result.options["evaluations"] < search.options.evaluations
+
+
+def reopen(slot: Slot, result: Result) -> None:
+    """Turn such a result back into a checkpoint."""
+    root = result._root
+    described = store.Group(root.attrs, {"baseline": root.groups["baseline"]})
+    sequel = checkpoints.from_group(root.groups["sequel"])
+    replace(slot.checkpoint, store.encode(checkpoints.to_group(described, sequel)))
+    slot.result.unlink()
 
 
 def unfinished(search: Search, slot: Slot) -> Checkpoint | None:
@@ -76,6 +98,8 @@ def unfinished(search: Search, slot: Slot) -> Checkpoint | None:
         root = store.read(slot.checkpoint)
         checkpoint = checkpoints.from_group(root)
     except (InputError, KeyError) as error:
+        if not slot.checkpoint.exists():  # another part of a job array has just finished it
+            return None
         cause = error if isinstance(error, InputError) else f"{slot.checkpoint}: not a whole checkpoint"
         raise InputError(f"{str(cause).rstrip('.')}. {AFRESH}") from None
     _refuse_changes(search, root, f"{slot.checkpoint}: was made from other inputs", "evaluations")
@@ -151,7 +175,8 @@ def _refuse_changes(search: Search, stored: store.Group, what: str, *ignore: str
 
 def _claim_unnamed(search: Search, path: Path, stack: contextlib.ExitStack) -> Slot:
     """With no --out, the checkpoint is named by the options, so that the same command finds it."""
-    digest = hashlib.sha256(options_json(search.options, exclude=INVOCATION).encode()).hexdigest()[:8]
+    options = json.loads(options_json(search.options, exclude=(*INVOCATION, "evaluations")))
+    digest = hashlib.sha256(json.dumps(options, sort_keys=True).encode()).hexdigest()[:8]
     for n in itertools.count(1):
         slot = Slot(path.with_stem(f"{path.stem}-{digest}" + f"-{n}" * (n > 1)))
         with contextlib.suppress(Taken):

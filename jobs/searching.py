@@ -9,11 +9,12 @@ import numpy as np
 from ..optim.driver import Keeping, Milestone, Record, drive
 from ..optim.evolution import Breeding
 from ..optim.pool import Pool
-from ..optim.problem import Goal, bounds, rounded
+from ..optim.problem import Array, Goal, bounds, rounded
 from ..optim.search import Evolution, PolishedEvolution, SearchState
-from .checkpoints import add_record
+from .checkpoints import add_record, to_group
 from .errors import InputError, suggestion
 from .options import OptimiseOptions
+from .printing import plural
 from .provenance import describe
 from .results import Result
 from .store import Group
@@ -34,8 +35,15 @@ class Search:
         options, study, goal = self.options, self.study, self.goal
         algorithm = _algorithm(options, study, goal, pool)
         state = algorithm.start(options.seed)
-        record = drive(algorithm, state, pool, options.evaluations, progress, keeping)
-        return Result(_report(options, study, goal, pool, state, record))
+        judge = pool.scorer(study.problem, study.problem.outcomes)
+        rows: list[Array] = []
+
+        def conclude() -> None:
+            assert state.best is not None
+            rows.extend(judge(state.best.x[None]))
+
+        record = drive(algorithm, state, pool, options.evaluations, progress, keeping, conclude)
+        return Result(_report(options, study, goal, pool, state, record, study.judge(rows[0])))
 
 
 def _goal(options: OptimiseOptions, study: Study) -> Goal:
@@ -43,7 +51,7 @@ def _goal(options: OptimiseOptions, study: Study) -> Goal:
     for flag, name in [("--minimise", options.minimise), *(("--limit", name) for name in options.limit)]:
         if name not in outcomes:
             raise InputError(f"{flag}: {name!r} is not a numeric outcome. {suggestion(name, outcomes)}")
-    for name, maximum in options.limit.items():
+    for name, maximum in sorted(options.limit.items()):  # the order in which they were typed must not matter
         limits[name] = min(maximum, limits.get(name, maximum))
     return Goal(options.minimise, limits)
 
@@ -98,16 +106,28 @@ def _search_notes(
             "never does. One may still exist: try the default method, or another --seed."
         )
     if state.failures:
-        notes.append(f"{state.failures:,} evaluations gave NaN or an infinity, and were ranked last.")
+        notes.append(f"{plural(state.failures, 'evaluation')} gave NaN or an infinity, which ranks last.")
+    assert state.best is not None
+    if not np.allclose([outcomes[name] for name in goal.outcomes], state.best.score, 1e-9, 0, equal_nan=True):
+        notes.append(
+            "The model gave this plan other outcomes the second time, and those are shown. It may have won "
+            "by luck: seed the model's random numbers."
+        )
     return notes
 
 
 def _report(
-    options: OptimiseOptions, study: Study, goal: Goal, pool: Pool, state: SearchState, record: Record
+    options: OptimiseOptions,
+    study: Study,
+    goal: Goal,
+    pool: Pool,
+    state: SearchState,
+    record: Record,
+    outcomes: Outcomes,
 ) -> Group:
     assert state.best is not None
     x, variables = rounded(study.problem, state.best.x), study.problem.variables
-    outcomes, feasible = study.judge(pool.evaluate(study.problem, x[None])[0]), state.best.standing[0] == 0
+    feasible = goal.feasible(np.array([outcomes[name] for name in goal.outcomes]))
     unmitigated = study.unmitigated()
     notes = study.notes(outcomes) + _search_notes(options, goal, state, outcomes, unmitigated)
     root = describe("optimise", study, pool, outcomes, notes)
@@ -131,4 +151,6 @@ def _report(
         "outcomes", state.scores[:, [goal.outcomes.index(name) for name in names]], member=None, outcome=names
     )
     add_record(root, record)
+    if record.sequel:
+        root.groups["sequel"] = to_group(Group(), record.sequel)
     return root

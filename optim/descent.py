@@ -31,6 +31,7 @@ class Descent:
         self.goal, self.low, self.high = goal, low, high
         self.values, self.slopes, self.budget = values, slopes, budget
         self.evaluations = self.failures = 0
+        self.cramped = False
         self.standing = (np.inf, np.inf)
         self.x, self.score = high, np.full(len(goal.outcomes), np.nan)
         self._unit = np.ones(1)  # of the objective
@@ -95,6 +96,7 @@ class Descent:
 
     def _plans(self, Z: Array) -> Array:
         if self.evaluations + len(Z) > self.budget:
+            self.cramped = True
             raise _Stop
         self.evaluations += len(Z)
         return (self.low + Z * (self.high - self.low)).clip(self.low, self.high)

@@ -22,6 +22,7 @@ FIRST_SAVE_SECONDS = 2.0  # less work than this is not worth a file, unless a st
 class State(Protocol):
     evaluations: int
     done: bool
+    cramped: bool  # the budget has cut a step short, so a larger one would have led elsewhere
 
     @property
     def standing(self) -> tuple[float, float]:
@@ -55,6 +56,7 @@ class Milestone(NamedTuple):
 class Record:
     history: list[Milestone]  # each step that improved on the best plan, and the last step
     seconds: dict[str, float]  # the master's, by activity
+    sequel: "Checkpoint | None" = None  # if the budget ended the run: from where a larger one goes on
 
     @property
     def wall(self) -> float:
@@ -85,17 +87,24 @@ def drive(
     budget: int,
     progress: Callable[[Milestone], None] = lambda milestone: None,
     keeping: Keeping | None = None,
+    conclude: Callable[[], object] = object,
 ) -> Record:
-    """Run to the end. On a signal or at the deadline, save a checkpoint and raise Halted."""
+    """Run to the end. On a signal or at the deadline, save a checkpoint and raise Halted.
+
+    `conclude` makes any last evaluations, which can thus be stopped and resumed like the others.
+    """
     run = _Run(state, pool, budget, progress, keeping or Keeping())
     pool.journal = run.journal
     try:
         while not state.done and state.evaluations < budget:
             run.after(algorithm.step(state, budget - state.evaluations))
+        if state.cramped or not state.done:
+            run.record.sequel = run.checkpoint()
         algorithm.finish(state)
+        conclude()
     except BaseException as error:
         if isinstance(error, Halted) or perf_counter() - run.began >= FIRST_SAVE_SECONDS:
-            run.save(last=True)
+            run.keeping.save(run.checkpoint(), True)
         raise
     finally:
         pool.journal = None
@@ -129,16 +138,20 @@ class _Run:
         """Note a step's end."""
         self.charge(activity)
         history, journal = self.record.history, self.journal
+        made = self.state.evaluations - self.stepped.evaluations
         self.stepped = Milestone(self.state.evaluations, self.record.wall, *self.state.standing)
         self.counted = journal.made + journal.repeated
         if not history or self.stepped[2:] < history[-1][2:]:
             history.append(self.stepped)
-        if not journal.repeating:
-            self.progress(self.stepped)
-            saving_soon = self.charged >= self.due or self.keeping.deadline.left() < COPY_SECONDS
-            if saving_soon or self.charged - self.copied >= COPY_SECONDS:
-                self.copy, self.copied = (self.state.pack(), len(history)), self.charged
-                journal.clear()
+        if journal.repeating:
+            return
+        self.progress(self.stepped)
+        # A copy now keeps the journal of the next checkpoint short.
+        ending = self.keeping.deadline.left() < COPY_SECONDS or self.budget - self.stepped.evaluations <= made
+        due = ending or self.charged >= min(self.due, self.copied + COPY_SECONDS)
+        if due and not self.state.cramped:
+            self.copy, self.copied = (self.state.pack(), len(history)), self.charged
+            journal.clear()
 
     def check(self) -> None:
         now = perf_counter()
@@ -150,7 +163,7 @@ class _Run:
         if stopping.received or (self.journal.made and self.keeping.deadline.left() <= self.longest):
             raise Halted
         if now >= self.due:
-            self.save(last=False)
+            self.keeping.save(self.checkpoint(), False)
             # Sooner at first, so that a kill never loses more than half of the work.
             self.due = perf_counter() + min(now - self.began, self.keeping.every)
         if now - self.charged >= COPY_SECONDS:  # a long step
@@ -158,17 +171,19 @@ class _Run:
 
     def reached(self) -> Milestone:
         evaluations = self.stepped.evaluations + self.journal.made + self.journal.repeated - self.counted
+        if self.state.done:  # judging the answer does not count
+            evaluations = self.state.evaluations
         return Milestone(
             min(max(evaluations, self.earlier.evaluations), self.budget),
             self.record.wall + perf_counter() - self.charged,
             *min(self.stepped[2:], self.earlier[2:]),
         )
 
-    def save(self, *, last: bool) -> None:
+    def checkpoint(self) -> Checkpoint:
         (state, steps), seconds = self.copy, dict(self.record.seconds)
         seconds["evaluating"] += perf_counter() - self.charged
         record = Record(self.record.history[:steps], seconds)
-        self.keeping.save(Checkpoint(state, record, self.journal.pages(), self.reached()), last)
+        return Checkpoint(state, record, self.journal.pages(), self.reached())
 
     def charge(self, activity: str) -> None:
         now, seconds, pool = perf_counter(), self.record.seconds, self.pool

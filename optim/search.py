@@ -40,6 +40,7 @@ class SearchState:
     evaluations: int = 0
     failures: int = 0  # evaluations that gave NaN
     done: bool = False
+    cramped: bool = False  # never packed: the driver copies no such state
     leaders: list[Plan] = field(default_factory=list)  # each plan that has been the population's best
     best: Plan | None = None  # by the exact scorer
     starts: list[Array] = field(default_factory=list)  # of the descents so far
@@ -92,6 +93,7 @@ class Evolution:
 
     def step(self, state: SearchState, budget: int) -> str:
         n = min(self.breeding.population, budget)
+        state.cramped |= n < self.breeding.population
         if state.generation == 0:
             X = latin_hypercube(n, self.low, self.high, state.rng)
         else:
@@ -202,6 +204,7 @@ class PolishedEvolution(Evolution):
         descent.run(start, self.tolerance * 1e-4, iterations)
         state.evaluations += descent.evaluations
         state.failures += descent.failures
+        state.cramped |= descent.cramped
         return descent
 
     def _is_gain(self, new: tuple[float, float], old: tuple[float, float]) -> bool:

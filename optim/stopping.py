@@ -1,6 +1,7 @@
 """Reasons to stop early: a signal, or a time limit. Light on imports, so that it can come first."""
 
 import math
+import os
 import signal
 from collections.abc import Callable
 from time import monotonic
@@ -20,10 +21,30 @@ _abandonable = False
 def listen() -> None:
     """From now on, a signal asks for a stop rather than ending the process."""
     global _listening_since
-    _listening_since = _listening_since or monotonic()
+    if _listening_since is None:
+        _listening_since = monotonic()
+        # A model's own forks must die as usual: multiprocessing ends its workers with TERM.
+        os.register_at_fork(before=_hold, after_in_parent=_let_through, after_in_child=_stop_listening)
+    _handle(_note)
+
+
+def _handle(handler: Any) -> None:
     for name in SIGNALS:
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), _note)
+        signal.signal(getattr(signal, name), handler)
+
+
+def _hold() -> None:
+    """Over a fork, since Python drops a signal that comes before the child is ready."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+
+
+def _let_through() -> None:
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
+
+
+def _stop_listening() -> None:
+    _handle(signal.SIG_DFL)
+    _let_through()
 
 
 def _note(number: int, frame: object) -> None:

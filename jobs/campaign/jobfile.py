@@ -88,7 +88,11 @@ class Job:
             key = SPELLINGS.get(key, key)
             if key not in valid or (dot and key not in TABLES):
                 hint = suggestion(key, valid)
-                if table and key in ("command", *OF_THE_RUN, *OF_A_TASK):
+                if table == "cluster" and key == "time":
+                    hint = "Did you mean walltime?"
+                elif table == "cluster" and key not in OF_A_TASK and not hint.startswith("Did"):
+                    hint += ' Other options of the scheduler go in directives, as in ["--mem=4G"].'
+                elif table and key in ("command", *OF_THE_RUN, *OF_A_TASK):
                     hint = "It belongs at the top of the file, before any [table]."
                 elif key in Cluster.model_fields:
                     hint = "It belongs under [cluster]."
@@ -104,7 +108,7 @@ class Job:
         values = given if isinstance(given, list) else [given]
         if not values:
             raise self._fault(key, f"{key} in [matrix] has no values")
-        counts = Counter(repr(float(v) if isinstance(v, int) and abs(v) < 2**53 else v) for v in values)
+        counts = Counter(repr(float(v) if type(v) is int and abs(v) < 2**53 else v) for v in values)
         if len(counts) < len(values):
             raise self._fault(
                 key, f"{key} in [matrix] has {counts.most_common(1)[0][0].removesuffix('.0')} twice"
@@ -129,7 +133,7 @@ class Job:
         given: dict[str, Any] = {table: {} for table in TABLES}
         for key, value in pairs:
             name, dot, inner = key.partition(".")
-            if isinstance(value, bool):
+            if isinstance(value, bool) and name != "set":
                 raise self._fault(name, f"{key} cannot be true or false")
             if name in TABLES:
                 with self.blamed():

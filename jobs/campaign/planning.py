@@ -1,72 +1,94 @@
 """Checks every task of a job, and whatever its folder already holds, before anything is run."""
 
+import json
 import pickle
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+from ...optim.errors import ModelError
 from .. import resuming
 from ..errors import InputError
 from ..options import OptimiseOptions, Options
 from ..searching import Search
+from ..slot import Slot
 from ..sources import read_inputs
 from ..study import model_named
 from .folder import Folder
-from .jobfile import Job
+from .jobfile import Job, Task
 
 READ_BY = {*Options.model_fields} - {"by", "months"}
+Found = Literal["nothing", "result", "result to go on from", "other inputs"]
 
 
 class Planned(NamedTuple):
     name: str
     options: OptimiseOptions
-    inputs: bytes  # pickled; tasks with the same inputs share one copy
     entry: dict[str, Any]  # for the folder's list
-    finished: bool
-    outdated: bool  # its files are from other inputs, and are to be replaced
+    inputs: bytes = b""  # pickled; tasks with the same inputs share one copy
+    found: Found = "nothing"
+    fault: str = ""  # a user's model raised when it was tried: the task's failure, not the job's
+
+    @property
+    def finished(self) -> bool:
+        return self.found == "result"
 
     def search(self) -> Search:
-        return _search(self.options, self.inputs)
+        if self.fault:
+            raise ModelError(self.fault)
+        return Search(model_named(self.options.model)(self.options, pickle.loads(self.inputs)))
 
 
 def plan(job: Job, folder: Folder, *, overwrite: bool = False) -> list[Planned]:
     if folder.path.exists() and not folder.path.is_dir():
         raise InputError(f"{folder.path}: is not a folder. Give another --out.")
+    tasks = _named_as_before(job.tasks, folder)
     if not overwrite:
-        _refuse_strangers(job, folder)
+        _refuse_strangers(job, tasks, folder)
     read: dict[str, bytes] = {}
     copies: dict[bytes, bytes] = {}
     planned = []
-    for name, values, options in job.tasks:
+    for name, values, options in tasks:
+        entry = {"name": name, "values": values, "minimise": options.minimise, "budget": options.evaluations}
         with job.blamed(name if values else ""):
-            if (key := repr(options.model_dump(include=READ_BY))) not in read:
-                inputs = pickle.dumps(read_inputs(options))
-                read[key] = copies.setdefault(inputs, inputs)
-            search, slot = _search(options, read[key]), folder.slot(name)
-            finished = outdated = False
             try:
-                finished = bool(resuming.finished(search, slot))
-                if not finished:
-                    resuming.unfinished(search, slot)
-            except InputError:
-                if not overwrite:
-                    raise
-                outdated = True
-        entry = {
-            "name": name,
-            "values": values,
-            "minimise": search.goal.minimise,
-            "budget": options.evaluations,
-        }
-        planned.append(Planned(name, options, read[key], entry, finished, outdated))
+                if (key := repr(options.model_dump(include=READ_BY))) not in read:
+                    inputs = pickle.dumps(read_inputs(options))
+                    read[key] = copies.setdefault(inputs, inputs)
+            except ModelError as error:
+                planned.append(Planned(name, options, entry, fault=str(error)))
+                continue
+            task = Planned(name, options, entry, read[key])
+            search = task.search()
+            entry["minimise"] = search.goal.minimise
+            planned.append(task._replace(found=_found(search, folder.slot(name), overwrite)))
     return planned
 
 
-def _search(options: OptimiseOptions, inputs: bytes) -> Search:
-    return Search(model_named(options.model)(options, pickle.loads(inputs)))
+def _found(search: Search, slot: Slot, overwrite: bool) -> Found:
+    try:
+        if result := resuming.finished(search, slot):
+            return "result to go on from" if resuming.goes_on(search, result) else "result"
+        resuming.unfinished(search, slot)
+    except InputError:
+        if not overwrite:
+            raise
+        return "other inputs"
+    return "nothing"
 
 
-def _refuse_strangers(job: Job, folder: Folder) -> None:
+def _named_as_before(tasks: list[Task], folder: Folder) -> list[Task]:
+    """So that the matrix may be reordered, or gain a value that is much like another."""
+
+    def key(values: dict[str, Any]) -> str:
+        return json.dumps(values, sort_keys=True, default=str)
+
+    names = {key(task["values"]): task["name"] for task in folder.tasks()}
+    renamed = [task._replace(name=names.get(key(task.values), task.name)) for task in tasks]
+    return renamed if len({task.name.lower() for task in renamed}) == len(tasks) else tasks
+
+
+def _refuse_strangers(job: Job, tasks: list[Task], folder: Folder) -> None:
     """A job may gain tasks. But work that it no longer asks for must not drop out of the summary unseen."""
-    earlier, names = folder.tasks(), {task.name for task in job.tasks}
+    earlier, names = folder.tasks(), {task.name for task in tasks}
     if not earlier and folder.summary.exists():
         raise InputError(f"{folder.summary}: already exists. Give another --out, or add --overwrite.")
     for task in earlier:

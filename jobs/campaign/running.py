@@ -40,12 +40,18 @@ def run(path: Path, flags: RunOptions, pool: Pool) -> Ending:
     assert options.out is not None
     folder, (first, parts) = Folder(options.out), options.part or WHOLE
     with contextlib.ExitStack() as stack:
+
+        def checked() -> list[Planned]:
+            return stopping.unless_signalled(lambda: plan(job, folder, overwrite=options.overwrite))
+
         # A folder is claimed before it is read, but is not made for a job that turns out to be bad.
-        held = stack.enter_context(folder.claimed((first, parts))) if folder.path.is_dir() else None
-        planned = stopping.unless_signalled(lambda: plan(job, folder, overwrite=options.overwrite))
-        claim, tickets = held or stack.enter_context(folder.claimed((first, parts)))
+        planned = [] if folder.path.is_dir() else checked()
+        claim, tickets = stack.enter_context(folder.claimed((first, parts)))
+        if not planned or folder.manifest.exists():
+            planned = checked()
         mine = planned[first - 1 :: parts]
         todo = [task for task in mine if not task.finished]
+        todo.sort(key=lambda task: _is_suspect(folder.slot(task.name)))
         for task in mine:
             _clear_up(task, folder.slot(task.name))
         folder.list_tasks([task.entry for task in planned])
@@ -53,6 +59,8 @@ def run(path: Path, flags: RunOptions, pool: Pool) -> Ending:
         sizes = group_sizes(pool.size, len(todo), options.ranks_per_task)
         claim.note(groups=len(sizes))
         say(_opening(folder, mine, todo, sizes))
+        if any(task.finished for task in mine) and todo:
+            summarise(folder)  # in case the last run was killed, and this one is too
         deadline, began = Deadline(options.time), perf_counter()
         failures = pool.split(sizes, _Shift(folder, todo, tickets, deadline)) if todo else []
         status = summarise(folder)
@@ -82,10 +90,19 @@ def group_sizes(ranks: int, tasks: int, ranks_per_task: int | None = None) -> li
     return [ranks // groups + (group < ranks % groups) for group in range(groups)]
 
 
+def _is_suspect(slot: Slot) -> bool:
+    """It failed, or was running when a run died. It goes last, so that it cannot hold the others up."""
+    return slot.error.exists() or slot.claim.path.exists()
+
+
 def _clear_up(task: Planned, slot: Slot) -> None:
-    if task.outdated:
+    if task.found == "other inputs":
         slot.checkpoint.unlink(missing_ok=True)
         slot.result.unlink(missing_ok=True)
+    elif task.found == "result to go on from":
+        result = resuming.finished(task.search(), slot)
+        assert result is not None
+        resuming.reopen(slot, result)
     elif task.finished and slot.claim.path.exists():
         with slot.claim.held(slot.result):
             resuming.tidy(task.search(), slot)

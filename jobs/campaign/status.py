@@ -18,6 +18,7 @@ from ..slot import CHECKPOINT, Slot
 from .folder import Folder
 
 STATES = ("done", "infeasible", "running", "stopped", "failed", "waiting")
+DIED = "its run died while it was running. If that happens again, suspect the model, or memory."
 
 
 @dataclass
@@ -80,7 +81,7 @@ class Status(NamedTuple):
             )
             best = "" if task.best is None else f"{task.minimise} {printing.number(task.best)}"
             rows.append([task.name, task.state, *effort, best, task.basis])
-        errors = [f"{task.name} failed: {task.error}" for task in self.tasks if task.error]
+        errors = [f"{task.name}: {task.error}" for task in self.tasks if task.error]
         counts = ", ".join(f"{count:,} {state}" for state, count in self.counts.items() if count)
         lines = [f"{self.path}: {printing.plural(len(self.tasks), 'task')}: {counts}."]
         if (left := self.seconds_left) != 0:
@@ -98,7 +99,7 @@ def survey(path: Path) -> Status:
     else:
         slots = [(TaskStatus(result.name), Slot(result)) for result in _searches(path)]
     tasks = [_look(task, slot) for task, slot in slots]
-    tasks = [task for task in tasks if task.minimise or task.state == "running"]
+    tasks = [task for task in tasks if task.minimise or task.state in ("running", "stopped")]
     notes = [note for claim in folder.runs().values() if (note := claim.owner()) is not None]
     if not tasks:
         cause = "no such folder" if not path.exists() else "holds no campaign and no search"
@@ -128,6 +129,8 @@ def _look(task: TaskStatus, slot: Slot) -> TaskStatus:
         if "evaluations" in note:
             _take_progress(task, note)
     else:
+        if os.path.lexists(slot.claim.path):
+            task.state, task.error = "stopped", DIED
         with contextlib.suppress(OSError):
             task.error, task.state = slot.error.read_text("utf-8", "replace").strip(), "failed"
     if os.path.lexists(slot.result):

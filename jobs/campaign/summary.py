@@ -31,7 +31,7 @@ def columns(tasks: list[TaskStatus]) -> dict[str, list[Any]]:
     last: dict[str, list[Any]] = {
         "evaluations": [task.evaluations if task.finished else None for task in tasks],
         "basis": [task.basis for task in tasks],
-        "error": [" ".join(task.error.split()) for task in tasks],
+        "error": [" ".join(task.error.split()) * (task.state == "failed") for task in tasks],
     }
     for part, kind in (("values", "option"), ("outcomes", "outcome"), ("plan", "plan")):
         rows = [getattr(task, part) for task in tasks]

@@ -41,6 +41,10 @@ def status(options: Schema, as_json: bool, folder: Path) -> int:
     """Show how a campaign stands, or the single searches in a folder. It disturbs no run."""
     from ..campaign.status import survey
 
+    if folder.suffix.lower() == ".toml":
+        from ..campaign.jobfile import Job
+
+        folder = Job(folder).with_flags(RunOptions()).out or folder
     found = survey(folder)
     if as_json:
         show_json(found.as_json())

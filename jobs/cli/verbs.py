@@ -36,7 +36,12 @@ def optimise(options: OptimiseOptions, as_json: bool) -> int:
     else:
         show(f"{result}\nSaved to {result.path}")
     if not result.feasible:
-        print("epimix: no feasible plan was found; the nearest is shown", file=sys.stderr)
+        cause = (
+            "the model gave NaN for every plan"
+            if result.failures >= result.evaluations
+            else "the nearest is shown"
+        )
+        print(f"epimix: no feasible plan was found; {cause}", file=sys.stderr)
     return DONE if result.feasible else INFEASIBLE
 
 

@@ -38,6 +38,7 @@ def render(job: Path, out: Path, cluster: Cluster, flags: list[str], time: float
         walltime=f"{minutes // 60}:{minutes % 60:02}:{seconds:02}",
         log=log_pattern(cluster),
         warning=warning,
+        folder=Path.cwd(),
         python=sys.executable,
         launcher=_launcher(cluster),
         program=Path(cluster.launcher[0]).name if cluster.launcher else "",

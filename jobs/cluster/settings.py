@@ -29,6 +29,12 @@ def _walltime(value: Any) -> float:
     return seconds(value)
 
 
+def _not_ours(directive: str) -> str:
+    if re.search(r"(^| )--(time|nodes|ntasks|ntasks-per-node|array|signal|no-requeue)(=| |$)", directive):
+        raise ValueError("should leave that to walltime, nodes, ranks_per_node, array and warning")
+    return directive
+
+
 def _words(value: Any) -> Any:
     return shlex.split(value) if isinstance(value, str) else value
 
@@ -43,7 +49,9 @@ Name = Annotated[
     _matching(r"\w[\w.,@:+/-]*", "should hold only letters, digits and _.,@:+/-"),
 ]
 Word = Annotated[str, _matching(r"[^\0]+", "should be text")]
-Directive = Annotated[str, _matching(r"-[ -~]+", 'should be one line of options, such as "--mem=4G"')]
+Directive = Annotated[
+    str, _matching(r"-[ -~]+", 'should be one line of options, such as "--mem=4G"'), AfterValidator(_not_ours)
+]
 
 
 class Cluster(Schema):

@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
+from ...optim.errors import ModelError
 from ..campaign.folder import Folder
 from ..campaign.jobfile import Job
 from ..campaign.planning import plan
@@ -44,7 +45,14 @@ def submit(path: Path, flags: SubmitOptions) -> Submission:
     options, own = job.with_flags(flags), job.with_flags(RunOptions())
     assert options.out is not None
     folder = Folder(options.out)
-    planned = plan(job, folder, overwrite=own.overwrite)
+    try:
+        planned = plan(job, folder, overwrite=own.overwrite)
+    except InputError as error:
+        raise InputError(
+            str(error).replace("add --overwrite", "put overwrite = true in the job file")
+        ) from None
+    if all(task.fault for task in planned):
+        raise ModelError(planned[0].fault)
     todo = sum(not task.finished for task in planned)
 
     array = options.array or job.cluster.array

@@ -1,6 +1,7 @@
 """A user's function or class as a Problem: its declarations checked, and its faults traced to a plan."""
 
 import contextlib
+import dataclasses
 import math
 import reprlib
 from collections.abc import Mapping
@@ -12,13 +13,15 @@ from numpy.typing import NDArray
 from ...optim.errors import ModelError
 from ...optim.problem import Array, bounds, rounded
 from ..errors import InputError, suggestion
-from .source import Source, printing_aside
+from .source import Source
+from .surroundings import surroundings
 
 MOST_VARIABLES = 1000
+_tried: dict[Source, tuple[str, ...]] = {}
 
 
 class OwnProblem:
-    def __init__(self, source: Source, settings: dict[str, float], outcomes: tuple[str, ...] = ()) -> None:
+    def __init__(self, source: Source, settings: dict[str, Any], outcomes: tuple[str, ...] = ()) -> None:
         self.source, self.settings, self.model = source, settings, source.model(settings)
         self.rowwise = not hasattr(self.model, "evaluate")
         self.variables = self._variables()
@@ -31,14 +34,14 @@ class OwnProblem:
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
         X = rounded(self, X)
-        with printing_aside():
+        with surroundings(self.source.path):
             if self.rowwise:
                 return np.array([self._row(self._call(x), x) for x in X])
             return self._batch(X, scenario)
 
     def _call(self, x: Array) -> Any:
         try:
-            return self.model(self._plan(x))
+            return _by_name(self.model(self._plan(x)))
         except (Exception, SystemExit) as error:
             raise self._fault(self.source.describe(error), x) from error
 
@@ -53,7 +56,7 @@ class OwnProblem:
 
     def _batch(self, X: Array, scenario: NDArray[np.int64]) -> Array:
         try:
-            value = self.model.evaluate(X.copy(), scenario)
+            value = _by_name(self.model.evaluate(X.copy(), scenario))
         except (Exception, SystemExit) as error:
             if len(X) == 1:
                 raise self._fault(self.source.describe(error), X[0]) from error
@@ -65,7 +68,7 @@ class OwnProblem:
         with contextlib.suppress(TypeError, ValueError, KeyError):
             Y = (
                 _numbers([value[name] for name in self.outcomes]).T
-                if hasattr(value, "keys")
+                if isinstance(value, Mapping)
                 else _numbers(value)
             )
             if shape in (Y.shape, (*Y.shape, 1)):
@@ -117,9 +120,16 @@ class OwnProblem:
         return tuple(names)
 
     def _outcomes_by_trying(self) -> tuple[str, ...]:
+        if self.source not in _tried:  # once, for all the tasks of a sweep
+            _tried[self.source] = self._try()
+        return _tried[self.source]
+
+    def _try(self) -> tuple[str, ...]:
         if self.rowwise:
-            with printing_aside():
-                value = self._call(rounded(self, np.mean(bounds(self), axis=0)))
+            low, high = bounds(self)
+            share = np.linspace(0.5137, 0.57, len(low))  # not 0, nor two alike, which a model may divide by
+            with surroundings(self.source.path):
+                value = self._call(rounded(self, low + share * (high - low)))
             if isinstance(value, Mapping) and value and all(map(_is_name, value)):
                 return tuple(value)
             if not isinstance(value, Mapping | list | tuple) and np.size(value) == 1:
@@ -134,6 +144,20 @@ def _remake(*arguments: Any) -> OwnProblem:
         return OwnProblem(*arguments)
     except InputError as error:  # it loaded on rank 0, so this is no fault of the input
         raise ModelError(f"another rank could not load the model: {error}") from None
+
+
+def _by_name(value: Any) -> Any:
+    """Whatever has names is read by them, never by position."""
+    if hasattr(value, "_asdict"):
+        return value._asdict()
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    names = (
+        list(value.keys())
+        if hasattr(value, "keys")
+        else getattr(getattr(value, "dtype", None), "names", None)
+    )
+    return {name: value[name] for name in names} if names and any(map(_is_name, names)) else value
 
 
 def _numbers(value: Any) -> Array:

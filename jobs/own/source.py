@@ -2,10 +2,10 @@
 
 import contextlib
 import copy
+import faulthandler
 import functools
 import importlib.util
 import inspect
-import os
 import sys
 import tokenize
 import traceback
@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError, suggestion
 from ..read.text import read_text
+from .surroundings import surroundings
 
 
 class Source(NamedTuple):
@@ -44,7 +45,7 @@ class Source(NamedTuple):
             owner = model.func if isinstance(model, functools.partial) else model
             return getattr(owner, name, getattr(_module(self), name, None))
 
-    def model(self, settings: dict[str, float]) -> Any:
+    def model(self, settings: dict[str, Any]) -> Any:
         """A function of one plan or an object with `evaluate`, with `settings` applied."""
         names = vars(_module(self))
         if self.name not in names:
@@ -65,7 +66,7 @@ class Source(NamedTuple):
             return functools.partial(model, **self._keywords(model, settings, 1))
         model = copy.copy(model) if settings else model
         numbers = {name: getattr(model, name, None) for name in dir(model) if settings and name[0] != "_"}
-        numbers = {name: value for name, value in numbers.items() if isinstance(value, int | float)}
+        numbers = {name: value for name, value in numbers.items() if isinstance(value, int | float | str)}
         for name, value in self._typed(settings, numbers).items():
             with self.blamed():
                 object.__setattr__(model, name, value)
@@ -75,12 +76,13 @@ class Source(NamedTuple):
     def blamed(self) -> Iterator[None]:
         """Around the user's code, where a fault is one of the input."""
         try:
-            with printing_aside():
+            with surroundings(self.path):
                 yield
         except InputError:
             raise
         except (Exception, SystemExit) as error:
-            raise InputError(self.describe(error)) from None
+            hint = '. Put what only a script should do under if __name__ == "__main__".'
+            raise InputError(self.describe(error) + hint * isinstance(error, SystemExit)) from None
 
     def describe(self, error: BaseException) -> str:
         """The exception, with the last line of this file that it passed through."""
@@ -91,7 +93,7 @@ class Source(NamedTuple):
         place = f"{self.path}, line {lines[-1]}" if lines else self.path
         return f"{place}: {type(error).__name__}" + f": {cause}" * bool(cause)
 
-    def _keywords(self, function: Any, settings: dict[str, float], skipped: int) -> dict[str, float]:
+    def _keywords(self, function: Any, settings: dict[str, Any], skipped: int) -> dict[str, Any]:
         try:
             parameters = list(inspect.signature(function).parameters.values())[skipped:]
         except (TypeError, ValueError):  # compiled code may not say
@@ -109,28 +111,19 @@ class Source(NamedTuple):
         takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters)
         return self._typed(settings, (settings if takes_any else {}) | defaults)
 
-    def _typed(self, settings: dict[str, float], defaults: dict[str, Any]) -> dict[str, float]:
-        """A whole number stays an int where the default is one."""
+    def _typed(self, settings: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
         for name in settings.keys() - defaults.keys():
             hint = suggestion(name, defaults) if defaults else "It has none."
             raise InputError(f"--set {name}: {self.label} has no such parameter. {hint}")
-        return {
-            name: int(value) if isinstance(defaults[name], int) and value.is_integer() else value
-            for name, value in settings.items()
-        }
+        return {name: _like(defaults[name], value) for name, value in settings.items()}
 
 
-@contextlib.contextmanager
-def printing_aside() -> Iterator[None]:
-    """What the model prints, or a program that it runs, must not mix with the result."""
-    stdout = os.dup(1)
-    try:
-        os.dup2(2, 1)
-        with contextlib.redirect_stdout(sys.stderr):
-            yield
-    finally:
-        os.dup2(stdout, 1)
-        os.close(stdout)
+def _like(default: Any, value: Any) -> Any:
+    if isinstance(value, float) and isinstance(default, str):
+        return str(value).removesuffix(".0")
+    return (
+        int(value) if isinstance(value, float) and isinstance(default, int) and value.is_integer() else value
+    )
 
 
 def _is_model(value: Any) -> bool:
@@ -143,15 +136,14 @@ def _module(source: Source) -> ModuleType:
 
 @functools.cache
 def _run(source: Source) -> ModuleType:
-    # As for a script, the modules beside it can be imported. But they come last, and shadow nothing.
-    if (folder := str(source.path.parent)) not in sys.path:
-        sys.path.append(folder)
-    name = source.path.stem
-    if not name.isidentifier() or name in sys.modules or _is_other(name, source.path):
-        name = f"epimix_model_{name}".replace(".", "_")
-    module = sys.modules[name] = ModuleType(name)
-    module.__file__ = str(source.path)
+    if not faulthandler.is_enabled():
+        faulthandler.enable(2)  # a crash in compiled code then shows the model's line
     with source.blamed():
+        name = source.path.stem
+        if not name.isidentifier() or name in sys.modules or _is_other(name, source.path):
+            name = f"epimix_model_{name}".replace(".", "_")
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(source.path)
         exec(compile(source.text, source.path, "exec"), vars(module))
     return module
 

@@ -1,5 +1,6 @@
 """A user's own model, as the verbs see it."""
 
+import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from ..printing import plural
 from ..store import Group
 from .problem import OwnProblem
 from .source import Source
+from .surroundings import neighbours
 
 APPLICABLE = ("model", "set", *INVOCATION)
 
@@ -18,6 +20,7 @@ APPLICABLE = ("model", "set", *INVOCATION)
 class OwnInputs(NamedTuple):
     source: Source
     outcomes: tuple[str, ...]  # so that a slow model is tried for them once only
+    neighbours: dict[str, str]  # digests of the modules beside it that it has imported
 
 
 class OwnStudy:
@@ -34,7 +37,7 @@ class OwnStudy:
         """The file is always read anew: the copy in a result is a record, and is never run."""
         _refuse_others(options)
         source = Source.read(options.model)
-        return OwnInputs(source, OwnProblem(source, options.set).outcomes)
+        return OwnInputs(source, OwnProblem(source, options.set).outcomes, neighbours(source.path))
 
     def __init__(self, options: Options, inputs: OwnInputs) -> None:
         _refuse_others(options)
@@ -43,9 +46,13 @@ class OwnStudy:
         if isinstance(options, OptimiseOptions) and "minimise" not in options.model_fields_set:
             first = options.minimise if options.minimise in inputs.outcomes else inputs.outcomes[0]
             self.options = options.model_copy(update={"minimise": first})
+        self._neighbours = inputs.neighbours
         self.limits: dict[str, float] = {}
         self.words = (inputs.source.path.stem, inputs.source.name)
-        count, settings = len(self.problem.variables), [f"{n} = {v:g}" for n, v in options.set.items()]
+        count, settings = (
+            len(self.problem.variables),
+            [f"{n} = {v}".removesuffix(".0") for n, v in options.set.items()],
+        )
         self.setting = ", ".join([f"It has {plural(count, 'variable')}", *settings]) + "."
 
     def quick_problem(self, outcomes: tuple[str, ...]) -> Problem:
@@ -64,13 +71,22 @@ class OwnStudy:
         raise InputError(f"{self.name} has no daily outputs to simulate. Use evaluate.")
 
     def baseline_group(self) -> Group:
-        group = Group({"name": self.name, "source": self.problem.source.text})
+        group = Group(
+            {
+                "name": self.name,
+                "source": self.problem.source.text,
+                "neighbours": json.dumps(self._neighbours),
+            }
+        )
         variables = self.problem.variables
         group.add("bounds", list(variables.values()), variable=variables, end=("low", "high"))
         return group.add("outcome", self.problem.outcomes, outcome=self.problem.outcomes)
 
     def changes(self, stored: Group) -> Iterator[str]:
-        now = self.baseline_group()
+        now, then = self.baseline_group(), json.loads(stored.attrs["neighbours"])
+        for name, digest in self._neighbours.items():
+            if then.get(name, digest) != digest:
+                yield f"{name} has been edited"
         if stored.attrs["source"] != now.attrs["source"]:
             yield f"{self.problem.source.path.name} has been edited"
         elif any(changes.differ(stored[name], now[name]) for name in ("bounds", "variable", "outcome")):

@@ -1,6 +1,8 @@
 """From a file's bytes to text, whichever encoding it was saved in."""
 
 import codecs
+import contextlib
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,8 @@ from typing import Any
 from ..errors import InputError
 
 LARGEST_FILE_MB = 50
+# What a word processor or a web page makes of spaces and quotes.
+_TYPESET = str.maketrans("\u00a0\u202f\u201c\u201d\u2018\u2019", "  \"\"''")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,10 +40,20 @@ def read_text(path: Path) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        fault = str(error)
+    with contextlib.suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(text.translate(_TYPESET))
+    found = re.search(r"line (\d+)", fault)
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    if "\\" in line:
+        fault += ". Write a path with / or in 'single quotes'."
+    elif fault.startswith("Invalid value") and re.search(r"[=\[,]\s*[^\W\d]", line):
+        fault += '. Text needs "quotes".'
+    raise InputError(f"{path}: not valid TOML: {fault}")
 
 
 def _decode(data: bytes) -> str:

@@ -92,6 +92,37 @@ def test_a_failed_task_is_recorded_and_the_others_finish(epimix, bowl):
     assert "Resuming: 2 of 4" in epimix("run", "job.toml").err
 
 
+def test_a_model_that_raises_when_tried_fails_its_task_only(epimix, bowl):
+    edit(Path("bowl.py"), 'outcomes = ["height", "reach"]', "")
+    done = epimix("run", job(BOWLS.replace("0.5", "-1")), "--json")
+    assert [task["state"] for task in done.json()["tasks"]] == ["failed", "failed", "done", "done"]
+
+
+def test_a_task_that_crashes_its_run_goes_last_next_time(epimix, bowl):
+    edit(Path("bowl.py"), 'raise ValueError("no such bowl")', "os.abort()")
+    job('model = "bowl.py:bowl"\n[matrix]\nset.centre = [-1, 1]')
+    crashes = [launch("epimix", "run", "job.toml") for _ in range(2)]
+    assert all('bowl.py", line' in crash.stderr for crash in crashes)
+    status = epimix("status", "job.toml").out
+    assert "1 done, 1 stopped" in status and "centre_-1: its run died" in status
+
+
+def test_the_matrix_may_be_reordered_and_the_budget_raised(epimix, bowl):
+    epimix("run", job("evaluations = 300\n" + BOWLS))
+    job('evaluations = 300\nmodel = "bowl.py:bowl"\n[matrix]\nseed = [2, 1]\nset.centre = [0.5, 1]')
+    assert "nothing to do" in epimix("run", "job.toml").err
+    assert "0 of 4 tasks done and 4 begun" in epimix("run", job(BOWLS)).err
+    epimix("run", "job.toml", "--out=whole")
+    assert Path("whole/summary.csv").read_bytes() == Path("job-results/summary.csv").read_bytes()
+
+
+def test_a_job_file_pasted_from_a_web_page(epimix):
+    assert (
+        Job(Path(job("country\u00a0= \u201cBelgium\u201d", encoding="utf-8"))).tasks[0].options.country
+        == "Belgium"
+    )
+
+
 def test_a_task_with_no_feasible_plan_gives_exit_3(epimix, bowl):
     done = epimix("run", job('model = "bowl.py:bowl"\n[matrix]\nlimit.reach = [-9, 1]'), "--json")
     assert done.status == 3
@@ -132,7 +163,11 @@ def test_time_limits_and_parts_give_the_same_summary(epimix, bowl):
         ("[matrix]\ndata = ['land', 'absent']", "task absent: absent: cannot be read"),
         ("data = 'land'\nmethod = 'study'\n[matrix]\npenalty = [8e9, 5]", "penalty 5 is too low"),
         (f"[matrix]\nseed = {[*range(200)]}\npatience = {[*range(1, 201)]}", "40,000 tasks, and the limit"),
-        ("seed = ", "not valid TOML"),
+        ("country = Belgium", 'Text needs "quotes"'),
+        ('data = "C:\\Users"', "Write a path with /"),
+        ("[cluster]\ntime = '1h'", "Did you mean walltime?"),
+        ("[cluster]\nqos = 'long'", "go in directives"),
+        ("[cluster]\ndirectives = ['--time=5']", "should leave that to walltime"),
     ],
     ids=lambda text: text[:30],
 )

@@ -168,3 +168,71 @@ def test_what_a_program_prints_stays_out_of_the_json():
     name = model(BOX + "import os\nf = lambda plan: os.system('echo noise') + plan['a']")
     done = launch("epimix", "optimise", "--model", name, "--evaluations=3", "--json")
     assert json.loads(done.stdout)["evaluations"] == 3 and "noise" in done.stderr
+
+
+@pytest.mark.parametrize("declared", ["", "outcomes = ['deaths', 'cost']"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "collections.namedtuple('O', 'cost deaths')",
+        "dataclasses.make_dataclass('O', ['cost', 'deaths'])",
+        "lambda **o: pandas.Series(o)",
+    ],
+)
+def test_named_outcomes_are_read_by_name(declared, kind):
+    text = f"import collections, dataclasses, pandas\n{declared}\nO = {kind}\n"
+    name = model(BOX + text + "f = lambda plan: O(cost=plan['a'], deaths=plan['b'])")
+    assert evaluate([1, 2], model=name).outcomes.to_dict("records") == [{"cost": 1, "deaths": 2}]
+
+
+def test_set_gives_text_and_switches(epimix):
+    name = model(
+        BOX + "f = lambda plan, file='', on=True, n=0: len(file) + 10 * (on is False) + len('x' * n) * 100"
+    )
+    settings = ("--set=file=a.csv", "--set=on=False", "--set=n=2")
+    assert epimix("evaluate", "--model", name, "--plans=1,2", *settings, "--json").json()[0]["f"] == 215
+
+
+def test_each_model_has_its_own_neighbours_and_working_folder(epimix):
+    for folder, k in (("A", 1), ("B", 100)):
+        Path(folder).mkdir()
+        Path(folder, "helper.py").write_text(f"K = {k}")
+        Path(folder, "extra").write_text(str(k))
+        text = "import os, helper\nos.chdir(os.path.dirname(__file__))\n"
+        text += "def f(plan):\n    from helper import K\n    return K + helper.K + int(open('extra').read())"
+        Path(folder, "m.py").write_text(BOX + text)
+    Path("job.toml").write_text("evaluations = 5\n[matrix]\nseed = [1, 2]\nmodel = ['A/m.py:f', 'B/m.py:f']")
+    assert [task["best"] for task in epimix("run", "job.toml", "--json").json()["tasks"]] == [3, 300] * 2
+    assert Path("job-results/summary.csv").exists()
+    Path("B/helper.py").write_text("K = 7")
+    assert "helper.py has been edited" in epimix("run", "job.toml").err
+
+
+def test_a_model_may_fork_workers():
+    text = "import multiprocessing\ndef square(x): return x * x\n"
+    text += "def f(plan):\n    with multiprocessing.Pool(2) as pool:\n"
+    text += "        return sum(pool.map(square, plan.values()))"
+    done = launch("epimix", "optimise", "--model", model(BOX + text), "--evaluations=100", timeout=60)
+    assert done.returncode == 0 and "Traceback" not in done.stderr
+
+
+def test_a_signal_during_the_last_evaluation_spoils_nothing():
+    text = """import os, signal
+outcomes, calls = ["y"], []
+def f(plan):
+    calls.append(plan)
+    if len(calls) == 11:
+        try:
+            os.kill(os.getpid(), signal.SIGUSR1)
+        except BaseException:
+            return float("nan")
+    return plan["a"]
+"""
+    command = ("epimix", "optimise", "--model", model(BOX + text), "--evaluations=10", "--out=r.h5")
+    assert [launch(*command).returncode for _ in range(2)] == [99, 0]
+    assert load("r.h5").outcomes["y"] == load("r.h5").plan["a"]
+
+
+def test_a_noisy_model_is_pointed_out():
+    name = model(BOX + "import itertools\ncalls = itertools.count()\nf = lambda plan: next(calls)")
+    assert "other outcomes the second time" in optimise(model=name, evaluations=10).notes[-1]

@@ -1,10 +1,10 @@
 """Stopping and resuming one search."""
 
 import errno
-import fcntl
 import json
 import os
 import shutil
+import sys
 import time
 from pathlib import Path
 
@@ -175,7 +175,6 @@ def test_where_locks_do_not_tell_a_heartbeat_does(monkeypatch, locks):
         raise OSError(errno.ENOLCK, "No locks available")
 
     if locks == "none":
-        monkeypatch.setattr(fcntl, "lockf", no_locks)
         monkeypatch.setattr(os, "lockf", no_locks)
     monkeypatch.setattr(claim, "BEAT_SECONDS", 0.02)
     monkeypatch.setattr(claim, "DEAD_SECONDS", 1.0)
@@ -211,3 +210,40 @@ def test_times(text, expected):
 def test_bad_times(epimix, text):
     refused = epimix("optimise", "--country=Belgium", f"--time={text}")
     assert refused.status == 2 and refused.err.startswith("epimix: --time should be")
+
+
+@pytest.mark.parametrize(
+    ("flags", "budgets"),
+    [(STUDY, (1260, 1300, 2000)), ((), (100, 200, 700, 1500, 130_000, 200_000))],
+)
+def test_a_raised_budget_goes_on_to_the_unbroken_result(epimix, folder, flags, budgets):
+    command = ("optimise", "--data", folder, *flags)
+    for budget in budgets:
+        said = epimix(*command, f"--evaluations={budget}", "--out=r.h5").err
+        assert ("Resuming" in said) == (budgets[0] < budget < 200_000)
+        epimix(*command, f"--evaluations={budget}", "--out=whole.h5", "--overwrite")
+        assert essence("r.h5") == essence("whole.h5")
+    assert "--evaluations was" in epimix(*command, "--evaluations=50", "--out=r.h5").err
+
+
+def test_the_order_of_limits_does_not_matter(epimix, bowl):
+    command, limits = ("optimise", "--model", bowl), ["--limit=reach=1", "--limit=height=3"]
+    epimix(*command, *limits, "--out=whole.h5")
+    assert epimix(*command, *limits, "--out=r.h5", "--time=10ms").status == 99
+    epimix(*command, *limits[::-1], "--out=r.h5")
+    assert essence("r.h5") == essence("whole.h5")
+
+
+def test_of_two_that_wait_out_a_dead_claim_with_no_locks_one_wins(start):
+    script = """
+import errno, os, pathlib, time
+from epimix.jobs import claim
+def no_locks(*arguments):
+    raise OSError(errno.ENOLCK, "")
+os.lockf, claim.BEAT_SECONDS, claim.DEAD_SECONDS = no_locks, 1.5, 2
+with claim.Claim(path := pathlib.Path("claim")).held(path):
+    time.sleep(1)
+"""
+    Path("claim").write_text(json.dumps({"host": "elsewhere", "pid": 1}))
+    jobs = [start(sys.executable, "-c", script) for _ in range(2)]
+    assert sorted(finish(job).returncode for job in jobs) == [0, 1]

@@ -136,6 +136,14 @@ def test_when_a_script_requeues(script, start, status, sign, restarts, requeued)
     assert arguments("scontrol") == ["requeue", "7_2"] if requeued else not Path("bin/scontrol.args").exists()
 
 
+def test_a_warning_before_the_launch_is_not_lost(script):
+    script("launcher = 'go'\nmodules = ['slow']")
+    stand_in("module", "kill -USR1 $PPID")
+    stand_in("go")
+    assert launch("bash", "script", SLURM_JOB_ID="7", **stand_in("scontrol")).returncode == 99
+    assert arguments("scontrol") == ["requeue", "7"] and not Path("bin/go.args").exists()
+
+
 @pytest.mark.mpi
 def test_an_oar_array_runs_on_stand_ins(script):
     lines = script("scheduler = 'oar'\nranks_per_node = 2\nwalltime = '90m'\npartition = 'night'\narray = 3")
