@@ -4,6 +4,8 @@ RANKS ?= 2
 ARGS ?= --country Belgium
 BENCHMARKS = kernel breeding ranks time_to_optimum footprint campaign scaling
 
+# Many tests wait on other processes, so three at a time suit even two cores.
+PYTEST = pytest --numprocesses 3 --dist worksteal
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
 .PHONY: run test test-openmpi test-oldest lint bench
@@ -12,16 +14,16 @@ run: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
 
 test: $(VENV)/dev.stamp
-	$(IN_VENV) pytest
+	$(IN_VENV) $(PYTEST)
 
 # The tests that launch ranks, under Debian's Open MPI in place of the environment's MPICH.
 test-openmpi: $(VENV)/dev.stamp
 	mkdir -p $(VENV)/openmpi && ln -sf /usr/bin/mpirun.openmpi $(VENV)/openmpi/mpirun
-	PATH="$(abspath $(VENV))/openmpi:$(abspath $(VENV))/bin:$$PATH" MPI4PY_LIBMPI=libmpi.so.40 pytest -m mpi
+	PATH="$(abspath $(VENV))/openmpi:$(abspath $(VENV))/bin:$$PATH" MPI4PY_LIBMPI=libmpi.so.40 $(PYTEST) -m mpi
 
 # With every dependency at the lower bound that setup.cfg states. Needs Python 3.11 or 3.12.
 test-oldest: $(VENV)-oldest/dev.stamp
-	PATH="$(abspath $(VENV))-oldest/bin:$$PATH" pytest -m "not slow"
+	PATH="$(abspath $(VENV))-oldest/bin:$$PATH" $(PYTEST) -m "not slow"
 
 # mypy finds the package through a folder in which `epimix` is the checkout.
 lint: $(VENV)/dev.stamp

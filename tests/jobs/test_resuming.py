@@ -241,9 +241,14 @@ from epimix.jobs import claim
 def no_locks(*arguments):
     raise OSError(errno.ENOLCK, "")
 os.lockf, claim.BEAT_SECONDS, claim.DEAD_SECONDS = no_locks, 1.5, 2
-with claim.Claim(path := pathlib.Path("claim")).held(path):
-    time.sleep(1)
+try:
+    with claim.Claim(path := pathlib.Path("claim")).held(path):
+        while not os.path.exists("refused"):
+            time.sleep(0.05)
+except claim.Taken:
+    open("refused", "w").close()
+    raise
 """
     Path("claim").write_text(json.dumps({"host": "elsewhere", "pid": 1}))
     jobs = [start(sys.executable, "-c", script) for _ in range(2)]
-    assert sorted(finish(job).returncode for job in jobs) == [0, 1]
+    assert sorted(finish(job, timeout=60).returncode for job in jobs) == [0, 1]

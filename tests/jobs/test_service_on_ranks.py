@@ -26,7 +26,7 @@ from tests.support import (
     wait_for,
 )
 
-pytestmark = pytest.mark.mpi
+pytestmark = [pytest.mark.mpi, pytest.mark.slow]
 
 
 def rank_processes(job):
@@ -137,7 +137,6 @@ def test_a_campaign_stops_on_time_and_on_a_signal_and_resumes_on_other_ranks(epi
     assert Path("job-results/summary.csv").read_bytes() == Path("whole/summary.csv").read_bytes()
 
 
-@pytest.mark.slow
 def test_twenty_kills_at_random_moments(epimix, folder, start):
     """Checkpoints are written all the time, so that many kills land in the middle of one."""
     command = ("optimise", "--data", folder, "--by=location", "--method=study", "--checkpoint-every=10ms")
