@@ -9,6 +9,7 @@ from epimix.jobs.mixing.countries import demography, resolve
 from tests.support import ISO, SHIELDING, study
 
 
+@pytest.mark.slow
 def test_all_187_run_offline(monkeypatch):
     monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("a connection was attempted"))
     assert len(countries()) == 187

@@ -35,7 +35,8 @@ def best_by_restarts(policy, objective, limits, starts):
 
 
 @pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
-@pytest.mark.parametrize(("iso", "by", "months"), list(itertools.product(ISO, ["age", "location"], [6, 12])))
+@pytest.mark.parametrize(("by", "months"), list(itertools.product(["age", "location"], [6, 12])))
+@pytest.mark.parametrize("iso", [ISO[0], *(pytest.param(iso, marks=pytest.mark.slow) for iso in ISO[1:])])
 def test_the_published_problems(pack, iso, by, months):
     options = {"data": pack / iso, "by": by, "months": months, "yll_weights": "published"}
     policy = study(**options).problem

@@ -14,7 +14,10 @@ pytestmark = pytest.mark.mpi
 
 @pytest.mark.parametrize(
     ("flags", "counts"),
-    [((), (2, 5, 18)), (("--method=study", "--by=location", "--evaluations=3000"), (2, 5))],
+    [
+        pytest.param((), (2, 5, 18), marks=pytest.mark.slow),
+        (("--method=study", "--by=location", "--evaluations=3000"), (2, 5)),
+    ],
 )
 def test_results_are_bit_equal_on_any_number_of_ranks(folder, flags, counts):
     for ranks in (None, *counts):

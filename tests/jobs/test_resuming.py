@@ -28,7 +28,7 @@ def stopped(epimix, folder):
     return command
 
 
-@pytest.mark.parametrize("flags", [STUDY, ("--by=age",)])
+@pytest.mark.parametrize("flags", [pytest.param(STUDY, marks=pytest.mark.slow), ("--by=age",)])
 def test_time_limits_lead_to_the_unbroken_result(epimix, folder, flags):
     command = ("optimise", "--data", folder, *flags, "--json")
     assert epimix(*command, "--out=whole.h5").status == 0
