@@ -15,8 +15,8 @@ def run_on_master(
 ) -> Value | None:
     """Call on every rank of `comm`. Rank 0 returns `work(pool)`; the others serve it, and return None.
 
-    Workers call `meanwhile` before they start to serve. An exception that `work` lets out prints its
-    traceback and ends the whole job.
+    Workers call `meanwhile` before they start to serve, unless that would take a core from rank 0. An
+    exception that `work` lets out prints its traceback and ends the whole job.
     """
     private, result = comm.Dup(), None
     try:
@@ -24,7 +24,8 @@ def run_on_master(
         if private.rank == 0:
             result = lead(link, work)
         else:
-            meanwhile()
+            if not link.crowded:
+                meanwhile()
             Worker(link).serve()
     except BaseException as error:
         abort(comm, error)

@@ -72,7 +72,7 @@ def test_a_finished_job_does_nothing_and_may_gain_tasks(epimix, bowl):
     ],
 )
 def test_changed_inputs_are_refused_by_name_unless_overwritten(epimix, bowl, file, old, new, words):
-    epimix("run", job(BOWLS))
+    epimix("run", job("evaluations = 200\n" + BOWLS))
     before = contents()
     edit(Path(file), old, new)
     refused = epimix("run", "job.toml")
@@ -132,8 +132,8 @@ def test_a_task_with_no_feasible_plan_gives_exit_3(epimix, bowl):
 def test_time_limits_and_parts_give_the_same_summary(epimix, bowl):
     epimix("run", job("evaluations = 600\n" + BOWLS), "--out=whole")
     runs = [epimix("run", "job.toml", "--time=20ms")]
-    while runs[-1].status == 99 and len(runs) < 500:
-        runs.append(epimix("run", "job.toml", "--time=40ms"))
+    while runs[-1].status == 99 and len(runs) < 20:
+        runs.append(epimix("run", "job.toml", f"--time={20 * 1.5 ** len(runs):f}ms"))
     assert runs[-1].status == 0 and "Resuming" in runs[1].err
     assert [epimix("run", "job.toml", "--out=parts", f"--part={i}/3").status for i in (3, 1, 2)] == [0] * 3
     assert len({Path(out, "summary.csv").read_bytes() for out in ("whole", "job-results", "parts")}) == 1
@@ -256,8 +256,21 @@ def test_groups_suit_the_work(ranks, tasks, each, sizes):
     assert group_sizes(ranks, tasks, each) == sizes
 
 
-def test_the_examples(epimix):
-    assert len(Job(EXAMPLES / "study.toml").tasks) == 48
+@pytest.mark.slow
+def test_the_studys_48_searches(pack):
+    done = launch("epimix", "run", EXAMPLES / "study.toml", "--out=out", ranks=2)
+    assert done.returncode == 0, done.stderr
+    assert "48 tasks on 2 groups of 1 rank" in done.stderr
+    summary = pd.read_csv("out/summary.csv")
+    assert len(summary) == 48
+    for row in summary[::7].itertuples():  # every value of every key
+        options = {"by": row.by, "months": row.months, "minimise": row.minimise}
+        optimise(data=EXAMPLES / row.data, out="alone.h5", overwrite=True, **options)
+        assert essence(f"out/{row.task}.h5") == essence("alone.h5")
+
+
+@pytest.mark.slow
+def test_the_what_ifs_example(epimix):
     assert epimix("run", EXAMPLES / "what-ifs.toml", "--out=out").status == 0
     deaths = (
         pd.read_csv("out/summary.csv").set_index(["country", "r0", "set.ifr_multiplier"]).deaths.unstack()

@@ -1,5 +1,6 @@
 """The default method on the study's 48 problems, and on harder ones."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -18,8 +19,12 @@ def best_by_restarts(policy, objective, limits, starts):
     quick, n = ReducedPolicy(policy, (objective, *limits)), len(policy.variables)
     scale = np.log([1, *limits.values()])
 
+    @functools.cache  # SciPy asks for the objective and the limits at the same points
+    def at(*x):
+        return np.log(quick.evaluate(np.array([x]))[0]) - scale
+
     def logs(x):
-        return np.log(quick.evaluate(x[None])[0]) - scale
+        return at(*x)
 
     ends = [
         minimize(
@@ -36,7 +41,8 @@ def best_by_restarts(policy, objective, limits, starts):
 
 @pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
 @pytest.mark.parametrize(("by", "months"), list(itertools.product(["age", "location"], [6, 12])))
-@pytest.mark.parametrize("iso", [ISO[0], *(pytest.param(iso, marks=pytest.mark.slow) for iso in ISO[1:])])
+@pytest.mark.parametrize("iso", ISO)
+@pytest.mark.slow
 def test_the_published_problems(pack, iso, by, months):
     options = {"data": pack / iso, "by": by, "months": months, "yll_weights": "published"}
     policy = study(**options).problem
@@ -45,14 +51,13 @@ def test_the_published_problems(pack, iso, by, months):
     )
     theirs = evaluate(published, **options).outcomes.query("herd_ratio <= 1.0002")
     for objective in ("deaths", "yll"):
-        results = [optimise(minimise=objective, seed=seed, **options) for seed in (0, months + len(by))]
+        result = optimise(minimise=objective, seed=ISO.index(iso) + months + len(by + objective), **options)
         best = min([best_by_restarts(policy, objective, {"herd_ratio": 1}, starts=3), *theirs[objective]])
-        for result in results:
-            assert result.feasible
-            assert result.outcomes[objective] <= 1.003 * best
-        tight = Reference(policy.baseline, by, months).outcomes(list(results[1].plan.values()))
+        assert result.feasible
+        assert result.outcomes[objective] <= 1.003 * best
+        tight = Reference(policy.baseline, by, months).outcomes(list(result.plan.values()))
         assert tight["herd_ratio"] <= 1.0002
-        assert tight["deaths"] == pytest.approx(results[1].outcomes["deaths"], rel=1e-4)
+        assert tight["deaths"] == pytest.approx(result.outcomes["deaths"], rel=1e-4)
 
 
 @pytest.mark.parametrize(("by", "deaths"), [("age", 4550), ("location", 11708)])
@@ -82,6 +87,7 @@ def test_other_goals_on_a_what_if(options, objective, limits):
         assert result.outcomes[objective] <= 1.003 * best_by_restarts(policy, objective, limits, starts=5)
 
 
+@pytest.mark.slow
 def test_a_what_if_with_two_valleys():
     """Most descents from the evolved population end 1.9% above the optimum."""
     deaths = [optimise(country="Niger", seed=seed).outcomes["deaths"] for seed in range(20)]

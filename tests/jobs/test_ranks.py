@@ -12,15 +12,11 @@ from tests.support import edit, essence, launch
 pytestmark = pytest.mark.mpi
 
 
-@pytest.mark.parametrize(
-    ("flags", "counts"),
-    [
-        pytest.param((), (2, 5, 18), marks=pytest.mark.slow),
-        (("--method=study", "--by=location", "--evaluations=3000"), (2, 5)),
-    ],
-)
-def test_results_are_bit_equal_on_any_number_of_ranks(folder, flags, counts):
-    for ranks in (None, *counts):
+@pytest.mark.parametrize("flags", [(), ("--method=study", "--by=location", "--evaluations=3000")])
+@pytest.mark.slow
+def test_results_are_bit_equal_on_any_number_of_ranks(folder, flags):
+    """The tests on Slurm do the same on 18."""
+    for ranks in (None, 2, 5):
         done = launch("epimix", "optimise", "--data", folder, *flags, "--out", f"{ranks}.h5", ranks=ranks)
         assert done.returncode == 0, done.stderr
         assert done.stdout.count("Saved to") == 1

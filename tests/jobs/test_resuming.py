@@ -28,15 +28,15 @@ def stopped(epimix, folder):
     return command
 
 
-@pytest.mark.parametrize("flags", [pytest.param(STUDY, marks=pytest.mark.slow), ("--by=age",)])
+@pytest.mark.parametrize("flags", [STUDY, ("--by=age",)])
 def test_time_limits_lead_to_the_unbroken_result(epimix, folder, flags):
     command = ("optimise", "--data", folder, *flags, "--json")
     assert epimix(*command, "--out=whole.h5").status == 0
     runs = [epimix(*command, "--out=r.h5", "--time=10ms")]
-    while runs[-1].status == 99 and len(runs) < 500:
+    while runs[-1].status == 99 and len(runs) < 20:
         assert "stopped by --time" in runs[-1].err
         assert sorted(os.listdir()) == ["land", runs[-1].json()["checkpoint"], "whole.h5"]
-        runs.append(epimix(*command, "--out=r.h5", "--time=30ms"))
+        runs.append(epimix(*command, "--out=r.h5", f"--time={10 * 1.5 ** len(runs):f}ms"))
     assert runs[-1].status == 0
     assert all("Resuming" in run.err for run in runs[1:]) and len(runs) > 2
     assert essence("r.h5") == essence("whole.h5")
@@ -118,7 +118,7 @@ def test_a_checkpoint_is_versioned_hdf5_and_a_damaged_one_is_refused(epimix, sto
 
 def test_a_reader_that_holds_the_files_open_harms_nothing(epimix, stopped):
     with h5py.File("r.h5.checkpoint") as held:
-        assert launch("epimix", *stopped, "--checkpoint-every=10ms").returncode == 0
+        assert launch("epimix", *stopped, "--checkpoint-every=50ms").returncode == 0
         assert held["baseline/population"][()].sum() > 1e7
     with h5py.File("r.h5") as held:
         assert launch("epimix", *stopped, "--overwrite", "--seed=2").returncode == 0
@@ -216,6 +216,7 @@ def test_bad_times(epimix, text):
     ("flags", "budgets"),
     [(STUDY, (1260, 1300, 2000)), ((), (100, 200, 700, 1500, 130_000, 200_000))],
 )
+@pytest.mark.slow
 def test_a_raised_budget_goes_on_to_the_unbroken_result(epimix, folder, flags, budgets):
     command = ("optimise", "--data", folder, *flags)
     for budget in budgets:

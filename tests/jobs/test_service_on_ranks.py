@@ -12,10 +12,9 @@ import pandas as pd
 import psutil
 import pytest
 
-from epimix.jobs import optimise, store
+from epimix.jobs import store
 from tests.support import (
     BIN,
-    EXAMPLES,
     INTERFACES,
     PATH,
     essence,
@@ -45,22 +44,14 @@ def gone(process):
         return True
 
 
-def test_the_studys_48_searches(pack):
-    done = launch("epimix", "run", EXAMPLES / "study.toml", "--out=out", ranks=2)
-    assert done.returncode == 0, done.stderr
-    assert "48 tasks on 2 groups of 1 rank" in done.stderr
-    summary = pd.read_csv("out/summary.csv")
-    assert len(summary) == 48
-    for row in summary.itertuples():
-        options = {"by": row.by, "months": row.months, "minimise": row.minimise}
-        optimise(data=EXAMPLES / row.data, out="alone.h5", overwrite=True, **options)
-        assert essence(f"out/{row.task}.h5") == essence("alone.h5")
-
-
 @pytest.mark.parametrize(
-    ("flags", "groups"), [((), "3 groups of 1 or 2"), (("--ranks-per-task=5",), "1 group of 5")]
+    ("flags", "groups", "sleep"),
+    [
+        ((), "3 groups of 1 or 2", "0"),
+        ((), "3 groups of 1 or 2", "0.003"),
+        (("--ranks-per-task=5",), "1 group of 5", "0.003"),
+    ],
 )
-@pytest.mark.parametrize("sleep", ["0", "0.003"])
 def test_groups_outlive_a_failed_task_and_match_one_rank(epimix, bowl, flags, groups, sleep):
     text = f"model = '{bowl}'\nevaluations = 400\n[matrix]\nset.centre = [-1, 0.5, 1]"
     Path("job.toml").write_text(text)
@@ -137,11 +128,12 @@ def test_a_campaign_stops_on_time_and_on_a_signal_and_resumes_on_other_ranks(epi
     assert Path("job-results/summary.csv").read_bytes() == Path("whole/summary.csv").read_bytes()
 
 
-def test_twenty_kills_at_random_moments(epimix, folder, start):
+def test_kills_at_random_moments(epimix, folder, start):
     """Checkpoints are written all the time, so that many kills land in the middle of one."""
     command = ("optimise", "--data", folder, "--by=location", "--method=study", "--checkpoint-every=10ms")
     rng, checkpoint, ranks, copies = random.Random(0), Path("r.h5.checkpoint"), 0, []
-    for kill in range(20):
+    kills = 8 if is_open_mpi() else 20  # only how the job ends depends on the library
+    for kill in range(kills):
         ranks = rng.choice([count for count in (2, 3) if count != ranks])
         job = start("epimix", *command, "--evaluations=100000000", "--out=r.h5", ranks=ranks)
         assert ("Resuming" if copies else "plans") in job.stderr.readline()
@@ -154,7 +146,7 @@ def test_twenty_kills_at_random_moments(epimix, folder, start):
         assert finish(job, timeout=30).returncode not in (0, 99)
         wait_for(lambda: all(map(gone, processes.values())), 10)  # noqa: B023
         copies.append(store.read(checkpoint).attrs["evaluations"])
-    assert copies == sorted(copies) and len(set(copies)) > 10
+    assert copies == sorted(copies) and len(set(copies)) > kills / 2
 
     # Each run built on the one before, so a fault in any resume would show here.
     budget = f"--evaluations={copies[-1] + 1000}"

@@ -63,7 +63,7 @@ def log_of(folder):
 @pytest.mark.parametrize("launcher", ["srun", "mpirun"])
 def test_a_job_of_18_tasks(slurm, epimix, folder, launcher):
     cluster = f"[cluster]\nranks_per_node = 18\npartition = 'main'\naccount = 'a-1'\nlauncher = '{launcher}'"
-    Path("job.toml").write_text(f"data = 'land'\nby = 'location'\n{cluster}")
+    Path("job.toml").write_text(f"data = 'land'\n{cluster}")
     assert slurm.outcome(slurm.submit("job.toml")) == ["COMPLETED"]
     epimix("run", "job.toml", "--out=alone")
     assert "on 18 ranks" in repr(load("job-results/task.h5"))
