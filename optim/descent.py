@@ -43,7 +43,10 @@ class Descent:
         z = (start - self.low) / (self.high - self.low)
         with contextlib.suppress(_Stop), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            self._log_score(z)
+            if self._log_score(z)[1:].max(initial=0) > 0 and self.values is not self.slopes:
+                # From just beyond a limit, SLSQP's line search rates the way back as a tie, and with
+                # approximate slopes may refuse it again and again. So come at the limit from inside.
+                z = self._lower_excess(z, options)
             for margin in MARGINS:
                 z = self._lower_objective(z, margin, options)
                 excess = self._log_score(z)[1:].max(initial=0)

@@ -79,6 +79,13 @@ def test_the_answer_holds_on_the_exact_problem_whatever_the_quick_one_says(metho
     assert f == pytest.approx(5, rel=1e-5 if method is PolishedEvolution else 0.03)
 
 
+def test_a_quick_optimum_just_beyond_the_exact_limit_is_polished_from_any_seed():
+    quick = Toy(lambda X: (sphere(X)[0] * 0.99, sphere(X)[1] - 0.01))
+    for seed in range(10):
+        state, _ = search(PolishedEvolution, sphere, quick=quick, seed=seed)
+        assert 5 <= state.best.score[0] <= 5 * (1 + 1e-6)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_with_no_feasible_plan_the_nearest_is_kept(method):
     met = []
