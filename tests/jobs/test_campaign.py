@@ -71,6 +71,7 @@ def test_a_finished_job_does_nothing_and_may_gain_tasks(epimix, bowl):
         ("bowl.py", "1 + (x", "2 + (x", "bowl.py has been edited"),
     ],
 )
+@pytest.mark.slow
 def test_changed_inputs_are_refused_by_name_unless_overwritten(epimix, bowl, file, old, new, words):
     epimix("run", job("evaluations = 200\n" + BOWLS))
     before = contents()

@@ -50,6 +50,7 @@ def test_json_and_american_spelling(epimix, folder):
     assert load(found["out"]).options["minimise"] == "yll"
 
 
+@pytest.mark.slow
 def test_no_feasible_plan_shows_the_nearest_and_exits_3(epimix, folder):
     done = epimix(
         "optimise", "--data", folder, "--by", "location", "--limit", "hospital_peak=10", "--out", "r.h5"

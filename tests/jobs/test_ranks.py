@@ -9,11 +9,10 @@ import pytest
 
 from tests.support import edit, essence, launch
 
-pytestmark = pytest.mark.mpi
+pytestmark = [pytest.mark.mpi, pytest.mark.slow]
 
 
 @pytest.mark.parametrize("flags", [(), ("--method=study", "--by=location", "--evaluations=3000")])
-@pytest.mark.slow
 def test_results_are_bit_equal_on_any_number_of_ranks(folder, flags):
     """The tests on Slurm do the same on 18."""
     for ranks in (None, 2, 5):

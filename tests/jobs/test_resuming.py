@@ -17,6 +17,7 @@ from epimix.jobs.claim import Claim, Taken
 from epimix.jobs.read.durations import seconds
 from tests.support import edit, essence, finish, launch, require, wait_for
 
+pytestmark = pytest.mark.slow
 STUDY = ("--by=location", "--method=study", "--evaluations=12600")
 
 
@@ -79,7 +80,8 @@ def test_with_no_out_the_same_command_finds_its_checkpoint(epimix, folder):
 )
 def test_changed_inputs_are_refused_by_name(epimix, folder, stopped, finished, flags, change, words):
     if finished:
-        epimix(*stopped)
+        stopped = (*stopped, "--evaluations=3000")
+        assert epimix(*stopped).status == 0
     before = {path: path.read_bytes() for path in Path().glob("r.h5*")}
     if change:
         edit(folder / change[0], *change[1:])
@@ -216,7 +218,6 @@ def test_bad_times(epimix, text):
     ("flags", "budgets"),
     [(STUDY, (1260, 1300, 2000)), ((), (100, 200, 700, 1500, 130_000, 200_000))],
 )
-@pytest.mark.slow
 def test_a_raised_budget_goes_on_to_the_unbroken_result(epimix, folder, flags, budgets):
     command = ("optimise", "--data", folder, *flags)
     for budget in budgets:

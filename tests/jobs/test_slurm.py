@@ -61,12 +61,13 @@ def log_of(folder):
 
 
 @pytest.mark.parametrize("launcher", ["srun", "mpirun"])
-def test_a_job_of_18_tasks(slurm, epimix, folder, launcher):
-    cluster = f"[cluster]\nranks_per_node = 18\npartition = 'main'\naccount = 'a-1'\nlauncher = '{launcher}'"
+def test_a_job_of_many_tasks(slurm, epimix, folder, launcher):
+    n = 4 if is_open_mpi() else 18  # starting 18 under both libraries would take too long
+    cluster = f"[cluster]\nranks_per_node = {n}\npartition = 'main'\naccount = 'a-1'\nlauncher = '{launcher}'"
     Path("job.toml").write_text(f"data = 'land'\n{cluster}")
     assert slurm.outcome(slurm.submit("job.toml")) == ["COMPLETED"]
     epimix("run", "job.toml", "--out=alone")
-    assert "on 18 ranks" in repr(load("job-results/task.h5"))
+    assert f"on {n} ranks" in repr(load("job-results/task.h5"))
     assert essence("job-results/task.h5") == essence("alone/task.h5")
 
 

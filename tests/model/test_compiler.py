@@ -37,6 +37,7 @@ def test_a_change_to_a_callee_in_another_file_is_seen(run, tmp_path):
     assert run() == (8, 0)
 
 
+@pytest.mark.slow
 def test_a_damaged_entry_is_compiled_again(run, tmp_path):
     run()
     (entry,) = (tmp_path / "cache" / "epimix").iterdir()
