@@ -17,9 +17,12 @@ test: $(VENV)/dev.stamp
 	$(IN_VENV) $(PYTEST)
 
 # The tests that launch ranks, under Debian's Open MPI in place of the environment's MPICH.
-test-openmpi: $(VENV)/dev.stamp
-	mkdir -p $(VENV)/openmpi && ln -sf /usr/bin/mpirun.openmpi $(VENV)/openmpi/mpirun
-	PATH="$(abspath $(VENV))/openmpi:$(abspath $(VENV))/bin:$$PATH" MPI4PY_LIBMPI=libmpi.so.40 $(PYTEST) -m mpi
+OPENMPI_VENV ?= $(VENV)
+OPENMPI_TESTS ?= mpi
+test-openmpi: $(OPENMPI_VENV)/dev.stamp
+	mkdir -p $(<D)/openmpi && ln -sf /usr/bin/mpirun.openmpi $(<D)/openmpi/mpirun
+	PATH="$(abspath $(<D))/openmpi:$(abspath $(<D))/bin:$$PATH" MPI4PY_LIBMPI=libmpi.so.40 \
+		$(PYTEST) -m "$(OPENMPI_TESTS)"
 
 # With every dependency at the lower bound that setup.cfg states. Needs Python 3.11 or 3.12.
 test-oldest: $(VENV)-oldest/dev.stamp

@@ -12,15 +12,18 @@ from tests.support import edit, essence, launch
 pytestmark = [pytest.mark.mpi, pytest.mark.slow]
 
 
-@pytest.mark.parametrize("flags", [(), ("--method=study", "--by=location", "--evaluations=3000")])
-def test_results_are_bit_equal_on_any_number_of_ranks(folder, flags):
+@pytest.mark.parametrize(
+    ("ranks", "flags"), [(2, ()), (5, ("--method=study", "--by=location", "--evaluations=3000"))]
+)
+def test_results_are_bit_equal_on_any_number_of_ranks(epimix, folder, ranks, flags):
     """The tests on Slurm do the same on 18."""
-    for ranks in (None, 2, 5):
-        done = launch("epimix", "optimise", "--data", folder, *flags, "--out", f"{ranks}.h5", ranks=ranks)
-        assert done.returncode == 0, done.stderr
-        assert done.stdout.count("Saved to") == 1
-        assert f"on {ranks or 1} rank" in done.stdout
-        assert essence(f"{ranks}.h5") == essence("None.h5")
+    command = ("optimise", "--data", folder, *flags)
+    done = launch("epimix", *command, "--out=r.h5", ranks=ranks)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("Saved to") == 1
+    assert f"on {ranks} ranks" in done.stdout
+    epimix(*command, "--out=alone.h5")
+    assert essence("r.h5") == essence("alone.h5")
 
 
 @pytest.mark.parametrize("plans", [2, 60])

@@ -128,11 +128,12 @@ def test_a_campaign_stops_on_time_and_on_a_signal_and_resumes_on_other_ranks(epi
     assert Path("job-results/summary.csv").read_bytes() == Path("whole/summary.csv").read_bytes()
 
 
-def test_kills_at_random_moments(epimix, folder, start):
+def test_kills_at_random_moments(epimix, folder, bowl, start):
     """Checkpoints are written all the time, so that many kills land in the middle of one."""
-    command = ("optimise", "--data", folder, "--by=location", "--method=study", "--checkpoint-every=10ms")
+    # Each library takes one kind of model. The compiled one is slow to start.
+    model, kills = (("--data=land", "--by=location"), 8) if is_open_mpi() else (("--model", bowl), 20)
+    command = ("optimise", *model, "--method=study", "--checkpoint-every=10ms")
     rng, checkpoint, ranks, copies = random.Random(0), Path("r.h5.checkpoint"), 0, []
-    kills = 8 if is_open_mpi() else 20  # only how the job ends depends on the library
     for kill in range(kills):
         ranks = rng.choice([count for count in (2, 3) if count != ranks])
         job = start("epimix", *command, "--evaluations=100000000", "--out=r.h5", ranks=ranks)
@@ -153,7 +154,7 @@ def test_kills_at_random_moments(epimix, folder, start):
     assert launch("epimix", *command, budget, "--out=r.h5", ranks=5).returncode == 0
     epimix(*command[:-1], budget, "--out=whole.h5")
     assert essence("r.h5") == essence("whole.h5")
-    assert sorted(os.listdir()) == ["land", "r.h5", "whole.h5"]
+    assert sorted(os.listdir()) == ["bowl.py", "land", "r.h5", "whole.h5"]
 
 
 def test_a_run_crosses_two_hosts(epimix, folder):

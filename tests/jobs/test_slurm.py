@@ -60,11 +60,13 @@ def log_of(folder):
     return "".join(path.read_text() for path in Path(folder).glob("slurm-*"))
 
 
-@pytest.mark.parametrize("launcher", ["srun", "mpirun"])
-def test_a_job_of_many_tasks(slurm, epimix, folder, launcher):
+@pytest.mark.parametrize(
+    ("launcher", "model"), [("srun", "data = 'land'"), ("mpirun", "model = 'bowl.py:bowl'")]
+)
+def test_a_job_of_many_tasks(slurm, epimix, folder, bowl, launcher, model):
     n = 4 if is_open_mpi() else 18  # starting 18 under both libraries would take too long
     cluster = f"[cluster]\nranks_per_node = {n}\npartition = 'main'\naccount = 'a-1'\nlauncher = '{launcher}'"
-    Path("job.toml").write_text(f"data = 'land'\n{cluster}")
+    Path("job.toml").write_text(f"{model}\n{cluster}")
     assert slurm.outcome(slurm.submit("job.toml")) == ["COMPLETED"]
     epimix("run", "job.toml", "--out=alone")
     assert f"on {n} ranks" in repr(load("job-results/task.h5"))

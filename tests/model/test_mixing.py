@@ -37,6 +37,7 @@ def plans(policy, n, seed=0):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_all_outcomes_agree_with_scipy(folder, case):
     policy = study(data=folder, **CASES[case]).problem
     reference, X = Reference(policy.baseline, policy.by, policy.months), plans(policy, 2)
