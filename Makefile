@@ -4,8 +4,8 @@ RANKS ?= 2
 ARGS ?= --country Belgium
 BENCHMARKS = kernel breeding ranks time_to_optimum footprint campaign scaling
 
-# Many tests wait on other processes, so three at a time suit even two cores.
-PYTEST = pytest --numprocesses 3 --dist worksteal
+# Many tests wait on other processes, so four at a time suit even two cores.
+PYTEST = pytest --numprocesses 4 --dist worksteal
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
 .PHONY: run test test-openmpi test-oldest lint bench

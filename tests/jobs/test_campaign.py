@@ -258,19 +258,6 @@ def test_groups_suit_the_work(ranks, tasks, each, sizes):
 
 
 @pytest.mark.slow
-def test_the_studys_48_searches(pack):
-    done = launch("epimix", "run", EXAMPLES / "study.toml", "--out=out", ranks=2)
-    assert done.returncode == 0, done.stderr
-    assert "48 tasks on 2 groups of 1 rank" in done.stderr
-    summary = pd.read_csv("out/summary.csv")
-    assert len(summary) == 48
-    for row in summary[::7].itertuples():  # every value of every key
-        options = {"by": row.by, "months": row.months, "minimise": row.minimise}
-        optimise(data=EXAMPLES / row.data, out="alone.h5", overwrite=True, **options)
-        assert essence(f"out/{row.task}.h5") == essence("alone.h5")
-
-
-@pytest.mark.slow
 def test_the_what_ifs_example(epimix):
     assert epimix("run", EXAMPLES / "what-ifs.toml", "--out=out").status == 0
     deaths = (

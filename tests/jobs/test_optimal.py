@@ -1,7 +1,6 @@
 """The default method on the study's 48 problems, and on harder ones."""
 
 import functools
-import itertools
 
 import numpy as np
 import pandas as pd
@@ -9,9 +8,9 @@ import pytest
 from scipy.optimize import minimize
 
 from benchmarks.reference import Reference
-from epimix.jobs import evaluate, optimise
+from epimix.jobs import evaluate, load, optimise
 from epimix.model.mixing.reduction import ReducedPolicy
-from tests.support import ISO, study
+from tests.support import EXAMPLES, ISO, essence, launch, study
 
 
 def best_by_restarts(policy, objective, limits, starts):
@@ -39,25 +38,46 @@ def best_by_restarts(policy, objective, limits, starts):
     return min(np.exp(logs(x)[0]) for x in ends if logs(x)[1:].max() < 1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
-@pytest.mark.parametrize(("by", "months"), list(itertools.product(["age", "location"], [6, 12])))
-@pytest.mark.parametrize("iso", ISO)
-@pytest.mark.slow
-def test_the_published_problems(pack, iso, by, months):
-    options = {"data": pack / iso, "by": by, "months": months, "yll_weights": "published"}
-    policy = study(**options).problem
+def check_against_the_study_and_scipy(pack, iso, results, **options):
+    by, months = options["by"], options["months"]
+    policy = study(data=pack / iso, **options).problem
     published = pd.read_csv(pack / "published_plans.csv").query(
         "iso3 == @iso and mode == @by and months == @months"
     )
-    theirs = evaluate(published, **options).outcomes.query("herd_ratio <= 1.0002")
-    for objective in ("deaths", "yll"):
-        result = optimise(minimise=objective, seed=ISO.index(iso) + months + len(by + objective), **options)
+    theirs = evaluate(published, data=pack / iso, **options).outcomes.query("herd_ratio <= 1.0002")
+    for objective, result in results.items():
         best = min([best_by_restarts(policy, objective, {"herd_ratio": 1}, starts=3), *theirs[objective]])
         assert result.feasible
-        assert result.outcomes[objective] <= 1.003 * best
+        assert result.outcomes[objective] <= 1.003 * best, (iso, options, objective)
         tight = Reference(policy.baseline, by, months).outcomes(list(result.plan.values()))
         assert tight["herd_ratio"] <= 1.0002
         assert tight["deaths"] == pytest.approx(result.outcomes["deaths"], rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
+@pytest.mark.slow
+def test_the_studys_48_searches_as_one_campaign(pack):
+    done = launch("epimix", "run", EXAMPLES / "study.toml", "--out=out", ranks=2)
+    assert done.returncode == 0, done.stderr
+    assert "48 tasks on 2 groups of 1 rank" in done.stderr
+    summary = pd.read_csv("out/summary.csv")
+    assert len(summary) == 48
+    for (data, by, months), rows in summary.groupby(["data", "by", "months"]):
+        results = {row.minimise: load(f"out/{row.task}.h5") for row in rows.itertuples()}
+        check_against_the_study_and_scipy(pack, data[-3:], results, by=by, months=int(months))
+    for row in summary[::7].itertuples():  # every value of every key
+        options = {"by": row.by, "months": row.months, "minimise": row.minimise}
+        optimise(data=EXAMPLES / row.data, out="alone.h5", overwrite=True, **options)
+        assert essence(f"out/{row.task}.h5") == essence("alone.h5")
+
+
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
+@pytest.mark.parametrize(("seed", "iso"), list(enumerate(ISO, start=2)))
+@pytest.mark.slow
+def test_the_published_weights_and_other_seeds(pack, seed, iso):
+    options = {"by": "age", "months": 6 + seed % 2 * 6, "yll_weights": "published"}
+    result = optimise(data=pack / iso, minimise="yll", seed=seed, **options)
+    check_against_the_study_and_scipy(pack, iso, {"yll": result}, **options)
 
 
 @pytest.mark.parametrize(("by", "deaths"), [("age", 4550), ("location", 11708)])
