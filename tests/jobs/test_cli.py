@@ -169,11 +169,15 @@ def test_a_folder_is_a_what_if_by_a_flag_or_by_its_parameters(epimix, folder):
     assert Path("flag.csv").read_text() == Path("file.csv").read_text()
 
 
-def test_alone_it_needs_no_mpi_library_and_starts_no_threads(folder):
-    script = (
-        "import sys, psutil; from epimix.jobs.main import main; status = main();"
-        "print(status, psutil.Process().num_threads(), 'mpi4py' in sys.modules, 'pandas' in sys.modules)"
-    )
+def test_alone_it_needs_no_mpi_library_and_starts_no_thread_pool(folder):
+    script = """
+import sys, time, psutil
+from epimix.jobs.main import main
+status, threads, until = main(), psutil.Process().num_threads, time.monotonic() + 5
+while threads() > 1 and time.monotonic() < until:  # the system counts a joined thread a moment longer
+    time.sleep(0.01)
+print(status, threads(), "mpi4py" in sys.modules, "pandas" in sys.modules)
+"""
     done = launch(sys.executable, "-c", script, "optimise", "--data", folder, OPENBLAS_NUM_THREADS="4")
     assert done.stdout.splitlines()[-1] == "0 1 False False"
 
