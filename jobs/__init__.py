@@ -5,18 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..optim.errors import ModelError
-    from .api import evaluate, optimise, simulate
+    from .api import calibrate, evaluate, optimise, simulate
     from .api import optimise as optimize
     from .errors import InputError, Stopped
+    from .fits import Fit
+    from .loading import load
     from .mixing.countries import countries
-    from .results import Evaluation, Result, load
+    from .results import Evaluation, Result
+    from .shipped import baselines
 
 __all__ = [
     "Evaluation",
+    "Fit",
     "InputError",
     "ModelError",
     "Result",
     "Stopped",
+    "baselines",
+    "calibrate",
     "countries",
     "evaluate",
     "load",
@@ -29,10 +35,13 @@ _HOMES = {
     "InputError": "errors",
     "Stopped": "errors",
     "ModelError": ".optim.errors",
+    "Fit": "fits",
+    "load": "loading",
+    "baselines": "shipped",
     "countries": "mixing.countries",
 }
-_HOMES |= dict.fromkeys(["Evaluation", "Result", "load"], "results")
-_HOMES |= dict.fromkeys(["evaluate", "optimise", "simulate"], "api")
+_HOMES |= dict.fromkeys(["Evaluation", "Result"], "results")
+_HOMES |= dict.fromkeys(["calibrate", "evaluate", "optimise", "simulate"], "api")
 
 
 def __getattr__(name: str) -> Any:

@@ -13,8 +13,10 @@ from ..optim.errors import ModelError
 from ..optim.pool import Pool
 from . import replaying, resuming
 from .errors import InputError, Stopped
-from .options import EvaluateOptions, OptimiseOptions, Options, SimulateOptions
-from .results import Evaluation, Result, frame
+from .fits import Fit
+from .options import CalibrateOptions, EvaluateOptions, OptimiseOptions, SimulateOptions, Sources
+from .results import Evaluation, Result, Stored, frame
+from .work import WorkOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")
 
 
-def _takes(schema: type[Options]) -> Callable[[Function], Function]:
+def _takes(schema: type[Sources]) -> Callable[[Function], Function]:
     """Show the schema's options in a function's signature and help, for completion in notebooks."""
 
     def document(function: Function) -> Function:
@@ -51,14 +53,24 @@ def optimise(*, progress: bool = False, comm: Any = None, **options: Any) -> Res
     If no plan is feasible, this warns and returns the nearest. With an mpi4py communicator as `comm`,
     call it on every rank: the ranks share the work, and each gets the result.
     """
-
-    def work(pool: Pool) -> Result:
-        return resuming.optimise(OptimiseOptions.parse(options), pool, progress=progress, always_save=False)
-
-    result = _share(comm, work)
+    result = _resumable(OptimiseOptions, options, progress, comm)
+    assert isinstance(result, Result)
     if not result.feasible:
         warnings.warn("No feasible plan was found. The result holds the nearest.", stacklevel=2)
     return result
+
+
+@_takes(CalibrateOptions)
+def calibrate(*, progress: bool = False, comm: Any = None, **options: Any) -> Fit:
+    """Fit the model to a folder's targets. This warns if the chains have not converged.
+
+    `out`, `time` and `comm` are as for `optimise`. The file `out` is a baseline for the other functions.
+    """
+    fit = _resumable(CalibrateOptions, options, progress, comm)
+    assert isinstance(fit, Fit)
+    if not fit.converged:
+        warnings.warn(fit.notes[0].removeprefix("WARNING: "), stacklevel=2)
+    return fit
 
 
 @_takes(EvaluateOptions)
@@ -73,16 +85,23 @@ def evaluate(plans: Any, *, comm: Any = None, **options: Any) -> Evaluation:
 
 
 @_takes(SimulateOptions)
-def simulate(plan: Any = None, **options: Any) -> "pd.DataFrame":
+def simulate(plan: Any = None, *, comm: Any = None, **options: Any) -> "pd.DataFrame":
     """Daily outputs under `plan`: a dict, a row of numbers, a result or its file.
 
     With no plan: a fit's past, or a what-if's unmitigated run. The caveats are in `attrs["notes"]`.
+    With `draws`, `attrs` has `totals` and a plan's `herd_probability` too. `comm` is as for `optimise`.
     """
-    with _one_thread():
-        run = replaying.simulate(SimulateOptions.parse(options | {"plan": plan}), always_save=False)
+    given = options | {"plan": plan}
+    run = _share(comm, lambda pool: replaying.simulate(SimulateOptions.parse(given), pool, always_save=False))
     daily = frame(run.columns).astype({"date": "datetime64[ns]"})
-    daily.attrs["notes"] = run.notes
+    daily.attrs.update(run.spread, notes=run.notes)
     return daily
+
+
+def _resumable(schema: type[WorkOptions], options: dict[str, Any], progress: bool, comm: Any) -> Stored:
+    return _share(
+        comm, lambda pool: resuming.run(schema.parse(options), pool, progress=progress, always_save=False)
+    )
 
 
 def _one_thread() -> Any:

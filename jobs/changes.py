@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .options import INVOCATION, SOURCES, Options, flag
+from .options import INVOCATION, SOURCES, Sources, flag
 from .provenance import options_json
 from .store import Group
 
 ROUNDING = 1e-12  # some inputs are computed, and another CPU may round them otherwise
 
 
-def of_options(options: Options, stored: Group, *, ignore: tuple[str, ...] = ()) -> Iterator[str]:
+def of_options(options: Sources, stored: Group, *, ignore: tuple[str, ...] = ()) -> Iterator[str]:
     """Inputs are known by their content, so a folder may be moved or named by another path."""
     then = json.loads(stored.attrs["options"])
     for name, value in json.loads(options_json(options)).items():

@@ -18,15 +18,18 @@ class SaveError(OSError):
 
 
 class Stopped(Exception):
-    """A search stopped early, and its state is in the file `checkpoint`. The same call resumes it."""
+    """A run stopped early, and its state is in the file `checkpoint`. The same call resumes it."""
 
-    def __init__(self, why: str, checkpoint: Path, evaluations: int, seconds: float) -> None:
-        super().__init__(why, checkpoint, evaluations, seconds)
+    def __init__(
+        self, why: str, checkpoint: Path, evaluations: int, seconds: float, unit: str = "plans"
+    ) -> None:
+        super().__init__(why, checkpoint, evaluations, seconds, unit)
+        self._unit = unit
         self.why, self.checkpoint, self.evaluations, self.seconds = why, checkpoint, evaluations, seconds
 
     def __str__(self) -> str:
         return (
-            f"{self.why} after {self.evaluations:,} plans, with a checkpoint in {self.checkpoint}. "
+            f"{self.why} after {self.evaluations:,} {self._unit}, with a checkpoint in {self.checkpoint}. "
             "Run the same command to resume."
         )
 

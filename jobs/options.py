@@ -7,17 +7,19 @@ import re
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from .errors import InputError, suggestion
+from .read import priors
 from .read.durations import seconds
 
 SPELLINGS = {"minimize": "minimise"}
 MODELS = ("mixing",)
 SOURCES = ("model", "country", "data", "baseline")  # these say where the inputs are
 INVOCATION = ("out", "overwrite", "time", "checkpoint_every")  # and these have no bearing on the answer
+MOST_DRAWS = 20_000
 TIME = "Stop within this time, with a checkpoint and exit status 99. Run it again to resume."
 
 
@@ -85,6 +87,7 @@ def _span(value: Any) -> tuple[float, float]:
 Duration = Annotated[float, BeforeValidator(seconds)]
 Settings = Annotated[dict[str, Any], BeforeValidator(_settings)]
 Pairs = Annotated[dict[str, float], BeforeValidator(_pairs)]
+PriorTexts = Annotated[dict[str, Annotated[str, BeforeValidator(priors.plain)]], BeforeValidator(_pairs)]
 File = Annotated[Path, BeforeValidator(_named), AfterValidator(lambda path: Path(os.path.expanduser(path)))]
 
 
@@ -114,8 +117,8 @@ class Schema(BaseModel):
         raise InputError(f"{' '.join([flag(name), *inner])} {rule}, got {textwrap.shorten(repr(got), 60)}")
 
 
-class Options(Schema):
-    """What is modelled. Where the default is None, the inputs or the model supply it."""
+class Sources(Schema):
+    """What every verb that runs a model takes. The inputs or the model supply a default of None."""
 
     model: Annotated[str, AfterValidator(_model)] = option(
         "mixing", "mixing|FILE.py:NAME", "The model: built in, or a function or class of your own."
@@ -126,20 +129,11 @@ class Options(Schema):
     data: File | None = option(
         None, "DIR", "A folder of inputs. With --country, files it lacks are built in."
     )
-    baseline: File | None = option(None, "FILE.h5", "Take the inputs from a stored result.")
-    by: str | None = option(None, "age|location", "What a plan scales contacts by. [default: age]")
-    months: float = option(6, "N", "How long the plan lasts.", ge=0.01, le=120)
+    baseline: File | None = option(
+        None, "NAME|FILE.h5", "The inputs of a fit or other result, or one of `epimix baselines`."
+    )
     decision: datetime.date | None = option(None, "YYYY-MM-DD", "The plan's first day. [default: 2020-10-01]")
-    r0: float | None = option(None, "X", "What-if: the basic reproduction number. [default: 2.5]")
-    immune: float | None = option(None, "SHARE", "What-if: the share immune at the decision. [default: 0.1]")
-    prevalence: float | None = option(None, "SHARE", "What-if: the share infected then. [default: 0.002]")
-    set: Settings = option({}, "NAME=VALUE", "Override a model parameter. May be repeated.")
-    herd: Literal["study", "strict", "none"] = option(
-        "study", "study|strict|none", "The herd test: herd_ratio <= 1, r_eff <= 1, or not required."
-    )
-    yll_weights: Literal["corrected", "published"] = option(
-        "corrected", "corrected|published", "The study's published weights overcount deaths at 50-59."
-    )
+    set: Settings = option({}, "NAME=VALUE", "Fix a model parameter at a value. May be repeated.")
     fatality: Literal["capped", "uncapped"] | None = option(
         None,
         "capped|uncapped",
@@ -149,18 +143,62 @@ class Options(Schema):
     overwrite: bool = option(False, "", "Replace the --out file if it exists.")
 
 
-class OptimiseOptions(Options):
+class Options(Sources):
+    """What plans are for."""
+
+    by: str | None = option(None, "age|location", "What a plan scales contacts by. [default: age]")
+    months: float = option(6, "N", "How long the plan lasts.", ge=0.01, le=120)
+    r0: float | None = option(None, "X", "What-if: the basic reproduction number. [default: 2.5]")
+    immune: float | None = option(None, "SHARE", "What-if: the share immune at the decision. [default: 0.1]")
+    prevalence: float | None = option(None, "SHARE", "What-if: the share infected then. [default: 0.002]")
+    herd: Literal["study", "strict", "none"] = option(
+        "study", "study|strict|none", "The herd test: herd_ratio <= 1, r_eff <= 1, or not required."
+    )
+    yll_weights: Literal["corrected", "published"] = option(
+        "corrected", "corrected|published", "The study's published weights overcount deaths at 50-59."
+    )
+    draws: int | None = option(
+        None, "N", "Run plans on this many of a fit's posterior draws.", ge=1, le=MOST_DRAWS
+    )
+
+
+class Resumable(Schema):
+    """What the driver takes."""
+
+    command: ClassVar[str]
+    budget_key: ClassVar[str]  # the option that is a total, and may be raised
+    unit: ClassVar[str]  # what that counts
+
+    seed: int = option(1, "N", "The seed of the random numbers.", ge=0, lt=2**63)
+    time: Duration | None = option(None, "12h", TIME, gt=0)
+    checkpoint_every: Duration = option(30, "TIME", "The most seconds between checkpoints, or as 10m.", gt=0)
+
+    @property
+    def budget(self) -> int:
+        return int(getattr(self, self.budget_key))
+
+
+class OptimiseOptions(Resumable, Options):
+    command, budget_key, unit = "optimise", "evaluations", "plans"
+
     minimise: str = option("deaths", "OUTCOME", "The outcome to minimise, usually deaths or yll.")
     limit: Pairs = option({}, "OUTCOME=MAX", "Keep an outcome at or below a value. May be repeated.")
+    confidence: float | None = option(
+        None,
+        "P",
+        "With --draws: the chance, on unseen draws, of keeping each limit. [default: 0.95]",
+        ge=0.5,
+        lt=1,
+    )
+    quantile: float | None = option(
+        None, "P", "With --draws: minimise this quantile of the outcome, not its mean.", gt=0, le=1
+    )
     method: Literal["polish", "study"] = option(
         "polish", "polish|study", "Evolve, polish and stop when done; or only evolve, as the study did."
     )
-    seed: int = option(1, "N", "The seed of the search.", ge=0, lt=2**63)
     evaluations: int = option(
         130_000, "N", "The most plans to try. The study method tries them all.", ge=1, lt=2**63
     )
-    time: Duration | None = option(None, "12h", TIME, gt=0)
-    checkpoint_every: Duration = option(30, "TIME", "The most seconds between checkpoints, or as 10m.", gt=0)
     population: int = option(126, "N", "Plans in a generation.", ge=2, le=100_000)
     crossover_probability: float = option(0.9, "P", "The chance that a pair is crossed.", ge=0, le=1)
     crossover_variable_probability: float = option(
@@ -175,6 +213,39 @@ class OptimiseOptions(Options):
     round_generations: int = option(5, "N", "Polish method: generations before each pair of descents.", ge=1)
     patience: int = option(6, "N", "Polish method: stop after this many descents with no gain.", ge=1)
     tolerance: float = option(1e-4, "X", "Polish method: the smallest relative gain.", gt=0, le=0.01)
+
+
+class CalibrateOptions(Resumable, Sources):
+    command, budget_key, unit = "calibrate", "iterations", "iterations"
+
+    likelihood: Literal["study", "gaussian", "negative-binomial"] = option(
+        "study", "study|gaussian|negative-binomial", "The study's weighs each series as one observation."
+    )
+    prior: PriorTexts = option(
+        {},
+        "NAME=PRIOR",
+        "uniform(LOW,HIGH), loguniform(LOW,HIGH) or normal(MEAN,SD[,LOW[,HIGH]]). May be repeated.",
+    )
+    fit_from: datetime.date | None = option(
+        None, "YYYY-MM-DD", "The first day of targets to fit. [default: after the latest seed_day]"
+    )
+    fit_to: datetime.date | None = option(None, "YYYY-MM-DD", "The last. [default: the decision day]")
+    method: Literal["tuned", "study"] = option(
+        "tuned", "tuned|study", "Start from peaks and stop on converging; or sample as the study did."
+    )
+    chains: int | None = option(None, "N", "[default: 8, or the study's 7]", ge=1, le=1000)
+    iterations: int | None = option(
+        None, "N", "The most of each chain. [default: 100,000, or the study's 5,000]", ge=1, le=10**9
+    )
+    effective_size: int = option(
+        500, "N", "Tuned method: stop when every parameter has this effective sample size.", ge=400, le=10_000
+    )
+    draws: int = option(2000, "N", "The posterior draws to keep for running plans on.", ge=1, le=MOST_DRAWS)
+
+
+COMMANDS: dict[str, type[OptimiseOptions | CalibrateOptions]] = {
+    schema.command: schema for schema in (OptimiseOptions, CalibrateOptions)
+}
 
 
 class EvaluateOptions(Options):

@@ -1,19 +1,20 @@
-"""A search's progress on standard error: a bar on a terminal, a plain line now and then in a log."""
+"""A run's progress on standard error: a bar on a terminal, a plain line now and then in a log."""
 
 import math
 import sys
 
 from ..optim.driver import Milestone
 from .printing import number, say
+from .work import Work
 
 REDRAW_SECONDS, LONGEST_SILENCE = 0.05, 30.0
 BAR = 24
 
 
 class Progress:
-    def __init__(self, minimise: str, budget: int, *, shown: bool = True, task: str = "") -> None:
+    def __init__(self, work: Work, *, shown: bool = True, task: str = "") -> None:
         """Tasks of a campaign run side by side, so each names itself, and speaks only if it takes long."""
-        self.minimise, self.budget, self.shown = minimise, budget, shown
+        self.aim, self.options, self.shown = work.aim, work.options, shown
         self.prefix = f"{task}: " if task else ""
         self.on_terminal = shown and not task and sys.stderr.isatty()
         self.due = LONGEST_SILENCE if task else 0.0
@@ -25,19 +26,25 @@ class Progress:
     def __call__(self, now: Milestone) -> None:
         if now.seconds < self.due or not self.shown:
             return
-        best = (
-            f"best {self.minimise} {number(now.objective)}" if now.violation == 0 else "no feasible plan yet"
-        )
-        best = "no plan ranked yet" if now.violation == math.inf else best
-        line = f"{now.seconds:7.2f} s {now.evaluations:>9,} plans  {best}"
+        line = f"{now.seconds:7.2f} s {now.evaluations:>9,} {self.options.unit}  {self._standing(now)}"
         if self.on_terminal:
-            bar = "#" * (BAR * now.evaluations // self.budget)
+            bar = "#" * (BAR * now.evaluations // self.options.budget)
             sys.stderr.write(f"\r\033[K[{bar:<{BAR}}]{line}")
             self.due = now.seconds + REDRAW_SECONDS
         else:
             sys.stderr.write(f"{self.prefix}{line}\n")
             self.due = now.seconds + min(max(now.seconds, REDRAW_SECONDS), LONGEST_SILENCE)
         sys.stderr.flush()
+
+    def _standing(self, now: Milestone) -> str:
+        if self.options.command == "calibrate":
+            known = now.violation < math.inf
+            return (
+                f"R-hat {now.violation:.3f}, effective size {-now.objective:,.0f}" if known else "warming up"
+            )
+        if now.violation == math.inf:
+            return "no plan ranked yet"
+        return f"best {self.aim} {number(now.objective)}" if now.violation == 0 else "no feasible plan yet"
 
     def close(self) -> None:
         if self.on_terminal:

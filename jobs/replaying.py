@@ -3,22 +3,28 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..optim.pool import Pool
 from ..optim.problem import rounded
+from . import bands, uncertainty
 from .errors import InputError
 from .options import EvaluateOptions, SimulateOptions
 from .output import CSV, HDF5, Output, as_csv
 from .provenance import describe
 from .results import Evaluation
 from .sources import open_study, open_with_plans
+from .study import Daily, Outcomes
 
 BATCH_A_RANK = 500  # a compiled call cannot be interrupted, so keep each short
+MOST_READINGS = 10**8  # draws times days times outputs: 800 MB
 
 
 class Simulation(NamedTuple):
     columns: dict[str, Any]
     notes: list[str]
     path: Path | None
+    spread: dict[str, Any]  # with draws: their number, the totals by period, and a plan's probabilities
 
 
 def evaluate(options: EvaluateOptions, pool: Pool) -> Evaluation:
@@ -26,15 +32,21 @@ def evaluate(options: EvaluateOptions, pool: Pool) -> Evaluation:
         raise InputError("--plans is required: a CSV file with a row for each plan")
     output = Output(options.out, HDF5, CSV, overwrite=options.overwrite) if options.out else None
     study, X = open_with_plans(options, options.plans, "--plans")
-    X = rounded(study.problem, X)
+    draws = uncertainty.first_draws(study, options.draws) if options.draws else None
+    X, notes = rounded(study.problem, X), study.notes()
     size = BATCH_A_RANK * pool.size
     rows = [
         study.judge(y)
         for at in range(0, len(X), size)
         for y in pool.evaluate(study.problem, X[at : at + size])
     ]
+    if draws:
+        rows = [
+            row | spread for row, spread in zip(rows, uncertainty.judged(study, X, draws, pool), strict=True)
+        ]
+        notes += uncertainty.notes(rows, draws)
 
-    root = describe("evaluate", study, pool, rows[0], study.notes())
+    root = describe("evaluate", study, pool, rows[0], notes)
     root.add("plans", X, row=None, variable=study.problem.variables)
     root.add("outcomes", [list(row.values()) for row in rows], row=None, outcome=rows[0])
     result = Evaluation(root)
@@ -43,7 +55,7 @@ def evaluate(options: EvaluateOptions, pool: Pool) -> Evaluation:
     return result
 
 
-def simulate(options: SimulateOptions, *, always_save: bool) -> Simulation:
+def simulate(options: SimulateOptions, pool: Pool, *, always_save: bool) -> Simulation:
     output = Output(options.out, CSV, overwrite=options.overwrite) if options.out else None
     if options.plan is None:
         study, x = open_study(options), None
@@ -54,6 +66,30 @@ def simulate(options: SimulateOptions, *, always_save: bool) -> Simulation:
         x = X[0]
     if always_save and not output:
         output = Output.named_after(study.name, "daily", suffix=".csv")
-    columns = study.simulate(x)
-    columns["basis"] = [study.basis] * len(columns["day"])
-    return Simulation(columns, study.notes(), output.write(as_csv(columns)) if output else None)
+    draws = uncertainty.first_draws(study, options.draws) if options.draws else range(0)
+    daily, notes, spread = study.simulate(x, len(draws)), study.notes(), {}
+    columns = daily.columns | {"basis": [study.basis] * len(daily.columns["day"])}
+    if draws:
+        banded, totals = _over_draws(daily, draws, pool)
+        columns, spread = columns | banded, {"draws": len(draws), "totals": totals}
+        if x is not None:
+            rows = uncertainty.judged(study, x[None], draws, pool)
+            spread |= {name: rows[0][name] for name in study.tests}
+            notes += uncertainty.notes(rows, draws)
+    return Simulation(columns, notes, output.write(as_csv(columns)) if output else None, spread)
+
+
+def _over_draws(daily: Daily, draws: range, pool: Pool) -> tuple[dict[str, Any], dict[str, Outcomes]]:
+    """Each output's daily bands. And by period, each flow's total: the best fit's, and its bands."""
+    if (most := MOST_READINGS // len(daily.problem.outcomes)) < len(draws):
+        raise InputError(f"--draws can be at most {most:,} for a run of this many days, got {len(draws)}")
+    Y = uncertainty.in_each_draw(daily.problem, daily.x[None], draws, pool)
+    Y = Y.reshape(len(draws), -1, len(daily.outputs))
+    columns: dict[str, Any] = {}
+    totals: dict[str, Outcomes] = {period: {} for period in daily.periods}
+    for name, values in zip(daily.outputs, np.moveaxis(Y, 2, 0), strict=True):
+        columns |= bands.spread(name, values)
+        for period, days in daily.periods.items() if name in daily.flows else ():
+            found = {name: daily.columns[name][days].sum()} | bands.spread(name, values[:, days].sum(axis=1))
+            totals[period] |= {key: float(value) for key, value in found.items()}
+    return columns, totals

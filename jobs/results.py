@@ -2,12 +2,13 @@
 
 import html
 import json
+import math
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import printing, store
-from .errors import InputError, SaveError
+from . import store, summaries
+from .errors import SaveError
 from .output import CSV, HDF5, Output, as_csv
 from .store import Group
 
@@ -78,9 +79,19 @@ class Result(Stored):
     @property
     def unmitigated(self) -> dict[str, Any]:
         """Empty for your own model."""
-        return (
-            self._verdicts(self._root.labelled("unmitigated")) if "unmitigated" in self._root.arrays else {}
-        )
+        found = self._root.labelled("unmitigated") if "unmitigated" in self._root.arrays else {}
+        if self.robustness:  # it is of the best fit alone
+            found = {name: value for name, value in found.items() if not math.isnan(value)}
+        return self._verdicts(found)
+
+    @property
+    def robustness(self) -> dict[str, Any]:
+        """Of a search over draws: its terms, the best fit's own plan, and the `price` of safety."""
+        if "robustness" not in self._root.attrs:
+            return {}
+        plan, outcomes = (self._root.labelled(f"best_fit_{part}") for part in ("plan", "outcomes"))
+        best_fit = {"plan": plan, "outcomes": self._verdicts(outcomes)}
+        return {**json.loads(self._root.attrs["robustness"]), "best_fit": best_fit}
 
     @property
     def feasible(self) -> bool:
@@ -118,8 +129,20 @@ class Result(Stored):
         group = self._root.groups["population"]
         return frame(group.labelled("plans") | group.labelled("outcomes"))
 
+    @property
+    def _objective(self) -> float:
+        """Over draws, it is the fresh ones' mean, or the search's own quantile."""
+        name = self.options["minimise"]
+        if self.options.get("quantile"):
+            return float(self.robustness["objective"])
+        return float(self.outcomes[f"{name}_mean" if self.robustness else name])
+
     def __repr__(self) -> str:
-        return printing.search(self, self._root.attrs)
+        return (
+            summaries.robust_search(self, self._root.attrs)
+            if self.robustness
+            else summaries.search(self, self._root.attrs)
+        )
 
 
 class Evaluation(Stored):
@@ -147,21 +170,7 @@ class Evaluation(Stored):
         return as_csv(self._root.labelled("plans") | {name: [row[name] for row in rows] for name in rows[0]})
 
     def __repr__(self) -> str:
-        return printing.evaluation(self._rows(), self._root.attrs)
-
-
-def load(path: str | os.PathLike[str]) -> Result | Evaluation:
-    """Open a file that `optimise` or `evaluate` wrote."""
-    path = Path(path).expanduser()
-    root = store.read(path)
-    if "checkpoint" in root.attrs:
-        raise InputError(f"{path}: is a checkpoint, not a result. Run its search again to finish it.")
-    try:
-        result = Result(root, path) if root.attrs["command"] == "optimise" else Evaluation(root, path)
-        repr(result), root.groups["baseline"]  # fail here if the summary or the inputs are missing
-    except KeyError as error:
-        raise InputError(f"{path}: not a whole epimix result: it lacks {error}") from None
-    return result
+        return summaries.evaluation(self._rows(), self._root.attrs)
 
 
 def frame(data: Any) -> "pd.DataFrame":

@@ -1,4 +1,4 @@
-"""Runs a search so that it can be stopped at any time, and taken up again by the same command."""
+"""Runs a search or a calibration so that it can be stopped at any time, and resumed by the same command."""
 
 import contextlib
 import hashlib
@@ -16,48 +16,56 @@ from ..optim.stopping import Deadline
 from . import changes, checkpoints, store
 from .claim import Taken
 from .errors import InputError, Stopped
-from .options import INVOCATION, OptimiseOptions
+from .loading import load
+from .options import INVOCATION
 from .output import HDF5, Output, replace
 from .printing import say
 from .progress import Progress
 from .provenance import describe, options_json, same_numerics
-from .results import Result, load
-from .searching import Search
+from .results import Stored
 from .slot import Slot
-from .sources import open_study
+from .sources import read_inputs
 from .study import model_named
+from .work import Work, WorkOptions, work_for
 
 NOTE_SECONDS = 1.0
+NOUNS = {"optimise": "search", "calibrate": "calibration"}
+LATER_OPTIONS = (
+    "draws",
+    "confidence",
+    "quantile",
+)  # left unset, they must not rename an older release's checkpoint
 AFRESH = "Give another --out, or add --overwrite to start afresh."
 
 
-def optimise(options: OptimiseOptions, pool: Pool, *, progress: bool, always_save: bool) -> Result:
-    """The `optimise` verb."""
+def run(options: WorkOptions, pool: Pool, *, progress: bool, always_save: bool) -> Stored:
+    """The `optimise` and `calibrate` verbs."""
     output = Output(options.out, HDF5, overwrite=options.overwrite, may_exist=True) if options.out else None
     if options.time is not None and not (output or always_save):
         raise InputError("time needs out, beside which the checkpoint is kept")
-    search = stopping.unless_signalled(lambda: Search(open_study(options)))
-    bar = Progress(search.goal.minimise, options.evaluations, shown=progress)
+    work = stopping.unless_signalled(lambda: work_for(options, read_inputs(options)))
+    bar = Progress(work, shown=progress)
     with contextlib.ExitStack() as stack:
         stack.callback(bar.close)
         if output:
             slot = Slot(output.path)
             stack.enter_context(slot.claim.held(output.path))
-            if not options.overwrite and (result := finished(search, slot)):
-                if not goes_on(search, result):
-                    tidy(search, slot)
-                    bar.say(f"{output.path} already holds this search, finished. There is nothing to do.")
+            if not options.overwrite and (result := finished(work, slot)):
+                if not goes_on(work, result):
+                    tidy(work, slot)
+                    noun = NOUNS[options.command]
+                    bar.say(f"{output.path} already holds this {noun}, finished. There is nothing to do.")
                     return result
                 reopen(slot, result)
         elif always_save:
-            output = Output.named_after(*search.study.words, search.goal.minimise, suffix=".h5")
-            slot = _claim_unnamed(search, output.path, stack)
+            output = Output.named_after(*work.words, suffix=".h5")
+            slot = _claim_unnamed(work, output.path, stack)
         else:
-            return search.run(pool, bar, Keeping())
-        return carry_on(search, pool, slot, output, Deadline(options.time), bar)
+            return work.run(pool, bar, Keeping())
+        return carry_on(work, pool, slot, output, Deadline(options.time), bar)
 
 
-def finished(search: Search, slot: Slot) -> Result | None:
+def finished(work: Work, slot: Slot) -> Stored | None:
     """The slot's result, if it has one. One from other inputs is refused."""
     if not os.path.lexists(slot.result):
         return None
@@ -65,23 +73,22 @@ def finished(search: Search, slot: Slot) -> Result | None:
         result = load(slot.result)
     except InputError:
         result = None
-    if not isinstance(result, Result):
+    if result is None or result._root.attrs["command"] != work.options.command:
         raise InputError(f"{slot.result}: already exists. Give another --out, or add --overwrite.")
-    budget = result.options["evaluations"]
-    may_grow = budget < search.options.evaluations and (
-        result.evaluations < budget or goes_on(search, result)
-    )
+    key = work.options.budget_key
+    budget = result.options[key]
+    may_grow = budget < work.options.budget and (result._root.attrs[key] < budget or goes_on(work, result))
     what = f"{slot.result}: already exists, from other inputs"
-    _refuse_changes(search, result._root, what, *["evaluations"] * may_grow)
+    _refuse_changes(work, result._root, what, *[key] * may_grow)
     return result
 
 
-def goes_on(search: Search, result: Result) -> bool:
+def goes_on(work: Work, result: Stored) -> bool:
     """Whether a result was ended by a budget that has since been raised."""
-    return "sequel" in result._root.groups and result.options["evaluations"] < search.options.evaluations
+    return "sequel" in result._root.groups and result.options[work.options.budget_key] < work.options.budget
 
 
-def reopen(slot: Slot, result: Result) -> None:
+def reopen(slot: Slot, result: Stored) -> None:
     """Turn such a result back into a checkpoint."""
     root = result._root
     described = store.Group(root.attrs, {"baseline": root.groups["baseline"]})
@@ -90,10 +97,11 @@ def reopen(slot: Slot, result: Result) -> None:
     slot.result.unlink()
 
 
-def unfinished(search: Search, slot: Slot) -> Checkpoint | None:
+def unfinished(work: Work, slot: Slot) -> Checkpoint | None:
     """The slot's checkpoint, if it has one. One from other inputs is refused, but the budget may change."""
     if not slot.checkpoint.exists():
         return None
+    key = work.options.budget_key
     try:
         root = store.read(slot.checkpoint)
         checkpoint = checkpoints.from_group(root)
@@ -102,53 +110,53 @@ def unfinished(search: Search, slot: Slot) -> Checkpoint | None:
             return None
         cause = error if isinstance(error, InputError) else f"{slot.checkpoint}: not a whole checkpoint"
         raise InputError(f"{str(cause).rstrip('.')}. {AFRESH}") from None
-    _refuse_changes(search, root, f"{slot.checkpoint}: was made from other inputs", "evaluations")
-    if (made := checkpoint.reached.evaluations) > search.options.evaluations:
+    _refuse_changes(work, root, f"{slot.checkpoint}: was made from other inputs", key)
+    if (made := checkpoint.reached.evaluations) > work.options.budget:
         raise InputError(
-            f"{slot.checkpoint}: {made:,} plans have been tried, and --evaluations "
-            f"{search.options.evaluations} is a total. Raise it. Or else: {AFRESH}"
+            f"{slot.checkpoint}: {made:,} {work.options.unit} have been tried, and --{key} "
+            f"{work.options.budget} is a total. Raise it. Or else: {AFRESH}"
         )
     return checkpoint if same_numerics(root) else checkpoint._replace(journal={})
 
 
-def tidy(search: Search, slot: Slot) -> None:
+def tidy(work: Work, slot: Slot) -> None:
     """A run may be killed just as it finishes. The caller holds the slot's claim."""
     slot.sweep()
     with contextlib.suppress(InputError):
-        if unfinished(search, slot):
+        if unfinished(work, slot):
             slot.checkpoint.unlink()
 
 
-def carry_on(
-    search: Search, pool: Pool, slot: Slot, output: Output, deadline: Deadline, bar: Progress
-) -> Result:
-    """Run or resume the search, and write its result. The caller holds the slot's claim."""
+def carry_on(work: Work, pool: Pool, slot: Slot, output: Output, deadline: Deadline, bar: Progress) -> Stored:
+    """Run or resume the work, and write its result. The caller holds the slot's claim."""
     slot.sweep()
     try:
-        earlier = unfinished(search, slot)
+        earlier = unfinished(work, slot)
     except InputError:
-        if not search.options.overwrite:
+        if not work.options.overwrite:
             raise
         earlier = None
     if earlier:
-        bar.say(f"Resuming from {slot.checkpoint}, after {earlier.reached.evaluations:,} plans.")
+        bar.say(
+            f"Resuming from {slot.checkpoint}, after {earlier.reached.evaluations:,} {work.options.unit}."
+        )
     saved: list[Milestone] = []
 
     def save(checkpoint: Checkpoint, last: bool) -> None:
-        root = checkpoints.to_group(describe("optimise", search.study, pool, {}, []), checkpoint)
+        root = checkpoints.to_group(describe(work.options.command, work.study, pool, {}, []), checkpoint)
         try:
             replace(slot.checkpoint, store.encode(root))
         except OSError as error:
             if last:
                 raise
-            say(f"epimix: {error.filename}: {error.strerror}. The search goes on without this checkpoint.")
+            say(f"epimix: {error.filename}: {error.strerror}. The run goes on without this checkpoint.")
         saved[:] = [checkpoint.reached]
 
-    keeping = Keeping(save, search.options.checkpoint_every, deadline, earlier)
+    keeping = Keeping(save, work.options.checkpoint_every, deadline, earlier)
     try:
-        result = search.run(pool, _noting(search, slot, bar), keeping)
+        result = work.run(pool, _noting(work, slot, bar), keeping)
     except Halted:
-        raise Stopped(why_stopped(deadline), slot.checkpoint, *saved[0][:2]) from None
+        raise Stopped(why_stopped(deadline), slot.checkpoint, *saved[0][:2], work.options.unit) from None
     result._write(output)
     slot.checkpoint.unlink(missing_ok=True)
     return result
@@ -162,20 +170,25 @@ def why_stopped(deadline: Deadline) -> str:
     return "stopped by --time"
 
 
-def _refuse_changes(search: Search, stored: store.Group, what: str, *ignore: str) -> None:
-    then, now = stored.attrs["model"], search.options.model
-    if model_named(then) is not model_named(now) or then.rpartition(":")[2] != now.rpartition(":")[2]:
+def _refuse_changes(work: Work, stored: store.Group, what: str, *ignore: str) -> None:
+    then, now = stored.attrs["model"], work.options.model
+    if (command := stored.attrs["command"]) != work.options.command:
+        found = [f"the command was {command}"]
+    elif model_named(then) is not model_named(now) or then.rpartition(":")[2] != now.rpartition(":")[2]:
         found = [f"--model was {then} and is now {now}"]
     else:  # a changed option may show in the baseline too, in terms that the user never typed
-        found = list(changes.of_options(search.options, stored, ignore=ignore))
-        found = found or list(search.study.changes(stored.groups["baseline"]))
+        found = list(changes.of_options(work.options, stored, ignore=ignore))
+        found = found or list(work.study.changes(stored.groups["baseline"]))
     if found:
         raise InputError(f"{what}: {'; '.join(found)}. {AFRESH}")
 
 
-def _claim_unnamed(search: Search, path: Path, stack: contextlib.ExitStack) -> Slot:
+def _claim_unnamed(work: Work, path: Path, stack: contextlib.ExitStack) -> Slot:
     """With no --out, the checkpoint is named by the options, so that the same command finds it."""
-    options = json.loads(options_json(search.options, exclude=(*INVOCATION, "evaluations")))
+    options = json.loads(options_json(work.options, exclude=(*INVOCATION, work.options.budget_key)))
+    options = {
+        name: value for name, value in options.items() if value is not None or name not in LATER_OPTIONS
+    }
     digest = hashlib.sha256(json.dumps(options, sort_keys=True).encode()).hexdigest()[:8]
     for n in itertools.count(1):
         slot = Slot(path.with_stem(f"{path.stem}-{digest}" + f"-{n}" * (n > 1)))
@@ -185,7 +198,7 @@ def _claim_unnamed(search: Search, path: Path, stack: contextlib.ExitStack) -> S
     return slot
 
 
-def _noting(search: Search, slot: Slot, bar: Progress) -> Callable[[Milestone], None]:
+def _noting(work: Work, slot: Slot, bar: Progress) -> Callable[[Milestone], None]:
     """Show progress, and leave it in the claim too."""
     due = 0.0
 
@@ -193,7 +206,9 @@ def _noting(search: Search, slot: Slot, bar: Progress) -> Callable[[Milestone], 
         nonlocal due
         bar(now)
         if now.seconds >= due:
-            slot.claim.note(**now._asdict(), budget=search.options.evaluations, minimise=search.goal.minimise)
+            slot.claim.note(
+                **now._asdict(), budget=work.options.budget, minimise=work.aim, command=work.options.command
+            )
             due = now.seconds + NOTE_SECONDS
 
     return progress

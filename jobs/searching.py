@@ -8,7 +8,7 @@ import numpy as np
 
 from ..optim.driver import Keeping, Milestone, Record, drive
 from ..optim.evolution import Breeding
-from ..optim.pool import Pool
+from ..optim.pool import Pool, Scorer
 from ..optim.problem import Array, Goal, bounds, rounded
 from ..optim.search import Evolution, PolishedEvolution, SearchState
 from .checkpoints import add_record, to_group
@@ -24,18 +24,16 @@ ON_THE_EDGE, WORTH_DOING = 1e-3, 0.01
 
 
 class Search:
-    """Once it is made, its inputs are known to be good."""
-
     def __init__(self, study: Study) -> None:
         assert isinstance(study.options, OptimiseOptions)
         self.study, self.options, self.goal = study, study.options, _goal(study.options, study)
+        self.aim, self.words = self.goal.minimise, (*study.words, self.goal.minimise)
         _check_penalty(self.options, study, self.goal)
 
     def run(self, pool: Pool, progress: Callable[[Milestone], None], keeping: Keeping) -> Result:
         options, study, goal = self.options, self.study, self.goal
-        algorithm = _algorithm(options, study, goal, pool)
-        state = algorithm.start(options.seed)
-        judge = pool.scorer(study.problem, study.problem.outcomes)
+        algorithm = self.algorithm(options.method, *self.scorers(pool))
+        state, judge = algorithm.start(options.seed), pool.scorer(study.problem)
         rows: list[Array] = []
 
         def conclude() -> None:
@@ -43,7 +41,78 @@ class Search:
             rows.extend(judge(state.best.x[None]))
 
         record = drive(algorithm, state, pool, options.evaluations, progress, keeping, conclude)
-        return Result(_report(options, study, goal, pool, state, record, study.judge(rows[0])))
+        outcomes = study.judge(rows[0])
+        feasible = bool(goal.feasible(np.array([outcomes[name] for name in goal.outcomes])))
+        notes = study.notes(outcomes) + _plan_notes(goal, state, outcomes, study.unmitigated())
+        return Result(self.report(pool, state, record, outcomes, notes + self.course_notes(state), feasible))
+
+    def scorers(self, pool: Pool) -> tuple[Scorer, Scorer]:
+        """The quick one and the exact one."""
+        problem, names = self.study.problem, self.goal.outcomes
+        stand_in, exact = self.study.quick_problem(names), pool.scorer(problem, names)
+        return exact if stand_in is problem else pool.scorer(stand_in, names), exact
+
+    def algorithm(self, method: str, quick: Scorer, exact: Scorer) -> Evolution:
+        options, (low, high) = self.options, bounds(self.study.problem)
+        breeding = Breeding(**{field.name: getattr(options, field.name) for field in fields(Breeding)})
+        if method == "polish":
+            return PolishedEvolution(
+                *(self.goal, low, high, quick, exact, breeding),
+                generations=options.round_generations,
+                patience=options.patience,
+                tolerance=options.tolerance,
+            )
+        return Evolution(self.goal, low, high, quick, exact, breeding, options.penalty)
+
+    def course_notes(self, state: SearchState) -> list[str]:
+        notes = []
+        if self.options.method == "polish" and not state.done:
+            notes.append(
+                "The search ran out of --evaluations before it had settled. There may be a better plan."
+            )
+        if self.options.method == "study" and 0 < state.standing[0] < np.inf:
+            notes.append(
+                "The study's flat penalty gives no direction until chance finds a feasible plan, and often "
+                "it never does. One may still exist: try the default method, or another --seed."
+            )
+        if state.failures:
+            notes.append(f"{plural(state.failures, 'evaluation')} gave NaN or an infinity, which ranks last.")
+        return notes
+
+    def report(
+        self,
+        pool: Pool,
+        state: SearchState,
+        record: Record,
+        outcomes: Outcomes,
+        notes: list[str],
+        feasible: bool,
+    ) -> Group:
+        assert state.best is not None
+        study, goal, variables = self.study, self.goal, self.study.problem.variables
+        root = describe("optimise", study, pool, outcomes, notes)
+        root.attrs.update(
+            seed=self.options.seed,
+            limits=json.dumps(goal.limits),
+            feasible=int(feasible),
+            evaluations=state.evaluations,
+            failures=state.failures,
+            generations=state.generation,
+            seconds=record.wall,
+        )
+        root.add("plan", rounded(study.problem, state.best.x), variable=variables)
+        root.add("outcomes", list(outcomes.values()), outcome=outcomes)
+        if unmitigated := study.unmitigated():
+            root.add("unmitigated", [unmitigated.get(name, np.nan) for name in outcomes], outcome=outcomes)
+        population = root.groups["population"] = Group()
+        population.add("plans", rounded(study.problem, state.X), member=None, variable=variables)
+        names = dict.fromkeys(goal.outcomes)  # the objective may have a limit too
+        scores = state.scores[:, [goal.outcomes.index(name) for name in names]]
+        population.add("outcomes", scores, member=None, outcome=names)
+        add_record(root, record)
+        if record.sequel:
+            root.groups["sequel"] = to_group(Group(), record.sequel)
+        return root
 
 
 def _goal(options: OptimiseOptions, study: Study) -> Goal:
@@ -67,24 +136,7 @@ def _check_penalty(options: OptimiseOptions, study: Study, goal: Goal) -> None:
             )
 
 
-def _algorithm(options: OptimiseOptions, study: Study, goal: Goal, pool: Pool) -> Evolution:
-    low, high = bounds(study.problem)
-    stand_in, exact = study.quick_problem(goal.outcomes), pool.scorer(study.problem, goal.outcomes)
-    quick = exact if stand_in is study.problem else pool.scorer(stand_in, goal.outcomes)
-    breeding = Breeding(**{field.name: getattr(options, field.name) for field in fields(Breeding)})
-    if options.method == "polish":
-        return PolishedEvolution(
-            *(goal, low, high, quick, exact, breeding),
-            generations=options.round_generations,
-            patience=options.patience,
-            tolerance=options.tolerance,
-        )
-    return Evolution(goal, low, high, quick, exact, breeding, options.penalty)
-
-
-def _search_notes(
-    options: OptimiseOptions, goal: Goal, state: SearchState, outcomes: Outcomes, unmitigated: Outcomes
-) -> list[str]:
+def _plan_notes(goal: Goal, state: SearchState, outcomes: Outcomes, unmitigated: Outcomes) -> list[str]:
     notes = []
     no_measures = np.array([unmitigated.get(name, np.nan) for name in goal.outcomes])
     if goal.feasible(no_measures) and outcomes[goal.minimise] >= no_measures[0] * (1 - WORTH_DOING):
@@ -98,15 +150,6 @@ def _search_notes(
             f"The plan has no margin on {' or '.join(edges)}: rounding it, or any error in the inputs, "
             "may break that limit."
         )
-    if options.method == "polish" and not state.done:
-        notes.append("The search ran out of --evaluations before it had settled. There may be a better plan.")
-    if options.method == "study" and 0 < state.standing[0] < np.inf:
-        notes.append(
-            "The study's flat penalty gives no direction until chance finds a feasible plan, and often it "
-            "never does. One may still exist: try the default method, or another --seed."
-        )
-    if state.failures:
-        notes.append(f"{plural(state.failures, 'evaluation')} gave NaN or an infinity, which ranks last.")
     assert state.best is not None
     if not np.allclose([outcomes[name] for name in goal.outcomes], state.best.score, 1e-9, 0, equal_nan=True):
         notes.append(
@@ -114,43 +157,3 @@ def _search_notes(
             "by luck: seed the model's random numbers."
         )
     return notes
-
-
-def _report(
-    options: OptimiseOptions,
-    study: Study,
-    goal: Goal,
-    pool: Pool,
-    state: SearchState,
-    record: Record,
-    outcomes: Outcomes,
-) -> Group:
-    assert state.best is not None
-    x, variables = rounded(study.problem, state.best.x), study.problem.variables
-    feasible = goal.feasible(np.array([outcomes[name] for name in goal.outcomes]))
-    unmitigated = study.unmitigated()
-    notes = study.notes(outcomes) + _search_notes(options, goal, state, outcomes, unmitigated)
-    root = describe("optimise", study, pool, outcomes, notes)
-    root.attrs.update(
-        seed=options.seed,
-        limits=json.dumps(goal.limits),
-        feasible=int(feasible),
-        evaluations=state.evaluations,
-        failures=state.failures,
-        generations=state.generation,
-        seconds=record.wall,
-    )
-    root.add("plan", x, variable=variables)
-    root.add("outcomes", list(outcomes.values()), outcome=outcomes)
-    if unmitigated:
-        root.add("unmitigated", list(unmitigated.values()), outcome=outcomes)
-    population = root.groups["population"] = Group()
-    population.add("plans", rounded(study.problem, state.X), member=None, variable=variables)
-    names = dict.fromkeys(goal.outcomes)  # the objective may have a limit too
-    population.add(
-        "outcomes", state.scores[:, [goal.outcomes.index(name) for name in names]], member=None, outcome=names
-    )
-    add_record(root, record)
-    if record.sequel:
-        root.groups["sequel"] = to_group(Group(), record.sequel)
-    return root

@@ -7,9 +7,11 @@ from typing import Any
 from ..optim.problem import Array
 from . import store
 from .errors import InputError
-from .options import Options
+from .fits import Fit
+from .loading import load
+from .options import Options, Sources
 from .read.plans import Plans
-from .results import Result, Stored, load
+from .results import Result, Stored
 from .study import Study, model_named
 
 
@@ -17,7 +19,7 @@ def open_study(options: Options, fallback: Stored | None = None) -> Study:
     return model_named(options.model)(options, read_inputs(options, fallback))
 
 
-def read_inputs(options: Options, fallback: Stored | None = None) -> Any:
+def read_inputs(options: Sources, fallback: Stored | None = None) -> Any:
     """`fallback` is a result whose baseline serves if the options name no inputs."""
     names_inputs = options.data is not None or options.country is not None
     if options.baseline is not None:
@@ -35,6 +37,10 @@ def open_with_plans(options: Options, given: Any, option: str) -> tuple[Study, A
     if isinstance(given, str | os.PathLike) and store.is_hdf5(Path(given).expanduser()):
         given = load(given)
     result = _of_the_model(given, options) if isinstance(given, Stored) else None
+    if isinstance(result, Fit):
+        raise InputError(
+            f"{option}: {result.path or 'that'} is a fit, and holds no plan. Give it as --baseline."
+        )
     if result:
         given = result._root.labelled("plan" if isinstance(result, Result) else "plans")
         kept = {name: result.options[name] for name in model_named(options.model).kept_with_a_plan}
@@ -50,7 +56,7 @@ def open_with_plans(options: Options, given: Any, option: str) -> tuple[Study, A
     return study, X
 
 
-def _of_the_model(result: Stored, options: Options) -> Stored:
+def _of_the_model(result: Stored, options: Sources) -> Stored:
     if model_named(theirs := result.options["model"]) is not model_named(options.model):
         raise InputError(
             f"{result.path or 'the result'}: is of the model {theirs}, not of --model {options.model}"

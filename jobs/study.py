@@ -1,28 +1,23 @@
 """What the verbs need from a model. Each model has a folder here that provides it."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
+from ..optim.pool import Pool
+from ..optim.priors import Prior
 from ..optim.problem import Array, Problem
-from .options import Options
+from .options import CalibrateOptions, Options, Sources
 from .store import Group
 
 Outcomes = dict[str, Any]
 
 
-class Study(Protocol):
-    """A model with its inputs read and checked."""
+class Subject(Protocol):
+    """A model with its inputs read and checked, as far as a stored file tells of it."""
 
     @property
-    def options(self) -> Options:
+    def options(self) -> Sources:
         """The options, with every default that the model supplies filled in."""
-
-    @property
-    def problem(self) -> Problem: ...
-
-    @property
-    def limits(self) -> dict[str, float]:
-        """What every plan must keep to."""
 
     @property
     def name(self) -> str: ...
@@ -37,7 +32,48 @@ class Study(Protocol):
 
     @property
     def setting(self) -> str:
-        """What the plans are plans for, and whom."""
+        """What the plans are plans for, and whom. Or what is fitted."""
+
+    def baseline_group(self) -> Group: ...
+
+    def changes(self, stored: Group, /) -> Iterator[str]:
+        """Each input that differs from a stored baseline, by the name that its user knows."""
+
+
+class Daily(NamedTuple):
+    columns: dict[str, Any]  # of the best fit
+    problem: Problem  # its outcomes, at `x`, are one draw's outputs, day after day
+    x: Array
+    outputs: tuple[str, ...]
+    flows: tuple[str, ...]  # the outputs that have totals
+    periods: dict[str, Any]  # the days of each total, as a mask
+
+
+class Study(Subject, Protocol):
+    """For the verbs that run plans."""
+
+    options: Options
+
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """What every plan must keep to."""
+
+    @property
+    def draws(self) -> int:
+        """How many the baseline has."""
+
+    @property
+    def tests(self) -> dict[str, tuple[str, float]]:
+        """By the name of each verdict's probability: an outcome, and the most with which it passes."""
+
+    def over_draws(self, quick: tuple[str, ...] = (), *, kept: bool = False) -> Problem:
+        """The problem, or its stand-in for the `quick` outcomes, with a draw for each scenario.
+
+        `kept` says that the same draws will be met many times.
+        """
 
     def quick_problem(self, outcomes: tuple[str, ...]) -> Problem:
         """A stand-in for the search to explore with. It may be the problem itself."""
@@ -51,13 +87,31 @@ class Study(Protocol):
     def notes(self, outcomes: Outcomes | None = None) -> list[str]:
         """What a reader must know of the inputs and assumptions, and of a plan with these outcomes."""
 
-    def simulate(self, x: Array | None) -> dict[str, Any]:
-        """Daily columns by name."""
+    def simulate(self, x: Array | None, draws: int) -> Daily: ...
 
-    def baseline_group(self) -> Group: ...
 
-    def changes(self, stored: Group) -> Iterator[str]:
-        """Each input that differs from a stored baseline, by the name that its user knows."""
+class Calibration(Subject, Protocol):
+    """For `calibrate`."""
+
+    options: CalibrateOptions
+    priors: dict[str, Prior]
+    fixed: dict[str, float]
+
+    @property
+    def problem(self) -> Problem:
+        """The log-likelihood of the parameters that have priors, in their order."""
+
+    def log_likelihood(self, values: dict[str, float]) -> float: ...
+
+    def beside_the_given_fit(self, best: dict[str, float]) -> dict[str, float]:
+        """Of any fit in the inputs: its log-likelihood (`given`), and `best`'s at its noise (`ours`)."""
+
+    def observed(self) -> Group: ...
+
+    def notes(self) -> list[str]: ...
+
+    def fitted_group(self, best: dict[str, float], draws: Array, warnings: list[str], pool: Pool) -> Group:
+        """The baseline of a finished fit."""
 
 
 class Model(Protocol):
@@ -68,7 +122,7 @@ class Model(Protocol):
     def families(self, options: Options) -> Mapping[Any, Mapping[str, tuple[float, float]]]:
         """The variables of each family of plans. The first is the default."""
 
-    def read(self, options: Options, stored: Group | None) -> Any:
+    def read(self, options: Sources, stored: Group | None) -> Any:
         """All that comes from files, as a value that pickles. It must not depend on `by` or `months`.
 
         `stored` is the baseline of a result, when that stands in for the inputs.
@@ -76,6 +130,8 @@ class Model(Protocol):
 
     def __call__(self, options: Options, inputs: Any) -> Study:
         """Reads no file, so that any rank can do it."""
+
+    def calibration(self, options: CalibrateOptions, inputs: Any) -> Calibration: ...
 
 
 def model_named(name: str) -> Model:

@@ -14,7 +14,6 @@ from .journal import Journal, Pages
 from .pool import Pool
 from .stopping import Deadline
 
-ACTIVITIES = ("breeding", "polishing", "evaluating", "waiting")
 COPY_SECONDS = 0.5  # between copies of the state: about the most that a resumed run repeats
 FIRST_SAVE_SECONDS = 2.0  # less work than this is not worth a file, unless a stop was asked for
 
@@ -26,7 +25,7 @@ class State(Protocol):
 
     @property
     def standing(self) -> tuple[float, float]:
-        """The violation and the objective of the best plan so far."""
+        """Lower is better: the best plan's violation and objective, or R-hat and minus the effective size."""
 
     def pack(self) -> dict[str, NDArray[Any]]:
         """A copy of the whole state, as arrays."""
@@ -38,6 +37,13 @@ AnyState = TypeVar("AnyState", bound=State, contravariant=True)
 
 
 class Algorithm(Protocol[AnyState]):
+    @property
+    def activities(self) -> tuple[str, ...]: ...
+
+    @property
+    def row_counts(self) -> int:
+        """What one row of a batch counts towards the budget."""
+
     def step(self, state: AnyState, budget: int) -> str:
         """Advance `state` by at most `budget` evaluations, and name the activity that this was."""
 
@@ -93,7 +99,7 @@ def drive(
 
     `conclude` makes any last evaluations, which can thus be stopped and resumed like the others.
     """
-    run = _Run(state, pool, budget, progress, keeping or Keeping())
+    run = _Run(algorithm, state, pool, budget, progress, keeping or Keeping())
     pool.journal = run.journal
     try:
         while not state.done and state.evaluations < budget:
@@ -116,11 +122,18 @@ def drive(
 
 class _Run:
     def __init__(
-        self, state: State, pool: Pool, budget: int, progress: Callable[[Milestone], None], keeping: Keeping
+        self,
+        algorithm: Algorithm[Any],
+        state: State,
+        pool: Pool,
+        budget: int,
+        progress: Callable[[Milestone], None],
+        keeping: Keeping,
     ) -> None:
         self.state, self.pool, self.budget = state, pool, budget
         self.progress, self.keeping = progress, keeping
-        self.record = Record([], dict.fromkeys(ACTIVITIES, 0.0))
+        self.record = Record([], dict.fromkeys([*algorithm.activities, "evaluating", "waiting"], 0.0))
+        self.row_counts = algorithm.row_counts
         self.earlier = Milestone(0, 0.0, math.inf, math.inf)
         self.journal = Journal(keeping.earlier.journal if keeping.earlier else {}, self.check)
         if keeping.earlier:
@@ -170,7 +183,8 @@ class _Run:
             self.progress(self.reached())
 
     def reached(self) -> Milestone:
-        evaluations = self.stepped.evaluations + self.journal.made + self.journal.repeated - self.counted
+        rows = self.journal.made + self.journal.repeated - self.counted
+        evaluations = self.stepped.evaluations + self.row_counts * rows
         if self.state.done:  # judging the answer does not count
             evaluations = self.state.evaluations
         return Milestone(

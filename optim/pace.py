@@ -15,6 +15,7 @@ class Pace:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem  # holding it keeps its id its own
         self.rowwise = getattr(problem, "rowwise", False)
+        self.batched = getattr(problem, "batched", False)
         self.alone = self.together = 0  # plans
         self.alone_seconds = self.together_seconds = 0.0
         self.longest = 0.0  # left out of the means: a first call may compile
@@ -29,7 +30,7 @@ class Pace:
     @property
     def trial(self) -> int:
         """How many plans each rank should be timed on next: 0, once enough is known."""
-        if self.rowwise:
+        if self.rowwise or self.batched:
             return 0
         if self.alone < 2:
             return 1
@@ -39,7 +40,7 @@ class Pace:
     def singly(self) -> bool:
         if self.rowwise:
             return self.alone < 2 or self._slow
-        if self.alone < 2 or not self.together or not self._slow:
+        if self.batched or self.alone < 2 or not self.together or not self._slow:
             return False
         alone = (self.alone_seconds - self.longest) / (self.alone - 1)
         return alone < VECTORISED * self.together_seconds / self.together

@@ -1,6 +1,7 @@
 """Where batches are evaluated. This pool works alone; the one in `mpi/` shares each batch out."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from time import perf_counter
 from typing import TypeAlias, TypeVar
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from .journal import Journal, Watch
 from .pace import Pace
 from .problem import Array, Problem, bounds
+from .scenarios import Summary, batches, in_each
 from .stopping import unless_signalled
 
 Value = TypeVar("Value")
@@ -58,18 +60,27 @@ class Pool:
         watch.saw(X, Y)
         return Y
 
-    def scorer(self, problem: Problem, outcomes: tuple[str, ...]) -> Scorer:
-        """A function from a batch to the named outcomes."""
+    def scorer(
+        self, problem: Problem, outcomes: tuple[str, ...] = (), summary: Summary | None = None
+    ) -> Scorer:
+        """A function from a batch to the named outcomes, or all. A `summary` takes them over scenarios."""
         self.prepare(problem)
-        columns = np.array([problem.outcomes.index(name) for name in outcomes])
+        columns = np.array([problem.outcomes.index(name) for name in outcomes], dtype=int)
         number, self._scorers = self._scorers, self._scorers + 1
 
         def evaluate(X: Array, watch: Watch = UNWATCHED) -> Array:
-            return self.evaluate(problem, X, None, watch)
+            if summary is None:
+                return self.evaluate(problem, X, None, watch)
+            scores, unseen = [], watch._replace(saw=UNWATCHED.saw)  # a journal keeps the summaries alone
+            for part in batches(X, len(summary.scenarios), self.size):
+                Y = in_each(partial(self.evaluate, problem, watch=unseen), part, summary.scenarios)
+                scores.append(summary(Y.take(columns, axis=2)))
+                watch.saw(part, scores[-1])
+            return np.vstack(scores)
 
         def score(X: Array) -> Array:
             Y = self.journal.evaluate(number, X, evaluate) if self.journal else evaluate(X)
-            return Y.take(columns, axis=1)
+            return Y.take(columns, axis=1) if outcomes and summary is None else Y
 
         return score
 
@@ -92,5 +103,7 @@ class Pool:
 
 
 def warm_up(problem: Problem) -> None:
-    if getattr(problem, "compiled", False):
+    if hasattr(problem, "warm_up"):
+        problem.warm_up()
+    elif getattr(problem, "compiled", False):
         problem.evaluate(bounds(problem)[1][None].copy(), np.zeros(1, dtype=np.int64))

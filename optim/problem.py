@@ -14,8 +14,9 @@ Array: TypeAlias = NDArray[np.float64]
 class Problem(Protocol):
     """Must pickle, and give a row the same outcomes whatever batch it is in.
 
-    It may also have: `compiled = True`, to be evaluated once before anything is timed; `rowwise = True`,
-    if a batch is only a loop over its rows; and `integers`, the names of variables that it rounds.
+    It may also have: `compiled = True`, to be evaluated once before anything is timed, or a `warm_up()`;
+    `rowwise = True`, if a batch is only a loop over its rows; `batched = True`, if it should always go in
+    equal shares; and `integers`, the names of variables that it rounds.
     """
 
     @property

@@ -86,6 +86,8 @@ class Evolution:
     exact: Scorer
     breeding: Breeding = field(default_factory=Breeding)
     penalty: float = STUDY_PENALTY
+    activities = ("breeding", "polishing")
+    row_counts = 1
 
     def start(self, seed: int) -> SearchState:
         nobody = np.empty((0, len(self.low))), np.empty((0, len(self.goal.outcomes))), np.empty(0)

@@ -26,7 +26,7 @@ class Folder:
         return Slot(self.path / f"{task}.h5")
 
     def tasks(self) -> list[dict[str, Any]]:
-        """Each task's `name`, matrix `values`, outcome to `minimise` and `budget`. Empty before any run."""
+        """Each task's `name`, matrix `values`, `command`, what to `minimise` and `budget`. Empty at first."""
         if not os.path.lexists(self.manifest):
             return []
         try:
@@ -35,6 +35,7 @@ class Folder:
                 raise InputError(f"{self.manifest}: is from a newer epimix. Upgrade to open it.")
             return [
                 {key: task[key] for key in ("name", "values", "minimise", "budget")}
+                | {"command": task.get("command", "optimise")}
                 for task in stored["tasks"]
             ]
         except InputError:

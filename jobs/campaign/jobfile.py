@@ -12,33 +12,42 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from .. import shipped
 from ..cluster.settings import Cluster
 from ..errors import InputError, suggestion
-from ..options import MODELS, SPELLINGS, CampaignOptions, OptimiseOptions, RunOptions, flag
+from ..options import COMMANDS, MODELS, SPELLINGS, CampaignOptions, RunOptions, flag
 from ..read.text import read_text, read_toml
+from ..work import WorkOptions
 
 Flags = TypeVar("Flags", bound=CampaignOptions)
 MOST_TASKS = 10_000
-COMMANDS = ("optimise", "optimize")
-TABLES = ("set", "limit")
+TABLES = ("set", "limit", "prior")
 OF_THE_RUN = ("out", "time", "overwrite", "ranks_per_task")
-OF_A_TASK = tuple(name for name in OptimiseOptions.model_fields if name not in OF_THE_RUN)
 LONGEST_NAME = 120
 
 
 class Task(NamedTuple):
     name: str
     values: dict[str, Any]  # of the matrix, as written; `set.NAME` for one of a table
-    options: OptimiseOptions
+    options: WorkOptions
 
 
 class Job:
     def __init__(self, path: Path) -> None:
         self.path = path = path.expanduser()
-        top = self._known(read_toml(path), ["command", "matrix", "cluster", *OF_THE_RUN, *OF_A_TASK])
-        if (command := top.pop("command", COMMANDS[0])) not in COMMANDS:
-            raise self._fault("command", f"a campaign's command can only be optimise, got {command!r}")
-        matrix = _flat(self._known(self._table(top, "matrix"), OF_A_TASK, "matrix"))
+        given = read_toml(path)
+        command = next(
+            (value for key, value in given.items() if key.strip().lower() == "command"), "optimise"
+        )
+        if (verb := str(command).replace("optimize", "optimise")) not in COMMANDS:
+            raise self._fault(
+                "command", f"a campaign's command can only be {' or '.join(COMMANDS)}, got {command!r}"
+            )
+        self._schema = COMMANDS[verb]
+        self._keys = [name for name in self._schema.model_fields if name not in OF_THE_RUN]
+        top = self._known(given, ["command", "matrix", "cluster", *OF_THE_RUN, *self._keys])
+        top.pop("command", None)
+        matrix = _flat(self._known(self._table(top, "matrix"), self._keys, "matrix"))
         cluster = self._known(self._table(top, "cluster"), Cluster.model_fields, "cluster")
         self._run = {name: self._located(name, top.pop(name)) for name in OF_THE_RUN if name in top}
         with self.blamed():
@@ -61,7 +70,7 @@ class Job:
         try:
             yield
         except InputError as error:
-            keys = {flag(key): key for key in (*OF_A_TASK, *OF_THE_RUN, *Cluster.model_fields)}
+            keys = {flag(key): key for key in (*self._keys, *OF_THE_RUN, *Cluster.model_fields)}
             for kept in ("--out", "--overwrite"):
                 keys[kept] = kept
             message = re.sub(r"(?<!\S)--[a-z0-9-]+", lambda m: keys.get(m[0], m[0]), str(error))
@@ -90,10 +99,12 @@ class Job:
                 hint = suggestion(key, valid)
                 if table == "cluster" and key == "time":
                     hint = "Did you mean walltime?"
-                elif table == "cluster" and key not in OF_A_TASK and not hint.startswith("Did"):
+                elif table == "cluster" and key not in self._keys and not hint.startswith("Did"):
                     hint += ' Other options of the scheduler go in directives, as in ["--mem=4G"].'
-                elif table and key in ("command", *OF_THE_RUN, *OF_A_TASK):
+                elif table and key in ("command", *OF_THE_RUN, *self._keys):
                     hint = "It belongs at the top of the file, before any [table]."
+                elif others := [verb for verb, schema in COMMANDS.items() if key in schema.model_fields]:
+                    hint = hint if dot and key in valid else f'It is an option of command = "{others[0]}".'
                 elif key in Cluster.model_fields:
                     hint = "It belongs under [cluster]."
                 raise self._fault(
@@ -119,7 +130,7 @@ class Job:
         for key, value in common.items():
             if key in matrix:
                 raise self._fault(key, f"{key} is both in [matrix] and above it. Keep one.")
-            if isinstance(value, list) and key not in TABLES:
+            if isinstance(value, list) and key not in TABLES and not key.startswith("prior."):
                 raise self._fault(key, f"{key} has a list of values. Move it under [matrix].")
         if (count := math.prod(map(len, matrix.values()))) > MOST_TASKS:
             raise self._fault("matrix", f"[matrix] makes {count:,} tasks, and the limit is {MOST_TASKS:,}")
@@ -129,27 +140,27 @@ class Job:
             for name, row in zip(_names(rows), rows, strict=True)
         ]
 
-    def _options(self, pairs: list[tuple[str, Any]]) -> OptimiseOptions:
-        given: dict[str, Any] = {table: {} for table in TABLES}
+    def _options(self, pairs: list[tuple[str, Any]]) -> WorkOptions:
+        given: dict[str, Any] = {table: {} for table in TABLES if table in self._keys}
         for key, value in pairs:
             name, dot, inner = key.partition(".")
             if isinstance(value, bool) and name != "set":
                 raise self._fault(name, f"{key} cannot be true or false")
             if name in TABLES:
                 with self.blamed():
-                    given[name] |= getattr(
-                        OptimiseOptions.parse({name: {inner: value} if dot else value}), name
-                    )
+                    given[name] |= getattr(self._schema.parse({name: {inner: value} if dot else value}), name)
             else:
                 given[name] = self._located(name, value)
         with self.blamed():
-            return OptimiseOptions.parse(given)
+            return self._schema.parse(given)
 
     def _located(self, key: str, value: Any) -> Any:
         """Paths are relative to the file."""
         is_path = key in ("data", "baseline", "out") or (
             key == "model" and value not in MODELS and ":" in str(value)
         )
+        if key == "baseline" and isinstance(value, str) and shipped.is_named(value, self.path.parent):
+            return value
         if is_path and isinstance(value, str) and value:
             return os.path.join(self.path.parent, os.path.expanduser(value))
         return value

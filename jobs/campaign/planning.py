@@ -7,21 +7,20 @@ from typing import Any, Literal, NamedTuple
 from ...optim.errors import ModelError
 from .. import resuming
 from ..errors import InputError
-from ..options import OptimiseOptions, Options
-from ..searching import Search
+from ..options import Options
 from ..slot import Slot
 from ..sources import read_inputs
-from ..study import model_named
+from ..work import Work, WorkOptions, work_for
 from .folder import Folder
 from .jobfile import Job, Task
 
-READ_BY = {*Options.model_fields} - {"by", "months"}
+READ_BY = {*Options.model_fields} - {"by", "months", "draws"}
 Found = Literal["nothing", "result", "result to go on from", "other inputs"]
 
 
 class Planned(NamedTuple):
     name: str
-    options: OptimiseOptions
+    options: WorkOptions
     entry: dict[str, Any]  # for the folder's list
     inputs: bytes = b""  # pickled; tasks with the same inputs share one copy
     found: Found = "nothing"
@@ -31,10 +30,10 @@ class Planned(NamedTuple):
     def finished(self) -> bool:
         return self.found == "result"
 
-    def search(self) -> Search:
+    def work(self) -> Work:
         if self.fault:
             raise ModelError(self.fault)
-        return Search(model_named(self.options.model)(self.options, pickle.loads(self.inputs)))
+        return work_for(self.options, pickle.loads(self.inputs))
 
 
 def plan(job: Job, folder: Folder, *, overwrite: bool = False) -> list[Planned]:
@@ -47,7 +46,8 @@ def plan(job: Job, folder: Folder, *, overwrite: bool = False) -> list[Planned]:
     copies: dict[bytes, bytes] = {}
     planned = []
     for name, values, options in tasks:
-        entry = {"name": name, "values": values, "minimise": options.minimise, "budget": options.evaluations}
+        aims = {"minimise": getattr(options, "minimise", ""), "budget": getattr(options, options.budget_key)}
+        entry = {"name": name, "values": values, "command": options.command} | aims
         with job.blamed(name if values else ""):
             try:
                 if (key := repr(options.model_dump(include=READ_BY))) not in read:
@@ -57,17 +57,17 @@ def plan(job: Job, folder: Folder, *, overwrite: bool = False) -> list[Planned]:
                 planned.append(Planned(name, options, entry, fault=str(error)))
                 continue
             task = Planned(name, options, entry, read[key])
-            search = task.search()
-            entry["minimise"] = search.goal.minimise
-            planned.append(task._replace(found=_found(search, folder.slot(name), overwrite)))
+            work = task.work()
+            entry.update(minimise=work.aim, budget=work.options.budget)
+            planned.append(task._replace(found=_found(work, folder.slot(name), overwrite)))
     return planned
 
 
-def _found(search: Search, slot: Slot, overwrite: bool) -> Found:
+def _found(work: Work, slot: Slot, overwrite: bool) -> Found:
     try:
-        if result := resuming.finished(search, slot):
-            return "result to go on from" if resuming.goes_on(search, result) else "result"
-        resuming.unfinished(search, slot)
+        if result := resuming.finished(work, slot):
+            return "result to go on from" if resuming.goes_on(work, result) else "result"
+        resuming.unfinished(work, slot)
     except InputError:
         if not overwrite:
             raise

@@ -15,10 +15,12 @@ from ...optim.pool import Pool
 from ...optim.stopping import Deadline
 from .. import resuming
 from ..errors import DONE, FAILED, INFEASIBLE, STOPPED, InputError, Stopped
+from ..fits import Fit
 from ..options import RunOptions
 from ..output import HDF5, Output
 from ..printing import number, plural, say
 from ..progress import Progress
+from ..results import Result
 from ..slot import Slot
 from .folder import WHOLE, Folder
 from .jobfile import Job
@@ -100,12 +102,12 @@ def _clear_up(task: Planned, slot: Slot) -> None:
         slot.checkpoint.unlink(missing_ok=True)
         slot.result.unlink(missing_ok=True)
     elif task.found == "result to go on from":
-        result = resuming.finished(task.search(), slot)
+        result = resuming.finished(task.work(), slot)
         assert result is not None
         resuming.reopen(slot, result)
     elif task.finished and slot.claim.path.exists():
         with slot.claim.held(slot.result):
-            resuming.tidy(task.search(), slot)
+            resuming.tidy(task.work(), slot)
 
 
 def _opening(folder: Folder, mine: list[Planned], todo: list[Planned], sizes: list[int]) -> str:
@@ -172,12 +174,16 @@ class _Shift:
         slot = self.folder.slot(task.name)
         with slot.claim.held(slot.result):
             slot.error.unlink(missing_ok=True)
-            search = task.search()
-            bar = Progress(search.goal.minimise, task.options.evaluations, task=task.name)
+            work = task.work()
+            bar = Progress(work, task=task.name)
             output = Output(slot.result, HDF5, overwrite=True)
-            result = resuming.carry_on(search, pool, slot, output, self.deadline, bar)
-        best = f"{search.goal.minimise} {number(result.outcomes[search.goal.minimise])}"
-        return f"{best if result.feasible else 'no feasible plan'}, in {result.seconds:.2f} s"
+            result = resuming.carry_on(work, pool, slot, output, self.deadline, bar)
+        if isinstance(result, Fit):
+            news = "converged" if result.converged else "WARNING: its chains have not converged"
+        else:
+            assert isinstance(result, Result)
+            news = f"{work.aim} {number(result._objective)}" if result.feasible else "no feasible plan"
+        return f"{news}, in {result.seconds:.2f} s"
 
 
 def _cause(error: Exception) -> str:

@@ -12,12 +12,15 @@ from typing import Any, NamedTuple
 
 from .. import printing, store
 from ..errors import InputError
+from ..fits import Fit
+from ..options import COMMANDS
 from ..read import durations
 from ..results import Result
 from ..slot import CHECKPOINT, Slot
 from .folder import Folder
 
 STATES = ("done", "infeasible", "running", "stopped", "failed", "waiting")
+UNCONVERGED = "WARNING: its chains have not converged. Raise iterations, and run it again to go on."
 DIED = "its run died while it was running. If that happens again, suspect the model, or memory."
 
 
@@ -35,6 +38,7 @@ class TaskStatus:
     plan: dict[str, float] = field(default_factory=dict)
     outcomes: dict[str, Any] = field(default_factory=dict)
     error: str = ""
+    command: str = "optimise"
 
     @property
     def finished(self) -> bool:
@@ -74,7 +78,8 @@ class Status(NamedTuple):
         return overall | self.counts | {"tasks": [asdict(task) for task in self.tasks]}
 
     def __str__(self) -> str:
-        rows = [["task", "state", "plans", "time", "best so far", ""]]
+        unit = " or ".join(dict.fromkeys(COMMANDS[task.command].unit for task in self.tasks))
+        rows = [["task", "state", unit, "time", "best so far", ""]]
         for task in self.tasks:
             effort = (
                 [f"{task.evaluations:,}", durations.shown(task.seconds)] if task.evaluations else ["", ""]
@@ -135,7 +140,7 @@ def _look(task: TaskStatus, slot: Slot) -> TaskStatus:
             task.error, task.state = slot.error.read_text("utf-8", "replace").strip(), "failed"
     if os.path.lexists(slot.result):
         try:
-            _take_result(task, Result(store.read(slot.result, root_only=True)))
+            _take_result(task, store.read(slot.result, root_only=True))
         except (InputError, KeyError):
             task.error, task.state = f"{slot.result} is not a whole result of a search", "failed"
     return task
@@ -143,18 +148,37 @@ def _look(task: TaskStatus, slot: Slot) -> TaskStatus:
 
 def _aims(attrs: dict[str, Any]) -> dict[str, Any]:
     options = json.loads(attrs["options"])
-    return {"minimise": options["minimise"], "budget": options["evaluations"]}
+    return {
+        "minimise": options.get("minimise", "r_hat"),
+        "budget": options[COMMANDS[attrs["command"]].budget_key],
+    }
 
 
 def _take_progress(task: TaskStatus, facts: dict[str, Any]) -> None:
     task.evaluations, task.seconds = facts["evaluations"], facts["seconds"]
-    task.minimise, task.budget = facts["minimise"], facts["budget"]
-    task.best = facts["objective"] if facts["violation"] == 0 and math.isfinite(facts["objective"]) else None
+    task.minimise, task.budget, task.command = (
+        facts["minimise"],
+        facts["budget"],
+        facts.get("command", task.command),
+    )
+    if task.command == "calibrate":
+        best = facts["violation"]
+    else:
+        best = facts["objective"] if facts["violation"] == 0 else math.nan
+    task.best = best if math.isfinite(best) else None
 
 
-def _take_result(task: TaskStatus, result: Result) -> None:
-    attrs, aims = result._root.attrs, _aims(result._root.attrs)
-    task.plan, task.outcomes, task.basis, task.error = result.plan, result.outcomes, result.basis, ""
-    standing = {"violation": int(not result.feasible), "objective": task.outcomes[aims["minimise"]]}
-    _take_progress(task, attrs | aims | standing)
-    task.state = "done" if result.feasible else "infeasible"
+def _take_result(task: TaskStatus, root: store.Group) -> None:
+    attrs, task.state, task.error = root.attrs, "done", ""
+    if attrs["command"] == "calibrate":
+        fit = Fit(root)
+        task.plan, task.outcomes = fit.parameters, fit._verdict()
+        standing = {"evaluations": fit.iterations, "violation": task.outcomes["r_hat"]}
+        task.error = "" if fit.converged else UNCONVERGED
+    else:
+        result = Result(root)
+        task.plan, task.outcomes = result.plan, result.outcomes
+        standing = {"violation": int(not result.feasible), "objective": result._objective}
+        task.state = "done" if result.feasible else "infeasible"
+    task.basis = attrs["basis"]
+    _take_progress(task, attrs | _aims(attrs) | standing)

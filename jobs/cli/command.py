@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..options import SPELLINGS, Schema, flag
+from ..options import INVOCATION, SPELLINGS, Schema, flag
 
 if TYPE_CHECKING:
     from ...optim.pool import Pool
@@ -39,7 +39,7 @@ def verb(
 
     def command(function: Callable[..., int]) -> click.Command:
         flags: list[click.Parameter] = [click.Argument(["path"], metavar=argument)] if argument else []
-        for name, field in schema.model_fields.items():
+        for name, field in sorted(schema.model_fields.items(), key=lambda item: item[0] in INVOCATION):
             assert isinstance(field.json_schema_extra, dict)
             default, metavar = field.default, str(field.json_schema_extra["metavar"])
             shown = (

@@ -1,24 +1,18 @@
 """The commands that run a model."""
 
+import json
 import sys
+from typing import Any
 
 from ..errors import DONE, INFEASIBLE, Stopped
-from ..options import EvaluateOptions, OptimiseOptions, SimulateOptions
+from ..options import CalibrateOptions, EvaluateOptions, OptimiseOptions, SimulateOptions
 from .command import epimix, pool, show, show_json, verb
 
 
-@verb(OptimiseOptions, "mpirun -n 2 epimix optimise --country Belgium --months 12 --limit hospital_peak=4800")
+@verb(OptimiseOptions, "mpirun -n 2 epimix optimise --baseline belgium-2020 --draws 200 --confidence 0.95")
 def optimise(options: OptimiseOptions, as_json: bool) -> int:
     """Find the best plan, print it, and write an HDF5 result. If it is stopped, run it again to resume."""
-    from .. import resuming
-
-    try:
-        result = resuming.optimise(options, pool(), progress=True, always_save=True)
-    except Stopped as stop:
-        if as_json:
-            effort = {"evaluations": stop.evaluations, "seconds": stop.seconds}
-            show_json({"stopped": stop.why, "checkpoint": str(stop.checkpoint), **effort})
-        raise
+    result = _resumable(options, as_json)
     if as_json:
         names = (
             "plan",
@@ -32,7 +26,8 @@ def optimise(options: OptimiseOptions, as_json: bool) -> int:
             "notes",
             "timing",
         )
-        show_json({name: getattr(result, name) for name in names} | {"out": str(result.path)})
+        robustness = {"robustness": result.robustness} if result.robustness else {}
+        show_json({name: getattr(result, name) for name in names} | robustness | {"out": str(result.path)})
     else:
         show(f"{result}\nSaved to {result.path}")
     if not result.feasible:
@@ -43,6 +38,34 @@ def optimise(options: OptimiseOptions, as_json: bool) -> int:
         )
         print(f"epimix: no feasible plan was found; {cause}", file=sys.stderr)
     return DONE if result.feasible else INFEASIBLE
+
+
+@verb(CalibrateOptions, "mpirun -n 2 epimix calibrate --data my-country --out fit.h5")
+def calibrate(options: CalibrateOptions, as_json: bool) -> int:
+    """Fit the past to a folder's targets, and write a baseline. If it is stopped, run it again to resume."""
+    fit = _resumable(options, as_json)
+    if as_json:
+        given = {"given_fit": json.loads(fit._root.attrs["given_fit"]) or None}
+        facts = {name: getattr(fit, name) for name in ("iterations", "seconds", "notes")}
+        posterior = {"parameters": fit.parameters, "posterior": fit._summary(), "chains": len(fit.acceptance)}
+        show_json(fit._verdict() | posterior | given | facts | {"out": str(fit.path)})
+    else:
+        show(f"{fit}\nSaved to {fit.path}")
+    if not fit.converged:
+        print(f"epimix: {fit.notes[0]}", file=sys.stderr)
+    return DONE
+
+
+def _resumable(options: OptimiseOptions | CalibrateOptions, as_json: bool) -> Any:
+    from .. import resuming
+
+    try:
+        return resuming.run(options, pool(), progress=True, always_save=True)
+    except Stopped as stop:
+        if as_json:
+            effort = {options.budget_key: stop.evaluations, "seconds": stop.seconds}
+            show_json({"stopped": stop.why, "checkpoint": str(stop.checkpoint), **effort})
+        raise
 
 
 @verb(EvaluateOptions, "epimix evaluate --country Belgium --by location --plans plans.csv")
@@ -62,14 +85,15 @@ def evaluate(options: EvaluateOptions, as_json: bool) -> int:
 @verb(SimulateOptions, "epimix simulate --country Belgium --plan other=0.5,school=1,work=1 --out daily.csv")
 def simulate(options: SimulateOptions, as_json: bool) -> int:
     """Write a plan's daily outputs as CSV. With no plan: a fit's past, or a what-if's unmitigated run."""
-    from .. import printing, replaying
+    from .. import printing, replaying, summaries
 
-    columns, notes, path = replaying.simulate(options, always_save=True)
+    columns, notes, path, spread = replaying.simulate(options, pool(), always_save=True)
     first, last, basis = str(columns["date"][0]), str(columns["date"][-1]), columns["basis"][0]
     if as_json:
-        show_json({"out": str(path), "first": first, "last": last, "basis": basis, "notes": notes})
+        show_json({"out": str(path), "first": first, "last": last, "basis": basis, "notes": notes} | spread)
     else:
-        show("\n".join([f"Saved the days from {first} to {last} to {path}", "", *printing.notes(notes)]))
+        saved = [f"Saved the days from {first} to {last} to {path}"]
+        show(printing.paragraphs(saved, *summaries.totals(spread), printing.notes(notes)))
     return DONE
 
 
@@ -77,6 +101,15 @@ def simulate(options: SimulateOptions, as_json: bool) -> int:
 def countries() -> int:
     """List the built-in countries."""
     from ..mixing.countries import countries as names
+
+    show("\n".join(names()))
+    return DONE
+
+
+@epimix.command()
+def baselines() -> int:
+    """List the fitted baselines that come with epimix."""
+    from ..shipped import baselines as names
 
     show("\n".join(names()))
     return DONE

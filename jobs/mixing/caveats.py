@@ -8,14 +8,31 @@ from ...model.mixing.baseline import Baseline
 from ...model.mixing.parameters import AGES, WhatIf, date_of
 
 LATE_START_DAYS = 60  # an epidemic may be seeded some weeks before anyone records mobility
+ONE_FIT = "The figures hold for one set of fitted parameters, and carry none of the fit's uncertainty."
+DRAWS = (
+    "Bands and probabilities carry the uncertainty of the fitted parameters, and none about the model itself."
+)
 IMMUNITY = (
     "Immunity is assumed to be complete and to last for ever, with no vaccine and no new variant. "
     "If it wanes, herd immunity is lost and deaths are higher than shown."
 )
 
 
-def of_baseline(baseline: Baseline) -> list[str]:
-    return [*_origin(baseline), IMMUNITY, *_fatality(baseline)]
+def of_baseline(baseline: Baseline, *, has_draws: bool, uses_draws: bool) -> list[str]:
+    if uses_draws:
+        scope = [DRAWS]
+    else:
+        scope = [ONE_FIT + " --draws adds it." * has_draws] * (not isinstance(baseline.origin, WhatIf))
+    return [*scope, *_origin(baseline), IMMUNITY, *_fatality(baseline)]
+
+
+def of_likelihood(name: str) -> list[str]:
+    if name == "study":
+        return ["The study's likelihood weighs each series as one observation, so its intervals are wide."]
+    return [
+        "This likelihood takes the model as true and each point's error as independent. "
+        "Real series seldom allow that, so its intervals may be too narrow."
+    ]
 
 
 def of_plan(outcomes: dict[str, Any]) -> list[str]:
@@ -38,8 +55,9 @@ def _origin(baseline: Baseline) -> list[str]:
             f"This is a what-if, not a fit to data: r0 {origin.r0:g}, with {origin.immune * 100:g}% immune "
             f"and {origin.prevalence * 100:g}% infected at the decision."
         ]
-    notes = ["The figures hold for one set of fitted parameters, and carry none of the fit's uncertainty."]
-    days = origin.mobility_days
+    if origin is None:
+        return []
+    notes, days = [], origin.mobility_days
     if days[0] > baseline.parameters.seed_day + LATE_START_DAYS:
         notes.append(
             f"The mobility data start only on {date_of(days[0])}. Their first value is used until then."

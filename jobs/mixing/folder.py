@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model.mixing.parameters import AGES, TABLE_AGES, day_of
-from ...model.mixing.timeline import Past
+from ...model.mixing.past import Past
 from ...model.simd import Array
 from ..errors import InputError
 from ..read import cells

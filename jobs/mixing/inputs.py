@@ -1,6 +1,7 @@
 """Gathers a baseline from the options: built-in data, a folder or a stored result, then overrides."""
 
 import datetime
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +11,8 @@ import numpy as np
 
 from ...model.mixing.baseline import Baseline, fitted, r0_per_beta, what_if
 from ...model.mixing.demography import Demography
+from ...model.mixing.draws import Draws
+from ...model.mixing.equations import DAILY
 from ...model.mixing.parameters import (
     FITTED,
     PAST_ONLY,
@@ -22,13 +25,16 @@ from ...model.mixing.parameters import (
     date_of,
     day_of,
 )
-from ...model.mixing.timeline import Past
+from ...model.mixing.past import Past
+from ...model.simd import Array
 from ..errors import InputError, suggestion
-from ..options import Options, flag
+from ..options import Options, Sources, flag
+from ..read.targets import Targets, read_targets
 from ..read.text import read_toml
 from . import caveats, countries, folder
 
 BETA = "transmission_probability"
+SHARES = ("seroprevalence",)
 DECISION = datetime.date(2020, 10, 1)
 LONGEST_PAST_DAYS = 3660
 LIKELY_THOUSANDS = 2e6  # no country has two billion people
@@ -49,6 +55,11 @@ class Inputs:
     decision: datetime.date = DECISION
     capped: bool = True
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # about the fit
+    state: Array | None = None  # of a fit that does not hold the inputs of its past
+    draws: Draws | None = None
+    targets: Targets = field(default_factory=dict)
+    noise_sd: dict[str, float] = field(default_factory=dict)  # of the fit in `values`
 
 
 def read_inputs(options: Options) -> Inputs:
@@ -58,6 +69,20 @@ def read_inputs(options: Options) -> Inputs:
     if country is None:
         raise InputError("name the inputs: --country NAME, --data DIR or --baseline FILE.h5")
     return Inputs(country, countries.demography(country), {"r0": WhatIf.r0})
+
+
+def read_for_fitting(options: Sources) -> Inputs:
+    if options.data is None:
+        raise InputError(
+            "calibrate needs --data: a folder with targets.csv, mobility.csv and schools.csv. "
+            "With --country too, its demography may be left out."
+        )
+    country = countries.resolve(options.country) if options.country is not None else None
+    inputs, file, _ = _open_folder(options.data, country)
+    inputs.targets, notes = read_targets(file("targets.csv"), DAILY, SHARES)
+    inputs.past = folder.read_past(file("mobility.csv"), file("schools.csv"))
+    inputs.notes += notes
+    return inputs
 
 
 def build_baseline(inputs: Inputs, options: Options) -> tuple[Baseline, list[str]]:
@@ -83,12 +108,45 @@ def build_baseline(inputs: Inputs, options: Options) -> tuple[Baseline, list[str
             notes.append(f"A what-if has no past, so these have no effect: {', '.join(unused)}.")
         return _what_if(inputs, values, parameters, decision, capped), notes
 
+    if inputs.past is None:
+        assert inputs.state is not None
+        if decision != day_of(inputs.decision):
+            raise InputError(
+                f"--decision must be {inputs.decision} for this baseline, which holds the state on that day "
+                f"and not the past that led to it, got {date_of(decision)}"
+            )
+        if overrides or capped != inputs.capped:
+            notes.append(
+                "This baseline does not hold its past, so changes to the model act from the decision on, "
+                "and the state on that day is as it was fitted."
+            )
+        return Baseline(inputs.demography, parameters, capped, decision, None, inputs.state), notes
+    check_past(inputs, (round(parameters.seed_day),) * 2, decision)
+    return fitted(inputs.demography, parameters, inputs.past, decision, capped=capped), notes
+
+
+def build_draws(inputs: Inputs, options: Options, baseline: Baseline) -> Draws | None:
+    """The fit's draws, changed as its best values were."""
+    if inputs.draws is None or isinstance(baseline.origin, WhatIf):
+        return None
+    overrides, (values, states) = _overrides(options), inputs.draws
+    values = np.where([name in overrides for name in FITTED], baseline.parameters.vector(), values)
+    if inputs.past and (
+        overrides or (date_of(baseline.decision), baseline.capped) != (inputs.decision, inputs.capped)
+    ):
+        states = None
+    return Draws(values, states)
+
+
+def check_past(inputs: Inputs, seeds: tuple[int, int], decision: int) -> None:
+    """That the past can be run from the earliest and the latest of some seed days."""
     assert inputs.past is not None
-    seed = round(parameters.seed_day)
-    if not seed < decision <= seed + LONGEST_PAST_DAYS:
+    seed = seeds[1]
+    if not seed < decision <= seeds[0] + LONGEST_PAST_DAYS:
+        start = " to ".join(map(str, dict.fromkeys(map(date_of, seeds))))
         raise InputError(
-            f"--decision must be after the epidemic's start ({date_of(seed)}) and within "
-            f"{LONGEST_PAST_DAYS} days of it, got {date_of(decision)}"
+            f"--decision must be after the epidemic's start ({start}) and within "
+            f"{LONGEST_PAST_DAYS} days of it, got {date_of(decision)}. The start is seed_day."
         )
     if (first := inputs.past.mobility_days[0]) >= max(decision, seed + caveats.LATE_START_DAYS):
         raise InputError(
@@ -99,7 +157,6 @@ def build_baseline(inputs: Inputs, options: Options) -> tuple[Baseline, list[str
         raise InputError(
             f"{inputs.name}: the population is below the {SEED_INFECTIONS} infections that a fit starts from"
         )
-    return fitted(inputs.demography, parameters, inputs.past, decision, capped=capped), notes
 
 
 def _what_if(
@@ -162,7 +219,8 @@ def _read_demography(
     return Demography(census, years, np.array(contacts)), notes
 
 
-def _read_folder(path: Path, country: str | None, *, is_what_if: bool) -> Inputs:
+def _open_folder(path: Path, country: str | None) -> tuple[Inputs, Callable[[str], Path], list[str]]:
+    """Its demography and any parameters; where a file of it is, in any letter case; and what it lacks."""
     try:
         present = {file.name.lower(): file for file in sorted(path.iterdir())}
     except OSError as error:
@@ -177,11 +235,19 @@ def _read_folder(path: Path, country: str | None, *, is_what_if: bool) -> Inputs
     inputs = Inputs(name, demography, source=str(file("parameters.toml")), notes=notes)
 
     if "parameters.toml" in present:
-        inputs.values = _read_parameters(file("parameters.toml"))
-    elif country or is_what_if:
+        inputs.values, inputs.noise_sd = _read_parameters(file("parameters.toml"))
+    return inputs, file, lacking
+
+
+def _read_folder(path: Path, country: str | None, *, is_what_if: bool) -> Inputs:
+    inputs, file, lacking = _open_folder(path, country)
+    if not os.path.lexists(inputs.source):
+        if not country and not is_what_if:
+            raise InputError(
+                f"{inputs.source}: no such file. For a what-if with no fit, add --r0. "
+                "To make a fit, use `epimix calibrate`."
+            )
         inputs.values = {"r0": WhatIf.r0}
-    else:
-        raise InputError(f"{inputs.source}: no such file. For a what-if with no fit, add --r0.")
     missing = [name for name in FITTED if name not in inputs.values]
     if inputs.values.keys() & WHAT_IF:
         return inputs
@@ -200,7 +266,7 @@ def _read_folder(path: Path, country: str | None, *, is_what_if: bool) -> Inputs
     return inputs
 
 
-def _read_parameters(path: Path) -> dict[str, float]:
+def _read_parameters(path: Path) -> tuple[dict[str, float], dict[str, float]]:
     given = read_toml(path)
     noise = given.pop("noise_sd", {})  # a fit's noise scales, which the dynamics do not use
     if isinstance(noise, dict) and (strays := [name for name in noise if name in RANGES]):
@@ -210,4 +276,5 @@ def _read_parameters(path: Path) -> dict[str, float]:
         values.pop(BETA)  # a fit turned into a what-if: r0 sets it
     if "r0" in values and BETA in values:
         raise InputError(f"{path}: r0 and {BETA} both say how fast it spreads. Give one.")
-    return values
+    scales = noise.items() if isinstance(noise, dict) else ()
+    return values, {name: float(sd) for name, sd in scales if isinstance(sd, int | float) and sd > 0}

@@ -1,17 +1,31 @@
 """A baseline as a group of a result file, and back."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import asdict, astuple
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, astuple, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...model.mixing.baseline import Baseline
 from ...model.mixing.demography import Demography
-from ...model.mixing.parameters import AGES, COMPARTMENT_NAMES, FITTED, SETTINGS, TABLE_AGES, WHAT_IF, date_of
-from ...model.mixing.timeline import Past
+from ...model.mixing.draws import Draws
+from ...model.mixing.equations import DAILY
+from ...model.mixing.parameters import (
+    AGES,
+    COMPARTMENT_NAMES,
+    FITTED,
+    SETTINGS,
+    TABLE_AGES,
+    WHAT_IF,
+    WhatIf,
+    date_of,
+    day_of,
+)
+from ...model.mixing.past import Past
 from ..changes import differ, of_values
 from ..store import Group
+from . import countries
 from .inputs import BETA, Inputs
 
 FILES = {
@@ -22,46 +36,84 @@ FILES = {
 }
 
 
-def to_group(inputs: Inputs, baseline: Baseline) -> Group:
-    demography, origin = baseline.demography, baseline.origin
-    fatality = "capped" if baseline.capped else "uncapped"
-    group = Group({"name": inputs.name, "decision_day": baseline.decision, "fatality": fatality})
-    group.attrs["notes"] = json.dumps(inputs.notes)
+def inputs_group(inputs: Inputs) -> Group:
+    """All that a calibration starts from."""
+    demography, past = inputs.demography, inputs.past
+    fatality = "capped" if inputs.capped else "uncapped"
+    group = Group({"name": inputs.name, "decision_day": day_of(inputs.decision), "fatality": fatality})
+    group.attrs.update(notes=json.dumps(inputs.notes), warnings=json.dumps(inputs.warnings))
     group.add("population", demography.census, table_age=TABLE_AGES)
     group.add("life_expectancy", demography.life_expectancy, table_age=TABLE_AGES)
     group.add("contacts", demography.contacts, setting=SETTINGS, age=AGES, contact_age=AGES)
-    group.add("parameters", [astuple(baseline.parameters)], draw=None, parameter=FITTED)
-    group.add("state", [baseline.state], draw=None, compartment=COMPARTMENT_NAMES, age=AGES)
-    if isinstance(origin, Past):
-        group.add("work", origin.work, mobility_day=origin.mobility_days)
-        group.add("other", origin.other, mobility_day=origin.mobility_days)
-        group.add("school_opening", origin.opening, school_day=origin.school_days)
+    if past:
+        group.add("work", past.work, mobility_day=past.mobility_days)
+        group.add("other", past.other, mobility_day=past.mobility_days)
+        group.add("school_opening", past.opening, school_day=past.school_days)
+    if inputs.targets:
+        series = {name: ([*map(day_of, at)], [*at.values()]) for name, at in inputs.targets.items()}
+        group.groups["targets"] = targets_group(series)
+    return group
+
+
+def targets_group(series: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> Group:
+    group = Group()
+    for name, (days, values) in series.items():
+        group.add(name, values, **{f"{name}_day": days})
+    return group
+
+
+def to_group(inputs: Inputs, baseline: Baseline, draws: Draws | None) -> Group:
+    inputs = replace(inputs, decision=date_of(baseline.decision), capped=baseline.capped)
+    if isinstance(baseline.origin, WhatIf):
+        group = inputs_group(replace(inputs, past=None, targets={}, warnings=[]))
+        group.attrs.update(asdict(baseline.origin))
     else:
-        group.attrs.update(asdict(origin))
+        group = inputs_group(inputs)
+    _add_draws(group, [astuple(baseline.parameters)], [baseline.state])
+    if draws:
+        group.groups["draws"] = _add_draws(Group(), *draws)
+    return group
+
+
+def _add_draws(group: Group, parameters: ArrayLike, states: ArrayLike | None) -> Group:
+    group.add("parameters", parameters, draw=None, parameter=FITTED)
+    if states is not None:
+        group.add("state", states, draw=None, compartment=COMPARTMENT_NAMES, age=AGES)
     return group
 
 
 def from_group(group: Group) -> Inputs:
+    attrs = group.attrs
+    if "demography_digest" in attrs:
+        demography = countries.pinned(attrs["name"], attrs["demography_digest"])
+    else:
+        demography = Demography(group["population"], group["life_expectancy"], group["contacts"])
     inputs = Inputs(
-        group.attrs["name"],
-        Demography(group["population"], group["life_expectancy"], group["contacts"]),
+        attrs["name"],
+        demography,
         {name: float(np.squeeze(draws)) for name, draws in group.labelled("parameters").items()},
         source="the stored baseline",
-        decision=date_of(group.attrs["decision_day"]),
-        capped=group.attrs["fatality"] == "capped",
-        notes=json.loads(group.attrs["notes"]),
+        decision=date_of(attrs["decision_day"]),
+        capped=attrs["fatality"] == "capped",
+        notes=json.loads(attrs["notes"]),
+        warnings=json.loads(attrs.get("warnings", "[]")),
     )
-    if "r0" in group.attrs:
-        inputs.values |= {name: group.attrs[name] for name in WHAT_IF}
+    if "r0" in attrs:
+        inputs.values |= {name: attrs[name] for name in WHAT_IF}
         del inputs.values[BETA]
+    elif "mobility_day" in group.arrays:
+        inputs.past = Past(*(group[name] for name in (*FILES["mobility.csv"], *FILES["schools.csv"])))
     else:
-        inputs.past = Past(
-            *(group[name] for name in ("mobility_day", "work", "other", "school_day", "school_opening"))
-        )
+        inputs.state = group["state"][0]
+    if draws := group.groups.get("draws"):
+        inputs.draws = Draws(draws["parameters"], draws.arrays.get("state"))
+    if targets := group.groups.get("targets"):
+        for name in filter(targets.arrays.__contains__, DAILY):
+            inputs.targets[name] = {date_of(day): y for day, y in targets.labelled(name).items()}  # type: ignore[arg-type]
     return inputs
 
 
-def changed(then: Group, now: Group) -> Iterator[str]:
+def changed_files(then: Group, now: Group) -> Iterator[str]:
     files = [
         file
         for file, names in FILES.items()
@@ -69,8 +121,21 @@ def changed(then: Group, now: Group) -> Iterator[str]:
     ]
     pairs = zip(SETTINGS, then["contacts"], now["contacts"], strict=True)
     files += [f"contacts_{setting}.csv" for setting, *matrices in pairs if differ(*matrices)]
-    if files:  # enough said: a what-if's parameters follow from them
+    files += ["targets.csv"] * _groups_differ(then, now, "targets")
+    if files:
         yield f"{', '.join(files)} changed"
+
+
+def changed(then: Group, now: Group) -> Iterator[str]:
+    if files := list(changed_files(then, now)):  # enough said: a what-if's parameters follow from them
+        yield from files
+    elif _groups_differ(then, now, "draws"):
+        yield "the baseline's posterior draws changed"
     else:
         old, new = (dict(zip(FITTED, group["parameters"][0], strict=True)) for group in (then, now))
         yield from of_values(old, new, "in parameters.toml, ")
+
+
+def _groups_differ(then: Group, now: Group, name: str) -> bool:
+    old, new = (group.groups.get(name, Group()).arrays for group in (then, now))
+    return any(differ(old.get(array), new.get(array)) for array in {*old, *new})

@@ -6,17 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ...model.mixing.baseline import run_past
-from ...model.mixing.equations import DAILY
-from ...model.mixing.parameters import WhatIf, date_of
+from ...model.mixing.draws import BEST_FIT, Course, DrawnPolicy, Draws
+from ...model.mixing.equations import DAILY, FLOWS
+from ...model.mixing.parameters import FITTED, WhatIf, date_of
+from ...model.mixing.past import SEED_DAY, Past
 from ...model.mixing.policy import FACTOR_BOUNDS, FAMILIES, Policy
 from ...model.mixing.reduction import ReducedPolicy
 from ...optim.problem import Array, Problem
 from ..errors import InputError, suggestion
-from ..options import Options
+from ..options import CalibrateOptions, Options, Sources
 from ..store import Group
+from ..study import Daily
 from . import caveats
-from .inputs import BETA, Inputs, build_baseline, read_inputs
+from .calibration import MixingCalibration
+from .inputs import BETA, Inputs, build_baseline, build_draws, check_past, read_for_fitting, read_inputs
 from .stored import changed, from_group, to_group
 
 UNMITIGATED_MONTHS = 6
@@ -32,8 +35,14 @@ class MixingStudy:
         return {by: dict.fromkeys(names, FACTOR_BOUNDS) for by, names in FAMILIES.items()}
 
     @staticmethod
-    def read(options: Options, stored: Group | None) -> Inputs:
-        return read_inputs(options) if stored is None else from_group(stored)
+    def read(options: Sources, stored: Group | None) -> Inputs:
+        if stored is not None:
+            return from_group(stored)
+        return read_inputs(options) if isinstance(options, Options) else read_for_fitting(options)
+
+    @staticmethod
+    def calibration(options: CalibrateOptions, inputs: Inputs) -> MixingCalibration:
+        return MixingCalibration(options, inputs)
 
     def __init__(self, options: Options, inputs: Inputs) -> None:
         by = options.by or "age"
@@ -44,6 +53,11 @@ class MixingStudy:
         self.problem = Policy(self.baseline, by, options.months, options.yll_weights == "published")
         self._unmitigated = Policy(self.baseline, "age", UNMITIGATED_MONTHS, self.problem.published_yll)
         self._check_detection()
+        self._draws = build_draws(inputs, options, self.baseline)
+        self.draws = len(self._draws.parameters) if self._draws else 0
+        if self._draws and inputs.past and options.draws:
+            seeds = self._draws.parameters[:, SEED_DAY]
+            check_past(inputs, (round(seeds.min()), round(seeds.max())), self.baseline.decision)
 
         fatality = "capped" if self.baseline.capped else "uncapped"
         resolved: dict[str, Any] = {
@@ -55,6 +69,7 @@ class MixingStudy:
             resolved |= asdict(self.baseline.origin) | ({"r0": None} if BETA in options.set else {})
         self.options = options.model_copy(update=resolved)
         self.limits = {} if options.herd == "none" else {HERD_TESTS[options.herd]: 1.0}
+        self.tests = {"herd_probability": (HERD_TESTS[options.herd], 1.0)}
         self.name = self._inputs.name
         self.words = (self.name, by, f"{options.months:g}m")
         self.basis = "what-if" if isinstance(self.baseline.origin, WhatIf) else "fit"
@@ -78,32 +93,36 @@ class MixingStudy:
         return self.judge(self._unmitigated.evaluate(np.ones((1, len(FAMILIES["age"]))))[0])
 
     def notes(self, outcomes: dict[str, Any] | None = None) -> list[str]:
-        of_plan = caveats.of_plan(outcomes) if outcomes else []
-        return [*caveats.of_baseline(self.baseline), *of_plan, *self._inputs.notes, *self._notes]
+        uses_draws, of_plan = bool(self.options.draws), caveats.of_plan(outcomes) if outcomes else []
+        general = caveats.of_baseline(self.baseline, has_draws=self.draws > 0, uses_draws=uses_draws)
+        warnings = [] if self.basis == "what-if" else self._inputs.warnings
+        return [*warnings, *general, *of_plan, *self._inputs.notes, *self._notes]
 
-    def simulate(self, x: Array | None) -> dict[str, Any]:
-        """With no plan: a fit's past up to the decision day, or a what-if's unmitigated run."""
-        baseline, policy, parts = self.baseline, self.problem, []
-        first = baseline.decision - 1
-        if not isinstance(baseline.origin, WhatIf):
-            first, last = round(baseline.parameters.seed_day), baseline.decision - (x is not None)
-            parts.append(run_past(baseline.demography, policy.clinical, baseline.origin, last)[0])
-        elif x is None:
-            policy, x = self._unmitigated, np.ones(len(FAMILIES["age"]))
-        if x is not None:
-            parts.append(policy.simulate(x)[len(parts) :])  # a past already has the eve of the decision
-        daily = np.concatenate(parts)
-        days = first + np.arange(len(daily))
-        phase = 1 + np.searchsorted([baseline.decision - (x is not None), policy.calendar.release], days)
-        return {
+    def over_draws(self, quick: tuple[str, ...] = (), *, kept: bool = False) -> Problem:
+        assert self._draws is not None
+        return DrawnPolicy(self.problem, self._draws, quick, kept)
+
+    def simulate(self, x: Array | None, draws: int) -> Daily:
+        """With no plan: the past up to the decision day, or without one, the unmitigated run."""
+        decision, has_past = self.baseline.decision, isinstance(self.baseline.origin, Past)
+        policy, planned = self._unmitigated if x is None else self.problem, x is not None or not has_past
+        x = np.ones(len(policy.variables)) if x is None else x
+        course = Course(
+            policy, self._draws if draws and self._draws else Draws(np.empty((0, len(FITTED)))), planned
+        )
+        days = course.days
+        daily = course.evaluate(x[None], np.array([BEST_FIT])).reshape(len(days), -1)
+        columns = {
             "day": days,
             "date": [date_of(day) for day in days.tolist()],
             **dict(zip(DAILY, daily.T, strict=True)),
-            "phase": phase,
+            "phase": 1 + np.searchsorted([decision - planned, policy.calendar.release], days),
         }
+        periods = [("before", days < decision)] * has_past + [("after", days >= decision)] * planned
+        return Daily(columns, course, x, DAILY, FLOWS, dict(periods))
 
     def baseline_group(self) -> Group:
-        return to_group(self._inputs, self.baseline)
+        return to_group(self._inputs, self.baseline, self._draws)
 
     def changes(self, stored: Group) -> Iterator[str]:
         return changed(stored, self.baseline_group())

@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from ...optim.problem import Array, Problem
 from .. import changes
 from ..errors import InputError
-from ..options import INVOCATION, OptimiseOptions, Options, flag
+from ..options import INVOCATION, CalibrateOptions, OptimiseOptions, Options, Sources, flag
 from ..printing import plural
 from ..store import Group
 from .problem import OwnProblem
@@ -15,6 +15,7 @@ from .source import Source
 from .surroundings import neighbours
 
 APPLICABLE = ("model", "set", *INVOCATION)
+NOT_FITTED = "--model: calibrate fits the mixing model, and not a model of your own"
 
 
 class OwnInputs(NamedTuple):
@@ -26,6 +27,7 @@ class OwnInputs(NamedTuple):
 class OwnStudy:
     basis = "own model"
     kept_with_a_plan = ("set",)
+    draws = 0
 
     @staticmethod
     def families(options: Options) -> dict[str | None, dict[str, tuple[float, float]]]:
@@ -33,11 +35,15 @@ class OwnStudy:
         return {None: OwnProblem(Source.read(options.model), options.set, ("",)).variables}
 
     @staticmethod
-    def read(options: Options, stored: Group | None) -> OwnInputs:
+    def read(options: Sources, stored: Group | None) -> OwnInputs:
         """The file is always read anew: the copy in a result is a record, and is never run."""
         _refuse_others(options)
         source = Source.read(options.model)
         return OwnInputs(source, OwnProblem(source, options.set).outcomes, neighbours(source.path))
+
+    @staticmethod
+    def calibration(options: CalibrateOptions, inputs: OwnInputs) -> NoReturn:
+        raise InputError(NOT_FITTED)
 
     def __init__(self, options: Options, inputs: OwnInputs) -> None:
         _refuse_others(options)
@@ -48,6 +54,7 @@ class OwnStudy:
             self.options = options.model_copy(update={"minimise": first})
         self._neighbours = inputs.neighbours
         self.limits: dict[str, float] = {}
+        self.tests: dict[str, tuple[str, float]] = {}
         self.words = (inputs.source.path.stem, inputs.source.name)
         count, settings = (
             len(self.problem.variables),
@@ -67,7 +74,10 @@ class OwnStudy:
     def notes(self, outcomes: dict[str, Any] | None = None) -> list[str]:
         return []
 
-    def simulate(self, x: Array | None) -> dict[str, Any]:
+    def over_draws(self, quick: tuple[str, ...] = (), *, kept: bool = False) -> Problem:
+        return self.problem
+
+    def simulate(self, x: Array | None, draws: int) -> NoReturn:
         raise InputError(f"{self.name} has no daily outputs to simulate. Use evaluate.")
 
     def baseline_group(self) -> Group:
@@ -93,7 +103,9 @@ class OwnStudy:
             yield f"the variables or outcomes of {self.name} have changed"
 
 
-def _refuse_others(options: Options) -> None:
-    for name in Options.model_fields:
+def _refuse_others(options: Sources) -> None:
+    if isinstance(options, CalibrateOptions):
+        raise InputError(NOT_FITTED)
+    for name in [*Options.model_fields, "confidence", "quantile"]:
         if name in options.model_fields_set and name not in APPLICABLE and getattr(options, name) is not None:
             raise InputError(f"{flag(name)} does not apply to your own model. Give it parameters by --set.")

@@ -68,7 +68,7 @@ class Table:
             values.append(value)
         return np.array(values)
 
-    def dates(self, column: int) -> list[datetime.date]:
+    def dates(self, column: int, *, distinct: bool = True) -> list[datetime.date]:
         readings = [
             [cells.date(row.at(column), day_first=first) for row in self.rows] for first in (True, False)
         ]
@@ -83,7 +83,8 @@ class Table:
                 raise self.fault(
                     row, column, f"{row.at(column)} may be {both[0]} or {both[1]}. Write it as YYYY-MM-DD."
                 )
-        return self._distinct([date for date in dates if date], column)
+        found = [date for date in dates if date]
+        return self._distinct(found, column) if distinct else found
 
     def ages(self, column: int) -> list[int]:
         """The first age of each row's band."""

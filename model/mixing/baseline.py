@@ -9,10 +9,9 @@ from . import parameters as fixed
 from .clinical import Clinical
 from .demography import Demography
 from .equations import DAILY, trajectory
-from .parameters import COMPARTMENTS, E, I, L, P, Parameters, R, S, WhatIf
-from .timeline import Past, Timeline, phase_1
-
-NO_PLAN = np.ones(LANES + 3)
+from .parameters import COMPARTMENTS, E, P, Parameters, R, S, WhatIf
+from .past import Past, Replay
+from .timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,7 @@ class Baseline:
     parameters: Parameters
     capped: bool  # whether deaths that do not fit into the hospital strata are dropped
     decision: int
-    origin: Past | WhatIf
+    origin: Past | WhatIf | None  # None: a fit that does not hold the inputs of its past
     state: Array  # (18, 16) persons on the day before the decision
 
     def clinical(self, *, published_yll: bool = False) -> Clinical:
@@ -31,9 +30,8 @@ class Baseline:
 def fitted(
     demography: Demography, parameters: Parameters, past: Past, decision: int, *, capped: bool
 ) -> Baseline:
-    clinical = Clinical.of(demography, parameters, capped=capped)
-    _, states = run_past(demography, clinical, past, decision - 1)
-    return Baseline(demography, parameters, capped, decision, past, states[-1].copy())
+    replay = Replay(demography, past, round(parameters.seed_day), decision - 1, capped)
+    return Baseline(demography, parameters, capped, decision, past, replay.state(parameters.vector()))
 
 
 def what_if(
@@ -58,12 +56,6 @@ def r0_per_beta(demography: Demography, parameters: Parameters, decision: int) -
     return float(np.abs(np.linalg.eigvals(G)).max())
 
 
-def run_past(demography: Demography, clinical: Clinical, past: Past, last: int) -> tuple[Array, Array]:
-    """Daily outputs and states of Phase 1, from the seed day to day `last`."""
-    timeline = phase_1(demography, clinical, past, round(clinical.parameters.seed_day), last)
-    return run(_seed(demography, clinical.parameters), demography, clinical, timeline, NO_PLAN)
-
-
 def run(
     start: Array, demography: Demography, clinical: Clinical, timeline: Timeline, plan: Array
 ) -> tuple[Array, Array]:
@@ -71,20 +63,5 @@ def run(
     days = len(timeline.steps) + 1
     daily, states = np.empty((days, len(DAILY))), np.empty((days, COMPARTMENTS, LANES))
     contacts = aligned(pack(demography.significant_contacts))
-    trajectory(
-        aligned(start), aligned(clinical.table()), contacts, *timeline, aligned(plan), daily, 0, states
-    )
+    trajectory(aligned(start), clinical.table, contacts, *timeline, aligned(plan), daily, 0, states)
     return daily, states
-
-
-def _seed(demography: Demography, parameters: Parameters) -> Array:
-    """The first infections: over stages by length of stay, over ages by size, over strata equally."""
-    days = np.zeros(COMPARTMENTS)
-    days[E] = (1 - fixed.PRESYMPTOMATIC_SHARE) * parameters.incubation_days
-    days[P:I] = fixed.PRESYMPTOMATIC_SHARE * parameters.incubation_days / 5
-    days[I:L] = fixed.EARLY_SHARE * parameters.active_days / 5
-    days[L:R] = fixed.LATE_SHARE * parameters.active_days / 5
-    infected = fixed.SEED_INFECTIONS * demography.population / demography.population.sum()
-    state = np.outer(days / days.sum(), infected)
-    state[S] = demography.population - infected
-    return state

@@ -5,15 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiler import inline
+from ..compiler import inline, kernel
 from ..curves import ramp
-from ..simd import LANES, Array, Vec, positive
+from ..simd import LANES, Array, Vec, aligned, positive
 from . import parameters as fixed
 from .demography import Demography
-from .parameters import ASYMPTOMATIC, ICU, ICU_SHARE, WARD, Parameters
+from .parameters import ASYMPTOMATIC, FITTED, ICU, ICU_SHARE, WARD, Parameters
 
-# Rows of `Clinical.table()`. GAMMA, DELTA and FATAL have one row for each stratum.
+# Rows of a clinical table. GAMMA, DELTA, FATAL and DYING have one row for each stratum.
 BETA_SUS, SYM, HOSP, ALPHA, NU, GAMMA, DELTA, FATAL, YEARS_LOST, IS_ELDERLY = 0, 1, 2, 3, 4, 5, 10, 15, 20, 21
+IFR0, IFR, DYING, TABLE_ROWS = 22, 23, 24, 29
+# Places in a vector of parameters.
+BETA, INCUBATION, ACTIVE = map(FITTED.index, ["transmission_probability", "incubation_days", "active_days"])
+SYM_SCALE, HOSP_SCALE, IFR_SCALE = (
+    FITTED.index(f"{of}_multiplier") for of in ("symptomatic", "hospital", "ifr")
+)
 
 
 @inline
@@ -23,14 +29,52 @@ def strata(sym: Vec, hosp: Vec, detection: float) -> tuple[Vec, Vec, Vec, Vec, V
     return 1 - sym, sym - hosp - isolated, isolated, (1 - ICU_SHARE) * hosp, ICU_SHARE * hosp
 
 
+def blank_table(demography: Demography, *, published_yll: bool = False) -> Array:
+    """The rows that no parameter changes."""
+    table = aligned(np.zeros((TABLE_ROWS, LANES)))
+    table[YEARS_LOST] = demography.years_lost(published=published_yll)
+    table[IS_ELDERLY], table[IFR0] = fixed.ELDERLY, demography.fatality
+    return table
+
+
+@kernel
+def fill_table(values: Array, capped: bool, table: Array) -> None:
+    """The other rows, for a vector of parameters."""
+    for a in range(LANES):
+        table[BETA_SUS, a] = values[BETA] * fixed.SUSCEPTIBILITY[a]
+        sym = table[SYM, a] = min(1.0, fixed.SYMPTOMATIC[a] * values[SYM_SCALE])
+        hosp = table[HOSP, a] = sym * min(1.0, fixed.ADMITTED[a] * values[HOSP_SCALE])
+        ifr = table[IFR, a] = table[IFR0, a] * values[IFR_SCALE]
+
+        die_icu = min(ifr, fixed.ICU_FATALITY_CAP * ICU_SHARE * hosp)
+        die_ward = min(ifr - die_icu, (1 - ICU_SHARE) * hosp)
+        # Uncapped is as the paper has it: what hospitals cannot hold falls on the asymptomatic.
+        die_at_home = 0.0 if capped else min(ifr - die_icu - die_ward, 1 - sym)
+        for c, dying, p in (
+            (ICU, die_icu, ICU_SHARE * hosp),
+            (WARD, die_ward, (1 - ICU_SHARE) * hosp),
+            (ASYMPTOMATIC, die_at_home, 1 - sym),
+        ):
+            table[DYING + c, a], table[FATAL + c, a] = dying, dying / p if p > 0 else 0.0
+
+        table[ALPHA, a] = 1 / ((1 - fixed.PRESYMPTOMATIC_SHARE) * values[INCUBATION])
+        table[NU, a] = 1 / (fixed.PRESYMPTOMATIC_SHARE * values[INCUBATION])
+        for c in range(5):
+            early = fixed.EARLY_SHARE * values[ACTIVE] if c < WARD else fixed.EARLY_DAYS[c - WARD]
+            late = fixed.LATE_SHARE * values[ACTIVE] if c < WARD else fixed.LATE_DAYS[c - WARD]
+            table[GAMMA + c, a], table[DELTA + c, a] = 1 / early, 1 / late
+
+
 @dataclass(frozen=True)
 class Clinical:
     parameters: Parameters
+    table: Array  # what the kernels need, a row a quantity
     sym: Array  # (16,) share of infections with symptoms
     hosp: Array  # (16,) share of infections admitted
     ifr: Array  # (16,) deaths per infection that the parameters ask for
     dying: Array  # (5, 16) deaths per infection that the model applies, by stratum
     years_lost: Array  # (16,)
+    beta_sus: Array  # (16,)
     alpha: float  # rates a day of leaving E, P, I[c] and L[c]
     nu: float
     gamma: Array
@@ -45,57 +89,26 @@ class Clinical:
         capped: bool = True,
         published_yll: bool = False,
     ) -> "Clinical":
-        sym = np.minimum(1, fixed.SYMPTOMATIC * parameters.symptomatic_multiplier)
-        hosp = sym * np.minimum(1, fixed.ADMITTED * parameters.hospital_multiplier)
-        ifr = demography.fatality * parameters.ifr_multiplier
-        dying = np.zeros((5, LANES))
-        dying[ICU] = np.minimum(ifr, fixed.ICU_FATALITY_CAP * ICU_SHARE * hosp)
-        dying[WARD] = np.minimum(ifr - dying[ICU], (1 - ICU_SHARE) * hosp)
-        if not capped:  # as the paper has it: what hospitals cannot hold falls on the asymptomatic
-            dying[ASYMPTOMATIC] = np.minimum(ifr - dying[ICU] - dying[WARD], 1 - sym)
+        table = blank_table(demography, published_yll=published_yll)
+        fill_table(parameters.vector(), capped, table)
+        by_age = table[SYM], table[HOSP], table[IFR], table[DYING:], table[YEARS_LOST], table[BETA_SUS]
+        rates = table[:, 0]
         return cls(
-            parameters,
-            sym,
-            hosp,
-            ifr,
-            dying,
-            demography.years_lost(published=published_yll),
-            alpha=1 / ((1 - fixed.PRESYMPTOMATIC_SHARE) * parameters.incubation_days),
-            nu=1 / (fixed.PRESYMPTOMATIC_SHARE * parameters.incubation_days),
-            gamma=1 / np.array([*[fixed.EARLY_SHARE * parameters.active_days] * 3, *fixed.EARLY_DAYS]),
-            delta=1 / np.array([*[fixed.LATE_SHARE * parameters.active_days] * 3, *fixed.LATE_DAYS]),
+            parameters, table, *by_age, rates[ALPHA], rates[NU], rates[GAMMA:DELTA], rates[DELTA:FATAL]
         )
 
     def detection(self, t: ArrayLike) -> Array:
         p = self.parameters
-        return ramp(t, p.detection_shape, p.detection_midpoint_day, p.detection_start, p.detection_end)
+        return ramp(
+            np.asarray(t), p.detection_shape, p.detection_midpoint_day, p.detection_start, p.detection_end
+        )
 
     def shares(self, t: ArrayLike) -> Array:
         """p[..., c, a] on day or days `t`."""
         shares = strata(self.sym, self.hosp, self.detection(t)[..., None])  # type: ignore[arg-type]
         return np.stack(np.broadcast_arrays(*shares), axis=-2)
 
-    @property
-    def beta_sus(self) -> Array:
-        return self.parameters.transmission_probability * fixed.SUSCEPTIBILITY
-
     def infectious_days(self, t: float) -> Array:
         """D[b]: the days that one infection is infectious for, weighted by how infectious it is."""
         days = fixed.W_P / self.nu + np.array(fixed.W_I) / self.gamma + np.array(fixed.W_L) / self.delta
         return (days[:, None] * self.shares(t)).sum(axis=0)
-
-    def table(self) -> Array:
-        """What the kernels need, a row a quantity."""
-        shares = self.shares(0)  # detection moves persons only between strata in which nobody dies
-        fatal = np.divide(self.dying, shares, out=np.zeros_like(shares), where=shares > 0)
-        by_row: list[ArrayLike] = [
-            self.beta_sus,
-            self.sym,
-            self.hosp,
-            self.alpha,
-            self.nu,
-            *self.gamma,
-            *self.delta,
-            *fatal,
-        ]
-        return np.array(np.broadcast_arrays(*by_row, self.years_lost, fixed.ELDERLY), dtype=float)

@@ -36,7 +36,10 @@ DAILY = (
     "yll",
     "seroprevalence",
 )
+FLOWS = ("incidence", "cases", "hospital_admissions", "icu_admissions", "deaths", "yll")  # these have totals
 INCIDENCE, CASES, ADMISSIONS, ICU_ADMISSIONS, IN_HOSPITAL, IN_ICU, DEATHS, YLL, SEROPREVALENCE = range(9)
+
+NO_PLAN = np.ones(LANES + 3)
 
 Locations = tuple[float, float, float]  # what multiplies the contacts in other places, at school and at work
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..simd import Array
+
 DAY_ZERO = datetime.date(2019, 12, 31)
 AGES = tuple(range(0, 80, 5))
 TABLE_AGES = tuple(range(0, 105, 5))  # of population and life tables
@@ -70,6 +72,9 @@ class Parameters:
     distancing_retained: float = _within(0, 1, 1.0, past=True)
     distancing_fade_midpoint_day: float = _within(-365, 3650, 0.0, past=True)
     elderly_reduction: float = _within(0, 1, 0.0)
+
+    def vector(self) -> Array:
+        return np.array([getattr(self, name) for name in FITTED], dtype=float)
 
 
 @dataclass(frozen=True)

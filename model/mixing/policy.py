@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ..simd import LANES, Array, aligned, pack
 from . import outcomes
-from .baseline import NO_PLAN, Baseline, run
+from .baseline import Baseline, run
 from .clinical import Clinical
-from .equations import DAILY
+from .equations import DAILY, NO_PLAN
 from .parameters import AGES, COMPARTMENTS, ELDERLY, LASTING_DISTANCING, SETTINGS
 from .timeline import Calendar, Timeline, phases_2_and_3
 
@@ -92,7 +92,7 @@ class Policy:
         demography = self.baseline.demography
         return (
             aligned(self.baseline.state),
-            aligned(self.clinical.table()),
+            self.clinical.table,
             aligned(pack(demography.significant_contacts)),
             *self.timeline,
             self.calendar.release - self.calendar.start,

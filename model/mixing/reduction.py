@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 from ..simd import LANES, Array, aligned, pack
 from . import equations, renewal
-from .baseline import NO_PLAN, run
+from .baseline import run
 from .clinical import Clinical
 from .outcomes import OUTCOMES
 from .parameters import ICU, W_I, W_L, W_P, WARD, WARD_BEFORE_ICU, E, P, R, S
@@ -27,7 +27,10 @@ class ReducedPolicy:
     compiled = True
 
     def __init__(self, policy: Policy, outcomes: tuple[str, ...]) -> None:
-        self.policy, self.variables, self.outcomes = policy, policy.variables, outcomes
+        self.policy = replace(
+            policy
+        )  # without the tables that it has made, as there may be one for each draw
+        self.variables, self.outcomes = policy.variables, outcomes
         self._columns = np.array([OUTCOMES.index(name) for name in outcomes])
         self._tables: tuple[Any, ...] = tuple(map(aligned, _tables(policy)))
         release, wanted = policy.calendar.release - policy.calendar.start, np.isin(OUTCOMES, outcomes)
@@ -107,8 +110,10 @@ def _tables(policy: Policy) -> tuple[Array, ...]:
     baseline, clinical, calendar = policy.baseline, policy.clinical, policy.calendar
     chain, release = _Chain(clinical), calendar.release - calendar.start
 
-    no_spread = replace(clinical, parameters=replace(clinical.parameters, transmission_probability=0.0))
-    daily, states = run(baseline.state, baseline.demography, no_spread, policy.timeline, NO_PLAN)
+    no_spread = replace(
+        baseline, parameters=replace(baseline.parameters, transmission_probability=0.0)
+    ).clinical(published_yll=policy.published_yll)
+    daily, states = run(baseline.state, baseline.demography, no_spread, policy.timeline, equations.NO_PLAN)
     alive = states.sum(axis=1)
     infectious = (np.array([*[W_P] * 5, *W_I, *W_L])[:, None] * states[:, P:R]).sum(axis=1)
     daily[0] = 0  # the eve counts towards no outcome

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..curves import knots, ramp
-from ..simd import Array
+from ..compiler import kernel
+from ..curves import knots
+from ..simd import LANES, Array
 from . import parameters as fixed
-from .clinical import Clinical
+from .clinical import ALPHA, BETA_SUS, GAMMA, NU, Clinical
 from .demography import Demography
 
 # Columns of `Timeline.inputs`. OTHER, SCHOOL and WORK are squared factors, OLD the factor of the elderly.
@@ -25,17 +26,6 @@ JUST_INSIDE = 1e-9  # knot curves jump at knots, so a step reads them from its o
 class Timeline(NamedTuple):
     steps: NDArray[np.int64]  # (days,) steps from each day to the next
     inputs: Array  # (sum of steps + 1, 3, 9) at each step's start, middle and end; then on the last day
-
-
-@dataclass(frozen=True)
-class Past:
-    """How people moved, and when schools were open. 1 is normal."""
-
-    mobility_days: Array
-    work: Array  # on each of `mobility_days`, unsmoothed
-    other: Array
-    school_days: Array
-    opening: Array  # knots on `school_days`
 
 
 @dataclass(frozen=True)
@@ -56,29 +46,14 @@ class Calendar:
         return max(self.decision + 455, self.release + 90)
 
 
-def phase_1(demography: Demography, clinical: Clinical, past: Past, first: int, last: int) -> Timeline:
-    p = clinical.parameters
-    steps = np.full(last - first, max(STEPS_ON_A_KNOT_DAY, _steps_a_day(demography, clinical)))
-    t = _stage_times(first, steps)
-    rise = ramp(t, fixed.DISTANCING_STEEPNESS, p.distancing_midpoint_day, 0, p.distancing_max)
-    fade = ramp(t, -fixed.DISTANCING_STEEPNESS, p.distancing_fade_midpoint_day, p.distancing_retained, 1)
-    inputs = np.zeros((*t.shape, 9))
-    inputs[..., OTHER] = knots(t, past.mobility_days, _weekly_mean(past.mobility_days, past.other) ** 2)
-    inputs[..., WORK] = knots(t, past.mobility_days, _weekly_mean(past.mobility_days, past.work) ** 2)
-    inputs[..., SCHOOL] = knots(t, past.school_days, past.opening**2)
-    inputs[..., OLD] = knots(t, fixed.ELDERLY_ONSET, [1, 1 - p.elderly_reduction])
-    inputs[..., OUTSIDE] = (1 - rise * fade) ** 2
-    inputs[..., DETECTION] = clinical.detection(t)
-    return Timeline(steps, inputs)
-
-
 def phases_2_and_3(
     demography: Demography, clinical: Clinical, calendar: Calendar, *, by_age: bool
 ) -> Timeline:
     start, T = calendar.start, calendar.release
-    steps = np.full(calendar.end - start, _steps_a_day(demography, clinical))
+    rate = fastest_rate(clinical.table, demography.contacts.sum(axis=(0, 2)))
+    steps = np.full(calendar.end - start, steps_a_day(rate))
     steps[[0, T - start, T + 1 - start, T + 2 - start]] *= STEPS_ON_A_KNOT_DAY
-    t = _stage_times(start, steps)
+    t = stage_times(start, steps)
     reduced = 1 - clinical.parameters.elderly_reduction
     inputs = np.zeros((*t.shape, 9))
     inputs[..., [OTHER, SCHOOL, WORK]] = 1
@@ -95,22 +70,20 @@ def phases_2_and_3(
     return Timeline(steps, inputs)
 
 
-def _steps_a_day(demography: Demography, clinical: Clinical) -> int:
-    """Enough for the shortest stay and the fastest spread, whatever the plan."""
-    contacts_a_day = demography.contacts.sum(axis=(0, 2))
-    fastest = max(
-        clinical.alpha, clinical.nu, *clinical.gamma, (clinical.beta_sus * contacts_a_day).max() / 2
-    )
-    return max(2, math.ceil(fastest / LARGEST_RATE_TIMES_STEP))
+@kernel
+def fastest_rate(table: Array, contacts_a_day: Array) -> float:
+    """Of leaving the shortest stay or of spread, whatever the plan."""
+    rate = max(table[ALPHA, 0], table[NU, 0], table[GAMMA, 0])
+    for a in range(LANES):
+        rate = max(rate, table[BETA_SUS, a] * contacts_a_day[a] / 2)
+    return rate
 
 
-def _stage_times(first: int, steps: NDArray[np.int64]) -> Array:
+def steps_a_day(rate: float) -> int:
+    return max(2, math.ceil(rate / LARGEST_RATE_TIMES_STEP))
+
+
+def stage_times(first: int, steps: NDArray[np.int64]) -> Array:
     edges = first + np.interp(np.arange(steps.sum() + 1), np.cumsum([0, *steps]), np.arange(len(steps) + 1))
     begin, end = edges, np.append(edges[1:], edges[-1])
     return np.stack([begin + JUST_INSIDE, (begin + end) / 2, end - JUST_INSIDE], axis=1)
-
-
-def _weekly_mean(days: Array, values: Array) -> Array:
-    """The mean of each day and those of the six before it that have a value."""
-    first = np.searchsorted(days, days - 6)
-    return np.array([values[begin : end + 1].mean() for end, begin in enumerate(first)])

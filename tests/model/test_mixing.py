@@ -6,10 +6,11 @@ from scipy.optimize import fixed_point
 
 from benchmarks.reference import Reference
 from epimix.model.curves import knots
-from epimix.model.mixing.baseline import run, run_past
+from epimix.model.mixing.baseline import run
 from epimix.model.mixing.demography import life_expectancy
 from epimix.model.mixing.outcomes import OUTCOMES
 from epimix.model.mixing.parameters import SUSCEPTIBILITY
+from epimix.model.mixing.past import Replay
 from epimix.model.mixing.reduction import ReducedPolicy
 from epimix.model.mixing.timeline import Calendar
 from tests.support import SHIELDING, study
@@ -73,7 +74,10 @@ def test_a_plan_has_the_same_bits_in_any_batch(folder, by):
 
 def test_people_are_conserved_when_nobody_dies(folder):
     baseline = study(data=folder, set={"ifr_multiplier": 0}).baseline
-    daily, states = run_past(baseline.demography, baseline.clinical(), baseline.origin, 274)
+    states = np.full((245, 18, 16), np.nan)
+    daily = Replay(baseline.demography, baseline.origin, 30, 274, True).run(
+        baseline.parameters.vector(), states
+    )
     assert daily[-1, -1] > 0.01
     assert states.min() >= 0
     np.testing.assert_allclose(states.sum(axis=1) / baseline.demography.population, 1, rtol=1e-12)

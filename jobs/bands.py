@@ -1,0 +1,20 @@
+"""What is reported of a quantity over draws, and under which names."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+PERCENTILES = (2.5, 25, 50, 75, 97.5)
+SUFFIXES = tuple(f"p{percentile:g}" for percentile in PERCENTILES)
+STATISTICS = ("mean", *SUFFIXES)
+PROBABILITY = "_probability"
+
+
+def spread(name: str, values: NDArray[np.float64]) -> dict[str, Any]:
+    """The mean and the bands, over the first axis. Draws in which the model failed are left out."""
+    percentile: Any = np.nanpercentile if np.isnan(values).any() else np.percentile  # which is much quicker
+    with warnings.catch_warnings(action="ignore"):  # of columns in which all failed
+        found = [np.nanmean(values, axis=0), *percentile(values, PERCENTILES, axis=0)]
+    return {f"{name}_{statistic}": value for statistic, value in zip(STATISTICS, found, strict=True)}

@@ -1,0 +1,154 @@
+"""One calibration: from a model's likelihood and priors to a sampler, and from its chains to a fit."""
+
+import json
+from collections.abc import Callable
+
+import numpy as np
+
+from ..optim.chains import Chains
+from ..optim.diagnostics import HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE, Diagnostics
+from ..optim.driver import Keeping, Milestone, drive
+from ..optim.pool import Pool
+from ..optim.priors import Priors
+from ..optim.problem import Array
+from ..optim.sampling import Metropolis, Posterior, StudyMetropolis, TunedMetropolis
+from .bands import PERCENTILES
+from .checkpoints import add_record, to_group
+from .errors import InputError
+from .fits import Fit
+from .printing import plural
+from .provenance import describe
+from .store import Group
+from .study import Calibration
+
+DEFAULTS = {"tuned": {"chains": 8, "iterations": 100_000}, "study": {"chains": 7, "iterations": 5000}}
+NAMED = 3  # parameters, in a warning
+
+
+class Calibrating:
+    aim = "r_hat"
+
+    def __init__(self, study: Calibration) -> None:
+        given = study.options
+        defaults = {name: getattr(given, name) or value for name, value in DEFAULTS[given.method].items()}
+        self.options = study.options = given.model_copy(update=defaults)
+        self.study, self.words = study, study.words
+
+    def run(self, pool: Pool, progress: Callable[[Milestone], None], keeping: Keeping) -> Fit:
+        options, study, priors = self.options, self.study, Priors(self.study.priors.values())
+        assert options.chains and options.iterations
+        if options.method == "study":
+            sampler: Metropolis = StudyMetropolis(study.problem, priors, pool, options.seed)
+        else:
+            sampler = TunedMetropolis(study.problem, priors, pool, options.seed, options.effective_size)
+        state, roots = sampler.start(options.chains), []
+
+        def conclude() -> None:
+            roots.append(self._report(pool, state, sampler.posterior(state)))
+
+        record = drive(sampler, state, pool, options.iterations, progress, keeping, conclude)
+        root = roots[0]
+        root.attrs["seconds"] = record.wall
+        add_record(root, record)
+        if record.sequel:
+            root.groups["sequel"] = to_group(Group(), record.sequel)
+        return Fit(root)
+
+    def _report(self, pool: Pool, state: Chains, posterior: Posterior) -> Group:
+        options, study, names = self.options, self.study, list(self.study.priors)
+        if not np.isfinite(posterior.log_likelihood).any():
+            raise InputError(
+                f"{study.name}: the model failed at every point that was tried. Check each --prior."
+            )
+        best = study.fixed | dict(zip(names, posterior.best.tolist(), strict=True))
+        warnings = _warnings(posterior.diagnostics, names)
+        notes = [*warnings, *self._notes(state, posterior), *study.notes()]
+        root = describe("calibrate", study, pool, {}, notes)
+        root.attrs.update(
+            seed=options.seed,
+            iterations=state.evaluations,
+            warm_up=posterior.warm_up,
+            thin=state.thin,
+            converged=int(posterior.diagnostics.converged()),
+            log_likelihood=study.log_likelihood(best),
+            given_fit=json.dumps(study.beside_the_given_fit(best)),
+            priors=json.dumps({name: str(prior) for name, prior in study.priors.items()}),
+            fixed=json.dumps(study.fixed),
+        )
+        root.add("best", posterior.best, parameter=names)
+        percentiles = np.percentile(posterior.draws, PERCENTILES, axis=(0, 1))
+        root.add("percentiles", percentiles, percentile=PERCENTILES, parameter=names)
+        for name, values in posterior.diagnostics._asdict().items():
+            root.add(name, values, parameter=names)
+        root.add("acceptance", posterior.acceptance.mean(axis=1), chain=None)
+
+        draws = _thinned(posterior.draws, options.draws, np.random.default_rng([options.seed, 0, 1]))
+        statistics = {
+            "lp": posterior.log_density,
+            "acceptance_rate": posterior.acceptance,
+            "total_log_likelihood": posterior.log_likelihood,
+        }
+        root.groups.update(
+            baseline=study.fitted_group(best, draws, warnings, pool),
+            posterior=_by_chain(dict(zip(names, np.moveaxis(posterior.draws, 2, 0), strict=True))),
+            sample_stats=_by_chain(statistics),
+            observed_data=study.observed(),
+        )
+        return root
+
+    def _notes(self, state: Chains, posterior: Posterior) -> list[str]:
+        options, notes = self.options, []
+        if not posterior.diagnostics.converged():
+            notes.append(
+                "Run the same command with more --iterations, and it goes on from here."
+                + " The default method needs fewer." * (options.method == "study")
+            )
+        elif options.method == "tuned" and not posterior.diagnostics.converged(options.effective_size):
+            notes.append(f"--iterations ran out before the effective size was {options.effective_size:,}.")
+        if options.chains == 1:
+            notes.append("One chain cannot show that it has missed part of the posterior. Run several.")
+        if state.rescued:
+            notes.append(
+                f"In warm-up, {plural(state.rescued, 'chain')} stuck on a much lower peak had to be moved. "
+                "The posterior has several, so compare another --seed."
+            )
+        return notes
+
+
+def _warnings(diagnostics: Diagnostics, names: list[str]) -> list[str]:
+    """These go with every result that is made from the fit."""
+    if diagnostics.converged():
+        return []
+    r_hat, size = diagnostics.worst
+    if size == 0:
+        cause = "they are too short, or have not moved"
+    else:
+        sizes = np.minimum(diagnostics.ess_bulk, diagnostics.ess_tail)
+        failing = (diagnostics.r_hat >= HIGHEST_R_HAT) | (sizes <= LEAST_EFFECTIVE_SIZE)
+        worst = [names[i] for i in np.argsort(sizes, kind="stable") if failing[i]]
+        cause = (
+            f"R-hat is up to {r_hat:.3f} (it should be under {HIGHEST_R_HAT}) and the effective size "
+            f"as low as {size:.0f} (it should be over {LEAST_EFFECTIVE_SIZE}), "
+            f"worst for {', '.join(worst[:NAMED])}"
+        )
+    return [f"WARNING: the fit's chains have not converged: {cause}. Do not rely on its intervals."]
+
+
+def _thinned(draws: Array, count: int, rng: np.random.Generator) -> Array:
+    """Evenly spaced draws, shuffled within the chains' later halves and then within their earlier halves.
+
+    A robust search takes its draws from the end, and is judged on those at the start. So those are far apart.
+    """
+    latest_first = draws[:, ::-1].swapaxes(0, 1)
+    chains, total = len(draws), draws.shape[0] * draws.shape[1]
+    count = min(count, total)
+    turn, chain = np.divmod(np.arange(count), chains)
+    kept = latest_first[turn * len(latest_first) // -(-count // chains), chain]
+    return np.vstack([rng.permutation(half) for half in np.array_split(kept, 2)])
+
+
+def _by_chain(arrays: dict[str, Array]) -> Group:
+    group = Group()
+    for name, values in arrays.items():
+        group.add(name, values, chain=None, draw=None)
+    return group

@@ -1,0 +1,79 @@
+"""What `calibrate` produces."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+from . import summaries
+from .bands import SUFFIXES
+from .results import Stored, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Fit(Stored):
+    """A model fitted to data. Print it for a summary, and give its file to the other verbs as `baseline`."""
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The best fit, with the values that were fixed."""
+        return self._root.labelled("best") | json.loads(self._root.attrs["fixed"])
+
+    @property
+    def log_likelihood(self) -> float:
+        """At the best fit."""
+        return float(self._root.attrs["log_likelihood"])
+
+    @property
+    def converged(self) -> bool:
+        """Whether every parameter has R-hat under 1.05 and an effective size over 400."""
+        return bool(self._root.attrs["converged"])
+
+    @property
+    def summary(self) -> "pd.DataFrame":
+        """A row for each fitted parameter: its prior, best value, percentiles and diagnostics."""
+        return frame(self._summary()).T.infer_objects()
+
+    @property
+    def draws(self) -> "pd.DataFrame":
+        """The model's parameters in the draws that `--draws` takes from."""
+        return frame(self._root.groups["baseline"].groups["draws"].labelled("parameters"))
+
+    @property
+    def acceptance(self) -> list[float]:
+        """Each chain's share of proposals accepted, after warm-up."""
+        return list(self._root["acceptance"].tolist())
+
+    @property
+    def iterations(self) -> int:
+        """Of each chain, warm-up included."""
+        return int(self._root.attrs["iterations"])
+
+    @property
+    def seconds(self) -> float:
+        """The wall time, without start-up."""
+        return float(self._root.attrs["seconds"])
+
+    def _summary(self) -> dict[str, dict[str, Any]]:
+        root, priors = self._root, json.loads(self._root.attrs["priors"])
+        diagnostics = {name: root.labelled(name) for name in ("r_hat", "ess_bulk", "ess_tail")}
+        return {
+            name: {"prior": priors[name], "best": best}
+            | dict(zip(SUFFIXES, root.labelled("percentiles")[name], strict=True))
+            | {measure: values[name] for measure, values in diagnostics.items()}
+            for name, best in root.labelled("best").items()
+        }
+
+    def _verdict(self) -> dict[str, Any]:
+        root = self._root
+        size = min(root["ess_bulk"].min(), root["ess_tail"].min())
+        return {
+            "converged": self.converged,
+            "r_hat": float(root["r_hat"].max()),
+            "effective_size": float(size),
+            "acceptance": float(root["acceptance"].mean()),
+            "log_likelihood": self.log_likelihood,
+        }
+
+    def __repr__(self) -> str:
+        return summaries.fit(self, self._root.attrs)

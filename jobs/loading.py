@@ -1,0 +1,29 @@
+"""Opens a stored result of any kind."""
+
+import os
+from pathlib import Path
+
+from . import shipped, store
+from .errors import InputError
+from .fits import Fit
+from .results import Evaluation, Result
+
+KINDS: dict[str, type[Result | Evaluation | Fit]] = {
+    "optimise": Result,
+    "evaluate": Evaluation,
+    "calibrate": Fit,
+}
+
+
+def load(path: str | os.PathLike[str]) -> Result | Evaluation | Fit:
+    """Open a file that `optimise`, `evaluate` or `calibrate` wrote, or one of `baselines()`."""
+    path = shipped.located(Path(path).expanduser())
+    root = store.read(path)
+    if "checkpoint" in root.attrs:
+        raise InputError(f"{path}: is a checkpoint, not a result. Run its command again to finish it.")
+    try:
+        result = KINDS[root.attrs["command"]](root, path)
+        repr(result), root.groups["baseline"]  # fail here if the summary or the inputs are missing
+    except KeyError as error:
+        raise InputError(f"{path}: not a whole epimix result: it lacks {error}") from None
+    return result

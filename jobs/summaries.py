@@ -1,0 +1,134 @@
+"""Each kind of result, as the text that a command prints."""
+
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from .bands import PROBABILITY, STATISTICS
+from .printing import notes, number, paragraphs, plural, table
+
+if TYPE_CHECKING:
+    from .fits import Fit
+    from .results import Result
+
+BAR = 20
+
+
+def search(result: "Result", attrs: Mapping[str, Any]) -> str:
+    outcomes, unmitigated, limits = result.outcomes, result.unmitigated, json.loads(attrs["limits"])
+    rows = [["", "this plan", "unmitigated" * bool(unmitigated), ""]]
+    for name, value in outcomes.items():
+        broken = (
+            f"over its limit of {limits[name]:,g}" if name in limits and not value <= limits[name] else ""
+        )
+        rows.append([name, number(value), number(unmitigated[name]) if unmitigated else "", broken])
+    return _search(result, attrs, result.options["minimise"], "", table(rows))
+
+
+def robust_search(result: "Result", attrs: Mapping[str, Any]) -> str:
+    facts, ours, quantile = result.robustness, result.outcomes, result.options["quantile"]
+    theirs, minimise = facts["best_fit"]["outcomes"], result.options["minimise"]
+    rows = [[f"on {facts['fresh_draws']:,} fresh draws", "this plan", "the best fit's plan"]]
+    rows += [
+        [name, f"{ours[name]:.1%}", f"{theirs[name]:.1%}"] for name in ours if name.endswith(PROBABILITY)
+    ]
+    rows += [
+        [f"mean {name}", number(ours[f"{name}_mean"]), number(theirs[f"{name}_mean"])]
+        for name in facts["price"]
+    ]
+    lives = facts["price"]["deaths"]
+    price = (
+        f"The price of safety is {number(lives)} more deaths on average than under the best fit's plan."
+        if lives > 0
+        else f"Safety costs no lives: on average there are {number(-lives)} fewer than under the best fit's."
+    )
+    seen, failures = facts["draws"], facts["allowed_failures"]
+    strictness = f"The search saw {seen:,} other draws, and let each limit fail in at most {failures}."
+    said = [price] * result.feasible + [strictness] * (attrs["limits"] != "{}")
+    objective = f"the {quantile:g} quantile of {minimise}" if quantile else f"expected {minimise}"
+    how_often = f" in {facts['confidence'] * 100:g}% of draws"
+    return _search(result, attrs, objective, how_often, table(rows), said, bands(ours, result.unmitigated))
+
+
+def _search(
+    result: "Result", attrs: Mapping[str, Any], objective: str, how_often: str, *outcomes: list[str]
+) -> str:
+    kept = " and ".join(f"{name} <= {maximum:,g}" for name, maximum in json.loads(attrs["limits"]).items())
+    kept = f" with {kept}{how_often}" * bool(kept)
+    if result.feasible:
+        headline = f"the plan that minimises {objective}{',' * bool(kept)}{kept}"
+    else:
+        headline = f"NO FEASIBLE PLAN was found{kept}. This is the nearest"
+    width = max(map(len, result.plan))
+    if result.unmitigated:  # so the variables are factors, and 1 is as usual
+        plan = [f"  {name:<{width}}  {x:.4f}  {'#' * round(x * BAR)}" for name, x in result.plan.items()]
+    else:
+        plan = [f"  {name:<{width}}  {x:.6g}" for name, x in result.plan.items()]
+    ranks = plural(attrs["ranks"], "rank")
+    effort = f"Tried {result.evaluations:,} plans in {result.seconds:.2f} s on {ranks}."
+    return paragraphs(_heading(attrs, headline), plan, *outcomes, notes(result.notes), [effort])
+
+
+def evaluation(rows: list[dict[str, Any]], attrs: Mapping[str, Any]) -> str:
+    headline = f"outcomes of {plural(len(rows), 'plan')}"
+    if draws := json.loads(attrs["options"]).get("draws"):
+        headline += f" over {plural(draws, 'draw')}"
+        blocks = [[f"Plan {n}: {_chances(row)}", *bands(row)] for n, row in enumerate(rows, 1)]
+    else:
+        blocks = [
+            table(
+                [["plan", *rows[0]], *([str(n), *map(number, row.values())] for n, row in enumerate(rows, 1))]
+            )
+        ]
+    return paragraphs(_heading(attrs, headline), *blocks, notes(json.loads(attrs["notes"])))
+
+
+def totals(spread: Mapping[str, Any]) -> list[list[str]]:
+    """Of a simulation over draws."""
+    periods = {"before": "before the decision", "after": "from the decision on"}
+    blocks = [
+        [f"Totals {periods[period]}, over {plural(spread['draws'], 'draw')}:", *bands(sums)]
+        for period, sums in spread.get("totals", {}).items()
+    ]
+    return [*blocks, _chances(spread).splitlines()]
+
+
+def bands(outcomes: Mapping[str, Any], unmitigated: Mapping[str, Any] = {}) -> list[str]:
+    rows = [["", "best fit", *(name.removeprefix("p") + "%" * (name != "mean") for name in STATISTICS)]]
+    rows[0] += ["unmitigated best fit"] * bool(unmitigated)
+    for name in outcomes:
+        if f"{name}_mean" in outcomes:
+            values = [outcomes[name], *(outcomes[f"{name}_{statistic}"] for statistic in STATISTICS)]
+            rows.append([name, *map(number, values + [unmitigated.get(name)] * bool(unmitigated))])
+    return table(rows)
+
+
+def _chances(outcomes: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} {value:.1%}" for name, value in outcomes.items() if name.endswith(PROBABILITY))
+
+
+def fit(result: "Fit", attrs: Mapping[str, Any]) -> str:
+    rows = [["", "best fit", "2.5%", "median", "97.5%", "R-hat", "effective size"]]
+    for name, row in result._summary().items():
+        values = (number(row[key]) for key in ("best", "p2.5", "p50", "p97.5"))
+        rows.append([name, *values, f"{row['r_hat']:.3f}", f"{min(row['ess_bulk'], row['ess_tail']):,.0f}"])
+    fixed, given = (json.loads(attrs[name]) for name in ("fixed", "given_fit"))
+    facts = [f"Fixed: {', '.join(f'{name} = {value:g}' for name, value in fixed.items())}."] * bool(fixed)
+    facts.append(
+        f"The log-likelihood ({result.options['likelihood']}) is {result.log_likelihood:.4f} at the best fit."
+    )
+    if given:
+        facts.append(
+            f"It is {given['given']:.4f} for parameters.toml, and {given['ours']:.4f} for ours at its noise."
+        )
+    chains, least, most = len(result.acceptance), min(result.acceptance), max(result.acceptance)
+    effort = (
+        f"Ran {plural(chains, 'chain')} of {plural(result.iterations, 'iteration')} in {result.seconds:.1f} "
+        f"s on {plural(attrs['ranks'], 'rank')}, and accepted {least:.0%} to {most:.0%} of proposals."
+    )
+    headline = "the chains have converged" if result.converged else "THE CHAINS HAVE NOT CONVERGED"
+    return paragraphs(_heading(attrs, headline), table(rows), facts, notes(result.notes), [effort])
+
+
+def _heading(attrs: Mapping[str, Any], headline: str) -> list[str]:
+    return [f"{attrs['name']} ({attrs['basis']}): {headline}.", attrs["setting"]]

@@ -1,0 +1,51 @@
+"""What the driver runs under checkpoints: a search or a calibration."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from ..optim.driver import Keeping, Milestone
+from ..optim.pool import Pool
+from .options import CalibrateOptions, OptimiseOptions
+from .results import Stored
+from .study import Subject, model_named
+
+WorkOptions = OptimiseOptions | CalibrateOptions
+
+
+class Work(Protocol):
+    """Once it is made, its inputs are known to be good."""
+
+    @property
+    def options(self) -> WorkOptions:
+        """With every default filled in."""
+
+    @property
+    def study(self) -> Subject: ...
+
+    @property
+    def aim(self) -> str:
+        """What its progress is measured by."""
+
+    @property
+    def words(self) -> tuple[object, ...]:
+        """For its result's file name."""
+
+    def run(self, pool: Pool, progress: Callable[[Milestone], None], keeping: Keeping) -> Stored: ...
+
+
+def work_for(options: WorkOptions, inputs: Any) -> Work:
+    """Reads no file, so that any rank can do it."""
+    model = model_named(options.model)
+    if isinstance(options, CalibrateOptions):
+        from .calibrating import Calibrating
+
+        return Calibrating(model.calibration(options, inputs))
+    from .robust import RobustSearch
+    from .searching import Search
+
+    study = model(options, inputs)
+    return (
+        Search(study)
+        if options.draws is options.confidence is options.quantile is None
+        else RobustSearch(study)
+    )

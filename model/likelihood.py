@@ -1,0 +1,30 @@
+"""How likely reported series are, given a model's values. Points run along the last axis."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import gammaln
+
+from .simd import Array
+
+LEAST_MEAN = 1e-9  # so that a count before the epidemic's start is very unlikely, rather than impossible
+
+
+def mean_square(observed: Array, model: Array, sd: Array) -> Array:
+    """The study's: a whole series weighs as much as one observation, and a large `sd` costs nothing."""
+    return -((observed - model) ** 2) / (2 * sd**2 * observed.shape[-1])
+
+
+def gaussian(observed: Array, model: Array, sd: Array) -> Array:
+    return -(((observed - model) / sd) ** 2) / 2 - np.log(sd * np.sqrt(2 * np.pi))
+
+
+def negative_binomial(observed: Array, model: Array, dispersion: Array) -> Array:
+    """The variance is model + model^2 / dispersion. The counts need not be whole."""
+    mean, r = np.maximum(model, LEAST_MEAN), dispersion
+    ways = gammaln(observed + r) - gammaln(r) - gammaln(observed + 1)
+    return ways - r * np.log1p(mean / r) - observed * np.log1p(r / mean)
+
+
+Density: TypeAlias = Callable[[Array, Array, Array], Array]  # each point's term of the log-likelihood

@@ -1,0 +1,149 @@
+"""Posterior draws, and problems in which a row's scenario names one. BEST_FIT names the baseline's own."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..simd import LANES, Array
+from .baseline import Baseline
+from .equations import DAILY
+from .parameters import COMPARTMENTS, FITTED, RANGES, Parameters
+from .past import SEED_DAY, Past, Replay
+from .policy import Policy
+from .reduction import ReducedPolicy
+
+BEST_FIT = -1
+STATE_TYPE = np.float32  # seven digits, and half the size
+
+
+class Draws(NamedTuple):
+    parameters: Array  # (draws, 16)
+    states: NDArray[np.float32] | None = None  # (draws, 18, 16). Without them, the past is run.
+
+
+@dataclass(frozen=True)
+class States:
+    """From parameters to the state on the eve of the decision."""
+
+    replay: Replay
+    batched = True
+
+    @property
+    def variables(self) -> dict[str, tuple[float, float]]:
+        return {name: RANGES[name] for name in FITTED}
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        return tuple(map(str, range(COMPARTMENTS * LANES)))
+
+    def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
+        return np.array([self.replay.state(x).ravel() for x in X])
+
+
+@dataclass(frozen=True)
+class _OnDraws:
+    policy: Policy
+    draws: Draws
+    batched = True  # so that a rank meets the same draws in every batch
+
+    @property
+    def variables(self) -> dict[str, tuple[float, float]]:
+        return self.policy.variables
+
+    @cached_property
+    def first_day(self) -> int:
+        """Of any draw's run."""
+        best = self.policy.baseline
+        if not isinstance(best.origin, Past):
+            return best.decision - 1
+        return round(self.draws.parameters[:, SEED_DAY].min(initial=best.parameters.seed_day))
+
+    def _replay(self, last: int) -> Replay:
+        best = self.policy.baseline
+        assert isinstance(best.origin, Past)
+        return Replay(
+            best.demography, best.origin, self.first_day, last, best.capped, self.policy.published_yll
+        )
+
+    @cached_property
+    def _to_the_eve(self) -> Replay:
+        return self._replay(self.policy.baseline.decision - 1)
+
+    def _baseline(self, draw: int) -> Baseline:
+        if draw == BEST_FIT:
+            return self.policy.baseline
+        values, states = self.draws.parameters[draw], self.draws.states
+        state = self._to_the_eve.state(values).astype(STATE_TYPE) if states is None else states[draw]
+        return replace(
+            self.policy.baseline, parameters=Parameters(*values.tolist()), state=state.astype(float)
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Send other ranks the inputs alone."""
+        return type(self), tuple(getattr(self, name) for name in self.__dataclass_fields__)
+
+
+@dataclass(frozen=True)
+class DrawnPolicy(_OnDraws):
+    """Plans' outcomes in each draw: all by the full model, or the `quick` ones by the search kernel."""
+
+    quick: tuple[str, ...] = ()
+    keep: bool = False  # each draw's tables, a quarter of a megabyte, for a search that comes back to them
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        return self.quick or self.policy.outcomes
+
+    def warm_up(self) -> None:
+        self.evaluate(np.ones((1, len(self.variables))), np.array([BEST_FIT]))
+
+    def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        Y = np.empty((len(X), len(self.outcomes)))
+        for first, end in pairwise([0, *(np.flatnonzero(np.diff(scenario)) + 1).tolist(), len(X)]):
+            draw = int(scenario[first])
+            Y[first:end] = (self._kept.get(draw) or self._problem(draw)).evaluate(X[first:end])
+        return Y
+
+    @cached_property
+    def _kept(self) -> dict[int, Policy | ReducedPolicy]:
+        return {}
+
+    def _problem(self, draw: int) -> Policy | ReducedPolicy:
+        policy = replace(self.policy, baseline=self._baseline(draw))
+        problem = ReducedPolicy(policy, self.quick) if self.quick else policy
+        return self._kept.setdefault(draw, problem) if self.keep else problem
+
+
+@dataclass(frozen=True)
+class Course(_OnDraws):
+    """Daily outputs from `first_day` on, as one row. If not `planned`, only up to the decision day."""
+
+    planned: bool = True
+
+    @property
+    def days(self) -> NDArray[np.int64]:
+        calendar = self.policy.calendar
+        return np.arange(self.first_day, (calendar.end if self.planned else calendar.decision) + 1)
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        return tuple(f"{name} on day {day}" for day in self.days.tolist() for name in DAILY)
+
+    def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        return np.array(
+            [self._daily(x, self._baseline(draw)).ravel() for x, draw in zip(X, scenario, strict=True)]
+        )
+
+    @cached_property
+    def _past(self) -> Replay:
+        return self._replay(self.policy.baseline.decision - self.planned)
+
+    def _daily(self, x: Array, baseline: Baseline) -> Array:
+        parts = [self._past.run(baseline.parameters.vector())] if isinstance(baseline.origin, Past) else []
+        if self.planned:  # a past already has the eve of the decision
+            parts.append(replace(self.policy, baseline=baseline).simulate(x)[len(parts) :])
+        return np.concatenate(parts)

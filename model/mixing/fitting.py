@@ -1,0 +1,61 @@
+"""The log-likelihood of Phase 1's parameters, as a problem for the samplers."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..likelihood import Density
+from ..simd import Array
+from .equations import DAILY
+from .parameters import FITTED
+from .past import Replay
+
+
+class Series(NamedTuple):
+    output: str  # one of DAILY
+    days: NDArray[np.int64]
+    observed: Array
+    density: Density
+    noise: str  # the parameter that the density takes
+
+
+class Likelihood:
+    """Between them, `variables` and `fixed` name the model's parameters and each series' noise."""
+
+    compiled = True
+    outcomes = ("log_likelihood",)
+    integers = ("seed_day",)
+
+    def __init__(
+        self,
+        replay: Replay,
+        series: Sequence[Series],
+        variables: Mapping[str, tuple[float, float]],
+        fixed: Mapping[str, float],
+    ) -> None:
+        self.replay, self.series, self.variables = replay, series, variables
+        names = [*FITTED, *(one.noise for one in series)]
+        self._values = np.array([fixed.get(name, np.nan) for name in names])
+        self._free = np.array([names.index(name) for name in variables], dtype=int)
+        self._places = np.concatenate(
+            [(one.days - replay.first) * len(DAILY) + DAILY.index(one.output) for one in series]
+        )
+
+    def completed(self, X: Array) -> Array:
+        """With the fixed values too: the model's parameters, then each series' noise."""
+        values = np.empty((len(X), len(self._values)))
+        values[:] = self._values
+        values[:, self._free] = X
+        return values
+
+    def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
+        values, model = self.completed(X), np.empty((len(X), len(self._places)))
+        for row, out in zip(values, model, strict=True):
+            self.replay.run(row).take(self._places, out=out)
+        total, first = np.zeros(len(X)), 0
+        for i, one in enumerate(self.series):
+            points, first = slice(first, first + len(one.days)), first + len(one.days)
+            total += one.density(one.observed, model[:, points], values[:, len(FITTED) + i, None]).sum(axis=1)
+        return total[:, None]

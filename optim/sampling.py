@@ -1,0 +1,198 @@
+"""The two ways to sample a posterior, both adaptive Metropolis (Haario, Saksman and Tamminen 2001)."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from .chains import Chains
+from .diagnostics import Diagnostics
+from .evolution import latin_hypercube
+from .pool import Pool
+from .priors import Coordinates, Logits, NormalScores, Priors
+from .problem import Array, Problem
+from .walking import HOP_EVERY, LOG_DENSITY, LOG_LIKELIHOOD, MOVED, Climb, Leg
+
+FIRST_DIAGNOSIS = 1000  # iterations
+
+
+class Posterior(NamedTuple):
+    """The kept draws after warm-up, by chain and draw."""
+
+    draws: Array  # (chains, draws, parameters)
+    log_density: Array  # in the sampler's coordinates, up to a constant
+    log_likelihood: Array
+    acceptance: Array  # since the draw before
+    diagnostics: Diagnostics
+    best: Array  # the parameters of the highest likelihood met, in warm-up too
+    warm_up: int  # iterations
+
+
+class Metropolis(ABC):
+    """`problem` gives the log-likelihood of the parameters that `coordinates` have priors for."""
+
+    activities = ("sampling",)
+    row_counts = 0  # towards the budget, which is of iterations
+
+    def __init__(
+        self,
+        problem: Problem,
+        coordinates: Coordinates,
+        pool: Pool,
+        seed: int,
+        leg: int,
+        hopping: tuple[int, ...] = (),
+    ) -> None:
+        self.coordinates, self.seed, self.d = coordinates, seed, len(problem.variables)
+        self.leg = Leg(problem, coordinates, seed, leg, hopping)
+        self.walk = pool.scorer(self.leg)
+
+    def start(self, chains: int) -> Chains:
+        return Chains(chains, self.d, len(self.leg.hopping))
+
+    def step(self, state: Chains, budget: int) -> str:
+        if not state.started:
+            self._place(state, np.random.default_rng([self.seed, 0]))
+            state.offer(state.points)
+            state.started, state.due = True, FIRST_DIAGNOSIS
+            return "sampling"
+        visited = self.walk(Leg.rows(state.evaluations, state.points, state.proposals))
+        visited = visited.reshape(len(visited), self.leg.length, -1)[:, :budget]
+        state.cramped |= budget < self.leg.length
+        state.extend(visited)
+        self._adapt(state, visited)
+        if state.evaluations >= state.due:
+            self._diagnose(state)
+        return "sampling"
+
+    def finish(self, state: Chains) -> None:
+        if not state.done:
+            state.r_hat, state.size = self.posterior(state).diagnostics.worst
+
+    def posterior(self, state: Chains) -> Posterior:
+        warm_up = self._warm_up(state) // state.thin * state.thin
+        kept = state.kept(warm_up)
+        draws, best = (self.coordinates.parameters(p[..., :LOG_DENSITY]) for p in (kept, state.best))
+        density, likelihood, moved = (kept[..., i].copy() for i in (LOG_DENSITY, LOG_LIKELIHOOD, MOVED))
+        return Posterior(draws, density, likelihood, moved, Diagnostics.of(draws), best, warm_up)
+
+    def _diagnose(self, state: Chains) -> None:
+        state.r_hat, state.size = self.posterior(state).diagnostics.worst
+        state.due = 2 * state.evaluations
+
+    @abstractmethod
+    def _place(self, state: Chains, rng: np.random.Generator) -> None:
+        """Give each chain its first point and proposal."""
+
+    @abstractmethod
+    def _adapt(self, state: Chains, visited: Array) -> None: ...
+
+    @abstractmethod
+    def _warm_up(self, state: Chains) -> int:
+        """The iterations to discard."""
+
+
+class StudyMetropolis(Metropolis):
+    """Each chain learns from its own whole history, after every iteration, and runs to the budget's end."""
+
+    FIRST_STEPS, SCALE, WARM_UP = 50, 3.0, 2500
+    TWO_SIDED_STEP, ONE_SIDED_STEP = 2 * math.log(17 / 15), math.log(10.5 / 9.5)
+
+    def __init__(self, problem: Problem, priors: Priors, pool: Pool, seed: int) -> None:
+        super().__init__(problem, Logits(priors), pool, seed, leg=1)
+        self._first = np.diag(np.where(priors.normal, self.ONE_SIDED_STEP, self.TWO_SIDED_STEP))
+
+    def _place(self, state: Chains, rng: np.random.Generator) -> None:
+        n = len(state.points)
+        centres = (np.floor(n * latin_hypercube(n, np.zeros(self.d), np.ones(self.d), rng)) + 0.5) / n
+        state.mean = self.coordinates.at_quantiles(centres)
+        state.points, state.proposals[:] = self.leg.points(state.mean), self._first
+
+    def _adapt(self, state: Chains, visited: Array) -> None:
+        n, offset = state.evaluations, state.points[:, : self.d] - state.mean
+        state.mean += offset / (n + 1)
+        state.scatter += offset[:, :, None] * offset[:, None, :] * (n / (n + 1))
+        if n >= self.FIRST_STEPS:  # nothing is added to the diagonal, so Cholesky could fail
+            variances, axes = np.linalg.eigh(state.scatter * (self.SCALE**2 / self.d / n))
+            state.proposals[:] = (axes * np.sqrt(variances.clip(0))[:, None, :]).swapaxes(1, 2)
+            state.proposals[~state.scatter.any(axis=(1, 2))] = self._first
+
+    def _warm_up(self, state: Chains) -> int:
+        return min(self.WARM_UP, state.evaluations // 2)
+
+
+class TunedMetropolis(Metropolis):
+    """Chains start from peaks, learn one proposal together, and stop when they have converged."""
+
+    LEG, CLIMBS_A_CHAIN = 50, 2
+    ACCEPTANCE, FIRST_STEP, LEAST_STEP = 0.234, 0.02, 1e-5
+    LEARNT_FROM, PEAKS_WEIGHT = 4000, 1e-4  # the most points, and what the peaks count for beside them
+    STRANDED = 10  # plus half the dimension: how far below the best chain's log density a chain is lost
+
+    def __init__(self, problem: Problem, priors: Priors, pool: Pool, seed: int, size: float) -> None:
+        integers = getattr(problem, "integers", ())
+        hopping = tuple(i for i, name in enumerate(problem.variables) if name in integers)
+        super().__init__(problem, NormalScores(priors), pool, seed, self.LEG, hopping)
+        self.climb, self.size = pool.scorer(Climb(problem, priors)), size
+
+    def _place(self, state: Chains, rng: np.random.Generator) -> None:
+        n = len(state.points)
+        peaks = self.climb(latin_hypercube(self.CLIMBS_A_CHAIN * n, np.zeros(self.d), np.ones(self.d), rng))
+        highest = peaks[np.argsort(-peaks[:, -1], kind="stable"), :-1]
+        state.peaks = self.coordinates.at_quantiles(highest)
+        points = self.leg.points(state.peaks)
+        state.offer(points)
+        state.points, state.proposals[:, : self.d] = points[:n], self.FIRST_STEP * np.eye(self.d)
+
+    def _adapt(self, state: Chains, visited: Array) -> None:
+        """The covariance is within chains, of their later halves. Both it and the scale change ever less."""
+        gain = 2 / math.sqrt(1 + (state.evaluations - state.settled) / 200)
+        walked = np.delete(visited, slice(0, None, HOP_EVERY), axis=1) if self.leg.hopping else visited
+        if walked.size:
+            state.scale *= math.exp(gain * (walked[..., MOVED].mean() - self.ACCEPTANCE))
+        recent = state.kept(state.evaluations // 2)[..., : self.d]
+        recent = recent[:, :: 1 + recent.shape[0] * recent.shape[1] // self.LEARNT_FROM]
+        if self.leg.hopping:
+            Y = recent.reshape(-1, self.d)
+            cubics = state.proposals[:, self.d :] = self._cubics(Y, state.peaks)
+            recent = (Y - self.leg.powers(Y) @ cubics).reshape(recent.shape)
+            recent[..., self.leg.hopping] = 0  # the walk is within an island
+        offsets = (recent - recent.mean(axis=1, keepdims=True)).reshape(-1, self.d)
+        # Early on, the points span too few directions. A ridge that fades keeps the others open.
+        ridge = self.LEAST_STEP**2 + self.FIRST_STEP**2 * (self.LEG / state.evaluations) ** 3
+        factor = np.linalg.cholesky(offsets.T @ offsets / len(offsets) + ridge * np.eye(self.d))
+        state.proposals[:, : self.d] = state.scale * 2.38 / math.sqrt(self.d) * factor.T
+
+    def _cubics(self, recent: Array, peaks: Array) -> Array:
+        """How the rest follow the hopping parameters. The peaks tell of values that no chain is at."""
+        Y = np.vstack([recent, peaks])
+        weights = np.repeat([1 / len(recent), self.PEAKS_WEIGHT / len(peaks)], [len(recent), len(peaks)])
+        powers = self.leg.powers(Y)
+        powers -= weights @ powers / weights.sum()
+        weighted = powers.T * weights
+        cubics = np.linalg.solve(weighted @ powers + 1e-9 * np.eye(len(weighted)), weighted @ Y)
+        cubics[:, self.leg.hopping] = 0
+        return cubics
+
+    def _diagnose(self, state: Chains) -> None:
+        diagnostics = self.posterior(state).diagnostics
+        state.r_hat, state.size = diagnostics.worst
+        state.done = diagnostics.converged(self.size)
+        # A diagnosis holds up all ranks, so the next comes when the effective size should be reached.
+        state.due = int(state.evaluations * min(max(self.size / max(state.size, 1), 1.1), 1.6))
+        if not state.done:
+            self._rescue(state)
+
+    def _rescue(self, state: Chains) -> None:
+        """Move any chain that is stuck on a peak of no weight to where another is. Warm-up begins again."""
+        heights = state.kept(self._warm_up(state))[..., LOG_DENSITY].mean(axis=1)
+        stranded = heights < heights.max() - self.STRANDED - self.d / 2
+        if stranded.any():
+            state.points[stranded] = state.points[np.resize(np.flatnonzero(~stranded), stranded.sum())]
+            state.settled, state.rescued = state.evaluations, state.rescued + int(stranded.sum())
+
+    def _warm_up(self, state: Chains) -> int:
+        if state.evaluations - state.settled < FIRST_DIAGNOSIS // 10:  # too little since to judge by
+            return state.evaluations // 2
+        return state.settled + (state.evaluations - state.settled) // 3

@@ -1,0 +1,58 @@
+"""Means and quantiles over scenarios, which are posterior draws or replicates. One way for all models."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import bdtr
+
+from .problem import Array
+
+ROWS_A_RANK = 4096  # plans times scenarios in a batch, which bounds memory
+DOUBT = 0.05  # the chance allowed that a plan seems as safe as was promised, yet is not
+
+
+def in_each(
+    evaluate: Callable[[Array, NDArray[np.int64]], Array], X: Array, scenarios: Sequence[int]
+) -> Array:
+    """Outcomes as (scenarios, plans, outcomes). Rows go by scenario, so a rank keeps to the same few."""
+    Y = evaluate(np.tile(X, (len(scenarios), 1)), np.repeat(scenarios, len(X)))
+    return Y.reshape(len(scenarios), len(X), -1)
+
+
+def batches(X: Array, scenarios: int, ranks: int) -> list[Array]:
+    return np.array_split(X, min(len(X), -(-len(X) * scenarios // (ROWS_A_RANK * ranks))))
+
+
+def allowed_failures(scenarios: int, confidence: float) -> int:
+    """How many scenarios a plan may fail in, and still be trusted to pass in `confidence` of unseen ones.
+
+    A plan that fell just short would fail so seldom by a chance of at most DOUBT: Wilks's tolerance limit.
+    It is -1 if the scenarios are too few for that even with no failure.
+    """
+    return int((bdtr(np.arange(scenarios), scenarios, 1 - confidence) <= DOUBT).sum()) - 1
+
+
+@dataclass(frozen=True)
+class Summary:
+    """From a goal's outcomes in each scenario to a search's scores: the objective, then the limited."""
+
+    scenarios: Sequence[int]
+    confidence: float
+    quantile: float | None = None  # of the objective. None is its mean.
+
+    @property
+    def failures(self) -> int:
+        return max(allowed_failures(len(self.scenarios), self.confidence), 0)
+
+    def __call__(self, Y: Array) -> Array:
+        """(scenarios, plans, columns) to (plans, columns). A plan that fails in any scenario has failed."""
+        # With the scenarios last, a plan's sum is taken in the same order whatever batch it is in.
+        Y = np.sort(np.ascontiguousarray(Y.transpose(1, 2, 0)), axis=-1)
+        scores = Y[..., -1 - self.failures].copy()
+        scores[:, 0] = (
+            Y[:, 0].mean(axis=-1) if self.quantile is None else np.quantile(Y[:, 0], self.quantile, axis=-1)
+        )
+        scores[~np.isfinite(Y).all(axis=(1, 2))] = np.nan
+        return scores
