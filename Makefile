@@ -1,14 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 RANKS ?= 2
-ARGS ?= --country Belgium
-BENCHMARKS = kernel breeding ranks time_to_optimum footprint campaign scaling
+ARGS ?= --baseline belgium-2020
+BENCHMARKS = kernel breeding ranks time_to_optimum footprint campaign scaling sampler robust
 
 # Many tests wait on other processes, so four at a time suit even two cores.
 PYTEST = pytest --numprocesses 4 --dist worksteal
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
-.PHONY: run test test-openmpi test-oldest lint bench
+.PHONY: run test test-openmpi test-oldest lint bench baselines
 
 run: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
@@ -38,6 +38,10 @@ lint: $(VENV)/dev.stamp
 
 bench: $(VENV)/dev.stamp
 	set -e; for name in $(BENCHMARKS); do $(IN_VENV) python -m benchmarks.$$name $(if $(DATA),--data "$(DATA)"); done
+
+# Fits the six baselines that come with epimix again. DATA is the europe-2020 data pack.
+baselines: $(VENV)/run.stamp
+	$(IN_VENV) mpirun -n $(RANKS) python -m epimix.jobs.mixing.rebuild "$(DATA)"
 
 $(VENV)/run.stamp: setup.cfg
 	$(PYTHON) -m venv $(VENV)

@@ -66,8 +66,8 @@ class RobustSearch(Search):
         record = drive(algorithm, state, pool, options.evaluations, progress, keeping, conclude)
         assert state.best and unwary.best
         ours, theirs = rows
-        feasible = bool(self.goal.feasible(state.best.score))
-        notes = [*self._promise(ours, feasible), *uncertainty.notes(rows, self.fresh), *study.notes(ours)]
+        feasible, doubts = self._verdict(bool(self.goal.feasible(state.best.score)), ours)
+        notes = [*doubts, *uncertainty.notes(rows, self.fresh), *study.notes(ours)]
         root = self.report(pool, state, record, ours, notes + self.course_notes(state), feasible)
         root.add("best_fit_plan", rounded(study.problem, unwary.best.x), variable=study.problem.variables)
         root.add("best_fit_outcomes", list(theirs.values()), outcome=theirs)
@@ -82,20 +82,31 @@ class RobustSearch(Search):
         root.attrs["robustness"] = json.dumps(facts)
         return Result(root)
 
-    def _promise(self, outcomes: Outcomes, feasible: bool) -> list[str]:
-        """Where the confidence that was asked for is in doubt."""
+    def _verdict(self, passed: bool, outcomes: Outcomes) -> tuple[bool, list[str]]:
+        """Whether the plan is feasible, and any doubts. `passed` is the search's own, stricter test."""
+        tests = [name for name, (outcome, _) in self.study.tests.items() if outcome in self.study.limits]
+        chances = {name: outcomes[name] for name in [*tests, *(n + PROBABILITY for n in self.options.limit)]}
+        short = ", ".join(f"{name} is {p:.3f}" for name, p in chances.items() if p < self.confidence)
         notes = []
-        if self.goal.limits and allowed_failures(len(self.seen), self.confidence) < 0:
+        if short and passed:
+            notes.append(
+                f"On fresh draws {short}, short of the {self.confidence:g} asked for. More --draws, or a "
+                "higher --confidence, would raise that."
+            )
+        elif short:
+            notes.append(
+                f"On fresh draws {short}, short of the {self.confidence:g} asked for. Try more --months, a "
+                "lower --confidence, or a looser --limit."
+            )
+        elif chances and not passed:
+            notes.append(
+                "No plan passed the search's own, stricter test. This one came nearest, and is safe enough "
+                "on fresh draws, but it was chosen for safety alone. More --draws make that test less strict."
+            )
+        if chances and allowed_failures(len(self.seen), self.confidence) < 0:
             needed = math.ceil(math.log(DOUBT) / math.log(self.confidence))
             notes.append(
                 f"{len(self.seen)} draws are too few to promise {self.confidence * 100:g}%, even for a "
                 f"plan that passes in all of them. That takes --draws {needed} or more."
             )
-        required = [name for name, (outcome, _) in self.study.tests.items() if outcome in self.study.limits]
-        for name in [*required, *(name + PROBABILITY for name in self.options.limit)]:
-            if feasible and outcomes[name] < self.confidence:
-                notes.append(
-                    f"On fresh draws {name} is {outcomes[name]:.3f}, short of the {self.confidence:g} "
-                    "asked for. More --draws, or a higher --confidence, would raise it."
-                )
-        return notes
+        return passed or bool(chances and not short), notes

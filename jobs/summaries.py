@@ -43,7 +43,7 @@ def robust_search(result: "Result", attrs: Mapping[str, Any]) -> str:
         else f"Safety costs no lives: on average there are {number(-lives)} fewer than under the best fit's."
     )
     seen, failures = facts["draws"], facts["allowed_failures"]
-    strictness = f"The search saw {seen:,} other draws, and let each limit fail in at most {failures}."
+    strictness = f"The search saw {seen:,} other draws, and allowed each limit to fail in {failures}."
     said = [price] * result.feasible + [strictness] * (attrs["limits"] != "{}")
     objective = f"the {quantile:g} quantile of {minimise}" if quantile else f"expected {minimise}"
     how_often = f" in {facts['confidence'] * 100:g}% of draws"

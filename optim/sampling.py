@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from .chains import Chains
 from .diagnostics import Diagnostics
@@ -125,7 +126,7 @@ class StudyMetropolis(Metropolis):
 class TunedMetropolis(Metropolis):
     """Chains start from peaks, learn one proposal together, and stop when they have converged."""
 
-    LEG, CLIMBS_A_CHAIN = 50, 2
+    LEG, CLIMBS_A_CHAIN, LAST_CLIMBS, WARM_UP = 50, 2, 8, 3000
     ACCEPTANCE, FIRST_STEP, LEAST_STEP = 0.234, 0.02, 1e-5
     LEARNT_FROM, PEAKS_WEIGHT = 4000, 1e-4  # the most points, and what the peaks count for beside them
     STRANDED = 10  # plus half the dimension: how far below the best chain's log density a chain is lost
@@ -135,6 +136,13 @@ class TunedMetropolis(Metropolis):
         hopping = tuple(i for i, name in enumerate(problem.variables) if name in integers)
         super().__init__(problem, NormalScores(priors), pool, seed, self.LEG, hopping)
         self.climb, self.size = pool.scorer(Climb(problem, priors)), size
+
+    def finish(self, state: Chains) -> None:
+        """There are many peaks. The chains are now where the mass is, so climbs from there may end higher."""
+        starts = np.vstack([state.best, state.points[: self.LAST_CLIMBS]])[:, : self.d]
+        peaks = self.climb(ndtr(starts))[:, :-1]
+        state.offer(self.leg.points(self.coordinates.at_quantiles(peaks)))
+        super().finish(state)
 
     def _place(self, state: Chains, rng: np.random.Generator) -> None:
         n = len(state.points)
@@ -180,7 +188,7 @@ class TunedMetropolis(Metropolis):
         state.r_hat, state.size = diagnostics.worst
         state.done = diagnostics.converged(self.size)
         # A diagnosis holds up all ranks, so the next comes when the effective size should be reached.
-        state.due = int(state.evaluations * min(max(self.size / max(state.size, 1), 1.1), 1.6))
+        state.due = int(state.evaluations * min(max(self.size / max(state.size, 1), 1.1), 1.35))
         if not state.done:
             self._rescue(state)
 
@@ -195,4 +203,5 @@ class TunedMetropolis(Metropolis):
     def _warm_up(self, state: Chains) -> int:
         if state.evaluations - state.settled < FIRST_DIAGNOSIS // 10:  # too little since to judge by
             return state.evaluations // 2
-        return state.settled + (state.evaluations - state.settled) // 3
+        since = state.evaluations - state.settled
+        return state.settled + max(min(since // 3, self.WARM_UP), since // 8)

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import pytest
 from threadpoolctl import ThreadpoolController
 
-from epimix.jobs import cli
+from epimix.jobs import calibrate, cli
 from tests import support
-from tests.support import require, write_folder
+from tests.support import all_fixed_but, require, write_folder, write_targets
 
 PACK = Path(__file__).resolve().parents[2] / "shared" / "data" / "europe-2020"
 
@@ -28,6 +28,18 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 def folder(tmp_path):
     """A data folder that a test may change."""
     return write_folder(tmp_path / "land")
+
+
+@pytest.fixture(scope="session")
+def small_fit(tmp_path_factory):
+    """A short calibration of the made-up country, and its folder. Tests must not change them."""
+    land = write_targets(write_folder(tmp_path_factory.mktemp("fit") / "land"))
+    fixed = all_fixed_but("transmission_probability", "seed_day", "ifr_multiplier", "elderly_reduction")
+    with pytest.warns(UserWarning, match="not converged"):
+        fit = calibrate(
+            data=land, set=fixed, chains=2, iterations=520, draws=160, out=land.with_name("fit.h5")
+        )
+    return SimpleNamespace(fit=fit, path=fit.path, folder=land)
 
 
 @pytest.fixture

@@ -9,11 +9,13 @@ import sys
 import time
 from pathlib import Path
 
+import h5py
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 
-from epimix.jobs import load
+from epimix.jobs import load, simulate
 from epimix.jobs.cluster.mpirun import OVERSUBSCRIBE
 from epimix.jobs.mixing import countries
 from epimix.jobs.options import Options
@@ -116,6 +118,34 @@ def write_folder(path):
         "".join(f"{name} = {value}\n" for name, value in PARAMETERS.items())
     )
     return path
+
+
+def write_targets(path, noise=lambda name, values: values, series=("cases", "deaths", "hospital_occupancy")):
+    """Weekly readings of the folder's own past, and one survey."""
+    daily = simulate(data=path)
+    weekly = daily[daily.day > 40][::7]
+    tables = [
+        pd.DataFrame({"date": weekly.date, "series": name, "value": noise(name, weekly[name].to_numpy())})
+        for name in series
+    ]
+    survey = weekly[12:13].assign(series="seroprevalence", value=weekly.seroprevalence)[tables[0].columns]
+    pd.concat([*tables, survey]).to_csv(path / "targets.csv", index=False)
+    return path
+
+
+def all_fixed_but(*free):
+    return {name: value for name, value in PARAMETERS.items() if name not in free}
+
+
+def flags(name, values):
+    return [f"--{name}={key}={value}" for key, value in values.items()]
+
+
+def contents(path, *groups):
+    """Every array of a file's root and of some groups, as bytes."""
+    with h5py.File(path) as file:
+        items = [item for group in ("/", *groups) for item in file[group].values()]
+        return {i.name: i[()].tobytes() for i in items if isinstance(i, h5py.Dataset) and i.dtype.kind == "f"}
 
 
 def study(**options):

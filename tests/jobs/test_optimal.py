@@ -1,6 +1,9 @@
 """The default method on the study's 48 problems, and on harder ones."""
 
 import functools
+import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -57,7 +60,12 @@ def check_against_the_study_and_scipy(pack, iso, results, **options):
 @pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
 @pytest.mark.slow
 def test_the_studys_48_searches_as_one_campaign(pack):
-    done = launch("epimix", "run", EXAMPLES / "study.toml", "--out=out", ranks=2)
+    """The example, with the study's own fits in place of those that come with epimix."""
+    data = f"data = {json.dumps([str(pack / iso) for iso in ISO])}"
+    Path("study.toml").write_text(
+        re.sub("(?m)^baseline = .*", lambda _: data, (EXAMPLES / "study.toml").read_text())
+    )
+    done = launch("epimix", "run", "study.toml", "--out=out", ranks=2)
     assert done.returncode == 0, done.stderr
     assert "48 tasks on 2 groups of 1 rank" in done.stderr
     summary = pd.read_csv("out/summary.csv")
@@ -67,7 +75,7 @@ def test_the_studys_48_searches_as_one_campaign(pack):
         check_against_the_study_and_scipy(pack, data[-3:], results, by=by, months=int(months))
     for row in summary[::7].itertuples():  # every value of every key
         options = {"by": row.by, "months": row.months, "minimise": row.minimise}
-        optimise(data=EXAMPLES / row.data, out="alone.h5", overwrite=True, **options)
+        optimise(data=row.data, out="alone.h5", overwrite=True, **options)
         assert essence(f"out/{row.task}.h5") == essence("alone.h5")
 
 

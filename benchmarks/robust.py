@@ -1,0 +1,55 @@
+"""How much faster is a robust search on two ranks than on one, and how does its memory grow?
+
+It is the default search on 200 draws of belgium-2020, with its judging on fresh draws and without start-up.
+The ceiling is the machine's own: two one-rank searches at once, against one alone.
+"""
+
+import os
+import subprocess
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from .common import ENVIRONMENT, arguments, command, report, run
+
+SIZES = [(126, 200), (1260, 200), (126, 400)]  # plans in a generation, and draws
+
+
+def seconds(args, ranks):
+    with tempfile.TemporaryDirectory() as folder:
+        return run(command(args, ranks, folder, "--draws=200", "--months=12"))["seconds"]
+
+
+def megabytes(args, plans, draws):
+    with tempfile.TemporaryDirectory() as folder:
+        flags = f"--draws={draws}", f"--population={plans}", f"--evaluations={plans + 300}", "--months=12"
+        quiet = dict.fromkeys(["stdout", "stderr"], subprocess.DEVNULL)
+        job = subprocess.Popen(command(args, 1, folder, *flags), env=ENVIRONMENT, **quiet)
+        return os.wait4(job.pid, 0)[2].ru_maxrss / 1e3
+
+
+def main():
+    args = arguments(__doc__, repeats=5)
+    args.inputs, times = {"baseline": "belgium-2020"}, []
+    with ThreadPoolExecutor(2) as threads:
+        for _ in range(args.repeats):
+            times.append(
+                [seconds(args, 1), seconds(args, 2), np.mean([*threads.map(seconds, [args] * 2, [1, 1])])]
+            )
+    one, two, both = np.median(times, axis=0).tolist()
+    rows = [
+        {
+            "what": "search",
+            "1 rank, s": one,
+            "2 ranks, s": two,
+            "speed-up": one / two,
+            "ceiling": 2 * one / both,
+        }
+    ]
+    rows += [{"what": f"{p:,} plans, {d} draws", "peak MB": megabytes(args, p, d)} for p, d in SIZES]
+    report(args, rows, "belgium-2020")
+
+
+if __name__ == "__main__":
+    main()
