@@ -8,6 +8,8 @@ import pytest
 
 from epimix.jobs import optimise
 from epimix.jobs.cluster.settings import Cluster
+from epimix.jobs.mixing.priors import STUDY
+from tests.support import write_targets
 
 ROOT = Path(__file__).parents[1]
 
@@ -43,6 +45,20 @@ def test_links_lead_somewhere():
 def test_the_job_file_runs(epimix):
     Path("job.toml").write_text(*blocks("campaigns.md", "toml"))
     assert epimix("submit", "job.toml", "--dry-run", "--json").json()["tasks"] == 8
+
+
+def test_the_calibrations_job_file_is_taken(epimix, folder):
+    write_targets(folder).rename("my-country")
+    Path("job.toml").write_text(*blocks("calibration.md", "toml"))
+    assert epimix("submit", "job.toml", "--dry-run", "--json").json()["tasks"] == 1
+
+
+def test_the_listed_priors_are_the_defaults():
+    for name, prior in STUDY.items():
+        row = next(
+            line for line in page("calibration.md").splitlines() if line.startswith("| `") and name in line
+        )
+        assert str(prior).replace(", 1, 100)", ", 1)") in row
 
 
 def test_the_own_models_run():

@@ -39,8 +39,9 @@ def test_intervals_cover_the_parameters_that_made_the_data(folder, likelihood):
     write_targets(folder, noisy, series)
     fit = calibrate(data=folder, likelihood=likelihood, set=all_fixed_but(*free), chains=4, draws=10)
     assert fit.converged and fit.iterations < 20_000
-    for name, row in fit.summary.iterrows():
-        assert name not in truth or row["p2.5"] < truth[name] < row["p97.5"], name
+    # Of eleven 95% intervals, one would miss nearly half of the time. These are 99.5%.
+    for name, draws in fit._root.groups["posterior"].arrays.items():
+        assert name not in truth or 0.0025 < (draws < truth[name]).mean() < 0.9975, name
     low, high = fit.summary.loc["transmission_probability", ["p2.5", "p97.5"]]
     assert high - low < 0.04 / 20  # so it is not the prior that covers it
 
