@@ -156,6 +156,8 @@ def carry_on(work: Work, pool: Pool, slot: Slot, output: Output, deadline: Deadl
     try:
         result = work.run(pool, _noting(work, slot, bar), keeping)
     except Halted:
+        if not saved:  # the driver had not begun
+            raise
         raise Stopped(why_stopped(deadline), slot.checkpoint, *saved[0][:2], work.options.unit) from None
     result._write(output)
     slot.checkpoint.unlink(missing_ok=True)

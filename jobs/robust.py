@@ -8,8 +8,9 @@ import numpy as np
 
 from ..optim.driver import Keeping, Milestone, drive
 from ..optim.pool import Pool
-from ..optim.problem import rounded
+from ..optim.problem import Array, Problem, bounds, rounded
 from ..optim.scenarios import DOUBT, Summary, allowed_failures
+from ..optim.search import Plan
 from . import uncertainty
 from .bands import PROBABILITY
 from .errors import InputError
@@ -41,14 +42,20 @@ class RobustSearch(Search):
             range(study.draws - count, study.draws),
             range(min(study.draws - count, MOST_FRESH)),
         )
-        self.summary = Summary(self.seen, self.confidence, self.options.quantile)
+        self.strict = max(allowed_failures(count, self.confidence), 0)
         self.words += ("robust",)
 
     def run(self, pool: Pool, progress: Callable[[Milestone], None], keeping: Keeping) -> Result:
         options, study, names = self.options, self.study, self.goal.outcomes
-        exact = quick = pool.scorer(study.over_draws(kept=True), names, self.summary)
+        problem, no_measures = study.over_draws(kept=True), bounds(study.problem)[1]
+        failures = self._failures(problem, no_measures, pool)
+        summary, eased = (
+            Summary(self.seen, [*failures.values()], options.quantile),
+            {*failures.values()} - {self.strict},
+        )
+        exact = quick = pool.scorer(problem, names, summary)
         if study.quick_problem(names) is not study.problem:
-            quick = pool.scorer(study.over_draws(names, kept=True), names, self.summary)
+            quick = pool.scorer(study.over_draws(names, kept=True), names, summary)
         algorithm = self.algorithm(options.method, quick, exact)
         rival, judge = self.algorithm("polish", *self.scorers(pool)), pool.scorer(study.problem)
         state, unwary = algorithm.start(options.seed), rival.start(options.seed)
@@ -59,54 +66,82 @@ class RobustSearch(Search):
                 rival.step(unwary, BEST_FIT_EVALUATIONS - unwary.evaluations)
             rival.finish(unwary)
             assert state.best and unwary.best and pool.journal
-            X = np.array([state.best.x, unwary.best.x])
+            X = np.array([state.best.x, unwary.best.x, *[no_measures] * bool(eased)])
             spreads = uncertainty.judged(study, X, self.fresh, pool, options.limit, pool.journal.check)
             rows.extend(study.judge(y) | spread for y, spread in zip(judge(X), spreads, strict=True))
+            if eased and self._short(rows[0]) and not self._short(rows[2]):
+                score = exact(no_measures[None])[0]
+                state.best, rows[0] = Plan(no_measures, score, self.goal.standing(score)), rows[2]
 
         record = drive(algorithm, state, pool, options.evaluations, progress, keeping, conclude)
         assert state.best and unwary.best
-        ours, theirs = rows
-        feasible, doubts = self._verdict(bool(self.goal.feasible(state.best.score)), ours)
-        notes = [*doubts, *uncertainty.notes(rows, self.fresh), *study.notes(ours)]
+        ours, theirs = rows[:2]
+        passed = bool(self.goal.feasible(state.best.score))
+        feasible = passed or bool(failures and not self._short(ours))
+        notes = [
+            *self._doubts(ours, passed, bool(eased)),
+            *uncertainty.notes(rows, self.fresh),
+            *study.notes(ours),
+        ]
         root = self.report(pool, state, record, ours, notes + self.course_notes(state), feasible)
         root.add("best_fit_plan", rounded(study.problem, unwary.best.x), variable=study.problem.variables)
         root.add("best_fit_outcomes", list(theirs.values()), outcome=theirs)
         facts = {
             "confidence": self.confidence,
             "draws": len(self.seen),
-            "allowed_failures": self.summary.failures,
+            "allowed_failures": failures,
             "fresh_draws": len(self.fresh),
             "objective": float(state.best.score[0]),
+            "confirmed": not self._short(ours),
             "price": {name: ours[f"{name}_mean"] - theirs[f"{name}_mean"] for name in ("deaths", names[0])},
         }
         root.attrs["robustness"] = json.dumps(facts)
         return Result(root)
 
-    def _verdict(self, passed: bool, outcomes: Outcomes) -> tuple[bool, list[str]]:
-        """Whether the plan is feasible, and any doubts. `passed` is the search's own, stricter test."""
+    def _failures(self, problem: Problem, no_measures: Array, pool: Pool) -> dict[str, int]:
+        """In how many draws each limit may be broken.
+
+        In some draws the epidemic is too slow for herd immunity even with no measures. If those are too many
+        for the strict test, but not for the confidence itself, they are the allowance.
+        """
+        failures = dict.fromkeys(self.goal.limits, self.strict)
+        Y = uncertainty.in_each_draw(problem, no_measures[None], self.seen, pool)[:, 0]
+        for name in self.study.limits:
+            hopeless = int((Y[:, problem.outcomes.index(name)] > self.goal.limits[name]).sum())
+            if self.strict < hopeless <= round(len(self.seen) * (1 - self.confidence), 9):
+                failures[name] = hopeless
+        return failures
+
+    def _short(self, outcomes: Outcomes) -> list[str]:
+        """The required probabilities that are below the confidence."""
         tests = [name for name, (outcome, _) in self.study.tests.items() if outcome in self.study.limits]
-        chances = {name: outcomes[name] for name in [*tests, *(n + PROBABILITY for n in self.options.limit)]}
-        short = ", ".join(f"{name} is {p:.3f}" for name, p in chances.items() if p < self.confidence)
+        required = [*tests, *(name + PROBABILITY for name in self.options.limit)]
+        return [name for name in required if outcomes[name] < self.confidence]
+
+    def _doubts(self, outcomes: Outcomes, passed: bool, eased: bool) -> list[str]:
+        """`passed` is by the search's own test, on the draws that it saw."""
         notes = []
-        if short and passed:
-            notes.append(
-                f"On fresh draws {short}, short of the {self.confidence:g} asked for. More --draws, or a "
-                "higher --confidence, would raise that."
+        if short := ", ".join(f"{name} is {outcomes[name]:.3f}" for name in self._short(outcomes)):
+            remedy = (
+                "More --draws, or a higher --confidence, would raise that."
+                if passed and not eased
+                else "Try more --months, a lower --confidence, or a looser --limit."
             )
-        elif short:
-            notes.append(
-                f"On fresh draws {short}, short of the {self.confidence:g} asked for. Try more --months, a "
-                "lower --confidence, or a looser --limit."
-            )
-        elif chances and not passed:
+            notes.append(f"On fresh draws {short}, short of the {self.confidence:g} asked for. {remedy}")
+        elif self.goal.limits and not passed:
             notes.append(
                 "No plan passed the search's own, stricter test. This one came nearest, and is safe enough "
-                "on fresh draws, but it was chosen for safety alone. More --draws make that test less strict."
+                "on fresh draws, but it was chosen for safety alone. More --draws ease that test."
             )
-        if chances and allowed_failures(len(self.seen), self.confidence) < 0:
+        if eased:
+            notes.append(
+                f"Even with no measures the herd test fails in more than the usual {self.strict} of the draws "
+                "seen, so there is little room for any. More --months may give a far better plan."
+            )
+        if self.goal.limits and allowed_failures(len(self.seen), self.confidence) < 0:
             needed = math.ceil(math.log(DOUBT) / math.log(self.confidence))
             notes.append(
                 f"{len(self.seen)} draws are too few to promise {self.confidence * 100:g}%, even for a "
                 f"plan that passes in all of them. That takes --draws {needed} or more."
             )
-        return passed or bool(chances and not short), notes
+        return notes

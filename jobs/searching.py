@@ -43,8 +43,9 @@ class Search:
         record = drive(algorithm, state, pool, options.evaluations, progress, keeping, conclude)
         outcomes = study.judge(rows[0])
         feasible = bool(goal.feasible(np.array([outcomes[name] for name in goal.outcomes])))
-        notes = study.notes(outcomes) + _plan_notes(goal, state, outcomes, study.unmitigated())
-        return Result(self.report(pool, state, record, outcomes, notes + self.course_notes(state), feasible))
+        notes = study.notes(outcomes) + _plan_notes(goal, outcomes, study.unmitigated())
+        notes += self.course_notes(state) + _luck_notes(goal, state, outcomes)
+        return Result(self.report(pool, state, record, outcomes, notes, feasible))
 
     def scorers(self, pool: Pool) -> tuple[Scorer, Scorer]:
         """The quick one and the exact one."""
@@ -136,7 +137,7 @@ def _check_penalty(options: OptimiseOptions, study: Study, goal: Goal) -> None:
             )
 
 
-def _plan_notes(goal: Goal, state: SearchState, outcomes: Outcomes, unmitigated: Outcomes) -> list[str]:
+def _plan_notes(goal: Goal, outcomes: Outcomes, unmitigated: Outcomes) -> list[str]:
     notes = []
     no_measures = np.array([unmitigated.get(name, np.nan) for name in goal.outcomes])
     if goal.feasible(no_measures) and outcomes[goal.minimise] >= no_measures[0] * (1 - WORTH_DOING):
@@ -150,7 +151,12 @@ def _plan_notes(goal: Goal, state: SearchState, outcomes: Outcomes, unmitigated:
             f"The plan has no margin on {' or '.join(edges)}: rounding it, or any error in the inputs, "
             "may break that limit."
         )
+    return notes
+
+
+def _luck_notes(goal: Goal, state: SearchState, outcomes: Outcomes) -> list[str]:
     assert state.best is not None
+    notes = []
     if not np.allclose([outcomes[name] for name in goal.outcomes], state.best.score, 1e-9, 0, equal_nan=True):
         notes.append(
             "The model gave this plan other outcomes the second time, and those are shown. It may have won "

@@ -42,11 +42,13 @@ def robust_search(result: "Result", attrs: Mapping[str, Any]) -> str:
         if lives > 0
         else f"Safety costs no lives: on average there are {number(-lives)} fewer than under the best fit's."
     )
-    seen, failures = facts["draws"], facts["allowed_failures"]
-    strictness = f"The search saw {seen:,} other draws, and allowed each limit to fail in {failures}."
-    said = [price] * result.feasible + [strictness] * (attrs["limits"] != "{}")
+    allowed = " and ".join(f"{name} in {k}" for name, k in facts["allowed_failures"].items())
+    strictness = f"The search saw {facts['draws']:,} other draws, and could break the limit on {allowed}."
+    said = [price] * result.feasible + [strictness] * bool(allowed)
     objective = f"the {quantile:g} quantile of {minimise}" if quantile else f"expected {minimise}"
     how_often = f" in {facts['confidence'] * 100:g}% of draws"
+    if result.feasible and not facts["confirmed"]:
+        how_often += " seen, BUT NOT OF FRESH ONES"
     return _search(result, attrs, objective, how_often, table(rows), said, bands(ours, result.unmitigated))
 
 

@@ -39,18 +39,14 @@ class Summary:
     """From a goal's outcomes in each scenario to a search's scores: the objective, then the limited."""
 
     scenarios: Sequence[int]
-    confidence: float
+    failures: Sequence[int]  # for each limit, the scenarios in which it may be broken
     quantile: float | None = None  # of the objective. None is its mean.
-
-    @property
-    def failures(self) -> int:
-        return max(allowed_failures(len(self.scenarios), self.confidence), 0)
 
     def __call__(self, Y: Array) -> Array:
         """(scenarios, plans, columns) to (plans, columns). A plan that fails in any scenario has failed."""
         # With the scenarios last, a plan's sum is taken in the same order whatever batch it is in.
         Y = np.sort(np.ascontiguousarray(Y.transpose(1, 2, 0)), axis=-1)
-        scores = Y[..., -1 - self.failures].copy()
+        scores = Y[:, np.arange(Y.shape[1]), [0, *(-1 - k for k in self.failures)]].copy()
         scores[:, 0] = (
             Y[:, 0].mean(axis=-1) if self.quantile is None else np.quantile(Y[:, 0], self.quantile, axis=-1)
         )

@@ -79,7 +79,7 @@ def test_a_robust_plan_is_the_cheapest_that_is_safe_on_the_draws_it_saw(epimix, 
     done = epimix(*ROBUST, "--baseline", small_fit.path, "--out=r.h5", "--json")
     assert done.status == 0
     found, facts = done.json(), done.json()["robustness"]
-    assert (facts["draws"], facts["fresh_draws"], facts["allowed_failures"]) == (30, 130, 2)
+    assert (facts["draws"], facts["fresh_draws"], facts["allowed_failures"]) == (30, 130, {"herd_ratio": 2})
 
     problem = study(baseline=small_fit.path, by="location", months=12).over_draws(kept=True)
 

@@ -87,3 +87,14 @@ def test_the_48_search_example_needs_no_outside_data(epimix):
     assert [(task["values"]["baseline"], task["basis"]) for task in tasks] == [
         (name, "fit") for name in NAMES
     ]
+
+
+@pytest.mark.slow
+def test_draws_that_no_plan_can_save_become_the_allowance():
+    """In six months, Belgium's slowest epidemics are not over even with no measures."""
+    problem = study(baseline="belgium-2020").over_draws()
+    hopeless = (problem.evaluate(np.ones((200, 16)), np.arange(800, 1000))[:, 2] > 1).sum()
+    result = optimise(baseline="belgium-2020", draws=200, evaluations=40, population=2, patience=1)
+    assert 4 < hopeless == result.robustness["allowed_failures"]["herd_ratio"]
+    assert result.robustness["confirmed"] == (result.outcomes["herd_probability"] >= 0.95)
+    assert result.outcomes["herd_probability"] >= 0.92 and "little room" in " ".join(result.notes)

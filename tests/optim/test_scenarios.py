@@ -36,13 +36,13 @@ def test_the_failures_allowed_are_the_most_that_keep_the_promise(n, confidence):
 
 def test_too_few_scenarios_promise_nothing():
     assert allowed_failures(58, 0.95) == -1
-    assert Summary(range(58), 0.95).failures == 0
+    assert allowed_failures(59, 0.95) == 0
 
 
 @pytest.mark.parametrize("quantile", [None, 0.9])
 def test_a_search_with_a_chance_constraint(quantile):
     goal, beam, pool = Goal("cost", {"strain": 1}), Beam(), Pool()
-    score = pool.scorer(beam, goal.outcomes, Summary(range(200), 0.95, quantile))
+    score = pool.scorer(beam, goal.outcomes, Summary(range(200), [4], quantile))
     algorithm = PolishedEvolution(goal, *bounds(beam), score, score)
     state = algorithm.start(1)
     drive(algorithm, state, pool, 2000)
@@ -53,7 +53,7 @@ def test_a_search_with_a_chance_constraint(quantile):
 
 
 def test_a_plans_summary_has_the_same_bits_in_any_batch():
-    score = Pool().scorer(Beam(), ("cost", "strain"), Summary(range(200), 0.95))
+    score = Pool().scorer(Beam(), ("cost", "strain"), Summary(range(200), [4]))
     X = np.linspace(1, 4, 50)[:, None]
     assert np.array_equal(score(X), np.vstack([score(x[None]) for x in X]))
 
@@ -61,4 +61,4 @@ def test_a_plans_summary_has_the_same_bits_in_any_batch():
 def test_a_failure_in_one_scenario_fails_the_plan():
     Y = np.ones((100, 2, 2))
     Y[7, 1, 1] = np.nan
-    assert np.array_equal(Summary(range(100), 0.9)(Y), [[1, 1], [np.nan, np.nan]], equal_nan=True)
+    assert np.array_equal(Summary(range(100), [3])(Y), [[1, 1], [np.nan, np.nan]], equal_nan=True)
