@@ -88,7 +88,7 @@ def evaluate(plans: Any, *, comm: Any = None, **options: Any) -> Evaluation:
 def simulate(plan: Any = None, *, comm: Any = None, **options: Any) -> "pd.DataFrame":
     """Daily outputs under `plan`: a dict, a row of numbers, a result or its file.
 
-    With no plan: a fit's past, or a what-if's unmitigated run. The caveats are in `attrs["notes"]`.
+    With no plan: the past, or if there is none, the unmitigated run. The caveats are in `attrs["notes"]`.
     With `draws`, `attrs` has `totals` and a plan's `herd_probability` too. `comm` is as for `optimise`.
     """
     given = options | {"plan": plan}

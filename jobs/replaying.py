@@ -31,9 +31,9 @@ def evaluate(options: EvaluateOptions, pool: Pool) -> Evaluation:
     if options.plans is None:
         raise InputError("--plans is required: a CSV file with a row for each plan")
     output = Output(options.out, HDF5, CSV, overwrite=options.overwrite) if options.out else None
-    study, X = open_with_plans(options, options.plans, "--plans")
+    study, X, notes = open_with_plans(options, options.plans, "--plans")
     draws = uncertainty.first_draws(study, options.draws) if options.draws else None
-    X, notes = rounded(study.problem, X), study.notes()
+    X, notes = rounded(study.problem, X), notes + study.notes()
     size = BATCH_A_RANK * pool.size
     rows = [
         study.judge(y)
@@ -57,17 +57,22 @@ def evaluate(options: EvaluateOptions, pool: Pool) -> Evaluation:
 
 def simulate(options: SimulateOptions, pool: Pool, *, always_save: bool) -> Simulation:
     output = Output(options.out, CSV, overwrite=options.overwrite) if options.out else None
+    notes: list[str] = []
     if options.plan is None:
         study, x = open_study(options), None
     else:
-        study, X = open_with_plans(options, options.plan, "--plan")
+        study, X, notes = open_with_plans(options, options.plan, "--plan")
         if len(X) != 1:
             raise InputError(f"--plan: simulate runs one plan, but got {len(X)}")
         x = X[0]
     if always_save and not output:
         output = Output.named_after(study.name, "daily", suffix=".csv")
     draws = uncertainty.first_draws(study, options.draws) if options.draws else range(0)
-    daily, notes, spread = study.simulate(x, len(draws)), study.notes(), {}
+    daily, spread = study.simulate(x, len(draws)), {}
+    notes += ["With no --plan and no past to show, this is the unmitigated run."] * (
+        x is None and "after" in daily.periods
+    )
+    notes += study.notes()
     columns = daily.columns | {"basis": [study.basis] * len(daily.columns["day"])}
     if draws:
         banded, totals = _over_draws(daily, draws, pool)

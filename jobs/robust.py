@@ -19,7 +19,7 @@ from .searching import Search
 from .study import Outcomes, Study
 
 DRAWS, CONFIDENCE = 200, 0.95
-MOST_SEEN, MOST_FRESH = 2000, 1000
+MOST_SEEN, LEAST_FRESH, MOST_FRESH = 2000, 100, 1000
 BEST_FIT_EVALUATIONS = 130_000
 
 
@@ -43,6 +43,7 @@ class RobustSearch(Search):
             range(min(study.draws - count, MOST_FRESH)),
         )
         self.strict = max(allowed_failures(count, self.confidence), 0)
+        self.enough = math.ceil(math.log(DOUBT) / math.log(self.confidence))  # draws, to promise anything
         self.words += ("robust",)
 
     def run(self, pool: Pool, progress: Callable[[Milestone], None], keeping: Keeping) -> Result:
@@ -77,7 +78,7 @@ class RobustSearch(Search):
         assert state.best and unwary.best
         ours, theirs = rows[:2]
         passed = bool(self.goal.feasible(state.best.score))
-        feasible = passed or bool(failures and not self._short(ours))
+        feasible = passed or bool(failures and not self._short(ours) and len(self.fresh) >= self.enough)
         notes = [
             *self._doubts(ours, passed, bool(eased)),
             *uncertainty.notes(rows, self.fresh),
@@ -128,20 +129,24 @@ class RobustSearch(Search):
                 else "Try more --months, a lower --confidence, or a looser --limit."
             )
             notes.append(f"On fresh draws {short}, short of the {self.confidence:g} asked for. {remedy}")
-        elif self.goal.limits and not passed:
+        elif self.goal.limits and not passed and len(self.fresh) >= self.enough:
             notes.append(
                 "No plan passed the search's own, stricter test. This one came nearest, and is safe enough "
                 "on fresh draws, but it was chosen for safety alone. More --draws ease that test."
             )
         if eased:
             notes.append(
-                f"Even with no measures the herd test fails in more than the usual {self.strict} of the draws "
-                "seen, so there is little room for any. More --months may give a far better plan."
+                f"Even with no measures the herd test fails in more than the usual {self.strict} of the "
+                "draws seen, so there is little room for any. More --months may give a far better plan."
             )
-        if self.goal.limits and allowed_failures(len(self.seen), self.confidence) < 0:
-            needed = math.ceil(math.log(DOUBT) / math.log(self.confidence))
+        if self.goal.limits and len(self.seen) < self.enough:
             notes.append(
                 f"{len(self.seen)} draws are too few to promise {self.confidence * 100:g}%, even for a "
-                f"plan that passes in all of them. That takes --draws {needed} or more."
+                f"plan that passes in all of them. That takes --draws {self.enough} or more."
+            )
+        if len(self.fresh) < max(self.enough, LEAST_FRESH):
+            notes.append(
+                f"Only {len(self.fresh)} draws were left to judge the plan on, so its figures are rough. "
+                "Calibrate with more --draws."
             )
         return notes

@@ -32,8 +32,8 @@ def read_inputs(options: Sources, fallback: Stored | None = None) -> Any:
     return model_named(options.model).read(options, stored)
 
 
-def open_with_plans(options: Options, given: Any, option: str) -> tuple[Study, Array]:
-    """A plan from a result brings that result's settings, except those that the options give."""
+def open_with_plans(options: Options, given: Any, option: str) -> tuple[Study, Array, list[str]]:
+    """A plan from a result brings that result's settings, unless the options give them. And any notes."""
     if isinstance(given, str | os.PathLike) and store.is_hdf5(Path(given).expanduser()):
         given = load(given)
     result = _of_the_model(given, options) if isinstance(given, Stored) else None
@@ -53,7 +53,16 @@ def open_with_plans(options: Options, given: Any, option: str) -> tuple[Study, A
     X = plans.array(families[by]) if by in families else None  # first: a bad plan needs no inputs read
     study = open_study(options.model_copy(update={"by": by}), result)
     assert X is not None
-    return study, X
+    seen = result.robustness.get("draws", 0) if isinstance(result, Result) else 0
+    overlap = min(seen, seen + (options.draws or 0) - study.draws)
+    said = (
+        f"If this is the baseline that the plan was searched on, {overlap:,} of these draws were seen then."
+    )
+    return (
+        study,
+        X,
+        [f"{said} --draws {study.draws - seen} leaves them out."] * (overlap > 0 and study.draws > seen),
+    )
 
 
 def _of_the_model(result: Stored, options: Sources) -> Stored:

@@ -44,7 +44,7 @@ def robust_search(result: "Result", attrs: Mapping[str, Any]) -> str:
     )
     allowed = " and ".join(f"{name} in {k}" for name, k in facts["allowed_failures"].items())
     strictness = f"The search saw {facts['draws']:,} other draws, and could break the limit on {allowed}."
-    said = [price] * result.feasible + [strictness] * bool(allowed)
+    said = [price] * result.feasible + [strictness] if allowed else []
     objective = f"the {quantile:g} quantile of {minimise}" if quantile else f"expected {minimise}"
     how_often = f" in {facts['confidence'] * 100:g}% of draws"
     if result.feasible and not facts["confirmed"]:

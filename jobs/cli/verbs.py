@@ -84,7 +84,7 @@ def evaluate(options: EvaluateOptions, as_json: bool) -> int:
 
 @verb(SimulateOptions, "epimix simulate --country Belgium --plan other=0.5,school=1,work=1 --out daily.csv")
 def simulate(options: SimulateOptions, as_json: bool) -> int:
-    """Write a plan's daily outputs as CSV. With no plan: a fit's past, or a what-if's unmitigated run."""
+    """Write a plan's daily outputs as CSV. With no plan: the past, or if there is none, no measures."""
     from .. import printing, replaying, summaries
 
     columns, notes, path, spread = replaying.simulate(options, pool(), always_save=True)

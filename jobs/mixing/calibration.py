@@ -19,7 +19,7 @@ from ..options import CalibrateOptions
 from ..printing import plural
 from ..store import Group
 from . import caveats, priors, stored
-from .inputs import LONGEST_PAST_DAYS, SHARES, Inputs, check_past
+from .inputs import LEAST_DETECTION, LONGEST_PAST_DAYS, SHARES, Inputs, check_past
 
 STATES_A_RANK = 100  # in a batch, so that a stop need not wait for all
 
@@ -41,7 +41,11 @@ class MixingCalibration:
         self.words = (self.name, "fit")
 
         unknowns = {name: priors.chosen(name, prior, options) for name, prior in priors.STUDY.items()}
-        seed = unknowns["seed_day"]
+        seed, late = unknowns["seed_day"], unknowns["detection_end"]
+        if (late.high if isinstance(late, Prior) else late) < LEAST_DETECTION:
+            raise InputError(
+                f"detection_end must be at least {LEAST_DETECTION:g}: the herd test imports diagnosed cases"
+            )
         self._seeds = (round(seed.low), round(seed.high)) if isinstance(seed, Prior) else (round(seed),) * 2
         check_past(inputs, self._seeds, day_of(self._inputs.decision))
         # Fixing the seed day leaves the period as it was, so that such fits can be compared.
@@ -87,7 +91,8 @@ class MixingCalibration:
         return stored.targets_group({one.output: (one.days, one.observed) for one in self.series})
 
     def notes(self) -> list[str]:
-        return [*self._notes, *caveats.of_likelihood(self.options.likelihood)]
+        of_past = caveats.of_past(self._past, self._seeds[1], day_of(self._inputs.decision))
+        return [*of_past, *self._notes, *caveats.of_likelihood(self.options.likelihood)]
 
     def baseline_group(self) -> Group:
         return stored.inputs_group(self._inputs)
@@ -150,7 +155,7 @@ class MixingCalibration:
         period = f"from {self.options.fit_from} to {self.options.fit_to}"
         if not self.series:
             raise InputError(
-                f"{self.name}: targets.csv has nothing to fit {period}. See --fit-from and --fit-to."
+                f"{self.name}: targets.csv has no value above 0 {period}. See --fit-from and --fit-to."
             )
         days = np.concatenate([one.days for one in self.series])
         if days.max() <= self._seeds[1]:

@@ -6,11 +6,16 @@ import numpy as np
 
 from ...model.mixing.baseline import Baseline
 from ...model.mixing.parameters import AGES, WhatIf, date_of
+from ...model.mixing.past import Past
 
 LATE_START_DAYS = 60  # an epidemic may be seeded some weeks before anyone records mobility
 ONE_FIT = "The figures hold for one set of fitted parameters, and carry none of the fit's uncertainty."
 DRAWS = (
     "Bands and probabilities carry the uncertainty of the fitted parameters, and none about the model itself."
+)
+NO_PAST = (
+    "This baseline does not hold its past, so changes to the model act from the decision on, "
+    "and the state on that day is as it was fitted."
 )
 IMMUNITY = (
     "Immunity is assumed to be complete and to last for ever, with no vaccine and no new variant. "
@@ -55,16 +60,18 @@ def _origin(baseline: Baseline) -> list[str]:
             f"This is a what-if, not a fit to data: r0 {origin.r0:g}, with {origin.immune * 100:g}% immune "
             f"and {origin.prevalence * 100:g}% infected at the decision."
         ]
-    if origin is None:
-        return []
-    notes, days = [], origin.mobility_days
-    if days[0] > baseline.parameters.seed_day + LATE_START_DAYS:
+    return of_past(origin, baseline.parameters.seed_day, baseline.decision) if origin else []
+
+
+def of_past(past: Past, seed_day: float, decision: int) -> list[str]:
+    notes, days = [], past.mobility_days
+    if days[0] > seed_day + LATE_START_DAYS:
         notes.append(
             f"The mobility data start only on {date_of(days[0])}. Their first value is used until then."
         )
-    if len(origin.school_days) > 1 and origin.school_days[0] >= baseline.decision:
+    if len(past.school_days) > 1 and past.school_days[0] >= decision:
         notes.append("The school dates all lie after the decision, so only their first opening is used.")
-    if days[-1] < baseline.decision - 1:
+    if days[-1] < decision - 1:
         notes.append(
             f"The mobility data end on {date_of(days[-1])}. Their last value is held until the decision."
         )

@@ -34,6 +34,7 @@ from ..read.text import read_toml
 from . import caveats, countries, folder
 
 BETA = "transmission_probability"
+LEAST_DETECTION = 1e-3
 SHARES = ("seroprevalence",)
 DECISION = datetime.date(2020, 10, 1)
 LONGEST_PAST_DAYS = 3660
@@ -116,10 +117,7 @@ def build_baseline(inputs: Inputs, options: Options) -> tuple[Baseline, list[str
                 f"and not the past that led to it, got {date_of(decision)}"
             )
         if overrides or capped != inputs.capped:
-            notes.append(
-                "This baseline does not hold its past, so changes to the model act from the decision on, "
-                "and the state on that day is as it was fitted."
-            )
+            notes.append(caveats.NO_PAST)
         return Baseline(inputs.demography, parameters, capped, decision, None, inputs.state), notes
     check_past(inputs, (round(parameters.seed_day),) * 2, decision)
     return fitted(inputs.demography, parameters, inputs.past, decision, capped=capped), notes

@@ -1,5 +1,6 @@
 """What is fitted and what is fixed: the study's priors, and the user's changes to them."""
 
+import math
 from collections.abc import Mapping
 
 from ...model.mixing.parameters import RANGES
@@ -10,6 +11,7 @@ from ..read.priors import parse
 
 NOISE_RANGE = (1e-9, 1e12)
 LEAST_MASS = 1e-6
+SEED_REACH = 4  # standard deviations
 STUDY = {
     "transmission_probability": Prior("uniform", 0.02, 0.06),
     "seed_day": Prior("uniform", 0, 40),
@@ -51,11 +53,14 @@ def chosen(name: str, default: Prior | float, options: CalibrateOptions) -> Prio
         return default
     kind, numbers = parse(options.prior[name])
     if kind == "normal":
-        mean, sd, low, high = numbers + [least, most][len(numbers) - 2 :]
+        mean, sd = numbers[:2]
+        # The latest seed day bounds the fitted period, so it cannot be left open.
+        reach = SEED_REACH * sd if name == "seed_day" else math.inf
+        low, high = numbers[2:] + [mean - reach, mean + reach][len(numbers) - 2 :]
         prior = Prior("normal", max(low, least), min(high, most), mean, sd)
         if not prior.mass >= LEAST_MASS:
             raise InputError(
-                f"--prior {name} lies almost wholly outside its bounds, {prior.low:g} to {prior.high:g}"
+                f"--prior {name} lies almost wholly outside its bounds, or {least:g} to {most:g}"
             )
         return prior
     low, high = numbers

@@ -1,15 +1,16 @@
 """The mixing model, as the verbs see it."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
+from ...model.curves import ramp
 from ...model.mixing.draws import BEST_FIT, Course, DrawnPolicy, Draws
 from ...model.mixing.equations import DAILY, FLOWS
 from ...model.mixing.parameters import FITTED, WhatIf, date_of
-from ...model.mixing.past import SEED_DAY, Past
+from ...model.mixing.past import END, MIDPOINT, SEED_DAY, SHAPE, START, Past
 from ...model.mixing.policy import FACTOR_BOUNDS, FAMILIES, Policy
 from ...model.mixing.reduction import ReducedPolicy
 from ...optim.problem import Array, Problem
@@ -19,11 +20,19 @@ from ..store import Group
 from ..study import Daily
 from . import caveats
 from .calibration import MixingCalibration
-from .inputs import BETA, Inputs, build_baseline, build_draws, check_past, read_for_fitting, read_inputs
+from .inputs import (
+    BETA,
+    LEAST_DETECTION,
+    Inputs,
+    build_baseline,
+    build_draws,
+    check_past,
+    read_for_fitting,
+    read_inputs,
+)
 from .stored import changed, from_group, to_group
 
 UNMITIGATED_MONTHS = 6
-LEAST_DETECTION = 1e-3
 HERD_TESTS = {"study": "herd_ratio", "strict": "r_eff", "none": "herd_ratio"}
 
 
@@ -55,9 +64,8 @@ class MixingStudy:
         self._check_detection()
         self._draws = build_draws(inputs, options, self.baseline)
         self.draws = len(self._draws.parameters) if self._draws else 0
-        if self._draws and inputs.past and options.draws:
-            seeds = self._draws.parameters[:, SEED_DAY]
-            check_past(inputs, (round(seeds.min()), round(seeds.max())), self.baseline.decision)
+        if self._draws and options.draws:
+            self._check_draws(self._draws.parameters)
 
         fatality = "capped" if self.baseline.capped else "uncapped"
         resolved: dict[str, Any] = {
@@ -96,7 +104,7 @@ class MixingStudy:
         uses_draws, of_plan = bool(self.options.draws), caveats.of_plan(outcomes) if outcomes else []
         general = caveats.of_baseline(self.baseline, has_draws=self.draws > 0, uses_draws=uses_draws)
         warnings = [] if self.basis == "what-if" else self._inputs.warnings
-        return [*warnings, *general, *of_plan, *self._inputs.notes, *self._notes]
+        return list(dict.fromkeys([*warnings, *general, *of_plan, *self._inputs.notes, *self._notes]))
 
     def over_draws(self, quick: tuple[str, ...] = (), *, kept: bool = False) -> Problem:
         assert self._draws is not None
@@ -122,10 +130,22 @@ class MixingStudy:
         return Daily(columns, course, x, DAILY, FLOWS, dict(periods))
 
     def baseline_group(self) -> Group:
-        return to_group(self._inputs, self.baseline, self._draws)
+        lasting = [note for note in self._notes if note == caveats.NO_PAST and note not in self._inputs.notes]
+        return to_group(replace(self._inputs, notes=self._inputs.notes + lasting), self.baseline, self._draws)
 
     def changes(self, stored: Group) -> Iterator[str]:
         return changed(stored, self.baseline_group())
+
+    def _check_draws(self, values: Array) -> None:
+        if self._inputs.past:
+            seeds = values[:, SEED_DAY]
+            check_past(self._inputs, (round(seeds.min()), round(seeds.max())), self.baseline.decision)
+        detection = ramp(self.problem.calendar.release, *values[:, [SHAPE, MIDPOINT, START, END]].T)
+        if blind := int((detection < LEAST_DETECTION).sum()):
+            self._notes.append(
+                f"In {blind:,} of the baseline's draws detection is below {LEAST_DETECTION:g} at release. "
+                "The herd test then imports a great many infections, which distorts those draws."
+            )
 
     def _check_detection(self) -> None:
         days = [

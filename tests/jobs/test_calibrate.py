@@ -162,6 +162,14 @@ def test_a_job_file_sets_priors_fixed_values_and_the_period(epimix, land):
     ]
 
 
+def test_an_open_prior_on_the_seed_day_and_short_mobility(land):
+    lines = (land / "mobility.csv").read_text().splitlines()
+    (land / "mobility.csv").write_text("\n".join(lines[:40]))
+    fit = calibrate(data=land, prior={"seed_day": "normal(20, 5)"}, method="study", iterations=2)
+    assert fit.summary.prior["seed_day"] == "normal(20, 5, 0, 40)"
+    assert "mobility data end on 2020-03-24" in " ".join(fit.notes)
+
+
 def test_series_may_be_absent_and_cells_empty(epimix, folder):
     write_targets(folder, series=["deaths"])
     (folder / "parameters.toml").unlink()
@@ -191,8 +199,9 @@ def test_series_may_be_absent_and_cells_empty(epimix, folder):
         ("", ["--prior=seedday=uniform(0,2)"], "Did you mean seed_day?"),
         ("", ["--set=seed_day=3", "--prior=seed_day=uniform(0,9)"], "cannot have a --prior too"),
         ("", ["--set=noise_sd_cases=0"], "must be a number from"),
+        ("", ["--set=detection_end=0"], "must be at least 0.001"),
         ("", ["--set=r0=2"], "no such parameter"),
-        ("", ["--fit-from=2021-01-01"], "nothing to fit from 2021-01-01 to 2020-10-01"),
+        ("", ["--fit-from=2021-01-01"], "no value above 0 from 2021-01-01 to 2020-10-01"),
         (
             "2020-01-20,deaths,1",
             ["--fit-from=2020-01-01", "--fit-to=2020-02-01"],

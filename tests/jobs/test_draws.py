@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 from scipy.optimize import brentq
 
-from epimix.jobs import evaluate, load, optimise, simulate
+from epimix.jobs import calibrate, evaluate, load, optimise, simulate
 from epimix.model.mixing.equations import DAILY
-from tests.support import contents, essence, launch, study
+from tests.support import all_fixed_but, contents, essence, launch, study
 
 PLAN = {"other": 0.55, "school": 1, "work": 1}
 BANDS = {"p2.5": 2.5, "p25": 25, "p50": 50, "p75": 75, "p97.5": 97.5}
@@ -99,6 +99,8 @@ def test_a_robust_plan_is_the_cheapest_that_is_safe_on_the_draws_it_saw(epimix, 
     assert found["outcomes"] == dict(ours) and facts["best_fit"]["outcomes"] == dict(theirs)
     assert facts["price"]["deaths"] == ours.deaths_mean - theirs.deaths_mean
     assert ours.herd_probability >= 0.8 and ours.herd_probability > theirs.herd_probability
+    assert "10 of these draws were seen" in evaluate("r.h5", draws=140).notes[0]
+    assert "were seen" not in " ".join(evaluate("r.h5", draws=5).notes)
     assert "on 130 fresh draws" in repr(load("r.h5"))
 
 
@@ -155,6 +157,19 @@ def test_bad_input(epimix, small_fit, words, message):
     done = epimix(*(word.replace("FIT", str(small_fit.path)) for word in words))
     assert (done.status, done.out, os.listdir()) == (2, "", [])
     assert message in done.err and len(done.err.splitlines()) == 1
+
+
+def test_few_fresh_draws_and_blind_draws_are_said(small_fit):
+    prior, fixed = (
+        {"detection_end": "loguniform(1e-5, 1)"},
+        all_fixed_but("detection_end") | {"detection_start": 0},
+    )
+    with pytest.warns(UserWarning, match="not converged"):
+        fit = calibrate(
+            data=small_fit.folder, prior=prior, set=fixed, method="study", iterations=6, out="f.h5"
+        )
+    notes = " ".join(optimise(baseline=fit.path, by="location", herd="none", draws=5, evaluations=9).notes)
+    assert "Only 16 draws were left" in notes and "detection is below 0.001" in notes
 
 
 def test_a_result_carries_its_draws_and_the_changes_to_them(small_fit):

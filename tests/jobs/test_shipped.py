@@ -67,6 +67,7 @@ def test_what_follows_from_having_no_past(epimix):
     )
     changed = evaluate(SHIELDING, baseline="italy-2020", set={"ifr_multiplier": 0}, draws=4)
     assert changed.outcomes["deaths_p97.5"][0] == 0 and "from the decision on" in " ".join(changed.notes)
+    assert "from the decision on" in " ".join(evaluate(changed).notes)
     assert "must be 2020-10-01" in epimix("optimise", "--baseline=italy-2020", "--decision=2020-11-01").err
     assert evaluate(SHIELDING, baseline="italy-2020", r0=2.5).outcomes.equals(
         evaluate(SHIELDING, country="Italy").outcomes
