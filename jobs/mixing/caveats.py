@@ -27,7 +27,9 @@ def of_baseline(baseline: Baseline, *, has_draws: bool, uses_draws: bool) -> lis
     if uses_draws:
         scope = [DRAWS]
     else:
-        scope = [ONE_FIT + " --draws adds it." * has_draws] * (not isinstance(baseline.origin, WhatIf))
+        scope = [ONE_FIT + " The best fit can be far from typical: --draws shows the range." * has_draws] * (
+            not isinstance(baseline.origin, WhatIf)
+        )
     return [*scope, *_origin(baseline), IMMUNITY, *_fatality(baseline)]
 
 

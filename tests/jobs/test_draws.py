@@ -176,4 +176,4 @@ def test_a_result_carries_its_draws_and_the_changes_to_them(small_fit):
     changed = {"baseline": small_fit.path, "set": {"ifr_multiplier": 1}}
     evaluate(PLAN, out="e.h5", **changed)
     assert evaluate("e.h5", draws=9).outcomes.equals(evaluate(PLAN, draws=9, **changed).outcomes)
-    assert "--draws adds it" in json.dumps(load("e.h5").notes)
+    assert "--draws shows the range" in json.dumps(load("e.h5").notes)
