@@ -37,16 +37,11 @@ def main():
             times.append(
                 [seconds(args, 1), seconds(args, 2), np.mean([*threads.map(seconds, [args] * 2, [1, 1])])]
             )
-    one, two, both = np.median(times, axis=0).tolist()
-    rows = [
-        {
-            "what": "search",
-            "1 rank, s": one,
-            "2 ranks, s": two,
-            "speed-up": one / two,
-            "ceiling": 2 * one / both,
-        }
-    ]
+    rows = []
+    for what, typical in [("median search", np.median), ("fastest search", np.min)]:
+        one, two, both = typical(times, axis=0).tolist()
+        speeds = {"1 rank, s": one, "2 ranks, s": two, "speed-up": one / two, "ceiling": 2 * one / both}
+        rows.append({"what": what} | speeds)
     rows += [{"what": f"{p:,} plans, {d} draws", "peak MB": megabytes(args, p, d)} for p, d in SIZES]
     report(args, rows, "belgium-2020")
 
