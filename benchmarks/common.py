@@ -5,7 +5,9 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import llvmlite.binding
@@ -50,6 +52,18 @@ def command(args, ranks, folder, *flags):
 
 def run(words):
     return json.loads(subprocess.run(words, env=ENVIRONMENT, check=True, capture_output=True).stdout)
+
+
+def on_one_and_two_ranks(args, *flags):
+    """A search's results on one rank, on two, and as pairs of one-rank searches at once. They take turns."""
+    alone, together, pairs = [], [], []
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as threads:
+        for _ in range(args.repeats):
+            alone.append(run(command(args, 1, folder, *flags)))
+            together.append(run(command(args, 2, folder, *flags)))
+            both = [command(args, 1, folder, *flags, f"--out={folder}/{name}.h5") for name in "ab"]
+            pairs.append([*threads.map(run, both)])
+    return alone, together, pairs
 
 
 def side_by_side(contenders, repeats):

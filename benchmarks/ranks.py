@@ -5,12 +5,9 @@ and the fastest, which other work on the machine has disturbed least. The evalua
 evaluating and waiting. Its ceiling is the machine's own: two one-rank searches at once, against one alone.
 """
 
-import tempfile
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
-from .common import arguments, command, report, run
+from .common import arguments, on_one_and_two_ranks, report
 
 FLAGS = ("--method=study", "--evaluations=126000")
 
@@ -21,16 +18,11 @@ def phases(result):
 
 def main():
     args = arguments(__doc__, repeats=15)
-    alone, together, apart = [], [], []
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as threads:
-        for _ in range(args.repeats):
-            alone.append(phases(run(command(args, 1, folder, *FLAGS))))
-            together.append(phases(run(command(args, 2, folder, *FLAGS))))
-            both = [command(args, 1, folder, *FLAGS, f"--out={folder}/{name}.h5") for name in "ab"]
-            apart.append(max(map(phases, threads.map(run, both))))
+    alone, together, pairs = on_one_and_two_ranks(args, *FLAGS)
+    seconds = [*map(phases, alone)], [*map(phases, together)], [max(map(phases, pair)) for pair in pairs]
     rows = []
     for runs, summarise in (("median", np.median), ("fastest", np.min)):
-        one, two, both = (summarise(times, axis=0).tolist() for times in (alone, together, apart))
+        one, two, both = (summarise(times, axis=0).tolist() for times in seconds)
         for i, phase in enumerate(["whole search", "evaluation phase"]):
             times = {"1 rank, s": one[i], "2 ranks, s": two[i], "speed-up": one[i] / two[i]}
             rows.append({"phase": phase, "runs": runs, **times})

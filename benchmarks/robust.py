@@ -7,18 +7,13 @@ The ceiling is the machine's own: two one-rank searches at once, against one alo
 import os
 import subprocess
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from .common import ENVIRONMENT, arguments, command, report, run
+from .common import ENVIRONMENT, arguments, command, on_one_and_two_ranks, report
 
+FLAGS = ("--draws=200", "--months=12")
 SIZES = [(126, 200), (1260, 200), (126, 400)]  # plans in a generation, and draws
-
-
-def seconds(args, ranks):
-    with tempfile.TemporaryDirectory() as folder:
-        return run(command(args, ranks, folder, "--draws=200", "--months=12"))["seconds"]
 
 
 def megabytes(args, plans, draws):
@@ -31,12 +26,11 @@ def megabytes(args, plans, draws):
 
 def main():
     args = arguments(__doc__, repeats=5)
-    args.inputs, times = {"baseline": "belgium-2020"}, []
-    with ThreadPoolExecutor(2) as threads:
-        for _ in range(args.repeats):
-            times.append(
-                [seconds(args, 1), seconds(args, 2), np.mean([*threads.map(seconds, [args] * 2, [1, 1])])]
-            )
+    args.inputs = {"baseline": "belgium-2020"}
+    times = [
+        [alone["seconds"], together["seconds"], np.mean([result["seconds"] for result in pair])]
+        for alone, together, pair in zip(*on_one_and_two_ranks(args, *FLAGS), strict=True)
+    ]
     rows = []
     for what, typical in [("median search", np.median), ("fastest search", np.min)]:
         one, two, both = typical(times, axis=0).tolist()
