@@ -13,6 +13,7 @@ from pathlib import Path
 import llvmlite.binding
 import numpy as np
 
+from epimix.jobs.errors import INFEASIBLE
 from epimix.jobs.options import Options
 from epimix.jobs.sources import open_study
 
@@ -51,7 +52,11 @@ def command(args, ranks, folder, *flags):
 
 
 def run(words):
-    return json.loads(subprocess.run(words, env=ENVIRONMENT, check=True, capture_output=True).stdout)
+    """A search that finds no feasible plan has still been timed."""
+    done = subprocess.run(words, env=ENVIRONMENT, capture_output=True)
+    if done.returncode != INFEASIBLE:
+        done.check_returncode()
+    return json.loads(done.stdout)
 
 
 def on_one_and_two_ranks(args, *flags):

@@ -1,7 +1,8 @@
-"""pymoo's GA and cma on one of our problems, whose two outcomes are an objective and herd_ratio."""
+"""pymoo's GA and NSGA-II, and cma, on one of our problems, whose outcomes are objectives and herd_ratio."""
 
 import cma
 import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.core.problem import Problem
 
@@ -14,19 +15,21 @@ CMA_PENALTY = 10
 class _ForPymoo(Problem):
     def __init__(self, problem):
         low, high = bounds(problem)
-        super().__init__(n_var=len(low), n_obj=1, n_ieq_constr=1, xl=low, xu=high)
+        super().__init__(n_var=len(low), n_obj=len(problem.outcomes) - 1, n_ieq_constr=1, xl=low, xu=high)
         self.inner = problem
 
     def _evaluate(self, X, out, *args, **kwargs):
         Y = self.inner.evaluate(X, None)
-        out["F"], out["G"] = Y[:, :1], Y[:, 1:] - 1
+        out["F"], out["G"] = Y[:, :-1], Y[:, -1:] - 1
 
 
 def pymoo_generations(problem, seed):
     """Each step is a generation of 126, with pymoo's default settings."""
-    algorithm = GA(pop_size=126).setup(_ForPymoo(problem), termination=("n_gen", 10**9), seed=seed)
+    kind = NSGA2 if len(problem.outcomes) > 2 else GA
+    algorithm = kind(pop_size=126).setup(_ForPymoo(problem), termination=("n_gen", 10**9), seed=seed)
     while True:
-        yield algorithm.next()
+        algorithm.next()
+        yield algorithm
 
 
 def cma_generations(problem, seed):

@@ -5,29 +5,38 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..optim.errors import ModelError
-    from .api import calibrate, evaluate, optimise, simulate
+    from .analyses import Analysis
+    from .api import analyse, calibrate, evaluate, frontier, optimise, report, simulate
     from .api import optimise as optimize
     from .errors import InputError, Stopped
     from .fits import Fit
+    from .fronts import Frontier
     from .loading import load
     from .mixing.countries import countries
+    from .pages.page import Report
     from .results import Evaluation, Result
     from .shipped import baselines
 
 __all__ = [
+    "Analysis",
     "Evaluation",
     "Fit",
+    "Frontier",
     "InputError",
     "ModelError",
+    "Report",
     "Result",
     "Stopped",
+    "analyse",
     "baselines",
     "calibrate",
     "countries",
     "evaluate",
+    "frontier",
     "load",
     "optimise",
     "optimize",
+    "report",
     "simulate",
 ]
 
@@ -36,12 +45,17 @@ _HOMES = {
     "Stopped": "errors",
     "ModelError": ".optim.errors",
     "Fit": "fits",
+    "Frontier": "fronts",
+    "Analysis": "analyses",
+    "Report": "pages.page",
     "load": "loading",
     "baselines": "shipped",
     "countries": "mixing.countries",
 }
 _HOMES |= dict.fromkeys(["Evaluation", "Result"], "results")
-_HOMES |= dict.fromkeys(["calibrate", "evaluate", "optimise", "simulate"], "api")
+_HOMES |= dict.fromkeys(
+    ["analyse", "calibrate", "evaluate", "frontier", "optimise", "report", "simulate"], "api"
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -11,21 +11,36 @@ from threadpoolctl import ThreadpoolController
 
 from ..optim.errors import ModelError
 from ..optim.pool import Pool
-from . import replaying, resuming
+from . import analysing, replaying, resuming
+from .analyses import Analysis
 from .errors import InputError, Stopped
 from .fits import Fit
-from .options import CalibrateOptions, EvaluateOptions, OptimiseOptions, SimulateOptions, Sources
+from .fronts import Frontier
+from .loading import load
+from .options import (
+    AnalyseOptions,
+    CalibrateOptions,
+    EvaluateOptions,
+    FrontierOptions,
+    OptimiseOptions,
+    ReportOptions,
+    Schema,
+    SimulateOptions,
+)
 from .results import Evaluation, Result, Stored, frame
 from .work import WorkOptions
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from .pages.page import Report
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")
+INFEASIBLE = "No feasible plan was found. The result holds the nearest."
 
 
-def _takes(schema: type[Sources]) -> Callable[[Function], Function]:
+def _takes(schema: type[Schema]) -> Callable[[Function], Function]:
     """Show the schema's options in a function's signature and help, for completion in notebooks."""
 
     def document(function: Function) -> Function:
@@ -56,8 +71,18 @@ def optimise(*, progress: bool = False, comm: Any = None, **options: Any) -> Res
     result = _resumable(OptimiseOptions, options, progress, comm)
     assert isinstance(result, Result)
     if not result.feasible:
-        warnings.warn("No feasible plan was found. The result holds the nearest.", stacklevel=2)
+        warnings.warn(INFEASIBLE, stacklevel=2)
     return result
+
+
+@_takes(FrontierOptions)
+def frontier(*, progress: bool = False, comm: Any = None, **options: Any) -> Frontier:
+    """Find the plans that best trade two or three outcomes. All else is as for `optimise`."""
+    front = _resumable(FrontierOptions, options, progress, comm)
+    assert isinstance(front, Frontier)
+    if not front.feasible:
+        warnings.warn(INFEASIBLE, stacklevel=2)
+    return front
 
 
 @_takes(CalibrateOptions)
@@ -96,6 +121,35 @@ def simulate(plan: Any = None, *, comm: Any = None, **options: Any) -> "pd.DataF
     daily = frame(run.columns).astype({"date": "datetime64[ns]"})
     daily.attrs.update(run.spread, notes=run.notes)
     return daily
+
+
+@_takes(AnalyseOptions)
+def analyse(result: Any, *, comm: Any = None, **options: Any) -> Analysis:
+    """What room the plan in `result`, or in that file, leaves, and what would break it.
+
+    `comm` is as for `optimise`.
+    """
+
+    def work(pool: Pool) -> Analysis:
+        source = result if isinstance(result, Stored) else load(result)
+        return analysing.run(source, AnalyseOptions.parse(options), pool, _quietly, always_save=False)
+
+    return _share(comm, work)
+
+
+@_takes(ReportOptions)
+def report(result: Any, **options: Any) -> "Report":
+    """The report on a result, its file or a campaign's folder. It is written only if `out` is given."""
+    from . import reporting
+
+    return _share(
+        None,
+        lambda pool: reporting.run(result, ReportOptions.parse(options), pool, _quietly, always_save=False),
+    )
+
+
+def _quietly(news: str) -> None:
+    pass
 
 
 def _resumable(schema: type[WorkOptions], options: dict[str, Any], progress: bool, comm: Any) -> Stored:

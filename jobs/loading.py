@@ -4,19 +4,23 @@ import os
 from pathlib import Path
 
 from . import shipped, store
+from .analyses import Analysis
 from .errors import InputError
 from .fits import Fit
+from .fronts import Frontier
 from .results import Evaluation, Result
 
-KINDS: dict[str, type[Result | Evaluation | Fit]] = {
+KINDS: dict[str, type[Result | Evaluation | Fit | Analysis]] = {
     "optimise": Result,
+    "frontier": Frontier,
     "evaluate": Evaluation,
     "calibrate": Fit,
+    "analyse": Analysis,
 }
 
 
-def load(path: str | os.PathLike[str]) -> Result | Evaluation | Fit:
-    """Open a file that `optimise`, `evaluate` or `calibrate` wrote, or one of `baselines()`."""
+def load(path: str | os.PathLike[str]) -> Result | Evaluation | Fit | Analysis:
+    """Open a file that any of the verbs wrote, or one of `baselines()`."""
     path = shipped.located(Path(path).expanduser())
     root = store.read(path)
     if "checkpoint" in root.attrs:

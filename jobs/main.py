@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 RESUMABLE = {
     "optimise": ["numba"],
     "optimize": ["numba"],
+    "frontier": ["numba"],
     "calibrate": ["numba"],
     "run": ["numba", f"{__package__}.campaign.running"],
 }

@@ -77,6 +77,15 @@ def _listed(value: Any) -> Any:
     return value.split(",") if isinstance(value, str) else value
 
 
+def _objectives(value: Any) -> str:
+    names = [
+        str(name).strip() for name in (value if isinstance(value, list | tuple) else str(value).split(","))
+    ]
+    if not 2 <= len(names) == len({*names}) <= 3:
+        raise ValueError("should be two or three different outcomes, such as deaths,social_cost")
+    return ",".join(names)
+
+
 def _span(value: Any) -> tuple[float, float]:
     ends = sorted(map(seconds, str(value).split("..", 1)))
     if not 0 < ends[-1] <= 10:
@@ -148,6 +157,7 @@ class Options(Sources):
 
     by: str | None = option(None, "age|location", "What a plan scales contacts by. [default: age]")
     months: float = option(6, "N", "How long the plan lasts.", ge=0.01, le=120)
+    stages: int = option(1, "N", "Equal parts of that time, each with its own factors.", ge=1, le=12)
     r0: float | None = option(None, "X", "What-if: the basic reproduction number. [default: 2.5]")
     immune: float | None = option(None, "SHARE", "What-if: the share immune at the decision. [default: 0.1]")
     prevalence: float | None = option(None, "SHARE", "What-if: the share infected then. [default: 0.002]")
@@ -178,24 +188,14 @@ class Resumable(Schema):
         return int(getattr(self, self.budget_key))
 
 
-class OptimiseOptions(Resumable, Options):
-    command, budget_key, unit = "optimise", "evaluations", "plans"
+class SearchOptions(Resumable, Options):
+    """What `optimise` and `frontier` share."""
+
+    budget_key, unit = "evaluations", "plans"
 
     minimise: str = option("deaths", "OUTCOME", "The outcome to minimise, usually deaths or yll.")
     limit: Pairs = option({}, "OUTCOME=MAX", "Keep an outcome at or below a value. May be repeated.")
-    confidence: float | None = option(
-        None,
-        "P",
-        "With --draws: the chance, on unseen draws, of keeping each limit. [default: 0.95]",
-        ge=0.5,
-        lt=1,
-    )
-    quantile: float | None = option(
-        None, "P", "With --draws: minimise this quantile of the outcome, not its mean.", gt=0, le=1
-    )
-    method: Literal["polish", "study"] = option(
-        "polish", "polish|study", "Evolve, polish and stop when done; or only evolve, as the study did."
-    )
+    floor: float | None = option(None, "X", "The lowest that any factor may be. [default: 0.1]", ge=0.1, lt=1)
     evaluations: int = option(
         130_000, "N", "The most plans to try. The study method tries them all.", ge=1, lt=2**63
     )
@@ -209,10 +209,42 @@ class OptimiseOptions(Resumable, Options):
         0.1, "P", "The chance that a variable mutates; one always does.", ge=0, le=1
     )
     mutation_eta: float = option(50, "X", "Higher makes mutations smaller.", ge=0, le=1000)
-    penalty: float = option(8e9, "X", "Study method: the cost of a plan that breaks a limit.", gt=0)
     round_generations: int = option(5, "N", "Polish method: generations before each pair of descents.", ge=1)
     patience: int = option(6, "N", "Polish method: stop after this many descents with no gain.", ge=1)
     tolerance: float = option(1e-4, "X", "Polish method: the smallest relative gain.", gt=0, le=0.01)
+
+
+class OptimiseOptions(SearchOptions):
+    command = "optimise"
+
+    confidence: float | None = option(
+        None,
+        "P",
+        "With --draws: the chance, on unseen draws, of keeping each limit. [default: 0.95]",
+        ge=0.5,
+        lt=1,
+    )
+    quantile: float | None = option(
+        None, "P", "With --draws: minimise this quantile of the outcome, not its mean.", gt=0, le=1
+    )
+    method: Literal["polish", "study"] = option(
+        "polish", "polish|study", "Evolve, polish and stop when done; or only evolve, as the study did."
+    )
+    penalty: float = option(8e9, "X", "Study method: the cost of a plan that breaks a limit.", gt=0)
+
+
+class FrontierOptions(SearchOptions):
+    command = "frontier"
+
+    minimise: Annotated[str, BeforeValidator(_objectives)] = option(
+        "deaths,social_cost", "A,B[,C]", "The two or three outcomes to trade against each other."
+    )
+    draws: int | None = option(None, "N", "Not taken: evaluate the front on draws afterwards.")
+    evaluations: int = option(1_000_000, "N", "The most plans to try.", ge=1, lt=2**63)
+    population: int = option(126, "N", "Plans in a generation, and the most on the front.", ge=4, le=2000)
+    round_generations: int = option(5, "N", "Generations in a round, between its descents.", ge=1, le=100)
+    patience: int = option(6, "N", "Stop after this many rounds with no gain in hypervolume.", ge=1)
+    tolerance: float = option(1e-4, "X", "The smallest relative gain.", gt=0, le=0.01)
 
 
 class CalibrateOptions(Resumable, Sources):
@@ -243,8 +275,8 @@ class CalibrateOptions(Resumable, Sources):
     draws: int = option(2000, "N", "The posterior draws to keep for running plans on.", ge=1, le=MOST_DRAWS)
 
 
-COMMANDS: dict[str, type[OptimiseOptions | CalibrateOptions]] = {
-    schema.command: schema for schema in (OptimiseOptions, CalibrateOptions)
+COMMANDS: dict[str, type[SearchOptions | CalibrateOptions]] = {
+    schema.command: schema for schema in (OptimiseOptions, FrontierOptions, CalibrateOptions)
 }
 
 
@@ -256,6 +288,47 @@ class SimulateOptions(Options):
     plan: Any = option(
         None, "X,X,...|RESULT.h5", "The plan: its values, NAME=VALUE pairs, or a file that holds it."
     )
+
+
+ROW = "Of a front or several plans: the one to look into, counting from 1."
+
+
+class AnalyseOptions(Options):
+    draws: int | None = option(
+        None,
+        "N",
+        "The posterior draws for the bands, or 0. [default: 400, or a robust search's fresh ones]",
+        ge=0,
+        le=MOST_DRAWS,
+    )
+    row: int | None = option(None, "N", ROW, ge=1)
+    minimise: str | None = option(
+        None, "OUTCOME", "What the plan is judged by. [default: the search's, or deaths]"
+    )
+    margin: float | None = option(
+        None,
+        "X",
+        "The rise in that which a tolerance allows. [default: 20 deaths or 1,000 YLL a million; or 5%]",
+        gt=0,
+    )
+
+
+class ReportOptions(Schema):
+    model: Annotated[str, AfterValidator(_model)] | None = option(
+        None, "FILE.py:NAME", "Your own model, if it may be run for the plan's tolerances."
+    )
+    row: int | None = option(None, "N", ROW, ge=1)
+    draws: int | None = option(
+        None, "N", "The posterior draws for the bands, or 0. [default: as for analyse]", ge=0, le=MOST_DRAWS
+    )
+    figures: File | None = option(
+        None, "DIR", "Also save each figure in this folder, with its numbers as CSV."
+    )
+    format: Annotated[tuple[Literal["svg", "pdf", "png"], ...], BeforeValidator(_listed)] | None = option(
+        None, "svg,pdf,png", "The kinds of file that --figures saves. [default: all three]"
+    )
+    out: File | None = option(None, "FILE.html", "Where to write the page. [default: a fresh name]")
+    overwrite: bool = option(False, "", "Replace the --out file and the figures if they exist.")
 
 
 class CampaignOptions(Schema):

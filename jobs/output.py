@@ -16,7 +16,7 @@ import numpy as np
 
 from .errors import InputError
 
-HDF5, CSV = "HDF5", "CSV"
+HDF5, CSV, HTML = "HDF5", "CSV", "HTML"
 FORMATS = {".h5": HDF5, ".hdf5": HDF5, ".nc": HDF5, ".csv": CSV}
 
 

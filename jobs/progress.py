@@ -44,7 +44,11 @@ class Progress:
             )
         if now.violation == math.inf:
             return "no plan ranked yet"
-        return f"best {self.aim} {number(now.objective)}" if now.violation == 0 else "no feasible plan yet"
+        if now.violation > 0:
+            return "no feasible plan yet"
+        if self.options.command == "frontier":
+            return f"hypervolume {-now.objective:.5f}" if now.objective else "finding the ends"
+        return f"best {self.aim} {number(now.objective)}"
 
     def close(self) -> None:
         if self.on_terminal:

@@ -17,7 +17,6 @@ from .sources import open_study, open_with_plans
 from .study import Daily, Outcomes
 
 BATCH_A_RANK = 500  # a compiled call cannot be interrupted, so keep each short
-MOST_READINGS = 10**8  # draws times days times outputs: 800 MB
 
 
 class Simulation(NamedTuple):
@@ -75,7 +74,7 @@ def simulate(options: SimulateOptions, pool: Pool, *, always_save: bool) -> Simu
     notes += study.notes()
     columns = daily.columns | {"basis": [study.basis] * len(daily.columns["day"])}
     if draws:
-        banded, totals = _over_draws(daily, draws, pool)
+        banded, totals = over_draws(daily, draws, pool)
         columns, spread = columns | banded, {"draws": len(draws), "totals": totals}
         if x is not None:
             rows = uncertainty.judged(study, x[None], draws, pool)
@@ -84,12 +83,9 @@ def simulate(options: SimulateOptions, pool: Pool, *, always_save: bool) -> Simu
     return Simulation(columns, notes, output.write(as_csv(columns)) if output else None, spread)
 
 
-def _over_draws(daily: Daily, draws: range, pool: Pool) -> tuple[dict[str, Any], dict[str, Outcomes]]:
+def over_draws(daily: Daily, draws: range, pool: Pool) -> tuple[dict[str, Any], dict[str, Outcomes]]:
     """Each output's daily bands. And by period, each flow's total: the best fit's, and its bands."""
-    if (most := MOST_READINGS // len(daily.problem.outcomes)) < len(draws):
-        raise InputError(f"--draws can be at most {most:,} for a run of this many days, got {len(draws)}")
-    Y = uncertainty.in_each_draw(daily.problem, daily.x[None], draws, pool)
-    Y = Y.reshape(len(draws), -1, len(daily.outputs))
+    Y = uncertainty.courses(daily.problem, daily.x, draws, pool).reshape(len(draws), -1, len(daily.outputs))
     columns: dict[str, Any] = {}
     totals: dict[str, Outcomes] = {period: {} for period in daily.periods}
     for name, values in zip(daily.outputs, np.moveaxis(Y, 2, 0), strict=True):

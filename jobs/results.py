@@ -14,6 +14,7 @@ from .store import Group
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 class Stored:
@@ -44,6 +45,12 @@ class Stored:
         """Write an HDF5 file that `load` opens."""
         return self._write(Output(Path(path).expanduser(), *self._formats, overwrite=overwrite))
 
+    def figures(self, **options: Any) -> dict[str, "Figure"]:
+        """The figures of its report, by name. The options are those of `report`."""
+        from .api import report
+
+        return report(self, **options).figures
+
     def _write(self, output: Output) -> Path:
         try:
             self.path = output.write(self._encode(output.format))
@@ -64,34 +71,16 @@ class Stored:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
-class Result(Stored):
-    """The best plan that a search found. Print it for a summary."""
-
-    @property
-    def plan(self) -> dict[str, float]:
-        """If the search was not `feasible`, this is the plan that came nearest."""
-        return self._root.labelled("plan")
-
-    @property
-    def outcomes(self) -> dict[str, Any]:
-        return self._verdicts(self._root.labelled("outcomes"))
+class Searched(Stored):
+    """How a search went."""
 
     @property
     def unmitigated(self) -> dict[str, Any]:
         """Empty for your own model."""
         found = self._root.labelled("unmitigated") if "unmitigated" in self._root.arrays else {}
-        if self.robustness:  # it is of the best fit alone
+        if "robustness" in self._root.attrs:  # it is of the best fit alone
             found = {name: value for name, value in found.items() if not math.isnan(value)}
         return self._verdicts(found)
-
-    @property
-    def robustness(self) -> dict[str, Any]:
-        """Of a search over draws: its terms, the best fit's own plan, and the `price` of safety."""
-        if "robustness" not in self._root.attrs:
-            return {}
-        plan, outcomes = (self._root.labelled(f"best_fit_{part}") for part in ("plan", "outcomes"))
-        best_fit = {"plan": plan, "outcomes": self._verdicts(outcomes)}
-        return {**json.loads(self._root.attrs["robustness"]), "best_fit": best_fit}
 
     @property
     def feasible(self) -> bool:
@@ -122,6 +111,28 @@ class Result(Stored):
         """The best plan so far, each time it improved."""
         group = self._root.groups["history"]
         return frame({name: group[name] for name in ("evaluations", "seconds", "violation", "objective")})
+
+
+class Result(Searched):
+    """The best plan that a search found. Print it for a summary."""
+
+    @property
+    def plan(self) -> dict[str, float]:
+        """If the search was not `feasible`, this is the plan that came nearest."""
+        return self._root.labelled("plan")
+
+    @property
+    def outcomes(self) -> dict[str, Any]:
+        return self._verdicts(self._root.labelled("outcomes"))
+
+    @property
+    def robustness(self) -> dict[str, Any]:
+        """Of a search over draws: its terms, the best fit's own plan, and the `price` of safety."""
+        if "robustness" not in self._root.attrs:
+            return {}
+        plan, outcomes = (self._root.labelled(f"best_fit_{part}") for part in ("plan", "outcomes"))
+        best_fit = {"plan": plan, "outcomes": self._verdicts(outcomes)}
+        return {**json.loads(self._root.attrs["robustness"]), "best_fit": best_fit}
 
     @property
     def population(self) -> "pd.DataFrame":

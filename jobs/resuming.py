@@ -29,17 +29,14 @@ from .study import model_named
 from .work import Work, WorkOptions, work_for
 
 NOTE_SECONDS = 1.0
-NOUNS = {"optimise": "search", "calibrate": "calibration"}
-LATER_OPTIONS = (
-    "draws",
-    "confidence",
-    "quantile",
-)  # left unset, they must not rename an older release's checkpoint
+NOUNS = {"optimise": "search", "frontier": "frontier", "calibrate": "calibration"}
+# Left at these values, they must not rename an older release's checkpoint.
+LATER_OPTIONS = {"draws": None, "confidence": None, "quantile": None, "floor": None, "stages": 1}
 AFRESH = "Give another --out, or add --overwrite to start afresh."
 
 
 def run(options: WorkOptions, pool: Pool, *, progress: bool, always_save: bool) -> Stored:
-    """The `optimise` and `calibrate` verbs."""
+    """The `optimise`, `frontier` and `calibrate` verbs."""
     output = Output(options.out, HDF5, overwrite=options.overwrite, may_exist=True) if options.out else None
     if options.time is not None and not (output or always_save):
         raise InputError("time needs out, beside which the checkpoint is kept")
@@ -188,9 +185,7 @@ def _refuse_changes(work: Work, stored: store.Group, what: str, *ignore: str) ->
 def _claim_unnamed(work: Work, path: Path, stack: contextlib.ExitStack) -> Slot:
     """With no --out, the checkpoint is named by the options, so that the same command finds it."""
     options = json.loads(options_json(work.options, exclude=(*INVOCATION, work.options.budget_key)))
-    options = {
-        name: value for name, value in options.items() if value is not None or name not in LATER_OPTIONS
-    }
+    options = {name: value for name, value in options.items() if (name, value) not in LATER_OPTIONS.items()}
     digest = hashlib.sha256(json.dumps(options, sort_keys=True).encode()).hexdigest()[:8]
     for n in itertools.count(1):
         slot = Slot(path.with_stem(f"{path.stem}-{digest}" + f"-{n}" * (n > 1)))

@@ -10,7 +10,7 @@ from ..optim.driver import Keeping, Milestone, drive
 from ..optim.pool import Pool
 from ..optim.problem import Array, Problem, bounds, rounded
 from ..optim.scenarios import DOUBT, Summary, allowed_failures
-from ..optim.search import Plan
+from ..optim.search import Plan, settled
 from . import uncertainty
 from .bands import PROBABILITY
 from .errors import InputError
@@ -63,9 +63,7 @@ class RobustSearch(Search):
         rows: list[Outcomes] = []
 
         def conclude() -> None:
-            while not unwary.done and unwary.evaluations < BEST_FIT_EVALUATIONS:
-                rival.step(unwary, BEST_FIT_EVALUATIONS - unwary.evaluations)
-            rival.finish(unwary)
+            unwary.best = settled(rival, options.seed, BEST_FIT_EVALUATIONS).best
             assert state.best and unwary.best and pool.journal
             X = np.array([state.best.x, unwary.best.x, *[no_measures] * bool(eased)])
             spreads = uncertainty.judged(study, X, self.fresh, pool, options.limit, pool.journal.check)

@@ -1,8 +1,9 @@
 """One search: from a study to an algorithm, and from its end to a result."""
 
 import json
-from collections.abc import Callable
-from dataclasses import fields
+from collections.abc import Callable, Iterable
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..optim.problem import Array, Goal, bounds, rounded
 from ..optim.search import Evolution, PolishedEvolution, SearchState
 from .checkpoints import add_record, to_group
 from .errors import InputError, suggestion
-from .options import OptimiseOptions
+from .options import OptimiseOptions, SearchOptions
 from .printing import plural
 from .provenance import describe
 from .results import Result
@@ -21,12 +22,13 @@ from .store import Group
 from .study import Outcomes, Study
 
 ON_THE_EDGE, WORTH_DOING = 1e-3, 0.01
+UNSETTLED = "The search ran out of --evaluations before it had settled. There may be a better plan."
 
 
 class Search:
     def __init__(self, study: Study) -> None:
         assert isinstance(study.options, OptimiseOptions)
-        self.study, self.options, self.goal = study, study.options, _goal(study.options, study)
+        self.study, self.options, self.goal = study, study.options, goal_of(study.options, study)
         self.aim, self.words = self.goal.minimise, (*study.words, self.goal.minimise)
         _check_penalty(self.options, study, self.goal)
 
@@ -48,37 +50,25 @@ class Search:
         return Result(self.report(pool, state, record, outcomes, notes, feasible))
 
     def scorers(self, pool: Pool) -> tuple[Scorer, Scorer]:
-        """The quick one and the exact one."""
-        problem, names = self.study.problem, self.goal.outcomes
-        stand_in, exact = self.study.quick_problem(names), pool.scorer(problem, names)
-        return exact if stand_in is problem else pool.scorer(stand_in, names), exact
+        return scorers(self.study, self.goal.outcomes, pool)
 
     def algorithm(self, method: str, quick: Scorer, exact: Scorer) -> Evolution:
-        options, (low, high) = self.options, bounds(self.study.problem)
-        breeding = Breeding(**{field.name: getattr(options, field.name) for field in fields(Breeding)})
+        search = polishing(self.options, self.study, self.goal, quick, exact)
         if method == "polish":
-            return PolishedEvolution(
-                *(self.goal, low, high, quick, exact, breeding),
-                generations=options.round_generations,
-                patience=options.patience,
-                tolerance=options.tolerance,
-            )
-        return Evolution(self.goal, low, high, quick, exact, breeding, options.penalty)
+            return search
+        shared = {field.name: getattr(search, field.name) for field in fields(Evolution)}
+        return replace(Evolution(**shared), penalty=self.options.penalty)
 
     def course_notes(self, state: SearchState) -> list[str]:
         notes = []
         if self.options.method == "polish" and not state.done:
-            notes.append(
-                "The search ran out of --evaluations before it had settled. There may be a better plan."
-            )
+            notes.append(UNSETTLED)
         if self.options.method == "study" and 0 < state.standing[0] < np.inf:
             notes.append(
                 "The study's flat penalty gives no direction until chance finds a feasible plan, and often "
                 "it never does. One may still exist: try the default method, or another --seed."
             )
-        if state.failures:
-            notes.append(f"{plural(state.failures, 'evaluation')} gave NaN or an infinity, which ranks last.")
-        return notes
+        return notes + failure_notes(state.failures)
 
     def report(
         self,
@@ -92,15 +82,8 @@ class Search:
         assert state.best is not None
         study, goal, variables = self.study, self.goal, self.study.problem.variables
         root = describe("optimise", study, pool, outcomes, notes)
-        root.attrs.update(
-            seed=self.options.seed,
-            limits=json.dumps(goal.limits),
-            feasible=int(feasible),
-            evaluations=state.evaluations,
-            failures=state.failures,
-            generations=state.generation,
-            seconds=record.wall,
-        )
+        root.attrs["search_notes"] = json.dumps([note for note in notes if note not in study.notes(outcomes)])
+        add_effort(root, self.options, goal, state, record, feasible)
         root.add("plan", rounded(study.problem, state.best.x), variable=variables)
         root.add("outcomes", list(outcomes.values()), outcome=outcomes)
         if unmitigated := study.unmitigated():
@@ -110,20 +93,63 @@ class Search:
         names = dict.fromkeys(goal.outcomes)  # the objective may have a limit too
         scores = state.scores[:, [goal.outcomes.index(name) for name in names]]
         population.add("outcomes", scores, member=None, outcome=names)
-        add_record(root, record)
-        if record.sequel:
-            root.groups["sequel"] = to_group(Group(), record.sequel)
         return root
 
 
-def _goal(options: OptimiseOptions, study: Study) -> Goal:
-    outcomes, limits = study.problem.outcomes, dict(study.limits)
-    for flag, name in [("--minimise", options.minimise), *(("--limit", name) for name in options.limit)]:
-        if name not in outcomes:
+def scorers(study: Study, names: tuple[str, ...], pool: Pool) -> tuple[Scorer, Scorer]:
+    """The quick one and the exact one."""
+    stand_in, exact = study.quick_problem(names), pool.scorer(study.problem, names)
+    return exact if stand_in is study.problem else pool.scorer(stand_in, names), exact
+
+
+def polishing(
+    options: SearchOptions, study: Study, goal: Goal, quick: Scorer, exact: Scorer
+) -> PolishedEvolution:
+    low, high = bounds(study.problem)
+    breeding = Breeding(**{field.name: getattr(options, field.name) for field in fields(Breeding)})
+    return PolishedEvolution(
+        *(goal, low.clip(options.floor or -np.inf), high, quick, exact, breeding),
+        ties=study.ties,
+        generations=options.round_generations,
+        patience=options.patience,
+        tolerance=options.tolerance,
+    )
+
+
+def add_effort(
+    root: Group, options: SearchOptions, goal: Goal, state: Any, record: Record, feasible: bool
+) -> None:
+    root.attrs.update(
+        seed=options.seed,
+        limits=json.dumps(goal.limits),
+        feasible=int(feasible),
+        evaluations=state.evaluations,
+        failures=state.failures,
+        generations=state.generation,
+        seconds=record.wall,
+    )
+    add_record(root, record)
+    if record.sequel:
+        root.groups["sequel"] = to_group(Group(), record.sequel)
+
+
+def failure_notes(failures: int) -> list[str]:
+    return [f"{plural(failures, 'evaluation')} gave NaN or an infinity, which ranks last."] * bool(failures)
+
+
+def check_outcomes(study: Study, flag: str, names: Iterable[str]) -> None:
+    for name in names:
+        if name not in (outcomes := study.problem.outcomes):
             raise InputError(f"{flag}: {name!r} is not a numeric outcome. {suggestion(name, outcomes)}")
+
+
+def goal_of(options: SearchOptions, study: Study, minimise: str = "") -> Goal:
+    minimise, limits = minimise or options.minimise, dict(study.limits)
+    check_outcomes(study, "--minimise", [minimise])
+    check_outcomes(study, "--limit", options.limit)
     for name, maximum in sorted(options.limit.items()):  # the order in which they were typed must not matter
         limits[name] = min(maximum, limits.get(name, maximum))
-    return Goal(options.minimise, limits)
+    return Goal(minimise, limits)
 
 
 def _check_penalty(options: OptimiseOptions, study: Study, goal: Goal) -> None:

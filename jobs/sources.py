@@ -42,10 +42,10 @@ def open_with_plans(options: Options, given: Any, option: str) -> tuple[Study, A
             f"{option}: {result.path or 'that'} is a fit, and holds no plan. Give it as --baseline."
         )
     if result:
-        given = result._root.labelled("plan" if isinstance(result, Result) else "plans")
-        kept = {name: result.options[name] for name in model_named(options.model).kept_with_a_plan}
+        given = result._root.labelled("plan" if "plan" in result._root.arrays else "plans")
+        kept = {name: result.options.get(name) for name in model_named(options.model).kept_with_a_plan}
         own = {name: getattr(options, name) for name in options.model_fields_set}
-        options = options.parse(kept | own | {"set": kept.get("set", {}) | options.set})
+        options = options.parse(kept | own | {"set": (kept.get("set") or {}) | options.set})
 
     families = model_named(options.model).families(options)
     plans = Plans(given, [name for variables in families.values() for name in variables], option)

@@ -1,7 +1,10 @@
 """What the verbs need from a model. Each model has a folder here that provides it."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..optim.pool import Pool
 from ..optim.priors import Prior
@@ -9,7 +12,11 @@ from ..optim.problem import Array, Problem
 from .options import CalibrateOptions, Options, Sources
 from .store import Group
 
+if TYPE_CHECKING:
+    from .pages.presenter import Presenter
+
 Outcomes = dict[str, Any]
+Columns = dict[str, Any]  # a table
 
 
 class Subject(Protocol):
@@ -62,12 +69,24 @@ class Study(Subject, Protocol):
         """What every plan must keep to."""
 
     @property
+    def ties(self) -> NDArray[np.int64] | None:
+        """Of a plan in stages: for each variable, which of a constant plan's it stands for."""
+
+    @property
     def draws(self) -> int:
         """How many the baseline has."""
 
     @property
     def tests(self) -> dict[str, tuple[str, float]]:
         """By the name of each verdict's probability: an outcome, and the most with which it passes."""
+
+    @property
+    def floors(self) -> tuple[float, ...]:
+        """If the variables are factors that scale something down: the lower bounds that `analyse` tries."""
+
+    @property
+    def margins(self) -> dict[str, float]:
+        """By objective: the rise in it that a tolerance allows."""
 
     def over_draws(self, quick: tuple[str, ...] = (), *, kept: bool = False) -> Problem:
         """The problem, or its stand-in for the `quick` outcomes, with a draw for each scenario.
@@ -88,6 +107,9 @@ class Study(Subject, Protocol):
         """What a reader must know of the inputs and assumptions, and of a plan with these outcomes."""
 
     def simulate(self, x: Array | None, draws: int) -> Daily: ...
+
+    def analyse(self, x: Array, draws: int, pool: Pool) -> tuple[dict[str, Columns], list[str]]:
+        """The model's own tables about a plan, and notes on them."""
 
 
 class Calibration(Subject, Protocol):
@@ -132,6 +154,8 @@ class Model(Protocol):
         """Reads no file, so that any rank can do it."""
 
     def calibration(self, options: CalibrateOptions, inputs: Any) -> Calibration: ...
+
+    def presenter(self) -> "Presenter": ...
 
 
 def model_named(name: str) -> Model:

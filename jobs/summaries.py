@@ -8,10 +8,13 @@ from .bands import PROBABILITY, STATISTICS
 from .printing import notes, number, paragraphs, plural, table
 
 if TYPE_CHECKING:
+    from .analyses import Analysis
     from .fits import Fit
+    from .fronts import Frontier
     from .results import Result
 
 BAR = 20
+SHOWN_OF_A_FRONT = 12
 
 
 def search(result: "Result", attrs: Mapping[str, Any]) -> str:
@@ -55,8 +58,7 @@ def robust_search(result: "Result", attrs: Mapping[str, Any]) -> str:
 def _search(
     result: "Result", attrs: Mapping[str, Any], objective: str, how_often: str, *outcomes: list[str]
 ) -> str:
-    kept = " and ".join(f"{name} <= {maximum:,g}" for name, maximum in json.loads(attrs["limits"]).items())
-    kept = f" with {kept}{how_often}" * bool(kept)
+    kept = _kept(attrs, how_often)
     if result.feasible:
         headline = f"the plan that minimises {objective}{',' * bool(kept)}{kept}"
     else:
@@ -66,9 +68,43 @@ def _search(
         plan = [f"  {name:<{width}}  {x:.4f}  {'#' * round(x * BAR)}" for name, x in result.plan.items()]
     else:
         plan = [f"  {name:<{width}}  {x:.6g}" for name, x in result.plan.items()]
+    return paragraphs(_heading(attrs, headline), plan, *outcomes, notes(result.notes), _effort(attrs))
+
+
+def front(result: "Frontier", attrs: Mapping[str, Any]) -> str:
+    rows, kept = result._rows(), _kept(attrs)
+    names = list(dict.fromkeys([*result.objectives, *json.loads(attrs["limits"])]))
+    shown = [["row", *names]] + [
+        [str(i + 1), *(number(rows[i][name]) for name in names)] for i in spaced(len(rows))
+    ]
+    if result.unmitigated:
+        shown.append(["unmitigated", *(number(result.unmitigated[name]) for name in names)])
+    if result.feasible:
+        traded = " against ".join(result.objectives)
+        headline = f"{plural(len(rows), 'plan')} on the front of {traded}{',' * bool(kept)}{kept}"
+    else:
+        headline = f"NO FEASIBLE PLAN was found{kept}. This is the nearest"
+    more = ["`epimix report` shows them all, and `epimix analyse --row N` looks into one."] * result.feasible
+    return paragraphs(_heading(attrs, headline), table(shown), more, notes(result.notes), _effort(attrs))
+
+
+def spaced(count: int) -> list[int]:
+    """Some rows of a front, from end to end."""
+    return sorted({round(i * (count - 1) / (SHOWN_OF_A_FRONT - 1)) for i in range(SHOWN_OF_A_FRONT)})
+
+
+def _kept(attrs: Mapping[str, Any], how_often: str = "") -> str:
+    kept = " and ".join(_limits(attrs))
+    return f" with {kept}{how_often}" * bool(kept)
+
+
+def _limits(attrs: Mapping[str, Any]) -> list[str]:
+    return [f"{name} <= {maximum:,g}" for name, maximum in json.loads(attrs["limits"]).items()]
+
+
+def _effort(attrs: Mapping[str, Any]) -> list[str]:
     ranks = plural(attrs["ranks"], "rank")
-    effort = f"Tried {result.evaluations:,} plans in {result.seconds:.2f} s on {ranks}."
-    return paragraphs(_heading(attrs, headline), plan, *outcomes, notes(result.notes), [effort])
+    return [f"Tried {attrs['evaluations']:,} plans in {attrs['seconds']:.2f} s on {ranks}."]
 
 
 def evaluation(rows: list[dict[str, Any]], attrs: Mapping[str, Any]) -> str:
@@ -83,6 +119,47 @@ def evaluation(rows: list[dict[str, Any]], attrs: Mapping[str, Any]) -> str:
             )
         ]
     return paragraphs(_heading(attrs, headline), *blocks, notes(json.loads(attrs["notes"])))
+
+
+def analysis(result: "Analysis", attrs: Mapping[str, Any]) -> str:
+    outcomes, objective, draws = result.outcomes, attrs["objective"], result.options["draws"]
+    kept = " and ".join([f"{objective} within {number(attrs['margin'])} of the plan's", *_limits(attrs)])
+    rows = [["", "value", "down", "up", "down breaks", "up breaks"]] + [
+        [
+            row["variable"],
+            *(f"{row[key]:.4g}" for key in ("value", "down", "up")),
+            row["down_breaks"],
+            row["up_breaks"],
+        ]
+        for row in result._records("tolerances")
+    ]
+    blocks = [
+        [f"One variable's move, to within 2% of its range, at which it no longer keeps {kept}:", *table(rows)]
+    ]
+    if floors := result._records("floor"):
+        rows = [["floor", "replayed", "feasible", "searched afresh", "feasible"]]
+        keys = [f"{how}_{name}" for how in ("replayed", "searched") for name in (objective, "feasible")]
+        rows += [[f"{row['floor']:g}", *(number(row[key]) for key in keys)] for row in floors]
+        blocks.append([f"{objective}, if no factor may be below a floor:", *table(rows)])
+    if scenarios := result._records("waning") + result._records("restrictions"):
+        names = ["deaths", "yll", "hospital_peak", "immune_share_final"]
+        rows = [
+            ["immunity", *names],
+            *([row["scenario"], *(number(row[name]) for name in names)] for row in scenarios),
+        ]
+        blocks.append(
+            [f"If immunity wanes (h = {scenarios[0]['h']:g}), with no imported cases:", *table(rows)]
+        )
+    if ages := result._records("immune_share"):
+        rows = [["from age", "at the decision", "at release"]]
+        rows += [[str(row["age"]), f"{row['at_decision']:.1%}", f"{row['at_release']:.1%}"] for row in ages]
+        blocks.append(["The share immune:", *table(rows)])
+    if draws:
+        blocks.append(
+            [f"Over {plural(draws, 'draw')}: {_chances(outcomes)}", *bands(outcomes, result.unmitigated)]
+        )
+    headline = f"analysis of a plan with {objective} {number(outcomes[objective])}"
+    return paragraphs(_heading(attrs, headline), *blocks, notes(result.notes))
 
 
 def totals(spread: Mapping[str, Any]) -> list[list[str]]:

@@ -13,6 +13,7 @@ from .errors import InputError
 from .study import Outcomes, Study
 
 DRAWS_A_RANK = 100  # in a batch, so that a stop need not wait for all
+MOST_READINGS = 10**8  # draws times days times outputs: 800 MB
 
 
 def first_draws(study: Study, count: int) -> range:
@@ -36,6 +37,13 @@ def in_each_draw(
         check()
         Y[at : at + size] = in_each(partial(pool.evaluate, problem), X, draws[at : at + size])
     return Y
+
+
+def courses(problem: Problem, x: Array, draws: range, pool: Pool) -> Array:
+    """One plan's daily outputs, a row a draw."""
+    if (most := MOST_READINGS // len(problem.outcomes)) < len(draws):
+        raise InputError(f"--draws can be at most {most:,} for a run of this many days, got {len(draws)}")
+    return in_each_draw(problem, x[None], draws, pool)[:, 0]
 
 
 def judged(

@@ -1,15 +1,15 @@
-"""What the driver runs under checkpoints: a search or a calibration."""
+"""What the driver runs under checkpoints: a search for a plan or for a front, or a calibration."""
 
 from collections.abc import Callable
 from typing import Any, Protocol
 
 from ..optim.driver import Keeping, Milestone
 from ..optim.pool import Pool
-from .options import CalibrateOptions, OptimiseOptions
+from .options import CalibrateOptions, FrontierOptions, OptimiseOptions, SearchOptions
 from .results import Stored
 from .study import Subject, model_named
 
-WorkOptions = OptimiseOptions | CalibrateOptions
+WorkOptions = SearchOptions | CalibrateOptions
 
 
 class Work(Protocol):
@@ -40,9 +40,14 @@ def work_for(options: WorkOptions, inputs: Any) -> Work:
         from .calibrating import Calibrating
 
         return Calibrating(model.calibration(options, inputs))
+    if isinstance(options, FrontierOptions):
+        from .trading import Trading
+
+        return Trading(model(options, inputs))
     from .robust import RobustSearch
     from .searching import Search
 
+    assert isinstance(options, OptimiseOptions)
     study = model(options, inputs)
     return (
         Search(study)

@@ -5,8 +5,9 @@ Both explore with a `quick` scorer, and take their answer only from an `exact` o
 
 import json
 import math
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,12 @@ class Plan(NamedTuple):
     x: Array
     score: Array
     standing: tuple[float, float]
+
+
+class Effort(Protocol):
+    evaluations: int
+    failures: int
+    cramped: bool
 
 
 @dataclass
@@ -86,18 +93,24 @@ class Evolution:
     exact: Scorer
     breeding: Breeding = field(default_factory=Breeding)
     penalty: float = STUDY_PENALTY
+    # A simpler plan that is searched for first: for each variable, which of that plan's it takes.
+    ties: NDArray[np.int64] | None = None
     activities = ("breeding", "polishing")
     row_counts = 1
 
-    def start(self, seed: int) -> SearchState:
+    def start(self, seed: int | np.random.Generator) -> SearchState:
         nobody = np.empty((0, len(self.low))), np.empty((0, len(self.goal.outcomes))), np.empty(0)
         return SearchState(np.random.default_rng(seed), *nobody)
 
     def step(self, state: SearchState, budget: int) -> str:
+        if self.ties is not None and state.best is None:
+            return self._search_tied(state, self.ties, budget)
         n = min(self.breeding.population, budget)
         state.cramped |= n < self.breeding.population
         if state.generation == 0:
             X = latin_hypercube(n, self.low, self.high, state.rng)
+            if state.best is not None:
+                X[0] = state.best.x
         else:
             X = breed(state.X, state.cost, n, self.low, self.high, self.breeding, state.rng)
         scores = self.quick(X)
@@ -137,6 +150,25 @@ class Evolution:
                 break
             first, count = first + count, 2 * count
 
+    def through(self, wrap: Callable[[Scorer], Scorer]) -> Self:
+        """With both scorers wrapped. If they were one, they still are."""
+        exact = wrap(self.exact)
+        return replace(self, exact=exact, quick=exact if self.quick is self.exact else wrap(self.quick))
+
+    def _search_tied(self, state: SearchState, ties: NDArray[np.int64], budget: int) -> str:
+        """The very search for the simpler plan, so that the answer can be no worse than that one's."""
+        firsts = np.unique(ties, return_index=True)[1]
+        search = self._polishing().through(lambda scorer: lambda X: scorer(X.take(ties, axis=1)))
+        search = replace(search, low=self.low[firsts], high=self.high[firsts], ties=None)
+        found = settled(search, state.rng, budget)
+        assert found.best is not None
+        state.best = found.best._replace(x=found.best.x[ties])
+        state.evaluations, state.failures, state.cramped = found.evaluations, found.failures, found.cramped
+        return "polishing"
+
+    def _polishing(self) -> "PolishedEvolution":
+        return PolishedEvolution(self.goal, self.low, self.high, self.quick, self.exact, self.breeding)
+
     def _cost(self, scores: Array) -> Array:
         return np.where(self.goal.feasible(scores), scores[:, 0], self.penalty)
 
@@ -173,24 +205,40 @@ class PolishedEvolution(Evolution):
 
         start, end = self._next_start(state), state.evaluations + budget
         state.starts.append(start)
-        reserve = min(budget // 2, EXACT_ITERATIONS // 3 * (len(start) + 2))
-        alike = self.exact is self.quick
-        found = self._descend(state, start, self.quick, budget - reserve * (not alike), QUICK_ITERATIONS)
+        found = self._descend_quickly(state, start, budget)
         state.stale += 1
         if self._is_gain(found.standing, state.polished):
-            left = end - state.evaluations
-            exact = found if alike else self._descend(state, found.x, self.exact, left, EXACT_ITERATIONS)
+            exact = self._descend_exactly(state, found, end - state.evaluations)
             self._offer(state, Plan(exact.x, exact.score, exact.standing))
             state.stale, state.polished = 0, found.standing
         feasible = state.best is not None and state.best.standing[0] == 0
         state.done = state.stale >= self.patience * (1 if feasible else 2)
         return "polishing"
 
+    def polish(self, effort: Effort, start: Array, budget: int) -> Descent:
+        """One descent, with an exact answer."""
+        end, found = effort.evaluations + budget, self._descend_quickly(effort, start, budget)
+        return self._descend_exactly(effort, found, end - effort.evaluations)
+
+    def _descend_quickly(self, effort: Effort, start: Array, budget: int) -> Descent:
+        reserve = min(budget // 2, EXACT_ITERATIONS // 3 * (len(start) + 2)) * (self.exact is not self.quick)
+        return self._descend(effort, start, self.quick, budget - reserve, QUICK_ITERATIONS)
+
+    def _descend_exactly(self, effort: Effort, found: Descent, budget: int) -> Descent:
+        if self.exact is self.quick:
+            return found
+        return self._descend(effort, found.x, self.exact, budget, EXACT_ITERATIONS)
+
+    def _polishing(self) -> "PolishedEvolution":
+        return self
+
     def _cost(self, scores: Array) -> Array:
         violation = self.goal.violation(scores)
         return np.where(violation == 0, scores[:, 0], self.penalty * (1 + violation))
 
     def _next_start(self, state: SearchState) -> Array:
+        if not state.starts and state.best is not None:
+            return state.best.x.copy()
         if len(state.starts) == 1:
             return self.high.copy()
         if len(state.starts) % 2:
@@ -199,17 +247,25 @@ class PolishedEvolution(Evolution):
             (x for x in state.X if not any((x == old).all() for old in state.starts)), state.X[0]
         ).copy()
 
-    def _descend(
-        self, state: SearchState, start: Array, values: Scorer, budget: int, iterations: int
-    ) -> Descent:
+    def _descend(self, effort: Effort, start: Array, values: Scorer, budget: int, iterations: int) -> Descent:
         descent = Descent(self.goal, self.low, self.high, values, self.quick, budget)
         descent.run(start, self.tolerance * 1e-4, iterations)
-        state.evaluations += descent.evaluations
-        state.failures += descent.failures
-        state.cramped |= descent.cramped
+        effort.evaluations += descent.evaluations
+        effort.failures += descent.failures
+        effort.cramped |= descent.cramped
         return descent
 
     def _is_gain(self, new: tuple[float, float], old: tuple[float, float]) -> bool:
         if old[0] > 0:
             return new[0] < old[0] * (1 - 10 * self.tolerance)
         return new[0] == 0 and new[1] < old[1] - self.tolerance * abs(old[1])
+
+
+def settled(search: Evolution, seed: int | np.random.Generator, budget: int) -> SearchState:
+    """A whole search, as a part of one step of something larger."""
+    state = search.start(seed)
+    while not state.done and state.evaluations < budget:
+        search.step(state, budget - state.evaluations)
+    search.finish(state)
+    state.cramped |= not state.done
+    return state

@@ -43,8 +43,12 @@ class Folder:
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(f"{self.manifest}: not a whole list of tasks that epimix wrote") from None
 
-    def list_tasks(self, tasks: list[dict[str, Any]]) -> None:
-        stored = {"format": FORMAT, "format_version": FORMAT_VERSION, "tasks": tasks}
+    def job(self) -> str:
+        """The name of the job file, if it was recorded."""
+        return str(json.loads(self.manifest.read_bytes()).get("job", "")) if self.tasks() else ""
+
+    def list_tasks(self, tasks: list[dict[str, Any]], job: Path) -> None:
+        stored = {"format": FORMAT, "format_version": FORMAT_VERSION, "job": job.name, "tasks": tasks}
         update(self.manifest, json.dumps(stored, indent=1, default=str).encode())
 
     def make(self) -> None:

@@ -130,7 +130,12 @@ class Job:
         for key, value in common.items():
             if key in matrix:
                 raise self._fault(key, f"{key} is both in [matrix] and above it. Keep one.")
-            if isinstance(value, list) and key not in TABLES and not key.startswith("prior."):
+            takes_a_list = (
+                key in TABLES
+                or key.startswith("prior.")
+                or (key, self._schema.command) == ("minimise", "frontier")
+            )
+            if isinstance(value, list) and not takes_a_list:
                 raise self._fault(key, f"{key} has a list of values. Move it under [matrix].")
         if (count := math.prod(map(len, matrix.values()))) > MOST_TASKS:
             raise self._fault("matrix", f"[matrix] makes {count:,} tasks, and the limit is {MOST_TASKS:,}")
@@ -189,6 +194,8 @@ def _names(rows: list[dict[str, Any]]) -> list[str]:
 def _word(key: str, value: Any) -> str:
     if isinstance(value, dict):
         return "-".join(itertools.starmap(_word, value.items())) or f"no_{key}"
+    if isinstance(value, list) and key == "minimise":
+        value = ",".join(map(str, value))
     if isinstance(value, int | float):
         text = f"{key.rpartition('.')[2]}_{str(value).removesuffix('.0')}"
     else:

@@ -14,7 +14,7 @@ from ..work import Work, WorkOptions, work_for
 from .folder import Folder
 from .jobfile import Job, Task
 
-READ_BY = {*Options.model_fields} - {"by", "months", "draws"}
+READ_BY = {*Options.model_fields} - {"by", "months", "stages", "draws"}
 Found = Literal["nothing", "result", "result to go on from", "other inputs"]
 
 

@@ -16,6 +16,7 @@ from ...optim.stopping import Deadline
 from .. import resuming
 from ..errors import DONE, FAILED, INFEASIBLE, STOPPED, InputError, Stopped
 from ..fits import Fit
+from ..fronts import Frontier
 from ..options import RunOptions
 from ..output import HDF5, Output
 from ..printing import number, plural, say
@@ -56,7 +57,7 @@ def run(path: Path, flags: RunOptions, pool: Pool) -> Ending:
         todo.sort(key=lambda task: _is_suspect(folder.slot(task.name)))
         for task in mine:
             _clear_up(task, folder.slot(task.name))
-        folder.list_tasks([task.entry for task in planned])
+        folder.list_tasks([task.entry for task in planned], job.path)
 
         sizes = group_sizes(pool.size, len(todo), options.ranks_per_task)
         claim.note(groups=len(sizes))
@@ -180,6 +181,10 @@ class _Shift:
             result = resuming.carry_on(work, pool, slot, output, self.deadline, bar)
         if isinstance(result, Fit):
             news = "converged" if result.converged else "WARNING: its chains have not converged"
+        elif isinstance(result, Frontier):
+            news = (
+                f"a front of {plural(len(result._rows()), 'plan')}" if result.feasible else "no feasible plan"
+            )
         else:
             assert isinstance(result, Result)
             news = f"{work.aim} {number(result._objective)}" if result.feasible else "no feasible plan"

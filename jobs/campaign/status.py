@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from .. import printing, store
 from ..errors import InputError
 from ..fits import Fit
+from ..fronts import Frontier
 from ..options import COMMANDS
 from ..read import durations
 from ..results import Result
@@ -20,6 +21,7 @@ from ..slot import CHECKPOINT, Slot
 from .folder import Folder
 
 STATES = ("done", "infeasible", "running", "stopped", "failed", "waiting")
+AIMS = {"calibrate": "r_hat", "frontier": "hypervolume"}
 UNCONVERGED = "WARNING: its chains have not converged. Raise iterations, and run it again to go on."
 DIED = "its run died while it was running. If that happens again, suspect the model, or memory."
 
@@ -149,7 +151,7 @@ def _look(task: TaskStatus, slot: Slot) -> TaskStatus:
 def _aims(attrs: dict[str, Any]) -> dict[str, Any]:
     options = json.loads(attrs["options"])
     return {
-        "minimise": options.get("minimise", "r_hat"),
+        "minimise": AIMS.get(attrs["command"]) or options["minimise"],
         "budget": options[COMMANDS[attrs["command"]].budget_key],
     }
 
@@ -165,6 +167,7 @@ def _take_progress(task: TaskStatus, facts: dict[str, Any]) -> None:
         best = facts["violation"]
     else:
         best = facts["objective"] if facts["violation"] == 0 else math.nan
+        best = abs(best) if task.command == "frontier" else best
     task.best = best if math.isfinite(best) else None
 
 
@@ -175,6 +178,10 @@ def _take_result(task: TaskStatus, root: store.Group) -> None:
         task.plan, task.outcomes = fit.parameters, fit._verdict()
         standing = {"evaluations": fit.iterations, "violation": task.outcomes["r_hat"]}
         task.error = "" if fit.converged else UNCONVERGED
+    elif attrs["command"] == "frontier":
+        front = Frontier(root)
+        task.outcomes, task.state = front._best(), "done" if front.feasible else "infeasible"
+        standing = {"violation": int(not front.feasible), "objective": front.hypervolume}
     else:
         result = Result(root)
         task.plan, task.outcomes = result.plan, result.outcomes

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 class _Verbs(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return super().get_command(ctx, "optimise" if cmd_name == "optimize" else cmd_name)
+        return super().get_command(
+            ctx, {"optimize": "optimise", "analyze": "analyse"}.get(cmd_name, cmd_name)
+        )
 
 
 @click.group(cls=_Verbs, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})

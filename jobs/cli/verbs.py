@@ -2,11 +2,23 @@
 
 import json
 import sys
+from pathlib import Path
 from typing import Any
 
 from ..errors import DONE, INFEASIBLE, Stopped
-from ..options import CalibrateOptions, EvaluateOptions, OptimiseOptions, SimulateOptions
+from ..options import (
+    AnalyseOptions,
+    CalibrateOptions,
+    EvaluateOptions,
+    FrontierOptions,
+    OptimiseOptions,
+    ReportOptions,
+    SearchOptions,
+    SimulateOptions,
+)
 from .command import epimix, pool, show, show_json, verb
+
+OF_A_SEARCH = ("evaluations", "seconds", "feasible", "failures", "unmitigated", "basis", "notes", "timing")
 
 
 @verb(OptimiseOptions, "mpirun -n 2 epimix optimise --baseline belgium-2020 --draws 200 --confidence 0.95")
@@ -14,22 +26,27 @@ def optimise(options: OptimiseOptions, as_json: bool) -> int:
     """Find the best plan, print it, and write an HDF5 result. If it is stopped, run it again to resume."""
     result = _resumable(options, as_json)
     if as_json:
-        names = (
-            "plan",
-            "outcomes",
-            "evaluations",
-            "seconds",
-            "feasible",
-            "failures",
-            "unmitigated",
-            "basis",
-            "notes",
-            "timing",
-        )
+        names = ("plan", "outcomes", *OF_A_SEARCH)
         robustness = {"robustness": result.robustness} if result.robustness else {}
         show_json({name: getattr(result, name) for name in names} | robustness | {"out": str(result.path)})
     else:
         show(f"{result}\nSaved to {result.path}")
+    return _verdict(result)
+
+
+@verb(FrontierOptions, "epimix frontier --baseline belgium-2020 --minimise deaths,social_cost --out front.h5")
+def frontier(options: FrontierOptions, as_json: bool) -> int:
+    """Find the plans that best trade two or three outcomes. If it is stopped, run it again to resume."""
+    result = _resumable(options, as_json)
+    if as_json:
+        facts = {name: getattr(result, name) for name in ("objectives", "hypervolume", *OF_A_SEARCH)}
+        show_json({"front": result._points()} | facts | {"out": str(result.path)})
+    else:
+        show(f"{result}\nSaved to {result.path}")
+    return _verdict(result)
+
+
+def _verdict(result: Any) -> int:
     if not result.feasible:
         cause = (
             "the model gave NaN for every plan"
@@ -56,7 +73,7 @@ def calibrate(options: CalibrateOptions, as_json: bool) -> int:
     return DONE
 
 
-def _resumable(options: OptimiseOptions | CalibrateOptions, as_json: bool) -> Any:
+def _resumable(options: SearchOptions | CalibrateOptions, as_json: bool) -> Any:
     from .. import resuming
 
     try:
@@ -94,6 +111,46 @@ def simulate(options: SimulateOptions, as_json: bool) -> int:
     else:
         saved = [f"Saved the days from {first} to {last} to {path}"]
         show(printing.paragraphs(saved, *summaries.totals(spread), printing.notes(notes)))
+    return DONE
+
+
+@verb(AnalyseOptions, "epimix analyse belgium.h5 --out analysis.h5", "RESULT.h5")
+def analyse(options: AnalyseOptions, as_json: bool, path: Path) -> int:
+    """Find a plan's tolerances, and what a raised floor, waning and the fit's uncertainty do to it."""
+    from .. import analysing, printing
+    from ..loading import load
+
+    result = analysing.run(load(path), options, pool(), printing.say, always_save=True)
+    if as_json:
+        names = ("plan", "outcomes", "unmitigated", "basis", "notes")
+        facts = {name: result._root.attrs[name] for name in ("objective", "margin")}
+        tables = {name: result._records(name) for name in result._root.groups["tables"].groups}
+        short = {name: rows for name, rows in tables.items() if not name.startswith(("daily", "contacts"))}
+        show_json({name: getattr(result, name) for name in names} | facts | short | {"out": str(result.path)})
+    else:
+        show(f"{result}\n\nSaved to {result.path}")
+    return DONE
+
+
+@verb(ReportOptions, "epimix report belgium.h5 --out belgium.html --figures figures", "RESULT.h5|DIR")
+def report(options: ReportOptions, as_json: bool, path: Path) -> int:
+    """Write one HTML file about a search, an analysis, a front, a fit or a campaign. It opens offline."""
+    from .. import printing, reporting
+
+    page = reporting.run(path, options, pool(), printing.say, always_save=True)
+    if as_json:
+        show_json(
+            {
+                "out": str(page.path),
+                "title": page.title,
+                "answer": page.answer,
+                "caveats": page.caveats,
+                "figures": [chart.name for chart in page._charts],
+            }
+        )
+    else:
+        saved = f"Saved to {page.path}" + f", with its figures in {options.figures}" * bool(options.figures)
+        show(printing.paragraphs([page.title], printing.notes(page.answer), [saved]))
     return DONE
 
 

@@ -75,7 +75,7 @@ def submit(path: Path, flags: SubmitOptions) -> Submission:
     for claim in folder.runs().values():
         claim.refuse_if_taken(folder.path)
     folder.make()
-    folder.list_tasks([task.entry for task in planned])
+    folder.list_tasks([task.entry for task in planned], job.path)
     replace(folder.path / name, f"{script}\n".encode()).chmod(0o755)
     # From the folder, so that the logs land there and no directive has to hold its path.
     if cluster.scheduler == "slurm":

@@ -9,7 +9,7 @@ from ...model import likelihood
 from ...model.mixing.baseline import fitted
 from ...model.mixing.draws import STATE_TYPE, Draws, States
 from ...model.mixing.fitting import Likelihood, Series
-from ...model.mixing.parameters import COMPARTMENTS, FITTED, Parameters, date_of, day_of
+from ...model.mixing.parameters import COMPARTMENTS, FITTED, OUTLOOK, Parameters, date_of, day_of
 from ...model.mixing.past import Replay
 from ...optim.pool import Pool
 from ...optim.priors import Prior
@@ -39,6 +39,8 @@ class MixingCalibration:
         )
         self._past, self._notes, self.name = inputs.past, list(inputs.notes), inputs.name
         self.words = (self.name, "fit")
+        if unused := [name for name in OUTLOOK if name in inputs.values]:
+            self._notes.append(f"A fit takes immunity to last, so these have no effect: {', '.join(unused)}.")
 
         unknowns = {name: priors.chosen(name, prior, options) for name, prior in priors.STUDY.items()}
         seed, late = unknowns["seed_day"], unknowns["detection_end"]

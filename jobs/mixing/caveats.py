@@ -17,6 +17,10 @@ NO_PAST = (
     "This baseline does not hold its past, so changes to the model act from the decision on, "
     "and the state on that day is as it was fitted."
 )
+WANING_ALL_ALONG = (
+    "Waning acts from the first infections: the past is run again with it, but is not fitted again."
+)
+WANING_LATE = "This baseline has no inputs for the past, so waning starts on the day of the decision"
 IMMUNITY = (
     "Immunity is assumed to be complete and to last for ever, with no vaccine and no new variant. "
     "If it wanes, herd immunity is lost and deaths are higher than shown."
@@ -30,7 +34,35 @@ def of_baseline(baseline: Baseline, *, has_draws: bool, uses_draws: bool) -> lis
         scope = [ONE_FIT + " The best fit can be far from typical: --draws shows the range." * has_draws] * (
             not isinstance(baseline.origin, WhatIf)
         )
-    return [*scope, *_origin(baseline), IMMUNITY, *_fatality(baseline)]
+    return [*scope, *_origin(baseline), *_outlook(baseline), *_fatality(baseline)]
+
+
+def _outlook(baseline: Baseline) -> list[str]:
+    outlook, notes = baseline.outlook, [IMMUNITY]
+    if outlook.omega:
+        milder = (
+            f" A repeat infection is {outlook.severity:g} times as likely to bring symptoms, for "
+            f"{outlook.h * 100:g}% of those who lose immunity."
+        )
+        notes = [
+            f"Immunity lasts {1 / outlook.omega:,.0f} days on average.{milder * (outlook.severity < 1)} "
+            "So herd immunity cannot last, and a plan may look good by putting deaths off beyond the last "
+            "day of the run. There is no vaccine and no new variant.",
+            waning_from(baseline),
+        ]
+    return notes + [f"After release, mixing stays at {outlook.z:g} of the usual."] * (outlook.z < 1)
+
+
+def is_of_waning(note: str) -> bool:
+    return note.startswith((WANING_ALL_ALONG, WANING_LATE))
+
+
+def waning_from(baseline: Baseline) -> str:
+    if isinstance(baseline.origin, Past):
+        return WANING_ALL_ALONG
+    return (
+        f"{WANING_LATE}, {date_of(baseline.decision)}. More are then immune than if it had acted all along."
+    )
 
 
 def of_likelihood(name: str) -> list[str]:

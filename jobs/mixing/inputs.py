@@ -15,11 +15,13 @@ from ...model.mixing.draws import Draws
 from ...model.mixing.equations import DAILY
 from ...model.mixing.parameters import (
     FITTED,
+    OUTLOOK,
     PAST_ONLY,
     RANGES,
     SEED_INFECTIONS,
     SETTINGS,
     WHAT_IF,
+    Outlook,
     Parameters,
     WhatIf,
     date_of,
@@ -34,6 +36,8 @@ from ..read.text import read_toml
 from . import caveats, countries, folder
 
 BETA = "transmission_probability"
+IMMUNITY_DAYS = "immunity_days"  # another way to give omega
+SETTABLE = RANGES | {IMMUNITY_DAYS: (1, 1e6)}
 LEAST_DETECTION = 1e-3
 SHARES = ("seroprevalence",)
 DECISION = datetime.date(2020, 10, 1)
@@ -88,6 +92,13 @@ def read_for_fitting(options: Sources) -> Inputs:
 
 def build_baseline(inputs: Inputs, options: Options) -> tuple[Baseline, list[str]]:
     """The baseline, and notes on how the options bore on it."""
+    baseline, notes = _with_lasting_immunity(inputs, options)
+    values = inputs.values | _overrides(options)
+    outlook = Outlook(**{name: values[name] for name in OUTLOOK if name in values})
+    return baseline.under(outlook), notes
+
+
+def _with_lasting_immunity(inputs: Inputs, options: Options) -> tuple[Baseline, list[str]]:
     overrides, values, notes = _overrides(options), dict(inputs.values), []
     decision = day_of(options.decision or inputs.decision)
     capped = inputs.capped if options.fatality is None else options.fatality == "capped"
@@ -116,7 +127,7 @@ def build_baseline(inputs: Inputs, options: Options) -> tuple[Baseline, list[str
                 f"--decision must be {inputs.decision} for this baseline, which holds the state on that day "
                 f"and not the past that led to it, got {date_of(decision)}"
             )
-        if overrides or capped != inputs.capped:
+        if overrides.keys() - OUTLOOK or capped != inputs.capped:
             notes.append(caveats.NO_PAST)
         return Baseline(inputs.demography, parameters, capped, decision, None, inputs.state), notes
     check_past(inputs, (round(parameters.seed_day),) * 2, decision)
@@ -178,17 +189,26 @@ def _what_if(
 
 
 def _overrides(options: Options) -> dict[str, float]:
-    values = {name: _checked(name, value, f"--set {name}") for name, value in options.set.items()}
+    values = _all_checked(options.set, "--set")
     for name in WHAT_IF:
         if (value := getattr(options, name)) is not None:
             values[name] = _checked(name, value, flag(name))
     return values
 
 
+def _all_checked(given: dict[str, Any], place: str) -> dict[str, float]:
+    values = {name: _checked(name, value, f"{place} {name}") for name, value in given.items()}
+    if IMMUNITY_DAYS in values:
+        if "omega" in values:
+            raise InputError(f"{place} omega and {IMMUNITY_DAYS} both say how fast immunity wanes. Give one.")
+        values["omega"] = 1 / values.pop(IMMUNITY_DAYS)
+    return values
+
+
 def _checked(name: str, value: Any, place: str) -> float:
-    if name not in RANGES:
-        raise InputError(f"{place}: there is no such parameter. {suggestion(name, RANGES)}")
-    low, high = RANGES[name]
+    if name not in SETTABLE:
+        raise InputError(f"{place}: there is no such parameter. {suggestion(name, SETTABLE)}")
+    low, high = SETTABLE[name]
     if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
         raise InputError(f"{place} must be a number from {low:g} to {high:g}, got {value!r}")
     return float(value)
@@ -267,9 +287,9 @@ def _read_folder(path: Path, country: str | None, *, is_what_if: bool) -> Inputs
 def _read_parameters(path: Path) -> tuple[dict[str, float], dict[str, float]]:
     given = read_toml(path)
     noise = given.pop("noise_sd", {})  # a fit's noise scales, which the dynamics do not use
-    if isinstance(noise, dict) and (strays := [name for name in noise if name in RANGES]):
+    if isinstance(noise, dict) and (strays := [name for name in noise if name in SETTABLE]):
         raise InputError(f"{path}: {strays[0]} is in the table [noise_sd]. Move it above that line.")
-    values = {name: _checked(name, value, f"{path}: {name}") for name, value in given.items()}
+    values = _all_checked(given, f"{path}:")
     if values.keys() & WHAT_IF and values.keys() >= set(FITTED):
         values.pop(BETA)  # a fit turned into a what-if: r0 sets it
     if "r0" in values and BETA in values:

@@ -15,8 +15,11 @@ from ...model.mixing.parameters import (
     AGES,
     COMPARTMENT_NAMES,
     FITTED,
+    LASTING,
+    OUTLOOK,
     SETTINGS,
     TABLE_AGES,
+    WANING_NAMES,
     WHAT_IF,
     WhatIf,
     date_of,
@@ -69,6 +72,8 @@ def to_group(inputs: Inputs, baseline: Baseline, draws: Draws | None) -> Group:
         group.attrs.update(asdict(baseline.origin))
     else:
         group = inputs_group(inputs)
+    if baseline.outlook != LASTING:
+        group.attrs.update(asdict(baseline.outlook))
     _add_draws(group, [astuple(baseline.parameters)], [baseline.state])
     if draws:
         group.groups["draws"] = _add_draws(Group(), *draws)
@@ -78,7 +83,8 @@ def to_group(inputs: Inputs, baseline: Baseline, draws: Draws | None) -> Group:
 def _add_draws(group: Group, parameters: ArrayLike, states: ArrayLike | None) -> Group:
     group.add("parameters", parameters, draw=None, parameter=FITTED)
     if states is not None:
-        group.add("state", states, draw=None, compartment=COMPARTMENT_NAMES, age=AGES)
+        names = (*COMPARTMENT_NAMES, *WANING_NAMES)[: np.shape(states)[1]]
+        group.add("state", states, draw=None, compartment=names, age=AGES)
     return group
 
 
@@ -98,6 +104,7 @@ def from_group(group: Group) -> Inputs:
         notes=json.loads(attrs["notes"]),
         warnings=json.loads(attrs.get("warnings", "[]")),
     )
+    inputs.values |= {name: attrs[name] for name in OUTLOOK if name in attrs}
     if "r0" in attrs:
         inputs.values |= {name: attrs[name] for name in WHAT_IF}
         del inputs.values[BETA]
@@ -132,7 +139,11 @@ def changed(then: Group, now: Group) -> Iterator[str]:
     elif _groups_differ(then, now, "draws"):
         yield "the baseline's posterior draws changed"
     else:
-        old, new = (dict(zip(FITTED, group["parameters"][0], strict=True)) for group in (then, now))
+        old, new = (
+            dict(zip(FITTED, group["parameters"][0], strict=True))
+            | {name: group.attrs.get(name, usual) for name, usual in asdict(LASTING).items()}
+            for group in (then, now)
+        )
         yield from of_values(old, new, "in parameters.toml, ")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,14 +11,16 @@ from ...model.mixing.draws import BEST_FIT, Course, DrawnPolicy, Draws
 from ...model.mixing.equations import DAILY, FLOWS
 from ...model.mixing.parameters import FITTED, WhatIf, date_of
 from ...model.mixing.past import END, MIDPOINT, SEED_DAY, SHAPE, START, Past
-from ...model.mixing.policy import FACTOR_BOUNDS, FAMILIES, Policy
+from ...model.mixing.policy import FAMILIES, Policy, variables
 from ...model.mixing.reduction import ReducedPolicy
+from ...optim.pool import Pool
 from ...optim.problem import Array, Problem
 from ..errors import InputError, suggestion
 from ..options import CalibrateOptions, Options, Sources
+from ..printing import plural
 from ..store import Group
-from ..study import Daily
-from . import caveats
+from ..study import Columns, Daily
+from . import analysis, caveats
 from .calibration import MixingCalibration
 from .inputs import (
     BETA,
@@ -32,16 +34,20 @@ from .inputs import (
 )
 from .stored import changed, from_group, to_group
 
+if TYPE_CHECKING:
+    from ..pages.presenter import Presenter
+
 UNMITIGATED_MONTHS = 6
 HERD_TESTS = {"study": "herd_ratio", "strict": "r_eff", "none": "herd_ratio"}
 
 
 class MixingStudy:
-    kept_with_a_plan = ("by", "months", "decision", "fatality", "herd", "yll_weights")
+    kept_with_a_plan = ("by", "months", "stages", "decision", "fatality", "herd", "yll_weights")
+    floors = analysis.FLOORS
 
     @staticmethod
     def families(options: Options) -> dict[str, dict[str, tuple[float, float]]]:
-        return {by: dict.fromkeys(names, FACTOR_BOUNDS) for by, names in FAMILIES.items()}
+        return {by: variables(by, options.stages) for by in FAMILIES}
 
     @staticmethod
     def read(options: Sources, stored: Group | None) -> Inputs:
@@ -53,14 +59,24 @@ class MixingStudy:
     def calibration(options: CalibrateOptions, inputs: Inputs) -> MixingCalibration:
         return MixingCalibration(options, inputs)
 
+    @staticmethod
+    def presenter() -> "Presenter":
+        from .pages.presenter import MixingPresenter
+
+        return MixingPresenter()
+
     def __init__(self, options: Options, inputs: Inputs) -> None:
         by = options.by or "age"
         if by not in FAMILIES:
             raise InputError(f"--by: the mixing model has no plans by {by!r}. {suggestion(by, FAMILIES)}")
         self._inputs = inputs
         self.baseline, self._notes = build_baseline(self._inputs, options)
-        self.problem = Policy(self.baseline, by, options.months, options.yll_weights == "published")
-        self._unmitigated = Policy(self.baseline, "age", UNMITIGATED_MONTHS, self.problem.published_yll)
+        self.problem = Policy(
+            self.baseline, by, options.months, options.yll_weights == "published", options.stages
+        )
+        self.ties = np.tile(np.arange(len(FAMILIES[by])), options.stages) if options.stages > 1 else None
+        released = replace(self.baseline, outlook=replace(self.baseline.outlook, z=1.0))
+        self.no_measures = Policy(released, "age", UNMITIGATED_MONTHS, self.problem.published_yll)
         self._check_detection()
         self._draws = build_draws(inputs, options, self.baseline)
         self.draws = len(self._draws.parameters) if self._draws else 0
@@ -78,17 +94,25 @@ class MixingStudy:
         self.options = options.model_copy(update=resolved)
         self.limits = {} if options.herd == "none" else {HERD_TESTS[options.herd]: 1.0}
         self.tests = {"herd_probability": (HERD_TESTS[options.herd], 1.0)}
+        millions = self.baseline.demography.population.sum() / 1e6
+        self.margins = {name: margin * millions for name, margin in analysis.MARGINS_A_MILLION.items()}
         self.name = self._inputs.name
         self.words = (self.name, by, f"{options.months:g}m")
         self.basis = "what-if" if isinstance(self.baseline.origin, WhatIf) else "fit"
         calendar = self.problem.calendar
+        if (days := calendar.release - calendar.decision) < options.stages:
+            raise InputError(f"--stages {options.stages} is more than the plan's {plural(days, 'day')}")
+        changes = ", ".join(str(date_of(day)) for day in calendar.stages(options.stages)[1:-1])
         self.setting = (
             f"Contacts scaled by {by} from {date_of(calendar.decision)} to {date_of(calendar.release)} "
-            f"(1 is as usual).\nOutcomes are for {self.baseline.demography.population.sum():,.0f} people, "
+            f"(1 is as usual).{f' A new stage begins on {changes}.' * bool(changes)}\n"
+            f"Outcomes are for {self.baseline.demography.population.sum():,.0f} people, "
             f"to {date_of(calendar.end)}."
         )
 
     def quick_problem(self, outcomes: tuple[str, ...]) -> Problem:
+        if self.baseline.outlook.omega:
+            return self.problem
         reduced = ReducedPolicy(self.problem, outcomes)
         return reduced if reduced.is_close() else self.problem
 
@@ -98,7 +122,7 @@ class MixingStudy:
         return dict([deaths, yll, ("herd_immunity", passes), *rest])
 
     def unmitigated(self) -> dict[str, Any]:
-        return self.judge(self._unmitigated.evaluate(np.ones((1, len(FAMILIES["age"]))))[0])
+        return self.judge(self.no_measures.evaluate(np.ones((1, len(FAMILIES["age"]))))[0])
 
     def notes(self, outcomes: dict[str, Any] | None = None) -> list[str]:
         uses_draws, of_plan = bool(self.options.draws), caveats.of_plan(outcomes) if outcomes else []
@@ -113,7 +137,7 @@ class MixingStudy:
     def simulate(self, x: Array | None, draws: int) -> Daily:
         """With no plan: the past up to the decision day, or without one, the unmitigated run."""
         decision, has_past = self.baseline.decision, isinstance(self.baseline.origin, Past)
-        policy, planned = self._unmitigated if x is None else self.problem, x is not None or not has_past
+        policy, planned = self.no_measures if x is None else self.problem, x is not None or not has_past
         x = np.ones(len(policy.variables)) if x is None else x
         course = Course(
             policy, self._draws if draws and self._draws else Draws(np.empty((0, len(FITTED)))), planned
@@ -128,6 +152,16 @@ class MixingStudy:
         }
         periods = [("before", days < decision)] * has_past + [("after", days >= decision)] * planned
         return Daily(columns, course, x, DAILY, FLOWS, dict(periods))
+
+    def analyse(self, x: Array, draws: int, pool: Pool) -> tuple[dict[str, Columns], list[str]]:
+        tables = analysis.tables(self.problem, self.no_measures, x, self.first(draws), pool)
+        return tables, [caveats.waning_from(self.baseline)]
+
+    def first(self, count: int) -> Draws | None:
+        if not count or not self._draws:
+            return None
+        values, states = self._draws
+        return Draws(values[:count], None if states is None else states[:count])
 
     def baseline_group(self) -> Group:
         lasting = [note for note in self._notes if note == caveats.NO_PAST and note not in self._inputs.notes]
@@ -149,7 +183,7 @@ class MixingStudy:
 
     def _check_detection(self) -> None:
         days = [
-            policy.calendar.release + day for policy in (self.problem, self._unmitigated) for day in (1, 2)
+            policy.calendar.release + day for policy in (self.problem, self.no_measures) for day in (1, 2)
         ]
         if (detection := self.problem.clinical.detection(days).min()) < LEAST_DETECTION:
             raise InputError(

@@ -2,17 +2,22 @@
 
 import json
 from collections.abc import Iterator
-from typing import Any, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
+from ...optim.pool import Pool
 from ...optim.problem import Array, Problem
 from .. import changes
 from ..errors import InputError
-from ..options import INVOCATION, CalibrateOptions, OptimiseOptions, Options, Sources, flag
+from ..options import INVOCATION, CalibrateOptions, FrontierOptions, OptimiseOptions, Options, Sources, flag
 from ..printing import plural
 from ..store import Group
+from ..study import Columns
 from .problem import OwnProblem
 from .source import Source
 from .surroundings import neighbours
+
+if TYPE_CHECKING:
+    from ..pages.presenter import Presenter
 
 APPLICABLE = ("model", "set", *INVOCATION)
 NOT_FITTED = "--model: calibrate fits the mixing model, and not a model of your own"
@@ -28,6 +33,8 @@ class OwnStudy:
     basis = "own model"
     kept_with_a_plan = ("set",)
     draws = 0
+    ties = None
+    floors = ()
 
     @staticmethod
     def families(options: Options) -> dict[str | None, dict[str, tuple[float, float]]]:
@@ -45,6 +52,12 @@ class OwnStudy:
     def calibration(options: CalibrateOptions, inputs: OwnInputs) -> NoReturn:
         raise InputError(NOT_FITTED)
 
+    @staticmethod
+    def presenter() -> "Presenter":
+        from ..pages.presenter import Presenter
+
+        return Presenter()
+
     def __init__(self, options: Options, inputs: OwnInputs) -> None:
         _refuse_others(options)
         self.problem = OwnProblem(inputs.source, options.set, inputs.outcomes)
@@ -52,7 +65,12 @@ class OwnStudy:
         if isinstance(options, OptimiseOptions) and "minimise" not in options.model_fields_set:
             first = options.minimise if options.minimise in inputs.outcomes else inputs.outcomes[0]
             self.options = options.model_copy(update={"minimise": first})
+        if isinstance(options, FrontierOptions) and "minimise" not in options.model_fields_set:
+            if len(inputs.outcomes) < 2:
+                raise InputError(f"{self.name} has one outcome, and a frontier needs two or three")
+            self.options = options.model_copy(update={"minimise": ",".join(inputs.outcomes[:2])})
         self._neighbours = inputs.neighbours
+        self.margins: dict[str, float] = {}
         self.limits: dict[str, float] = {}
         self.tests: dict[str, tuple[str, float]] = {}
         self.words = (inputs.source.path.stem, inputs.source.name)
@@ -80,6 +98,9 @@ class OwnStudy:
     def simulate(self, x: Array | None, draws: int) -> NoReturn:
         raise InputError(f"{self.name} has no daily outputs to simulate. Use evaluate.")
 
+    def analyse(self, x: Array, draws: int, pool: Pool) -> tuple[dict[str, Columns], list[str]]:
+        return {}, []
+
     def baseline_group(self) -> Group:
         group = Group(
             {
@@ -106,6 +127,6 @@ class OwnStudy:
 def _refuse_others(options: Sources) -> None:
     if isinstance(options, CalibrateOptions):
         raise InputError(NOT_FITTED)
-    for name in [*Options.model_fields, "confidence", "quantile"]:
+    for name in [*Options.model_fields, "confidence", "quantile", "floor"]:
         if name in options.model_fields_set and name not in APPLICABLE and getattr(options, name) is not None:
             raise InputError(f"{flag(name)} does not apply to your own model. Give it parameters by --set.")

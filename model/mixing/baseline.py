@@ -9,7 +9,7 @@ from . import parameters as fixed
 from .clinical import Clinical
 from .demography import Demography
 from .equations import DAILY, trajectory
-from .parameters import COMPARTMENTS, E, P, Parameters, R, S, WhatIf
+from .parameters import COMPARTMENTS, LASTING, E, Outlook, P, Parameters, R, S, WhatIf
 from .past import Past, Replay
 from .timeline import Timeline
 
@@ -21,17 +21,42 @@ class Baseline:
     capped: bool  # whether deaths that do not fit into the hospital strata are dropped
     decision: int
     origin: Past | WhatIf | None  # None: a fit that does not hold the inputs of its past
-    state: Array  # (18, 16) persons on the day before the decision
+    state: Array  # (18, 16) persons on the day before the decision; (20, 16) if immunity waned in the past
+    outlook: Outlook = LASTING
+
+    @property
+    def start(self) -> Array:
+        """That state, with the rows that the outlook needs."""
+        start = aligned(np.zeros((self.outlook.compartments, LANES)))
+        start[: len(self.state)] = self.state
+        return start
+
+    def under(self, outlook: Outlook) -> "Baseline":
+        """Waning acts from the first infections, or if there is no past to run again, from the decision."""
+        if isinstance(self.origin, Past) and (outlook.omega or self.outlook.omega):
+            given = self.demography, self.parameters, self.origin, self.decision
+            return fitted(*given, capped=self.capped, outlook=outlook)
+        return replace(self, outlook=outlook)
 
     def clinical(self, *, published_yll: bool = False) -> Clinical:
-        return Clinical.of(self.demography, self.parameters, capped=self.capped, published_yll=published_yll)
+        return Clinical.of(
+            self.demography, self.parameters, self.outlook, capped=self.capped, published_yll=published_yll
+        )
 
 
 def fitted(
-    demography: Demography, parameters: Parameters, past: Past, decision: int, *, capped: bool
+    demography: Demography,
+    parameters: Parameters,
+    past: Past,
+    decision: int,
+    *,
+    capped: bool,
+    outlook: Outlook = LASTING,
 ) -> Baseline:
-    replay = Replay(demography, past, round(parameters.seed_day), decision - 1, capped)
-    return Baseline(demography, parameters, capped, decision, past, replay.state(parameters.vector()))
+    replay = Replay(demography, past, round(parameters.seed_day), decision - 1, capped, outlook=outlook)
+    return Baseline(
+        demography, parameters, capped, decision, past, replay.state(parameters.vector()), outlook
+    )
 
 
 def what_if(
@@ -59,9 +84,9 @@ def r0_per_beta(demography: Demography, parameters: Parameters, decision: int) -
 def run(
     start: Array, demography: Demography, clinical: Clinical, timeline: Timeline, plan: Array
 ) -> tuple[Array, Array]:
-    """Daily outputs (days, 9) and states (days, 18, 16) of the full model."""
+    """Daily outputs (days, 9) and states (days, 18 or 20, 16) of the full model."""
     days = len(timeline.steps) + 1
-    daily, states = np.empty((days, len(DAILY))), np.empty((days, COMPARTMENTS, LANES))
+    daily, states = np.empty((days, len(DAILY))), np.empty((days, *start.shape))
     contacts = aligned(pack(demography.significant_contacts))
     trajectory(aligned(start), clinical.table, contacts, *timeline, aligned(plan), daily, 0, states)
     return daily, states

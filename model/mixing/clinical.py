@@ -10,11 +10,11 @@ from ..curves import ramp
 from ..simd import LANES, Array, Vec, aligned, positive
 from . import parameters as fixed
 from .demography import Demography
-from .parameters import ASYMPTOMATIC, FITTED, ICU, ICU_SHARE, WARD, Parameters
+from .parameters import ASYMPTOMATIC, FITTED, ICU, ICU_SHARE, LASTING, WARD, Outlook, Parameters
 
 # Rows of a clinical table. GAMMA, DELTA, FATAL and DYING have one row for each stratum.
 BETA_SUS, SYM, HOSP, ALPHA, NU, GAMMA, DELTA, FATAL, YEARS_LOST, IS_ELDERLY = 0, 1, 2, 3, 4, 5, 10, 15, 20, 21
-IFR0, IFR, DYING, TABLE_ROWS = 22, 23, 24, 29
+OMEGA, SEVERITY, H, IFR0, IFR, DYING, TABLE_ROWS = 22, 23, 24, 25, 26, 27, 32
 # Places in a vector of parameters.
 BETA, INCUBATION, ACTIVE = map(FITTED.index, ["transmission_probability", "incubation_days", "active_days"])
 SYM_SCALE, HOSP_SCALE, IFR_SCALE = (
@@ -29,11 +29,18 @@ def strata(sym: Vec, hosp: Vec, detection: float) -> tuple[Vec, Vec, Vec, Vec, V
     return 1 - sym, sym - hosp - isolated, isolated, (1 - ICU_SHARE) * hosp, ICU_SHARE * hosp
 
 
-def blank_table(demography: Demography, *, published_yll: bool = False) -> Array:
-    """The rows that no parameter changes."""
+@inline
+def repeat_strata(p: tuple[Vec, Vec, Vec, Vec, Vec], severity: Vec) -> tuple[Vec, Vec, Vec, Vec, Vec]:
+    """p2[c]: the same for those who have been infected before."""
+    return 1 - severity * (1 - p[0]), severity * p[1], severity * p[2], severity * p[3], severity * p[4]
+
+
+def blank_table(demography: Demography, outlook: Outlook = LASTING, *, published_yll: bool = False) -> Array:
+    """The rows that no fitted parameter changes."""
     table = aligned(np.zeros((TABLE_ROWS, LANES)))
     table[YEARS_LOST] = demography.years_lost(published=published_yll)
     table[IS_ELDERLY], table[IFR0] = fixed.ELDERLY, demography.fatality
+    table[OMEGA], table[SEVERITY], table[H] = outlook.omega, outlook.severity, outlook.h
     return table
 
 
@@ -85,11 +92,12 @@ class Clinical:
         cls,
         demography: Demography,
         parameters: Parameters,
+        outlook: Outlook = LASTING,
         *,
         capped: bool = True,
         published_yll: bool = False,
     ) -> "Clinical":
-        table = blank_table(demography, published_yll=published_yll)
+        table = blank_table(demography, outlook, published_yll=published_yll)
         fill_table(parameters.vector(), capped, table)
         by_age = table[SYM], table[HOSP], table[IFR], table[DYING:], table[YEARS_LOST], table[BETA_SUS]
         rates = table[:, 0]
@@ -108,7 +116,8 @@ class Clinical:
         shares = strata(self.sym, self.hosp, self.detection(t)[..., None])  # type: ignore[arg-type]
         return np.stack(np.broadcast_arrays(*shares), axis=-2)
 
-    def infectious_days(self, t: float) -> Array:
+    def infectious_days(self, t: float, *, repeat: bool = False) -> Array:
         """D[b]: the days that one infection is infectious for, weighted by how infectious it is."""
         days = fixed.W_P / self.nu + np.array(fixed.W_I) / self.gamma + np.array(fixed.W_L) / self.delta
-        return (days[:, None] * self.shares(t)).sum(axis=0)
+        p = self.shares(t)
+        return (days[:, None] * (repeat_strata(tuple(p), self.table[SEVERITY]) if repeat else p)).sum(axis=0)

@@ -66,7 +66,13 @@ class _OnDraws:
         best = self.policy.baseline
         assert isinstance(best.origin, Past)
         return Replay(
-            best.demography, best.origin, self.first_day, last, best.capped, self.policy.published_yll
+            best.demography,
+            best.origin,
+            self.first_day,
+            last,
+            best.capped,
+            self.policy.published_yll,
+            outlook=best.outlook,
         )
 
     @cached_property

@@ -1,21 +1,40 @@
-"""The full model: 18 compartments in each of 16 age bands, integrated by classical Runge-Kutta."""
+"""The full model: 18 compartments in each of 16 age bands, or 20 with waning, by classical Runge-Kutta."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..compiler import inline, kernel
 from ..simd import LANES, Array, Rows, Vec, lane, matvec, rows, scratch, splat, total
-from .clinical import ALPHA, BETA_SUS, DELTA, FATAL, GAMMA, HOSP, IS_ELDERLY, NU, SYM, YEARS_LOST, strata
+from .clinical import (
+    ALPHA,
+    BETA_SUS,
+    DELTA,
+    FATAL,
+    GAMMA,
+    HOSP,
+    IS_ELDERLY,
+    NU,
+    OMEGA,
+    SEVERITY,
+    SYM,
+    YEARS_LOST,
+    H,
+    repeat_strata,
+    strata,
+)
 from .parameters import (
     COMPARTMENTS,
+    E2,
     ICU,
     ISOLATED,
     MEAN_SYMPTOMATIC,
+    S2,
     W_I,
     W_L,
     W_P,
     WARD,
     WARD_BEFORE_ICU,
+    WITH_WANING,
     E,
     I,
     L,
@@ -23,7 +42,7 @@ from .parameters import (
     R,
     S,
 )
-from .timeline import BY_AGE, BY_LOCATION, DETECTION, IMPORTS, OLD, OTHER, OUTSIDE, SCHOOL, WORK
+from .timeline import BY_AGE, BY_LOCATION, DETECTION, IMPORTS, OLD, OTHER, OUTSIDE, SCHOOL, STAGE, WORK, YOUNG
 
 DAILY = (
     "incidence",
@@ -39,7 +58,7 @@ DAILY = (
 FLOWS = ("incidence", "cases", "hospital_admissions", "icu_admissions", "deaths", "yll")  # these have totals
 INCIDENCE, CASES, ADMISSIONS, ICU_ADMISSIONS, IN_HOSPITAL, IN_ICU, DEATHS, YLL, SEROPREVALENCE = range(9)
 
-NO_PLAN = np.ones(LANES + 3)
+NO_PLAN = np.ones((1, LANES + 3))
 
 Locations = tuple[float, float, float]  # what multiplies the contacts in other places, at school and at work
 
@@ -53,15 +72,15 @@ def mix(contacts: Rows, g: Locations, out: Rows) -> None:
 
 
 @inline
-def alive(y: Rows) -> Vec:
+def alive(y: Rows, wanes: bool = True) -> Vec:
     N = y[S] + y[E] + y[R]
     for c in range(5):
         N += y[P + c] + y[I + c] + y[L + c]
-    return N
+    return N + y[S2] + y[E2] if wanes else N
 
 
 @inline
-def _derivative(y: Rows, clinical: Rows, C: Rows, m: Vec, detection: float, dy: Rows) -> None:
+def _derivative(y: Rows, clinical: Rows, C: Rows, m: Vec, detection: float, wanes: bool, dy: Rows) -> None:
     alpha, nu, gamma, delta, f = (
         clinical[ALPHA],
         clinical[NU],
@@ -79,10 +98,19 @@ def _derivative(y: Rows, clinical: Rows, C: Rows, m: Vec, detection: float, dy: 
         dy[I + c] = nu * y[P + c] - gamma[c] * y[I + c]
         dy[L + c] = gamma[c] * y[I + c] - delta[c] * y[L + c]
 
-    force = clinical[BETA_SUS] * m * matvec(C, m / alive(y) * infectious)
+    force = clinical[BETA_SUS] * m * matvec(C, m / alive(y, wanes) * infectious)
     dy[S] = 0 - force * y[S]
     dy[E] = force * y[S] - alpha * y[E]
     dy[R] = recoveries
+
+    if wanes:
+        losses, h, p2 = clinical[OMEGA] * y[R], clinical[H], repeat_strata(p, clinical[SEVERITY])
+        dy[R] -= losses
+        dy[S] += (1 - h) * losses
+        dy[S2] = h * losses - force * y[S2]
+        dy[E2] = force * y[S2] - alpha * y[E2]
+        for c in range(5):
+            dy[P + c] += p2[c] * alpha * y[E2]
 
 
 @inline
@@ -114,6 +142,27 @@ def _read(y: Rows, clinical: Rows, imported_cases: float, out: Array) -> None:
 
 
 @inline
+def squared(factors: Array) -> Locations:
+    """Of one stage of a plan. Both persons must be at a place to meet there."""
+    return factors[LANES] ** 2, factors[LANES + 1] ** 2, factors[LANES + 2] ** 2
+
+
+@inline
+def _advance(
+    first: int, end: int, stage: int, h: float, y: Rows, dy: Rows, trial: Rows, update: Rows
+) -> None:
+    """One of Runge-Kutta's four stages, for some rows."""
+    weight, reach = h * (1 / 6, 1 / 3, 1 / 3, 1 / 6)[stage], h * (0.5, 0.5, 1.0, 0.0)[stage]
+    if stage < 3:
+        for row in range(first, end):
+            update[row] += weight * dy[row]
+            trial[row] = y[row] + reach * dy[row]
+    else:
+        for row in range(first, end):
+            y[row] = trial[row] = update[row] = update[row] + weight * dy[row]
+
+
+@inline
 def integrate(
     start: Array,
     table: Array,
@@ -125,21 +174,21 @@ def integrate(
     first_kept: int,
     kept: Array,
 ) -> None:
-    """Run from the state `start` (18, 16) along a timeline, and fill `daily` (days + 1, 9).
+    """Run from the state `start` (18 or 20, 16) along a timeline, and fill `daily` (days + 1, 9).
 
-    `plan` is 16 age factors and then 3 location factors. `kept` (n, 18, 16) receives the states of
-    n days in a row, from the day numbered `first_kept`, where the start is day 0.
+    `plan` has a row for each stage: 16 age factors and then 3 location factors. `kept` (n, 18 or 20, 16)
+    receives the states of n days in a row, from the day numbered `first_kept`, where the start is day 0.
     """
-    clinical, x = rows(table), rows(plan)[0]
+    clinical, wanes = rows(table), len(start) == WITH_WANING
     y, trial, dy, update = (
-        scratch(COMPARTMENTS),
-        scratch(COMPARTMENTS),
-        scratch(COMPARTMENTS),
-        scratch(COMPARTMENTS),
+        scratch(WITH_WANING),
+        scratch(WITH_WANING),
+        scratch(WITH_WANING),
+        scratch(WITH_WANING),
     )
     C, g_of_C = scratch(LANES), (-1.0, -1.0, -1.0)
-    for row in range(COMPARTMENTS):
-        y[row] = trial[row] = update[row] = rows(start)[row]
+    for row in range(WITH_WANING):
+        y[row] = trial[row] = update[row] = rows(start)[row] if row < len(start) else splat(0.0)
 
     step = 0
     for day in range(len(steps) + 1):
@@ -147,37 +196,32 @@ def integrate(
             y, clinical, MEAN_SYMPTOMATIC * inputs[step, 0, DETECTION] * inputs[step, 0, IMPORTS], daily[day]
         )
         if 0 <= day - first_kept < len(kept):
-            for row in range(COMPARTMENTS):
-                rows(kept)[(day - first_kept) * COMPARTMENTS + row] = y[row]
+            for row in range(kept.shape[1]):
+                rows(kept[day - first_kept])[row] = y[row]
         if day == len(steps):
             break
 
-        h = 1 / steps[day]
+        h, factors = 1 / steps[day], plan[int(inputs[step, 1, STAGE])]
+        x, planned = rows(factors), squared(factors)
         for _ in range(steps[day]):
             for stage in range(4):
                 now = inputs[step, (stage + 1) // 2]
-                m = 1 + clinical[IS_ELDERLY] * (now[OLD] - 1)
-                m += now[BY_AGE] * (x - m)
+                m = now[YOUNG] + clinical[IS_ELDERLY] * (now[OLD] - now[YOUNG])
+                m += now[BY_AGE] * (x[0] - m)
                 g = (
-                    now[OUTSIDE] * (now[OTHER] + now[BY_LOCATION] * (plan[LANES] ** 2 - now[OTHER])),
-                    now[OUTSIDE] * (now[SCHOOL] + now[BY_LOCATION] * (plan[LANES + 1] ** 2 - now[SCHOOL])),
-                    now[OUTSIDE] * (now[WORK] + now[BY_LOCATION] * (plan[LANES + 2] ** 2 - now[WORK])),
+                    now[OUTSIDE] * (now[OTHER] + now[BY_LOCATION] * (planned[0] - now[OTHER])),
+                    now[OUTSIDE] * (now[SCHOOL] + now[BY_LOCATION] * (planned[1] - now[SCHOOL])),
+                    now[OUTSIDE] * (now[WORK] + now[BY_LOCATION] * (planned[2] - now[WORK])),
                 )
                 if g != g_of_C:
                     mix(rows(contacts), g, C)
                     g_of_C = g
-                _derivative(trial, clinical, C, m, now[DETECTION], dy)
+                _derivative(trial, clinical, C, m, now[DETECTION], wanes, dy)
                 if now[IMPORTS] > 0:
                     _add_imports(clinical, now[DETECTION], now[IMPORTS], dy)
-
-                weight, reach = h * (1 / 6, 1 / 3, 1 / 3, 1 / 6)[stage], h * (0.5, 0.5, 1.0, 0.0)[stage]
-                if stage < 3:
-                    for row in range(COMPARTMENTS):
-                        update[row] += weight * dy[row]
-                        trial[row] = y[row] + reach * dy[row]
-                else:
-                    for row in range(COMPARTMENTS):
-                        y[row] = trial[row] = update[row] = update[row] + weight * dy[row]
+                _advance(0, COMPARTMENTS, stage, h, y, dy, trial, update)
+                if wanes:
+                    _advance(COMPARTMENTS, WITH_WANING, stage, h, y, dy, trial, update)
             step += 1
 
 

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from ..compiler import inline, kernel
 from ..simd import LANES, Array, Rows, Vec, matvec, rescale, rows, scratch, splat, total
 from . import equations
-from .equations import alive, integrate, mix
-from .parameters import HERD_TEST_DELAY, S
+from .equations import alive, integrate, mix, squared
+from .parameters import HERD_TEST_DELAY, S2, S
 
 OUTCOMES = (
     "deaths",
@@ -56,6 +56,16 @@ def contacts_lost(contacts: Rows, population: Vec, m: Vec, g: tuple[float, float
 
 
 @inline
+def social_cost(contacts: Rows, population: Vec, plan: Array, stages: NDArray[np.int64]) -> float:
+    """Each stage adds its change for the days that are left, so equal stages add nothing."""
+    cost = before = 0.0
+    for k in range(len(plan)):
+        lost = contacts_lost(contacts, population, rows(plan[k])[0], squared(plan[k]))
+        cost, before = cost + (stages[-1] - stages[k]) * (lost - before), lost
+    return cost
+
+
+@inline
 def herd_ratio(highest_later: float, at_test: float) -> float:
     return highest_later / at_test if highest_later != 0 else 0.0
 
@@ -71,14 +81,17 @@ def evaluate(
     contacts: Array,
     steps: NDArray[np.int64],
     inputs: Array,
-    release: int,
+    stages: NDArray[np.int64],
     transmission: Array,
+    repeat_weight: Array,
     population: Array,
 ) -> None:
-    """Fill `out` (n, 8) for `plans` (n, 19). Day 0 is the eve of the decision, and `release` counts from it.
+    """Fill `out` (n, 8) for `plans` (n, stages, 19).
 
-    `daily` (days + 1, 9) and `at_release` (1, 18, 16) are room to work in.
+    Day 0 is the eve of the decision. From it, `stages` counts each stage's first day, and then the release.
+    `daily` (days + 1, 9) and `at_release` (1, 20, 16) are room to work in.
     """
+    release = stages[-1]
     for n in range(len(plans)):
         plan, row = plans[n], out[n]
         integrate(start, table, contacts, steps, inputs, plan, daily, release, at_release)
@@ -90,10 +103,9 @@ def evaluate(
             row[ICU_PEAK] = max(row[ICU_PEAK], daily[day, equations.IN_ICU])
             if day > release + HERD_TEST_DELAY:
                 highest = max(highest, daily[day, equations.INCIDENCE])
-        y, g = rows(at_release), (plan[LANES] ** 2, plan[LANES + 1] ** 2, plan[LANES + 2] ** 2)
-        row[R_EFF] = reproduction_number(rows(transmission), y[S], alive(y), 1e-13)
+        y = rows(at_release)
+        susceptible = y[S] + rows(repeat_weight)[0] * y[S2]
+        row[R_EFF] = reproduction_number(rows(transmission), susceptible, alive(y), 1e-13)
         row[HERD_RATIO] = herd_ratio(highest, daily[release + HERD_TEST_DELAY, equations.INCIDENCE])
         row[IMMUNE_SHARE] = daily[release, equations.SEROPREVALENCE]
-        row[SOCIAL_COST] = (release - 1) * contacts_lost(
-            rows(contacts), rows(population)[0], rows(plans[n])[0], g
-        )
+        row[SOCIAL_COST] = social_cost(rows(contacts), rows(population)[0], plan, stages)

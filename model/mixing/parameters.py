@@ -18,6 +18,9 @@ ASYMPTOMATIC, UNDETECTED, ISOLATED, WARD, ICU = range(5)
 # Rows of a state. P, I and L have one row for each stratum.
 S, E, P, I, L, R, COMPARTMENTS = 0, 1, 2, 7, 12, 17, 18
 COMPARTMENT_NAMES = ("S", "E", *(f"{stage}_{stratum}" for stage in "PIL" for stratum in STRATA), "R")
+# Where immunity wanes, a state has two more, for those who have been infected before.
+S2, E2, WITH_WANING = 18, 19, 20
+WANING_NAMES = ("S2", "E2")
 
 SEED_INFECTIONS = 200
 PRESYMPTOMATIC_SHARE = 0.5
@@ -31,8 +34,8 @@ DISTANCING_STEEPNESS = 0.05
 LASTING_DISTANCING = 0.1  # in Phases 2 and 3
 ELDERLY = np.array(AGES) >= 60
 ELDERLY_ONSET = (92, 152)
-PROBE_CASES = 5
 HERD_TEST_DELAY = 14
+MOST_STAGES = 12
 
 # Relative infectiousness before onset, in early disease and in late disease.
 W_P = 0.7
@@ -86,7 +89,24 @@ class WhatIf:
     prevalence: float = _within(0, 1, 0.002)
 
 
-RANGES = {f.name: f.metadata["range"] for f in (*fields(Parameters), *fields(WhatIf))}
+@dataclass(frozen=True)
+class Outlook:
+    """What no fit can tell: how immunity wanes, and what happens after release."""
+
+    omega: float = _within(0, 1, 0.0)  # the rate a day of losing immunity
+    severity: float = _within(0, 1, 1.0)  # a repeat infection's chance of symptoms, over a first one's
+    h: float = _within(0, 1, 1.0)  # of those who lose immunity, the share that counts as infected before
+    z: float = _within(0, 1, 1.0)  # the mixing factor after release
+    probe_cases: float = _within(0, 1e6, 5.0)  # diagnosed cases imported on each of the two days after it
+
+    @property
+    def compartments(self) -> int:
+        return WITH_WANING if self.omega else COMPARTMENTS
+
+
+LASTING = Outlook()
+RANGES = {f.name: f.metadata["range"] for f in (*fields(Parameters), *fields(WhatIf), *fields(Outlook))}
+OUTLOOK = tuple(f.name for f in fields(Outlook))
 FITTED = tuple(f.name for f in fields(Parameters))
 WHAT_IF = tuple(f.name for f in fields(WhatIf))
 PAST_ONLY = tuple(f.name for f in fields(Parameters) if f.metadata["past"])

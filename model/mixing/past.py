@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler import kernel
+from ..compiler import inline, kernel
 from ..curves import knots, ramp
 from ..simd import LANES, Array, aligned, pack
 from . import parameters as fixed
 from .clinical import ACTIVE, INCUBATION, blank_table, fill_table
 from .demography import Demography
 from .equations import DAILY, NO_PLAN, trajectory
-from .parameters import COMPARTMENTS, DISTANCING_STEEPNESS, FITTED, E, I, L, P, S
+from .parameters import COMPARTMENTS, DISTANCING_STEEPNESS, FITTED, LASTING, E, I, L, Outlook, P, S
 from .timeline import (
+    COLUMNS,
     DETECTION,
     OLD,
     OTHER,
@@ -21,6 +22,7 @@ from .timeline import (
     SCHOOL,
     STEPS_ON_A_KNOT_DAY,
     WORK,
+    YOUNG,
     fastest_rate,
     stage_times,
     steps_a_day,
@@ -65,18 +67,15 @@ class Replay:
         capped: bool,
         published_yll: bool = False,
         rough: bool = False,
+        outlook: Outlook = LASTING,
     ) -> None:
-        self._given = demography, past, first, last, capped, published_yll, rough
+        self._given = demography, past, first, last, capped, published_yll, rough, outlook
         self.first, self.last, self.capped, self.rough = first, last, capped, rough
         self._population, self._contacts_a_day = demography.population, demography.contacts.sum(axis=(0, 2))
         self._contacts, self._plan = aligned(pack(demography.significant_contacts)), aligned(NO_PLAN)
-        self._table = blank_table(demography, published_yll=published_yll)
-        self._start = aligned(np.zeros((COMPARTMENTS, LANES)))
-        self._curves = {
-            OTHER: (past.mobility_days, _weekly_mean(past.mobility_days, past.other) ** 2),
-            WORK: (past.mobility_days, _weekly_mean(past.mobility_days, past.work) ** 2),
-            SCHOOL: (past.school_days, past.opening**2),
-        }
+        self._table = blank_table(demography, outlook, published_yll=published_yll)
+        self._start = aligned(np.zeros((outlook.compartments, LANES)))
+        self._curves = _squared_knots(past)
         self._grids: dict[int, tuple[Any, Array, Array, Array]] = {}
 
     def run(self, values: Array, states: Array = NO_STATES) -> Array:
@@ -100,8 +99,8 @@ class Replay:
         return daily
 
     def state(self, values: Array) -> Array:
-        """Persons (18, 16) on the last day."""
-        states = np.empty((1, COMPARTMENTS, LANES))
+        """Persons (18 or 20, 16) on the last day."""
+        states = np.empty((1, *self._start.shape))
         self.run(values, states)
         return states[0]
 
@@ -109,7 +108,8 @@ class Replay:
         """What no parameter changes, at `n` steps a day."""
         steps = np.full(self.last - self.first, n)
         t = stage_times(self.first, steps)
-        inputs = np.zeros((*t.shape, 9))
+        inputs = np.zeros((*t.shape, COLUMNS))
+        inputs[..., YOUNG] = 1
         for column, curve in self._curves.items():
             inputs[..., column] = knots(t, *curve)
         if len(self._grids) == KEPT_GRIDS:
@@ -138,6 +138,14 @@ def _seed(values: Array, population: Array, state: Array) -> None:
             state[L + c, a] = a_day * fixed.LATE_SHARE * active / 5
 
 
+@inline
+def behaviour(values: Array, t: Any) -> tuple[Any, Any]:
+    """det(t) and dist(t)."""
+    rise = ramp(t, DISTANCING_STEEPNESS, values[RISE], 0.0, values[HEIGHT])
+    fade = ramp(t, -DISTANCING_STEEPNESS, values[FADE], values[RETAINED], 1.0)
+    return ramp(t, values[SHAPE], values[MIDPOINT], values[START], values[END]), rise * fade
+
+
 @kernel
 def _behaviour(values: Array, first: int, times: Array, onset: Array, inputs: Array) -> None:
     """The fitted curves, from the step numbered `first`. `onset` is how far the elderly have withdrawn."""
@@ -148,10 +156,21 @@ def _behaviour(values: Array, first: int, times: Array, onset: Array, inputs: Ar
             if stage == 0 and step > first:  # the ramps have no jumps, and are slow to work out
                 now[OUTSIDE], now[DETECTION] = inputs[step - 1, 2, OUTSIDE], inputs[step - 1, 2, DETECTION]
                 continue
-            rise = ramp(t, DISTANCING_STEEPNESS, values[RISE], 0.0, values[HEIGHT])
-            fade = ramp(t, -DISTANCING_STEEPNESS, values[FADE], values[RETAINED], 1.0)
-            now[OUTSIDE] = (1 - rise * fade) ** 2
-            now[DETECTION] = ramp(t, values[SHAPE], values[MIDPOINT], values[START], values[END])
+            now[DETECTION], distancing = behaviour(values, t)
+            now[OUTSIDE] = (1 - distancing) ** 2
+
+
+def attendance(past: Past, days: Array) -> list[Array]:
+    """At other places, work and school, as the model takes it."""
+    return [np.sqrt(knots(days, *curve)) for curve in _squared_knots(past).values()]
+
+
+def _squared_knots(past: Past) -> dict[int, tuple[Array, Array]]:
+    return {
+        OTHER: (past.mobility_days, _weekly_mean(past.mobility_days, past.other) ** 2),
+        WORK: (past.mobility_days, _weekly_mean(past.mobility_days, past.work) ** 2),
+        SCHOOL: (past.school_days, past.opening**2),
+    }
 
 
 def _weekly_mean(days: Array, values: Array) -> Array:

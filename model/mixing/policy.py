@@ -12,11 +12,17 @@ from . import outcomes
 from .baseline import Baseline, run
 from .clinical import Clinical
 from .equations import DAILY, NO_PLAN
-from .parameters import AGES, COMPARTMENTS, ELDERLY, LASTING_DISTANCING, SETTINGS
+from .parameters import AGES, ELDERLY, LASTING_DISTANCING, SETTINGS, WITH_WANING
 from .timeline import Calendar, Timeline, phases_2_and_3
 
 FAMILIES = {"age": tuple(f"age_{age}" for age in AGES), "location": SETTINGS[1:]}
 FACTOR_BOUNDS = (0.1, 1.0)
+
+
+def variables(by: str, stages: int) -> dict[str, tuple[float, float]]:
+    """Stage after stage."""
+    suffixes = [f"_stage_{k + 1}" for k in range(stages)] if stages > 1 else [""]
+    return {name + suffix: FACTOR_BOUNDS for suffix in suffixes for name in FAMILIES[by]}
 
 
 @dataclass(frozen=True)
@@ -27,11 +33,12 @@ class Policy:
     by: str
     months: float
     published_yll: bool = False
+    stages: int = 1
     compiled = True
 
     @property
     def variables(self) -> dict[str, tuple[float, float]]:
-        return dict.fromkeys(FAMILIES[self.by], FACTOR_BOUNDS)
+        return variables(self.by, self.stages)
 
     @property
     def outcomes(self) -> tuple[str, ...]:
@@ -41,7 +48,7 @@ class Policy:
         Y = np.empty((len(X), len(outcomes.OUTCOMES)))
         daily, state = (
             np.empty((len(self.timeline.steps) + 1, len(DAILY))),
-            np.empty((1, COMPARTMENTS, LANES)),
+            np.empty((1, WITH_WANING, LANES)),
         )
         outcomes.evaluate(self.factors(X), Y, daily, state, *self._kernel_arguments)
         Y[~np.isfinite(Y).all(axis=1)] = np.nan
@@ -49,21 +56,30 @@ class Policy:
 
     def simulate(self, x: Array) -> Array:
         """Daily outputs, from the eve of the decision to the end."""
+        return self.run(x)[0]
+
+    def run(self, x: Array) -> tuple[Array, Array]:
+        """Those, and each day's state."""
         plan = self.factors(x[None])[0]
-        return run(self.baseline.state, self.baseline.demography, self.clinical, self.timeline, plan)[0]
+        return run(self.baseline.start, self.baseline.demography, self.clinical, self.timeline, plan)
 
     def factors(self, X: Array) -> Array:
-        """All 16 age and 3 location factors in force in Phase 2, for each plan."""
-        plans = np.empty((len(X), len(NO_PLAN)))
+        """All 16 age and 3 location factors in force in Phase 2, for each plan and stage."""
+        plans, X = np.empty((len(X), self.stages, NO_PLAN.size)), X.reshape(len(X), self.stages, -1)
         if self.by == "age":
-            plans[:, :LANES], plans[:, LANES:] = X, 1.0
+            plans[..., :LANES], plans[..., LANES:] = X, 1.0
         else:
-            plans[:, :LANES], plans[:, LANES:] = self.lasting_factors, X
+            plans[..., :LANES], plans[..., LANES:] = self.lasting_factors, X
         return plans
 
     @cached_property
     def calendar(self) -> Calendar:
         return Calendar.of(self.baseline.decision, self.months)
+
+    @property
+    def stage_days(self) -> NDArray[np.int64]:
+        """When each stage begins, and then the release, in days from the eve of the decision."""
+        return self.calendar.stages(self.stages) - self.calendar.start
 
     @cached_property
     def clinical(self) -> Clinical:
@@ -71,35 +87,45 @@ class Policy:
 
     @cached_property
     def timeline(self) -> Timeline:
-        return phases_2_and_3(self.baseline.demography, self.clinical, self.calendar, by_age=self.by == "age")
+        return phases_2_and_3(
+            self.baseline.demography,
+            self.clinical,
+            self.calendar,
+            by_age=self.by == "age",
+            stages=self.stages,
+            outlook=self.baseline.outlook,
+        )
 
     @cached_property
     def lasting_factors(self) -> Array:
         """The age factors of Phase 3."""
-        return 1 - ELDERLY * self.baseline.parameters.elderly_reduction
+        usual = 1 - ELDERLY * self.baseline.parameters.elderly_reduction
+        return np.minimum(usual, self.baseline.outlook.z) if self.by == "age" else usual
 
     @cached_property
     def transmission(self) -> Array:
         """The next-generation matrix at release, but for its factor S[a] / N[b]."""
         home, *outside = self.baseline.demography.significant_contacts
+        g = 1.0 if self.by == "age" else self.baseline.outlook.z**2
         K = np.outer(self.lasting_factors, self.lasting_factors) * (
-            home + (1 - LASTING_DISTANCING) ** 2 * sum(outside)
+            home + (1 - LASTING_DISTANCING) ** 2 * g * sum(outside)
         )
         return self.clinical.beta_sus[:, None] * K * self.clinical.infectious_days(self.calendar.release)
 
     @cached_property
     def _kernel_arguments(self) -> tuple[Any, ...]:
-        demography = self.baseline.demography
+        demography, T, D = self.baseline.demography, self.calendar.release, self.clinical.infectious_days
         return (
-            aligned(self.baseline.state),
+            self.baseline.start,
             self.clinical.table,
             aligned(pack(demography.significant_contacts)),
             *self.timeline,
-            self.calendar.release - self.calendar.start,
+            self.stage_days,
             aligned(pack(self.transmission)),
+            aligned(D(T, repeat=True) / D(T)),
             aligned(demography.population),
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Send other ranks the inputs alone: tables would arrive unaligned."""
-        return Policy, (self.baseline, self.by, self.months, self.published_yll)
+        return Policy, (self.baseline, self.by, self.months, self.published_yll, self.stages)

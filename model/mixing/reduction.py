@@ -22,7 +22,7 @@ EARLY, LATE = np.array([2, 2, 2, 4, 6]), np.array([3, 3, 3, 5, 7])
 
 
 class ReducedPolicy:
-    """Gives some outcomes of a policy's plans, many times faster and nearly exactly."""
+    """Gives some outcomes of a policy's plans, many times faster and nearly exactly. Immunity must last."""
 
     compiled = True
 
@@ -33,8 +33,11 @@ class ReducedPolicy:
         self.variables, self.outcomes = policy.variables, outcomes
         self._columns = np.array([OUTCOMES.index(name) for name in outcomes])
         self._tables: tuple[Any, ...] = tuple(map(aligned, _tables(policy)))
-        release, wanted = policy.calendar.release - policy.calendar.start, np.isin(OUTCOMES, outcomes)
-        self._settings: tuple[Any, ...] = (release, policy.by == "age", wanted)
+        by_age, days = policy.by == "age", policy.stage_days
+        self._settings: tuple[Any, ...] = (
+            *(days, _matrix_of_day(days, len(policy.timeline.steps) + 1)),
+            *(by_age, 1.0 if by_age else policy.baseline.outlook.z**2, np.isin(OUTCOMES, outcomes)),
+        )
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
         Y = np.empty((len(X), len(OUTCOMES)))
@@ -43,13 +46,20 @@ class ReducedPolicy:
 
     def is_close(self) -> bool:
         """Whether it agrees with the full model on a few plans. A very fast epidemic outruns daily steps."""
-        n = len(self.variables)
-        X = np.array([np.ones(n), np.full(n, 0.75), np.linspace(1, FACTOR_BOUNDS[0], n)])
+        n = len(self.variables) // self.policy.stages
+        X = np.tile([np.ones(n), np.full(n, 0.75), np.linspace(1, FACTOR_BOUNDS[0], n)], self.policy.stages)
         full = self.policy.evaluate(X).take(self._columns, axis=1)
         return bool(np.allclose(self.evaluate(X), full, rtol=CLOSE_ENOUGH, atol=0))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _tables=tuple(map(aligned, state["_tables"])))
+
+
+def _matrix_of_day(stages: NDArray[np.int64], days: int) -> NDArray[np.int64]:
+    which = renewal.IN_PHASE_2 + 2 * np.searchsorted(stages[1:-1], np.arange(days))
+    which[stages[1:-1]] += 1
+    which[0], which[stages[-1] + 1 :] = renewal.ON_THE_EVE, renewal.IN_PHASE_3
+    return which
 
 
 class _Chain:
@@ -113,7 +123,8 @@ def _tables(policy: Policy) -> tuple[Array, ...]:
     no_spread = replace(
         baseline, parameters=replace(baseline.parameters, transmission_probability=0.0)
     ).clinical(published_yll=policy.published_yll)
-    daily, states = run(baseline.state, baseline.demography, no_spread, policy.timeline, equations.NO_PLAN)
+    no_plan = equations.NO_PLAN.repeat(policy.stages, axis=0)
+    daily, states = run(baseline.start, baseline.demography, no_spread, policy.timeline, no_plan)
     alive = states.sum(axis=1)
     infectious = (np.array([*[W_P] * 5, *W_I, *W_L])[:, None] * states[:, P:R]).sum(axis=1)
     daily[0] = 0  # the eve counts towards no outcome

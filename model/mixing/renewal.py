@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..compiler import inline, kernel
 from ..simd import LANES, Array, Rows, Vec, matvec, rescale, rows, scratch, splat, total
-from .equations import mix
+from .equations import Locations, mix, squared
 from .outcomes import (
     DEATHS,
     HERD_RATIO,
@@ -20,15 +20,17 @@ from .outcomes import (
     R_EFF,
     SOCIAL_COST,
     YLL,
-    contacts_lost,
     herd_ratio,
     reproduction_number,
+    social_cost,
 )
-from .parameters import HERD_TEST_DELAY, LASTING_DISTANCING
+from .parameters import HERD_TEST_DELAY, LASTING_DISTANCING, MOST_STAGES
 
 Filters = tuple[Vec, Vec, Vec, Vec, Vec, Vec, Vec, Vec]  # E, P, then I and L at home, on a ward and in an ICU
 FILTERS = 8
-MATRIX_ROWS = 3 * LANES
+# The transmission matrices. After the first stage's come two for each other: for its first day, and the rest.
+ON_THE_EVE, IN_PHASE_3, IN_PHASE_2 = range(3)
+MATRIX_ROWS = (1 + 2 * MOST_STAGES) * LANES
 BLOCK = 4  # days for which detection and the number alive are held constant
 
 # Rows of `table`. From DECAY on, each has one row a filter.
@@ -69,7 +71,7 @@ def _dead(table: Rows, S: Vec, z: Filters) -> Vec:
 
 
 @inline
-def _transmission(contacts: Rows, beta_sus: Vec, m: Vec, g: tuple[float, float, float], out: Rows) -> None:
+def _transmission(contacts: Rows, beta_sus: Vec, m: Vec, g: Locations, out: Rows) -> None:
     outside = (1 - LASTING_DISTANCING) ** 2
     mix(contacts, (outside * g[0], outside * g[1], outside * g[2]), out)
     rescale(out, beta_sus * m, m, out)
@@ -85,24 +87,31 @@ def evaluate(
     earlier: Array,
     contacts: Array,
     transmission: Array,
-    release: int,
+    stages: NDArray[np.int64],
+    matrix_of_day: NDArray[np.int64],
     by_age: bool,
+    g_after: float,
     wanted: NDArray[np.bool_],
 ) -> None:
-    """Fill `out` (n, 8) for `plans` (n, 19). The costlier outcomes are worked out only if `wanted`."""
+    """Fill `out` (n, 8) for `plans` (n, stages, 19). The costlier outcomes are made only if `wanted`."""
     table, C, zero, usual = rows(constants), rows(contacts), splat(0.0), (1.0, 1.0, 1.0)
-    # One stretch of memory: three would be turned into registers, and spill.
-    on_the_eve = scratch(MATRIX_ROWS)
-    in_phase_2, in_phase_3 = on_the_eve + LANES, on_the_eve + 2 * LANES
-    _transmission(C, table[BETA_SUS], table[AFTER], usual, in_phase_3)
+    # One stretch of memory: several would be turned into registers, and spill.
+    matrices, release = scratch(MATRIX_ROWS), stages[-1]
+    _transmission(
+        C, table[BETA_SUS], table[AFTER], (g_after, g_after, g_after), matrices + IN_PHASE_3 * LANES
+    )
     peaks = wanted[HOSPITAL_PEAK] or wanted[ICU_PEAK]
 
     for n in range(len(plans)):
         plan, row = plans[n], out[n]
-        m, g = rows(plan)[0], (plan[LANES] ** 2, plan[LANES + 1] ** 2, plan[LANES + 2] ** 2)
         # A day's infections stand for the 24 hours about it, so the eve has half a day's.
-        _transmission(C, 0.5 * table[BETA_SUS], table[BEFORE], usual if by_age else g, on_the_eve)
-        _transmission(C, table[BETA_SUS], m, g, in_phase_2)
+        g = usual if by_age else squared(plan[0])
+        _transmission(C, 0.5 * table[BETA_SUS], table[BEFORE], g, matrices + ON_THE_EVE * LANES)
+        for k in range(len(plan)):
+            K = matrices + (IN_PHASE_2 + 2 * k) * LANES
+            _transmission(C, table[BETA_SUS], rows(plan[k])[0], squared(plan[k]), K)
+            for d in range(LANES * (k > 0)):  # and a stage's first day is half the last stage's
+                K[d - LANES] = 0.5 * (K[d - 2 * LANES] + K[d])
 
         S, infections, per_head, z = (
             table[SUSCEPTIBLE],
@@ -116,8 +125,7 @@ def evaluate(
             if day % BLOCK == 0:
                 per_head = 1 / (weights[ALIVE] - _dead(table, S, z))
             infectious = _weigh(weights, z, rows(infectious_earlier)[day]) + weights[LATEST] * infections
-            K = on_the_eve + LANES * ((day > 0) + (day > release))
-            force = matvec(K, infectious * per_head)
+            force = matvec(matrices + LANES * matrix_of_day[day], infectious * per_head)
             infections = S * force * (1 - force * (1 / 2 - force * (1 / 6)))  # S (1 - exp(-force))
             S -= infections
             z = _advance(z, table + DECAY, infections)
@@ -153,4 +161,4 @@ def evaluate(
             icu_peak,
         )
         if wanted[SOCIAL_COST]:
-            row[SOCIAL_COST] = (release - 1) * contacts_lost(C, table[POPULATION], m, g)
+            row[SOCIAL_COST] = social_cost(C, table[POPULATION], plan, stages)

@@ -11,12 +11,13 @@ from ..compiler import kernel
 from ..curves import knots
 from ..simd import LANES, Array
 from . import parameters as fixed
-from .clinical import ALPHA, BETA_SUS, GAMMA, NU, Clinical
+from .clinical import ALPHA, BETA_SUS, GAMMA, NU, OMEGA, Clinical
 from .demography import Demography
+from .parameters import Outlook
 
-# Columns of `Timeline.inputs`. OTHER, SCHOOL and WORK are squared factors, OLD the factor of the elderly.
-# BY_AGE and BY_LOCATION say how far a plan's factors replace those: from 0 to 1.
-OTHER, SCHOOL, WORK, OLD, BY_AGE, BY_LOCATION, OUTSIDE, DETECTION, IMPORTS = range(9)
+# Columns of `Timeline.inputs`. OTHER, SCHOOL and WORK are squared factors, YOUNG and OLD are age factors.
+# BY_AGE and BY_LOCATION say how far the factors of a plan's STAGE replace those: from 0 to 1.
+OTHER, SCHOOL, WORK, YOUNG, OLD, BY_AGE, BY_LOCATION, STAGE, OUTSIDE, DETECTION, IMPORTS, COLUMNS = range(12)
 
 LARGEST_RATE_TIMES_STEP = 0.4
 STEPS_ON_A_KNOT_DAY = 4  # a knot curve makes its whole change in half a day
@@ -25,7 +26,7 @@ JUST_INSIDE = 1e-9  # knot curves jump at knots, so a step reads them from its o
 
 class Timeline(NamedTuple):
     steps: NDArray[np.int64]  # (days,) steps from each day to the next
-    inputs: Array  # (sum of steps + 1, 3, 9) at each step's start, middle and end; then on the last day
+    inputs: Array  # (sum of steps + 1, 3, COLUMNS) at each step's start, middle and end; then on the last day
 
 
 @dataclass(frozen=True)
@@ -45,27 +46,39 @@ class Calendar:
     def end(self) -> int:
         return max(self.decision + 455, self.release + 90)
 
+    def stages(self, count: int) -> NDArray[np.int64]:
+        """The first day of each of `count` equal parts of Phase 2, and then the day of release."""
+        return self.decision + np.arange(count + 1) * (self.release - self.decision) // count
+
 
 def phases_2_and_3(
-    demography: Demography, clinical: Clinical, calendar: Calendar, *, by_age: bool
+    demography: Demography,
+    clinical: Clinical,
+    calendar: Calendar,
+    *,
+    by_age: bool,
+    stages: int,
+    outlook: Outlook,
 ) -> Timeline:
-    start, T = calendar.start, calendar.release
+    start, T, z = calendar.start, calendar.release, outlook.z
     rate = fastest_rate(clinical.table, demography.contacts.sum(axis=(0, 2)))
     steps = np.full(calendar.end - start, steps_a_day(rate))
     steps[[0, T - start, T + 1 - start, T + 2 - start]] *= STEPS_ON_A_KNOT_DAY
     t = stage_times(start, steps)
     reduced = 1 - clinical.parameters.elderly_reduction
-    inputs = np.zeros((*t.shape, 9))
-    inputs[..., [OTHER, SCHOOL, WORK]] = 1
+    inputs = np.zeros((*t.shape, COLUMNS))
+    inputs[..., [OTHER, SCHOOL, WORK, YOUNG]] = 1
     if by_age:  # the plan replaces the reduction among the elderly, which comes back at release
         inputs[..., BY_AGE] = knots(t, [start, start + 1, T, T + 1], [0, 1, 1, 0])
-        inputs[..., OLD] = np.where(t < T, 1, reduced)
+        inputs[..., YOUNG], inputs[..., OLD] = np.where(t < T, 1, z), np.where(t < T, 1, min(z, reduced))
     else:
         inputs[..., BY_LOCATION] = knots(t, [T, T + 1], [1, 0])
-        inputs[..., OLD] = reduced
+        inputs[..., [OTHER, SCHOOL, WORK]], inputs[..., OLD] = np.where(t < T, 1, z**2)[..., None], reduced
+    # Stages change at once, between two steps. So equal stages give just the bits of a constant plan.
+    inputs[..., STAGE] = np.searchsorted(calendar.stages(stages)[1:-1], t)
     inputs[..., OUTSIDE] = (1 - fixed.LASTING_DISTANCING) ** 2
     inputs[..., DETECTION] = clinical.detection(t)
-    probe = fixed.PROBE_CASES / (fixed.MEAN_SYMPTOMATIC * clinical.detection([T + 1, T + 2]))
+    probe = outlook.probe_cases / (fixed.MEAN_SYMPTOMATIC * clinical.detection([T + 1, T + 2]))
     inputs[..., IMPORTS] = knots(t, [T, T + 1, T + 2, T + 3], [0, *probe, 0])
     return Timeline(steps, inputs)
 
@@ -73,7 +86,7 @@ def phases_2_and_3(
 @kernel
 def fastest_rate(table: Array, contacts_a_day: Array) -> float:
     """Of leaving the shortest stay or of spread, whatever the plan."""
-    rate = max(table[ALPHA, 0], table[NU, 0], table[GAMMA, 0])
+    rate = max(table[ALPHA, 0], table[NU, 0], table[GAMMA, 0], table[OMEGA, 0])
     for a in range(LANES):
         rate = max(rate, table[BETA_SUS, a] * contacts_a_day[a] / 2)
     return rate

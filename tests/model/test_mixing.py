@@ -87,7 +87,9 @@ def test_the_living_and_the_dead_add_up(folder):
     policy = study(data=folder).problem
     policy.timeline.inputs[..., -1] = 0  # no imports
     baseline = policy.baseline
-    daily, states = run(baseline.state, baseline.demography, policy.clinical, policy.timeline, np.ones(19))
+    daily, states = run(
+        baseline.state, baseline.demography, policy.clinical, policy.timeline, np.ones((1, 19))
+    )
     assert states[0].sum() - states[-1].sum() == pytest.approx(np.trapezoid(daily[:, 6]), rel=1e-4)
 
 
@@ -114,7 +116,7 @@ def test_uncapped_deaths_are_the_infections_times_the_fatality(folder):
     options = {"r0": 3, "prevalence": 1e-7, "set": {"ifr_multiplier": 3}}
     policy = study(data=folder, fatality="uncapped", **options).problem
     baseline, x = policy.baseline, np.ones((1, 16))
-    _, states = run(baseline.state, baseline.demography, policy.clinical, policy.timeline, np.ones(19))
+    _, states = run(baseline.state, baseline.demography, policy.clinical, policy.timeline, np.ones((1, 19)))
     expected = (states[0, 0] - states[-1, 0]) @ (3 * baseline.demography.fatality)
     assert policy.evaluate(x)[0, 0] == pytest.approx(expected, rel=1e-4)
     assert study(data=folder, **options).problem.evaluate(x)[0, 0] < 0.6 * expected

@@ -1,0 +1,54 @@
+"""What `analyse` produces."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+from . import summaries
+from .results import Stored, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Analysis(Stored):
+    """What room a plan leaves, and what would break it. Print it for a summary."""
+
+    @property
+    def plan(self) -> dict[str, float]:
+        return self._root.labelled("plan")
+
+    @property
+    def outcomes(self) -> dict[str, Any]:
+        """With their bands and probabilities, if the baseline has draws."""
+        return self._verdicts(self._root.labelled("outcomes"))
+
+    @property
+    def unmitigated(self) -> dict[str, Any]:
+        """Empty for your own model."""
+        return dict(json.loads(self._root.attrs["unmitigated"]))
+
+    @property
+    def tables(self) -> dict[str, "pd.DataFrame"]:
+        """By name: `tolerances`, and for the mixing model `floor`, `waning`, `daily` and more."""
+        frames = {name: frame(self._columns(name)) for name in self._root.groups["tables"].groups}
+        return {
+            name: table.astype({"date": "datetime64[ns]"}) if "date" in table else table
+            for name, table in frames.items()
+        }
+
+    def _columns(self, name: str) -> dict[str, list[Any]]:
+        """Empty, if the model has no such table."""
+        if (table := self._root.groups["tables"].groups.get(name)) is None:
+            return {}
+        verdicts = json.loads(table.attrs["verdicts"])
+        return {
+            column: (table[column].astype(bool) if column in verdicts else table[column]).tolist()
+            for column in json.loads(table.attrs["columns"])
+        }
+
+    def _records(self, name: str) -> list[dict[str, Any]]:
+        columns = self._columns(name)
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def __repr__(self) -> str:
+        return summaries.analysis(self, self._root.attrs)

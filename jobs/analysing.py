@@ -1,0 +1,194 @@
+"""The `analyse` verb: the questions that can be asked of any model's plan, and then the model's own."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..optim import tolerances
+from ..optim.pool import Pool
+from ..optim.problem import Array, Goal, bounds, rounded
+from ..optim.search import settled
+from . import searching, uncertainty
+from .analyses import Analysis
+from .errors import InputError
+from .fits import Fit
+from .options import MODELS, AnalyseOptions, OptimiseOptions, Options, SearchOptions
+from .output import HDF5, Output
+from .provenance import describe
+from .results import Stored
+from .sources import open_with_plans
+from .store import Group
+from .study import Columns, Study
+
+DRAWS = 400
+MARGIN = 0.05  # of the objective, where the model has no margin of its own
+BREEDING = SearchOptions.model_fields.keys() - Options.model_fields.keys()
+
+
+def run(
+    source: Stored, options: AnalyseOptions, pool: Pool, say: Callable[[str], None], *, always_save: bool
+) -> Analysis:
+    output = Output(options.out, HDF5, overwrite=options.overwrite) if options.out else None
+    study, x, notes = _opened(source, options)
+    if always_save and not output:
+        output = Output.named_after(*study.words, "analysis", suffix=".h5")
+    analysis = _analyse(source, study, x, notes, pool, say)
+    if output:
+        analysis._write(output)
+    return analysis
+
+
+def _opened(source: Stored, options: AnalyseOptions) -> tuple[Study, Array, list[str]]:
+    place = str(source.path or "the result")
+    if isinstance(source, Fit):
+        raise InputError(f"{place}: is a fit, and holds no plan. Search on it first, or see `epimix report`.")
+    if (theirs := source.options["model"]) not in MODELS and "model" not in options.model_fields_set:
+        raise InputError(
+            f"{place}: is of your own model, which is run only if you name it: add --model {theirs}"
+        )
+    study, X, notes = open_with_plans(
+        options.model_copy(update={"draws": options.draws or None}), source, place
+    )
+    if options.row is None and len(X) > 1:
+        raise InputError(f"{place}: holds {len(X):,} plans. Pick one by --row, from 1 to {len(X)}.")
+    if (row := options.row or 1) > len(X):
+        raise InputError(f"--row must be from 1 to {len(X)} for {place}, got {row}")
+    if options.draws is None and study.draws:
+        fresh = json.loads(_origin(source).attrs.get("robustness", "{}")).get("fresh_draws", DRAWS)
+        return _opened(source, options.model_copy(update={"draws": min(fresh, study.draws)}))
+    return study, rounded(study.problem, X[row - 1]), notes
+
+
+def _origin(source: Stored) -> Group:
+    """What made the plan."""
+    return source._root.groups.get("source", source._root)
+
+
+def _analyse(
+    source: Stored, study: Study, x: Array, notes: list[str], pool: Pool, say: Callable[[str], None]
+) -> Analysis:
+    options, origin, problem = study.options, _origin(source), study.problem
+    assert isinstance(options, AnalyseOptions)
+    draws = uncertainty.first_draws(study, options.draws) if options.draws else range(0)
+    search = _search_behind(origin, study, options)
+    goal = searching.goal_of(search, study)
+    outcomes = study.judge(pool.evaluate(problem, x[None])[0])
+    if not np.isfinite([outcomes[name] for name in goal.outcomes]).all():
+        raise InputError(
+            f"{source.path or 'the result'}: the model fails on this plan, so there is nothing to analyse"
+        )
+    margin = options.margin or study.margins.get(goal.minimise, MARGIN * abs(outcomes[goal.minimise]))
+    tables = {"tolerances": _tolerances(study, x, goal, outcomes[goal.minimise] + margin, pool)}
+    if study.floors:
+        say(f"Searching afresh under {len(study.floors)} floors.")
+        tables["floor"] = _floor(study, x, search, goal, pool)
+    if draws:
+        say(f"Running the plan on {len(draws):,} draws.")
+        outcomes |= uncertainty.judged(study, x[None], draws, pool, search.limit)[0]
+        notes += uncertainty.notes([outcomes], draws)
+    own, said = study.analyse(x, len(draws), pool)
+
+    broken = [name for name, most in goal.limits.items() if not outcomes[name] <= most]
+    notes += _notes(origin, broken, bool(study.floors))
+    root = describe(
+        "analyse", study, pool, outcomes, list(dict.fromkeys(notes + study.notes(outcomes) + said))
+    )
+    root.attrs.update(
+        objective=goal.minimise,
+        margin=margin,
+        limits=json.dumps(goal.limits),
+        broken=json.dumps(broken),
+        unmitigated=json.dumps(study.unmitigated()),
+        reanalysed=int(isinstance(source, Analysis)),
+        source_file=str(source.path or "").encode(errors="replace").decode(),
+    )
+    root.add("plan", x, variable=problem.variables)
+    root.add("outcomes", list(outcomes.values()), outcome=outcomes)
+    root.groups["tables"] = Group(groups={name: _stored(table) for name, table in (tables | own).items()})
+    # Of a sequel it keeps only that there is one, which tells that the budget ended the search.
+    kept = {"history": origin.groups.get("history"), "sequel": Group()}
+    root.groups["source"] = replace(
+        origin, groups={n: g for n, g in kept.items() if g and n in origin.groups}
+    )
+    return Analysis(root)
+
+
+def _search_behind(origin: Group, study: Study, options: AnalyseOptions) -> OptimiseOptions:
+    """The aim, limits and settings of the search that found the plan, or else the defaults."""
+    then, names = json.loads(origin.attrs["options"]), study.problem.outcomes
+    kept = BREEDING if origin.attrs["command"] == "optimise" else {"limit", "seed"}
+    given = {name: then[name] for name in kept & then.keys() - {"time", "evaluations"}}
+    aim = then.get("minimise", "deaths" if "deaths" in names else names[0]).split(",")[0]
+    return OptimiseOptions.parse(given | {"minimise": options.minimise or aim})
+
+
+def _tolerances(study: Study, x: Array, goal: Goal, highest: float, pool: Pool) -> Columns:
+    problem, most = study.problem, {**goal.limits}
+    most[goal.minimise] = min(highest, most.get(goal.minimise, highest))
+    score, (low, high) = pool.scorer(problem, tuple(most)), bounds(problem)
+    low = np.zeros_like(low) if study.floors else low  # factors may go to 0, below what a search allows
+    whole = np.array([name in getattr(problem, "integers", ()) for name in problem.variables])
+
+    def keeps(X: Array) -> Any:
+        return score(X) <= [*most.values()]
+
+    found = tolerances.bisect(lambda X: keeps(X).all(axis=1), x, low, high, whole)
+    columns: Columns = {"variable": list(problem.variables), "value": x}
+    for way, sign, safe, outer in zip(("down", "up"), (-1, 1), *found, strict=True):
+        kept = keeps((x + sign * np.diag(outer)).clip(low, high)) | (safe == outer)[:, None]
+        causes = [" ".join(name for name, ok in zip(most, row, strict=True) if not ok) for row in kept]
+        columns |= {way: outer, f"{way}_safe": safe, f"{way}_breaks": causes}
+    return columns
+
+
+def _floor(study: Study, x: Array, options: OptimiseOptions, goal: Goal, pool: Pool) -> Columns:
+    quick, exact = searching.scorers(study, goal.outcomes, pool)
+    plans = {
+        "replayed": np.maximum(x, np.array(study.floors)[:, None]),
+        "searched": np.empty((len(study.floors), len(x))),
+    }
+    for i, (floor, replayed) in enumerate(zip(study.floors, plans["replayed"], strict=True)):
+        search = searching.polishing(options.model_copy(update={"floor": floor}), study, goal, quick, exact)
+        best = settled(search, options.seed, options.evaluations).best
+        assert best is not None
+        plans["searched"][i] = (
+            best.x if best.standing <= goal.standing(exact(replayed[None])[0]) else replayed
+        )
+
+    columns: Columns = {"floor": study.floors}
+    for how, X in plans.items():
+        rows = [study.judge(y) for y in pool.evaluate(study.problem, X)]
+        columns |= {f"{how}_{name}": [row[name] for row in rows] for name in rows[0]}
+        columns[f"{how}_feasible"] = goal.feasible(exact(X))
+    return columns | dict(zip(study.problem.variables, plans["searched"].T, strict=True))
+
+
+def _notes(origin: Group, broken: list[str], has_floors: bool) -> list[str]:
+    notes = []
+    if broken:
+        notes.append(
+            f"The plan itself breaks its limit on {' and '.join(broken)}, so a move is acceptable only "
+            "if it mends that."
+        )
+    if "robustness" in origin.attrs:
+        notes.append(
+            "The plan was searched for over draws, but its tolerances and floors are those of the best fit "
+            "alone. A plan searched afresh there is not as safe: for that, use optimise --floor with --draws."
+        )
+    if origin.attrs["command"] == "frontier":
+        notes.append(
+            f"The tolerances{' and floors' * has_floors} weigh one objective, and not the front's others."
+        )
+    return notes
+
+
+def _stored(columns: Columns) -> Group:
+    arrays = {name: np.asarray(values) for name, values in columns.items()}
+    verdicts = [name for name, values in arrays.items() if values.dtype == bool]
+    group = Group({"columns": json.dumps(list(arrays)), "verdicts": json.dumps(verdicts)})
+    for name, values in arrays.items():
+        group.add(name, values.astype(np.int8) if name in verdicts else values, row=None)
+    return group

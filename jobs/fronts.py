@@ -1,0 +1,35 @@
+"""What `frontier` produces."""
+
+from typing import Any
+
+from . import summaries
+from .results import Evaluation, Searched
+
+
+class Frontier(Searched, Evaluation):
+    """Plans that cannot be bettered in one objective without losing in another, in order of the first."""
+
+    @property
+    def objectives(self) -> list[str]:
+        return str(self.options["minimise"]).split(",")
+
+    @property
+    def hypervolume(self) -> float:
+        """The share of a box about the front's ends that its plans dominate."""
+        return float(self._root.attrs["hypervolume"])
+
+    def _points(self) -> list[dict[str, Any]]:
+        names, plans = self._root["variable"].tolist(), self._root["plans"].tolist()
+        return [
+            {"plan": dict(zip(names, x, strict=True)), "outcomes": row}
+            for x, row in zip(plans, self._rows(), strict=True)
+        ]
+
+    def _best(self) -> dict[str, Any]:
+        """For a campaign's summary."""
+        rows = self._rows()
+        least = {f"least_{name}": min(row[name] for row in rows) for name in self.objectives}
+        return {"points": len(rows), "hypervolume": self.hypervolume} | least
+
+    def __repr__(self) -> str:
+        return summaries.front(self, self._root.attrs)

@@ -1,0 +1,119 @@
+"""The mixing model, as a report sees it."""
+
+from typing import Any
+
+import pandas as pd
+
+from ....model.mixing.parameters import FITTED, OUTLOOK, PAST_ONLY
+from ....optim.pool import Pool
+from ... import uncertainty
+from ...analyses import Analysis
+from ...fits import Fit
+from ...options import Options
+from ...pages.page import Section
+from ...pages.presenter import BAND, Entry, Findings, Presenter
+from ...pages.words import Term
+from ...replaying import over_draws
+from ...results import Result, Stored
+from ...sources import open_with_plans
+from .. import analysis, caveats
+from ..study import MixingStudy
+from . import contacts, course, past, telling, terms
+
+PER_HEAD = {"deaths": ("deaths_per_million", 1e6), "yll": ("yll_per_10000", 1e4)}
+
+
+class MixingPresenter(Presenter):
+    factors = True
+    about_plans = (
+        "A contact takes two people, so if both mix at half their usual level, a quarter of their contacts "
+        "are left.",
+    )
+
+    def term(self, name: str) -> Term:
+        return terms.term(name)
+
+    def short(self, outcome: str) -> str:
+        return outcome.replace("yll", "YLL").replace("_", " ")
+
+    def plan_in_words(self, plan: dict[str, float]) -> list[str]:
+        return telling.plan_in_words(plan)
+
+    def answer(self, result: Result | Analysis) -> list[str]:
+        assert isinstance(result, Analysis)
+        return telling.answer(result)
+
+    def caveats(self, result: Stored, *, among_others: bool = False) -> list[str]:
+        return telling.caveats(result, among_others)
+
+    def inputs(self, result: Stored) -> list[list[str]]:
+        baseline = result._root.groups["baseline"]
+        unused = PAST_ONLY if result.basis == "what-if" else ()
+        values = {
+            name: value
+            for name, value in zip(FITTED, baseline["parameters"][0], strict=True)
+            if name not in unused
+        }
+        values |= {name: baseline.attrs[name] for name in OUTLOOK if name in baseline.attrs}
+        return [["Parameters", ", ".join(f"{name} {value:.4g}" for name, value in values.items())]]
+
+    def plan_sections(self, analysis: Analysis) -> list[Section]:
+        tables, since = analysis.tables, next(note for note in analysis.notes if caveats.is_of_waning(note))
+        return [
+            course.overall(tables),
+            course.by_age(tables),
+            contacts.section(tables),
+            course.waning(tables, since),
+        ]
+
+    def of_a_fit(self, fit: Fit, draws: int, pool: Pool) -> Findings:
+        return past.findings(fit, draws, pool)
+
+    def as_date(self, name: str, values: Any) -> Any:
+        return past.as_dates(values) if name in FITTED and name.endswith("_day") else None
+
+    def entry(self, result: Result, draws: int, pool: Pool) -> Entry:
+        """The study's table: per head, and where there are draws, with their medians and ranges."""
+        study, X, _ = open_with_plans(Options.parse({}), result, "the result")
+        assert isinstance(study, MixingStudy)
+        count = min(draws, result.robustness.get("fresh_draws", study.draws))
+        people = study.baseline.demography.population.sum()
+        daily = pd.DataFrame(analysis.daily(study.problem, study.no_measures, X[0], None, pool)).astype(
+            {"date": "datetime64[ns]"}
+        )
+        ours = (
+            result.outcomes
+            if not count
+            else study.judge(study.problem.evaluate(X)[0])
+            | uncertainty.judged(study, X, range(count), pool)[0]
+        )
+        theirs = result.unmitigated | analysis.unmitigated_bands(study.no_measures, study.first(count), pool)
+        figures: dict[str, float] = {}
+        kept = ("", *BAND * bool(count))
+        for outcome, (name, per) in PER_HEAD.items():
+            for suffix, values in (("", ours), ("_unmitigated", theirs)):
+                figures |= {name + suffix + at: values[outcome + at] * per / people for at in kept}
+        if daily.phase[1] == 1:
+            then = study.simulate(None, count)
+            before = (
+                over_draws(then, range(count), pool)[1]["before"]
+                if count
+                else {name: then.columns[name][then.periods["before"]].sum() for name in PER_HEAD}
+            )
+            for outcome, (name, per) in PER_HEAD.items():
+                figures |= {f"{name}_before{at}": before[outcome + at] * per / people for at in kept}
+        figures |= {
+            name: ours[name]
+            for name in (*(f"immune_share{at}" for at in kept), *["herd_probability"] * bool(count))
+        }
+        after = daily[daily.phase > 1]
+        return Entry(
+            figures,
+            pd.DataFrame(
+                {
+                    "date": after.date,
+                    "plan": after.deaths * 1e6 / people,
+                    "unmitigated": after.deaths_unmitigated * 1e6 / people,
+                }
+            ),
+        )

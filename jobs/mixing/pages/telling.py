@@ -1,0 +1,171 @@
+"""A plan, what it does and why to doubt it, in plain words."""
+
+import json
+from itertools import groupby
+
+from ....model.mixing.parameters import AGES
+from ...analyses import Analysis
+from ...fits import Fit
+from ...pages.words import amount, chance, day, listed
+from ...results import Stored
+from .terms import ages
+
+MOST_GROUPS = 6
+AT = {"other": "elsewhere", "school": "at school", "work": "at work"}
+
+
+def plan_in_words(plan: dict[str, float]) -> list[str]:
+    stages = [dict(items) for _, items in groupby(plan.items(), lambda item: item[0].partition("_stage_")[2])]
+    if len(stages) == 1:
+        return [f"The plan {_stage(plan)}."]
+    if len(stages) > 4:
+        return [f"The plan has {len(stages)} stages, which are shown below."]
+    return [" ".join(f"Stage {n} {_stage(stage)}." for n, stage in enumerate(stages, 1))]
+
+
+def _stage(factors: dict[str, float]) -> str:
+    percents = [round(100 * value) for value in factors.values()]
+    if min(percents) == 100:
+        return "leaves all mixing as usual"
+    if len(factors) == len(AT):
+        cuts = [
+            f"to {percent}% {at}" for at, percent in zip(AT.values(), percents, strict=True) if percent < 100
+        ]
+    else:
+        runs = [
+            (percent, [age for age, _ in run])
+            for percent, run in groupby(zip(AGES, percents, strict=True), lambda pair: pair[1])
+        ]
+        cuts = [f"to {percent}% at ages {ages(run[0], run[-1])}" for percent, run in runs if percent < 100]
+    if len(cuts) > MOST_GROUPS:
+        return f"keeps mixing at {min(percents)}% to {max(percents)}% of the usual, by age, as shown below"
+    return f"cuts mixing from its usual level {listed(cuts)}" + ", and leaves the rest alone" * (
+        100 in percents
+    )
+
+
+def answer(analysis: Analysis) -> list[str]:
+    outcomes, unmitigated, tables = analysis.outcomes, analysis.unmitigated, analysis.tables
+    daily, contacts = tables["daily"], tables["contacts"].merge(tables["immune_share"])
+    first, last = daily.date[daily.phase == 2].iloc[[0, -1]]
+    said = [
+        f"Under this plan the model gives {amount(outcomes['deaths'])} deaths from {day(first)} to "
+        f"{day(daily.date.iloc[-1])}, against {amount(unmitigated['deaths'])} with no measures."
+    ]
+    if "deaths_p50" in outcomes:
+        theirs = tables["unmitigated_bands"].set_index("outcome").loc["deaths"]
+        said.append(
+            "That is for the parameters that best fit the past, but others fit nearly as well. Over those, "
+            "the plan "
+            f"typically gives {amount(outcomes['deaths_p50'])} deaths (95% range: "
+            f"{amount(outcomes['deaths_p2.5'])} to "
+            f"{amount(outcomes['deaths_p97.5'])}), and no measures {amount(theirs['p50'])} "
+            f"({amount(theirs['p2.5'])} to {amount(theirs['p97.5'])})."
+        )
+    if analysis.options["herd"] != "none":
+        said.append(
+            "The plan's aim is herd immunity: so many people immune, from having been infected, that "
+            "infections do not rise again when it ends."
+        )
+    usual, planned = (contacts.population @ contacts[name] for name in ("usual", "planned"))
+    return [
+        *said,
+        " ".join([*plan_in_words(analysis.plan), f"It ends on {day(last)}."]),
+        f"While it lasts, people go without {1 - planned / usual:.0%} of their contacts. At worst "
+        f"{amount(outcomes['hospital_peak'])} are in hospital at once, and by its end "
+        f"{outcomes['immune_share']:.0%} "
+        "of the population are immune.",
+    ]
+
+
+def caveats(result: Stored, among_others: bool) -> list[str]:
+    baseline, said = result._root.groups["baseline"].attrs, []
+    if json.loads(baseline.get("warnings", "[]")):
+        said.append(
+            f"The fit for {baseline['name']} has not converged, so figures that rest on it are not reliable."
+        )
+    if result.basis == "what-if":
+        values = (
+            f": a basic reproduction number of {baseline['r0']:.3g}, with {baseline['immune'] * 100:g}% "
+            "immune at the start"
+        )
+        said.append(
+            "This is a what-if. The epidemic was stated, and not fitted to "
+            f"data{values * (not among_others)}."
+        )
+    if isinstance(result, Fit):
+        return [
+            *said,
+            "A model can fit the past well and still be wrong about the future. The ranges say nothing of "
+            "errors in the model itself.",
+            "The single best fit can be far from typical. Plans should be judged over the whole range.",
+        ]
+    if isinstance(result, Analysis):
+        return [*said, *_herd(result), _waning(result), *_left_out(result)]
+    if result.basis == "fit":
+        said.append(
+            "A plan made for the best fit alone may fail to reach herd immunity under other parameters that "
+            "fit nearly as well."
+        )
+    lasting = (
+        "Infection is assumed to give immunity for ever. If it wanes, the epidemic returns, and deaths are "
+        "far higher."
+    )
+    return [
+        *said,
+        "Immunity is taken to wane, so herd immunity cannot last." if baseline.get("omega") else lasting,
+        *_left_out(result),
+    ]
+
+
+def _herd(analysis: Analysis) -> list[str]:
+    outcomes, said = analysis.outcomes, []
+    if not outcomes["herd_immunity"]:
+        said.append(
+            "The plan does not reach herd immunity: infections rise again after it ends. Deaths after the "
+            "last day shown are not counted."
+        )
+    elif outcomes["r_eff"] > 1:
+        said.append(
+            "The plan passes the herd test, which asks that infections do not rise from two weeks after it "
+            "ends. "
+            f"Yet the epidemic can still grow when it ends: each case then causes {outcomes['r_eff']:.3f} "
+            "more."
+        )
+    if "herd_probability" in outcomes:
+        probability = outcomes["herd_probability"]
+        said.append(
+            f"The plan reaches herd immunity under {'only ' * (probability < 0.8)}{chance(probability)} of "
+            f"{analysis.options['draws']:,} sets of parameters that fit the past. "
+            + "Under the others, infections rise again after it ends."
+            * (probability < 1)
+        )
+    elif analysis.basis == "fit":
+        said.append(
+            "The figures are for one set of fitted parameters, and show none of the fit's uncertainty."
+        )
+    return said
+
+
+def _waning(analysis: Analysis) -> str:
+    deaths = analysis.tables["waning"].set_index("scenario").deaths
+    omega = analysis._root.groups["baseline"].attrs.get("omega")
+    assumed = (
+        f"Immunity is assumed to last {1 / omega:,.0f} days on average, so herd immunity cannot last"
+        if omega
+        else "Infection is assumed to give immunity for ever"
+    )
+    return (
+        f"{assumed}. If immunity lasts two years, this plan gives {amount(deaths['24 months'])} deaths; if "
+        f"six months, {amount(deaths['6 months'])}."
+    )
+
+
+def _left_out(result: Stored) -> list[str]:
+    purpose = "Herd immunity is reached by letting many people be infected. " * (
+        result.options["herd"] != "none"
+    )
+    return [
+        f"{purpose}The model has no vaccine, no new variant and no long-term illness, and its hospitals "
+        "never fill."
+    ]

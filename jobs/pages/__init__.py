@@ -1,0 +1,1 @@
+"""Reports: what each kind of result shows, and how that becomes figures and one HTML file."""

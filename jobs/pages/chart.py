@@ -1,0 +1,183 @@
+"""A figure with its numbers, in one style. Each is narrow enough to read on a phone."""
+
+import contextlib
+import io
+import textwrap
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which stays distinct under every common colour blindness.
+BLUE, ORANGE, GREEN, AMBER, PURPLE, SKY, BLACK = COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000"),
+)
+GREY, PALE, SCALE = "#767676", "#F0F0F0", "cividis"
+DASHES = ("-", "--", "-.", ":")
+WIDTH, DPI = 4.6, 200  # inches
+FORMATS = {"svg": "image/svg+xml", "pdf": "application/pdf", "png": "image/png"}
+UNDATED: dict[str, Any] = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}, "png": {}}
+STYLE: dict[Any, Any] = {
+    "font.size": 10.5,
+    "axes.titlesize": 11.5,
+    "figure.titlesize": 11.5,
+    "figure.titleweight": "bold",
+    "figure.labelsize": 10.5,
+    "legend.fontsize": 9.5,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.0,
+    "legend.handletextpad": 0.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "grid.color": "#E2E2E2",
+    "text.parse_math": False,  # a name may hold $
+    "svg.fonttype": "none",
+    "svg.hashsalt": "epimix",
+    "pdf.fonttype": 42,
+}
+
+
+@dataclass
+class Chart:
+    name: str
+    title: str
+    caption: str
+    data: pd.DataFrame  # all that is drawn
+    draw: Callable[[Figure, pd.DataFrame], object]
+    height: float = 3.5
+
+    def figure(self) -> Figure:
+        with _styled():
+            figure = Figure(figsize=(WIDTH, self.height), layout="constrained")
+            figure.suptitle(wrapped(self.title, 42), x=0.01, ha="left")
+            self.draw(figure, self.data)
+        return figure
+
+    def images(self) -> dict[str, bytes]:
+        figure, images = self.figure(), {}
+        with _styled():
+            for form in reversed(FORMATS):
+                figure.savefig(image := io.BytesIO(), format=form, dpi=DPI, metadata=UNDATED[form])
+                figure.set_layout_engine("none")  # laying it out takes as long as drawing it
+                images[form] = image.getvalue()
+        return {form: images[form] for form in FORMATS}
+
+
+@contextlib.contextmanager
+def _styled() -> Iterator[None]:
+    """Whatever the user's own matplotlibrc says."""
+    with mpl.rc_context(), warnings.catch_warnings():
+        mpl.rcdefaults()
+        mpl.rcParams.update(STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def wrapped(text: str, width: int, lines: int = 2) -> str:
+    """Cut short if need be: the page and the CSV have a long name whole."""
+    plain = "".join(letter if letter.isprintable() else " " for letter in text)
+    return textwrap.fill(plain, width, max_lines=lines, placeholder="…")
+
+
+def panel(figure: Figure, xlabel: str, ylabel: str, *, share: bool = False) -> Axes:
+    axes = figure.subplots()
+    axes.set(xlabel=wrapped(xlabel, 46), ylabel=wrapped(ylabel, 28))
+    axes.grid(axis="y")
+    axes.yaxis.set_major_formatter(percent if share else short)
+    axes.xaxis.set_major_formatter(short)
+    axes.locator_params(nbins=5)
+    return axes
+
+
+def in_time(figure: Figure, days: Any, ylabel: str, *, share: bool = False) -> Axes:
+    axes = panel(figure, "", ylabel, share=share)
+    axes.set_xlim(days.min(), days.max())
+    dated(axes.xaxis, 6)
+    return axes
+
+
+def dated(axis: Any, most: int) -> None:
+    span = abs(np.ptp(axis.get_view_interval()))
+    if span > 30 * most:
+        months = next((n for n in (1, 2, 3, 4, 6, 12) if span / 30.4 / n <= most), 0)
+        years = dates.YearLocator(int(span / 365 / most) + 1)
+        axis.set_major_locator(dates.MonthLocator(range(1, 13, months)) if months else years)
+        axis.set_major_formatter(dates.DateFormatter("%b\n%Y"))
+    else:
+        axis.set_major_locator(ticker.MaxNLocator(most - 1, integer=True, min_n_ticks=1))
+        axis.set_major_formatter(dates.DateFormatter("%d %b\n%Y"))
+
+
+def short(value: float, place: object = None) -> str:
+    for size, suffix in ((1e9, " bn"), (1e6, " m")):
+        if size <= abs(value) < 1e13:
+            return f"{value / size:,.6g}{suffix}"
+    return f"{value:,.6g}"
+
+
+def percent(value: float, place: object = None) -> str:
+    return f"{100 * value:.4g}%"
+
+
+def legend(figure: Figure, columns: int = 2) -> None:
+    """Under the axes, where it hides nothing."""
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(
+        handles,
+        [wrapped(label, 52 // columns) for label in labels],
+        loc="outside lower center",
+        ncols=columns,
+    )
+
+
+def line_style(i: int) -> dict[str, Any]:
+    """Lines differ in their dashes too, for print without colour."""
+    return {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i % len(DASHES)]}
+
+
+def banded(axes: Axes, data: pd.DataFrame, name: str, label: str, colour: str = BLUE) -> None:
+    """A series by date, and its bands if it has any."""
+    axes.plot(data["date"], data[name], color=colour, label=label, zorder=3)
+    if f"{name}_p50" in data:
+        for low, high, alpha, share in (("p25", "p75", 0.3, "50%"), ("p2.5", "p97.5", 0.15, "95%")):
+            ends = data[f"{name}_{low}"], data[f"{name}_{high}"]
+            axes.fill_between(
+                data["date"], *ends, color=colour, alpha=alpha, linewidth=0, label=f"{share} of draws"
+            )
+
+
+def rows_named(axes: Axes, names: Sequence[str], width: int = 20) -> None:
+    """From the top down."""
+    axes.set_yticks(range(len(names)), [wrapped(name, width, 3) for name in names], fontsize=9.5)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.grid(axis="y", visible=False)
+
+
+def columns_named(axes: Axes, names: Sequence[str], most: int = 16) -> None:
+    every = -(-len(names) // most)
+    axes.set_xticks(
+        range(0, len(names), every),
+        [wrapped(name, 22, 1) if len(names) > 4 else wrapped(name, 10) for name in names[::every]],
+        fontsize=9.5,
+    )
+    axes.tick_params(axis="x", rotation=90 * (len(names) > 4))
+
+
+def heat(
+    axes: Axes, values: Any, label: str, *, share: bool = False, below: bool = False, **options: Any
+) -> None:
+    """Rows run along y, and cells are centred on whole numbers."""
+    cells = axes.imshow(values, cmap=SCALE, aspect="auto", interpolation="none", **options)
+    form = ticker.FuncFormatter(percent if share else short)
+    axes.figure.colorbar(
+        cells, ax=axes, label=wrapped(label, 34), format=form, location="bottom" if below else "right"
+    )
+    axes.grid(visible=False)

@@ -1,0 +1,161 @@
+"""The report on several plans: a front, or an evaluation."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from ..fronts import Frontier
+from ..printing import plural
+from ..results import Evaluation
+from ..summaries import spaced
+from . import record
+from .chart import BLUE, ORANGE, SCALE, Chart, heat, legend, panel, rows_named, short, wrapped
+from .page import Report, Section, Table
+from .presenter import Presenter
+from .words import RESEARCH, capital, listed
+
+MOST_ROWS, MOST_COLUMNS, MOST_VARIABLES = 200, 5, 48
+
+
+def report(result: Evaluation, show: Presenter, commands: list[str]) -> Report:
+    attrs, outcomes, plans = result._root.attrs, result.outcomes, result.plans
+    data = pd.concat([pd.DataFrame({"row": range(1, len(plans) + 1)}), outcomes, plans], axis=1)
+    data.columns = _distinct(["row", *outcomes], list(plans))
+    caveats = [*show.caveats(result), RESEARCH]
+    if isinstance(result, Frontier):
+        names, rows = result.objectives, spaced(len(plans))
+        title = " against ".join(show.term(name).noun for name in names)
+        answer, caveats = _answer(result, show), _doubts(result) + caveats
+        charts = [
+            scatter(f"front_{n}" if len(names) > 2 else "front", result, pair, show)
+            for n, pair in enumerate(combinations(names, 2), 1)
+        ]
+    else:
+        names, rows, charts = list(outcomes)[:MOST_COLUMNS], list(range(len(plans)))[:MOST_ROWS], []
+        best, term = outcomes[names[0]].fillna(np.inf).argmin(), show.term(names[0])
+        title = f"outcomes of {plural(len(plans), 'plan')}"
+        answer = [
+            f"Of these plans, row {best + 1} is the lowest in {term.noun}, at "
+            f"{term.shown(outcomes[names[0]][best])}, whether or not it keeps any limit.",
+            *show.plan_in_words(plans.iloc[best].to_dict()),
+        ]
+    cells = [[str(i + 1), *(show.term(name).shown(outcomes[name][i].item()) for name in names)] for i in rows]
+    caption = (
+        f"{len(rows):,} of the {len(plans):,} plans. The CSV has them all."
+        if len(rows) < len(plans)
+        else "The plans."
+    )
+    table = Table(
+        caption, [["Row", *(capital(show.term(name).label) for name in names)], *cells], "plans", data
+    )
+    sections = [
+        Section(
+            "The choices", [" ".join(attrs["setting"].split())], [*charts, _variables(plans, show)], [table]
+        )
+    ]
+    sections += record.convergence(result._root, "hypervolume (higher is better)", -1)
+    sections += [
+        *record.assumptions(result.notes),
+        record.provenance(result._root, commands, show.inputs(result)),
+    ]
+    return Report(f"{attrs['name']}: {title}", answer, caveats, sections)
+
+
+def _distinct(taken: list[str], variables: list[str]) -> list[str]:
+    names = [name if i == 0 or name != "row" else "outcome.row" for i, name in enumerate(taken)]
+    return names + [f"plan.{name}" if name in names else name for name in variables]
+
+
+def _answer(front: Frontier, show: Presenter) -> list[str]:
+    F = front.outcomes[front.objectives]
+
+    def told(i: int) -> str:
+        return listed(f"{show.term(name).label} {show.term(name).shown(F[name][i])}" for name in F)
+
+    if not front.feasible:
+        return ["No plan was found that keeps the limits.", f"The nearest has {told(0)}."]
+    if len(F) == 1:
+        return [
+            f"There is nothing to trade: one plan is the best in all, with {told(0)}.",
+            *show.plan_in_words(front.plans.iloc[0].to_dict()),
+        ]
+    middle = int(((F - F.min()) / (F.max() - F.min())).fillna(0).pow(2).sum(axis=1).argmin())
+    return [
+        f"No one plan is the best in every way. Each of these {len(F):,} can be bettered in one outcome only "
+        "at a cost in another.",
+        *(
+            f"The lowest in {show.term(name).noun} is row {F[name].argmin() + 1}: {told(F[name].argmin())}."
+            for name in F
+        ),
+        f"Row {middle + 1} is a compromise, the nearest to having every best at once: {told(middle)}. "
+        + " ".join(show.plan_in_words(front.plans.iloc[middle].to_dict())),
+    ]
+
+
+def _doubts(front: Frontier) -> list[str]:
+    said = ["Which plan to choose is a judgement of values, which the model cannot make."] * (
+        len(front.plans) > 1
+    )
+    if any(note.startswith("There is no margin") for note in front.notes):
+        said.append("Some of these plans only just keep a limit. A small error in the inputs may break it.")
+    return said + ["The search ran out of its budget, so the front may be incomplete."] * (
+        "sequel" in front._root.groups
+    )
+
+
+def scatter(name: str, front: Frontier, pair: tuple[str, ...], show: Presenter, title: str = "") -> Chart:
+    """Two objectives, with any third as the colour."""
+    (y, x), third = pair, [other for other in front.objectives if other not in pair]
+    data = front.outcomes[front.objectives].assign(
+        **{"plan is": "on the front" if front.feasible else "the nearest"}
+    )
+    if unmitigated := front.unmitigated:
+        data.loc[len(data)] = [*(unmitigated[name] for name in front.objectives), "no measures"]
+
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        axes = panel(figure, show.term(x).label, show.term(y).label, share=show.term(y).share)
+        ours, other = data[data["plan is"] != "no measures"], data[data["plan is"] == "no measures"]
+        paint: dict[str, Any] = {"c": ours[third[0]], "cmap": SCALE} if third else {"color": BLUE}
+        dots = axes.scatter(ours[x], ours[y], 14, **paint, label=ours["plan is"].iloc[0], zorder=3)
+        if third:
+            figure.colorbar(dots, label=wrapped(show.term(third[0]).label, 30), format=FuncFormatter(short))
+            axes.locator_params(axis="x", nbins=3)
+        if len(other) and _is_near(ours[[x, y]], other[[x, y]]):
+            axes.scatter(other[x], other[y], 70, ORANGE, marker="X", label="no measures")
+        axes.grid(axis="x")
+        legend(figure)
+
+    caption = "Each dot is a plan. Lower and further left is better."
+    if unmitigated:
+        caption += (
+            " With no measures: "
+            f"{listed(f'{show.term(n).noun} {show.term(n).shown(unmitigated[n])}' for n in pair)}."
+        )
+    return Chart(
+        name, title or capital(f"{show.term(y).noun} against {show.term(x).noun}"), caption, data, draw, 4
+    )
+
+
+def _is_near(front: pd.DataFrame, point: pd.DataFrame) -> bool:
+    """Or else showing it would squeeze the front into a corner."""
+    both = pd.concat([front, point])
+    return len(front) == 1 or bool((front.max() - front.min() >= 0.4 * (both.max() - both.min())).all())
+
+
+def _variables(plans: pd.DataFrame, show: Presenter) -> Chart:
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        axes = panel(figure, "plan (row)", "")
+        values = data if show.factors else ((data - data.min()) / (data.max() - data.min())).fillna(0.5)
+        label = "mixing, as a share of the usual" if show.factors else "from its lowest to its highest"
+        extent = (0.5, len(data) + 0.5, data.shape[1] - 0.5, -0.5)
+        heat(axes, values.to_numpy().T, label, share=True, vmin=0, vmax=1, extent=extent)
+        axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+        rows_named(axes, [show.term(name).noun for name in data])
+
+    shown = plans.iloc[:, :MOST_VARIABLES]
+    caption = "Each column is a plan, in the order of the table." + " Dark is a deep cut." * show.factors
+    return Chart("variables", "What the plans do", caption, shown, draw, max(4, 0.9 + 0.19 * shown.shape[1]))

@@ -1,0 +1,221 @@
+"""The report on one plan."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..analyses import Analysis
+from ..results import Result
+from ..store import Group
+from . import record
+from .chart import AMBER, BLUE, GREY, ORANGE, Chart, legend, panel, percent, rows_named
+from .page import Report, Section, Table
+from .presenter import Presenter
+from .words import RESEARCH, amount, capital, listed, ranged
+
+ROWS_A_FIGURE, MOST_FIGURES = 16, 12
+TIGHT = 1e-3  # of a limit
+
+
+def report(result: Result | Analysis, show: Presenter, commands: list[str]) -> Report:
+    """A search stands for itself only where its model may not be run."""
+    origin = result._root.groups.get("source", result._root)
+    aim = show.term(result._root.attrs.get("objective") or result.options["minimise"])
+    searched_for = json.loads(origin.attrs["options"]).get("minimise", "").split(",")
+    if not origin.attrs.get("feasible", True):
+        kind = "no plan was found that keeps the limits"
+    elif origin.attrs["command"] == "optimise":
+        kind = (
+            "the plan that minimises "
+            f"{'expected ' * ('robustness' in origin.attrs)}{show.term(searched_for[0]).noun}"
+        )
+    else:
+        kind = "a plan from the front" if origin.attrs["command"] == "frontier" else "what a given plan does"
+
+    sections = [_the_plan(result, show)]
+    if isinstance(result, Analysis):
+        sections += [*show.plan_sections(result), *_floor(result, show)]
+    if origin.attrs["command"] == "optimise":
+        sections += record.convergence(
+            origin, show.term(searched_for[0]).label if searched_for else aim.label
+        )
+    sections += record.assumptions([*result.notes, *json.loads(origin.attrs.get("search_notes", "[]"))])
+    sections.append(record.provenance(origin, commands, show.inputs(result)))
+    caveats = _caveats(result, origin, show)
+    return Report(f"{result._root.attrs['name']}: {kind}", show.answer(result), caveats, sections)
+
+
+def _caveats(result: Result | Analysis, origin: Group, show: Presenter) -> list[str]:
+    """The gravest first."""
+    outcomes, grave, slight = result.outcomes, [], []
+    robust = json.loads(origin.attrs.get("robustness", "{}"))
+    if not origin.attrs.get("feasible", True):
+        grave.append("The search found no plan that keeps all the limits. This one came nearest.")
+    elif not robust.get("confirmed", True):
+        grave.append(
+            f"The plan was to be safe with a chance of {robust['confidence']:.0%}, and falls short of that."
+        )
+    for name, most in json.loads(result._root.attrs["limits"]).items():
+        term, value = show.term(name), outcomes[name]
+        if not value <= most:
+            over = f"{term.shown(value)}, against at most {term.shown(most)}"
+            grave.append(
+                f"The plan breaks its limit on {term.noun}: "
+                f"{over if term.shown(value) != term.shown(most) else 'by a hair'}."
+            )
+        elif value >= most - TIGHT * abs(most):
+            slight.append(
+                f"The plan only just keeps its limit on {term.noun}. Rounding the plan, or a small error in "
+                "the inputs, may break that."
+            )
+    slight += ["The search ran out of its budget, so there may be a better plan."] * (
+        "sequel" in origin.groups
+    )
+    return [*grave, *show.caveats(result), *slight, RESEARCH]
+
+
+def _the_plan(result: Result | Analysis, show: Presenter) -> Section:
+    section = Section("The plan, and the room it leaves", tables=[_outcomes(result, show)])
+    if not isinstance(result, Analysis):
+        section.paragraphs = ["Tolerances need the model to be run, which takes its file as --model."]
+        rows = [[name, f"{value:.6g}"] for name, value in result.plan.items()]
+        data = pd.DataFrame({"variable": [*result.plan], "value": [*result.plan.values()]})
+        section.tables.insert(0, Table("The plan.", [["Variable", "Value"], *rows], "plan", data))
+        return section
+
+    attrs, data = result._root.attrs, result.tables["tolerances"]
+    rules = [f"{show.term(attrs['objective']).noun} would rise by more than {amount(attrs['margin'])}"]
+    if limits := json.loads(attrs["limits"]):
+        rules.append(f"it would break its limit on {listed(show.term(name).noun for name in limits)}")
+    section.paragraphs = [
+        f"Each variable was moved alone, down and up, until {' or '.join(rules)}. Where there is a long bar, "
+        "its exact value matters little. The room cannot be used on several variables at once."
+    ]
+    section.paragraphs += show.about_plans
+    data = data.assign(lowest=data.value - data.down_safe, highest=data.value + data.up_safe)
+    if not show.factors:
+        data[["low", "high"]] = result._root.groups["baseline"]["bounds"]
+    starts = range(0, len(data), ROWS_A_FIGURE)[:MOST_FIGURES]
+    section.charts = [
+        _room(data[at : at + ROWS_A_FIGURE], show, f"_{n}" * (len(starts) > 1))
+        for n, at in enumerate(starts, 1)
+    ]
+    if not show.factors:
+        rows = [
+            [row.variable, *(f"{v:.6g}" for v in (row.value, row.lowest, row.highest))]
+            for row in data.itertuples()
+        ]
+        section.tables.insert(
+            0, Table("The plan.", [["Variable", "Value", "Room from", "Room to"], *rows], "tolerances", data)
+        )
+    return section
+
+
+def _room(data: pd.DataFrame, show: Presenter, suffix: str) -> Chart:
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        low, span = (0, 1) if show.factors else (data.low, data.high - data.low)
+        value, lowest, highest = ((data[name] - low) / span for name in ("value", "lowest", "highest"))
+        axes = panel(
+            figure, "mixing, as a share of the usual" if show.factors else "place between its bounds", ""
+        )
+        y = np.arange(len(data))
+        axes.plot(value, y, "o", color=BLUE, label="the plan", zorder=3)
+        axes.barh(y, highest - lowest, 0.55, lowest, color=AMBER, label="room")
+        if show.factors:
+            axes.axvline(1, color=GREY, linestyle="--", label="no measures")
+        axes.set_xlim(-0.03, 1.04)
+        axes.xaxis.set_major_formatter(percent)
+        rows_named(axes, [show.term(name).noun for name in data.variable])
+        axes.grid(axis="x")
+        legend(figure, 3)
+
+    caption = (
+        "Dots are the plan. Bars are the moves that were tried and found acceptable, in steps of up to 2%."
+    )
+    title = "The plan and its tolerances" + suffix.replace("_", ", part ")
+    return Chart(f"plan{suffix}", title, caption, data, draw, 1.5 + 0.21 * len(data) + 0.4 * (len(data) < 8))
+
+
+def _outcomes(result: Result | Analysis, show: Presenter) -> Table:
+    outcomes, unmitigated = result.outcomes, result.unmitigated
+    names, spread = list(unmitigated or outcomes), any(name.endswith("_p50") for name in outcomes)
+    rows = [
+        ["", "This plan", *["Median of draws (95% range)"] * spread, *["No measures"] * bool(unmitigated)]
+    ]
+    records: list[dict[str, Any]] = []
+    for name in names:
+        term, band = show.term(name), [outcomes.get(f"{name}_{at}") for at in ("p50", "p2.5", "p97.5")]
+        cells = [term.shown(outcomes[name])]
+        if spread:
+            cells.append("" if None in band else ranged(*map(term.shown, band)))
+        rows.append(
+            [
+                capital(term.label) if unmitigated else name,
+                *cells,
+                *[term.shown(unmitigated.get(name, 0))] * bool(unmitigated),
+            ]
+        )
+        records.append(
+            {"outcome": name, "plan": outcomes[name]}
+            | dict(zip(("p50", "p2.5", "p97.5"), band, strict=True))
+            | {"unmitigated": unmitigated.get(name)}
+        )
+    caption = "Outcomes." + " The first and last columns are for the best fit." * spread
+    return Table(caption, rows, "outcomes", pd.DataFrame(records).dropna(axis=1, how="all"))
+
+
+def _floor(analysis: Analysis, show: Presenter) -> list[Section]:
+    if (data := analysis.tables.get("floor")) is None:
+        return []
+    name = analysis._root.attrs["objective"]
+    term, last = show.term(name), data.iloc[-1]
+
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        axes = panel(figure, "the floor, as a share of the usual mixing", term.label, share=term.share)
+        for how, label, style, colour in (
+            ("replayed", "this plan, eased", "s--", ORANGE),
+            ("searched", "searched afresh", "o-", BLUE),
+        ):
+            axes.plot(data.floor, data[f"{how}_{name}"], style, color=colour, label=label)
+        broken = [
+            (row["floor"], row[f"{how}_{name}"])
+            for row in data.to_dict("records")
+            for how in ("replayed", "searched")
+            if not row[f"{how}_feasible"]
+        ]
+        if broken:
+            axes.plot(*zip(*broken, strict=True), "kx", markersize=11, label="breaks a limit")
+        axes.set_xticks(data.floor)
+        axes.xaxis.set_major_formatter(percent)
+        axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
+        legend(figure)
+
+    def told(row: Any, how: str) -> str:
+        return term.shown(row[f"{how}_{name}"]) + " (breaks a limit)" * (not row[f"{how}_feasible"])
+
+    said = (
+        f"Deep cuts may be out of reach. If mixing cannot be cut below {last.floor:.0%} of the usual, "
+        "easing this "
+        f"plan takes {term.noun} from {term.shown(analysis.outcomes[name])} to {told(last, 'replayed')}. A "
+        "plan "
+        f"made for that floor gives {told(last, 'searched')}."
+    )
+    caption = "Easing raises each factor that is below the floor, and leaves the others."
+    rows = [
+        [f"{row['floor']:.0%}", told(row, "replayed"), told(row, "searched")]
+        for row in data.to_dict("records")
+    ]
+    table = Table(
+        f"{capital(term.label)}, by floor.", [["Floor", "This plan, eased", "Searched afresh"], *rows]
+    )
+    return [
+        Section(
+            "If mixing cannot be cut so far",
+            [said],
+            [Chart("floor", "A raised floor", caption, data, draw)],
+            [table],
+        )
+    ]

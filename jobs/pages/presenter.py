@@ -1,0 +1,76 @@
+"""What a report asks of a model. As it stands, it serves a model of which only the names are known."""
+
+import hashlib
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ...optim.pool import Pool
+from ..analyses import Analysis
+from ..fits import Fit
+from ..results import Result, Stored
+from .page import Section
+from .words import Term, amount, listed
+
+BAND = ("_p50", "_p2.5", "_p97.5")
+# A figure whose name ends so is not the plan's, but is set beside it.
+BESIDE = {"_before": "before the decision", "_unmitigated": "no measures"}
+NAMED = 8  # variables, in a sentence
+
+
+class Entry(NamedTuple):
+    """One search, in a campaign's report."""
+
+    figures: dict[str, float]  # by the name of a term; with those of the BAND if there are draws
+    course: pd.DataFrame | None = None  # `date`, and the first figure day by day: `plan` and `unmitigated`
+
+
+class Findings(NamedTuple):
+    answer: list[str]
+    caveats: list[str]
+    sections: list[Section]
+
+
+class Presenter:
+    factors = False  # whether the variables are shares of what is usual
+    about_plans: tuple[str, ...] = ()  # what a reader must know to read one
+
+    def term(self, name: str) -> Term:
+        """For an outcome, a variable or a parameter."""
+        return Term(name)
+
+    def short(self, outcome: str) -> str:
+        return outcome
+
+    def plan_in_words(self, plan: dict[str, float]) -> list[str]:
+        if len(plan) > NAMED:
+            return [f"The plan sets {len(plan):,} variables, which are shown below."]
+        return [f"The plan is {listed(f'{name} = {value:.4g}' for name, value in plan.items())}."]
+
+    def answer(self, result: Result | Analysis) -> list[str]:
+        outcomes = listed(f"{name} {amount(value)}" for name, value in [*result.outcomes.items()][:NAMED])
+        return [*self.plan_in_words(result.plan), f"Under it the model gives {outcomes}."]
+
+    def caveats(self, result: Stored, *, among_others: bool = False) -> list[str]:
+        """In plain words, for any kind of result. Those `among_others` should be alike, to be said once."""
+        return ["The model is its author's own. These figures carry none of its uncertainty."]
+
+    def inputs(self, result: Stored) -> list[list[str]]:
+        """Each with its name."""
+        source = result._root.groups["baseline"].attrs["source"].encode(errors="replace")
+        return [["Model's text", f"SHA-256 {hashlib.sha256(source).hexdigest()}"]]
+
+    def plan_sections(self, analysis: Analysis) -> list[Section]:
+        return []
+
+    def of_a_fit(self, fit: Fit, draws: int, pool: Pool) -> Findings:
+        """Its first figure stands for the fit in a campaign."""
+        return Findings([], [], [])
+
+    def as_date(self, name: str, values: Any) -> Any:
+        """The values of a parameter as dates, or None if it is not a day."""
+        return None
+
+    def entry(self, result: Result, draws: int, pool: Pool) -> Entry:
+        aim = result.options["minimise"]
+        return Entry({aim: result.outcomes[aim]} | dict([*result.outcomes.items()][:4]))

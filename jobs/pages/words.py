@@ -1,0 +1,63 @@
+"""Numbers, dates and lists as a reader expects them in a sentence."""
+
+import datetime
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+RESEARCH = "This comes from a research tool, and is not policy advice. It shows what one model implies."
+
+
+class Term(NamedTuple):
+    """How an outcome or a parameter is spoken of."""
+
+    noun: str
+    unit: str = ""
+    share: bool = False
+    digits: int = 0  # after the point, where small differences matter
+
+    @property
+    def label(self) -> str:
+        noun = self.noun.removeprefix("the ")
+        return f"{noun} ({self.unit})" if self.unit not in ("", "a day") else f"{noun} {self.unit}".rstrip()
+
+    def shown(self, value: Any) -> str:
+        if isinstance(value, bool) or not math.isfinite(value):
+            return amount(value)
+        return f"{value:.1%}" if self.share else f"{value:.{self.digits}f}" if self.digits else amount(value)
+
+
+def amount(value: float) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not math.isfinite(value):
+        return "n/a"
+    if 1e8 <= abs(value) < 1e13:
+        return f"{value / 1e9:,.2f} billion"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e8 else f"{value:.3g}"
+
+
+def ranged(median: str, low: str, high: str) -> str:
+    """For a table's cell."""
+    return median if low == high else f"{median}\n({low}\N{EN DASH}{high})"
+
+
+def chance(share: float) -> str:
+    """Never rounded to a certainty."""
+    return (
+        f"{share:.0%}" if share in (0, 1) or 0.01 <= share <= 0.9 else f"{min(max(share, 0.001), 0.999):.1%}"
+    )
+
+
+def day(date: Any, month: str = "%B") -> str:
+    date = datetime.date.fromisoformat(str(date)[:10])
+    return f"{date.day} {date:{month} %Y}"
+
+
+def listed(items: Iterable[str]) -> str:
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]

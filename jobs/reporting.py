@@ -1,0 +1,120 @@
+"""The `report` verb: finds what kind of thing it is given, and writes its page and its figures."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..optim.pool import Pool
+from . import analysing
+from .analyses import Analysis
+from .campaign.status import survey
+from .errors import InputError
+from .fits import Fit
+from .loading import load
+from .options import MODELS, AnalyseOptions, ReportOptions
+from .output import HTML, Output, replace
+from .pages import campaign, fit, front, plan, record
+from .pages.chart import FORMATS
+from .pages.page import Report
+from .results import Evaluation, Result, Stored
+from .study import model_named
+
+
+def run(
+    given: Any, options: ReportOptions, pool: Pool, say: Callable[[str], None], *, always_save: bool
+) -> Report:
+    output = _checked_outputs(options)
+    if not isinstance(given, Stored | str | os.PathLike):
+        raise InputError(
+            f"report needs a result, its file or a campaign's folder, got {type(given).__name__}"
+        )
+    if not isinstance(given, Stored) and (path := Path(given).expanduser()).is_dir():
+        stem, page = path.resolve().name, _of_a_campaign(path, options, pool)
+    else:
+        result = given if isinstance(given, Stored) else load(given)
+        stem, page = result.path.stem if result.path else "epimix", _of_a_result(result, options, pool, say)
+    if always_save and not output:
+        output = Output.named_after(stem, "report", suffix=".html")
+    if output or options.figures:
+        say(f"Drawing {len(page._charts)} figures.")
+    if output:
+        page._write(output)
+    if options.figures:
+        options.figures.mkdir(exist_ok=True)
+        for name, files in page._files.items():
+            for form in files.keys() & {"csv", *(options.format or FORMATS)}:
+                replace(options.figures / f"{name}.{form}", files[form])
+    return page
+
+
+def _checked_outputs(options: ReportOptions) -> Output | None:
+    if (folder := options.figures) is None:
+        if options.format:
+            raise InputError("--format says what --figures saves. Give that a folder.")
+    elif os.path.lexists(folder) and not folder.is_dir():
+        raise InputError(f"{folder}: is not a folder. Give another --figures.")
+    elif not folder.parent.is_dir():
+        raise InputError(f"{folder}: cannot be made: there is no folder {folder.parent}")
+    elif (
+        folder.is_dir()
+        and not options.overwrite
+        and any(file.suffix[1:] in (*FORMATS, "csv") for file in folder.iterdir())
+    ):
+        raise InputError(
+            f"{folder}: already holds figures or CSV files. Give another --figures, or add --overwrite."
+        )
+    if options.out and options.out.suffix.lower()[1:] in FORMATS:
+        raise InputError(f"{options.out}: a report is written as HTML. For its figures, use --figures DIR.")
+    return Output(options.out, HTML, overwrite=options.overwrite) if options.out else None
+
+
+def _of_a_campaign(path: Path, options: ReportOptions, pool: Pool) -> Report:
+    _refuse(options, "a campaign", "row", "model")
+    status = survey(path)
+    if not any(task.finished for task in status.tasks):
+        raise InputError(f"{path}: no task has finished, so there is nothing to report. See `epimix status`.")
+    return campaign.report(status, options.draws, pool)
+
+
+def _of_a_result(result: Stored, options: ReportOptions, pool: Pool, say: Callable[[str], None]) -> Report:
+    root, model = result._root, result.options["model"]
+    show = model_named(model).presenter()
+    again = record.reporting("again.h5", model=options.model, row=options.row, draws=options.draws)
+    if isinstance(result, Analysis):
+        _refuse(options, "an analysis, which has been made already", "row", "draws")
+        source = root.attrs["source_file"] or "result.h5"
+        if root.attrs["reanalysed"]:
+            return plan.report(result, show, [record.command(root, "again.h5", source), again])
+        first = record.remaking(root.groups["source"], source, "plan.h5")
+        return plan.report(result, show, [first, record.command(root, "again.h5", "plan.h5"), again])
+    commands = [record.remaking(root, result.path), again]
+    if isinstance(result, Fit):
+        _refuse(options, "a fit", "row", "model")
+        return fit.report(
+            result,
+            show,
+            analysing.DRAWS if options.draws is None else options.draws,
+            pool,
+            commands[: 2 - ("rebuilt_by" in root.attrs)],
+        )
+
+    may_run = model in MODELS or options.model is not None  # code that a file names is never run unasked
+    if (
+        isinstance(result, Evaluation)
+        and not options.row
+        and (len(result._rows()) > 1 or not may_run or not root.attrs.get("feasible", True))
+    ):
+        _refuse(options, "several plans, without --row", "draws")
+        return front.report(result, show, commands)
+    if isinstance(result, Result) and not may_run:
+        _refuse(options, "your own model, without --model", "row", "draws")
+        return plan.report(result, show, commands)
+    asked = AnalyseOptions.parse(options.model_dump(include={"model", "row", "draws"}))
+    return plan.report(analysing.run(result, asked, pool, say, always_save=False), show, commands)
+
+
+def _refuse(options: ReportOptions, what: str, *names: str) -> None:
+    for name in names:
+        if getattr(options, name) is not None:
+            raise InputError(f"--{name} does not apply to a report on {what}")

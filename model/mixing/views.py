@@ -1,0 +1,65 @@
+"""A closer look at one plan: by age, by whom people meet, and if immunity wanes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..simd import LANES, Array
+from .clinical import FATAL
+from .equations import DAILY
+from .parameters import ICU, WARD, WARD_BEFORE_ICU, I, L, Outlook, P, R
+from .past import Past, Replay
+from .policy import Policy
+
+
+@dataclass(frozen=True)
+class Outlooks:
+    """A plan's daily outputs from the decision on, as one row. Its scenario names an outlook."""
+
+    policy: Policy
+    outlooks: tuple[Outlook, ...]
+    batched = True
+
+    @property
+    def variables(self) -> dict[str, tuple[float, float]]:
+        return self.policy.variables
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        days = range(self.policy.calendar.decision, self.policy.calendar.end + 1)
+        return tuple(f"{name} on day {day}" for day in days for name in DAILY)
+
+    def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        baselines = (self.policy.baseline.under(self.outlooks[i]) for i in scenario)
+        policies = (replace(self.policy, baseline=baseline) for baseline in baselines)
+        return np.array([policy.simulate(x)[1:].ravel() for policy, x in zip(policies, X, strict=True)])
+
+
+def by_age(policy: Policy, x: Array) -> tuple[NDArray[np.int64], dict[str, Array]]:
+    """The days of all phases, and some daily outputs as (days, 16)."""
+    baseline, clinical, y = policy.baseline, policy.clinical, policy.run(x)[1]
+    if isinstance(baseline.origin, Past):
+        first, last = round(baseline.parameters.seed_day), policy.calendar.start
+        past = np.empty((last - first + 1, *y.shape[1:]))
+        replay = Replay(
+            baseline.demography, baseline.origin, first, last, baseline.capped, outlook=baseline.outlook
+        )
+        replay.run(baseline.parameters.vector(), past)
+        y = np.concatenate([past, y[1:]])
+    return np.arange(1 - len(y), 1) + policy.calendar.end, {
+        "incidence": clinical.nu * y[:, P:I].sum(axis=1),
+        "deaths": (clinical.table[FATAL : FATAL + 5] * clinical.delta[:, None] * y[:, L:R]).sum(axis=1),
+        "hospital_occupancy": y[:, L + WARD] + y[:, L + ICU] + WARD_BEFORE_ICU * y[:, I + ICU],
+        "seroprevalence": y[:, R] / y.sum(axis=1),
+    }
+
+
+def planned_contacts(policy: Policy, x: Array) -> Array:
+    """K[a, b] without micro-distancing, as a mean over the days of Phase 2."""
+    home, *outside = policy.baseline.demography.contacts
+    stages = [
+        np.outer(factors[:LANES], factors[:LANES]) * (home + np.tensordot(factors[LANES:] ** 2, outside, 1))
+        for factors in policy.factors(x[None])[0]
+    ]
+    return np.asarray(np.average(stages, axis=0, weights=np.diff(policy.stage_days)))
