@@ -8,7 +8,7 @@ BENCHMARKS = kernel breeding ranks time_to_optimum footprint campaign scaling sa
 PYTEST = pytest --numprocesses 4 --dist worksteal
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
-.PHONY: run test test-openmpi test-oldest lint bench baselines
+.PHONY: run test test-openmpi test-oldest lint bench baselines study figure
 
 run: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
@@ -43,13 +43,24 @@ bench: $(VENV)/dev.stamp
 baselines: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) python -m epimix.jobs.mixing.rebuild "$(DATA)"
 
+# The tables of docs/study.md, from the same pack.
+study: $(VENV)/run.stamp
+	$(IN_VENV) python -m benchmarks.optima --data "$(DATA)"
+
+# The README's figure.
+figure: $(VENV)/run.stamp
+	mkdir -p build
+	$(IN_VENV) epimix optimise --baseline belgium-2020 --months 12 --out build/belgium.h5 --overwrite
+	$(IN_VENV) epimix report build/belgium.h5 --out build/belgium.html --figures build/figures --overwrite
+	cp build/figures/deaths.png docs/deaths.png
+
 $(VENV)/run.stamp: setup.cfg
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/python -m pip install --quiet --editable ".[mpich]"
 	touch $@
 
 $(VENV)/dev.stamp: $(VENV)/run.stamp
-	$(VENV)/bin/python -m pip install --quiet --editable ".[mpich,dev]"
+	$(VENV)/bin/python -m pip install --quiet --editable ".[mpich,dev,browser]"
 	touch $@
 
 $(VENV)-oldest/dev.stamp: setup.cfg

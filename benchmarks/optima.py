@@ -110,15 +110,18 @@ def tolerance_counts(pack):
     ]
 
 
-def stages(pack):
+def stages(pack, herd="study"):
     for iso in pd.read_csv(pack / "published_plans.csv").iso3.unique():
         row = {"Country": iso}
         for by, months in (("age", 6), ("age", 12), ("location", 6), ("location", 12)):
-            one, three = (
-                optimise(data=pack / iso, by=by, months=months, stages=n).outcomes["deaths"] for n in (1, 3)
-            )
+            options = {"data": pack / iso, "by": by, "months": months, "herd": herd}
+            one, three = (optimise(stages=n, **options).outcomes["deaths"] for n in (1, 3))
             row[f"By {by}, {months} months"] = f"{one:,.0f} to {three:,.0f} ({three / one - 1:+.1%})"
         yield row
+
+
+def strict_stages(pack):
+    return stages(pack, "strict")
 
 
 def markdown(rows):
@@ -133,7 +136,7 @@ def main():
     pack, text = parser.parse_args().data, PAGE.read_text()
     if not (pack / "published_plans.csv").is_file():
         parser.error(f"{pack} has no published_plans.csv")
-    for table in (optima, tolerance_counts, stages):
+    for table in (optima, tolerance_counts, stages, strict_stages):
         mark = f"<!-- {table.__name__} -->\n"
         text = re.sub(rf"{mark}(\|.*\n)*", mark + markdown(table(pack)), text)
     PAGE.write_text(text)

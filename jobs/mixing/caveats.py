@@ -17,6 +17,10 @@ NO_PAST = (
     "This baseline does not hold its past, so changes to the model act from the decision on, "
     "and the state on that day is as it was fitted."
 )
+STAGED = (
+    "The study's herd test compares later incidence with that of one day. A search with stages can shape the "
+    "last one to pass it, even by exposing the old. --herd strict leaves no such room."
+)
 WANING_ALL_ALONG = (
     "Waning acts from the first infections: the past is run again with it, but is not fitted again."
 )

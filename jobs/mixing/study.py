@@ -127,6 +127,7 @@ class MixingStudy:
     def notes(self, outcomes: dict[str, Any] | None = None) -> list[str]:
         uses_draws, of_plan = bool(self.options.draws), caveats.of_plan(outcomes) if outcomes else []
         general = caveats.of_baseline(self.baseline, has_draws=self.draws > 0, uses_draws=uses_draws)
+        of_plan += [caveats.STAGED] * (self.options.stages > 1 and self.options.herd == "study")
         warnings = [] if self.basis == "what-if" else self._inputs.warnings
         return list(dict.fromkeys([*warnings, *general, *of_plan, *self._inputs.notes, *self._notes]))
 

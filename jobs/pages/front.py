@@ -28,7 +28,7 @@ def report(result: Evaluation, show: Presenter, commands: list[str]) -> Report:
     caveats = [*show.caveats(result), RESEARCH]
     if isinstance(result, Frontier):
         names, rows = result.objectives, spaced(len(plans))
-        title = " against ".join(show.term(name).noun for name in names)
+        title = f"the trade-off between {listed(show.term(name).noun for name in names)}"
         answer, caveats = _answer(result, show), _doubts(result) + caveats
         charts = [
             scatter(f"front_{n}" if len(names) > 2 else "front", result, pair, show)
@@ -88,8 +88,9 @@ def _answer(front: Frontier, show: Presenter) -> list[str]:
         f"No one plan is the best in every way. Each of these {len(F):,} can be bettered in one outcome only "
         "at a cost in another.",
         *(
-            f"The lowest in {show.term(name).noun} is row {F[name].argmin() + 1}: {told(F[name].argmin())}."
-            for name in F
+            f"The lowest in {listed(show.term(name).noun for name in F if F[name].argmin() == row)} is row "
+            f"{row + 1}: {told(row)}."
+            for row in dict.fromkeys(F.to_numpy().argmin(axis=0))
         ),
         f"Row {middle + 1} is a compromise, the nearest to having every best at once: {told(middle)}. "
         + " ".join(show.plan_in_words(front.plans.iloc[middle].to_dict())),

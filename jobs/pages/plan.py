@@ -194,7 +194,7 @@ def _floor(analysis: Analysis, show: Presenter) -> list[Section]:
         legend(figure)
 
     def told(row: Any, how: str) -> str:
-        return term.shown(row[f"{how}_{name}"]) + " (breaks a limit)" * (not row[f"{how}_feasible"])
+        return term.shown(row[f"{how}_{name}"]) + "\n(breaks a limit)" * (not row[f"{how}_feasible"])
 
     said = (
         f"Deep cuts may be out of reach. If mixing cannot be cut below {last.floor:.0%} of the usual, "

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import epimix.jobs
-from epimix.jobs import InputError, cli, evaluate, optimise, simulate
+from epimix.jobs import InputError, analyse, cli, evaluate, frontier, optimise, report, simulate
 from epimix.jobs.options import OptimiseOptions
 from epimix.optim.evolution import Breeding
 from epimix.optim.search import Evolution, PolishedEvolution
@@ -73,10 +73,10 @@ def test_a_name_stays_text_in_a_notebook(folder):
     assert "<script>" not in shown
 
 
-@pytest.mark.parametrize("verb", [optimise, evaluate, simulate])
+@pytest.mark.parametrize("verb", [optimise, evaluate, simulate, frontier, analyse, report])
 def test_keywords_and_flags_agree(verb):
-    flags = {option.name for option in cli.epimix.commands[verb.__name__].params} - {"as_json"}
-    assert set(inspect.signature(verb).parameters) - {"comm", "progress"} == flags
+    flags = {option.name for option in cli.epimix.commands[verb.__name__].params} - {"as_json", "path"}
+    assert set(inspect.signature(verb).parameters) - {"comm", "progress", "result"} == flags
 
 
 @pytest.mark.parametrize("command", cli.epimix.commands)

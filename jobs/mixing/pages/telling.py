@@ -3,15 +3,17 @@
 import json
 from itertools import groupby
 
-from ....model.mixing.parameters import AGES
+from ....model.mixing.parameters import AGES, date_of, day_of
+from ....model.mixing.timeline import Calendar
 from ...analyses import Analysis
 from ...fits import Fit
 from ...pages.words import amount, chance, day, listed
 from ...results import Stored
+from ..caveats import STAGED
 from .terms import ages
 
 MOST_GROUPS = 6
-AT = {"other": "elsewhere", "school": "at school", "work": "at work"}
+AT = {"other": "in shops, transport and other such places", "school": "at school", "work": "at work"}
 
 
 def plan_in_words(plan: dict[str, float]) -> list[str]:
@@ -48,10 +50,21 @@ def answer(analysis: Analysis) -> list[str]:
     outcomes, unmitigated, tables = analysis.outcomes, analysis.unmitigated, analysis.tables
     daily, contacts = tables["daily"], tables["contacts"].merge(tables["immune_share"])
     first, last = daily.date[daily.phase == 2].iloc[[0, -1]]
+    end, their_end = daily.date.iloc[-1], daily.date[daily.deaths_unmitigated.notna()].iloc[-1]
     said = [
         f"Under this plan the model gives {amount(outcomes['deaths'])} deaths from {day(first)} to "
-        f"{day(daily.date.iloc[-1])}, against {amount(unmitigated['deaths'])} with no measures."
+        f"{day(end)}, "
+        f"against {amount(unmitigated['deaths'])} {f'by {day(their_end)} ' * (their_end != end)}with no "
+        "measures."
+        + " But the plan fails the test for herd immunity, and later deaths are not counted."
+        * (not outcomes["herd_immunity"])
     ]
+    changes = Calendar(day_of(first.date()), day_of(last.date())).stages(analysis.options["stages"])[1:-1]
+    dates = (
+        f"The stages change on {listed(day(date_of(at)) for at in changes)}, and the plan"
+        if len(changes)
+        else "It"
+    )
     if "deaths_p50" in outcomes:
         theirs = tables["unmitigated_bands"].set_index("outcome").loc["deaths"]
         said.append(
@@ -70,7 +83,7 @@ def answer(analysis: Analysis) -> list[str]:
     usual, planned = (contacts.population @ contacts[name] for name in ("usual", "planned"))
     return [
         *said,
-        " ".join([*plan_in_words(analysis.plan), f"It ends on {day(last)}."]),
+        " ".join([*plan_in_words(analysis.plan), f"{dates} ends on {day(last)}."]),
         f"While it lasts, people go without {1 - planned / usual:.0%} of their contacts. At worst "
         f"{amount(outcomes['hospital_peak'])} are in hospital at once, and by its end "
         f"{outcomes['immune_share']:.0%} "
@@ -121,16 +134,18 @@ def caveats(result: Stored, among_others: bool) -> list[str]:
 def _herd(analysis: Analysis) -> list[str]:
     outcomes, said = analysis.outcomes, []
     if not outcomes["herd_immunity"]:
-        said.append(
-            "The plan does not reach herd immunity: infections rise again after it ends. Deaths after the "
-            "last day shown are not counted."
-        )
+        said.append("The plan does not reach herd immunity: infections can rise again after it ends.")
     elif outcomes["r_eff"] > 1:
         said.append(
             "The plan passes the herd test, which asks that infections do not rise from two weeks after it "
             "ends. "
             f"Yet the epidemic can still grow when it ends: each case then causes {outcomes['r_eff']:.3f} "
             "more."
+        )
+    if STAGED in analysis.notes:
+        said.append(
+            "The last stage may be shaped to pass the herd test, and not to protect anyone. Judge it by its "
+            "own merits before following it."
         )
     if "herd_probability" in outcomes:
         probability = outcomes["herd_probability"]
