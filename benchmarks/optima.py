@@ -51,7 +51,7 @@ def optima(pack):
             "Its `herd_ratio`": f"{theirs.herd_ratio:.4f}",
             "Our plan": f"{ours[row.objective]:,.0f}",
             "Ours, `herd_ratio`": f"{ours['herd_ratio']:.4f}",
-            "Change": f"{ours[row.objective] / theirs[row.objective] - 1:+.1%}",
+            "Gain": f"{1 - ours[row.objective] / theirs[row.objective]:.2%}",
         }
 
 
@@ -116,7 +116,8 @@ def stages(pack, herd="study"):
         for by, months in (("age", 6), ("age", 12), ("location", 6), ("location", 12)):
             options = {"data": pack / iso, "by": by, "months": months, "herd": herd}
             one, three = (optimise(stages=n, **options).outcomes["deaths"] for n in (1, 3))
-            row[f"By {by}, {months} months"] = f"{one:,.0f} to {three:,.0f} ({three / one - 1:+.1%})"
+            assert three <= one, options
+            row[f"By {by}, {months} months"] = f"{one:,.0f} to {three:,.0f} ({1 - three / one:.1%})"
         yield row
 
 

@@ -121,7 +121,7 @@ def test_a_search_under_waning_keeps_it_in_its_file(folder):
             "by": "location",
             "herd": "none",
             "minimise": "social_cost",
-            "limit": {"deaths": 20_000},
+            "limit": {"deaths": 25_000},
             "evaluations": 5000,
         },
     ],

@@ -107,7 +107,7 @@ def test_every_public_name_exists():
     assert all(callable(getattr(epimix.jobs, name)) for name in epimix.jobs.__all__)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/results.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/results.md", "docs/reports.md"])
 def test_the_python_in_the_docs_runs(page):
     blocks = [
         code
