@@ -12,6 +12,7 @@ from .problem import Array, Goal, log_unit
 DIFFERENCE = 1e-7  # of a variable's range
 # SLSQP ends a hair to either side of a limit, so it aims inside: further, each time that was too little.
 MARGINS = (1e-7, 1e-5, 1e-3)
+OVERSHOOT = 1.05  # of a Newton step whose slope is approximate
 LOG_OF_A_FAILURE = 1e3  # above that of any number, so that the line search backs away
 
 
@@ -130,3 +131,16 @@ class Descent:
                 raise _Stop
             self._jacobians[key] = np.ascontiguousarray((logs[1:] - logs[0]).T / step)
         return self._jacobians[key]
+
+
+def mended(X: Array, scores: Array, goal: Goal, low: Array, high: Array, slopes: Scorer) -> Array:
+    """Plans that are just beyond a limit, each moved by one Newton step to just within its worst one."""
+    (n, d), Z = X.shape, (X - low) / (high - low)
+    step, excess = np.where(Z > 0.5, -DIFFERENCE, DIFFERENCE), goal.excess(scores)
+    probes = Z[:, None] + np.eye(d + 1, d, -1) * step[:, None]
+    logs = goal.excess(slopes((low + probes * (high - low)).reshape(-1, d))).reshape(n, d + 1, -1)
+    worst = logs[np.arange(n), :, excess.argmax(axis=1)]
+    slope = np.nan_to_num((worst[:, 1:] - worst[:, :1]) / step, posinf=0, neginf=0)
+    slope *= np.minimum(Z, 1 - Z) > DIFFERENCE  # a variable at a bound is there for good reason
+    length = OVERSHOOT * excess.max(axis=1) / np.maximum((slope**2).sum(axis=1), np.finfo(float).eps)
+    return np.asarray((X - length[:, None] * slope * (high - low)).clip(low, high))

@@ -1,26 +1,29 @@
-"""The search for a Pareto front: its ends, and then rounds of NSGA-II and of descents into its gaps.
+"""The search for a Pareto front: its ends, then rounds of descents into its gaps, bridges and NSGA-II.
 
 As in `search.py`, a `quick` scorer explores, and only the `exact` one puts a plan on the front.
 """
 
 import json
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 from . import pareto
+from .descent import mended
 from .evolution import breed, latin_hypercube
 from .pool import Scorer
 from .problem import Array, Goal
 from .search import PolishedEvolution, settled
 
-DESCENTS_A_ROUND = 6
-FIRST_ROUNDS = 4  # are of evolution alone, which covers a whole front sooner than descents do
+FIRST_DESCENTS, DESCENTS_A_ROUND = 14, 6
+BRIDGED_ROUNDS = (0, 2, 6)  # by then there are about twice as many polished plans each time
+MENDABLE = 0.02  # the most violation
 
 
 @dataclass
@@ -32,7 +35,9 @@ class FrontState:
     scores: Array
     front: Array  # until a plan is feasible, the nearest alone
     front_scores: Array
-    visited: Array  # the objectives at which each descent began and ended
+    visited: Array  # the objectives at which descents began and ended
+    polished: Array  # the feasible plans that they reached
+    polished_objectives: Array
     corners: Array  # of the box in which the hypervolume is told: fixed once the ends are known
     earlier: Array  # the front's objectives when this round began
     steps: int = 0
@@ -78,44 +83,58 @@ class FrontSearch:
     def start(self) -> FrontState:
         widths = len(self.search.low), len(self._names), len(self.objectives)
         X, scores, F = (np.empty((0, width)) for width in widths)
-        return FrontState(np.random.default_rng([self.seed, 1]), X, scores, X, scores, F, F, F)
+        return FrontState(np.random.default_rng([self.seed, 1]), X, scores, X, scores, F, X, F, F, F)
 
     def step(self, state: FrontState, budget: int) -> str:
-        ends, state.steps = len(self.objectives), state.steps + 1
-        if state.steps <= ends:
-            self._find_end(state, state.steps - 1, max(budget // (ends - state.steps + 2), 1))
-            state.done = state.violation > 0 and (state.steps == ends or not state.cramped)
-            return "polishing"
-        turn = (state.steps - ends - FIRST_ROUNDS) % (1 + DESCENTS_A_ROUND)
-        if state.steps <= ends + FIRST_ROUNDS or turn == 0:
-            self._evolve(state, state.evaluations + budget)
-            if turn == 0:
-                self._end_round(state)
-            return "breeding"
-        self._fill_gap(state, budget)
-        return "polishing"
+        action = next(islice(self._schedule(), state.steps, None))
+        state.steps += 1
+        action(state, budget)
+        return "breeding" if action == self._evolve else "polishing"
+
+    def _schedule(self) -> Iterator[Callable[[FrontState, int], None]]:
+        """A sketch of the whole front comes first, since making sure of its ends takes longer."""
+        ends = range(len(self.objectives))
+        yield from (partial(self._sketch_end, i) for i in ends)
+        for n in count():
+            yield from [self._fill_gap] * (DESCENTS_A_ROUND if n else FIRST_DESCENTS)
+            yield from [self._bridge] * (n in BRIDGED_ROUNDS)
+            yield from (partial(self._find_end, i) for i in ends if n == 0)
+            yield self._evolve
 
     def finish(self, state: FrontState) -> None:
         order = np.lexsort(self._objectives(state).T[::-1])
         state.front, state.front_scores = state.front[order], state.front_scores[order]
 
-    def _find_end(self, state: FrontState, i: int, budget: int) -> None:
+    def _sketch_end(self, i: int, state: FrontState, budget: int) -> None:
+        self._add_polished(state, self._aimed(i, {}).polish(state, self.search.high, -(-budget // 2)).x)
+
+    def _find_end(self, i: int, state: FrontState, budget: int) -> None:
         """By the very search that would minimise this objective alone."""
-        found = settled(self._aimed(i, {}), self.seed, budget)
+        found = settled(self._aimed(i, {}), self.seed, -(-budget // 2))
         assert found.best is not None
         state.evaluations += found.evaluations
         state.failures += found.failures
         state.cramped |= found.cramped
-        self._admit(state, found.best.x[None], self.search.exact(found.best.x[None]))
-        if state.violation == 0:
-            state.visited = self._objectives(state)
-            state.corners = pareto.box(state.visited)
-            state.hypervolume = pareto.hypervolume(state.visited, state.corners) * (
-                i + 1 == len(self.objectives)
-            )
+        self._add_polished(state, found.best.x)
+        state.done = state.violation > 0 and not state.cramped
+        if state.violation == 0 and i + 1 == len(self.objectives):
+            state.corners = pareto.box(self._objectives(state))
+            state.hypervolume = pareto.hypervolume(self._objectives(state), state.corners)
 
-    def _evolve(self, state: FrontState, end: int) -> None:
-        """Some generations, with the front's plans among the parents."""
+    def _add_polished(self, state: FrontState, x: Array, score: Array | None = None) -> None:
+        scores = self.search.exact(x[None]) if score is None else score[None]
+        self._admit(state, x[None], scores)
+        if self._violation(scores)[0] == 0:
+            F = scores[:, : len(self.objectives)]
+            state.visited, state.polished_objectives = (
+                np.vstack([state.visited, F]),
+                np.vstack([state.polished_objectives, F]),
+            )
+            state.polished = np.vstack([state.polished, x])
+
+    def _evolve(self, state: FrontState, budget: int) -> None:
+        """Some generations, with the front's plans among the parents. They end a round."""
+        end = state.evaluations + budget
         search, size, born = self.search, self.search.breeding.population, []
         self._survive(state, state.front, state.front_scores)
         for _ in range(search.generations):
@@ -139,23 +158,53 @@ class FrontSearch:
             X = X[: self._afford(state, len(X), end)]
             scores = search.exact(X) if len(X) else scores[:0]
         self._admit(state, X, scores)
+        if state.violation == 0:
+            self._end_round(state)
 
     def _fill_gap(self, state: FrontState, budget: int) -> None:
         """Descend from between two neighbours on the front, as far as can be from where others have."""
-        F = self._objectives(state)
-        Z, visited = (pareto.scaled(points, pareto.box(F)) for points in (F, state.visited))
-        pairs = np.transpose(minimum_spanning_tree(cdist(Z, Z)).nonzero())
-        if not len(pairs):
+        if len(F := self._objectives(state)) < 2:
             return
+        Z, visited = (pareto.scaled(points, pareto.box(F)) for points in (F, state.visited))
+        pairs = pareto.neighbours(Z)
         pair = pairs[cdist(Z[pairs].mean(axis=1), visited).min(axis=1).argmax()]
         target, i = F[pair].mean(axis=0), int(np.ptp(Z[pair], axis=0).argmin())
         # The objectives in which the two differ most are held, which keeps the new plan between them.
         search = self._aimed(i, {name: target[j] for j, name in enumerate(self.objectives) if j != i})
         found = search.polish(state, state.front[pair].mean(axis=0), budget)
         score = found.score[[search.goal.outcomes.index(name) for name in self._names]]
-        self._admit(state, found.x[None], score[None])
-        reached = [score[: len(target)]] * bool(np.isfinite(score).all())
-        state.visited = np.vstack([state.visited, target, *reached])
+        state.visited = np.vstack([state.visited, target])
+        self._add_polished(state, found.x, score)
+
+    def _bridge(self, state: FrontState, budget: int) -> None:
+        """Where a front is smooth, a blend of two polished plans is nearly as good, for far less work."""
+        if len(state.polished) < 2:
+            return
+        search, end = self.search, state.evaluations + budget
+        kept = pareto.front(state.polished_objectives, len(state.polished))
+        F = state.polished_objectives[kept]
+        Z = pareto.scaled(F, pareto.box(F))
+        if not len(pairs := pareto.neighbours(Z)):
+            return
+        lengths = np.linalg.norm(Z[pairs[:, 0]] - Z[pairs[:, 1]], axis=1)
+        counts = np.rint(search.breeding.population * lengths / lengths.sum()).astype(int).clip(1)
+        X = np.vstack(
+            [
+                np.linspace(*state.polished[kept[pair]], n, endpoint=False)[1:]
+                for pair, n in zip(pairs, counts, strict=True)
+            ]
+        )
+        if not len(X := X[: self._afford(state, len(X), end)]):
+            return
+        scores, columns, cost = search.exact(X), self._columns(search.goal), X.shape[1] + 2
+        self._admit(state, X, scores)
+
+        violation = self._violation(scores)
+        near = np.flatnonzero((violation > 0) & (violation < MENDABLE))
+        if len(near := near[: self._afford(state, cost * len(near), end) // cost]):
+            aimed = self._aimed(0, {})
+            X = mended(X[near], scores[near][:, columns], aimed.goal, search.low, search.high, aimed.quick)
+            self._admit(state, X, search.exact(X))
 
     def _end_round(self, state: FrontState) -> None:
         F = self._objectives(state)

@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 from pymoo.indicators.hv import HV
 from pymoo.operators.survival.rank_and_crowding.metrics import calc_crowding_distance
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial.distance import cdist
 
 from .problem import Array
 
@@ -61,6 +63,11 @@ def front(F: Array, n: int) -> Indices:
         worth[F[kept].argmin(axis=0)] = np.inf
         kept = np.delete(kept, worth.argmin())
     return kept
+
+
+def neighbours(Z: Array) -> Indices:
+    """The pairs of the shortest tree that joins all points. With two objectives, those next in order."""
+    return np.transpose(minimum_spanning_tree(cdist(Z, Z)).nonzero())
 
 
 def _undominated(F: Array) -> Indices:
