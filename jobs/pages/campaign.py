@@ -1,7 +1,7 @@
 """The report on a campaign: one table, and the same figures for each country."""
 
 import shlex
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -46,8 +46,9 @@ def report(status: Status, draws: int | None, pool: Pool) -> Report:
     count = DRAWS * (len(finished) <= MOST_TASKS_WITH_DRAWS) if draws is None else draws
     rows: list[Row] = []
     caveats, notes = _unfinished(status), defaultdict(list)
+    is_campaign = bool(folder.tasks())  # or else a folder of single results
     for task in finished:
-        result = load(folder.slot(task.name).result if folder.tasks() else status.path / task.name)
+        result = load(folder.slot(task.name).result if is_campaign else status.path / task.name)
         show = model_named(result.options["model"]).presenter()
         rows.append(_row(task, result, show, count, pool, len(rows)))
         caveats += show.caveats(result, among_others=True)
@@ -55,6 +56,8 @@ def report(status: Status, draws: int | None, pool: Pool) -> Report:
             notes[note].append(task.name)
         pool.release()
 
+    counts = Counter((row.country, row.label) for row in rows)  # two inputs may have one name
+    rows = [row._replace(label=row.task.name) if counts[row.country, row.label] > 1 else row for row in rows]
     countries = list(dict.fromkeys(row.country for row in rows))
     searches = [row for row in rows if row.task.command == "optimise"]
     sections = [_results(rows), *_multiples(searches)]
@@ -91,12 +94,7 @@ def report(status: Status, draws: int | None, pool: Pool) -> Report:
 def _row(task: TaskStatus, result: Any, show: Presenter, draws: int, pool: Pool, place: int) -> Row:
     country = result._root.attrs["name"]
     words = [_word(key, value, show) for key, value in task.values.items() if key not in SOURCES]
-    sources = [
-        str(value).rpartition("/")[2]
-        for key, value in task.values.items()
-        if key == "baseline" and result.options[key].endswith(".h5")
-    ]
-    label = ", ".join(sources + words) or ("" if task.values else task.name)
+    label = ", ".join(words) or ("" if task.values else task.name)
     title, course, chart = ": ".join(filter(None, [country, label])), None, None
     if isinstance(result, Result):
         figures, course = show.entry(result, draws, pool)

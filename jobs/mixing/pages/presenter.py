@@ -77,43 +77,29 @@ class MixingPresenter(Presenter):
         study, X, _ = open_with_plans(Options.parse({}), result, "the result")
         assert isinstance(study, MixingStudy)
         count = min(draws, result.robustness.get("fresh_draws", study.draws))
-        people = study.baseline.demography.population.sum()
-        daily = pd.DataFrame(analysis.daily(study.problem, study.no_measures, X[0], None, pool)).astype(
-            {"date": "datetime64[ns]"}
-        )
-        ours = (
-            result.outcomes
-            if not count
-            else study.judge(study.problem.evaluate(X)[0])
-            | uncertainty.judged(study, X, range(count), pool)[0]
-        )
+        ours = result.outcomes | (uncertainty.judged(study, X, range(count), pool)[0] if count else {})
         theirs = result.unmitigated | analysis.unmitigated_bands(study.no_measures, study.first(count), pool)
-        figures: dict[str, float] = {}
-        kept = ("", *BAND * bool(count))
-        for outcome, (name, per) in PER_HEAD.items():
-            for suffix, values in (("", ours), ("_unmitigated", theirs)):
-                figures |= {name + suffix + at: values[outcome + at] * per / people for at in kept}
-        if daily.phase[1] == 1:
-            then = study.simulate(None, count)
-            before = (
-                over_draws(then, range(count), pool)[1]["before"]
-                if count
-                else {name: then.columns[name][then.periods["before"]].sum() for name in PER_HEAD}
-            )
-            for outcome, (name, per) in PER_HEAD.items():
-                figures |= {f"{name}_before{at}": before[outcome + at] * per / people for at in kept}
-        figures |= {
-            name: ours[name]
-            for name in (*(f"immune_share{at}" for at in kept), *["herd_probability"] * bool(count))
+        totals = {"": ours, "_unmitigated": theirs, "_before": _before(study, count, pool)}
+        people, kept = study.baseline.demography.population.sum(), ("", *BAND * bool(count))
+        figures = {
+            name + suffix + at: values[outcome + at] * per / people
+            for outcome, (name, per) in PER_HEAD.items()
+            for suffix, values in totals.items()
+            for at in kept
+            if values
         }
-        after = daily[daily.phase > 1]
-        return Entry(
-            figures,
-            pd.DataFrame(
-                {
-                    "date": after.date,
-                    "plan": after.deaths * 1e6 / people,
-                    "unmitigated": after.deaths_unmitigated * 1e6 / people,
-                }
-            ),
-        )
+        shares = [f"immune_share{at}" for at in kept] + ["herd_probability"] * bool(count)
+        daily = pd.DataFrame(analysis.daily(study.problem, study.no_measures, X[0], None, pool))
+        deaths = daily[daily.phase > 1].astype({"date": "datetime64[ns]"}).set_index("date")
+        deaths = deaths[["deaths", "deaths_unmitigated"]].set_axis(["plan", "unmitigated"], axis=1)
+        return Entry(figures | {name: ours[name] for name in shares}, (deaths * 1e6 / people).reset_index())
+
+
+def _before(study: MixingStudy, draws: int, pool: Pool) -> dict[str, float]:
+    """Totals up to the decision. Empty, if the baseline has no past."""
+    then = study.simulate(None, draws)
+    if "before" not in then.periods:
+        return {}
+    if draws:
+        return over_draws(then, range(draws), pool)[1]["before"]
+    return {name: then.columns[name][then.periods["before"]].sum() for name in PER_HEAD}
