@@ -4,23 +4,16 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from . import summaries
-from .results import Stored, frame
+from .results import OnePlan, frame
 
 if TYPE_CHECKING:
     import pandas as pd
 
+ALTERED = "The plan was searched for with other inputs or settings than these, and may not be the best here."
 
-class Analysis(Stored):
+
+class Analysis(OnePlan):
     """What room a plan leaves, and what would break it. Print it for a summary."""
-
-    @property
-    def plan(self) -> dict[str, float]:
-        return self._root.labelled("plan")
-
-    @property
-    def outcomes(self) -> dict[str, Any]:
-        """With their bands and probabilities, if the baseline has draws."""
-        return self._verdicts(self._root.labelled("outcomes"))
 
     @property
     def unmitigated(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from ..optim.pool import Pool
 from ..optim.problem import Array, Goal, bounds, rounded
 from ..optim.search import settled
 from . import searching, uncertainty
-from .analyses import Analysis
+from .analyses import ALTERED, Analysis
 from .errors import InputError
 from .fits import Fit
 from .options import MODELS, AnalyseOptions, OptimiseOptions, Options, SearchOptions
@@ -21,7 +21,7 @@ from .provenance import describe
 from .results import Stored
 from .sources import open_with_plans
 from .store import Group
-from .study import Columns, Study
+from .study import Columns, Outcomes, Study
 
 DRAWS = 400
 MARGIN = 0.05  # of the objective, where the model has no margin of its own
@@ -32,6 +32,9 @@ def run(
     source: Stored, options: AnalyseOptions, pool: Pool, say: Callable[[str], None], *, always_save: bool
 ) -> Analysis:
     output = Output(options.out, HDF5, overwrite=options.overwrite) if options.out else None
+    if isinstance(source, Analysis) and options.minimise is None:
+        terms = {"minimise": source.options["minimise"], "margin": options.margin or source.options["margin"]}
+        options = options.model_copy(update=terms)
     study, x, notes = _opened(source, options)
     if always_save and not output:
         output = Output.named_after(*study.words, "analysis", suffix=".h5")
@@ -49,9 +52,7 @@ def _opened(source: Stored, options: AnalyseOptions) -> tuple[Study, Array, list
         raise InputError(
             f"{place}: is of your own model, which is run only if you name it: add --model {theirs}"
         )
-    study, X, notes = open_with_plans(
-        options.model_copy(update={"draws": options.draws or None}), source, place
-    )
+    study, X, notes = open_with_plans(options, source, place)
     if options.row is None and len(X) > 1:
         raise InputError(f"{place}: holds {len(X):,} plans. Pick one by --row, from 1 to {len(X)}.")
     if (row := options.row or 1) > len(X):
@@ -92,7 +93,8 @@ def _analyse(
     own, said = study.analyse(x, len(draws), pool)
 
     broken = [name for name, most in goal.limits.items() if not outcomes[name] <= most]
-    notes += _notes(origin, broken, bool(study.floors))
+    altered = _is_altered(source, study, outcomes, goal)
+    notes += _notes(origin, broken, altered)
     root = describe(
         "analyse", study, pool, outcomes, list(dict.fromkeys(notes + study.notes(outcomes) + said))
     )
@@ -102,6 +104,7 @@ def _analyse(
         limits=json.dumps(goal.limits),
         broken=json.dumps(broken),
         unmitigated=json.dumps(study.unmitigated()),
+        altered=int(altered),
         reanalysed=int(isinstance(source, Analysis)),
         source_file=str(source.path or "").encode(errors="replace").decode(),
     )
@@ -114,6 +117,21 @@ def _analyse(
         origin, groups={n: g for n, g in kept.items() if g and n in origin.groups}
     )
     return Analysis(root)
+
+
+def _is_altered(source: Stored, study: Study, outcomes: Outcomes, goal: Goal) -> bool:
+    """Whether the options have made this another problem than the one that the plan came from."""
+    assert isinstance(study.options, AnalyseOptions)
+    root, names = source._root, study.problem.outcomes
+    row = np.atleast_2d(root["outcomes"])[(study.options.row or 1) - 1]
+    then = dict(zip(root["outcome"].tolist(), row, strict=True))
+    return bool(
+        root.attrs.get("altered")
+        or json.loads(root.attrs.get("limits", "null")) not in (None, goal.limits)
+        or not np.allclose(
+            [then.get(name, np.nan) for name in names], [outcomes[name] for name in names], 1e-6, 0, True
+        )
+    )
 
 
 def _search_behind(origin: Group, study: Study, options: AnalyseOptions) -> OptimiseOptions:
@@ -166,22 +184,21 @@ def _floor(study: Study, x: Array, options: OptimiseOptions, goal: Goal, pool: P
     return columns | dict(zip(study.problem.variables, plans["searched"].T, strict=True))
 
 
-def _notes(origin: Group, broken: list[str], has_floors: bool) -> list[str]:
-    notes = []
+def _notes(origin: Group, broken: list[str], altered: bool) -> list[str]:
+    notes = [ALTERED] * (altered and origin.attrs["command"] != "evaluate")
     if broken:
         notes.append(
-            f"The plan itself breaks its limit on {' and '.join(broken)}, so a move is acceptable only "
-            "if it mends that."
+            f"The plan itself breaks its limit on {' and '.join(broken)}, so a move is acceptable only if "
+            "it mends that."
         )
     if "robustness" in origin.attrs:
         notes.append(
             "The plan was searched for over draws, but its tolerances and floors are those of the best fit "
-            "alone. A plan searched afresh there is not as safe: for that, use optimise --floor with --draws."
+            "alone. A plan searched afresh there is not as safe: for that, use optimise --floor with "
+            "--draws."
         )
     if origin.attrs["command"] == "frontier":
-        notes.append(
-            f"The tolerances{' and floors' * has_floors} weigh one objective, and not the front's others."
-        )
+        notes.append("This analysis weighs one objective, and not the front's others.")
     return notes
 
 

@@ -113,17 +113,19 @@ class Searched(Stored):
         return frame({name: group[name] for name in ("evaluations", "seconds", "violation", "objective")})
 
 
-class Result(Searched):
-    """The best plan that a search found. Print it for a summary."""
-
+class OnePlan(Stored):
     @property
     def plan(self) -> dict[str, float]:
-        """If the search was not `feasible`, this is the plan that came nearest."""
+        """If a search was not `feasible`, this is the plan that came nearest."""
         return self._root.labelled("plan")
 
     @property
     def outcomes(self) -> dict[str, Any]:
         return self._verdicts(self._root.labelled("outcomes"))
+
+
+class Result(Searched, OnePlan):
+    """The best plan that a search found. Print it for a summary."""
 
     @property
     def robustness(self) -> dict[str, Any]:

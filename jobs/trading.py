@@ -25,8 +25,8 @@ class Trading:
         self.study, self.options = study, study.options
         if self.options.draws is not None:
             raise InputError(
-                "--draws does not apply to frontier, which works on the best fit. "
-                "To see the front over draws, give its file to `epimix evaluate --draws N --plans`."
+                "--draws does not apply to frontier, which works on the best fit. To see the front over "
+                "draws, give its file to `epimix evaluate --draws N --plans`."
             )
         self.objectives = tuple(self.options.minimise.split(","))
         searching.check_outcomes(study, "--minimise", self.objectives)

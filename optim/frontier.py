@@ -190,8 +190,8 @@ class FrontSearch:
         counts = np.rint(search.breeding.population * lengths / lengths.sum()).astype(int).clip(1)
         X = np.vstack(
             [
-                np.linspace(*state.polished[kept[pair]], n, endpoint=False)[1:]
-                for pair, n in zip(pairs, counts, strict=True)
+                np.linspace(first, last, n, endpoint=False)[1:]
+                for (first, last), n in zip(state.polished[kept[pairs]], counts, strict=True)
             ]
         )
         if not len(X := X[: self._afford(state, len(X), end)]):

@@ -2,56 +2,33 @@
 
 import shlex
 from collections import Counter, defaultdict
-from dataclasses import replace
-from typing import Any, NamedTuple
-
-import pandas as pd
 
 from ...optim.pool import Pool
 from ..campaign.folder import Folder
-from ..campaign.status import Status, TaskStatus
-from ..fits import Fit
-from ..fronts import Frontier
+from ..campaign.status import Status
 from ..loading import load
-from ..options import SOURCES
 from ..printing import plural
-from ..results import Result
-from ..store import Group
 from ..study import model_named
-from . import front, multiples, record
-from .chart import Chart
-from .page import Report, Section, Table
-from .presenter import BAND, BESIDE, Presenter
-from .words import RESEARCH, capital, listed, ranged
+from . import multiples, record
+from .page import Report, Section
+from .tasks import MOST_FIGURES, Row, by_country, results, row_for
+from .words import RESEARCH, chance, listed
 
-MOST_COUNTRIES, MOST_TASKS_A_FIGURE, MOST_FIGURES = 12, 12, 36
+MOST_COUNTRIES, MOST_TASKS_A_FIGURE = 12, 12
 DRAWS, MOST_TASKS_WITH_DRAWS, MOST_COMMANDS = 200, 100, 50
-
-
-class Row(NamedTuple):
-    """What is kept of a task's result, whose baseline is too large to hold for thousands."""
-
-    task: TaskStatus
-    country: str
-    label: str
-    root: Group  # its attributes alone
-    show: Presenter
-    figures: dict[str, Any]
-    course: pd.DataFrame | None
-    chart: Chart | None
 
 
 def report(status: Status, draws: int | None, pool: Pool) -> Report:
     folder, finished = Folder(status.path), [task for task in status.tasks if task.finished]
     count = DRAWS * (len(finished) <= MOST_TASKS_WITH_DRAWS) if draws is None else draws
     rows: list[Row] = []
-    caveats, notes = _unfinished(status), defaultdict(list)
+    doubts, notes = Counter[str](), defaultdict(list)
     is_campaign = bool(folder.tasks())  # or else a folder of single results
     for task in finished:
         result = load(folder.slot(task.name).result if is_campaign else status.path / task.name)
         show = model_named(result.options["model"]).presenter()
-        rows.append(_row(task, result, show, count, pool, len(rows)))
-        caveats += show.caveats(result, among_others=True)
+        rows.append(row_for(task, result, show, count, pool, len(rows)))
+        doubts.update(show.caveats(result, among_others=True))
         for note in result.notes:
             notes[note].append(task.name)
         pool.release()
@@ -60,7 +37,7 @@ def report(status: Status, draws: int | None, pool: Pool) -> Report:
     rows = [row._replace(label=row.task.name) if counts[row.country, row.label] > 1 else row for row in rows]
     countries = list(dict.fromkeys(row.country for row in rows))
     searches = [row for row in rows if row.task.command == "optimise"]
-    sections = [_results(rows), *_multiples(searches)]
+    sections = [results(rows), *_multiples(searches)]
     if charts := [row.chart for row in rows if row.chart]:
         sections.append(
             Section(
@@ -76,6 +53,9 @@ def report(status: Status, draws: int | None, pool: Pool) -> Report:
         ),
         _provenance(status, rows, draws),
     ]
+    caveats = [
+        text + f" ({count:,} of {len(rows):,} tasks)" * (count < len(rows)) for text, count in doubts.items()
+    ]
     where = (
         listed(countries)
         if len(countries) <= 3
@@ -86,40 +66,10 @@ def report(status: Status, draws: int | None, pool: Pool) -> Report:
     return Report(
         f"{where}: a campaign of {plural(len(status.tasks), 'task')}",
         answer,
-        [*dict.fromkeys(caveats), RESEARCH],
+        [*_unfinished(status), *caveats, RESEARCH],
         sections,
+        " or ".join(dict.fromkeys(row.task.basis for row in rows)),
     )
-
-
-def _row(task: TaskStatus, result: Any, show: Presenter, draws: int, pool: Pool, place: int) -> Row:
-    country = result._root.attrs["name"]
-    words = [_word(key, value, show) for key, value in task.values.items() if key not in SOURCES]
-    label = ", ".join(words) or ("" if task.values else task.name)
-    title, course, chart = ": ".join(filter(None, [country, label])), None, None
-    if isinstance(result, Result):
-        figures, course = show.entry(result, draws, pool)
-    elif isinstance(result, Frontier):
-        figures = result._best()
-        if place < MOST_FIGURES:
-            chart = front.scatter(f"task_{place + 1}", result, tuple(result.objectives[:2]), show, title)
-    else:
-        assert isinstance(result, Fit)
-        figures = result._verdict()
-        if place < MOST_FIGURES:
-            first = show.of_a_fit(result, draws, pool).sections[0].charts[0]
-            chart = replace(first, name=f"task_{place + 1}", title=f"{title}: {first.title.lower()}")
-    return Row(task, country, label, Group(result._root.attrs), show, figures, course, chart)
-
-
-def _word(key: str, value: Any, show: Presenter) -> str:
-    if key == "months":
-        return plural(value, "month")
-    if key in ("by", "minimise"):
-        return (
-            f"{'by' if key == 'by' else 'for'} "
-            f"{show.short(','.join(value) if isinstance(value, list) else value)}"
-        )
-    return f"{key.removeprefix('set.')} {value}"
 
 
 def _some(names: list[str]) -> str:
@@ -162,7 +112,7 @@ def _answer(rows: list[Row]) -> list[str]:
         f"Under the plans of {len(feasible):,} search{'es' * (len(feasible) > 1)}, {term.label} come to "
         f"{span(name)}{against}."
     ]
-    groups = _by_country(feasible)
+    groups = by_country(feasible)
     lowest = {
         country: min(group, key=lambda row: multiples.central(row.figures, name))
         for country, group in groups.items()
@@ -176,80 +126,30 @@ def _answer(rows: list[Row]) -> list[str]:
         answer.append(f"The lowest: {'; '.join(each)}.")
     chances = [row.figures["herd_probability"] for row in feasible if "herd_probability" in row.figures]
     if chances:
+        often = " to ".join(dict.fromkeys(chance(end(chances)) for end in (min, max)))
         answer.append(
-            "These are medians over draws from each fit. In those draws, the plans reach herd immunity "
-            f"{min(chances):.0%} to {max(chances):.0%} of the time."
+            "Where a fit has draws, these are medians over them. In those draws, the plans reach herd "
+            f"immunity {often} of the time."
         )
     return answer
 
 
 def _others(rows: list[Row]) -> str:
-    fits, fronts = (
-        [row for row in rows if row.task.command == command] for command in ("calibrate", "frontier")
-    )
-    said = (
-        [f"{sum(row.figures['converged'] for row in fits):,} of {plural(len(fits), 'fit')} converged."]
-        if fits
-        else []
-    )
-    return " ".join(
-        said
-        + [
-            f"It has {plural(len(fronts), 'front')}, on which a plan can be bettered in one outcome only at "
-            "a cost in another."
-        ]
-        * bool(fronts)
-    )
-
-
-def _by_country(rows: list[Row]) -> dict[str, list[Row]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[row.country].append(row)
-    return groups
-
-
-def _results(rows: list[Row]) -> Section:
-    show, keys = rows[0].show, dict.fromkeys(key for row in rows for key in row.figures)
-    names = [key for key in keys if not key.endswith((*BAND, *BESIDE))]
-
-    def cell(figures: dict[str, Any], name: str, suffix: str) -> str:
-        shown, key = show.term(name).shown, name + suffix
-        if f"{key}_p50" in figures:
-            return ranged(*(shown(figures[key + at]) for at in BAND))
-        return shown(figures[key]) if key in figures else ""
-
-    last: dict[str, list[str]] = {}
-    cells = [["Task", *(capital(show.term(name).label) for name in names)]]
-    for row in rows:
-        for suffix, words in BESIDE.items():  # once, until they change
-            line = [f"{row.country}, {words}", *(cell(row.figures, name, suffix) for name in names)]
-            if any(line[1:]) and line != last.get(suffix):
-                cells.append(line)
-            last[suffix] = line
-        label = ", ".join(filter(None, [row.country, row.label])) + " (infeasible)" * (
-            row.task.state == "infeasible"
+    said = []
+    if fits := [row.figures["converged"] for row in rows if row.task.command == "calibrate"]:
+        said.append(f"{sum(fits):,} of {plural(len(fits), 'fit')} converged.")
+    if fronts := [row.task.state == "done" for row in rows if row.task.command == "frontier"]:
+        said.append(
+            f"{sum(fronts):,} of {plural(len(fronts), 'task')} found a front, on which a plan can be "
+            "bettered in one outcome only at a cost in another."
         )
-        cells.append([label, *(cell(row.figures, name, "") for name in names)])
-    data = pd.DataFrame(
-        {"task": row.task.name, "name": row.country, "status": row.task.state}
-        | {f"option.{key}": str(value) for key, value in row.task.values.items()}
-        | row.figures
-        for row in rows
-    )
-    banded = any(key.endswith(BAND) for key in keys)
-    caption = (
-        "A row for each task."
-        + " Each figure is the median of draws, above the range of 95% of them." * banded
-    )
-    return Section("Results", tables=[Table(caption, cells, "results", data)])
+    return " ".join(said)
 
 
 def _multiples(rows: list[Row]) -> list[Section]:
-    groups = _by_country(rows)
-    if (
-        all(len(group) == 1 for group in groups.values()) and len(groups) > MOST_COUNTRIES
-    ):  # one task a country
+    total, rows = len(rows), [row for row in rows if next(iter(rows[0].figures)) in row.figures]
+    groups = by_country(rows)
+    if len(rows) == len(groups) > MOST_COUNTRIES:  # one task a country
         groups = {
             f"Countries from {rows[at].country}": [
                 row._replace(label=row.country) for row in rows[at : at + MOST_TASKS_A_FIGURE]
@@ -264,9 +164,9 @@ def _multiples(rows: list[Row]) -> list[Section]:
         for country, group in list(groups.items())[:MOST_COUNTRIES]
     }
     sections = multiples.sections(shown, rows[0].show) if rows else []
-    if left_out := len(rows) - sum(map(len, shown.values())):
+    if left_out := total - sum(map(len, shown.values())):
         sections[0].paragraphs.append(
-            f"The figures leave out {plural(left_out, 'task')}, for room. The table has them all."
+            f"The figures leave out {plural(left_out, 'task')}. The results above have them all."
         )
     return sections
 

@@ -54,15 +54,15 @@ class Chart:
     draw: Callable[[Figure, pd.DataFrame], object]
     height: float = 3.5
 
-    def figure(self) -> Figure:
+    def figure(self, about: str) -> Figure:
         with _styled():
             figure = Figure(figsize=(WIDTH, self.height), layout="constrained")
-            figure.suptitle(wrapped(self.title, 42), x=0.01, ha="left")
+            figure.suptitle(wrapped(f"{self.title}{about}", 42, 3), x=0.01, ha="left")
             self.draw(figure, self.data)
         return figure
 
-    def images(self) -> dict[str, bytes]:
-        figure, images = self.figure(), {}
+    def images(self, about: str) -> dict[str, bytes]:
+        figure, images = self.figure(about), {}
         with _styled():
             for form in reversed(FORMATS):
                 figure.savefig(image := io.BytesIO(), format=form, dpi=DPI, metadata=UNDATED[form])

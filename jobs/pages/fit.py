@@ -46,18 +46,21 @@ def report(fit: Fit, show: Presenter, draws: int, pool: Pool, commands: list[str
     )
     answer = [
         *found.answer,
-        f"The fit estimates {plural(len(priors), 'parameter')}, and has {ending}. {learnt}",
+        f"The fit estimates {plural(len(priors), 'parameter')}, and has {ending}."
+        + f" {learnt}" * fit.converged,
     ]
     posteriors = _posteriors(fit, priors, show)
     posteriors.paragraphs = [
-        f"R-hat is at most {verdict['r_hat']:.3f}, where under {HIGHEST_R_HAT} is good. The effective number "
-        "of draws is "
-        f"at least {amount(verdict['effective_size'])}, where over {LEAST_EFFECTIVE_SIZE} is good."
+        f"R-hat is at most {verdict['r_hat']:.3f}, where under {HIGHEST_R_HAT} is good. The effective "
+        f"number of draws is at least {amount(verdict['effective_size'])}, where over "
+        f"{LEAST_EFFECTIVE_SIZE} is good."
     ]
     sections = [*found.sections, posteriors, *_traces(fit, show)]
     sections += [*record.assumptions(fit.notes), record.provenance(fit._root, commands)]
     caveats = [*show.caveats(fit), *found.caveats, RESEARCH]
-    return Report(f"{attrs['name']}: the model fitted to the past", answer, caveats, sections)
+    return Report(
+        f"{attrs['name']}: the model fitted to the past", answer, caveats, sections, fit.basis, attrs["name"]
+    )
 
 
 def _prior(text: str) -> Prior:

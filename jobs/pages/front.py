@@ -62,7 +62,7 @@ def report(result: Evaluation, show: Presenter, commands: list[str]) -> Report:
         *record.assumptions(result.notes),
         record.provenance(result._root, commands, show.inputs(result)),
     ]
-    return Report(f"{attrs['name']}: {title}", answer, caveats, sections)
+    return Report(f"{attrs['name']}: {title}", answer, caveats, sections, result.basis, attrs["name"])
 
 
 def _distinct(taken: list[str], variables: list[str]) -> list[str]:
@@ -77,7 +77,7 @@ def _answer(front: Frontier, show: Presenter) -> list[str]:
         return listed(f"{show.term(name).label} {show.term(name).shown(F[name][i])}" for name in F)
 
     if not front.feasible:
-        return ["No plan was found that keeps the limits.", f"The nearest has {told(0)}."]
+        return [f"{capital(record.why_none(front._root))}.", f"The nearest has {told(0)}."]
     if len(F) == 1:
         return [
             f"There is nothing to trade: one plan is the best in all, with {told(0)}.",
@@ -85,8 +85,8 @@ def _answer(front: Frontier, show: Presenter) -> list[str]:
         ]
     middle = int(((F - F.min()) / (F.max() - F.min())).fillna(0).pow(2).sum(axis=1).argmin())
     return [
-        f"No one plan is the best in every way. Each of these {len(F):,} can be bettered in one outcome only "
-        "at a cost in another.",
+        f"No one plan is the best in every way. Each of these {len(F):,} can be bettered in one outcome "
+        "only at a cost in another.",
         *(
             f"The lowest in {listed(show.term(name).noun for name in F if F[name].argmin() == row)} is row "
             f"{row + 1}: {told(row)}."

@@ -38,7 +38,17 @@ class Section:
 class Report:
     """One page about a result. `answer` and `caveats` are what it leads with."""
 
-    def __init__(self, title: str, answer: list[str], caveats: list[str], sections: list[Section]) -> None:
+    def __init__(
+        self,
+        title: str,
+        answer: list[str],
+        caveats: list[str],
+        sections: list[Section],
+        basis: str,
+        name: str = "",
+    ) -> None:
+        # A figure or a CSV travels without its page, so each says whether it is a what-if.
+        self._basis, self._about = basis, f"{': ' * bool(name)}{name} ({basis})"
         self.title, self.answer, self.caveats, self._sections = title, answer, caveats, sections
         self._charts = [chart for section in sections for chart in section.charts]
         self.path: Path | None = None
@@ -46,7 +56,7 @@ class Report:
     @cached_property
     def figures(self) -> dict[str, Figure]:
         """matplotlib figures, by name."""
-        return {chart.name: chart.figure() for chart in self._charts}
+        return {chart.name: chart.figure(self._about) for chart in self._charts}
 
     @property
     def data(self) -> dict[str, pd.DataFrame]:
@@ -73,8 +83,12 @@ class Report:
     @cached_property
     def _files(self) -> dict[str, dict[str, bytes]]:
         """By name and then by suffix."""
-        images = {chart.name: chart.images() for chart in self._charts}
-        return {name: images.get(name, {}) | {"csv": _csv(data)} for name, data in self.data.items()}
+        images = {chart.name: chart.images(self._about) for chart in self._charts}
+        return {
+            name: images.get(name, {})
+            | {"csv": _csv(data if "basis" in data else data.assign(basis=self._basis))}
+            for name, data in self.data.items()
+        }
 
     def __repr__(self) -> str:
         return "\n".join([self.title, *self.answer, *self.caveats])

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..analyses import Analysis
+from ..analyses import ALTERED, Analysis
 from ..results import Result
 from ..store import Group
-from . import record
-from .chart import AMBER, BLUE, GREY, ORANGE, Chart, legend, panel, percent, rows_named
+from . import floor, record
+from .chart import AMBER, BLUE, GREY, Chart, legend, panel, percent, rows_named
 from .page import Report, Section, Table
 from .presenter import Presenter
 from .words import RESEARCH, amount, capital, listed, ranged
@@ -22,38 +22,46 @@ TIGHT = 1e-3  # of a limit
 
 def report(result: Result | Analysis, show: Presenter, commands: list[str]) -> Report:
     """A search stands for itself only where its model may not be run."""
-    origin = result._root.groups.get("source", result._root)
-    aim = show.term(result._root.attrs.get("objective") or result.options["minimise"])
-    searched_for = json.loads(origin.attrs["options"]).get("minimise", "").split(",")
-    if not origin.attrs.get("feasible", True):
-        kind = "no plan was found that keeps the limits"
-    elif origin.attrs["command"] == "optimise":
-        kind = (
-            "the plan that minimises "
-            f"{'expected ' * ('robustness' in origin.attrs)}{show.term(searched_for[0]).noun}"
-        )
-    else:
-        kind = "a plan from the front" if origin.attrs["command"] == "frontier" else "what a given plan does"
-
+    root = result._root
+    # Under other settings, what the search said of its plan no longer holds.
+    origin = root if root.attrs.get("altered") else root.groups.get("source", root)
     sections = [_the_plan(result, show)]
     if isinstance(result, Analysis):
-        sections += [*show.plan_sections(result), *_floor(result, show)]
+        sections += [*show.plan_sections(result), *floor.sections(result, show)]
     if origin.attrs["command"] == "optimise":
         sections += record.convergence(
-            origin, show.term(searched_for[0]).label if searched_for else aim.label
+            origin, show.term(json.loads(origin.attrs["options"])["minimise"]).label
         )
     sections += record.assumptions([*result.notes, *json.loads(origin.attrs.get("search_notes", "[]"))])
     sections.append(record.provenance(origin, commands, show.inputs(result)))
-    caveats = _caveats(result, origin, show)
-    return Report(f"{result._root.attrs['name']}: {kind}", show.answer(result), caveats, sections)
+    name, caveats = root.attrs["name"], _caveats(result, origin, show)
+    return Report(
+        f"{name}: {_kind(origin, show)}", show.answer(result), caveats, sections, result.basis, name
+    )
+
+
+def _kind(origin: Group, show: Presenter) -> str:
+    attrs, options = origin.attrs, json.loads(origin.attrs["options"])
+    if not attrs.get("feasible", True):
+        return record.why_none(origin)
+    if attrs["command"] != "optimise":
+        return "a plan from the front" if attrs["command"] == "frontier" else "what a given plan does"
+    aim = show.term(options["minimise"]).noun
+    if options.get("quantile"):
+        aim = f"the {options['quantile']:.0%} quantile of {aim}"
+    elif "robustness" in attrs:
+        aim += " on average"
+    return f"the plan that minimises {aim}" + (
+        f", with no cut below {options['floor']:.0%}" if options.get("floor") else ""
+    )
 
 
 def _caveats(result: Result | Analysis, origin: Group, show: Presenter) -> list[str]:
     """The gravest first."""
-    outcomes, grave, slight = result.outcomes, [], []
+    outcomes, grave, slight = result.outcomes, [ALTERED] * (ALTERED in result.notes), []
     robust = json.loads(origin.attrs.get("robustness", "{}"))
     if not origin.attrs.get("feasible", True):
-        grave.append("The search found no plan that keeps all the limits. This one came nearest.")
+        grave.append(f"{capital(record.why_none(origin))}. This one came nearest to an answer.")
     elif not robust.get("confirmed", True):
         grave.append(
             f"The plan was to be safe with a chance of {robust['confidence']:.0%}, and falls short of that."
@@ -91,8 +99,8 @@ def _the_plan(result: Result | Analysis, show: Presenter) -> Section:
     if limits := json.loads(attrs["limits"]):
         rules.append(f"it would break its limit on {listed(show.term(name).noun for name in limits)}")
     section.paragraphs = [
-        f"Each variable was moved alone, down and up, until {' or '.join(rules)}. Where there is a long bar, "
-        "its exact value matters little. The room cannot be used on several variables at once."
+        f"Each variable was moved alone, down and up, until {' or '.join(rules)}. Where there is a long "
+        "bar, its exact value matters little. The room cannot be used on several variables at once."
     ]
     section.paragraphs += show.about_plans
     data = data.assign(lowest=data.value - data.down_safe, highest=data.value + data.up_safe)
@@ -165,57 +173,3 @@ def _outcomes(result: Result | Analysis, show: Presenter) -> Table:
         )
     caption = "Outcomes." + " The first and last columns are for the best fit." * spread
     return Table(caption, rows, "outcomes", pd.DataFrame(records).dropna(axis=1, how="all"))
-
-
-def _floor(analysis: Analysis, show: Presenter) -> list[Section]:
-    if (data := analysis.tables.get("floor")) is None:
-        return []
-    name = analysis._root.attrs["objective"]
-    term, last = show.term(name), data.iloc[-1]
-
-    def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = panel(figure, "the floor, as a share of the usual mixing", term.label, share=term.share)
-        for how, label, style, colour in (
-            ("replayed", "this plan, eased", "s--", ORANGE),
-            ("searched", "searched afresh", "o-", BLUE),
-        ):
-            axes.plot(data.floor, data[f"{how}_{name}"], style, color=colour, label=label)
-        broken = [
-            (row["floor"], row[f"{how}_{name}"])
-            for row in data.to_dict("records")
-            for how in ("replayed", "searched")
-            if not row[f"{how}_feasible"]
-        ]
-        if broken:
-            axes.plot(*zip(*broken, strict=True), "kx", markersize=11, label="breaks a limit")
-        axes.set_xticks(data.floor)
-        axes.xaxis.set_major_formatter(percent)
-        axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
-        legend(figure)
-
-    def told(row: Any, how: str) -> str:
-        return term.shown(row[f"{how}_{name}"]) + "\n(breaks a limit)" * (not row[f"{how}_feasible"])
-
-    said = (
-        f"Deep cuts may be out of reach. If mixing cannot be cut below {last.floor:.0%} of the usual, "
-        "easing this "
-        f"plan takes {term.noun} from {term.shown(analysis.outcomes[name])} to {told(last, 'replayed')}. A "
-        "plan "
-        f"made for that floor gives {told(last, 'searched')}."
-    )
-    caption = "Easing raises each factor that is below the floor, and leaves the others."
-    rows = [
-        [f"{row['floor']:.0%}", told(row, "replayed"), told(row, "searched")]
-        for row in data.to_dict("records")
-    ]
-    table = Table(
-        f"{capital(term.label)}, by floor.", [["Floor", "This plan, eased", "Searched afresh"], *rows]
-    )
-    return [
-        Section(
-            "If mixing cannot be cut so far",
-            [said],
-            [Chart("floor", "A raised floor", caption, data, draw)],
-            [table],
-        )
-    ]

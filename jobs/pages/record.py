@@ -1,6 +1,7 @@
 """How a report ends: the search's course, the notes, and all that it takes to make the result again."""
 
 import json
+import math
 import shlex
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 from ..options import COMMANDS, INVOCATION, AnalyseOptions, EvaluateOptions, Options, Schema, flag
 from ..printing import plural
 from ..store import Group
+from ..study import model_named
 from .chart import BLUE, Chart, panel
 from .page import Section, Table
 from .words import day
@@ -32,6 +34,9 @@ def convergence(root: Group, label: str, sign: int = 1) -> list[Section]:
     else:
         column, label = "violation", "distance from the limits (0 keeps them)"
 
+    if (steps := steps[steps[column] < math.inf]).empty:
+        return []
+
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, "plans tried", label)
         axes.step(data.evaluations, data[column], "o-", where="post", color=BLUE, markersize=3)
@@ -48,14 +53,19 @@ def convergence(root: Group, label: str, sign: int = 1) -> list[Section]:
     )
     said = (
         f"The search tried {plural(attrs['evaluations'], 'plan')} in {attrs['seconds']:.2f} seconds, and "
-        f"{ending}. "
-        "Its answer is the best that was found, which no search of this kind can prove to be the best there "
-        "is."
+        f"{ending}. Its answer is the best that was found, which no search of this kind can prove to be the "
+        "best there is."
     )
     caption = "The best so far. A long flat end means that more searching found nothing better."
     return [
         Section("How the search went", [said], [Chart("convergence", "Convergence", caption, steps, draw, 3)])
     ]
+
+
+def why_none(root: Group) -> str:
+    if root.attrs.get("failures", 0) >= root.attrs["evaluations"]:
+        return "the model failed on every plan"
+    return "no plan was found that keeps the limits"
 
 
 def assumptions(notes: Iterable[str], *said: str) -> list[Section]:
@@ -106,8 +116,10 @@ def command(root: Group, out: str, *arguments: str) -> str:
     if "rebuilt_by" in root.attrs:
         return str(root.attrs["rebuilt_by"])
     options = _options(root)
+    # Left out, these would be those of the plan's file.
+    always = model_named(options["model"]).kept_with_a_plan if verb == "analyse" else ()
     for name, value in options.items():
-        is_default = value == SCHEMAS[verb].model_fields[name].default
+        is_default = value == SCHEMAS[verb].model_fields[name].default and name not in always
         if isinstance(value, dict):
             words += [f"{flag(name)}={key}={_text(item)}" for key, item in value.items()]
         elif value is not None and (not is_default or (name == "minimise" and options["model"] != "mixing")):

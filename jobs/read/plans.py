@@ -1,6 +1,7 @@
 """Plans as users give them: a file, a line of numbers, or Python values."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -26,7 +27,9 @@ class Plans:
         if isinstance(given, str):
             given = _inline(given, known_names, option) or given
         if isinstance(given, str | os.PathLike):
-            self.table = read_columns(Path(given).expanduser(), known_names)
+            self.table = read_columns(
+                Path(given).expanduser(), known_names, [f"{n}_stage_1" for n in known_names]
+            )
         elif hasattr(given, "keys") and any(isinstance(name, str) for name in list(given.keys())):
             self.columns = {cells.name(str(name)): given[name] for name in list(given.keys())}
         elif isinstance(given, list | tuple) and given and all(hasattr(row, "keys") for row in given):
@@ -52,6 +55,7 @@ class Plans:
                 f"{self.option}: the model has variables whose names differ only in case or spacing, which "
                 "headings may not. Rename one, or give the values in order."
             )
+        self._check_stages(variables)
         if table := self.table:
             columns = [table.column(name) for name in variables]
             return np.column_stack(
@@ -66,6 +70,19 @@ class Plans:
                 place = f"{self.option}, plan {row + 1}" if len(X) > 1 else self.option
                 raise InputError(f"{place}: {name} is {values[row]:g}, outside {low:g} to {high:g}")
         return np.ascontiguousarray(X)
+
+    def _check_stages(self, variables: Variables) -> None:
+        """Other columns are ignored, but a stage must not be."""
+        given = list(self.columns)
+        if table := self.table:
+            given = [cells.name(name) for i, name in enumerate(table.header) if table.rows[0].at(i)]
+        found, wanted = (max(map(_stage, names), default=0) for names in (given, variables))
+        lacks_some = not {*map(cells.name, variables)} <= {*given}
+        if found > wanted and (wanted or lacks_some):
+            raise InputError(
+                f"{table.path if table else self.option}: the plan has {found} stages, so give --stages "
+                f"{found}"
+            )
 
     def _by_name(self, variables: Variables) -> NDArray[np.float64]:
         if missing := [name for name in variables if cells.name(name) not in self.columns]:
@@ -84,6 +101,10 @@ class Plans:
             return np.array(values, dtype=float)
         except (TypeError, ValueError) as error:
             raise InputError(f"{place}: expected numbers ({error})") from None
+
+
+def _stage(name: str) -> int:
+    return int(found[1]) if (found := re.search(r"_stage_(\d{1,3})$", name)) else 0
 
 
 def _inline(text: str, known_names: list[str], option: str) -> list[str] | dict[str, str] | None:

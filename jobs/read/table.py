@@ -118,10 +118,10 @@ class Table:
         return "," if has_comma != counts else "."
 
 
-def read_columns(path: Path, names: Iterable[str]) -> Table:
-    """A table whose header is the first row that has one of `names`."""
+def read_columns(path: Path, names: Iterable[str], others: Iterable[str] = ()) -> Table:
+    """A table whose header is the first row that has one of `names`, or of the `others`."""
     names = list(names)
-    plain = set(map(cells.name, names))
+    plain = set(map(cells.name, [*names, *others]))
     return read_table(path, lambda row: len(set(map(cells.name, row)) & plain), f"naming {', '.join(names)}")
 
 

@@ -137,6 +137,16 @@ def test_a_staged_plan_is_never_worse(options):
         assert three.outcomes[name] < 0.99 * one.outcomes[name]
 
 
+def test_a_stage_is_never_dropped(epimix):
+    evaluate([0.5] * 9, country="Belgium", stages=3, out="e.h5").save("e.csv")
+    for words in ("e.h5 --stages=2", "e.csv --stages=2", "e.csv"):
+        assert (
+            "has 3 stages, so give --stages 3"
+            in epimix("evaluate", "--country=BEL", "--plans", *words.split()).err
+        )
+    assert evaluate("e.csv", country="Belgium", stages=3).outcomes.equals(load("e.h5").outcomes)
+
+
 def test_your_own_model_has_tolerances_and_is_run_only_if_named(epimix, bowl):
     epimix("evaluate", "--model", bowl, "--plans", "x=1,y=1", "--out=e.h5")
     assert f"add --model {bowl}" in epimix("analyse", "e.h5").err

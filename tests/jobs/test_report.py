@@ -167,7 +167,9 @@ def test_the_numbers_the_files_and_the_command(epimix, folder):
     deaths, by_age = (
         pd.read_csv(f"f/{name}.csv", index_col="date")["2020-10-01":] for name in ("deaths", "deaths_by_age")
     )
-    assert [deaths.deaths.sum(), by_age.sum().sum()] == pytest.approx([result.outcomes["deaths"]] * 2)
+    assert [deaths.deaths.sum(), by_age.filter(like="age").sum().sum()] == pytest.approx(
+        [result.outcomes["deaths"]] * 2
+    )
     assert deaths.deaths_unmitigated.sum() == pytest.approx(result.unmitigated["deaths"])
     contacts = pd.read_csv("f/contacts_usual.csv").merge(pd.read_csv("f/contacts_planned.csv"))
     contacts = contacts.merge(pd.read_csv("f/immune_share_at_release.csv"))
@@ -180,6 +182,31 @@ def test_the_numbers_the_files_and_the_command(epimix, folder):
     assert epimix(*shlex.split(command)[1:]).status == 0
     assert contents("again.h5") == contents("r.h5")
     assert "already holds figures" in epimix("report", "r.h5", "--figures=f").err
+
+
+def test_an_analysis_under_other_settings_says_so_and_its_commands_repeat_it(epimix):
+    optimise(baseline="belgium-2020", by="location", months=12, herd="strict", floor=0.3, out="r.h5")
+    same = analyse("r.h5", draws=0, set={"h": 0.5}, minimise="yll")
+    assert report(same).title == "Belgium: the plan that minimises deaths, with no cut below 30%"
+    assert repr(analyse(same, draws=0)) == repr(same)
+    shown = report(analyse("r.h5", months=6, herd="study", set={"z": 0.8}, draws=0, out="a.h5"))
+    assert shown.title == "Belgium: what a given plan does"
+    assert "other inputs or settings" in shown.caveats[0]
+    assert "held at 80% of the usual for ever" in shown.answer[1]
+    for command in shown._sections[-1].commands[0].splitlines()[:2]:
+        assert epimix(*shlex.split(command)[1:]).status == 0
+    assert contents("again.h5") == contents("a.h5")
+
+
+@pytest.mark.filterwarnings("ignore:No feasible plan")
+@pytest.mark.parametrize("verb", [optimise, frontier])
+def test_a_model_that_always_fails_is_not_said_to_break_limits(verb):
+    Path("m.py").write_text(
+        'variables = {"x": (0, 1)}\ndef f(plan): return dict.fromkeys("ab", float("nan"))'
+    )
+    shown = report(verb(model="m.py:f"))
+    assert "model failed on every plan" in repr(shown)
+    assert shown.save("r.html").stat().st_size
 
 
 def test_a_campaigns_table_is_per_head(small_fit, tmp_path):
@@ -197,6 +224,7 @@ def test_a_stored_analysis_and_a_shipped_fit_need_nothing_else():
     shown = report("a.h5")
     assert "by 30 December 2021 with no measures" in shown.answer[0]
     assert any("what-if" in text for text in shown.caveats)
+    assert shown.figures["deaths"].get_suptitle() == "Deaths: Kenya (what-if)"
     assert {"detection", "posteriors_1"} <= load("spain-2020").figures(draws=5).keys()
 
 

@@ -189,9 +189,7 @@ def waning(tables: Tables, since: str) -> Section:
     )
     said = (
         f"The same plan, with no new search. {since} Of those who lose immunity, {scenarios.h[0]:.0%} count "
-        "as infected before. "
-        "No cases are imported here, as they are for the herd test, so the first row can differ a little "
-        "from the figures above."
+        "as infected before. Unlike the other runs, these have no cases from abroad when the plan ends."
     )
     deaths = tables["waning"].set_index("scenario").deaths
     if any(deaths[name] > deaths[name.removesuffix(", milder")] for name in deaths.index):

@@ -53,9 +53,8 @@ def answer(analysis: Analysis) -> list[str]:
     end, their_end = daily.date.iloc[-1], daily.date[daily.deaths_unmitigated.notna()].iloc[-1]
     said = [
         f"Under this plan the model gives {amount(outcomes['deaths'])} deaths from {day(first)} to "
-        f"{day(end)}, "
-        f"against {amount(unmitigated['deaths'])} {f'by {day(their_end)} ' * (their_end != end)}with no "
-        "measures."
+        f"{day(end)}, against {amount(unmitigated['deaths'])} "
+        f"{f'by {day(their_end)} ' * (their_end != end)}with no measures."
         + " But the plan fails the test for herd immunity, and later deaths are not counted."
         * (not outcomes["herd_immunity"])
     ]
@@ -69,13 +68,15 @@ def answer(analysis: Analysis) -> list[str]:
         theirs = tables["unmitigated_bands"].set_index("outcome").loc["deaths"]
         said.append(
             "That is for the parameters that best fit the past, but others fit nearly as well. Over those, "
-            "the plan "
-            f"typically gives {amount(outcomes['deaths_p50'])} deaths (95% range: "
-            f"{amount(outcomes['deaths_p2.5'])} to "
-            f"{amount(outcomes['deaths_p97.5'])}), and no measures {amount(theirs['p50'])} "
-            f"({amount(theirs['p2.5'])} to {amount(theirs['p97.5'])})."
+            f"the plan typically gives {amount(outcomes['deaths_p50'])} deaths (95% range: "
+            f"{amount(outcomes['deaths_p2.5'])} to {amount(outcomes['deaths_p97.5'])}), and no measures "
+            f"{amount(theirs['p50'])} ({amount(theirs['p2.5'])} to {amount(theirs['p97.5'])})."
         )
-    if analysis.options["herd"] != "none":
+    if (z := analysis._root.groups["baseline"].attrs.get("z", 1)) < 1:
+        said.append(
+            f"Life does not go back to normal after it: mixing is held at {z:.0%} of the usual for ever."
+        )
+    elif analysis.options["herd"] != "none":
         said.append(
             "The plan's aim is herd immunity: so many people immune, from having been infected, that "
             "infections do not rise again when it ends."
@@ -86,8 +87,7 @@ def answer(analysis: Analysis) -> list[str]:
         " ".join([*plan_in_words(analysis.plan), f"{dates} ends on {day(last)}."]),
         f"While it lasts, people go without {1 - planned / usual:.0%} of their contacts. At worst "
         f"{amount(outcomes['hospital_peak'])} are in hospital at once, and by its end "
-        f"{outcomes['immune_share']:.0%} "
-        "of the population are immune.",
+        f"{outcomes['immune_share']:.0%} of the population are immune.",
     ]
 
 
@@ -113,6 +113,11 @@ def caveats(result: Stored, among_others: bool) -> list[str]:
             "errors in the model itself.",
             "The single best fit can be far from typical. Plans should be judged over the whole range.",
         ]
+    if (z := baseline.get("z", 1)) < 1:
+        said.append(
+            f"Mixing is held at {z:.0%} of the usual for ever (z = {z:g}). Herd immunity here means only "
+            "that infections do not rise under those restrictions."
+        )
     if isinstance(result, Analysis):
         return [*said, *_herd(result), _waning(result), *_left_out(result)]
     if result.basis == "fit":
@@ -138,9 +143,8 @@ def _herd(analysis: Analysis) -> list[str]:
     elif outcomes["r_eff"] > 1:
         said.append(
             "The plan passes the herd test, which asks that infections do not rise from two weeks after it "
-            "ends. "
-            f"Yet the epidemic can still grow when it ends: each case then causes {outcomes['r_eff']:.3f} "
-            "more."
+            "ends. Yet the epidemic can still grow when it ends: each case then causes "
+            f"{outcomes['r_eff']:.3f} more."
         )
     if STAGED in analysis.notes:
         said.append(
@@ -170,6 +174,9 @@ def _waning(analysis: Analysis) -> str:
         if omega
         else "Infection is assumed to give immunity for ever"
     )
+    # These runs import no cases, which matters where a plan all but ends the epidemic.
+    if not omega and abs(deaths["permanent"] / max(analysis.outcomes["deaths"], 1) - 1) > 0.02:
+        assumed += f". With no cases from abroad, this plan then gives {amount(deaths['permanent'])} deaths"
     return (
         f"{assumed}. If immunity lasts two years, this plan gives {amount(deaths['24 months'])} deaths; if "
         f"six months, {amount(deaths['6 months'])}."
@@ -177,10 +184,10 @@ def _waning(analysis: Analysis) -> str:
 
 
 def _left_out(result: Stored) -> list[str]:
-    purpose = "Herd immunity is reached by letting many people be infected. " * (
+    purpose = ["Herd immunity is reached by letting many people be infected."] * (
         result.options["herd"] != "none"
     )
     return [
-        f"{purpose}The model has no vaccine, no new variant and no long-term illness, and its hospitals "
-        "never fill."
+        *purpose,
+        "The model has no vaccine, no new variant and no long-term illness, and its hospitals never fill.",
     ]

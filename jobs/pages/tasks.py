@@ -1,0 +1,121 @@
+"""A campaign's tasks, as rows of its results table."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ...optim.pool import Pool
+from ..campaign.status import TaskStatus
+from ..fits import Fit
+from ..fronts import Frontier
+from ..options import SOURCES
+from ..printing import plural
+from ..results import Result
+from ..store import Group
+from . import front
+from .chart import Chart
+from .page import Section, Table
+from .presenter import BAND, BESIDE, Presenter
+from .words import capital, ranged
+
+MOST_FIGURES = 36
+
+
+class Row(NamedTuple):
+    """What is kept of a task's result, whose baseline is too large to hold for thousands."""
+
+    task: TaskStatus
+    country: str
+    label: str
+    root: Group  # its attributes alone
+    show: Presenter
+    figures: dict[str, Any]
+    course: pd.DataFrame | None
+    chart: Chart | None
+
+
+def row_for(task: TaskStatus, result: Any, show: Presenter, draws: int, pool: Pool, place: int) -> Row:
+    country = result._root.attrs["name"]
+    words = [_word(key, value, show) for key, value in task.values.items() if key not in SOURCES]
+    label = ", ".join(words) or ("" if task.values else task.name)
+    title, course, chart = ": ".join(filter(None, [country, label])), None, None
+    if isinstance(result, Result):
+        figures, course = show.entry(result, draws, pool)
+    elif isinstance(result, Frontier):
+        figures = result._best()
+        if place < MOST_FIGURES:
+            chart = front.scatter(f"task_{place + 1}", result, tuple(result.objectives[:2]), show, title)
+    else:
+        assert isinstance(result, Fit)
+        figures = result._verdict()
+        if place < MOST_FIGURES:
+            first = show.of_a_fit(result, draws, pool).sections[0].charts[0]
+            chart = replace(first, name=f"task_{place + 1}", title=f"{title}: {first.title.lower()}")
+    return Row(task, country, label, Group(result._root.attrs), show, figures, course, chart)
+
+
+def _word(key: str, value: Any, show: Presenter) -> str:
+    if key == "months":
+        return plural(value, "month")
+    if key in ("by", "minimise"):
+        return (
+            f"{'by' if key == 'by' else 'for'} "
+            f"{show.short(','.join(value) if isinstance(value, list) else value)}"
+        )
+    return f"{key.removeprefix('set.')} {value}"
+
+
+def by_country(rows: list[Row]) -> dict[str, list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row.country].append(row)
+    return groups
+
+
+def results(rows: list[Row]) -> Section:
+    """A table for each kind of task: a folder of single results may hold several."""
+    kinds = defaultdict(list)
+    for row in rows:
+        kinds[row.task.command, row.root.attrs["model"]].append(row)
+    return Section(
+        "Results",
+        tables=[_table(kind, "results" + f"_{n}" * (n > 1)) for n, kind in enumerate(kinds.values(), 1)],
+    )
+
+
+def _table(rows: list[Row], file: str) -> Table:
+    show, keys = rows[0].show, dict.fromkeys(key for row in rows for key in row.figures)
+    names = [key for key in keys if not key.endswith((*BAND, *BESIDE))]
+
+    def cell(figures: dict[str, Any], name: str, suffix: str) -> str:
+        shown, key = show.term(name).shown, name + suffix
+        if f"{key}_p50" in figures:
+            return ranged(*(shown(figures[key + at]) for at in BAND))
+        return shown(figures[key]) if key in figures else ""
+
+    last: dict[str, list[str]] = {}
+    cells = [["Task", *(capital(show.term(name).label) for name in names)]]
+    for row in rows:
+        for suffix, words in BESIDE.items():  # once, until they change
+            line = [f"{row.country}, {words}", *(cell(row.figures, name, suffix) for name in names)]
+            if any(line[1:]) and line != last.get(suffix):
+                cells.append(line)
+            last[suffix] = line
+        label = ", ".join(filter(None, [row.country, row.label])) + " (infeasible)" * (
+            row.task.state == "infeasible"
+        )
+        cells.append([label, *(cell(row.figures, name, "") for name in names)])
+    data = pd.DataFrame(
+        {"task": row.task.name, "name": row.country, "status": row.task.state, "basis": row.task.basis}
+        | {f"option.{key}": str(value) for key, value in row.task.values.items()}
+        | row.figures
+        for row in rows
+    )
+    banded = any(key.endswith(BAND) for key in keys)
+    caption = (
+        "A row for each task."
+        + " A figure with a range is the median of draws, and the range holds 95% of them." * banded
+    )
+    return Table(caption, cells, file, data)
