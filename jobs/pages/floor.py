@@ -52,6 +52,7 @@ def sections(analysis: Analysis, show: Presenter) -> list[Section]:
         f"Deep cuts may be out of reach. If mixing cannot be cut below {last.floor:.0%} of the usual, "
         f"{eased}. The best plan for that floor gives {told(last, 'searched')}."
     )
+    said += " These figures are for the best fit." * bool(analysis.options["draws"])
     caption = "Easing raises each factor that is below the floor, and leaves the others."
     rows = [
         [f"{row['floor']:.0%}", told(row, "replayed"), told(row, "searched")]

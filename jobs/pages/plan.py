@@ -102,6 +102,7 @@ def _the_plan(result: Result | Analysis, show: Presenter) -> Section:
         f"Each variable was moved alone, down and up, until {' or '.join(rules)}. Where there is a long "
         "bar, its exact value matters little. The room cannot be used on several variables at once."
     ]
+    section.paragraphs[0] += " It is that of the best fit alone." * bool(result.options["draws"])
     section.paragraphs += show.about_plans
     data = data.assign(lowest=data.value - data.down_safe, highest=data.value + data.up_safe)
     if not show.factors:

@@ -209,6 +209,13 @@ def test_a_model_that_always_fails_is_not_said_to_break_limits(verb):
     assert shown.save("r.html").stat().st_size
 
 
+def test_with_draws_the_median_leads_and_not_the_best_fit():
+    analysis = analyse(evaluate([0.5, 1, 1], baseline="italy-2020"), draws=30)
+    first, second, *_ = report(analysis).answer
+    assert f"typically gives {analysis.outcomes['deaths_p50']:,.0f} deaths" in first
+    assert f"fits best gives {analysis.outcomes['deaths']:,.0f} against" in second
+
+
 def test_a_campaigns_table_is_per_head(small_fit, tmp_path):
     shown = made("campaign", tmp_path, small_fit)
     assert shown.caveats[0].startswith("2 tasks found no plan")

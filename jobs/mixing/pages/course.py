@@ -82,7 +82,11 @@ def _phases(axes: Axes, daily: pd.DataFrame) -> None:
 
 def by_age(tables: Tables) -> Section:
     charts = [*(_by_age(tables, name) for name in SHOWN), _immune(tables["immune_share"])]
-    return Section("Who is infected, and who dies", ["Under the plan, by age."], charts)
+    return Section(
+        "Who is infected, and who dies",
+        ["Under the plan" + ", for the best fit" * ("deaths_p50" in tables["daily"]) + "."],
+        charts,
+    )
 
 
 def _by_age(tables: Tables, name: str) -> Chart:

@@ -51,27 +51,35 @@ def answer(analysis: Analysis) -> list[str]:
     daily, contacts = tables["daily"], tables["contacts"].merge(tables["immune_share"])
     first, last = daily.date[daily.phase == 2].iloc[[0, -1]]
     end, their_end = daily.date.iloc[-1], daily.date[daily.deaths_unmitigated.notna()].iloc[-1]
-    said = [
-        f"Under this plan the model gives {amount(outcomes['deaths'])} deaths from {day(first)} to "
-        f"{day(end)}, against {amount(unmitigated['deaths'])} "
-        f"{f'by {day(their_end)} ' * (their_end != end)}with no measures."
-        + " But the plan fails the test for herd immunity, and later deaths are not counted."
-        * (not outcomes["herd_immunity"])
-    ]
+    period, by = f"from {day(first)} to {day(end)}", f"by {day(their_end)} " * (their_end != end)
+    best, no_measures, usually = amount(outcomes["deaths"]), amount(unmitigated["deaths"]), ""
+    if "deaths_p50" in outcomes:  # these lead, since a best fit can lie outside its own range
+        theirs = tables["unmitigated_bands"].set_index("outcome").loc["deaths"]
+        ours, usually = {at: outcomes[f"deaths_{at}"] for at in theirs.index}, "_p50"
+        said = [
+            f"Under this plan the model typically gives {amount(ours['p50'])} deaths {period}, against "
+            f"{amount(theirs['p50'])} {by}with no measures.",
+            "Many sets of parameters fit the past, and those are their medians. For 95% of them, the plan "
+            f"gives {amount(ours['p2.5'])} to {amount(ours['p97.5'])} deaths, and no measures "
+            f"{amount(theirs['p2.5'])} to {amount(theirs['p97.5'])}. The one set that fits best gives "
+            f"{best} against {no_measures}.",
+        ]
+    else:
+        said = [
+            f"Under this plan the model gives {best} deaths {period}, against {no_measures} {by}with no "
+            "measures."
+        ]
+    if outcomes.get("herd_probability", outcomes["herd_immunity"]) < 0.5:
+        said[0] += (
+            f" But it {'mostly ' * bool(usually)}fails the test for herd immunity, and later deaths are not "
+            "counted."
+        )
     changes = Calendar(day_of(first.date()), day_of(last.date())).stages(analysis.options["stages"])[1:-1]
     dates = (
         f"The stages change on {listed(day(date_of(at)) for at in changes)}, and the plan"
         if len(changes)
         else "It"
     )
-    if "deaths_p50" in outcomes:
-        theirs = tables["unmitigated_bands"].set_index("outcome").loc["deaths"]
-        said.append(
-            "That is for the parameters that best fit the past, but others fit nearly as well. Over those, "
-            f"the plan typically gives {amount(outcomes['deaths_p50'])} deaths (95% range: "
-            f"{amount(outcomes['deaths_p2.5'])} to {amount(outcomes['deaths_p97.5'])}), and no measures "
-            f"{amount(theirs['p50'])} ({amount(theirs['p2.5'])} to {amount(theirs['p97.5'])})."
-        )
     if (z := analysis._root.groups["baseline"].attrs.get("z", 1)) < 1:
         said.append(
             f"Life does not go back to normal after it: mixing is held at {z:.0%} of the usual for ever."
@@ -85,9 +93,10 @@ def answer(analysis: Analysis) -> list[str]:
     return [
         *said,
         " ".join([*plan_in_words(analysis.plan), f"{dates} ends on {day(last)}."]),
-        f"While it lasts, people go without {1 - planned / usual:.0%} of their contacts. At worst "
-        f"{amount(outcomes['hospital_peak'])} are in hospital at once, and by its end "
-        f"{outcomes['immune_share']:.0%} of the population are immune.",
+        f"While it lasts, people go without {1 - planned / usual:.0%} of their contacts. "
+        f"{'Typically, hospitals' if usually else 'Hospitals'} hold "
+        f"{amount(outcomes['hospital_peak' + usually])} patients at the peak, and "
+        f"{outcomes['immune_share' + usually]:.0%} of the population are immune when the plan ends.",
     ]
 
 
@@ -138,12 +147,13 @@ def caveats(result: Stored, among_others: bool) -> list[str]:
 
 def _herd(analysis: Analysis) -> list[str]:
     outcomes, said = analysis.outcomes, []
+    best = " for the best fit" * ("herd_probability" in outcomes)
     if not outcomes["herd_immunity"]:
-        said.append("The plan does not reach herd immunity: infections can rise again after it ends.")
+        said.append(f"The plan does not reach herd immunity{best}: infections can rise again after it ends.")
     elif outcomes["r_eff"] > 1:
         said.append(
-            "The plan passes the herd test, which asks that infections do not rise from two weeks after it "
-            "ends. Yet the epidemic can still grow when it ends: each case then causes "
+            f"The plan passes the herd test{best}, which asks that infections do not rise from two weeks "
+            "after it ends. Yet the epidemic can still grow when it ends: each case then causes "
             f"{outcomes['r_eff']:.3f} more."
         )
     if STAGED in analysis.notes:
@@ -174,12 +184,15 @@ def _waning(analysis: Analysis) -> str:
         if omega
         else "Infection is assumed to give immunity for ever"
     )
+    best = "For the best fit, if" if "deaths_p50" in analysis.outcomes else "If"
     # These runs import no cases, which matters where a plan all but ends the epidemic.
-    if not omega and abs(deaths["permanent"] / max(analysis.outcomes["deaths"], 1) - 1) > 0.02:
-        assumed += f". With no cases from abroad, this plan then gives {amount(deaths['permanent'])} deaths"
+    differs = abs(deaths["permanent"] - analysis.outcomes["deaths"]) > 0.02 * deaths["permanent"]
     return (
-        f"{assumed}. If immunity lasts two years, this plan gives {amount(deaths['24 months'])} deaths; if "
-        f"six months, {amount(deaths['6 months'])}."
+        f"{assumed}. {best} immunity lasts two years, deaths under this plan are "
+        f"{amount(deaths['24 months'])}; if six months, {amount(deaths['6 months'])}; and if for ever, "
+        f"{amount(deaths['permanent'])}."
+        + " These three have no cases from abroad."
+        * bool(differs and not omega)
     )
 
 

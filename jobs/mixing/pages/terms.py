@@ -17,6 +17,7 @@ TERMS = {
     "immune_share": Term("the share immune at release", share=True),
     "social_cost": Term("social cost", "contacts lost"),
     "herd_probability": Term("chance of herd immunity", share=True),
+    "r_hat": Term("R-hat", digits=3),
     "deaths_per_million": Term("deaths per million"),
     "yll_per_10000": Term("years of life lost (YLL) per 10,000"),
     "transmission_probability": Term("transmission", "chance a contact"),
