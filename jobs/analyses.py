@@ -23,11 +23,11 @@ class Analysis(OnePlan):
     @property
     def tables(self) -> dict[str, "pd.DataFrame"]:
         """By name: `tolerances`, and for the mixing model `floor`, `waning`, `daily` and more."""
-        frames = {name: frame(self._columns(name)) for name in self._root.groups["tables"].groups}
-        return {
-            name: table.astype({"date": "datetime64[ns]"}) if "date" in table else table
-            for name, table in frames.items()
-        }
+        return {name: self._table(name) for name in self._root.groups["tables"].groups}
+
+    def _table(self, name: str) -> "pd.DataFrame":
+        table = frame(self._columns(name))
+        return table.astype({"date": "datetime64[ns]"}) if "date" in table else table
 
     def _columns(self, name: str) -> dict[str, list[Any]]:
         """Empty, if the model has no such table."""

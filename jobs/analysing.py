@@ -164,24 +164,22 @@ def _tolerances(study: Study, x: Array, goal: Goal, highest: float, pool: Pool) 
 
 def _floor(study: Study, x: Array, options: OptimiseOptions, goal: Goal, pool: Pool) -> Columns:
     quick, exact = searching.scorers(study, goal.outcomes, pool)
-    plans = {
-        "replayed": np.maximum(x, np.array(study.floors)[:, None]),
-        "searched": np.empty((len(study.floors), len(x))),
-    }
-    for i, (floor, replayed) in enumerate(zip(study.floors, plans["replayed"], strict=True)):
+    scored = [study.problem.outcomes.index(name) for name in goal.outcomes]
+    plans = np.maximum(x, np.array(study.floors)[:, None])
+    replayed = pool.evaluate(study.problem, plans)
+    for i, floor in enumerate(study.floors):
         search = searching.polishing(options.model_copy(update={"floor": floor}), study, goal, quick, exact)
         best = settled(search, options.seed, options.evaluations).best
         assert best is not None
-        plans["searched"][i] = (
-            best.x if best.standing <= goal.standing(exact(replayed[None])[0]) else replayed
-        )
+        if best.standing <= goal.standing(replayed[i, scored]):
+            plans[i] = best.x
 
     columns: Columns = {"floor": study.floors}
-    for how, X in plans.items():
-        rows = [study.judge(y) for y in pool.evaluate(study.problem, X)]
+    for how, Y in (("replayed", replayed), ("searched", pool.evaluate(study.problem, plans))):
+        rows = [study.judge(y) for y in Y]
         columns |= {f"{how}_{name}": [row[name] for row in rows] for name in rows[0]}
-        columns[f"{how}_feasible"] = goal.feasible(exact(X))
-    return columns | dict(zip(study.problem.variables, plans["searched"].T, strict=True))
+        columns[f"{how}_feasible"] = goal.feasible(Y[:, scored])
+    return columns | dict(zip(study.problem.variables, plans.T, strict=True))
 
 
 def _notes(origin: Group, broken: list[str], altered: bool) -> list[str]:

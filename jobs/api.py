@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from ..optim.errors import ModelError
 from ..optim.pool import Pool
-from . import analysing, replaying, resuming
+from . import replaying, resuming
 from .analyses import Analysis
 from .errors import InputError, Stopped
 from .fits import Fit
@@ -129,6 +129,7 @@ def analyse(result: Any, *, comm: Any = None, **options: Any) -> Analysis:
 
     `comm` is as for `optimise`.
     """
+    from . import analysing  # late: it brings the optimisers, which evaluate and simulate do not need
 
     def work(pool: Pool) -> Analysis:
         source = result if isinstance(result, Stored) else load(result)

@@ -59,13 +59,15 @@ class RobustSearch(Search):
             quick = pool.scorer(study.over_draws(names, kept=True), names, summary)
         algorithm = self.algorithm(options.method, quick, exact)
         rival, judge = self.algorithm("polish", *self.scorers(pool)), pool.scorer(study.problem)
-        state, unwary = algorithm.start(options.seed), rival.start(options.seed)
+        state = algorithm.start(options.seed)
+        plans: list[Array] = []  # the best fit's own
         rows: list[Outcomes] = []
 
         def conclude() -> None:
-            unwary.best = settled(rival, options.seed, BEST_FIT_EVALUATIONS).best
-            assert state.best and unwary.best and pool.journal
-            X = np.array([state.best.x, unwary.best.x, *[no_measures] * bool(eased)])
+            unwary = settled(rival, options.seed, BEST_FIT_EVALUATIONS).best
+            assert state.best and unwary and pool.journal
+            plans.append(unwary.x)
+            X = np.array([state.best.x, unwary.x, *[no_measures] * bool(eased)])
             spreads = uncertainty.judged(study, X, self.fresh, pool, options.limit, pool.journal.check)
             rows.extend(study.judge(y) | spread for y, spread in zip(judge(X), spreads, strict=True))
             if eased and self._short(rows[0]) and not self._short(rows[2]):
@@ -73,7 +75,7 @@ class RobustSearch(Search):
                 state.best, rows[0] = Plan(no_measures, score, self.goal.standing(score)), rows[2]
 
         record = drive(algorithm, state, pool, options.evaluations, progress, keeping, conclude)
-        assert state.best and unwary.best
+        assert state.best
         ours, theirs = rows[:2]
         passed = bool(self.goal.feasible(state.best.score))
         feasible = passed or bool(failures and not self._short(ours) and len(self.fresh) >= self.enough)
@@ -83,7 +85,7 @@ class RobustSearch(Search):
             *study.notes(ours),
         ]
         root = self.report(pool, state, record, ours, notes + self.course_notes(state), feasible)
-        root.add("best_fit_plan", rounded(study.problem, unwary.best.x), variable=study.problem.variables)
+        root.add("best_fit_plan", rounded(study.problem, plans[0]), variable=study.problem.variables)
         root.add("best_fit_outcomes", list(theirs.values()), outcome=theirs)
         facts = {
             "confidence": self.confidence,

@@ -82,7 +82,8 @@ class Search:
         assert state.best is not None
         study, goal, variables = self.study, self.goal, self.study.problem.variables
         root = describe("optimise", study, pool, outcomes, notes)
-        root.attrs["search_notes"] = json.dumps([note for note in notes if note not in study.notes(outcomes)])
+        general = study.notes(outcomes)
+        root.attrs["search_notes"] = json.dumps([note for note in notes if note not in general])
         add_effort(root, self.options, goal, state, record, feasible)
         root.add("plan", rounded(study.problem, state.best.x), variable=variables)
         root.add("outcomes", list(outcomes.values()), outcome=outcomes)

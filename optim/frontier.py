@@ -19,7 +19,7 @@ from .descent import mended
 from .evolution import breed, latin_hypercube
 from .pool import Scorer
 from .problem import Array, Goal
-from .search import PolishedEvolution, settled
+from .search import PolishedEvolution, charge, settled
 
 FIRST_DESCENTS, DESCENTS_A_ROUND = 14, 6
 BRIDGED_ROUNDS = (0, 2, 6)  # by then there are about twice as many polished plans each time
@@ -112,9 +112,7 @@ class FrontSearch:
         """By the very search that would minimise this objective alone."""
         found = settled(self._aimed(i, {}), self.seed, -(-budget // 2))
         assert found.best is not None
-        state.evaluations += found.evaluations
-        state.failures += found.failures
-        state.cramped |= found.cramped
+        charge(state, found)
         self._add_polished(state, found.best.x)
         state.done = state.violation > 0 and not state.cramped
         if state.violation == 0 and i + 1 == len(self.objectives):

@@ -35,6 +35,12 @@ class Effort(Protocol):
     cramped: bool
 
 
+def charge(effort: Effort, part: Effort) -> None:
+    effort.evaluations += part.evaluations
+    effort.failures += part.failures
+    effort.cramped |= part.cramped
+
+
 @dataclass
 class SearchState:
     """All that a search has learnt. Nothing here depends on the number of ranks."""
@@ -163,7 +169,7 @@ class Evolution:
         found = settled(search, state.rng, budget)
         assert found.best is not None
         state.best = found.best._replace(x=found.best.x[ties])
-        state.evaluations, state.failures, state.cramped = found.evaluations, found.failures, found.cramped
+        charge(state, found)
         return "polishing"
 
     def _polishing(self) -> "PolishedEvolution":
@@ -250,9 +256,7 @@ class PolishedEvolution(Evolution):
     def _descend(self, effort: Effort, start: Array, values: Scorer, budget: int, iterations: int) -> Descent:
         descent = Descent(self.goal, self.low, self.high, values, self.quick, budget)
         descent.run(start, self.tolerance * 1e-4, iterations)
-        effort.evaluations += descent.evaluations
-        effort.failures += descent.failures
-        effort.cramped |= descent.cramped
+        charge(effort, descent)
         return descent
 
     def _is_gain(self, new: tuple[float, float], old: tuple[float, float]) -> bool:

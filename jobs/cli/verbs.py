@@ -124,8 +124,8 @@ def analyse(options: AnalyseOptions, as_json: bool, path: Path) -> int:
     if as_json:
         names = ("plan", "outcomes", "unmitigated", "basis", "notes")
         facts = {name: result._root.attrs[name] for name in ("objective", "margin")}
-        tables = {name: result._records(name) for name in result._root.groups["tables"].groups}
-        short = {name: rows for name, rows in tables.items() if not name.startswith(("daily", "contacts"))}
+        tables = result._root.groups["tables"].groups
+        short = {name: result._records(name) for name in tables if not name.startswith(("daily", "contacts"))}
         show_json({name: getattr(result, name) for name in names} | facts | short | {"out": str(result.path)})
     else:
         show(f"{result}\n\nSaved to {result.path}")

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from ...model.mixing import views
-from ...model.mixing.draws import BEST_FIT, Course, DrawnPolicy, Draws
+from ...model.mixing.draws import DrawnPolicy, Draws
 from ...model.mixing.equations import DAILY
-from ...model.mixing.parameters import AGES, ELDERLY, FITTED, date_of
+from ...model.mixing.parameters import AGES, ELDERLY, date_of
 from ...model.mixing.policy import Policy
 from ...optim.pool import Pool
 from ...optim.problem import Array
 from .. import bands, uncertainty
 from ..study import Columns
+from .daily import simulated
 
 FLOORS = (0.1, 0.2, 0.3, 0.4, 0.5)
 MARGINS_A_MILLION = {"deaths": 20, "yll": 1000}
@@ -100,19 +101,16 @@ def _waning(policy: Policy, x: Array, pool: Pool) -> dict[str, Columns]:
 
 
 def daily(policy: Policy, unmitigated: Policy, x: Array, draws: Draws | None, pool: Pool) -> Columns:
-    kept = draws or Draws(np.empty((0, len(FITTED))))
-    course, best = Course(policy, kept), np.array([BEST_FIT])
-    days = course.days
-    ours = course.evaluate(x[None], best).reshape(len(days), -1)
-    short = Course(unmitigated, kept).evaluate(np.ones((1, len(AGES))), best).reshape(-1, len(DAILY))
-    theirs = np.pad(short, [(0, len(days) - len(short)), (0, 0)], constant_values=np.nan)  # it may end sooner
-    phase = 1 + np.searchsorted([policy.calendar.start, policy.calendar.release], days)
-    columns = _dated(days) | {"phase": phase}
-    Y = uncertainty.courses(course, x, range(len(kept.parameters)), pool).reshape(-1, *ours.shape)
+    ours, theirs = simulated(policy, x, draws), simulated(unmitigated, np.ones(len(AGES)), draws).columns
+    days = ours.columns["day"]
+    columns = _dated(days) | {"phase": ours.columns["phase"]}
+    each = range(len(draws.parameters) if draws else 0)
+    Y = uncertainty.courses(ours.problem, x, each, pool).reshape(-1, len(days), len(DAILY))
     for name in SHOWN:
-        i = DAILY.index(name)
-        columns |= {name: ours[:, i], f"{name}_unmitigated": theirs[:, i]}
-        columns |= bands.spread(name, Y[..., i]) if draws else {}
+        # The unmitigated run may end sooner.
+        padded = np.pad(theirs[name], (0, len(days) - len(theirs[name])), constant_values=np.nan)
+        columns |= {name: ours.columns[name], f"{name}_unmitigated": padded}
+        columns |= bands.spread(name, Y[..., DAILY.index(name)]) if draws else {}
     return columns
 
 

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...model.curves import ramp
-from ...model.mixing.draws import BEST_FIT, Course, DrawnPolicy, Draws
-from ...model.mixing.equations import DAILY, FLOWS
-from ...model.mixing.parameters import FITTED, WhatIf, date_of
+from ...model.mixing.draws import DrawnPolicy, Draws
+from ...model.mixing.parameters import WhatIf, date_of
 from ...model.mixing.past import END, MIDPOINT, SEED_DAY, SHAPE, START, Past
 from ...model.mixing.policy import FAMILIES, Policy, variables
 from ...model.mixing.reduction import ReducedPolicy
@@ -22,6 +21,7 @@ from ..store import Group
 from ..study import Columns, Daily
 from . import analysis, caveats
 from .calibration import MixingCalibration
+from .daily import simulated
 from .inputs import (
     BETA,
     LEAST_DETECTION,
@@ -137,22 +137,10 @@ class MixingStudy:
 
     def simulate(self, x: Array | None, draws: int) -> Daily:
         """With no plan: the past up to the decision day, or without one, the unmitigated run."""
-        decision, has_past = self.baseline.decision, isinstance(self.baseline.origin, Past)
-        policy, planned = self.no_measures if x is None else self.problem, x is not None or not has_past
+        policy = self.no_measures if x is None else self.problem
+        planned = x is not None or not isinstance(self.baseline.origin, Past)
         x = np.ones(len(policy.variables)) if x is None else x
-        course = Course(
-            policy, self._draws if draws and self._draws else Draws(np.empty((0, len(FITTED)))), planned
-        )
-        days = course.days
-        daily = course.evaluate(x[None], np.array([BEST_FIT])).reshape(len(days), -1)
-        columns = {
-            "day": days,
-            "date": [date_of(day) for day in days.tolist()],
-            **dict(zip(DAILY, daily.T, strict=True)),
-            "phase": 1 + np.searchsorted([decision - planned, policy.calendar.release], days),
-        }
-        periods = [("before", days < decision)] * has_past + [("after", days >= decision)] * planned
-        return Daily(columns, course, x, DAILY, FLOWS, dict(periods))
+        return simulated(policy, x, self._draws if draws else None, planned=planned)
 
     def analyse(self, x: Array, draws: int, pool: Pool) -> tuple[dict[str, Columns], list[str]]:
         tables = analysis.tables(self.problem, self.no_measures, x, self.first(draws), pool)

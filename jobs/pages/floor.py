@@ -13,7 +13,7 @@ from .words import capital
 
 
 def sections(analysis: Analysis, show: Presenter) -> list[Section]:
-    if (data := analysis.tables.get("floor")) is None:
+    if (data := analysis._table("floor")).empty:
         return []
     name = analysis._root.attrs["objective"]
     term, last = show.term(name), data.iloc[-1]

@@ -9,15 +9,15 @@ from matplotlib.figure import Figure
 
 from ..analyses import ALTERED, Analysis
 from ..results import Result
+from ..searching import ON_THE_EDGE
 from ..store import Group
 from . import floor, record
 from .chart import AMBER, BLUE, GREY, Chart, legend, panel, percent, rows_named
 from .page import Report, Section, Table
-from .presenter import Presenter
+from .presenter import BAND, Presenter
 from .words import RESEARCH, amount, capital, listed, ranged
 
 ROWS_A_FIGURE, MOST_FIGURES = 16, 12
-TIGHT = 1e-3  # of a limit
 
 
 def report(result: Result | Analysis, show: Presenter, commands: list[str]) -> Report:
@@ -74,7 +74,7 @@ def _caveats(result: Result | Analysis, origin: Group, show: Presenter) -> list[
                 f"The plan breaks its limit on {term.noun}: "
                 f"{over if term.shown(value) != term.shown(most) else 'by a hair'}."
             )
-        elif value >= most - TIGHT * abs(most):
+        elif value >= most - ON_THE_EDGE * abs(most):
             slight.append(
                 f"The plan only just keeps its limit on {term.noun}. Rounding the plan, or a small error in "
                 "the inputs, may break that."
@@ -94,7 +94,7 @@ def _the_plan(result: Result | Analysis, show: Presenter) -> Section:
         section.tables.insert(0, Table("The plan.", [["Variable", "Value"], *rows], "plan", data))
         return section
 
-    attrs, data = result._root.attrs, result.tables["tolerances"]
+    attrs, data = result._root.attrs, result._table("tolerances")
     rules = [f"{show.term(attrs['objective']).noun} would rise by more than {amount(attrs['margin'])}"]
     if limits := json.loads(attrs["limits"]):
         rules.append(f"it would break its limit on {listed(show.term(name).noun for name in limits)}")
@@ -156,7 +156,7 @@ def _outcomes(result: Result | Analysis, show: Presenter) -> Table:
     ]
     records: list[dict[str, Any]] = []
     for name in names:
-        term, band = show.term(name), [outcomes.get(f"{name}_{at}") for at in ("p50", "p2.5", "p97.5")]
+        term, band = show.term(name), [outcomes.get(name + at) for at in BAND]
         cells = [term.shown(outcomes[name])]
         if spread:
             cells.append("" if None in band else ranged(*map(term.shown, band)))
@@ -169,7 +169,7 @@ def _outcomes(result: Result | Analysis, show: Presenter) -> Table:
         )
         records.append(
             {"outcome": name, "plan": outcomes[name]}
-            | dict(zip(("p50", "p2.5", "p97.5"), band, strict=True))
+            | {at[1:]: value for at, value in zip(BAND, band, strict=True)}
             | {"unmitigated": unmitigated.get(name)}
         )
     caption = "Outcomes." + " The first and last columns are for the best fit." * spread

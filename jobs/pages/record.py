@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from ..options import COMMANDS, INVOCATION, AnalyseOptions, EvaluateOptions, Options, Schema, flag
 from ..printing import plural
+from ..results import Searched
 from ..store import Group
 from ..study import model_named
 from .chart import BLUE, Chart, panel
@@ -24,10 +25,7 @@ SCHEMAS: dict[str, type[Schema]] = {**COMMANDS, "evaluate": EvaluateOptions, "an
 def convergence(root: Group, label: str, sign: int = 1) -> list[Section]:
     if "history" not in root.groups:
         return []
-    history, attrs = root.groups["history"], root.attrs
-    steps = pd.DataFrame(
-        {name: history[name] for name in ("evaluations", "seconds", "violation", "objective")}
-    )
+    steps, attrs = Searched(root).history, root.attrs
     steps["objective"] *= sign
     if attrs["feasible"] and (steps.violation == 0).any():
         column, steps = "objective", steps[(steps.violation == 0) & ((steps.objective > 0) | (sign > 0))]

@@ -102,13 +102,17 @@ class Policy:
         usual = 1 - ELDERLY * self.baseline.parameters.elderly_reduction
         return np.minimum(usual, self.baseline.outlook.z) if self.by == "age" else usual
 
+    @property
+    def lasting_attendance(self) -> float:
+        """The squared location factor of Phase 3."""
+        return 1.0 if self.by == "age" else self.baseline.outlook.z**2
+
     @cached_property
     def transmission(self) -> Array:
         """The next-generation matrix at release, but for its factor S[a] / N[b]."""
         home, *outside = self.baseline.demography.significant_contacts
-        g = 1.0 if self.by == "age" else self.baseline.outlook.z**2
         K = np.outer(self.lasting_factors, self.lasting_factors) * (
-            home + (1 - LASTING_DISTANCING) ** 2 * g * sum(outside)
+            home + (1 - LASTING_DISTANCING) ** 2 * self.lasting_attendance * sum(outside)
         )
         return self.clinical.beta_sus[:, None] * K * self.clinical.infectious_days(self.calendar.release)
 

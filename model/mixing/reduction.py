@@ -33,10 +33,12 @@ class ReducedPolicy:
         self.variables, self.outcomes = policy.variables, outcomes
         self._columns = np.array([OUTCOMES.index(name) for name in outcomes])
         self._tables: tuple[Any, ...] = tuple(map(aligned, _tables(policy)))
-        by_age, days = policy.by == "age", policy.stage_days
         self._settings: tuple[Any, ...] = (
-            *(days, _matrix_of_day(days, len(policy.timeline.steps) + 1)),
-            *(by_age, 1.0 if by_age else policy.baseline.outlook.z**2, np.isin(OUTCOMES, outcomes)),
+            policy.stage_days,
+            _matrix_of_day(policy.stage_days, len(policy.timeline.steps) + 1),
+            policy.by == "age",
+            policy.lasting_attendance,
+            np.isin(OUTCOMES, outcomes),
         )
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:

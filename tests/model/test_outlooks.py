@@ -7,9 +7,11 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from benchmarks.reference import WEIGHT, Reference, knot
+from epimix.jobs import InputError
 from epimix.model.mixing import views
 from epimix.model.mixing.equations import DAILY
 from epimix.model.mixing.outcomes import OUTCOMES
+from epimix.model.mixing.parameters import MOST_STAGES
 from epimix.model.mixing.reduction import ReducedPolicy
 from tests.support import study
 
@@ -106,6 +108,11 @@ def test_equal_stages_have_the_bits_of_a_constant_plan(folder, by):
     X = plans(one, 5)
     for kernel in (lambda policy: policy, lambda policy: ReducedPolicy(policy, OUTCOMES)):
         assert np.array_equal(kernel(one).evaluate(X), kernel(three).evaluate(np.tile(X, 3)))
+
+
+def test_no_more_stages_are_taken_than_the_search_kernel_has_room_for():
+    with pytest.raises(InputError, match="--stages should be less than or equal to"):
+        study(country="Belgium", stages=MOST_STAGES + 1)
 
 
 def test_people_are_conserved_as_immunity_wanes(folder):

@@ -177,7 +177,7 @@ def _herd(analysis: Analysis) -> list[str]:
 
 
 def _waning(analysis: Analysis) -> str:
-    deaths = analysis.tables["waning"].set_index("scenario").deaths
+    deaths = analysis._table("waning").set_index("scenario").deaths
     omega = analysis._root.groups["baseline"].attrs.get("omega")
     assumed = (
         f"Immunity is assumed to last {1 / omega:,.0f} days on average, so herd immunity cannot last"
