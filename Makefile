@@ -8,12 +8,15 @@ BENCHMARKS = kernel breeding ranks time_to_optimum footprint campaign scaling sa
 PYTEST = pytest --numprocesses 4 --dist worksteal
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
-.PHONY: run test test-openmpi test-oldest lint bench baselines study figure
+.PHONY: run test test-all test-openmpi test-oldest lint bench baselines study figure
 
 run: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
 
 test: $(VENV)/dev.stamp
+	$(IN_VENV) $(PYTEST) -m "not exhaustive"
+
+test-all: $(VENV)/dev.stamp
 	$(IN_VENV) $(PYTEST)
 
 # The tests that launch ranks, under Debian's Open MPI in place of the environment's MPICH.
@@ -22,11 +25,11 @@ OPENMPI_TESTS ?= mpi
 test-openmpi: $(OPENMPI_VENV)/dev.stamp
 	mkdir -p $(<D)/openmpi && ln -sf /usr/bin/mpirun.openmpi $(<D)/openmpi/mpirun
 	PATH="$(abspath $(<D))/openmpi:$(abspath $(<D))/bin:$$PATH" MPI4PY_LIBMPI=libmpi.so.40 \
-		$(PYTEST) -m "$(OPENMPI_TESTS)"
+		$(PYTEST) -m "($(OPENMPI_TESTS)) and not exhaustive"
 
 # With every dependency at the lower bound that setup.cfg states. Needs Python 3.11 or 3.12.
 test-oldest: $(VENV)-oldest/dev.stamp
-	PATH="$(abspath $(VENV))-oldest/bin:$$PATH" $(PYTEST) -m "not slow"
+	PATH="$(abspath $(VENV))-oldest/bin:$$PATH" $(PYTEST) -m "not slow and not exhaustive"
 
 # mypy finds the package through a folder in which `epimix` is the checkout.
 lint: $(VENV)/dev.stamp

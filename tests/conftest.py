@@ -6,6 +6,7 @@ import pytest
 from threadpoolctl import ThreadpoolController
 
 from epimix.jobs import calibrate, cli
+from epimix.jobs.mixing.study import MixingStudy
 from tests import support
 from tests.support import all_fixed_but, require, write_folder, write_targets
 
@@ -40,6 +41,12 @@ def small_fit(tmp_path_factory):
             data=land, set=fixed, chains=2, iterations=520, draws=160, out=land.with_name("fit.h5")
         )
     return SimpleNamespace(fit=fit, path=fit.path, folder=land)
+
+
+@pytest.fixture
+def no_floors(monkeypatch):
+    """Spares an analysis its fresh searches, which take most of its time."""
+    monkeypatch.setattr(MixingStudy, "floors", ())
 
 
 @pytest.fixture

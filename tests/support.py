@@ -133,6 +133,12 @@ def write_targets(path, noise=lambda name, values: values, series=("cases", "dea
     return path
 
 
+def sweep(name, usual, rest):
+    """Parametrises a costly test: `make test` runs the usual value, and `make test-all` the rest too."""
+    others = [pytest.param(value, marks=pytest.mark.exhaustive) for value in rest if value != usual]
+    return pytest.mark.parametrize(name, [usual, *others])
+
+
 def all_fixed_but(*free):
     return {name: value for name, value in PARAMETERS.items() if name not in free}
 

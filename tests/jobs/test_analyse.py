@@ -8,16 +8,9 @@ import pytest
 
 from benchmarks import optima
 from epimix.jobs import analyse, evaluate, load, optimise, simulate
-from epimix.jobs.mixing.study import MixingStudy
-from tests.support import SHIELDING, contents, launch
+from tests.support import ISO, SHIELDING, contents, launch, sweep
 
 PLAN = {"other": 0.45, "school": 1, "work": 0.2}
-
-
-@pytest.fixture
-def no_floors(monkeypatch):
-    """But for one that leaves little to search."""
-    monkeypatch.setattr(MixingStudy, "floors", (0.99,))
 
 
 @pytest.mark.parametrize("iso", ["BEL", "SWE"])
@@ -35,11 +28,13 @@ def test_waning_matches_the_studys_program(pack, no_floors, iso):
 
 
 @pytest.mark.slow
-def test_each_published_tolerance_agrees_or_is_explained(pack, no_floors):
-    verdicts = [row["verdict"] for row in optima.tolerances(pack)]
-    assert len(verdicts) == 456
+@sweep("countries", ("BEL",), [ISO])
+def test_each_published_tolerance_agrees_or_is_explained(pack, no_floors, countries):
+    verdicts = [row["verdict"] for row in optima.tolerances(pack, lambda name: name.startswith(countries))]
+    assert len(verdicts) == 76 * len(countries)
     assert optima.UNEXPLAINED not in verdicts
-    assert verdicts.count(optima.AGREES) > 0.9 * len(verdicts)
+    if countries == ISO:  # a share of all the rows: those on the edge are not spread evenly
+        assert verdicts.count(optima.AGREES) > 0.9 * len(verdicts)
 
 
 def test_from_a_result_file_alone(epimix, folder):
@@ -80,6 +75,7 @@ def test_a_tolerance_is_where_the_plan_stops_being_acceptable(no_floors):
         assert (safe <= limit < outer, row.up_breaks) == (True, "yll")
 
 
+@pytest.mark.slow
 def test_without_a_past_waning_starts_at_the_decision_and_bands_come_unasked(no_floors):
     given = evaluate(PLAN, baseline="sweden-2020")
     analysis, drawn = analyse(given), evaluate(given, draws=400).outcomes.iloc[0]

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from epimix.jobs import Fit, calibrate, load
-from tests.support import ISO, PARAMETERS, all_fixed_but, contents, edit, flags, launch, write_targets
+from tests.support import ISO, PARAMETERS, all_fixed_but, contents, edit, flags, launch, sweep, write_targets
 
 pytestmark = pytest.mark.filterwarnings("ignore:the fit's chains have not converged")
 FREE = ("transmission_probability", "seed_day", "ifr_multiplier")
@@ -25,7 +25,7 @@ def land(folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("likelihood", ["study", "gaussian", "negative-binomial"])
+@sweep("likelihood", "study", ["gaussian", "negative-binomial"])
 def test_intervals_cover_the_parameters_that_made_the_data(folder, likelihood):
     rng, series, truth = np.random.default_rng(5), ("cases", "deaths"), dict(PARAMETERS)
 
@@ -47,7 +47,7 @@ def test_intervals_cover_the_parameters_that_made_the_data(folder, likelihood):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("iso", ISO)
+@sweep("iso", "BEL", ISO)
 def test_our_best_fit_is_at_least_as_likely_as_the_studys(epimix, pack, iso):
     noise = tomllib.loads((pack / iso / "parameters.toml").read_text())["noise_sd"]
     same = flags("set", {f"noise_sd_{name}": sd for name, sd in noise.items()})

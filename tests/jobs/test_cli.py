@@ -61,6 +61,7 @@ def test_no_feasible_plan_shows_the_nearest_and_exits_3(epimix, folder):
     assert not load("r.h5").feasible
 
 
+@pytest.mark.slow
 def test_the_three_herd_tests(epimix, folder):
     study, strict, none = (
         epimix("optimise", "--data", folder, "--months", 12, "--herd", herd, "--json").json()["outcomes"]

@@ -6,14 +6,15 @@ import pytest
 from epimix.jobs import InputError, countries
 from epimix.jobs.mixing import folder
 from epimix.jobs.mixing.countries import demography, resolve
-from tests.support import ISO, SHIELDING, study
+from tests.support import ISO, SHIELDING, study, sweep
 
 
 @pytest.mark.slow
-def test_all_187_run_offline(monkeypatch):
+@sweep("every", 11, [1])
+def test_the_187_run_offline(monkeypatch, every):
     monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("a connection was attempted"))
     assert len(countries()) == 187
-    for name in countries():
+    for name in countries()[::every]:
         what_if = study(country=name)
         people = what_if.baseline.demography
         assert people.census.shape == people.life_expectancy.shape == (21,)

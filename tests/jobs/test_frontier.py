@@ -17,7 +17,11 @@ QUICK = ("--country=Belgium", "--by=location", "--population=12", "--patience=2"
     ("names", "options"),
     [
         (["deaths", "social_cost"], {"limit": {"hospital_peak": 12_000}}),
-        (["yll", "hospital_peak", "social_cost"], {"by": "location", "herd": "strict"}),
+        pytest.param(
+            ["yll", "hospital_peak", "social_cost"],
+            {"by": "location", "herd": "strict"},
+            marks=pytest.mark.exhaustive,
+        ),
     ],
 )
 def test_its_plans_are_the_optima_of_single_searches(names, options):

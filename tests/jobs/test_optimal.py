@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from benchmarks.reference import Reference
 from epimix.jobs import evaluate, load, optimise
 from epimix.model.mixing.reduction import ReducedPolicy
-from tests.support import EXAMPLES, ISO, essence, launch, study
+from tests.support import EXAMPLES, ISO, essence, launch, study, sweep
 
 
 def best_by_restarts(policy, objective, limits, starts):
@@ -41,25 +41,31 @@ def best_by_restarts(policy, objective, limits, starts):
     return min(np.exp(logs(x)[0]) for x in ends if logs(x)[1:].max() < 1e-5)
 
 
-def check_against_the_study_and_scipy(pack, iso, results, **options):
-    by, months = options["by"], options["months"]
-    policy = study(data=pack / iso, **options).problem
+def check_against_the_study(pack, iso, results, **options):
     published = pd.read_csv(pack / "published_plans.csv").query(
-        "iso3 == @iso and mode == @by and months == @months"
+        "iso3 == @iso and mode == @options['by'] and months == @options['months']"
     )
     theirs = evaluate(published, data=pack / iso, **options).outcomes.query("herd_ratio <= 1.0002")
     for objective, result in results.items():
-        best = min([best_by_restarts(policy, objective, {"herd_ratio": 1}, starts=3), *theirs[objective]])
         assert result.feasible
+        assert (result.outcomes[objective] <= 1.003 * theirs[objective]).all(), (iso, options, objective)
+
+
+def check_against_scipy(pack, iso, results, **options):
+    policy = study(data=pack / iso, **options).problem
+    reference = Reference(policy.baseline, options["by"], options["months"])
+    for objective, result in results.items():
+        best = best_by_restarts(policy, objective, {"herd_ratio": 1}, starts=3)
         assert result.outcomes[objective] <= 1.003 * best, (iso, options, objective)
-        tight = Reference(policy.baseline, by, months).outcomes(list(result.plan.values()))
+        tight = reference.outcomes(list(result.plan.values()))
         assert tight["herd_ratio"] <= 1.0002
         assert tight["deaths"] == pytest.approx(result.outcomes["deaths"], rel=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
 @pytest.mark.slow
-def test_the_studys_48_searches_as_one_campaign(pack):
+@sweep("every", 7, [1])
+def test_the_studys_48_searches_as_one_campaign(pack, every):
     """The example, with the study's own fits in place of those that come with epimix."""
     data = f"data = {json.dumps([str(pack / iso) for iso in ISO])}"
     Path("study.toml").write_text(
@@ -70,22 +76,26 @@ def test_the_studys_48_searches_as_one_campaign(pack):
     assert "48 tasks on 2 groups of 1 rank" in done.stderr
     summary = pd.read_csv("out/summary.csv")
     assert len(summary) == 48
-    for (data, by, months), rows in summary.groupby(["data", "by", "months"]):
+    for i, ((data, by, months), rows) in enumerate(summary.groupby(["data", "by", "months"])):
         results = {row.minimise: load(f"out/{row.task}.h5") for row in rows.itertuples()}
-        check_against_the_study_and_scipy(pack, data[-3:], results, by=by, months=int(months))
-    for row in summary[::7].itertuples():  # every value of every key
+        check_against_the_study(pack, data[-3:], results, by=by, months=int(months))
+        if i % every == 0:
+            check_against_scipy(pack, data[-3:], results, by=by, months=int(months))
+    for row in summary[::every].itertuples():  # every value of every key
         options = {"by": row.by, "months": row.months, "minimise": row.minimise}
         optimise(data=row.data, out="alone.h5", overwrite=True, **options)
         assert essence(f"out/{row.task}.h5") == essence("alone.h5")
 
 
 @pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
-@pytest.mark.parametrize(("seed", "iso"), list(enumerate(ISO, start=2)))
+@sweep("iso", "ESP", ISO)
 @pytest.mark.slow
-def test_the_published_weights_and_other_seeds(pack, seed, iso):
+def test_the_published_weights_and_other_seeds(pack, iso):
+    seed = ISO.index(iso) + 2
     options = {"by": "age", "months": 6 + seed % 2 * 6, "yll_weights": "published"}
     result = optimise(data=pack / iso, minimise="yll", seed=seed, **options)
-    check_against_the_study_and_scipy(pack, iso, {"yll": result}, **options)
+    check_against_the_study(pack, iso, {"yll": result}, **options)
+    check_against_scipy(pack, iso, {"yll": result}, **options)
 
 
 @pytest.mark.parametrize(("by", "deaths"), [("age", 4550), ("location", 11708)])
@@ -116,9 +126,10 @@ def test_other_goals_on_a_what_if(options, objective, limits):
 
 
 @pytest.mark.slow
-def test_a_what_if_with_two_valleys():
+@sweep("seeds", 6, [20])
+def test_a_what_if_with_two_valleys(seeds):
     """Most descents from the evolved population end 1.9% above the optimum."""
-    deaths = [optimise(country="Niger", seed=seed).outcomes["deaths"] for seed in range(20)]
+    deaths = [optimise(country="Niger", seed=seed).outcomes["deaths"] for seed in range(seeds)]
     assert max(deaths) <= 1.003 * min(deaths)
 
 

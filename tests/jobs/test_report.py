@@ -146,7 +146,7 @@ def test_every_axis_says_what_it_is(small_fit, tmp_path, kind):
             assert axis.get_label_text() or shared or axes.get_title() or in_words, name
 
 
-def test_the_numbers_the_files_and_the_command(epimix, folder):
+def test_the_numbers_the_files_and_the_command(epimix, folder, no_floors):
     folder = folder.rename("it's a land")
     flags = (
         "--by=location",
@@ -184,7 +184,8 @@ def test_the_numbers_the_files_and_the_command(epimix, folder):
     assert "already holds figures" in epimix("report", "r.h5", "--figures=f").err
 
 
-def test_an_analysis_under_other_settings_says_so_and_its_commands_repeat_it(epimix):
+@pytest.mark.slow
+def test_an_analysis_under_other_settings_says_so_and_its_commands_repeat_it(epimix, no_floors):
     optimise(baseline="belgium-2020", by="location", months=12, herd="strict", floor=0.3, out="r.h5")
     same = analyse("r.h5", draws=0, set={"h": 0.5}, minimise="yll")
     assert report(same).title == "Belgium: the plan that minimises deaths, with no cut below 30%"
@@ -209,13 +210,14 @@ def test_a_model_that_always_fails_is_not_said_to_break_limits(verb):
     assert shown.save("r.html").stat().st_size
 
 
-def test_with_draws_the_median_leads_and_not_the_best_fit():
+def test_with_draws_the_median_leads_and_not_the_best_fit(no_floors):
     analysis = analyse(evaluate([0.5, 1, 1], baseline="italy-2020"), draws=30)
     first, second, *_ = report(analysis).answer
     assert f"typically gives {analysis.outcomes['deaths_p50']:,.0f} deaths" in first
     assert f"fits best gives {analysis.outcomes['deaths']:,.0f} against" in second
 
 
+@pytest.mark.slow
 def test_a_campaigns_table_is_per_head(small_fit, tmp_path):
     shown = made("campaign", tmp_path, small_fit)
     assert shown.caveats[0].startswith("2 tasks found no plan")
@@ -226,7 +228,8 @@ def test_a_campaigns_table_is_per_head(small_fit, tmp_path):
     assert row.yll_per_10000_unmitigated == pytest.approx(result.unmitigated["yll"] / people * 1e4)
 
 
-def test_a_stored_analysis_and_a_shipped_fit_need_nothing_else():
+@pytest.mark.slow
+def test_a_stored_analysis_and_a_shipped_fit_need_nothing_else(no_floors):
     analyse(evaluate([0.5, 1, 1], country="Kenya", months=24), out="a.h5")
     shown = report("a.h5")
     assert "by 30 December 2021 with no measures" in shown.answer[0]

@@ -22,6 +22,7 @@ from tests.support import (
     is_open_mpi,
     launch,
     require,
+    sweep,
     wait_for,
 )
 
@@ -128,10 +129,11 @@ def test_a_campaign_stops_on_time_and_on_a_signal_and_resumes_on_other_ranks(epi
     assert Path("job-results/summary.csv").read_bytes() == Path("whole/summary.csv").read_bytes()
 
 
-def test_kills_at_random_moments(epimix, folder, bowl, start):
+@sweep("kills", 8, [20])
+def test_kills_at_random_moments(epimix, folder, bowl, start, kills):
     """Checkpoints are written all the time, so that many kills land in the middle of one."""
     # Each library takes one kind of model. The compiled one is slow to start.
-    model, kills = (("--data=land", "--by=location"), 8) if is_open_mpi() else (("--model", bowl), 20)
+    model = ("--data=land", "--by=location") if is_open_mpi() else ("--model", bowl)
     command = ("optimise", *model, "--method=study", "--checkpoint-every=10ms")
     rng, checkpoint, ranks, copies = random.Random(0), Path("r.h5.checkpoint"), 0, []
     for kill in range(kills):

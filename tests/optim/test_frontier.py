@@ -71,6 +71,7 @@ def test_a_limit_is_kept_by_the_exact_scorer():
     assert state.front[-1, 0] == pytest.approx(0.6, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_steps_give_one_plan_each():
     f, stairs = search(("f", "stairs")).front_scores.T - 1
     assert stairs.tolist() == [5, 4, 3, 2, 1]

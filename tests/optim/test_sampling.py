@@ -68,6 +68,7 @@ def test_a_correlated_gaussian(method):
         assert not follows(posterior.draws @ w, stats.norm(mean, 1.4 * sd))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_bounded_skewed_targets_under_each_kind_of_prior(method):
     priors = [Prior("uniform", 0, 1), Prior("loguniform", 1e-3, 100), Prior("normal", 1, 100, 1.5, 2)]
@@ -79,6 +80,7 @@ def test_bounded_skewed_targets_under_each_kind_of_prior(method):
     assert follows(c, stats.truncnorm(-0.25, np.inf, 1.5, 2)) and not follows(c, stats.norm(1.5, 2))
 
 
+@pytest.mark.slow
 def test_chains_cross_the_islands_that_a_rounded_parameter_makes():
     def ridge(day, rate):
         day = np.rint(day)
