@@ -45,8 +45,8 @@ def small_fit(tmp_path_factory):
 
 @pytest.fixture
 def no_floors(monkeypatch):
-    """Spares an analysis its fresh searches, which take most of its time."""
-    monkeypatch.setattr(MixingStudy, "floors", ())
+    """But for one that leaves little to search: with none, tolerances would stop short of 0."""
+    monkeypatch.setattr(MixingStudy, "floors", (0.99,))
 
 
 @pytest.fixture
