@@ -13,16 +13,16 @@ ALTERED = "The plan was searched for with other inputs or settings than these, a
 
 
 class Analysis(OnePlan):
-    """What room a plan leaves, and what would break it. Print it for a summary."""
+    """What room a plan leaves, and what would break it; or what closures averted. Print it for a summary."""
 
     @property
     def unmitigated(self) -> dict[str, Any]:
-        """Empty for your own model."""
-        return dict(json.loads(self._root.attrs["unmitigated"]))
+        """Empty, but for the mixing model."""
+        return dict(json.loads(self._root.attrs.get("unmitigated", "{}")))
 
     @property
     def tables(self) -> dict[str, "pd.DataFrame"]:
-        """By name: `tolerances`, and for the mixing model `floor`, `waning`, `daily` and more."""
+        """By name: `tolerances` of a plan, `draws` of a fit, `daily`, and the model's own."""
         return {name: self._table(name) for name in self._root.groups["tables"].groups}
 
     def _table(self, name: str) -> "pd.DataFrame":
@@ -44,4 +44,4 @@ class Analysis(OnePlan):
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def __repr__(self) -> str:
-        return summaries.analysis(self, self._root.attrs)
+        return (summaries.analysis if self.plan else summaries.of_a_fit)(self, self._root.attrs)

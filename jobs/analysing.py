@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,9 @@ from .options import MODELS, AnalyseOptions, OptimiseOptions, Options, SearchOpt
 from .output import HDF5, Output
 from .provenance import describe
 from .results import Stored
-from .sources import open_with_plans
+from .sources import of_the_model, open_study, open_with_plans, with_its_model
 from .store import Group
-from .study import Columns, Outcomes, Study
+from .study import Columns, Outcomes, Study, model_named
 
 DRAWS = 400
 MARGIN = 0.05  # of the objective, where the model has no margin of its own
@@ -32,22 +33,49 @@ def run(
     source: Stored, options: AnalyseOptions, pool: Pool, say: Callable[[str], None], *, always_save: bool
 ) -> Analysis:
     output = Output(options.out, HDF5, overwrite=options.overwrite) if options.out else None
-    if isinstance(source, Analysis) and options.minimise is None:
-        terms = {"minimise": source.options["minimise"], "margin": options.margin or source.options["margin"]}
-        options = options.model_copy(update=terms)
-    study, x, notes = _opened(source, options)
+    if isinstance(source, Fit) or (isinstance(source, Analysis) and not source.plan):
+        study = _of_a_fit(source, options)
+        work = partial(_analyse_the_fit, source, study)
+    else:
+        if isinstance(source, Analysis) and options.minimise is None:
+            terms = {
+                "minimise": source.options["minimise"],
+                "margin": options.margin or source.options["margin"],
+            }
+            options = options.model_copy(update=terms)
+        study, x, notes = _opened(source, options)
+        work = partial(_analyse, source, study, x, notes)
     if always_save and not output:
         output = Output.named_after(*study.words, "analysis", suffix=".h5")
-    analysis = _analyse(source, study, x, notes, pool, say)
+    analysis = work(pool, say)
     if output:
         analysis._write(output)
     return analysis
 
 
+def _of_a_fit(source: Stored, options: AnalyseOptions) -> Study:
+    if not (usual := model_named(source.options["model"]).fit_draws):
+        place = source.path or "the result"
+        raise InputError(f"{place}: is a fit, and holds no plan. Search on it first, or see `epimix report`.")
+    for name in ("row", "minimise", "margin", "data", "baseline"):
+        if getattr(options, name) is not None:
+            raise InputError(f"--{name} does not apply to the analysis of a fit")
+    study = open_study(options, of_the_model(source, with_its_model(options, source)))
+    count = min(usual, study.draws) if options.draws is None else options.draws
+    study.options = study.options.model_copy(update={"draws": count})
+    return study
+
+
+def _analyse_the_fit(source: Stored, study: Study, pool: Pool, say: Callable[[str], None]) -> Analysis:
+    draws = uncertainty.first_draws(study, study.options.draws or 0)
+    say(f"Running {len(draws):,} draws as things were, and as they might have been.")
+    outcomes, tables = study.analyse_the_fit(len(draws), pool)
+    notes = study.notes(outcomes) + (uncertainty.notes([outcomes], draws) if draws else [])
+    return _assembled(describe("analyse", study, pool, outcomes, notes), source, outcomes, tables)
+
+
 def _opened(source: Stored, options: AnalyseOptions) -> tuple[Study, Array, list[str]]:
     place = str(source.path or "the result")
-    if isinstance(source, Fit):
-        raise InputError(f"{place}: is a fit, and holds no plan. Search on it first, or see `epimix report`.")
     if (theirs := source.options["model"]) not in MODELS and "model" not in options.model_fields_set:
         raise InputError(
             f"{place}: is of your own model, which is run only if you name it: add --model {theirs}"
@@ -88,13 +116,14 @@ def _analyse(
         tables["floor"] = _floor(study, x, search, goal, pool)
     if draws:
         say(f"Running the plan on {len(draws):,} draws.")
-        outcomes |= uncertainty.judged(study, x[None], draws, pool, search.limit)[0]
+        chanced = {name: most for name, most in search.limit.items() if name not in study.certain}
+        outcomes |= uncertainty.judged(study, x[None], draws, pool, chanced)[0]
         notes += uncertainty.notes([outcomes], draws)
     own, said = study.analyse(x, len(draws), pool)
 
     broken = [name for name, most in goal.limits.items() if not outcomes[name] <= most]
     altered = _is_altered(source, study, outcomes, goal)
-    notes += _notes(origin, broken, altered)
+    notes += _notes(origin, broken, altered, bool(study.floors))
     root = describe(
         "analyse", study, pool, outcomes, list(dict.fromkeys(notes + study.notes(outcomes) + said))
     )
@@ -105,12 +134,21 @@ def _analyse(
         broken=json.dumps(broken),
         unmitigated=json.dumps(study.unmitigated()),
         altered=int(altered),
+        certain=json.dumps(study.certain),
+    )
+    uncertainty.add_landmarks(root, study, draws, pool, x)
+    root.add("plan", x, variable=problem.variables)
+    return _assembled(root, source, outcomes, tables | own)
+
+
+def _assembled(root: Group, source: Stored, outcomes: Outcomes, tables: dict[str, Columns]) -> Analysis:
+    origin = _origin(source)
+    root.attrs.update(
         reanalysed=int(isinstance(source, Analysis)),
         source_file=str(source.path or "").encode(errors="replace").decode(),
     )
-    root.add("plan", x, variable=problem.variables)
     root.add("outcomes", list(outcomes.values()), outcome=outcomes)
-    root.groups["tables"] = Group(groups={name: _stored(table) for name, table in (tables | own).items()})
+    root.groups["tables"] = Group(groups={name: _stored(table) for name, table in tables.items()})
     # Of a sequel it keeps only that there is one, which tells that the budget ended the search.
     kept = {"history": origin.groups.get("history"), "sequel": Group()}
     root.groups["source"] = replace(
@@ -182,7 +220,7 @@ def _floor(study: Study, x: Array, options: OptimiseOptions, goal: Goal, pool: P
     return columns | dict(zip(study.problem.variables, plans.T, strict=True))
 
 
-def _notes(origin: Group, broken: list[str], altered: bool) -> list[str]:
+def _notes(origin: Group, broken: list[str], altered: bool, has_floors: bool) -> list[str]:
     notes = [ALTERED] * (altered and origin.attrs["command"] != "evaluate")
     if broken:
         notes.append(
@@ -194,6 +232,8 @@ def _notes(origin: Group, broken: list[str], altered: bool) -> list[str]:
             "The plan was searched for over draws, but its tolerances and floors are those of the best fit "
             "alone. A plan searched afresh there is not as safe: for that, use optimise --floor with "
             "--draws."
+            if has_floors
+            else "The plan was searched for over draws, but its tolerances are those of the best fit alone."
         )
     if origin.attrs["command"] == "frontier":
         notes.append("This analysis weighs one objective, and not the front's others.")

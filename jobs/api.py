@@ -119,7 +119,7 @@ def simulate(plan: Any = None, *, comm: Any = None, **options: Any) -> "pd.DataF
     given = options | {"plan": plan}
     run = _share(comm, lambda pool: replaying.simulate(SimulateOptions.parse(given), pool, always_save=False))
     daily = frame(run.columns).astype({"date": "datetime64[ns]"})
-    daily.attrs.update(run.spread, notes=run.notes)
+    daily.attrs.update(run.spread | dict(run.findings), notes=run.notes)
     return daily
 
 
@@ -127,6 +127,7 @@ def simulate(plan: Any = None, *, comm: Any = None, **options: Any) -> "pd.DataF
 def analyse(result: Any, *, comm: Any = None, **options: Any) -> Analysis:
     """What room the plan in `result`, or in that file, leaves, and what would break it.
 
+    Of a fit of the schools model: what the closures averted.
     `comm` is as for `optimise`.
     """
     from . import analysing  # late: it brings the optimisers, which evaluate and simulate do not need

@@ -10,6 +10,7 @@ PERCENTILES = (2.5, 25, 50, 75, 97.5)
 SUFFIXES = tuple(f"p{percentile:g}" for percentile in PERCENTILES)
 STATISTICS = ("mean", *SUFFIXES)
 PROBABILITY = "_probability"
+BEATEN = "_beaten"  # the share of draws in which a plan is below a landmark
 
 
 def spread(name: str, values: NDArray[np.float64]) -> dict[str, Any]:

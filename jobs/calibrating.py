@@ -7,6 +7,7 @@ import numpy as np
 
 from ..optim.chains import Chains
 from ..optim.diagnostics import HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE, Diagnostics
+from ..optim.differential import HistoryMetropolis, PopulationMetropolis, Schedule
 from ..optim.driver import Keeping, Milestone, drive
 from ..optim.pool import Pool
 from ..optim.priors import Priors
@@ -21,7 +22,7 @@ from .provenance import describe
 from .store import Group
 from .study import Calibration
 
-DEFAULTS = {"tuned": {"chains": 8, "iterations": 100_000}, "study": {"chains": 7, "iterations": 5000}}
+CHAINS, LEAST_POPULATION, ITERATIONS, STARTS = 8, 32, 100_000, 16
 NAMED = 3  # parameters, in a warning
 
 
@@ -29,18 +30,45 @@ class Calibrating:
     aim = "r_hat"
 
     def __init__(self, study: Calibration) -> None:
-        given = study.options
-        defaults = {name: getattr(given, name) or value for name, value in DEFAULTS[given.method].items()}
-        self.options = study.options = given.model_copy(update=defaults)
+        given, theirs = study.options, study.procedure
+        as_published = given.method == "study"
+        self.form = theirs.form if as_published else given.method
+        usual = max(LEAST_POPULATION, 2 * len(study.priors)) if self.form == "population" else CHAINS
+        chains = given.chains or (theirs.chains if as_published else usual)
+        update = {
+            "chains": chains,
+            "iterations": given.iterations or (theirs.iterations if as_published else ITERATIONS),
+        }
+        if self.form in ("history", "population"):
+            update["starts"] = given.starts or (
+                theirs.starts * chains if as_published else min(STARTS, 2 * chains)
+            )
+            update["start_evaluations"] = given.start_evaluations or theirs.evaluations
+        elif given.starts or given.start_evaluations:
+            raise InputError("--starts and --start-evaluations apply only to --method history and population")
+        if self.form == "population" and chains < PopulationMetropolis.LEAST_CHAINS:
+            raise InputError(
+                f"--chains must be at least {PopulationMetropolis.LEAST_CHAINS} for a population, got "
+                f"{chains}"
+            )
+        self.options = study.options = given.model_copy(update=update)
         self.study, self.words = study, study.words
 
+    def sampler(self, pool: Pool) -> Metropolis:
+        options, study = self.options, self.study
+        shared = study.problem, Priors(study.priors.values()), pool, options.seed
+        if self.form == "adaptive":
+            return StudyMetropolis(*shared)
+        if self.form == "tuned":
+            return TunedMetropolis(*shared, options.effective_size)
+        assert options.starts and options.start_evaluations
+        size = None if options.method == "study" else options.effective_size
+        schedule = Schedule(options.starts, options.start_evaluations, size, study.procedure.warm_up)
+        return (HistoryMetropolis if self.form == "history" else PopulationMetropolis)(*shared, schedule)
+
     def run(self, pool: Pool, progress: Callable[[Milestone], None], keeping: Keeping) -> Fit:
-        options, study, priors = self.options, self.study, Priors(self.study.priors.values())
+        options, sampler = self.options, self.sampler(pool)
         assert options.chains and options.iterations
-        if options.method == "study":
-            sampler: Metropolis = StudyMetropolis(study.problem, priors, pool, options.seed)
-        else:
-            sampler = TunedMetropolis(study.problem, priors, pool, options.seed, options.effective_size)
         state, roots = sampler.start(options.chains), []
 
         def conclude() -> None:
@@ -83,6 +111,8 @@ class Calibrating:
         root.add("acceptance", posterior.acceptance.mean(axis=1), chain=None)
 
         draws = _thinned(posterior.draws, options.draws, np.random.default_rng([options.seed, 0, 1]))
+        if findings := study.findings(best, draws, pool):
+            root.attrs["findings"] = json.dumps(findings)
         statistics = {
             "lp": posterior.log_density,
             "acceptance_rate": posterior.acceptance,
@@ -103,10 +133,14 @@ class Calibrating:
                 "Run the same command with more --iterations, and it goes on from here."
                 + " The default method needs fewer." * (options.method == "study")
             )
-        elif options.method == "tuned" and not posterior.diagnostics.converged(options.effective_size):
+        elif options.method != "study" and not posterior.diagnostics.converged(options.effective_size):
             notes.append(f"--iterations ran out before the effective size was {options.effective_size:,}.")
         if options.chains == 1:
             notes.append("One chain cannot show that it has missed part of the posterior. Run several.")
+        if self.form == "population" and len(state.points) <= len(self.study.priors):
+            notes.append(
+                "A population needs more --chains than there are parameters, to move in all directions."
+            )
         if state.rescued:
             notes.append(
                 f"In warm-up, {plural(state.rescued, 'chain')} stuck on a much lower peak had to be moved. "

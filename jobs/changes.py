@@ -40,5 +40,10 @@ def differ(then: Any, now: Any) -> bool:
     return bool(then.tolist() != now.tolist())
 
 
+def groups_differ(then: Group, now: Group, name: str) -> bool:
+    old, new = (group.groups.get(name, Group()).arrays for group in (then, now))
+    return any(differ(old.get(array), new.get(array)) for array in {*old, *new})
+
+
 def _shown(value: Any) -> str:
     return "not set" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)

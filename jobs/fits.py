@@ -40,6 +40,11 @@ class Fit(Stored):
         return frame(self._root.groups["baseline"].groups["draws"].labelled("parameters"))
 
     @property
+    def findings(self) -> dict[str, dict[str, float]]:
+        """For the schools model: the `terms` of the best fit's objective, and the closures' `outcomes`."""
+        return dict(json.loads(self._root.attrs.get("findings", "{}")))
+
+    @property
     def acceptance(self) -> list[float]:
         """Each chain's share of proposals accepted, after warm-up."""
         return list(self._root["acceptance"].tolist())

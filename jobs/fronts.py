@@ -18,6 +18,10 @@ class Frontier(Searched, Evaluation):
         """The share of a box about the front's ends that its plans dominate."""
         return float(self._root.attrs["hypervolume"])
 
+    def _traded(self, outcomes: dict[str, Any]) -> dict[str, Any]:
+        """Over draws, what is traded is each outcome's mean."""
+        return {name: outcomes.get(f"{name}_mean", value) for name, value in outcomes.items()}
+
     def _points(self) -> list[dict[str, Any]]:
         names, plans = self._root["variable"].tolist(), self._root["plans"].tolist()
         return [
@@ -27,7 +31,7 @@ class Frontier(Searched, Evaluation):
 
     def _best(self) -> dict[str, Any]:
         """For a campaign's summary."""
-        rows = self._rows()
+        rows = [*map(self._traded, self._rows())]
         least = {f"least_{name}": min(row[name] for row in rows) for name in self.objectives}
         return {"points": len(rows), "hypervolume": self.hypervolume} | least
 

@@ -16,7 +16,7 @@ from .read import priors
 from .read.durations import seconds
 
 SPELLINGS = {"minimize": "minimise"}
-MODELS = ("mixing",)
+MODELS = ("mixing", "schools")
 SOURCES = ("model", "country", "data", "baseline")  # these say where the inputs are
 INVOCATION = ("out", "overwrite", "time", "checkpoint_every")  # and these have no bearing on the answer
 MOST_DRAWS = 20_000
@@ -62,7 +62,7 @@ def _settings(value: Any) -> Any:
 
 def _model(value: str) -> str:
     if value not in MODELS and not re.fullmatch(r"(?is)[^\0]+\.py:\w+", value):
-        raise ValueError(f"should be {' or '.join(MODELS)} or FILE.py:NAME")
+        raise ValueError(f"should be {', '.join(MODELS)} or FILE.py:NAME")
     return value
 
 
@@ -130,7 +130,7 @@ class Sources(Schema):
     """What every verb that runs a model takes. The inputs or the model supply a default of None."""
 
     model: Annotated[str, AfterValidator(_model)] = option(
-        "mixing", "mixing|FILE.py:NAME", "The model: built in, or a function or class of your own."
+        "mixing", "mixing|schools|FILE.py:NAME", "Built in, or your own. A fit or a result brings its model."
     )
     country: str | None = option(
         None, "NAME", "A built-in country, by name or ISO code. Alone, it is a what-if."
@@ -155,7 +155,9 @@ class Sources(Schema):
 class Options(Sources):
     """What plans are for."""
 
-    by: str | None = option(None, "age|location", "What a plan scales contacts by. [default: age]")
+    by: str | None = option(
+        None, "age|location|term", "What a plan scales contacts by. [default: age, or for schools, term]"
+    )
     months: float = option(6, "N", "How long the plan lasts.", ge=0.01, le=120)
     stages: int = option(1, "N", "Equal parts of that time, each with its own factors.", ge=1, le=12)
     r0: float | None = option(None, "X", "What-if: the basic reproduction number. [default: 2.5]")
@@ -195,6 +197,20 @@ class SearchOptions(Resumable, Options):
 
     minimise: str = option("deaths", "OUTCOME", "The outcome to minimise, usually deaths or yll.")
     limit: Pairs = option({}, "OUTCOME=MAX", "Keep an outcome at or below a value. May be repeated.")
+    draws: int | None = option(
+        None,
+        "N",
+        "Search over this many of a fit's draws. [default: 0, the best fit; for schools, 48]",
+        ge=0,
+        le=MOST_DRAWS,
+    )
+    confidence: float | None = option(
+        None,
+        "P",
+        "With --draws: the chance, on unseen draws, of keeping each limit. [default: 0.95]",
+        ge=0.5,
+        lt=1,
+    )
     floor: float | None = option(None, "X", "The lowest that any factor may be. [default: 0.1]", ge=0.1, lt=1)
     evaluations: int = option(
         130_000, "N", "The most plans to try. The study method tries them all.", ge=1, lt=2**63
@@ -217,13 +233,6 @@ class SearchOptions(Resumable, Options):
 class OptimiseOptions(SearchOptions):
     command = "optimise"
 
-    confidence: float | None = option(
-        None,
-        "P",
-        "With --draws: the chance, on unseen draws, of keeping each limit. [default: 0.95]",
-        ge=0.5,
-        lt=1,
-    )
     quantile: float | None = option(
         None, "P", "With --draws: minimise this quantile of the outcome, not its mean.", gt=0, le=1
     )
@@ -237,9 +246,10 @@ class FrontierOptions(SearchOptions):
     command = "frontier"
 
     minimise: Annotated[str, BeforeValidator(_objectives)] = option(
-        "deaths,social_cost", "A,B[,C]", "The two or three outcomes to trade against each other."
+        "deaths,social_cost",
+        "A,B[,C]",
+        "The two or three outcomes to trade. For schools, the default cost is student_weeks.",
     )
-    draws: int | None = option(None, "N", "Not taken: evaluate the front on draws afterwards.")
     evaluations: int = option(1_000_000, "N", "The most plans to try.", ge=1, lt=2**63)
     population: int = option(126, "N", "Plans in a generation, and the most on the front.", ge=4, le=2000)
     round_generations: int = option(5, "N", "Generations in a round, between its descents.", ge=1, le=100)
@@ -250,8 +260,10 @@ class FrontierOptions(SearchOptions):
 class CalibrateOptions(Resumable, Sources):
     command, budget_key, unit = "calibrate", "iterations", "iterations"
 
-    likelihood: Literal["study", "gaussian", "negative-binomial"] = option(
-        "study", "study|gaussian|negative-binomial", "The study's weighs each series as one observation."
+    likelihood: Literal["study", "gaussian", "negative-binomial"] | None = option(
+        None,
+        "study|gaussian|negative-binomial",
+        "The study's weighs each series as one observation. [default: study]",
     )
     prior: PriorTexts = option(
         {},
@@ -262,15 +274,26 @@ class CalibrateOptions(Resumable, Sources):
         None, "YYYY-MM-DD", "The first day of targets to fit. [default: after the latest seed_day]"
     )
     fit_to: datetime.date | None = option(None, "YYYY-MM-DD", "The last. [default: the decision day]")
-    method: Literal["tuned", "study"] = option(
-        "tuned", "tuned|study", "Start from peaks and stop on converging; or sample as the study did."
+    method: Literal["tuned", "history", "population", "study"] | None = option(
+        None,
+        "tuned|history|population|study",
+        "Adaptive Metropolis, or a form of differential evolution, each until it converges; or just what "
+        "the model's study did. [default: tuned, or for schools, history]",
     )
-    chains: int | None = option(None, "N", "[default: 8, or the study's 7]", ge=1, le=1000)
+    starts: int | None = option(
+        None, "N", "Climbs by CMA-ES before differential evolution. [default: 16]", ge=1, le=2000
+    )
+    start_evaluations: int | None = option(
+        None, "N", "The runs of each climb. [default: 10,000]", ge=1, le=10**7
+    )
+    chains: int | None = option(
+        None, "N", "[default: 8; as a population, 32 or more; or the study's]", ge=1, le=1000
+    )
     iterations: int | None = option(
-        None, "N", "The most of each chain. [default: 100,000, or the study's 5,000]", ge=1, le=10**9
+        None, "N", "The most of each chain. [default: 100,000, or the study's]", ge=1, le=10**9
     )
     effective_size: int = option(
-        500, "N", "Tuned method: stop when every parameter has this effective sample size.", ge=400, le=10_000
+        500, "N", "Stop when every parameter has this effective sample size.", ge=400, le=10_000
     )
     draws: int = option(2000, "N", "The posterior draws to keep for running plans on.", ge=1, le=MOST_DRAWS)
 
@@ -297,7 +320,7 @@ class AnalyseOptions(Options):
     draws: int | None = option(
         None,
         "N",
-        "The posterior draws for the bands, or 0. [default: 400, or a robust search's fresh ones]",
+        "The posterior draws for the bands, or 0. [default: 400; a search's fresh ones; of a fit, 1,000]",
         ge=0,
         le=MOST_DRAWS,
     )

@@ -1,5 +1,6 @@
 """The `evaluate` and `simulate` verbs, which run plans that the user already has."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ class Simulation(NamedTuple):
     notes: list[str]
     path: Path | None
     spread: dict[str, Any]  # with draws: their number, the totals by period, and a plan's probabilities
+    findings: Mapping[str, Outcomes]
 
 
 def evaluate(options: EvaluateOptions, pool: Pool) -> Evaluation:
@@ -80,7 +82,9 @@ def simulate(options: SimulateOptions, pool: Pool, *, always_save: bool) -> Simu
             rows = uncertainty.judged(study, x[None], draws, pool)
             spread |= {name: rows[0][name] for name in study.tests}
             notes += uncertainty.notes(rows, draws)
-    return Simulation(columns, notes, output.write(as_csv(columns)) if output else None, spread)
+    return Simulation(
+        columns, notes, output.write(as_csv(columns)) if output else None, spread, daily.findings
+    )
 
 
 def over_draws(daily: Daily, draws: range, pool: Pool) -> tuple[dict[str, Any], dict[str, Outcomes]]:

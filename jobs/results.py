@@ -41,6 +41,11 @@ class Stored:
         """`fit`, `what-if` or `own model`."""
         return str(self._root.attrs["basis"])
 
+    @property
+    def landmarks(self) -> dict[str, dict[str, Any]]:
+        """The outcomes of what plans are set beside. For the schools model: `history` and `all_open`."""
+        return dict(json.loads(self._root.attrs.get("landmarks", "{}")))
+
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write an HDF5 file that `load` opens."""
         return self._write(Output(Path(path).expanduser(), *self._formats, overwrite=overwrite))
@@ -83,6 +88,15 @@ class Searched(Stored):
         return self._verdicts(found)
 
     @property
+    def robustness(self) -> dict[str, Any]:
+        """Of a search over draws: its terms. For one plan, the best fit's own and the `price` of safety."""
+        facts = dict(json.loads(self._root.attrs.get("robustness", "{}")))
+        if "best_fit_plan" in self._root.arrays:
+            plan, outcomes = (self._root.labelled(f"best_fit_{part}") for part in ("plan", "outcomes"))
+            facts["best_fit"] = {"plan": plan, "outcomes": self._verdicts(outcomes)}
+        return facts
+
+    @property
     def feasible(self) -> bool:
         """Whether the plan passes the herd test and keeps every limit."""
         return bool(self._root.attrs["feasible"])
@@ -116,8 +130,8 @@ class Searched(Stored):
 class OnePlan(Stored):
     @property
     def plan(self) -> dict[str, float]:
-        """If a search was not `feasible`, this is the plan that came nearest."""
-        return self._root.labelled("plan")
+        """If a search was not `feasible`, this came nearest. An analysis of a fit has none."""
+        return self._root.labelled("plan") if "plan" in self._root.arrays else {}
 
     @property
     def outcomes(self) -> dict[str, Any]:
@@ -126,15 +140,6 @@ class OnePlan(Stored):
 
 class Result(Searched, OnePlan):
     """The best plan that a search found. Print it for a summary."""
-
-    @property
-    def robustness(self) -> dict[str, Any]:
-        """Of a search over draws: its terms, the best fit's own plan, and the `price` of safety."""
-        if "robustness" not in self._root.attrs:
-            return {}
-        plan, outcomes = (self._root.labelled(f"best_fit_{part}") for part in ("plan", "outcomes"))
-        best_fit = {"plan": plan, "outcomes": self._verdicts(outcomes)}
-        return {**json.loads(self._root.attrs["robustness"]), "best_fit": best_fit}
 
     @property
     def population(self) -> "pd.DataFrame":

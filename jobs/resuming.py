@@ -24,7 +24,7 @@ from .progress import Progress
 from .provenance import describe, options_json, same_numerics
 from .results import Stored
 from .slot import Slot
-from .sources import read_inputs
+from .sources import read_inputs, with_its_model
 from .study import model_named
 from .work import Work, WorkOptions, work_for
 
@@ -32,6 +32,7 @@ NOTE_SECONDS = 1.0
 NOUNS = {"optimise": "search", "frontier": "frontier", "calibrate": "calibration"}
 # Left at these values, they must not rename an older release's checkpoint.
 LATER_OPTIONS = {"draws": None, "confidence": None, "quantile": None, "floor": None, "stages": 1}
+LATER_OPTIONS |= {"starts": None, "start_evaluations": None}
 AFRESH = "Give another --out, or add --overwrite to start afresh."
 
 
@@ -40,6 +41,7 @@ def run(options: WorkOptions, pool: Pool, *, progress: bool, always_save: bool) 
     output = Output(options.out, HDF5, overwrite=options.overwrite, may_exist=True) if options.out else None
     if options.time is not None and not (output or always_save):
         raise InputError("time needs out, beside which the checkpoint is kept")
+    options = with_its_model(options)
     work = stopping.unless_signalled(lambda: work_for(options, read_inputs(options)))
     bar = Progress(work, shown=progress)
     with contextlib.ExitStack() as stack:

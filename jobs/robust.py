@@ -13,34 +13,23 @@ from ..optim.scenarios import DOUBT, Summary, allowed_failures
 from ..optim.search import Plan, settled
 from . import uncertainty
 from .bands import PROBABILITY
-from .errors import InputError
 from .results import Result
 from .searching import Search
 from .study import Outcomes, Study
+from .uncertainty import CONFIDENCE, SEEN
 
-DRAWS, CONFIDENCE = 200, 0.95
-MOST_SEEN, LEAST_FRESH, MOST_FRESH = 2000, 100, 1000
+LEAST_FRESH = 100
 BEST_FIT_EVALUATIONS = 130_000
 
 
 class RobustSearch(Search):
-    """It sees the baseline's last draws, and is judged on its first."""
-
     def __init__(self, study: Study) -> None:
         super().__init__(study)
-        count, self.confidence = self.options.draws or DRAWS, self.options.confidence or CONFIDENCE
-        uncertainty.first_draws(study, 1)
-        if count > (most := min(MOST_SEEN, study.draws - math.ceil(study.draws / 10))):
-            raise InputError(
-                f"--draws can be at most {most:,} here, got {count}: a search takes up to {MOST_SEEN:,}, "
-                f"and must leave a tenth of the baseline's {study.draws:,} to be judged on"
-            )
+        count, self.confidence = self.options.draws or SEEN, self.options.confidence or CONFIDENCE
+        self.seen, self.fresh = uncertainty.seen_and_fresh(study, count)
+        self.risky = [name for name in self.goal.limits if name not in study.certain]
         self.options = study.options = self.options.model_copy(
             update={"draws": count, "confidence": self.confidence}
-        )
-        self.seen, self.fresh = (
-            range(study.draws - count, study.draws),
-            range(min(study.draws - count, MOST_FRESH)),
         )
         self.strict = max(allowed_failures(count, self.confidence), 0)
         self.enough = math.ceil(math.log(DOUBT) / math.log(self.confidence))  # draws, to promise anything
@@ -48,15 +37,13 @@ class RobustSearch(Search):
 
     def run(self, pool: Pool, progress: Callable[[Milestone], None], keeping: Keeping) -> Result:
         options, study, names = self.options, self.study, self.goal.outcomes
-        problem, no_measures = study.over_draws(kept=True), bounds(study.problem)[1]
+        problem, no_measures = study.over_draws(), bounds(study.problem)[1]
         failures = self._failures(problem, no_measures, pool)
         summary, eased = (
             Summary(self.seen, [*failures.values()], options.quantile),
             {*failures.values()} - {self.strict},
         )
-        exact = quick = pool.scorer(problem, names, summary)
-        if study.quick_problem(names) is not study.problem:
-            quick = pool.scorer(study.over_draws(names, kept=True), names, summary)
+        quick, exact = self.scorers(pool, summary)
         algorithm = self.algorithm(options.method, quick, exact)
         rival, judge = self.algorithm("polish", *self.scorers(pool)), pool.scorer(study.problem)
         state = algorithm.start(options.seed)
@@ -68,7 +55,7 @@ class RobustSearch(Search):
             assert state.best and unwary and pool.journal
             plans.append(unwary.x)
             X = np.array([state.best.x, unwary.x, *[no_measures] * bool(eased)])
-            spreads = uncertainty.judged(study, X, self.fresh, pool, options.limit, pool.journal.check)
+            spreads = uncertainty.judged(study, X, self.fresh, pool, self._chanced, pool.journal.check)
             rows.extend(study.judge(y) | spread for y, spread in zip(judge(X), spreads, strict=True))
             if eased and self._short(rows[0]) and not self._short(rows[2]):
                 score = exact(no_measures[None])[0]
@@ -78,9 +65,12 @@ class RobustSearch(Search):
         assert state.best
         ours, theirs = rows[:2]
         passed = bool(self.goal.feasible(state.best.score))
-        feasible = passed or bool(failures and not self._short(ours) and len(self.fresh) >= self.enough)
+        kept = all(ours[name] <= most for name, most in self.goal.limits.items() if name not in self.risky)
+        feasible = passed or bool(
+            self.risky and kept and not self._short(ours) and len(self.fresh) >= self.enough
+        )
         notes = [
-            *self._doubts(ours, passed, bool(eased)),
+            *self._doubts(ours, passed or not kept, bool(eased)),
             *uncertainty.notes(rows, self.fresh),
             *study.notes(ours),
         ]
@@ -90,7 +80,7 @@ class RobustSearch(Search):
         facts = {
             "confidence": self.confidence,
             "draws": len(self.seen),
-            "allowed_failures": failures,
+            "allowed_failures": {name: failures[name] for name in self.risky},
             "fresh_draws": len(self.fresh),
             "objective": float(state.best.score[0]),
             "confirmed": not self._short(ours),
@@ -98,6 +88,11 @@ class RobustSearch(Search):
         }
         root.attrs["robustness"] = json.dumps(facts)
         return Result(root)
+
+    @property
+    def _chanced(self) -> dict[str, float]:
+        """The user's limits that a plan keeps in some draws only."""
+        return {name: most for name, most in self.options.limit.items() if name in self.risky}
 
     def _failures(self, problem: Problem, no_measures: Array, pool: Pool) -> dict[str, int]:
         """In how many draws each limit may be broken.
@@ -116,7 +111,7 @@ class RobustSearch(Search):
     def _short(self, outcomes: Outcomes) -> list[str]:
         """The required probabilities that are below the confidence."""
         tests = [name for name, (outcome, _) in self.study.tests.items() if outcome in self.study.limits]
-        required = [*tests, *(name + PROBABILITY for name in self.options.limit)]
+        required = [*tests, *(name + PROBABILITY for name in self._chanced)]
         return [name for name in required if outcomes[name] < self.confidence]
 
     def _doubts(self, outcomes: Outcomes, passed: bool, eased: bool) -> list[str]:
@@ -129,7 +124,7 @@ class RobustSearch(Search):
                 else "Try more --months, a lower --confidence, or a looser --limit."
             )
             notes.append(f"On fresh draws {short}, short of the {self.confidence:g} asked for. {remedy}")
-        elif self.goal.limits and not passed and len(self.fresh) >= self.enough:
+        elif self.risky and not passed and len(self.fresh) >= self.enough:
             notes.append(
                 "No plan passed the search's own, stricter test. This one came nearest, and is safe enough "
                 "on fresh draws, but it was chosen for safety alone. More --draws ease that test."
@@ -139,7 +134,7 @@ class RobustSearch(Search):
                 f"Even with no measures the herd test fails in more than the usual {self.strict} of the "
                 "draws seen, so there is little room for any. More --months may give a far better plan."
             )
-        if self.goal.limits and len(self.seen) < self.enough:
+        if self.risky and len(self.seen) < self.enough:
             notes.append(
                 f"{len(self.seen)} draws are too few to promise {self.confidence * 100:g}%, even for a "
                 f"plan that passes in all of them. That takes --draws {self.enough} or more."

@@ -11,7 +11,9 @@ from ..optim.driver import Keeping, Milestone, Record, drive
 from ..optim.evolution import Breeding
 from ..optim.pool import Pool, Scorer
 from ..optim.problem import Array, Goal, bounds, rounded
+from ..optim.scenarios import Summary
 from ..optim.search import Evolution, PolishedEvolution, SearchState
+from . import uncertainty
 from .checkpoints import add_record, to_group
 from .errors import InputError, suggestion
 from .options import OptimiseOptions, SearchOptions
@@ -26,6 +28,8 @@ UNSETTLED = "The search ran out of --evaluations before it had settled. There ma
 
 
 class Search:
+    fresh = range(0)  # the draws on which its plan is judged
+
     def __init__(self, study: Study) -> None:
         assert isinstance(study.options, OptimiseOptions)
         self.study, self.options, self.goal = study, study.options, goal_of(study.options, study)
@@ -45,12 +49,12 @@ class Search:
         record = drive(algorithm, state, pool, options.evaluations, progress, keeping, conclude)
         outcomes = study.judge(rows[0])
         feasible = bool(goal.feasible(np.array([outcomes[name] for name in goal.outcomes])))
-        notes = study.notes(outcomes) + _plan_notes(goal, outcomes, study.unmitigated())
+        notes = study.notes(outcomes) + _plan_notes(goal, outcomes, study.unmitigated(), study.certain)
         notes += self.course_notes(state) + _luck_notes(goal, state, outcomes)
         return Result(self.report(pool, state, record, outcomes, notes, feasible))
 
-    def scorers(self, pool: Pool) -> tuple[Scorer, Scorer]:
-        return scorers(self.study, self.goal.outcomes, pool)
+    def scorers(self, pool: Pool, summary: Summary | None = None) -> tuple[Scorer, Scorer]:
+        return scorers(self.study, self.goal.outcomes, pool, summary)
 
     def algorithm(self, method: str, quick: Scorer, exact: Scorer) -> Evolution:
         search = polishing(self.options, self.study, self.goal, quick, exact)
@@ -85,6 +89,7 @@ class Search:
         general = study.notes(outcomes)
         root.attrs["search_notes"] = json.dumps([note for note in notes if note not in general])
         add_effort(root, self.options, goal, state, record, feasible)
+        uncertainty.add_landmarks(root, study, self.fresh, pool, state.best.x)
         root.add("plan", rounded(study.problem, state.best.x), variable=variables)
         root.add("outcomes", list(outcomes.values()), outcome=outcomes)
         if unmitigated := study.unmitigated():
@@ -97,10 +102,15 @@ class Search:
         return root
 
 
-def scorers(study: Study, names: tuple[str, ...], pool: Pool) -> tuple[Scorer, Scorer]:
-    """The quick one and the exact one."""
-    stand_in, exact = study.quick_problem(names), pool.scorer(study.problem, names)
-    return exact if stand_in is study.problem else pool.scorer(stand_in, names), exact
+def scorers(
+    study: Study, names: tuple[str, ...], pool: Pool, summary: Summary | None = None
+) -> tuple[Scorer, Scorer]:
+    """The quick one and the exact one: for the best fit, or summarised over draws."""
+    stand_in = study.quick_problem(names)
+    exact = pool.scorer(study.over_draws(kept=True) if summary else study.problem, names, summary)
+    if stand_in is study.problem:
+        return exact, exact
+    return pool.scorer(study.over_draws(names, kept=True) if summary else stand_in, names, summary), exact
 
 
 def polishing(
@@ -164,7 +174,7 @@ def _check_penalty(options: OptimiseOptions, study: Study, goal: Goal) -> None:
             )
 
 
-def _plan_notes(goal: Goal, outcomes: Outcomes, unmitigated: Outcomes) -> list[str]:
+def _plan_notes(goal: Goal, outcomes: Outcomes, unmitigated: Outcomes, certain: tuple[str, ...]) -> list[str]:
     notes = []
     no_measures = np.array([unmitigated.get(name, np.nan) for name in goal.outcomes])
     if goal.feasible(no_measures) and outcomes[goal.minimise] >= no_measures[0] * (1 - WORTH_DOING):
@@ -172,7 +182,11 @@ def _plan_notes(goal: Goal, outcomes: Outcomes, unmitigated: Outcomes) -> list[s
             f"No measures are needed: the unmitigated run is feasible, and within {WORTH_DOING:.0%} of this "
             f"plan in {goal.minimise}. The plan's factors say little."
         )
-    edges = [name for name, most in goal.limits.items() if most * (1 - ON_THE_EDGE) <= outcomes[name] <= most]
+    edges = [
+        name
+        for name, most in goal.limits.items()
+        if most * (1 - ON_THE_EDGE) <= outcomes[name] <= most and name not in certain
+    ]
     if edges:
         notes.append(
             f"The plan has no margin on {' or '.join(edges)}: rounding it, or any error in the inputs, "

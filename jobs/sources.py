@@ -1,21 +1,36 @@
 """Opens the study that some options name, and the plans that go with it."""
 
+import functools
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ..optim.problem import Array
-from . import store
+from . import shipped, store
 from .errors import InputError
 from .fits import Fit
 from .loading import load
-from .options import Options, Sources
+from .options import MODELS, Options, Sources
 from .read.plans import Plans
-from .results import Result, Stored
+from .results import OnePlan, Searched, Stored
 from .study import Study, model_named
+
+Some = TypeVar("Some", bound=Sources)
+
+
+def with_its_model(options: Some, result: Stored | None = None) -> Some:
+    """Unless --model is given, it is that of the baseline or the result, if that is built in."""
+    if "model" in options.model_fields_set:
+        return options
+    if options.baseline is not None:
+        name = store.read(shipped.located(options.baseline), root_only=True).attrs.get("model")
+    else:
+        name = result.options["model"] if result else None
+    return options.model_copy(update={"model": name}) if name in MODELS else options
 
 
 def open_study(options: Options, fallback: Stored | None = None) -> Study:
+    options = with_its_model(options, fallback)
     return model_named(options.model)(options, read_inputs(options, fallback))
 
 
@@ -27,7 +42,7 @@ def read_inputs(options: Sources, fallback: Stored | None = None) -> Any:
             raise InputError(
                 "--baseline holds all the inputs, so it cannot be combined with --data or --country"
             )
-        fallback = _of_the_model(load(options.baseline), options)
+        fallback = of_the_model(load(options.baseline), options)
     stored = fallback._root.groups["baseline"] if fallback and not names_inputs else None
     return model_named(options.model).read(options, stored)
 
@@ -36,8 +51,9 @@ def open_with_plans(options: Options, given: Any, option: str) -> tuple[Study, A
     """A plan from a result brings that result's settings, unless the options give them. And any notes."""
     if isinstance(given, str | os.PathLike) and store.is_hdf5(Path(given).expanduser()):
         given = load(given)
-    result = _of_the_model(given, options) if isinstance(given, Stored) else None
-    if isinstance(result, Fit):
+    options = with_its_model(options, given if isinstance(given, Stored) else None)
+    result = of_the_model(given, options) if isinstance(given, Stored) else None
+    if isinstance(result, Fit) or (isinstance(result, OnePlan) and not result.plan):
         raise InputError(
             f"{option}: {result.path or 'that'} is a fit, and holds no plan. Give it as --baseline."
         )
@@ -47,13 +63,14 @@ def open_with_plans(options: Options, given: Any, option: str) -> tuple[Study, A
         own = {name: getattr(options, name) for name in options.model_fields_set}
         options = options.parse(kept | own | {"set": (kept.get("set") or {}) | options.set})
 
-    families = model_named(options.model).families(options)
+    inputs = functools.cache(lambda: read_inputs(options, result))
+    families = model_named(options.model).families(options, inputs)
     plans = Plans(given, [name for variables in families.values() for name in variables], option)
     by = options.by or max(families, key=lambda by: plans.fit(families[by]))
     X = plans.array(families[by]) if by in families else None  # first: a bad plan needs no inputs read
-    study = open_study(options.model_copy(update={"by": by}), result)
+    study = model_named(options.model)(options.model_copy(update={"by": by}), inputs())
     assert X is not None
-    seen = result.robustness.get("draws", 0) if isinstance(result, Result) else 0
+    seen = result.robustness.get("draws", 0) if isinstance(result, Searched) else 0
     overlap = min(seen, seen + (options.draws or 0) - study.draws)
     said = (
         f"If this is the baseline that the plan was searched on, {overlap:,} of these draws were seen then."
@@ -65,7 +82,7 @@ def open_with_plans(options: Options, given: Any, option: str) -> tuple[Study, A
     )
 
 
-def _of_the_model(result: Stored, options: Sources) -> Stored:
+def of_the_model(result: Stored, options: Sources) -> Stored:
     if model_named(theirs := result.options["model"]) is not model_named(options.model):
         raise InputError(
             f"{result.path or 'the result'}: is of the model {theirs}, not of --model {options.model}"

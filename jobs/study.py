@@ -1,7 +1,8 @@
 """What the verbs need from a model. Each model has a folder here that provides it."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from collections.abc import Callable, Iterator, Mapping
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,8 @@ from numpy.typing import NDArray
 from ..optim.pool import Pool
 from ..optim.priors import Prior
 from ..optim.problem import Array, Problem
-from .options import CalibrateOptions, Options, Sources
+from .errors import InputError
+from .options import INVOCATION, MODELS, CalibrateOptions, Options, Sources, flag
 from .store import Group
 
 if TYPE_CHECKING:
@@ -17,6 +19,11 @@ if TYPE_CHECKING:
 
 Outcomes = dict[str, Any]
 Columns = dict[str, Any]  # a table
+OF_SOME_MODELS = tuple(
+    name
+    for name in (*Options.model_fields, "confidence", "quantile", "floor")
+    if name not in ("model", "set", *INVOCATION)
+)
 
 
 class Subject(Protocol):
@@ -54,6 +61,26 @@ class Daily(NamedTuple):
     outputs: tuple[str, ...]
     flows: tuple[str, ...]  # the outputs that have totals
     periods: dict[str, Any]  # the days of each total, as a mask
+    findings: Mapping[str, Outcomes] = {}  # more about the best fit's run, under headings
+
+
+class Landmark(NamedTuple):
+    """Something known, such as what was really done, to set plans beside."""
+
+    problem: Problem
+    over_draws: Problem
+    x: Array
+
+
+class Procedure(NamedTuple):
+    """How a model's own study sampled."""
+
+    form: Literal["adaptive", "history", "population"]
+    chains: int
+    iterations: int
+    warm_up: int = 0
+    starts: int = 2  # of CMA-ES, for each chain
+    evaluations: int = 10_000  # from each
 
 
 class Study(Subject, Protocol):
@@ -88,6 +115,13 @@ class Study(Subject, Protocol):
     def margins(self) -> dict[str, float]:
         """By objective: the rise in it that a tolerance allows."""
 
+    @property
+    def certain(self) -> tuple[str, ...]:
+        """The outcomes of a plan that are the same in every draw."""
+
+    @property
+    def landmarks(self) -> dict[str, Landmark]: ...
+
     def over_draws(self, quick: tuple[str, ...] = (), *, kept: bool = False) -> Problem:
         """The problem, or its stand-in for the `quick` outcomes, with a draw for each scenario.
 
@@ -111,6 +145,38 @@ class Study(Subject, Protocol):
     def analyse(self, x: Array, draws: int, pool: Pool) -> tuple[dict[str, Columns], list[str]]:
         """The model's own tables about a plan, and notes on them."""
 
+    def analyse_the_fit(self, draws: int, pool: Pool) -> tuple[Outcomes, dict[str, Columns]]:
+        """What the model says with no plan at all, if it has `fit_draws`."""
+
+
+class Plain:
+    """What a study and its model are, unless they say otherwise."""
+
+    kept_with_a_plan: tuple[str, ...] = ()
+    floors: tuple[float, ...] = ()
+    certain: tuple[str, ...] = ()
+    ties: NDArray[np.int64] | None = None
+    fit_draws = 0
+    problem: Any
+
+    def __init__(self) -> None:
+        self.limits: dict[str, float] = {}
+        self.margins: dict[str, float] = {}
+        self.tests: dict[str, tuple[str, float]] = {}
+        self.landmarks: dict[str, Landmark] = {}
+
+    def quick_problem(self, outcomes: tuple[str, ...]) -> Any:
+        return self.problem
+
+    def judge(self, y: Array) -> Outcomes:
+        return dict(zip(self.problem.outcomes, y.tolist(), strict=True))
+
+    def unmitigated(self) -> Outcomes:
+        return {}
+
+    def analyse_the_fit(self, draws: int, pool: Pool) -> tuple[Outcomes, dict[str, Columns]]:
+        return {}, {}
+
 
 class Calibration(Subject, Protocol):
     """For `calibrate`."""
@@ -118,6 +184,7 @@ class Calibration(Subject, Protocol):
     options: CalibrateOptions
     priors: dict[str, Prior]
     fixed: dict[str, float]
+    procedure: Procedure
 
     @property
     def problem(self) -> Problem:
@@ -135,16 +202,29 @@ class Calibration(Subject, Protocol):
     def fitted_group(self, best: dict[str, float], draws: Array, warnings: list[str], pool: Pool) -> Group:
         """The baseline of a finished fit."""
 
+    def findings(self, best: dict[str, float], draws: Array, pool: Pool) -> dict[str, Outcomes]:
+        """What else the fit tells, under headings. Those under `outcomes` go in a campaign's summary."""
+
 
 class Model(Protocol):
     @property
     def kept_with_a_plan(self) -> tuple[str, ...]:
         """The options that a stored plan brings with it."""
 
-    def families(self, options: Options) -> Mapping[Any, Mapping[str, tuple[float, float]]]:
-        """The variables of each family of plans. The first is the default."""
+    @property
+    def takes(self) -> tuple[str, ...]:
+        """Which of the options in OF_SOME_MODELS apply to it."""
 
-    def read(self, options: Sources, stored: Group | None) -> Any:
+    @property
+    def fit_draws(self) -> int:
+        """How many draws `analyse` runs of a fit. 0, if there is nothing to analyse without a plan."""
+
+    def families(
+        self, options: Options, inputs: Callable[[], Any], /
+    ) -> Mapping[Any, Mapping[str, tuple[float, float]]]:
+        """The variables of each family of plans. The first is the default. `inputs` reads those."""
+
+    def read(self, options: Sources, stored: Group | None, /) -> Any:
         """All that comes from files, as a value that pickles. It must not depend on `by` or `months`.
 
         `stored` is the baseline of a result, when that stands in for the inputs.
@@ -160,10 +240,12 @@ class Model(Protocol):
 
 def model_named(name: str) -> Model:
     """Imported only now: a user's own model has no need of Numba."""
-    if name == "mixing":
-        from .mixing.study import MixingStudy
+    folder = name if name in MODELS else "own"
+    model: Model = getattr(import_module(f".{folder}.study", __package__), f"{folder.capitalize()}Study")
+    return model
 
-        return MixingStudy
-    from .own.study import OwnStudy
 
-    return OwnStudy
+def refuse_others(options: Sources, takes: tuple[str, ...], whose: str) -> None:
+    for name in OF_SOME_MODELS:
+        if name in options.model_fields_set and name not in takes and getattr(options, name) is not None:
+            raise InputError(f"{flag(name)} does not apply to {whose}. Give it parameters by --set.")

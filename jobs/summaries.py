@@ -2,9 +2,11 @@
 
 import json
 from collections.abc import Mapping
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .bands import PROBABILITY, STATISTICS
+from .bands import BEATEN, PROBABILITY, STATISTICS
+from .options import MODELS
 from .printing import notes, number, paragraphs, plural, table
 
 if TYPE_CHECKING:
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 
 BAR = 20
 SHOWN_OF_A_FRONT = 12
+HEADINGS = {"terms": "The study's objective, term by term:", "outcomes": "Outcomes:"}
 
 
 def search(result: "Result", attrs: Mapping[str, Any]) -> str:
@@ -49,7 +52,7 @@ def robust_search(result: "Result", attrs: Mapping[str, Any]) -> str:
     strictness = f"The search saw {facts['draws']:,} other draws, and could break the limit on {allowed}."
     said = [price] * result.feasible + [strictness] if allowed else []
     objective = f"the {quantile:g} quantile of {minimise}" if quantile else f"expected {minimise}"
-    how_often = f" in {facts['confidence'] * 100:g}% of draws"
+    how_often = f" in {facts['confidence'] * 100:g}% of draws" * bool(allowed)
     if result.feasible and not facts["confirmed"]:
         how_often += " seen, BUT NOT OF FRESH ONES"
     return _search(result, attrs, objective, how_often, table(rows), said, bands(ours, result.unmitigated))
@@ -64,27 +67,36 @@ def _search(
     else:
         headline = f"NO FEASIBLE PLAN was found{kept}. This is the nearest"
     width = max(map(len, result.plan))
-    if result.unmitigated:  # so the variables are factors, and 1 is as usual
+    if result.unmitigated or result.landmarks:  # so the variables are factors, and 1 is as usual
         plan = [f"  {name:<{width}}  {x:.4f}  {'#' * round(x * BAR)}" for name, x in result.plan.items()]
     else:
         plan = [f"  {name:<{width}}  {x:.6g}" for name, x in result.plan.items()]
-    return paragraphs(_heading(attrs, headline), plan, *outcomes, notes(result.notes), _effort(attrs))
+    beside = landmarks(result.landmarks, result.outcomes)
+    return paragraphs(_heading(attrs, headline), plan, *outcomes, beside, notes(result.notes), _effort(attrs))
 
 
 def front(result: "Frontier", attrs: Mapping[str, Any]) -> str:
-    rows, kept = result._rows(), _kept(attrs)
+    rows, kept, facts = [*map(result._traded, result._rows())], _kept(attrs), result.robustness
     names = list(dict.fromkeys([*result.objectives, *json.loads(attrs["limits"])]))
     shown = [["row", *names]] + [
         [str(i + 1), *(number(rows[i][name]) for name in names)] for i in spaced(len(rows))
     ]
     if result.unmitigated:
         shown.append(["unmitigated", *(number(result.unmitigated[name]) for name in names)])
+    for label, row in result.landmarks.items():
+        shown.append([label, *(number(result._traded(row)[name]) for name in names)])
     if result.feasible:
         traded = " against ".join(result.objectives)
         headline = f"{plural(len(rows), 'plan')} on the front of {traded}{',' * bool(kept)}{kept}"
     else:
         headline = f"NO FEASIBLE PLAN was found{kept}. This is the nearest"
     more = ["`epimix report` shows them all, and `epimix analyse --row N` looks into one."] * result.feasible
+    if facts:
+        more.insert(
+            0,
+            f"These are means over {facts['fresh_draws']:,} fresh draws. The search saw {facts['draws']:,} "
+            f"others.",
+        )
     return paragraphs(_heading(attrs, headline), table(shown), more, notes(result.notes), _effort(attrs))
 
 
@@ -141,30 +153,51 @@ def analysis(result: "Analysis", attrs: Mapping[str, Any]) -> str:
         keys = [f"{how}_{name}" for how in ("replayed", "searched") for name in (objective, "feasible")]
         rows += [[f"{row['floor']:g}", *(number(row[key]) for key in keys)] for row in floors]
         blocks.append([f"{objective}, if no factor may be below a floor:", *table(rows)])
-    if scenarios := result._records("waning") + result._records("restrictions"):
-        names = ["deaths", "yll", "hospital_peak", "immune_share_final"]
-        rows = [
-            ["immunity", *names],
-            *([row["scenario"], *(number(row[name]) for name in names)] for row in scenarios),
-        ]
-        blocks.append(
-            [f"If immunity wanes (h = {scenarios[0]['h']:g}), with no imported cases:", *table(rows)]
-        )
-    if ages := result._records("immune_share"):
-        rows = [["from age", "at the decision", "at release"]]
-        rows += [[str(row["age"]), f"{row['at_decision']:.1%}", f"{row['at_release']:.1%}"] for row in ages]
-        blocks.append(["The share immune:", *table(rows)])
+    if attrs["model"] in MODELS:
+        blocks += import_module(f".{attrs['model']}.summary", __package__).blocks(result)
     if draws:
         blocks.append(
-            [f"Over {plural(draws, 'draw')}: {_chances(outcomes)}", *bands(outcomes, result.unmitigated)]
+            [
+                f"Over {plural(draws, 'draw')}: {_chances(outcomes)}".rstrip(),
+                *bands(outcomes, result.unmitigated),
+            ]
         )
+    blocks.append(landmarks(result.landmarks, outcomes))
     headline = f"analysis of a plan with {objective} {number(outcomes[objective])}"
     return paragraphs(_heading(attrs, headline), *blocks, notes(result.notes))
 
 
+def of_a_fit(result: "Analysis", attrs: Mapping[str, Any]) -> str:
+    headline = f"what was averted, over {plural(result.options['draws'], 'draw')}"
+    return paragraphs(_heading(attrs, headline), _listed(result.outcomes), notes(result.notes))
+
+
+def landmarks(found: Mapping[str, Mapping[str, Any]], ours: Mapping[str, Any]) -> list[str]:
+    if not found:
+        return []
+    first = next(iter(found.values()))
+    at = "_mean" * any(name.endswith("_mean") for name in first)
+    rows = [["mean" * bool(at), "this plan", *found, *(f"beats {label} in" for label in found if at)]]
+    for name in first:
+        if name + at in first and name + at in ours:
+            rows.append([name, *(number(row[name + at]) for row in (ours, *found.values()))])
+            rows[-1] += [f"{row[name + BEATEN]:.1%}" for row in found.values() if at]
+    return table(rows)
+
+
+def findings(found: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
+    return [[HEADINGS[key], *_listed(values)] for key, values in found.items()]
+
+
+def _listed(values: Mapping[str, Any]) -> list[str]:
+    if any(name.endswith("_mean") for name in values):
+        return bands(values)
+    return table([[name, number(value)] for name, value in values.items()])
+
+
 def totals(spread: Mapping[str, Any]) -> list[list[str]]:
     """Of a simulation over draws."""
-    periods = {"before": "before the decision", "after": "from the decision on"}
+    periods = {"before": "before the decision", "after": "from the decision on", "all": "of the whole run"}
     blocks = [
         [f"Totals {periods[period]}, over {plural(spread['draws'], 'draw')}:", *bands(sums)]
         for period, sums in spread.get("totals", {}).items()
@@ -206,7 +239,14 @@ def fit(result: "Fit", attrs: Mapping[str, Any]) -> str:
         f"s on {plural(attrs['ranks'], 'rank')}, and accepted {least:.0%} to {most:.0%} of proposals."
     )
     headline = "the chains have converged" if result.converged else "THE CHAINS HAVE NOT CONVERGED"
-    return paragraphs(_heading(attrs, headline), table(rows), facts, notes(result.notes), [effort])
+    return paragraphs(
+        _heading(attrs, headline),
+        table(rows),
+        facts,
+        *findings(result.findings),
+        notes(result.notes),
+        [effort],
+    )
 
 
 def _heading(attrs: Mapping[str, Any], headline: str) -> list[str]:

@@ -5,16 +5,19 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..optim import pareto
 from ..optim.driver import Keeping, Milestone, drive
 from ..optim.frontier import FrontSearch, FrontState, scored
 from ..optim.pool import Pool
 from ..optim.problem import Array, rounded
-from . import searching
-from .errors import InputError
+from ..optim.scenarios import Summary, allowed_failures
+from . import searching, uncertainty
+from .bands import PROBABILITY
 from .fronts import Frontier
 from .options import FrontierOptions
 from .provenance import describe
-from .study import Study
+from .study import Outcomes, Study
+from .uncertainty import CONFIDENCE, SEEN
 
 
 class Trading:
@@ -23,10 +26,12 @@ class Trading:
     def __init__(self, study: Study) -> None:
         assert isinstance(study.options, FrontierOptions)
         self.study, self.options = study, study.options
-        if self.options.draws is not None:
-            raise InputError(
-                "--draws does not apply to frontier, which works on the best fit. To see the front over "
-                "draws, give its file to `epimix evaluate --draws N --plans`."
+        self.seen = self.fresh = range(0)
+        if uncertainty.is_over_draws(self.options):
+            count, self.confidence = self.options.draws or SEEN, self.options.confidence or CONFIDENCE
+            self.seen, self.fresh = uncertainty.seen_and_fresh(study, count)
+            self.options = study.options = self.options.model_copy(
+                update={"draws": count, "confidence": self.confidence}
             )
         self.objectives = tuple(self.options.minimise.split(","))
         searching.check_outcomes(study, "--minimise", self.objectives)
@@ -34,47 +39,80 @@ class Trading:
         self.words = (*study.words, *self.objectives, "frontier")
 
     def algorithm(self, pool: Pool) -> FrontSearch:
-        scorers = searching.scorers(self.study, scored(self.objectives, self.goal), pool)
+        names, summary = scored(self.objectives, self.goal), None
+        if self.seen:
+            failures = max(allowed_failures(len(self.seen), self.confidence), 0)
+            summary = Summary(
+                self.seen, [failures] * len(names[len(self.objectives) :]), None, len(self.objectives)
+            )
+        scorers = searching.scorers(self.study, names, pool, summary)
         search = searching.polishing(self.options, self.study, self.goal, *scorers)
         return FrontSearch(self.objectives, search, self.options.seed)
 
     def run(self, pool: Pool, progress: Callable[[Milestone], None], keeping: Keeping) -> Frontier:
         options, study, algorithm = self.options, self.study, self.algorithm(pool)
         state, judge = algorithm.start(), pool.scorer(study.problem)
-        Y: list[Array] = []
-        record = drive(
-            algorithm,
-            state,
-            pool,
-            options.evaluations,
-            progress,
-            keeping,
-            lambda: Y.extend(judge(state.front)),
-        )
-        rows = [study.judge(y) for y in Y]
-        root = describe("frontier", study, pool, rows[0], study.notes() + self._notes(state, np.array(Y)))
+        rows: list[Outcomes] = []
+
+        def conclude() -> None:
+            rows.extend(study.judge(y) for y in judge(state.front))
+            if self.fresh:
+                state.front, rows[:] = self._confirmed(state.front, rows, pool)
+
+        record = drive(algorithm, state, pool, options.evaluations, progress, keeping, conclude)
+        root = describe("frontier", study, pool, rows[0], study.notes() + self._notes(state, rows))
+        uncertainty.add_landmarks(root, study, self.fresh, pool)
+        if self.fresh:
+            facts = {"confidence": self.confidence, "draws": len(self.seen), "fresh_draws": len(self.fresh)}
+            root.attrs["robustness"] = json.dumps(facts)
         searching.add_effort(root, options, self.goal, state, record, state.violation == 0)
         root.attrs.update(hypervolume=state.hypervolume, corners=json.dumps(state.corners.tolist()))
         root.add("plans", rounded(study.problem, state.front), row=None, variable=study.problem.variables)
         root.add("outcomes", [list(row.values()) for row in rows], row=None, outcome=rows[0])
         if unmitigated := study.unmitigated():
-            root.add("unmitigated", list(unmitigated.values()), outcome=rows[0])
+            root.add("unmitigated", [unmitigated.get(name, np.nan) for name in rows[0]], outcome=rows[0])
         return Frontier(root)
 
-    def _notes(self, state: FrontState, Y: Array) -> list[str]:
+    def _confirmed(self, X: Array, rows: list[Outcomes], pool: Pool) -> tuple[Array, list[Outcomes]]:
+        """With their spread over fresh draws, and without any plan that another then beats."""
+        assert pool.journal
+        limits = {name: most for name, most in self.options.limit.items() if name not in self.study.certain}
+        spreads = uncertainty.judged(self.study, X, self.fresh, pool, limits, pool.journal.check)
+        F = np.nan_to_num(
+            [[spread[f"{name}_mean"] for name in self.objectives] for spread in spreads], nan=1e300
+        )
+        kept = pareto.front(F, len(F))
+        kept = kept[np.lexsort(F[kept].T[::-1])]
+        return X[kept], [rows[i] | spreads[i] for i in kept]
+
+    def _notes(self, state: FrontState, rows: list[Outcomes]) -> list[str]:
         notes = [searching.UNSETTLED] * (state.cramped or not state.done) + searching.failure_notes(
             state.failures
         )
         if state.violation > 0:
             return notes
-        if len(Y) == 1 and state.done and not state.cramped:
+        if len(rows) == 1 and state.done and not state.cramped:
             notes.append(f"There is no trade-off: one plan is the best in {' and '.join(self.objectives)}.")
+        if self.fresh:
+            return notes + uncertainty.notes(rows, self.fresh) + self._shortfalls(rows)
         for name, most in self.goal.limits.items():
-            if count := int(
-                (Y[:, self.study.problem.outcomes.index(name)] >= most * (1 - searching.ON_THE_EDGE)).sum()
-            ):
+            count = sum(row[name] >= most * (1 - searching.ON_THE_EDGE) for row in rows)
+            if count and name not in self.study.certain:
                 notes.append(
                     f"There is no margin on {name} in {count:,} of these plans: rounding one, or any error "
                     "in the inputs, may break that limit."
                 )
         return notes
+
+    def _shortfalls(self, rows: list[Outcomes]) -> list[str]:
+        tests = [name for name, (outcome, _) in self.study.tests.items() if outcome in self.study.limits]
+        chances = [
+            *tests,
+            *(name + PROBABILITY for name in self.options.limit if name not in self.objectives),
+        ]
+        counts = {name: sum(row.get(name, 1) < self.confidence for row in rows) for name in chances}
+        return [
+            f"On fresh draws {name} is short of {self.confidence:g} in {count:,} of these plans."
+            for name, count in counts.items()
+            if count
+        ]

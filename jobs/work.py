@@ -44,13 +44,10 @@ def work_for(options: WorkOptions, inputs: Any) -> Work:
         from .trading import Trading
 
         return Trading(model(options, inputs))
+    from . import uncertainty
     from .robust import RobustSearch
     from .searching import Search
 
     assert isinstance(options, OptimiseOptions)
     study = model(options, inputs)
-    return (
-        Search(study)
-        if options.draws is options.confidence is options.quantile is None
-        else RobustSearch(study)
-    )
+    return RobustSearch(study) if uncertainty.is_over_draws(study.options) else Search(study)

@@ -1,4 +1,4 @@
-"""The two curve shapes that inputs follow in time."""
+"""The curve shapes that inputs follow in time."""
 
 from typing import Any
 
@@ -23,3 +23,17 @@ def knots(t: ArrayLike, times: ArrayLike, values: ArrayLike) -> Array:
     change = np.diff(values, append=values[-1])[i]
     inside = values[i] + change / (1 + np.exp(-16 * (position - i - 0.5)))
     return np.where(np.asarray(t) <= times[0], values[0], inside)
+
+
+@inline
+def rise(u: Any) -> Any:
+    """The S-shape of `knots`, stretched to go from exactly 0 at u = 0 to 1 at u = 1."""
+    return 0.5 + np.tanh(8 * u - 4) / (2 * np.tanh(4.0))
+
+
+def sig(t: ArrayLike, times: ArrayLike, values: ArrayLike) -> Array:
+    """As `knots`, but through them."""
+    times, values = np.asarray(times, dtype=float), np.asarray(values, dtype=float)
+    position = np.interp(np.asarray(t, dtype=float), times, np.arange(len(times)))
+    i = position.astype(int)
+    return values[i] + np.diff(values, append=values[-1])[i] * rise(position - i)

@@ -1,13 +1,13 @@
 """Sixteen doubles as one value, so that a kernel reads like its equations and runs on SIMD units.
 
-`Vec` has one lane for each age band, and the usual arithmetic with other `Vec`s and with numbers.
+`Vec` has a lane for each age band, or age and strain. It has the usual arithmetic, with numbers too.
 `Rows` points at consecutive `Vec`s in memory: `y[3]` loads one, `y[3] = v` stores one, and `y + 3`
 points three rows further on. Nothing is bounds-checked. Both exist only inside kernels.
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from llvmlite import ir
@@ -220,3 +220,21 @@ def rescale(_: Any, matrix: Any, left: Any, right: Any, out: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(_rows, _vec, _vec, _rows), emit
+
+
+def sparse_product(sources: Sequence[Sequence[int]]) -> Callable[[Rows, Vec], Vec]:
+    """Makes the function of `weights` and `x` whose lane i sums weights[d][i] * x[sources[d][i]] over d."""
+
+    @intrinsic
+    def product(_: Any, weights: Any, x: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            result = None
+            for d, lanes in enumerate(sources):
+                entries = builder.load(builder.gep(args[0], [_INT(d)]), align=8)
+                term = builder.fmul(entries, _shuffle(builder, args[1], list(lanes)), flags=_FMA)
+                result = builder.fadd(result, term, flags=_FMA) if d else term
+            return result
+
+        return _vec(_rows, _vec), emit
+
+    return cast(Callable[[Rows, Vec], Vec], product)

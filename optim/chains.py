@@ -1,12 +1,13 @@
 """All that a sampler has learnt. Its size is bounded, and nothing in it depends on the number of ranks."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .problem import Array
-from .walking import LOG_LIKELIHOOD, MOVED
+from .walking import MOVED
 
 KEPT_IN_ALL, LEAST_KEPT = 40_960, 256  # points
 _ARRAYS = ("points", "best", "mean", "scatter", "proposals", "peaks", "moves")
@@ -14,11 +15,12 @@ _NUMBERS = ("evaluations", "done", "started", "thin", "scale", "settled", "rescu
 
 
 class Chains:
-    def __init__(self, chains: int, d: int, hopping: int) -> None:
+    def __init__(self, chains: int, d: int, hopping: int, height: Callable[[Array], Array]) -> None:
+        self.height = height  # of points, by which one is the best
         self.evaluations = 0  # iterations of each chain: what a sampler's budget counts
         self.done = self.cramped = self.started = False
         self.points = np.zeros((chains, d + 3))  # where each chain is
-        self.best = np.full(d + 3, -np.inf)  # the point of highest likelihood
+        self.best = np.full(d + 3, -np.inf)
         self.moves = np.zeros(chains)  # since each chain's last kept point
         self.proposals = np.zeros((chains, d + 3 * hopping, d))  # as a `Leg` takes them
         self.peaks = np.zeros((0, d))  # that the first climbs reached
@@ -54,9 +56,8 @@ class Chains:
         self.offer(visited.reshape(-1, len(self.best)))
 
     def offer(self, points: Array) -> None:
-        best = points[points[:, LOG_LIKELIHOOD].argmax()]
-        if best[LOG_LIKELIHOOD] > self.best[LOG_LIKELIHOOD]:
-            self.best = best.copy()
+        points = np.vstack([self.best, points])
+        self.best = points[self.height(points).argmax()].copy()
 
     def pack(self) -> dict[str, NDArray[Any]]:
         return {name: np.array(getattr(self, name)) for name in _ARRAYS + _NUMBERS} | {

@@ -79,21 +79,21 @@ class NormalScores:
 
 
 class Logits:
-    """The study's: the logit of a parameter's place in its range, or for a normal one, log(x - low)."""
+    """The logit of a parameter's place in its range. For a normal one, log(x - low), unless `two_sided`."""
 
-    def __init__(self, priors: Priors) -> None:
-        self.priors = priors
+    def __init__(self, priors: Priors, *, two_sided: bool = False) -> None:
+        self.priors, self.one_sided = priors, priors.normal & (not two_sided)
 
     def at_quantiles(self, U: Array) -> Array:
         p = self.priors
         above = p.quantile(U) - p.low
-        return np.where(p.normal, np.log(above), logit(above / (p.high - p.low)))
+        return np.where(self.one_sided, np.log(above), logit(above / (p.high - p.low)))
 
     def parameters(self, Y: Array) -> Array:
         p = self.priors
-        return np.minimum(p.low + np.where(p.normal, np.exp(Y), expit(Y) * (p.high - p.low)), p.high)
+        return np.minimum(p.low + np.where(self.one_sided, np.exp(Y), expit(Y) * (p.high - p.low)), p.high)
 
     def log_prior(self, Y: Array) -> Array:
         p, X = self.priors, self.parameters(Y)
-        slopes = np.where(p.normal, np.where(p.high > X, Y, -np.inf), log_expit(Y) + log_expit(-Y))
+        slopes = np.where(self.one_sided, np.where(p.high > X, Y, -np.inf), log_expit(Y) + log_expit(-Y))
         return p.log_density(X) + slopes.sum(axis=-1)

@@ -1,4 +1,4 @@
-"""The two ways to sample a posterior, both adaptive Metropolis (Haario, Saksman and Tamminen 2001)."""
+"""What samplers share, and two that are adaptive Metropolis (Haario, Saksman and Tamminen 2001)."""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,11 +11,12 @@ from .chains import Chains
 from .diagnostics import Diagnostics
 from .evolution import latin_hypercube
 from .pool import Pool
-from .priors import Coordinates, Logits, NormalScores, Priors
+from .priors import Logits, NormalScores, Priors
 from .problem import Array, Problem
 from .walking import HOP_EVERY, LOG_DENSITY, LOG_LIKELIHOOD, MOVED, Climb, Leg
 
 FIRST_DIAGNOSIS = 1000  # iterations
+STRANDED = 10  # plus half the dimension: how far below the best chain's log density a chain is lost
 
 
 class Posterior(NamedTuple):
@@ -26,31 +27,23 @@ class Posterior(NamedTuple):
     log_likelihood: Array
     acceptance: Array  # since the draw before
     diagnostics: Diagnostics
-    best: Array  # the parameters of the highest likelihood met, in warm-up too
+    best: Array  # the parameters of the best fit met, in warm-up too
     warm_up: int  # iterations
 
 
 class Metropolis(ABC):
-    """`problem` gives the log-likelihood of the parameters that `coordinates` have priors for."""
+    """The leg's problem gives the log-likelihood of the parameters that its coordinates have priors for."""
 
     activities = ("sampling",)
     row_counts = 0  # towards the budget, which is of iterations
+    size: float | None = None  # the effective size at which to stop, if any
 
-    def __init__(
-        self,
-        problem: Problem,
-        coordinates: Coordinates,
-        pool: Pool,
-        seed: int,
-        leg: int,
-        hopping: tuple[int, ...] = (),
-    ) -> None:
-        self.coordinates, self.seed, self.d = coordinates, seed, len(problem.variables)
-        self.leg = Leg(problem, coordinates, seed, leg, hopping)
-        self.walk = pool.scorer(self.leg)
+    def __init__(self, leg: Leg, pool: Pool) -> None:
+        self.coordinates, self.seed, self.d = leg.coordinates, leg.seed, len(leg.problem.variables)
+        self.leg, self.round, self.walk = leg, leg.length, pool.scorer(leg)
 
     def start(self, chains: int) -> Chains:
-        return Chains(chains, self.d, len(self.leg.hopping))
+        return Chains(chains, self.d, len(self.leg.hopping), self._height)
 
     def step(self, state: Chains, budget: int) -> str:
         if not state.started:
@@ -58,9 +51,8 @@ class Metropolis(ABC):
             state.offer(state.points)
             state.started, state.due = True, FIRST_DIAGNOSIS
             return "sampling"
-        visited = self.walk(Leg.rows(state.evaluations, state.points, state.proposals))
-        visited = visited.reshape(len(visited), self.leg.length, -1)[:, :budget]
-        state.cramped |= budget < self.leg.length
+        visited = self._visit(state)[:, :budget]
+        state.cramped |= budget < self.round
         state.extend(visited)
         self._adapt(state, visited)
         if state.evaluations >= state.due:
@@ -78,9 +70,37 @@ class Metropolis(ABC):
         density, likelihood, moved = (kept[..., i].copy() for i in (LOG_DENSITY, LOG_LIKELIHOOD, MOVED))
         return Posterior(draws, density, likelihood, moved, Diagnostics.of(draws), best, warm_up)
 
+    def _visit(self, state: Chains) -> Array:
+        """The next round's points, as (chains, iterations, d + 3)."""
+        visited = self.walk(Leg.rows(state.evaluations, state.points, state.proposals))
+        return visited.reshape(len(visited), self.round, -1)
+
+    def _height(self, points: Array) -> Array:
+        """The likelihood. A `regularised` problem has a best fit only with its priors."""
+        if not getattr(self.leg.problem, "regularised", False):
+            return points[:, LOG_LIKELIHOOD]
+        X = self.coordinates.parameters(points[:, :LOG_DENSITY])
+        return points[:, LOG_LIKELIHOOD] + self.coordinates.priors.log_density(X)
+
     def _diagnose(self, state: Chains) -> None:
-        state.r_hat, state.size = self.posterior(state).diagnostics.worst
-        state.due = 2 * state.evaluations
+        diagnostics = self.posterior(state).diagnostics
+        state.r_hat, state.size = diagnostics.worst
+        if self.size is None:
+            state.due = 2 * state.evaluations
+            return
+        state.done = diagnostics.converged(self.size)
+        # A diagnosis holds up all ranks, so the next comes when the effective size should be reached.
+        state.due = int(state.evaluations * min(max(self.size / max(state.size, 1), 1.1), 1.35))
+        if not state.done:
+            self._rescue(state)
+
+    def _rescue(self, state: Chains) -> None:
+        """Move any chain that is stuck on a peak of no weight to where another is. Warm-up begins again."""
+        heights = state.kept(self._warm_up(state))[..., LOG_DENSITY].mean(axis=1)
+        stranded = heights < heights.max() - STRANDED - self.d / 2
+        if stranded.any():
+            state.points[stranded] = state.points[np.resize(np.flatnonzero(~stranded), stranded.sum())]
+            state.settled, state.rescued = state.evaluations, state.rescued + int(stranded.sum())
 
     @abstractmethod
     def _place(self, state: Chains, rng: np.random.Generator) -> None:
@@ -101,7 +121,7 @@ class StudyMetropolis(Metropolis):
     TWO_SIDED_STEP, ONE_SIDED_STEP = 2 * math.log(17 / 15), math.log(10.5 / 9.5)
 
     def __init__(self, problem: Problem, priors: Priors, pool: Pool, seed: int) -> None:
-        super().__init__(problem, Logits(priors), pool, seed, leg=1)
+        super().__init__(Leg(problem, Logits(priors), seed, 1), pool)
         self._first = np.diag(np.where(priors.normal, self.ONE_SIDED_STEP, self.TWO_SIDED_STEP))
 
     def _place(self, state: Chains, rng: np.random.Generator) -> None:
@@ -129,12 +149,11 @@ class TunedMetropolis(Metropolis):
     LEG, CLIMBS_A_CHAIN, LAST_CLIMBS, WARM_UP = 50, 2, 8, 3000
     ACCEPTANCE, FIRST_STEP, LEAST_STEP = 0.234, 0.02, 1e-5
     LEARNT_FROM, PEAKS_WEIGHT = 4000, 1e-4  # the most points, and what the peaks count for beside them
-    STRANDED = 10  # plus half the dimension: how far below the best chain's log density a chain is lost
 
     def __init__(self, problem: Problem, priors: Priors, pool: Pool, seed: int, size: float) -> None:
         integers = getattr(problem, "integers", ())
         hopping = tuple(i for i, name in enumerate(problem.variables) if name in integers)
-        super().__init__(problem, NormalScores(priors), pool, seed, self.LEG, hopping)
+        super().__init__(Leg(problem, NormalScores(priors), seed, self.LEG, hopping), pool)
         self.climb, self.size = pool.scorer(Climb(problem, priors)), size
 
     def finish(self, state: Chains) -> None:
@@ -182,23 +201,6 @@ class TunedMetropolis(Metropolis):
         cubics = np.linalg.solve(weighted @ powers + 1e-9 * np.eye(len(weighted)), weighted @ Y)
         cubics[:, self.leg.hopping] = 0
         return cubics
-
-    def _diagnose(self, state: Chains) -> None:
-        diagnostics = self.posterior(state).diagnostics
-        state.r_hat, state.size = diagnostics.worst
-        state.done = diagnostics.converged(self.size)
-        # A diagnosis holds up all ranks, so the next comes when the effective size should be reached.
-        state.due = int(state.evaluations * min(max(self.size / max(state.size, 1), 1.1), 1.35))
-        if not state.done:
-            self._rescue(state)
-
-    def _rescue(self, state: Chains) -> None:
-        """Move any chain that is stuck on a peak of no weight to where another is. Warm-up begins again."""
-        heights = state.kept(self._warm_up(state))[..., LOG_DENSITY].mean(axis=1)
-        stranded = heights < heights.max() - self.STRANDED - self.d / 2
-        if stranded.any():
-            state.points[stranded] = state.points[np.resize(np.flatnonzero(~stranded), stranded.sum())]
-            state.settled, state.rescued = state.evaluations, state.rescued + int(stranded.sum())
 
     def _warm_up(self, state: Chains) -> int:
         if state.evaluations - state.settled < FIRST_DIAGNOSIS // 10:  # too little since to judge by

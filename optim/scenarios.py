@@ -41,14 +41,19 @@ class Summary:
     scenarios: Sequence[int]
     failures: Sequence[int]  # for each limit, the scenarios in which it may be broken
     quantile: float | None = None  # of the objective. None is its mean.
+    objectives: int = 1  # a front has several
 
     def __call__(self, Y: Array) -> Array:
         """(scenarios, plans, columns) to (plans, columns). A plan that fails in any scenario has failed."""
         # With the scenarios last, a plan's sum is taken in the same order whatever batch it is in.
         Y = np.sort(np.ascontiguousarray(Y.transpose(1, 2, 0)), axis=-1)
-        scores = Y[:, np.arange(Y.shape[1]), [0, *(-1 - k for k in self.failures)]].copy()
-        scores[:, 0] = (
-            Y[:, 0].mean(axis=-1) if self.quantile is None else np.quantile(Y[:, 0], self.quantile, axis=-1)
-        )
+        scores = Y[
+            :, np.arange(Y.shape[1]), [*[0] * self.objectives, *(-1 - k for k in self.failures)]
+        ].copy()
+        for i in range(self.objectives):
+            F = Y[:, i]
+            scores[:, i] = (
+                F.mean(axis=-1) if self.quantile is None else np.quantile(F, self.quantile, axis=-1)
+            )
         scores[~np.isfinite(Y).all(axis=(1, 2))] = np.nan
         return scores

@@ -48,12 +48,13 @@ class Leg:
     seed: int
     length: int
     hopping: tuple[int, ...] = ()
+    shifted: bool = False  # whether a row ends with a shift to add to each step
     batched = True
 
     @cached_property
     def variables(self) -> dict[str, tuple[float, float]]:
         d = len(self.problem.variables)
-        return _numbered(2 + (d + 3) + (d + 3 * len(self.hopping)) * d)
+        return _numbered(2 + (d + 3) + (d + 3 * len(self.hopping) + self.shifted * self.length) * d)
 
     @property
     def outcomes(self) -> tuple[str, ...]:
@@ -63,14 +64,22 @@ class Leg:
         warm_up(self.problem)
 
     @staticmethod
-    def rows(iteration: int, points: Array, proposals: Array) -> Array:
+    def rows(iteration: int, points: Array, proposals: Array, *shifts: Array) -> Array:
         """A chain's step is standard normals times its proposal's first d rows. The rest are the cubics."""
         n = len(points)
-        return np.column_stack([np.arange(n), np.full(n, iteration), points, proposals.reshape(n, -1)])
+        return np.column_stack(
+            [
+                np.arange(n),
+                np.full(n, iteration),
+                points,
+                *(part.reshape(n, -1) for part in (proposals, *shifts)),
+            ]
+        )
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
         n, d = len(X), len(self.problem.variables)
         points, proposals = X[:, 2 : d + 5], X[:, d + 5 :].reshape(n, -1, d)
+        proposals, shifts = np.split(proposals, [d + 3 * len(self.hopping)], axis=1)
         steps, thresholds = np.empty((self.length, n, d)), np.empty((self.length, n))
         hops = range(0, self.length if self.hopping else 0, HOP_EVERY)
         for chain, (row, proposal) in enumerate(zip(X, proposals, strict=True)):
@@ -87,6 +96,8 @@ class Leg:
                 steps[hops, chain] = 0
                 steps[hops, chain, rng.choice(self.hopping, len(hops))] = sizes
 
+        if self.shifted:
+            steps += shifts.swapaxes(0, 1)
         visited = np.empty((n, self.length, d + 3))
         with np.errstate(all="ignore"):
             for i in range(self.length):

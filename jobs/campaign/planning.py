@@ -9,7 +9,7 @@ from .. import resuming
 from ..errors import InputError
 from ..options import Options
 from ..slot import Slot
-from ..sources import read_inputs
+from ..sources import read_inputs, with_its_model
 from ..work import Work, WorkOptions, work_for
 from .folder import Folder
 from .jobfile import Job, Task
@@ -49,6 +49,7 @@ def plan(job: Job, folder: Folder, *, overwrite: bool = False) -> list[Planned]:
         aims = {"minimise": getattr(options, "minimise", ""), "budget": getattr(options, options.budget_key)}
         entry = {"name": name, "values": values, "command": options.command} | aims
         with job.blamed(name if values else ""):
+            options = with_its_model(options)
             try:
                 if (key := repr(options.model_dump(include=READ_BY))) not in read:
                     inputs = pickle.dumps(read_inputs(options))

@@ -175,7 +175,7 @@ def _take_result(task: TaskStatus, root: store.Group) -> None:
     attrs, task.state, task.error = root.attrs, "done", ""
     if attrs["command"] == "calibrate":
         fit = Fit(root)
-        task.plan, task.outcomes = fit.parameters, fit._verdict()
+        task.plan, task.outcomes = fit.parameters, fit._verdict() | fit.findings.get("outcomes", {})
         standing = {"evaluations": fit.iterations, "violation": task.outcomes["r_hat"]}
         task.error = "" if fit.converged else UNCONVERGED
     elif attrs["command"] == "frontier":

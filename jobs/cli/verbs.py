@@ -27,8 +27,11 @@ def optimise(options: OptimiseOptions, as_json: bool) -> int:
     result = _resumable(options, as_json)
     if as_json:
         names = ("plan", "outcomes", *OF_A_SEARCH)
-        robustness = {"robustness": result.robustness} if result.robustness else {}
-        show_json({name: getattr(result, name) for name in names} | robustness | {"out": str(result.path)})
+        show_json(
+            {name: getattr(result, name) for name in names}
+            | _any_of(result, "robustness", "landmarks")
+            | {"out": str(result.path)}
+        )
     else:
         show(f"{result}\nSaved to {result.path}")
     return _verdict(result)
@@ -40,10 +43,19 @@ def frontier(options: FrontierOptions, as_json: bool) -> int:
     result = _resumable(options, as_json)
     if as_json:
         facts = {name: getattr(result, name) for name in ("objectives", "hypervolume", *OF_A_SEARCH)}
-        show_json({"front": result._points()} | facts | {"out": str(result.path)})
+        show_json(
+            {"front": result._points()}
+            | facts
+            | _any_of(result, "robustness", "landmarks")
+            | {"out": str(result.path)}
+        )
     else:
         show(f"{result}\nSaved to {result.path}")
     return _verdict(result)
+
+
+def _any_of(result: Any, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(result, name))}
 
 
 def _verdict(result: Any) -> int:
@@ -65,7 +77,7 @@ def calibrate(options: CalibrateOptions, as_json: bool) -> int:
         given = {"given_fit": json.loads(fit._root.attrs["given_fit"]) or None}
         facts = {name: getattr(fit, name) for name in ("iterations", "seconds", "notes")}
         posterior = {"parameters": fit.parameters, "posterior": fit._summary(), "chains": len(fit.acceptance)}
-        show_json(fit._verdict() | posterior | given | facts | {"out": str(fit.path)})
+        show_json(fit._verdict() | posterior | given | fit.findings | facts | {"out": str(fit.path)})
     else:
         show(f"{fit}\nSaved to {fit.path}")
     if not fit.converged:
@@ -104,28 +116,41 @@ def simulate(options: SimulateOptions, as_json: bool) -> int:
     """Write a plan's daily outputs as CSV. With no plan: the past, or if there is none, no measures."""
     from .. import printing, replaying, summaries
 
-    columns, notes, path, spread = replaying.simulate(options, pool(), always_save=True)
+    columns, notes, path, spread, findings = replaying.simulate(options, pool(), always_save=True)
     first, last, basis = str(columns["date"][0]), str(columns["date"][-1]), columns["basis"][0]
     if as_json:
-        show_json({"out": str(path), "first": first, "last": last, "basis": basis, "notes": notes} | spread)
+        show_json(
+            {"out": str(path), "first": first, "last": last, "basis": basis, "notes": notes}
+            | spread
+            | dict(findings)
+        )
     else:
         saved = [f"Saved the days from {first} to {last} to {path}"]
-        show(printing.paragraphs(saved, *summaries.totals(spread), printing.notes(notes)))
+        show(
+            printing.paragraphs(
+                saved, *summaries.findings(findings), *summaries.totals(spread), printing.notes(notes)
+            )
+        )
     return DONE
 
 
 @verb(AnalyseOptions, "epimix analyse belgium.h5 --out analysis.h5", "RESULT.h5")
 def analyse(options: AnalyseOptions, as_json: bool, path: Path) -> int:
-    """Find a plan's tolerances, and what a raised floor, waning and the fit's uncertainty do to it."""
+    """Find a plan's tolerances, and what would break it. Or, of a schools fit, what closures averted."""
     from .. import analysing, printing
     from ..loading import load
 
     result = analysing.run(load(path), options, pool(), printing.say, always_save=True)
     if as_json:
         names = ("plan", "outcomes", "unmitigated", "basis", "notes")
-        facts = {name: result._root.attrs[name] for name in ("objective", "margin")}
+        facts = {name: result._root.attrs[name] for name in ("objective", "margin") if result.plan}
+        facts |= _any_of(result, "landmarks")
         tables = result._root.groups["tables"].groups
-        short = {name: result._records(name) for name in tables if not name.startswith(("daily", "contacts"))}
+        short = {
+            name: result._records(name)
+            for name in tables
+            if not name.startswith(("daily", "contacts", "draws"))
+        }
         show_json({name: getattr(result, name) for name in names} | facts | short | {"out": str(result.path)})
     else:
         show(f"{result}\n\nSaved to {result.path}")

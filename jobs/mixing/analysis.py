@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ...model.days import date_of
 from ...model.mixing import views
 from ...model.mixing.draws import DrawnPolicy, Draws
 from ...model.mixing.equations import DAILY
-from ...model.mixing.parameters import AGES, ELDERLY, date_of
+from ...model.mixing.parameters import AGES, ELDERLY
 from ...model.mixing.policy import Policy
 from ...optim.pool import Pool
 from ...optim.problem import Array

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import likelihood
+from ...model.days import date_of, day_of
 from ...model.mixing.baseline import fitted
 from ...model.mixing.draws import STATE_TYPE, Draws, States
 from ...model.mixing.fitting import Likelihood, Series
-from ...model.mixing.parameters import COMPARTMENTS, FITTED, OUTLOOK, Parameters, date_of, day_of
+from ...model.mixing.parameters import COMPARTMENTS, FITTED, OUTLOOK, Parameters
 from ...model.mixing.past import Replay
 from ...optim.pool import Pool
 from ...optim.priors import Prior
@@ -17,7 +18,9 @@ from ...optim.problem import Array
 from ..errors import InputError
 from ..options import CalibrateOptions
 from ..printing import plural
+from ..priors import parted, refuse_unknown
 from ..store import Group
+from ..study import Outcomes, Procedure
 from . import caveats, priors, stored
 from .inputs import LEAST_DETECTION, LONGEST_PAST_DAYS, SHARES, Inputs, check_past
 
@@ -26,6 +29,7 @@ STATES_A_RANK = 100  # in a batch, so that a stop need not wait for all
 
 class MixingCalibration:
     basis = "fit"
+    procedure = Procedure("adaptive", chains=7, iterations=5000)
 
     def __init__(self, options: CalibrateOptions, inputs: Inputs) -> None:
         if inputs.past is None or not inputs.targets:
@@ -33,6 +37,8 @@ class MixingCalibration:
                 f"{options.baseline}: has no mobility, school dates and targets to fit to. "
                 "Give --data, or a file that calibrate wrote."
             )
+        usual = {"method": options.method or "tuned", "likelihood": options.likelihood or "study"}
+        options = options.model_copy(update=usual)
         fatality = options.fatality or ("capped" if inputs.capped else "uncapped")
         self._inputs = replace(
             inputs, decision=options.decision or inputs.decision, capped=fatality == "capped"
@@ -64,11 +70,9 @@ class MixingCalibration:
 
         self.series = list(self._series(unknowns))
         self._check_period()
-        priors.refuse_unknown(unknowns, options)
-        self.priors = {name: prior for name, prior in unknowns.items() if isinstance(prior, Prior)}
-        self.fixed = {name: value for name, value in unknowns.items() if not isinstance(value, Prior)}
-        if not self.priors:
-            raise InputError("--set fixes every parameter, so there is nothing to fit")
+        refuse_unknown("--set", options.set, unknowns)
+        refuse_unknown("--prior", options.prior, unknowns)
+        self.priors, self.fixed = parted(unknowns)
         variables = {name: (prior.low, prior.high) for name, prior in self.priors.items()}
         self.problem = Likelihood(
             self._replay(self._seeds[0], rough=True), self.series, variables, self.fixed
@@ -94,7 +98,7 @@ class MixingCalibration:
 
     def notes(self) -> list[str]:
         of_past = caveats.of_past(self._past, self._seeds[1], day_of(self._inputs.decision))
-        return [*of_past, *self._notes, *caveats.of_likelihood(self.options.likelihood)]
+        return [*of_past, *self._notes, *caveats.of_likelihood(str(self.options.likelihood))]
 
     def baseline_group(self) -> Group:
         return stored.inputs_group(self._inputs)
@@ -109,6 +113,9 @@ class MixingCalibration:
         parameters = Parameters(**{name: best[name] for name in FITTED})
         baseline = fitted(inputs.demography, parameters, self._past, decision, capped=inputs.capped)
         return stored.to_group(replace(inputs, warnings=warnings), baseline, kept)
+
+    def findings(self, best: dict[str, float], draws: Array, pool: Pool) -> dict[str, Outcomes]:
+        return {}
 
     def changes(self, then: Group) -> Iterator[str]:
         return stored.changed_files(then, self.baseline_group())

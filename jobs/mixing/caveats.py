@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ...model.days import date_of
 from ...model.mixing.baseline import Baseline
-from ...model.mixing.parameters import AGES, WhatIf, date_of
+from ...model.mixing.parameters import AGES, WhatIf
 from ...model.mixing.past import Past
 
 LATE_START_DAYS = 60  # an epidemic may be seeded some weeks before anyone records mobility

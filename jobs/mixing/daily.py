@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ...model.days import date_of
 from ...model.mixing.draws import BEST_FIT, Course, Draws
 from ...model.mixing.equations import DAILY, FLOWS
-from ...model.mixing.parameters import FITTED, date_of
+from ...model.mixing.parameters import FITTED
 from ...model.mixing.past import Past
 from ...model.mixing.policy import Policy
 from ...optim.problem import Array

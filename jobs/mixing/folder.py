@@ -1,54 +1,29 @@
 """Reads the files of a data folder. Their layout is in docs/inputs.md."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.mixing.parameters import AGES, TABLE_AGES, day_of
+from ...model.days import day_of
+from ...model.mixing.parameters import AGES, TABLE_AGES
 from ...model.mixing.past import Past
 from ...model.simd import Array
 from ..errors import InputError
 from ..read import cells
+from ..read.population import AGE_COLUMNS, age_column
 from ..read.table import Table, read_columns, read_table
 
-AGE_COLUMNS = ("age_start", "age_group", "age")
 OTHER_PLACES = ("retail_and_recreation", "grocery_and_pharmacy", "transit_stations")
 MOST_CONTACTS = 1000
 BANDS = "16 bands, 0-4 to 75+"
 
 
-def read_census(path: Path) -> Array:
-    table = read_columns(path, ["population", *AGE_COLUMNS])
-    table = replace(table, rows=[row for row in table.rows if "total" not in map(cells.name, row.cells)])
-    persons = table.numbers(table.column("population"), 0, 1e10, counts=True)
-    ages = np.array(table.ages(_age_column(table)))
-    if missing := sorted(set(range(0, max(80, min(100, ages.max(initial=0))) + 1, 5)) - set(ages)):
-        raise InputError(
-            f"{path}: no band starts at age {missing[0]}. Five-year bands are needed up to 80+ at least."
-        )
-    in_fives = set(ages) <= {1, *range(0, 200, 5)}  # abridged tables set the first year apart
-    if not in_fives and (gaps := sorted(set(range(ages.max())) - set(ages))):
-        odd = next(row for row, age in zip(table.rows, ages, strict=True) if age % 5 and age > 1)
-        raise InputError(
-            f"{path}: line {odd.line} starts no five-year band, yet single years lack age {gaps[0]}. "
-            "Use one or the other, with no subtotals."
-        )
-    census = np.bincount(np.minimum(ages, TABLE_AGES[-1]) // 5, persons, len(TABLE_AGES)).astype(float)
-    for age, count in zip(AGES, np.add.reduceat(census, range(len(AGES))), strict=True):
-        if count < 1:
-            raise InputError(
-                f"{path}: nobody is in the band that starts at age {age}. Counts are in persons."
-            )
-    return census
-
-
 def read_life_expectancy(path: Path) -> Array:
     table = read_columns(path, ["life_expectancy", *AGE_COLUMNS])
     years = table.numbers(table.column("life_expectancy"), 0, 130)
-    by_age = dict(zip(table.ages(_age_column(table)), years, strict=True))
+    by_age = dict(zip(table.ages(age_column(table)), years, strict=True))
     if missing := [age for age in TABLE_AGES if age not in by_age]:
         raise InputError(f"{path}: no row for age {missing[0]}. Ages 0, 5, ... 100 are needed.")
     return np.array([by_age[age] for age in TABLE_AGES])
@@ -89,10 +64,6 @@ def read_past(mobility_path: Path, schools_path: Path) -> Past:
 def _days(table: Table) -> tuple[Array, NDArray[np.intp]]:
     days = np.array([day_of(date) for date in table.dates(table.column("date"))], dtype=float)
     return np.sort(days), np.argsort(days)
-
-
-def _age_column(table: Table) -> int:
-    return table.column(next((name for name in AGE_COLUMNS if table.has(name)), AGE_COLUMNS[0]))
 
 
 def _likeness_to_bands(row: Sequence[str]) -> int:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...model.days import date_of, day_of
 from ...model.mixing.baseline import Baseline, fitted, r0_per_beta, what_if
 from ...model.mixing.demography import Demography
 from ...model.mixing.draws import Draws
@@ -24,13 +25,12 @@ from ...model.mixing.parameters import (
     Outlook,
     Parameters,
     WhatIf,
-    date_of,
-    day_of,
 )
 from ...model.mixing.past import Past
 from ...model.simd import Array
 from ..errors import InputError, suggestion
 from ..options import Options, Sources, flag
+from ..read.population import read_census
 from ..read.targets import Targets, read_targets
 from ..read.text import read_toml
 from . import caveats, countries, folder
@@ -227,7 +227,7 @@ def _read_demography(
         notes.append(f"These files are missing, so are built-in data for {country}: {', '.join(lacking)}.")
     elif country:
         notes.append(f"The folder has all its own demography, so nothing of {country} is used.")
-    readers = [folder.read_census, folder.read_life_expectancy, *[folder.read_contacts] * len(SETTINGS)]
+    readers = [read_census, folder.read_life_expectancy, *[folder.read_contacts] * len(SETTINGS)]
     census, years, *contacts = (
         built_in[name] if name in lacking else reader(file(name))
         for name, reader in zip(DEMOGRAPHY_FILES, readers, strict=True)

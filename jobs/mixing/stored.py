@@ -7,6 +7,7 @@ from dataclasses import asdict, astuple, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...model.days import date_of, day_of
 from ...model.mixing.baseline import Baseline
 from ...model.mixing.demography import Demography
 from ...model.mixing.draws import Draws
@@ -22,11 +23,9 @@ from ...model.mixing.parameters import (
     WANING_NAMES,
     WHAT_IF,
     WhatIf,
-    date_of,
-    day_of,
 )
 from ...model.mixing.past import Past
-from ..changes import differ, of_values
+from ..changes import differ, groups_differ, of_values
 from ..store import Group
 from . import countries
 from .inputs import BETA, Inputs
@@ -128,7 +127,7 @@ def changed_files(then: Group, now: Group) -> Iterator[str]:
     ]
     pairs = zip(SETTINGS, then["contacts"], now["contacts"], strict=True)
     files += [f"contacts_{setting}.csv" for setting, *matrices in pairs if differ(*matrices)]
-    files += ["targets.csv"] * _groups_differ(then, now, "targets")
+    files += ["targets.csv"] * groups_differ(then, now, "targets")
     if files:
         yield f"{', '.join(files)} changed"
 
@@ -136,7 +135,7 @@ def changed_files(then: Group, now: Group) -> Iterator[str]:
 def changed(then: Group, now: Group) -> Iterator[str]:
     if files := list(changed_files(then, now)):  # enough said: a what-if's parameters follow from them
         yield from files
-    elif _groups_differ(then, now, "draws"):
+    elif groups_differ(then, now, "draws"):
         yield "the baseline's posterior draws changed"
     else:
         old, new = (
@@ -145,8 +144,3 @@ def changed(then: Group, now: Group) -> Iterator[str]:
             for group in (then, now)
         )
         yield from of_values(old, new, "in parameters.toml, ")
-
-
-def _groups_differ(then: Group, now: Group, name: str) -> bool:
-    old, new = (group.groups.get(name, Group()).arrays for group in (then, now))
-    return any(differ(old.get(array), new.get(array)) for array in {*old, *new})

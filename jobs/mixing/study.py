@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...model.curves import ramp
+from ...model.days import date_of
 from ...model.mixing.draws import DrawnPolicy, Draws
-from ...model.mixing.parameters import WhatIf, date_of
+from ...model.mixing.parameters import WhatIf
 from ...model.mixing.past import END, MIDPOINT, SEED_DAY, SHAPE, START, Past
 from ...model.mixing.policy import FAMILIES, Policy, variables
 from ...model.mixing.reduction import ReducedPolicy
@@ -18,7 +19,7 @@ from ..errors import InputError, suggestion
 from ..options import CalibrateOptions, Options, Sources
 from ..printing import plural
 from ..store import Group
-from ..study import Columns, Daily
+from ..study import OF_SOME_MODELS, Columns, Daily, Plain
 from . import analysis, caveats
 from .calibration import MixingCalibration
 from .daily import simulated
@@ -41,12 +42,13 @@ UNMITIGATED_MONTHS = 6
 HERD_TESTS = {"study": "herd_ratio", "strict": "r_eff", "none": "herd_ratio"}
 
 
-class MixingStudy:
+class MixingStudy(Plain):
+    takes = OF_SOME_MODELS
     kept_with_a_plan = ("by", "months", "stages", "decision", "fatality", "herd", "yll_weights")
     floors = analysis.FLOORS
 
     @staticmethod
-    def families(options: Options) -> dict[str, dict[str, tuple[float, float]]]:
+    def families(options: Options, inputs: object) -> dict[str, dict[str, tuple[float, float]]]:
         return {by: variables(by, options.stages) for by in FAMILIES}
 
     @staticmethod
@@ -66,6 +68,7 @@ class MixingStudy:
         return MixingPresenter()
 
     def __init__(self, options: Options, inputs: Inputs) -> None:
+        super().__init__()
         by = options.by or "age"
         if by not in FAMILIES:
             raise InputError(f"--by: the mixing model has no plans by {by!r}. {suggestion(by, FAMILIES)}")

@@ -8,10 +8,10 @@ from ...optim.pool import Pool
 from ...optim.problem import Array, Problem
 from .. import changes
 from ..errors import InputError
-from ..options import INVOCATION, CalibrateOptions, FrontierOptions, OptimiseOptions, Options, Sources, flag
+from ..options import CalibrateOptions, FrontierOptions, OptimiseOptions, Options, Sources
 from ..printing import plural
 from ..store import Group
-from ..study import Columns
+from ..study import Columns, Plain, refuse_others
 from .problem import OwnProblem
 from .source import Source
 from .surroundings import neighbours
@@ -19,8 +19,7 @@ from .surroundings import neighbours
 if TYPE_CHECKING:
     from ..pages.presenter import Presenter
 
-APPLICABLE = ("model", "set", *INVOCATION)
-NOT_FITTED = "--model: calibrate fits the mixing model, and not a model of your own"
+NOT_FITTED = "--model: calibrate fits the built-in models, and not a model of your own"
 
 
 class OwnInputs(NamedTuple):
@@ -29,15 +28,14 @@ class OwnInputs(NamedTuple):
     neighbours: dict[str, str]  # digests of the modules beside it that it has imported
 
 
-class OwnStudy:
+class OwnStudy(Plain):
     basis = "own model"
     kept_with_a_plan = ("set",)
     draws = 0
-    ties = None
-    floors = ()
+    takes = ()
 
     @staticmethod
-    def families(options: Options) -> dict[str | None, dict[str, tuple[float, float]]]:
+    def families(options: Options, inputs: object) -> dict[str | None, dict[str, tuple[float, float]]]:
         _refuse_others(options)
         return {None: OwnProblem(Source.read(options.model), options.set, ("",)).variables}
 
@@ -59,6 +57,7 @@ class OwnStudy:
         return Presenter()
 
     def __init__(self, options: Options, inputs: OwnInputs) -> None:
+        super().__init__()
         _refuse_others(options)
         self.problem = OwnProblem(inputs.source, options.set, inputs.outcomes)
         self.options, self.name = options, inputs.source.label
@@ -70,24 +69,12 @@ class OwnStudy:
                 raise InputError(f"{self.name} has one outcome, and a frontier needs two or three")
             self.options = options.model_copy(update={"minimise": ",".join(inputs.outcomes[:2])})
         self._neighbours = inputs.neighbours
-        self.margins: dict[str, float] = {}
-        self.limits: dict[str, float] = {}
-        self.tests: dict[str, tuple[str, float]] = {}
         self.words = (inputs.source.path.stem, inputs.source.name)
         count, settings = (
             len(self.problem.variables),
             [f"{n} = {v}".removesuffix(".0") for n, v in options.set.items()],
         )
         self.setting = ", ".join([f"It has {plural(count, 'variable')}", *settings]) + "."
-
-    def quick_problem(self, outcomes: tuple[str, ...]) -> Problem:
-        return self.problem
-
-    def judge(self, y: Array) -> dict[str, Any]:
-        return dict(zip(self.problem.outcomes, y.tolist(), strict=True))
-
-    def unmitigated(self) -> dict[str, Any]:
-        return {}
 
     def notes(self, outcomes: dict[str, Any] | None = None) -> list[str]:
         return []
@@ -127,6 +114,4 @@ class OwnStudy:
 def _refuse_others(options: Sources) -> None:
     if isinstance(options, CalibrateOptions):
         raise InputError(NOT_FITTED)
-    for name in [*Options.model_fields, "confidence", "quantile", "floor"]:
-        if name in options.model_fields_set and name not in APPLICABLE and getattr(options, name) is not None:
-            raise InputError(f"{flag(name)} does not apply to your own model. Give it parameters by --set.")
+    refuse_others(options, (), "your own model")

@@ -6,7 +6,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -15,12 +15,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import InputError, suggestion
 from . import cells
 from .text import read_text
 
 T = TypeVar("T")
 HEADER_WITHIN = 50  # rows
+GAPS = ("", "na", "n/a", "#n/a", "nan", "null")
 
 
 class Row(NamedTuple):
@@ -84,7 +85,7 @@ class Table:
                     row, column, f"{row.at(column)} may be {both[0]} or {both[1]}. Write it as YYYY-MM-DD."
                 )
         found = [date for date in dates if date]
-        return self._distinct(found, column) if distinct else found
+        return self.distinct(found, column) if distinct else found
 
     def ages(self, column: int) -> list[int]:
         """The first age of each row's band."""
@@ -93,9 +94,23 @@ class Table:
             if (age := cells.first_age(row.at(column))) is None:
                 raise self.fault(row, column, f"{row.at(column)[:40]!r} is not an age or a band of ages")
             ages.append(age)
-        return self._distinct(ages, column)
+        return self.distinct(ages, column)
 
-    def _distinct(self, values: list[T], column: int) -> list[T]:
+    def choices(self, column: int, valid: Sequence[str]) -> list[int]:
+        """Which of `valid` each row names."""
+        for row in self.rows:
+            if (name := cells.name(row.at(column))) not in valid:
+                cause = f"{row.at(column)[:40]!r} is not known" if name else "the cell is empty"
+                raise self.fault(row, column, f"{cause}. {suggestion(name, valid)}")
+        return [valid.index(cells.name(row.at(column))) for row in self.rows]
+
+    def filled(self, *columns: int) -> "Table":
+        """Without the rows that have a gap in any of these columns."""
+        return replace(
+            self, rows=[row for row in self.rows if all(row.at(i).lower() not in GAPS for i in columns)]
+        )
+
+    def distinct(self, values: list[T], column: int) -> list[T]:
         lines: dict[T, int] = {}
         for row, value in zip(self.rows, values, strict=True):
             if lines.setdefault(value, row.line) != row.line:
@@ -118,14 +133,20 @@ class Table:
         return "," if has_comma != counts else "."
 
 
-def read_columns(path: Path, names: Iterable[str], others: Iterable[str] = ()) -> Table:
+def read_columns(
+    path: Path, names: Iterable[str], others: Iterable[str] = (), *, may_be_empty: bool = False
+) -> Table:
     """A table whose header is the first row that has one of `names`, or of the `others`."""
     names = list(names)
     plain = set(map(cells.name, [*names, *others]))
-    return read_table(path, lambda row: len(set(map(cells.name, row)) & plain), f"naming {', '.join(names)}")
+    return read_table(
+        path, lambda row: len(set(map(cells.name, row)) & plain), f"naming {', '.join(names)}", may_be_empty
+    )
 
 
-def read_table(path: Path, likeness: Callable[[Sequence[str]], int], wanted: str) -> Table:
+def read_table(
+    path: Path, likeness: Callable[[Sequence[str]], int], wanted: str, may_be_empty: bool = False
+) -> Table:
     """`likeness` scores a row as a header. Titles above the best, comments and empty rows are skipped."""
     text = read_text(path)
     if not text.strip():
@@ -140,10 +161,10 @@ def read_table(path: Path, likeness: Callable[[Sequence[str]], int], wanted: str
 
     header, *rows = (row for row in _rows(path, text, delimiter) if row.line >= line)
     rows = [row for row in rows if not _is_comment(row)]
-    if not rows:
+    if not rows and not may_be_empty:
         raise InputError(f"{path}: there are no rows below the header")
     headings = header.cells
-    one_more = all(len(row.cells) == len(headings) + 1 and row.cells[-1] for row in rows)
+    one_more = bool(rows) and all(len(row.cells) == len(headings) + 1 and row.cells[-1] for row in rows)
     if one_more and text.split("\n", line)[line - 1].startswith('"'):
         headings = ["", *headings]  # R quotes its headings, and leaves out that of its row names
     for row in rows:

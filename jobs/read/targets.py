@@ -10,7 +10,6 @@ from . import cells
 from .table import read_columns
 
 Targets = dict[str, dict[datetime.date, float]]
-GAPS = ("", "na", "n/a", "#n/a", "nan", "null")
 LARGEST_COUNT = 1e10
 
 
@@ -18,7 +17,7 @@ def read_targets(path: Path, series: Collection[str], shares: Collection[str]) -
     """In the order of `series`, then of the dates, with any notes. `shares` are the series from 0 to 1."""
     table = read_columns(path, ["date", "series", "value"])
     when, which, value = map(table.column, ["date", "series", "value"])
-    rows = [row for row in table.rows if row.at(value).lower() not in GAPS]
+    rows = table.filled(value).rows
     if not rows:
         raise InputError(f"{path}: no row has a value")
     gaps, table = len(table.rows) - len(rows), replace(table, rows=rows)

@@ -1,6 +1,5 @@
 """The model's parameters: those fixed by the study, and those that differ by country."""
 
-import datetime
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from ..simd import Array
 
-DAY_ZERO = datetime.date(2019, 12, 31)
 AGES = tuple(range(0, 80, 5))
 TABLE_AGES = tuple(range(0, 105, 5))  # of population and life tables
 SETTINGS = ("home", "other", "school", "work")
@@ -110,11 +108,3 @@ OUTLOOK = tuple(f.name for f in fields(Outlook))
 FITTED = tuple(f.name for f in fields(Parameters))
 WHAT_IF = tuple(f.name for f in fields(WhatIf))
 PAST_ONLY = tuple(f.name for f in fields(Parameters) if f.metadata["past"])
-
-
-def day_of(date: datetime.date) -> int:
-    return (date - DAY_ZERO).days
-
-
-def date_of(day: int) -> datetime.date:
-    return DAY_ZERO + datetime.timedelta(days=int(day))

@@ -6,6 +6,7 @@ import pytest
 from epimix.jobs import InputError, countries
 from epimix.jobs.mixing import folder
 from epimix.jobs.mixing.countries import demography, resolve
+from epimix.jobs.read.population import read_census
 from tests.support import ISO, SHIELDING, study, sweep
 
 
@@ -27,9 +28,7 @@ def test_the_187_run_offline(monkeypatch, every):
 @pytest.mark.parametrize("iso", ISO)
 def test_demography_is_near_that_of_an_earlier_un_revision(pack, iso):
     people = demography(resolve(iso))
-    np.testing.assert_allclose(
-        people.census[:18], folder.read_census(pack / iso / "population.csv")[:18], rtol=0.15
-    )
+    np.testing.assert_allclose(people.census[:18], read_census(pack / iso / "population.csv")[:18], rtol=0.15)
     expected = folder.read_life_expectancy(pack / iso / "life_expectancy.csv")
     np.testing.assert_allclose(people.life_expectancy, expected, atol=1.5)
 

@@ -129,7 +129,7 @@ def test_thinning_keeps_evenly_spaced_points_and_the_acceptance(monkeypatch):
     whole = sample("tuned", gaussian, WIDE, iterations=1000)[1].kept()
     assert whole.shape[1] == 1000
     monkeypatch.setattr(chains, "KEPT_IN_ALL", 0)
-    state = chains.Chains(7, 3, 0)
+    state = chains.Chains(7, 3, 0, lambda points: points[:, -2])
     state.extend(whole)
     assert state.thin == 4
     assert np.array_equal(state.kept()[..., :-1], whole[:, 3::4, :-1])

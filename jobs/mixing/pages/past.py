@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ....model.days import DAY_ZERO, date_of
 from ....model.mixing import past
-from ....model.mixing.parameters import DAY_ZERO, FITTED, E, R, date_of
+from ....model.mixing.parameters import FITTED, E, R
 from ....optim.pool import Pool
 from ... import bands
 from ...fits import Fit

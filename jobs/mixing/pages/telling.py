@@ -3,7 +3,8 @@
 import json
 from itertools import groupby
 
-from ....model.mixing.parameters import AGES, date_of, day_of
+from ....model.days import date_of, day_of
+from ....model.mixing.parameters import AGES
 from ....model.mixing.timeline import Calendar
 from ...analyses import Analysis
 from ...fits import Fit

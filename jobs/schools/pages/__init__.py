@@ -1,0 +1,1 @@
+"""The school-closure model's part of a report."""

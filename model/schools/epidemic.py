@@ -1,0 +1,61 @@
+"""A country's epidemic under some settings: one run, for given parameters and attendance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..simd import LANES, Array
+from . import equations
+from .country import Country
+from .equations import DAILY, STATE
+from .parameters import BREAK, LEADING, OPEN, PARTIAL, PARTIAL_ATTENDANCE, SEED_LEAD, UNFITTED, Settings
+from .tables import LANE, tabulate
+
+SCENARIOS = ("historical", "schools_open")
+
+
+class Run(NamedTuple):
+    """All NaN, if the epidemic was too fast to follow."""
+
+    daily: Array  # (outputs, days)
+    final: Array  # the last state, and then the infections of the whole run, by lane
+
+    @property
+    def infections(self) -> Array:
+        """By age and strain."""
+        return self.final[STATE, LANE]
+
+
+class Epidemic:
+    def __init__(self, country: Country, settings: Settings) -> None:
+        self.country, self.settings = country, settings
+        self.days = np.arange(settings.end_day + 1)
+        self.names = (*LEADING, *(f"delta_{j + 1}" for j in range(country.walk_steps(settings))))
+        status = country.daily_status(np.arange(len(self.days) + 1))
+        self._open, self._partial, self._in_term = 1.0 * (status == OPEN), status == PARTIAL, status != BREAK
+        self._tables = tabulate(country, settings)
+        self._room = equations.room(self._tables)
+
+    def __reduce__(self) -> tuple[type, tuple[Country, Settings]]:
+        """Each rank lays out its own tables, which a pickle would not keep on cache lines."""
+        return Epidemic, (self.country, self.settings)
+
+    @property
+    def unfitted(self) -> dict[str, float]:
+        """Values in the middle of the priors, with no walk."""
+        first = max(self.country.first_death_day - SEED_LEAD, 0.0)
+        values = [*UNFITTED.values(), first, *self.country.variant_days.tolist()]
+        return dict.fromkeys(self.names, 0.0) | dict(zip(LEADING, values, strict=True))
+
+    def attendance(self, values: Array, scenario: str = "historical") -> Array:
+        """On each day, and the one after the last."""
+        if scenario == "schools_open":
+            return 1.0 * self._in_term
+        return self._open + self._partial * values[PARTIAL_ATTENDANCE]
+
+    def run(self, values: Array, attendance: Array) -> Run:
+        daily, final = np.empty((len(DAILY), self._room + len(self.days))), np.empty((STATE + 1, LANES))
+        daily[:, : self._room] = 0
+        if not equations.integrate(values, attendance, self._tables, daily, final):
+            daily[:] = final[:] = np.nan
+        return Run(daily[:, self._room :], final)

@@ -1,0 +1,240 @@
+"""The 280 states, by classical Runge-Kutta. No step spans a jump in seeding or vaccination."""
+
+import math
+
+import numpy as np
+
+from ..compiler import inline, kernel
+from ..curves import rise
+from ..simd import LANES, Array, Rows, Vec, rows, scratch, sparse_product, splat, total
+from .parameters import BETA, DELTA, IFR_MULTIPLIER, SCHOOL_MULTIPLIER, SEED_DAY
+from .tables import (
+    ADMITTED,
+    CHI,
+    CHI_TRANSPOSED,
+    CONTACTS,
+    EXPOSED,
+    FATAL,
+    IS_STRAIN,
+    LEAST_STEPS,
+    OF_AGE,
+    OF_STRAIN,
+    ONCE,
+    OTHER,
+    POPULATION,
+    PRESYMPTOMATIC,
+    SHIELD,
+    SURVEYED,
+    WORK,
+    G,
+    K,
+    Tables,
+)
+
+# Rows of a state: those of the unvaccinated, and then the same for the vaccinated.
+S, E1, E2, E3, E4, I1, I2, I3, I4, R, VACCINATED = range(11)
+STATE = 2 * VACCINATED
+DAILY = (
+    "incidence",
+    "deaths",
+    "deaths_ma7",
+    "hospital_admissions",
+    "hospital_occupancy",
+    "prop_ever_infected",
+    "prop_ever_infected_age_matched",
+    "prop_vaccinated",
+    "exp_walk",
+)
+FLOWS = ("incidence", "deaths", "hospital_admissions")
+INCIDENCE, DEATHS, DEATHS_MA7, ADMISSIONS, OCCUPANCY, EVER, EVER_MATCHED, PROTECTED, EXP_WALK = range(9)
+AGE_GROUPS, CELLS = 5, 10
+PER_HEAD = AGE_GROUPS  # the row after a mixing matrix's own
+FOUR_STATES, THREE_MIXINGS = 4 * STATE, 3 * (PER_HEAD + 1)  # what a step works on
+FASTEST_SPREAD = 3.0  # infections by one case in one step
+MOST_STEPS = 64  # times the usual number. A run that needs more has failed.
+LAST_WEEK = np.full(7, 1 / 7)
+
+over_ages, over_strains = sparse_product(OF_AGE), sparse_product(OF_STRAIN)
+
+
+@inline
+def _rise(rises: Array, ticks: float) -> float:
+    """The table serves all steps but those that are shortened."""
+    return rises[int(ticks)] if ticks == int(ticks) else rise(ticks / (len(rises) - 1))
+
+
+@inline
+def _between(a: float, b: float, share: float) -> float:
+    return a + (b - a) * share
+
+
+@inline
+def _mix(
+    values: Array, s: Array, T: Tables, day: int, u: float, exp_walk: float, seeded: float, C: Rows
+) -> None:
+    """The mixing matrix at the fraction `u` of a day, and what turns cases into a force of infection."""
+    share, c = _rise(T.rises, u * (len(T.rises) - 1)), rows(T.by_lane)
+    h = 1 + T.eta * (1 - _between(s[day], s[day + 1], share))
+    A = values[SCHOOL_MULTIPLIER] * _between(s[day] ** 2, s[day + 1] ** 2, share)
+    Wk = _between(T.by_day[day, WORK], T.by_day[day + 1, WORK], share)
+    Ot = _between(T.by_day[day, OTHER], T.by_day[day + 1, OTHER], share)
+    home, school, work, other = c + CONTACTS, c + CONTACTS + 5, c + CONTACTS + 10, c + CONTACTS + 15
+    for b in range(AGE_GROUPS):
+        C[b] = h * home[b] + A * school[b] + Wk * work[b] + Ot * other[b]
+    C[PER_HEAD] = values[BETA] * exp_walk**2 / (c[POPULATION] + seeded / AGE_GROUPS)
+
+
+@inline
+def _put(row: int, first: Vec, second: Vec, y: Rows, w: Vec, base: Rows, h: float, out: Rows) -> None:
+    """Advance a compartment by its derivatives without and with the vaccine, between which `w` moves it."""
+    out[row] = base[row] + h * (first - w * y[row])
+    out[VACCINATED + row] = base[VACCINATED + row] + h * (second + w * y[row])
+
+
+@inline
+def _infection(x: Rows, lam: Vec, c: Rows) -> tuple[Vec, Vec, Vec]:
+    """The derivatives of S, E1 and R."""
+    return (
+        0 - x[S] * over_strains(c + EXPOSED, lam),
+        lam * (x[S] + over_strains(c + CHI, x[R])) - c[K] * x[E1],
+        c[G] * x[I4] - x[R] * over_strains(c + CHI_TRANSPOSED, lam),
+    )
+
+
+@inline
+def _infectious(x: Rows, c: Rows) -> Vec:
+    return c[PRESYMPTOMATIC] * (x[E3] + x[E4]) + (x[I1] + x[I2]) + (x[I3] + x[I4])
+
+
+@inline
+def _advance(y: Rows, c: Rows, C: Rows, w: Vec, seed: Vec, base: Rows, h: float, out: Rows) -> None:
+    """out = base + h y'."""
+    k, g, v = c[K], c[G], y + VACCINATED
+    lam = over_ages(C, C[PER_HEAD] * (_infectious(y, c) + _infectious(v, c)))
+    _put(E2, k * (y[E1] - y[E2]), k * (v[E1] - v[E2]), y, w, base, h, out)
+    _put(E3, k * (y[E2] - y[E3]) + seed, k * (v[E2] - v[E3]) + seed, y, w, base, h, out)
+    _put(E4, k * (y[E3] - y[E4]), k * (v[E3] - v[E4]), y, w, base, h, out)
+    _put(I1, k * y[E4] - g * y[I1], k * v[E4] - g * v[I1], y, w, base, h, out)
+    for j in range(I2, R):
+        _put(j, g * (y[j - 1] - y[j]), g * (v[j - 1] - v[j]), y, w, base, h, out)
+    first, second = _infection(y, lam, c), _infection(v, lam * c[SHIELD + 1], c)
+    _put(S, first[0], second[0], y, w, base, h, out)
+    _put(E1, first[1], second[1], y, w, base, h, out)
+    _put(R, first[2], second[2], y, w, base, h, out)
+
+
+@inline
+def _step(y: Rows, c: Rows, C: Rows, w: Vec, seed: Vec, h: float) -> None:
+    """`C` is at the step's start, middle and end. The three trial states follow `y` in memory.
+
+    The first three slopes are read back from those states, which saves storing their sum.
+    """
+    for stage in range(4):
+        if stage == 3:
+            for row in range(STATE):
+                y[row] = (y[STATE + row] + 2 * y[2 * STATE + row] + y[3 * STATE + row] - y[row]) * (1 / 3)
+        reach, mixing = h * (0.5, 0.5, 1.0, 1 / 6)[stage], C + (PER_HEAD + 1) * ((stage + 1) // 2)
+        _advance(y + STATE * stage, c, mixing, w, seed, y, reach, y + STATE * ((stage + 1) % 4))
+
+
+@inline
+def _read(y: Rows, c: Rows, before: Rows, seeded: float, out: Array) -> Vec:
+    """One day's outputs, with deaths and admissions at the day of onset. Returns the incidence by lane."""
+    v, N = y + VACCINATED, c[POPULATION] + seeded / AGE_GROUPS
+    first, second = (c[K] * y[E4] + before[0]) / 2, (c[K] * v[E4] + before[1]) / 2
+    before[0], before[1] = c[K] * y[E4], c[K] * v[E4]
+    out[INCIDENCE] = total(first + second)
+    out[DEATHS] = total(c[FATAL] * first + c[FATAL + 1] * second)
+    out[ADMISSIONS] = total(c[ADMITTED] * first + c[ADMITTED + 1] * second)
+    ever, protected = splat(0.0), splat(0.0)
+    for row in range(E1, VACCINATED):
+        ever, protected = ever + y[row], protected + v[row]
+    ever, everyone = over_strains(c + EXPOSED, ever + protected), total(c[ONCE] * N)
+    out[EVER] = total(c[ONCE] * ever) / everyone
+    out[EVER_MATCHED] = total(c[SURVEYED] * ever) / total(c[SURVEYED] * N)
+    out[PROTECTED] = total(protected + c[ONCE] * v[S]) / everyone
+    return first + second
+
+
+@inline
+def _delay(series: Array, weights: Array, scale: float, out: Array) -> None:
+    """A convolution, 32 days at a time, and from the end so that `out` may be `series`.
+
+    Both start with `room(T)` zeros.
+    """
+    for t in range(len(series) - 2 * LANES, len(weights) - 1, -2 * LANES):
+        early, late = splat(0.0), splat(0.0)
+        for j in range(len(weights)):
+            y = rows(series[np.uint64(t - j) :])
+            early, late = early + weights[j] * y[0], late + weights[j] * y[1]
+        rows(out[t:])[0], rows(out[t:])[1] = scale * early, scale * late
+
+
+def room(T: Tables) -> int:
+    """The days before day 0 that the outputs need."""
+    return max(len(T.to_death), len(T.to_admission), len(T.staying), len(LAST_WEEK)) + 2 * LANES
+
+
+@kernel
+def integrate(values: Array, s: Array, T: Tables, daily: Array, final: Array) -> bool:
+    """Run with attendance `s`, and say whether that could be done.
+
+    `daily` (outputs, room + days) must be zero before day 0. `final` (21, lanes) receives the last state, and
+    then the infections of the whole run.
+    """
+    c, y, C, before = rows(T.by_lane), scratch(FOUR_STATES), scratch(THREE_MIXINGS), scratch(2)
+    for row in range(STATE):
+        y[row] = splat(0.0)
+    y[S], before[0], before[1] = c[POPULATION], splat(0.0), splat(0.0)
+    days, infections, seeded = len(s) - 1, splat(0.0), 0.0
+    zero, ticks_a_day = daily.shape[1] - days, 2 * T.steps
+    knot, j, W, low, high = T.first_knot, 0, 0.0, 1.0, 1.0  # the walk goes from low to high, from its knot on
+    exp_walk, mixing = 1.0, C + 2 * (PER_HEAD + 1)
+    _mix(values, s, T, 0, 0.0, exp_walk, seeded, mixing)
+
+    for day in range(days):
+        infections += _read(y, c, before, seeded, daily[:, zero + day])
+        daily[EXP_WALK, zero + day] = exp_walk
+        if day == days - 1:
+            break
+        if day == T.first_knot + j * T.walk_days:
+            W += values[DELTA + j] if DELTA + j < len(values) else 0.0
+            knot, j, low, high = day, j + 1, high, math.exp(W)
+
+        spread = 0.0
+        for strain in range(3):
+            spread = max(spread, T.spreads[strain] * (values[SEED_DAY + strain] < day + 1))
+        spread *= values[BETA] * exp_walk**2 / FASTEST_SPREAD
+        if not spread <= MOST_STEPS:
+            return False
+        steps = T.steps * int(max(math.ceil(spread), T.by_day[day, LEAST_STEPS]))
+
+        u, step = 0.0, 1
+        while step <= steps:
+            end, seed, rate = step / steps, splat(0.0), 0.0
+            for strain in range(3):
+                start = values[SEED_DAY + strain] - day
+                stop = start + T.seed_lengths[strain]
+                if start <= u < stop:
+                    rate += T.seeds / T.seed_lengths[strain]
+                    seed += T.seeds / T.seed_lengths[strain] / CELLS * c[IS_STRAIN + strain]
+                if u < stop:
+                    end = min(end, start if u < start else stop)
+            h = end - u
+            for row in range(PER_HEAD + 1):
+                C[row] = mixing[row]
+            for half in range(1, 3):
+                then = u + half * h / 2
+                exp_walk = _between(low, high, _rise(T.rises, max(day - knot + then, 0.0) * ticks_a_day))
+                _mix(values, s, T, day, then, exp_walk, seeded + rate * (then - u), C + half * (PER_HEAD + 1))
+            _step(y, c, C, rows(T.vaccination)[day], seed, h)
+            u, seeded, step = end, seeded + rate * h, step + (end == step / steps)
+
+    _delay(daily[DEATHS], T.to_death, values[IFR_MULTIPLIER], daily[DEATHS])
+    _delay(daily[DEATHS], LAST_WEEK, 1.0, daily[DEATHS_MA7])
+    _delay(daily[ADMISSIONS], T.to_admission, 1.0, daily[ADMISSIONS])
+    _delay(daily[ADMISSIONS], T.staying, 1.0, daily[OCCUPANCY])
+    for row in range(STATE):
+        rows(final)[row] = y[row]
+    rows(final)[STATE] = infections
+    return math.isfinite(total(infections))

@@ -1,0 +1,85 @@
+"""The study's objective, term by term, and its likelihood as a problem for the samplers."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiler import kernel
+from ..simd import Array
+from .country import Series, Survey
+from .epidemic import Epidemic
+from .equations import DEATHS_MA7, EVER, EVER_MATCHED
+from .parameters import DELTA, DISPERSION
+
+TERMS = ("ll_deaths", "ll_sero", "ll_guard", "ll_walk")
+GUARD, FLOOR = -1e11, 1e-16
+
+
+@kernel
+def _negative_binomial(days: NDArray[np.int64], observed: Array, model: Array, r: float) -> float:
+    """Unlike the one in `likelihood`, it has the study's floor, rounded as the study's program rounds it."""
+    ll = -len(days) * math.lgamma(r)
+    for day, y in zip(days, observed):  # noqa: B905 (Numba's zip has no strict)
+        pi = 1 - (1 - max(model[day] / (model[day] + r), FLOOR))
+        ll += math.lgamma(y + r) - math.lgamma(y + 1) + r * math.log1p(-pi) + y * math.log(pi)
+    return ll
+
+
+def _truncated_normal(survey: Survey, m: float) -> float:
+    z, sd = (survey.prevalence - m) / survey.sd, survey.sd
+    mass = (math.erf((1 - m) / sd / math.sqrt(2)) + math.erf(m / sd / math.sqrt(2))) / 2
+    return -z * z / 2 - math.log(sd * math.sqrt(2 * math.pi) * mass)
+
+
+class Objective:
+    """`mean` weighs all the deaths as one observation."""
+
+    def __init__(self, epidemic: Epidemic, targets: Series, survey: Survey | None, *, mean: bool) -> None:
+        self.epidemic, self.targets, self.survey = epidemic, targets, survey
+        self._weight, self._first = 1 / len(targets.days) if mean else 1.0, epidemic.country.first_death_day
+
+    def of_the_data(self, values: Array) -> tuple[float, float, float]:
+        """The terms of the deaths, the survey and the guard."""
+        epidemic, survey = self.epidemic, self.survey
+        daily = epidemic.run(values, epidemic.attendance(values)).daily
+        if not 0 <= daily[EVER, -1] < 1.001:
+            return math.nan, math.nan, math.nan
+        return (
+            self._weight * _negative_binomial(*self.targets, daily[DEATHS_MA7], values[DISPERSION]),
+            _truncated_normal(survey, daily[EVER_MATCHED, survey.day].item()) if survey else 0.0,
+            GUARD if daily[EVER, self._first] > epidemic.settings.guard_share else 0.0,
+        )
+
+    def terms(self, values: Array) -> dict[str, float]:
+        d, sd = values[DELTA:], self.epidemic.settings.walk_sd
+        walk = -len(d) / 2 * math.log(2 * math.pi * sd**2) - float((d * d).sum()) / (2 * sd**2)
+        found = dict(zip(TERMS, (*self.of_the_data(values), walk), strict=True))
+        return found | {"objective": sum(found.values())}
+
+
+class Likelihood:
+    """The walk's term is left to its increments' priors."""
+
+    compiled = regularised = True
+    outcomes = ("log_likelihood",)
+
+    def __init__(
+        self, objective: Objective, variables: Mapping[str, tuple[float, float]], fixed: Mapping[str, float]
+    ) -> None:
+        names = objective.epidemic.names
+        self.objective, self.variables = objective, variables
+        self._values = np.array([fixed.get(name, np.nan) for name in names])
+        self._free = np.array([names.index(name) for name in variables], dtype=int)
+
+    def warm_up(self) -> None:
+        self.objective.of_the_data(np.array([*self.objective.epidemic.unfitted.values()]))
+
+    def completed(self, X: Array) -> Array:
+        values = np.tile(self._values, (len(X), 1))
+        values[:, self._free] = X
+        return values
+
+    def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
+        return np.array([[sum(self.objective.of_the_data(values))] for values in self.completed(X)])
