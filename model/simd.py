@@ -27,15 +27,20 @@ _FMA = ("contract",)  # fuse, but never reorder: a result must not depend on its
 
 
 class _VecType(types.Type):
-    pass
+    def __init__(self, width: int) -> None:
+        super().__init__(f"Vec{width}")
+        self.vector = ir.VectorType(ir.DoubleType(), width)
 
 
 class _RowsType(types.Type):
-    pass
+    def __init__(self, row: _VecType) -> None:
+        super().__init__(f"Rows of {row}")
+        self.row = row
 
 
-_vec, _rows = _VecType("Vec"), _RowsType("Rows")
-register_model(_VecType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_vec = _VecType(LANES)
+_rows, _quarters = _RowsType(_vec), _RowsType(_VecType(LANES // 4))
+register_model(_VecType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 register_model(_RowsType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR.as_pointer()))
 
 
@@ -53,21 +58,23 @@ def _shuffle(builder: Any, value: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
 
 
-def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _vec:
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any, wanted: Any = _vec) -> Any:
+    if kind == wanted:
         return value
-    number = context.cast(builder, value, kind, types.float64)
-    return _shuffle(builder, builder.insert_element(ir.Constant(_VECTOR, None), number, _INT(0)), [0] * LANES)
+    number, blank = context.cast(builder, value, kind, types.float64), ir.Constant(wanted.vector, None)
+    return _shuffle(builder, builder.insert_element(blank, number, _INT(0)), [0] * wanted.vector.count)
 
 
 def _lanewise(functions: list[Any], emit: Callable[[Any, Any, Any], Any]) -> None:
     def typer(a: Any, b: Any) -> Any:
-        known = all(kind == _vec or isinstance(kind, types.Float | types.Integer) for kind in (a, b))
-        return _vec if known and _vec in (a, b) else None
+        kind, *others = [kind for kind in {a, b} if not isinstance(kind, types.Float | types.Integer)] or [
+            None
+        ]
+        return kind if isinstance(kind, _VecType) and not others else None
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b = (_as_vector(context, builder, *pair) for pair in zip(args, signature.args, strict=True))
-        return emit(builder, a, b)
+        pairs = zip(args, signature.args, strict=True)
+        return emit(builder, *(_as_vector(context, builder, *pair, signature.return_type) for pair in pairs))
 
     for function in functions:
         type_callable(function)(lambda context: typer)
@@ -94,13 +101,13 @@ def _positive(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _indexed(y: Any, row: Any) -> bool:
-    return y == _rows and isinstance(row, types.Integer)
+    return isinstance(y, _RowsType) and isinstance(row, types.Integer)
 
 
-type_callable(operator.add)(lambda context: lambda y, row: _rows if _indexed(y, row) else None)
-type_callable(operator.getitem)(lambda context: lambda y, row: _vec if _indexed(y, row) else None)
+type_callable(operator.add)(lambda context: lambda y, row: y if _indexed(y, row) else None)
+type_callable(operator.getitem)(lambda context: lambda y, row: y.row if _indexed(y, row) else None)
 type_callable(operator.setitem)(
-    lambda context: lambda y, row, value: types.none if _indexed(y, row) and value == _vec else None
+    lambda context: lambda y, row, value: types.none if _indexed(y, row) and value == y.row else None
 )
 
 
@@ -109,14 +116,18 @@ def _offset(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(args[0], [args[1]])
 
 
+def _address(builder: Any, signature: Any, args: Any) -> Any:
+    return builder.bitcast(builder.gep(args[0], [args[1]]), signature.args[0].row.vector.as_pointer())
+
+
 @lower_builtin(operator.getitem, _RowsType, types.Integer)
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.load(builder.gep(args[0], [args[1]]), align=8)
+    return builder.load(_address(builder, signature, args), align=8)
 
 
 @lower_builtin(operator.setitem, _RowsType, types.Integer, _VecType)
 def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    builder.store(args[2], builder.gep(args[0], [args[1]]), align=8)
+    builder.store(args[2], _address(builder, signature, args), align=8)
     return context.get_dummy_value()
 
 
@@ -130,6 +141,17 @@ def rows(_: Any, array: Any) -> Any:
         )
 
     return (_rows(array), emit) if array.dtype == types.float64 and array.layout == "C" else None
+
+
+@intrinsic
+def quarter(_: Any, y: Any, index: Any) -> Any:
+    """Four lanes of the same rows. AVX2's registers hold only four whole `Vec`s, but sixteen of these."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.bitcast(args[0], _quarters.row.vector.as_pointer())
+        return builder.bitcast(builder.gep(first, [args[1]]), _VECTOR.as_pointer())
+
+    return _quarters(_rows, types.intp), emit
 
 
 @intrinsic(prefer_literal=True)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..simd import LANES, Array
+from ..simd import LANES, Array, aligned
 from . import equations
 from .country import Country
 from .equations import DAILY, STATE
@@ -34,6 +34,7 @@ class Epidemic:
         status = country.daily_status(np.arange(len(self.days) + 1))
         self._open, self._partial, self._in_term = 1.0 * (status == OPEN), status == PARTIAL, status != BREAK
         self._tables = tabulate(country, settings)
+        self._work = aligned(np.zeros((equations.WORK_ROWS, LANES)))
         self._room = equations.room(self._tables)
 
     def __reduce__(self) -> tuple[type, tuple[Country, Settings]]:
@@ -54,8 +55,8 @@ class Epidemic:
         return self._open + self._partial * values[PARTIAL_ATTENDANCE]
 
     def run(self, values: Array, attendance: Array) -> Run:
-        daily, final = np.empty((len(DAILY), self._room + len(self.days))), np.empty((STATE + 1, LANES))
+        daily = np.empty((len(DAILY), self._room + len(self.days)))
         daily[:, : self._room] = 0
-        if not equations.integrate(values, attendance, self._tables, daily, final):
-            daily[:] = final[:] = np.nan
-        return Run(daily[:, self._room :], final)
+        if not equations.integrate(values, attendance, self._tables, daily, self._work):
+            daily[:] = self._work[:] = np.nan
+        return Run(daily[:, self._room :], self._work[: STATE + 1].copy())

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compiler import inline, kernel
 from ..curves import rise
-from ..simd import LANES, Array, Rows, Vec, rows, scratch, sparse_product, splat, total
+from ..simd import LANES, Array, Rows, Vec, quarter, rows, sparse_product, splat, total
 from .parameters import BETA, DELTA, IFR_MULTIPLIER, SCHOOL_MULTIPLIER, SEED_DAY
 from .tables import (
     ADMITTED,
@@ -49,7 +49,8 @@ FLOWS = ("incidence", "deaths", "hospital_admissions")
 INCIDENCE, DEATHS, DEATHS_MA7, ADMISSIONS, OCCUPANCY, EVER, EVER_MATCHED, PROTECTED, EXP_WALK = range(9)
 AGE_GROUPS, CELLS = 5, 10
 PER_HEAD = AGE_GROUPS  # the row after a mixing matrix's own
-FOUR_STATES, THREE_MIXINGS = 4 * STATE, 3 * (PER_HEAD + 1)  # what a step works on
+MIXINGS, RATES, ONSETS, WORK_ROWS = 80, 98, 102, 104  # where these lie, after a step's four states
+MOVING, SEED, FORCE = 0, 2, 3  # rows of a step's rates: vaccination out and in, seeding, and infection
 FASTEST_SPREAD = 3.0  # infections by one case in one step
 MOST_STEPS = 64  # times the usual number. A run that needs more has failed.
 LAST_WEEK = np.full(7, 1 / 7)
@@ -85,46 +86,41 @@ def _mix(
 
 
 @inline
-def _put(row: int, first: Vec, second: Vec, y: Rows, w: Vec, base: Rows, h: float, out: Rows) -> None:
-    """Advance a compartment by its derivatives without and with the vaccine, between which `w` moves it."""
-    out[row] = base[row] + h * (first - w * y[row])
-    out[VACCINATED + row] = base[VACCINATED + row] + h * (second + w * y[row])
-
-
-@inline
-def _infection(x: Rows, lam: Vec, c: Rows) -> tuple[Vec, Vec, Vec]:
-    """The derivatives of S, E1 and R."""
-    return (
-        0 - x[S] * over_strains(c + EXPOSED, lam),
-        lam * (x[S] + over_strains(c + CHI, x[R])) - c[K] * x[E1],
-        c[G] * x[I4] - x[R] * over_strains(c + CHI_TRANSPOSED, lam),
-    )
-
-
-@inline
 def _infectious(x: Rows, c: Rows) -> Vec:
     return c[PRESYMPTOMATIC] * (x[E3] + x[E4]) + (x[I1] + x[I2]) + (x[I3] + x[I4])
 
 
 @inline
-def _advance(y: Rows, c: Rows, C: Rows, w: Vec, seed: Vec, base: Rows, h: float, out: Rows) -> None:
-    """out = base + h y'."""
-    k, g, v = c[K], c[G], y + VACCINATED
-    lam = over_ages(C, C[PER_HEAD] * (_infectious(y, c) + _infectious(v, c)))
-    _put(E2, k * (y[E1] - y[E2]), k * (v[E1] - v[E2]), y, w, base, h, out)
-    _put(E3, k * (y[E2] - y[E3]) + seed, k * (v[E2] - v[E3]) + seed, y, w, base, h, out)
-    _put(E4, k * (y[E3] - y[E4]), k * (v[E3] - v[E4]), y, w, base, h, out)
-    _put(I1, k * y[E4] - g * y[I1], k * v[E4] - g * v[I1], y, w, base, h, out)
-    for j in range(I2, R):
-        _put(j, g * (y[j - 1] - y[j]), g * (v[j - 1] - v[j]), y, w, base, h, out)
-    first, second = _infection(y, lam, c), _infection(v, lam * c[SHIELD + 1], c)
-    _put(S, first[0], second[0], y, w, base, h, out)
-    _put(E1, first[1], second[1], y, w, base, h, out)
-    _put(R, first[2], second[2], y, w, base, h, out)
+def _progress(y: Rows, c: Rows, now: Rows, base: Rows, h: float, out: Rows) -> None:
+    """From E2 to I4, where each lane keeps to itself. `y` is the unvaccinated, and `z` the vaccinated."""
+    z, k, g, w = y + VACCINATED, c[K], c[G], now[MOVING + 1]
+    into_y, into_z = k * y[E1], k * z[E1]
+    for row in range(E2, R):
+        if row == E3:
+            into_y, into_z = into_y + now[SEED], into_z + now[SEED]
+        rate = k if row <= E4 else g
+        from_y, from_z, moved = rate * y[row], rate * z[row], w * y[row]
+        out[row] = base[row] + h * (into_y - from_y - moved)
+        out[VACCINATED + row] = base[VACCINATED + row] + h * (into_z - from_z + moved)
+        into_y, into_z = from_y, from_z
 
 
 @inline
-def _step(y: Rows, c: Rows, C: Rows, w: Vec, seed: Vec, h: float) -> None:
+def _advance(y: Rows, c: Rows, C: Rows, now: Rows, base: Rows, h: float, out: Rows) -> None:
+    """out = base + h y'."""
+    now[FORCE] = over_ages(C, C[PER_HEAD] * (_infectious(y, c) + _infectious(y + VACCINATED, c)))
+    for q in range(4):
+        _progress(quarter(y, q), quarter(c, q), quarter(now, q), quarter(base, q), h, quarter(out, q))
+    for v in range(2):
+        x, old, new, w = y + v * VACCINATED, base + v * VACCINATED, out + v * VACCINATED, now + MOVING + v
+        lam = c[SHIELD + v] * now[FORCE]
+        new[R] = old[R] + h * (c[G] * x[I4] - x[R] * over_strains(c + CHI_TRANSPOSED, lam) + w[0] * y[R])
+        new[S] = old[S] + h * (w[0] * y[S] - x[S] * over_strains(c + EXPOSED, lam))
+        new[E1] = old[E1] + h * (lam * (x[S] + over_strains(c + CHI, x[R])) - c[K] * x[E1] + w[0] * y[E1])
+
+
+@inline
+def _step(y: Rows, c: Rows, C: Rows, now: Rows, h: float) -> None:
     """`C` is at the step's start, middle and end. The three trial states follow `y` in memory.
 
     The first three slopes are read back from those states, which saves storing their sum.
@@ -134,7 +130,7 @@ def _step(y: Rows, c: Rows, C: Rows, w: Vec, seed: Vec, h: float) -> None:
             for row in range(STATE):
                 y[row] = (y[STATE + row] + 2 * y[2 * STATE + row] + y[3 * STATE + row] - y[row]) * (1 / 3)
         reach, mixing = h * (0.5, 0.5, 1.0, 1 / 6)[stage], C + (PER_HEAD + 1) * ((stage + 1) // 2)
-        _advance(y + STATE * stage, c, mixing, w, seed, y, reach, y + STATE * ((stage + 1) % 4))
+        _advance(y + STATE * stage, c, mixing, now, y, reach, y + STATE * ((stage + 1) % 4))
 
 
 @inline
@@ -176,13 +172,14 @@ def room(T: Tables) -> int:
 
 
 @kernel
-def integrate(values: Array, s: Array, T: Tables, daily: Array, final: Array) -> bool:
+def integrate(values: Array, s: Array, T: Tables, daily: Array, work: Array) -> bool:
     """Run with attendance `s`, and say whether that could be done.
 
-    `daily` (outputs, room + days) must be zero before day 0. `final` (21, lanes) receives the last state, and
-    then the infections of the whole run.
+    `daily` (outputs, room + days) must be zero before day 0. `work` (WORK_ROWS, lanes) is left with the last
+    state, and then the infections of the whole run. Were it on the stack, LLVM would copy the tables there too.
     """
-    c, y, C, before = rows(T.by_lane), scratch(FOUR_STATES), scratch(THREE_MIXINGS), scratch(2)
+    c, y = rows(T.by_lane), rows(work)
+    C, now, before = y + MIXINGS, y + RATES, y + ONSETS
     for row in range(STATE):
         y[row] = splat(0.0)
     y[S], before[0], before[1] = c[POPULATION], splat(0.0), splat(0.0)
@@ -227,14 +224,14 @@ def integrate(values: Array, s: Array, T: Tables, daily: Array, final: Array) ->
                 then = u + half * h / 2
                 exp_walk = _between(low, high, _rise(T.rises, max(day - knot + then, 0.0) * ticks_a_day))
                 _mix(values, s, T, day, then, exp_walk, seeded + rate * (then - u), C + half * (PER_HEAD + 1))
-            _step(y, c, C, rows(T.vaccination)[day], seed, h)
+            w = rows(T.vaccination)[day]
+            now[MOVING], now[MOVING + 1], now[SEED] = 0 - w, w, seed
+            _step(y, c, C, now, h)
             u, seeded, step = end, seeded + rate * h, step + (end == step / steps)
 
     _delay(daily[DEATHS], T.to_death, values[IFR_MULTIPLIER], daily[DEATHS])
     _delay(daily[DEATHS], LAST_WEEK, 1.0, daily[DEATHS_MA7])
     _delay(daily[ADMISSIONS], T.to_admission, 1.0, daily[ADMISSIONS])
     _delay(daily[ADMISSIONS], T.staying, 1.0, daily[OCCUPANCY])
-    for row in range(STATE):
-        rows(final)[row] = y[row]
-    rows(final)[STATE] = infections
+    y[STATE] = infections
     return math.isfinite(total(infections))
