@@ -2,13 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 RANKS ?= 2
 ARGS ?= --baseline belgium-2020
-BENCHMARKS = kernel breeding ranks time_to_optimum footprint campaign scaling sampler robust frontier
+BENCHMARKS = kernel breeding ranks time_to_optimum footprint campaign scaling sampler robust frontier schools
 
 # Many tests wait on other processes, so four at a time suit even two cores.
 PYTEST = pytest --numprocesses 4 --dist worksteal
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
-.PHONY: run test test-all test-openmpi test-oldest lint bench baselines study figure
+.PHONY: run test test-all test-openmpi test-oldest lint bench baselines study figure synthetic
 
 run: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
@@ -49,6 +49,10 @@ baselines: $(VENV)/run.stamp
 # The tables of docs/study.md, from the same pack.
 study: $(VENV)/run.stamp
 	$(IN_VENV) python -m benchmarks.optima --data "$(DATA)"
+
+# The schools model's made-up country.
+synthetic: $(VENV)/run.stamp
+	$(IN_VENV) python -m epimix.jobs.schools.synthetic jobs/examples/synthetic
 
 # The README's figure.
 figure: $(VENV)/run.stamp

@@ -1,5 +1,7 @@
 """The school-closure model in array operations, written apart from the kernel. It runs on NumPy or on JAX."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import special, stats
 from scipy.integrate import solve_ivp
@@ -87,7 +89,7 @@ class Reference:
         jumps = np.concatenate([values[5:8], values[5:8] + self.lengths])
         times = np.union1d(self.days, jumps[jumps < self.days[-1]])
         y = [self.start]
-        for span in zip(times, times[1:], strict=False):
+        for span in pairwise(times):
             run = solve_ivp(
                 self.derivative, span, y[-1], "DOP853", args=(values, s, np.mean(span)), rtol=rtol, atol=1e-9
             )

@@ -10,6 +10,7 @@ PERCENTILES = (2.5, 25, 50, 75, 97.5)
 SUFFIXES = tuple(f"p{percentile:g}" for percentile in PERCENTILES)
 STATISTICS = ("mean", *SUFFIXES)
 PROBABILITY = "_probability"
+OF_DRAWS = (*(f"_{name}" for name in STATISTICS), PROBABILITY, "failed_draws")  # how such names end
 BEATEN = "_beaten"  # the share of draws in which a plan is below a landmark
 
 

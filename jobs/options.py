@@ -215,7 +215,7 @@ class SearchOptions(Resumable, Options):
     evaluations: int = option(
         130_000, "N", "The most plans to try. The study method tries them all.", ge=1, lt=2**63
     )
-    population: int = option(126, "N", "Plans in a generation.", ge=2, le=100_000)
+    population: int = option(126, "N", "Plans in a generation. For schools, 32.", ge=2, le=100_000)
     crossover_probability: float = option(0.9, "P", "The chance that a pair is crossed.", ge=0, le=1)
     crossover_variable_probability: float = option(
         0.5, "P", "The same for each variable of that pair.", ge=0, le=1
@@ -225,9 +225,15 @@ class SearchOptions(Resumable, Options):
         0.1, "P", "The chance that a variable mutates; one always does.", ge=0, le=1
     )
     mutation_eta: float = option(50, "X", "Higher makes mutations smaller.", ge=0, le=1000)
-    round_generations: int = option(5, "N", "Polish method: generations before each pair of descents.", ge=1)
-    patience: int = option(6, "N", "Polish method: stop after this many descents with no gain.", ge=1)
-    tolerance: float = option(1e-4, "X", "Polish method: the smallest relative gain.", gt=0, le=0.01)
+    round_generations: int = option(
+        5, "N", "Polish method: generations before each pair of descents. For schools, 2.", ge=1
+    )
+    patience: int = option(
+        6, "N", "Polish method: stop after this many descents with no gain. For schools, 3.", ge=1
+    )
+    tolerance: float = option(
+        1e-4, "X", "Polish method: the smallest relative gain. For schools, 0.001.", gt=0, le=0.01
+    )
 
 
 class OptimiseOptions(SearchOptions):
@@ -251,10 +257,16 @@ class FrontierOptions(SearchOptions):
         "The two or three outcomes to trade. For schools, the default cost is student_weeks.",
     )
     evaluations: int = option(1_000_000, "N", "The most plans to try.", ge=1, lt=2**63)
-    population: int = option(126, "N", "Plans in a generation, and the most on the front.", ge=4, le=2000)
-    round_generations: int = option(5, "N", "Generations in a round, between its descents.", ge=1, le=100)
-    patience: int = option(6, "N", "Stop after this many rounds with no gain in hypervolume.", ge=1)
-    tolerance: float = option(1e-4, "X", "The smallest relative gain.", gt=0, le=0.01)
+    population: int = option(
+        126, "N", "Plans in a generation, and the most on the front. For schools, 32.", ge=4, le=2000
+    )
+    round_generations: int = option(
+        5, "N", "Generations in a round, between its descents. For schools, 2.", ge=1, le=100
+    )
+    patience: int = option(
+        6, "N", "Stop after this many rounds with no gain in hypervolume. For schools, 3.", ge=1
+    )
+    tolerance: float = option(1e-4, "X", "The smallest relative gain. For schools, 0.001.", gt=0, le=0.01)
 
 
 class CalibrateOptions(Resumable, Sources):

@@ -84,17 +84,25 @@ def _of_a_result(result: Stored, options: ReportOptions, pool: Pool, say: Callab
     if isinstance(result, Analysis):
         _refuse(options, "an analysis, which has been made already", "row", "draws")
         source = root.attrs["source_file"] or "result.h5"
+        made = "plan.h5" if result.plan else "fit.h5"
         if root.attrs["reanalysed"]:
-            return plan.report(result, show, [record.command(root, "again.h5", source), again])
-        first = record.remaking(root.groups["source"], source, "plan.h5")
-        return plan.report(result, show, [first, record.command(root, "again.h5", "plan.h5"), again])
+            commands = [record.command(root, "again.h5", source), again]
+        else:
+            commands = [
+                record.remaking(root.groups["source"], source, made),
+                record.command(root, "again.h5", made),
+                again,
+            ]
+        return (
+            plan.report(result, show, commands) if result.plan else fit.analysed(result, show, pool, commands)
+        )
     commands = [record.remaking(root, result.path), again]
     if isinstance(result, Fit):
         _refuse(options, "a fit", "row", "model")
         return fit.report(
             result,
             show,
-            analysing.DRAWS if options.draws is None else options.draws,
+            (model_named(model).fit_draws or analysing.DRAWS) if options.draws is None else options.draws,
             pool,
             commands[: 2 - ("rebuilt_by" in root.attrs)],
         )

@@ -157,6 +157,7 @@ class Plain:
     certain: tuple[str, ...] = ()
     ties: NDArray[np.int64] | None = None
     fit_draws = 0
+    search_defaults: Mapping[str, Any] = {}
     problem: Any
 
     def __init__(self) -> None:
@@ -214,6 +215,10 @@ class Model(Protocol):
     @property
     def takes(self) -> tuple[str, ...]:
         """Which of the options in OF_SOME_MODELS apply to it."""
+
+    @property
+    def search_defaults(self) -> Mapping[str, Any]:
+        """Where it has its own, for options of `optimise` and `frontier`."""
 
     @property
     def fit_draws(self) -> int:

@@ -28,7 +28,7 @@ def search(result: "Result", attrs: Mapping[str, Any]) -> str:
             f"over its limit of {limits[name]:,g}" if name in limits and not value <= limits[name] else ""
         )
         rows.append([name, number(value), number(unmitigated[name]) if unmitigated else "", broken])
-    return _search(result, attrs, result.options["minimise"], "", table(rows))
+    return _search(result, attrs, result.options["minimise"], "", [] if result.landmarks else table(rows))
 
 
 def robust_search(result: "Result", attrs: Mapping[str, Any]) -> str:

@@ -40,6 +40,10 @@ def work_for(options: WorkOptions, inputs: Any) -> Work:
         from .calibrating import Calibrating
 
         return Calibrating(model.calibration(options, inputs))
+    own = {
+        name: value for name, value in model.search_defaults.items() if name not in options.model_fields_set
+    }
+    options = options.model_copy(update=own)
     if isinstance(options, FrontierOptions):
         from .trading import Trading
 

@@ -19,7 +19,7 @@ from .sampling import Metropolis
 from .walking import MOVED, Leg
 
 ROUND, TUNING = 100, 5000  # iterations
-FIRST_NOISE, STARTS_EDGE = 1e-3, 0.005
+FIRST_NOISE, STARTS_EDGE, ACCEPTANCE = 1e-3, 0.005, 0.2
 # The noise is multiplied by a factor that depends on where a round's acceptance lies among these.
 ACCEPTANCES, FACTORS = (0.001, 0.05, 0.2, 0.5001, 0.7501, 0.9501), np.array([0.1, 0.5, 0.9, 1, 1.1, 2, 10])
 
@@ -68,6 +68,9 @@ class Differential(Metropolis):
         if state.evaluations <= TUNING:
             places = np.searchsorted(ACCEPTANCES, visited[..., MOVED].mean(axis=1), side="right")
             state.proposals *= FACTORS[places, None, None]
+        if self.size is not None:  # the usual gamma suits a normal posterior, and is too bold for a bent one
+            gain = 2 / math.sqrt(1 + (state.evaluations - state.settled) / 200)
+            state.scale = min(state.scale * math.exp(gain * (visited[..., MOVED].mean() - ACCEPTANCE)), 1.0)
 
     def _warm_up(self, state: Chains) -> int:
         if self.size is None:

@@ -11,6 +11,7 @@ from ..printing import plural
 from ..study import model_named
 from . import multiples, record
 from .page import Report, Section
+from .presenter import Findings, Fitted
 from .tasks import MOST_FIGURES, Row, by_country, results, row_for
 from .words import RESEARCH, chance, listed
 
@@ -37,7 +38,8 @@ def report(status: Status, draws: int | None, pool: Pool) -> Report:
     rows = [row._replace(label=row.task.name) if counts[row.country, row.label] > 1 else row for row in rows]
     countries = list(dict.fromkeys(row.country for row in rows))
     searches = [row for row in rows if row.task.command == "optimise"]
-    sections = [results(rows), *_multiples(searches)]
+    found = _of_fits(rows)
+    sections = [results(rows), *found.sections, *_multiples(searches)]
     if charts := [row.chart for row in rows if row.chart]:
         sections.append(
             Section(
@@ -61,15 +63,29 @@ def report(status: Status, draws: int | None, pool: Pool) -> Report:
         if len(countries) <= 3
         else f"{len(countries):,} {'models' if rows[0].task.basis == 'own model' else 'countries'}"
     )
-    answer = _answer(searches) if searches else []
+    answer = found.answer + (_answer(searches) if searches else [])
     answer += [_others(rows)] * (len(searches) < len(rows))
     return Report(
         f"{where}: a campaign of {plural(len(status.tasks), 'task')}",
         answer,
-        [*_unfinished(status), *caveats, RESEARCH],
+        [*_unfinished(status), *caveats, *found.caveats, RESEARCH],
         sections,
         " or ".join(dict.fromkeys(row.task.basis for row in rows)),
     )
+
+
+def _of_fits(rows: list[Row]) -> Findings:
+    """What each model makes of its own."""
+    models = defaultdict(list)
+    for row in rows:
+        if row.task.command == "calibrate":
+            models[type(row.show)].append(Fitted(row.country, row.label, row.figures))
+    answer, caveats, sections = found = Findings([], [], [])
+    for theirs in (show().of_fits(fits) for show, fits in models.items()):
+        answer += theirs.answer
+        caveats += theirs.caveats
+        sections += theirs.sections
+    return found
 
 
 def _some(names: list[str]) -> str:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from ...optim.diagnostics import HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE
 from ...optim.pool import Pool
 from ...optim.priors import Prior, Priors
+from ..analyses import Analysis
 from ..fits import Fit
 from ..printing import plural
 from ..read.priors import parse
@@ -61,6 +62,15 @@ def report(fit: Fit, show: Presenter, draws: int, pool: Pool, commands: list[str
     return Report(
         f"{attrs['name']}: the model fitted to the past", answer, caveats, sections, fit.basis, attrs["name"]
     )
+
+
+def analysed(analysis: Analysis, show: Presenter, pool: Pool, commands: list[str]) -> Report:
+    """Of a fit's analysis, which has no chains."""
+    found, name = show.of_a_fit(analysis, analysis.options["draws"], pool), analysis._root.attrs["name"]
+    sections = [*found.sections, *record.assumptions(analysis.notes)]
+    sections.append(record.provenance(analysis._root, commands, show.inputs(analysis)))
+    caveats = [*show.caveats(analysis), *found.caveats, RESEARCH]
+    return Report(f"{name}: what was averted", found.answer, caveats, sections, analysis.basis, name)
 
 
 def _prior(text: str) -> Prior:

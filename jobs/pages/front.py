@@ -1,6 +1,6 @@
 """The report on several plans: a front, or an evaluation."""
 
-from itertools import combinations
+from itertools import combinations, cycle
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,23 @@ from ..printing import plural
 from ..results import Evaluation
 from ..summaries import spaced
 from . import record
-from .chart import BLUE, ORANGE, SCALE, Chart, heat, legend, panel, rows_named, short, wrapped
+from .chart import (
+    AMBER,
+    BLUE,
+    GREEN,
+    ORANGE,
+    PURPLE,
+    SCALE,
+    Chart,
+    heat,
+    legend,
+    panel,
+    rows_named,
+    short,
+    wrapped,
+)
 from .page import Report, Section, Table
-from .presenter import Presenter
+from .presenter import Presenter, beside
 from .words import RESEARCH, capital, listed
 
 MOST_ROWS, MOST_COLUMNS, MOST_VARIABLES = 200, 5, 48
@@ -29,7 +43,8 @@ def report(result: Evaluation, show: Presenter, commands: list[str]) -> Report:
     if isinstance(result, Frontier):
         names, rows = result.objectives, spaced(len(plans))
         title = f"the trade-off between {listed(show.term(name).noun for name in names)}"
-        answer, caveats = _answer(result, show), _doubts(result) + caveats
+        outcomes = _traded(result)
+        answer, caveats = _answer(result, show) + show.of_a_front(result), _doubts(result) + caveats
         charts = [
             scatter(f"front_{n}" if len(names) > 2 else "front", result, pair, show)
             for n, pair in enumerate(combinations(names, 2), 1)
@@ -49,6 +64,7 @@ def report(result: Evaluation, show: Presenter, commands: list[str]) -> Report:
         if len(rows) < len(plans)
         else "The plans."
     )
+    caption += " Figures are means over draws." * (isinstance(result, Frontier) and bool(result.robustness))
     table = Table(
         caption, [["Row", *(capital(show.term(name).label) for name in names)], *cells], "plans", data
     )
@@ -70,8 +86,12 @@ def _distinct(taken: list[str], variables: list[str]) -> list[str]:
     return names + [f"plan.{name}" if name in names else name for name in variables]
 
 
+def _traded(front: Frontier) -> pd.DataFrame:
+    return pd.DataFrame(map(front._traded, front._rows()))[front.objectives]
+
+
 def _answer(front: Frontier, show: Presenter) -> list[str]:
-    F = front.outcomes[front.objectives]
+    F = _traded(front)
 
     def told(i: int) -> str:
         return listed(f"{show.term(name).label} {show.term(name).shown(F[name][i])}" for name in F)
@@ -111,31 +131,32 @@ def _doubts(front: Frontier) -> list[str]:
 def scatter(name: str, front: Frontier, pair: tuple[str, ...], show: Presenter, title: str = "") -> Chart:
     """Two objectives, with any third as the colour."""
     (y, x), third = pair, [other for other in front.objectives if other not in pair]
-    data = front.outcomes[front.objectives].assign(
-        **{"plan is": "on the front" if front.feasible else "the nearest"}
-    )
-    if unmitigated := front.unmitigated:
-        data.loc[len(data)] = [*(unmitigated[name] for name in front.objectives), "no measures"]
+    data = _traded(front).assign(**{"plan is": "on the front" if front.feasible else "the nearest"})
+    marks = {label: front._traded(outcomes) for label, outcomes in beside(front, show).values()}
+    for label, outcomes in marks.items():
+        data.loc[len(data)] = [*(outcomes[name] for name in front.objectives), label]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, show.term(x).label, show.term(y).label, share=show.term(y).share)
-        ours, other = data[data["plan is"] != "no measures"], data[data["plan is"] == "no measures"]
+        ours = data[~data["plan is"].isin(marks)]
         paint: dict[str, Any] = {"c": ours[third[0]], "cmap": SCALE} if third else {"color": BLUE}
         dots = axes.scatter(ours[x], ours[y], 14, **paint, label=ours["plan is"].iloc[0], zorder=3)
         if third:
             figure.colorbar(dots, label=wrapped(show.term(third[0]).label, 30), format=FuncFormatter(short))
             axes.locator_params(axis="x", nbins=3)
-        if len(other) and _is_near(ours[[x, y]], other[[x, y]]):
-            axes.scatter(other[x], other[y], 70, ORANGE, marker="X", label="no measures")
+        for label, colour, marker in zip(marks, cycle([ORANGE, GREEN, PURPLE, AMBER]), cycle("Xs^D")):
+            other = data[data["plan is"] == label]
+            if front.landmarks or _is_near(ours[[x, y]], other[[x, y]]):
+                axes.scatter(other[x], other[y], 70, colour, marker=marker, label=label)
         axes.grid(axis="x")
         legend(figure)
 
     caption = "Each dot is a plan. Lower and further left is better."
-    if unmitigated:
-        caption += (
-            " With no measures: "
-            f"{listed(f'{show.term(n).noun} {show.term(n).shown(unmitigated[n])}' for n in pair)}."
-        )
+    if front.robustness:
+        caption += f" Its place is its mean over {front.robustness['fresh_draws']:,} fresh draws."
+    for label, outcomes in marks.items():
+        told = listed(f"{show.term(n).noun} {show.term(n).shown(outcomes[n])}" for n in pair)
+        caption += f" With {label}: {told}."
     return Chart(
         name, title or capital(f"{show.term(y).noun} against {show.term(x).noun}"), caption, data, draw, 4
     )
@@ -151,7 +172,7 @@ def _variables(plans: pd.DataFrame, show: Presenter) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, "plan (row)", "")
         values = data if show.factors else ((data - data.min()) / (data.max() - data.min())).fillna(0.5)
-        label = "mixing, as a share of the usual" if show.factors else "from its lowest to its highest"
+        label = show.scale or "from its lowest to its highest"
         extent = (0.5, len(data) + 0.5, data.shape[1] - 0.5, -0.5)
         heat(axes, values.to_numpy().T, label, share=True, vmin=0, vmax=1, extent=extent)
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)

@@ -117,7 +117,7 @@ def _plans(searches: list[Search]) -> pd.DataFrame:
 
 def _draw_plans(figure: Figure, data: pd.DataFrame, show: Presenter) -> None:
     axes, plans = panel(figure, "", ""), data.drop(columns="task")
-    heat(axes, plans.to_numpy(), "share of usual mixing", share=True, below=True, vmin=0, vmax=1)
+    heat(axes, plans.to_numpy(), show.scale, share=True, below=True, vmin=0, vmax=1)
     rows_named(axes, list(data.task), 22)
     columns_named(axes, [show.term(name).noun for name in plans])
 

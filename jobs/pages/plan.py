@@ -8,13 +8,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..analyses import ALTERED, Analysis
+from ..bands import OF_DRAWS
 from ..results import Result
 from ..searching import ON_THE_EDGE
 from ..store import Group
 from . import floor, record
 from .chart import AMBER, BLUE, GREY, Chart, legend, panel, percent, rows_named
 from .page import Report, Section, Table
-from .presenter import BAND, Presenter
+from .presenter import BAND, Presenter, beside
 from .words import RESEARCH, amount, capital, listed, ranged
 
 ROWS_A_FIGURE, MOST_FIGURES = 16, 12
@@ -66,6 +67,7 @@ def _caveats(result: Result | Analysis, origin: Group, show: Presenter) -> list[
         grave.append(
             f"The plan was to be safe with a chance of {robust['confidence']:.0%}, and falls short of that."
         )
+    certain = json.loads(result._root.attrs.get("certain", "[]"))
     for name, most in json.loads(result._root.attrs["limits"]).items():
         term, value = show.term(name), outcomes[name]
         if not value <= most:
@@ -74,7 +76,7 @@ def _caveats(result: Result | Analysis, origin: Group, show: Presenter) -> list[
                 f"The plan breaks its limit on {term.noun}: "
                 f"{over if term.shown(value) != term.shown(most) else 'by a hair'}."
             )
-        elif value >= most - ON_THE_EDGE * abs(most):
+        elif value >= most - ON_THE_EDGE * abs(most) and name not in certain:
             slight.append(
                 f"The plan only just keeps its limit on {term.noun}. Rounding the plan, or a small error in "
                 "the inputs, may break that."
@@ -127,14 +129,12 @@ def _room(data: pd.DataFrame, show: Presenter, suffix: str) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         low, span = (0, 1) if show.factors else (data.low, data.high - data.low)
         value, lowest, highest = ((data[name] - low) / span for name in ("value", "lowest", "highest"))
-        axes = panel(
-            figure, "mixing, as a share of the usual" if show.factors else "place between its bounds", ""
-        )
+        axes = panel(figure, show.scale or "place between its bounds", "")
         y = np.arange(len(data))
         axes.plot(value, y, "o", color=BLUE, label="the plan", zorder=3)
         axes.barh(y, highest - lowest, 0.55, lowest, color=AMBER, label="room")
         if show.factors:
-            axes.axvline(1, color=GREY, linestyle="--", label="no measures")
+            axes.axvline(1, color=GREY, linestyle="--", label=show.usual)
         axes.set_xlim(-0.03, 1.04)
         axes.xaxis.set_major_formatter(percent)
         rows_named(axes, [show.term(name).noun for name in data.variable])
@@ -149,28 +149,20 @@ def _room(data: pd.DataFrame, show: Presenter, suffix: str) -> Chart:
 
 
 def _outcomes(result: Result | Analysis, show: Presenter) -> Table:
-    outcomes, unmitigated = result.outcomes, result.unmitigated
-    names, spread = list(unmitigated or outcomes), any(name.endswith("_p50") for name in outcomes)
-    rows = [
-        ["", "This plan", *["Median of draws (95% range)"] * spread, *["No measures"] * bool(unmitigated)]
-    ]
+    outcomes, others = result.outcomes, beside(result, show)
+    spread = any(name.endswith("_p50") for name in outcomes)
+    names = [name for name in outcomes if not name.endswith(OF_DRAWS)] if others else list(outcomes)
+    labels = [capital(label) for label, _ in others.values()]
+    rows = [["", "This plan", *["Median of draws (95% range)"] * spread, *labels]]
     records: list[dict[str, Any]] = []
     for name in names:
         term, band = show.term(name), [outcomes.get(name + at) for at in BAND]
         cells = [term.shown(outcomes[name])]
         if spread:
             cells.append("" if None in band else ranged(*map(term.shown, band)))
-        rows.append(
-            [
-                capital(term.label) if unmitigated else name,
-                *cells,
-                *[term.shown(unmitigated.get(name, 0))] * bool(unmitigated),
-            ]
-        )
-        records.append(
-            {"outcome": name, "plan": outcomes[name]}
-            | {at[1:]: value for at, value in zip(BAND, band, strict=True)}
-            | {"unmitigated": unmitigated.get(name)}
-        )
-    caption = "Outcomes." + " The first and last columns are for the best fit." * spread
+        theirs = {key: values[name] for key, (_, values) in others.items()}
+        rows.append([capital(term.label) if others else name, *cells, *map(term.shown, theirs.values())])
+        bands = {at[1:]: value for at, value in zip(BAND, band, strict=True)}
+        records.append({"outcome": name, "plan": outcomes[name]} | bands | theirs)
+    caption = "Outcomes." + " All but the median's column are for the best fit." * spread
     return Table(caption, rows, "outcomes", pd.DataFrame(records).dropna(axis=1, how="all"))

@@ -8,13 +8,14 @@ import pandas as pd
 from ...optim.pool import Pool
 from ..analyses import Analysis
 from ..fits import Fit
-from ..results import Result, Stored
+from ..fronts import Frontier
+from ..results import Result, Searched, Stored
 from .page import Section
 from .words import Term, amount, listed
 
 BAND = ("_p50", "_p2.5", "_p97.5")
 # A figure whose name ends so is not the plan's, but is set beside it.
-BESIDE = {"_before": "before the decision", "_unmitigated": "no measures"}
+BESIDE = {"_before": "before the decision", "_unmitigated": "no measures", "_history": "what was done"}
 NAMED = 8  # variables, in a sentence
 
 
@@ -25,6 +26,14 @@ class Entry(NamedTuple):
     course: pd.DataFrame | None = None  # `date`, and the first figure day by day: `plan` and `unmitigated`
 
 
+class Fitted(NamedTuple):
+    """One calibration, in a campaign's report."""
+
+    country: str
+    label: str
+    figures: dict[str, float]
+
+
 class Findings(NamedTuple):
     answer: list[str]
     caveats: list[str]
@@ -33,6 +42,7 @@ class Findings(NamedTuple):
 
 class Presenter:
     factors = False  # whether the variables are shares of what is usual
+    scale = usual = ""  # if so: what they measure, and what it means to be at 1
     about_plans: tuple[str, ...] = ()  # what a reader must know to read one
 
     def term(self, name: str) -> Term:
@@ -63,9 +73,20 @@ class Presenter:
     def plan_sections(self, analysis: Analysis) -> list[Section]:
         return []
 
-    def of_a_fit(self, fit: Fit, draws: int, pool: Pool) -> Findings:
-        """Its first figure stands for the fit in a campaign."""
+    def of_a_fit(self, fit: Fit | Analysis, draws: int, pool: Pool) -> Findings:
+        """Or of its analysis, which has its own draws. The first figure stands for a fit in a campaign."""
         return Findings([], [], [])
+
+    def fit_figures(self, fit: Fit) -> dict[str, float]:
+        """For a campaign's table, and for `of_fits`."""
+        return {}
+
+    def of_fits(self, fits: list[Fitted]) -> Findings:
+        return Findings([], [], [])
+
+    def of_a_front(self, front: Frontier) -> list[str]:
+        """What to say of it beside its landmarks."""
+        return []
 
     def as_date(self, name: str, values: Any) -> Any:
         """The values of a parameter as dates, or None if it is not a day."""
@@ -74,3 +95,9 @@ class Presenter:
     def entry(self, result: Result, draws: int, pool: Pool) -> Entry:
         aim = result.options["minimise"]
         return Entry({aim: result.outcomes[aim]} | dict([*result.outcomes.items()][:4]))
+
+
+def beside(result: Searched | Analysis, show: Presenter) -> dict[str, tuple[str, dict[str, Any]]]:
+    """What plans are compared with: by name, the words for each and its outcomes."""
+    found = {name: (show.term(name).noun, outcomes) for name, outcomes in result.landmarks.items()}
+    return found | ({"unmitigated": ("no measures", result.unmitigated)} if result.unmitigated else {})

@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..options import COMMANDS, INVOCATION, AnalyseOptions, EvaluateOptions, Options, Schema, flag
+from ..options import COMMANDS, INVOCATION, AnalyseOptions, EvaluateOptions, Schema, flag
 from ..printing import plural
 from ..results import Searched
 from ..store import Group
-from ..study import model_named
+from ..study import OF_SOME_MODELS, model_named
 from .chart import BLUE, Chart, panel
 from .page import Section, Table
 from .words import day
@@ -73,16 +73,11 @@ def assumptions(notes: Iterable[str], *said: str) -> list[Section]:
 
 def provenance(root: Group, commands: list[str], inputs: Iterable[list[str]] = ()) -> Section:
     attrs, options = root.attrs, _options(root)
-    if attrs["basis"] == "own model":
-        options = {
-            name: value
-            for name, value in options.items()
-            if name in ("model", "set") or name not in Options.model_fields
-        }
+    unused = {*OF_SOME_MODELS} - {*model_named(attrs["model"]).takes}
     given = {
         name: f"({_text(value)})" if isinstance(value, dict) else _text(value)
         for name, value in options.items()
-        if value not in (None, {})
+        if value not in (None, {}) and name not in unused
     }
     rows = [
         ["Options", ", ".join(f"{name} {value}" for name, value in given.items())],
@@ -114,8 +109,9 @@ def command(root: Group, out: str, *arguments: str) -> str:
     if "rebuilt_by" in root.attrs:
         return str(root.attrs["rebuilt_by"])
     options = _options(root)
-    # Left out, these would be those of the plan's file.
-    always = model_named(options["model"]).kept_with_a_plan if verb == "analyse" else ()
+    model = model_named(options["model"])
+    # Left out, these would be those of the plan's file, or the model's own.
+    always = model.kept_with_a_plan if verb == "analyse" else tuple(model.search_defaults)
     for name, value in options.items():
         is_default = value == SCHEMAS[verb].model_fields[name].default and name not in always
         if isinstance(value, dict):

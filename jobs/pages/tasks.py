@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ...optim.pool import Pool
+from ..bands import STATISTICS
 from ..campaign.status import TaskStatus
 from ..fits import Fit
 from ..fronts import Frontier
@@ -49,7 +50,7 @@ def row_for(task: TaskStatus, result: Any, show: Presenter, draws: int, pool: Po
             chart = front.scatter(f"task_{place + 1}", result, tuple(result.objectives[:2]), show, title)
     else:
         assert isinstance(result, Fit)
-        figures = result._verdict()
+        figures = show.fit_figures(result) | result._verdict()
         if place < MOST_FIGURES:
             first = show.of_a_fit(result, draws, pool).sections[0].charts[0]
             chart = replace(first, name=f"task_{place + 1}", title=f"{title}: {first.title.lower()}")
@@ -87,7 +88,7 @@ def results(rows: list[Row]) -> Section:
 
 def _table(rows: list[Row], file: str) -> Table:
     show, keys = rows[0].show, dict.fromkeys(key for row in rows for key in row.figures)
-    names = [key for key in keys if not key.endswith((*BAND, *BESIDE))]
+    names = [key for key in keys if not key.endswith((*(f"_{name}" for name in STATISTICS), *BESIDE))]
 
     def cell(figures: dict[str, Any], name: str, suffix: str) -> str:
         shown, key = show.term(name).shown, name + suffix

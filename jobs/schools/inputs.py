@@ -38,7 +38,6 @@ class Inputs:
     name: str
     country: Country
     given: dict[str, Any]  # settings, choices, parameters and UNESCO's figures
-    source: str  # of those
     notes: list[str]
     fitted: dict[str, Any] = field(default_factory=dict)  # `given` as it was in a calibration, if any
     draws: dict[str, Array] = field(default_factory=dict)
@@ -62,7 +61,7 @@ def read_folder(path: Path) -> Inputs:
     country, (name, given) = folder.country(), folder.listed()
     source = path / "parameters.toml"
     given = _over(DEFAULTS | given, read_toml(source) if os.path.lexists(source) else {}, f"{source}:")
-    return Inputs(name, country, given, str(source), folder.notes, defaulted="beta" not in given)
+    return Inputs(name, country, given, folder.notes, defaulted="beta" not in given)
 
 
 def resolve(inputs: Inputs, changes: Mapping[str, Any]) -> Resolved:

@@ -60,7 +60,6 @@ def from_group(group: Group) -> Inputs:
         attrs["name"],
         Country(*people, work, other, status, coverage, deaths, survey, group["variant_day"]),
         DEFAULTS | json.loads(attrs["given"]),
-        "the stored baseline",
         json.loads(attrs["notes"]),
         json.loads(attrs["fitted"]),
         {name: np.array(values) for name, values in draws.items()},

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -44,6 +45,10 @@ class SchoolsStudy(Plain):
     takes = ("data", "baseline", "by", "draws", "confidence", "quantile", "floor")
     certain = (COST,)
     fit_draws = counterfactual.DRAWS
+    # A plan costs a run for each draw, and its outcomes are smooth, so descents do most of the work.
+    search_defaults = MappingProxyType(
+        {"population": 32, "round_generations": 2, "patience": 3, "tolerance": 1e-3}
+    )
 
     @staticmethod
     def families(options: Options, inputs: Callable[[], Inputs]) -> dict[str, dict[str, tuple[float, float]]]:

@@ -176,7 +176,7 @@ def integrate(values: Array, s: Array, T: Tables, daily: Array, work: Array) -> 
     """Run with attendance `s`, and say whether that could be done.
 
     `daily` (outputs, room + days) must be zero before day 0. `work` (WORK_ROWS, lanes) is left with the last
-    state, and then the infections of the whole run. Were it on the stack, LLVM would copy the tables there too.
+    state, and then the infections of the whole run. On the stack, it would make LLVM copy the tables.
     """
     c, y = rows(T.by_lane), rows(work)
     C, now, before = y + MIXINGS, y + RATES, y + ONSETS

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ....model.days import DAY_ZERO, date_of
+from ....model.days import as_dates, date_of
 from ....model.mixing import past
 from ....model.mixing.parameters import FITTED, E, R
 from ....optim.pool import Pool
@@ -28,10 +28,6 @@ CURVES = {
     "detection": ("Detection", "share of those with symptoms who are diagnosed"),
     "distancing": ("Micro-distancing", "cut in each person's risk outside the home"),
 }
-
-
-def as_dates(days: Any) -> Any:
-    return np.datetime64(DAY_ZERO, "m") + np.round(np.asarray(days) * 24 * 60).astype("timedelta64[m]")
 
 
 def findings(fit: Fit, draws: int, pool: Pool) -> Findings:

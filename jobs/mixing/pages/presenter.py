@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ....model.days import as_dates
 from ....model.mixing.parameters import FITTED, OUTLOOK, PAST_ONLY
 from ....optim.pool import Pool
 from ... import uncertainty
@@ -24,7 +25,7 @@ PER_HEAD = {"deaths": ("deaths_per_million", 1e6), "yll": ("yll_per_10000", 1e4)
 
 
 class MixingPresenter(Presenter):
-    factors = True
+    factors, scale, usual = True, "mixing, as a share of the usual", "no measures"
     about_plans = (
         "A contact takes two people, so if both mix at half their usual level, a quarter of their contacts "
         "are left.",
@@ -66,11 +67,12 @@ class MixingPresenter(Presenter):
             course.waning(tables, since),
         ]
 
-    def of_a_fit(self, fit: Fit, draws: int, pool: Pool) -> Findings:
+    def of_a_fit(self, fit: Fit | Analysis, draws: int, pool: Pool) -> Findings:
+        assert isinstance(fit, Fit)
         return past.findings(fit, draws, pool)
 
     def as_date(self, name: str, values: Any) -> Any:
-        return past.as_dates(values) if name in FITTED and name.endswith("_day") else None
+        return as_dates(values) if name in FITTED and name.endswith("_day") else None
 
     def entry(self, result: Result, draws: int, pool: Pool) -> Entry:
         """The study's table: per head, and where there are draws, with their medians and ranges."""
