@@ -2,13 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 RANKS ?= 2
 ARGS ?= --baseline belgium-2020
-BENCHMARKS = kernel breeding ranks time_to_optimum footprint campaign scaling sampler robust frontier schools
+BENCHMARKS = kernel breeding ranks time_to_optimum footprint campaign scaling sampler robust frontier
 
 # Many tests wait on other processes, so four at a time suit even two cores.
 PYTEST = pytest --numprocesses 4 --dist worksteal
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
-.PHONY: run test test-all test-openmpi test-oldest lint bench baselines study figure synthetic
+.PHONY: run test test-all test-openmpi test-oldest lint bench bench-schools baselines study figure synthetic
 
 run: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
@@ -41,6 +41,11 @@ lint: $(VENV)/dev.stamp
 
 bench: $(VENV)/dev.stamp
 	set -e; for name in $(BENCHMARKS); do $(IN_VENV) python -m benchmarks.$$name $(if $(DATA),--data "$(DATA)"); done
+
+# DATA is one country's folder here. With none, it is the synthetic one.
+bench-schools: $(VENV)/dev.stamp
+	$(VENV)/bin/python -m pip install --quiet --editable ".[rivals]"
+	set -e; for name in schools schools_procedure; do $(IN_VENV) python -m benchmarks.$$name $(if $(DATA),--data "$(DATA)"); done
 
 # Fits the six baselines that come with epimix again. DATA is the europe-2020 data pack.
 baselines: $(VENV)/run.stamp

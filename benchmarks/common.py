@@ -17,6 +17,7 @@ from epimix.jobs.errors import INFEASIBLE
 from epimix.jobs.options import Options
 from epimix.jobs.sources import open_study
 
+SYNTHETIC = Path(__file__).parents[1] / "jobs" / "examples" / "synthetic"
 BIN = Path(sys.executable).parent
 ENVIRONMENT = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
 
@@ -36,13 +37,13 @@ def policy(args, **options):
     return open_study(Options.parse(args.inputs | options)).problem
 
 
-def command(args, ranks, folder, *flags):
+def command(args, ranks, folder, *flags, verb="optimise"):
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
     inputs = [f"--{name}={value}" for name, value in args.inputs.items()]
     return [
         *launcher,
         "epimix",
-        "optimise",
+        verb,
         *inputs,
         f"--out={folder}/result.h5",
         "--overwrite",
@@ -59,14 +60,14 @@ def run(words):
     return json.loads(done.stdout)
 
 
-def on_one_and_two_ranks(args, *flags):
+def on_one_and_two_ranks(args, *flags, verb="optimise"):
     """A search's results on one rank, on two, and as pairs of one-rank searches at once. They take turns."""
     alone, together, pairs = [], [], []
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as threads:
         for _ in range(args.repeats):
-            alone.append(run(command(args, 1, folder, *flags)))
-            together.append(run(command(args, 2, folder, *flags)))
-            both = [command(args, 1, folder, *flags, f"--out={folder}/{name}.h5") for name in "ab"]
+            alone.append(run(command(args, 1, folder, *flags, verb=verb)))
+            together.append(run(command(args, 2, folder, *flags, verb=verb)))
+            both = [command(args, 1, folder, *flags, f"--out={folder}/{name}.h5", verb=verb) for name in "ab"]
             pairs.append([*threads.map(run, both)])
     return alone, together, pairs
 

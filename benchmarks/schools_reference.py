@@ -46,8 +46,9 @@ class Reference:
         self.start[:10:2] = self.P * (1 - c.seed_share)
 
     def sig(self, t, x, y):
-        xp, (x, y) = self.xp, map(self.xp.asarray, (x, y))
-        i = xp.clip(xp.searchsorted(x, t, side="right") - 1, 0, len(x) - 2)
+        xp, (gap, *others) = self.xp, set(np.diff(x))
+        i = xp.searchsorted(x, t, side="right") - 1 if others else xp.floor((t - x[0]) / gap).astype(int)
+        i, x, y = xp.clip(i, 0, len(x) - 2), xp.asarray(x), xp.asarray(y)
         u, f0 = xp.clip((t - x[i]) / (x[i + 1] - x[i]), 0, 1), 1 / (1 + np.exp(8))
         return y[i] + (y[i + 1] - y[i]) * (1 / (1 + xp.exp(16 * (0.5 - u))) - f0) / (1 - 2 * f0)
 
@@ -75,7 +76,7 @@ class Reference:
         N = S.sum(axis=1) + X.sum(axis=(1, 2, 3))
         J = (self.c.presymptomatic_infectiousness * E[..., 2:].sum(axis=-1) + I.sum(axis=-1)).sum(axis=1)
         lam = values[0] * self.risk * (self.contacts(t, values, s) @ (J / N[:, None]))[:, None]
-        seed = (values[5:8] < within) * (within < values[5:8] + self.lengths) * self.Z / 10 / self.lengths
+        seed = (values[5:8] <= within) * (within < values[5:8] + self.lengths) * self.Z / 10 / self.lengths
         leaving = xp.concatenate([self.k[:, None] * E, self.g * I, (R * (lam @ chi.T))[..., None]], axis=-1)
         entering = xp.concatenate([(lam * (S[..., None] + R @ chi))[..., None], leaving[..., :8]], axis=-1)
         w, moved = xp.asarray(self.w)[xp.asarray(within).astype(int)], np.array([-1, 1])

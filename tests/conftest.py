@@ -20,6 +20,21 @@ def pack():
     return PACK
 
 
+@pytest.fixture(scope="session")
+def closures():
+    """The same for the school-closure study."""
+    require((path := PACK.with_name("school-closures")).is_dir(), f"{path.name} is not in ../shared/data")
+    return path
+
+
+@pytest.fixture(scope="session")
+def schools_fit(tmp_path_factory):
+    """A short calibration of the synthetic country."""
+    with pytest.warns(UserWarning, match="not converged"):
+        path = tmp_path_factory.mktemp("schools") / "fit.h5"
+        return calibrate(model="schools", data=support.SYNTHETIC, out=path, **support.QUICK_FIT)
+
+
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -26,6 +26,9 @@ BANDS = [f"{age}-{age + 4}" for age in range(0, 75, 5)] + ["75+"]
 AGE_FACTORS = [f"age_{age}" for age in range(0, 80, 5)]
 SHIELDING = [1.0] * 10 + [0.1] * 6
 EXAMPLES = Path(__file__).parents[1] / "jobs" / "examples"
+SYNTHETIC = EXAMPLES / "synthetic"
+CLOSURES = ("MAR", "IDN", "GBR", "FRA", "KEN", "THA")
+QUICK_FIT = {"chains": 2, "starts": 1, "start_evaluations": 1500, "iterations": 1000, "draws": 60}
 BIN = str(Path(sys.executable).parent)
 # An mpirun that has been put before this environment's own stays there: that is how Open MPI is tested.
 PATH = os.environ["PATH"] if BIN in os.get_exec_path() else f"{BIN}{os.pathsep}{os.environ['PATH']}"

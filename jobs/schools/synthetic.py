@@ -66,7 +66,7 @@ def write(folder: Path) -> None:
     status = np.array([*CALENDAR.values()])[np.searchsorted([*CALENDAR], days, side="right") - 1]
     mobility = Series(days, np.interp(days, [*MOBILITY], [*MOBILITY.values()]).round(2))
     dosed = np.arange(380, END_DAY, 14)
-    percent = np.linspace(0, 60, len(dosed)).round(1).astype(float)
+    percent = np.linspace(0, 60, len(dosed)).round(1)
     known = (
         census,
         RISKS_BY_BAND,
@@ -78,13 +78,11 @@ def write(folder: Path) -> None:
     )
 
     # The walk starts at the first deaths, and has no effect before them. So a second run settles both.
-    deaths, given = (
-        Series(days, 1.0 * (days > 70)),
-        DEFAULTS | TRUTH | {"end_day": END_DAY, "wild_type_seed_day": SEED_DAY},
-    )
+    values = {"end_day": END_DAY, "wild_type_seed_day": SEED_DAY} | TRUTH
+    deaths = Series(days, (days > 70).astype(float))
     for _ in range(2):
         country = Country(*known, weekly_means(deaths), None, np.array([*VARIANT_DAYS.values()], dtype=float))
-        _, epidemic = resolved = resolve(Inputs(NAME, country, given, []), {})
+        _, epidemic = resolved = resolve(Inputs(NAME, country, DEFAULTS | values, []), {})
         daily = epidemic.run(resolved.values, epidemic.attendance(resolved.values)).daily
         deaths = Series(days, 1.0 * np.random.default_rng(2020).poisson(daily[DEATHS, days]))
 
@@ -109,7 +107,6 @@ def write(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, columns in files.items():
         (folder / f"{name}.csv").write_bytes(as_csv(columns))
-    values = {"end_day": END_DAY, "wild_type_seed_day": SEED_DAY} | TRUTH
     heading = (
         "# SYNTHETIC: no real place. The model made this folder's deaths and survey from these values.\n"
     )

@@ -21,7 +21,7 @@ from epimix.jobs.pages.chart import COLOURS
 from tests.support import contents, require, write_folder
 
 NAME = "=<script>alert(1)<\\script> $x_$ 'é"
-KINDS = ("search", "front", "fit", "campaign", "own")
+KINDS = ("search", "front", "fit", "campaign", "own", "schools")
 OWN = """
 variables = {"=1+1": (0, 1), "</td><script>alert(1)</script>": (0, 9)}
 def model(plan):
@@ -36,7 +36,9 @@ BLINDNESS = [
 ]
 
 
-def made(kind, home, small_fit):
+def made(kind, home, small_fit, request):
+    if kind == "schools":
+        return report(analyse(request.getfixturevalue("schools_fit"), draws=20))
     land = write_folder(home / NAME)
     if kind == "search":
         return report(optimise(baseline=small_fit.path, by="location", out=home / "r.h5"), draws=20)
@@ -79,8 +81,8 @@ def unpacked(link):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_page_in_chromium(browser, small_fit, tmp_path, kind):
-    shown = made(kind, tmp_path, small_fit)
+def test_the_page_in_chromium(browser, small_fit, tmp_path, kind, request):
+    shown = made(kind, tmp_path, small_fit, request)
     address, page, events, requests = (
         shown.save("r.html").resolve().as_uri(),
         browser.new_page(offline=True),
@@ -89,7 +91,7 @@ def test_the_page_in_chromium(browser, small_fit, tmp_path, kind):
     )
     for event in ("console", "pageerror", "dialog"):
         page.on(event, lambda what: events.append(what))
-    page.on("request", lambda request: requests.append(request.url))
+    page.on("request", lambda made: requests.append(made.url))
     page.goto(address)
 
     def each(selector, expression):

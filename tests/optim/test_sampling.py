@@ -5,14 +5,16 @@ import pytest
 from scipy import stats
 
 from epimix.optim import chains, driver, stopping
+from epimix.optim.ascent import Ascent
 from epimix.optim.diagnostics import Diagnostics
+from epimix.optim.differential import HistoryMetropolis, PopulationMetropolis, Schedule
 from epimix.optim.driver import Keeping, drive
 from epimix.optim.errors import Halted
 from epimix.optim.pool import Pool
 from epimix.optim.priors import Prior, Priors
 from epimix.optim.sampling import StudyMetropolis, TunedMetropolis
 
-METHODS = ("tuned", "study")
+METHODS = ("tuned", "study", "history", "own history", "population")
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 MEAN, SD = np.array([1.0, -2.0, 0.5]), np.array([0.5, 2.0, 0.1])
 COVARIANCE = np.outer(SD, SD) * np.array([[1, 0.95, -0.5], [0.95, 1, -0.4], [-0.5, -0.4, 1]])
@@ -39,10 +41,15 @@ def sample(method, function, priors, iterations=None, size=2000, keeping=None, i
     pool, target = Pool(), Target(function, len(priors), integers)
     if method == "study":
         sampler = StudyMetropolis(target, Priors(priors), pool, 1)
-    else:
+    elif method == "tuned":
         sampler = TunedMetropolis(target, Priors(priors), pool, 1, size)
+    else:
+        form = PopulationMetropolis if method == "population" else HistoryMetropolis
+        schedule = Schedule(4, 200, None if method == "own history" else size / 2, 5000)
+        sampler = form(target, Priors(priors), pool, 1, schedule)
     state = sampler.start(7)
-    drive(sampler, state, pool, iterations or (5000 if method == "study" else 50_000), keeping=keeping)
+    usual = {"study": 5000, "own history": 10_000}.get(method, 50_000)
+    drive(sampler, state, pool, iterations or usual, keeping=keeping)
     return sampler.posterior(state), state
 
 
@@ -58,7 +65,7 @@ def follows(values, distribution):
 def test_a_correlated_gaussian(method):
     posterior, state = sample(method, gaussian, WIDE)
     assert posterior.diagnostics.converged()
-    assert state.done == (method == "tuned")
+    assert state.done == (method not in ("study", "own history"))
     assert posterior.best == pytest.approx(MEAN, abs=0.2)
     across = np.array([4, -1, 0])  # the narrow direction, which only the correlation makes narrow
     for w in [*np.eye(3), across]:
@@ -93,6 +100,19 @@ def test_chains_cross_the_islands_that_a_rounded_parameter_makes():
     found = np.bincount(np.rint(posterior.draws[..., 0]).astype(int).ravel()) / posterior.draws[..., 0].size
     assert found == pytest.approx(weights / weights.sum(), abs=0.03)
     assert not sample("tuned", ridge, priors, iterations=3000)[0].diagnostics.converged()
+
+
+def test_cma_es_finds_a_peak_among_ripples_and_failures():
+    def rippled(a, b, c):
+        offsets = np.array([a - 0.3, b - 0.6, c - 0.8])
+        height = -(50 * offsets**2 + 0.05 * (1 - np.cos(200 * offsets))).sum(axis=0)
+        return np.where(a > 0.7, np.nan, height)
+
+    ascent = Ascent(Target(rippled, 3), Priors([Prior("uniform", 0, 1)] * 3), 1500)
+    starts = np.array([[0.69, 0.1, 0.1], [0.01, 0.99, 0.5]])
+    peaks = ascent.evaluate(starts, None)
+    assert peaks[:, :3] == pytest.approx(np.array([[0.3, 0.6, 0.8]] * 2), abs=0.035)
+    assert peaks[1].tolist() == ascent.evaluate(starts[1:], None)[0].tolist()
 
 
 def test_a_chain_on_a_peak_of_no_weight_is_moved_but_two_real_peaks_are_reported():
@@ -141,7 +161,7 @@ def test_thinning_keeps_evenly_spaced_points_and_the_acceptance(monkeypatch):
 def test_stops_at_any_moment_change_nothing(monkeypatch, method, copy_seconds):
     monkeypatch.setattr(driver, "COPY_SECONDS", copy_seconds)
     monkeypatch.setattr(chains, "KEPT_IN_ALL", 0)
-    iterations = 1130 if method == "tuned" else 300
+    iterations = 300 if method in ("study", "population") else 1130
     expected, _ = sample(method, gaussian, WIDE, iterations)
     saved, rng, calls = [None], np.random.default_rng(0), [0]
 
