@@ -1,11 +1,12 @@
 """How fast is one evaluation of the schools model's objective, and at what error?
 
-All run on one core, at the best fit of a short climb. The error is the worst in daily deaths, over their peak,
+All run on one core, at the best fit of four climbs. The error is the worst in daily deaths, over their peak,
 against the kernel at 16 steps a day. JAX and diffrax come with the extra `rivals`; compiling is not timed.
 """
 
 import os
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -67,9 +68,9 @@ def under_jax(country, settings, values):
 def main():
     args = arguments(__doc__, repeats=30)
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    folder = args.data or SYNTHETIC
+    folder = Path(args.data or SYNTHETIC)
     with warnings.catch_warnings(action="ignore"):
-        best = calibrate(model="schools", data=folder, starts=1, chains=1, iterations=1, draws=1).parameters
+        best = calibrate(model="schools", data=folder, starts=4, chains=1, iterations=1, draws=1).parameters
     resolved, fine = (resolve(read_folder(folder), best | {"steps_per_day": n}) for n in (1, 16))
     values, ours, epidemic = resolved.values, objective_of(resolved), resolved.epidemic
     deaths, exact = (

@@ -1,6 +1,7 @@
 """The manual against the product."""
 
 import ast
+import json
 import re
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from epimix.jobs import optimise
 from epimix.jobs.cluster.settings import Cluster
 from epimix.jobs.mixing.priors import STUDY
+from epimix.model.schools.parameters import PRESETS, Settings
 from tests.support import write_targets
 
 ROOT = Path(__file__).parents[1]
@@ -59,6 +61,19 @@ def test_the_listed_priors_are_the_defaults():
             line for line in page("calibration.md").splitlines() if line.startswith("| `") and name in line
         )
         assert str(prior).replace(", 1, 100)", ", 1)") in row
+
+
+def test_the_listed_settings_of_the_schools_model_are_its_own():
+    listed = {}
+    for line in page("schools-model.md").partition("| Setting |")[2].split("\n\n")[0].splitlines()[2:]:
+        names, usual, appendix = (cell.strip() for cell in line.split("|")[1:4])
+        values = (json.loads(f"[{cell}]") for cell in (usual, appendix or usual))
+        listed |= dict(
+            zip(re.findall(r"`(\w+)`", names.split("(")[0]), zip(*values, strict=True), strict=True)
+        )
+    assert listed == {
+        name: (value, PRESETS["appendix"].get(name, value)) for name, value in vars(Settings()).items()
+    }
 
 
 def test_the_own_models_run():

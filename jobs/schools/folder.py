@@ -158,13 +158,9 @@ class Folder:
         return Series(days, highest / 100)
 
     def _deaths(self) -> Series:
-        """From the daily reports, or without them from means that are ready made."""
-        daily = os.path.lexists(self.path / "deaths.csv") or not (self.path / "death_targets.csv").exists()
-        file, name = ("deaths.csv", "new_deaths") if daily else ("death_targets.csv", "deaths_ma7")
-        whole = self._table(file, name)
-        table, days = dated.in_order(whole.filled(column := whole.column(name)))
-        deaths = Series(days, table.numbers(column, -MOST_DEATHS, MOST_DEATHS, counts=daily))
-        means = weekly_means(deaths) if daily else deaths
+        whole = self._table("deaths.csv", "new_deaths")
+        table, days = dated.in_order(whole.filled(column := whole.column("new_deaths")))
+        means = weekly_means(Series(days, table.numbers(column, -MOST_DEATHS, MOST_DEATHS, counts=True)))
         if not (means.values > FIRST_DEATHS).any():
             raise InputError(
                 f"{table.path}: has no seven days in a row with over {FIRST_DEATHS} deaths a day, so the "
@@ -173,14 +169,15 @@ class Folder:
         first = means.days[np.argmax(means.values > FIRST_DEATHS)]
         if not 0 <= first < LAST_DAY:
             raise InputError(f"{table.path}: deaths begin on {date_of(first)}, but the model on {date_of(0)}")
-        if daily and (gaps := int(days[-1] - first + 1 - (days >= first).sum())):
+        if gaps := int(days[-1] - first + 1 - (days >= first).sum()):
             self.notes.append(
-                f"{file} has no value for {plural(gaps, 'day')}. Means of seven days that would include one "
+                f"deaths.csv has no value for {plural(gaps, 'day')}. Means of seven days that would include "
+                f"one "
                 "are left out."
             )
         if (means.values < 0).any():
             self.notes.append(
-                f"In {file} corrections make some means of seven days negative. They count as 0."
+                "In deaths.csv corrections make some means of seven days negative. They count as 0."
             )
         return means
 

@@ -55,6 +55,7 @@ FASTEST_SPREAD = 3.0  # infections by one case in one step
 MOST_STEPS = 64  # times the usual number. A run that needs more has failed.
 LAST_WEEK = np.full(7, 1 / 7)
 
+Arrived = tuple[bool, bool, bool]  # by strain
 over_ages, over_strains = sparse_product(OF_AGE), sparse_product(OF_STRAIN)
 
 
@@ -93,24 +94,25 @@ def _infectious(x: Rows, c: Rows) -> Vec:
 @inline
 def _progress(y: Rows, c: Rows, now: Rows, base: Rows, h: float, out: Rows) -> None:
     """From E2 to I4, where each lane keeps to itself. `y` is the unvaccinated, and `z` the vaccinated."""
-    z, k, g, w = y + VACCINATED, c[K], c[G], now[MOVING + 1]
-    into_y, into_z = k * y[E1], k * z[E1]
+    z, k, g, w, seed = y + VACCINATED, h * c[K], h * c[G], h * now[MOVING + 1], h * now[SEED]
+    last_y, last_z = y[E1], z[E1]
     for row in range(E2, R):
+        entering, leaving = k if row <= I1 else g, k if row <= E4 else g
+        this_y, this_z, old_y, old_z = y[row], z[row], base[row], base[VACCINATED + row]
         if row == E3:
-            into_y, into_z = into_y + now[SEED], into_z + now[SEED]
-        rate = k if row <= E4 else g
-        from_y, from_z, moved = rate * y[row], rate * z[row], w * y[row]
-        out[row] = base[row] + h * (into_y - from_y - moved)
-        out[VACCINATED + row] = base[VACCINATED + row] + h * (into_z - from_z + moved)
-        into_y, into_z = from_y, from_z
+            old_y, old_z = old_y + seed, old_z + seed
+        out[row] = old_y + entering * last_y - (leaving + w) * this_y
+        out[VACCINATED + row] = old_z + entering * last_z - leaving * this_z + w * this_y
+        last_y, last_z = this_y, this_z
 
 
 @inline
-def _advance(y: Rows, c: Rows, C: Rows, now: Rows, base: Rows, h: float, out: Rows) -> None:
+def _advance(y: Rows, c: Rows, C: Rows, now: Rows, arrived: Arrived, base: Rows, h: float, out: Rows) -> None:
     """out = base + h y'."""
     now[FORCE] = over_ages(C, C[PER_HEAD] * (_infectious(y, c) + _infectious(y + VACCINATED, c)))
     for q in range(4):
-        _progress(quarter(y, q), quarter(c, q), quarter(now, q), quarter(base, q), h, quarter(out, q))
+        if q == 3 or arrived[q]:  # the first three quarters have one strain each
+            _progress(quarter(y, q), quarter(c, q), quarter(now, q), quarter(base, q), h, quarter(out, q))
     for v in range(2):
         x, old, new, w = y + v * VACCINATED, base + v * VACCINATED, out + v * VACCINATED, now + MOVING + v
         lam = c[SHIELD + v] * now[FORCE]
@@ -120,7 +122,7 @@ def _advance(y: Rows, c: Rows, C: Rows, now: Rows, base: Rows, h: float, out: Ro
 
 
 @inline
-def _step(y: Rows, c: Rows, C: Rows, now: Rows, h: float) -> None:
+def _step(y: Rows, c: Rows, C: Rows, now: Rows, arrived: Arrived, h: float) -> None:
     """`C` is at the step's start, middle and end. The three trial states follow `y` in memory.
 
     The first three slopes are read back from those states, which saves storing their sum.
@@ -130,7 +132,7 @@ def _step(y: Rows, c: Rows, C: Rows, now: Rows, h: float) -> None:
             for row in range(STATE):
                 y[row] = (y[STATE + row] + 2 * y[2 * STATE + row] + y[3 * STATE + row] - y[row]) * (1 / 3)
         reach, mixing = h * (0.5, 0.5, 1.0, 1 / 6)[stage], C + (PER_HEAD + 1) * ((stage + 1) // 2)
-        _advance(y + STATE * stage, c, mixing, now, y, reach, y + STATE * ((stage + 1) % 4))
+        _advance(y + STATE * stage, c, mixing, now, arrived, y, reach, y + STATE * ((stage + 1) % 4))
 
 
 @inline
@@ -180,7 +182,7 @@ def integrate(values: Array, s: Array, T: Tables, daily: Array, work: Array) -> 
     """
     c, y = rows(T.by_lane), rows(work)
     C, now, before = y + MIXINGS, y + RATES, y + ONSETS
-    for row in range(STATE):
+    for row in range(MIXINGS):
         y[row] = splat(0.0)
     y[S], before[0], before[1] = c[POPULATION], splat(0.0), splat(0.0)
     days, infections, seeded = len(s) - 1, splat(0.0), 0.0
@@ -198,9 +200,10 @@ def integrate(values: Array, s: Array, T: Tables, daily: Array, work: Array) -> 
             W += values[DELTA + j] if DELTA + j < len(values) else 0.0
             knot, j, low, high = day, j + 1, high, math.exp(W)
 
-        spread = 0.0
+        first = values[SEED_DAY:]
+        spread, arrived = 0.0, (first[0] < day + 1, first[1] < day + 1, first[2] < day + 1)
         for strain in range(3):
-            spread = max(spread, T.spreads[strain] * (values[SEED_DAY + strain] < day + 1))
+            spread = max(spread, T.spreads[strain] * arrived[strain])
         spread *= values[BETA] * exp_walk**2 / FASTEST_SPREAD
         if not spread <= MOST_STEPS:
             return False
@@ -210,7 +213,7 @@ def integrate(values: Array, s: Array, T: Tables, daily: Array, work: Array) -> 
         while step <= steps:
             end, seed, rate = step / steps, splat(0.0), 0.0
             for strain in range(3):
-                start = values[SEED_DAY + strain] - day
+                start = first[strain] - day
                 stop = start + T.seed_lengths[strain]
                 if start <= u < stop:
                     rate += T.seeds / T.seed_lengths[strain]
@@ -226,7 +229,7 @@ def integrate(values: Array, s: Array, T: Tables, daily: Array, work: Array) -> 
                 _mix(values, s, T, day, then, exp_walk, seeded + rate * (then - u), C + half * (PER_HEAD + 1))
             w = rows(T.vaccination)[day]
             now[MOVING], now[MOVING + 1], now[SEED] = 0 - w, w, seed
-            _step(y, c, C, now, h)
+            _step(y, c, C, now, arrived, h)
             u, seeded, step = end, seeded + rate * h, step + (end == step / steps)
 
     _delay(daily[DEATHS], T.to_death, values[IFR_MULTIPLIER], daily[DEATHS])
