@@ -5,6 +5,7 @@ The two come from the chains' past (ter Braak and Vrugt 2008), or are where othe
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from .sampling import Metropolis
 from .walking import MOVED, Leg
 
 ROUND, TUNING = 100, 5000  # iterations
+LATER_ROUND = 500  # of chains that need not meet: the longer, the less a rank waits for the slowest
 FIRST_NOISE, STARTS_EDGE, ACCEPTANCE = 1e-3, 0.005, 0.2
 # The noise is multiplied by a factor that depends on where a round's acceptance lies among these.
 ACCEPTANCES, FACTORS = (0.001, 0.05, 0.2, 0.5001, 0.7501, 0.9501), np.array([0.1, 0.5, 0.9, 1, 1.1, 2, 10])
@@ -36,7 +38,7 @@ class Differential(Metropolis):
 
     def __init__(self, problem: Problem, priors: Priors, pool: Pool, seed: int, schedule: Schedule, leg: int):
         super().__init__(Leg(problem, Logits(priors, two_sided=True), seed, leg, shifted=True), pool)
-        self.schedule, self.size, self.round = schedule, schedule.size, ROUND
+        self.schedule, self.size = schedule, schedule.size
         self.ascend = pool.scorer(Ascent(problem, priors, schedule.evaluations))
         self.gamma = 2.38 / math.sqrt(2 * self.d)
 
@@ -83,15 +85,19 @@ class HistoryMetropolis(Differential):
 
     def __init__(self, problem: Problem, priors: Priors, pool: Pool, seed: int, schedule: Schedule) -> None:
         super().__init__(problem, priors, pool, seed, schedule, ROUND)
+        self.walk_on = pool.scorer(replace(self.leg, length=LATER_ROUND))
 
     def _round(self, state: Chains, rng: np.random.Generator) -> Array:
-        history = state.kept(TUNING * 9 // 10 * (state.evaluations >= TUNING))
+        tuned = state.evaluations >= TUNING
+        history = state.kept(TUNING * 9 // 10 * tuned)
+        walk, n = (self.walk_on, LATER_ROUND) if tuned else (self.walk, ROUND)
         if self.size is None:  # as in the study, each chain knows only its own
-            shifts = np.array([self._shifts(state, own, ROUND, rng) for own in history])
+            shifts = np.array([self._shifts(state, own, n, rng) for own in history])
         else:
-            shifts = self._shifts(state, history.reshape(-1, self.d + 3), len(history) * ROUND, rng)
-        visited = self.walk(Leg.rows(state.evaluations, state.points, state.proposals, shifts))
-        return visited.reshape(len(visited), ROUND, -1)
+            shifts = self._shifts(state, history.reshape(-1, self.d + 3), len(history) * n, rng)
+        return walk(Leg.rows(state.evaluations, state.points, state.proposals, shifts)).reshape(
+            len(history), n, -1
+        )
 
 
 class PopulationMetropolis(Differential):

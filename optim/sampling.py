@@ -40,7 +40,7 @@ class Metropolis(ABC):
 
     def __init__(self, leg: Leg, pool: Pool) -> None:
         self.coordinates, self.seed, self.d = leg.coordinates, leg.seed, len(leg.problem.variables)
-        self.leg, self.round, self.walk = leg, leg.length, pool.scorer(leg)
+        self.leg, self.walk = leg, pool.scorer(leg)
 
     def start(self, chains: int) -> Chains:
         return Chains(chains, self.d, len(self.leg.hopping), self._height)
@@ -51,8 +51,9 @@ class Metropolis(ABC):
             state.offer(state.points)
             state.started, state.due = True, FIRST_DIAGNOSIS
             return "sampling"
-        visited = self._visit(state)[:, :budget]
-        state.cramped |= budget < self.round
+        visited = self._visit(state)
+        state.cramped |= budget < visited.shape[1]
+        visited = visited[:, :budget]
         state.extend(visited)
         self._adapt(state, visited)
         if state.evaluations >= state.due:
@@ -73,7 +74,7 @@ class Metropolis(ABC):
     def _visit(self, state: Chains) -> Array:
         """The next round's points, as (chains, iterations, d + 3)."""
         visited = self.walk(Leg.rows(state.evaluations, state.points, state.proposals))
-        return visited.reshape(len(visited), self.round, -1)
+        return visited.reshape(len(visited), self.leg.length, -1)
 
     def _height(self, points: Array) -> Array:
         """The likelihood. A `regularised` problem has a best fit only with its priors."""

@@ -32,6 +32,7 @@ PRIORS = {
 }
 APPENDIX_PRIORS = {"beta": Prior("uniform", 0.01, 0.1), "partial_attendance": Prior("uniform", 0.1, 0.3)}
 LONGEST_STEP, SEED_REACH = 2.0, 30  # of the walk; and days about a variant's date
+MOST_FITTED = 128  # so that a round of one chain fits in a message
 PROCEDURES = {
     "program": Procedure(
         "history", chains=8, iterations=35_000, warm_up=25_000, starts=2, evaluations=10_000
@@ -85,6 +86,11 @@ class SchoolsCalibration:
         }
         priors.refuse_unknown("--prior", options.prior, unknowns)
         self.priors, self.fixed = priors.parted(unknowns)
+        if len(self.priors) > MOST_FITTED:
+            raise InputError(
+                f"{self.name}: there are {len(self.priors)} parameters to fit, and the limit is "
+                f"{MOST_FITTED}. Raise walk_days."
+            )
         self._objective = objective_of(self._resolved, self.options)
         variables = {name: (prior.low, prior.high) for name, prior in self.priors.items()}
         self.problem = Likelihood(self._objective, variables, self.fixed)

@@ -82,3 +82,13 @@ def test_it_has_the_same_bits_on_three_ranks(epimix):
     assert done.returncode == 0, done.stderr
     epimix("frontier", *QUICK, "--stages=2", "--out=alone.h5")
     assert contents("ranks.h5") == contents("alone.h5")
+
+
+def test_a_front_over_draws_keeps_the_herd_test_in_most_of_them(small_fit):
+    options = {"baseline": small_fit.path, "by": "location", "months": 12, "population": 6, "patience": 1}
+    front = frontier(**options, draws=15, confidence=0.8, evaluations=500)
+    assert front.robustness == {"confidence": 0.8, "draws": 15, "fresh_draws": 145}
+    assert front.outcomes.deaths_mean.is_monotonic_increasing and len(front.plans) > 1
+    assert front.outcomes.herd_probability.min() > 0.7
+    unwary = evaluate(frontier(**options, evaluations=500), draws=145).outcomes
+    assert unwary.herd_probability.min() < 0.7

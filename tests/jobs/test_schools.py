@@ -315,6 +315,7 @@ def test_a_bad_file_is_refused_by_row(epimix, land, file, old, new, message):
         (["calibrate", "--likelihood=gaussian"], "takes study or negative-binomial"),
         (["calibrate", "--prior=active_days=uniform(3,5)"], "this fit has no such parameter"),
         (["calibrate", "--fit-from=2030-01-01"], "there are no deaths to fit"),
+        (["calibrate", "--set=walk_days=14", "--set=end_day=3000"], "the limit is 128"),
         (["calibrate", "--method=population", "--chains=3"], "at least 4"),
         (["calibrate", "--method=tuned", "--starts=3"], "apply only to --method history"),
     ],
