@@ -69,6 +69,7 @@ class Folder:
         rows = [row for row in table.rows if cells.name(name) in (cells.name(row.at(i)) for i in keys)]
         if path.parent == self.path and len(table.rows) == 1:
             rows = table.rows
+        self.notes += [f"countries.csv has no row for {name}, the folder's name."] * (not rows)
         if len(rows) > 1:
             raise table.fault(rows[1], keys[-1], f"{name} is also on line {rows[0].line}")
         figures: dict[str, float] = {}
@@ -155,6 +156,7 @@ class Folder:
                 f"{(highest - percent).max():.3g} points. The highest so far is used in "
                 f"{plural(len(falls), 'row')}."
             )
+        self.notes += ["vaccination.csv has under two values, so nobody is vaccinated."] * (len(days) < 2)
         return Series(days, highest / 100)
 
     def _deaths(self) -> Series:

@@ -28,8 +28,8 @@ POSTPONED = (
 def answer(outcomes: Mapping[str, Any]) -> list[str]:
     def told(name: str) -> str:
         if f"{name}_p50" not in outcomes:
-            return f"{outcomes[name]:.0f}%"
-        return "{:.0f}% (95% range: {:.0f}% to {:.0f}%)".format(*(outcomes[name + at] for at in BAND))
+            return f"{outcomes[name]:z.0f}%"
+        return "{:z.0f}% (95% range: {:z.0f}% to {:z.0f}%)".format(*(outcomes[name + at] for at in BAND))
 
     effects = listed(f"{told(f'{effect}_percent')} of {term(name).noun}" for name, effect in EFFECTS.items())
     weeks = outcomes.get("student_weeks_missed_p50", outcomes["student_weeks_missed"])
@@ -56,7 +56,7 @@ def caveats(outcomes: Mapping[str, Any]) -> list[str]:
 def section(outcomes: Mapping[str, Any]) -> Section:
     def cell(name: str) -> str:
         values = [outcomes.get(name + at, outcomes[name]) for at in BAND]
-        return ranged(*(f"{value:.1f}" if name in PERCENTS else amount(value) for value in values))
+        return ranged(*(f"{value:z.1f}" if name in PERCENTS else amount(value) for value in values))
 
     rows = [["", "As it was", "Schools open", "Averted", "Averted (%)"]] + [
         [
@@ -93,8 +93,8 @@ def across(fits: list[Fitted]) -> Findings:
             draw = partial(_draw, label=term(name).label)
             charts.append(Chart(name + suffix, capital(term(name).noun), CAPTION, part, draw, height))
         said.append(
-            f"{term(name).noun} in {(data.p50 > 0).sum():,} (from {data.p50.min():.0f}% to "
-            f"{data.p50.max():.0f}%)"
+            f"{term(name).noun} in {(data.p50 > 0).sum():,} (from {data.p50.min():z.0f}% to "
+            f"{data.p50.max():z.0f}%)"
         )
     answer = f"Of the {len(fits):,} fits, the median is above 0 for {listed(said)}."
     doubts = [doubt for fit in fits for doubt in caveats(fit.figures)]
