@@ -16,6 +16,11 @@ class Analysis(OnePlan):
     """What room a plan leaves, and what would break it; or what closures averted. Print it for a summary."""
 
     @property
+    def plan(self) -> dict[str, float]:
+        """Empty, if this is of a fit."""
+        return super().plan if "objective" in self._root.attrs else {}
+
+    @property
     def unmitigated(self) -> dict[str, Any]:
         """Empty, but for the mixing model."""
         return dict(json.loads(self._root.attrs.get("unmitigated", "{}")))

@@ -130,8 +130,8 @@ class Searched(Stored):
 class OnePlan(Stored):
     @property
     def plan(self) -> dict[str, float]:
-        """If a search was not `feasible`, this came nearest. An analysis of a fit has none."""
-        return self._root.labelled("plan") if "plan" in self._root.arrays else {}
+        """If a search was not `feasible`, this is the plan that came nearest."""
+        return self._root.labelled("plan")
 
     @property
     def outcomes(self) -> dict[str, Any]:

@@ -22,7 +22,7 @@ def with_its_model(options: Some, result: Stored | None = None) -> Some:
     """Unless --model is given, it is that of the baseline or the result, if that is built in."""
     if "model" in options.model_fields_set:
         return options
-    if options.baseline is not None:
+    if options.baseline is not None and options.data is options.country is None:
         name = store.read(shipped.located(options.baseline), root_only=True).attrs.get("model")
     else:
         name = result.options["model"] if result else None

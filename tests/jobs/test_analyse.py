@@ -166,7 +166,7 @@ def test_your_own_model_has_tolerances_and_is_run_only_if_named(epimix, bowl):
         ("optimise --country BEL --floor 1", "--floor should be less than 1"),
         ("frontier --country BEL --minimise deaths", "two or three different outcomes"),
         ("frontier --country BEL --minimise deaths,cost", "'cost' is not a numeric outcome"),
-        ("frontier --baseline belgium-2020 --draws 9", "--draws does not apply"),
+        ("frontier --baseline belgium-2020 --draws 999", "--draws can be at most 900"),
         ("report . --row 1", "--row does not apply"),
         ("report two.h5 --out r.pdf", "is written as HTML"),
         ("report two.h5 --format png", "Give that a folder"),
