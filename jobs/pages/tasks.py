@@ -65,6 +65,8 @@ def _word(key: str, value: Any, show: Presenter) -> str:
             f"{'by' if key == 'by' else 'for'} "
             f"{show.short(','.join(value) if isinstance(value, list) else value)}"
         )
+    if key.startswith("limit.") and isinstance(value, int | float):
+        return f"{show.short(key.removeprefix('limit.'))} up to {value:,.12g}"
     return f"{key.removeprefix('set.')} {value}"
 
 

@@ -128,6 +128,7 @@ class SchoolsStudy(Plain):
 
     def notes(self, outcomes: Outcomes | None = None) -> list[str]:
         inputs, planned = self.inputs, isinstance(self.options, SearchOptions) or COST in (outcomes or ())
+        planned |= any(getattr(self.options, name, None) is not None for name in ("plan", "plans"))
         basis = [caveats.UNFITTED if inputs.defaulted else caveats.GIVEN] * (not inputs.fitted)
         return [
             *inputs.warnings,
