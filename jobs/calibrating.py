@@ -22,7 +22,8 @@ from .provenance import describe
 from .store import Group
 from .study import Calibration
 
-CHAINS, LEAST_POPULATION, ITERATIONS, STARTS = 8, 32, 100_000, 16
+CHAINS, LEAST_POPULATION, STARTS = 8, 32, 16
+ITERATIONS = {"tuned": 100_000, "history": 400_000, "population": 100_000}  # the most
 NAMED = 3  # parameters, in a warning
 
 
@@ -37,7 +38,7 @@ class Calibrating:
         chains = given.chains or (theirs.chains if as_published else usual)
         update = {
             "chains": chains,
-            "iterations": given.iterations or (theirs.iterations if as_published else ITERATIONS),
+            "iterations": given.iterations or ITERATIONS.get(str(given.method), theirs.iterations),
         }
         if self.form in ("history", "population"):
             update["starts"] = given.starts or (

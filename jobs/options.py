@@ -302,7 +302,11 @@ class CalibrateOptions(Resumable, Sources):
         None, "N", "[default: 8; as a population, 32 or more; or the study's]", ge=1, le=1000
     )
     iterations: int | None = option(
-        None, "N", "The most of each chain. [default: 100,000, or the study's]", ge=1, le=10**9
+        None,
+        "N",
+        "The most of each chain. [default: 100,000; history 400,000; or the study's]",
+        ge=1,
+        le=10**9,
     )
     effective_size: int = option(
         500, "N", "Stop when every parameter has this effective sample size.", ge=400, le=10_000
