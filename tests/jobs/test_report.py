@@ -36,7 +36,7 @@ BLINDNESS = [
 ]
 
 
-def made(kind, home, small_fit, request):
+def made(kind, home, small_fit, request=None):
     if kind == "schools":
         return report(analyse(request.getfixturevalue("schools_fit"), draws=20))
     land = write_folder(home / NAME)
@@ -91,7 +91,7 @@ def test_the_page_in_chromium(browser, small_fit, tmp_path, kind, request):
     )
     for event in ("console", "pageerror", "dialog"):
         page.on(event, lambda what: events.append(what))
-    page.on("request", lambda made: requests.append(made.url))
+    page.on("request", lambda sent: requests.append(sent.url))
     page.goto(address)
 
     def each(selector, expression):
