@@ -116,7 +116,7 @@ def _analyse(
         tables["floor"] = _floor(study, x, search, goal, pool)
     if draws:
         say(f"Running the plan on {len(draws):,} draws.")
-        chanced = {name: most for name, most in search.limit.items() if name not in study.certain}
+        chanced = uncertainty.risky(study, search.limit)
         outcomes |= uncertainty.judged(study, x[None], draws, pool, chanced)[0]
         notes += uncertainty.notes([outcomes], draws)
     own, said = study.analyse(x, len(draws), pool)

@@ -33,6 +33,15 @@ def of_values(then: Mapping[str, Any], now: Mapping[str, Any], prefix: str = "")
             yield f"{label} was {_shown(before)} and is now {_shown(after)}"
 
 
+def of_files(then: Group, now: Group, files: Mapping[str, tuple[str, ...]]) -> list[str]:
+    """`files` names the arrays that each input file gives."""
+    return [
+        file
+        for file, names in files.items()
+        if any(differ(then.arrays.get(name), now.arrays.get(name)) for name in names)
+    ]
+
+
 def differ(then: Any, now: Any) -> bool:
     then, now = np.asarray(then), np.asarray(now)
     if then.shape == now.shape and then.dtype.kind == now.dtype.kind == "f":

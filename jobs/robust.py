@@ -12,7 +12,6 @@ from ..optim.problem import Array, Problem, bounds, rounded
 from ..optim.scenarios import DOUBT, Summary, allowed_failures
 from ..optim.search import Plan, settled
 from . import uncertainty
-from .bands import PROBABILITY
 from .results import Result
 from .searching import Search
 from .study import Outcomes, Study
@@ -27,7 +26,8 @@ class RobustSearch(Search):
         super().__init__(study)
         count, self.confidence = self.options.draws or SEEN, self.options.confidence or CONFIDENCE
         self.seen, self.fresh = uncertainty.seen_and_fresh(study, count)
-        self.risky = [name for name in self.goal.limits if name not in study.certain]
+        self.risky = uncertainty.risky(study, self.goal.limits)
+        self._chanced = uncertainty.risky(study, self.options.limit)  # the user's own
         self.options = study.options = self.options.model_copy(
             update={"draws": count, "confidence": self.confidence}
         )
@@ -89,11 +89,6 @@ class RobustSearch(Search):
         root.attrs["robustness"] = json.dumps(facts)
         return Result(root)
 
-    @property
-    def _chanced(self) -> dict[str, float]:
-        """The user's limits that a plan keeps in some draws only."""
-        return {name: most for name, most in self.options.limit.items() if name in self.risky}
-
     def _failures(self, problem: Problem, no_measures: Array, pool: Pool) -> dict[str, int]:
         """In how many draws each limit may be broken.
 
@@ -110,8 +105,7 @@ class RobustSearch(Search):
 
     def _short(self, outcomes: Outcomes) -> list[str]:
         """The required probabilities that are below the confidence."""
-        tests = [name for name, (outcome, _) in self.study.tests.items() if outcome in self.study.limits]
-        required = [*tests, *(name + PROBABILITY for name in self._chanced)]
+        required = uncertainty.required(self.study, self._chanced)
         return [name for name in required if outcomes[name] < self.confidence]
 
     def _doubts(self, outcomes: Outcomes, passed: bool, eased: bool) -> list[str]:

@@ -12,7 +12,6 @@ from ..optim.pool import Pool
 from ..optim.problem import Array, rounded
 from ..optim.scenarios import Summary, allowed_failures
 from . import searching, uncertainty
-from .bands import PROBABILITY
 from .fronts import Frontier
 from .options import FrontierOptions
 from .provenance import describe
@@ -76,7 +75,7 @@ class Trading:
     def _confirmed(self, X: Array, rows: list[Outcomes], pool: Pool) -> tuple[Array, list[Outcomes]]:
         """With their spread over fresh draws, and without any plan that another then beats."""
         assert pool.journal
-        limits = {name: most for name, most in self.options.limit.items() if name not in self.study.certain}
+        limits = uncertainty.risky(self.study, self.options.limit)
         spreads = uncertainty.judged(self.study, X, self.fresh, pool, limits, pool.journal.check)
         F = np.nan_to_num(
             [[spread[f"{name}_mean"] for name in self.objectives] for spread in spreads], nan=1e300
@@ -105,11 +104,8 @@ class Trading:
         return notes
 
     def _shortfalls(self, rows: list[Outcomes]) -> list[str]:
-        tests = [name for name, (outcome, _) in self.study.tests.items() if outcome in self.study.limits]
-        chances = [
-            *tests,
-            *(name + PROBABILITY for name in self.options.limit if name not in self.objectives),
-        ]
+        limited = [name for name in self.options.limit if name not in self.objectives]
+        chances = uncertainty.required(self.study, limited)
         counts = {name: sum(row.get(name, 1) < self.confidence for row in rows) for name in chances}
         return [
             f"On fresh draws {name} is short of {self.confidence:g} in {count:,} of these plans."

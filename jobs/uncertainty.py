@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
 import numpy as np
@@ -55,6 +55,17 @@ def seen_and_fresh(study: Study, count: int) -> tuple[range, range]:
             f"and must leave a tenth of the baseline's {study.draws:,} to be judged on"
         )
     return range(study.draws - count, study.draws), range(min(study.draws - count, MOST_FRESH))
+
+
+def risky(study: Study, limits: Mapping[str, float]) -> dict[str, float]:
+    """The limits that a plan may keep in some draws only."""
+    return {name: most for name, most in limits.items() if name not in study.certain}
+
+
+def required(study: Study, limited: Iterable[str]) -> list[str]:
+    """The probabilities that must reach a search's confidence: of the study's own tests, and of `limited`."""
+    tests = [name for name, (outcome, _) in study.tests.items() if outcome in study.limits]
+    return [*tests, *(name + PROBABILITY for name in limited)]
 
 
 def in_each_draw(

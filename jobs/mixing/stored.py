@@ -25,7 +25,7 @@ from ...model.mixing.parameters import (
     WhatIf,
 )
 from ...model.mixing.past import Past
-from ..changes import differ, groups_differ, of_values
+from ..changes import differ, groups_differ, of_files, of_values
 from ..store import Group
 from . import countries
 from .inputs import BETA, Inputs
@@ -120,11 +120,7 @@ def from_group(group: Group) -> Inputs:
 
 
 def changed_files(then: Group, now: Group) -> Iterator[str]:
-    files = [
-        file
-        for file, names in FILES.items()
-        if any(differ(then.arrays.get(name), now.arrays.get(name)) for name in names)
-    ]
+    files = of_files(then, now, FILES)
     pairs = zip(SETTINGS, then["contacts"], now["contacts"], strict=True)
     files += [f"contacts_{setting}.csv" for setting, *matrices in pairs if differ(*matrices)]
     files += ["targets.csv"] * groups_differ(then, now, "targets")

@@ -143,8 +143,7 @@ class SchoolsCalibration:
         if terms[TERMS[2]]:
             raise InputError(
                 f"{self.name}: in every run that was tried, over {self._inputs.given['guard_share']:.2%} "
-                f"were "
-                "infected before the first deaths. Check each --prior and --set."
+                "were infected before the first deaths. Check each --prior and --set."
             )
         return {"terms": terms, "outcomes": counterfactual.effects(self._inputs, policy, drawn, pool)[0]}
 

@@ -70,8 +70,7 @@ def resolve(inputs: Inputs, changes: Mapping[str, Any]) -> Resolved:
     if settings.end_day <= country.first_death_day:
         raise InputError(
             f"end_day is {settings.end_day}, or {date_of(settings.end_day)}, but {inputs.name}'s deaths "
-            f"begin "
-            f"on {date_of(country.first_death_day)}. Give a later --set end_day."
+            f"begin on {date_of(country.first_death_day)}. Give a later --set end_day."
         )
     if settings.mobility and not len(country.work.days):
         raise InputError(

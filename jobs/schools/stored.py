@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.schools.country import Country, Series, Survey
 from ...model.schools.parameters import AGES, BANDS, PLACES, RISKS, STRAINS
-from ..changes import differ, groups_differ, of_values
+from ..changes import groups_differ, of_files, of_values
 from ..store import Group
 from .inputs import DEFAULTS, Inputs
 
@@ -70,11 +70,7 @@ def from_group(group: Group) -> Inputs:
 
 def changed(then: Group, now: Group, ignore: tuple[str, ...] = ()) -> Iterator[str]:
     """`ignore` names parameters that have no bearing, such as those that are being fitted."""
-    files = [
-        file
-        for file, names in FILES.items()
-        if any(differ(then.arrays.get(name), now.arrays.get(name)) for name in names)
-    ]
+    files = of_files(then, now, FILES)
     if files:
         yield f"{', '.join(files)} changed"
     elif not ignore and groups_differ(then, now, "draws"):

@@ -13,9 +13,10 @@ from ...fronts import Frontier
 from ...pages.chart import BLUE, ORANGE, Chart, legend, panel, percent, rows_named
 from ...pages.page import Section
 from ...pages.words import amount, chance, listed
+from ..study import COST
 from .terms import term
 
-COST, NEARLY = "student_weeks", 0.005
+NEARLY = 0.005
 
 
 def in_words(plan: dict[str, float]) -> list[str]:
