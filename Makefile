@@ -55,9 +55,10 @@ baselines: $(VENV)/run.stamp
 study: $(VENV)/run.stamp
 	$(IN_VENV) python -m benchmarks.optima --data "$(DATA)"
 
-# The schools model's made-up country.
+# The made-up inputs of the schools and regions models.
 synthetic: $(VENV)/run.stamp
 	$(IN_VENV) python -m epimix.jobs.schools.synthetic jobs/examples/synthetic
+	$(IN_VENV) python -m epimix.jobs.regions.synthetic jobs/examples/regions/made-up
 
 # The README's figure.
 figure: $(VENV)/run.stamp

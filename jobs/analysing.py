@@ -121,7 +121,9 @@ def _analyse(
         notes += uncertainty.notes([outcomes], draws)
     own, said = study.analyse(x, len(draws), pool)
 
-    broken = [name for name, most in goal.limits.items() if not outcomes[name] <= most]
+    broken = [
+        name for name, most in goal.limits.items() if not searching.keeps(Goal(name, {name: most}), outcomes)
+    ]
     altered = _is_altered(source, study, outcomes, goal)
     notes += _notes(origin, broken, altered, bool(study.floors))
     root = describe(
@@ -177,7 +179,7 @@ def _search_behind(origin: Group, study: Study, options: AnalyseOptions) -> Opti
     then, names = json.loads(origin.attrs["options"]), study.problem.outcomes
     kept = BREEDING if origin.attrs["command"] == "optimise" else {"limit", "seed"}
     given = {name: then[name] for name in kept & then.keys() - {"time", "evaluations"}}
-    aim = then.get("minimise", "deaths" if "deaths" in names else names[0]).split(",")[0]
+    aim = then.get("minimise", study.aim if study.aim in names else names[0]).split(",")[0]
     return OptimiseOptions.parse(given | {"minimise": options.minimise or aim})
 
 
@@ -186,6 +188,7 @@ def _tolerances(study: Study, x: Array, goal: Goal, highest: float, pool: Pool) 
     most[goal.minimise] = min(highest, most.get(goal.minimise, highest))
     score, (low, high) = pool.scorer(problem, tuple(most)), bounds(problem)
     low = np.zeros_like(low) if study.floors else low  # factors may go to 0, below what a search allows
+    low, high = np.minimum(low, x), np.maximum(high, x)  # and a given plan may lie beyond its bounds
     whole = np.array([name in getattr(problem, "integers", ()) for name in problem.variables])
 
     def keeps(X: Array) -> Any:

@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from ..optim.errors import ModelError
 from ..optim.pool import Pool
-from . import replaying, resuming
+from . import evaluating, replaying, resuming
 from .analyses import Analysis
 from .errors import InputError, Stopped
 from .fits import Fit
@@ -25,10 +25,10 @@ from .options import (
     OptimiseOptions,
     ReportOptions,
     Schema,
+    SearchOptions,
     SimulateOptions,
 )
 from .results import Evaluation, Result, Stored, frame
-from .work import WorkOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,7 +105,7 @@ def evaluate(plans: Any, *, comm: Any = None, **options: Any) -> Evaluation:
     `comm` is as for `optimise`.
     """
     return _share(
-        comm, lambda pool: replaying.evaluate(EvaluateOptions.parse(options | {"plans": plans}), pool)
+        comm, lambda pool: evaluating.evaluate(EvaluateOptions.parse(options | {"plans": plans}), pool)
     )
 
 
@@ -118,7 +118,7 @@ def simulate(plan: Any = None, *, comm: Any = None, **options: Any) -> "pd.DataF
     """
     given = options | {"plan": plan}
     run = _share(comm, lambda pool: replaying.simulate(SimulateOptions.parse(given), pool, always_save=False))
-    daily = frame(run.columns).astype({"date": "datetime64[ns]"})
+    daily = frame(run.columns).astype({"date": "datetime64[ns]"} if "date" in run.columns else {})
     daily.attrs.update(run.spread | dict(run.findings), notes=run.notes)
     return daily
 
@@ -154,7 +154,9 @@ def _quietly(news: str) -> None:
     pass
 
 
-def _resumable(schema: type[WorkOptions], options: dict[str, Any], progress: bool, comm: Any) -> Stored:
+def _resumable(
+    schema: type[SearchOptions | CalibrateOptions], options: dict[str, Any], progress: bool, comm: Any
+) -> Stored:
     return _share(
         comm, lambda pool: resuming.run(schema.parse(options), pool, progress=progress, always_save=False)
     )

@@ -1,10 +1,13 @@
 """What is reported of a quantity over draws, and under which names."""
 
 import warnings
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..optim.scenarios import ERROR
 
 PERCENTILES = (2.5, 25, 50, 75, 97.5)
 SUFFIXES = tuple(f"p{percentile:g}" for percentile in PERCENTILES)
@@ -20,3 +23,8 @@ def spread(name: str, values: NDArray[np.float64]) -> dict[str, Any]:
     with warnings.catch_warnings(action="ignore"):  # of columns in which all failed
         found = [np.nanmean(values, axis=0), *percentile(values, PERCENTILES, axis=0)]
     return {f"{name}_{statistic}": value for statistic, value in zip(STATISTICS, found, strict=True)}
+
+
+def measured(names: Collection[str]) -> list[str]:
+    """Without the standard errors of the others."""
+    return [name for name in names if not (name.endswith(ERROR) and name.removesuffix(ERROR) in names)]

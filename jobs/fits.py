@@ -1,11 +1,13 @@
 """What `calibrate` produces."""
 
 import json
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import summaries
 from .bands import SUFFIXES
 from .results import Stored, frame
+from .store import Group
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,5 +82,74 @@ class Fit(Stored):
             "log_likelihood": self.log_likelihood,
         }
 
+    def _standing(self) -> dict[str, Any]:
+        """As a campaign's status shows it."""
+        return {"minimise": "r_hat", "violation": self._verdict()["r_hat"]}
+
+    def _as_json(self) -> dict[str, Any]:
+        given = {"given_fit": json.loads(self._root.attrs["given_fit"]) or None}
+        posterior = {
+            "parameters": self.parameters,
+            "posterior": self._summary(),
+            "chains": len(self.acceptance),
+        }
+        return self._verdict() | posterior | given | self.findings | self._effort()
+
+    def _effort(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("iterations", "seconds", "notes")}
+
     def __repr__(self) -> str:
         return summaries.fit(self, self._root.attrs)
+
+
+class Estimate(Fit):
+    """A fit by least squares. It has no likelihood, chains or draws."""
+
+    @property
+    def converged(self) -> bool:
+        """Whether the residuals had stopped falling."""
+        return super().converged
+
+    @property
+    def draws(self) -> "pd.DataFrame":
+        return frame({})
+
+    @property
+    def acceptance(self) -> list[float]:
+        return []
+
+    @property
+    def regions(self) -> "pd.DataFrame":
+        """Each region's factors."""
+        return frame(self._regions())
+
+    def _regions(self) -> list[dict[str, Any]]:
+        names, table = (
+            self._root["factor"].tolist(),
+            zip(self._root["region"].tolist(), self._root["factors"].tolist(), strict=True),
+        )
+        return [{"region": region} | dict(zip(names, row, strict=True)) for region, row in table]
+
+    def _summary(self) -> dict[str, dict[str, Any]]:
+        intervals = json.loads(self._root.attrs["intervals"])
+        return {
+            name: {"best": best} | intervals.get(name, {})
+            for name, best in self._root.labelled("best").items()
+        }
+
+    def _verdict(self) -> dict[str, Any]:
+        return {"converged": self.converged, "residual": float(self._root.attrs["residual"])}
+
+    def _standing(self) -> dict[str, Any]:
+        return {"minimise": "residual", "violation": 0, "objective": self._root.attrs["residual"]}
+
+    def _as_json(self) -> dict[str, Any]:
+        found = {"parameters": self.parameters, "estimates": self._summary(), "regions": self._regions()}
+        return self._verdict() | found | self.findings | self._effort()
+
+    def __repr__(self) -> str:
+        return summaries.estimate(self, self._root.attrs)
+
+
+def fit_of(root: Group, path: Path | None = None) -> Fit:
+    return (Estimate if "residual" in root.attrs else Fit)(root, path)

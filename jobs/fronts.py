@@ -22,13 +22,6 @@ class Frontier(Searched, Evaluation):
         """Over draws, what is traded is each outcome's mean."""
         return {name: outcomes.get(f"{name}_mean", value) for name, value in outcomes.items()}
 
-    def _points(self) -> list[dict[str, Any]]:
-        names, plans = self._root["variable"].tolist(), self._root["plans"].tolist()
-        return [
-            {"plan": dict(zip(names, x, strict=True)), "outcomes": row}
-            for x, row in zip(plans, self._rows(), strict=True)
-        ]
-
     def _best(self) -> dict[str, Any]:
         """For a campaign's summary."""
         rows = [*map(self._traded, self._rows())]

@@ -1,20 +1,21 @@
 """Opens a stored result of any kind."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from . import shipped, store
 from .analyses import Analysis
 from .errors import InputError
-from .fits import Fit
+from .fits import Fit, fit_of
 from .fronts import Frontier
 from .results import Evaluation, Result
 
-KINDS: dict[str, type[Result | Evaluation | Fit | Analysis]] = {
+KINDS: dict[str, Callable[[store.Group, Path], Result | Evaluation | Fit | Analysis]] = {
     "optimise": Result,
     "frontier": Frontier,
     "evaluate": Evaluation,
-    "calibrate": Fit,
+    "calibrate": fit_of,
     "analyse": Analysis,
 }
 

@@ -9,14 +9,22 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationError,
+)
 
 from .errors import InputError, suggestion
 from .read import priors
 from .read.durations import seconds
 
 SPELLINGS = {"minimize": "minimise"}
-MODELS = ("mixing", "schools")
+MODELS = ("mixing", "schools", "thresholds", "regions")
 SOURCES = ("model", "country", "data", "baseline")  # these say where the inputs are
 INVOCATION = ("out", "overwrite", "time", "checkpoint_every")  # and these have no bearing on the answer
 MOST_DRAWS = 20_000
@@ -130,7 +138,9 @@ class Sources(Schema):
     """What every verb that runs a model takes. The inputs or the model supply a default of None."""
 
     model: Annotated[str, AfterValidator(_model)] = option(
-        "mixing", "mixing|schools|FILE.py:NAME", "Built in, or your own. A fit or a result brings its model."
+        "mixing",
+        "NAME|FILE.py:NAME",
+        f"{', '.join(MODELS)}, or your own. A fit or a result brings its model.",
     )
     country: str | None = option(
         None, "NAME", "A built-in country, by name or ISO code. Alone, it is a what-if."
@@ -156,7 +166,11 @@ class Options(Sources):
     """What plans are for."""
 
     by: str | None = option(
-        None, "age|location|term", "What a plan scales contacts by. [default: age, or for schools, term]"
+        None,
+        "FAMILY",
+        "The family of plans. mixing: age (the default) or location. schools: term. regions: lockdown, "
+        "setting, "
+        "national-trigger, regional-trigger, all (the default of a search) or silent-spread.",
     )
     months: float = option(6, "N", "How long the plan lasts.", ge=0.01, le=120)
     stages: int = option(1, "N", "Equal parts of that time, each with its own factors.", ge=1, le=12)
@@ -172,6 +186,19 @@ class Options(Sources):
     draws: int | None = option(
         None, "N", "Run plans on this many of a fit's posterior draws.", ge=1, le=MOST_DRAWS
     )
+    replicates: int | None = option(
+        None,
+        "N",
+        "Of a stochastic model: the runs that each mean is taken over. [default: 20]",
+        ge=1,
+        le=10_000,
+    )
+
+
+class Replayed(Options):
+    """For the verbs that are given plans."""
+
+    seed: int = option(1, "N", "The seed of a stochastic model's random numbers.", ge=0, lt=2**63)
 
 
 class Resumable(Schema):
@@ -195,7 +222,9 @@ class SearchOptions(Resumable, Options):
 
     budget_key, unit = "evaluations", "plans"
 
-    minimise: str = option("deaths", "OUTCOME", "The outcome to minimise, usually deaths or yll.")
+    minimise: str = option(
+        "deaths", "OUTCOME", "The outcome to minimise, usually deaths or yll. For thresholds, cost."
+    )
     limit: Pairs = option({}, "OUTCOME=MAX", "Keep an outcome at or below a value. May be repeated.")
     draws: int | None = option(
         None,
@@ -215,7 +244,7 @@ class SearchOptions(Resumable, Options):
     evaluations: int = option(
         130_000, "N", "The most plans to try. The study method tries them all.", ge=1, lt=2**63
     )
-    population: int = option(126, "N", "Plans in a generation. For schools, 32.", ge=2, le=100_000)
+    population: int = option(126, "N", "Plans in a generation. Some models differ.", ge=2, le=100_000)
     crossover_probability: float = option(0.9, "P", "The chance that a pair is crossed.", ge=0, le=1)
     crossover_variable_probability: float = option(
         0.5, "P", "The same for each variable of that pair.", ge=0, le=1
@@ -226,13 +255,13 @@ class SearchOptions(Resumable, Options):
     )
     mutation_eta: float = option(50, "X", "Higher makes mutations smaller.", ge=0, le=1000)
     round_generations: int = option(
-        5, "N", "Polish method: generations before each pair of descents. For schools, 2.", ge=1
+        5, "N", "Polish method: generations before each pair of descents. Some models differ.", ge=1
     )
     patience: int = option(
-        6, "N", "Polish method: stop after this many descents with no gain. For schools, 3.", ge=1
+        6, "N", "Polish method: stop after this many descents with no gain. Some models differ.", ge=1
     )
     tolerance: float = option(
-        1e-4, "X", "Polish method: the smallest relative gain. For schools, 0.001.", gt=0, le=0.01
+        1e-4, "X", "Polish method: the smallest relative gain. Some models differ.", gt=0, le=0.01
     )
 
 
@@ -254,19 +283,19 @@ class FrontierOptions(SearchOptions):
     minimise: Annotated[str, BeforeValidator(_objectives)] = option(
         "deaths,social_cost",
         "A,B[,C]",
-        "The two or three outcomes to trade. For schools, the default cost is student_weeks.",
+        "The two or three outcomes to trade. Some models have their own default.",
     )
     evaluations: int = option(1_000_000, "N", "The most plans to try.", ge=1, lt=2**63)
     population: int = option(
-        126, "N", "Plans in a generation, and the most on the front. For schools, 32.", ge=4, le=2000
+        126, "N", "Plans in a generation, and the most on the front. Some models differ.", ge=4, le=2000
     )
     round_generations: int = option(
-        5, "N", "Generations in a round, between its descents. For schools, 2.", ge=1, le=100
+        5, "N", "Generations in a round, between its descents. Some models differ.", ge=1, le=100
     )
     patience: int = option(
-        6, "N", "Stop after this many rounds with no gain in hypervolume. For schools, 3.", ge=1
+        6, "N", "Stop after this many rounds with no gain in hypervolume. Some models differ.", ge=1
     )
-    tolerance: float = option(1e-4, "X", "The smallest relative gain. For schools, 0.001.", gt=0, le=0.01)
+    tolerance: float = option(1e-4, "X", "The smallest relative gain. Some models differ.", gt=0, le=0.01)
 
 
 class CalibrateOptions(Resumable, Sources):
@@ -314,25 +343,42 @@ class CalibrateOptions(Resumable, Sources):
     draws: int = option(2000, "N", "The posterior draws to keep for running plans on.", ge=1, le=MOST_DRAWS)
 
 
-COMMANDS: dict[str, type[SearchOptions | CalibrateOptions]] = {
-    schema.command: schema for schema in (OptimiseOptions, FrontierOptions, CalibrateOptions)
+class EvaluateOptions(Replayed):
+    command: ClassVar[str] = "evaluate"
+    budget_key: ClassVar[str] = ""
+    unit: ClassVar[str] = "plans"
+    checkpoint_every: ClassVar[float] = 30.0  # as a campaign's task
+    _rows: int = PrivateAttr(0)
+
+    plans: Any = option(
+        None,
+        "FILE.csv|NAME,...",
+        "The plans: a row each, under a header with the variables' names. Or a model's own, by name.",
+    )
+
+    @property
+    def budget(self) -> int:
+        """The number of plans, once they have been read."""
+        return self._rows
+
+
+COMMANDS: dict[str, type[SearchOptions | CalibrateOptions | EvaluateOptions]] = {
+    schema.command: schema for schema in (OptimiseOptions, FrontierOptions, CalibrateOptions, EvaluateOptions)
 }
 
 
-class EvaluateOptions(Options):
-    plans: Any = option(None, "FILE.csv", "The plans: a row each, under a header with the variables' names.")
-
-
-class SimulateOptions(Options):
+class SimulateOptions(Replayed):
     plan: Any = option(
-        None, "X,X,...|RESULT.h5", "The plan: its values, NAME=VALUE pairs, or a file that holds it."
+        None,
+        "X,X,...|RESULT.h5",
+        "The plan: its values, NAME=VALUE pairs, its name, or a file that holds it.",
     )
 
 
 ROW = "Of a front or several plans: the one to look into, counting from 1."
 
 
-class AnalyseOptions(Options):
+class AnalyseOptions(Replayed):
     draws: int | None = option(
         None,
         "N",

@@ -3,7 +3,8 @@
 import math
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 WIDTH = 100
 
@@ -25,6 +26,16 @@ def number(value: float) -> str:
     if abs(value) >= 1e9 or 0 < abs(value) < 1e-3 or not math.isfinite(value):
         return f"{value:.4g}"
     return f"{value:,.0f}" if abs(value) >= 100 or value == 0 else f"{value:.4f}"
+
+
+def figure(outcomes: Mapping[str, Any], name: str, shown: Callable[[Any], str] = number) -> str:
+    """With its standard error, if it has one."""
+    error = outcomes.get(f"{name}_se")
+    return (
+        shown(outcomes[name]) + (f" +/- {error:,.0f}" if 10 <= error < 1e6 else f" +/- {error:.2g}")
+        if error
+        else shown(outcomes[name])
+    )
 
 
 def plural(count: int, noun: str) -> str:

@@ -37,7 +37,9 @@ class Progress:
         sys.stderr.flush()
 
     def _standing(self, now: Milestone) -> str:
-        if self.options.command == "calibrate":
+        if self.options.command == "evaluate":
+            return f"of {self.options.budget:,}"
+        if self.aim == "r_hat":
             known = now.violation < math.inf
             return (
                 f"R-hat {now.violation:.3f}, effective size {-now.objective:,.0f}" if known else "warming up"

@@ -1,4 +1,4 @@
-"""The `evaluate` and `simulate` verbs, which run plans that the user already has."""
+"""The `simulate` verb: a plan's outputs, day by day."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,17 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..optim.pool import Pool
-from ..optim.problem import rounded
 from . import bands, uncertainty
 from .errors import InputError
-from .options import EvaluateOptions, SimulateOptions
-from .output import CSV, HDF5, Output, as_csv
-from .provenance import describe
-from .results import Evaluation
+from .options import SimulateOptions
+from .output import CSV, Output, as_csv
 from .sources import open_study, open_with_plans
 from .study import Daily, Outcomes
-
-BATCH_A_RANK = 500  # a compiled call cannot be interrupted, so keep each short
 
 
 class Simulation(NamedTuple):
@@ -26,34 +21,6 @@ class Simulation(NamedTuple):
     path: Path | None
     spread: dict[str, Any]  # with draws: their number, the totals by period, and a plan's probabilities
     findings: Mapping[str, Outcomes]
-
-
-def evaluate(options: EvaluateOptions, pool: Pool) -> Evaluation:
-    if options.plans is None:
-        raise InputError("--plans is required: a CSV file with a row for each plan")
-    output = Output(options.out, HDF5, CSV, overwrite=options.overwrite) if options.out else None
-    study, X, notes = open_with_plans(options, options.plans, "--plans")
-    draws = uncertainty.first_draws(study, options.draws) if options.draws else None
-    X, notes = rounded(study.problem, X), notes + study.notes()
-    size = BATCH_A_RANK * pool.size
-    rows = [
-        study.judge(y)
-        for at in range(0, len(X), size)
-        for y in pool.evaluate(study.problem, X[at : at + size])
-    ]
-    if draws:
-        rows = [
-            row | spread for row, spread in zip(rows, uncertainty.judged(study, X, draws, pool), strict=True)
-        ]
-        notes += uncertainty.notes(rows, draws)
-
-    root = describe("evaluate", study, pool, rows[0], notes)
-    root.add("plans", X, row=None, variable=study.problem.variables)
-    root.add("outcomes", [list(row.values()) for row in rows], row=None, outcome=rows[0])
-    result = Evaluation(root)
-    if output:
-        result._write(output)
-    return result
 
 
 def simulate(options: SimulateOptions, pool: Pool, *, always_save: bool) -> Simulation:
@@ -69,7 +36,7 @@ def simulate(options: SimulateOptions, pool: Pool, *, always_save: bool) -> Simu
     if always_save and not output:
         output = Output.named_after(study.name, "daily", suffix=".csv")
     draws = uncertainty.first_draws(study, options.draws) if options.draws else range(0)
-    daily, spread = study.simulate(x, len(draws)), {}
+    daily, spread = study.simulate(x, len(draws), pool), {}
     notes += ["With no --plan and no past to show, this is the unmitigated run."] * (
         x is None and "after" in daily.periods
     )
@@ -89,6 +56,7 @@ def simulate(options: SimulateOptions, pool: Pool, *, always_save: bool) -> Simu
 
 def over_draws(daily: Daily, draws: range, pool: Pool) -> tuple[dict[str, Any], dict[str, Outcomes]]:
     """Each output's daily bands. And by period, each flow's total: the best fit's, and its bands."""
+    assert daily.problem
     Y = uncertainty.courses(daily.problem, daily.x, draws, pool).reshape(len(draws), -1, len(daily.outputs))
     columns: dict[str, Any] = {}
     totals: dict[str, Outcomes] = {period: {} for period in daily.periods}

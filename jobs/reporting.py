@@ -10,7 +10,7 @@ from . import analysing
 from .analyses import Analysis
 from .campaign.status import survey
 from .errors import InputError
-from .fits import Fit
+from .fits import Estimate, Fit
 from .loading import load
 from .options import MODELS, AnalyseOptions, ReportOptions
 from .output import HTML, Output, replace
@@ -97,6 +97,9 @@ def _of_a_result(result: Stored, options: ReportOptions, pool: Pool, say: Callab
             plan.report(result, show, commands) if result.plan else fit.analysed(result, show, pool, commands)
         )
     commands = [record.remaking(root, result.path), again]
+    if isinstance(result, Estimate):
+        _refuse(options, "a fit with no draws", "row", "model", "draws")
+        return fit.estimated(result, show, pool, commands)
     if isinstance(result, Fit):
         _refuse(options, "a fit", "row", "model")
         return fit.report(
@@ -114,7 +117,7 @@ def _of_a_result(result: Stored, options: ReportOptions, pool: Pool, say: Callab
         and (len(result._rows()) > 1 or not may_run or not root.attrs.get("feasible", True))
     ):
         _refuse(options, "several plans, without --row", "draws")
-        return front.report(result, show, commands)
+        return front.report(result, show, pool, commands)
     if isinstance(result, Result) and not may_run:
         _refuse(options, "your own model, without --model", "row", "draws")
         return plan.report(result, show, commands)

@@ -43,7 +43,7 @@ class Stored:
 
     @property
     def landmarks(self) -> dict[str, dict[str, Any]]:
-        """The outcomes of what plans are set beside. For the schools model: `history` and `all_open`."""
+        """The outcomes of what plans are set beside. These are the model's own, such as `history` or `S1`."""
         return dict(json.loads(self._root.attrs.get("landmarks", "{}")))
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
@@ -177,6 +177,19 @@ class Evaluation(Stored):
         """A row for each plan."""
         return frame(self._rows())
 
+    @property
+    def _labels(self) -> list[str]:
+        """Each plan's name, or its row."""
+        names = json.loads(self._root.attrs.get("labels", "null")) or [""] * len(self._root["plans"])
+        return [name or str(n) for n, name in enumerate(names, 1)]
+
+    def _points(self) -> list[dict[str, Any]]:
+        names, plans = self._root["variable"].tolist(), self._root["plans"].tolist()
+        return [
+            {"plan": dict(zip(names, x, strict=True)), "outcomes": row}
+            for x, row in zip(plans, self._rows(), strict=True)
+        ]
+
     def _rows(self) -> list[dict[str, Any]]:
         names = self._root["outcome"].tolist()
         return [self._verdicts(dict(zip(names, row, strict=True))) for row in self._root["outcomes"].tolist()]
@@ -188,7 +201,7 @@ class Evaluation(Stored):
         return as_csv(self._root.labelled("plans") | {name: [row[name] for row in rows] for name in rows[0]})
 
     def __repr__(self) -> str:
-        return summaries.evaluation(self._rows(), self._root.attrs)
+        return summaries.evaluation(self, self._root.attrs)
 
 
 def frame(data: Any) -> "pd.DataFrame":

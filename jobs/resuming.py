@@ -16,8 +16,9 @@ from ..optim.stopping import Deadline
 from . import changes, checkpoints, store
 from .claim import Taken
 from .errors import InputError, Stopped
+from .evaluating import Evaluating
 from .loading import load
-from .options import INVOCATION
+from .options import INVOCATION, CalibrateOptions, SearchOptions
 from .output import HDF5, Output, replace
 from .printing import say
 from .progress import Progress
@@ -26,17 +27,19 @@ from .results import Stored
 from .slot import Slot
 from .sources import read_inputs, with_its_model
 from .study import model_named
-from .work import Work, WorkOptions, work_for
+from .work import Work, work_for
 
 NOTE_SECONDS = 1.0
 NOUNS = {"optimise": "search", "frontier": "frontier", "calibrate": "calibration"}
 # Left at these values, they must not rename an older release's checkpoint.
 LATER_OPTIONS = {"draws": None, "confidence": None, "quantile": None, "floor": None, "stages": 1}
-LATER_OPTIONS |= {"starts": None, "start_evaluations": None}
+LATER_OPTIONS |= {"starts": None, "start_evaluations": None, "replicates": None}
 AFRESH = "Give another --out, or add --overwrite to start afresh."
 
 
-def run(options: WorkOptions, pool: Pool, *, progress: bool, always_save: bool) -> Stored:
+def run(
+    options: SearchOptions | CalibrateOptions, pool: Pool, *, progress: bool, always_save: bool
+) -> Stored:
     """The `optimise`, `frontier` and `calibrate` verbs."""
     output = Output(options.out, HDF5, overwrite=options.overwrite, may_exist=True) if options.out else None
     if options.time is not None and not (output or always_save):
@@ -74,10 +77,11 @@ def finished(work: Work, slot: Slot) -> Stored | None:
         result = None
     if result is None or result._root.attrs["command"] != work.options.command:
         raise InputError(f"{slot.result}: already exists. Give another --out, or add --overwrite.")
-    key = work.options.budget_key
-    budget = result.options[key]
+    key, what = work.options.budget_key, f"{slot.result}: already exists, from other inputs"
+    budget = result.options.get(key, work.options.budget)
     may_grow = budget < work.options.budget and (result._root.attrs[key] < budget or goes_on(work, result))
-    what = f"{slot.result}: already exists, from other inputs"
+    if isinstance(work, Evaluating) and changes.differ(work.plans, result._root["plans"]):
+        raise InputError(f"{what}: the plans changed. {AFRESH}")
     _refuse_changes(work, result._root, what, *[key] * may_grow)
     return result
 
@@ -110,7 +114,7 @@ def unfinished(work: Work, slot: Slot) -> Checkpoint | None:
         cause = error if isinstance(error, InputError) else f"{slot.checkpoint}: not a whole checkpoint"
         raise InputError(f"{str(cause).rstrip('.')}. {AFRESH}") from None
     _refuse_changes(work, root, f"{slot.checkpoint}: was made from other inputs", key)
-    if (made := checkpoint.reached.evaluations) > work.options.budget:
+    if key and (made := checkpoint.reached.evaluations) > work.options.budget:
         raise InputError(
             f"{slot.checkpoint}: {made:,} {work.options.unit} have been tried, and --{key} "
             f"{work.options.budget} is a total. Raise it. Or else: {AFRESH}"
@@ -143,6 +147,7 @@ def carry_on(work: Work, pool: Pool, slot: Slot, output: Output, deadline: Deadl
 
     def save(checkpoint: Checkpoint, last: bool) -> None:
         root = checkpoints.to_group(describe(work.options.command, work.study, pool, {}, []), checkpoint)
+        root.attrs["aim"] = work.aim
         try:
             replace(slot.checkpoint, store.encode(root))
         except OSError as error:

@@ -11,13 +11,14 @@ from ..optim.driver import Keeping, Milestone, Record, drive
 from ..optim.evolution import Breeding
 from ..optim.pool import Pool, Scorer
 from ..optim.problem import Array, Goal, bounds, rounded
-from ..optim.scenarios import Summary
+from ..optim.rough import RoughEvolution
+from ..optim.scenarios import ERROR, Summary
 from ..optim.search import Evolution, PolishedEvolution, SearchState
 from . import uncertainty
 from .checkpoints import add_record, to_group
 from .errors import InputError, suggestion
 from .options import OptimiseOptions, SearchOptions
-from .printing import plural
+from .printing import number, plural
 from .provenance import describe
 from .results import Result
 from .store import Group
@@ -48,9 +49,11 @@ class Search:
 
         record = drive(algorithm, state, pool, options.evaluations, progress, keeping, conclude)
         outcomes = study.judge(rows[0])
-        feasible = bool(goal.feasible(np.array([outcomes[name] for name in goal.outcomes])))
+        feasible = keeps(goal, outcomes)
         notes = study.notes(outcomes) + _plan_notes(goal, outcomes, study.unmitigated(), study.certain)
-        notes += self.course_notes(state) + _luck_notes(goal, state, outcomes)
+        notes += self.course_notes(state) + (
+            _luck_notes if study.searched is study.problem else _fresh_notes
+        )(goal, state, outcomes)
         return Result(self.report(pool, state, record, outcomes, notes, feasible))
 
     def scorers(self, pool: Pool, summary: Summary | None = None) -> tuple[Scorer, Scorer]:
@@ -107,8 +110,8 @@ def scorers(
 ) -> tuple[Scorer, Scorer]:
     """The quick one and the exact one: for the best fit, or summarised over draws."""
     stand_in = study.quick_problem(names)
-    exact = pool.scorer(study.over_draws(kept=True) if summary else study.problem, names, summary)
-    if stand_in is study.problem:
+    exact = pool.scorer(study.over_draws(kept=True) if summary else study.searched, names, summary)
+    if stand_in is study.searched:
         return exact, exact
     return pool.scorer(study.over_draws(names, kept=True) if summary else stand_in, names, summary), exact
 
@@ -118,13 +121,20 @@ def polishing(
 ) -> PolishedEvolution:
     low, high = bounds(study.problem)
     breeding = Breeding(**{field.name: getattr(options, field.name) for field in fields(Breeding)})
-    return PolishedEvolution(
+    return (RoughEvolution if study.terrain else PolishedEvolution)(
         *(goal, low.clip(options.floor or -np.inf), high, quick, exact, breeding),
         ties=study.ties,
+        terrain=study.terrain,
         generations=options.round_generations,
         patience=options.patience,
         tolerance=options.tolerance,
     )
+
+
+def keeps(goal: Goal, outcomes: Outcomes) -> bool:
+    """A mean of replicates keeps a limit unless it is over it by more than two standard errors."""
+    scores = [outcomes[name] - 2 * outcomes.get(name + ERROR, 0) for name in goal.outcomes]
+    return bool(goal.feasible(np.array(scores)))
 
 
 def add_effort(
@@ -193,6 +203,16 @@ def _plan_notes(goal: Goal, outcomes: Outcomes, unmitigated: Outcomes, certain: 
             "may break that limit."
         )
     return notes
+
+
+def _fresh_notes(goal: Goal, state: SearchState, outcomes: Outcomes) -> list[str]:
+    assert state.best is not None
+    name = goal.minimise
+    return [
+        f"The figures are from fresh replicates, which the search never saw. On those that it chose by, "
+        f"{name} "
+        f"was {number(state.best.score[0])}, against {number(outcomes[name])} now."
+    ]
 
 
 def _luck_notes(goal: Goal, state: SearchState, outcomes: Outcomes) -> list[str]:

@@ -3,8 +3,9 @@
 import functools
 import os
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+from ..model.settings import FREE
 from ..optim.problem import Array
 from . import shipped, store
 from .errors import InputError
@@ -47,38 +48,67 @@ def read_inputs(options: Sources, fallback: Stored | None = None) -> Any:
     return model_named(options.model).read(options, stored)
 
 
+class Given(NamedTuple):
+    """Plans, and all that is needed to run them. It pickles."""
+
+    options: Options
+    inputs: Any
+    X: Array
+    seen: int  # the draws on which they were searched for
+
+    def opened(self) -> tuple[Study, list[str]]:
+        """With any notes."""
+        study, seen = model_named(self.options.model)(self.options, self.inputs), self.seen
+        overlap = min(seen, seen + (self.options.draws or 0) - study.draws)
+        said = (
+            "If this is the baseline that the plan was searched on, "
+            f"{overlap:,} of these draws were seen then."
+        )
+        return study, [f"{said} --draws {study.draws - seen} leaves them out."] * (
+            overlap > 0 and study.draws > seen
+        )
+
+
 def open_with_plans(options: Options, given: Any, option: str) -> tuple[Study, Array, list[str]]:
-    """A plan from a result brings that result's settings, unless the options give them. And any notes."""
+    plans = given_plans(options, given, option)
+    study, notes = plans.opened()
+    return study, plans.X, notes
+
+
+def given_plans(options: Options, given: Any, option: str) -> Given:
+    """A plan from a result brings that result's settings, unless the options give them."""
+    if given is None:
+        raise InputError(f"{option} is required: a CSV file with a row for each plan")
     if isinstance(given, str | os.PathLike) and store.is_hdf5(Path(given).expanduser()):
         given = load(given)
     options = with_its_model(options, given if isinstance(given, Stored) else None)
-    result = of_the_model(given, options) if isinstance(given, Stored) else None
+    model, result = (
+        model_named(options.model),
+        of_the_model(given, options) if isinstance(given, Stored) else None,
+    )
     if isinstance(result, Fit) or (isinstance(result, OnePlan) and not result.plan):
         raise InputError(
             f"{option}: {result.path or 'that'} is a fit, and holds no plan. Give it as --baseline."
         )
     if result:
         given = result._root.labelled("plan" if "plan" in result._root.arrays else "plans")
-        kept = {name: result.options.get(name) for name in model_named(options.model).kept_with_a_plan}
+        kept = {name: result.options.get(name) for name in model.kept_with_a_plan}
         own = {name: getattr(options, name) for name in options.model_fields_set}
         options = options.parse(kept | own | {"set": (kept.get("set") or {}) | options.set})
 
     inputs = functools.cache(lambda: read_inputs(options, result))
-    families = model_named(options.model).families(options, inputs)
-    plans = Plans(given, [name for variables in families.values() for name in variables], option)
+    known = [name for variables in model.families(options, inputs).values() for name in variables]
+    plans = Plans(given, [*known, *model.optional], option, model.named_plans(options))
+    if freed := {name: FREE for name in model.optional if plans.names(name)}:
+        options = options.model_copy(update={"set": freed | options.set})
+    families = model.families(options, inputs)
     by = options.by or max(families, key=lambda by: plans.fit(families[by]))
-    X = plans.array(families[by]) if by in families else None  # first: a bad plan needs no inputs read
-    study = model_named(options.model)(options.model_copy(update={"by": by}), inputs())
-    assert X is not None
-    seen = result.robustness.get("draws", 0) if isinstance(result, Searched) else 0
-    overlap = min(seen, seen + (options.draws or 0) - study.draws)
-    said = (
-        f"If this is the baseline that the plan was searched on, {overlap:,} of these draws were seen then."
-    )
-    return (
-        study,
-        X,
-        [f"{said} --draws {study.draws - seen} leaves them out."] * (overlap > 0 and study.draws > seen),
+    options = options.model_copy(update={"by": by})
+    if by not in families:
+        model(options, inputs())  # which says what it has
+    X = plans.array(families[by])  # first: a bad plan needs no inputs read
+    return Given(
+        options, inputs(), X, result.robustness.get("draws", 0) if isinstance(result, Searched) else 0
     )
 
 

@@ -1,6 +1,6 @@
 """What the verbs need from a model. Each model has a folder here that provides it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
@@ -15,7 +15,9 @@ from .options import INVOCATION, MODELS, CalibrateOptions, Options, Sources, fla
 from .store import Group
 
 if TYPE_CHECKING:
+    from ..optim.search import Terrain
     from .pages.presenter import Presenter
+    from .work import Work
 
 Outcomes = dict[str, Any]
 Columns = dict[str, Any]  # a table
@@ -56,11 +58,11 @@ class Subject(Protocol):
 
 class Daily(NamedTuple):
     columns: dict[str, Any]  # of the best fit
-    problem: Problem  # its outcomes, at `x`, are one draw's outputs, day after day
-    x: Array
-    outputs: tuple[str, ...]
-    flows: tuple[str, ...]  # the outputs that have totals
-    periods: dict[str, Any]  # the days of each total, as a mask
+    problem: Problem | None = None  # its outcomes, at `x`, are one draw's outputs, day after day
+    x: Array = np.empty(0)
+    outputs: tuple[str, ...] = ()
+    flows: tuple[str, ...] = ()  # the outputs that have totals
+    periods: Mapping[str, Any] = {}  # the days of each total, as a mask
     findings: Mapping[str, Outcomes] = {}  # more about the best fit's run, under headings
 
 
@@ -90,6 +92,18 @@ class Study(Subject, Protocol):
 
     @property
     def problem(self) -> Problem: ...
+
+    @property
+    def searched(self) -> Problem:
+        """What a search chooses by. If that is not the problem itself, the answer is judged again by that."""
+
+    @property
+    def terrain(self) -> "Terrain | None":
+        """None, if the outcomes are smooth."""
+
+    @property
+    def aim(self) -> str:
+        """The outcome that plans are judged by, unless the user names another."""
 
     @property
     def limits(self) -> dict[str, float]:
@@ -140,7 +154,7 @@ class Study(Subject, Protocol):
     def notes(self, outcomes: Outcomes | None = None) -> list[str]:
         """What a reader must know of the inputs and assumptions, and of a plan with these outcomes."""
 
-    def simulate(self, x: Array | None, draws: int) -> Daily: ...
+    def simulate(self, x: Array | None, draws: int, pool: Pool | None = None) -> Daily: ...
 
     def analyse(self, x: Array, draws: int, pool: Pool) -> tuple[dict[str, Columns], list[str]]:
         """The model's own tables about a plan, and notes on them."""
@@ -156,9 +170,22 @@ class Plain:
     floors: tuple[float, ...] = ()
     certain: tuple[str, ...] = ()
     ties: NDArray[np.int64] | None = None
-    fit_draws = 0
+    fit_draws = draws = 0
     search_defaults: Mapping[str, Any] = {}
+    optional: tuple[str, ...] = ()
+    aim = "deaths"
     problem: Any
+
+    @staticmethod
+    def named_plans(options: Options) -> Mapping[str, Sequence[Mapping[str, float]]]:
+        return {}
+
+    @classmethod
+    def fitting(cls: Any, options: CalibrateOptions, inputs: Any) -> "Work":
+        """By sampling the posterior of the model's `calibration`."""
+        from .calibrating import Calibrating
+
+        return Calibrating(cls.calibration(options, inputs))
 
     def __init__(self) -> None:
         self.limits: dict[str, float] = {}
@@ -166,8 +193,19 @@ class Plain:
         self.tests: dict[str, tuple[str, float]] = {}
         self.landmarks: dict[str, Landmark] = {}
 
-    def quick_problem(self, outcomes: tuple[str, ...]) -> Any:
+    @property
+    def searched(self) -> Any:
         return self.problem
+
+    @property
+    def terrain(self) -> "Terrain | None":
+        return None
+
+    def over_draws(self, quick: tuple[str, ...] = (), *, kept: bool = False) -> Problem:
+        return self.searched
+
+    def quick_problem(self, outcomes: tuple[str, ...]) -> Any:
+        return self.searched
 
     def judge(self, y: Array) -> Outcomes:
         return dict(zip(self.problem.outcomes, y.tolist(), strict=True))
@@ -224,6 +262,13 @@ class Model(Protocol):
     def fit_draws(self) -> int:
         """How many draws `analyse` runs of a fit. 0, if there is nothing to analyse without a plan."""
 
+    @property
+    def optional(self) -> tuple[str, ...]:
+        """Parameters that become variables when they are set to `free`, or when a given plan names them."""
+
+    def named_plans(self, options: Options, /) -> Mapping[str, Sequence[Mapping[str, float]]]:
+        """What --plan and --plans may name."""
+
     def families(
         self, options: Options, inputs: Callable[[], Any], /
     ) -> Mapping[Any, Mapping[str, tuple[float, float]]]:
@@ -238,7 +283,7 @@ class Model(Protocol):
     def __call__(self, options: Options, inputs: Any) -> Study:
         """Reads no file, so that any rank can do it."""
 
-    def calibration(self, options: CalibrateOptions, inputs: Any) -> Calibration: ...
+    def fitting(self, options: CalibrateOptions, inputs: Any) -> "Work": ...
 
     def presenter(self) -> "Presenter": ...
 

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .bands import BEATEN, PROBABILITY, STATISTICS
+from .bands import BEATEN, PROBABILITY, STATISTICS, measured
 from .options import MODELS
-from .printing import notes, number, paragraphs, plural, table
+from .printing import figure, notes, number, paragraphs, plural, table
 
 if TYPE_CHECKING:
     from .analyses import Analysis
     from .fits import Fit
     from .fronts import Frontier
-    from .results import Result
+    from .results import Evaluation, Result
 
 BAR = 20
 SHOWN_OF_A_FRONT = 12
@@ -67,7 +67,7 @@ def _search(
     else:
         headline = f"NO FEASIBLE PLAN was found{kept}. This is the nearest"
     width = max(map(len, result.plan))
-    if result.unmitigated or result.landmarks:  # so the variables are factors, and 1 is as usual
+    if "bounds" not in result._root.groups["baseline"].arrays:  # so the variables are factors
         plan = [f"  {name:<{width}}  {x:.4f}  {'#' * round(x * BAR)}" for name, x in result.plan.items()]
     else:
         plan = [f"  {name:<{width}}  {x:.6g}" for name, x in result.plan.items()]
@@ -79,12 +79,12 @@ def front(result: "Frontier", attrs: Mapping[str, Any]) -> str:
     rows, kept, facts = [*map(result._traded, result._rows())], _kept(attrs), result.robustness
     names = list(dict.fromkeys([*result.objectives, *json.loads(attrs["limits"])]))
     shown = [["row", *names]] + [
-        [str(i + 1), *(number(rows[i][name]) for name in names)] for i in spaced(len(rows))
+        [str(i + 1), *(figure(rows[i], name) for name in names)] for i in spaced(len(rows))
     ]
     if result.unmitigated:
         shown.append(["unmitigated", *(number(result.unmitigated[name]) for name in names)])
     for label, row in result.landmarks.items():
-        shown.append([label, *(number(result._traded(row)[name]) for name in names)])
+        shown.append([label, *(figure(result._traded(row), name) for name in names)])
     if result.feasible:
         traded = " against ".join(result.objectives)
         headline = f"{plural(len(rows), 'plan')} on the front of {traded}{',' * bool(kept)}{kept}"
@@ -119,17 +119,19 @@ def _effort(attrs: Mapping[str, Any]) -> list[str]:
     return [f"Tried {attrs['evaluations']:,} plans in {attrs['seconds']:.2f} s on {ranks}."]
 
 
-def evaluation(rows: list[dict[str, Any]], attrs: Mapping[str, Any]) -> str:
+def evaluation(result: "Evaluation", attrs: Mapping[str, Any]) -> str:
+    rows = result._rows()
     headline = f"outcomes of {plural(len(rows), 'plan')}"
     if draws := json.loads(attrs["options"]).get("draws"):
         headline += f" over {plural(draws, 'draw')}"
         blocks = [[f"Plan {n}: {_chances(row)}", *bands(row)] for n, row in enumerate(rows, 1)]
     else:
-        blocks = [
-            table(
-                [["plan", *rows[0]], *([str(n), *map(number, row.values())] for n, row in enumerate(rows, 1))]
-            )
-        ]
+        names = measured(rows[0])
+        cells = (
+            [label, *(figure(row, name) for name in names)]
+            for label, row in zip(result._labels, rows, strict=True)
+        )
+        blocks = [table([["plan", *names], *cells])]
     return paragraphs(_heading(attrs, headline), *blocks, notes(json.loads(attrs["notes"])))
 
 
@@ -178,9 +180,9 @@ def landmarks(found: Mapping[str, Mapping[str, Any]], ours: Mapping[str, Any]) -
     first = next(iter(found.values()))
     at = "_mean" * any(name.endswith("_mean") for name in first)
     rows = [["mean" * bool(at), "this plan", *found, *(f"beats {label} in" for label in found if at)]]
-    for name in first:
+    for name in measured(first):
         if name + at in first and name + at in ours:
-            rows.append([name, *(number(row[name + at]) for row in (ours, *found.values()))])
+            rows.append([name, *(figure(row, name + at) for row in (ours, *found.values()))])
             rows[-1] += [f"{row[name + BEATEN]:.1%}" for row in found.values() if at]
     return table(rows)
 
@@ -192,7 +194,7 @@ def findings(found: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
 def _listed(values: Mapping[str, Any]) -> list[str]:
     if any(name.endswith("_mean") for name in values):
         return bands(values)
-    return table([[name, number(value)] for name, value in values.items()])
+    return table([[name, figure(values, name)] for name in measured(values)])
 
 
 def totals(spread: Mapping[str, Any]) -> list[list[str]]:
@@ -246,6 +248,20 @@ def fit(result: "Fit", attrs: Mapping[str, Any]) -> str:
         *findings(result.findings),
         notes(result.notes),
         [effort],
+    )
+
+
+def estimate(result: "Fit", attrs: Mapping[str, Any]) -> str:
+    rows = [["", "estimate", "2.5%", "97.5%"]]
+    for name, row in result._summary().items():
+        rows.append([name, *(number(row[key]) if key in row else "" for key in ("best", "p2.5", "p97.5"))])
+    headline = "the fit has settled" if result.converged else "THE FIT HAS NOT SETTLED"
+    effort = (
+        f"Took {plural(result.iterations, 'iteration')} in {result.seconds:.1f} s on "
+        f"{plural(attrs['ranks'], 'rank')}."
+    )
+    return paragraphs(
+        _heading(attrs, headline), table(rows), *findings(result.findings), notes(result.notes), [effort]
     )
 
 

@@ -10,6 +10,7 @@ from ..optim.driver import Keeping, Milestone, drive
 from ..optim.frontier import FrontSearch, FrontState, scored
 from ..optim.pool import Pool
 from ..optim.problem import Array, rounded
+from ..optim.rough import RoughFrontSearch
 from ..optim.scenarios import Summary, allowed_failures
 from . import searching, uncertainty
 from .fronts import Frontier
@@ -46,7 +47,9 @@ class Trading:
             )
         scorers = searching.scorers(self.study, names, pool, summary)
         search = searching.polishing(self.options, self.study, self.goal, *scorers)
-        return FrontSearch(self.objectives, search, self.options.seed)
+        return (RoughFrontSearch if search.terrain else FrontSearch)(
+            self.objectives, search, self.options.seed
+        )
 
     def run(self, pool: Pool, progress: Callable[[Milestone], None], keeping: Keeping) -> Frontier:
         options, study, algorithm = self.options, self.study, self.algorithm(pool)
@@ -54,6 +57,10 @@ class Trading:
         rows: list[Outcomes] = []
 
         def conclude() -> None:
+            if study.searched is not study.problem and state.violation == 0:
+                X = algorithm.contenders(state)
+                state.front, rows[:] = self._afresh(X, [*map(study.judge, judge(X))])
+                return
             rows.extend(study.judge(y) for y in judge(state.front))
             if self.fresh:
                 state.front, rows[:] = self._confirmed(state.front, rows, pool)
@@ -64,7 +71,8 @@ class Trading:
         if self.fresh:
             facts = {"confidence": self.confidence, "draws": len(self.seen), "fresh_draws": len(self.fresh)}
             root.attrs["robustness"] = json.dumps(facts)
-        searching.add_effort(root, options, self.goal, state, record, state.violation == 0)
+        feasible = state.violation == 0 and (bool(self.fresh) or searching.keeps(self.goal, rows[0]))
+        searching.add_effort(root, options, self.goal, state, record, feasible)
         root.attrs.update(hypervolume=state.hypervolume, corners=json.dumps(state.corners.tolist()))
         root.add("plans", rounded(study.problem, state.front), row=None, variable=study.problem.variables)
         root.add("outcomes", [list(row.values()) for row in rows], row=None, outcome=rows[0])
@@ -77,12 +85,18 @@ class Trading:
         assert pool.journal
         limits = uncertainty.risky(self.study, self.options.limit)
         spreads = uncertainty.judged(self.study, X, self.fresh, pool, limits, pool.journal.check)
-        F = np.nan_to_num(
-            [[spread[f"{name}_mean"] for name in self.objectives] for spread in spreads], nan=1e300
-        )
+        return self._unbeaten(X, [row | spread for row, spread in zip(rows, spreads, strict=True)], "_mean")
+
+    def _afresh(self, X: Array, rows: list[Outcomes]) -> tuple[Array, list[Outcomes]]:
+        """Those that keep the limits on fresh replicates too, or failing that, all."""
+        kept = [i for i, row in enumerate(rows) if searching.keeps(self.goal, row)] or [*range(len(X))]
+        return self._unbeaten(X[kept], [rows[i] for i in kept], "")
+
+    def _unbeaten(self, X: Array, rows: list[Outcomes], suffix: str) -> tuple[Array, list[Outcomes]]:
+        F = np.nan_to_num([[row[name + suffix] for name in self.objectives] for row in rows], nan=1e300)
         kept = pareto.front(F, len(F))
         kept = kept[np.lexsort(F[kept].T[::-1])]
-        return X[kept], [rows[i] | spreads[i] for i in kept]
+        return X[kept], [rows[i] for i in kept]
 
     def _notes(self, state: FrontState, rows: list[Outcomes]) -> list[str]:
         notes = [searching.UNSETTLED] * (state.cramped or not state.done) + searching.failure_notes(

@@ -1,15 +1,15 @@
-"""What the driver runs under checkpoints: a search for a plan or for a front, or a calibration."""
+"""What the driver runs under checkpoints: a search for a plan or a front, a calibration or an evaluation."""
 
 from collections.abc import Callable
 from typing import Any, Protocol
 
 from ..optim.driver import Keeping, Milestone
 from ..optim.pool import Pool
-from .options import CalibrateOptions, FrontierOptions, OptimiseOptions, SearchOptions
+from .options import CalibrateOptions, EvaluateOptions, FrontierOptions, OptimiseOptions, SearchOptions
 from .results import Stored
 from .study import Subject, model_named
 
-WorkOptions = SearchOptions | CalibrateOptions
+WorkOptions = SearchOptions | CalibrateOptions | EvaluateOptions
 
 
 class Work(Protocol):
@@ -34,12 +34,14 @@ class Work(Protocol):
 
 
 def work_for(options: WorkOptions, inputs: Any) -> Work:
-    """Reads no file, so that any rank can do it."""
+    """Reads no file, so that any rank can do it. The inputs of an evaluation are its `Given` plans."""
     model = model_named(options.model)
     if isinstance(options, CalibrateOptions):
-        from .calibrating import Calibrating
+        return model.fitting(options, inputs)
+    if isinstance(options, EvaluateOptions):
+        from .evaluating import Evaluating
 
-        return Calibrating(model.calibration(options, inputs))
+        return Evaluating(inputs)
     own = {
         name: value for name, value in model.search_defaults.items() if name not in options.model_fields_set
     }

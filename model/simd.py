@@ -91,12 +91,12 @@ _lanewise([operator.add, operator.iadd], lambda builder, a, b: builder.fadd(a, b
 _lanewise([operator.sub, operator.isub], lambda builder, a, b: builder.fsub(a, b, flags=_FMA))
 _lanewise([operator.mul, operator.imul], lambda builder, a, b: builder.fmul(a, b, flags=_FMA))
 _lanewise([operator.truediv], lambda builder, a, b: builder.fdiv(a, b))
-type_callable(positive)(lambda context: lambda x: _vec if x == _vec else None)
+type_callable(positive)(lambda context: lambda x: x if isinstance(x, _VecType) else None)
 
 
 @lower_builtin(positive, _VecType)
 def _positive(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    zero = ir.Constant(_VECTOR, None)
+    zero = ir.Constant(args[0].type, None)
     return builder.select(builder.fcmp_ordered("<", args[0], zero), zero, args[0])
 
 
@@ -260,3 +260,11 @@ def sparse_product(sources: Sequence[Sequence[int]]) -> Callable[[Rows, Vec], Ve
         return _vec(_rows, _vec), emit
 
     return cast(Callable[[Rows, Vec], Vec], product)
+
+
+@intrinsic
+def element(_: Any, x: Any, index: Any) -> Any:
+    """One lane of a `Vec` of any width."""
+    return types.float64(x, types.intp), lambda context, builder, signature, args: builder.extract_element(
+        *args
+    )

@@ -105,6 +105,10 @@ class FrontSearch:
         order = np.lexsort(self._objectives(state).T[::-1])
         state.front, state.front_scores = state.front[order], state.front_scores[order]
 
+    def contenders(self, state: FrontState) -> Array:
+        """The plans that are judged at the end."""
+        return state.front
+
     def _sketch_end(self, i: int, state: FrontState, budget: int) -> None:
         self._add_polished(state, self._aimed(i, {}).polish(state, self.search.high, -(-budget // 2)).x)
 
@@ -138,12 +142,7 @@ class FrontSearch:
         for _ in range(search.generations):
             if not (n := self._afford(state, size, end)):
                 break
-            if state.generation == 0:
-                X = latin_hypercube(n, search.low, search.high, state.rng)
-            else:
-                place = np.arange(len(state.X), dtype=float)
-                X = breed(state.X, place, n, search.low, search.high, search.breeding, state.rng)
-            scores = search.quick(X)
+            scores = search.quick(X := self._children(state, n))
             state.failures += int((~np.isfinite(scores).all(axis=1)).sum())
             state.generation += 1
             self._survive(state, X, scores)
@@ -158,6 +157,12 @@ class FrontSearch:
         self._admit(state, X, scores)
         if state.violation == 0:
             self._end_round(state)
+
+    def _children(self, state: FrontState, n: int) -> Array:
+        search, place = self.search, np.arange(len(state.X), dtype=float)
+        if state.generation == 0:
+            return latin_hypercube(n, search.low, search.high, state.rng)
+        return breed(state.X, place, n, search.low, search.high, search.breeding, state.rng)
 
     def _fill_gap(self, state: FrontState, budget: int) -> None:
         """Descend from between two neighbours on the front, as far as can be from where others have."""

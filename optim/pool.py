@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .journal import Journal, Watch
 from .pace import Pace
 from .problem import Array, Problem, bounds
-from .scenarios import Summary, batches, in_each
+from .scenarios import Averaged, Summary, batches, in_each
 from .stopping import unless_signalled
 
 Value = TypeVar("Value")
@@ -48,11 +48,14 @@ class Pool:
         self, problem: Problem, X: Array, scenario: Scenarios | None = None, watch: Watch = UNWATCHED
     ) -> Array:
         """The outcomes of each row of `X`, in order."""
+        if isinstance(problem, Averaged):
+            parts = batches(X, len(problem.scenarios), self.size, problem.rows_a_rank)
+            return self._over(problem.each, parts, problem.scenarios, problem.reduced, watch)
         scenario = np.zeros(len(X), dtype=np.int64) if scenario is None else scenario
         pace = self._paces.get(id(problem)) or self._paces.setdefault(id(problem), Pace(problem))
         if 0 < (cut := self._cut(pace, X)) < len(X):
-            parts = slice(cut), slice(cut, None)
-            return np.vstack([self.evaluate(problem, X[part], scenario[part], watch) for part in parts])
+            halves = slice(cut), slice(cut, None)
+            return np.vstack([self.evaluate(problem, X[part], scenario[part], watch) for part in halves])
         watch.check()
         if len(X) > 1 and pace.singly:
             return self._singly(pace, X, scenario, watch)
@@ -64,25 +67,32 @@ class Pool:
         self, problem: Problem, outcomes: tuple[str, ...] = (), summary: Summary | None = None
     ) -> Scorer:
         """A function from a batch to the named outcomes, or all. A `summary` takes them over scenarios."""
-        self.prepare(problem)
+        self.prepare(problem.each if isinstance(problem, Averaged) else problem)
         columns = np.array([problem.outcomes.index(name) for name in outcomes], dtype=int)
         number, self._scorers = self._scorers, self._scorers + 1
 
         def evaluate(X: Array, watch: Watch = UNWATCHED) -> Array:
             if summary is None:
                 return self.evaluate(problem, X, None, watch)
-            scores, unseen = [], watch._replace(saw=UNWATCHED.saw)  # a journal keeps the summaries alone
-            for part in batches(X, len(summary.scenarios), self.size):
-                Y = in_each(partial(self.evaluate, problem, watch=unseen), part, summary.scenarios)
-                scores.append(summary(Y.take(columns, axis=2)))
-                watch.saw(part, scores[-1])
-            return np.vstack(scores)
+            parts = batches(X, len(summary.scenarios), self.size)
+            return self._over(
+                problem, parts, summary.scenarios, lambda Y: summary(Y.take(columns, axis=2)), watch
+            )
 
         def score(X: Array) -> Array:
             Y = self.journal.evaluate(number, X, evaluate) if self.journal else evaluate(X)
             return Y.take(columns, axis=1) if outcomes and summary is None else Y
 
         return score
+
+    def _over(
+        self, problem: Problem, parts: list[Array], scenarios: Sequence[int], summary: Scorer, watch: Watch
+    ) -> Array:
+        scores, unseen = [], watch._replace(saw=UNWATCHED.saw)  # a journal keeps the summaries alone
+        for part in parts:
+            scores.append(summary(in_each(partial(self.evaluate, problem, watch=unseen), part, scenarios)))
+            watch.saw(part, scores[-1])
+        return np.vstack(scores)
 
     def _cut(self, pace: Pace, X: Array) -> int:
         """How many rows must go first, by themselves. 0 if none."""

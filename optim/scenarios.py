@@ -1,15 +1,17 @@
 """Means and quantiles over scenarios, which are posterior draws or replicates. One way for all models."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import bdtr
 
-from .problem import Array
+from .problem import Array, Problem
 
 ROWS_A_RANK = 4096  # plans times scenarios in a batch, which bounds memory
+ERROR, CAUTION = "_se", 3  # how the name of a standard error ends; and how many make a margin
 DOUBT = 0.05  # the chance allowed that a plan seems as safe as was promised, yet is not
 
 
@@ -21,8 +23,8 @@ def in_each(
     return Y.reshape(len(scenarios), len(X), -1)
 
 
-def batches(X: Array, scenarios: int, ranks: int) -> list[Array]:
-    return np.array_split(X, min(len(X), -(-len(X) * scenarios // (ROWS_A_RANK * ranks))))
+def batches(X: Array, scenarios: int, ranks: int, rows: int = ROWS_A_RANK) -> list[Array]:
+    return np.array_split(X, min(len(X), -(-len(X) * scenarios // (rows * ranks))))
 
 
 def allowed_failures(scenarios: int, confidence: float) -> int:
@@ -57,3 +59,46 @@ class Summary:
             )
         scores[~np.isfinite(Y).all(axis=(1, 2))] = np.nan
         return scores
+
+
+def mean_and_error(values: Array) -> tuple[Array, Array]:
+    """Over the last axis. What is the same in every replicate is exact, and has no error."""
+    moves = np.ascontiguousarray(values - values[..., :1])
+    return values[..., 0] + moves.mean(axis=-1), moves.std(axis=-1, ddof=1) / np.sqrt(values.shape[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Averaged:
+    """A problem whose outcomes are another's means. A pool shares its scenarios among the ranks.
+
+    With no `weights` they are two or more random replicates, and the standard errors are outcomes too.
+    """
+
+    each: Problem
+    scenarios: Sequence[int]
+    weights: Array | None = None
+    cautious: tuple[str, ...] = ()  # outcomes that are raised by a margin, so that a limit on them will hold
+    rows_a_rank = 400  # a stop loses the batch that is under way
+
+    @property
+    def variables(self) -> Mapping[str, tuple[float, float]]:
+        return self.each.variables
+
+    @property
+    def integers(self) -> tuple[str, ...]:
+        return getattr(self.each, "integers", ())
+
+    @cached_property
+    def outcomes(self) -> tuple[str, ...]:
+        names = self.each.outcomes
+        return (*names, *(name + ERROR for name in names if self.weights is None))
+
+    def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
+        return self.reduced(in_each(self.each.evaluate, X, self.scenarios))
+
+    def reduced(self, Y: Array) -> Array:
+        Y = np.ascontiguousarray(Y.transpose(1, 2, 0))  # as for a Summary
+        if self.weights is not None:
+            return np.asarray((Y * self.weights).sum(axis=-1))
+        mean, error = mean_and_error(Y)
+        return np.hstack([mean + CAUTION * error * np.isin(self.each.outcomes, self.cautious), error])

@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,6 @@ from .pool import Scorer
 from .problem import Array, Goal
 
 STUDY_PENALTY = 8e9
-FIRST_JUDGED = 18
 QUICK_ITERATIONS, EXACT_ITERATIONS = 200, 30
 _ARRAYS, _NUMBERS = ("X", "scores", "cost"), ("generation", "evaluations", "failures", "done", "stale")
 
@@ -27,6 +26,18 @@ class Plan(NamedTuple):
     x: Array
     score: Array
     standing: tuple[float, float]
+
+
+Found: TypeAlias = Plan | Descent
+
+
+class Terrain(NamedTuple):
+    """What a search is told of a problem whose outcomes are stepwise or noisy."""
+
+    tidy: Callable[[Array], Array]  # gives the nearest plans that may be chosen
+    known: Array  # plans to try first
+    rivals: Array  # and those that the answer must be no worse than, by the exact scorer
+    doubt: float = 0.0  # the relative error of the scores that a front is searched by
 
 
 class Effort(Protocol):
@@ -101,8 +112,10 @@ class Evolution:
     penalty: float = STUDY_PENALTY
     # A simpler plan that is searched for first: for each variable, which of that plan's it takes.
     ties: NDArray[np.int64] | None = None
+    terrain: Terrain | None = None
     activities = ("breeding", "polishing")
     row_counts = 1
+    first_judged = 18
 
     def start(self, seed: int | np.random.Generator) -> SearchState:
         nobody = np.empty((0, len(self.low))), np.empty((0, len(self.goal.outcomes))), np.empty(0)
@@ -117,9 +130,12 @@ class Evolution:
             X = latin_hypercube(n, self.low, self.high, state.rng)
             if state.best is not None:
                 X[0] = state.best.x
+            if self.terrain:
+                X = np.vstack([self.known(budget, state), X])[:budget]
+                state.cramped |= len(X) == budget
         else:
             X = breed(state.X, state.cost, n, self.low, self.high, self.breeding, state.rng)
-        scores = self.quick(X)
+        scores = self.quick(X := self.tidied(X))
         cost = self._cost(scores)
         if not np.isfinite(scores).all():
             failed = ~np.isfinite(scores).all(axis=1)
@@ -132,7 +148,7 @@ class Evolution:
         state.scores = np.concatenate([scores, state.scores]).take(kept, axis=0)
         state.cost = np.concatenate([cost, state.cost])[kept]
         state.generation += 1
-        state.evaluations += n
+        state.evaluations += len(X)
         if improved or state.leaders[-1].standing[0] > 0:
             self._note_leader(state)
         return "breeding"
@@ -145,8 +161,8 @@ class Evolution:
         order = np.lexsort((scores[:, 0], violation))
         if state.best is not None:
             order = order[[(violation[i], scores[i, 0]) < state.best.standing for i in order]]
-        order = order[: (violation == 0).sum() + FIRST_JUDGED]
-        first, count = 0, FIRST_JUDGED
+        order = order[: (violation == 0).sum() + self.first_judged]
+        first, count = 0, self.first_judged
         while first < len(order):
             batch = order[first : first + count]
             judged = scores[batch] if self.exact is self.quick else self.exact(X[batch])
@@ -155,6 +171,19 @@ class Evolution:
             if any(plan.standing[0] == 0 for plan in plans):
                 break
             first, count = first + count, 2 * count
+        if self.terrain and len(rivals := self.terrain.rivals):
+            for x, y in zip(rivals, self.exact(rivals), strict=True):
+                self._offer(state, Plan(x, y, self.goal.standing(y)))
+
+    def tidied(self, X: Array) -> Array:
+        return self.terrain.tidy(X) if self.terrain else X
+
+    def known(self, budget: int, effort: Effort) -> Array:
+        """The terrain's plans, or as many as the budget allows from end to end."""
+        assert self.terrain
+        X = self.tidied(self.terrain.known.clip(self.low, self.high))
+        effort.cramped |= budget < len(X)
+        return X[np.linspace(0, len(X) - 1, min(budget, len(X))).round().astype(int)]
 
     def through(self, wrap: Callable[[Scorer], Scorer]) -> Self:
         """With both scorers wrapped. If they were one, they still are."""
@@ -221,16 +250,16 @@ class PolishedEvolution(Evolution):
         state.done = state.stale >= self.patience * (1 if feasible else 2)
         return "polishing"
 
-    def polish(self, effort: Effort, start: Array, budget: int) -> Descent:
+    def polish(self, effort: Effort, start: Array, budget: int) -> Found:
         """One descent, with an exact answer."""
         end, found = effort.evaluations + budget, self._descend_quickly(effort, start, budget)
         return self._descend_exactly(effort, found, end - effort.evaluations)
 
-    def _descend_quickly(self, effort: Effort, start: Array, budget: int) -> Descent:
+    def _descend_quickly(self, effort: Effort, start: Array, budget: int) -> Found:
         reserve = min(budget // 2, EXACT_ITERATIONS // 3 * (len(start) + 2)) * (self.exact is not self.quick)
         return self._descend(effort, start, self.quick, budget - reserve, QUICK_ITERATIONS)
 
-    def _descend_exactly(self, effort: Effort, found: Descent, budget: int) -> Descent:
+    def _descend_exactly(self, effort: Effort, found: Found, budget: int) -> Found:
         if self.exact is self.quick:
             return found
         return self._descend(effort, found.x, self.exact, budget, EXACT_ITERATIONS)

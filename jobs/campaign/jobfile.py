@@ -9,6 +9,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -23,6 +24,7 @@ Flags = TypeVar("Flags", bound=CampaignOptions)
 MOST_TASKS = 10_000
 TABLES = ("set", "limit", "prior")
 OF_THE_RUN = ("out", "time", "overwrite", "ranks_per_task")
+RANGE = ("from", "to", "step")
 LONGEST_NAME = 120
 
 
@@ -47,15 +49,18 @@ class Job:
         self._keys = [name for name in self._schema.model_fields if name not in OF_THE_RUN]
         top = self._known(given, ["command", "matrix", "cluster", *OF_THE_RUN, *self._keys])
         top.pop("command", None)
-        matrix = _flat(self._known(self._table(top, "matrix"), self._keys, "matrix"))
+        given = top.pop("matrix", {})
+        matrices = [
+            _flat(self._known(self._table({"matrix": each}, "matrix"), self._keys, "matrix"))
+            for each in (given if isinstance(given, list) and given else [given])
+        ]
         cluster = self._known(self._table(top, "cluster"), Cluster.model_fields, "cluster")
         self._run = {name: self._located(name, top.pop(name)) for name in OF_THE_RUN if name in top}
         with self.blamed():
             self.cluster = Cluster.parse(cluster)
             RunOptions.parse(self._run)
-        self.tasks = self._expand(
-            _flat(top), {key: self._axis(key, values) for key, values in matrix.items()}
-        )
+        axes = [{key: self._axis(key, values) for key, values in matrix.items()} for matrix in matrices]
+        self.tasks = self._expand(_flat(top), axes)
 
     def with_flags(self, flags: Flags) -> Flags:
         """The command line's options, over those of the file."""
@@ -116,30 +121,53 @@ class Job:
         return known
 
     def _axis(self, key: str, given: Any) -> list[Any]:
+        if isinstance(given, dict) and (key.startswith(("set.", "limit.")) or given.keys() & RANGE):
+            return self._range(key, given)
         values = given if isinstance(given, list) else [given]
         if not values:
             raise self._fault(key, f"{key} in [matrix] has no values")
-        counts = Counter(repr(float(v) if type(v) is int and abs(v) < 2**53 else v) for v in values)
+        counts = Counter(repr(_plain(v)) for v in values)
         if len(counts) < len(values):
             raise self._fault(
                 key, f"{key} in [matrix] has {counts.most_common(1)[0][0].removesuffix('.0')} twice"
             )
         return values
 
-    def _expand(self, common: dict[str, Any], matrix: dict[str, list[Any]]) -> list[Task]:
+    def _range(self, key: str, given: dict[str, Any]) -> list[Any]:
+        if given.keys() != {*RANGE} or not all(
+            type(v) in (int, float) and abs(v) < 1e300 for v in given.values()
+        ):
+            raise self._fault(
+                key, f"{key} should be a list, or a range such as {{from = 0, to = 1, step = 0.1}}"
+            )
+        first, last, step = (Fraction(str(given[name])) for name in RANGE)  # so that 0.1 + 0.2 is 0.3
+        if not step or not 0 <= (count := (last - first) // step) < MOST_TASKS:
+            raise self._fault(
+                key, f"{key} in [matrix] must have from 1 to {MOST_TASKS:,} values. Check its step."
+            )
+        kind = int if type(given["from"]) is type(given["step"]) is int else float
+        return [kind(first + i * step) for i in range(count + 1)]
+
+    def _expand(self, common: dict[str, Any], matrices: list[dict[str, list[Any]]]) -> list[Task]:
+        """The tasks of each matrix in turn. One that comes again is run once."""
         for key, value in common.items():
-            if key in matrix:
+            if any(key in matrix for matrix in matrices):
                 raise self._fault(key, f"{key} is both in [matrix] and above it. Keep one.")
             takes_a_list = (
-                key in TABLES
+                key in (*TABLES, "plans")
                 or key.startswith("prior.")
                 or (key, self._schema.command) == ("minimise", "frontier")
             )
             if isinstance(value, list) and not takes_a_list:
                 raise self._fault(key, f"{key} has a list of values. Move it under [matrix].")
-        if (count := math.prod(map(len, matrix.values()))) > MOST_TASKS:
+        if (count := sum(math.prod(map(len, matrix.values())) for matrix in matrices)) > MOST_TASKS:
             raise self._fault("matrix", f"[matrix] makes {count:,} tasks, and the limit is {MOST_TASKS:,}")
-        rows = [dict(zip(matrix, row, strict=True)) for row in itertools.product(*matrix.values())]
+        every = (
+            dict(zip(matrix, row, strict=True))
+            for matrix in matrices
+            for row in itertools.product(*matrix.values())
+        )
+        rows = list({repr([(key, _plain(row[key])) for key in sorted(row)]): row for row in every}.values())
         return [
             Task(name, row, self._options([*common.items(), *row.items()]))
             for name, row in zip(_names(rows), rows, strict=True)
@@ -164,11 +192,17 @@ class Job:
         is_path = key in ("data", "baseline", "out") or (
             key == "model" and value not in MODELS and ":" in str(value)
         )
+        if key == "plans" and isinstance(value, str):  # or else they are names, or numbers
+            is_path = Path(value).suffix[1:2].isalpha() or os.path.exists(self.path.parent / value)
         if key == "baseline" and isinstance(value, str) and shipped.is_named(value, self.path.parent):
             return value
         if is_path and isinstance(value, str) and value:
             return os.path.join(self.path.parent, os.path.expanduser(value))
         return value
+
+
+def _plain(value: Any) -> Any:
+    return float(value) if type(value) is int and abs(value) < 2**53 else value
 
 
 def _flat(options: dict[str, Any]) -> dict[str, Any]:

@@ -7,14 +7,14 @@ from typing import Any, Literal, NamedTuple
 from ...optim.errors import ModelError
 from .. import resuming
 from ..errors import InputError
-from ..options import Options
+from ..options import EvaluateOptions, Options
 from ..slot import Slot
-from ..sources import read_inputs, with_its_model
+from ..sources import given_plans, read_inputs, with_its_model
 from ..work import Work, WorkOptions, work_for
 from .folder import Folder
 from .jobfile import Job, Task
 
-READ_BY = {*Options.model_fields} - {"by", "months", "stages", "draws"}
+READ_BY = {*Options.model_fields} - {"by", "months", "stages", "draws", "replicates"}
 Found = Literal["nothing", "result", "result to go on from", "other inputs"]
 
 
@@ -46,13 +46,16 @@ def plan(job: Job, folder: Folder, *, overwrite: bool = False) -> list[Planned]:
     copies: dict[bytes, bytes] = {}
     planned = []
     for name, values, options in tasks:
-        aims = {"minimise": getattr(options, "minimise", ""), "budget": getattr(options, options.budget_key)}
+        aims = {
+            "minimise": getattr(options, "minimise", ""),
+            "budget": getattr(options, options.budget_key, 1),
+        }
         entry = {"name": name, "values": values, "command": options.command} | aims
         with job.blamed(name if values else ""):
             options = with_its_model(options)
             try:
-                if (key := repr(options.model_dump(include=READ_BY))) not in read:
-                    inputs = pickle.dumps(read_inputs(options))
+                if (key := _key(options)) not in read:
+                    inputs = pickle.dumps(_inputs(options))
                     read[key] = copies.setdefault(inputs, inputs)
             except ModelError as error:
                 planned.append(Planned(name, options, entry, fault=str(error)))
@@ -62,6 +65,18 @@ def plan(job: Job, folder: Folder, *, overwrite: bool = False) -> list[Planned]:
             entry.update(minimise=work.aim, budget=work.options.budget)
             planned.append(task._replace(found=_found(work, folder.slot(name), overwrite)))
     return planned
+
+
+def _key(options: WorkOptions) -> str:
+    return repr(options if isinstance(options, EvaluateOptions) else options.model_dump(include=READ_BY))
+
+
+def _inputs(options: WorkOptions) -> Any:
+    return (
+        given_plans(options, options.plans, "--plans")
+        if isinstance(options, EvaluateOptions)
+        else read_inputs(options)
+    )
 
 
 def _found(work: Work, slot: Slot, overwrite: bool) -> Found:

@@ -21,7 +21,7 @@ from ..options import RunOptions
 from ..output import HDF5, Output
 from ..printing import number, plural, say
 from ..progress import Progress
-from ..results import Result
+from ..results import Evaluation, Result
 from ..slot import Slot
 from .folder import WHOLE, Folder
 from .jobfile import Job
@@ -180,15 +180,17 @@ class _Shift:
             output = Output(slot.result, HDF5, overwrite=True)
             result = resuming.carry_on(work, pool, slot, output, self.deadline, bar)
         if isinstance(result, Fit):
-            news = "converged" if result.converged else "WARNING: its chains have not converged"
+            news = "converged" if result.converged else "WARNING: it has not converged"
         elif isinstance(result, Frontier):
             news = (
                 f"a front of {plural(len(result._rows()), 'plan')}" if result.feasible else "no feasible plan"
             )
+        elif isinstance(result, Evaluation):
+            news = plural(len(result._labels), "plan")
         else:
             assert isinstance(result, Result)
             news = f"{work.aim} {number(result._objective)}" if result.feasible else "no feasible plan"
-        return f"{news}, in {result.seconds:.2f} s"
+        return f"{news}, in {result._root.attrs['seconds']:.2f} s"
 
 
 def _cause(error: Exception) -> str:

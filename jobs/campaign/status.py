@@ -12,17 +12,17 @@ from typing import Any, NamedTuple
 
 from .. import printing, store
 from ..errors import InputError
-from ..fits import Fit
+from ..fits import fit_of
 from ..fronts import Frontier
 from ..options import COMMANDS
 from ..read import durations
-from ..results import Result
+from ..results import Evaluation, Result
 from ..slot import CHECKPOINT, Slot
 from .folder import Folder
 
 STATES = ("done", "infeasible", "running", "stopped", "failed", "waiting")
 AIMS = {"calibrate": "r_hat", "frontier": "hypervolume"}
-UNCONVERGED = "WARNING: its chains have not converged. Raise iterations, and run it again to go on."
+UNCONVERGED = "WARNING: it has not converged. Raise iterations, and run it again to go on."
 DIED = "its run died while it was running. If that happens again, suspect the model, or memory."
 
 
@@ -41,6 +41,9 @@ class TaskStatus:
     outcomes: dict[str, Any] = field(default_factory=dict)
     error: str = ""
     command: str = "optimise"
+    rows: list[dict[str, Any]] = field(
+        default_factory=list
+    )  # of an evaluation: each `label`, `plan` and `outcomes`
 
     @property
     def finished(self) -> bool:
@@ -101,12 +104,12 @@ class Status(NamedTuple):
 def survey(path: Path) -> Status:
     """Of a campaign's folder, a folder of single searches, or one search by its --out."""
     folder = Folder(path)
-    if path.is_dir() and (entries := folder.tasks()):
+    if entries := folder.tasks() if path.is_dir() else []:
         slots = [(TaskStatus(**entry), folder.slot(entry["name"])) for entry in entries]
     else:
         slots = [(TaskStatus(result.name), Slot(result)) for result in _searches(path)]
     tasks = [_look(task, slot) for task, slot in slots]
-    tasks = [task for task in tasks if task.minimise or task.state in ("running", "stopped")]
+    tasks = [task for task in tasks if entries or task.minimise or task.state in ("running", "stopped")]
     notes = [note for claim in folder.runs().values() if (note := claim.owner()) is not None]
     if not tasks:
         cause = "no such folder" if not path.exists() else "holds no campaign and no search"
@@ -151,8 +154,8 @@ def _look(task: TaskStatus, slot: Slot) -> TaskStatus:
 def _aims(attrs: dict[str, Any]) -> dict[str, Any]:
     options = json.loads(attrs["options"])
     return {
-        "minimise": AIMS.get(attrs["command"]) or options["minimise"],
-        "budget": options[COMMANDS[attrs["command"]].budget_key],
+        "minimise": attrs.get("aim") or AIMS.get(attrs["command"]) or options.get("minimise", ""),
+        "budget": options.get(COMMANDS[attrs["command"]].budget_key),
     }
 
 
@@ -160,10 +163,10 @@ def _take_progress(task: TaskStatus, facts: dict[str, Any]) -> None:
     task.evaluations, task.seconds = facts["evaluations"], facts["seconds"]
     task.minimise, task.budget, task.command = (
         facts["minimise"],
-        facts["budget"],
+        facts["budget"] or task.budget,
         facts.get("command", task.command),
     )
-    if task.command == "calibrate":
+    if task.minimise == "r_hat":
         best = facts["violation"]
     else:
         best = facts["objective"] if facts["violation"] == 0 else math.nan
@@ -174,14 +177,20 @@ def _take_progress(task: TaskStatus, facts: dict[str, Any]) -> None:
 def _take_result(task: TaskStatus, root: store.Group) -> None:
     attrs, task.state, task.error = root.attrs, "done", ""
     if attrs["command"] == "calibrate":
-        fit = Fit(root)
+        fit = fit_of(root)
         task.plan, task.outcomes = fit.parameters, fit._verdict() | fit.findings.get("outcomes", {})
-        standing = {"evaluations": fit.iterations, "violation": task.outcomes["r_hat"]}
+        standing = {"evaluations": fit.iterations, **fit._standing()}
         task.error = "" if fit.converged else UNCONVERGED
     elif attrs["command"] == "frontier":
         front = Frontier(root)
         task.outcomes, task.state = front._best(), "done" if front.feasible else "infeasible"
         standing = {"violation": int(not front.feasible), "objective": front.hypervolume}
+    elif attrs["command"] == "evaluate":
+        found = Evaluation(root)
+        task.rows = [
+            {"label": label} | point for label, point in zip(found._labels, found._points(), strict=True)
+        ]
+        standing = {"violation": 0, "objective": math.nan}
     else:
         result = Result(root)
         task.plan, task.outcomes = result.plan, result.outcomes

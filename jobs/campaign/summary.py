@@ -1,6 +1,7 @@
-"""A campaign's summary.csv: a row a task."""
+"""A campaign's summary.csv: a row a task, or for an evaluation, a row a plan."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 from ..output import as_csv
@@ -22,8 +23,16 @@ def _count_results(folder: Folder) -> int:
     return len([*folder.path.glob("*.h5"), *folder.path.glob("*.error")])
 
 
+def _by_plan(task: TaskStatus) -> list[TaskStatus]:
+    return [
+        replace(task, values={"row": row["label"]} | task.values, plan=row["plan"], outcomes=row["outcomes"])
+        for row in task.rows
+    ] or [task]
+
+
 def columns(tasks: list[TaskStatus]) -> dict[str, list[Any]]:
     """No times: the same job gives the same file, however it was run."""
+    tasks = [part for task in tasks for part in _by_plan(task)]
     table: dict[str, list[Any]] = {
         "task": [task.name for task in tasks],
         "status": [task.state for task in tasks],

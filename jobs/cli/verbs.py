@@ -1,6 +1,5 @@
 """The commands that run a model."""
 
-import json
 import sys
 from pathlib import Path
 from typing import Any
@@ -74,10 +73,7 @@ def calibrate(options: CalibrateOptions, as_json: bool) -> int:
     """Fit the past to a folder's targets, and write a baseline. If it is stopped, run it again to resume."""
     fit = _resumable(options, as_json)
     if as_json:
-        given = {"given_fit": json.loads(fit._root.attrs["given_fit"]) or None}
-        facts = {name: getattr(fit, name) for name in ("iterations", "seconds", "notes")}
-        posterior = {"parameters": fit.parameters, "posterior": fit._summary(), "chains": len(fit.acceptance)}
-        show_json(fit._verdict() | posterior | given | fit.findings | facts | {"out": str(fit.path)})
+        show_json(fit._as_json() | {"out": str(fit.path)})
     else:
         show(f"{fit}\nSaved to {fit.path}")
     if not fit.converged:
@@ -100,9 +96,9 @@ def _resumable(options: SearchOptions | CalibrateOptions, as_json: bool) -> Any:
 @verb(EvaluateOptions, "epimix evaluate --country Belgium --by location --plans plans.csv")
 def evaluate(options: EvaluateOptions, as_json: bool) -> int:
     """Print the outcomes of each plan in a file. --out saves them as HDF5, or as CSV if it ends in .csv."""
-    from .. import printing, replaying
+    from .. import evaluating, printing
 
-    result = replaying.evaluate(options, pool())
+    result = evaluating.evaluate(options, pool())
     if as_json:
         show_json([row | {"basis": result.basis} for row in result._rows()])
         print(*printing.notes(result.notes), sep="\n", file=sys.stderr)
@@ -117,7 +113,8 @@ def simulate(options: SimulateOptions, as_json: bool) -> int:
     from .. import printing, replaying, summaries
 
     columns, notes, path, spread, findings = replaying.simulate(options, pool(), always_save=True)
-    first, last, basis = str(columns["date"][0]), str(columns["date"][-1]), columns["basis"][0]
+    days = columns.get("date", columns["day"])
+    first, last, basis = str(days[0]), str(days[-1]), columns["basis"][0]
     if as_json:
         show_json(
             {"out": str(path), "first": first, "last": last, "basis": basis, "notes": notes}

@@ -106,6 +106,7 @@ def daily(policy: Policy, unmitigated: Policy, x: Array, draws: Draws | None, po
     days = ours.columns["day"]
     columns = _dated(days) | {"phase": ours.columns["phase"]}
     each = range(len(draws.parameters) if draws else 0)
+    assert ours.problem
     Y = uncertainty.courses(ours.problem, x, each, pool).reshape(-1, len(days), len(DAILY))
     for name in SHOWN:
         # The unmitigated run may end sooner.

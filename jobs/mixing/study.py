@@ -19,7 +19,7 @@ from ..errors import InputError, suggestion
 from ..options import CalibrateOptions, Options, Sources
 from ..printing import plural
 from ..store import Group
-from ..study import OF_SOME_MODELS, Columns, Daily, Plain
+from ..study import OF_SOME_MODELS, Columns, Daily, Plain, refuse_others
 from . import analysis, caveats
 from .calibration import MixingCalibration
 from .daily import simulated
@@ -43,7 +43,7 @@ HERD_TESTS = {"study": "herd_ratio", "strict": "r_eff", "none": "herd_ratio"}
 
 
 class MixingStudy(Plain):
-    takes = OF_SOME_MODELS
+    takes = tuple(name for name in OF_SOME_MODELS if name != "replicates")
     kept_with_a_plan = ("by", "months", "stages", "decision", "fatality", "herd", "yll_weights")
     floors = analysis.FLOORS
 
@@ -69,6 +69,7 @@ class MixingStudy(Plain):
 
     def __init__(self, options: Options, inputs: Inputs) -> None:
         super().__init__()
+        refuse_others(options, self.takes, "the mixing model")
         by = options.by or "age"
         if by not in FAMILIES:
             raise InputError(f"--by: the mixing model has no plans by {by!r}. {suggestion(by, FAMILIES)}")
@@ -138,7 +139,7 @@ class MixingStudy(Plain):
         assert self._draws is not None
         return DrawnPolicy(self.problem, self._draws, quick, kept)
 
-    def simulate(self, x: Array | None, draws: int) -> Daily:
+    def simulate(self, x: Array | None, draws: int, pool: Pool | None = None) -> Daily:
         """With no plan: the past up to the decision day, or without one, the unmitigated run."""
         policy = self.no_measures if x is None else self.problem
         planned = x is not None or not isinstance(self.baseline.origin, Past)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 from ...optim.pool import Pool
-from ...optim.problem import Array, Problem
+from ...optim.problem import Array
 from .. import changes
 from ..errors import InputError
 from ..options import CalibrateOptions, FrontierOptions, OptimiseOptions, Options, Sources
@@ -31,7 +31,6 @@ class OwnInputs(NamedTuple):
 class OwnStudy(Plain):
     basis = "own model"
     kept_with_a_plan = ("set",)
-    draws = 0
     takes = ()
 
     @staticmethod
@@ -45,10 +44,6 @@ class OwnStudy(Plain):
         _refuse_others(options)
         source = Source.read(options.model)
         return OwnInputs(source, OwnProblem(source, options.set).outcomes, neighbours(source.path))
-
-    @staticmethod
-    def calibration(options: CalibrateOptions, inputs: OwnInputs) -> NoReturn:
-        raise InputError(NOT_FITTED)
 
     @staticmethod
     def presenter() -> "Presenter":
@@ -79,10 +74,7 @@ class OwnStudy(Plain):
     def notes(self, outcomes: dict[str, Any] | None = None) -> list[str]:
         return []
 
-    def over_draws(self, quick: tuple[str, ...] = (), *, kept: bool = False) -> Problem:
-        return self.problem
-
-    def simulate(self, x: Array | None, draws: int) -> NoReturn:
+    def simulate(self, x: Array | None, draws: int, pool: Pool | None = None) -> NoReturn:
         raise InputError(f"{self.name} has no daily outputs to simulate. Use evaluate.")
 
     def analyse(self, x: Array, draws: int, pool: Pool) -> tuple[dict[str, Columns], list[str]]:

@@ -2,17 +2,23 @@
 
 import shlex
 from collections import Counter, defaultdict
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
 
 from ...optim.pool import Pool
 from ..campaign.folder import Folder
 from ..campaign.status import Status
 from ..loading import load
 from ..printing import plural
+from ..results import Evaluation
+from ..store import Group
 from ..study import model_named
 from . import multiples, record
 from .page import Report, Section
 from .presenter import Findings, Fitted
-from .tasks import MOST_FIGURES, Row, by_country, results, row_for
+from .sweep import Point, Sweep, together
+from .tasks import MOST_FIGURES, Row, by_country, label_of, results, row_for
 from .words import RESEARCH, chance, listed
 
 MOST_COUNTRIES, MOST_TASKS_A_FIGURE = 12, 12
@@ -21,6 +27,8 @@ DRAWS, MOST_TASKS_WITH_DRAWS, MOST_COMMANDS = 200, 100, 50
 
 def report(status: Status, draws: int | None, pool: Pool) -> Report:
     folder, finished = Folder(status.path), [task for task in status.tasks if task.finished]
+    if finished[0].command == "evaluate":
+        return _of_a_sweep(status, pool)
     count = DRAWS * (len(finished) <= MOST_TASKS_WITH_DRAWS) if draws is None else draws
     rows: list[Row] = []
     doubts, notes = Counter[str](), defaultdict(list)
@@ -39,8 +47,8 @@ def report(status: Status, draws: int | None, pool: Pool) -> Report:
     countries = list(dict.fromkeys(row.country for row in rows))
     searches = [row for row in rows if row.task.command == "optimise"]
     found = _of_fits(rows)
-    sections = [results(rows), *found.sections, *_multiples(searches)]
-    if charts := [row.chart for row in rows if row.chart]:
+    sections = [results(rows), *found.sections, *_multiples(searches), *_fronts(rows)]
+    if charts := [chart for row in rows for chart in row.charts]:
         sections.append(
             Section(
                 "Task by task",
@@ -48,12 +56,11 @@ def report(status: Status, draws: int | None, pool: Pool) -> Report:
                 charts,
             )
         )
-    told = [note if len(tasks) == len(rows) else f"{note} ({_some(tasks)})" for note, tasks in notes.items()]
     sections += [
         *record.assumptions(
-            told[:MOST_COMMANDS], "As the tasks' own outputs gave them, before any ranges were added here."
+            _told(notes, len(rows)), "As the tasks' own outputs gave them, before any ranges were added here."
         ),
-        _provenance(status, rows, draws),
+        _provenance(status, [row.root for row in rows], draws),
     ]
     caveats = [
         text + f" ({count:,} of {len(rows):,} tasks)" * (count < len(rows)) for text, count in doubts.items()
@@ -74,18 +81,87 @@ def report(status: Status, draws: int | None, pool: Pool) -> Report:
     )
 
 
+def _of_a_sweep(status: Status, pool: Pool) -> Report:
+    """The tasks are evaluations, which the model sees all together."""
+    folder, models, roots, notes = Folder(status.path), defaultdict(list), [], defaultdict(list)
+    doubts: dict[str, None] = {}
+    for task in filter(lambda task: task.finished, status.tasks):
+        opened = partial(load, folder.slot(task.name).result)
+        result = opened()
+        assert isinstance(result, Evaluation)
+        show = model_named(result.options["model"]).presenter()
+        models[type(show)].append(Point.of(result, task.values, label_of(task, show), opened))
+        roots.append(Group(result._root.attrs))
+        doubts |= dict.fromkeys(show.caveats(result, among_others=True))
+        for note in result.notes:
+            notes[note].append(task.name)
+    found = _joined(show().of_a_sweep(Sweep(points), pool) for show, points in models.items())
+    tables = [
+        Sweep(points).table(show(), "results" + f"_{n}" * (n > 1))
+        for n, (show, points) in enumerate(models.items(), 1)
+    ]
+    sections = [
+        *found.sections,
+        Section("Results", tables=tables),
+        *record.assumptions(_told(notes, len(roots))),
+    ]
+    names = list(dict.fromkeys(root.attrs["name"] for root in roots))
+    runs = sum(root.attrs["evaluations"] for root in roots)
+    return Report(
+        f"{listed(names[:3])}{' and others' * (len(names) > 3)}: a sweep of "
+        f"{plural(len(status.tasks), 'task')}",
+        found.answer
+        or [f"The sweep has {plural(runs, 'evaluation')} of a plan. The figures and the table show them."],
+        [*_unfinished(status), *doubts, *found.caveats, RESEARCH],
+        [*sections, _provenance(status, roots, None)],
+        " or ".join(dict.fromkeys(root.attrs["basis"] for root in roots)),
+    )
+
+
+def _told(notes: dict[str, list[str]], tasks: int) -> list[str]:
+    return [note if len(of) == tasks else f"{note} ({_some(of)})" for note, of in notes.items()][
+        :MOST_COMMANDS
+    ]
+
+
+def _joined(parts: Iterable[Findings]) -> Findings:
+    answer, caveats, sections = found = Findings([], [], [])
+    for part in parts:
+        answer += part.answer
+        caveats += part.caveats
+        sections += part.sections
+    return found
+
+
+def _fronts(rows: list[Row]) -> list[Section]:
+    """All on one plot, where they are of one place and trade the same two outcomes."""
+    alike: dict[tuple[str, ...], dict[str, Any]] = defaultdict(dict)
+    for row in rows:
+        if row.task.command == "frontier" and row.task.state == "done" and row.charts:
+            data = row.charts[0].data.query("`plan is` == 'on the front'")
+            alike[row.country, *data.columns[:-1]][row.label] = data
+    charts = [
+        together(
+            f"fronts_{n}",
+            f"{key[0]}: all the fronts",
+            "Each line is a front. Lower and further left is better.",
+            fronts,
+            key[1:],
+            rows[0].show,
+        )
+        for n, (key, fronts) in enumerate(alike.items(), 1)
+        if len(key) == 3 and 1 < len(fronts) <= MOST_TASKS_A_FIGURE
+    ]
+    return [Section("The fronts together", charts=charts)] * bool(charts)
+
+
 def _of_fits(rows: list[Row]) -> Findings:
     """What each model makes of its own."""
     models = defaultdict(list)
     for row in rows:
         if row.task.command == "calibrate":
             models[type(row.show)].append(Fitted(row.country, row.label, row.figures))
-    answer, caveats, sections = found = Findings([], [], [])
-    for theirs in (show().of_fits(fits) for show, fits in models.items()):
-        answer += theirs.answer
-        caveats += theirs.caveats
-        sections += theirs.sections
-    return found
+    return _joined(show().of_fits(fits) for show, fits in models.items())
 
 
 def _some(names: list[str]) -> str:
@@ -187,14 +263,18 @@ def _multiples(rows: list[Row]) -> list[Section]:
     return sections
 
 
-def _provenance(status: Status, rows: list[Row], draws: int | None) -> Section:
-    job, commands = Folder(status.path).job(), []
+def _provenance(status: Status, roots: list[Group], draws: int | None) -> Section:
+    folder, finished = Folder(status.path), [task for task in status.tasks if task.finished]
+    job, commands = folder.job(), []
     if job:
         commands.append(
             f"{shlex.join(['epimix', 'run', job, '--out=again'])}\n{record.reporting('again', draws=draws)}"
         )
     commands.append(
-        "\n".join(record.command(row.root, f"again-{n}.h5") for n, row in enumerate(rows[:MOST_COMMANDS], 1))
+        "\n".join(
+            record.remaking(root, folder.slot(task.name).result, f"again-{n}.h5")
+            for n, (task, root) in enumerate(zip(finished, roots[:MOST_COMMANDS], strict=False), 1)
+        )
     )
     said = (
         "Each task's file holds its inputs. "
@@ -202,11 +282,11 @@ def _provenance(status: Status, rows: list[Row], draws: int | None) -> Section:
     )
     said += (
         "The list has each task's own "
-        f"command{f', for the first {MOST_COMMANDS}' * (len(rows) > MOST_COMMANDS)}."
+        f"command{f', for the first {MOST_COMMANDS}' * (len(roots) > MOST_COMMANDS)}."
     )
     return Section(
         "Inputs, versions and commands",
         [said],
-        tables=[record.used(record.versions([row.root for row in rows]))],
+        tables=[record.used(record.versions(roots))],
         commands=commands,
     )

@@ -13,7 +13,7 @@ from ...optim.diagnostics import HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE
 from ...optim.pool import Pool
 from ...optim.priors import Prior, Priors
 from ..analyses import Analysis
-from ..fits import Fit
+from ..fits import Estimate, Fit
 from ..printing import plural
 from ..read.priors import parse
 from . import record
@@ -62,6 +62,23 @@ def report(fit: Fit, show: Presenter, draws: int, pool: Pool, commands: list[str
     return Report(
         f"{attrs['name']}: the model fitted to the past", answer, caveats, sections, fit.basis, attrs["name"]
     )
+
+
+def estimated(fit: Estimate, show: Presenter, pool: Pool, commands: list[str]) -> Report:
+    found, name = show.of_a_fit(fit, 0, pool), fit._root.attrs["name"]
+    rows = [["Parameter", "Estimate", "95% interval"]] + [
+        [
+            capital(show.term(key).label),
+            amount(row["best"]),
+            " to ".join(amount(row[end]) for end in ("p2.5", "p97.5") if end in row),
+        ]
+        for key, row in fit._summary().items()
+    ]
+    table = Table("The estimates.", rows, "parameters", fit.summary.reset_index(names="parameter"))
+    sections = [*found.sections, Section("The estimates", tables=[table]), *record.assumptions(fit.notes)]
+    sections.append(record.provenance(fit._root, commands, show.inputs(fit)))
+    caveats = [*show.caveats(fit), *found.caveats, RESEARCH]
+    return Report(f"{name}: the model fitted to the past", found.answer, caveats, sections, fit.basis, name)
 
 
 def analysed(analysis: Analysis, show: Presenter, pool: Pool, commands: list[str]) -> Report:

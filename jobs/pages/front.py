@@ -8,6 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from ...optim.pool import Pool
+from ..bands import measured
 from ..fronts import Frontier
 from ..printing import plural
 from ..results import Evaluation
@@ -29,36 +31,40 @@ from .chart import (
     wrapped,
 )
 from .page import Report, Section, Table
-from .presenter import Presenter, beside
+from .presenter import Findings, Presenter, beside
+from .sweep import Point, Sweep
 from .words import RESEARCH, capital, listed
 
 MOST_ROWS, MOST_COLUMNS, MOST_VARIABLES = 200, 5, 48
 
 
-def report(result: Evaluation, show: Presenter, commands: list[str]) -> Report:
+def report(result: Evaluation, show: Presenter, pool: Pool, commands: list[str]) -> Report:
     attrs, outcomes, plans = result._root.attrs, result.outcomes, result.plans
     data = pd.concat([pd.DataFrame({"row": range(1, len(plans) + 1)}), outcomes, plans], axis=1)
     data.columns = _distinct(["row", *outcomes], list(plans))
-    caveats = [*show.caveats(result), RESEARCH]
+    caveats, found = [*show.caveats(result), RESEARCH], Findings([], [], [])
     if isinstance(result, Frontier):
         names, rows = result.objectives, spaced(len(plans))
         title = f"the trade-off between {listed(show.term(name).noun for name in names)}"
-        outcomes = _traded(result)
         answer, caveats = _answer(result, show) + show.of_a_front(result), _doubts(result) + caveats
         charts = [
             scatter(f"front_{n}" if len(names) > 2 else "front", result, pair, show)
             for n, pair in enumerate(combinations(names, 2), 1)
         ]
     else:
-        names, rows, charts = list(outcomes)[:MOST_COLUMNS], list(range(len(plans)))[:MOST_ROWS], []
+        names, rows, charts = measured(list(outcomes))[:MOST_COLUMNS], list(range(len(plans)))[:MOST_ROWS], []
+        found = show.of_a_sweep(Sweep([Point.of(result, {}, "", lambda: result)]), pool)
         best, term = outcomes[names[0]].fillna(np.inf).argmin(), show.term(names[0])
         title = f"outcomes of {plural(len(plans), 'plan')}"
         answer = [
             f"Of these plans, row {best + 1} is the lowest in {term.noun}, at "
             f"{term.shown(outcomes[names[0]][best])}, whether or not it keeps any limit.",
-            *show.plan_in_words(plans.iloc[best].to_dict()),
+            *show.plan_in_words(plans.iloc[best].to_dict(), result.options.get("by")),
+            *found.answer,
         ]
-    cells = [[str(i + 1), *(show.term(name).shown(outcomes[name][i].item()) for name in names)] for i in rows]
+    figures = [*map(result._traded, result._rows())] if isinstance(result, Frontier) else result._rows()
+    labels = result._labels
+    cells = [[labels[i], *(show.term(name).of(figures[i], name) for name in names)] for i in rows]
     caption = (
         f"{len(rows):,} of the {len(plans):,} plans. The CSV has them all."
         if len(rows) < len(plans)
@@ -73,7 +79,7 @@ def report(result: Evaluation, show: Presenter, commands: list[str]) -> Report:
             "The choices", [" ".join(attrs["setting"].split())], [*charts, _variables(plans, show)], [table]
         )
     ]
-    sections += record.convergence(result._root, "hypervolume (higher is better)", -1)
+    sections += found.sections + record.convergence(result._root, "hypervolume (higher is better)", -1)
     sections += [
         *record.assumptions(result.notes),
         record.provenance(result._root, commands, show.inputs(result)),
@@ -91,17 +97,17 @@ def _traded(front: Frontier) -> pd.DataFrame:
 
 
 def _answer(front: Frontier, show: Presenter) -> list[str]:
-    F = _traded(front)
+    F, rows = _traded(front), [*map(front._traded, front._rows())]
 
     def told(i: int) -> str:
-        return listed(f"{show.term(name).label} {show.term(name).shown(F[name][i])}" for name in F)
+        return listed(f"{show.term(name).label} {show.term(name).of(rows[i], name)}" for name in F)
 
     if not front.feasible:
         return [f"{capital(record.why_none(front._root))}.", f"The nearest has {told(0)}."]
     if len(F) == 1:
         return [
             f"There is nothing to trade: one plan is the best in all, with {told(0)}.",
-            *show.plan_in_words(front.plans.iloc[0].to_dict()),
+            *show.plan_in_words(front.plans.iloc[0].to_dict(), front.options.get("by")),
         ]
     middle = int(((F - F.min()) / (F.max() - F.min())).fillna(0).pow(2).sum(axis=1).argmin())
     return [
@@ -113,7 +119,7 @@ def _answer(front: Frontier, show: Presenter) -> list[str]:
             for row in dict.fromkeys(F.to_numpy().argmin(axis=0))
         ),
         f"Row {middle + 1} is a compromise, the nearest to having every best at once: {told(middle)}. "
-        + " ".join(show.plan_in_words(front.plans.iloc[middle].to_dict())),
+        + " ".join(show.plan_in_words(front.plans.iloc[middle].to_dict(), front.options.get("by"))),
     ]
 
 

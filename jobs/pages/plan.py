@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..analyses import ALTERED, Analysis
-from ..bands import OF_DRAWS
+from ..bands import ERROR, OF_DRAWS, measured
 from ..results import Result
 from ..searching import ON_THE_EDGE
 from ..store import Group
@@ -70,7 +70,7 @@ def _caveats(result: Result | Analysis, origin: Group, show: Presenter) -> list[
     certain = json.loads(result._root.attrs.get("certain", "[]"))
     for name, most in json.loads(result._root.attrs["limits"]).items():
         term, value = show.term(name), outcomes[name]
-        if not value <= most:
+        if not value - 2 * outcomes.get(name + ERROR, 0) <= most:
             over = f"{term.shown(value)}, against at most {term.shown(most)}"
             grave.append(
                 f"The plan breaks its limit on {term.noun}: "
@@ -109,6 +109,7 @@ def _the_plan(result: Result | Analysis, show: Presenter) -> Section:
     data = data.assign(lowest=data.value - data.down_safe, highest=data.value + data.up_safe)
     if not show.factors:
         data[["low", "high"]] = result._root.groups["baseline"]["bounds"]
+        data = data.assign(low=np.minimum(data.low, data.value), high=np.maximum(data.high, data.value))
     starts = range(0, len(data), ROWS_A_FIGURE)[:MOST_FIGURES]
     section.charts = [
         _room(data[at : at + ROWS_A_FIGURE], show, f"_{n}" * (len(starts) > 1))
@@ -152,17 +153,26 @@ def _outcomes(result: Result | Analysis, show: Presenter) -> Table:
     outcomes, others = result.outcomes, beside(result, show)
     spread = any(name.endswith("_p50") for name in outcomes)
     names = [name for name in outcomes if not name.endswith(OF_DRAWS)] if others else list(outcomes)
+    names = measured(names) if others else names
     labels = [capital(label) for label, _ in others.values()]
     rows = [["", "This plan", *["Median of draws (95% range)"] * spread, *labels]]
     records: list[dict[str, Any]] = []
     for name in names:
         term, band = show.term(name), [outcomes.get(name + at) for at in BAND]
-        cells = [term.shown(outcomes[name])]
+        cells = [term.of(outcomes, name)]
         if spread:
             cells.append("" if None in band else ranged(*map(term.shown, band)))
         theirs = {key: values[name] for key, (_, values) in others.items()}
-        rows.append([capital(term.label) if others else name, *cells, *map(term.shown, theirs.values())])
+        rows.append(
+            [
+                capital(term.label) if others else name,
+                *cells,
+                *(term.of(values, name) for _, values in others.values()),
+            ]
+        )
         bands = {at[1:]: value for at, value in zip(BAND, band, strict=True)}
-        records.append({"outcome": name, "plan": outcomes[name]} | bands | theirs)
+        records.append(
+            {"outcome": name, "plan": outcomes[name], "se": outcomes.get(name + ERROR)} | bands | theirs
+        )
     caption = "Outcomes." + " All but the median's column are for the best fit." * spread
     return Table(caption, rows, "outcomes", pd.DataFrame(records).dropna(axis=1, how="all"))

@@ -11,11 +11,17 @@ from ..fits import Fit
 from ..fronts import Frontier
 from ..results import Result, Searched, Stored
 from .page import Section
+from .sweep import Sweep
 from .words import Term, amount, listed
 
 BAND = ("_p50", "_p2.5", "_p97.5")
 # A figure whose name ends so is not the plan's, but is set beside it.
-BESIDE = {"_before": "before the decision", "_unmitigated": "no measures", "_history": "what was done"}
+BESIDE = {
+    "_before": "before the decision",
+    "_unmitigated": "no measures",
+    "_history": "what was done",
+    "_strategy": "the best of S1 to S4",
+}
 NAMED = 8  # variables, in a sentence
 
 
@@ -44,6 +50,7 @@ class Presenter:
     factors = False  # whether the variables are shares of what is usual
     scale = usual = ""  # if so: what they measure, and what it means to be at 1
     about_plans: tuple[str, ...] = ()  # what a reader must know to read one
+    figures_of_a_fit = 1  # that stand for it in a campaign
 
     def term(self, name: str) -> Term:
         """For an outcome, a variable or a parameter."""
@@ -52,7 +59,7 @@ class Presenter:
     def short(self, outcome: str) -> str:
         return outcome
 
-    def plan_in_words(self, plan: dict[str, float]) -> list[str]:
+    def plan_in_words(self, plan: dict[str, float], by: str | None = None) -> list[str]:
         if len(plan) > NAMED:
             return [f"The plan sets {len(plan):,} variables, which are shown below."]
         return [f"The plan is {listed(f'{name} = {value:.4g}' for name, value in plan.items())}."]
@@ -74,7 +81,7 @@ class Presenter:
         return []
 
     def of_a_fit(self, fit: Fit | Analysis, draws: int, pool: Pool) -> Findings:
-        """Or of its analysis, which has its own draws. The first figure stands for a fit in a campaign."""
+        """Or of its analysis, which has its own draws."""
         return Findings([], [], [])
 
     def fit_figures(self, fit: Fit) -> dict[str, float]:
@@ -83,6 +90,10 @@ class Presenter:
 
     def of_fits(self, fits: list[Fitted]) -> Findings:
         return Findings([], [], [])
+
+    def of_a_sweep(self, sweep: Sweep, pool: Pool) -> Findings:
+        """Of one or more evaluations."""
+        return Findings([], [], sweep.sections(self))
 
     def of_a_front(self, front: Frontier) -> list[str]:
         """What to say of it beside its landmarks."""

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..options import COMMANDS, INVOCATION, AnalyseOptions, EvaluateOptions, Schema, flag
+from ..options import COMMANDS, INVOCATION, AnalyseOptions, Schema, flag
 from ..printing import plural
 from ..results import Searched
 from ..store import Group
@@ -19,7 +19,7 @@ from .chart import BLUE, Chart, panel
 from .page import Section, Table
 from .words import day
 
-SCHEMAS: dict[str, type[Schema]] = {**COMMANDS, "evaluate": EvaluateOptions, "analyse": AnalyseOptions}
+SCHEMAS: dict[str, type[Schema]] = {**COMMANDS, "analyse": AnalyseOptions}
 
 
 def convergence(root: Group, label: str, sign: int = 1) -> list[Section]:

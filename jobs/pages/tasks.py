@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ...optim.pool import Pool
-from ..bands import STATISTICS
+from ..bands import STATISTICS, measured
 from ..campaign.status import TaskStatus
 from ..fits import Fit
 from ..fronts import Frontier
@@ -19,9 +19,9 @@ from . import front
 from .chart import Chart
 from .page import Section, Table
 from .presenter import BAND, BESIDE, Presenter
-from .words import capital, ranged
+from .words import capital, ranged, setting
 
-MOST_FIGURES = 36
+MOST_FIGURES, MOST_IN_FULL = 36, 6
 
 
 class Row(NamedTuple):
@@ -34,27 +34,40 @@ class Row(NamedTuple):
     show: Presenter
     figures: dict[str, Any]
     course: pd.DataFrame | None
-    chart: Chart | None
+    charts: list[Chart]
 
 
 def row_for(task: TaskStatus, result: Any, show: Presenter, draws: int, pool: Pool, place: int) -> Row:
     country = result._root.attrs["name"]
-    words = [_word(key, value, show) for key, value in task.values.items() if key not in SOURCES]
-    label = ", ".join(words) or ("" if task.values else task.name)
-    title, course, chart = ": ".join(filter(None, [country, label])), None, None
+    label = label_of(task, show)
+    title, course, charts = ": ".join(filter(None, [country, label])), None, []
     if isinstance(result, Result):
         figures, course = show.entry(result, draws, pool)
     elif isinstance(result, Frontier):
         figures = result._best()
         if place < MOST_FIGURES:
-            chart = front.scatter(f"task_{place + 1}", result, tuple(result.objectives[:2]), show, title)
+            charts = [front.scatter(f"task_{place + 1}", result, tuple(result.objectives[:2]), show, title)]
     else:
         assert isinstance(result, Fit)
         figures = show.fit_figures(result) | result._verdict()
         if place < MOST_FIGURES:
-            first = show.of_a_fit(result, draws, pool).sections[0].charts[0]
-            chart = replace(first, name=f"task_{place + 1}", title=f"{title}: {first.title.lower()}")
-    return Row(task, country, label, Group(result._root.attrs), show, figures, course, chart)
+            every = [
+                chart for section in show.of_a_fit(result, draws, pool).sections for chart in section.charts
+            ]
+            charts = [
+                replace(
+                    chart,
+                    name=f"task_{place + 1}" + f"_{chart.name}" * bool(i),
+                    title=f"{title}: {chart.title.lower()}",
+                )
+                for i, chart in enumerate(every[: show.figures_of_a_fit if place < MOST_IN_FULL else 1])
+            ]
+    return Row(task, country, label, Group(result._root.attrs), show, figures, course, charts)
+
+
+def label_of(task: TaskStatus, show: Presenter) -> str:
+    words = [_word(key, value, show) for key, value in task.values.items() if key not in SOURCES]
+    return ", ".join(words) or ("" if task.values else task.name)
 
 
 def _word(key: str, value: Any, show: Presenter) -> str:
@@ -67,7 +80,7 @@ def _word(key: str, value: Any, show: Presenter) -> str:
         )
     if key.startswith("limit.") and isinstance(value, int | float):
         return f"{show.short(key.removeprefix('limit.'))} up to {value:,.12g}"
-    return f"{key.removeprefix('set.')} {value}"
+    return setting(key, value)
 
 
 def by_country(rows: list[Row]) -> dict[str, list[Row]]:
@@ -90,13 +103,15 @@ def results(rows: list[Row]) -> Section:
 
 def _table(rows: list[Row], file: str) -> Table:
     show, keys = rows[0].show, dict.fromkeys(key for row in rows for key in row.figures)
-    names = [key for key in keys if not key.endswith((*(f"_{name}" for name in STATISTICS), *BESIDE))]
+    names = [
+        key for key in measured(keys) if not key.endswith((*(f"_{name}" for name in STATISTICS), *BESIDE))
+    ]
 
     def cell(figures: dict[str, Any], name: str, suffix: str) -> str:
         shown, key = show.term(name).shown, name + suffix
         if f"{key}_p50" in figures:
             return ranged(*(shown(figures[key + at]) for at in BAND))
-        return shown(figures[key]) if key in figures else ""
+        return show.term(name).of(figures, key) if key in figures else ""
 
     last: dict[str, list[str]] = {}
     cells = [["Task", *(capital(show.term(name).label) for name in names)]]

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 RESEARCH = "This comes from a research tool, and is not policy advice. It shows what one model implies."
@@ -24,7 +24,14 @@ class Term(NamedTuple):
     def shown(self, value: Any) -> str:
         if isinstance(value, bool) or not math.isfinite(value):
             return amount(value)
+        if abs(value) >= 1e8:
+            return amount(value)
         return f"{value:.1%}" if self.share else f"{value:.{self.digits}f}" if self.digits else amount(value)
+
+    def of(self, outcomes: Mapping[str, Any], name: str) -> str:
+        """With its standard error, if it has one."""
+        error = outcomes.get(f"{name}_se", 0)
+        return self.shown(outcomes[name]) + f" \N{PLUS-MINUS SIGN} {self.shown(error)}" * bool(error > 0)
 
 
 def amount(value: float) -> str:
@@ -61,3 +68,13 @@ def listed(items: Iterable[str]) -> str:
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def setting(key: str, value: Any) -> str:
+    """One value of a job's matrix."""
+    if isinstance(value, dict):
+        return ", ".join(setting(*item) for item in value.items())
+    name = key.removeprefix("set.")
+    if isinstance(value, bool):
+        return f"{'with' if value else 'no'} {name}"
+    return str(value) if key == "plans" else f"{name} {value}"

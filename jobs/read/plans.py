@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +19,15 @@ Variables = Mapping[str, tuple[float, float]]
 class Plans:
     """Plans that have been read, but not yet matched with a family's variables."""
 
-    def __init__(self, given: Any, known_names: list[str], option: str) -> None:
+    def __init__(
+        self, given: Any, known_names: list[str], option: str, named: Mapping[str, Sequence[Any]] = {}
+    ) -> None:
         self.option = option
         self.table: Table | None = None
         self.columns: dict[str, Any] = {}
         self.matrix = np.empty((0, 0))
         if isinstance(given, str):
-            given = _inline(given, known_names, option) or given
+            given = _named(given, named, option) or _inline(given, known_names, option) or given
         if isinstance(given, str | os.PathLike):
             self.table = read_columns(
                 Path(given).expanduser(), known_names, [f"{n}_stage_1" for n in known_names]
@@ -38,6 +40,9 @@ class Plans:
             }
         else:
             self.matrix = np.atleast_2d(self._floats(given, option))
+
+    def names(self, variable: str) -> bool:
+        return self.fit({variable: (0, 0)}) > 0 and not self.matrix.size
 
     def fit(self, variables: Variables) -> int:
         """How well these look like plans for `variables`: 0 if not at all."""
@@ -105,6 +110,20 @@ class Plans:
 
 def _stage(name: str) -> int:
     return int(found[1]) if (found := re.search(r"_stage_(\d{1,3})$", name)) else 0
+
+
+def _named(text: str, named: Mapping[str, Sequence[Any]], option: str) -> list[Any]:
+    """The model's own plans, if the text is a list of their names and no file's."""
+    if not named or os.path.exists(text) or not re.fullmatch(r"(?i)\s*[a-z][\w\s,-]*", text):
+        return []
+    known, words = (
+        {name.lower(): plans for name, plans in named.items()},
+        text.lower().replace(",", " ").split(),
+    )
+    for word in words:
+        if word not in known:
+            raise InputError(f"{option}: there is no file or plan called {word}. {suggestion(word, named)}")
+    return [plan for word in words for plan in known[word]]
 
 
 def _inline(text: str, known_names: list[str], option: str) -> list[str] | dict[str, str] | None:

@@ -120,10 +120,11 @@ class Table:
     @cached_property
     def _decimal_mark(self) -> str | None:
         """The mark that most of the cells which can be read only one way agree on."""
-        votes = 0
-        for row in self.rows[:1000]:
-            for cell in row.cells:
-                votes += (cells.number(cell, ".") is not None) - (cells.number(cell, ",") is not None)
+        marked = (cell for row in self.rows for cell in row.cells if "." in cell or "," in cell)
+        votes = sum(
+            (cells.number(cell, ".") is not None) - (cells.number(cell, ",") is not None)
+            for cell in islice(marked, 20_000)
+        )
         return "." if votes > 0 else "," if votes < 0 else None
 
     def _likely_mark(self, column: int, counts: bool) -> str:

@@ -23,6 +23,7 @@ from ...model.schools.parameters import (
     Settings,
 )
 from ...model.simd import Array
+from .. import parameters
 from ..errors import InputError, suggestion
 from ..read.text import read_toml
 from .folder import UNESCO, Folder
@@ -134,19 +135,10 @@ def _over(given: Mapping[str, Any], changes: Mapping[str, Any], place: str) -> d
 
 def _checked(name: str, value: Any, place: str) -> Any:
     if name in CHOICES:
-        if (choice := str(value).strip().lower().replace("-", "_")) not in CHOICES[name]:
-            raise InputError(f"{place} {name} cannot be {value!r}. {suggestion(choice, CHOICES[name])}")
-        return choice
+        return parameters.choice(name, value, CHOICES[name], place)
     if (ends := range_of(name)) is None:
         known = [*LEADING, "delta_1", *DEFAULTS, *UNESCO]
         raise InputError(
             f"{place} {name}: the schools model has no such parameter. {suggestion(name, known)}"
         )
-    kind, (low, high) = type(DEFAULTS.get(name, 0.0)), ends
-    if kind is bool:
-        if value not in (True, False):
-            raise InputError(f"{place} {name} must be true or false, got {value!r}")
-    elif type(value) not in (int, float) or not low <= value <= high or kind(value) != value:
-        number = "a whole number" if kind is int else "a number"
-        raise InputError(f"{place} {name} must be {number} from {low:g} to {high:g}, got {value!r}")
-    return kind(value)
+    return parameters.number(name, value, type(DEFAULTS.get(name, 0.0)), ends, place)

@@ -143,7 +143,7 @@ class SchoolsStudy(Plain):
     def over_draws(self, quick: tuple[str, ...] = (), *, kept: bool = False) -> Problem:
         return replace(self.problem, draws=self._draws)
 
-    def simulate(self, x: Array | None, draws: int) -> Daily:
+    def simulate(self, x: Array | None, draws: int, pool: Pool | None = None) -> Daily:
         """With no plan, the scenario."""
         return self._daily(x, None if x is not None else self.scenario, draws)
 

@@ -1,10 +1,11 @@
 """The model's parameters: those that are fitted, and the settings that the study fixed."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from ..settings import within
 from ..simd import Array
 
 AGES = (0, 15, 25, 50, 70)
@@ -44,54 +45,50 @@ RANGES = {
 DELTA_RANGE = (-5.0, 5.0)
 
 
-def _within(low: float, high: float, default: float) -> Any:
-    return field(default=default, metadata={"range": (low, high)})
-
-
 @dataclass(frozen=True)
 class Settings:
     """The defaults are the study's program's. Durations are in days, and risks relative to wild type."""
 
-    active_days: float = _within(0.5, 60, 4.5)
-    presymptomatic_infectiousness: float = _within(0, 2, 0.5)
-    wild_type_incubation_days: float = _within(0.5, 60, 6.65)
-    delta_incubation_days: float = _within(0.5, 60, 4.41)
-    omicron_incubation_days: float = _within(0.5, 60, 3.42)
-    delta_transmissibility: float = _within(0, 10, 1.5)
-    omicron_transmissibility: float = _within(0, 10, 2.0)
-    delta_escape: float = _within(0, 1, 0.3)
-    omicron_escape: float = _within(0, 1, 0.6)
-    delta_hospital_risk: float = _within(0, 10, 2.0)
-    omicron_hospital_risk: float = _within(0, 10, 0.82)
-    delta_death_risk: float = _within(0, 10, 2.3)
-    omicron_death_risk: float = _within(0, 10, 0.71)
-    delta_after_wild_type: float = _within(0, 1, 0.18)
-    omicron_after_wild_type: float = _within(0, 1, 0.55)
-    omicron_after_delta: float = _within(0, 1, 0.55)
-    seed_share: float = _within(1e-12, 0.01, 1e-5)
-    wild_type_seed_length: float = _within(0.5, 365, 7.0)
-    delta_seed_length: float = _within(0.5, 365, 10.0)
-    omicron_seed_length: float = _within(0.5, 365, 10.0)
-    ve_infection: float = _within(0, 1, 0.7)
-    ve_hospital: float = _within(0, 1, 0.9)
-    ve_death: float = _within(0, 1, 0.9)
-    vaccine_delay: int = _within(0, 365, 14)
-    coverage_cap: float = _within(0.01, 0.999, 0.8)
-    admission_days: float = _within(0.5, 60, 3.0)
-    admission_shape: float = _within(1, 100, 5.0)
-    stay_days: float = _within(0.5, 60, 9.0)
-    stay_shape: float = _within(1, 100, 5.0)
-    death_days: float = _within(0.5, 60, 15.93)
-    death_shape: float = _within(1, 100, 10.0)
-    mobility: bool = _within(0, 1, True)
-    eta: float = _within(0, 2, 0.0)
-    walk_days: int = _within(14, 365, 60)
-    walk_sd: float = _within(1e-3, 5, 0.5)
-    target_every: int = _within(1, 90, 14)
-    round_targets: bool = _within(0, 1, False)
-    guard_share: float = _within(0, 1, 0.01)
-    end_day: int = _within(30, LAST_DAY, 1096)
-    steps_per_day: int = _within(1, 64, 1)
+    active_days: float = within(0.5, 60, 4.5)
+    presymptomatic_infectiousness: float = within(0, 2, 0.5)
+    wild_type_incubation_days: float = within(0.5, 60, 6.65)
+    delta_incubation_days: float = within(0.5, 60, 4.41)
+    omicron_incubation_days: float = within(0.5, 60, 3.42)
+    delta_transmissibility: float = within(0, 10, 1.5)
+    omicron_transmissibility: float = within(0, 10, 2.0)
+    delta_escape: float = within(0, 1, 0.3)
+    omicron_escape: float = within(0, 1, 0.6)
+    delta_hospital_risk: float = within(0, 10, 2.0)
+    omicron_hospital_risk: float = within(0, 10, 0.82)
+    delta_death_risk: float = within(0, 10, 2.3)
+    omicron_death_risk: float = within(0, 10, 0.71)
+    delta_after_wild_type: float = within(0, 1, 0.18)
+    omicron_after_wild_type: float = within(0, 1, 0.55)
+    omicron_after_delta: float = within(0, 1, 0.55)
+    seed_share: float = within(1e-12, 0.01, 1e-5)
+    wild_type_seed_length: float = within(0.5, 365, 7.0)
+    delta_seed_length: float = within(0.5, 365, 10.0)
+    omicron_seed_length: float = within(0.5, 365, 10.0)
+    ve_infection: float = within(0, 1, 0.7)
+    ve_hospital: float = within(0, 1, 0.9)
+    ve_death: float = within(0, 1, 0.9)
+    vaccine_delay: int = within(0, 365, 14)
+    coverage_cap: float = within(0.01, 0.999, 0.8)
+    admission_days: float = within(0.5, 60, 3.0)
+    admission_shape: float = within(1, 100, 5.0)
+    stay_days: float = within(0.5, 60, 9.0)
+    stay_shape: float = within(1, 100, 5.0)
+    death_days: float = within(0.5, 60, 15.93)
+    death_shape: float = within(1, 100, 10.0)
+    mobility: bool = within(0, 1, True)
+    eta: float = within(0, 2, 0.0)
+    walk_days: int = within(14, 365, 60)
+    walk_sd: float = within(1e-3, 5, 0.5)
+    target_every: int = within(1, 90, 14)
+    round_targets: bool = within(0, 1, False)
+    guard_share: float = within(0, 1, 0.01)
+    end_day: int = within(30, LAST_DAY, 1096)
+    steps_per_day: int = within(1, 64, 1)
 
     def by_strain(self, name: str, wild_type: float = 1.0) -> Array:
         return np.array([getattr(self, f"{strain}_{name}", wild_type) for strain in STRAINS], dtype=float)

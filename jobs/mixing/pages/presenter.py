@@ -37,7 +37,7 @@ class MixingPresenter(Presenter):
     def short(self, outcome: str) -> str:
         return outcome.replace("yll", "YLL").replace("_", " ")
 
-    def plan_in_words(self, plan: dict[str, float]) -> list[str]:
+    def plan_in_words(self, plan: dict[str, float], by: str | None = None) -> list[str]:
         return telling.plan_in_words(plan)
 
     def answer(self, result: Result | Analysis) -> list[str]:

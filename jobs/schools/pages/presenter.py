@@ -33,7 +33,7 @@ class SchoolsPresenter(Presenter):
     def short(self, outcome: str) -> str:
         return outcome.replace("_", " ")
 
-    def plan_in_words(self, plan: dict[str, float]) -> list[str]:
+    def plan_in_words(self, plan: dict[str, float], by: str | None = None) -> list[str]:
         return plans.in_words(plan)
 
     def answer(self, result: Result | Analysis) -> list[str]:

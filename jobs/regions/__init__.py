@@ -1,0 +1,1 @@
+"""The regional model, as users meet it."""

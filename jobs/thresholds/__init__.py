@@ -1,0 +1,1 @@
+"""The threshold model, as users meet it."""

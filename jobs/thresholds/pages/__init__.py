@@ -1,0 +1,1 @@
+"""The threshold model's part of a report."""

@@ -1,0 +1,171 @@
+"""The threshold model, as the verbs see it."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+
+from ...model.thresholds.parameters import NEVER, STRATEGIES, THRESHOLDS, Settings
+from ...model.thresholds.policy import Policy, with_hysteresis
+from ...optim.pool import Pool
+from ...optim.problem import Array
+from ...optim.scenarios import Averaged
+from .. import changes, parameters
+from ..errors import InputError
+from ..options import CalibrateOptions, FrontierOptions, Options, SearchOptions, Sources
+from ..store import Group
+from ..study import Columns, Daily, Landmark, Outcomes, Plain, refuse_others
+from . import analysis, caveats
+
+if TYPE_CHECKING:
+    from ...optim.search import Terrain
+    from ..pages.presenter import Presenter
+
+WHOSE = "the thresholds model"
+ALIASES = {"T": "vaccine_day", "eta": "coverage"}
+LARGEST, LEAST_RANGE = 1e15, 500.0  # that a given threshold may be, and that a search covers
+QUICK_SCENARIOS, STRIDE = 21, 13  # a Fibonacci lattice
+
+
+class ThresholdsStudy(Plain):
+    name, basis, aim = "One million people", "what-if", "cost"
+    words = ("thresholds",)
+    takes = ("baseline", "r0")
+    kept_with_a_plan = ("set",)
+    # The cost has many narrow hollows, and a plan is cheap.
+    search_defaults = MappingProxyType({"population": 256, "round_generations": 2, "patience": 40})
+
+    @staticmethod
+    def families(options: Options, inputs: object) -> dict[None, dict[str, tuple[float, float]]]:
+        return {None: dict.fromkeys(THRESHOLDS, (0.0, LARGEST))}
+
+    @staticmethod
+    def named_plans(options: Options) -> dict[str, list[dict[str, float]]]:
+        plans = {name: dict(zip(THRESHOLDS, x, strict=True)) for name, x in STRATEGIES.items()}
+        return {name: [plan] for name, plan in plans.items()} | {"strategies": [*plans.values()]}
+
+    @staticmethod
+    def read(options: Sources, stored: Group | None) -> dict[str, Any]:
+        """Its only inputs are the parameters of a result that is given as the baseline."""
+        if isinstance(options, CalibrateOptions):
+            ThresholdsStudy.fitting(options, None)
+        refuse_others(options, ThresholdsStudy.takes, WHOSE)
+        return json.loads(stored.attrs["given"]) if stored else {}
+
+    @classmethod
+    def fitting(cls, options: CalibrateOptions, inputs: Any) -> NoReturn:
+        raise InputError(f"--model: {WHOSE} has no data to be fitted to, so there is nothing to calibrate")
+
+    @staticmethod
+    def presenter() -> "Presenter":
+        from .pages.presenter import ThresholdsPresenter
+
+        return ThresholdsPresenter()
+
+    def __init__(self, options: Options, inputs: dict[str, Any]) -> None:
+        super().__init__()
+        refuse_others(options, self.takes, WHOSE)
+        self.given = _given(options, inputs)
+        self.settings = s = Settings(**self.given)
+        self.options = self._with_defaults(options)
+        self.policy = Policy(s, self._highest())
+        weights = self.policy.scenarios.weights
+        self.problem = (
+            Averaged(self.policy, range(len(weights)), weights) if len(weights) > 1 else self.policy
+        )
+        self.landmarks = {
+            name: Landmark(self.problem, self.problem, np.array(x)) for name, x in STRATEGIES.items()
+        }
+        self.setting = caveats.setting(s, self.given)
+
+    def _with_defaults(self, options: Options) -> Options:
+        """Only the cost has a wall at capacity, so a search for anything else has a limit there."""
+        if not isinstance(options, SearchOptions):
+            return options
+        usual = "burden,stringency" if isinstance(options, FrontierOptions) else self.aim
+        minimise = options.minimise if "minimise" in options.model_fields_set else usual
+        update: dict[str, Any] = {"minimise": minimise}
+        if minimise != self.aim:
+            update["limit"] = {"peak": self.settings.Hc} | options.limit
+        return options.model_copy(update=update)
+
+    def _highest(self) -> float:
+        """No threshold matters above capacity, or above the peak with no restrictions."""
+        uncontrolled = Policy(replace(self.settings, u1=0, u2=0, belief="none")).evaluate(np.zeros((1, 4)))[
+            0, 2
+        ]
+        capacity = max(self.settings.Hc, getattr(self.options, "limit", {}).get("peak", 0))
+        return float(math.ceil(max(min(capacity, uncontrolled + 1), LEAST_RANGE)))
+
+    @cached_property
+    def terrain(self) -> "Terrain":
+        from ...optim.search import Terrain
+
+        strategies = np.array([*STRATEGIES.values()])
+        return Terrain(partial(with_hysteresis, highest=self.policy.highest), strategies, strategies)
+
+    def quick_problem(self, outcomes: tuple[str, ...]) -> Any:
+        """A sample of the scenarios: the extreme errors, or vaccines spread over the belief."""
+        if self.problem is self.policy:
+            return self.problem
+        if self.settings.belief == "none":
+            return Averaged(
+                self.policy, range(QUICK_SCENARIOS), np.full(QUICK_SCENARIOS, 1 / QUICK_SCENARIOS)
+            )
+        weights, i = self.policy.scenarios.weights.reshape(analysis.SHAPE), np.arange(QUICK_SCENARIOS)
+        day, coverage = (
+            weights.sum(axis=axis)
+            .cumsum()
+            .searchsorted((i * stride % QUICK_SCENARIOS + 0.5) / QUICK_SCENARIOS)
+            for axis, stride in ((1, 1), (0, STRIDE))
+        )
+        # The first scenario has no vaccine. It is there to show any late wave that would hit the wall.
+        chosen = [0, *np.ravel_multi_index((day, coverage), analysis.SHAPE).tolist()]
+        return Averaged(self.policy, chosen, np.append(1e-6, np.full(len(i), 1 / len(i))))
+
+    def notes(self, outcomes: Outcomes | None = None) -> list[str]:
+        said = caveats.of_settings(self.settings)
+        if outcomes and "cost" in outcomes:
+            said = [*caveats.of_a_plan(outcomes, self._strategies, self.settings), *said]
+        return said
+
+    @cached_property
+    def _strategies(self) -> dict[str, float]:
+        costs = self.problem.evaluate(np.array([*STRATEGIES.values()]))[:, -1]
+        return dict(zip(STRATEGIES, costs.tolist(), strict=True))
+
+    def simulate(self, x: Array | None, draws: int, pool: Pool | None = None) -> Daily:
+        """With no plan there are no restrictions at all."""
+        s = self.settings
+        policy = Policy(replace(replace(s, u1=0, u2=0) if x is None else s, threshold_error=0))
+        x, likeliest = np.full(4, LARGEST) if x is None else x, int(policy.scenarios.weights.argmax())
+        outcomes = self.judge(policy.evaluate(x[None], np.array([likeliest]))[0])
+        return Daily(policy.daily(x, likeliest), periods={"after": None}, findings={"outcomes": outcomes})
+
+    def analyse(self, x: Array, draws: int, pool: Pool) -> tuple[dict[str, Columns], list[str]]:
+        tables = analysis.tables(self.settings, x, pool)
+        return tables | {"daily": self.simulate(x, 0).columns}, []
+
+    def baseline_group(self) -> Group:
+        group, variables = Group({"name": self.name, "given": json.dumps(self.given)}), self.policy.variables
+        return group.add("bounds", [*variables.values()], variable=variables, end=("low", "high"))
+
+    def changes(self, stored: Group) -> Iterator[str]:
+        return changes.of_values(json.loads(stored.attrs["given"]), self.given, "in the inputs, ")
+
+
+def _given(options: Options, inputs: dict[str, Any]) -> dict[str, Any]:
+    never = {
+        name: NEVER
+        for name, value in options.set.items()
+        if str(value).lower() == "none" and name in ("T", "vaccine_day")
+    }
+    own = parameters.checked(Settings, options.set | never, WHOSE, ALIASES)
+    if options.r0 is not None:
+        own["R0"] = parameters.checked(Settings, {"R0": options.r0}, WHOSE)["R0"]
+    return inputs | own

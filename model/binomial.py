@@ -1,0 +1,143 @@
+"""Binomial draws for kernels, from random numbers that are named by a counter.
+
+A draw depends only on its stream and its place in it. So two policies meet the same luck in the same place
+and on the same day, however much they have differed before, and a larger count tends to give a larger draw.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiler import inline
+from .simd import LANES, Array, positive, rows
+
+GOLDEN, FIRST, SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
+SEARCHED_BELOW = 16.0  # a mean. The rejection method holds from 10.
+SMALL, GUIDE_BITS = 256, 7  # counts whose distributions are tabulated
+TABULATED = 4096  # factorials
+LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(TABULATED)])
+
+
+class Chances(NamedTuple):
+    """Probabilities that are used again and again, with the distribution of each small count."""
+
+    p: Array
+    cumulative: Array  # (p, n, k)
+    guide: NDArray[np.uint8]  # the least k for each slice of the unit interval
+
+
+def chances(p: Array) -> Chances:
+    cumulative, each = np.ones((len(p), SMALL, SMALL)), p[:, None]
+    for n in range(1, SMALL):
+        cumulative[:, n, :n] = (1 - each) * cumulative[:, n - 1, :n]
+        cumulative[:, n, 1:n] += each * cumulative[:, n - 1, : n - 1]
+    slices = np.arange(2**GUIDE_BITS) / 2**GUIDE_BITS
+    guide = [[row.searchsorted(slices) for row in table] for table in cumulative]
+    return Chances(p, cumulative, np.array(guide, dtype=np.uint8))
+
+
+def stream(seed: int, replicate: int) -> np.uint64:
+    return np.uint64(np.random.SeedSequence([seed, replicate]).generate_state(1, np.uint64)[0])
+
+
+@inline
+def _mixed(z: Any) -> Any:
+    """The output function of SplitMix64 (Steele, Lea and Flood 2014)."""
+    z = (z ^ (z >> np.uint64(30))) * FIRST
+    z = (z ^ (z >> np.uint64(27))) * SECOND
+    return z ^ (z >> np.uint64(31))
+
+
+@inline
+def _uniform(bits: Any) -> float:
+    return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inline
+def _log_factorial(n: float) -> float:
+    if n < TABULATED:
+        return LOG_FACTORIALS[int(n)]
+    return (n + 0.5) * math.log(n) - n + 0.9189385332046727 + 1 / (12 * n)
+
+
+@inline
+def _searched(n: float, p: float, bits: Any) -> float:
+    """Inversion, counting up from 0."""
+    u = _uniform(bits)
+    if u <= 1 - n * p:  # the chance of 0 is at least this
+        return 0.0
+    log_q = math.log1p(-p) if p > 1e-3 else -p * (1 + p * (1 / 2 + p * (1 / 3 + p * (1 / 4 + p / 5))))
+    k, mass, odds = 0.0, math.exp(n * log_q), p / (1 - p)
+    while u > mass > 1e-20 * k and k < n:
+        u -= mass
+        mass *= odds * (n - k) / (k + 1)
+        k += 1
+    return k
+
+
+@inline
+def _rejected(n: float, p: float, bits: Any) -> float:
+    """Transformed rejection with a squeeze: algorithm BTRS of Hormann 1993."""
+    spread = math.sqrt(n * p * (1 - p))
+    b = 1.15 + 2.53 * spread
+    a, c, squeeze = -0.0873 + 0.0248 * b + 0.01 * p, n * p + 0.5, 0.92 - 4.2 / b
+    while True:
+        u, bits = _uniform(bits) - 0.5, _mixed(bits + GOLDEN)
+        v, edge = _uniform(bits), 0.5 - abs(u)
+        k = np.floor((2 * a / edge + b) * u + c)
+        if edge >= 0.07 and v <= squeeze:
+            return k
+        if 0 <= k <= n:
+            mode, height = np.floor((n + 1) * p), v * (2.83 + 5.1 / b) * spread / (a / edge**2 + b)
+            ways = _log_factorial(mode) + _log_factorial(n - mode) - _log_factorial(k) - _log_factorial(n - k)
+            if math.log(height) <= ways + (k - mode) * math.log(p / (1 - p)):
+                return k
+        bits = _mixed(bits + GOLDEN)
+
+
+@inline
+def _computed(n: float, p: float, bits: Any) -> float:
+    rarer = min(p, 1 - p)
+    k = _searched(n, rarer, bits) if n * rarer < SEARCHED_BELOW else _rejected(n, rarer, bits)
+    return k if p <= 0.5 else n - k
+
+
+@inline
+def _looked_up(n: Any, table: Chances, which: Any, bits: Any) -> float:
+    """Inversion from a guide table (Chen and Asau 1974), which seldom needs a second look."""
+    u, k = _uniform(bits), np.uint64(table.guide[which, n, bits >> np.uint64(64 - GUIDE_BITS)])
+    while u > table.cumulative[which, n, k]:
+        k += np.uint64(1)
+    return float(np.int64(k))
+
+
+@inline
+def fixed(n: Array, table: Chances, which: int, by_chance: bool, key: Any, place: int, out: Array) -> None:
+    """out[i] is Bin(n[i], table.p[which]), from place + i of the stream `key`; or else its mean.
+
+    Counts are whole, but held as floats, in whole `Vec`s.
+    """
+    p = table.p[which]
+    if by_chance:
+        for i in range(len(out)):
+            bits = _mixed(key + np.uint64(place + i) * GOLDEN)
+            if n[i] < SMALL:
+                out[i] = _looked_up(np.uint64(np.int64(n[i])), table, np.uint64(which), bits)
+            else:
+                out[i] = _computed(n[i], p, bits)
+    else:
+        for j in range(len(out) // LANES):
+            rows(out)[j] = rows(n)[j] * p
+
+
+@inline
+def varied(n: Array, p: Array, by_chance: bool, key: Any, place: int, out: Array) -> None:
+    """The same with a chance for each, which counts as 1 if it is more."""
+    if by_chance:
+        for i in range(len(out)):
+            out[i] = _computed(n[i], min(p[i], 1.0), _mixed(key + np.uint64(place + i) * GOLDEN))
+    else:
+        for j in range(len(out) // LANES):
+            rows(out)[j] = rows(n)[j] * (rows(p)[j] - positive(rows(p)[j] - 1))

@@ -1,0 +1,92 @@
+"""A land with its settings, ready to run under any policy."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import binomial
+from ..simd import Array
+from . import equations, families, tables
+from .equations import ILL, KEPT, TOTALS, D, Rule
+from .land import Factors, Land
+from .parameters import RELEASE, RELEASE_LAG, STEPS, Settings
+
+KINDS = {
+    families.NATIONAL: equations.NATIONAL,
+    families.REGIONAL: equations.REGIONAL,
+    families.SILENT: equations.SILENCE,
+}
+
+
+class Run(NamedTuple):
+    totals: Array
+    deaths: Array  # by region
+    by_age: Array  # (steps, rows that are KEPT, ages)
+    by_region: Array  # (steps, rows up to ILL, regions)
+
+
+class Epidemic:
+    def __init__(self, land: Land, settings: Settings, seed: int = 1) -> None:
+        self.land, self.settings, self.seed = land, settings, seed
+
+    def __reduce__(self) -> Any:
+        """Each rank lays out its own tables, since a copy would not be aligned."""
+        return Epidemic, (self.land, self.settings, self.seed)
+
+    @cached_property
+    def _laid_out(self) -> tuple[tables.Tables, tables.Mobility, tables.Start, tuple[Array, Array]]:
+        land, s = self.land, self.settings
+        t = tables.tables(land, s)
+        mobility = tables.mobility(land, s.mobility == "by_home")
+        return t, mobility, tables.start(land, land.factors, s.pi_0), equations.workspace(t)
+
+    @cached_property
+    def _contacts(self) -> tuple[Array, Array]:
+        """The base of most families, and the four settings. Unless each has its own, they add up."""
+        whole, settings = self.land.contacts[0], self.land.contacts[1:]
+        added = settings.sum(axis=0)
+        if self.settings.base == "all":
+            settings = settings * np.divide(whole, added, out=0 * added, where=added > 0)
+            settings[-1] += whole * (added == 0)
+        return added if self.settings.base == "settings" else whole, settings
+
+    def rule(self, family: str, plan: Mapping[str, float]) -> Rule:
+        s, land, (before, (home, school, work, other)) = self.settings, self.land, self._contacts
+        v = families.DEFAULT | {"L": s.L, "shielding": s.shielding} | dict(plan)
+        after, release, m, q, L = before, RELEASE, v["m"], v["m"], v["L"]
+        if family == families.LOCKDOWN:
+            release = T + RELEASE_LAG if (T := round(v["T"])) else 0
+        elif family == families.SETTING:
+            before, m, q = home + school + work + other, 1, v["uW"]
+            after = home + v["uS"] * school + v["uW"] * work + v["uO"] * other
+        elif family == families.SILENT:
+            release, m, q, L = int(land.factors.onset.max()), 1, 1, v["n"]
+        shielding = bool(round(v["shielding"]))
+        shielded = np.logical_or.outer(land.shielded, land.shielded) & shielding
+        sigma = np.array([before, after * ~shielded, before * shielded])
+        contacts = (sigma.sum(axis=2)[..., None] * land.people).sum(axis=1)
+        levels = float(m), float(q), float(v["R_on"]), float(v["R_off"])
+        kind, on_deaths = KINDS.get(family, equations.TIMETABLE), s.silence == "deaths"
+        return Rule(kind, release, *levels, round(L), on_deaths, shielding, sigma, contacts)
+
+    def run(
+        self,
+        rule: Rule,
+        noise: int,
+        replicate: int = 0,
+        *,
+        steps: int = STEPS,
+        traced: bool = False,
+        factors: Factors | None = None,
+    ) -> Run:
+        t, mobility, start, (y, w) = self._laid_out
+        start = start if factors is None else tables.start(self.land, factors, self.settings.pi_0)
+        totals, key = np.empty(len(TOTALS)), binomial.stream(self.seed, replicate)
+        traces = (
+            np.empty((steps * traced, KEPT, len(t.people))),
+            np.empty((steps * traced, ILL + 1, t.regions)),
+        )
+        equations.run(t, mobility, start, rule, noise, key, steps, y, w, totals, *traces)
+        return Run(totals, y[D, :, : t.regions].sum(axis=0), *traces)

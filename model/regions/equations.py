@@ -1,0 +1,217 @@
+"""The daily step, stochastic or mean-field, and the rules that lock regions down. A lane is a region."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import binomial
+from ..compiler import inline, kernel
+from ..simd import LANES, Array, aligned, rows, splat, total
+from .parameters import RELEASE
+from .tables import Mobility, Start, Tables
+
+TIMETABLE, NATIONAL, REGIONAL, SILENCE = range(4)
+MEAN_FIELD, REPORTS_ONLY, STOCHASTIC = range(3)  # how much is left to chance
+S, E, I, A, R, D, MET, SENT, ARRIVED = range(9)  # by age and region: the compartments, and some workings
+KEPT = D + 1
+# By region. The flows are those of one age.
+LOCKED, REPORTED, ONSETS, COUNTER, FACTOR, TRAVEL, FORCE, INFECTED, LEAVE_E, NEW_I, LEAVE_I, DIED, LEAVE_A = (
+    range(13)
+)
+ILL = ONSETS + 1  # in a trace
+TOTALS = ("deaths", "social_cost", "infections", "symptomatic_peak", "lockdown_days", "lifted", "second_wave")
+
+
+class Rule(NamedTuple):
+    """A policy. Out of lockdown, and once released, a region has the contacts `sigma` at the level m."""
+
+    kind: int
+    release: int
+    m: float
+    q: float
+    R_on: float
+    R_off: float
+    L: int  # the shortest lockdown; or the days of silence that end one
+    on_deaths: bool
+    shielding: bool
+    sigma: Array  # before the release; and from it on, the part that is free and the part that is shielded
+    contacts: Array  # the same, summed over the people of each region
+
+
+def workspace(t: Tables) -> tuple[Array, Array]:
+    return aligned(np.zeros((ARRIVED + 1, *t.people.shape))), aligned(
+        np.zeros((LEAVE_A + 1, t.people.shape[1]))
+    )
+
+
+@inline
+def _regimes(k: int, t: Tables, s: Start, rule: Rule, w: Array) -> tuple[float, float]:
+    """Sets each region's factor and travel. Returns the contacts given up, and the people locked down."""
+    released, cost, locked_down = k >= rule.release, 0.0, 0.0
+    for r in range(t.regions):
+        locked = w[COUNTER, r] > 0 if released else k >= s.onset[r]
+        m, q = (0.0, t.q_lock) if locked else (rule.m, rule.q) if released else (1.0, 1.0)
+        factor = m * s.d[r] + (1 - m) * s.l[r]
+        left = (
+            factor * rule.contacts[1, r] + s.l[r] * rule.contacts[2, r]
+            if released
+            else factor * rule.contacts[0, r]
+        )
+        w[LOCKED, r], w[FACTOR, r], w[TRAVEL, r] = locked, factor, q
+        cost += s.d[r] * rule.contacts[0, r] - left
+        locked_down += locked * t.population[r]
+    return cost, locked_down
+
+
+@inline
+def _commute(M: Mobility, ages: Any, y: Array, w: Array) -> None:
+    """From the infectious share at home to that which is met. Ages go in pairs, to share the loads of M."""
+    q, columns, blocks = rows(w[TRAVEL]), rows(M.columns), len(M.starts) - 1
+    for a in ages:
+        for j in range(blocks):
+            rows(y[SENT, a])[j] = rows(y[MET, a])[j] * q[j] if M.by_home else rows(y[MET, a])[j]
+    for j in range(blocks):
+        for n in range(0, len(ages), 2):
+            a, b = ages[n], ages[min(n + 1, len(ages) - 1)]
+            first, second = y[SENT, a], y[SENT, b]
+            one = other = splat(0.0)
+            for i in range(M.starts[j], M.starts[j + 1]):
+                source = M.sources[np.uint64(i)]
+                one, other = one + columns[i] * first[source], other + columns[i] * second[source]
+            rows(y[ARRIVED, a])[j], rows(y[ARRIVED, b])[j] = one, other
+    for a in ages:
+        sent, arrived, met = y[SENT, a], y[ARRIVED, a], rows(y[MET, a])
+        for i in range(len(M.value)):
+            arrived[M.row[i]] += M.value[i] * sent[M.column[i]]
+        for j in range(blocks):
+            met[j] = (rows(arrived)[j] if M.by_home else q[j] * rows(arrived)[j]) + (1 - q[j]) * met[j]
+
+
+@inline
+def _force(a: int, released: int, t: Tables, s: Start, rule: Rule, y: Array, w: Array) -> None:
+    ages, blocks, z = y.shape[1], y.shape[2] // LANES, rows(y[MET])
+    for j in range(blocks):
+        free = shielded = splat(0.0)
+        if released and rule.shielding:
+            for b in range(ages):
+                free += rule.sigma[1, a, b] * z[b * blocks + j]
+                shielded += rule.sigma[2, a, b] * z[b * blocks + j]
+        else:
+            for b in range(ages):
+                free += rule.sigma[released, a, b] * z[b * blocks + j]
+        rows(w[FORCE])[j] = t.alpha * (rows(w[FACTOR])[j] * free + rows(s.l)[j] * shielded)
+
+
+@inline
+def _step(
+    k: int, t: Tables, M: Mobility, s: Start, rule: Rule, noise: int, key: Any, y: Array, w: Array
+) -> tuple[float, float, float]:
+    """Returns the nation's symptomatic, all its infected, and its new deaths."""
+    ages, width = y.shape[1:]
+    blocks, size, onsets = width // LANES, ages * width // LANES, rows(w[ONSETS])
+    for i in range(size):
+        rows(y[MET])[i] = (t.kappa * rows(y[I])[i] + rows(y[A])[i]) * rows(t.per_person)[i]
+    _commute(M, t.commuters, y, w)
+
+    ill = infected = dead = splat(0.0)
+    w[ONSETS], by_chance = 0, noise == STOCHASTIC
+    for a in range(ages):
+        place = (k * ages + a) * w.size  # so that each draw of a run has a place of its own
+        _force(a, int(k >= rule.release), t, s, rule, y, w)
+        binomial.varied(y[S, a], w[FORCE], by_chance, key, place + INFECTED * width, w[INFECTED])
+        for i, source in enumerate((y[E, a], w[LEAVE_E], y[I, a], w[LEAVE_I], y[A, a])):
+            flow = LEAVE_E + i
+            binomial.fixed(source, t.chances, t.exits[a, i], by_chance, key, place + flow * width, w[flow])
+        for j in range(blocks):
+            v, flows = rows(y) + (a * blocks + j), rows(w) + j
+            new, leave_E, new_I = flows[INFECTED * blocks], flows[LEAVE_E * blocks], flows[NEW_I * blocks]
+            leave_I, died, leave_A = flows[LEAVE_I * blocks], flows[DIED * blocks], flows[LEAVE_A * blocks]
+            v[S * size] -= new
+            v[E * size] += new - leave_E
+            v[I * size] += new_I - leave_I
+            v[A * size] += leave_E - new_I - leave_A
+            v[R * size] += leave_I - died + leave_A
+            v[D * size] += died
+            onsets[j] += new_I
+            ill, infected, dead = ill + v[I * size], infected + v[E * size] + v[A * size], dead + died
+
+    if noise == REPORTS_ONLY:
+        for r in range(t.regions):
+            w[ONSETS, r] = np.rint(w[ONSETS, r])
+    pi, place = t.reporting[int(k > RELEASE)], k * ages * w.size + REPORTED * width
+    binomial.fixed(w[ONSETS], t.chances, pi, noise != MEAN_FIELD, key, place, w[REPORTED])
+    return total(ill), total(ill + infected), total(dead)
+
+
+@inline
+def _trigger(k: int, t: Tables, rule: Rule, national: float, w: Array) -> None:
+    for r in range(t.regions):
+        y, c = 1e5 * w[REPORTED, r] / t.population[r] if rule.kind == REGIONAL else national, w[COUNTER, r]
+        if c > 0:
+            w[COUNTER, r] = 0 if y < rule.R_off and c >= rule.L and k > RELEASE else c + 1
+        elif y >= rule.R_on:
+            w[COUNTER, r] = 1
+
+
+@inline
+def _sum(x: Array) -> float:
+    found = splat(0.0)
+    for j in range(x.size // LANES):
+        found += rows(x)[j]
+    return float(total(found))
+
+
+@kernel
+def run(
+    t: Tables,
+    M: Mobility,
+    s: Start,
+    rule: Rule,
+    noise: int,
+    key: Any,
+    steps: int,
+    y: Array,
+    w: Array,
+    totals: Array,
+    by_age: Array,
+    by_region: Array,
+) -> None:
+    """`totals` gets the TOTALS. Unless they are empty, the last two arrays get the state after each step.
+
+    `by_age` has the rows that are KEPT, and `by_region` has LOCKED, REPORTED, ONSETS and ILL.
+    """
+    y[:], w[:] = 0, 0
+    for i in range(t.people.size // LANES):
+        rows(y[S])[i], rows(y[E])[i] = rows(t.people)[i] - rows(s.exposed)[i], rows(s.exposed)[i]
+    w[COUNTER] = rule.kind != TIMETABLE
+    everyone, infected, ill, died = _sum(t.people), 1.0, 0.0, 0.0
+    J = peak = locked_down = later_peak = 0.0
+    silent, lifted = 0, False
+    for k in range(steps):
+        cost, people = _regimes(k, t, s, rule, w)
+        J, locked_down = J + cost, locked_down + people
+        if infected > 0:
+            ill, infected, died = _step(k, t, M, s, rule, noise, key, y, w)
+        else:
+            w[REPORTED], w[ONSETS], died = 0, 0, 0.0
+        peak, later_peak, reported = max(peak, ill), max(later_peak, ill * lifted), _sum(w[REPORTED])
+
+        if rule.kind == SILENCE:
+            silent = silent + 1 if (died if rule.on_deaths else reported) < 0.5 else 0
+            if silent >= rule.L and k + 1 >= rule.release:
+                w[COUNTER], lifted = 0, True
+        elif rule.kind != TIMETABLE:
+            _trigger(k, t, rule, 1e5 * reported / everyone, w)
+
+        if len(by_region):
+            for r in range(t.regions):
+                for i in (LOCKED, REPORTED, ONSETS):
+                    by_region[k, i, r] = w[i, r]
+                by_region[k, ILL, r] = 0
+                for a in range(y.shape[1]):
+                    by_region[k, ILL, r] += y[I, a, r]
+            for i in range(KEPT):
+                for a in range(y.shape[1]):
+                    by_age[k, i, a] = _sum(y[i, a])
+    totals[0], totals[1], totals[2], totals[3] = _sum(y[D]), J, everyone - _sum(y[S]), peak
+    totals[4], totals[5], totals[6] = locked_down / everyone, lifted, later_peak > t.second_wave

@@ -1,0 +1,112 @@
+"""What the model is fitted by: the reporting rate, the early growth, and each region's weekly cases."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..simd import Array
+from . import families
+from .epidemic import Epidemic
+from .equations import MEAN_FIELD, REPORTED
+from .land import Factors
+
+FATALITY, LONGEST_LAG, LEAST_OVERLAP = 0.009, 28, 21  # of all infections with symptoms; then days
+SEED_STEP, LOCKDOWN_STEP = 4, 12  # these end on 15 and 23 March
+ALPHA = (0.03, 0.15)
+D, L, ONSET = (0.2, 3.0), (0.02, 0.4), (13.0, 31.0)
+
+
+class Reporting(NamedTuple):
+    lag: int
+    correlation: float
+    pi: float
+
+
+def lagged(
+    case_days: NDArray[np.int64], cases: Array, death_days: NDArray[np.int64], deaths: Array, lag: int
+) -> Array:
+    """From cumulative series: days, with their new cases and the new deaths `lag` days later."""
+    days = np.arange(max(case_days[0], death_days[0] - lag), min(case_days[-1], death_days[-1] - lag) + 1)
+    totals = np.interp(days, case_days, cases), np.interp(days + lag, death_days, deaths)
+    return np.array([days[1:], *np.diff(totals)])
+
+
+def reporting(
+    case_days: NDArray[np.int64], cases: Array, death_days: NDArray[np.int64], deaths: Array
+) -> Reporting | None:
+    """At the lag with the highest correlation. None, if the series overlap too little or never change."""
+    found = []
+    for lag in range(LONGEST_LAG + 1):
+        _, new, dead = lagged(case_days, cases, death_days, deaths, lag)
+        if len(new) >= LEAST_OVERLAP and new.std() * dead.std() * dead.sum() > 0:
+            found.append(Reporting(lag, np.corrcoef(new, dead)[0, 1], FATALITY * new.sum() / dead.sum()))
+    return max(found, key=lambda each: each.correlation, default=None)
+
+
+def growth(cumulative: Array) -> float:
+    """The slope of the logarithm of cumulative cases, from 15 to 23 March."""
+    t = np.arange(len(cumulative)) - (len(cumulative) - 1) / 2
+    return float((t * np.log(cumulative.clip(1e-9))).sum() / (t * t).sum())
+
+
+@dataclass(frozen=True)
+class Growth:
+    """That statistic as a function of alpha, with no intervention and every d at 1."""
+
+    epidemic: Epidemic  # with an alpha of 1
+    seed: Array
+    noise: int
+    outcomes = ("growth",)
+    compiled = batched = True
+
+    @property
+    def variables(self) -> dict[str, tuple[float, float]]:
+        return {"alpha": ALPHA}
+
+    def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        rule, Y = self.epidemic.rule(families.LOCKDOWN, families.NO_INTERVENTION), np.empty((len(X), 1))
+        for i, (alpha, replicate) in enumerate(zip(X[:, 0], scenario.tolist(), strict=True)):
+            d = np.full(len(self.seed), alpha)  # only the product of the two matters
+            factors = Factors(d, d, 0 * d, self.seed)
+            run = self.epidemic.run(
+                rule, self.noise, replicate, steps=LOCKDOWN_STEP + 1, traced=True, factors=factors
+            )
+            Y[i] = growth(run.by_region[:, REPORTED].sum(axis=1).cumsum()[SEED_STEP:])
+        return Y
+
+
+@dataclass(frozen=True)
+class WeeklyCases:
+    """From each region's log d, log l and onset to its residuals in log(1 + weekly cases)."""
+
+    epidemic: Epidemic
+    seed: Array
+    observed: Array  # (regions, weeks from 16 March)
+    compiled = batched = True
+
+    @cached_property
+    def variables(self) -> dict[str, tuple[float, float]]:
+        ends: dict[str, Any] = {"log_d": np.log(D), "log_l": np.log(L), "onset": ONSET}
+        return {
+            f"{name}_{r}": (low, high) for r in range(len(self.seed)) for name, (low, high) in ends.items()
+        }
+
+    @cached_property
+    def outcomes(self) -> tuple[str, ...]:
+        return tuple(f"residual_{i}" for i in range(self.observed.size))
+
+    def factors(self, x: Array) -> Factors:
+        log_d, log_l, onset = x.reshape(-1, 3).T
+        return Factors(np.exp(log_d), np.exp(log_l), onset.copy(), self.seed)
+
+    def residuals(self, factors: Factors) -> Array:
+        rule, steps = self.epidemic.rule(families.LOCKDOWN, {}), SEED_STEP + 1 + 7 * self.observed.shape[1]
+        run = self.epidemic.run(rule, MEAN_FIELD, steps=steps, traced=True, factors=factors)
+        weekly = run.by_region[SEED_STEP + 1 :, REPORTED].reshape(-1, 7, len(self.seed)).sum(axis=1).T
+        return np.asarray(np.log1p(weekly) - np.log1p(self.observed))
+
+    def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        return np.array([self.residuals(self.factors(x)).ravel() for x in X])

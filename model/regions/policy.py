@@ -1,0 +1,102 @@
+"""A plan of some family in, and a run's outcomes out. A row's scenario is its replicate."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..simd import Array
+from . import equations, families
+from .epidemic import Epidemic, Run
+from .equations import ILL, LOCKED, ONSETS, REPORTED, TOTALS, D, I
+from .parameters import STEPS
+
+NATIONAL = ("S", "E", "I", "A", "R", "D", "symptomatic", "reported", "locked_down")
+WATCHED = ("region_reported", "region_locked_down")
+BY_REGION = ("deaths", "peak_step", "symptomatic_peak", "lockdown_days")
+
+
+@dataclass(frozen=True)
+class Policy:
+    epidemic: Epidemic
+    by: str
+    names: tuple[str, ...]
+    noise: int
+    compiled = rowwise = True
+
+    @property
+    def variables(self) -> dict[str, tuple[float, float]]:
+        return {name: families.VARIABLES[name].searched for name in self.names}
+
+    @property
+    def integers(self) -> tuple[str, ...]:
+        return tuple(name for name in self.names if families.VARIABLES[name].unit == 1)
+
+    @cached_property
+    def outcomes(self) -> tuple[str, ...]:
+        return TOTALS if self.by == families.SILENT else TOTALS[:-2]
+
+    def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        return np.array(
+            [self._run(x, n).totals[: len(self.outcomes)] for x, n in zip(X, scenario, strict=True)]
+        )
+
+    def _run(self, x: Array, replicate: int, *, traced: bool = False) -> Run:
+        plan = dict(zip(self.names, x.tolist(), strict=True))
+        rule = self.epidemic.rule(families.family_of(self.by, plan), plan)
+        unheeded = self.noise == equations.REPORTS_ONLY and rule.kind == equations.TIMETABLE
+        return self.epidemic.run(
+            rule, equations.MEAN_FIELD if unheeded else self.noise, int(replicate), traced=traced
+        )
+
+
+@dataclass(frozen=True)
+class Course(Policy):
+    """Its outcomes are all that is told of one run, end to end."""
+
+    watched: int = 0  # the region that is followed day by day
+
+    @cached_property
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        ages, regions = self.epidemic.land.people.shape
+        return {
+            "totals": (2,),
+            "daily": (len(NATIONAL) + len(WATCHED), STEPS),
+            "by_age": (2, ages, STEPS),
+            "by_region": (len(BY_REGION), regions),
+        }
+
+    @cached_property
+    def outcomes(self) -> tuple[str, ...]:
+        return tuple(f"{name}_{i}" for name, shape in self._shapes.items() for i in range(np.prod(shape)))
+
+    def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        return np.array([self._read(self._run(x, n, traced=True)) for x, n in zip(X, scenario, strict=True)])
+
+    def parts(self, Y: Array) -> dict[str, Array]:
+        """By name, with the replicates first. `by_age` has I and D."""
+        ends = np.cumsum([np.prod(shape) for shape in self._shapes.values()])
+        pieces = np.split(Y, ends[:-1], axis=1)
+        return {
+            name: y.reshape(len(Y), *shape)
+            for (name, shape), y in zip(self._shapes.items(), pieces, strict=True)
+        }
+
+    def _read(self, run: Run) -> Array:
+        people, regions = self.epidemic.land.people.sum(axis=0), run.by_region.transpose(1, 0, 2)
+        daily = [
+            *run.by_age.sum(axis=2).T,
+            *regions[[ONSETS, REPORTED]].sum(axis=2),
+            (regions[LOCKED] * people).sum(axis=1) / people.sum(),
+            *regions[[REPORTED, LOCKED], :, self.watched],
+        ]
+        by_region = (
+            run.deaths,
+            regions[ILL].argmax(axis=0),
+            regions[ILL].max(axis=0),
+            regions[LOCKED].sum(axis=0),
+        )
+        return np.concatenate(
+            [run.totals[:2], *daily, run.by_age[:, [I, D]].transpose(1, 2, 0).ravel(), *by_region]
+        )

@@ -1,0 +1,95 @@
+"""Lays a land out for the kernel. Regions run along the last axis, padded to whole `Vec`s."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..binomial import Chances, chances
+from ..simd import LANES, Array, aligned
+from .land import Factors, Land
+from .parameters import Settings
+
+DENSE = 10  # links from one region into a block of 16, from which they are worth a whole `Vec`
+
+
+class Mobility(NamedTuple):
+    """M in two parts, so that its cost follows the number of links, however dense or sparse they are."""
+
+    starts: NDArray[np.int64]  # of each block's columns
+    sources: NDArray[np.uint32]
+    columns: Array
+    row: NDArray[np.uint32]  # the other entries
+    column: NDArray[np.uint32]
+    value: Array
+    by_home: bool
+
+
+class Tables(NamedTuple):
+    regions: int
+    people: Array
+    per_person: Array  # 1 / people, or 0
+    population: Array
+    chances: Chances
+    exits: NDArray[np.int64]  # by age: which of those is beta, p, gamma, f and gamma again
+    reporting: NDArray[np.int64]  # and which pi_0, and pi
+    commuters: NDArray[np.int64]
+    shielded: NDArray[np.bool_]
+    alpha: float
+    kappa: float
+    q_lock: float
+    second_wave: float
+
+
+class Start(NamedTuple):
+    """All that a fit changes."""
+
+    d: Array
+    l: Array
+    onset: Array
+    exposed: Array
+
+
+def padded(values: ArrayLike) -> Array:
+    values = np.asarray(values)
+    return aligned(np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % LANES)]))
+
+
+def tables(land: Land, s: Settings) -> Tables:
+    people = padded(land.people)
+    per_person = aligned(np.divide(1, people, out=0 * people, where=people > 0))
+    exits = np.column_stack(np.broadcast_arrays(s.beta, land.p, s.gamma, land.f, s.gamma))
+    p, which = np.unique(np.append(exits, [s.pi_0, s.pi_0 if s.pi is None else s.pi]), return_inverse=True)
+    numbers = s.alpha, s.kappa, s.q_lock, s.second_wave
+    by_age = (
+        chances(p),
+        which[:-2].reshape(exits.shape),
+        which[-2:],
+        np.flatnonzero(land.commutes),
+        land.shielded.copy(),
+    )
+    return Tables(land.people.shape[1], people, per_person, people.sum(axis=0), *by_age, *map(float, numbers))
+
+
+def start(land: Land, factors: Factors, pi_0: float) -> Start:
+    share = land.people * land.commutes[:, None] / land.workers.clip(1)
+    exposed = np.floor(factors.seed * share / (land.p[:, None] * pi_0).clip(1e-300))
+    return Start(*map(padded, (*factors[:3], np.minimum(exposed, land.people))))
+
+
+def mobility(land: Land, by_home: bool) -> Mobility:
+    (row, column, value), regions = land.mobility(by_home), land.people.shape[1]
+    blocks = -(-regions // LANES)
+    keys, which, counts = np.unique(row.astype(int) // LANES * regions + column, False, True, True)
+    dense = counts >= DENSE
+    block, sources = np.divmod(keys[dense], regions)
+    starts, columns, whole = (
+        block.searchsorted(np.arange(blocks + 1)),
+        np.zeros((len(block), LANES)),
+        dense[which],
+    )
+    columns[(np.cumsum(dense) - 1)[which[whole]], row[whole] % LANES] = value[whole]
+    rest = np.flatnonzero(~whole)
+    rest = rest[np.argsort(column[rest], kind="stable")]  # successive entries then add to different rows
+    others = row[rest].astype(np.uint32), column[rest].astype(np.uint32), value[rest]
+    return Mobility(starts, sources.astype(np.uint32), aligned(columns), *others, by_home)

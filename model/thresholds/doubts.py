@@ -1,0 +1,51 @@
+"""What may be unknown when thresholds are chosen: the vaccine, and errors in applying them."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ..simd import Array
+from .parameters import BELIEFS, Settings
+
+VACCINE_DAYS, COVERAGES = 60.0 * np.arange(1, 19), np.arange(21) / 20
+GRID = np.array([*product(VACCINE_DAYS, COVERAGES)])
+ERRORS = 64
+LATTICE = np.array([1, 19, 27, 13])  # a rank-1 lattice, which spreads that many points evenly in a cube
+
+
+class Scenarios(NamedTuple):
+    vaccines: Array  # the day and the coverage
+    factors: Array  # on the four thresholds
+    weights: Array
+
+
+def weights(belief: str) -> Array:
+    """The probability of each point of the GRID."""
+
+    def poisson(mean: float, count: int, reverse: bool) -> Array:
+        terms = np.cumprod([1, *(mean / np.arange(1, count))])
+        return np.asarray((terms[::-1] if reverse else terms) / terms.sum())
+
+    when, how_well = BELIEFS[belief]
+    days, coverages = (
+        poisson(6, len(VACCINE_DAYS), when == "late"),
+        poisson(5, len(COVERAGES), how_well == "high"),
+    )
+    return np.outer(days, coverages).ravel()
+
+
+def errors(size: float, count: int = ERRORS) -> Array:
+    """Factors within `size` of 1. The first 16 are the extremes, and the rest fill the space between."""
+    corners = np.array([*product((-1.0, 1.0), repeat=4)])
+    inside = 2 * (np.outer(np.arange(ERRORS), LATTICE) % ERRORS + 0.5) / ERRORS - 1
+    return 1 + size * np.resize(np.vstack([corners, inside]), (count, 4))
+
+
+def scenarios(s: Settings) -> Scenarios:
+    """With both kinds of doubt, each vaccine is met with one error."""
+    if s.belief != "none":
+        return Scenarios(GRID, errors(s.threshold_error, len(GRID)), weights(s.belief))
+    count = 16 + ERRORS if s.threshold_error else 1
+    vaccines = np.tile([float(s.vaccine_day), s.coverage], (count, 1))
+    return Scenarios(vaccines, errors(s.threshold_error, count), np.full(count, 1 / count))

@@ -1,0 +1,174 @@
+"""The equations and the controller. A lane is a cohort, and the fourth lane is empty.
+
+Those without symptoms (A), with them (I) and awaiting admission (P) leave E3 in fixed shares, and pass
+through three stages at one rate. So they are those same shares of one chain, which is X here.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..compiler import inline, kernel
+from ..simd import LANES, Array, Rows, Vec, aligned, element, positive, quarter, rows, scratch
+from .parameters import EXPOSED, FATALITY, POPULATION, ROLL_OUT_DAYS, ROLL_OUT_RATE, Settings
+
+S, E1, E2, E3, X1, X2, X3, H, R1, R2, R3, Z, Y, V, LEVEL = range(15)
+STATES, ROWS = V, LEVEL + 1  # V changes only between days
+N, SEED, SYMPTOMATIC, ADMITTED, MU, LOAD, MIDPOINT, FROM = range(8)  # FROM: one row for each infecting cohort
+WARM_UP_DAYS, DISCOUNT = 30, 1.035
+LONGEST_STEP = 0.4  # in units of the shortest time scale
+
+
+class Constants(NamedTuple):
+    e: float
+    g: float
+    o: float
+    delta: float
+    rho: float
+    u1: float
+    u2: float
+    discount: float  # a day's
+    tighten_gap: int
+    ease_gap: int
+    delay: int
+    horizon: int
+    steps: int
+    limit_doses: bool
+
+
+def laid_out(s: Settings) -> tuple[Constants, Array]:
+    """What the kernel takes: the numbers that all cohorts share, and a table of those that they do not."""
+    rates = 3 * s.epsilon, 3 * s.gamma, 3 * s.omega, s.delta
+    steps = max(s.steps_per_day, math.ceil(max(*rates, s.R0 * s.gamma) / LONGEST_STEP))
+    shared = map(float, (*rates, s.rho, s.u1, s.u2, DISCOUNT ** (-s.discounted / 365)))
+    table = np.zeros((FROM + 3, LANES))
+    table[:, :3] = [
+        *(POPULATION, EXPOSED, s.d, s.d * s.h, FATALITY, s.infectiousness),
+        np.exp(ROLL_OUT_RATE * ROLL_OUT_DAYS),
+        *(s.transmission.T / POPULATION),
+    ]
+    values: list[Any] = [*shared, s.tighten_gap, s.ease_gap, s.delay, s.horizon, steps, s.limit_doses]
+    return Constants(*values), aligned(table)
+
+
+@inline
+def _everyone(x: Vec) -> float:
+    return element(x, 0) + element(x, 1) + element(x, 2)
+
+
+@inline
+def _rates(y: Rows, t: Rows, k: Constants, u: float) -> Any:
+    e, g, o = k.e, k.g, k.o
+    load = t[LOAD] * (y[X1] + y[X2] + y[X3]) + k.rho * y[H]
+    force = t[FROM] * element(load, 0) + t[FROM + 1] * element(load, 1) + t[FROM + 2] * element(load, 2)
+    new, admitted, discharged = (1 - u) * y[S] * force, t[ADMITTED] * g * y[X3], k.delta * y[H]
+    return (
+        o * y[R3] - new,
+        new - e * y[E1],
+        e * (y[E1] - y[E2]),
+        e * (y[E2] - y[E3]),
+        e * y[E3] - g * y[X1],
+        g * (y[X1] - y[X2]),
+        g * (y[X2] - y[X3]),
+        admitted - discharged,
+        g * y[X3] - admitted + (1 - t[MU]) * discharged - o * y[R1],
+        o * (y[R1] - y[R2]),
+        o * (y[R2] - y[R3]),
+        t[SYMPTOMATIC] * e * y[E3],
+        admitted,
+    )
+
+
+@inline
+def _stage(y: Rows, rates: Any, dt: float, out: Rows) -> None:
+    for i in range(STATES):
+        out[i] = y[i] + dt * rates[i]
+
+
+@inline
+def _integrate(work: Rows, t: Rows, k: Constants, u: float) -> None:
+    """One day, by classical Runge-Kutta. Its sum of slopes is recovered from the stages, to save stores."""
+    y, second, third, fourth = quarter(work, 0), quarter(work, 1), quarter(work, 2), quarter(work, 3)
+    dt = 1 / k.steps
+    for _ in range(k.steps):
+        _stage(y, _rates(y, t, k, u), dt / 2, second)
+        _stage(y, _rates(second, t, k, u), dt / 2, third)
+        _stage(y, _rates(third, t, k, u), dt, fourth)
+        last = _rates(fourth, t, k, u)
+        for i in range(STATES):
+            y[i] = (second[i] + 2 * third[i] + fourth[i] - y[i]) * (1 / 3) + dt / 6 * last[i]
+
+
+@inline
+def _vaccinate(y: Rows, target: Vec, limited: bool) -> None:
+    pool = y[S] + y[R1] + y[R2] + y[R3]
+    share = (target - y[V]) / (pool + 1e-300)  # the empty lane must stay 0
+    if limited:
+        share = 1 - positive(1 - share)
+    y[V] = y[V] + share * pool
+    for i in (S, R1, R2, R3):
+        y[i] = y[i] * (1 - share)
+
+
+@inline
+def _target(level: int, since: int, occupancy: float, falling: bool, x: Array, k: Constants) -> int:
+    """The level that is decided on today."""
+    T10, T01, T21, T12 = x[0], x[1], x[2], x[3]
+    if since >= k.tighten_gap:
+        if level < 2 and occupancy > T12:
+            return 2
+        if level == 0 and occupancy > T01:
+            return 1
+    if since >= k.ease_gap and falling and level > 0 and occupancy < (T10 if level == 1 else T21):
+        return level - 1
+    return level
+
+
+@kernel
+def run(k: Constants, table: Array, X: Array, vaccines: Array, totals: Array, states: Array) -> None:
+    """Each row of `X` with its vaccine's day and coverage. `totals` gets burden, stringency, peak and deaths.
+
+    Unless it is empty, `states` gets every compartment at the start of each day, and the level then in force.
+    """
+    work = scratch(ROWS)
+    t, y = quarter(rows(table), 0), quarter(work, 0)
+    for row in range(len(X)):
+        for i in range(ROWS):
+            y[i] = 0 * t[N]
+        y[S], y[E1], wait = t[N] - t[SEED], t[SEED], t[MIDPOINT]
+        level = target = last_change = due = 0
+        burden = counted = peak = yesterday = days_1 = days_2 = 0.0
+        q = 1.0
+        for day in range(-WARM_UP_DAYS, k.horizon + 1):
+            u = 0.0
+            if day >= 0:
+                occupancy, admissions = _everyone(y[H]), _everyone(y[Y])
+                burden, counted, peak = burden + q * (admissions - counted), admissions, max(peak, occupancy)
+                if day == 0:
+                    level = target = 1 if occupancy < X[row, 3] else 2
+                if len(states):
+                    y[LEVEL] = 0 * t[N] + level
+                    for i in range(ROWS):
+                        quarter(rows(states) + day * ROWS, 0)[i] = y[i]
+                if day == k.horizon:
+                    break
+                if day >= vaccines[row, 0]:
+                    _vaccinate(y, vaccines[row, 1] * t[N] / (1 + wait), k.limit_doses)
+                    wait = wait * math.exp(-ROLL_OUT_RATE)
+                u, q = k.u2 if level == 2 else k.u1 * level, q * k.discount
+                days_1, days_2 = days_1 + q * (level == 1), days_2 + q * (level == 2)
+
+                # The controller runs once today's u is fixed, so a change is first felt tomorrow.
+                if target == level:
+                    falling = day > 0 and occupancy < yesterday
+                    target, due = (
+                        _target(level, day - last_change, occupancy, falling, X[row], k),
+                        day + k.delay,
+                    )
+                elif day == due:
+                    level, last_change = target, day
+                yesterday = occupancy
+            _integrate(work, t, k, u)
+        totals[row, 0], totals[row, 1] = burden, days_1 * k.u1**2 + days_2 * k.u2**2
+        totals[row, 2], totals[row, 3] = peak, _everyone(t[MU] * (y[Y] - y[H]))
