@@ -17,6 +17,7 @@ from .output import HTML, Output, replace
 from .pages import campaign, fit, front, plan, record
 from .pages.chart import FORMATS
 from .pages.page import Report
+from .printing import plural
 from .results import Evaluation, Result, Stored
 from .study import model_named
 
@@ -37,7 +38,7 @@ def run(
     if always_save and not output:
         output = Output.named_after(stem, "report", suffix=".html")
     if output or options.figures:
-        say(f"Drawing {len(page._charts)} figures.")
+        say(f"Drawing {plural(len(page._charts), 'figure')}.")
     if output:
         page._write(output)
     if options.figures:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import repeat
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import pareto
 from .frontier import FrontSearch, FrontState
@@ -12,7 +13,7 @@ from .pool import Scorer
 from .problem import Array
 from .search import Effort, Found, Plan, PolishedEvolution, SearchState
 
-RADII = (1e-3, 0.4)  # of a variable's range
+RADII = (2e-4, 0.4)  # of a variable's range
 STALLS, MENDING_CLOUDS, LEAST_CLOUD = 3, 3, 8
 
 
@@ -27,6 +28,19 @@ def scattered(X: Array, low: Array, high: Array, rng: np.random.Generator) -> Ar
 @dataclass(frozen=True)
 class RoughEvolution(PolishedEvolution):
     first_judged = 6
+
+    def _children(self, state: SearchState, n: int) -> Array:
+        """A third are bred, a third are scattered about the better members, and a third are new."""
+        X, third = super()._children(state, n), n // 3
+        parents = state.X[(len(state.X) * state.rng.random(third) ** 3).astype(int)]
+        X[:third] = scattered(parents, self.low, self.high, state.rng)
+        X[n - third :] = state.rng.uniform(self.low, self.high, parents.shape)
+        return X
+
+    def _survivors(self, children: Array, parents: Array) -> NDArray[np.int64]:
+        """One from each plateau, or the widest would soon hold them all."""
+        firsts = np.unique(np.concatenate([children, parents]), return_index=True)[1]
+        return firsts[: self.breeding.population]
 
     def _descend_quickly(self, effort: Effort, start: Array, budget: int) -> Found:
         """Until some clouds in a row bring no gain."""
@@ -79,8 +93,12 @@ class RoughFrontSearch(FrontSearch):
     def contenders(self, state: FrontState) -> Array:
         """The front, and any known plan that it beats by less than the scores can be trusted."""
         assert self.search.terrain
-        F, known = self._objectives(state), state.polished_objectives
-        beaten = (F[:, None] <= known - self.search.terrain.doubt * np.abs(known)).all(axis=2).any(axis=0)
+        doubt, F, known = self.search.terrain.doubt, self._objectives(state), state.polished_objectives
+        worst, best = (
+            F + doubt(state.front)[:, None] * np.abs(F),
+            known - doubt(state.polished)[:, None] * np.abs(known),
+        )
+        beaten = (worst[:, None] <= best).all(axis=2).any(axis=0)
         return np.unique(np.vstack([state.front, state.polished[~beaten]]), axis=0)
 
     def _schedule(self) -> Iterator[Callable[[FrontState, int], None]]:

@@ -37,7 +37,7 @@ class Terrain(NamedTuple):
     tidy: Callable[[Array], Array]  # gives the nearest plans that may be chosen
     known: Array  # plans to try first
     rivals: Array  # and those that the answer must be no worse than, by the exact scorer
-    doubt: float = 0.0  # the relative error of the scores that a front is searched by
+    doubt: Scorer = lambda X: np.zeros(len(X))  # the relative error of the scores that a front is searched by
 
 
 class Effort(Protocol):
@@ -134,7 +134,7 @@ class Evolution:
                 X = np.vstack([self.known(budget, state), X])[:budget]
                 state.cramped |= len(X) == budget
         else:
-            X = breed(state.X, state.cost, n, self.low, self.high, self.breeding, state.rng)
+            X = self._children(state, n)
         scores = self.quick(X := self.tidied(X))
         cost = self._cost(scores)
         if not np.isfinite(scores).all():
@@ -142,7 +142,7 @@ class Evolution:
             cost[failed] = np.inf
             state.failures += int(failed.sum())
 
-        kept = survivors(cost, state.cost, self.breeding.population)
+        kept = self._survivors(cost, state.cost)
         improved = not state.leaders or cost.min() < state.cost[0]
         state.X = np.concatenate([X, state.X]).take(kept, axis=0)
         state.scores = np.concatenate([scores, state.scores]).take(kept, axis=0)
@@ -189,6 +189,12 @@ class Evolution:
         """With both scorers wrapped. If they were one, they still are."""
         exact = wrap(self.exact)
         return replace(self, exact=exact, quick=exact if self.quick is self.exact else wrap(self.quick))
+
+    def _children(self, state: SearchState, n: int) -> Array:
+        return breed(state.X, state.cost, n, self.low, self.high, self.breeding, state.rng)
+
+    def _survivors(self, children: Array, parents: Array) -> NDArray[np.int64]:
+        return survivors(children, parents, self.breeding.population)
 
     def _search_tied(self, state: SearchState, ties: NDArray[np.int64], budget: int) -> str:
         """The very search for the simpler plan, so that the answer can be no worse than that one's."""

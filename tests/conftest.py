@@ -20,11 +20,16 @@ def pack():
     return PACK
 
 
-@pytest.fixture(scope="session")
-def closures():
-    """The same for the school-closure study."""
-    require((path := PACK.with_name("school-closures")).is_dir(), f"{path.name} is not in ../shared/data")
-    return path
+def another_pack(name):
+    @pytest.fixture(scope="session")
+    def found():
+        require(PACK.with_name(name).is_dir(), f"{name} is not in ../shared/data")
+        return PACK.with_name(name)
+
+    return found
+
+
+closures, threshold_runs, england = map(another_pack, ("school-closures", "thresholds", "england"))
 
 
 @pytest.fixture(scope="session")

@@ -84,7 +84,7 @@ def _styled() -> Iterator[None]:
 def wrapped(text: str, width: int, lines: int = 2) -> str:
     """Cut short if need be: the page and the CSV have a long name whole."""
     plain = "".join(letter if letter.isprintable() else " " for letter in text)
-    return textwrap.fill(plain, width, max_lines=lines, placeholder="…")
+    return textwrap.fill(plain, width, max_lines=lines, placeholder="…", break_on_hyphens=False)
 
 
 def panel(figure: Figure, xlabel: str, ylabel: str, *, share: bool = False) -> Axes:

@@ -67,7 +67,7 @@ def row_for(task: TaskStatus, result: Any, show: Presenter, draws: int, pool: Po
 
 def label_of(task: TaskStatus, show: Presenter) -> str:
     words = [_word(key, value, show) for key, value in task.values.items() if key not in SOURCES]
-    return ", ".join(words) or ("" if task.values else task.name)
+    return ", ".join(words) or ("" if task.values or task.name == "task" else task.name)
 
 
 def _word(key: str, value: Any, show: Presenter) -> str:

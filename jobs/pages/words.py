@@ -31,7 +31,9 @@ class Term(NamedTuple):
     def of(self, outcomes: Mapping[str, Any], name: str) -> str:
         """With its standard error, if it has one."""
         error = outcomes.get(f"{name}_se", 0)
-        return self.shown(outcomes[name]) + f" \N{PLUS-MINUS SIGN} {self.shown(error)}" * bool(error > 0)
+        return self.shown(
+            outcomes[name]
+        ) + f" \N{PLUS-MINUS SIGN} {self.shown(float(f'{error:.2g}'))}" * bool(error > 0)
 
 
 def amount(value: float) -> str:

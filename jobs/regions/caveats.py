@@ -1,7 +1,6 @@
 """What a reader of the regional model's results must know."""
 
 from ...model.regions.families import ALL, COMPETING, NATIONAL, REGIONAL, SETTING, SILENT
-from ...model.regions.parameters import Settings
 from .. import parameters
 from ..printing import plural
 from .inputs import Resolved
@@ -52,8 +51,8 @@ def setting(resolved: Resolved, by: str, replicates: int) -> str:
     return f"{WORDS[by]}.\n{runs} of {land(resolved)}."
 
 
-def notes(resolved: Resolved, s: Settings, by: str, replicates: int) -> list[str]:
-    inputs = resolved.inputs
+def notes(resolved: Resolved, by: str, replicates: int) -> list[str]:
+    inputs, s = resolved.inputs, resolved.settings
     said = [*[WHAT_IF] * inputs.what_if, *inputs.notes]
     if changed := [name for name, value in inputs.fitted.items() if getattr(s, name) != value]:
         said.append(
@@ -68,19 +67,10 @@ def notes(resolved: Resolved, s: Settings, by: str, replicates: int) -> list[str
             "WARNING: triggers feel the noise in small counts, which a mean-field run lacks. It overstates "
             "their deaths."
         )
-    if by == SETTING and s.base == "own":
+    if by in (SETTING, ALL) and s.base == "own":
         said.append(
-            "This family's contacts are the sum of the four settings, and the others' are the matrix of all "
-            "settings, "
-            "which alone changes the first wave. To compare families, --set base=all."
-        )
-    if by == ALL:
-        said.append(
-            "Each family has its own base contacts, so they do not compete on equal terms."
-            if s.base == "own"
-            else (
-                "All families have the same base contacts here, "
-                "so `setting` may differ from when it is run alone."
-            )
+            "As in the study, the family `setting` starts from the sum of the four settings' contacts, and "
+            "the others from the matrix of all settings, which alone changes the first wave. "
+            "For equal terms, add --set base=all."
         )
     return [*said, *[ONLY_CHANCE] * (replicates > 1), ASSUMED]

@@ -33,7 +33,8 @@ if TYPE_CHECKING:
 COST = "social_cost"
 REPLICATES, QUICK_REPLICATES = 20, 4
 FIRST_SEEN, FIRST_QUICK = 10**6, 2 * 10**6  # a search's replicates, far from those that figures come from
-DOUBT_OF_TIMETABLES, DOUBT_OF_TRIGGERS = 0.005, 0.02  # how far the stand-in may be off
+# How far the stand-in may be off. One national switch makes for large differences between runs.
+DOUBTS = {LOCKDOWN: 0.003, SETTING: 0.003, families.NATIONAL: 0.04, families.REGIONAL: 0.007}
 
 
 class RegionsStudy(Plain):
@@ -102,7 +103,7 @@ class RegionsStudy(Plain):
                 f"--by {SILENT} is an experiment for evaluate and simulate, with nothing to search for"
             )
         self.resolved = resolved = resolve(inputs, options.set, options.r0)
-        s = replace(resolved.settings, base=resolved.settings.base or ("all" if by == ALL else "own"))
+        s = resolved.settings
         if by == SILENT and (s.shielding or s.mean_field):
             raise InputError(
                 f"--by {SILENT} needs chance and ends in normal life, so it has no shielding or mean_field"
@@ -173,11 +174,16 @@ class RegionsStudy(Plain):
 
         names = self.policy.names
         default = np.array([[families.DEFAULT[name] for name in names]])
-        doubt = DOUBT_OF_TIMETABLES if self.certain else DOUBT_OF_TRIGGERS
-        return Terrain(partial(families.tidied, names=names), families.grid(self.by, names), default, doubt)
+        return Terrain(
+            partial(families.tidied, names=names), families.grid(self.by, names), default, self._doubt
+        )
+
+    def _doubt(self, X: Array) -> Array:
+        plans = (dict(zip(self.policy.names, x, strict=True)) for x in X)
+        return np.array([DOUBTS[families.family_of(self.by, plan)] for plan in plans])
 
     def notes(self, outcomes: Outcomes | None = None) -> list[str]:
-        return caveats.notes(self.resolved, self.epidemic.settings, self.by, self.replicates)
+        return caveats.notes(self.resolved, self.by, self.replicates)
 
     def simulate(self, x: Array | None, draws: int, pool: Pool | None = None) -> Daily:
         """With no plan there is no intervention."""

@@ -13,6 +13,9 @@ STYLISED = (
 VALUES = (
     "The weight w between admissions and restrictions is a judgement of values, which the model cannot make."
 )
+FRACTIONS = (
+    "WARNING: a threshold is under one bed. Only a deterministic model can tell such occupancies apart."
+)
 NARROW = (
     "The cost changes in steps, and the best thresholds often lie in a narrow hollow. `epimix analyse` shows "
     "whether a gain survives a 5% error in them, and --set threshold_error=0.05 searches for one that does."

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 WHOSE = "the thresholds model"
 ALIASES = {"T": "vaccine_day", "eta": "coverage"}
 LARGEST, LEAST_RANGE = 1e15, 500.0  # that a given threshold may be, and that a search covers
+EXTREMES = 16  # the first of the errors
 QUICK_SCENARIOS, STRIDE = 21, 13  # a Fibonacci lattice
 
 
@@ -38,7 +39,7 @@ class ThresholdsStudy(Plain):
     takes = ("baseline", "r0")
     kept_with_a_plan = ("set",)
     # The cost has many narrow hollows, and a plan is cheap.
-    search_defaults = MappingProxyType({"population": 256, "round_generations": 2, "patience": 40})
+    search_defaults = MappingProxyType({"population": 128, "round_generations": 5, "patience": 50})
 
     @staticmethod
     def families(options: Options, inputs: object) -> dict[None, dict[str, tuple[float, float]]]:
@@ -114,9 +115,7 @@ class ThresholdsStudy(Plain):
         if self.problem is self.policy:
             return self.problem
         if self.settings.belief == "none":
-            return Averaged(
-                self.policy, range(QUICK_SCENARIOS), np.full(QUICK_SCENARIOS, 1 / QUICK_SCENARIOS)
-            )
+            return Averaged(self.policy, range(EXTREMES), np.full(EXTREMES, 1 / EXTREMES))
         weights, i = self.policy.scenarios.weights.reshape(analysis.SHAPE), np.arange(QUICK_SCENARIOS)
         day, coverage = (
             weights.sum(axis=axis)
@@ -149,7 +148,9 @@ class ThresholdsStudy(Plain):
 
     def analyse(self, x: Array, draws: int, pool: Pool) -> tuple[dict[str, Columns], list[str]]:
         tables = analysis.tables(self.settings, x, pool)
-        return tables | {"daily": self.simulate(x, 0).columns}, []
+        return tables | {"daily": self.simulate(x, 0).columns}, [caveats.FRACTIONS] * bool(
+            ((x > 0) & (x < 1)).any()
+        )
 
     def baseline_group(self) -> Group:
         group, variables = Group({"name": self.name, "given": json.dumps(self.given)}), self.policy.variables

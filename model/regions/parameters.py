@@ -39,7 +39,7 @@ class Settings:
     L: int = within(1, STEPS, 7)
     shielding: bool = within(0, 1, False)
     mobility: Any = one_of(None, "by_workplace", "by_home")
-    base: Any = one_of(None, "own", "all", "settings")
+    base: str = one_of("own", "all", "settings")
     mean_field: bool = within(0, 1, False)
     one_region: bool = within(0, 1, False)
     silence: str = one_of("cases", "deaths")

@@ -10,8 +10,7 @@ from .parameters import BELIEFS, Settings
 
 VACCINE_DAYS, COVERAGES = 60.0 * np.arange(1, 19), np.arange(21) / 20
 GRID = np.array([*product(VACCINE_DAYS, COVERAGES)])
-ERRORS = 64
-LATTICE = np.array([1, 19, 27, 13])  # a rank-1 lattice, which spreads that many points evenly in a cube
+ERRORS = 80
 
 
 class Scenarios(NamedTuple):
@@ -35,17 +34,17 @@ def weights(belief: str) -> Array:
     return np.outer(days, coverages).ravel()
 
 
-def errors(size: float, count: int = ERRORS) -> Array:
+def errors(size: float, count: int) -> Array:
     """Factors within `size` of 1. The first 16 are the extremes, and the rest fill the space between."""
-    corners = np.array([*product((-1.0, 1.0), repeat=4)])
-    inside = 2 * (np.outer(np.arange(ERRORS), LATTICE) % ERRORS + 0.5) / ERRORS - 1
-    return 1 + size * np.resize(np.vstack([corners, inside]), (count, 4))
+    signs, sizes = np.array([*product((-1.0, 1.0), repeat=4)]), np.array([1, 5, 3, 7]) / 8
+    moves = np.vstack([signs, *(signs * np.roll(sizes, turn) for turn in range(4))])
+    return 1 + size * np.resize(moves, (count, 4))
 
 
 def scenarios(s: Settings) -> Scenarios:
     """With both kinds of doubt, each vaccine is met with one error."""
     if s.belief != "none":
         return Scenarios(GRID, errors(s.threshold_error, len(GRID)), weights(s.belief))
-    count = 16 + ERRORS if s.threshold_error else 1
+    count = ERRORS if s.threshold_error else 1
     vaccines = np.tile([float(s.vaccine_day), s.coverage], (count, 1))
     return Scenarios(vaccines, errors(s.threshold_error, count), np.full(count, 1 / count))

@@ -13,9 +13,9 @@ from ..compiler import inline, kernel
 from ..simd import LANES, Array, Rows, Vec, aligned, element, positive, quarter, rows, scratch
 from .parameters import EXPOSED, FATALITY, POPULATION, ROLL_OUT_DAYS, ROLL_OUT_RATE, Settings
 
-S, E1, E2, E3, X1, X2, X3, H, R1, R2, R3, Z, Y, V, LEVEL = range(15)
+S, E1, E2, E3, X1, X2, X3, H, R1, R2, R3, LEFT, V, LEVEL = range(14)  # LEFT: all who have left X3
 STATES, ROWS = V, LEVEL + 1  # V changes only between days
-N, SEED, SYMPTOMATIC, ADMITTED, MU, LOAD, MIDPOINT, FROM = range(8)  # FROM: one row for each infecting cohort
+N, SEED, ADMITTED, MU, LOAD, MIDPOINT, FROM = range(7)  # FROM: one row for each infecting cohort
 WARM_UP_DAYS, DISCOUNT = 30, 1.035
 LONGEST_STEP = 0.4  # in units of the shortest time scale
 
@@ -44,7 +44,7 @@ def laid_out(s: Settings) -> tuple[Constants, Array]:
     shared = map(float, (*rates, s.rho, s.u1, s.u2, DISCOUNT ** (-s.discounted / 365)))
     table = np.zeros((FROM + 3, LANES))
     table[:, :3] = [
-        *(POPULATION, EXPOSED, s.d, s.d * s.h, FATALITY, s.infectiousness),
+        *(POPULATION, EXPOSED, s.d * s.h, FATALITY, s.infectiousness),
         np.exp(ROLL_OUT_RATE * ROLL_OUT_DAYS),
         *(s.transmission.T / POPULATION),
     ]
@@ -58,46 +58,38 @@ def _everyone(x: Vec) -> float:
 
 
 @inline
-def _rates(y: Rows, t: Rows, k: Constants, u: float) -> Any:
-    e, g, o = k.e, k.g, k.o
+def _stage(start: Rows, y: Rows, t: Rows, k: Constants, u: float, dt: float, out: Rows) -> None:
+    """`start`, moved for a time `dt` at the rates of `y`."""
+    e, g, o, delta = dt * k.e, dt * k.g, dt * k.o, dt * k.delta
     load = t[LOAD] * (y[X1] + y[X2] + y[X3]) + k.rho * y[H]
     force = t[FROM] * element(load, 0) + t[FROM + 1] * element(load, 1) + t[FROM + 2] * element(load, 2)
-    new, admitted, discharged = (1 - u) * y[S] * force, t[ADMITTED] * g * y[X3], k.delta * y[H]
-    return (
-        o * y[R3] - new,
-        new - e * y[E1],
-        e * (y[E1] - y[E2]),
-        e * (y[E2] - y[E3]),
-        e * y[E3] - g * y[X1],
-        g * (y[X1] - y[X2]),
-        g * (y[X2] - y[X3]),
-        admitted - discharged,
-        g * y[X3] - admitted + (1 - t[MU]) * discharged - o * y[R1],
-        o * (y[R1] - y[R2]),
-        o * (y[R2] - y[R3]),
-        t[SYMPTOMATIC] * e * y[E3],
-        admitted,
-    )
+    new, leaving, discharged = dt * (1 - u) * y[S] * force, g * y[X3], delta * y[H]
+    out[S] = start[S] + o * y[R3] - new
+    out[E1] = start[E1] - e * y[E1] + new
+    out[E2] = start[E2] + e * (y[E1] - y[E2])
+    out[E3] = start[E3] + e * (y[E2] - y[E3])
+    out[X1] = start[X1] + e * y[E3] - g * y[X1]
+    out[X2] = start[X2] + g * (y[X1] - y[X2])
+    out[X3] = start[X3] + g * (y[X2] - y[X3])
+    out[H] = start[H] + t[ADMITTED] * leaving - discharged
+    out[R1] = start[R1] + (1 - t[ADMITTED]) * leaving + (1 - t[MU]) * discharged - o * y[R1]
+    out[R2] = start[R2] + o * (y[R1] - y[R2])
+    out[R3] = start[R3] + o * (y[R2] - y[R3])
+    out[LEFT] = start[LEFT] + leaving
 
 
 @inline
-def _stage(y: Rows, rates: Any, dt: float, out: Rows) -> None:
-    for i in range(STATES):
-        out[i] = y[i] + dt * rates[i]
-
-
-@inline
-def _integrate(work: Rows, t: Rows, k: Constants, u: float) -> None:
+def _integrate(y: Rows, t: Rows, k: Constants, u: float) -> None:
     """One day, by classical Runge-Kutta. Its sum of slopes is recovered from the stages, to save stores."""
-    y, second, third, fourth = quarter(work, 0), quarter(work, 1), quarter(work, 2), quarter(work, 3)
-    dt = 1 / k.steps
+    room, dt = scratch(STATES), 1 / k.steps
+    second, third, fourth, mean = quarter(room, 0), quarter(room, 1), quarter(room, 2), quarter(room, 3)
     for _ in range(k.steps):
-        _stage(y, _rates(y, t, k, u), dt / 2, second)
-        _stage(y, _rates(second, t, k, u), dt / 2, third)
-        _stage(y, _rates(third, t, k, u), dt, fourth)
-        last = _rates(fourth, t, k, u)
+        _stage(y, y, t, k, u, dt / 2, second)
+        _stage(y, second, t, k, u, dt / 2, third)
+        _stage(y, third, t, k, u, dt, fourth)
         for i in range(STATES):
-            y[i] = (second[i] + 2 * third[i] + fourth[i] - y[i]) * (1 / 3) + dt / 6 * last[i]
+            mean[i] = (second[i] + 2 * third[i] + fourth[i] - y[i]) * (1 / 3)
+        _stage(mean, fourth, t, k, u, dt / 6, y)
 
 
 @inline
@@ -131,8 +123,7 @@ def run(k: Constants, table: Array, X: Array, vaccines: Array, totals: Array, st
 
     Unless it is empty, `states` gets every compartment at the start of each day, and the level then in force.
     """
-    work = scratch(ROWS)
-    t, y = quarter(rows(table), 0), quarter(work, 0)
+    t, y = quarter(rows(table), 0), quarter(scratch(ROWS), 0)
     for row in range(len(X)):
         for i in range(ROWS):
             y[i] = 0 * t[N]
@@ -143,7 +134,7 @@ def run(k: Constants, table: Array, X: Array, vaccines: Array, totals: Array, st
         for day in range(-WARM_UP_DAYS, k.horizon + 1):
             u = 0.0
             if day >= 0:
-                occupancy, admissions = _everyone(y[H]), _everyone(y[Y])
+                occupancy, admissions = _everyone(y[H]), _everyone(t[ADMITTED] * y[LEFT])
                 burden, counted, peak = burden + q * (admissions - counted), admissions, max(peak, occupancy)
                 if day == 0:
                     level = target = 1 if occupancy < X[row, 3] else 2
@@ -169,6 +160,6 @@ def run(k: Constants, table: Array, X: Array, vaccines: Array, totals: Array, st
                 elif day == due:
                     level, last_change = target, day
                 yesterday = occupancy
-            _integrate(work, t, k, u)
+            _integrate(y, t, k, u)
         totals[row, 0], totals[row, 1] = burden, days_1 * k.u1**2 + days_2 * k.u2**2
-        totals[row, 2], totals[row, 3] = peak, _everyone(t[MU] * (y[Y] - y[H]))
+        totals[row, 2], totals[row, 3] = peak, _everyone(t[MU] * (t[ADMITTED] * y[LEFT] - y[H]))

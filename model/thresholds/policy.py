@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..simd import LANES, Array
 from . import doubts, equations
-from .equations import LEVEL, ROWS, H, S, V, Y, Z
+from .equations import LEFT, LEVEL, ROWS, X1, X2, X3, H, S, V
 from .parameters import FATALITY, THRESHOLDS, Settings
 
 OUTCOMES = ("burden", "stringency", "peak", "deaths", "cost")
@@ -22,7 +22,9 @@ def cost(burden: ArrayLike, stringency: ArrayLike, peak: ArrayLike, w: ArrayLike
     over, w = 2 * (np.rint(peak) - Hc), np.asarray(w)
     wall = np.exp(np.minimum(over, STEEPEST)) * (1 + np.maximum(over - STEEPEST, 0))
     return np.asarray(
-        w * np.rint(np.asarray(burden)) / BURDEN_UNIT + (1 - w) * np.asarray(stringency) / STRINGENCY_UNIT + wall
+        w * np.rint(np.asarray(burden)) / BURDEN_UNIT
+        + (1 - w) * np.asarray(stringency) / STRINGENCY_UNIT
+        + wall
     )
 
 
@@ -62,14 +64,17 @@ class Policy:
         """At the start of each day. The level and u are those in force until the next."""
         y, s = self.states(x, scenario), self.settings
         level = y[:, LEVEL, 0].astype(int)
-        sums = {"hospital": H, "cum_admissions": Y, "cases": Z, "susceptible": S, "vaccinated": V}
-        return {
-            "day": np.arange(len(y)),
-            "level": level,
-            "u": np.array([0, s.u1, s.u2])[level],
-            **{name: y[:, row].sum(axis=1) for name, row in sums.items()},
-            "deaths": (FATALITY * (y[:, Y] - y[:, H])).sum(axis=1),
+        admissions = s.d * s.h * y[:, LEFT]
+        by_cohort = {
+            "hospital": y[:, H],
+            "cum_admissions": admissions,
+            "cases": s.d * y[:, [X1, X2, X3, LEFT]].sum(axis=1),
+            "susceptible": y[:, S],
+            "vaccinated": y[:, V],
+            "deaths": FATALITY * (admissions - y[:, H]),
         }
+        control = {"day": np.arange(len(y)), "level": level, "u": np.array([0, s.u1, s.u2])[level]}
+        return control | {name: values.sum(axis=1) for name, values in by_cohort.items()}
 
     def _run(self, X: Array, scenario: NDArray[np.int64], states: Array) -> Array:
         (vaccines, factors, _), totals = self.scenarios, np.empty((len(X), 4))
@@ -79,8 +84,8 @@ class Policy:
 
 
 def with_hysteresis(X: Array, highest: float) -> Array:
-    """Whole beds, with each threshold for easing below its partner for tightening."""
-    pairs = np.sort(np.rint(X).reshape(-1, 2, 2), axis=2) + 0.0
-    pairs[..., 1] = pairs[..., 1].clip(1, highest)
-    pairs[..., 0] = np.minimum(pairs[..., 0], pairs[..., 1] - 1)
-    return pairs.reshape(X.shape)
+    """In hundredths of a bed, with each threshold for easing a bed or a tenth below its partner."""
+    ease, tighten = np.sort(X.reshape(-1, 2), axis=1).round(2).T
+    tighten = tighten.clip(0.1, highest)
+    ease = np.minimum(ease, (tighten - np.minimum(1, tighten / 10)).round(2))
+    return np.column_stack([ease, tighten]).reshape(X.shape)

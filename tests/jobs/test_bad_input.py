@@ -83,7 +83,7 @@ def test_a_faulty_file(epimix, folder, name, pattern, replacement, words):
         ("--months 1e9", "--months should be less than or equal to 120"),
         ("--by ages", "Did you mean age?"),
         ("--herd yes", "--herd should be 'study', 'strict' or 'none'"),
-        ("--model school", "--model should be mixing, schools or FILE.py:NAME"),
+        ("--model school", "--model should be mixing, schools, thresholds, regions or FILE.py:NAME"),
         ("--minimise death", "Did you mean deaths?"),
         ("--limit hospital=5", "Did you mean hospital_peak?"),
         ("--limit hospital_peak", "--limit should be NAME=VALUE"),

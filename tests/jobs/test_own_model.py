@@ -145,7 +145,11 @@ def test_outcomes_of_the_wrong_shape_are_not_reshaped(epimix):
         (BOX + "f = lambda plan, rate=1: 1", ("--set=rates=2",), "Did you mean rate?"),
         (BOX + "f = lambda plan: 1", ("--minimise=deaths",), "'deaths' is not a numeric outcome"),
         (BOX + "f = lambda plan: 1", ("--months=6",), "--months does not apply"),
-        (BOX + "f = lambda plan: 1", ("--model=my.py",), "should be mixing, schools or FILE.py:NAME"),
+        (
+            BOX + "f = lambda plan: 1",
+            ("--model=my.py",),
+            "should be mixing, schools, thresholds, regions or FILE.py:NAME",
+        ),
         (BOX + "f = lambda plan: 1", ("--model=no.py:f",), "no.py: no such file"),
     ],
 )

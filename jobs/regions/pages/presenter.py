@@ -13,7 +13,7 @@ from ...fits import Estimate, Fit
 from ...fronts import Frontier
 from ...options import EvaluateOptions
 from ...pages.page import Section
-from ...pages.presenter import Entry, Findings, Presenter
+from ...pages.presenter import Entry, Findings, Fitted, Presenter
 from ...pages.sweep import MOST_LINES, Point, Sweep, together
 from ...pages.words import Term, capital, listed
 from ...results import Result, Stored
@@ -82,6 +82,14 @@ class RegionsPresenter(Presenter):
     def fit_figures(self, fit: Fit) -> dict[str, float]:
         return {name: fit.parameters[name] for name in ("alpha", "mean_d", "mean_l")}
 
+    def of_fits(self, fits: list[Fitted]) -> Findings:
+        answer = [
+            f"{', '.join(filter(None, [country, label]))}: alpha is estimated at {found['alpha']:.4f}. "
+            f"Contacts have a mean factor of {found['mean_d']:.2f}, and {found['mean_l']:.3f} in lockdown."
+            for country, label, found in fits[:MOST_TRACED]
+        ]
+        return Findings(answer, [], [])
+
     def of_a_sweep(self, sweep: Sweep, pool: Pool) -> Findings:
         points = sweep.points
         if all(point.options["by"] == families.SILENT for point in points):
@@ -103,7 +111,8 @@ class RegionsPresenter(Presenter):
                 f"{capital(point.label)}: {self.term('deaths').of(point.outcomes.iloc[0], 'deaths')} deaths."
             )
         first, last = found[0]["regions"], found[-1]["regions"]
-        if len(points) == 2 and first.region.equals(last.region) and len(first) > 1:
+        same_disease = len({point.given.get("symptomatic", "low") for point in points}) == 1
+        if len(points) == 2 and same_disease and first.region.equals(last.region) and len(first) > 1:
             change, told = (
                 1e5 * (last.deaths - first.deaths) / first.population,
                 f"{points[1].label}, against {points[0].label}",
@@ -134,7 +143,7 @@ class RegionsPresenter(Presenter):
         chart = together(
             "plans_together", "Deaths against contacts given up", caption, sets, TOTALS, self, lines=False
         )
-        where = f": {listed(f'{count} {label}' for label, count in counts.items())}" * (len(sets) > 1)
+        where = f": {'; '.join(f'{count} {label}' for label, count in counts.items())}" * (len(sets) > 1)
         return Findings(
             [
                 f"Of the {len(every):,} plans, {counts.sum():,} are not beaten on both counts by "
@@ -149,7 +158,7 @@ class RegionsPresenter(Presenter):
             point.outcomes.assign(n=point.plans.n, task=point.label or "as given")
             for point in points[:MOST_LINES]
         )
-        row, term = int(points[0].plans.n.argmax()), self.term("second_wave")
+        row, term = len(points[0].plans) // 2, self.term("second_wave")
         answer = [
             f"{capital(label)}: after {rows.n.max():g} days of silence, the chance of a second wave is "
             f"{term.of(rows.iloc[rows.n.argmax()], 'second_wave')}."

@@ -16,7 +16,7 @@ from ...pages.chart import COLOURS, SCALE, Chart, legend, line_style, panel
 from ...pages.page import Section, Table
 from ...pages.presenter import Findings, Presenter
 from ...pages.sweep import Line, Point
-from ...pages.words import capital, listed
+from ...pages.words import listed
 
 WEIGHTS = np.arange(101) / 100
 W_LABEL = "w, the weight on admissions"
@@ -58,7 +58,7 @@ def findings(points: list[Point]) -> Findings:
     rows, charts = [["Setting", "The cheapest, as w rises from 0"]], []
     for n, point in enumerate(points, 1):
         if len(labels := [*point.plans.index[:MOST_PLANS]]) > 1:
-            rows.append([point.label or "As given", leaders(costs(point), labels)])
+            rows.append([point.label or "the settings given", leaders(costs(point), labels)])
             data, title = (
                 ranked(costs(point), labels).assign(w=WEIGHTS),
                 ", ".join(filter(None, ["Ranking", point.label])),
@@ -67,8 +67,7 @@ def findings(points: list[Point]) -> Findings:
     if not charts:
         return Findings([], [], [])
     answer = [
-        f"Which plan is the cheapest depends on w, the weight on admissions. {capital(rows[1][0])}: "
-        f"{rows[1][1]}."
+        f"Which plan is the cheapest depends on w, the weight on admissions. With {rows[1][0]}: {rows[1][1]}."
     ]
     table = Table(
         "The cheapest plan at each weight.",
