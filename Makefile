@@ -8,7 +8,7 @@ BENCHMARKS = kernel breeding ranks time_to_optimum footprint campaign scaling sa
 PYTEST = pytest --numprocesses 4 --dist worksteal
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
-.PHONY: run test test-all test-openmpi test-oldest lint bench bench-schools baselines study figure synthetic
+.PHONY: run test test-all test-openmpi test-oldest lint bench bench-schools bench-thresholds bench-regions baselines study figure synthetic
 
 run: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
@@ -46,6 +46,13 @@ bench: $(VENV)/dev.stamp
 bench-schools: $(VENV)/dev.stamp
 	$(VENV)/bin/python -m pip install --quiet --editable ".[rivals]"
 	set -e; for name in schools schools_procedure; do $(IN_VENV) python -m benchmarks.$$name $(if $(DATA),--data "$(DATA)"); done
+
+bench-thresholds: $(VENV)/dev.stamp
+	set -e; for name in thresholds thresholds_search; do $(IN_VENV) python -m benchmarks.$$name; done
+
+# DATA is the folder of England.
+bench-regions: $(VENV)/dev.stamp
+	set -e; for name in regions regions_published regions_frontier; do $(IN_VENV) python -m benchmarks.$$name --data "$(DATA)"; done
 
 # Fits the six baselines that come with epimix again. DATA is the europe-2020 data pack.
 baselines: $(VENV)/run.stamp

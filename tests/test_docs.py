@@ -3,6 +3,7 @@
 import ast
 import json
 import re
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -44,9 +45,17 @@ def test_links_lead_somewhere():
             assert (path.parent / target).exists(), (path.name, target)
 
 
-def test_the_job_file_runs(epimix):
-    Path("job.toml").write_text(*blocks("campaigns.md", "toml"))
-    assert epimix("submit", "job.toml", "--dry-run", "--json").json()["tasks"] == 8
+def test_the_job_files_are_taken(epimix):
+    for text, tasks in zip(blocks("campaigns.md", "toml"), (8, 14), strict=True):
+        Path("job.toml").write_text(text)
+        assert epimix("submit", "job.toml", "--dry-run", "--json").json()["tasks"] == tasks
+
+
+@pytest.mark.parametrize("model", ["thresholds", "regions"])
+def test_every_parameter_is_listed(model):
+    listed = page(f"{model}.md").partition("| `--set` |")[2]
+    settings = import_module(f"epimix.model.{model}.parameters").Settings()
+    assert [name for name in vars(settings) if f"`{name}`" not in listed] == []
 
 
 def test_the_calibrations_job_file_is_taken(epimix, folder):
