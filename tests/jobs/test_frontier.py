@@ -72,7 +72,7 @@ def test_a_campaign_of_your_own_model(epimix, bowl):
         summary[["points", "least_height", "least_reach"]], [[10, 1, -3]] * 2, atol=1e-3
     )
     assert f"hypervolume {summary.hypervolume[0]:.4f}" in epimix("status", "out").out
-    assert epimix("report", "out", "--json").json()["figures"] == ["task_1", "task_2"]
+    assert epimix("report", "out", "--json").json()["figures"] == ["fronts_1", "task_1", "task_2"]
 
 
 @pytest.mark.mpi

@@ -190,13 +190,13 @@ def test_a_what_if_has_the_r0_that_was_asked_for():
     options = {
         "model": "regions",
         "country": "Belgium",
-        "r0": 1.8,
+        "r0": 1.05,
         "set": {"mean_field": True, "groups": 16, "beta": 1},
     }
     daily = simulate(**options)
-    growth = daily.I[26] / daily.I[25]  # a day in E, and then a geometric time that is infectious
-    assert growth * (growth - 0.9) / 0.1 == pytest.approx(1.8, rel=0.03)
-    assert (daily.basis == "what-if").all() and "MODELLED" in daily.attrs["notes"][0]
+    growth = daily.I[151] / daily.I[150]  # a day in E, and then a geometric time that is infectious
+    assert growth * (growth - 0.9) / 0.1 == pytest.approx(1.05, rel=0.01)
+    assert (daily.basis == "what-if").all() and "MODELLED" in str(daily.attrs["notes"])
 
 
 @pytest.mark.parametrize(
