@@ -30,10 +30,11 @@ class Term(NamedTuple):
 
     def of(self, outcomes: Mapping[str, Any], name: str) -> str:
         """With its standard error, if it has one."""
-        error = outcomes.get(f"{name}_se", 0)
-        return self.shown(
-            outcomes[name]
-        ) + f" \N{PLUS-MINUS SIGN} {self.shown(float(f'{error:.2g}'))}" * bool(error > 0)
+        value, error = outcomes[name], outcomes.get(f"{name}_se", 0)
+        if not error > 0:
+            return self.shown(value)
+        told = f"{error / 1e9:.2g} billion" if 1e8 <= abs(value) < 1e13 else self.shown(float(f"{error:.2g}"))
+        return f"{self.shown(value)} \N{PLUS-MINUS SIGN} {told}"
 
 
 def amount(value: float) -> str:

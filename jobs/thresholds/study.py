@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 WHOSE = "the thresholds model"
 ALIASES = {"T": "vaccine_day", "eta": "coverage"}
 LARGEST, LEAST_RANGE = 1e15, 500.0  # that a given threshold may be, and that a search covers
+PATIENCE, PATIENCE_IN_DOUBT = 50, 12  # a mean is dearer than one run, and smoother
 EXTREMES = 16  # the first of the errors
 QUICK_SCENARIOS, STRIDE = 21, 13  # a Fibonacci lattice
 
@@ -38,8 +39,8 @@ class ThresholdsStudy(Plain):
     words = ("thresholds",)
     takes = ("baseline", "r0")
     kept_with_a_plan = ("set",)
-    # The cost has many narrow hollows, and a plan is cheap.
-    search_defaults = MappingProxyType({"population": 128, "round_generations": 5, "patience": 50})
+    # The cost has many narrow hollows, and a plan is cheap. The patience depends on the settings.
+    search_defaults = MappingProxyType({"population": 128, "round_generations": 5, "patience": None})
 
     @staticmethod
     def families(options: Options, inputs: object) -> dict[None, dict[str, tuple[float, float]]]:
@@ -90,7 +91,9 @@ class ThresholdsStudy(Plain):
             return options
         usual = "burden,stringency" if isinstance(options, FrontierOptions) else self.aim
         minimise = options.minimise if "minimise" in options.model_fields_set else usual
-        update: dict[str, Any] = {"minimise": minimise}
+        doubtful = self.settings.belief != "none" or self.settings.threshold_error
+        patience = options.patience or (PATIENCE_IN_DOUBT if doubtful else PATIENCE)
+        update: dict[str, Any] = {"minimise": minimise, "patience": patience}
         if minimise != self.aim:
             update["limit"] = {"peak": self.settings.Hc} | options.limit
         return options.model_copy(update=update)

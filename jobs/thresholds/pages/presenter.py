@@ -32,9 +32,11 @@ class ThresholdsPresenter(Presenter):
 
     def plan_in_words(self, plan: dict[str, float], by: str | None = None) -> list[str]:
         T10, T01, T21, T12 = (f"{value:,g}" for value in plan.values())
+        eases = f"eases that below {T21}" if plan["T21"] else "never eases that"
+        lifts = f"lifts all restrictions below {T10}, and brings them back above {T01}"
         return [
-            f"The plan locks down above {T12} people in hospital and eases that below {T21}. It lifts all "
-            f"restrictions below {T10}, and brings them back above {T01}."
+            f"The plan locks down above {T12} people in hospital and {eases}. "
+            f"It {lifts if plan['T10'] else 'never lifts all restrictions'}."
         ]
 
     def answer(self, result: Result | Analysis) -> list[str]:
