@@ -37,7 +37,7 @@ def read_folder(path: Path) -> Inputs:
 class _Folder:
     def __init__(self, path: Path) -> None:
         self.path, self.notes = path, list[str]()
-        self.regions = table = read_columns(path / "regions.csv", ["region"], ["name", "lon", "lat"])
+        self.regions = table = _read(path / "regions.csv", "region", "name", "lon", "lat")
         if len(table.rows) > MOST_REGIONS:
             raise InputError(
                 f"{table.path}: has {len(table.rows):,} regions, and the limit is {MOST_REGIONS:,}"
@@ -57,7 +57,7 @@ class _Folder:
         self.places = Places(codes, names, lon, lat)
 
     def _table(self, name: str, *columns: str) -> Table | None:
-        return read_columns(self.path / name, columns) if os.path.lexists(self.path / name) else None
+        return _read(self.path / name, *columns) if os.path.lexists(self.path / name) else None
 
     def _regions(self, table: Table, name: str = "region") -> Indices:
         column = table.column(name)
@@ -93,7 +93,7 @@ class _Folder:
 
     def _contacts(self, starts: list[int]) -> Array:
         names = "setting", "age", "contact_age", "contacts_per_day"
-        table = read_columns(self.path / f"contacts_{len(starts)}.csv", names)
+        table = _read(self.path / f"contacts_{len(starts)}.csv", *names)
         places = np.array(table.choices(table.column("setting"), PLACES))
         where = places, _groups(table, "age", starts), _groups(table, "contact_age", starts)
         contacts = _placed(table, names[-1], where, (len(PLACES), len(starts), len(starts)), MOST_CONTACTS)
@@ -179,6 +179,7 @@ class _Folder:
             (days - every[0], self._regions(table)),
             (len(every), len(self._index)),
             MOST_PEOPLE,
+            counts=True,
         )
         for r in np.flatnonzero(np.isnan(counts).all(axis=0)):
             raise InputError(f"{table.path}: no row for {self.places.codes[r]}")
@@ -193,6 +194,13 @@ class _Folder:
                 table, days = dated.in_order(table)
                 return Series(days, table.numbers(table.column("cum_deaths"), 0, MOST_PEOPLE, counts=True))
         return None
+
+
+def _read(path: Path, *columns: str) -> Table:
+    """Without a last row of totals."""
+    table = read_columns(path, columns)
+    has_totals = len(table.rows) > 1 and "total" in map(cells.name, table.rows[-1].cells)
+    return replace(table, rows=table.rows[:-1]) if has_totals else table
 
 
 def _code(text: str) -> str:

@@ -6,18 +6,16 @@ import numpy as np
 
 from .. import binomial
 from ..compiler import inline, kernel
-from ..simd import LANES, Array, aligned, rows, splat, total
+from ..simd import LANES, Array, Rows, Vec, aligned, rows, splat, total
 from .parameters import RELEASE
 from .tables import Mobility, Start, Tables
 
 TIMETABLE, NATIONAL, REGIONAL, SILENCE = range(4)
 MEAN_FIELD, REPORTS_ONLY, STOCHASTIC = range(3)  # how much is left to chance
-S, E, I, A, R, D, MET, SENT, ARRIVED = range(9)  # by age and region: the compartments, and some workings
+S, E, I, A, R, D, MET, SENT, ARRIVED, FORCE = range(10)  # by age and region
 KEPT = D + 1
-# By region. The flows are those of one age.
-LOCKED, REPORTED, ONSETS, COUNTER, FACTOR, TRAVEL, FORCE, INFECTED, LEAVE_E, NEW_I, LEAVE_I, DIED, LEAVE_A = (
-    range(13)
-)
+LOCKED, REPORTED, ONSETS, COUNTER, FACTOR, TRAVEL = range(6)  # by region
+INFECTED, LEAVE_E, NEW_I, LEAVE_I, DIED, LEAVE_A = range(6, 12)  # and the flows of one age
 ILL = ONSETS + 1  # in a trace
 TOTALS = ("deaths", "social_cost", "infections", "symptomatic_peak", "lockdown_days", "lifted", "second_wave")
 
@@ -39,7 +37,7 @@ class Rule(NamedTuple):
 
 
 def workspace(t: Tables) -> tuple[Array, Array]:
-    return aligned(np.zeros((ARRIVED + 1, *t.people.shape))), aligned(
+    return aligned(np.zeros((FORCE + 1, *t.people.shape))), aligned(
         np.zeros((LEAVE_A + 1, t.people.shape[1]))
     )
 
@@ -88,18 +86,29 @@ def _commute(M: Mobility, ages: Any, y: Array, w: Array) -> None:
 
 
 @inline
-def _force(a: int, released: int, t: Tables, s: Start, rule: Rule, y: Array, w: Array) -> None:
-    ages, blocks, z = y.shape[1], y.shape[2] // LANES, rows(y[MET])
+def _contacts(sigma: Array, z: Rows, blocks: int, a: int, other: int) -> tuple[Vec, Vec]:
+    """Two rows of sigma times z, which share its loads."""
+    first, second = sigma[a], sigma[other]
+    one = two = splat(0.0)
+    for b in range(len(first)):
+        one, two = one + first[b] * z[b * blocks], two + second[b] * z[b * blocks]
+    return one, two
+
+
+@inline
+def _force(released: int, t: Tables, s: Start, rule: Rule, y: Array, w: Array) -> None:
+    ages, blocks = y.shape[1], y.shape[2] // LANES
     for j in range(blocks):
-        free = shielded = splat(0.0)
-        if released and rule.shielding:
-            for b in range(ages):
-                free += rule.sigma[1, a, b] * z[b * blocks + j]
-                shielded += rule.sigma[2, a, b] * z[b * blocks + j]
-        else:
-            for b in range(ages):
-                free += rule.sigma[released, a, b] * z[b * blocks + j]
-        rows(w[FORCE])[j] = t.alpha * (rows(w[FACTOR])[j] * free + rows(s.l)[j] * shielded)
+        z, force = rows(y[MET]) + j, rows(y[FORCE]) + j
+        free, shielded = t.alpha * rows(w[FACTOR])[j], t.alpha * rows(s.l)[j]
+        for a in range(0, ages, 2):
+            other = min(a + 1, ages - 1)
+            one, two = _contacts(rule.sigma[released], z, blocks, a, other)
+            one, two = free * one, free * two
+            if released and rule.shielding:
+                more = _contacts(rule.sigma[2], z, blocks, a, other)
+                one, two = one + shielded * more[0], two + shielded * more[1]
+            force[a * blocks], force[other * blocks] = one, two
 
 
 @inline
@@ -112,13 +121,13 @@ def _step(
     for i in range(size):
         rows(y[MET])[i] = (t.kappa * rows(y[I])[i] + rows(y[A])[i]) * rows(t.per_person)[i]
     _commute(M, t.commuters, y, w)
+    _force(int(k >= rule.release), t, s, rule, y, w)
 
     ill = infected = dead = splat(0.0)
     w[ONSETS], by_chance = 0, noise == STOCHASTIC
     for a in range(ages):
         place = (k * ages + a) * w.size  # so that each draw of a run has a place of its own
-        _force(a, int(k >= rule.release), t, s, rule, y, w)
-        binomial.varied(y[S, a], w[FORCE], by_chance, key, place + INFECTED * width, w[INFECTED])
+        binomial.varied(y[S, a], y[FORCE, a], by_chance, key, place + INFECTED * width, w[INFECTED])
         for i, source in enumerate((y[E, a], w[LEAVE_E], y[I, a], w[LEAVE_I], y[A, a])):
             flow = LEAVE_E + i
             binomial.fixed(source, t.chances, t.exits[a, i], by_chance, key, place + flow * width, w[flow])

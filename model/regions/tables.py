@@ -34,7 +34,6 @@ class Tables(NamedTuple):
     exits: NDArray[np.int64]  # by age: which of those is beta, p, gamma, f and gamma again
     reporting: NDArray[np.int64]  # and which pi_0, and pi
     commuters: NDArray[np.int64]
-    shielded: NDArray[np.bool_]
     alpha: float
     kappa: float
     q_lock: float
@@ -61,13 +60,7 @@ def tables(land: Land, s: Settings) -> Tables:
     exits = np.column_stack(np.broadcast_arrays(s.beta, land.p, s.gamma, land.f, s.gamma))
     p, which = np.unique(np.append(exits, [s.pi_0, s.pi_0 if s.pi is None else s.pi]), return_inverse=True)
     numbers = s.alpha, s.kappa, s.q_lock, s.second_wave
-    by_age = (
-        chances(p),
-        which[:-2].reshape(exits.shape),
-        which[-2:],
-        np.flatnonzero(land.commutes),
-        land.shielded.copy(),
-    )
+    by_age = (chances(p), which[:-2].reshape(exits.shape), which[-2:], np.flatnonzero(land.commutes))
     return Tables(land.people.shape[1], people, per_person, people.sum(axis=0), *by_age, *map(float, numbers))
 
 

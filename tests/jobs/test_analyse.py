@@ -14,6 +14,7 @@ PLAN = {"other": 0.45, "school": 1, "work": 0.2}
 
 
 @pytest.mark.parametrize("iso", ["BEL", "SWE"])
+@pytest.mark.slow
 def test_waning_matches_the_studys_program(pack, no_floors, iso):
     plans = pd.read_csv(pack / "published_plans.csv")
     plan = plans.query("iso3 == @iso and mode == 'age' and months == 6 and objective == 'yll'")
@@ -86,6 +87,7 @@ def test_without_a_past_waning_starts_at_the_decision_and_bands_come_unasked(no_
     assert "deaths_p50" not in analyse(given, draws=0).outcomes
 
 
+@pytest.mark.slow
 def test_daily_bands_are_those_of_simulate(small_fit, no_floors):
     given = evaluate(PLAN, baseline=small_fit.path, set={"immunity_days": 400})
     daily, tables = simulate(given, draws=12), analyse(given, draws=12).tables

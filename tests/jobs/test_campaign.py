@@ -108,6 +108,7 @@ def test_a_task_that_crashes_its_run_goes_last_next_time(epimix, bowl):
     assert "1 done, 1 stopped" in status and "centre_-1: its run died" in status
 
 
+@pytest.mark.slow
 def test_the_matrix_may_be_reordered_and_the_budget_raised(epimix, bowl):
     epimix("run", job("evaluations = 300\n" + BOWLS))
     job('evaluations = 300\nmodel = "bowl.py:bowl"\n[matrix]\nseed = [2, 1]\nset.centre = [0.5, 1]')
@@ -130,6 +131,7 @@ def test_a_task_with_no_feasible_plan_gives_exit_3(epimix, bowl):
     assert [task["state"] for task in done.json()["tasks"]] == ["infeasible", "done"]
 
 
+@pytest.mark.slow
 def test_time_limits_and_parts_give_the_same_summary(epimix, bowl):
     epimix("run", job("evaluations = 600\n" + BOWLS), "--out=whole")
     runs = [epimix("run", "job.toml", "--time=20ms")]

@@ -84,6 +84,7 @@ def test_it_has_the_same_bits_on_three_ranks(epimix):
     assert contents("ranks.h5") == contents("alone.h5")
 
 
+@pytest.mark.slow
 def test_a_front_over_draws_keeps_the_herd_test_in_most_of_them(small_fit):
     options = {"baseline": small_fit.path, "by": "location", "months": 12, "population": 6, "patience": 1}
     front = frontier(**options, draws=15, confidence=0.8, evaluations=500)

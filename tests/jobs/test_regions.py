@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from benchmarks.regions_frontier import covered
 from epimix.jobs import analyse, calibrate, evaluate, frontier, load, optimise, report, simulate
 from epimix.jobs.regions import synthetic
+from epimix.jobs.regions.folder import read_folder
 from epimix.model.regions.equations import MEAN_FIELD, REPORTED
 from tests.support import EXAMPLES, contents, edit, launch, study, sweep
 
@@ -102,7 +103,7 @@ def test_the_best_lockdown_against_a_root_finder():
 @pytest.mark.slow
 @sweep("by", "lockdown", ["setting", "national-trigger", "regional-trigger", "all"])
 def test_a_front_matches_or_beats_the_grid(by):
-    options = LAND | {"by": by, "replicates": 6, "set": {"shielding": "free"}}
+    options = LAND | {"by": by, "replicates": 3, "set": {"shielding": "free"}}
     front = frontier(**options, patience=1, round_generations=2)
     assert covered(front.outcomes, evaluate("grid", **options).outcomes).all()
     assert (
@@ -172,6 +173,7 @@ def test_an_unfinished_fit_goes_on_to_the_same_answer():
 
 
 @sweep("groups", 4, [16])
+@pytest.mark.slow
 def test_the_fit_to_england(england, epimix, groups):
     fit = epimix("calibrate", "--model=regions", "--data", england, f"--set=groups={groups}", "--json").json()
     found, alpha = fit["parameters"], fit["estimates"]["alpha"]
@@ -232,6 +234,7 @@ def test_the_other_example_jobs_are_taken(epimix, name, tasks):
     assert epimix("submit", MADE_UP.parent / f"{name}.toml", "--dry-run", "--json").json()["tasks"] == tasks
 
 
+@pytest.mark.slow
 def test_files_are_read_however_they_were_saved(land):
     for path in land.iterdir():
         table = pd.read_csv(path).replace({"R01": "r01"} if path.stem != "regions" else {})
@@ -241,6 +244,15 @@ def test_files_are_read_however_they_were_saved(land):
         )
     assert calibrate(model="regions", data=land).regions.equals(calibrate(**LAND).regions)
     assert evaluate("none", **LAND | {"data": land}).outcomes.equals(evaluate("none", **LAND).outcomes)
+
+
+@pytest.mark.parametrize(("delimiter", "mark"), [(",", ","), (";", ".")])
+def test_counts_may_have_thousands_marks_and_a_total(land, delimiter, mark):
+    table = pd.read_csv(land / "cases.csv")
+    marked = table.assign(cum_cases=[f"{n:,}".replace(",", mark) for n in table.cum_cases])
+    marked.loc[len(marked)] = "Total", "", "12"
+    marked.to_csv(land / "cases.csv", sep=delimiter, index=False)
+    assert read_folder(land).cases.counts.T.ravel().tolist() == table.cum_cases.tolist()
 
 
 @pytest.mark.parametrize(

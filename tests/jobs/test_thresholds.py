@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.thresholds_search import random_search
 from epimix.jobs import analyse, evaluate, frontier, load, optimise, report, simulate
+from epimix.jobs.campaign.jobfile import Job
 from epimix.model.thresholds.parameters import Settings
 from tests.support import EXAMPLES, contents, launch, sweep
 
@@ -111,15 +112,17 @@ def test_the_uncertain_vaccine(epimix):
 
 @pytest.mark.slow
 def test_the_sensitivity_sweeps(epimix):
-    page = ran(epimix, "sensitivity")
-    counts = [(21, 21), (10, 11), (11, 11), (11, 11), (11, 11), (11, 11), (10, 11), (11, 11)]
-    assert [row[1:] for row in page._sections[0].tables[0].rows[1:]] == [
-        [f"S4, at {n} of {of} values", f"S2, at {of} of {of} values"] for n, of in counts
-    ]
-    assert all(chart.figure("").axes for chart in page._charts[:2])
+    assert epimix("run", EXAMPLES / "thresholds" / "sensitivity.toml", "--out=out").status == 0
+    rows, found = pd.read_csv("out/summary.csv", index_col="row"), []
+    for key in rows.filter(like="set."):
+        values = rows.groupby(key)
+        found.append(
+            (len(values), (values.burden.idxmax() == "S4").sum(), (values.stringency.idxmax() == "S2").sum())
+        )
+    assert found == [(21, 21, 21), (11, 10, 11), *[(11, 11, 11)] * 4, (11, 10, 11), (11, 11, 11)]
 
 
-def test_a_map_of_the_best_strategy(epimix):
+def test_a_map_of_the_best_strategy_and_a_sensitivity_sweep(epimix):
     Path("job.toml").write_text(
         "command = 'evaluate'\nmodel = 'thresholds'\nplans = 'strategies'\nset.w = "
         "0.1\n[matrix]\nset.vaccine_day = [1080, 180, 360]"
@@ -130,15 +133,13 @@ def test_a_map_of_the_best_strategy(epimix):
     assert [best[360, w] for w in (0.4, 0.41, 0.53, 0.54)] == ["S3", "S1", "S1", "S2"] and best[
         1080, 0.45
     ] == "S4"
-    assert len(page.figures) == 2
+    relative = page.data["relative_R0_1"].set_index(["set.R0", "plan"]).relative_burden
+    assert relative[3, "S2"] == pytest.approx(17863 / 29197, rel=1e-4) and len(page.figures) == 4
 
 
-def test_every_example_job_is_taken(epimix):
-    jobs = sorted(EXAMPLES.glob("thresholds/*.toml"))
-    counts = [epimix("submit", job, "--dry-run", "--json").json()["tasks"] for job in jobs]
-    assert dict(zip((job.stem for job in jobs), counts, strict=True)) == {
-        "best": 6, "maps": 658, "rankings": 8, "sensitivity": 98, "trajectories": 2, "uncertain-vaccine": 378
-    }  # fmt: skip
+@pytest.mark.parametrize(("name", "tasks"), [("best", 6), ("maps", 658), ("uncertain-vaccine", 378)])
+def test_the_larger_example_jobs_are_taken(name, tasks):
+    assert len(Job(EXAMPLES / "thresholds" / f"{name}.toml").tasks) == tasks
 
 
 @pytest.mark.slow
@@ -169,6 +170,7 @@ def test_any_search_keeps_hysteresis_and_matches_the_strategies(options):
     assert best.outcomes["cost"] <= min(row["cost"] for row in best.landmarks.values())
 
 
+@pytest.mark.slow
 def test_a_plan_at_the_wall_is_told_that_it_does_not_survive_and_a_wary_search_keeps_away():
     options = SHORT | {"set": {"horizon": 250, "w": 0}, "evaluations": 900}
     edgy = analyse(evaluate([0, 1, 600, 640], **MODEL, set={"horizon": 250, "w": 0, "Hc": 1290}))

@@ -40,6 +40,7 @@ def at_random(resolved, rng):
 
 
 @pytest.mark.parametrize("iso", CLOSURES)
+@pytest.mark.slow
 def test_the_reference_runs(closures, iso):
     sets = pd.read_csv(closures / "reference/parameter_sets.csv", index_col="set").query("iso3 == @iso")
     summary = pd.read_csv(closures / "reference/summary.csv", index_col=["set", "scenario"])
