@@ -41,9 +41,7 @@ class TaskStatus:
     outcomes: dict[str, Any] = field(default_factory=dict)
     error: str = ""
     command: str = "optimise"
-    rows: list[dict[str, Any]] = field(
-        default_factory=list
-    )  # of an evaluation: each `label`, `plan` and `outcomes`
+    rows: list[dict[str, Any]] = field(default_factory=list)  # of an evaluation
 
     @property
     def finished(self) -> bool:

@@ -124,8 +124,8 @@ def test_the_sensitivity_sweeps(epimix):
 
 def test_a_map_of_the_best_strategy_and_a_sensitivity_sweep(epimix):
     Path("job.toml").write_text(
-        "command = 'evaluate'\nmodel = 'thresholds'\nplans = 'strategies'\nset.w = "
-        "0.1\n[matrix]\nset.vaccine_day = [1080, 180, 360]"
+        "command = 'evaluate'\nmodel = 'thresholds'\nplans = 'strategies'\nset.w = 0.1\n"
+        "[[matrix]]\nset.vaccine_day = [1080, 180, 360]\n[[matrix]]\nset.R0 = [2, 3, 4]"
     )
     assert epimix("run", "job.toml").status == 0
     page = report("job-results")
