@@ -175,7 +175,7 @@ def goal_of(options: SearchOptions, study: Study, minimise: str = "") -> Goal:
 
 def _check_penalty(options: OptimiseOptions, study: Study, goal: Goal) -> None:
     """A user's model is spared this: it may be slow, or undefined at its bounds."""
-    problem = study.problem
+    problem = getattr(study.problem, "each", study.problem)  # one scenario will do
     if options.method == "study" and goal.limits and getattr(problem, "compiled", False):
         Y = problem.evaluate(np.array(bounds(problem)), np.zeros(2, dtype=np.int64))
         if (worst := Y[:, problem.outcomes.index(goal.minimise)].max()) >= options.penalty:

@@ -13,7 +13,7 @@ from ...model.regions.epidemic import Epidemic
 from ...model.regions.equations import MEAN_FIELD, STOCHASTIC
 from ...model.regions.fitting import ALPHA, LOCKDOWN_STEP, SEED_STEP, Growth, WeeklyCases
 from ...model.regions.land import Factors
-from ...model.regions.parameters import FIRST_DAY
+from ...model.regions.parameters import FIRST_DAY, Settings
 from ...optim.blocks import BlockFit, BlockState
 from ...optim.driver import Keeping, Milestone, Record, drive
 from ...optim.pool import Pool
@@ -67,7 +67,8 @@ class RegionsCalibration:
                 f"{inputs.name}: there are no cases to fit. Give --data a folder with cases.csv."
             )
         self.options = options.model_copy(update={"iterations": options.iterations or ITERATIONS})
-        self.resolved = resolve(replace(inputs, given={}, fitted={}), options.set, fitting=True)
+        notes = [note for note in inputs.notes if note != UNSETTLED]  # of an earlier fit
+        self.resolved = resolve(replace(inputs, given={}, fitted={}, notes=notes), options.set, fitting=True)
         self.study, self.name, self.words = self, inputs.name, (inputs.name, "regions", "fit")
         self.cases = (
             inputs.cases._replace(counts=inputs.cases.counts.sum(axis=1, keepdims=True))
@@ -105,10 +106,8 @@ class RegionsCalibration:
         s = self.resolved.settings
         s = s if "alpha" in self.resolved.inputs.given else replace(s, alpha=estimates["alpha"])
         weekly = np.diff(self.since[: 7 * self.weeks + 1 : 7], axis=0).T.clip(0)
-        seeds = self.seeds
-        problem = WeeklyCases(
-            Epidemic(self.resolved.land, s), seeds.sum(keepdims=True) if s.one_region else seeds, weekly
-        )
+        seeds = self.seeds.sum(keepdims=True) if s.one_region else self.seeds
+        problem = WeeklyCases(Epidemic(self.resolved.land, s), seeds, weekly)
         algorithm = BlockFit(pool.scorer(problem), *(ends.reshape(-1, 3) for ends in bounds(problem)))
         state = BlockState(*np.tile(FIRST_GUESS, (2, len(weekly), 1)))
         record = drive(algorithm, state, pool, self.options.budget, progress, keeping)
@@ -130,21 +129,19 @@ class RegionsCalibration:
             region=self.resolved.places.codes,
             factor=(*Factors._fields, "residual"),
         )
-        each = Factors(*np.broadcast_arrays(*factors[:3], seeds))  # one region's stand for all
-        given, fitted = (
-            self.resolved.inputs.given | {"alpha": s.alpha},
-            {name: getattr(s, name) for name in SHAPING},
-        )
-        notes = [
-            *[UNSETTLED] * (not state.done),
-            *(note for note in self.resolved.inputs.notes if note != UNSETTLED),
-        ]
-        root.groups["baseline"] = stored.to_group(
-            replace(
-                self.resolved.inputs, factors={s.symptomatic: each}, given=given, fitted=fitted, notes=notes
-            )
-        )
+        root.groups["baseline"] = stored.to_group(self._fitted(s, factors, state.done))
         return Estimate(root)
+
+    def _fitted(self, s: Settings, factors: Factors, done: bool) -> Inputs:
+        inputs = self.resolved.inputs
+        each = Factors(*np.broadcast_arrays(*factors[:3], self.seeds))  # one region's stand for all
+        return replace(
+            inputs,
+            factors={s.symptomatic: each},
+            given=inputs.given | {"alpha": s.alpha},
+            fitted={name: getattr(s, name) for name in SHAPING},
+            notes=[*[UNSETTLED] * (not done), *inputs.notes],
+        )
 
     def _add_effort(self, root: Group, state: BlockState, record: Record) -> None:
         root.attrs.update(
@@ -185,13 +182,13 @@ class RegionsCalibration:
             )
         if estimates["alpha"] in ALPHA:
             notes.append(
-                f"No alpha from {ALPHA[0]} to {ALPHA[1]} gives the growth that was seen. The factors d make "
-                f"up for that."
+                f"No alpha from {ALPHA[0]} to {ALPHA[1]} gives the growth that was seen. "
+                "The factors d make up for that."
             )
         notes.append(
-            f"Cases and deaths suggest a reporting rate of {estimates['pi']:.3f}, if {fitting.FATALITY:.1%} "
-            f"of cases die. "
-            f"The fit assumes {pi_0:g}; to use the estimate, add --set pi_0={estimates['pi']:.3f}."
+            f"Cases and deaths suggest a reporting rate of {estimates['pi']:.3f}, "
+            f"if {fitting.FATALITY:.1%} of cases die. The fit assumes {pi_0:g}; to use the estimate, "
+            f"add --set pi_0={estimates['pi']:.3f}."
             if "pi" in estimates
             else (
                 "There are too few national deaths to estimate the reporting rate from. "
@@ -207,8 +204,8 @@ class RegionsCalibration:
                 f"In {count:,} of the regions a factor is at an end of its range, so it is poorly determined."
             )
         notes.append(
-            "Alpha's interval shows chance in the first two weeks alone: another window of days moves it "
-            "more. Only alpha "
-            "times d matters, and the factors have no intervals."
+            "Alpha's interval shows chance in the first two weeks alone: "
+            "another window of days moves it more. Only alpha times d matters, "
+            "and the factors have no intervals."
         )
         return [*notes, *self.resolved.inputs.notes, caveats.ASSUMED]

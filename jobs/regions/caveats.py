@@ -6,18 +6,18 @@ from ..printing import plural
 from .inputs import Resolved
 
 ASSUMED = (
-    "Immunity lasts for ever, and there is no vaccine, variant or imported case. The social cost counts "
-    "contacts given up over 1,000 days from 10 March 2020, even after the epidemic has ended, and no other "
-    "harm."
+    "Immunity lasts for ever, and there is no vaccine, variant or imported case. "
+    "The social cost counts contacts given up over 1,000 days from 10 March 2020, "
+    "even after the epidemic has ended, and no other harm."
 )
 ONLY_CHANCE = (
     "A figure after +/- is a standard error. It and the bands show chance alone, "
     "not doubt about the parameters."
 )
 WHAT_IF = (
-    "WHAT-IF, not a fit: every province has the nation's ages and contacts, and the study's English figures "
-    "for "
-    "the disease and the lockdown. Commuting is MODELLED, by the radiation model, and not measured."
+    "WHAT-IF, not a fit: every province has the nation's ages and contacts, "
+    "and the study's English figures for the disease and the lockdown. Commuting is MODELLED, "
+    "by the radiation model, and not measured."
 )
 WORDS = {
     COMPETING[0]: "A lockdown of T days, then distancing at level m (1 is normal life)",
@@ -64,8 +64,8 @@ def notes(resolved: Resolved, by: str, replicates: int) -> list[str]:
         )
     if s.mean_field and by in (NATIONAL, REGIONAL, ALL):
         said.append(
-            "WARNING: triggers feel the noise in small counts, which a mean-field run lacks. It overstates "
-            "their deaths."
+            "WARNING: triggers feel the noise in small counts, which a mean-field run lacks. "
+            "It overstates their deaths."
         )
     if by in (SETTING, ALL) and s.base == "own":
         said.append(

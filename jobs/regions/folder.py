@@ -144,8 +144,8 @@ class _Folder:
         kept = kept[np.lexsort((work[kept], home[kept]))]
         for r in np.flatnonzero(np.bincount(home[kept], people[kept], len(workers)) > workers + 1):
             raise InputError(
-                f"{table.path}: more people commute from {self.places.codes[r]} than its {workers[r]:,.0f} "
-                f"of working age"
+                f"{table.path}: more people commute from {self.places.codes[r]} than its "
+                f"{workers[r]:,.0f} of working age"
             )
         return Commuting(home[kept].astype(np.int32), work[kept].astype(np.int32), people[kept])
 

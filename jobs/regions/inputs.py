@@ -90,9 +90,8 @@ def resolve(
     unknown = Factors(*np.ones((4, len(inputs.places.codes))))
     if s.symptomatic not in inputs.factors and not fitting:
         raise InputError(
-            f"{inputs.name}: has no regional factors for the {s.symptomatic} chances of symptoms. Add them "
-            f"to "
-            "regional_fit.csv, or run `epimix calibrate`."
+            f"{inputs.name}: has no regional factors for the {s.symptomatic} chances of symptoms. "
+            "Add them to regional_fit.csv, or run `epimix calibrate`."
         )
     land = Land(
         *(ages.people, ages.contacts, by_age[f"p_{s.symptomatic}"], by_age["fatality"]),

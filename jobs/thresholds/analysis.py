@@ -84,9 +84,8 @@ def survival(rows: list[dict[str, Any]]) -> str:
     best = min(strategies, key=lambda row: row["mean_cost"])
     said = (
         f"With each threshold up to {ours['error']:.0%} off, it costs {ours['mean_cost']:.4g} on average, "
-        f"against "
-        f"{best['mean_cost']:.4g} for {best['plan']}, and is the cheaper in {ours['beats_the_best']:.0%} of "
-        f"cases."
+        f"against {best['mean_cost']:.4g} for {best['plan']}, "
+        f"and is the cheaper in {ours['beats_the_best']:.0%} of cases."
     )
     if ours["over_capacity"]:
         said += f" It goes over capacity in {ours['over_capacity']:.1%}."

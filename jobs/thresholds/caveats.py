@@ -43,13 +43,12 @@ def of_settings(s: Settings) -> list[str]:
     if s.belief != "none":
         notes.append(
             "Outcomes are expected values over the belief, which replaces any vaccine_day and coverage. "
-            "Daily figures are for the "
-            "likeliest."
+            "Daily figures are for the likeliest."
         )
     if s.threshold_error:
         notes.append(
-            f"Outcomes are means over errors of up to {s.threshold_error:.0%} in each threshold. Daily "
-            f"figures have none."
+            f"Outcomes are means over errors of up to {s.threshold_error:.0%} in each threshold. "
+            "Daily figures have none."
         )
     if s.coverage > 0.99 and s.vaccine_day < s.horizon and not s.limit_doses:
         notes.append(

@@ -290,6 +290,7 @@ def test_bad_files(epimix, land, file, old, new, message):
         ("optimise --by age", "has no plans by 'age'"),
         ("evaluate --plans default --by trigger", "has no plans by 'trigger'"),
         ("frontier --by silent-spread", "nothing to search for"),
+        ("optimise --method study --minimise social_cost --limit deaths=2e4", "--penalty 8e+09 is too low"),
         ("optimise --draws 5", "See --replicates"),
         ("optimise --set replicates=5", "Give it as --replicates"),
         ("optimise --set groups=16", "groups can be 1 or 4, not 16"),

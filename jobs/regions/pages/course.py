@@ -164,10 +164,9 @@ def _single_runs(name: str, title: str, tables: Tables, end: int) -> Chart:
 
     deaths = tables["replicates"].deaths
     caption = (
-        f"How far the first {data.shape[1] - 1} runs are from the mean. In all {len(deaths):,}, deaths run "
-        f"from "
-        f"{amount(deaths.min())} to {amount(deaths.max())}, with a standard deviation of "
-        f"{amount(deaths.std())}."
+        f"How far the first {data.shape[1] - 1} runs are from the mean. In all {len(deaths):,}, "
+        f"deaths run from {amount(deaths.min())} to {amount(deaths.max())}, "
+        f"with a standard deviation of {amount(deaths.std())}."
     )
     return Chart(name, title, caption, data, draw)
 

@@ -146,8 +146,8 @@ class RegionsPresenter(Presenter):
         where = f": {'; '.join(f'{count} {label}' for label, count in counts.items())}" * (len(sets) > 1)
         return Findings(
             [
-                f"Of the {len(every):,} plans, {counts.sum():,} are not beaten on both counts by "
-                f"another{where}."
+                f"Of the {len(every):,} plans, {counts.sum():,} are not beaten on both "
+                f"counts by another{where}."
             ],
             [],
             [Section("All the plans", charts=[chart])],

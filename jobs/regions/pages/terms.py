@@ -43,8 +43,7 @@ def in_words(by: str, plan: Mapping[str, float]) -> str:
         where = "each region" if family == families.REGIONAL else "the nation"
         said = (
             f"locks {where} down from {plan['R_on']:.3g} reported cases a day per 100,000 until they are "
-            f"under "
-            f"{plan['R_off']:.3g}, with distancing at level {plan['m']:.2f} between"
+            f"under {plan['R_off']:.3g}, with distancing at level {plan['m']:.2f} between"
         )
     elif plan["T"] or plan["m"] < 1:
         said = f"has a lockdown of {plan['T']:g} days, and then distancing at level {plan['m']:.2f}"

@@ -45,8 +45,7 @@ class ThresholdsPresenter(Presenter):
         return [
             *self.plan_in_words(result.plan),
             f"That brings {amount(outcomes['burden'])} admissions and {amount(outcomes['deaths'])} deaths, "
-            f"for a "
-            f"stringency of {outcomes['stringency']:.1f}. {caveats.gain(outcomes['cost'], costs)}",
+            f"for a stringency of {outcomes['stringency']:.1f}. {caveats.gain(outcomes['cost'], costs)}",
             analysis.survival(result._records("errors")),
         ]
 
