@@ -14,6 +14,7 @@ from ..optim.problem import Array, Goal, bounds, rounded
 from ..optim.search import settled
 from . import searching, uncertainty
 from .analyses import ALTERED, Analysis
+from .bands import at_least
 from .errors import InputError
 from .fits import Fit
 from .options import MODELS, AnalyseOptions, OptimiseOptions, Options, SearchOptions
@@ -121,9 +122,7 @@ def _analyse(
         notes += uncertainty.notes([outcomes], draws)
     own, said = study.analyse(x, len(draws), pool)
 
-    broken = [
-        name for name, most in goal.limits.items() if not searching.keeps(Goal(name, {name: most}), outcomes)
-    ]
+    broken = [name for name, most in goal.limits.items() if not at_least(outcomes, name) <= most]
     altered = _is_altered(source, study, outcomes, goal)
     notes += _notes(origin, broken, altered, bool(study.floors))
     root = describe(

@@ -1,7 +1,7 @@
 """What is reported of a quantity over draws, and under which names."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -28,3 +28,8 @@ def spread(name: str, values: NDArray[np.float64]) -> dict[str, Any]:
 def measured(names: Collection[str]) -> list[str]:
     """Without the standard errors of the others."""
     return [name for name in names if not (name.endswith(ERROR) and name.removesuffix(ERROR) in names)]
+
+
+def at_least(outcomes: Mapping[str, Any], name: str) -> float:
+    """What a limit is held against: a mean of replicates may be over it by two standard errors."""
+    return float(outcomes[name] - 2 * outcomes.get(name + ERROR, 0))

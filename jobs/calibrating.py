@@ -14,7 +14,7 @@ from ..optim.priors import Priors
 from ..optim.problem import Array
 from ..optim.sampling import Metropolis, Posterior, StudyMetropolis, TunedMetropolis
 from .bands import PERCENTILES
-from .checkpoints import add_record, to_group
+from .checkpoints import add_record
 from .errors import InputError
 from .fits import Fit
 from .printing import plural
@@ -79,8 +79,6 @@ class Calibrating:
         root = roots[0]
         root.attrs["seconds"] = record.wall
         add_record(root, record)
-        if record.sequel:
-            root.groups["sequel"] = to_group(Group(), record.sequel)
         return Fit(root)
 
     def _report(self, pool: Pool, state: Chains, posterior: Posterior) -> Group:

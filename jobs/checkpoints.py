@@ -14,6 +14,8 @@ def add_record(root: Group, record: Record) -> None:
     for i, name in enumerate(Milestone._fields):
         history.add(name, [milestone[i] for milestone in record.history], step=None)
     root.groups["timing"] = Group().add("seconds", list(record.seconds.values()), activity=record.seconds)
+    if record.sequel:
+        root.groups["sequel"] = to_group(Group(), record.sequel)
 
 
 def to_group(described: Group, checkpoint: Checkpoint) -> Group:

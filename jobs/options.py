@@ -169,8 +169,7 @@ class Options(Sources):
         None,
         "FAMILY",
         "The family of plans. mixing: age (the default) or location. schools: term. regions: lockdown, "
-        "setting, "
-        "national-trigger, regional-trigger, all (the default of a search) or silent-spread.",
+        "setting, national-trigger, regional-trigger, all (the default of a search) or silent-spread.",
     )
     months: float = option(6, "N", "How long the plan lasts.", ge=0.01, le=120)
     stages: int = option(1, "N", "Equal parts of that time, each with its own factors.", ge=1, le=12)

@@ -12,10 +12,11 @@ from ..optim.evolution import Breeding
 from ..optim.pool import Pool, Scorer
 from ..optim.problem import Array, Goal, bounds, rounded
 from ..optim.rough import RoughEvolution
-from ..optim.scenarios import ERROR, Summary
+from ..optim.scenarios import Summary
 from ..optim.search import Evolution, PolishedEvolution, SearchState
 from . import uncertainty
-from .checkpoints import add_record, to_group
+from .bands import at_least
+from .checkpoints import add_record
 from .errors import InputError, suggestion
 from .options import OptimiseOptions, SearchOptions
 from .printing import number, plural
@@ -51,9 +52,8 @@ class Search:
         outcomes = study.judge(rows[0])
         feasible = keeps(goal, outcomes)
         notes = study.notes(outcomes) + _plan_notes(goal, outcomes, study.unmitigated(), study.certain)
-        notes += self.course_notes(state) + (
-            _luck_notes if study.searched is study.problem else _fresh_notes
-        )(goal, state, outcomes)
+        second_look = _luck_notes if study.searched is study.problem else _fresh_notes
+        notes += self.course_notes(state) + second_look(goal, state, outcomes)
         return Result(self.report(pool, state, record, outcomes, notes, feasible))
 
     def scorers(self, pool: Pool, summary: Summary | None = None) -> tuple[Scorer, Scorer]:
@@ -132,9 +132,7 @@ def polishing(
 
 
 def keeps(goal: Goal, outcomes: Outcomes) -> bool:
-    """A mean of replicates keeps a limit unless it is over it by more than two standard errors."""
-    scores = [outcomes[name] - 2 * outcomes.get(name + ERROR, 0) for name in goal.outcomes]
-    return bool(goal.feasible(np.array(scores)))
+    return bool(goal.feasible(np.array([at_least(outcomes, name) for name in goal.outcomes])))
 
 
 def add_effort(
@@ -150,8 +148,6 @@ def add_effort(
         seconds=record.wall,
     )
     add_record(root, record)
-    if record.sequel:
-        root.groups["sequel"] = to_group(Group(), record.sequel)
 
 
 def failure_notes(failures: int) -> list[str]:
@@ -209,9 +205,8 @@ def _fresh_notes(goal: Goal, state: SearchState, outcomes: Outcomes) -> list[str
     assert state.best is not None
     name = goal.minimise
     return [
-        f"The figures are from fresh replicates, which the search never saw. On those that it chose by, "
-        f"{name} "
-        f"was {number(state.best.score[0])}, against {number(outcomes[name])} now."
+        "The figures are from fresh replicates, which the search never saw. On those that it chose by, "
+        f"{name} was {number(state.best.score[0])}, against {number(outcomes[name])} now."
     ]
 
 

@@ -299,3 +299,9 @@ def refuse_others(options: Sources, takes: tuple[str, ...], whose: str) -> None:
     for name in OF_SOME_MODELS:
         if name in options.model_fields_set and name not in takes and getattr(options, name) is not None:
             raise InputError(f"{flag(name)} does not apply to {whose}. Give it parameters by --set.")
+
+
+def with_bounds(baseline: Group, problem: Problem) -> Group:
+    """For a model whose variables are not factors."""
+    variables = problem.variables
+    return baseline.add("bounds", [*variables.values()], variable=variables, end=("low", "high"))

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..options import CalibrateOptions, FrontierOptions, OptimiseOptions, Options, Sources
 from ..printing import plural
 from ..store import Group
-from ..study import Columns, Plain, refuse_others
+from ..study import Columns, Plain, refuse_others, with_bounds
 from .problem import OwnProblem
 from .source import Source
 from .surroundings import neighbours
@@ -88,9 +88,9 @@ class OwnStudy(Plain):
                 "neighbours": json.dumps(self._neighbours),
             }
         )
-        variables = self.problem.variables
-        group.add("bounds", list(variables.values()), variable=variables, end=("low", "high"))
-        return group.add("outcome", self.problem.outcomes, outcome=self.problem.outcomes)
+        return with_bounds(group, self.problem).add(
+            "outcome", self.problem.outcomes, outcome=self.problem.outcomes
+        )
 
     def changes(self, stored: Group) -> Iterator[str]:
         now, then = self.baseline_group(), json.loads(stored.attrs["neighbours"])

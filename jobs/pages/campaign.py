@@ -119,9 +119,8 @@ def _of_a_sweep(status: Status, pool: Pool) -> Report:
 
 
 def _told(notes: dict[str, list[str]], tasks: int) -> list[str]:
-    return [note if len(of) == tasks else f"{note} ({_some(of)})" for note, of in notes.items()][
-        :MOST_COMMANDS
-    ]
+    told = [note if len(of) == tasks else f"{note} ({_some(of)})" for note, of in notes.items()]
+    return told[:MOST_COMMANDS]
 
 
 def _joined(parts: Iterable[Findings]) -> Findings:

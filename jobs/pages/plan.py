@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..analyses import ALTERED, Analysis
-from ..bands import ERROR, OF_DRAWS, measured
+from ..bands import ERROR, OF_DRAWS, at_least, measured
 from ..results import Result
 from ..searching import ON_THE_EDGE
 from ..store import Group
@@ -70,7 +70,7 @@ def _caveats(result: Result | Analysis, origin: Group, show: Presenter) -> list[
     certain = json.loads(result._root.attrs.get("certain", "[]"))
     for name, most in json.loads(result._root.attrs["limits"]).items():
         term, value = show.term(name), outcomes[name]
-        if not value - 2 * outcomes.get(name + ERROR, 0) <= most:
+        if not at_least(outcomes, name) <= most:
             over = f"{term.shown(value)}, against at most {term.shown(most)}"
             grave.append(
                 f"The plan breaks its limit on {term.noun}: "

@@ -81,7 +81,7 @@ class Sweep:
 
     @cached_property
     def lines(self) -> list[Line]:
-        """The longest first. One much shorter than that only crosses the others."""
+        """One that is much shorter than the longest only crosses the others, and is left out."""
         found = defaultdict(list)
         for point in self.points:
             for key, value in point.values.items():

@@ -18,7 +18,7 @@ from ...optim.blocks import BlockFit, BlockState
 from ...optim.driver import Keeping, Milestone, Record, drive
 from ...optim.pool import Pool
 from ...optim.problem import bounds
-from ..checkpoints import add_record, to_group
+from ..checkpoints import add_record
 from ..errors import InputError
 from ..fits import Estimate
 from ..options import CalibrateOptions, flag
@@ -149,8 +149,6 @@ class RegionsCalibration:
         )
         root.attrs.update(converged=int(state.done), residual=state.residual, log_likelihood=np.nan)
         add_record(root, record)
-        if record.sequel:
-            root.groups["sequel"] = to_group(Group(), record.sequel)
 
     def _alpha(self, pool: Pool) -> tuple[dict[str, Any], dict[str, float]]:
         """The interval is of the estimates from data sets that are simulated at the estimate."""

@@ -20,7 +20,7 @@ from ...optim.scenarios import Averaged
 from ..errors import InputError, suggestion
 from ..options import CalibrateOptions, FrontierOptions, OptimiseOptions, Options, SearchOptions, Sources
 from ..store import Group
-from ..study import Columns, Daily, Landmark, Outcomes, Plain, refuse_others
+from ..study import Columns, Daily, Landmark, Outcomes, Plain, refuse_others, with_bounds
 from . import caveats, courses, stored
 from .folder import read_folder
 from .inputs import OPTIONAL, WHOSE, Inputs, resolve
@@ -207,10 +207,7 @@ class RegionsStudy(Plain):
         )
 
     def baseline_group(self) -> Group:
-        variables = self.policy.variables
-        return stored.to_group(self.resolved.inputs).add(
-            "bounds", [*variables.values()], variable=variables, end=("low", "high")
-        )
+        return with_bounds(stored.to_group(self.resolved.inputs), self.policy)
 
     def changes(self, then: Group) -> Iterator[str]:
         return stored.changed(then, self.baseline_group())

@@ -19,7 +19,7 @@ from .. import changes, parameters
 from ..errors import InputError
 from ..options import CalibrateOptions, FrontierOptions, Options, SearchOptions, Sources
 from ..store import Group
-from ..study import Columns, Daily, Landmark, Outcomes, Plain, refuse_others
+from ..study import Columns, Daily, Landmark, Outcomes, Plain, refuse_others, with_bounds
 from . import analysis, caveats
 
 if TYPE_CHECKING:
@@ -156,8 +156,7 @@ class ThresholdsStudy(Plain):
         )
 
     def baseline_group(self) -> Group:
-        group, variables = Group({"name": self.name, "given": json.dumps(self.given)}), self.policy.variables
-        return group.add("bounds", [*variables.values()], variable=variables, end=("low", "high"))
+        return with_bounds(Group({"name": self.name, "given": json.dumps(self.given)}), self.policy)
 
     def changes(self, stored: Group) -> Iterator[str]:
         return changes.of_values(json.loads(stored.attrs["given"]), self.given, "in the inputs, ")
