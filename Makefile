@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 RANKS ?= 2
 ARGS ?= --baseline belgium-2020
-BENCHMARKS = kernel breeding ranks time_to_optimum footprint campaign scaling sampler robust frontier reading
+BENCHMARKS = kernel breeding ranks study_method time_to_optimum footprint campaign scaling sampler robust frontier reading
 
 # Many tests wait on other processes, so four at a time suit even two cores.
 PYTEST = pytest --numprocesses 4 --dist worksteal
@@ -37,7 +37,7 @@ lint: $(VENV)/dev.stamp
 	$(IN_VENV) ruff format --check .
 	mkdir -p $(VENV)/typing && ln -sfn "$(CURDIR)" $(VENV)/typing/epimix
 	cd $(VENV)/typing && MYPYPATH=. ../bin/mypy --config-file epimix/pyproject.toml \
-		-p epimix.model -p epimix.optim -p epimix.jobs
+		-p epimix.jit -p epimix.model -p epimix.optim -p epimix.jobs
 
 bench: $(VENV)/dev.stamp
 	set -e; for name in $(BENCHMARKS); do $(IN_VENV) python -m benchmarks.$$name $(if $(DATA),--data "$(DATA)"); done

@@ -1,32 +1,58 @@
-"""How much faster is the study's method on two ranks than on one?
+"""How well does the study's method use two ranks, on a free machine and beside one busy process?
 
-The command itself is run, on one and two ranks by turns, and the times are those it reports: the median,
-and the fastest, which other work on the machine has disturbed least. The evaluation phase is rank 0's
-evaluating and waiting. Its ceiling is the machine's own: two one-rank searches at once, against one alone.
+The command itself is run, each way by turns, and the times are those it reports, without start-up. The
+ceiling is the machine's own: the plans a second of two one-rank searches at once. Each figure is a ratio of
+total times, with the quartiles of that ratio turn by turn.
 """
+
+import subprocess
+import sys
+import tempfile
 
 import numpy as np
 
-from .common import arguments, on_one_and_two_ranks, report
+from .common import arguments, command, on_one_and_two_ranks, report, run
 
-FLAGS = ("--method=study", "--evaluations=126000")
+FLAGS = ("--method=study",)
 
 
-def phases(result):
-    return result["seconds"], result["timing"]["evaluating"] + result["timing"]["waiting"]
+def beside_a_busy_process(args):
+    """Return the seconds on one rank and on two, turn by turn."""
+    busy = subprocess.Popen([sys.executable, "-c", "while True: pass"], start_new_session=True)
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            turns = [
+                [run(command(args, ranks, folder, *FLAGS))["seconds"] for ranks in (1, 2)]
+                for _ in range(args.repeats)
+            ]
+    finally:
+        busy.kill()
+        busy.wait()
+    return np.transpose(turns)
+
+
+def ratio(what, above, below):
+    low, high = np.percentile(np.divide(above, below), [25, 75])
+    return {
+        "what": what,
+        "ratio": float(np.sum(above) / np.sum(below)),
+        "quartiles": f"{low:.3g} to {high:.3g}",
+    }
 
 
 def main():
     args = arguments(__doc__, repeats=15)
     alone, together, pairs = on_one_and_two_ranks(args, *FLAGS)
-    seconds = [*map(phases, alone)], [*map(phases, together)], [max(map(phases, pair)) for pair in pairs]
-    rows = []
-    for runs, summarise in (("median", np.median), ("fastest", np.min)):
-        one, two, both = (summarise(times, axis=0).tolist() for times in seconds)
-        for i, phase in enumerate(["whole search", "evaluation phase"]):
-            times = {"1 rank, s": one[i], "2 ranks, s": two[i], "speed-up": one[i] / two[i]}
-            rows.append({"phase": phase, "runs": runs, **times})
-        rows[-1]["ceiling"] = 2 * one[1] / both[1]
+    one, two = ([result["seconds"] for result in results] for results in (alone, together))
+    at_the_ceiling = [1 / sum(1 / result["seconds"] for result in pair) for pair in pairs]
+    busy_one, busy_two = beside_a_busy_process(args)
+    rows = [
+        ratio("serial share of one rank", [result["timing"]["breeding"] for result in alone], one),
+        ratio("speed-up on two ranks", one, two),
+        ratio("the machine's ceiling", one, at_the_ceiling),
+        ratio("two ranks' share of that ceiling", at_the_ceiling, two),
+        ratio("two ranks' time over one's, beside a busy process", busy_two, busy_one),
+    ]
     report(args, rows)
 
 

@@ -12,7 +12,7 @@ from .common import arguments, report, run
 
 # What it is, its flags, and the mean and the spread of its sleeps.
 WORKLOADS = [
-    ("search kernel", "--ranks=2 --repeats=15", None),
+    ("search kernel", "--ranks=2 --repeats=40", None),
     ("sleeps 50 ms", "--ranks=18,64 --sleep=50ms", (0.05, 0)),
     (
         "sleeps 10-100 ms",
@@ -30,7 +30,7 @@ def main():
             own = [f"--repeats={args.repeats}", f"--out={folder}/plot.png", "--json"]
             found = run(["epimix", "benchmark", *own, *flags.split()])
         real = real or CostModel(**found["cost_model"])
-        costs = real._replace(evaluation=sleeps[0], spread=sleeps[1]) if sleeps else real
+        costs = real._replace(evaluation=sleeps[0], spread=sleeps[1], slowdown=1) if sleeps else real
         alone = found["rows"][0]
         for row in found["rows"]:
             expected = costs.generation(row["ranks"], row["plans"])
@@ -42,7 +42,7 @@ def main():
             error = "" if projected else f"{expected / seconds - 1:+.1%}"
             rows.append({"model": name, **sizes, **gain, "model's error": error, "figure": row["figure"]})
         rows[-len(found["rows"])]["serial share"] = found["serial_share"]
-    report(args, rows, "built-in Belgium")
+    report(args, rows, "belgium-2020")
 
 
 if __name__ == "__main__":

@@ -404,6 +404,6 @@ class BenchmarkOptions(Schema):
         126, "N", "Plans in a generation; for weak scaling, on each rank.", ge=2, le=100_000
     )
     scaling: Literal["strong", "weak", "both"] = option("both", "strong|weak|both", "What to time.")
-    repeats: int = option(5, "N", "Turns that each rank count takes. The median counts.", ge=1, le=1000)
+    repeats: int = option(5, "N", "Turns that each rank count takes. The mean counts.", ge=1, le=1000)
     out: File | None = option(None, "FILE.png", "The plot: PNG, SVG or PDF. [default: a fresh name]")
     overwrite: bool = option(False, "", "Replace the --out file if it exists.")

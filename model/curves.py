@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .compiler import inline
+from ..jit.compiler import inline
 from .simd import Array
 
 

@@ -1,17 +1,17 @@
 """The evolutionary operators, on whole populations at once. The defaults are the study's."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
-from pymoo.operators.crossover.sbx import cross_sbx
-from pymoo.operators.mutation.pm import mut_pm
 from pymoo.operators.sampling.lhs import sampling_lhs
 
+from . import operators
 from .problem import Array
 
-_ALWAYS, _HALF = np.ones((1, 1)), np.full((1, 1), 0.5)
+Population: TypeAlias = tuple[Array, Array, Array]  # plans (n, variables), scores (n, outcomes), costs (n,)
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,11 @@ class Breeding:
     mutation_probability: float = 0.1  # for each variable
     mutation_eta: float = 50.0
 
+    @cached_property
+    def as_array(self) -> Array:
+        """All but the population, for the kernel."""
+        return np.array(astuple(self)[1:], dtype=float)
+
 
 def latin_hypercube(n: int, low: Array, high: Array, rng: Generator) -> Array:
     return np.clip(sampling_lhs(n, len(low), low, high, criterion=None, random_state=rng), low, high)
@@ -31,52 +36,41 @@ def latin_hypercube(n: int, low: Array, high: Array, rng: Generator) -> Array:
 def breed(
     X: Array, cost: Array, n: int, low: Array, high: Array, settings: Breeding, rng: Generator
 ) -> Array:
-    """`n` children of the population `X`."""
-    parents = X.take(tournament(cost, n + n % 2, rng), axis=0)
-    return mutate(cross(parents, low, high, settings, rng)[:n], low, high, settings, rng)
+    """Return `n` children of the population `X`, by binary tournament, crossover and mutation."""
+    children = np.empty((n + n % 2, len(low)))
+    picked, work = np.empty((2, children.size + 1), np.int64), np.empty((3, children.size + 1))
+    stream = rng.bit_generator.random_raw(1)
+    operators.breed(X, cost, low, high, settings.as_array, stream, picked, work, children)
+    return children[:n]
 
 
-def tournament(cost: Array, n: int, rng: Generator) -> NDArray[np.int64]:
-    """`n` winners, each the better of two members drawn with replacement."""
-    first, second = (rng.random((2, n)) * len(cost)).astype(np.int64)
-    return np.where(cost[first] <= cost[second], first, second)
+def flat_costs(scores: Array, maxima: Array, penalty: float) -> tuple[Array, int]:
+    """Return each plan's cost, and the number of plans whose evaluation failed.
 
-
-# pymoo's operators have no probability for a pair, loop in Python for "at least one", and spend most of
-# their time on values that stay as they are. So values are picked here, and handed over as one long row.
-
-
-def cross(X: Array, low: Array, high: Array, settings: Breeding, rng: Generator) -> Array:
-    """Simulated binary crossover (Deb and Agrawal 1995) of one half of `X` with the other, in place."""
-    n, d = len(X) // 2, len(low)
-    chance = (rng.random((n, 1)) < settings.crossover_probability) * settings.crossover_variable_probability
-    picked = (rng.random((n, d)) < chance).ravel().nonzero()[0]
-    places, variable = np.array([[picked], [picked + n * d]]), picked % d
-    eta = np.array([[settings.crossover_eta]], dtype=float)
-    X.put(
-        places,
-        cross_sbx(X.take(places), low[variable], high[variable], eta, _ALWAYS, _HALF, random_state=rng),
-    )
-    return X
-
-
-def mutate(X: Array, low: Array, high: Array, settings: Breeding, rng: Generator) -> Array:
-    """Bounded polynomial mutation (Deb and Goyal 1996) of at least one variable of each row, in place."""
-    draws = rng.random(X.shape)
-    chosen = draws < settings.mutation_probability
-    chosen[np.arange(len(X)), draws.argmin(axis=1)] = True  # already chosen, unless none was
-    picked = chosen.ravel().nonzero()[0]
-    variable, eta = picked % len(low), np.array([settings.mutation_eta], dtype=float)
-    X.put(
-        picked,
-        mut_pm(X.take(picked)[None], low[variable], high[variable], eta, _ALWAYS[0], False, random_state=rng),
-    )
-    return X
-
-
-def survivors(child_cost: Array, parent_cost: Array, n: int) -> NDArray[np.int64]:
-    """The best `n` of the children followed by the parents, best first.
-
-    Children win ties. At first every plan fails and costs the same, and nothing else would move.
+    `scores` has the objective, and then a column for each of the `maxima`. The cost is the objective,
+    or the `penalty` if a limit is broken, or infinite if any score is not finite.
     """
-    return np.concatenate([child_cost, parent_cost]).argsort(kind="stable")[:n]
+    cost = np.empty(len(scores))
+    return cost, operators.flat_costs(np.ascontiguousarray(scores, float), maxima, float(penalty), cost)
+
+
+def survivors(children: Population, parents: Population, size: int) -> Population:
+    """Return the best `size` of the children and the parents, best first. The parents are in that order.
+
+    Children win ties, so that a population can cross a plateau.
+    """
+    X, scores, cost = children
+    total = len(cost) + len(parents[2])
+    n = min(size, total)
+    kept = np.empty((n, X.shape[1])), np.empty((n, scores.shape[1])), np.empty(n)
+    children = np.ascontiguousarray(X), np.ascontiguousarray(scores, float), cost
+    operators.replace(*children, *parents, np.empty(total), np.empty((2, total), np.int64), *kept)
+    return kept
+
+
+def warm_up() -> None:
+    """Compile or load the kernels now, so that a search's timings are of its work alone."""
+    X, cost = np.zeros((2, 1)), np.zeros(2)
+    breed(X, cost, 2, np.zeros(1), np.ones(1), Breeding(), np.random.default_rng(0))
+    flat_costs(X, np.empty(0), 1.0)
+    survivors((X, X, cost), (X, X, cost), 2)

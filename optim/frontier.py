@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 
 from . import pareto
 from .descent import mended
-from .evolution import breed, latin_hypercube
+from .evolution import breed, latin_hypercube, warm_up
 from .pool import Scorer
 from .problem import Array, Goal
 from .search import PolishedEvolution, charge, settled
@@ -81,6 +81,7 @@ class FrontSearch:
     row_counts = 1
 
     def start(self) -> FrontState:
+        warm_up()
         widths = len(self.search.low), len(self._names), len(self.objectives)
         X, scores, F = (np.empty((0, width)) for width in widths)
         return FrontState(np.random.default_rng([self.seed, 1]), X, scores, X, scores, F, X, F, F, F)

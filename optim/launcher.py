@@ -44,6 +44,11 @@ def one_thread_a_rank() -> None:
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
 
 
+def usable_cores() -> set[int]:
+    """Return the cores that this process may run on."""
+    return set(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
+
+
 def detect() -> Launch:
     for launcher, size, rank in _VARIABLES:
         if os.environ.get(size, "").isdecimal() and os.environ.get(rank, "").isdecimal():

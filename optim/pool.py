@@ -69,6 +69,7 @@ class Pool:
         """A function from a batch to the named outcomes, or all. A `summary` takes them over scenarios."""
         self.prepare(problem.each if isinstance(problem, Averaged) else problem)
         columns = np.array([problem.outcomes.index(name) for name in outcomes], dtype=int)
+        narrowed = summary is None and outcomes not in ((), problem.outcomes)
         number, self._scorers = self._scorers, self._scorers + 1
 
         def evaluate(X: Array, watch: Watch = UNWATCHED) -> Array:
@@ -81,7 +82,7 @@ class Pool:
 
         def score(X: Array) -> Array:
             Y = self.journal.evaluate(number, X, evaluate) if self.journal else evaluate(X)
-            return Y.take(columns, axis=1) if outcomes and summary is None else Y
+            return Y.take(columns, axis=1) if narrowed else Y
 
         return score
 

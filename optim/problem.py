@@ -34,7 +34,7 @@ class Problem(Protocol):
 
 
 def bounds(problem: Problem) -> tuple[Array, Array]:
-    low, high = np.array(list(problem.variables.values()), dtype=float).T
+    low, high = np.array(list(problem.variables.values()), dtype=float).T.copy()
     return low, high
 
 

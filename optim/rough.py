@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import repeat
 
 import numpy as np
-from numpy.typing import NDArray
 
 from . import pareto
+from .evolution import Population
 from .frontier import FrontSearch, FrontState
 from .pool import Scorer
 from .problem import Array
@@ -37,10 +37,11 @@ class RoughEvolution(PolishedEvolution):
         X[n - third :] = state.rng.uniform(self.low, self.high, parents.shape)
         return X
 
-    def _survivors(self, children: Array, parents: Array) -> NDArray[np.int64]:
+    def _survivors(self, children: Population, parents: Population) -> Population:
         """One from each plateau, or the widest would soon hold them all."""
-        firsts = np.unique(np.concatenate([children, parents]), return_index=True)[1]
-        return firsts[: self.breeding.population]
+        X, scores, cost = map(np.concatenate, zip(children, parents, strict=True))
+        kept = np.unique(cost, return_index=True)[1][: self.breeding.population]
+        return X[kept], scores[kept], cost[kept]
 
     def _descend_quickly(self, effort: Effort, start: Array, budget: int) -> Found:
         """Until some clouds in a row bring no gain."""
@@ -78,9 +79,10 @@ class RoughEvolution(PolishedEvolution):
         i = int(np.lexsort((scores[:, 0], self.goal.violation(scores)))[0])
         return min(Plan(X[i], scores[i], self.goal.standing(scores[i])), best, key=lambda plan: plan.standing)
 
-    def _cost(self, scores: Array) -> Array:
+    def _cost(self, scores: Array) -> tuple[Array, int]:
         """A cost with a wall in it may be above any penalty."""
-        return super()._cost(scores).clip(max=np.where(self.goal.feasible(scores), self.penalty, np.inf))
+        cost, failures = super()._cost(scores)
+        return cost.clip(max=np.where(self.goal.violation(scores) == 0, self.penalty, np.inf)), failures
 
     def _next_start(self, state: SearchState) -> Array:
         return self.tidied(super()._next_start(state)[None])[0]

@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .descent import Descent
-from .evolution import Breeding, breed, latin_hypercube, survivors
+from .evolution import Breeding, Population, breed, flat_costs, latin_hypercube, survivors, warm_up
 from .pool import Scorer
 from .problem import Array, Goal
 
 STUDY_PENALTY = 8e9
+WHOLE_BOX_GENERATIONS = 200  # with nothing feasible; after that, every other hypercube is narrower
 QUICK_ITERATIONS, EXACT_ITERATIONS = 200, 30
 _ARRAYS, _NUMBERS = ("X", "scores", "cost"), ("generation", "evaluations", "failures", "done", "stale")
 
@@ -73,12 +74,12 @@ class SearchState:
 
     @property
     def standing(self) -> tuple[float, float]:
-        plans = [*self.leaders[-1:], *filter(None, [self.best])]
-        return min((plan.standing for plan in plans), default=(np.inf, np.inf))
+        leading = self.leaders[-1].standing if self.leaders else (np.inf, np.inf)
+        return min(leading, self.best.standing) if self.best else leading
 
     def pack(self) -> dict[str, NDArray[Any]]:
         def rows(plans: list[Plan]) -> Array:
-            return np.array([np.concatenate(plan) for plan in plans])
+            return np.hstack([*map(np.array, zip(*plans, strict=True))]) if plans else np.empty(0)
 
         return {
             **{name: np.array(getattr(self, name)) for name in (*_ARRAYS, *_NUMBERS, "starts", "polished")},
@@ -101,7 +102,11 @@ class SearchState:
 
 @dataclass(frozen=True)
 class Evolution:
-    """The study's search: a plan that breaks a limit costs a flat penalty."""
+    """The study's search: a plan that breaks a limit costs a flat penalty.
+
+    It departs from Ragonnet et al. 2020 in one way. Until some plan is feasible, each generation is a new
+    Latin hypercube. Bred under equal costs, the population would narrow before it had found one.
+    """
 
     goal: Goal
     low: Array
@@ -113,11 +118,13 @@ class Evolution:
     # A simpler plan that is searched for first: for each variable, which of that plan's it takes.
     ties: NDArray[np.int64] | None = None
     terrain: Terrain | None = None
+    no_measures: Array | None = None  # the plan that does nothing, if there is one
     activities = ("breeding", "polishing")
     row_counts = 1
     first_judged = 18
 
     def start(self, seed: int | np.random.Generator) -> SearchState:
+        warm_up()
         nobody = np.empty((0, len(self.low))), np.empty((0, len(self.goal.outcomes))), np.empty(0)
         return SearchState(np.random.default_rng(seed), *nobody)
 
@@ -133,23 +140,19 @@ class Evolution:
             if self.terrain:
                 X = np.vstack([self.known(budget, state), X])[:budget]
                 state.cramped |= len(X) == budget
-        else:
+        elif self._has_direction(state):
             X = self._children(state, n)
+        else:
+            X = latin_hypercube(n, *self._box_to_draw_in(state), state.rng)
         scores = self.quick(X := self.tidied(X))
-        cost = self._cost(scores)
-        if not np.isfinite(scores).all():
-            failed = ~np.isfinite(scores).all(axis=1)
-            cost[failed] = np.inf
-            state.failures += int(failed.sum())
+        cost, failures = self._cost(scores)
+        state.failures += failures
 
-        kept = self._survivors(cost, state.cost)
-        improved = not state.leaders or cost.min() < state.cost[0]
-        state.X = np.concatenate([X, state.X]).take(kept, axis=0)
-        state.scores = np.concatenate([scores, state.scores]).take(kept, axis=0)
-        state.cost = np.concatenate([cost, state.cost])[kept]
+        parents = state.X, state.scores, state.cost
+        state.X, state.scores, state.cost = self._survivors((X, scores, cost), parents)
         state.generation += 1
         state.evaluations += len(X)
-        if improved or state.leaders[-1].standing[0] > 0:
+        if not state.leaders or state.cost[0] < parents[2][0] or state.leaders[-1].standing[0] > 0:
             self._note_leader(state)
         return "breeding"
 
@@ -190,17 +193,27 @@ class Evolution:
         exact = wrap(self.exact)
         return replace(self, exact=exact, quick=exact if self.quick is self.exact else wrap(self.quick))
 
+    def _has_direction(self, state: SearchState) -> bool:
+        """Tell whether the costs rank the plans, which under a flat penalty takes a feasible one."""
+        return state.leaders[-1].standing[0] == 0
+
+    def _box_to_draw_in(self, state: SearchState) -> tuple[Array, Array]:
+        """Return the bounds, or where feasible plans have proved very rare, their half nearer no measures."""
+        if self.no_measures is None or state.generation < WHOLE_BOX_GENERATIONS or state.generation % 2:
+            return self.low, self.high
+        return (self.low + self.no_measures) / 2, (self.high + self.no_measures) / 2
+
     def _children(self, state: SearchState, n: int) -> Array:
         return breed(state.X, state.cost, n, self.low, self.high, self.breeding, state.rng)
 
-    def _survivors(self, children: Array, parents: Array) -> NDArray[np.int64]:
+    def _survivors(self, children: Population, parents: Population) -> Population:
         return survivors(children, parents, self.breeding.population)
 
     def _search_tied(self, state: SearchState, ties: NDArray[np.int64], budget: int) -> str:
         """The very search for the simpler plan, so that the answer can be no worse than that one's."""
         firsts = np.unique(ties, return_index=True)[1]
         search = self._polishing().through(lambda scorer: lambda X: scorer(X.take(ties, axis=1)))
-        search = replace(search, low=self.low[firsts], high=self.high[firsts], ties=None)
+        search = replace(search, low=self.low[firsts], high=self.high[firsts], ties=None, no_measures=None)
         found = settled(search, state.rng, budget)
         assert found.best is not None
         state.best = found.best._replace(x=found.best.x[ties])
@@ -210,14 +223,20 @@ class Evolution:
     def _polishing(self) -> "PolishedEvolution":
         return PolishedEvolution(self.goal, self.low, self.high, self.quick, self.exact, self.breeding)
 
-    def _cost(self, scores: Array) -> Array:
-        return np.where(self.goal.feasible(scores), scores[:, 0], self.penalty)
+    def _cost(self, scores: Array) -> tuple[Array, int]:
+        """Return what each plan is ranked by, and the number whose evaluation failed."""
+        return flat_costs(scores, self.goal.maxima, self.penalty)
 
     def _note_leader(self, state: SearchState) -> None:
-        # A flat penalty leaves failing plans unsorted, but the nearest is what a failed search shows.
-        i = 0 if self.goal.feasible(state.scores[0]) else int(self.goal.violation(state.scores).argmin())
-        standing = self.goal.standing(state.scores[i])
-        if not state.leaders or standing < state.leaders[-1].standing:
+        leader = state.leaders[-1] if state.leaders else None
+        if state.cost[0] < self.penalty:
+            i, standing = 0, (0.0, float(state.cost[0]))
+        elif leader and 0 < leader.standing[0] < np.inf and (state.scores[:, 1:] > leader.score[1:]).all():
+            return  # every plan is further from every limit, which is quicker to see than by how much
+        else:  # a flat penalty leaves such plans unsorted, but the nearest is what a failed search shows
+            i = int(self.goal.violation(state.scores).argmin())
+            standing = self.goal.standing(state.scores[i])
+        if not leader or standing < leader.standing:
             state.leaders.append(Plan(state.X[i].copy(), state.scores[i].copy(), standing))
 
     @staticmethod
@@ -273,9 +292,13 @@ class PolishedEvolution(Evolution):
     def _polishing(self) -> "PolishedEvolution":
         return self
 
-    def _cost(self, scores: Array) -> Array:
+    def _has_direction(self, state: SearchState) -> bool:
+        return True
+
+    def _cost(self, scores: Array) -> tuple[Array, int]:
         violation = self.goal.violation(scores)
-        return np.where(violation == 0, scores[:, 0], self.penalty * (1 + violation))
+        cost = np.where(violation == 0, scores[:, 0], self.penalty * (1 + violation))
+        return cost, int(np.isinf(violation).sum())
 
     def _next_start(self, state: SearchState) -> Array:
         if not state.starts and state.best is not None:

@@ -6,8 +6,9 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 FORBIDDEN = {
+    "jit": ("epimix.model", "epimix.optim", "epimix.jobs"),
     "model": ("epimix.optim", "epimix.jobs", "mpi4py", "h5py", "pandas", "pymoo"),
-    "optim": ("epimix.model", "epimix.jobs", "h5py", "pandas", "numba"),
+    "optim": ("epimix.model", "epimix.jobs", "h5py", "pandas"),
 }
 
 
@@ -22,7 +23,7 @@ def imports(path):
 
 
 @pytest.mark.parametrize("layer", FORBIDDEN)
-def test_a_lower_layer_imports_neither_of_the_others(layer):
+def test_a_lower_layer_imports_none_beside_or_above_it(layer):
     found = {(path.name, name) for path in (ROOT / layer).rglob("*.py") for name in imports(path)}
-    assert any(name.startswith(f"epimix.{layer}") for _, name in found)
+    assert any(name.startswith(("epimix.", "numba")) for _, name in found)
     assert not {(file, name) for file, name in found if name.startswith(FORBIDDEN[layer])}

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import llvmlite.binding
 import numba
 
-from ...model.compiler import cache_folder
+from ...jit.compiler import cache_folder
 from ...optim import launcher
 from . import mpirun
 

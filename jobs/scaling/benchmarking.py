@@ -2,12 +2,14 @@
 
 import os
 import subprocess
+from statistics import fmean, harmonic_mean
 
 import numpy as np
 
 from ...optim import launcher
 from ...optim.pool import Pool
 from ...optim.problem import Goal, Problem
+from ...optim.search import SearchState
 from ..cluster import mpirun
 from ..errors import InputError
 from ..options import BenchmarkOptions, Options
@@ -17,7 +19,7 @@ from ..schema import flag
 from ..sources import open_study
 from .costs import CostModel
 from .report import Point, Report
-from .timing import Generation, Sleeper, Trial, round_trip
+from .timing import Generation, Sleeper, Trial, call_seconds, message_seconds
 
 TRIAL_SECONDS = 0.5
 PILOT_GENERATIONS = 50
@@ -63,20 +65,29 @@ def benchmark(options: BenchmarkOptions, pool: Pool) -> Report:
     times: dict[tuple[int, int], list[Generation]] = {size: [] for size in sorted(sizes)}
     seconds = sum(max(TRIAL_SECONDS, costs.generation(*size)) for size in times) * options.repeats
     say(f"Timing {len(times)} cases, {options.repeats} times each: about {seconds:.0f} s.")
-    for turn in range(options.repeats):
+    # As many one-rank searches at once as there are cores in use show what the machine allows.
+    at_once, side_by_side = 1 if options.sleep else min(counts[-1], _cores()), []
+    states: dict[tuple[int, int], SearchState] = {}
+    for _ in range(options.repeats):
         for ranks, plans in times:
             generations = max(round(TRIAL_SECONDS / costs.generation(ranks, plans)), 1)
-            times[ranks, plans] += pool.split([ranks], Trial(problem, goal, plans, generations, turn))
-    medians = {size: Generation(*np.median(each, axis=0).tolist()) for size, each in times.items()}
+            trial = Trial(problem, goal, plans, generations, states.get((ranks, plans)))
+            generation, states[ranks, plans] = pool.split([ranks], trial)[0]
+            times[ranks, plans].append(generation)
+            if ranks == 1 < at_once:
+                side_by_side.append(harmonic_mean(each.wall for each, _ in pool.split([1] * at_once, trial)))
+    means = {size: Generation(*np.mean(each, axis=0).tolist()) for size, each in times.items()}
 
-    # The model is told of one rank's times and a bare round trip only, so the other rows are a check of it.
-    alone = medians[1, n]
+    # The model is told of one-rank searches and bare messages only, so the other rows are a check of it.
+    alone = means[1, n]
     scale = 1 if options.sleep else alone.breeding / (costs.breeding + costs.breeding_a_plan * n)
     costs = costs._replace(breeding=costs.breeding * scale, breeding_a_plan=costs.breeding_a_plan * scale)
     if not options.sleep:
-        costs = costs._replace(evaluation=(alone.wall - alone.breeding) / n)
+        costs = costs._replace(evaluation=(alone.wall - alone.breeding - costs.call) / n)
+    if side_by_side:
+        costs = costs._replace(slowdown=max(fmean(side_by_side) / alone.wall, 1.0))
     points = [
-        Point(kind, ranks, plans, medians[ranks, plans].wall, _label(options, pool, ranks))
+        Point(kind, ranks, plans, means[ranks, plans].wall, _label(options, pool, ranks))
         for kind in kinds
         for ranks in counts
         for plans in [n * ranks if kind == "weak" else n]
@@ -88,7 +99,7 @@ def benchmark(options: BenchmarkOptions, pool: Pool) -> Report:
 def _workload(options: BenchmarkOptions) -> tuple[Problem, Goal]:
     if options.sleep:
         return Sleeper(*options.sleep), Goal("deaths", {})
-    study = open_study(Options.parse({"country": "Belgium"}))
+    study = open_study(Options.parse({"baseline": "belgium-2020"}))
     goal = Goal("deaths", study.limits)
     return study.quick_problem(goal.outcomes), goal
 
@@ -96,11 +107,12 @@ def _workload(options: BenchmarkOptions) -> tuple[Problem, Goal]:
 def _pilot(options: BenchmarkOptions, pool: Pool, problem: Problem, goal: Goal) -> CostModel:
     """Breeding is timed at two sizes, to part its fixed cost from that of a plan."""
     quick, small, large = Sleeper(0, 0) if options.sleep else problem, 126, 1260
-    few, many = (Trial(quick, goal, n, PILOT_GENERATIONS)(Pool()) for n in (small, large))
+    few, many = (Trial(quick, goal, n, PILOT_GENERATIONS)(Pool())[0] for n in (small, large))
     slope = max(many.breeding - few.breeding, 0) / (large - small)
     low, high = options.sleep or [(many.wall - many.breeding) / large] * 2
-    trip = pool.split([2], round_trip)[0] if pool.size > 1 else 0.0
-    return CostModel(max(few.breeding - slope * small, 0), slope, (low + high) / 2, high - low, trip)
+    messages = pool.split([2], message_seconds)[0] if pool.size > 1 else (0.0, 0.0)
+    breeding = max(few.breeding - slope * small, 0), slope
+    return CostModel(*breeding, (low + high) / 2, high - low, *messages, call_seconds(quick))
 
 
 def _label(options: BenchmarkOptions, pool: Pool, ranks: int) -> str:
@@ -117,7 +129,7 @@ def _title(options: BenchmarkOptions) -> str:
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return len(launcher.usable_cores())
 
 
 def _output(options: BenchmarkOptions) -> Output:

@@ -9,17 +9,26 @@ SCHEDULES = 20
 
 
 class CostModel(NamedTuple):
-    """Seconds. It takes the master to serve its workers one after another, and knows nothing of a network."""
+    """The seconds that each part of a generation takes. It knows nothing of a network.
+
+    The master breeds, sends each worker its share, evaluates its own, and takes in the replies.
+    """
 
     breeding: float  # for a generation
     breeding_a_plan: float
     evaluation: float  # of one plan, on average
     spread: float  # lengths are uniform over a range this wide
-    round_trip: float  # to one worker
+    round_trip: float  # to the first worker
+    further_worker: float = 0.0  # the master's time for the two messages of each other one
+    call: float = 0.0  # to evaluate a share, whatever its size
+    slowdown: float = 1.0  # how many times longer all this takes while the other cores are busy too
 
     def generation(self, ranks: int, plans: int) -> float:
-        serial = self.breeding + self.breeding_a_plan * plans
-        return serial + self._busiest_rank(ranks, plans) + self.round_trip * (min(ranks, plans) - 1)
+        """Return the seconds that a generation of `plans` should take on `ranks` cores."""
+        seconds = self.breeding + self.breeding_a_plan * plans + self.call + self._busiest_rank(ranks, plans)
+        if not (workers := min(ranks, plans) - 1):
+            return seconds
+        return self.slowdown * seconds + self.round_trip + self.further_worker * (workers - 1)
 
     def _busiest_rank(self, ranks: int, plans: int) -> float:
         if not self.spread or ranks == 1:

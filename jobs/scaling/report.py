@@ -66,8 +66,8 @@ class Report(NamedTuple):
             f"The serial share is {100 * self.serial_share:.2g}%: that much of one rank's time goes on "
             "breeding, which more ranks do not speed up. A campaign's searches run side by side, and "
             "avoid that limit.",
-            "Projected rows come from a cost model, not from a run. It is set from one rank's times and a "
-            "bare message's, and leaves out the network. Its error on the measured rows shows how far to "
+            "Projected rows come from a cost model, not from a run. It is set from one-rank searches and "
+            "bare messages, and leaves out the network. Its error on the measured rows shows how far to "
             "trust it.",
         ]
         heading = [f"One generation of --method study, on {self.workload}."]

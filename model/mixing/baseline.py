@@ -74,10 +74,14 @@ def what_if(
     return Baseline(demography, parameters, capped, decision, stated, shares * demography.population)
 
 
-def r0_per_beta(demography: Demography, parameters: Parameters, decision: int) -> float:
-    """The spectral radius of the next-generation matrix for beta = 1, all susceptible, no distancing."""
+def r0_per_beta(demography: Demography, parameters: Parameters, decision: int, outside: float = 1.0) -> float:
+    """Return the spectral radius of the next-generation matrix for beta = 1, with everyone susceptible.
+
+    Contacts outside the home are multiplied by `outside`, so by default there is no distancing.
+    """
+    contacts = (np.array([1, *[outside] * 3])[:, None, None] * demography.significant_contacts).sum(axis=0)
     N, D = demography.population, Clinical.of(demography, parameters).infectious_days(decision - 1)
-    G = (fixed.SUSCEPTIBILITY * N)[:, None] * demography.significant_contacts.sum(axis=0) * D / N
+    G = (fixed.SUSCEPTIBILITY * N)[:, None] * contacts * D / N
     return float(np.abs(np.linalg.eigvals(G)).max())
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiler import inline, kernel
+from ...jit.compiler import inline, kernel
 from ..curves import ramp
 from ..simd import LANES, Array, Vec, aligned, positive
 from . import parameters as fixed

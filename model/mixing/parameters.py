@@ -29,7 +29,6 @@ ICU_SHARE = 0.17
 WARD_BEFORE_ICU = 2.8 / 10.5  # the part of I[icu] that is spent in a hospital bed
 ICU_FATALITY_CAP = 0.5
 DISTANCING_STEEPNESS = 0.05
-LASTING_DISTANCING = 0.1  # in Phases 2 and 3
 ELDERLY = np.array(AGES) >= 60
 ELDERLY_ONSET = (92, 152)
 HERD_TEST_DELAY = 14
@@ -89,13 +88,19 @@ class WhatIf:
 
 @dataclass(frozen=True)
 class Outlook:
-    """What no fit can tell: how immunity wanes, and what happens after release."""
+    """What no fit can tell: how immunity wanes, and what happens from the decision on."""
 
     omega: float = _within(0, 1, 0.0)  # the rate a day of losing immunity
     severity: float = _within(0, 1, 1.0)  # a repeat infection's chance of symptoms, over a first one's
     h: float = _within(0, 1, 1.0)  # of those who lose immunity, the share that counts as infected before
     z: float = _within(0, 1, 1.0)  # the mixing factor after release
     probe_cases: float = _within(0, 1e6, 5.0)  # diagnosed cases imported on each of the two days after it
+    lasting_distancing: float = _within(0, 1, 0.1)  # each person's micro-distancing in Phases 2 and 3
+
+    @property
+    def outside(self) -> float:
+        """The factor of that distancing on contacts outside the home, which take two people."""
+        return (1 - self.lasting_distancing) ** 2
 
     @property
     def compartments(self) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler import inline, kernel
+from ...jit.compiler import inline, kernel
 from ..curves import knots, ramp
 from ..simd import LANES, Array, aligned, pack
 from . import parameters as fixed

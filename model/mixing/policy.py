@@ -12,7 +12,7 @@ from . import outcomes
 from .baseline import Baseline, run
 from .clinical import Clinical
 from .equations import DAILY, NO_PLAN
-from .parameters import AGES, ELDERLY, LASTING_DISTANCING, SETTINGS, WITH_WANING
+from .parameters import AGES, ELDERLY, SETTINGS, WITH_WANING
 from .timeline import Calendar, Timeline, phases_2_and_3
 
 FAMILIES = {"age": tuple(f"age_{age}" for age in AGES), "location": SETTINGS[1:]}
@@ -112,7 +112,7 @@ class Policy:
         """The next-generation matrix at release, but for its factor S[a] / N[b]."""
         home, *outside = self.baseline.demography.significant_contacts
         K = np.outer(self.lasting_factors, self.lasting_factors) * (
-            home + (1 - LASTING_DISTANCING) ** 2 * self.lasting_attendance * sum(outside)
+            home + self.baseline.outlook.outside * self.lasting_attendance * sum(outside)
         )
         return self.clinical.beta_sus[:, None] * K * self.clinical.infectious_days(self.calendar.release)
 

@@ -38,6 +38,7 @@ class ReducedPolicy:
             _matrix_of_day(policy.stage_days, len(policy.timeline.steps) + 1),
             policy.by == "age",
             policy.lasting_attendance,
+            float(policy.baseline.outlook.outside),
             np.isin(OUTCOMES, outcomes),
         )
 

@@ -8,7 +8,7 @@ eight filters whose weighted sums are the model's compartments, exactly. `reduct
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiler import inline, kernel
+from ...jit.compiler import inline, kernel
 from ..simd import LANES, Array, Rows, Vec, matvec, rescale, rows, scratch, splat, total
 from .equations import Locations, mix, squared
 from .outcomes import (
@@ -24,7 +24,7 @@ from .outcomes import (
     reproduction_number,
     social_cost,
 )
-from .parameters import HERD_TEST_DELAY, LASTING_DISTANCING, MOST_STAGES
+from .parameters import HERD_TEST_DELAY, MOST_STAGES
 
 Filters = tuple[Vec, Vec, Vec, Vec, Vec, Vec, Vec, Vec]  # E, P, then I and L at home, on a ward and in an ICU
 FILTERS = 8
@@ -71,8 +71,7 @@ def _dead(table: Rows, S: Vec, z: Filters) -> Vec:
 
 
 @inline
-def _transmission(contacts: Rows, beta_sus: Vec, m: Vec, g: Locations, out: Rows) -> None:
-    outside = (1 - LASTING_DISTANCING) ** 2
+def _transmission(contacts: Rows, beta_sus: Vec, m: Vec, g: Locations, outside: float, out: Rows) -> None:
     mix(contacts, (outside * g[0], outside * g[1], outside * g[2]), out)
     rescale(out, beta_sus * m, m, out)
 
@@ -91,6 +90,7 @@ def evaluate(
     matrix_of_day: NDArray[np.int64],
     by_age: bool,
     g_after: float,
+    outside: float,
     wanted: NDArray[np.bool_],
 ) -> None:
     """Fill `out` (n, 8) for `plans` (n, stages, 19). The costlier outcomes are made only if `wanted`."""
@@ -98,7 +98,7 @@ def evaluate(
     # One stretch of memory: several would be turned into registers, and spill.
     matrices, release = scratch(MATRIX_ROWS), stages[-1]
     _transmission(
-        C, table[BETA_SUS], table[AFTER], (g_after, g_after, g_after), matrices + IN_PHASE_3 * LANES
+        C, table[BETA_SUS], table[AFTER], (g_after, g_after, g_after), outside, matrices + IN_PHASE_3 * LANES
     )
     peaks = wanted[HOSPITAL_PEAK] or wanted[ICU_PEAK]
 
@@ -106,10 +106,10 @@ def evaluate(
         plan, row = plans[n], out[n]
         # A day's infections stand for the 24 hours about it, so the eve has half a day's.
         g = usual if by_age else squared(plan[0])
-        _transmission(C, 0.5 * table[BETA_SUS], table[BEFORE], g, matrices + ON_THE_EVE * LANES)
+        _transmission(C, 0.5 * table[BETA_SUS], table[BEFORE], g, outside, matrices + ON_THE_EVE * LANES)
         for k in range(len(plan)):
             K = matrices + (IN_PHASE_2 + 2 * k) * LANES
-            _transmission(C, table[BETA_SUS], rows(plan[k])[0], squared(plan[k]), K)
+            _transmission(C, table[BETA_SUS], rows(plan[k])[0], squared(plan[k]), outside, K)
             for d in range(LANES * (k > 0)):  # and a stage's first day is half the last stage's
                 K[d - LANES] = 0.5 * (K[d - 2 * LANES] + K[d])
 

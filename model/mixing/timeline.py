@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiler import kernel
+from ...jit.compiler import kernel
 from ..curves import knots
 from ..simd import LANES, Array
 from . import parameters as fixed
@@ -76,7 +76,7 @@ def phases_2_and_3(
         inputs[..., [OTHER, SCHOOL, WORK]], inputs[..., OLD] = np.where(t < T, 1, z**2)[..., None], reduced
     # Stages change at once, between two steps. So equal stages give just the bits of a constant plan.
     inputs[..., STAGE] = np.searchsorted(calendar.stages(stages)[1:-1], t)
-    inputs[..., OUTSIDE] = (1 - fixed.LASTING_DISTANCING) ** 2
+    inputs[..., OUTSIDE] = outlook.outside
     inputs[..., DETECTION] = clinical.detection(t)
     probe = outlook.probe_cases / (fixed.MEAN_SYMPTOMATIC * clinical.detection([T + 1, T + 2]))
     inputs[..., IMPORTS] = knots(t, [T, T + 1, T + 2, T + 3], [0, *probe, 0])

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...jit.compiler import inline, kernel
 from .. import binomial
-from ..compiler import inline, kernel
 from ..simd import LANES, Array, Rows, Vec, aligned, rows, splat, total
 from .parameters import RELEASE
 from .tables import Mobility, Start, Tables

@@ -1,4 +1,4 @@
-"""The families of policy: their variables, the ranges that are searched, and the study's grids."""
+"""The families of policy: their variables, the ranges that are searched, and their grids."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -48,6 +48,7 @@ FAMILIES = {
 DEFAULT = {name: float(variable.default) for name, variable in VARIABLES.items()}
 NO_INTERVENTION = {"T": 0.0, "m": 1.0}  # as a lockdown
 
+# The grid of triggers is the paper's. The others are ours, over its ranges.
 _TRIGGERS = [
     (on, round(on * ratio, 9), m)
     for on, ratio, m in product((2, 4, 6, 8, 10), (0.2, 0.4, 0.8), (0.25, 0.5, 0.75, 1))

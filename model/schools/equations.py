@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..compiler import inline, kernel
+from ...jit.compiler import inline, kernel
 from ..curves import rise
 from ..simd import LANES, Array, Rows, Vec, quarter, rows, sparse_product, splat, total
 from .parameters import BETA, DELTA, IFR_MULTIPLIER, SCHOOL_MULTIPLIER, SEED_DAY

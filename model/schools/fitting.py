@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiler import kernel
+from ...jit.compiler import kernel
 from ..likelihood import PartlyFixed
 from ..simd import Array
 from .country import Series, Survey

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiler import inline, kernel
+from ...jit.compiler import inline, kernel
 from ..simd import LANES, Array, Rows, Vec, aligned, element, positive, quarter, rows, scratch
 from .parameters import EXPOSED, FATALITY, POPULATION, ROLL_OUT_DAYS, ROLL_OUT_RATE, Settings
 

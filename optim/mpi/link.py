@@ -3,7 +3,6 @@
 A problem is pickled to each worker once. After that, plans and outcomes travel as buffers.
 """
 
-import os
 import pickle
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -14,6 +13,8 @@ from time import perf_counter
 from typing import Any
 
 from mpi4py import MPI
+
+from ..launcher import usable_cores
 
 # To a worker: finish; a parcel holds a problem; forget the problems; join a group; drop a queued plan;
 # drop them all and answer. To the master: outcomes; a parcel holds an exception. Either way: a parcel.
@@ -39,15 +40,26 @@ class Link:
     comm: Any
     crowded: bool  # more ranks than cores on this node
 
-    def until(self, ready: Callable[[], object]) -> None:
-        """Polls, because a blocking MPI call spins for ever. After a while it naps, ever longer."""
+    def until(self, ready: Callable[[], object], seconds: float | None = None) -> bool:
+        """Wait until `ready`, or for at most `seconds`, and tell whether it is.
+
+        It polls, because a blocking MPI call spins for ever. After a while it naps, ever longer.
+        """
         began, spin = perf_counter(), 0.0 if self.crowded else SPIN_SECONDS
         while not ready():
-            if (waited := perf_counter() - began) >= spin:
+            waited = perf_counter() - began
+            if seconds is not None and waited >= seconds:
+                return False
+            if waited >= spin:
                 time.sleep(min(max(waited / 16, SHORTEST_NAP), LONGEST_NAP))
+        return True
 
-    def wait(self, requests: list[Any], statuses: list[Any] | None = None) -> None:
-        self.until(lambda: MPI.Request.Testall(requests, statuses))
+    def wait(
+        self, requests: list[Any], statuses: list[Any] | None = None, seconds: float | None = None
+    ) -> bool:
+        """Wait as `until` does, for all the requests to complete."""
+        done = MPI.Request.Testall
+        return done(requests, statuses) or self.until(lambda: done(requests, statuses), seconds)
 
     def tell(self, ranks: Iterable[int], message: Any, tag: int) -> None:
         self.wait([self.comm.Isend(message, rank, tag) for rank in ranks])
@@ -64,6 +76,14 @@ class Link:
         self.wait([self.comm.Irecv(parcel, rank, PARCEL)])
         return parcel
 
+    def faults(self, statuses: Iterable[Any]) -> list[bytearray]:
+        """Receive the exception of each worker whose reply announced one, so that none is left unheard."""
+        return [self.collect(status.source) for status in statuses if status.tag == FAULT]
+
+    def raise_first_fault(self, statuses: Iterable[Any]) -> None:
+        if faults := self.faults(statuses):
+            raise pickle.loads(faults[0])
+
     @contextmanager
     def group(self, first: int, size: int) -> Iterator["Link"]:
         """Only the members take part in forming it."""
@@ -77,7 +97,6 @@ class Link:
 
 def cores_are_short(comm: Any) -> bool:
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    mine = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
-    short = node.size > len(set().union(*node.allgather(set(mine))))
+    short = node.size > len(set().union(*node.allgather(usable_cores())))
     node.Free()
     return bool(short)

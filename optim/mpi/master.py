@@ -1,4 +1,4 @@
-"""The master's side. Quick plans go in equal shares: one buffer to each worker, and one back."""
+"""The master's side: a pool that sends quick plans in shares, and slow ones singly."""
 
 import pickle
 from collections.abc import Callable, Sequence
@@ -7,7 +7,6 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from ..journal import Watch
 from ..launcher import library
@@ -15,9 +14,12 @@ from ..pace import Pace
 from ..pool import Pool, Scenarios, Value, warm_up
 from ..problem import Array, Problem
 from .balance import Balancer
-from .link import FAULT, GROUP, INBOX, PROBLEM, RELEASE, STOP, Link, plans_tag, shares
+from .contention import Contention
+from .link import GROUP, INBOX, PROBLEM, RELEASE, STOP, Link, plans_tag
+from .routes import Layout, Stragglers
+from .sharing import Sharer
 
-KEPT_ROUTES = 16
+KEPT_SHARERS = 16  # one for each size of batch; a search reuses a few sizes
 NOTHING = np.empty(0)
 
 
@@ -31,49 +33,38 @@ def lead(link: Link, work: Callable[[Pool], Value]) -> Value:
     return result
 
 
-class _Route:
-    """Buffers and persistent requests for batches of one size. A search reuses a few sizes."""
-
-    def __init__(self, comm: Any, tag: int, n: int, variables: int, outcomes: int) -> None:
-        rows = np.empty((n, variables + 1))
-        self.X, self.scenario, self.Y = rows[:, :-1], rows[:, -1], np.empty((n, outcomes))
-        self.own, *theirs = shares(n, min(comm.size, n))
-        self.sends = [comm.Send_init(rows[share], rank, tag) for rank, share in enumerate(theirs, 1)]
-        self.replies = [comm.Recv_init(self.Y[share], rank) for rank, share in enumerate(theirs, 1)]
-        self.statuses = [MPI.Status() for _ in theirs]
-        self.requests = self.sends + self.replies
-
-    def free(self) -> None:
-        for request in self.requests:
-            request.Free()
-
-
 class MPIPool(Pool):
     def __init__(self, link: Link) -> None:
         super().__init__(library())
         self.link, self.size, self.workers = link, link.comm.size, range(1, link.comm.size)
         self.crowded = link.crowded
         self._shared: dict[int, tuple[int, Problem]] = {}  # holding the problem keeps its id its own
-        self._routes: dict[tuple[int, int], _Route] = {}
+        self._sharers: dict[tuple[int, int], Sharer] = {}
+        self._stragglers, self._contention = Stragglers(link), Contention()
 
     def prepare(self, problem: Problem) -> None:
         if id(problem) in self._shared:
             return
         warm_up(problem)  # first, so that the workers find the kernels in the cache
+        self._stragglers.wait()
         self.link.tell(self.workers, NOTHING, PROBLEM)
         self.link.post(self.workers, problem)
-        self._await([self.link.comm.Irecv(NOTHING, rank) for rank in self.workers], [])
+        statuses: list[Any] = []
+        self.link.wait([self.link.comm.Irecv(NOTHING, rank) for rank in self.workers], statuses)
+        self.link.raise_first_fault(statuses)
         self._shared[id(problem)] = len(self._shared), problem
 
     def release(self) -> None:
         super().release()
+        self._stragglers.wait()
         self.link.tell(self.workers, NOTHING, RELEASE)
         self._shared.clear()
-        while self._routes:
-            self._routes.popitem()[1].free()
+        while self._sharers:
+            self._sharers.popitem()[1].free()
 
     def split(self, sizes: Sequence[int], work: Callable[[Pool], Value]) -> list[Value]:
         """Ranks beyond the sum of `sizes` stay idle."""
+        self._stragglers.wait()
         firsts = [0, *accumulate(sizes[:-1])]
         for first, size in zip(firsts, sizes, strict=True):
             self.link.tell(range(max(first, 1), first + size), np.array([first, size], dtype=float), GROUP)
@@ -81,6 +72,11 @@ class MPIPool(Pool):
         with self.link.group(0, sizes[0]) as group:
             own = lead(group, work)
         return [own, *(pickle.loads(self.link.collect(first)) for first in firsts[1:])]
+
+    def layout(self, problem: Problem, plans: int) -> Layout:
+        """Return how a batch of this problem is sent in shares, and send the problem if need be."""
+        tag = plans_tag(self._number(problem), queued=False)
+        return Layout(tag, plans, len(problem.variables), len(problem.outcomes))
 
     def _cut(self, pace: Pace, X: Array) -> int:
         most = self.size * (INBOX // (X.shape[1] + 2))
@@ -92,6 +88,7 @@ class MPIPool(Pool):
 
         tag = plans_tag(self._number(pace.problem), queued=True)
         began, evaluating = perf_counter(), self.evaluating
+        self._stragglers.wait()
         Y = Balancer(self.link, tag, X, scenario, len(pace.problem.outcomes), watch).run(evaluate)
         self.waiting += perf_counter() - began - (self.evaluating - evaluating)
         return Y
@@ -99,32 +96,22 @@ class MPIPool(Pool):
     def _together(self, pace: Pace, X: Array, scenario: Scenarios, watch: Watch) -> Array:
         if len(X) < 2:
             return super()._together(pace, X, scenario, watch)
-        route = self._routes.get((id(pace.problem), len(X))) or self._new_route(pace.problem, *X.shape)
+        sharer = self._sharers.get((id(pace.problem), len(X))) or self._new_sharer(pace, len(X))
         began, evaluating = perf_counter(), self.evaluating
-        route.X[:], route.scenario[:] = X, scenario
-        MPI.Prequest.Startall(route.requests)
-        self.link.wait(route.sends)  # a large message moves only while its sender is in an MPI call
-        try:
-            route.Y[route.own] = super()._together(pace, X[route.own], scenario[route.own], watch)
-        finally:
-            self._await(route.replies, route.statuses)
+        Y = sharer.evaluate(
+            X, scenario, lambda rows: Pool._together(self, pace, X[rows], scenario[rows], watch)
+        )
         self.waiting += perf_counter() - began - (self.evaluating - evaluating)
-        return route.Y.copy()
-
-    def _await(self, replies: list[Any], statuses: list[Any]) -> None:
-        """Hear every worker out, so that the pool can be used again. Then raise the first one's fault."""
-        self.link.wait(replies, statuses)
-        if faults := [self.link.collect(status.source) for status in statuses if status.tag == FAULT]:
-            raise pickle.loads(faults[0])
+        return Y
 
     def _number(self, problem: Problem) -> int:
         self.prepare(problem)
         return self._shared[id(problem)][0]
 
-    def _new_route(self, problem: Problem, n: int, variables: int) -> _Route:
-        tag = plans_tag(self._number(problem), queued=False)
-        if len(self._routes) == KEPT_ROUTES:
-            self._routes.pop(next(iter(self._routes))).free()
-        route = _Route(self.link.comm, tag, n, variables, len(problem.outcomes))
-        self._routes[id(problem), n] = route
-        return route
+    def _new_sharer(self, pace: Pace, plans: int) -> Sharer:
+        layout, adaptive = self.layout(pace.problem, plans), not (pace.batched or self.crowded)
+        if len(self._sharers) == KEPT_SHARERS:
+            self._sharers.pop(next(iter(self._sharers))).free()
+        sharer = Sharer(self.link, layout, self._stragglers, self._contention, adaptive=adaptive)
+        self._sharers[id(pace.problem), plans] = sharer
+        return sharer

@@ -3,6 +3,7 @@
 import pickle
 import traceback
 from collections.abc import Callable
+from time import perf_counter
 
 import numpy as np
 from mpi4py import MPI
@@ -45,7 +46,7 @@ class Worker:
             if queued:
                 self.queue |= {int(row[-1]): (problem, row[None, :-1]) for row in rows.copy()}
             else:
-                self._answer(lambda: _evaluate(problem, rows))
+                self._answer(lambda: _timed(problem, rows))
         elif tag == DROP:
             self.queue.pop(int(message[0]), None)
         elif tag == END:
@@ -86,6 +87,14 @@ class Worker:
                 self.link.post(MASTER, lead(group, work))
             else:
                 Worker(group).serve()
+
+
+def _timed(problem: Problem, rows: Array) -> Array:
+    """Return a share's outcomes, and below them a row with the seconds that they took."""
+    began, reply = perf_counter(), np.empty((len(rows) + 1, len(problem.outcomes)))
+    reply[:-1] = _evaluate(problem, rows)
+    reply[-1] = perf_counter() - began
+    return reply
 
 
 def _evaluate(problem: Problem, rows: Array) -> Array:

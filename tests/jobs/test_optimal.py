@@ -141,3 +141,11 @@ def test_the_studys_method_only_evolves_and_its_plan_holds_up(folder):
     first, *_, last = result.history.query("violation == 0").objective
     assert result.outcomes["deaths"] == pytest.approx(last, rel=0.003)
     assert optimise(data=folder, by="location").outcomes["deaths"] <= result.outcomes["deaths"] < first
+
+
+@pytest.mark.slow
+@sweep("iso", "BEL", ISO)
+def test_the_studys_method_finds_a_plan_by_age_from_any_seed(pack, iso):
+    """Bred under a flat penalty, two seeds in three found none for Belgium."""
+    for seed in range(1, 7):
+        assert optimise(data=pack / iso, method="study", seed=seed, evaluations=35_000).feasible

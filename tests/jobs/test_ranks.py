@@ -13,7 +13,12 @@ pytestmark = [pytest.mark.mpi, pytest.mark.slow]
 
 
 @pytest.mark.parametrize(
-    ("ranks", "flags"), [(2, ()), (5, ("--method=study", "--by=location", "--evaluations=3000"))]
+    ("ranks", "flags"),
+    [
+        (2, ()),
+        (2, ("--method=study", "--evaluations=40000")),
+        (5, ("--method=study", "--by=location", "--evaluations=3000")),
+    ],
 )
 def test_results_are_bit_equal_on_any_number_of_ranks(epimix, folder, ranks, flags):
     """The tests on Slurm do the same on 18."""

@@ -179,5 +179,7 @@ def test_the_cost_model_follows_amdahl_and_the_bounds_of_list_scheduling():
     even = CostModel(breeding=1, breeding_a_plan=0, evaluation=0.1, spread=0, round_trip=0)
     assert even.generation(1, 90) / even.generation(9, 90) == pytest.approx(1 / (0.1 + 0.9 / 9))
     assert even.generation(1000, 90) == even.generation(90, 90)
+    loaded = even._replace(round_trip=0.5, further_worker=0.01, call=1, slowdown=2)
+    assert [loaded.generation(ranks, 90) for ranks in (1, 9)] == pytest.approx([11, 2 * 3 + 0.5 + 0.07])
     uneven = CostModel(0, 0, evaluation=0.055, spread=0.09, round_trip=0)
     assert 504 * 0.055 / 18 < uneven.generation(18, 504) < 504 * 0.055 / 18 + 0.1

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from epimix.jit.compiler import kernel
 from epimix.model import binomial
-from epimix.model.compiler import kernel
 
 DRAWS = 400_000
 

@@ -16,7 +16,7 @@ WORLD = MPI.COMM_WORLD
 
 
 class Echo:
-    outcomes = ("sum", "scenario", "rank")
+    outcomes, batched = ("sum", "scenario", "rank"), True
 
     def __init__(self, variables=2, failing_rank=None, ballast=0):
         self.variables = dict.fromkeys(map(str, range(variables)), (0.0, 1.0))
@@ -78,6 +78,52 @@ def recover(pool):
             pool.evaluate(Echo(failing_rank=rank), np.zeros((30, 2)))
         pool.release()
     print("recovered")
+
+
+class Lagging:
+    """Takes 0.1 ms a plan, or `slowing` times that on the last rank, which also stalls on a plan below 0."""
+
+    outcomes = ("sum", "rank")
+
+    def __init__(self, slowing=1):
+        self.variables, self.slowing = {"x": (0.0, 1.0), "y": (0.0, 1.0)}, slowing
+
+    def evaluate(self, X, scenario):
+        is_last = WORLD.rank == WORLD.size - 1
+        if is_last and X.min() < 0:
+            time.sleep(0.5)
+            if X.min() < -1:
+                raise ZeroDivisionError("too late to matter")
+        time.sleep(1e-4 * len(X) * (self.slowing if is_last else 1))
+        return np.column_stack([X.sum(axis=1), np.full(len(X), WORLD.rank)])
+
+
+def rows_by_rank(pool, problem, X):
+    Y = pool.evaluate(problem, X)
+    assert np.array_equal(Y[:, 0], X.sum(axis=1))
+    return np.bincount(Y[:, 1].astype(int), minlength=pool.size)
+
+
+def slow_core(pool):
+    pool.crowded, rng, problem = False, np.random.default_rng(0), Lagging(slowing=3)
+    shares = [rows_by_rank(pool, problem, rng.random((900, 2))) for _ in range(12)]
+    print(np.median(shares[-5:], axis=0).tolist())
+
+
+def stall(pool):
+    """Prints how many rows the stalled rank gave, and how many in the 40 batches after it came back."""
+    pool.crowded, rng, problem, found = False, np.random.default_rng(0), Lagging(), []
+    for worst in (-0.5, -2):
+        for _ in range(10):
+            rows_by_rank(pool, problem, rng.random((120, 2)))
+        pool._stragglers.wait()
+        pool._contention.alone = False
+        X = rng.random((120, 2))
+        X[-1, 0] = worst
+        stalled = rows_by_rank(pool, problem, X)[-1] + rows_by_rank(pool, problem, rng.random((120, 2)))[-1]
+        assert members(pool) == list(range(pool.size))  # another problem must wait for it
+        found.append([int(stalled), int(sum(rows_by_rank(pool, problem, abs(X))[-1] for _ in range(40)))])
+    print(found)
 
 
 def members(pool):

@@ -34,6 +34,20 @@ def test_slow_plans_move_to_idle_ranks_and_keep_their_order(burdened):
     assert min(json.loads(done.stdout)) >= 3  # of the 16
 
 
+def test_a_slow_core_gets_a_smaller_share():
+    done = launch(*RANKS, "slow_core", ranks=2)
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout) == pytest.approx([675, 225], abs=90)
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_the_master_goes_on_without_a_stalled_worker_and_takes_it_back(ranks):
+    done = launch(*RANKS, "stall", ranks=ranks)
+    assert done.returncode == 0, done.stderr
+    for stalled, later in json.loads(done.stdout):
+        assert stalled == 0 < later
+
+
 def test_a_pool_can_be_used_after_an_exception_on_any_rank():
     done = launch(*RANKS, "recover", ranks=4, timeout=60)
     assert (done.returncode, done.stdout) == (0, "recovered\n"), done.stderr

@@ -124,10 +124,33 @@ def test_the_budget_is_never_exceeded(budget):
     assert np.isfinite(state.best.score).all()
 
 
-def test_under_a_flat_penalty_the_population_still_moves():
-    first, later = (search(Evolution, sphere, budget, limit=-100)[0] for budget in (126, 252))
-    assert (later.cost == 8e9).all()
-    assert not set(map(bytes, first.X)) & set(map(bytes, later.X))
+@pytest.mark.parametrize("generations", [1, 2, 400])
+def test_while_nothing_is_feasible_each_generation_is_a_new_latin_hypercube(generations):
+    before, last = (search(Evolution, sphere, 126 * n, limit=-100)[0] for n in (generations, generations + 1))
+    assert (last.cost == 8e9).all()
+    assert not set(map(bytes, before.X)) & set(map(bytes, last.X))
+    assert (np.sort(((last.X + 2) / 5 * 126).astype(int), axis=0) == np.arange(126)[:, None]).all()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_studys_method_finds_plans_that_are_rarely_feasible(seed):
+    """One plan in 6,000 has a sum of at least 10.75, and the best of those is on that plane's middle."""
+    state, _ = search(Evolution, sphere, 60_000, limit=-5.75, seed=seed)
+    assert state.best.standing == (0, pytest.approx(1 + 10.75**2 / 4, rel=0.002))
+
+
+def test_where_they_are_far_rarer_it_also_draws_nearer_to_no_measures():
+    rare, (low, high) = Toy(sphere), bounds(Toy(sphere))
+    algorithm = Evolution(Goal("f", {"g": -100}), low, high, *[Pool().scorer(rare)] * 2, no_measures=high)
+    state, least = algorithm.start(1), []
+    for _ in range(206):
+        algorithm.step(state, 1000)
+        least.append(state.X.min())
+    assert (
+        max(least[:200]) < -1.9
+        and max(least[201::2]) < -1.9
+        and min(least[200::2]) == pytest.approx(0.5, abs=0.02)
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -1,8 +1,9 @@
 """Compiles kernels with Numba, and keeps the machine code in a cache that cannot go stale.
 
 Numba's own cache misses a change to a callee in another file, and raises when its folder is
-read-only or a file in it is damaged. Here an entry is named by a digest of every source file
-of `epimix.model`, carries a checksum, and is simply compiled again when anything is amiss.
+read-only or a file in it is damaged. Here an entry is named by a digest of every source file of
+its kernel's package, such as `epimix.model`, carries a checksum, and is simply compiled again when
+anything is amiss.
 """
 
 import contextlib
@@ -35,7 +36,7 @@ def kernel(function: Function) -> Function:
     rounding differently, and which copy ran would depend on the order in which a rank loaded them.
     """
     dispatcher = numba.njit(**OPTIONS)(function)
-    dispatcher._cache = _Cache(f"{function.__module__}.{function.__qualname__}")
+    dispatcher._cache = _Cache(f"{function.__module__}.{function.__qualname__}", _package_of(function))
     return cast(Function, dispatcher)
 
 
@@ -50,12 +51,18 @@ def cache_folder() -> Path:
     return Path(root or Path.home() / ".cache") / "epimix"
 
 
+def _package_of(function: Callable[..., Any]) -> Path:
+    """Return the folder of the package under `epimix` that holds a function, and so all that it calls."""
+    depth = function.__module__.count(".") - 2
+    return Path(function.__code__.co_filename).parents[max(depth, 0)]
+
+
 @functools.cache
-def _build_digest() -> str:
+def _build_digest(package: Path) -> str:
     digest = hashlib.sha256(
         repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__)).encode()
     )
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
+    for source in [Path(__file__), *sorted(package.rglob("*.py"))]:
         digest.update(source.read_bytes())
     return digest.hexdigest()
 
@@ -63,10 +70,10 @@ def _build_digest() -> str:
 class _Cache(caching.NullCache):
     """One file for each build, CPU and signature. With no index, ranks and nodes cannot race."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, package: Path) -> None:
         self.name = name
         # Taken at import, so that an edit made while the program runs cannot mislabel old code.
-        self.build = _build_digest()
+        self.build = _build_digest(package)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         key = hashlib.sha256(repr((self.build, codegen.magic_tuple(), str(signature))).encode())

@@ -1,0 +1,1 @@
+"""Compiles kernels and caches their machine code, for `epimix.model` and `epimix.optim` alike."""
