@@ -1,4 +1,4 @@
-"""Does each front match or beat every policy on the study's grids, within two standard errors?
+"""Does each front match or beat every policy on the grids, within two standard errors?
 
 --data is the folder of England; with none, it is the made-up regions. --repeats is the replicates. The grids
 are run on other random numbers than the fronts, so the errors are those of independent means.

@@ -1,4 +1,4 @@
-"""How long does the school-closure study's whole procedure take, on one rank and on two?
+"""How long does the procedure of the school-closure study's program take, on one rank and on two?
 
 That is `calibrate --method study`: 442,000 runs. Two such runs at once, of one rank each, show what this
 machine's two cores can give at all.

@@ -45,6 +45,10 @@ def run(
             }
             options = options.model_copy(update=terms)
         study, x, notes = _opened(source, options)
+        if isinstance(source, Analysis):  # whose settings this one has too
+            study.ignored[:] = dict.fromkeys(
+                [*study.ignored, *json.loads(source._root.attrs.get("ignored", "[]"))]
+            )
         work = partial(_analyse, source, study, x, notes)
     if always_save and not output:
         output = Output.named_after(*study.words, "analysis", suffix=".h5")
@@ -117,14 +121,15 @@ def _analyse(
         tables["floor"] = _floor(study, x, search, goal, pool)
     if draws:
         say(f"Running the plan on {len(draws):,} draws.")
-        chanced = uncertainty.risky(study, search.limit)
-        outcomes |= uncertainty.judged(study, x[None], draws, pool, chanced)[0]
-        notes += uncertainty.notes([outcomes], draws)
+    limits = uncertainty.own_limits(study, goal, search.limit)
+    comparison = uncertainty.compared(study, x[None], draws, pool, limits)
+    outcomes |= comparison.spreads[0]
+    notes = [*study.plan_warnings(x[None]), *notes, *(uncertainty.notes([outcomes], draws) if draws else [])]
     own, said = study.analyse(x, len(draws), pool)
 
     broken = [name for name, most in goal.limits.items() if not at_least(outcomes, name) <= most]
     altered = _is_altered(source, study, outcomes, goal)
-    notes += _notes(origin, broken, altered, bool(study.floors))
+    notes += _notes(origin, study, broken, altered)
     root = describe(
         "analyse", study, pool, outcomes, list(dict.fromkeys(notes + study.notes(outcomes) + said))
     )
@@ -137,7 +142,8 @@ def _analyse(
         altered=int(altered),
         certain=json.dumps(study.certain),
     )
-    uncertainty.add_landmarks(root, study, draws, pool, x)
+    uncertainty.add_chances_over_scenarios(root, study, x, pool, limits)
+    comparison.add_to(root)
     root.add("plan", x, variable=problem.variables)
     return _assembled(root, source, outcomes, tables | own)
 
@@ -222,19 +228,19 @@ def _floor(study: Study, x: Array, options: OptimiseOptions, goal: Goal, pool: P
     return columns | dict(zip(study.problem.variables, plans.T, strict=True))
 
 
-def _notes(origin: Group, broken: list[str], altered: bool, has_floors: bool) -> list[str]:
+def _notes(origin: Group, study: Study, broken: list[str], altered: bool) -> list[str]:
     notes = [ALTERED] * (altered and origin.attrs["command"] != "evaluate")
     if broken:
         notes.append(
-            f"The plan itself breaks its limit on {' and '.join(broken)}, so a move is acceptable only if "
-            "it mends that."
+            f"The plan itself breaks its limit on {' and '.join(broken)}"
+            f"{' for the best fit' if study.draws else ''}, so a move is acceptable only if it mends that."
         )
     if "robustness" in origin.attrs:
         notes.append(
             "The plan was searched for over draws, but its tolerances and floors are those of the best fit "
             "alone. A plan searched afresh there is not as safe: for that, use optimise --floor with "
             "--draws."
-            if has_floors
+            if study.floors
             else "The plan was searched for over draws, but its tolerances are those of the best fit alone."
         )
     if origin.attrs["command"] == "frontier":

@@ -14,6 +14,8 @@ SUFFIXES = tuple(f"p{percentile:g}" for percentile in PERCENTILES)
 STATISTICS = ("mean", *SUFFIXES)
 PROBABILITY = "_probability"
 OF_DRAWS = (*(f"_{name}" for name in STATISTICS), PROBABILITY, "failed_draws")  # how such names end
+BAND = ("_p50", "_p2.5", "_p97.5")  # the median, and the range that holds 95%
+NO_MEASURES = "no_measures"  # the landmark that is a family's own plan of doing nothing
 BEATEN = "_beaten"  # the share of draws in which a plan is below a landmark
 
 
@@ -28,6 +30,13 @@ def spread(name: str, values: NDArray[np.float64]) -> dict[str, Any]:
 def measured(names: Collection[str]) -> list[str]:
     """Without the standard errors of the others."""
     return [name for name in names if not (name.endswith(ERROR) and name.removesuffix(ERROR) in names)]
+
+
+def is_same_run(outcomes: Mapping[str, Any], other: Mapping[str, Any] | None) -> bool:
+    """Tell whether `other` has all of these outcomes, to the digits that are shown."""
+    return other is not None and bool(
+        np.allclose([*outcomes.values()], [other[name] for name in outcomes], 1e-5, 0)
+    )
 
 
 def at_least(outcomes: Mapping[str, Any], name: str) -> float:

@@ -9,8 +9,6 @@ from .options import MODELS, CheckOptions
 from .read.folder import PARAMETERS, Folder
 from .study import model_named
 
-NAMED = 10  # of the files that are not used
-
 
 class Check(NamedTuple):
     folder: str
@@ -22,8 +20,8 @@ class Check(NamedTuple):
     ready: list[str]  # what it can be used for
 
     def __str__(self) -> str:
-        width, more = max(map(len, self.understood), default=0), len(self.unused) - NAMED
-        unused = [f"Not used: {', '.join(self.unused[:NAMED])}{f' and {more:,} more' if more > 0 else ''}."]
+        width = max(map(len, self.understood), default=0)
+        unused = [f"Not used: {printing.some(self.unused)}."]
         return printing.paragraphs(
             [f"{self.folder}, as a folder of the {self.model} model:"],
             [f"  {topic:<{width}}  {text}" for topic, text in self.understood.items()],
@@ -44,11 +42,10 @@ def check(path: Path, options: CheckOptions) -> Check:
     for job in sorted(path.glob("*.toml")):
         if job.name.lower() != PARAMETERS:
             folder.attempt(_job, folder, job)
-    unused = [str(file.relative_to(path)) for file in folder.tables if file not in folder.used]
     faults = [*folder.faults.values(), *folder.broken_downloads()]
     told = tuple(f": {text}." for text in folder.understood.values())
     notes = [note for note in folder.notes if not note.endswith(told)]
-    return Check(str(path), name, folder.understood, notes, unused, faults, [] if faults else ready)
+    return Check(str(path), name, folder.understood, notes, folder.unused, faults, [] if faults else ready)
 
 
 def _job(folder: Folder, path: Path) -> None:

@@ -80,11 +80,12 @@ class People:
         """The user's table comes first, unless it is only the built-in data, as `init` writes them."""
         folder = self.folder
         values = read_own(own) if own else None
-        if own and values is not None and not (found and self._is_built_in(values, usual)):
+        if own and values is not None and not self._is_built_in(values, usual):
             folder.pass_over([path for path in found if path not in folder.used], own)
             return values
         if found and (theirs := read_found(found)) is not None:
             return theirs
+        folder.has_built_in_data = True
         if values is not None:
             return values
         if not folder.country:
@@ -95,7 +96,10 @@ class People:
         return values
 
     def _is_built_in(self, values: Array, usual: Callable[[], Array]) -> bool:
-        return self._has_built_in() and np.allclose(values, usual(), rtol=1e-9, atol=0)
+        try:
+            return self._has_built_in() and np.allclose(values, usual(), rtol=1e-9, atol=0)
+        except InputError:  # a folder with all its own data may be of a place that is on no list
+            return False
 
     def _has_built_in(self) -> bool:
         return self.folder.place is not None and self.folder.place.name in places.countries()
@@ -186,6 +190,7 @@ class People:
         by_setting = (
             np.array([self._regrouped(each, AGES, starts) for each in self._built_in.contacts]) + 1e-300
         )
+        self.folder.has_built_in_data = True
         self.folder.tell(f"contacts {setting}", f"a share of those in {path.name}")
         self.folder.note(
             f"The contacts in {path.name} are shared among home, school, "

@@ -77,7 +77,8 @@ class Evaluating:
 
         score, once = pool.scorer(study.problem), _Pass(work)
         record = drive(once, once, pool, len(X), progress, keeping)
-        notes = self.notes + study.notes() + (uncertainty.notes(rows, self.draws) if self.draws else [])
+        notes = [*study.plan_warnings(X), *self.notes, *study.notes()]
+        notes += uncertainty.notes(rows, self.draws) if self.draws else []
         root = describe("evaluate", study, pool, rows[0], notes)
         root.attrs.update(evaluations=len(X), seconds=record.wall)
         if any(labels := self._labels()):

@@ -1,6 +1,6 @@
 """Checks the values that a user gives for a model's parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -49,6 +49,19 @@ def checked(
                 value, float if default is None else type(default), rule["range"], f"--set {name}"
             )
     return found
+
+
+def without_effect(given: Collection[str], reasons: Iterable[tuple[bool, str, Iterable[str]]]) -> list[str]:
+    """Return notes on the `given` parameters that can have no effect, each under its first reason.
+
+    A reason is whether it holds, its words, and the parameters that it then idles.
+    """
+    notes, left = [], set(given)
+    for holds, reason, names in reasons:
+        if holds and (idle := [name for name in names if name in left]):
+            notes.append(f"{reason}, so these have no effect: {', '.join(idle)}.")
+            left -= set(idle)
+    return notes
 
 
 def told(values: Mapping[str, Any]) -> str:

@@ -34,6 +34,7 @@ class Plain:
     floors: tuple[float, ...] = ()
     certain: tuple[str, ...] = ()
     ties: NDArray[np.int64] | None = None
+    no_measures: Array | None = None
     fit_draws = draws = 0
     search_defaults: Mapping[str, Any] = {}
     optional: tuple[str, ...] = ()
@@ -79,6 +80,7 @@ class Plain:
         return Calibrating(cls.calibration(options, inputs))
 
     def __init__(self) -> None:
+        self.ignored: list[str] = []
         self.limits: dict[str, float] = {}
         self.margins: dict[str, float] = {}
         self.tests: dict[str, tuple[str, float]] = {}
@@ -105,6 +107,9 @@ class Plain:
         return {}
 
     def notes(self, outcomes: Outcomes | None = None) -> list[str]:
+        return []
+
+    def plan_warnings(self, X: Array) -> list[str]:
         return []
 
     def simulate(self, x: Array | None, draws: int, pool: Pool | None = None) -> Daily:

@@ -40,7 +40,7 @@ def simulate(options: SimulateOptions, pool: Pool, *, always_save: bool) -> Simu
     notes += ["With no --plan and no past to show, this is the unmitigated run."] * (
         x is None and "after" in daily.periods
     )
-    notes += study.notes()
+    notes = [*daily.warnings, *notes, *study.notes(), *study.ignored]
     columns = daily.columns | {"basis": [study.basis] * len(daily.columns["day"])}
     if draws:
         banded, totals = over_draws(daily, draws, pool)

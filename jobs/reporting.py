@@ -35,6 +35,7 @@ def run(
     else:
         result = given if isinstance(given, Stored) else load(given)
         stem, page = result.path.stem if result.path else "epimix", _of_a_result(result, options, pool, say)
+        page.caveats[-1:-1] = record.ignored(result._root)  # the last is the same on every page
     if always_save and not output:
         output = Output.named_after(stem, "report", suffix=".html")
     if output or options.figures:

@@ -2,12 +2,12 @@
 
 import html
 import json
-import math
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import store, summaries
+from .bands import OF_DRAWS
 from .errors import SaveError
 from .output import CSV, HDF5, Output, as_csv
 from .store import Group
@@ -43,7 +43,7 @@ class Stored:
 
     @property
     def landmarks(self) -> dict[str, dict[str, Any]]:
-        """The outcomes of what plans are set beside. These are the model's own, such as `history` or `S1`."""
+        """The outcomes of what plans are set beside. Such are `no_measures` and `S1`."""
         return dict(json.loads(self._root.attrs.get("landmarks", "{}")))
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
@@ -81,11 +81,12 @@ class Searched(Stored):
 
     @property
     def unmitigated(self) -> dict[str, Any]:
-        """Empty for your own model."""
+        """The study's unmitigated run, for the best fit. Empty, but for the mixing model.
+
+        It is by age for six months, whatever the plan's family. `landmarks["no_measures"]` is like for like.
+        """
         found = self._root.labelled("unmitigated") if "unmitigated" in self._root.arrays else {}
-        if "robustness" in self._root.attrs:  # it is of the best fit alone
-            found = {name: value for name, value in found.items() if not math.isnan(value)}
-        return self._verdicts(found)
+        return self._verdicts({name: value for name, value in found.items() if not name.endswith(OF_DRAWS)})
 
     @property
     def robustness(self) -> dict[str, Any]:
@@ -98,7 +99,10 @@ class Searched(Stored):
 
     @property
     def feasible(self) -> bool:
-        """Whether the plan passes the herd test and keeps every limit."""
+        """Whether the plan passes the herd test and keeps every limit.
+
+        Without `draws`, that is for the best fit alone. The probabilities among `outcomes` say how often.
+        """
         return bool(self._root.attrs["feasible"])
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..optim.driver import Keeping, Milestone, drive
 from ..optim.pool import Pool
-from ..optim.problem import Array, Problem, bounds, rounded
+from ..optim.problem import Array, Problem, rounded
 from ..optim.scenarios import DOUBT, Summary, allowed_failures
 from ..optim.search import Plan, settled
 from . import uncertainty
@@ -27,7 +27,7 @@ class RobustSearch(Search):
         count, self.confidence = self.options.draws or SEEN, self.options.confidence or CONFIDENCE
         self.seen, self.fresh = uncertainty.seen_and_fresh(study, count)
         self.risky = uncertainty.risky(study, self.goal.limits)
-        self._chanced = uncertainty.risky(study, self.options.limit)  # the user's own
+        self._chanced = uncertainty.own_limits(study, self.goal, self.options.limit)
         self.options = study.options = self.options.model_copy(
             update={"draws": count, "confidence": self.confidence}
         )
@@ -37,7 +37,8 @@ class RobustSearch(Search):
 
     def run(self, pool: Pool, progress: Callable[[Milestone], None], keeping: Keeping) -> Result:
         options, study, names = self.options, self.study, self.goal.outcomes
-        problem, no_measures = study.over_draws(), bounds(study.problem)[1]
+        problem, no_measures = study.over_draws(), study.no_measures
+        assert no_measures is not None
         failures = self._failures(problem, no_measures, pool)
         summary, eased = (
             Summary(self.seen, [*failures.values()], options.quantile),
@@ -49,17 +50,26 @@ class RobustSearch(Search):
         state = algorithm.start(options.seed)
         plans: list[Array] = []  # the best fit's own
         rows: list[Outcomes] = []
+        comparisons: list[uncertainty.Comparison] = []
+
+        def compare(X: Array) -> list[Outcomes]:
+            assert pool.journal
+            comparisons.append(
+                uncertainty.compared(study, X, self.fresh, pool, self._chanced, pool.journal.check)
+            )
+            return comparisons[-1].spreads
 
         def conclude() -> None:
             unwary = settled(rival, options.seed, BEST_FIT_EVALUATIONS).best
-            assert state.best and unwary and pool.journal
+            assert state.best and unwary
             plans.append(unwary.x)
             X = np.array([state.best.x, unwary.x, *[no_measures] * bool(eased)])
-            spreads = uncertainty.judged(study, X, self.fresh, pool, self._chanced, pool.journal.check)
+            spreads = compare(X)
             rows.extend(study.judge(y) | spread for y, spread in zip(judge(X), spreads, strict=True))
             if eased and self._short(rows[0]) and not self._short(rows[2]):
                 score = exact(no_measures[None])[0]
                 state.best, rows[0] = Plan(no_measures, score, self.goal.standing(score)), rows[2]
+                compare(no_measures[None])
 
         record = drive(algorithm, state, pool, options.evaluations, progress, keeping, conclude)
         assert state.best
@@ -75,6 +85,7 @@ class RobustSearch(Search):
             *study.notes(ours),
         ]
         root = self.report(pool, state, record, ours, notes + self.course_notes(state), feasible)
+        comparisons[-1].add_to(root)
         root.add("best_fit_plan", rounded(study.problem, plans[0]), variable=study.problem.variables)
         root.add("best_fit_outcomes", list(theirs.values()), outcome=theirs)
         facts = {

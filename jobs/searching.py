@@ -10,27 +10,29 @@ import numpy as np
 from ..optim.driver import Keeping, Milestone, Record, drive
 from ..optim.evolution import Breeding
 from ..optim.pool import Pool, Scorer
-from ..optim.problem import Array, Goal, bounds, rounded
+from ..optim.problem import Goal, bounds, rounded
 from ..optim.rough import RoughEvolution
 from ..optim.scenarios import Summary
 from ..optim.search import Evolution, PolishedEvolution, SearchState
 from . import uncertainty
-from .bands import at_least
+from .bands import NO_MEASURES, at_least
 from .checkpoints import add_record
 from .errors import InputError, suggestion
+from .limits import chances, limits_of
 from .options import OptimiseOptions, SearchOptions
 from .printing import number, plural
 from .provenance import describe
 from .results import Result
 from .store import Group
 from .study import Outcomes, Study
+from .uncertainty import Comparison
 
-ON_THE_EDGE, WORTH_DOING = 1e-3, 0.01
+WORTH_DOING = 0.01
 UNSETTLED = "The search ran out of --evaluations before it had settled. There may be a better plan."
 
 
 class Search:
-    fresh = range(0)  # the draws on which its plan is judged
+    """A search for the best fit's plan, which is then checked on some of the baseline's draws."""
 
     def __init__(self, study: Study) -> None:
         assert isinstance(study.options, OptimiseOptions)
@@ -42,19 +44,33 @@ class Search:
         options, study, goal = self.options, self.study, self.goal
         algorithm = self.algorithm(options.method, *self.scorers(pool))
         state, judge = algorithm.start(options.seed), pool.scorer(study.problem)
-        rows: list[Array] = []
+        draws = range(min(study.draws, uncertainty.CHECKED))
+        limits = uncertainty.own_limits(study, goal, options.limit)
+        ends: list[tuple[Outcomes, Comparison]] = []
 
         def conclude() -> None:
-            assert state.best is not None
-            rows.extend(judge(state.best.x[None]))
+            assert state.best and pool.journal
+            X = state.best.x[None]
+            outcomes = study.judge(judge(X)[0])
+            ends.append((outcomes, uncertainty.compared(study, X, draws, pool, limits, pool.journal.check)))
 
         record = drive(algorithm, state, pool, options.evaluations, progress, keeping, conclude)
-        outcomes = study.judge(rows[0])
+        assert state.best
+        outcomes, comparison = ends[0]
+        outcomes |= comparison.spreads[0]
         feasible = keeps(goal, outcomes)
-        notes = study.notes(outcomes) + _plan_notes(goal, outcomes, study.unmitigated(), study.certain)
+        notes = [*_draws_notes(goal, outcomes, draws), *study.notes(outcomes)]
+        notes += _idle_notes(study, goal, outcomes, comparison, feasible) + _margin_notes(
+            study, goal, outcomes
+        )
         second_look = _luck_notes if study.searched is study.problem else _fresh_notes
         notes += self.course_notes(state) + second_look(goal, state, outcomes)
-        return Result(self.report(pool, state, record, outcomes, notes, feasible))
+        root = self.report(pool, state, record, outcomes, notes, feasible)
+        comparison.add_to(root)
+        uncertainty.add_chances_over_scenarios(root, study, state.best.x, pool, limits)
+        if draws:
+            root.attrs["checked_on"] = json.dumps((len(draws), "draw"))
+        return Result(root)
 
     def scorers(self, pool: Pool, summary: Summary | None = None) -> tuple[Scorer, Scorer]:
         return scorers(self.study, self.goal.outcomes, pool, summary)
@@ -72,8 +88,8 @@ class Search:
             notes.append(UNSETTLED)
         if self.options.method == "study" and 0 < state.standing[0] < np.inf:
             notes.append(
-                "The study's flat penalty gives no direction until chance finds a feasible plan, and often "
-                "it never does. One may still exist: try the default method, or another --seed."
+                "The study's method draws plans at random until one is feasible, and none was. One may "
+                "still exist: try the default method, or more --evaluations."
             )
         return notes + failure_notes(state.failures)
 
@@ -88,11 +104,11 @@ class Search:
     ) -> Group:
         assert state.best is not None
         study, goal, variables = self.study, self.goal, self.study.problem.variables
+        notes = [*study.plan_warnings(state.best.x[None]), *notes]
         root = describe("optimise", study, pool, outcomes, notes)
         general = study.notes(outcomes)
         root.attrs["search_notes"] = json.dumps([note for note in notes if note not in general])
         add_effort(root, self.options, goal, state, record, feasible)
-        uncertainty.add_landmarks(root, study, self.fresh, pool, state.best.x)
         root.add("plan", rounded(study.problem, state.best.x), variable=variables)
         root.add("outcomes", list(outcomes.values()), outcome=outcomes)
         if unmitigated := study.unmitigated():
@@ -125,6 +141,7 @@ def polishing(
         *(goal, low.clip(options.floor or -np.inf), high, quick, exact, breeding),
         ties=study.ties,
         terrain=study.terrain,
+        no_measures=study.no_measures,
         generations=options.round_generations,
         patience=options.patience,
         tolerance=options.tolerance,
@@ -180,19 +197,46 @@ def _check_penalty(options: OptimiseOptions, study: Study, goal: Goal) -> None:
             )
 
 
-def _plan_notes(goal: Goal, outcomes: Outcomes, unmitigated: Outcomes, certain: tuple[str, ...]) -> list[str]:
-    notes = []
-    no_measures = np.array([unmitigated.get(name, np.nan) for name in goal.outcomes])
-    if goal.feasible(no_measures) and outcomes[goal.minimise] >= no_measures[0] * (1 - WORTH_DOING):
-        notes.append(
-            f"No measures are needed: the unmitigated run is feasible, and within {WORTH_DOING:.0%} of this "
-            f"plan in {goal.minimise}. The plan's factors say little."
-        )
-    edges = [
-        name
-        for name, most in goal.limits.items()
-        if most * (1 - ON_THE_EDGE) <= outcomes[name] <= most and name not in certain
+def _draws_notes(goal: Goal, outcomes: Outcomes, draws: range) -> list[str]:
+    """Say how a plan for the best fit fares on the draws that it was checked on."""
+    if not draws:
+        return []
+    note = "The plan was searched for the best fit alone."
+    if kept := chances(limits_of(outcomes, goal.limits), plural(len(draws), "draw")):
+        note += f" It keeps {kept}. With --draws, the search is for a plan that holds in most."
+    else:
+        note += " With --draws, the search is for the best plan on average."
+    return [note, *uncertainty.notes([outcomes], draws)]
+
+
+def _idle_notes(
+    study: Study, goal: Goal, outcomes: Outcomes, comparison: Comparison, feasible: bool
+) -> list[str]:
+    """Say so if the same family's plan of no measures would do."""
+    idle = comparison.landmarks.get(NO_MEASURES)
+    if not idle or not keeps(goal, idle):
+        return []
+    if not feasible:
+        return ["The search missed the plan of no measures, which keeps the limits."]
+    if outcomes[goal.minimise] < idle[goal.minimise] * (1 - WORTH_DOING):
+        return []
+    return [
+        f"No measures are needed{' for the best fit' if study.draws else ''}: the plan of none is feasible, "
+        f"and within {WORTH_DOING:.0%} of this plan in {goal.minimise}. The plan's factors say little."
     ]
+
+
+def _margin_notes(study: Study, goal: Goal, outcomes: Outcomes) -> list[str]:
+    """Where a limit's chance is known, that says more than its margin."""
+    notes, edges = [], []
+    for limit in limits_of(outcomes, uncertainty.risky(study, goal.limits)):
+        if limit.is_kept and limit.value > limit.maximum:
+            notes.append(
+                f"The mean of {limit.outcome} is over its limit, by less than two standard errors. More "
+                "--replicates would tell whether it is kept."
+            )
+        elif limit.has_no_margin and limit.probability is None:
+            edges.append(limit.outcome)
     if edges:
         notes.append(
             f"The plan has no margin on {' or '.join(edges)}: rounding it, or any error in the inputs, "

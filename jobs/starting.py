@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ..model.mixing.parameters import AGES, SETTINGS, WhatIf
 from . import built_in
 from .errors import InputError
+from .mixing.folder import NO_CLOSURES
 from .options import InitOptions
 from .output import as_csv, replace
 from .read import ages, places
@@ -40,7 +41,7 @@ def _files(country: str) -> dict[str, bytes]:
     tables: dict[str, dict[str, Any]] = {
         "population": {"age_group": ages.labels(ages.FIVES), "age_start": ages.FIVES, "population": census},
         "life_expectancy": {"age": ages.FIVES, "life_expectancy": people.life_expectancy},
-        "schools": {"date": ["2020-01-01"], "opening": [1]},
+        "schools": NO_CLOSURES,
     }
     for setting, matrix in zip(SETTINGS, people.contacts, strict=True):
         bands = ages.labels(AGES)

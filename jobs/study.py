@@ -50,6 +50,10 @@ class Subject(Protocol):
     def setting(self) -> str:
         """What the plans are plans for, and whom. Or what is fitted."""
 
+    @property
+    def ignored(self) -> list[str]:
+        """Notes on what was given but has no effect here: parameters that were set, and files."""
+
     def baseline_group(self) -> Group: ...
 
     def changes(self, stored: Group, /) -> Iterator[str]:
@@ -64,13 +68,14 @@ class Daily(NamedTuple):
     flows: tuple[str, ...] = ()  # the outputs that have totals
     periods: Mapping[str, Any] = {}  # the days of each total, as a mask
     findings: Mapping[str, Outcomes] = {}  # more about the best fit's run, under headings
+    warnings: Sequence[str] = ()  # about that run
 
 
 class Landmark(NamedTuple):
     """Something known, such as what was really done, to set plans beside."""
 
     problem: Problem
-    over_draws: Problem
+    over_draws: Problem | None  # None: it is one of the study's own plans
     x: Array
 
 
@@ -134,6 +139,10 @@ class Study(Subject, Protocol):
         """The outcomes of a plan that are the same in every draw."""
 
     @property
+    def no_measures(self) -> Array | None:
+        """The plan that does nothing, if the family has one."""
+
+    @property
     def landmarks(self) -> dict[str, Landmark]: ...
 
     def over_draws(self, quick: tuple[str, ...] = (), *, kept: bool = False) -> Problem:
@@ -153,6 +162,9 @@ class Study(Subject, Protocol):
 
     def notes(self, outcomes: Outcomes | None = None) -> list[str]:
         """What a reader must know of the inputs and assumptions, and of a plan with these outcomes."""
+
+    def plan_warnings(self, X: Array) -> list[str]:
+        """Warn of anything in these plans' runs that their outcomes do not show."""
 
     def simulate(self, x: Array | None, draws: int, pool: Pool | None = None) -> Daily: ...
 

@@ -6,7 +6,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from .bands import BEATEN, PROBABILITY, STATISTICS, measured
+from .bands import BAND, BEATEN, NO_MEASURES, OF_DRAWS, PROBABILITY, STATISTICS, is_same_run, measured
+from .limits import UNLIKELY, Limit, chances, chances_of_plans, sample, stored_limits
 from .options import MODELS
 from .printing import figure, notes, number, paragraphs, plural, table
 
@@ -22,14 +23,54 @@ HEADINGS = {"terms": "The study's objective, term by term:", "outcomes": "Outcom
 
 
 def search(result: "Result", attrs: Mapping[str, Any]) -> str:
-    outcomes, unmitigated, limits = result.outcomes, result.unmitigated, json.loads(attrs["limits"])
-    rows = [["", "this plan", "unmitigated" * bool(unmitigated), ""]]
-    for name, value in outcomes.items():
-        broken = (
-            f"over its limit of {limits[name]:,g}" if name in limits and not value <= limits[name] else ""
-        )
-        rows.append([name, number(value), number(unmitigated[name]) if unmitigated else "", broken])
-    return _search(result, attrs, result.options["minimise"], "", [] if result.landmarks else table(rows))
+    outcomes, limits, of = result.outcomes, stored_limits(result.outcomes, attrs), sample(attrs)
+    on_draws = "failed_draws" in outcomes and "checked_on" in attrs
+    basis = " for the best fit" if on_draws else " on average" if of else ""
+    if result.feasible and (kept := chances(limits, of)):
+        is_sure = all(limit.probability is None or limit.probability >= UNLIKELY for limit in limits)
+        kept = kept.removeprefix(f"{limits[0]} ") if len(limits) == 1 else kept
+        basis += f", {'and' if is_sure else 'but'} {kept}"
+    others = result.landmarks | _unmitigated_if_distinct(result)
+    blocks = [_over_draws(outcomes, result.landmarks, of)] if on_draws else []
+    blocks.append(_side_by_side(outcomes, others, limits, "for the best fit" if on_draws else ""))
+    return _search(result, attrs, result.options["minimise"], basis, *blocks)
+
+
+def _unmitigated_if_distinct(result: "Result | Frontier") -> dict[str, dict[str, Any]]:
+    is_distinct = result.unmitigated and not is_same_run(
+        result.unmitigated, result.landmarks.get(NO_MEASURES)
+    )
+    return {"unmitigated": result.unmitigated} if is_distinct else {}
+
+
+def _over_draws(ours: Mapping[str, Any], others: Mapping[str, Mapping[str, Any]], of: str) -> list[str]:
+    """Return a table of the chances, and of each outcome's median and range."""
+
+    def ranged(row: Mapping[str, Any], name: str) -> str:
+        median, low, high = (number(row[name + at]) for at in BAND)
+        return median if low == high else f"{median} ({low} to {high})"
+
+    plans = [ours, *others.values()]
+    rows = [[f"on {of}: median (95%)", "this plan", *others]]
+    rows += [[name, *(f"{row[name]:.1%}" for row in plans)] for name in ours if name.endswith(PROBABILITY)]
+    rows += [[name, *(ranged(row, name) for row in plans)] for name in ours if name + BAND[0] in ours]
+    return table(rows)
+
+
+def _side_by_side(
+    ours: Mapping[str, Any], others: Mapping[str, Mapping[str, Any]], limits: list[Limit], corner: str
+) -> list[str]:
+    """Return a table of single runs or means, with any limit that is broken."""
+    over = {limit.outcome: limit.maximum for limit in limits if not limit.value <= limit.maximum}
+    names = (
+        [name for name in measured(ours) if all(name in row for row in others.values())] if others else ours
+    )
+    rows = [[corner, "this plan", *others, ""]]
+    for name in names:
+        if not (corner and name.endswith(OF_DRAWS)):
+            cells = [figure(row, name) if others else number(row[name]) for row in (ours, *others.values())]
+            rows.append([name, *cells, f"over its limit of {over[name]:,g}" if name in over else ""])
+    return table(rows)
 
 
 def robust_search(result: "Result", attrs: Mapping[str, Any]) -> str:
@@ -56,7 +97,8 @@ def robust_search(result: "Result", attrs: Mapping[str, Any]) -> str:
     how_often = f" in {facts['confidence'] * 100:g}% of draws" * bool(allowed)
     if result.feasible and not facts["confirmed"]:
         how_often += " seen, BUT NOT OF FRESH ONES"
-    return _search(result, attrs, objective, how_often, table(rows), said, bands(ours, result.unmitigated))
+    beside = landmarks(result.landmarks, ours)
+    return _search(result, attrs, objective, how_often, table(rows), said, bands(ours), beside)
 
 
 def _search(
@@ -64,7 +106,7 @@ def _search(
 ) -> str:
     kept = _kept(attrs, how_often)
     if result.feasible:
-        headline = f"the plan that minimises {objective}{',' * bool(kept)}{kept}"
+        headline = f"the plan that minimises {objective}{f',{kept}' if kept else how_often}"
     else:
         headline = f"NO FEASIBLE PLAN was found{kept}. This is the nearest"
     width = max(map(len, result.plan))
@@ -72,20 +114,27 @@ def _search(
         plan = [f"  {name:<{width}}  {x:.4f}  {'#' * round(x * BAR)}" for name, x in result.plan.items()]
     else:
         plan = [f"  {name:<{width}}  {x:.6g}" for name, x in result.plan.items()]
-    beside = landmarks(result.landmarks, result.outcomes)
-    return paragraphs(_heading(attrs, headline), plan, *outcomes, beside, notes(result.notes), _effort(attrs))
+    return paragraphs(_heading(attrs, headline), plan, *outcomes, notes(result.notes), _effort(attrs))
 
 
 def front(result: "Frontier", attrs: Mapping[str, Any]) -> str:
-    rows, kept, facts = [*map(result._traded, result._rows())], _kept(attrs), result.robustness
-    names = list(dict.fromkeys([*result.objectives, *json.loads(attrs["limits"])]))
-    shown = [["row", *names]] + [
-        [str(i + 1), *(figure(rows[i], name) for name in names)] for i in spaced(len(rows))
-    ]
-    if result.unmitigated:
-        shown.append(["unmitigated", *(number(result.unmitigated[name]) for name in names)])
-    for label, row in result.landmarks.items():
-        shown.append([label, *(figure(result._traded(row), name) for name in names)])
+    rows, facts, maxima = (
+        [*map(result._traded, result._rows())],
+        result.robustness,
+        json.loads(attrs["limits"]),
+    )
+    often = chances_of_plans(rows, maxima, sample(attrs)) if result.feasible and not facts else ""
+    kept = _kept(attrs, f" for the best fit. They keep {often}" if often else "")
+    names = list(dict.fromkeys([*result.objectives, *maxima]))
+    chanced = [limit.probability_name for limit in stored_limits(rows[0], attrs) if limit.probability_name]
+    shown = [["row", *names, *chanced]]
+    for i in spaced(len(rows)):
+        shown.append(
+            [str(i + 1), *(figure(rows[i], n) for n in names), *(f"{rows[i][n]:.1%}" for n in chanced)]
+        )
+    # The study's run is of the best fit, so it cannot stand beside means over draws.
+    for label, row in (result.landmarks | ({} if facts else _unmitigated_if_distinct(result))).items():
+        shown.append([label, *(figure(result._traded(row), name) for name in names), *[""] * len(chanced)])
     if result.feasible:
         traded = " against ".join(result.objectives)
         headline = f"{plural(len(rows), 'plan')} on the front of {traded}{',' * bool(kept)}{kept}"
@@ -127,6 +176,8 @@ def evaluation(result: "Evaluation", attrs: Mapping[str, Any]) -> str:
         headline += f" over {plural(draws, 'draw')}"
         blocks = [[f"Plan {n}: {_chances(row)}", *bands(row)] for n, row in enumerate(rows, 1)]
     else:
+        if "draws" in result._root.groups["baseline"].groups:
+            headline += ", for the best fit alone"
         names = measured(rows[0])
         cells = (
             [label, *(figure(row, name) for name in names)]
@@ -162,11 +213,15 @@ def analysis(result: "Analysis", attrs: Mapping[str, Any]) -> str:
         blocks.append(
             [
                 f"Over {plural(draws, 'draw')}: {_chances(outcomes)}".rstrip(),
-                *bands(outcomes, result.unmitigated),
+                *bands(outcomes),
             ]
         )
     blocks.append(landmarks(result.landmarks, outcomes))
     headline = f"analysis of a plan with {objective} {number(outcomes[objective])}"
+    if draws:
+        headline += " for the best fit"
+    if often := chances(stored_limits(outcomes, attrs), sample(attrs)):
+        headline += f". It keeps {often}"
     return paragraphs(_heading(attrs, headline), *blocks, notes(result.notes))
 
 
@@ -182,7 +237,7 @@ def landmarks(found: Mapping[str, Mapping[str, Any]], ours: Mapping[str, Any]) -
     at = "_mean" * any(name.endswith("_mean") for name in first)
     rows = [["mean" * bool(at), "this plan", *found, *(f"beats {label} in" for label in found if at)]]
     for name in measured(first):
-        if name + at in first and name + at in ours:
+        if name + at in first and name + at in ours and not name.endswith(OF_DRAWS):
             rows.append([name, *(figure(row, name + at) for row in (ours, *found.values()))])
             rows[-1] += [f"{row[name + BEATEN]:.1%}" for row in found.values() if at]
     return table(rows)
@@ -208,13 +263,12 @@ def totals(spread: Mapping[str, Any]) -> list[list[str]]:
     return [*blocks, _chances(spread).splitlines()]
 
 
-def bands(outcomes: Mapping[str, Any], unmitigated: Mapping[str, Any] = {}) -> list[str]:
+def bands(outcomes: Mapping[str, Any]) -> list[str]:
     rows = [["", "best fit", *(name.removeprefix("p") + "%" * (name != "mean") for name in STATISTICS)]]
-    rows[0] += ["unmitigated best fit"] * bool(unmitigated)
     for name in outcomes:
         if f"{name}_mean" in outcomes:
             values = [outcomes[name], *(outcomes[f"{name}_{statistic}"] for statistic in STATISTICS)]
-            rows.append([name, *map(number, values + [unmitigated.get(name)] * bool(unmitigated))])
+            rows.append([name, *map(number, values)])
     return table(rows)
 
 

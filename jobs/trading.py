@@ -14,7 +14,9 @@ from ..optim.rough import RoughFrontSearch
 from ..optim.scenarios import Summary, allowed_failures
 from . import searching, uncertainty
 from .fronts import Frontier
+from .limits import ON_THE_EDGE, chances_of_plans
 from .options import FrontierOptions
+from .printing import plural
 from .provenance import describe
 from .study import Outcomes, Study
 from .uncertainty import CONFIDENCE, SEEN
@@ -36,6 +38,10 @@ class Trading:
         self.objectives = tuple(self.options.minimise.split(","))
         searching.check_outcomes(study, "--minimise", self.objectives)
         self.goal = searching.goal_of(self.options, study, self.objectives[0])
+        self.limits = uncertainty.own_limits(study, self.goal, self.options.limit)
+        # A front for the best fit is checked on some draws, if it has a limit that they could break.
+        is_checked = not self.fresh and uncertainty.required(study, self.limits)
+        self.checked = range(min(study.draws, uncertainty.CHECKED_OF_A_FRONT) if is_checked else 0)
         self.words = (*study.words, *self.objectives, "frontier")
 
     def algorithm(self, pool: Pool) -> FrontSearch:
@@ -64,10 +70,18 @@ class Trading:
             rows.extend(study.judge(y) for y in judge(state.front))
             if self.fresh:
                 state.front, rows[:] = self._confirmed(state.front, rows, pool)
+            elif self.checked and pool.journal:
+                found = uncertainty.screened(
+                    study, state.front, self.checked, pool, self.limits, pool.journal.check
+                )
+                rows[:] = [row | chances for row, chances in zip(rows, found, strict=True)]
 
         record = drive(algorithm, state, pool, options.evaluations, progress, keeping, conclude)
-        root = describe("frontier", study, pool, rows[0], study.notes() + self._notes(state, rows))
-        uncertainty.add_landmarks(root, study, self.fresh, pool)
+        notes = [*study.plan_warnings(state.front), *study.notes(), *self._notes(state, rows)]
+        root = describe("frontier", study, pool, rows[0], notes)
+        uncertainty.compared(study, state.front[:0], self.fresh, pool).add_to(root)
+        if self.checked:
+            root.attrs["checked_on"] = json.dumps((len(self.checked), "draw"))
         if self.fresh:
             facts = {"confidence": self.confidence, "draws": len(self.seen), "fresh_draws": len(self.fresh)}
             root.attrs["robustness"] = json.dumps(facts)
@@ -83,8 +97,7 @@ class Trading:
     def _confirmed(self, X: Array, rows: list[Outcomes], pool: Pool) -> tuple[Array, list[Outcomes]]:
         """With their spread over fresh draws, and without any plan that another then beats."""
         assert pool.journal
-        limits = uncertainty.risky(self.study, self.options.limit)
-        spreads = uncertainty.judged(self.study, X, self.fresh, pool, limits, pool.journal.check)
+        spreads = uncertainty.judged(self.study, X, self.fresh, pool, self.limits, pool.journal.check)
         return self._unbeaten(X, [row | spread for row, spread in zip(rows, spreads, strict=True)], "_mean")
 
     def _afresh(self, X: Array, rows: list[Outcomes]) -> tuple[Array, list[Outcomes]]:
@@ -108,8 +121,15 @@ class Trading:
             notes.append(f"There is no trade-off: one plan is the best in {' and '.join(self.objectives)}.")
         if self.fresh:
             return notes + uncertainty.notes(rows, self.fresh) + self._shortfalls(rows)
+        if self.checked:
+            kept = chances_of_plans(rows, self.goal.limits, plural(len(self.checked), "draw"))
+            return [
+                *notes,
+                f"The front was searched for the best fit alone. Its plans keep {kept}. With --draws, the "
+                "search is for plans that hold in most.",
+            ]
         for name, most in self.goal.limits.items():
-            count = sum(row[name] >= most * (1 - searching.ON_THE_EDGE) for row in rows)
+            count = sum(row[name] >= most * (1 - ON_THE_EDGE) for row in rows)
             if count and name not in self.study.certain:
                 notes.append(
                     f"There is no margin on {name} in {count:,} of these plans: rounding one, or any error "

@@ -2,12 +2,14 @@
 
 import json
 import pickle
+from collections import Counter
 from typing import Any, Literal, NamedTuple
 
 from ...optim.errors import ModelError
 from .. import resuming
 from ..errors import InputError
 from ..options import EvaluateOptions, Options
+from ..printing import say
 from ..slot import Slot
 from ..sources import given_plans, read_inputs, with_its_model
 from ..work import Work, WorkOptions, work_for
@@ -25,6 +27,7 @@ class Planned(NamedTuple):
     inputs: bytes = b""  # pickled; tasks with the same inputs share one copy
     found: Found = "nothing"
     fault: str = ""  # a user's model raised when it was tried: the task's failure, not the job's
+    ignored: tuple[str, ...] = ()  # notes on its parameters and files that have no effect
 
     @property
     def finished(self) -> bool:
@@ -63,8 +66,15 @@ def plan(job: Job, folder: Folder, *, overwrite: bool = False) -> list[Planned]:
             task = Planned(name, options, entry, read[key])
             work = task.work()
             entry.update(minimise=work.aim, budget=work.options.budget)
-            planned.append(task._replace(found=_found(work, folder.slot(name), overwrite)))
+            found = _found(work, folder.slot(name), overwrite)
+            planned.append(task._replace(found=found, ignored=tuple(work.study.ignored)))
     return planned
+
+
+def say_what_is_ignored(planned: list[Planned]) -> None:
+    """Give each note on parameters and files with no effect once, with the number of tasks that it is of."""
+    for note, count in Counter(note for task in planned for note in task.ignored).items():
+        say(note if count == len(planned) else f"{note} ({count:,} of {len(planned):,} tasks)")
 
 
 def _key(options: WorkOptions) -> str:

@@ -25,7 +25,7 @@ from ..results import Evaluation, Result
 from ..slot import Slot
 from .folder import WHOLE, Folder
 from .jobfile import Job
-from .planning import Planned, plan
+from .planning import Planned, plan, say_what_is_ignored
 from .status import Status
 from .summary import summarise
 
@@ -62,6 +62,7 @@ def run(path: Path, flags: RunOptions, pool: Pool) -> Ending:
         sizes = group_sizes(pool.size, len(todo), options.ranks_per_task)
         claim.note(groups=len(sizes))
         say(_opening(folder, mine, todo, sizes))
+        say_what_is_ignored(todo)
         if any(task.finished for task in mine) and todo:
             summarise(folder)  # in case the last run was killed, and this one is too
         deadline, began = Deadline(options.time), perf_counter()

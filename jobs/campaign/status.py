@@ -14,6 +14,7 @@ from .. import printing, store
 from ..errors import InputError
 from ..fits import fit_of
 from ..fronts import Frontier
+from ..limits import stored_limits
 from ..options import COMMANDS
 from ..read import durations
 from ..results import Evaluation, Result
@@ -42,6 +43,7 @@ class TaskStatus:
     error: str = ""
     command: str = "optimise"
     rows: list[dict[str, Any]] = field(default_factory=list)  # of an evaluation
+    chance: float | None = None  # the least, among its limits, that a search's plan keeps one
 
     @property
     def finished(self) -> bool:
@@ -82,13 +84,15 @@ class Status(NamedTuple):
 
     def __str__(self) -> str:
         unit = " or ".join(dict.fromkeys(COMMANDS[task.command].unit for task in self.tasks))
-        rows = [["task", "state", unit, "time", "best so far", ""]]
+        has_chances = any(task.chance is not None for task in self.tasks)
+        rows = [["task", "state", unit, "time", "best so far", "keeps limits in" if has_chances else "", ""]]
         for task in self.tasks:
             effort = (
                 [f"{task.evaluations:,}", durations.shown(task.seconds)] if task.evaluations else ["", ""]
             )
             best = "" if task.best is None else f"{task.minimise} {printing.number(task.best)}"
-            rows.append([task.name, task.state, *effort, best, task.basis])
+            chance = "" if task.chance is None else printing.chance(task.chance)
+            rows.append([task.name, task.state, *effort, best, chance, task.basis])
         errors = [f"{task.name}: {task.error}" for task in self.tasks if task.error]
         counts = ", ".join(f"{count:,} {state}" for state, count in self.counts.items() if count)
         lines = [f"{self.path}: {printing.plural(len(self.tasks), 'task')}: {counts}."]
@@ -192,6 +196,8 @@ def _take_result(task: TaskStatus, root: store.Group) -> None:
     else:
         result = Result(root)
         task.plan, task.outcomes = result.plan, result.outcomes
+        chances = (limit.probability for limit in stored_limits(task.outcomes, attrs))
+        task.chance = min((chance for chance in chances if chance is not None), default=None)
         standing = {"violation": int(not result.feasible), "objective": result._objective}
         task.state = "done" if result.feasible else "infeasible"
     task.basis = attrs["basis"]

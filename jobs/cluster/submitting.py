@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ...optim.errors import ModelError
 from ..campaign.folder import Folder
 from ..campaign.jobfile import Job
-from ..campaign.planning import plan
+from ..campaign.planning import plan, say_what_is_ignored
 from ..errors import InputError
 from ..options import RunOptions, SubmitOptions
 from ..output import replace
@@ -53,6 +53,7 @@ def submit(path: Path, flags: SubmitOptions) -> Submission:
         ) from None
     if all(task.fault for task in planned):
         raise ModelError(planned[0].fault)
+    say_what_is_ignored(planned)
     todo = sum(not task.finished for task in planned)
 
     array = options.array or job.cluster.array

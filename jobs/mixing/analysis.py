@@ -103,16 +103,26 @@ def _waning(policy: Policy, x: Array, pool: Pool) -> dict[str, Columns]:
 
 def daily(policy: Policy, unmitigated: Policy, x: Array, draws: Draws | None, pool: Pool) -> Columns:
     ours, theirs = simulated(policy, x, draws), simulated(unmitigated, np.ones(len(AGES)), draws).columns
+    idle = simulated(policy, np.ones_like(x), draws).columns
     days = ours.columns["day"]
     columns = _dated(days) | {"phase": ours.columns["phase"]}
     each = range(len(draws.parameters) if draws else 0)
     assert ours.problem
-    Y = uncertainty.courses(ours.problem, x, each, pool).reshape(-1, len(days), len(DAILY))
-    for name in SHOWN:
+    Y, without = (
+        uncertainty.courses(ours.problem, plan, each, pool).reshape(-1, len(days), len(DAILY))
+        for plan in (x, np.ones_like(x))
+    )
+    for name in (*SHOWN, "icu_occupancy"):
         # The unmitigated run may end sooner.
         padded = np.pad(theirs[name], (0, len(days) - len(theirs[name])), constant_values=np.nan)
-        columns |= {name: ours.columns[name], f"{name}_unmitigated": padded}
-        columns |= bands.spread(name, Y[..., DAILY.index(name)]) if draws else {}
+        columns |= {
+            name: ours.columns[name],
+            f"{name}_unmitigated": padded,
+            f"{name}_no_measures": idle[name],
+        }
+        if draws:
+            columns |= bands.spread(name, Y[..., DAILY.index(name)])
+            columns |= bands.spread(f"{name}_no_measures", without[..., DAILY.index(name)])
     return columns
 
 

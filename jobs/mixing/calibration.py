@@ -44,6 +44,7 @@ class MixingCalibration:
             inputs, decision=options.decision or inputs.decision, capped=fatality == "capped"
         )
         self._past, self._notes, self.name = inputs.past, list(inputs.notes), inputs.name
+        self.ignored = inputs.ignored
         self.words = (self.name, "fit")
         if unused := [name for name in OUTLOOK if name in inputs.values]:
             self._notes.append(f"A fit takes immunity to last, so these have no effect: {', '.join(unused)}.")

@@ -5,9 +5,13 @@ from typing import Any
 import numpy as np
 
 from ...model.days import date_of
-from ...model.mixing.baseline import Baseline
-from ...model.mixing.parameters import AGES, WhatIf
+from ...model.mixing.baseline import Baseline, r0_per_beta
+from ...model.mixing.parameters import AGES, PAST_ONLY, WhatIf
 from ...model.mixing.past import Past
+from ...model.mixing.policy import Policy
+from ..options import Options, SimulateOptions
+from ..parameters import without_effect
+from ..printing import listed, number
 from ..read.ages import labels
 
 LATE_START_DAYS = 60  # an epidemic may be seeded some weeks before anyone records mobility
@@ -40,7 +44,7 @@ def of_baseline(baseline: Baseline, *, has_draws: bool, uses_draws: bool) -> lis
         scope = [ONE_FIT + " The best fit can be far from typical: --draws shows the range." * has_draws] * (
             not isinstance(baseline.origin, WhatIf)
         )
-    return [*scope, *_origin(baseline), *_outlook(baseline), *_fatality(baseline)]
+    return [*scope, *_origin(baseline), of_distancing(baseline), *_outlook(baseline), *_fatality(baseline)]
 
 
 def _outlook(baseline: Baseline) -> list[str]:
@@ -80,17 +84,88 @@ def of_likelihood(name: str) -> list[str]:
     ]
 
 
-def of_plan(outcomes: dict[str, Any]) -> list[str]:
+def of_plan(outcomes: dict[str, Any], herd: str, *, has_draws: bool) -> list[str]:
+    best = " for the best fit" if has_draws else ""
     if not outcomes["herd_immunity"]:
+        unasked = ", which was not asked for" if herd == "none" else ""
         return [
-            "This plan does not reach herd immunity. Deaths after the last day of the run are not counted."
+            f"This plan does not reach herd immunity{best}{unasked}. Deaths after the last day of the run "
+            "are not counted."
         ]
-    if outcomes["r_eff"] > 1:
+    if outcomes["r_eff"] > 1 and herd != "none":
         return [
-            f"r_eff is {outcomes['r_eff']:.4f}, so the epidemic can still grow at release. The study's herd "
-            "test passes all the same, as it looks only from two weeks later. --herd strict rules that out."
+            f"r_eff is {outcomes['r_eff']:.4f}{best}, so the epidemic can still grow at release. The study's "
+            "herd test passes all the same, as it looks only from two weeks later. --herd strict rules that "
+            "out."
         ]
     return []
+
+
+def of_comparators(policy: Policy, no_measures: float, unmitigated: float, *, has_draws: bool) -> str:
+    """Name the difference between a family's plan of no measures and the study's run, given their deaths."""
+    cut, theirs = policy.baseline.parameters.elderly_reduction, ["is by age for 6 months"]
+    ours = f"every factor by {policy.by} is 1 for the plan's months"
+    if cut and policy.by == "location":
+        ours += f", and the elderly keep their own {cut:.0%} cut in mixing, which has a social_cost"
+    if cut:
+        theirs.append("ends the elderly's own cut for that time")
+    if policy.baseline.outlook.z < 1:
+        theirs.append("has no restriction after it")
+    return (
+        f"The plan is compared with no_measures, in which {ours}. That gives {number(no_measures)} "
+        f"deaths{' for the best fit' if has_draws else ''}, where the study's unmitigated run gives "
+        f"{number(unmitigated)}. The study's run {listed(theirs)}."
+    )
+
+
+def of_distancing(baseline: Baseline) -> str:
+    """Tell of the distancing that acts from the decision on, under any plan and under none."""
+    outlook, origin = baseline.outlook, baseline.origin
+    if not outlook.lasting_distancing:
+        return "There is no lasting distancing from the decision on. The study assumes 10%."
+    note = (
+        f"From the decision on, with a plan or without, a lasting distancing of "
+        f"{outlook.lasting_distancing * 100:g}% cuts contacts outside the home by {1 - outlook.outside:.0%}."
+    )
+    if isinstance(origin, WhatIf):
+        note += f" So r0 {origin.r0:g} acts as {r0_with_distancing(baseline):.2f}."
+    return f"{note} --set lasting_distancing=0 removes it."
+
+
+def r0_with_distancing(baseline: Baseline) -> float:
+    given = baseline.demography, baseline.parameters, baseline.decision, baseline.outlook.outside
+    return baseline.parameters.transmission_probability * r0_per_beta(*given)
+
+
+def of_idle_settings(baseline: Baseline, options: Options) -> list[str]:
+    """Return notes on the parameters of --set that can have no effect on this run."""
+    p, outlook, origin = baseline.parameters, baseline.outlook, baseline.origin
+    unplanned = isinstance(options, SimulateOptions) and options.plan is None
+    reasons = [
+        (isinstance(origin, WhatIf), "A what-if has no past", PAST_ONLY),
+        (origin is None, "This baseline does not hold its past", PAST_ONLY),
+        (not outlook.omega, "Immunity does not wane without immunity_days", ("severity", "h")),
+        (outlook.severity == 1, "A repeat infection is as severe as a first one", ("h",)),
+        (outlook.h == 0, "With h = 0 nobody counts as infected before", ("severity",)),
+        (
+            p.detection_start == p.detection_end,
+            "Detection starts and ends at the same share",
+            ("detection_shape", "detection_midpoint_day"),
+        ),
+        (
+            p.distancing_max == 0,
+            "With distancing_max = 0 the past has no distancing",
+            ("distancing_midpoint_day", "distancing_retained", "distancing_fade_midpoint_day"),
+        ),
+        (p.distancing_retained == 1, "Distancing does not fade", ("distancing_fade_midpoint_day",)),
+        (
+            unplanned and isinstance(origin, Past),
+            "With no --plan only the past is run",
+            ("z", "probe_cases", "lasting_distancing"),
+        ),
+        (unplanned, "The unmitigated run has no lasting restriction", ("z",)),
+    ]
+    return without_effect(options.set, reasons)
 
 
 def _origin(baseline: Baseline) -> list[str]:

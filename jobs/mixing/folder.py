@@ -10,6 +10,7 @@ from ...model.mixing.parameters import AGES, FITTED, SETTINGS, WHAT_IF, WhatIf
 from ...model.mixing.past import Past
 from ..demography import People
 from ..errors import InputError
+from ..output import as_csv
 from ..printing import plural
 from ..read import dated
 from ..read.folder import PARAMETERS, Folder
@@ -18,6 +19,7 @@ from ..read.targets import has_targets, read_targets
 from .inputs import BETA, SETTABLE, SHARES, Inputs, checked, with_omega
 
 NOISE = "noise_sd"  # a fit's noise scales, which the dynamics do not use
+NO_CLOSURES: dict[str, Any] = {"date": ["2020-01-01"], "opening": [1]}  # the schools.csv that `init` writes
 OTHER_MATRICES = "A fit holds only for the contact matrices it was made with. Check that these are those."
 
 
@@ -27,6 +29,8 @@ def for_plans(folder: Folder, *, is_what_if: bool) -> Inputs:
         inputs.past = _past(folder)
         if any(name.startswith("contacts") for name in folder.lacking):
             folder.note(OTHER_MATRICES)
+    else:
+        folder.overlook("schools.csv", as_csv(NO_CLOSURES))
     return _settled(folder, inputs)
 
 
@@ -70,6 +74,7 @@ def _opened(folder: Folder) -> Inputs:
 def _settled(folder: Folder, inputs: Inputs) -> Inputs:
     folder.settle()
     inputs.name, inputs.notes = folder.title, folder.notes
+    inputs.ignored = folder.ignored()
     return inputs
 
 

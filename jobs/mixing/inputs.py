@@ -50,6 +50,7 @@ class Inputs:
     capped: bool = True
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # about the fit
+    ignored: list[str] = field(default_factory=list)  # notes on the folder's unused files; never stored
     state: Array | None = None  # of a fit that does not hold the inputs of its past
     draws: Draws | None = None
     targets: Targets = field(default_factory=dict)
@@ -82,8 +83,6 @@ def _with_lasting_immunity(inputs: Inputs, options: Options) -> tuple[Baseline, 
 
     parameters = Parameters(**{name: values[name] for name in FITTED if name in values})
     if values.keys() & WHAT_IF:
-        if unused := [name for name in PAST_ONLY if name in overrides]:
-            notes.append(f"A what-if has no past, so these have no effect: {', '.join(unused)}.")
         return _what_if(inputs, values, parameters, decision, capped), notes
 
     if inputs.past is None:
@@ -93,7 +92,7 @@ def _with_lasting_immunity(inputs: Inputs, options: Options) -> tuple[Baseline, 
                 f"--decision must be {inputs.decision} for this baseline, which holds the state on that day "
                 f"and not the past that led to it, got {date_of(decision)}"
             )
-        if overrides.keys() - OUTLOOK or capped != inputs.capped:
+        if overrides.keys() - {*OUTLOOK, *PAST_ONLY} or capped != inputs.capped:
             notes.append(caveats.NO_PAST)
         return Baseline(inputs.demography, parameters, capped, decision, None, inputs.state), notes
     check_past(inputs, (round(parameters.seed_day),) * 2, decision)

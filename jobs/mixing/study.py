@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,15 +17,16 @@ from ...model.mixing.reduction import ReducedPolicy
 from ...optim.pool import Pool
 from ...optim.problem import Array, Problem
 from .. import built_in
+from ..bands import NO_MEASURES, is_same_run
 from ..errors import InputError, suggestion
-from ..options import CalibrateOptions, Options, Sources
+from ..options import CalibrateOptions, EvaluateOptions, Options, SimulateOptions, Sources
 from ..plain import Plain, refuse_others
 from ..printing import plural
-from ..read import places
+from ..read import edition, places
 from ..read.folder import Folder
 from ..read.mobility import has_mobility
 from ..store import Group
-from ..study import OF_SOME_MODELS, Columns, Daily
+from ..study import OF_SOME_MODELS, Columns, Daily, Landmark
 from . import analysis, caveats, folder
 from .calibration import MixingCalibration
 from .daily import simulated
@@ -51,6 +53,7 @@ class MixingStudy(Plain):
     takes = tuple(name for name in OF_SOME_MODELS if name != "replicates")
     kept_with_a_plan = ("by", "months", "stages", "decision", "fatality", "herd", "yll_weights")
     floors = analysis.FLOORS
+    no_measures: Array
 
     @staticmethod
     def families(options: Options, inputs: object) -> dict[str, dict[str, tuple[float, float]]]:
@@ -73,7 +76,7 @@ class MixingStudy(Plain):
         if options.country is None:
             raise InputError("name the inputs: --country NAME, --data DIR or --baseline FILE.h5")
         country = places.resolve(options.country)
-        return Inputs(country, built_in.demography(country), {"r0": WhatIf.r0})
+        return Inputs(country, built_in.demography(country), {"r0": WhatIf.r0}, notes=[edition.BUILT_IN])
 
     @staticmethod
     def inspect(files: Folder) -> list[str]:
@@ -119,7 +122,10 @@ class MixingStudy(Plain):
         )
         self.ties = np.tile(np.arange(len(FAMILIES[by])), options.stages) if options.stages > 1 else None
         released = replace(self.baseline, outlook=replace(self.baseline.outlook, z=1.0))
-        self.no_measures = Policy(released, "age", UNMITIGATED_MONTHS, self.problem.published_yll)
+        self.unmitigated_policy = Policy(released, "age", UNMITIGATED_MONTHS, self.problem.published_yll)
+        self.no_measures = np.ones(len(self.problem.variables))
+        self.landmarks = {NO_MEASURES: Landmark(self.problem, None, self.no_measures)}
+        self.ignored = [*caveats.of_idle_settings(self.baseline, options), *inputs.ignored]
         self._check_detection()
         self._draws = build_draws(inputs, options, self.baseline)
         self.draws = len(self._draws.parameters) if self._draws else 0
@@ -165,14 +171,29 @@ class MixingStudy(Plain):
         return dict([deaths, yll, ("herd_immunity", passes), *rest])
 
     def unmitigated(self) -> dict[str, Any]:
-        return self.judge(self.no_measures.evaluate(np.ones((1, len(FAMILIES["age"]))))[0])
+        return self.judge(self.unmitigated_policy.evaluate(np.ones((1, len(FAMILIES["age"]))))[0])
 
     def notes(self, outcomes: dict[str, Any] | None = None) -> list[str]:
-        uses_draws, of_plan = bool(self.options.draws), caveats.of_plan(outcomes) if outcomes else []
-        general = caveats.of_baseline(self.baseline, has_draws=self.draws > 0, uses_draws=uses_draws)
+        uses_draws = bool(self.options.draws) or "herd_probability" in (outcomes or ())
+        of_plan = caveats.of_plan(outcomes, self.options.herd, has_draws=self.draws > 0) if outcomes else []
+        unplanned = isinstance(self.options, SimulateOptions) and self.options.plan is None
+        baseline = self.unmitigated_policy.baseline if unplanned else self.baseline
+        general = caveats.of_baseline(baseline, has_draws=self.draws > 0, uses_draws=uses_draws)
         of_plan += [caveats.STAGED] * (self.options.stages > 1 and self.options.herd == "study")
+        if not isinstance(self.options, EvaluateOptions | SimulateOptions):
+            of_plan += self._comparators
         warnings = [] if self.basis == "what-if" else self._inputs.warnings
         return list(dict.fromkeys([*warnings, *general, *of_plan, *self._inputs.notes, *self._notes]))
+
+    @cached_property
+    def _comparators(self) -> list[str]:
+        """A note on how the study's unmitigated run differs from this family's plan of no measures."""
+        ours, theirs = self.judge(self.problem.evaluate(self.no_measures[None])[0]), self.unmitigated()
+        if is_same_run(theirs, ours):
+            return []
+        return [
+            caveats.of_comparators(self.problem, ours["deaths"], theirs["deaths"], has_draws=self.draws > 0)
+        ]
 
     def over_draws(self, quick: tuple[str, ...] = (), *, kept: bool = False) -> Problem:
         assert self._draws is not None
@@ -180,13 +201,13 @@ class MixingStudy(Plain):
 
     def simulate(self, x: Array | None, draws: int, pool: Pool | None = None) -> Daily:
         """With no plan: the past up to the decision day, or without one, the unmitigated run."""
-        policy = self.no_measures if x is None else self.problem
+        policy = self.unmitigated_policy if x is None else self.problem
         planned = x is not None or not isinstance(self.baseline.origin, Past)
         x = np.ones(len(policy.variables)) if x is None else x
         return simulated(policy, x, self._draws if draws else None, planned=planned)
 
     def analyse(self, x: Array, draws: int, pool: Pool) -> tuple[dict[str, Columns], list[str]]:
-        tables = analysis.tables(self.problem, self.no_measures, x, self.first(draws), pool)
+        tables = analysis.tables(self.problem, self.unmitigated_policy, x, self.first(draws), pool)
         return tables, [caveats.waning_from(self.baseline)]
 
     def first(self, count: int) -> Draws | None:
@@ -215,7 +236,9 @@ class MixingStudy(Plain):
 
     def _check_detection(self) -> None:
         days = [
-            policy.calendar.release + day for policy in (self.problem, self.no_measures) for day in (1, 2)
+            policy.calendar.release + day
+            for policy in (self.problem, self.unmitigated_policy)
+            for day in (1, 2)
         ]
         if (detection := self.problem.clinical.detection(days).min()) < LEAST_DETECTION:
             raise InputError(

@@ -9,8 +9,9 @@ from typing import Any
 from ...optim.pool import Pool
 from ..campaign.folder import Folder
 from ..campaign.status import Status
+from ..limits import chance_range, stored_limits
 from ..loading import load
-from ..printing import plural
+from ..printing import listed, plural
 from ..results import Evaluation
 from ..store import Group
 from ..study import model_named
@@ -19,7 +20,7 @@ from .page import Report, Section
 from .presenter import Findings, Fitted
 from .sweep import Point, Sweep, together
 from .tasks import MOST_FIGURES, Row, by_country, label_of, results, row_for
-from .words import RESEARCH, chance, listed
+from .words import RESEARCH
 
 MOST_COUNTRIES, MOST_TASKS_A_FIGURE = 12, 12
 DRAWS, MOST_TASKS_WITH_DRAWS, MOST_COMMANDS = 200, 100, 50
@@ -37,7 +38,7 @@ def report(status: Status, draws: int | None, pool: Pool) -> Report:
         result = load(folder.slot(task.name).result if is_campaign else status.path / task.name)
         show = model_named(result.options["model"]).presenter()
         rows.append(row_for(task, result, show, count, pool, len(rows)))
-        doubts.update(show.caveats(result, among_others=True))
+        doubts.update([*show.caveats(result, among_others=True), *record.ignored(result._root)])
         for note in result.notes:
             notes[note].append(task.name)
         pool.release()
@@ -92,7 +93,7 @@ def _of_a_sweep(status: Status, pool: Pool) -> Report:
         show = model_named(result.options["model"]).presenter()
         models[type(show)].append(Point.of(result, task.values, label_of(task, show), opened))
         roots.append(Group(result._root.attrs))
-        doubts |= dict.fromkeys(show.caveats(result, among_others=True))
+        doubts |= dict.fromkeys([*show.caveats(result, among_others=True), *record.ignored(result._root)])
         for note in result.notes:
             notes[note].append(task.name)
     found = _joined(show().of_a_sweep(Sweep(points), pool) for show, points in models.items())
@@ -195,8 +196,8 @@ def _answer(rows: list[Row]) -> list[str]:
         return " to ".join(dict.fromkeys(term.shown(end(values)) for end in (min, max)))
 
     against = (
-        f", against {span(f'{name}_unmitigated')} with no measures"
-        if all(f"{name}_unmitigated" in row.figures for row in feasible)
+        f", against {span(f'{name}_no_measures')} with no measures"
+        if all(f"{name}_no_measures" in row.figures for row in feasible)
         else ""
     )
     answer = [
@@ -215,14 +216,22 @@ def _answer(rows: list[Row]) -> list[str]:
             for country, row in lowest.items()
         )
         answer.append(f"The lowest: {'; '.join(each)}.")
-    chances = [row.figures["herd_probability"] for row in feasible if "herd_probability" in row.figures]
-    if chances:
-        often = " to ".join(dict.fromkeys(chance(end(chances)) for end in (min, max)))
-        answer.append(
-            "Where a fit has draws, these are medians over them. In those draws, the plans reach herd "
-            f"immunity {often} of the time."
-        )
-    return answer
+    if any(f"{name}_p50" in row.figures for row in feasible):
+        answer[0] += " Where a fit has draws, these are medians over them."
+    return [answer[0], *_chances(feasible), *answer[1:]]
+
+
+def _chances(rows: list[Row]) -> list[str]:
+    """Say how often the searches' plans keep each limit that they were given."""
+    found = defaultdict(list)
+    for row in rows:
+        for limit in stored_limits(row.task.outcomes | row.figures, row.root.attrs):
+            if limit.probability is not None:
+                noun = row.show.term(limit.outcome).noun
+                kept = "reach herd immunity" if limit.is_built_in else f"keep the limit on {noun}"
+                found[kept].append(limit.probability)
+    each = [f"{kept} {chance_range(chances)} of the time" for kept, chances in found.items()]
+    return [f"Over the draws or runs that they were checked on, the plans {listed(each)}."] if each else []
 
 
 def _others(rows: list[Row]) -> str:

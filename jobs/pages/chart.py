@@ -167,6 +167,19 @@ def banded(axes: Axes, data: pd.DataFrame, name: str, label: str, colour: str = 
             )
 
 
+def limit_line(axes: Axes, maximum: float, *, vertical: bool = False) -> None:
+    """Draw a limit that the plan was asked to keep, with the axis made to reach it."""
+    line = axes.axvline if vertical else axes.axhline
+    line(
+        maximum,
+        color=BLACK,
+        linestyle=":",
+        linewidth=1.6,
+        label=f"the limit, {short(float(f'{maximum:.4g}'))}",
+        zorder=4,
+    )
+
+
 def rows_named(axes: Axes, names: Sequence[str], width: int = 20) -> None:
     """From the top down."""
     axes.set_yticks(range(len(names)), [wrapped(name, width, 3) for name in names], fontsize=9.5)

@@ -14,13 +14,13 @@ from ...optim.pool import Pool
 from ...optim.priors import Prior, Priors
 from ..analyses import Analysis
 from ..fits import Estimate, Fit
-from ..printing import plural
+from ..printing import listed, plural
 from ..read.priors import parse
 from . import record
 from .chart import BLUE, COLOURS, ORANGE, Chart, dated, legend, short, wrapped
 from .page import Report, Section, Table
 from .presenter import Presenter
-from .words import RESEARCH, amount, capital, day, listed, ranged
+from .words import RESEARCH, amount, capital, day, ranged
 
 PANELS, BINS, TRACE_POINTS = 6, 24, 100  # in a figure, a histogram and a chain
 INFORMED = 0.5  # of the prior's 95% range: a posterior that is narrower has learnt from the data

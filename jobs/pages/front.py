@@ -1,5 +1,6 @@
 """The report on several plans: a front, or an evaluation."""
 
+import json
 from itertools import combinations, cycle
 from typing import Any
 
@@ -9,9 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from ...optim.pool import Pool
-from ..bands import measured
+from ..bands import PROBABILITY, measured
 from ..fronts import Frontier
-from ..printing import plural
+from ..limits import Limit, chances_of_plans, sample
+from ..printing import listed, plural
 from ..results import Evaluation
 from ..summaries import spaced
 from . import record
@@ -25,6 +27,7 @@ from .chart import (
     Chart,
     heat,
     legend,
+    limit_line,
     panel,
     rows_named,
     short,
@@ -33,7 +36,7 @@ from .chart import (
 from .page import Report, Section, Table
 from .presenter import Findings, Presenter, beside
 from .sweep import Point, Sweep
-from .words import RESEARCH, capital, listed
+from .words import RESEARCH, capital
 
 MOST_ROWS, MOST_COLUMNS, MOST_VARIABLES = 200, 5, 48
 
@@ -43,6 +46,14 @@ def report(result: Evaluation, show: Presenter, pool: Pool, commands: list[str])
     data = pd.concat([pd.DataFrame({"row": range(1, len(plans) + 1)}), outcomes, plans], axis=1)
     data.columns = _distinct(["row", *outcomes], list(plans))
     caveats, found = [*show.caveats(result), RESEARCH], Findings([], [], [])
+    if (
+        result.basis == "fit"
+        and not isinstance(result, Frontier)
+        and "draws" in result._root.groups["baseline"].groups
+    ):
+        caveats.insert(
+            0, "The figures on this page are for the best fit alone, which can be far from typical."
+        )
     if isinstance(result, Frontier):
         names, rows = result.objectives, spaced(len(plans))
         title = f"the trade-off between {listed(show.term(name).noun for name in names)}"
@@ -107,12 +118,14 @@ def _answer(front: Frontier, show: Presenter) -> list[str]:
     if len(F) == 1:
         return [
             f"There is nothing to trade: one plan is the best in all, with {told(0)}.",
+            *_chances(front, show),
             *show.plan_in_words(front.plans.iloc[0].to_dict(), front.options.get("by")),
         ]
     middle = int(((F - F.min()) / (F.max() - F.min())).fillna(0).pow(2).sum(axis=1).argmin())
     return [
         f"No one plan is the best in every way. Each of these {len(F):,} can be bettered in one outcome "
         "only at a cost in another.",
+        *_chances(front, show),
         *(
             f"The lowest in {listed(show.term(name).noun for name in F if F[name].argmin() == row)} is row "
             f"{row + 1}: {told(row)}."
@@ -121,6 +134,23 @@ def _answer(front: Frontier, show: Presenter) -> list[str]:
         f"Row {middle + 1} is a compromise, the nearest to having every best at once: {told(middle)}. "
         + " ".join(show.plan_in_words(front.plans.iloc[middle].to_dict(), front.options.get("by"))),
     ]
+
+
+def _chances(front: Frontier, show: Presenter) -> list[str]:
+    """Say how often the plans keep their limits, if they were run on draws."""
+
+    def named(limit: Limit) -> str:
+        if limit.is_built_in:
+            return f"pass the {limit.probability_name.removesuffix(PROBABILITY)} test"
+        term = show.term(limit.outcome)
+        return f"keep {term.noun} within {term.shown(limit.maximum)}"
+
+    attrs = front._root.attrs
+    if not (of := sample(attrs)):
+        return []
+    often = chances_of_plans(front._rows(), json.loads(attrs["limits"]), of, named)
+    basis = "" if front.robustness else "The front is for the best fit alone. "
+    return [f"{basis}The plans {often}."] if often else []
 
 
 def _doubts(front: Frontier) -> list[str]:
@@ -138,7 +168,8 @@ def scatter(name: str, front: Frontier, pair: tuple[str, ...], show: Presenter, 
     """Two objectives, with any third as the colour."""
     (y, x), third = pair, [other for other in front.objectives if other not in pair]
     data = _traded(front).assign(**{"plan is": "on the front" if front.feasible else "the nearest"})
-    marks = {label: front._traded(outcomes) for label, outcomes in beside(front, show).values()}
+    others = beside(front, show, over_draws=bool(front.robustness)).values()
+    marks = {label: front._traded(outcomes) for label, outcomes in others}
     for label, outcomes in marks.items():
         data.loc[len(data)] = [*(outcomes[name] for name in front.objectives), label]
 
@@ -152,8 +183,11 @@ def scatter(name: str, front: Frontier, pair: tuple[str, ...], show: Presenter, 
             axes.locator_params(axis="x", nbins=3)
         for label, colour, marker in zip(marks, cycle([ORANGE, GREEN, PURPLE, AMBER]), cycle("Xs^D")):
             other = data[data["plan is"] == label]
-            if front.landmarks or _is_near(ours[[x, y]], other[[x, y]]):
+            if not front.unmitigated or _is_near(ours[[x, y]], other[[x, y]]):
                 axes.scatter(other[x], other[y], 70, colour, marker=marker, label=label)
+        for outcome, most in json.loads(front._root.attrs["limits"]).items():
+            if outcome in pair and _is_near(ours[[outcome]], pd.DataFrame({outcome: [most]})):
+                limit_line(axes, most, vertical=outcome == x)
         axes.grid(axis="x")
         legend(figure)
 

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..bands import BAND
 from .chart import BLUE, GREY, Chart, columns_named, heat, in_time, legend, line_style, panel, rows_named
 from .page import Section
-from .presenter import BAND, Presenter
+from .presenter import UNMITIGATED, Presenter
 from .words import Term, capital
 
 
@@ -30,7 +31,7 @@ def sections(countries: dict[str, list[Search]], show: Presenter) -> list[Sectio
     name = next(iter(next(iter(countries.values()))[0].figures))
     term, numbered = show.term(name), list(enumerate(countries.items(), 1))
     totals = {country: _totals(searches, name) for country, searches in countries.items()}
-    values = pd.concat(totals.values()).drop(columns="task").to_numpy()
+    values = pd.concat(totals.values()).drop(columns=["task", "unmitigated"]).to_numpy()
     ends = np.nanmin(values, initial=0), 1.05 * np.nanmax(values, initial=1e-9)
     draw = partial(_draw_totals, term=term, ends=ends)
     found = [
@@ -68,11 +69,10 @@ def sections(countries: dict[str, list[Search]], show: Presenter) -> list[Sectio
     }
     if courses:
         highest = max(
-            data.drop(columns=["date", "no measures"], errors="ignore").max().max()
-            for data in courses.values()
+            data.drop(columns=["date", UNMITIGATED], errors="ignore").max().max() for data in courses.values()
         )
         draw = partial(_draw_courses, label=f"{term.label} a day", highest=highest)
-        caption = "For the best fit. The scale suits the plans, so the curve of no measures may run off it."
+        caption = "For the best fit. The scale suits the plans, so the unmitigated curve may run off it."
         charts = [
             Chart(f"course_{n}", country, caption, data, draw, 2.8 + 0.19 * data.shape[1])
             for n, (country, data) in enumerate(courses.items(), 1)
@@ -91,6 +91,7 @@ def _totals(searches: list[Search], name: str) -> pd.DataFrame:
             "task": search.label,
             "plan": central(search.figures, name),
             **{at[1:]: search.figures.get(name + at, np.nan) for at in BAND[1:]},
+            "no_measures": central(search.figures, f"{name}_no_measures"),
             "unmitigated": central(search.figures, f"{name}_unmitigated"),
         }
         for search in searches
@@ -102,8 +103,8 @@ def _draw_totals(figure: Figure, data: pd.DataFrame, term: Term, ends: tuple[flo
     axes.plot(data.plan, y, "o", color=BLUE, label="the plan")
     if data["p2.5"].notna().any():
         axes.hlines(y, data["p2.5"], data["p97.5"], color=BLUE, label="95% of draws")
-    if data.unmitigated.notna().any():
-        axes.plot(data.unmitigated, y, "X", color=GREY, label="no measures")
+    if data.no_measures.notna().any():
+        axes.plot(data.no_measures, y, "X", color=GREY, label="no measures")
     axes.set_xlim(ends)
     axes.locator_params(axis="x", nbins=4)
     rows_named(axes, list(data.task), 22)
@@ -129,14 +130,14 @@ def _courses(searches: list[Search]) -> pd.DataFrame:
     if np.allclose(
         unmitigated.min(axis=1), unmitigated.max(axis=1), equal_nan=True
     ):  # not in a sweep of the virus
-        lines["no measures"] = unmitigated.max(axis=1)
+        lines[UNMITIGATED] = unmitigated.max(axis=1)
     return pd.DataFrame(lines).reset_index(names="date")
 
 
 def _draw_courses(figure: Figure, data: pd.DataFrame, label: str, highest: float) -> None:
     axes = in_time(figure, data.date, label)
     for i, name in enumerate(data.columns[1:]):
-        style = {"color": GREY, "linewidth": 0.8} if name == "no measures" else line_style(i)
+        style = {"color": GREY, "linewidth": 0.8} if name == UNMITIGATED else line_style(i)
         axes.plot(data.date, data[name], label=name, **style)
     axes.set_ylim(0, 1.1 * highest or 1)
     legend(figure)

@@ -8,15 +8,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..analyses import ALTERED, Analysis
-from ..bands import ERROR, OF_DRAWS, at_least, measured
+from ..bands import BAND, ERROR, OF_DRAWS, measured
+from ..printing import listed
 from ..results import Result
-from ..searching import ON_THE_EDGE
 from ..store import Group
-from . import floor, record
+from . import floor, question, record
 from .chart import AMBER, BLUE, GREY, Chart, legend, panel, percent, rows_named
 from .page import Report, Section, Table
-from .presenter import BAND, Presenter, beside
-from .words import RESEARCH, amount, capital, listed, ranged
+from .presenter import Presenter, beside
+from .words import RESEARCH, amount, capital, ranged
 
 ROWS_A_FIGURE, MOST_FIGURES = 16, 12
 
@@ -26,7 +26,7 @@ def report(result: Result | Analysis, show: Presenter, commands: list[str]) -> R
     root = result._root
     # Under other settings, what the search said of its plan no longer holds.
     origin = root if root.attrs.get("altered") else root.groups.get("source", root)
-    sections = [_the_plan(result, show)]
+    sections = [*question.sections(result, show), _the_plan(result, show)]
     if isinstance(result, Analysis):
         sections += [*show.plan_sections(result), *floor.sections(result, show)]
     if origin.attrs["command"] == "optimise":
@@ -37,7 +37,12 @@ def report(result: Result | Analysis, show: Presenter, commands: list[str]) -> R
     sections.append(record.provenance(origin, commands, show.inputs(result)))
     name, caveats = root.attrs["name"], _caveats(result, origin, show)
     return Report(
-        f"{name}: {_kind(origin, show)}", show.answer(result), caveats, sections, result.basis, name
+        f"{name}: {_kind(origin, show)}",
+        question.answer(result, origin, show),
+        caveats,
+        sections,
+        result.basis,
+        name,
     )
 
 
@@ -59,7 +64,7 @@ def _kind(origin: Group, show: Presenter) -> str:
 
 def _caveats(result: Result | Analysis, origin: Group, show: Presenter) -> list[str]:
     """The gravest first."""
-    outcomes, grave, slight = result.outcomes, [ALTERED] * (ALTERED in result.notes), []
+    grave = [ALTERED] * (ALTERED in result.notes)
     robust = json.loads(origin.attrs.get("robustness", "{}"))
     if not origin.attrs.get("feasible", True):
         grave.append(f"{capital(record.why_none(origin))}. This one came nearest to an answer.")
@@ -67,20 +72,8 @@ def _caveats(result: Result | Analysis, origin: Group, show: Presenter) -> list[
         grave.append(
             f"The plan was to be safe with a chance of {robust['confidence']:.0%}, and falls short of that."
         )
-    certain = json.loads(result._root.attrs.get("certain", "[]"))
-    for name, most in json.loads(result._root.attrs["limits"]).items():
-        term, value = show.term(name), outcomes[name]
-        if not at_least(outcomes, name) <= most:
-            over = f"{term.shown(value)}, against at most {term.shown(most)}"
-            grave.append(
-                f"The plan breaks its limit on {term.noun}: "
-                f"{over if term.shown(value) != term.shown(most) else 'by a hair'}."
-            )
-        elif value >= most - ON_THE_EDGE * abs(most) and name not in certain:
-            slight.append(
-                f"The plan only just keeps its limit on {term.noun}. Rounding the plan, or a small error in "
-                "the inputs, may break that."
-            )
+    broken, slight = question.caveats(result, show)
+    grave += broken
     slight += ["The search ran out of its budget, so there may be a better plan."] * (
         "sequel" in origin.groups
     )
@@ -150,29 +143,25 @@ def _room(data: pd.DataFrame, show: Presenter, suffix: str) -> Chart:
 
 
 def _outcomes(result: Result | Analysis, show: Presenter) -> Table:
+    """Each figure stands beside its like: medians beside medians, and the best fit beside the best fit."""
     outcomes, others = result.outcomes, beside(result, show)
-    spread = any(name.endswith("_p50") for name in outcomes)
-    names = [name for name in outcomes if not name.endswith(OF_DRAWS)] if others else list(outcomes)
-    names = measured(names) if others else names
-    labels = [capital(label) for label, _ in others.values()]
-    rows = [["", "This plan", *["Median of draws (95% range)"] * spread, *labels]]
-    records: list[dict[str, Any]] = []
+    names = measured([name for name in outcomes if not name.endswith(OF_DRAWS)]) if others else list(outcomes)
+    plans = {"plan": ("this plan", outcomes), **others}
+    banded = {key: plan for key, plan in plans.items() if any(name.endswith(BAND[0]) for name in plan[1])}
+    headings = [f"{capital(label)}: median (95% range)" for label, _ in banded.values()]
+    headings += [capital(label) + (": best fit" if banded else "") for label, _ in plans.values()]
+    rows, records = [["", *headings]], []
     for name in names:
-        term, band = show.term(name), [outcomes.get(name + at) for at in BAND]
-        cells = [term.of(outcomes, name)]
-        if spread:
-            cells.append("" if None in band else ranged(*map(term.shown, band)))
-        theirs = {key: values[name] for key, (_, values) in others.items()}
-        rows.append(
-            [
-                capital(term.label) if others else name,
-                *cells,
-                *(term.of(values, name) for _, values in others.values()),
-            ]
-        )
-        bands = {at[1:]: value for at, value in zip(BAND, band, strict=True)}
-        records.append(
-            {"outcome": name, "plan": outcomes[name], "se": outcomes.get(name + ERROR)} | bands | theirs
-        )
-    caption = "Outcomes." + " All but the median's column are for the best fit." * spread
+        term = show.term(name)
+        bands = {key: [values.get(name + at) for at in BAND] for key, (_, values) in banded.items()}
+        cells = ["" if None in band else ranged(*map(term.shown, band)) for band in bands.values()]
+        cells += [term.of(values, name) for _, values in plans.values()]
+        rows.append([capital(term.label) if others else name, *cells])
+        numbers: dict[str, Any] = {"outcome": name, "plan": outcomes[name], "se": outcomes.get(name + ERROR)}
+        for key, band in bands.items():
+            prefix = "" if key == "plan" else f"{key}_"
+            numbers |= {prefix + at[1:]: value for at, value in zip(BAND, band, strict=True)}
+        numbers |= {key: values[name] for key, (_, values) in others.items()}
+        records.append(numbers | ({"unmitigated": result.unmitigated[name]} if result.unmitigated else {}))
+    caption = "Outcomes. The medians are over the same draws." if len(banded) > 1 else "Outcomes."
     return Table(caption, rows, "outcomes", pd.DataFrame(records).dropna(axis=1, how="all"))

@@ -6,18 +6,21 @@ import pandas as pd
 
 from ...optim.pool import Pool
 from ..analyses import Analysis
+from ..bands import NO_MEASURES, is_same_run
 from ..fits import Fit
 from ..fronts import Frontier
+from ..printing import listed
 from ..results import Result, Searched, Stored
 from .page import Section
 from .sweep import Sweep
-from .words import Term, amount, listed
+from .words import Term, amount
 
-BAND = ("_p50", "_p2.5", "_p97.5")
+UNMITIGATED = "the study's unmitigated run"
 # A figure whose name ends so is not the plan's, but is set beside it.
 BESIDE = {
     "_before": "before the decision",
-    "_unmitigated": "no measures",
+    "_unmitigated": UNMITIGATED,
+    "_no_measures": "no measures",
     "_history": "what was done",
     "_strategy": "the best of S1 to S4",
 }
@@ -49,6 +52,8 @@ class Presenter:
     factors = False  # whether the variables are shares of what is usual
     scale = usual = ""  # if so: what they measure, and what it means to be at 1
     about_plans: tuple[str, ...] = ()  # what a reader must know to read one
+    answers = ""  # the objective that `answer` leads with
+    daily_limits: tuple[str, ...] = ()  # the outcomes whose limits `plan_sections` draws
     figures_of_a_fit = 1  # that stand for it in a campaign
 
     def term(self, name: str) -> Term:
@@ -106,7 +111,15 @@ class Presenter:
         return Entry({aim: result.outcomes[aim]} | dict([*result.outcomes.items()][:4]))
 
 
-def beside(result: Searched | Analysis, show: Presenter) -> dict[str, tuple[str, dict[str, Any]]]:
-    """What plans are compared with: by name, the words for each and its outcomes."""
+def beside(
+    result: Searched | Analysis, show: Presenter, *, over_draws: bool = False
+) -> dict[str, tuple[str, dict[str, Any]]]:
+    """Return what plans are compared with: by name, the words for each and its outcomes.
+
+    The study's unmitigated run is of the best fit alone, so it is left out of a comparison `over_draws`.
+    """
     found = {name: (show.term(name).noun, outcomes) for name, outcomes in result.landmarks.items()}
-    return found | ({"unmitigated": ("no measures", result.unmitigated)} if result.unmitigated else {})
+    theirs = result.unmitigated
+    if theirs and not over_draws and not is_same_run(theirs, result.landmarks.get(NO_MEASURES)):
+        found["unmitigated"] = UNMITIGATED, theirs
+    return found

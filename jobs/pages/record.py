@@ -67,6 +67,12 @@ def why_none(root: Group) -> str:
     return "no plan was found that keeps the limits"
 
 
+def ignored(root: Group) -> list[str]:
+    """Return the notes on what had no effect on a result, or on the one that it is an analysis of."""
+    roots = [root.groups.get("source", root), root]
+    return list(dict.fromkeys(note for each in roots for note in json.loads(each.attrs.get("ignored", "[]"))))
+
+
 def assumptions(notes: Iterable[str], *said: str) -> list[Section]:
     items = list(dict.fromkeys(notes))
     return [Section("Assumptions and notes in full", list(said), items=items)] * bool(items)

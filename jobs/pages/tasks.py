@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ...optim.pool import Pool
-from ..bands import STATISTICS, measured
+from ..bands import BAND, STATISTICS, measured
 from ..campaign.status import TaskStatus
 from ..fits import Fit
 from ..fronts import Frontier
@@ -18,7 +18,7 @@ from ..store import Group
 from . import front
 from .chart import Chart
 from .page import Section, Table
-from .presenter import BAND, BESIDE, Presenter
+from .presenter import BESIDE, Presenter
 from .words import capital, ranged, setting
 
 MOST_FIGURES, MOST_IN_FULL = 36, 6

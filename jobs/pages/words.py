@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 RESEARCH = "This comes from a research tool, and is not policy advice. It shows what one model implies."
@@ -52,21 +52,9 @@ def ranged(median: str, low: str, high: str) -> str:
     return median if low == high else f"{median}\n({low}\N{EN DASH}{high})"
 
 
-def chance(share: float) -> str:
-    """Never rounded to a certainty."""
-    return (
-        f"{share:.0%}" if share in (0, 1) or 0.01 <= share <= 0.9 else f"{min(max(share, 0.001), 0.999):.1%}"
-    )
-
-
 def day(date: Any, month: str = "%B") -> str:
     date = datetime.date.fromisoformat(str(date)[:10])
     return f"{date.day} {date:{month} %Y}"
-
-
-def listed(items: Iterable[str]) -> str:
-    *first, last = items
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def capital(text: str) -> str:

@@ -1,6 +1,8 @@
 """A folder of inputs: which file holds what, for which country, and all that is wrong with them."""
 
+import contextlib
 import os
+import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -8,8 +10,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..options import Reading
-from ..printing import plural
-from . import downloads, places
+from ..printing import plural, some
+from . import downloads, edition, places
 from .headers import read_columns
 from .reader import Reader
 from .table import Table
@@ -18,6 +20,8 @@ from .toml import place_of, read_toml
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".txt", ".csv.gz", ".zip", ".xlsm", ".xls")
 PARAMETERS, DOWNLOADS = "parameters.toml", "downloads"
 YEAR = 2020
+OTHER_INPUTS = re.compile(r"[^.].*\.(ods|json|ya?ml|dat|rds|rdata|parquet)|param.*\.toml")  # none is read
+PAPERWORK = re.compile(r"(?i)(readme|licen[cs]e|requirements)\b")
 
 
 class Folder(Reader):
@@ -33,6 +37,7 @@ class Folder(Reader):
         self.path, self.name = path, Path(os.path.abspath(path)).name.encode(errors="replace").decode()
         self.understood: dict[str, str] = {}  # by topic
         self.lacking: list[str] = []  # the files for which built-in data stand
+        self.has_built_in_data = False  # in place of a file, or in one that `init` wrote
         self.used: set[Path] = set()
         self.picked = False  # whether the country has chosen rows of a download
         self._kinds: dict[Path, str] = {}
@@ -149,6 +154,29 @@ class Folder(Reader):
                 f"{own.name} comes before the downloads that could stand for it. Remove it to use them."
             )
 
+    def overlook(self, name: str, blank: bytes) -> None:
+        """Do not count a file as unused while it is still the `blank` form that `init` wrote."""
+        with contextlib.suppress(KeyError, OSError):
+            path = self._files[name]
+            if path.stat().st_size == len(blank) and path.read_bytes() == blank:
+                self.used.add(path)
+
+    @property
+    def unused(self) -> list[str]:
+        """The files that look like inputs but have not been read, by their paths within the folder."""
+        others = [
+            path for name, path in self._files.items() if OTHER_INPUTS.fullmatch(name) and path != self.source
+        ]
+        unread = (path for path in [*self.tables, *others] if path not in self.used)
+        return [str(path.relative_to(self.path)) for path in unread if not PAPERWORK.match(path.name)]
+
+    def ignored(self) -> list[str]:
+        """Return a note on the `unused` files, but for those of which another note tells."""
+        names = [
+            name for name in self.unused if not any(f"{name} is not used" in note for note in self.notes)
+        ]
+        return [f"These files in {self.name} are not used by this run: {some(names)}."] if names else []
+
     def broken_downloads(self) -> list[str]:
         """What is wrong with each file that is named as a download, but is none that is read."""
         named = [path for path in self.tables if downloads.NAMED_SO.search(path.name) and not self.kind(path)]
@@ -178,6 +206,8 @@ class Folder(Reader):
     def settle(self) -> None:
         """Raises the first fault, if there was any."""
         self.conclude()
+        if self.has_built_in_data:
+            self.note(edition.BUILT_IN)
         for cause in self.broken_downloads():
             self.note(f"WARNING: {cause}. It is not used.")
         if self.faults:

@@ -71,6 +71,7 @@ class RegionsCalibration:
         notes = [note for note in inputs.notes if note != UNSETTLED]  # of an earlier fit
         self.resolved = resolve(replace(inputs, given={}, fitted={}, notes=notes), options.set, fitting=True)
         self.study, self.name, self.words = self, inputs.name, (inputs.name, "regions", "fit")
+        self.ignored = caveats.of_idle_inputs(self.resolved, options, None)
         self.cases = (
             inputs.cases._replace(counts=inputs.cases.counts.sum(axis=1, keepdims=True))
             if self.resolved.settings.one_region

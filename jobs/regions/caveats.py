@@ -2,6 +2,7 @@
 
 from ...model.regions.families import ALL, COMPETING, NATIONAL, REGIONAL, SETTING, SILENT
 from .. import parameters
+from ..options import AnalyseOptions, SimulateOptions, Sources
 from ..printing import plural
 from .inputs import Resolved
 
@@ -49,6 +50,30 @@ def setting(resolved: Resolved, by: str, replicates: int) -> str:
         else "One run"
     )
     return f"{WORDS[by]}.\n{runs} of {land(resolved)}."
+
+
+def of_idle_inputs(resolved: Resolved, options: Sources, by: str | None) -> list[str]:
+    """Return notes on the parameters of --set, and the files, that can have no effect. A fit has no `by`."""
+    given = [name.lower() if name.lower() != "l" else "L" for name in options.set]
+    has_triggers, is_daily = (
+        by in (NATIONAL, REGIONAL, ALL),
+        isinstance(options, SimulateOptions | AnalyseOptions),
+    )
+    unplanned = isinstance(options, SimulateOptions) and options.plan is None
+    reasons = [
+        (by is None, "A fit ends within the first lockdown", ("L", "shielding", "silence", "second_wave")),
+        (unplanned, "With no --plan there is no intervention", ("L", "shielding", "q_lock")),
+        (not has_triggers, "Only triggers have a least length of lockdown", ("L",)),
+        (by != SILENT, f"The family is not {SILENT}", ("silence", "second_wave")),
+        (not (has_triggers or by == SILENT or is_daily), "These plans do not heed reports", ("pi",)),
+        (by is not None and not is_daily, "No region is followed day by day here", ("region",)),
+        (
+            resolved.land.people.shape[1] == 1,
+            "Nobody commutes with one region",
+            ("q_lock", "mobility", "commuting_share"),
+        ),
+    ]
+    return [*parameters.without_effect(given, reasons), *resolved.inputs.ignored]
 
 
 def notes(resolved: Resolved, by: str, replicates: int) -> list[str]:

@@ -23,15 +23,15 @@ SETS, COMMUTES = ("low", "high"), [*BY_AGE].index("commutes")
 Indices = NDArray[np.int64]
 
 
-def read_folder(folder: Folder) -> Inputs:
-    inputs = gathered(folder)
+def read_folder(folder: Folder, *, fitting: bool = False) -> Inputs:
+    inputs = gathered(folder, unneeded=("factors",) if fitting else ("cases", "deaths"))
     folder.settle()
     assert inputs
-    return inputs
+    return replace(inputs, ignored=folder.ignored())
 
 
-def gathered(folder: Folder) -> Inputs | None:
-    """None, if the folder has faults."""
+def gathered(folder: Folder, unneeded: tuple[str, ...] = ()) -> Inputs | None:
+    """None, if the folder has faults. What is `unneeded` is stored, but its files count as unused."""
     if (files := folder.attempt(_Files, folder)) is None:
         return None
     places, groupings = folder.attempt(files.places), folder.attempt(files.groupings)
@@ -39,12 +39,12 @@ def gathered(folder: Folder) -> Inputs | None:
     commuting = folder.attempt(
         files.commuting, np.max(working or [np.full(len(files.codes), np.inf)], axis=0)
     )
-    found: Any = (
-        places,
-        groupings,
-        commuting,
-        *map(folder.attempt, (files.factors, files.cases, files.deaths)),
-    )
+    found: list[Any] = [places, groupings, commuting]
+    for name, read in (("factors", files.factors), ("cases", files.cases), ("deaths", files.deaths)):
+        used = set(folder.used)
+        found.append(folder.attempt(read))
+        if name in unneeded:
+            folder.used = used
     if folder.faults:
         return None
     inputs = Inputs(folder.title[:1].upper() + folder.title[1:], *found)

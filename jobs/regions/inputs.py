@@ -48,6 +48,7 @@ class Inputs:
     r0: float | None = None  # of a what-if, unless alpha is given
     what_if: bool = False
     fitted: dict[str, Any] = field(default_factory=dict)  # the settings that a calibration was made with
+    ignored: list[str] = field(default_factory=list)  # notes on the folder's unused files; never stored
 
 
 class Resolved(NamedTuple):

@@ -7,7 +7,7 @@ from ...model.regions.parameters import AGES, BY_AGE, PLACES
 from ...model.simd import Array
 from .. import built_in
 from ..printing import plural
-from ..read import ages
+from ..read import ages, edition
 from ..read.places import resolve
 from .inputs import Inputs, Places
 
@@ -28,7 +28,7 @@ def what_if(given: str) -> Inputs:
     )
     seeds, ones = np.maximum(SEEDS_A_MILLION * sizes / 1e6, 1), np.ones(len(sizes))
     factors = dict.fromkeys(("low", "high"), Factors(D * ones, L * ones, ONSET * ones, seeds))
-    return Inputs(name, places, groupings, commuting, factors, notes=notes, what_if=True)
+    return Inputs(name, places, groupings, commuting, factors, notes=[*notes, edition.BUILT_IN], what_if=True)
 
 
 def _provinces(name: str, population: float) -> tuple[Places, Array, list[str]]:

@@ -54,7 +54,7 @@ class RegionsStudy(Plain):
 
     @staticmethod
     def named_plans(options: Options) -> dict[str, list[dict[str, float]]]:
-        """The study's, in the family of --by."""
+        """The study's default, the grid, and no intervention, in the family of --by."""
         by = options.by if options.by in FAMILIES else LOCKDOWN
         names = _names(by, options)
         plans = {
@@ -78,7 +78,7 @@ class RegionsStudy(Plain):
                 f"{WHOSE} needs one of --data, a folder of regions; --baseline, a fit; or --country"
             )
         if options.data:
-            return read_folder(Folder(options.data, options))
+            return read_folder(Folder(options.data, options), fitting=isinstance(options, CalibrateOptions))
         from .provinces import what_if
 
         return what_if(str(options.country))
@@ -133,6 +133,7 @@ class RegionsStudy(Plain):
         self.certain = (COST,) * (by in (LOCKDOWN, SETTING))
         self.name, self.basis = inputs.name, "what-if" if inputs.what_if else "fit"
         self.words = (self.name, "regions", by)
+        self.ignored = caveats.of_idle_inputs(resolved, options, by)
         self.setting = caveats.setting(resolved, by, self.replicates)
         unshielded = Epidemic(resolved.land, replace(s, shielding=False), self.epidemic.seed)
         self._timetable = Policy(unshielded, LOCKDOWN, FAMILIES[LOCKDOWN], self.policy.noise)

@@ -76,6 +76,7 @@ class SchoolsCalibration:
         self._inputs, self._epidemic = self._resolved
         preset, analysis = self._inputs.given["preset"], self._inputs.given["analysis"]
         self.procedure, self.name = PROCEDURES[preset], inputs.name
+        self.ignored = caveats.of_idle_inputs(self._resolved, options)
         self.words = (self.name, "schools", *[analysis] * (analysis != "base"), "fit")
         self.options = options.model_copy(
             update={name: getattr(options, name) or value for name, value in DEFAULTS[preset].items()}

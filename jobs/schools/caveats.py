@@ -1,13 +1,17 @@
 """What a reader of the schools model's results must know."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ...model.days import date_of
-from ...model.schools.parameters import OPEN, STATUSES
+from ...model.schools.parameters import OPEN, PARTIAL, SETTINGS, STATUSES, STRAINS
 from ..changes import differ
+from ..options import AnalyseOptions, CalibrateOptions, SimulateOptions, Sources
+from ..parameters import without_effect
 from .inputs import Resolved
 
+OF_VACCINES = ("ve_infection", "ve_hospital", "ve_death", "vaccine_delay", "coverage_cap")
+OF_FITS = ("dispersion", "walk_sd", "target_every", "round_targets", "guard_share")
 HINDSIGHT = (
     "This is hindsight. Each plan is judged knowing when variants and vaccines arrived and how people "
     "behaved, "
@@ -45,6 +49,35 @@ def of_inputs(resolved: Resolved) -> list[str]:
             f"The last school status, {STATUSES[int(status[-1])]} on {date_of(days[-1])}, is held to the end "
             "of the run, as in the study. No plan changes that time."
         )
+    return notes
+
+
+def of_idle_inputs(resolved: Resolved, options: Sources) -> list[str]:
+    """Return notes on the parameters of --set, and the files, that can have no effect on this run."""
+    country, given, settings = resolved.inputs.country, resolved.inputs.given, resolved.epidemic.settings
+    fitting = isinstance(options, CalibrateOptions)
+    unplanned = isinstance(options, SimulateOptions) and options.plan is None
+    reasons: list[tuple[bool, str, Iterable[str]]] = [
+        (
+            given[f"{strain}_seed_day"] > settings.end_day and not fitting,
+            f"{strain.capitalize()} does not arrive within the run",
+            [name for name in SETTINGS if name.startswith(f"{strain}_") or name.endswith(f"_after_{strain}")],
+        )
+        for strain in STRAINS[1:]
+    ]
+    reasons += [
+        (not country.coverage.values.any(), "Nobody is vaccinated", OF_VACCINES),
+        (PARTIAL not in country.status.values, "Schools were never partly open", ("partial_attendance",)),
+        (not (fitting or unplanned), "This run is not scored against data", OF_FITS),
+        (
+            not (fitting or unplanned or isinstance(options, AnalyseOptions)),
+            "Plans are costed day by day",
+            ("weeks_fully_closed", "weeks_partially_open"),
+        ),
+    ]
+    notes = [*without_effect(options.set, reasons), *resolved.inputs.ignored]
+    if options.data and len(country.work.days) and not settings.mobility:
+        notes.append("The mobility data are not used by this run, which has mobility = false.")
     return notes
 
 

@@ -42,6 +42,7 @@ class Inputs:
     draws: dict[str, Array] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)  # about the fit
     defaulted: bool = False  # whether nobody has given beta
+    ignored: list[str] = field(default_factory=list)  # notes on the folder's unused files; never stored
 
 
 class Resolved(NamedTuple):
@@ -58,7 +59,7 @@ class Resolved(NamedTuple):
 def read_folder(folder: Folder) -> Inputs:
     inputs = gathered(folder)
     folder.settle()
-    return inputs
+    return replace(inputs, ignored=folder.ignored())
 
 
 def gathered(folder: Folder) -> Inputs:

@@ -115,6 +115,7 @@ class SchoolsStudy(Plain):
             f"Outcomes are for {inputs.country.population.sum():,.0f} people, to "
             f"{date_of(self.epidemic.days[-1])}."
         )
+        self.no_measures, self.ignored = everyone, caveats.of_idle_inputs(self._resolved, options)
         self.landmarks = {
             name: Landmark(problem, replace(problem, draws=self._draws), everyone)
             for name, problem in (
@@ -141,13 +142,14 @@ class SchoolsStudy(Plain):
     def notes(self, outcomes: Outcomes | None = None) -> list[str]:
         inputs, planned = self.inputs, isinstance(self.options, SearchOptions) or COST in (outcomes or ())
         planned |= any(getattr(self.options, name, None) is not None for name in ("plan", "plans"))
+        uses_draws = self.options.draws or "failed_draws" in (outcomes or ())
         basis = [caveats.UNFITTED if inputs.defaulted else caveats.GIVEN] * (not inputs.fitted)
         return [
             *inputs.warnings,
             *basis,
             *caveats.of_changes(inputs.fitted, inputs.given),
             *[caveats.HINDSIGHT, caveats.NO_HARMS] * planned,
-            *[caveats.BEST_FIT_ALONE] * bool(self.draws and not self.options.draws),
+            *[caveats.BEST_FIT_ALONE] * bool(self.draws and not uses_draws),
             caveats.SAME_BEHAVIOUR,
             *caveats.of_inputs(self._resolved),
         ]

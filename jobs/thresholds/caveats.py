@@ -1,11 +1,16 @@
 """What a reader of the threshold model's results must know."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from ...model.thresholds.parameters import BELIEFS, Settings
-from .. import parameters
+import numpy as np
 
+from ...model.thresholds.parameters import BELIEFS, NEVER, Settings
+from ...optim.problem import Array
+from .. import parameters
+from ..printing import number, plural
+
+NEGLIGIBLE = 1e-6  # people: less than this below 0 is rounding
 STYLISED = (
     "WHAT-IF, not a fit: a deterministic epidemic in one million people, with the parameters of Doyle et al. "
     "2024. Occupancy is known exactly, restrictions always work as well, and the infection never dies out."
@@ -42,19 +47,50 @@ def of_settings(s: Settings) -> list[str]:
     notes = [STYLISED]
     if s.belief != "none":
         notes.append(
-            "Outcomes are expected values over the belief, which replaces any vaccine_day and coverage. "
-            "Daily figures are for the likeliest."
+            "Outcomes are expected values over the belief. Daily figures are for the likeliest vaccine."
         )
     if s.threshold_error:
         notes.append(
             f"Outcomes are means over errors of up to {s.threshold_error:.0%} in each threshold. "
             "Daily figures have none."
         )
-    if s.coverage > 0.99 and s.vaccine_day < s.horizon and not s.limit_doses:
-        notes.append(
-            "As in the study, doses are not limited to those who can take them. See --set limit_doses."
-        )
     return notes
+
+
+def of_negative_susceptibles(runs: Sequence[Array], s: Settings) -> list[str]:
+    """Warn of the worst of some runs, each of which is its susceptibles as (days, cohorts)."""
+    worst = min(runs, key=np.min)
+    if worst.min() > -NEGLIGIBLE:
+        return []
+    in_all, in_a_cohort = (int((values < 0).sum()) for values in (worst.sum(axis=1), worst.min(axis=1)))
+    days = f"{plural(in_all, 'day')} in all, and on " if in_all else ""
+    where = "in the belief's scenarios of full coverage, " if s.belief != "none" else ""
+    where += "under the worst of these plans, " if len(runs) > 1 else ""
+    return [
+        f"WARNING: {where}the number of susceptibles is negative on {days}{plural(in_a_cohort, 'day')} in an "
+        f"age group, where it falls to {number(worst.min())}. As in the study, doses are not limited to "
+        "those who can take them. --set limit_doses=true limits them."
+    ]
+
+
+def of_idle_settings(s: Settings, given: Collection[str], *, unplanned: bool) -> list[str]:
+    """Return notes on the `given` parameters that can have no effect on this run."""
+    has_belief, is_late = s.belief != "none", s.vaccine_day >= s.horizon
+    reasons = [
+        (has_belief, "The belief says when the vaccine comes, and for how many", ("vaccine_day", "coverage")),
+        (
+            is_late and not has_belief,
+            "No vaccine comes within the horizon",
+            ("coverage", "limit_doses", *(("vaccine_day",) if s.vaccine_day != NEVER else ())),
+        ),
+        (s.coverage == 0 and not has_belief, "The vaccine's coverage is 0", ("vaccine_day", "limit_doses")),
+        (
+            unplanned,
+            "With no --plan there are no restrictions",
+            ("u1", "u2", "tighten_gap", "ease_gap", "delay", "threshold_error"),
+        ),
+    ]
+    return parameters.without_effect(given, reasons)
 
 
 def gain(cost: float, strategies: Mapping[str, float]) -> str:

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...model.thresholds.doubts import VACCINE_DAYS
+from ...model.thresholds.equations import S
 from ...model.thresholds.parameters import NEVER, STRATEGIES, THRESHOLDS, Settings
 from ...model.thresholds.policy import Policy, with_hysteresis
 from ...optim.pool import Pool
 from ...optim.problem import Array
 from ...optim.scenarios import Averaged
 from .. import parameters
-from ..options import FrontierOptions, Options, SearchOptions
+from ..options import FrontierOptions, Options, SearchOptions, SimulateOptions
 from ..plain import Plain, refuse_others
 from ..study import Columns, Daily, Landmark, Outcomes
 from . import analysis, caveats
@@ -27,6 +29,7 @@ WHOSE = "the thresholds model"
 ALIASES = {"T": "vaccine_day", "eta": "coverage"}
 LARGEST, LEAST_RANGE = 1e15, 500.0  # that a given threshold may be, and that a search covers
 PATIENCE, PATIENCE_IN_DOUBT = 50, 12  # a mean is dearer than one run, and smoother
+MOST_INSPECTED = 200  # plans whose compartments are looked at, spread evenly over those given
 EXTREMES = 16  # the first of the errors
 QUICK_SCENARIOS, STRIDE = 21, 13  # a Fibonacci lattice
 
@@ -69,6 +72,8 @@ class ThresholdsStudy(Plain):
         self.landmarks = {
             name: Landmark(self.problem, self.problem, np.array(x)) for name, x in STRATEGIES.items()
         }
+        unplanned = isinstance(options, SimulateOptions) and options.plan is None
+        self.ignored = caveats.of_idle_settings(s, _given(options, {}), unplanned=unplanned)
         self.setting = caveats.setting(s, self.given)
 
     def _with_defaults(self, options: Options) -> Options:
@@ -122,6 +127,14 @@ class ThresholdsStudy(Plain):
             said = [*caveats.of_a_plan(outcomes, self._strategies, self.settings), *said]
         return said
 
+    def plan_warnings(self, X: Array) -> list[str]:
+        """Under a belief, the runs that are looked at are those of its most thorough and earliest vaccine."""
+        s = self.settings
+        if s.belief != "none":
+            s = replace(s, belief="none", vaccine_day=int(VACCINE_DAYS[0]), coverage=1.0)
+        sample = X[:: -(-len(X) // MOST_INSPECTED)]
+        return _overdoses(Policy(replace(s, threshold_error=0)), sample, 0, self.settings)
+
     @cached_property
     def _strategies(self) -> dict[str, float]:
         costs = self.problem.evaluate(np.array([*STRATEGIES.values()]))[:, -1]
@@ -133,13 +146,26 @@ class ThresholdsStudy(Plain):
         policy = Policy(replace(replace(s, u1=0, u2=0) if x is None else s, threshold_error=0))
         x, likeliest = np.full(4, LARGEST) if x is None else x, int(policy.scenarios.weights.argmax())
         outcomes = self.judge(policy.evaluate(x[None], np.array([likeliest]))[0])
-        return Daily(policy.daily(x, likeliest), periods={"after": None}, findings={"outcomes": outcomes})
+        return Daily(
+            policy.daily(x, likeliest),
+            periods={"after": None},
+            findings={"outcomes": outcomes},
+            warnings=_overdoses(policy, x[None], likeliest, s),
+        )
 
     def analyse(self, x: Array, draws: int, pool: Pool) -> tuple[dict[str, Columns], list[str]]:
         tables = analysis.tables(self.settings, x, pool)
         return tables | {"daily": self.simulate(x, 0).columns}, [caveats.FRACTIONS] * bool(
             ((x > 0) & (x < 1)).any()
         )
+
+
+def _overdoses(policy: Policy, X: Array, scenario: int, settings: Settings) -> list[str]:
+    """Warn if the plans' runs give more doses than there are people to take them."""
+    day = policy.scenarios.vaccines[scenario, 0]
+    if policy.settings.limit_doses or day >= policy.settings.horizon:
+        return []
+    return caveats.of_negative_susceptibles([policy.states(x, scenario)[:, S] for x in X], settings)
 
 
 def _given(options: Options, inputs: dict[str, Any]) -> dict[str, Any]:

@@ -234,7 +234,8 @@ def test_a_campaigns_table_is_per_head(small_fit, tmp_path):
 def test_a_stored_analysis_and_a_shipped_fit_need_nothing_else(no_floors):
     analyse(evaluate([0.5, 1, 1], country="Kenya", months=24), out="a.h5")
     shown = report("a.h5")
-    assert "by 30 December 2021 with no measures" in shown.answer[0]
+    idle = evaluate([1, 1, 1], country="Kenya", months=24).outcomes.deaths[0]
+    assert f"to 30 December 2022, against {idle:,.0f} with no measures" in shown.answer[0]
     assert any("what-if" in text for text in shown.caveats)
     assert shown.figures["deaths"].get_suptitle() == "Deaths: Kenya (what-if)"
     assert {"detection", "posteriors_1"} <= load("spain-2020").figures(draws=5).keys()

@@ -91,6 +91,19 @@ def test_the_48_search_example_needs_no_outside_data(epimix):
     ]
 
 
+@pytest.mark.slow
+def test_the_study_as_published_is_a_job_file_whose_searches_find_plans(epimix):
+    job = EXAMPLES / "study-as-published.toml"
+    assert "--ntasks-per-node=18" in epimix("submit", job, "--out=out", "--dry-run").out
+    done = epimix("run", job, "--out=out", "--part=1/48", "--json")
+    tasks = done.json()["tasks"]
+    assert (done.status, len(tasks)) == (0, 48)
+    result = load(f"out/{tasks[0]['name']}.h5")
+    assert [result.options[name] for name in ("method", "population", "by")] == ["study", 126, "age"]
+    assert result.feasible and result.evaluations == 130_000
+    assert 1 <= result.outcomes["deaths"] / optimise(baseline=NAMES[0]).outcomes["deaths"] < 1.15
+
+
 @pytest.mark.exhaustive
 def test_draws_that_no_plan_can_save_become_the_allowance():
     """In six months, Belgium's slowest epidemics are not over even with no measures."""

@@ -1,5 +1,7 @@
 """The figures of the epidemic under a plan: in all, by age, and if immunity wanes."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -18,19 +20,22 @@ from ...pages.chart import (
     columns_named,
     in_time,
     legend,
+    limit_line,
     line_style,
     panel,
 )
 from ...pages.page import Section, Table
+from ...pages.presenter import UNMITIGATED
 from ...pages.words import amount, capital
 from ..analysis import SHOWN, WORST
 from .terms import SERIES, ages
 
 Tables = dict[str, pd.DataFrame]
+PEAKS = {"hospital_peak": "hospital_occupancy", "icu_peak": "icu_occupancy"}
 GROUPS = [AGES[0:4], AGES[4:7], AGES[7:10], AGES[10:13], AGES[13:]]
 
 
-def overall(tables: Tables) -> Section:
+def overall(tables: Tables, limits: Mapping[str, float]) -> Section:
     daily = tables["daily"]
     said = (
         "The grey stretch is while the plan lasts."
@@ -38,28 +43,40 @@ def overall(tables: Tables) -> Section:
     )
     if "deaths_p50" in daily:
         said += (
-            " Lines are for the best fit. Bands hold half, and 95%, of the other parameter sets that fit "
-            "the past."
+            " Thick lines are for the best fit. Under the plan, bands hold half, and 95%, of the other "
+            "parameter sets that fit the past."
         )
+    maxima = {PEAKS[name]: most for name, most in limits.items() if name in PEAKS}
+    names = [name for name in dict.fromkeys([*SHOWN, *maxima]) if name in daily]
     return Section(
-        "The epidemic, with the plan and without", [said], [_series(daily, name) for name in SHOWN]
+        "The epidemic, with the plan and without",
+        [said],
+        [_series(daily, name, maxima.get(name)) for name in names],
     )
 
 
-def _series(daily: pd.DataFrame, name: str) -> Chart:
-    term = SERIES[name]
+def _series(daily: pd.DataFrame, name: str, limit: float | None) -> Chart:
+    term, other, label = SERIES[name], f"{name}_no_measures", "no measures"
+    if other not in daily:  # an analysis from an earlier release
+        other, label = f"{name}_unmitigated", UNMITIGATED
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = in_time(figure, data.date, term.label, share=term.share)
-        axes.plot(data.date, data[f"{name}_unmitigated"], "--", color=ORANGE, label="no measures")
-        banded(axes, data, name, "the plan")
+        best = ", best fit" if f"{name}_p50" in data else ""
+        banded(axes, data, name, f"the plan{best}")
+        axes.plot(data.date, data[other], "--", color=ORANGE, label=label + best)
+        if (top := f"{other}_p97.5") in data:
+            axes.plot(data.date, data[top], color=ORANGE, linewidth=0.6, label=f"{label}, top of its 95%")
+        if limit is not None:
+            limit_line(axes, limit)
         _phases(axes, daily)
         legend(figure)
 
     after = daily[daily.phase > 1]
+    highest = "the best fit's highest" if f"{name}_p50" in daily else "the highest"
     caption = (
-        f"From the decision on, the highest is {term.shown(after[name].max())} with the plan, and "
-        f"{term.shown(after[f'{name}_unmitigated'].max())} without."
+        f"From the decision on, {highest} is "
+        f"{term.shown(after[name].max())} with the plan, and {term.shown(after[other].max())} with {label}."
     )
     return Chart(name, capital(term.noun), caption, daily.filter(regex=f"^(date|phase|{name})"), draw)
 

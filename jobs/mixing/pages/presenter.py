@@ -1,5 +1,6 @@
 """The mixing model, as a report sees it."""
 
+import json
 from typing import Any
 
 import pandas as pd
@@ -7,12 +8,14 @@ import pandas as pd
 from ....model.days import as_dates
 from ....model.mixing.parameters import FITTED, OUTLOOK, PAST_ONLY
 from ....optim.pool import Pool
+from ....optim.problem import Goal
 from ... import uncertainty
 from ...analyses import Analysis
+from ...bands import BAND, NO_MEASURES, PROBABILITY
 from ...fits import Fit
 from ...options import Options
 from ...pages.page import Section
-from ...pages.presenter import BAND, Entry, Findings, Presenter
+from ...pages.presenter import Entry, Findings, Presenter
 from ...pages.words import Term
 from ...replaying import over_draws
 from ...results import Result, Stored
@@ -26,6 +29,7 @@ PER_HEAD = {"deaths": ("deaths_per_million", 1e6), "yll": ("yll_per_10000", 1e4)
 
 class MixingPresenter(Presenter):
     factors, scale, usual = True, "mixing, as a share of the usual", "no measures"
+    answers, daily_limits = "deaths", tuple(course.PEAKS)
     about_plans = (
         "A contact takes two people, so if both mix at half their usual level, a quarter of their contacts "
         "are left.",
@@ -61,7 +65,7 @@ class MixingPresenter(Presenter):
     def plan_sections(self, analysis: Analysis) -> list[Section]:
         tables, since = analysis.tables, next(note for note in analysis.notes if caveats.is_of_waning(note))
         return [
-            course.overall(tables),
+            course.overall(tables, json.loads(analysis._root.attrs["limits"])),
             course.by_age(tables),
             contacts.section(tables),
             course.waning(tables, since),
@@ -79,9 +83,17 @@ class MixingPresenter(Presenter):
         study, X, _ = open_with_plans(Options.parse({}), result, "the result")
         assert isinstance(study, MixingStudy)
         count = min(draws, result.robustness.get("fresh_draws", study.draws))
-        ours = result.outcomes | (uncertainty.judged(study, X, range(count), pool)[0] if count else {})
-        theirs = result.unmitigated | analysis.unmitigated_bands(study.no_measures, study.first(count), pool)
-        totals = {"": ours, "_unmitigated": theirs, "_before": _before(study, count, pool)}
+        goal = Goal(result.options["minimise"], json.loads(result._root.attrs["limits"]))
+        limits = uncertainty.own_limits(study, goal, result.options["limit"])
+        found = uncertainty.compared(study, X, range(count), pool, limits)
+        ours = result.outcomes | found.spreads[0]
+        theirs = analysis.unmitigated_bands(study.unmitigated_policy, study.first(count), pool)
+        totals = {
+            "": ours,
+            "_no_measures": found.landmarks[NO_MEASURES],
+            "_unmitigated": result.unmitigated | theirs,
+            "_before": _before(study, count, pool),
+        }
         people, kept = study.baseline.demography.population.sum(), ("", *BAND * bool(count))
         figures = {
             name + suffix + at: values[outcome + at] * per / people
@@ -90,8 +102,8 @@ class MixingPresenter(Presenter):
             for at in kept
             if values
         }
-        shares = [f"immune_share{at}" for at in kept] + ["herd_probability"] * bool(count)
-        daily = pd.DataFrame(analysis.daily(study.problem, study.no_measures, X[0], None, pool))
+        shares = [f"immune_share{at}" for at in kept] + [name for name in ours if name.endswith(PROBABILITY)]
+        daily = pd.DataFrame(analysis.daily(study.problem, study.unmitigated_policy, X[0], None, pool))
         deaths = daily[daily.phase > 1].astype({"date": "datetime64[ns]"}).set_index("date")
         deaths = deaths[["deaths", "deaths_unmitigated"]].set_axis(["plan", "unmitigated"], axis=1)
         return Entry(figures | {name: ours[name] for name in shares}, (deaths * 1e6 / people).reset_index())

@@ -4,16 +4,21 @@ import json
 from itertools import groupby
 
 from ....model.days import date_of, day_of
-from ....model.mixing.parameters import AGES
+from ....model.mixing.parameters import AGES, LASTING, Outlook
 from ....model.mixing.timeline import Calendar
 from ...analyses import Analysis
+from ...bands import BAND, NO_MEASURES
 from ...fits import Fit
-from ...pages.words import amount, chance, day, listed
+from ...limits import UNLIKELY, how_often, sample
+from ...pages.presenter import UNMITIGATED
+from ...pages.words import amount, day
+from ...printing import listed
 from ...results import Stored
 from ..caveats import STAGED
 from .terms import ages
 
 MOST_GROUPS = 6
+ONE_SET = "The figures are for one set of fitted parameters, and show none of the fit's uncertainty."
 AT = {"other": "in shops, transport and other such places", "school": "at school", "work": "at work"}
 
 
@@ -47,33 +52,49 @@ def _stage(factors: dict[str, float]) -> str:
     )
 
 
+def _deaths(analysis: Analysis) -> list[str]:
+    """Say what the plan gives, beside the same family's plan of no measures on the same draws."""
+    ours, daily, unmitigated = analysis.outcomes, analysis.tables["daily"], analysis.unmitigated
+    period = f"from {day(daily.date[daily.phase == 2].iloc[0])} to {day(daily.date.iloc[-1])}"
+    if not (theirs := analysis.landmarks.get(NO_MEASURES)):  # an analysis from an earlier release
+        theirs, without = dict(unmitigated), f"in {UNMITIGATED}"
+        if "deaths_p50" in ours:
+            bands = analysis.tables["unmitigated_bands"].set_index("outcome").loc["deaths"]
+            theirs |= {f"deaths_{at}": value for at, value in bands.items()}
+    else:
+        without = "with no measures"
+    best = f"{amount(ours['deaths'])} against {amount(theirs['deaths'])}"
+    if "deaths_p50" not in ours:
+        return [
+            f"Under this plan the model gives {amount(ours['deaths'])} deaths {period}, against "
+            f"{amount(theirs['deaths'])} {without}."
+        ]
+    (median, low, high), (their_median, their_low, their_high) = (
+        [amount(row["deaths" + at]) for at in BAND] for row in (ours, theirs)
+    )
+    return [  # the medians lead, since a best fit can lie outside its own range
+        f"Under this plan the model typically gives {median} deaths {period}, against {their_median} "
+        f"{without}.",
+        "Many sets of parameters fit the past, and those are their medians. For 95% of them, the plan gives "
+        f"{low} to {high} deaths, against {their_low} to {their_high}. The one set that fits best gives "
+        f"{best}.",
+    ]
+
+
 def answer(analysis: Analysis) -> list[str]:
-    outcomes, unmitigated, tables = analysis.outcomes, analysis.unmitigated, analysis.tables
+    outcomes, tables, said = analysis.outcomes, analysis.tables, _deaths(analysis)
     daily, contacts = tables["daily"], tables["contacts"].merge(tables["immune_share"])
     first, last = daily.date[daily.phase == 2].iloc[[0, -1]]
-    end, their_end = daily.date.iloc[-1], daily.date[daily.deaths_unmitigated.notna()].iloc[-1]
-    period, by = f"from {day(first)} to {day(end)}", f"by {day(their_end)} " * (their_end != end)
-    best, no_measures, usually = amount(outcomes["deaths"]), amount(unmitigated["deaths"]), ""
-    if "deaths_p50" in outcomes:  # these lead, since a best fit can lie outside its own range
-        theirs = tables["unmitigated_bands"].set_index("outcome").loc["deaths"]
-        ours, usually = {at: outcomes[f"deaths_{at}"] for at in theirs.index}, "_p50"
-        said = [
-            f"Under this plan the model typically gives {amount(ours['p50'])} deaths {period}, against "
-            f"{amount(theirs['p50'])} {by}with no measures.",
-            "Many sets of parameters fit the past, and those are their medians. For 95% of them, the plan "
-            f"gives {amount(ours['p2.5'])} to {amount(ours['p97.5'])} deaths, and no measures "
-            f"{amount(theirs['p2.5'])} to {amount(theirs['p97.5'])}. The one set that fits best gives "
-            f"{best} against {no_measures}.",
-        ]
-    else:
-        said = [
-            f"Under this plan the model gives {best} deaths {period}, against {no_measures} {by}with no "
-            "measures."
-        ]
-    if outcomes.get("herd_probability", outcomes["herd_immunity"]) < 0.5:
+    usually, probability = "_p50" if "deaths_p50" in outcomes else "", outcomes.get("herd_probability")
+    if analysis.options["herd"] != "none" and probability is not None:
+        said[0] += f" It reaches herd immunity in {how_often(probability)} of {sample(analysis._root.attrs)}."
+    if (
+        analysis.options["herd"] != "none"
+        and outcomes.get("herd_probability", outcomes["herd_immunity"]) < 0.5
+    ):
         said[0] += (
-            f" But it {'mostly ' * bool(usually)}fails the test for herd immunity, and later deaths are not "
-            "counted."
+            f" {'So it mostly' if usually else 'But it'} fails the test for herd immunity, and later deaths "
+            "are not counted."
         )
     changes = Calendar(day_of(first.date()), day_of(last.date())).stages(analysis.options["stages"])[1:-1]
     dates = (
@@ -128,9 +149,11 @@ def caveats(result: Stored, among_others: bool) -> list[str]:
             f"Mixing is held at {z:.0%} of the usual for ever (z = {z:g}). Herd immunity here means only "
             "that infections do not rise under those restrictions."
         )
+    if isinstance(result, Analysis) and result.options["herd"] == "none":
+        return [*said, _waning(result), *_unfinished(result), *_distancing(result), *_left_out(result)]
     if isinstance(result, Analysis):
-        return [*said, *_herd(result), _waning(result), *_left_out(result)]
-    if result.basis == "fit":
+        return [*said, *_herd(result), _waning(result), *_distancing(result), *_left_out(result)]
+    if result.basis == "fit" and result.options["herd"] != "none" and "robustness" not in result._root.attrs:
         said.append(
             "A plan made for the best fit alone may fail to reach herd immunity under other parameters that "
             "fit nearly as well."
@@ -142,6 +165,7 @@ def caveats(result: Stored, among_others: bool) -> list[str]:
     return [
         *said,
         "Immunity is taken to wane, so herd immunity cannot last." if baseline.get("omega") else lasting,
+        *_distancing(result),
         *_left_out(result),
     ]
 
@@ -164,17 +188,39 @@ def _herd(analysis: Analysis) -> list[str]:
         )
     if "herd_probability" in outcomes:
         probability = outcomes["herd_probability"]
-        said.append(
-            f"The plan reaches herd immunity under {'only ' * (probability < 0.8)}{chance(probability)} of "
+        said.insert(
+            0,
+            f"The plan reaches herd immunity under {how_often(probability)} of "
             f"{analysis.options['draws']:,} sets of parameters that fit the past. "
             + "Under the others, infections rise again after it ends."
-            * (probability < 1)
+            * (probability < 1),
         )
     elif analysis.basis == "fit":
-        said.append(
-            "The figures are for one set of fitted parameters, and show none of the fit's uncertainty."
-        )
+        said.append(ONE_SET)
     return said
+
+
+def _unfinished(analysis: Analysis) -> list[str]:
+    """Where herd immunity was not asked for, it matters only in that the epidemic may not be over."""
+    outcomes, said = analysis.outcomes, []
+    if outcomes.get("herd_probability", outcomes["herd_immunity"]) < UNLIKELY:
+        said.append(
+            "Infections can rise again after the plan ends, which it was not asked to prevent. Deaths after "
+            "the last day of the run are not counted."
+        )
+    if "herd_probability" not in outcomes and analysis.basis == "fit":
+        said.append(ONE_SET)
+    return said
+
+
+def _distancing(result: Stored) -> list[str]:
+    given = result._root.groups["baseline"].attrs.get("lasting_distancing", LASTING.lasting_distancing)
+    cut = 1 - Outlook(lasting_distancing=given).outside
+    said = (
+        "With a plan or without, people are assumed to keep a distance that cuts contacts outside the home "
+        f"by {cut:.0%}."
+    )
+    return [said] if cut else []
 
 
 def _waning(analysis: Analysis) -> str:

@@ -17,6 +17,7 @@ TERMS = {
     "immune_share": Term("the share immune at release", share=True),
     "social_cost": Term("social cost", "contacts lost"),
     "herd_probability": Term("chance of herd immunity", share=True),
+    "no_measures": Term("no measures"),
     "r_hat": Term("R-hat", digits=3),
     "deaths_per_million": Term("deaths per million"),
     "yll_per_10000": Term("years of life lost (YLL) per 10,000"),
@@ -67,6 +68,8 @@ def term(name: str) -> Term:
             f"{'noise in' if found[1] == 'noise_sd' else 'dispersion of'} {series.noun}",
             series.unit * (found[1] == "noise_sd"),
         )
+    if name not in TERMS and (limited := TERMS.get(name.removesuffix("_probability"))):
+        return Term(f"chance of keeping the limit on {limited.noun}", share=True)
     if name.startswith("least_"):
         return (inner := term(name.removeprefix("least_")))._replace(
             noun=f"lowest {inner.noun.removeprefix('the ')}"

@@ -10,7 +10,19 @@ from matplotlib.figure import Figure
 
 from ....model.regions import families
 from ...bands import measured
-from ...pages.chart import BLACK, BLUE, GREEN, ORANGE, SKY, Chart, in_time, legend, line_style, panel
+from ...pages.chart import (
+    BLACK,
+    BLUE,
+    GREEN,
+    ORANGE,
+    SKY,
+    Chart,
+    in_time,
+    legend,
+    limit_line,
+    line_style,
+    panel,
+)
 from ...pages.page import Section
 from ...pages.words import amount
 from .maps import dots
@@ -20,16 +32,26 @@ QUIET = 1e-3  # of its peak: an epidemic is drawn until it has fallen below this
 
 
 def sections(
-    tables: Tables, by: str, plan: Mapping[str, float], suffix: str = "", label: str = ""
+    tables: Tables,
+    by: str,
+    plan: Mapping[str, float],
+    suffix: str = "",
+    label: str = "",
+    limits: Mapping[str, float] = {},
 ) -> list[Section]:
     daily, regions, about = tables["daily"], tables["regions"], f", {label}" * bool(label)
     end = max(int(np.flatnonzero(QUIET * daily.I.max() <= daily.I)[-1]) + 30, 120)
     family, each = families.family_of(by, plan), 1e5 / regions.population
     charts = [
         _mean(
-            f"symptomatic{suffix}", f"People with symptoms{about}", daily[:end], "I", "people with symptoms"
+            f"symptomatic{suffix}",
+            f"People with symptoms{about}",
+            daily[:end],
+            "I",
+            "people with symptoms",
+            limits.get("symptomatic_peak"),
         ),
-        _mean(f"deaths{suffix}", f"Deaths{about}", daily[:end], "D", "deaths so far"),
+        _mean(f"deaths{suffix}", f"Deaths{about}", daily[:end], "D", "deaths so far", limits.get("deaths")),
         *(
             _by_age(
                 f"{name}_by_age{suffix}",
@@ -85,7 +107,7 @@ def sections(
     ]
 
 
-def _mean(name: str, title: str, daily: pd.DataFrame, column: str, label: str) -> Chart:
+def _mean(name: str, title: str, daily: pd.DataFrame, column: str, label: str, limit: float | None) -> Chart:
     ends = [f"{column}_p2.5", f"{column}_p97.5"]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
@@ -100,6 +122,9 @@ def _mean(name: str, title: str, daily: pd.DataFrame, column: str, label: str) -
                 linewidth=0,
                 label="95% of runs",
             )
+        if limit is not None:
+            limit_line(axes, limit)
+        if ends[0] in data or limit is not None:
             legend(figure)
         axes.set_ylim(0)
 

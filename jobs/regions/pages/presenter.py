@@ -15,7 +15,8 @@ from ...options import EvaluateOptions
 from ...pages.page import Section
 from ...pages.presenter import Entry, Findings, Fitted, Presenter
 from ...pages.sweep import MOST_LINES, Point, Sweep, together
-from ...pages.words import Term, capital, listed
+from ...pages.words import Term, capital
+from ...printing import listed
 from ...results import Result, Stored
 from ...sources import open_with_plans
 from .. import caveats
@@ -27,7 +28,7 @@ MOST_TRACED = 4  # tasks of one plan each
 
 
 class RegionsPresenter(Presenter):
-    figures_of_a_fit = 6
+    figures_of_a_fit, daily_limits = 6, ("deaths", "symptomatic_peak")
 
     def term(self, name: str) -> Term:
         return terms.term(name)
@@ -71,7 +72,8 @@ class RegionsPresenter(Presenter):
         return [["Parameters", parameters.told(given) or "the study's"]]
 
     def plan_sections(self, analysis: Analysis) -> list[Section]:
-        return course.sections(analysis.tables, analysis.options["by"], analysis.plan)
+        limits = json.loads(analysis._root.attrs["limits"])
+        return course.sections(analysis.tables, analysis.options["by"], analysis.plan, limits=limits)
 
     def of_a_fit(self, fit: Fit | Analysis, draws: int, pool: Pool) -> Findings:
         assert isinstance(fit, Estimate)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ....model.days import date_of
 from ....model.schools.parameters import AGES
-from ...pages.chart import BLACK, BLUE, ORANGE, Chart, banded, in_time, legend
+from ...pages.chart import BLACK, BLUE, ORANGE, Chart, banded, in_time, legend, limit_line
 from ...pages.page import Section
 from ...pages.words import Term, capital
 from ..inputs import Resolved
@@ -73,15 +73,24 @@ def _walk(daily: pd.DataFrame) -> Chart:
     return Chart("walk", "The random walk", caption, _columns(daily, "exp_walk"), draw)
 
 
-def timelines(daily: pd.DataFrame, other: str, labels: tuple[str, str], draws: int) -> Section:
-    """The table's own timeline, and the `other` whose name starts some of its columns."""
+def timelines(
+    daily: pd.DataFrame, other: str, labels: tuple[str, str], draws: int, beds: float | None = None
+) -> Section:
+    """The table's own timeline, and the `other` whose name starts some of its columns. `beds` is a limit."""
     said = (
         f"Lines are medians of {draws:,} draws, and bands hold 95% of them." if draws else "For the best fit."
     )
-    return Section("Day by day", [said], [_both(daily, name, other, labels) for name in SERIES])
+    return Section(
+        "Day by day",
+        [said],
+        [
+            _both(daily, name, other, labels, beds if name == "hospital_occupancy" else None)
+            for name in SERIES
+        ],
+    )
 
 
-def _both(daily: pd.DataFrame, name: str, other: str, labels: tuple[str, str]) -> Chart:
+def _both(daily: pd.DataFrame, name: str, other: str, labels: tuple[str, str], limit: float | None) -> Chart:
     names = name, f"{other}_{name}"
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
@@ -91,6 +100,8 @@ def _both(daily: pd.DataFrame, name: str, other: str, labels: tuple[str, str]) -
             if f"{column}_p50" in data:
                 ends = data[f"{column}_p2.5"], data[f"{column}_p97.5"]
                 axes.fill_between(data.date, *ends, color=colour, alpha=0.22, linewidth=0)
+        if limit is not None:
+            limit_line(axes, limit)
         _shade(axes, data)
         axes.set_ylim(bottom=0)
         legend(figure)

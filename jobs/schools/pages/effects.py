@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...bands import OF_DRAWS, SUFFIXES
+from ...bands import BAND, OF_DRAWS, SUFFIXES
 from ...pages.chart import COLOURS, GREY, Chart, legend, panel, rows_named
 from ...pages.page import Section, Table
-from ...pages.presenter import BAND, Findings, Fitted
-from ...pages.words import amount, capital, listed, ranged
+from ...pages.presenter import Findings, Fitted
+from ...pages.words import amount, capital, ranged
+from ...printing import listed
 from ..counterfactual import EFFECTS
 from .terms import PERCENTS, term
 

@@ -12,7 +12,8 @@ from ...bands import BEATEN
 from ...fronts import Frontier
 from ...pages.chart import BLUE, ORANGE, Chart, legend, panel, percent, rows_named
 from ...pages.page import Section
-from ...pages.words import amount, chance, listed
+from ...pages.words import amount
+from ...printing import chance, listed
 from ..study import COST
 from .terms import term
 

@@ -9,11 +9,12 @@ from ....model.schools.policy import OUTCOMES
 from ....optim.pool import Pool
 from ... import analysing
 from ...analyses import Analysis
+from ...bands import BAND
 from ...fits import Fit
 from ...fronts import Frontier
 from ...options import AnalyseOptions
 from ...pages.page import Section
-from ...pages.presenter import BAND, Entry, Findings, Fitted, Presenter
+from ...pages.presenter import Entry, Findings, Fitted, Presenter
 from ...pages.words import Term
 from ...results import Result, Stored
 from .. import caveats, stored
@@ -23,6 +24,7 @@ from . import course, effects, plans, terms
 
 class SchoolsPresenter(Presenter):
     factors, scale, usual = True, "attendance", "fully open"
+    daily_limits = ("hospital_peak",)
     about_plans = (
         "A contact takes two pupils, so at half attendance a quarter of school contacts are left.",
     )
@@ -61,9 +63,10 @@ class SchoolsPresenter(Presenter):
 
     def plan_sections(self, analysis: Analysis) -> list[Section]:
         tables, draws = analysis.tables, analysis.options["draws"]
+        limit = json.loads(analysis._root.attrs["limits"]).get("hospital_peak")
         return [
             plans.by_term(tables["terms"]),
-            course.timelines(tables["daily"], "historical", ("the plan", "what was done"), draws),
+            course.timelines(tables["daily"], "historical", ("the plan", "what was done"), draws, limit),
         ]
 
     def of_a_fit(self, fit: Fit | Analysis, draws: int, pool: Pool) -> Findings:

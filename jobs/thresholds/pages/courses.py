@@ -19,6 +19,7 @@ from ...pages.chart import (
     SKY,
     Chart,
     legend,
+    limit_line,
     line_style,
     panel,
     percent,
@@ -27,7 +28,8 @@ from ...pages.chart import (
 from ...pages.page import Section, Table
 from ...pages.presenter import Findings, Presenter
 from ...pages.sweep import MOST_PLANS, Line, Point
-from ...pages.words import capital, listed
+from ...pages.words import capital
+from ...printing import listed
 from ...results import Stored
 
 SHADES = ((1, AMBER, 0.18, "level 1"), (2, ORANGE, 0.4, "lockdown"))
@@ -45,7 +47,9 @@ def _daily(point: Point) -> dict[str, pd.DataFrame]:
     return {label: pd.DataFrame(policy.daily(x.to_numpy(), likeliest)) for label, x in plans.iterrows()}
 
 
-def trajectory(name: str, title: str, daily: pd.DataFrame, plan: Mapping[str, float]) -> Chart:
+def trajectory(
+    name: str, title: str, daily: pd.DataFrame, plan: Mapping[str, float], limit: float | None = None
+) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, "day", "people in hospital")
         axes.plot(data.day, data.hospital, color=BLUE, zorder=3)
@@ -65,7 +69,9 @@ def trajectory(name: str, title: str, daily: pd.DataFrame, plan: Mapping[str, fl
             axes.axhline(
                 plan[key], color=colour, linestyle=dashes, linewidth=1, label=f"{key} {plan[key]:,g}"
             )
-        axes.set(xlim=(0, data.day.max()), ylim=(0, 1.08 * data.hospital.max() or 1))
+        if limit is not None:
+            limit_line(axes, limit)
+        axes.set(xlim=(0, data.day.max()), ylim=(0, 1.08 * max(data.hospital.max(), limit or 0) or 1))
         axes.grid(visible=False)
         legend(figure, 3)
 

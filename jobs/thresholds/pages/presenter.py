@@ -1,5 +1,6 @@
 """The threshold model, as a report sees it."""
 
+import json
 from dataclasses import asdict
 
 import pandas as pd
@@ -11,7 +12,8 @@ from ...fronts import Frontier
 from ...pages.page import Section
 from ...pages.presenter import Entry, Findings, Presenter
 from ...pages.sweep import MOST_LINES, Sweep
-from ...pages.words import Term, amount, listed
+from ...pages.words import Term, amount
+from ...printing import listed
 from ...results import Result, Stored
 from .. import analysis, caveats
 from . import courses, rankings, vaccine
@@ -27,6 +29,8 @@ MOST_TRACED = 2  # tasks
 
 
 class ThresholdsPresenter(Presenter):
+    daily_limits = ("peak",)
+
     def term(self, name: str) -> Term:
         return TERMS.get(name, Term(name))
 
@@ -72,7 +76,8 @@ class ThresholdsPresenter(Presenter):
         return [["Parameters", parameters.told(asdict(courses.settings_of(result)))]]
 
     def plan_sections(self, result: Analysis) -> list[Section]:
-        course = courses.trajectory("occupancy", "In hospital", result._table("daily"), result.plan)
+        limit = json.loads(result._root.attrs["limits"]).get("peak")
+        course = courses.trajectory("occupancy", "In hospital", result._table("daily"), result.plan, limit)
         return [Section("Day by day", charts=[course]), *vaccine.of_a_plan(result)]
 
     def of_a_sweep(self, sweep: Sweep, pool: Pool) -> Findings:

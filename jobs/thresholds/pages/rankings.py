@@ -16,7 +16,7 @@ from ...pages.chart import COLOURS, SCALE, Chart, legend, line_style, panel
 from ...pages.page import Section, Table
 from ...pages.presenter import Findings, Presenter
 from ...pages.sweep import Line, Point
-from ...pages.words import listed
+from ...printing import listed
 
 WEIGHTS = np.arange(101) / 100
 W_LABEL = "w, the weight on admissions"
