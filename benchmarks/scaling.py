@@ -30,7 +30,11 @@ def main():
             own = [f"--repeats={args.repeats}", f"--out={folder}/plot.png", "--json"]
             found = run(["epimix", "benchmark", *own, *flags.split()])
         real = real or CostModel(**found["cost_model"])
-        costs = real._replace(evaluation=sleeps[0], spread=sleeps[1], slowdown=1) if sleeps else real
+        costs = (
+            real._replace(evaluation=sleeps[0], spread=sleeps[1], slowdown=1, breeding_on_a_node=1)
+            if sleeps
+            else real
+        )
         alone = found["rows"][0]
         for row in found["rows"]:
             expected = costs.generation(row["ranks"], row["plans"])

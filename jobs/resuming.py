@@ -144,9 +144,10 @@ def carry_on(work: Work, pool: Pool, slot: Slot, output: Output, deadline: Deadl
             f"Resuming from {slot.checkpoint}, after {earlier.reached.evaluations:,} {work.options.unit}."
         )
     saved: list[Milestone] = []
+    described = describe(work.options.command, work.study, pool, {}, [])  # once, and not in mid-search
 
     def save(checkpoint: Checkpoint, last: bool) -> None:
-        root = checkpoints.to_group(describe(work.options.command, work.study, pool, {}, []), checkpoint)
+        root = checkpoints.to_group(described, checkpoint)
         root.attrs["aim"] = work.aim
         try:
             replace(slot.checkpoint, store.encode(root))

@@ -72,18 +72,21 @@ def read(path: Path, *, root_only: bool = False) -> Group:
 
 def _write(target: Any, group: Group) -> None:
     target.attrs.update(group.attrs)
+    datasets = {}  # kept, since looking one up again takes as long as making it
     for name, values in group.arrays.items():
         if values.dtype.kind == "U":
-            target.create_dataset(name, data=values.astype(object), dtype=h5py.string_dtype())
+            datasets[name] = target.create_dataset(
+                name, data=values.astype(object), dtype=h5py.string_dtype()
+            )
         else:
             # With a checksum, so that damage does not pass for data.
-            target.create_dataset(name, data=values, fletcher32=values.size > 0)
+            datasets[name] = target.create_dataset(name, data=values, fletcher32=values.size > 0)
         if group.dimensions[name] == (name,):
-            target[name].make_scale(name)
+            datasets[name].make_scale(name)
     for name, dimensions in group.dimensions.items():
         for axis, dimension in enumerate(dimensions):
             if dimension != name:
-                target[name].dims[axis].attach_scale(target[dimension])
+                datasets[name].dims[axis].attach_scale(datasets[dimension])
     for name, child in group.groups.items():
         _write(target.create_group(name, track_order=True), child)
 

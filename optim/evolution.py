@@ -1,7 +1,7 @@
 """The evolutionary operators, on whole populations at once. The defaults are the study's."""
 
 from dataclasses import astuple, dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -38,10 +38,9 @@ def breed(
 ) -> Array:
     """Return `n` children of the population `X`, by binary tournament, crossover and mutation."""
     children = np.empty((n + n % 2, len(low)))
-    picked, work = np.empty((2, children.size + 1), np.int64), np.empty((3, children.size + 1))
-    stream = rng.bit_generator.random_raw(1)
-    operators.breed(X, cost, low, high, settings.as_array, stream, picked, work, children)
-    return children[:n]
+    key = int(rng.random() * 2**53)
+    operators.breed(X, cost, low, high, settings.as_array, key, *_workspace(children.size + 1), children)
+    return children[:n] if n % 2 else children
 
 
 def flat_costs(scores: Array, maxima: Array, penalty: float) -> tuple[Array, int]:
@@ -51,21 +50,27 @@ def flat_costs(scores: Array, maxima: Array, penalty: float) -> tuple[Array, int
     or the `penalty` if a limit is broken, or infinite if any score is not finite.
     """
     cost = np.empty(len(scores))
-    return cost, operators.flat_costs(np.ascontiguousarray(scores, float), maxima, float(penalty), cost)
+    return cost, operators.flat_costs(scores, maxima, float(penalty), cost)
 
 
 def survivors(children: Population, parents: Population, size: int) -> Population:
     """Return the best `size` of the children and the parents, best first. The parents are in that order.
 
-    Children win ties, so that a population can cross a plateau.
+    Children win ties, so that a population can cross a plateau. The parents' arrays may be overwritten.
     """
-    X, scores, cost = children
-    total = len(cost) + len(parents[2])
-    n = min(size, total)
-    kept = np.empty((n, X.shape[1])), np.empty((n, scores.shape[1])), np.empty(n)
-    children = np.ascontiguousarray(X), np.ascontiguousarray(scores, float), cost
-    operators.replace(*children, *parents, np.empty(total), np.empty((2, total), np.int64), *kept)
+    (X, scores, cost), kept = children, parents
+    total = len(cost) + (count := min(len(parents[2]), size))
+    if len(parents[2]) != size:
+        grown = [np.resize(part, (min(size, total), *part.shape[1:])) for part in parents]
+        kept = grown[0], grown[1], grown[2]
+    operators.replace(X, scores, cost, *kept, count, *_workspace(total))
     return kept
+
+
+@lru_cache(maxsize=2)
+def _workspace(length: int) -> tuple[operators.Indices, Array]:
+    """Return room for a kernel to work in. It is kept, since new memory is not in the CPU's cache."""
+    return np.empty((2, length), np.int64), np.empty((3, length))
 
 
 def warm_up() -> None:
@@ -73,4 +78,4 @@ def warm_up() -> None:
     X, cost = np.zeros((2, 1)), np.zeros(2)
     breed(X, cost, 2, np.zeros(1), np.ones(1), Breeding(), np.random.default_rng(0))
     flat_costs(X, np.empty(0), 1.0)
-    survivors((X, X, cost), (X, X, cost), 2)
+    survivors((X, X, cost), (X.copy(), X.copy(), cost.copy()), 2)

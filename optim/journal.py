@@ -26,22 +26,27 @@ class Journal:
         self.check = check
         self.made = self.repeated = 0  # evaluations in this invocation: real ones, and those found here
         self._entries = defaultdict(list, {scorer: [page] for scorer, page in earlier.items()})
+        self._watches: dict[int, Watch] = {}
         self._known = {
             (scorer, x.tobytes()): y for scorer, page in earlier.items() for x, y in zip(*page, strict=True)
         }
 
     def evaluate(self, scorer: int, X: Array, evaluate: Callable[[Array, Watch], Array]) -> Array:
+        watch = self._watches.get(scorer) or self._watches.setdefault(scorer, self._watch(scorer))
+        if not self._known:
+            return evaluate(X, watch)
+        rows = {i: y for i, x in enumerate(X) if (y := self._known.get((scorer, x.tobytes()))) is not None}
+        self.repeated += len(rows)
+        if new := [i for i in range(len(X)) if i not in rows]:
+            rows.update(zip(new, evaluate(X[new], watch), strict=True))
+        return np.array([rows[i] for i in range(len(X))])
+
+    def _watch(self, scorer: int) -> Watch:
         def saw(X: Array, Y: Array) -> None:
             self._entries[scorer].append((X.copy(), Y))
             self.made += len(X)
 
-        if not self._known:
-            return evaluate(X, Watch(saw, self.check))
-        rows = {i: y for i, x in enumerate(X) if (y := self._known.get((scorer, x.tobytes()))) is not None}
-        self.repeated += len(rows)
-        if new := [i for i in range(len(X)) if i not in rows]:
-            rows.update(zip(new, evaluate(X[new], Watch(saw, self.check)), strict=True))
-        return np.array([rows[i] for i in range(len(X))])
+        return Watch(saw, self.check)
 
     @property
     def repeating(self) -> bool:

@@ -14,7 +14,8 @@ from ..jit.compiler import inline, kernel
 from .problem import Array
 
 Indices: TypeAlias = NDArray[np.int64]
-Stream: TypeAlias = NDArray[np.uint64]  # one element: the state of a kernel's random numbers
+# What a random number is for. With a generation's key and a count, that names it.
+PARENT, PAIR, CROSSED, SPREAD, EXCHANGE, MUTATED, FORCED, STEP = range(8)
 TOO_CLOSE = 1e-14  # parents' values that differ by no more than this are not crossed
 LOG_2, BITS_OF_ROOT_HALF = math.log(2), int(np.float64(math.sqrt(0.5)).view(np.int64))
 LEAST_LOG = -600.0  # of a power: far enough from the subnormal numbers, on which some CPUs are slow
@@ -27,26 +28,27 @@ def breed(
     low: Array,
     high: Array,
     settings: Array,
-    stream: Stream,
+    key: int,
     picked: Indices,
     work: Array,
     children: Array,
 ) -> None:
-    """Fill `children`, an even number of rows, from the population `X`.
+    """Fill `children`, an even number of rows, from the population `X`. The `key` sets all random numbers.
 
     `settings` are the probabilities and distribution indices of `Breeding`, in its order. `picked` and `work`
     are room to work in: two rows and three, each one longer than the children have values.
     """
     for child in range(len(children)):
-        _copy(X[_tournament(cost, stream)], children[child])
-    _cross(children, low, high, settings[0], settings[1], settings[2], stream, picked, work)
-    _mutate(children, low, high, settings[3], settings[4], stream, picked, work)
+        _copy(X[_tournament(cost, key, child)], children[child])
+    _cross(children, low, high, settings[0], settings[1], settings[2], key, picked, work)
+    _mutate(children, low, high, settings[3], settings[4], key, picked, work)
 
 
 @inline
-def _tournament(cost: Array, stream: Stream) -> int:
+def _tournament(cost: Array, key: int, child: int) -> int:
     """Return the better of two members drawn with replacement."""
-    first, second = int(_uniform(stream) * len(cost)), int(_uniform(stream) * len(cost))
+    first = int(_uniform(key, PARENT, 2 * child) * len(cost))
+    second = int(_uniform(key, PARENT, 2 * child + 1) * len(cost))
     return first if cost[first] <= cost[second] else second
 
 
@@ -58,17 +60,19 @@ def _cross(
     pair_probability: float,
     variable_probability: float,
     eta: float,
-    stream: Stream,
+    key: int,
     picked: Indices,
     work: Array,
 ) -> None:
     """Apply bounded simulated binary crossover (Deb and Agrawal 1995) to each two rows of `X`, in place."""
     rows, variables, count = picked[0], picked[1], 0
     for row in range(0, len(X), 2):
-        chance = variable_probability if _uniform(stream) < pair_probability else 0.0
+        chance = variable_probability if _uniform(key, PAIR, row) < pair_probability else 0.0
         for j in range(len(low)):
             rows[count], variables[count] = row, j
-            count += (_uniform(stream) < chance) & (abs(X[row, j] - X[row + 1, j]) > TOO_CLOSE)
+            count += (_uniform(key, CROSSED, row * len(low) + j) < chance) & (
+                abs(X[row, j] - X[row + 1, j]) > TOO_CLOSE
+            )
 
     # Each picked value has two entries, for the child below and the one above, with one random number.
     largest, uniforms, factors = work[0], work[1], work[2]
@@ -78,7 +82,7 @@ def _cross(
         gap = abs(first - second)
         largest[2 * i] = (first + second - 2 * low[j]) / gap
         largest[2 * i + 1] = (2 * high[j] - first - second) / gap
-        uniforms[2 * i] = uniforms[2 * i + 1] = _uniform(stream)
+        uniforms[2 * i] = uniforms[2 * i + 1] = _uniform(key, SPREAD, i)
     for i in range(2 * count):
         factors[i] = uniforms[i] * (2 - power(largest[i], -(eta + 1)))
     for i in range(2 * count):
@@ -86,7 +90,7 @@ def _cross(
         factors[i] = power(min(twice, 2 - twice), (1 if twice <= 1 else -1) / (eta + 1))
 
     for i in range(count):
-        row, j, exchanged = rows[i], variables[i], int(2 * _uniform(stream))
+        row, j, exchanged = rows[i], variables[i], int(2 * _uniform(key, EXCHANGE, i))
         total, gap = X[row, j] + X[row + 1, j], abs(X[row, j] - X[row + 1, j])
         X[row + exchanged, j] = _clip(0.5 * (total - factors[2 * i] * gap), low[j], high[j])
         X[row + 1 - exchanged, j] = _clip(0.5 * (total + factors[2 * i + 1] * gap), low[j], high[j])
@@ -99,7 +103,7 @@ def _mutate(
     high: Array,
     probability: float,
     eta: float,
-    stream: Stream,
+    key: int,
     picked: Indices,
     work: Array,
 ) -> None:
@@ -109,15 +113,15 @@ def _mutate(
         before = count
         for j in range(len(low)):
             rows[count], variables[count] = row, j
-            count += _uniform(stream) < probability
-        rows[count], variables[count] = row, int(_uniform(stream) * len(low))
+            count += _uniform(key, MUTATED, row * len(low) + j) < probability
+        rows[count], variables[count] = row, int(_uniform(key, FORCED, row) * len(low))
         count += count == before
 
     places, uniforms, steps = work[0], work[1], work[2]  # a place is from 0 at the lower bound to 1
     for i in range(count):
         j = variables[i]
         places[i] = (X[rows[i], j] - low[j]) / (high[j] - low[j]) if high[j] > low[j] else 0.0
-        uniforms[i] = _uniform(stream)
+        uniforms[i] = _uniform(key, STEP, i)
     for i in range(count):
         u = uniforms[i]
         tail, behind = 2 * min(u, 1 - u), 1 - places[i] if u <= 0.5 else places[i]
@@ -130,10 +134,9 @@ def _mutate(
 
 
 @inline
-def _uniform(stream: Stream) -> float:
+def _uniform(key: int, purpose: int, count: int) -> float:
     """Draw from [0, 1) by SplitMix64 (Steele, Lea and Flood 2014), at a fraction of NumPy's cost."""
-    stream[0] += np.uint64(0x9E3779B97F4A7C15)
-    z = stream[0]
+    z = np.uint64(key) + np.uint64(8 * count + purpose) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return float(np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11))) * 2.0**-53
@@ -185,25 +188,28 @@ def replace(
     child_X: Array,
     child_scores: Array,
     child_cost: Array,
-    parent_X: Array,
-    parent_scores: Array,
-    parent_cost: Array,
-    costs: Array,
-    order: Indices,
     X: Array,
     scores: Array,
     cost: Array,
+    parents: int,
+    order: Indices,
+    work: Array,
 ) -> None:
-    """Fill `X`, `scores` and `cost` with the survivors. `costs` and `order` are room to work in."""
+    """Fill `X`, `scores` and `cost`, whose first rows are the `parents`, with the survivors, best first.
+
+    `order` and `work` are room to work in, with rows as long as the children and the parents together.
+    """
     children = len(child_cost)
+    costs = work[0, : children + parents]
     _copy(child_cost, costs)
-    _copy(parent_cost, costs[children:])
+    _copy(cost[:parents], costs[children:])
     ranked = order[_rank(costs, children, len(cost), order)]
-    for row in range(len(cost)):
+    for row in range(len(cost) - 1, -1, -1):  # from the back, since a parent only ever moves that way
         i = ranked[row]
-        cost[row] = costs[i]
-        _copy(child_X[i] if i < children else parent_X[i - children], X[row])
-        _copy(child_scores[i] if i < children else parent_scores[i - children], scores[row])
+        if i - children != row:
+            cost[row] = costs[i]
+            _copy(child_X[i] if i < children else X[i - children], X[row])
+            _copy(child_scores[i] if i < children else scores[i - children], scores[row])
 
 
 @inline

@@ -93,7 +93,7 @@ class SearchState:
             d = self.X.shape[1]
             return [Plan(row[:d], row[d:-2], (float(row[-2]), float(row[-1]))) for row in rows]
 
-        vars(self).update({name: packed[name] for name in _ARRAYS})
+        vars(self).update({name: packed[name].copy() for name in _ARRAYS})  # steps change them in place
         vars(self).update({name: packed[name].item() for name in _NUMBERS})
         self.rng.bit_generator.state = json.loads(packed["rng"].item())
         self.starts, self.polished = list(packed["starts"]), tuple(packed["polished"].tolist())
@@ -131,28 +131,26 @@ class Evolution:
     def step(self, state: SearchState, budget: int) -> str:
         if self.ties is not None and state.best is None:
             return self._search_tied(state, self.ties, budget)
-        n = min(self.breeding.population, budget)
-        state.cramped |= n < self.breeding.population
+        n = self.breeding.population
+        if budget < n:
+            n, state.cramped = budget, True
         if state.generation == 0:
-            X = latin_hypercube(n, self.low, self.high, state.rng)
-            if state.best is not None:
-                X[0] = state.best.x
-            if self.terrain:
-                X = np.vstack([self.known(budget, state), X])[:budget]
-                state.cramped |= len(X) == budget
+            X = self._first_generation(state, n, budget)
         elif self._has_direction(state):
             X = self._children(state, n)
         else:
             X = latin_hypercube(n, *self._box_to_draw_in(state), state.rng)
-        scores = self.quick(X := self.tidied(X))
+        if self.terrain:
+            X = self.terrain.tidy(X)
+        scores = self.quick(X)
         cost, failures = self._cost(scores)
-        state.failures += failures
-
+        best_before = state.cost.item(0) if state.generation else np.inf
         parents = state.X, state.scores, state.cost
         state.X, state.scores, state.cost = self._survivors((X, scores, cost), parents)
         state.generation += 1
         state.evaluations += len(X)
-        if not state.leaders or state.cost[0] < parents[2][0] or state.leaders[-1].standing[0] > 0:
+        state.failures += failures
+        if not state.leaders or state.cost.item(0) < best_before or state.leaders[-1].standing[0] > 0:
             self._note_leader(state)
         return "breeding"
 
@@ -193,6 +191,15 @@ class Evolution:
         exact = wrap(self.exact)
         return replace(self, exact=exact, quick=exact if self.quick is self.exact else wrap(self.quick))
 
+    def _first_generation(self, state: SearchState, n: int, budget: int) -> Array:
+        X = latin_hypercube(n, self.low, self.high, state.rng)
+        if state.best is not None:
+            X[0] = state.best.x
+        if self.terrain:
+            X = np.vstack([self.known(budget, state), X])[:budget]
+            state.cramped |= len(X) == budget
+        return X
+
     def _has_direction(self, state: SearchState) -> bool:
         """Tell whether the costs rank the plans, which under a flat penalty takes a feasible one."""
         return state.leaders[-1].standing[0] == 0
@@ -229,8 +236,8 @@ class Evolution:
 
     def _note_leader(self, state: SearchState) -> None:
         leader = state.leaders[-1] if state.leaders else None
-        if state.cost[0] < self.penalty:
-            i, standing = 0, (0.0, float(state.cost[0]))
+        if (least := state.cost.item(0)) < self.penalty:
+            i, standing = 0, (0.0, least)
         elif leader and 0 < leader.standing[0] < np.inf and (state.scores[:, 1:] > leader.score[1:]).all():
             return  # every plan is further from every limit, which is quicker to see than by how much
         else:  # a flat penalty leaves such plans unsorted, but the nearest is what a failed search shows

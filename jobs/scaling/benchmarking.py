@@ -19,7 +19,7 @@ from ..schema import flag
 from ..sources import open_study
 from .costs import CostModel
 from .report import Point, Report
-from .timing import Generation, Sleeper, Trial, call_seconds, message_seconds
+from .timing import Generation, Sleeper, Trial, breeding_alone_and_on_a_node, call_seconds, message_seconds
 
 TRIAL_SECONDS = 0.5
 PILOT_GENERATIONS = 50
@@ -64,9 +64,11 @@ def benchmark(options: BenchmarkOptions, pool: Pool) -> Report:
     sizes = {(ranks, n * ranks if kind == "weak" else n) for kind in kinds for ranks in counts}
     times: dict[tuple[int, int], list[Generation]] = {size: [] for size in sorted(sizes)}
     seconds = sum(max(TRIAL_SECONDS, costs.generation(*size)) for size in times) * options.repeats
+    seconds += 0 if options.sleep else 2 * TRIAL_SECONDS * options.repeats  # for the cost model
     say(f"Timing {len(times)} cases, {options.repeats} times each: about {seconds:.0f} s.")
     # As many one-rank searches at once as there are cores in use show what the machine allows.
     at_once, side_by_side = 1 if options.sleep else min(counts[-1], _cores()), []
+    breeding: list[tuple[float, float]] = []
     states: dict[tuple[int, int], SearchState] = {}
     for _ in range(options.repeats):
         for ranks, plans in times:
@@ -74,6 +76,8 @@ def benchmark(options: BenchmarkOptions, pool: Pool) -> Report:
             trial = Trial(problem, goal, plans, generations, states.get((ranks, plans)))
             generation, states[ranks, plans] = pool.split([ranks], trial)[0]
             times[ranks, plans].append(generation)
+            if ranks == 1 and not options.sleep:
+                breeding.append(breeding_alone_and_on_a_node(trial))
             if ranks == 1 < at_once:
                 side_by_side.append(harmonic_mean(each.wall for each, _ in pool.split([1] * at_once, trial)))
     means = {size: Generation(*np.mean(each, axis=0).tolist()) for size, each in times.items()}
@@ -83,7 +87,9 @@ def benchmark(options: BenchmarkOptions, pool: Pool) -> Report:
     scale = 1 if options.sleep else alone.breeding / (costs.breeding + costs.breeding_a_plan * n)
     costs = costs._replace(breeding=costs.breeding * scale, breeding_a_plan=costs.breeding_a_plan * scale)
     if not options.sleep:
-        costs = costs._replace(evaluation=(alone.wall - alone.breeding - costs.call) / n)
+        whole, share = np.sum(breeding, axis=0).tolist()
+        evaluation = (alone.wall - alone.breeding - costs.call) / n
+        costs = costs._replace(evaluation=evaluation, breeding_on_a_node=min(share / whole, 1.0))
     if side_by_side:
         costs = costs._replace(slowdown=max(fmean(side_by_side) / alone.wall, 1.0))
     points = [

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 SCHEDULES = 20
+PLANS, NODE = 126, 18  # the study's population, and the cores of its node
 
 
 class CostModel(NamedTuple):
@@ -22,10 +23,15 @@ class CostModel(NamedTuple):
     further_worker: float = 0.0  # the master's time for the two messages of each other one
     call: float = 0.0  # to evaluate a share, whatever its size
     slowdown: float = 1.0  # how many times longer all this takes while the other cores are busy too
+    # Breeding's time when the master evaluates an 18th of the plans, over that when it evaluates them all.
+    # A smaller share leaves more of the search's own code and data in the CPU's caches.
+    breeding_on_a_node: float = 1.0
 
     def generation(self, ranks: int, plans: int) -> float:
         """Return the seconds that a generation of `plans` should take on `ranks` cores."""
-        seconds = self.breeding + self.breeding_a_plan * plans + self.call + self._busiest_rank(ranks, plans)
+        warmth = np.interp(1 / ranks, [1 / NODE, 1], [self.breeding_on_a_node, 1]) if plans <= PLANS else 1
+        seconds = float(warmth) * (self.breeding + self.breeding_a_plan * plans)
+        seconds += self.call + self._busiest_rank(ranks, plans)
         if not (workers := min(ranks, plans) - 1):
             return seconds
         return self.slowdown * seconds + self.round_trip + self.further_worker * (workers - 1)

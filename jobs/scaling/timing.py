@@ -2,7 +2,8 @@
 
 import time
 import zlib
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -14,8 +15,9 @@ from ...optim.evolution import Breeding
 from ...optim.pool import Pool
 from ...optim.problem import Array, Goal, Problem, bounds
 from ...optim.search import Evolution, SearchState
+from .costs import NODE, PLANS
 
-VARIABLES, PLANS, GENERATIONS, NODE = 16, 126, 1000, 18  # the study's, and the cores of its node
+VARIABLES, GENERATIONS = 16, 1000  # the study's
 CALLS = 300  # that each small cost is the median of
 ANSWER_SECONDS = 1.5e-3  # ample for one worker to answer 17 shares that cost nothing
 
@@ -69,6 +71,34 @@ class Trial:
         return Generation(
             record.wall / self.generations, record.seconds["breeding"] / self.generations
         ), state
+
+
+class _Rehearsal:
+    """Stands in for a node. After a first run, it evaluates only the master's share, and recalls the rest."""
+
+    batched = True
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.variables, self.outcomes = problem, problem.variables, problem.outcomes
+        self.batches: list[Array] = []
+        self.recalled: Iterator[Array] | None = None
+
+    def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        if self.recalled is None:
+            self.batches.append(self.problem.evaluate(X, scenario))
+            return self.batches[-1]
+        share = -(-len(X) // NODE)
+        self.problem.evaluate(X[:share], scenario[:share])
+        return next(self.recalled).copy()
+
+
+def breeding_alone_and_on_a_node(trial: Trial) -> tuple[float, float]:
+    """Return the seconds that a generation of `trial` takes to breed on one rank, and on the master of 18."""
+    rehearsal = _Rehearsal(trial.problem)
+    trial = replace(trial, problem=rehearsal)
+    alone = trial(Pool())[0].breeding
+    rehearsal.recalled = iter(rehearsal.batches)
+    return alone, trial(Pool())[0].breeding
 
 
 @dataclass(frozen=True)

@@ -31,8 +31,9 @@ class Route:
         self._X, self._scenario = rows[:, :-1], rows[:, -1]
         # Each share's outcomes are followed by a row that holds the seconds they took.
         self._replies = np.empty((layout.plans + len(ranks), layout.outcomes))
-        self._outcome_rows = np.arange(layout.plans) + np.repeat(np.arange(len(ranks)), counts)
-        self._timing_rows = np.array([share.stop + i for i, share in enumerate(self.shares)][1:], dtype=int)
+        self._outcomes = [
+            self._replies[share.start + i : share.stop + i] for i, share in enumerate(self.shares)
+        ]
         self.sends, self.receives = [], []
         for i, (rank, share) in enumerate(zip(ranks[1:], self.shares[1:], strict=True), 1):
             self.sends.append(link.comm.Send_init(rows[share], rank, layout.tag))
@@ -57,11 +58,11 @@ class Route:
 
     def outcomes(self) -> Array:
         """Return a copy of the outcomes, of which only those of the workers that have replied are set."""
-        return self._replies.take(self._outcome_rows, axis=0)
+        return np.concatenate(self._outcomes)
 
     def seconds(self) -> list[float]:
         """Return the time that each worker's share took, which is set only if it has replied."""
-        return list(self._replies[self._timing_rows, 0].tolist())
+        return [self._replies.item(share.stop + i, 0) for i, share in enumerate(self.shares)][1:]
 
     def free(self) -> None:
         for request in self.requests:

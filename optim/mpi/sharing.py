@@ -20,7 +20,7 @@ SHORT_SECONDS = 0.02  # a few time slices of a scheduler. A longer share is slow
 PIECES = 4  # a late share is waited for, and then evaluated, in this fraction of the master's own
 REVIEW_SECONDS = 1e-3  # for each rank, between two looks at their speeds, so that looking costs little
 SMOOTHING, MOST_SLOWING = 0.5, 1.5  # the weight of a new timing; and its cap, over the estimate before it
-WORTH_MOVING = 0.01  # of a batch's time: a smaller gain does not pay for a new route
+WORTH_MOVING = 0.02  # of a batch's time: a smaller gain does not pay for a new route
 
 
 class Sharer:
@@ -103,8 +103,10 @@ class Sharer:
             if before < math.inf:
                 self._seconds_a_plan[rank] = before + SMOOTHING * (min(now, MOST_SLOWING * before) - before)
         paces = self._paces(route.ranks)
-        counts = divided(self.layout.plans, paces)
-        if _longest(counts, paces) < (1 - WORTH_MOVING) * _longest(route.counts, paces):
+        to_beat = (1 - WORTH_MOVING) * _longest(route.counts, paces)
+        if self.layout.plans >= to_beat * sum(1 / pace for pace in paces):
+            return  # not even fractions of a plan would do it
+        if _longest(counts := divided(self.layout.plans, paces), paces) < to_beat:
             self.free()
             self._route = Route(self.link, self.layout, route.ranks, counts)
 

@@ -181,5 +181,6 @@ def test_the_cost_model_follows_amdahl_and_the_bounds_of_list_scheduling():
     assert even.generation(1000, 90) == even.generation(90, 90)
     loaded = even._replace(round_trip=0.5, further_worker=0.01, call=1, slowdown=2)
     assert [loaded.generation(ranks, 90) for ranks in (1, 9)] == pytest.approx([11, 2 * 3 + 0.5 + 0.07])
+    assert even._replace(breeding_on_a_node=0.5).generation(18, 90) == pytest.approx(0.5 + 0.5)
     uneven = CostModel(0, 0, evaluation=0.055, spread=0.09, round_trip=0)
     assert 504 * 0.055 / 18 < uneven.generation(18, 504) < 504 * 0.055 / 18 + 0.1

@@ -137,7 +137,9 @@ def test_the_best_survive_and_children_win_ties(rng):
             -np.arange(len(cost))[:, None] * 1.0,
             cost,
         )
-        found = survivors(*(tuple(part[some] for part in rows) for some in np.s_[:children, children:]), size)
+        found = survivors(
+            *(tuple(part[some].copy() for part in rows) for some in np.s_[:children, children:]), size
+        )
         for ours, part in zip(found, rows, strict=True):
             assert np.array_equal(ours, part[cost.argsort(kind="stable")[:size]])
 
