@@ -14,9 +14,10 @@ from ..optim.problem import Array, Goal, bounds, rounded
 from ..optim.search import settled
 from . import searching, uncertainty
 from .analyses import ALTERED, Analysis
-from .bands import at_least
+from .bands import PROBABILITY, at_least
 from .errors import InputError
 from .fits import Fit
+from .limits import checked_on
 from .options import MODELS, AnalyseOptions, OptimiseOptions, Options, SearchOptions
 from .output import HDF5, Output
 from .provenance import describe
@@ -142,6 +143,8 @@ def _analyse(
         altered=int(altered),
         certain=json.dumps(study.certain),
     )
+    if study.draws and not draws and not altered:
+        _keep_chances(root, source, options.row or 1)
     uncertainty.add_chances_over_scenarios(root, study, x, pool, limits)
     comparison.add_to(root)
     root.add("plan", x, variable=problem.variables)
@@ -164,12 +167,23 @@ def _assembled(root: Group, source: Stored, outcomes: Outcomes, tables: dict[str
     return Analysis(root)
 
 
+def _stored_outcomes(source: Stored, row: int) -> Outcomes:
+    root = source._root
+    return dict(zip(root["outcome"].tolist(), np.atleast_2d(root["outcomes"])[row - 1].tolist(), strict=True))
+
+
+def _keep_chances(root: Group, source: Stored, row: int) -> None:
+    """An analysis on no draws still tells what is known of how often the plan keeps its limits."""
+    attrs, outcomes = source._root.attrs, _stored_outcomes(source, row)
+    known = {name: value for name, value in outcomes.items() if name.endswith(PROBABILITY)}
+    if known := known or json.loads(attrs.get("chances", "{}")):
+        root.attrs.update(chances=json.dumps(known), checked_on=json.dumps(checked_on(attrs)))
+
+
 def _is_altered(source: Stored, study: Study, outcomes: Outcomes, goal: Goal) -> bool:
     """Whether the options have made this another problem than the one that the plan came from."""
     assert isinstance(study.options, AnalyseOptions)
-    root, names = source._root, study.problem.outcomes
-    row = np.atleast_2d(root["outcomes"])[(study.options.row or 1) - 1]
-    then = dict(zip(root["outcome"].tolist(), row, strict=True))
+    root, names, then = source._root, study.problem.outcomes, _stored_outcomes(source, study.options.row or 1)
     return bool(
         root.attrs.get("altered")
         or json.loads(root.attrs.get("limits", "null")) not in (None, goal.limits)

@@ -59,13 +59,19 @@ def stored_limits(outcomes: Mapping[str, Any], attrs: Mapping[str, Any]) -> list
     return limits_of({**outcomes, **json.loads(attrs.get("chances", "{}"))}, json.loads(attrs["limits"]))
 
 
-def sample(attrs: Mapping[str, Any]) -> str:
-    """Return what a result's probabilities are shares of, such as `100 draws`. Empty, if it has none."""
+def checked_on(attrs: Mapping[str, Any]) -> tuple[int, str]:
+    """Return the number and the kind of what a result's probabilities are shares of. 0, if it has none."""
     if "checked_on" in attrs:
-        return plural(*json.loads(attrs["checked_on"]))
+        count, kind = json.loads(attrs["checked_on"])
+        return count, kind
     robustness = json.loads(attrs.get("robustness", "{}"))
-    draws = robustness.get("fresh_draws") or json.loads(attrs["options"]).get("draws")
-    return plural(draws, "draw") if draws else ""
+    return robustness.get("fresh_draws") or json.loads(attrs["options"]).get("draws") or 0, "draw"
+
+
+def sample(attrs: Mapping[str, Any]) -> str:
+    """Return that in words, such as `100 draws`, or nothing."""
+    count, kind = checked_on(attrs)
+    return plural(count, kind) if count else ""
 
 
 def how_often(probability: float) -> str:

@@ -33,6 +33,10 @@ def search(result: "Result", attrs: Mapping[str, Any]) -> str:
     others = result.landmarks | _unmitigated_if_distinct(result)
     blocks = [_over_draws(outcomes, result.landmarks, of)] if on_draws else []
     blocks.append(_side_by_side(outcomes, others, limits, "for the best fit" if on_draws else ""))
+    if result.unmitigated and not result.landmarks:  # from an earlier release
+        blocks.append(
+            ["The unmitigated run is the study's, by age. `epimix analyse` compares like for like."]
+        )
     return _search(result, attrs, result.options["minimise"], basis, *blocks)
 
 
@@ -69,7 +73,9 @@ def _side_by_side(
     for name in names:
         if not (corner and name.endswith(OF_DRAWS)):
             cells = [figure(row, name) if others else number(row[name]) for row in (ours, *others.values())]
-            rows.append([name, *cells, f"over its limit of {over[name]:,g}" if name in over else ""])
+            rows.append(
+                [name, *cells, f"(this plan is over its limit of {over[name]:,g})" if name in over else ""]
+            )
     return table(rows)
 
 
@@ -218,7 +224,7 @@ def analysis(result: "Analysis", attrs: Mapping[str, Any]) -> str:
         )
     blocks.append(landmarks(result.landmarks, outcomes))
     headline = f"analysis of a plan with {objective} {number(outcomes[objective])}"
-    if draws:
+    if "draws" in result._root.groups["baseline"].groups:
         headline += " for the best fit"
     if often := chances(stored_limits(outcomes, attrs), sample(attrs)):
         headline += f". It keeps {often}"
@@ -235,7 +241,7 @@ def landmarks(found: Mapping[str, Mapping[str, Any]], ours: Mapping[str, Any]) -
         return []
     first = next(iter(found.values()))
     at = "_mean" * any(name.endswith("_mean") for name in first)
-    rows = [["mean" * bool(at), "this plan", *found, *(f"beats {label} in" for label in found if at)]]
+    rows = [["mean" * bool(at), "this plan", *found, *(f"lower than {label} in" for label in found if at)]]
     for name in measured(first):
         if name + at in first and name + at in ours and not name.endswith(OF_DRAWS):
             rows.append([name, *(figure(row, name + at) for row in (ours, *found.values()))])

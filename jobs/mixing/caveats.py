@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...model.days import date_of
-from ...model.mixing.baseline import Baseline, r0_per_beta
+from ...model.mixing.baseline import Baseline
 from ...model.mixing.parameters import AGES, PAST_ONLY, WhatIf
 from ...model.mixing.past import Past
 from ...model.mixing.policy import Policy
@@ -128,13 +128,8 @@ def of_distancing(baseline: Baseline) -> str:
         f"{outlook.lasting_distancing * 100:g}% cuts contacts outside the home by {1 - outlook.outside:.0%}."
     )
     if isinstance(origin, WhatIf):
-        note += f" So r0 {origin.r0:g} acts as {r0_with_distancing(baseline):.2f}."
+        note += f" So r0 {origin.r0:g} acts as {baseline.r0_with_distancing:.2f}."
     return f"{note} --set lasting_distancing=0 removes it."
-
-
-def r0_with_distancing(baseline: Baseline) -> float:
-    given = baseline.demography, baseline.parameters, baseline.decision, baseline.outlook.outside
-    return baseline.parameters.transmission_probability * r0_per_beta(*given)
 
 
 def of_idle_settings(baseline: Baseline, options: Options) -> list[str]:

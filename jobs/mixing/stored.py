@@ -68,7 +68,7 @@ def to_group(inputs: Inputs, baseline: Baseline, draws: Draws | None) -> Group:
     inputs = replace(inputs, decision=date_of(baseline.decision), capped=baseline.capped)
     if isinstance(baseline.origin, WhatIf):
         group = inputs_group(replace(inputs, past=None, targets={}, warnings=[]))
-        group.attrs.update(asdict(baseline.origin))
+        group.attrs.update(asdict(baseline.origin), r0_with_distancing=baseline.r0_with_distancing)
     else:
         group = inputs_group(inputs)
     if baseline.outlook != LASTING:

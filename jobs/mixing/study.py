@@ -19,7 +19,7 @@ from ...optim.problem import Array, Problem
 from .. import built_in
 from ..bands import NO_MEASURES, is_same_run
 from ..errors import InputError, suggestion
-from ..options import CalibrateOptions, EvaluateOptions, Options, SimulateOptions, Sources
+from ..options import CalibrateOptions, EvaluateOptions, FrontierOptions, Options, SimulateOptions, Sources
 from ..plain import Plain, refuse_others
 from ..printing import plural
 from ..read import edition, places
@@ -175,6 +175,8 @@ class MixingStudy(Plain):
 
     def notes(self, outcomes: dict[str, Any] | None = None) -> list[str]:
         uses_draws = bool(self.options.draws) or "herd_probability" in (outcomes or ())
+        if isinstance(self.options, FrontierOptions) and (self.limits or self.options.limit):
+            uses_draws = self.draws > 0  # for the check of its plans
         of_plan = caveats.of_plan(outcomes, self.options.herd, has_draws=self.draws > 0) if outcomes else []
         unplanned = isinstance(self.options, SimulateOptions) and self.options.plan is None
         baseline = self.unmitigated_policy.baseline if unplanned else self.baseline

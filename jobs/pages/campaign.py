@@ -9,7 +9,7 @@ from typing import Any
 from ...optim.pool import Pool
 from ..campaign.folder import Folder
 from ..campaign.status import Status
-from ..limits import chance_range, stored_limits
+from ..limits import UNLIKELY, Limit, chance_range, stored_limits
 from ..loading import load
 from ..printing import listed, plural
 from ..results import Evaluation
@@ -76,7 +76,7 @@ def report(status: Status, draws: int | None, pool: Pool) -> Report:
     return Report(
         f"{where}: a campaign of {plural(len(status.tasks), 'task')}",
         answer,
-        [*_unfinished(status), *caveats, *found.caveats, RESEARCH],
+        [*_unfinished(status), *_broken(searches), *caveats, *found.caveats, RESEARCH],
         sections,
         " or ".join(dict.fromkeys(row.task.basis for row in rows)),
     )
@@ -218,14 +218,58 @@ def _answer(rows: list[Row]) -> list[str]:
         answer.append(f"The lowest: {'; '.join(each)}.")
     if any(f"{name}_p50" in row.figures for row in feasible):
         answer[0] += " Where a fit has draws, these are medians over them."
-    return [answer[0], *_chances(feasible), *answer[1:]]
+    return [*_question(feasible, name), answer[0], *_chances(feasible), *answer[1:]]
+
+
+def _limits(row: Row) -> list[Limit]:
+    return stored_limits(row.task.outcomes | row.figures, row.root.attrs)
+
+
+def _question(rows: list[Row], headline: str) -> list[str]:
+    """Say what the searches were for and what they gave, unless the `headline` figure's sentence does."""
+    aims, maxima, terms = defaultdict(list), defaultdict(list), {}
+    for row in rows:
+        aim = row.task.minimise
+        aims[aim].append(multiples.central(row.task.outcomes, aim))
+        terms[aim] = row.show.term(aim)
+        for limit in _limits(row):
+            if not limit.is_built_in:
+                maxima[limit.outcome].append(limit.maximum)
+                terms[limit.outcome] = row.show.term(limit.outcome)
+    if not maxima and any(headline.startswith(aim) for aim in aims):
+        return []
+
+    def span(name: str, values: list[float]) -> str:
+        return " to ".join(dict.fromkeys(terms[name].shown(end(values)) for end in (min, max)))
+
+    within = [f"{terms[name].noun} at most {span(name, values)}" for name, values in maxima.items()]
+    nouns = " or ".join(terms[aim].noun for aim in aims)
+    return [
+        f"The question was how to minimise {nouns}{f', with {listed(within)}' if within else ''}. The plans "
+        f"give {listed(f'{terms[aim].label} {span(aim, values)}' for aim, values in aims.items())}."
+    ]
+
+
+def _broken(rows: list[Row]) -> list[str]:
+    """Warn of the plans that are called feasible, but often break a limit that was asked for."""
+    counts = Counter(
+        row.show.term(limit.outcome).noun
+        for row in rows
+        if row.task.state == "done"
+        for limit in _limits(row)
+        if not limit.is_built_in and limit.probability is not None and limit.probability < UNLIKELY
+    )
+    return [
+        f"The limit on {noun} is broken more than {1 - UNLIKELY:.0%} of the time by {plural(count, 'plan')}."
+        for noun, count in counts.items()
+    ]
 
 
 def _chances(rows: list[Row]) -> list[str]:
     """Say how often the searches' plans keep each limit that they were given."""
     found = defaultdict(list)
     for row in rows:
-        for limit in stored_limits(row.task.outcomes | row.figures, row.root.attrs):
+        for limit in _limits(row):
             if limit.probability is not None:
                 noun = row.show.term(limit.outcome).noun
                 kept = "reach herd immunity" if limit.is_built_in else f"keep the limit on {noun}"

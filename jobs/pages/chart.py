@@ -172,9 +172,9 @@ def limit_line(axes: Axes, maximum: float, *, vertical: bool = False) -> None:
     line = axes.axvline if vertical else axes.axhline
     line(
         maximum,
-        color=BLACK,
+        color=PURPLE,
         linestyle=":",
-        linewidth=1.6,
+        linewidth=2.4,
         label=f"the limit, {short(float(f'{maximum:.4g}'))}",
         zorder=4,
     )

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ..analyses import Analysis
 from ..bands import BAND, NO_MEASURES
-from ..limits import UNLIKELY, Limit, how_often, sample, stored_limits
+from ..limits import UNLIKELY, Limit, checked_on, how_often, sample, stored_limits
 from ..printing import chance, listed
 from ..results import Result
 from ..store import Group
@@ -47,8 +47,10 @@ def caveats(result: Result | Analysis, show: Presenter) -> tuple[list[str], list
     for limit in stored_limits(result.outcomes, attrs):
         term = show.term(limit.outcome)
         if limit.probability is not None:
-            # The model's own caveats tell of its own test.
-            if limit.probability < UNLIKELY and not limit.is_built_in:
+            is_told = (
+                limit.is_built_in and limit.probability_name in result.outcomes
+            )  # by the model's caveats
+            if limit.probability < UNLIKELY and not is_told:
                 grave.append(
                     f"The plan breaks its limit on {term.noun} in {chance(1 - limit.probability)} of "
                     f"{sample(attrs)}."
@@ -84,7 +86,7 @@ def _asked(result: Result | Analysis) -> list[Limit]:
 
 def _maximum(limit: Limit, show: Presenter) -> str:
     term = show.term(limit.outcome)
-    return f"{term.shown(limit.maximum)} {term.unit}".rstrip()
+    return term.shown(limit.maximum) + (f" {term.unit}" if term.unit.isalpha() else "")
 
 
 def _value(outcomes: Mapping[str, Any], name: str, term: Term) -> str:
@@ -106,14 +108,19 @@ def _verdict(limit: Limit, result: Result | Analysis, show: Presenter) -> str:
     value = term.of(outcomes, limit.outcome)
     if limit.probability is None:
         if limit.value <= limit.maximum:
-            return f"It keeps the limit on {term.noun}, at {value}."
-        return f"It is over the limit on {term.noun}, at {value}."
+            return f"The plan keeps the limit on {term.noun}, at {value}."
+        return f"The plan is over the limit on {term.noun}, at {value}."
     if limit.outcome + BAND[0] in outcomes:
         values = f"that is {_value(outcomes, limit.outcome, term)}, and {value} for the best fit"
+    elif checked_on(result._root.attrs)[1] == "draw":
+        values = f"that is {value} for the best fit"
     else:
         values = f"the mean is {value}"
     of = sample(result._root.attrs)
-    return f"It keeps the limit on {term.noun} in {how_often(limit.probability)} of {of}: {values}."
+    kept = f"in {how_often(limit.probability)} of {of}"
+    if limit.probability < 0.5:
+        return f"The plan mostly breaks the limit on {term.noun}, and is within it {kept}: {values}."
+    return f"The plan keeps the limit on {term.noun} {kept}: {values}."
 
 
 def _chart(name: str, limit: Limit, result: Result | Analysis, show: Presenter) -> Chart:

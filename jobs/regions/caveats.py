@@ -64,6 +64,11 @@ def of_idle_inputs(resolved: Resolved, options: Sources, by: str | None) -> list
         (by is None, "A fit ends within the first lockdown", ("L", "shielding", "silence", "second_wave")),
         (unplanned, "With no --plan there is no intervention", ("L", "shielding", "q_lock")),
         (not has_triggers, "Only triggers have a least length of lockdown", ("L",)),
+        (
+            resolved.settings.base == "all" and by not in (SETTING, ALL),
+            "This family starts from the matrix of all settings anyway",
+            ("base",),
+        ),
         (by != SILENT, f"The family is not {SILENT}", ("silence", "second_wave")),
         (not (has_triggers or by == SILENT or is_daily), "These plans do not heed reports", ("pi",)),
         (by is not None and not is_daily, "No region is followed day by day here", ("region",)),
@@ -73,7 +78,10 @@ def of_idle_inputs(resolved: Resolved, options: Sources, by: str | None) -> list
             ("q_lock", "mobility", "commuting_share"),
         ),
     ]
-    return [*parameters.without_effect(given, reasons), *resolved.inputs.ignored]
+    notes = [*parameters.without_effect(given, reasons), *resolved.inputs.ignored]
+    if options.data and resolved.settings.one_region and len(resolved.inputs.commuting.people):
+        notes.append("commuting.csv is not used by this run, which has one region.")
+    return notes
 
 
 def notes(resolved: Resolved, by: str, replicates: int) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 from ...model.days import date_of
 from ...model.schools.parameters import OPEN, PARTIAL, SETTINGS, STATUSES, STRAINS
 from ..changes import differ
-from ..options import AnalyseOptions, CalibrateOptions, SimulateOptions, Sources
+from ..options import AnalyseOptions, CalibrateOptions, EvaluateOptions, SimulateOptions, Sources
 from ..parameters import without_effect
 from .inputs import Resolved
 
@@ -57,6 +57,7 @@ def of_idle_inputs(resolved: Resolved, options: Sources) -> list[str]:
     country, given, settings = resolved.inputs.country, resolved.inputs.given, resolved.epidemic.settings
     fitting = isinstance(options, CalibrateOptions)
     unplanned = isinstance(options, SimulateOptions) and options.plan is None
+    only_plans = isinstance(options, EvaluateOptions | SimulateOptions) and not unplanned
     reasons: list[tuple[bool, str, Iterable[str]]] = [
         (
             given[f"{strain}_seed_day"] > settings.end_day and not fitting,
@@ -68,6 +69,11 @@ def of_idle_inputs(resolved: Resolved, options: Sources) -> list[str]:
     reasons += [
         (not country.coverage.values.any(), "Nobody is vaccinated", OF_VACCINES),
         (PARTIAL not in country.status.values, "Schools were never partly open", ("partial_attendance",)),
+        (
+            only_plans and PARTIAL not in country.status.values[[0, -1]],
+            "A plan sets the attendance of every term",
+            ("partial_attendance",),
+        ),
         (not (fitting or unplanned), "This run is not scored against data", OF_FITS),
         (
             not (fitting or unplanned or isinstance(options, AnalyseOptions)),

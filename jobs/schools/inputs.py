@@ -56,9 +56,12 @@ class Resolved(NamedTuple):
         return np.array([self.inputs.given[name] for name in self.epidemic.names], dtype=float)
 
 
-def read_folder(folder: Folder) -> Inputs:
+def read_folder(folder: Folder, *, scored: bool = True) -> Inputs:
+    """Unless the run is `scored` against the data, any survey is only stored, and so counts as unused."""
     inputs = gathered(folder)
     folder.settle()
+    if not scored:
+        folder.used -= {folder.file("seroprevalence")}
     return replace(inputs, ignored=folder.ignored())
 
 

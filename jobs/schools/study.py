@@ -64,7 +64,8 @@ class SchoolsStudy(Plain):
             return stored.from_group(group)
         if options.data is None:
             raise InputError("the schools model needs --data, a country's folder, or --baseline, a fit")
-        return read_folder(Folder(options.data, options))
+        scored = isinstance(options, CalibrateOptions | SimulateOptions)  # simulate has the survey's ages too
+        return read_folder(Folder(options.data, options), scored=scored)
 
     @staticmethod
     def inspect(folder: Folder) -> list[str]:

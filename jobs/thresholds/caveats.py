@@ -8,7 +8,7 @@ import numpy as np
 from ...model.thresholds.parameters import BELIEFS, NEVER, Settings
 from ...optim.problem import Array
 from .. import parameters
-from ..printing import number, plural
+from ..printing import listed, number, plural
 
 NEGLIGIBLE = 1e-6  # people: less than this below 0 is rounding
 STYLISED = (
@@ -87,32 +87,45 @@ def of_idle_settings(s: Settings, given: Collection[str], *, unplanned: bool) ->
         (
             unplanned,
             "With no --plan there are no restrictions",
-            ("u1", "u2", "tighten_gap", "ease_gap", "delay", "threshold_error"),
+            ("u1", "u2", "threshold_error"),
         ),
     ]
     return parameters.without_effect(given, reasons)
 
 
-def gain(cost: float, strategies: Mapping[str, float]) -> str:
-    best = min(strategies, key=lambda name: strategies[name])
-    if cost == strategies[best] or strategies[best] == 0:
-        return f"The best of the study's strategies is {best}, at a cost of {strategies[best]:.4g}."
-    if max(cost, strategies[best]) > 10:
+def gain(cost: float, rivals: Mapping[str, Mapping[str, float]], limits: Mapping[str, float]) -> str:
+    """Set a plan's cost beside the best of the study's strategies, which are given with their outcomes."""
+    best = min(rivals, key=lambda name: rivals[name]["cost"])
+    said = _against(cost, best, rivals[best]["cost"])
+    if broken := [name for name, most in limits.items() if rivals[best][name] > most]:
+        said += f" But {best} breaks the limit on {listed(broken)}."
+    return said
+
+
+def _against(cost: float, best: str, theirs: float) -> str:
+    if cost == theirs or theirs == 0:
+        return f"The best of the study's strategies is {best}, at a cost of {theirs:.4g}."
+    if max(cost, theirs) > 10:
         return (
-            f"The best of the study's strategies, {best}, costs {strategies[best]:.4g}. "
+            f"The best of the study's strategies, {best}, costs {theirs:.4g}. "
             "A cost so high is that of the wall at capacity."
         )
-    change = cost / strategies[best] - 1
+    change = cost / theirs - 1
     return (
         f"The plan costs {abs(change):.1%} {'less' if change < 0 else 'more'} than {best}, "
         "the best of the study's strategies."
     )
 
 
-def of_a_plan(outcomes: Mapping[str, Any], strategies: Mapping[str, float], s: Settings) -> list[str]:
-    notes = [gain(outcomes["cost"], strategies)]
+def of_a_plan(
+    outcomes: Mapping[str, Any],
+    rivals: Mapping[str, Mapping[str, float]],
+    s: Settings,
+    limits: Mapping[str, float],
+) -> list[str]:
+    notes, least = [gain(outcomes["cost"], rivals, limits)], min(row["cost"] for row in rivals.values())
     if outcomes["peak"] > s.Hc:
         notes.insert(
             0, f"WARNING: occupancy peaks at {outcomes['peak']:,.0f}, over the capacity of {s.Hc:,g}."
         )
-    return notes + [NARROW] * (not s.threshold_error and outcomes["cost"] < min(strategies.values()))
+    return notes + [NARROW] * (not s.threshold_error and outcomes["cost"] < least)

@@ -124,7 +124,12 @@ class ThresholdsStudy(Plain):
     def notes(self, outcomes: Outcomes | None = None) -> list[str]:
         said = caveats.of_settings(self.settings)
         if outcomes and "cost" in outcomes:
-            said = [*caveats.of_a_plan(outcomes, self._strategies, self.settings), *said]
+            said = [
+                *caveats.of_a_plan(
+                    outcomes, self._strategies, self.settings, getattr(self.options, "limit", {})
+                ),
+                *said,
+            ]
         return said
 
     def plan_warnings(self, X: Array) -> list[str]:
@@ -136,9 +141,9 @@ class ThresholdsStudy(Plain):
         return _overdoses(Policy(replace(s, threshold_error=0)), sample, 0, self.settings)
 
     @cached_property
-    def _strategies(self) -> dict[str, float]:
-        costs = self.problem.evaluate(np.array([*STRATEGIES.values()]))[:, -1]
-        return dict(zip(STRATEGIES, costs.tolist(), strict=True))
+    def _strategies(self) -> dict[str, Outcomes]:
+        Y = self.problem.evaluate(np.array([*STRATEGIES.values()]))
+        return dict(zip(STRATEGIES, map(self.judge, Y), strict=True))
 
     def simulate(self, x: Array | None, draws: int, pool: Pool | None = None) -> Daily:
         """With no plan there are no restrictions at all."""

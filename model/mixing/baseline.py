@@ -31,6 +31,12 @@ class Baseline:
         start[: len(self.state)] = self.state
         return start
 
+    @property
+    def r0_with_distancing(self) -> float:
+        """The reproduction number with everyone susceptible, under the lasting distancing alone."""
+        per_beta = r0_per_beta(self.demography, self.parameters, self.decision, self.outlook.outside)
+        return self.parameters.transmission_probability * per_beta
+
     def under(self, outlook: Outlook) -> "Baseline":
         """Waning acts from the first infections, or if there is no past to run again, from the decision."""
         if isinstance(self.origin, Past) and (outlook.omega or self.outlook.omega):

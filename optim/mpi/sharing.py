@@ -13,7 +13,7 @@ from time import perf_counter, process_time
 from ..pool import Scenarios
 from ..problem import Array
 from .contention import Contention
-from .link import Link
+from .link import INBOX, Link
 from .routes import Layout, Route, Stragglers
 
 SHORT_SECONDS = 0.02  # a few time slices of a scheduler. A longer share is slowed by them, but not stalled.
@@ -87,8 +87,14 @@ class Sharer:
     def _route_for(self, ranks: list[int]) -> Route:
         if self._route is None or self._route.ranks != ranks:
             self.free()
-            self._route = Route(self.link, self.layout, ranks, divided(self.layout.plans, self._paces(ranks)))
+            self._route = Route(self.link, self.layout, ranks, self._counts(self._paces(ranks)))
         return self._route
+
+    def _counts(self, paces: Sequence[float]) -> list[int]:
+        """Return each rank's share. The master takes whatever would not fit in a worker's inbox."""
+        most = INBOX // (self.layout.variables + 1)
+        theirs = [min(count, most) for count in divided(self.layout.plans, paces)[1:]]
+        return [self.layout.plans - sum(theirs), *theirs]
 
     def _paces(self, ranks: Sequence[int]) -> list[float]:
         usual = self._seconds_a_plan.get(0, 1.0)
@@ -106,7 +112,7 @@ class Sharer:
         to_beat = (1 - WORTH_MOVING) * _longest(route.counts, paces)
         if self.layout.plans >= to_beat * sum(1 / pace for pace in paces):
             return  # not even fractions of a plan would do it
-        if _longest(counts := divided(self.layout.plans, paces), paces) < to_beat:
+        if _longest(counts := self._counts(paces), paces) < to_beat:
             self.free()
             self._route = Route(self.link, self.layout, route.ranks, counts)
 

@@ -97,10 +97,34 @@ def test_a_report_leads_with_the_question_and_calls_a_broken_limit_broken(no_flo
     assert not limit_lines(page.figures["deaths"])
 
 
+def test_a_report_on_no_draws_keeps_the_chances_that_the_search_found(no_floors):
+    result = optimise(**BEDS)
+    page = report(result, draws=0)
+    assert f"{result.outcomes['hospital_peak_probability']:.0%} of 100 draws" in page.answer[0]
+    assert page.caveats[0].startswith("The plan breaks its limit") and "only just" not in repr(page)
+
+
+def test_a_campaigns_report_leads_with_its_question_too(epimix):
+    lines = (f"{name} = {json.dumps(value)}\n" for name, value in BEDS.items() if name != "limit")
+    Path("job.toml").write_text("".join(lines) + "[matrix]\nlimit.hospital_peak = [2000, 2500]")
+    assert "keeps limits in" in epimix("run", "job.toml").out
+    page = report("job-results", draws=10)
+    assert "minimise social cost, with the hospital peak at most 2,000 to 2,500. The" in page.answer[0]
+    assert page.caveats[0].startswith("The limit on the hospital peak is broken")
+
+
+def test_a_strategy_that_breaks_the_limit_is_not_a_fair_rival():
+    result = optimise(model="thresholds", limit={"peak": 300}, population=16, evaluations=300)
+    best = min(result.landmarks, key=lambda name: result.landmarks[name]["cost"])
+    assert result.landmarks[best]["peak"] > 300
+    assert f"But {best} breaks the limit on peak." in " ".join(result.notes)
+
+
 def test_a_herd_test_that_is_off_is_not_the_first_caveat(no_floors):
     result = optimise(country="Belgium", by="location", herd="none", months=14, limit={"icu_peak": 900})
     assert not result.outcomes["herd_immunity"] and "which was not asked for" in " ".join(result.notes)
     page = report(result)
+    assert "Under the distancing that is assumed, that number is 2.15" in page.caveats[0]
     assert not any("herd immunity" in text for text in [*page.answer, *page.caveats[:2]])
     assert limit_lines(page.figures["icu_occupancy"])[0].get_ydata()[0] == 900
 
@@ -157,6 +181,8 @@ IDLE = [
     ({"model": "regions", "data": MADE_UP, "replicates": 2}, "default", {"L": 30}),
     ({"model": "regions", "data": MADE_UP, "replicates": 2}, "default", {"pi": 0.5}),
     ({"model": "schools", "data": SYNTHETIC}, [0.5] * 5, {"walk_sd": 2, "guard_share": 0.5}),
+    ({"model": "schools", "data": SYNTHETIC}, [0.5] * 5, {"partial_attendance": 0.2}),
+    ({"model": "regions", "data": MADE_UP, "replicates": 2}, "default", {"base": "all"}),
 ]
 
 

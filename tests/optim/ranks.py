@@ -110,6 +110,14 @@ def slow_core(pool):
     print(np.median(shares[-5:], axis=0).tolist())
 
 
+def full_inbox(pool):
+    """The worker is the quicker, but an equal share already fills its inbox."""
+    pool.crowded, problem = False, Lagging(slowing=0.2)
+    problem.variables = dict.fromkeys(map(str, range(1000)), (0.0, 1.0))
+    X = np.random.default_rng(0).random((2 * (INBOX // 1002), 1000))
+    print(max(rows_by_rank(pool, problem, X)[1] for _ in range(12)))
+
+
 def stall(pool):
     """Prints how many rows the stalled rank gave, and how many in the 40 batches after it came back."""
     pool.crowded, rng, problem, found = False, np.random.default_rng(0), Lagging(), []

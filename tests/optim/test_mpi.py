@@ -40,6 +40,11 @@ def test_a_slow_core_gets_a_smaller_share():
     assert json.loads(done.stdout) == pytest.approx([675, 225], abs=90)
 
 
+def test_a_quick_worker_gets_no_more_than_it_can_receive():
+    done = launch(*RANKS, "full_inbox", ranks=2)
+    assert (done.returncode, done.stdout) == (0, f"{2**17 // 1001}\n"), done.stderr
+
+
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_the_master_goes_on_without_a_stalled_worker_and_takes_it_back(ranks):
     done = launch(*RANKS, "stall", ranks=ranks)

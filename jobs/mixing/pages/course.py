@@ -66,7 +66,7 @@ def _series(daily: pd.DataFrame, name: str, limit: float | None) -> Chart:
         banded(axes, data, name, f"the plan{best}")
         axes.plot(data.date, data[other], "--", color=ORANGE, label=label + best)
         if (top := f"{other}_p97.5") in data:
-            axes.plot(data.date, data[top], color=ORANGE, linewidth=0.6, label=f"{label}, top of its 95%")
+            axes.plot(data.date, data[top], color=ORANGE, linewidth=0.6, label=f"{label}, top of 95%")
         if limit is not None:
             limit_line(axes, limit)
         _phases(axes, daily)

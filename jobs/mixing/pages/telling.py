@@ -93,8 +93,8 @@ def answer(analysis: Analysis) -> list[str]:
         and outcomes.get("herd_probability", outcomes["herd_immunity"]) < 0.5
     ):
         said[0] += (
-            f" {'So it mostly' if usually else 'But it'} fails the test for herd immunity, and later deaths "
-            "are not counted."
+            f" {'So it mostly' if probability else 'But it'} fails the test for herd immunity, and later "
+            "deaths are not counted."
         )
     changes = Calendar(day_of(first.date()), day_of(last.date())).stages(analysis.options["stages"])[1:-1]
     dates = (
@@ -133,6 +133,8 @@ def caveats(result: Stored, among_others: bool) -> list[str]:
             f": a basic reproduction number of {baseline['r0']:.3g}, with {baseline['immune'] * 100:g}% "
             "immune at the start"
         )
+        if (acting := baseline.get("r0_with_distancing", baseline["r0"])) < baseline["r0"] - 0.005:
+            values += f". Under the distancing that is assumed, that number is {acting:.3g}"
         said.append(
             "This is a what-if. The epidemic was stated, and not fitted to "
             f"data{values * (not among_others)}."
@@ -193,7 +195,7 @@ def _herd(analysis: Analysis) -> list[str]:
             f"The plan reaches herd immunity under {how_often(probability)} of "
             f"{analysis.options['draws']:,} sets of parameters that fit the past. "
             + "Under the others, infections rise again after it ends."
-            * (probability < 1),
+            * (0 < probability < 1),
         )
     elif analysis.basis == "fit":
         said.append(ONE_SET)

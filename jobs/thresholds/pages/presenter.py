@@ -45,11 +45,12 @@ class ThresholdsPresenter(Presenter):
 
     def answer(self, result: Result | Analysis) -> list[str]:
         assert isinstance(result, Analysis)
-        outcomes, costs = result.outcomes, {name: row["cost"] for name, row in result.landmarks.items()}
+        outcomes = result.outcomes
+        gain = caveats.gain(outcomes["cost"], result.landmarks, json.loads(result._root.attrs["limits"]))
         return [
             *self.plan_in_words(result.plan),
             f"That brings {amount(outcomes['burden'])} admissions and {amount(outcomes['deaths'])} deaths, "
-            f"for a stringency of {outcomes['stringency']:.1f}. {caveats.gain(outcomes['cost'], costs)}",
+            f"for a stringency of {outcomes['stringency']:.1f}. {gain}",
             analysis.survival(result._records("errors")),
         ]
 
