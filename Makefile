@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 RANKS ?= 2
 ARGS ?= --baseline belgium-2020
-BENCHMARKS = kernel breeding ranks study_method time_to_optimum footprint campaign scaling sampler robust frontier reading
+BENCHMARKS = kernel breeding ranks study_method time_to_optimum footprint check campaign scaling sampler robust frontier reading
 
 # Many tests wait on other processes, so four at a time suit even two cores.
 PYTEST = pytest --numprocesses 4 --dist worksteal

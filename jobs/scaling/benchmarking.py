@@ -2,7 +2,9 @@
 
 import os
 import subprocess
+from dataclasses import replace
 from statistics import fmean, harmonic_mean
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +19,17 @@ from ..output import Output
 from ..printing import say
 from ..schema import flag
 from ..sources import open_study
-from .costs import CostModel
+from .costs import PLANS, CostModel
 from .report import Point, Report
-from .timing import Generation, Sleeper, Trial, breeding_alone_and_on_a_node, call_seconds, message_seconds
+from .timing import (
+    GENERATIONS,
+    Generation,
+    Sleeper,
+    Trial,
+    breeding_alone_and_on_a_node,
+    call_seconds,
+    message_seconds,
+)
 
 TRIAL_SECONDS = 0.5
 PILOT_GENERATIONS = 50
@@ -62,36 +72,14 @@ def benchmark(options: BenchmarkOptions, pool: Pool) -> Report:
     costs = _pilot(options, pool, problem, goal)
 
     sizes = {(ranks, n * ranks if kind == "weak" else n) for kind in kinds for ranks in counts}
-    times: dict[tuple[int, int], list[Generation]] = {size: [] for size in sorted(sizes)}
-    seconds = sum(max(TRIAL_SECONDS, costs.generation(*size)) for size in times) * options.repeats
-    seconds += 0 if options.sleep else 2 * TRIAL_SECONDS * options.repeats  # for the cost model
-    say(f"Timing {len(times)} cases, {options.repeats} times each: about {seconds:.0f} s.")
-    # As many one-rank searches at once as there are cores in use show what the machine allows.
-    at_once, side_by_side = 1 if options.sleep else min(counts[-1], _cores()), []
-    breeding: list[tuple[float, float]] = []
-    states: dict[tuple[int, int], SearchState] = {}
-    for _ in range(options.repeats):
-        for ranks, plans in times:
-            generations = max(round(TRIAL_SECONDS / costs.generation(ranks, plans)), 1)
-            trial = Trial(problem, goal, plans, generations, states.get((ranks, plans)))
-            generation, states[ranks, plans] = pool.split([ranks], trial)[0]
-            times[ranks, plans].append(generation)
-            if ranks == 1 and not options.sleep:
-                breeding.append(breeding_alone_and_on_a_node(trial))
-            if ranks == 1 < at_once:
-                side_by_side.append(harmonic_mean(each.wall for each, _ in pool.split([1] * at_once, trial)))
-    means = {size: Generation(*np.mean(each, axis=0).tolist()) for size, each in times.items()}
-
-    # The model is told of one-rank searches and bare messages only, so the other rows are a check of it.
-    alone = means[1, n]
-    scale = 1 if options.sleep else alone.breeding / (costs.breeding + costs.breeding_a_plan * n)
-    costs = costs._replace(breeding=costs.breeding * scale, breeding_a_plan=costs.breeding_a_plan * scale)
+    seconds = sum(max(TRIAL_SECONDS, costs.generation(*size)) for size in sizes) * options.repeats
     if not options.sleep:
-        whole, share = np.sum(breeding, axis=0).tolist()
-        evaluation = (alone.wall - alone.breeding - costs.call) / n
-        costs = costs._replace(evaluation=evaluation, breeding_on_a_node=min(share / whole, 1.0))
-    if side_by_side:
-        costs = costs._replace(slowdown=max(fmean(side_by_side) / alone.wall, 1.0))
+        seconds += 2 * TRIAL_SECONDS * options.repeats + GENERATIONS * costs.generation(pool.size, PLANS)
+    say(f"Timing {len(sizes)} cases, {options.repeats} times each: about {seconds:.0f} s.")
+    timings = _timed(options, pool, Trial(problem, goal, n, 1), sorted(sizes), costs)
+    means = {size: Generation(*np.mean(each, axis=0).tolist()) for size, each in timings.by_size.items()}
+    alone = means[1, n]
+    costs = costs if options.sleep else _refined(costs, alone, n, timings)
     points = [
         Point(kind, ranks, plans, means[ranks, plans].wall, _label(options, pool, ranks))
         for kind in kinds
@@ -100,6 +88,50 @@ def benchmark(options: BenchmarkOptions, pool: Pool) -> Report:
     ]
     report = Report(_title(options), points, costs, alone.breeding / alone.wall)
     return report._replace(plot=output.write(report.drawn(output.path.suffix.lower()[1:])))
+
+
+class Timings(NamedTuple):
+    """The seconds of a generation, turn by turn."""
+
+    by_size: dict[tuple[int, int], list[Generation]]  # by ranks and plans
+    at_once: list[float]  # of one-rank searches on all the cores in use, which show what the machine allows
+    breeding: list[tuple[float, float]]  # on one rank, and on the master of a node
+
+
+def _timed(
+    options: BenchmarkOptions, pool: Pool, first: Trial, sizes: list[tuple[int, int]], costs: CostModel
+) -> Timings:
+    """Time each size in turn. The turns start at points spread over a whole search, whose parts differ."""
+    timings, cores = Timings({size: [] for size in sizes}, [], []), min(sizes[-1][0], _cores())
+    starts: dict[int, SearchState] = {}  # by population
+    for _ in range(options.repeats):
+        ends = {}
+        for ranks, plans in sizes:
+            generations = max(round(TRIAL_SECONDS / costs.generation(ranks, plans)), 1)
+            trial = replace(first, population=plans, generations=generations, earlier=starts.get(plans))
+            generation, ends[plans] = pool.split([ranks], trial)[0]
+            timings.by_size[ranks, plans].append(generation)
+            if ranks == 1 and not options.sleep:
+                timings.breeding.append(breeding_alone_and_on_a_node(trial))
+                timings.at_once.append(harmonic_mean(each.wall for each, _ in pool.split([1] * cores, trial)))
+        if not options.sleep and (plans := first.population) <= PLANS:
+            onward = replace(first, generations=GENERATIONS // options.repeats, earlier=starts.get(plans))
+            ends[plans] = pool.split([cores], onward)[0][1]
+        starts = ends
+    return timings
+
+
+def _refined(costs: CostModel, alone: Generation, plans: int, timings: Timings) -> CostModel:
+    """Set the model from one-rank searches and bare messages only, so that the other rows check it."""
+    scale = alone.breeding / (costs.breeding + costs.breeding_a_plan * plans)
+    whole, share = np.sum(timings.breeding, axis=0).tolist()
+    return costs._replace(
+        breeding=costs.breeding * scale,
+        breeding_a_plan=costs.breeding_a_plan * scale,
+        evaluation=(alone.wall - alone.breeding - costs.call) / plans,
+        slowdown=max(fmean(timings.at_once) / alone.wall, 1.0),
+        breeding_on_a_node=min(share / whole, 1.0),
+    )
 
 
 def _workload(options: BenchmarkOptions) -> tuple[Problem, Goal]:
