@@ -1,6 +1,7 @@
-"""How much does the unasked check on 100 draws add to the warm command?
+"""How much does the unasked check on 60 draws add to the warm command?
 
-Both sides search belgium-2020 by age. For one of them, its draws have been taken out of the file.
+Both sides search belgium-2020 by age. For one of them, its draws have been taken out of the file, so the
+difference includes reading and storing them.
 """
 
 import shutil

@@ -22,7 +22,7 @@ from .study import Outcomes, Study
 DRAWS_A_RANK = 100  # in a batch, so that a stop need not wait for all
 MOST_READINGS = 10**8  # draws times days times outputs: 800 MB
 SEEN, CONFIDENCE = 200, 0.95  # by a search
-CHECKED, CHECKED_OF_A_FRONT = 100, 50  # draws that a search for the best fit runs its answer on
+CHECKED, CHECKED_OF_A_FRONT = 60, 50  # draws that a search for the best fit runs its answer on
 MOST_SEEN, MOST_FRESH = 2000, 1000
 
 

@@ -31,12 +31,12 @@ def limit_lines(figure):
 def test_a_plan_for_the_best_fit_leads_with_its_chance(epimix):
     said = epimix("optimise", "--baseline=belgium-2020", "--out=r.h5")
     found = epimix("optimise", "--baseline=belgium-2020", "--out=r.h5", "--json").json()
-    outcomes, again = found["outcomes"], evaluate("r.h5", draws=100).outcomes.loc[0]
+    outcomes, again = found["outcomes"], evaluate("r.h5", draws=60).outcomes.loc[0]
     assert (outcomes["herd_immunity"], round(outcomes["deaths"]), found["feasible"]) == (True, 3010, True)
     assert outcomes["herd_probability"] == again.herd_probability == pytest.approx(0.15, abs=0.05)
     assert outcomes["deaths_p50"] == again.deaths_p50 > 2 * outcomes["deaths"]
     assert list(found["unmitigated"]) == list(outcomes)[:9]
-    chance = f"in only {again.herd_probability:.0%} of 100 draws"
+    chance = f"in only {again.herd_probability:.0%} of 60 draws"
     assert said.status == 0 and f"for the best fit, but {chance}." in said.out.splitlines()[0]
     assert chance in found["notes"][0] and said.out.startswith(repr(load("r.h5")))
     assert said.out.index("herd_probability") < said.out.index("for the best fit  ") < said.out.index("yes")
@@ -100,7 +100,7 @@ def test_a_report_leads_with_the_question_and_calls_a_broken_limit_broken(no_flo
 def test_a_report_on_no_draws_keeps_the_chances_that_the_search_found(no_floors):
     result = optimise(**BEDS)
     page = report(result, draws=0)
-    assert f"{result.outcomes['hospital_peak_probability']:.0%} of 100 draws" in page.answer[0]
+    assert f"{result.outcomes['hospital_peak_probability']:.0%} of 60 draws" in page.answer[0]
     assert page.caveats[0].startswith("The plan breaks its limit") and "only just" not in repr(page)
 
 
@@ -131,13 +131,13 @@ def test_a_herd_test_that_is_off_is_not_the_first_caveat(no_floors):
 
 def test_a_plan_is_compared_with_its_own_familys_plan_of_no_measures(no_floors):
     result = optimise(**BELGIUM)
-    idle = evaluate([1, 1, 1], baseline="belgium-2020", draws=100).outcomes.loc[0]
+    idle = evaluate([1, 1, 1], baseline="belgium-2020", draws=60).outcomes.loc[0]
     theirs = result.landmarks["no_measures"]
     assert (round(theirs["deaths"]), round(result.unmitigated["deaths"])) == (12_316, 27_731)
     assert theirs["deaths_p50"] == idle.deaths_p50
     assert re.search(r"deaths +[\d,]+ +12,316 +27,731", repr(result))
     assert "the elderly keep their own 50% cut" in " ".join(result.notes)
-    page = report(result, draws=100)
+    page = report(result, draws=60)
     assert f"against {idle.deaths_p50:,.0f} with no measures" in page.answer[0]
     assert page.data["deaths"].deaths_no_measures[1:].sum() == pytest.approx(idle.deaths)
     assert page.data["outcomes"].set_index("outcome").no_measures_p50["deaths"] == idle.deaths_p50
