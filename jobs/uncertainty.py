@@ -181,13 +181,10 @@ def add_chances_over_scenarios(
     shares = {name: float(np.average(each, weights=problem.weights)) for name, each in kept.items()}
     of = len(Y), "run" if problem.weights is None else "scenario"
     said = chances(limits_of(dict.fromkeys(limits, 0.0) | shares, limits), plural(*of))
-    root.attrs.update(
-        checked_on=json.dumps(of),
-        chances=json.dumps(shares),
-        notes=json.dumps(
-            [*json.loads(root.attrs["notes"]), f"A limit is held on the mean. The plan keeps {said}."]
-        ),
-    )
+    stored = json.loads(root.attrs["notes"])
+    after_warnings = sum(note.startswith("WARNING") for note in stored)
+    stored.insert(after_warnings, f"A limit is held on the mean. The plan keeps {said}.")
+    root.attrs.update(checked_on=json.dumps(of), chances=json.dumps(shares), notes=json.dumps(stored))
 
 
 def _tests(study: Study, limits: Mapping[str, float]) -> dict[str, tuple[str, float]]:

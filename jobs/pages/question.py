@@ -27,13 +27,13 @@ def answer(result: Result | Analysis, origin: Group, show: Presenter) -> list[st
     """Return the model's own answer, opened by the question, the objective's value and each limit's."""
     command, aims = origin.attrs["command"], json.loads(origin.attrs["options"]).get("minimise")
     limits, own = _asked(result), show.answer(result)
-    if command == "evaluate" or (aims == show.answers and not limits):
-        return own
+    verdicts = [_verdict(limit, result, show) for limit in limits]
+    if command not in ("optimise", "frontier") or (aims == show.answers and not limits):
+        return [" ".join([own[0], *verdicts]), *own[1:]]
     terms = {name: show.term(name) for name in aims.split(",")}
     aim = f"{'minimise' if command == 'optimise' else 'trade'} {listed(term.noun for term in terms.values())}"
     within = [f"{show.term(limit.outcome).noun} at most {_maximum(limit, show)}" for limit in limits]
     question = f"The question was how to {aim}{f', with {listed(within)}' if within else ''}."
-    verdicts = [_verdict(limit, result, show) for limit in limits]
     if aims == show.answers:
         return [" ".join([question, own[0], *verdicts]), *own[1:]]
     values = [_objective(result, name, term) for name, term in terms.items() if name in result.outcomes]

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ..contention import Contention
 from ..journal import Watch
 from ..launcher import library
 from ..pace import Pace
 from ..pool import Pool, Scenarios, Value, warm_up
 from ..problem import Array, Problem
 from .balance import Balancer
-from .contention import Contention
 from .link import GROUP, INBOX, PROBLEM, RELEASE, STOP, Link, plans_tag
 from .routes import Layout, Stragglers
 from .sharing import Sharer

@@ -5,14 +5,14 @@ that another process has displaced loses milliseconds, which may be several batc
 evaluates a late share itself. A plan has the same outcomes on any rank, so neither changes a result.
 """
 
-import heapq
 import math
 from collections.abc import Callable, Sequence
 from time import perf_counter, process_time
 
+from ..contention import Contention
+from ..division import divided
 from ..pool import Scenarios
 from ..problem import Array
-from .contention import Contention
 from .link import INBOX, Link
 from .routes import Layout, Route, Stragglers
 
@@ -143,19 +143,6 @@ class Sharer:
         for rows, outcomes in pieces:
             Y[rows] = outcomes
         return Y, late
-
-
-def divided(plans: int, paces: Sequence[float]) -> list[int]:
-    """Return the shares that end soonest, for ranks with these seconds a plan. Each gets at least one."""
-    spare, speed = plans - len(paces), sum(1 / pace for pace in paces)
-    counts = [max(int(spare / (pace * speed)), 1) for pace in paces]
-    ends = [((count + 1) * pace, i) for i, (count, pace) in enumerate(zip(counts, paces, strict=True))]
-    heapq.heapify(ends)
-    for _ in range(plans - sum(counts)):
-        i = ends[0][1]
-        counts[i] += 1
-        heapq.heapreplace(ends, ((counts[i] + 1) * paces[i], i))
-    return counts
 
 
 def _longest(counts: Sequence[int], paces: Sequence[float]) -> float:

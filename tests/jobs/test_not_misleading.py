@@ -72,7 +72,7 @@ def test_a_limit_on_a_mean_has_the_chance_that_a_run_keeps_it():
     each = study(**options).problem.each
     peaks = each.evaluate(np.tile([*result.plan.values()], (80, 1)), np.arange(80))[:, 2]
     assert result.feasible and 0 < (share := (peaks <= 500).mean()) < 1
-    assert f"{share:.0%} of 80 scenarios" in result.notes[-1]
+    assert f"{share:.0%} of 80 scenarios" in result.notes[0]
     assert "peak <= 500 on average" in repr(result) and "of 80 scenarios" in repr(result).splitlines()[0]
     page = report(result)
     assert "of 80 scenarios: the mean is" in page.answer[0]

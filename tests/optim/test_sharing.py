@@ -5,10 +5,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from epimix.optim.mpi import contention
-from epimix.optim.mpi.sharing import divided
-
-pytestmark = pytest.mark.mpi
+from epimix.optim import contention
+from epimix.optim.division import divided
 
 
 def test_no_other_division_ends_sooner():

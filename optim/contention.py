@@ -6,7 +6,7 @@ should run. A rank cannot see that. So the master times both ways, and keeps to 
 
 import resource
 
-from ..launcher import usable_cores
+from .launcher import usable_cores
 
 WINDOW_SECONDS = 0.04  # of batches that are timed together: about ten time slices
 CLEAR_GAIN = 0.9  # a cost below which sharing needs no comparison
