@@ -26,7 +26,7 @@ def describe(command: str, study: Subject, pool: Pool, example: Outcomes, notes:
         "name": study.name,
         "basis": study.basis,
         "setting": study.setting,
-        "notes": json.dumps([*notes, *study.ignored]),
+        "notes": json.dumps([*notes, *(note for note in study.ignored if note not in notes)]),
         "ignored": json.dumps(study.ignored),
         "verdicts": json.dumps([name for name, value in example.items() if isinstance(value, bool)]),
         "options": options_json(study.options),

@@ -59,7 +59,7 @@ class Search:
         outcomes, comparison = ends[0]
         outcomes |= comparison.spreads[0]
         feasible = keeps(goal, outcomes)
-        notes = [*_draws_notes(goal, outcomes, draws), *study.notes(outcomes)]
+        notes = [*_draws_notes(goal, outcomes, draws), *study.notes(outcomes), *study.ignored]
         notes += _idle_notes(study, goal, outcomes, comparison, feasible) + _margin_notes(
             study, goal, outcomes
         )
@@ -106,7 +106,7 @@ class Search:
         study, goal, variables = self.study, self.goal, self.study.problem.variables
         notes = [*study.plan_warnings(state.best.x[None]), *notes]
         root = describe("optimise", study, pool, outcomes, notes)
-        general = study.notes(outcomes)
+        general = [*study.notes(outcomes), *study.ignored]
         root.attrs["search_notes"] = json.dumps([note for note in notes if note not in general])
         add_effort(root, self.options, goal, state, record, feasible)
         root.add("plan", rounded(study.problem, state.best.x), variable=variables)
