@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .bands import PROBABILITY, at_least
-from .printing import chance, listed, plural
+from .printing import chance, extent, listed, plural
 
 # The outcomes that a model limits by itself, and the name under which the chance of that is stored.
 BUILT_IN_TESTS = dict.fromkeys(("herd_ratio", "r_eff"), "herd_probability")
@@ -78,10 +78,6 @@ def how_often(probability: float) -> str:
     return f"only {chance(probability)}" if 0 < probability < UNLIKELY else chance(probability)
 
 
-def chance_range(probabilities: Sequence[float]) -> str:
-    return " to ".join(dict.fromkeys(chance(end(probabilities)) for end in (min, max)))
-
-
 def chances(limits: list[Limit], of: str) -> str:
     """Say how often each limit is kept, as in `peak <= 9 in only 13% of 100 draws`, if that is known."""
     each = [f"{limit} in {how_often(limit.probability)}" for limit in limits if limit.probability is not None]
@@ -98,5 +94,5 @@ def chances_of_plans(
     each = []
     for limits in zip(*(limits_of(row, maxima) for row in rows), strict=True):
         if known := [limit.probability for limit in limits if limit.probability is not None]:
-            each.append(f"{name(limits[0])} in {chance_range(known)}")
+            each.append(f"{name(limits[0])} in {extent(known, chance)}")
     return f"{listed(each)} of {of}" if each else ""

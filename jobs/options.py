@@ -316,6 +316,11 @@ class SimulateOptions(Replayed):
     )
 
 
+def simulates_no_plan(options: Sources) -> bool:
+    """Tell whether these are the options of `simulate` with no --plan."""
+    return isinstance(options, SimulateOptions) and options.plan is None
+
+
 ROW = "Of a front or several plans: the one to look into, counting from 1."
 
 

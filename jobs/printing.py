@@ -54,6 +54,11 @@ def listed(items: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def extent(values: Sequence[float], shown: Callable[[float], str]) -> str:
+    """Give the least and the most of some values, or just one if they read alike."""
+    return " to ".join(dict.fromkeys(shown(end(values)) for end in (min, max)))
+
+
 def some(names: Sequence[str], most: int = 10) -> str:
     """List the first few names, and count the rest."""
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

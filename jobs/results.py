@@ -56,6 +56,10 @@ class Stored:
 
         return report(self, **options).figures
 
+    @property
+    def _baseline_has_draws(self) -> bool:
+        return "draws" in self._root.groups["baseline"].groups
+
     def _write(self, output: Output) -> Path:
         try:
             self.path = output.write(self._encode(output.format))

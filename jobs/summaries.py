@@ -182,7 +182,7 @@ def evaluation(result: "Evaluation", attrs: Mapping[str, Any]) -> str:
         headline += f" over {plural(draws, 'draw')}"
         blocks = [[f"Plan {n}: {_chances(row)}", *bands(row)] for n, row in enumerate(rows, 1)]
     else:
-        if "draws" in result._root.groups["baseline"].groups:
+        if result._baseline_has_draws:
             headline += ", for the best fit alone"
         names = measured(rows[0])
         cells = (
@@ -224,7 +224,7 @@ def analysis(result: "Analysis", attrs: Mapping[str, Any]) -> str:
         )
     blocks.append(landmarks(result.landmarks, outcomes))
     headline = f"analysis of a plan with {objective} {number(outcomes[objective])}"
-    if "draws" in result._root.groups["baseline"].groups:
+    if result._baseline_has_draws:
         headline += " for the best fit"
     if often := chances(stored_limits(outcomes, attrs), sample(attrs)):
         headline += f". It keeps {often}"

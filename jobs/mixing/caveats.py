@@ -9,7 +9,7 @@ from ...model.mixing.baseline import Baseline
 from ...model.mixing.parameters import AGES, PAST_ONLY, WhatIf
 from ...model.mixing.past import Past
 from ...model.mixing.policy import Policy
-from ..options import Options, SimulateOptions
+from ..options import Options, simulates_no_plan
 from ..parameters import without_effect
 from ..printing import listed, number
 from ..read.ages import labels
@@ -135,7 +135,7 @@ def of_distancing(baseline: Baseline) -> str:
 def of_idle_settings(baseline: Baseline, options: Options) -> list[str]:
     """Return notes on the parameters of --set that can have no effect on this run."""
     p, outlook, origin = baseline.parameters, baseline.outlook, baseline.origin
-    unplanned = isinstance(options, SimulateOptions) and options.plan is None
+    unplanned = simulates_no_plan(options)
     reasons = [
         (isinstance(origin, WhatIf), "A what-if has no past", PAST_ONLY),
         (origin is None, "This baseline does not hold its past", PAST_ONLY),

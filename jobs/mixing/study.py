@@ -19,7 +19,15 @@ from ...optim.problem import Array, Problem
 from .. import built_in
 from ..bands import NO_MEASURES, is_same_run
 from ..errors import InputError, suggestion
-from ..options import CalibrateOptions, EvaluateOptions, FrontierOptions, Options, SimulateOptions, Sources
+from ..options import (
+    CalibrateOptions,
+    EvaluateOptions,
+    FrontierOptions,
+    Options,
+    SimulateOptions,
+    Sources,
+    simulates_no_plan,
+)
 from ..plain import Plain, refuse_others
 from ..printing import plural
 from ..read import edition, places
@@ -178,7 +186,7 @@ class MixingStudy(Plain):
         if isinstance(self.options, FrontierOptions) and (self.limits or self.options.limit):
             uses_draws = self.draws > 0  # for the check of its plans
         of_plan = caveats.of_plan(outcomes, self.options.herd, has_draws=self.draws > 0) if outcomes else []
-        unplanned = isinstance(self.options, SimulateOptions) and self.options.plan is None
+        unplanned = simulates_no_plan(self.options)
         baseline = self.unmitigated_policy.baseline if unplanned else self.baseline
         general = caveats.of_baseline(baseline, has_draws=self.draws > 0, uses_draws=uses_draws)
         of_plan += [caveats.STAGED] * (self.options.stages > 1 and self.options.herd == "study")

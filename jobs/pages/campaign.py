@@ -9,9 +9,9 @@ from typing import Any
 from ...optim.pool import Pool
 from ..campaign.folder import Folder
 from ..campaign.status import Status
-from ..limits import UNLIKELY, Limit, chance_range, stored_limits
+from ..limits import UNLIKELY, Limit, stored_limits
 from ..loading import load
-from ..printing import listed, plural
+from ..printing import chance, extent, listed, plural
 from ..results import Evaluation
 from ..store import Group
 from ..study import model_named
@@ -193,7 +193,7 @@ def _answer(rows: list[Row]) -> list[str]:
 
     def span(key: str) -> str:
         values = [multiples.central(row.figures, key) for row in feasible]
-        return " to ".join(dict.fromkeys(term.shown(end(values)) for end in (min, max)))
+        return extent(values, term.shown)
 
     against = (
         f", against {span(f'{name}_no_measures')} with no measures"
@@ -240,7 +240,7 @@ def _question(rows: list[Row], headline: str) -> list[str]:
         return []
 
     def span(name: str, values: list[float]) -> str:
-        return " to ".join(dict.fromkeys(terms[name].shown(end(values)) for end in (min, max)))
+        return extent(values, terms[name].shown)
 
     within = [f"{terms[name].noun} at most {span(name, values)}" for name, values in maxima.items()]
     nouns = " or ".join(terms[aim].noun for aim in aims)
@@ -274,7 +274,7 @@ def _chances(rows: list[Row]) -> list[str]:
                 noun = row.show.term(limit.outcome).noun
                 kept = "reach herd immunity" if limit.is_built_in else f"keep the limit on {noun}"
                 found[kept].append(limit.probability)
-    each = [f"{kept} {chance_range(chances)} of the time" for kept, chances in found.items()]
+    each = [f"{kept} {extent(chances, chance)} of the time" for kept, chances in found.items()]
     return [f"Over the draws or runs that they were checked on, the plans {listed(each)}."] if each else []
 
 

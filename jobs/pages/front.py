@@ -46,11 +46,7 @@ def report(result: Evaluation, show: Presenter, pool: Pool, commands: list[str])
     data = pd.concat([pd.DataFrame({"row": range(1, len(plans) + 1)}), outcomes, plans], axis=1)
     data.columns = _distinct(["row", *outcomes], list(plans))
     caveats, found = [*show.caveats(result), RESEARCH], Findings([], [], [])
-    if (
-        result.basis == "fit"
-        and not isinstance(result, Frontier)
-        and "draws" in result._root.groups["baseline"].groups
-    ):
+    if result.basis == "fit" and not isinstance(result, Frontier) and result._baseline_has_draws:
         caveats.insert(
             0, "The figures on this page are for the best fit alone, which can be far from typical."
         )

@@ -2,7 +2,7 @@
 
 from ...model.regions.families import ALL, COMPETING, NATIONAL, REGIONAL, SETTING, SILENT
 from .. import parameters
-from ..options import AnalyseOptions, SimulateOptions, Sources
+from ..options import AnalyseOptions, SimulateOptions, Sources, simulates_no_plan
 from ..printing import plural
 from .inputs import Resolved
 
@@ -59,7 +59,7 @@ def of_idle_inputs(resolved: Resolved, options: Sources, by: str | None) -> list
         by in (NATIONAL, REGIONAL, ALL),
         isinstance(options, SimulateOptions | AnalyseOptions),
     )
-    unplanned = isinstance(options, SimulateOptions) and options.plan is None
+    unplanned = simulates_no_plan(options)
     reasons = [
         (by is None, "A fit ends within the first lockdown", ("L", "shielding", "silence", "second_wave")),
         (unplanned, "With no --plan there is no intervention", ("L", "shielding", "q_lock")),

@@ -6,7 +6,14 @@ from typing import Any
 from ...model.days import date_of
 from ...model.schools.parameters import OPEN, PARTIAL, SETTINGS, STATUSES, STRAINS
 from ..changes import differ
-from ..options import AnalyseOptions, CalibrateOptions, EvaluateOptions, SimulateOptions, Sources
+from ..options import (
+    AnalyseOptions,
+    CalibrateOptions,
+    EvaluateOptions,
+    SimulateOptions,
+    Sources,
+    simulates_no_plan,
+)
 from ..parameters import without_effect
 from .inputs import Resolved
 
@@ -56,7 +63,7 @@ def of_idle_inputs(resolved: Resolved, options: Sources) -> list[str]:
     """Return notes on the parameters of --set, and the files, that can have no effect on this run."""
     country, given, settings = resolved.inputs.country, resolved.inputs.given, resolved.epidemic.settings
     fitting = isinstance(options, CalibrateOptions)
-    unplanned = isinstance(options, SimulateOptions) and options.plan is None
+    unplanned = simulates_no_plan(options)
     only_plans = isinstance(options, EvaluateOptions | SimulateOptions) and not unplanned
     reasons: list[tuple[bool, str, Iterable[str]]] = [
         (

@@ -16,7 +16,7 @@ from ...optim.pool import Pool
 from ...optim.problem import Array
 from ...optim.scenarios import Averaged
 from .. import parameters
-from ..options import FrontierOptions, Options, SearchOptions, SimulateOptions
+from ..options import FrontierOptions, Options, SearchOptions, simulates_no_plan
 from ..plain import Plain, refuse_others
 from ..study import Columns, Daily, Landmark, Outcomes
 from . import analysis, caveats
@@ -72,7 +72,7 @@ class ThresholdsStudy(Plain):
         self.landmarks = {
             name: Landmark(self.problem, self.problem, np.array(x)) for name, x in STRATEGIES.items()
         }
-        unplanned = isinstance(options, SimulateOptions) and options.plan is None
+        unplanned = simulates_no_plan(options)
         self.ignored = caveats.of_idle_settings(s, _given(options, {}), unplanned=unplanned)
         self.setting = caveats.setting(s, self.given)
 
