@@ -119,18 +119,19 @@ def full_inbox(pool):
 
 
 def stall(pool):
-    """Prints how many rows the stalled rank gave, and how many in the 40 batches after it came back."""
+    """Prints how many rows the stalled rank gave, and how many in its first share after it came back."""
     pool.crowded, rng, problem, found = False, np.random.default_rng(0), Lagging(), []
+    pool._contention.note = lambda wall, cpu: None  # on a busy machine, the master would rightly work alone
     for worst in (-0.5, -2):
         for _ in range(10):
             rows_by_rank(pool, problem, rng.random((120, 2)))
         pool._stragglers.wait()
-        pool._contention.alone = False
         X = rng.random((120, 2))
         X[-1, 0] = worst
         stalled = rows_by_rank(pool, problem, X)[-1] + rows_by_rank(pool, problem, rng.random((120, 2)))[-1]
         assert members(pool) == list(range(pool.size))  # another problem must wait for it
-        found.append([int(stalled), int(sum(rows_by_rank(pool, problem, abs(X))[-1] for _ in range(40)))])
+        later = (rows_by_rank(pool, problem, abs(X))[-1] for _ in range(1000))  # it may be late again
+        found.append([int(stalled), int(next(filter(None, later), 0))])
     print(found)
 
 
