@@ -56,7 +56,7 @@ bench-regions: $(VENV)/dev.stamp
 
 # Fits the six baselines that come with epimix again. DATA is the europe-2020 data pack.
 baselines: $(VENV)/run.stamp
-	$(IN_VENV) mpirun -n $(RANKS) python -m epimix.jobs.mixing.rebuild "$(DATA)"
+	$(IN_VENV) mpirun -n $(RANKS) python -m epimix.jobs.tools.refit_baselines "$(DATA)"
 
 # The tables of docs/study.md, from the same pack.
 study: $(VENV)/run.stamp
@@ -64,8 +64,8 @@ study: $(VENV)/run.stamp
 
 # The made-up inputs of the schools and regions models.
 synthetic: $(VENV)/run.stamp
-	$(IN_VENV) python -m epimix.jobs.schools.synthetic jobs/examples/synthetic
-	$(IN_VENV) python -m epimix.jobs.regions.synthetic jobs/examples/regions/made-up
+	$(IN_VENV) python -m epimix.jobs.tools.synthetic_schools jobs/examples/synthetic
+	$(IN_VENV) python -m epimix.jobs.tools.synthetic_regions jobs/examples/regions/made-up
 
 # The README's figure.
 figure: $(VENV)/run.stamp

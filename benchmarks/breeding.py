@@ -9,12 +9,12 @@ from typing import ClassVar
 import numpy as np
 
 from epimix.optim.driver import drive
-from epimix.optim.pool import Pool
+from epimix.optim.parallel.pool import Pool
 from epimix.optim.problem import Goal, bounds
-from epimix.optim.search import Evolution
+from epimix.optim.search.memetic import GeneticAlgorithm
 
 from .common import arguments, report, side_by_side
-from .rivals import pymoo_generations
+from .incumbents import pymoo_generations
 
 GENERATIONS = 100
 
@@ -29,8 +29,8 @@ class Free:
 
 def ours():
     pool, goal, problem = Pool(), Goal("objective", {"limited": 1}), Free()
-    scorer = pool.scorer(problem, goal.outcomes)
-    algorithm = Evolution(goal, *bounds(problem), scorer, scorer)
+    scorer = pool.scorer(problem, goal.outcomes, key=0)
+    algorithm = GeneticAlgorithm(goal, *bounds(problem), scorer, scorer)
     drive(algorithm, algorithm.start(1), pool, 126 * GENERATIONS)
 
 

@@ -13,9 +13,9 @@ from pathlib import Path
 import llvmlite.binding
 import numpy as np
 
-from epimix.jobs.errors import INFEASIBLE
-from epimix.jobs.options import Options
-from epimix.jobs.sources import open_study
+from epimix.jobs.common.errors import INFEASIBLE
+from epimix.jobs.options.base import Options
+from epimix.jobs.verbs.inputs import open_study
 
 SYNTHETIC = Path(__file__).parents[1] / "jobs" / "examples" / "synthetic"
 BIN = Path(sys.executable).parent

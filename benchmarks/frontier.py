@@ -11,16 +11,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from epimix.jobs import optimise
-from epimix.jobs.options import FrontierOptions
-from epimix.jobs.sources import open_study
-from epimix.jobs.trading import Trading
+from epimix.jobs.options.base import FrontierOptions
+from epimix.jobs.verbs.frontier import Trading
+from epimix.jobs.verbs.inputs import open_study
 from epimix.model.mixing.reduction import ReducedPolicy
-from epimix.optim import pareto
 from epimix.optim.driver import drive
-from epimix.optim.pool import Pool
+from epimix.optim.parallel.pool import Pool
+from epimix.optim.search import pareto
 
 from .common import arguments, report
-from .rivals import pymoo_generations
+from .incumbents import pymoo_generations
 
 GOALS = (
     "deaths,social_cost",
@@ -48,10 +48,10 @@ def ours(work):
 
 def theirs(work, seconds):
     full, names = work.study.problem, (*work.objectives, "herd_ratio")
-    quick = ReducedPolicy(full, names)
+    surrogate = ReducedPolicy(full, names)
     began = time.perf_counter()
     last = next(
-        a for a in pymoo_generations(quick, work.options.seed) if time.perf_counter() - began >= seconds
+        a for a in pymoo_generations(surrogate, work.options.seed) if time.perf_counter() - began >= seconds
     )
     Y = full.evaluate(last.pop.get("X"))[:, [full.outcomes.index(name) for name in names]]
     return Y[Y[:, -1] <= LENIENCE, :-1]

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from epimix.jobs import analyse, evaluate, optimise
-from epimix.jobs.options import Options
-from epimix.jobs.sources import open_study
+from epimix.jobs.options.base import Options
+from epimix.jobs.verbs.inputs import open_study
 
 PAGE = Path(__file__).parents[1] / "docs" / "study.md"
 BRACKET, EDGE = 0.02, 0.002

@@ -13,15 +13,15 @@ from scipy import stats
 from scipy.special import logit
 
 from epimix.jobs import calibrate
-from epimix.jobs.options import CalibrateOptions
-from epimix.jobs.sources import read_inputs
-from epimix.jobs.work import work_for
-from epimix.model.mixing.draws import Course, DrawnPolicy, Draws
+from epimix.jobs.interface.task import work_for
+from epimix.jobs.options.base import CalibrateOptions
+from epimix.jobs.verbs.inputs import read_inputs
+from epimix.model.mixing.draws import DrawnPolicy, Draws, Trajectory
 from epimix.model.mixing.equations import DEATHS
 from epimix.optim.driver import drive
-from epimix.optim.pool import Pool
-from epimix.optim.priors import Priors
-from epimix.optim.sampling import StudyMetropolis
+from epimix.optim.mcmc.adaptive import StudyMetropolis
+from epimix.optim.mcmc.priors import Priors
+from epimix.optim.parallel.pool import Pool
 from epimix.optim.scenarios import in_each
 
 from .common import arguments, policy, report
@@ -72,7 +72,7 @@ def from_the_best_fit(fit, given, rng):
 def deaths(args, X, plans):
     """(9, draws), per million."""
     draws, each, best = Draws(X[:, :16].copy()), range(DRAWS), policy(args)
-    past = in_each(Course(best, draws, planned=False).evaluate, np.ones((1, 16)), each)
+    past = in_each(Trajectory(best, draws, planned=False).evaluate, np.ones((1, 16)), each)
     found = [past.reshape(DRAWS, -1, 9)[:, :-1, DEATHS].sum(axis=1)]
     for (by, months), rows in plans.groupby(["mode", "months"]):
         problem = DrawnPolicy(policy(args, by=by, months=months), draws)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pycountry
 
-from epimix.jobs.read.mobility import GOOGLES, PLACES, REGIONS
+from epimix.jobs.readers.datasets.mobility import GOOGLES, PLACES, REGIONS
 
 from .common import arguments, report, run
 

@@ -12,14 +12,14 @@ from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
 from benchmarks import common, regions_reference
-from epimix.jobs.read.folder import Folder
-from epimix.jobs.regions import synthetic
-from epimix.jobs.regions.folder import read_folder
-from epimix.jobs.regions.inputs import resolve
+from epimix.jobs.models.regions.inputs import resolve
+from epimix.jobs.models.regions.read import read_folder
+from epimix.jobs.readers.datasets.data_folder import Folder
+from epimix.jobs.tools import synthetic_regions
 from epimix.model.regions.epidemic import Epidemic
 from epimix.model.regions.equations import MEAN_FIELD, STOCHASTIC
 from epimix.model.regions.families import DEFAULT, FAMILIES, LOCKDOWN, REGIONAL
-from epimix.model.regions.land import Commuting
+from epimix.model.regions.metapopulation import Commuting
 from epimix.model.regions.parameters import Settings
 
 LINKS, SETTINGS = 20, Settings(mobility="by_workplace")
@@ -27,7 +27,7 @@ LINKS, SETTINGS = 20, Settings(mobility="by_workplace")
 
 def made_up(regions):
     """Each is linked to its nearest neighbours."""
-    land, lon, lat = synthetic.land(regions, np.random.default_rng(1))
+    land, lon, lat = synthetic_regions.land(regions, np.random.default_rng(1))
     points = np.transpose([lon, lat])
     home, work = np.arange(regions).repeat(LINKS), KDTree(points).query(points, LINKS + 1)[1][:, 1:].ravel()
     flows = (0.15 * land.workers[home] / LINKS).round()

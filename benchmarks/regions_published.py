@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks import common
-from epimix.jobs.options import EvaluateOptions
-from epimix.jobs.read.folder import Folder
-from epimix.jobs.regions.folder import read_folder
-from epimix.jobs.regions.study import RegionsStudy
+from epimix.jobs.models.regions.case import RegionsStudy
+from epimix.jobs.models.regions.read import read_folder
+from epimix.jobs.options.base import EvaluateOptions
+from epimix.jobs.readers.datasets.data_folder import Folder
 
 B, C, D, E = "lockdown", "setting", "national-trigger", "regional-trigger"
 SHIELDING = {"shielding": True}

@@ -9,15 +9,15 @@ import time
 import emcee
 import numpy as np
 
-from epimix.jobs.options import CalibrateOptions
-from epimix.jobs.sources import read_inputs
-from epimix.jobs.work import work_for
-from epimix.optim.diagnostics import Diagnostics
+from epimix.jobs.interface.task import work_for
+from epimix.jobs.options.base import CalibrateOptions
+from epimix.jobs.verbs.inputs import read_inputs
 from epimix.optim.driver import drive
-from epimix.optim.pool import Pool
-from epimix.optim.priors import Priors
-from epimix.optim.sampling import TunedMetropolis
-from epimix.optim.walking import LOG_DENSITY
+from epimix.optim.mcmc.adaptive import AdaptiveMetropolis
+from epimix.optim.mcmc.diagnostics import Diagnostics
+from epimix.optim.mcmc.priors import Priors
+from epimix.optim.mcmc.random_walk import LOG_DENSITY
+from epimix.optim.parallel.pool import Pool
 
 from .common import arguments, report
 
@@ -33,7 +33,7 @@ MOVES = {
 
 def ours(fit, seed):
     pool = Pool()
-    sampler = TunedMetropolis(fit.problem, Priors(fit.priors.values()), pool, seed, 500)
+    sampler = AdaptiveMetropolis(fit.problem, Priors(fit.priors.values()), pool, seed, 500)
     state = sampler.start(8)
     seconds = drive(sampler, state, pool, 100_000).wall
     return sampler, state, seconds

@@ -6,7 +6,7 @@ model is set from the first of these alone. For a sleeper, only the length of an
 
 import tempfile
 
-from epimix.jobs.scaling.costs import CostModel
+from epimix.jobs.cluster.scaling.costs import CostModel
 
 from .common import arguments, report, run
 

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from epimix.jobs import calibrate
-from epimix.jobs.read.folder import Folder
-from epimix.jobs.schools.calibration import objective_of
-from epimix.jobs.schools.inputs import read_folder, resolve
+from epimix.jobs.models.schools.calibration import objective_of
+from epimix.jobs.models.schools.inputs import read_folder, resolve
+from epimix.jobs.readers.datasets.data_folder import Folder
 from epimix.model.schools.equations import DEATHS
 
 from .common import SYNTHETIC, arguments, report, side_by_side

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from epimix.jobs import load
-from epimix.jobs.schools.pages.terms import PERCENTS
+from epimix.jobs.models.schools.pages.labels import PERCENTS
 
 
 def main(pack, *fits):

@@ -11,12 +11,12 @@ import numpy as np
 
 from epimix.model.mixing.reduction import ReducedPolicy
 from epimix.optim.driver import drive
-from epimix.optim.pool import Pool
+from epimix.optim.parallel.pool import Pool
 from epimix.optim.problem import Goal, bounds
-from epimix.optim.search import PolishedEvolution
+from epimix.optim.search.memetic import MemeticSearch
 
 from .common import arguments, policy, report
-from .rivals import cma_generations, pymoo_generations
+from .incumbents import cma_generations, pymoo_generations
 
 GOAL = Goal("deaths", {"herd_ratio": 1})
 BUDGET = 130_000
@@ -40,10 +40,10 @@ class Watched:
         return Y
 
 
-def ours(quick, full, seed):
+def ours(surrogate, full, seed):
     pool = Pool()
-    exact = pool.scorer(full, GOAL.outcomes)
-    algorithm = PolishedEvolution(GOAL, *bounds(full), lambda X: pool.evaluate(quick, X), exact)
+    exact = pool.scorer(full, GOAL.outcomes, key=0)
+    algorithm = MemeticSearch(GOAL, *bounds(full), lambda X: pool.evaluate(surrogate, X), exact)
     state = algorithm.start(seed)
     drive(algorithm, state, pool, BUDGET)
     return state.best.score[0]
@@ -51,8 +51,8 @@ def ours(quick, full, seed):
 
 def race(args, by, months):
     full = policy(args, by=by, months=months)
-    quick = ReducedPolicy(full, GOAL.outcomes)
-    optimum = min(ours(quick, full, seed) for seed in range(3))
+    surrogate = ReducedPolicy(full, GOAL.outcomes)
+    optimum = min(ours(surrogate, full, seed) for seed in range(3))
     methods = {
         "epimix": lambda watched, seed: ours(watched, full, seed),
         "pymoo GA": lambda watched, seed: list(pymoo_generations(watched, seed)),
@@ -61,7 +61,7 @@ def race(args, by, months):
     runs = {name: [] for name in methods}
     for seed in range(1, args.repeats + 1):
         for name, method in methods.items():
-            watched, began = Watched(quick, 1.005 * optimum), time.perf_counter()
+            watched, began = Watched(surrogate, 1.005 * optimum), time.perf_counter()
             with contextlib.suppress(Stop):
                 method(watched, seed)
             runs[name].append((time.perf_counter() - began, watched.evaluations, watched.best / optimum - 1))

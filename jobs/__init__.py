@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..optim.errors import ModelError
-    from .analyses import Analysis
     from .api import analyse, calibrate, evaluate, frontier, optimise, report, simulate
     from .api import optimise as optimize
-    from .errors import InputError, Stopped
-    from .fits import Fit
-    from .fronts import Frontier
-    from .loading import load
-    from .pages.page import Report
-    from .read.places import countries
-    from .results import Evaluation, Result
-    from .shipped import baselines
+    from .charts.document import Report
+    from .common.errors import InputError, Stopped
+    from .readers.datasets.countries import countries
+    from .results.analysis import Analysis
+    from .results.base import Evaluation, Result
+    from .results.fit import Fit
+    from .results.front import Frontier
+    from .results.load import load
+    from .store.shipped import baselines
 
 __all__ = [
     "Analysis",
@@ -41,18 +41,18 @@ __all__ = [
 ]
 
 _HOMES = {
-    "InputError": "errors",
-    "Stopped": "errors",
+    "InputError": "common.errors",
+    "Stopped": "common.errors",
     "ModelError": ".optim.errors",
-    "Fit": "fits",
-    "Frontier": "fronts",
-    "Analysis": "analyses",
-    "Report": "pages.page",
-    "load": "loading",
-    "baselines": "shipped",
-    "countries": "read.places",
+    "Fit": "results.fit",
+    "Frontier": "results.front",
+    "Analysis": "results.analysis",
+    "Report": "charts.document",
+    "load": "results.load",
+    "baselines": "store.shipped",
+    "countries": "readers.datasets.countries",
 }
-_HOMES |= dict.fromkeys(["Evaluation", "Result"], "results")
+_HOMES |= dict.fromkeys(["Evaluation", "Result"], "results.base")
 _HOMES |= dict.fromkeys(
     ["analyse", "calibrate", "evaluate", "frontier", "optimise", "report", "simulate"], "api"
 )

@@ -10,14 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from ..optim.errors import ModelError
-from ..optim.pool import Pool
-from . import evaluating, replaying, resuming
-from .analyses import Analysis
-from .errors import InputError, Stopped
-from .fits import Fit
-from .fronts import Frontier
-from .loading import load
-from .options import (
+from ..optim.parallel.pool import Pool
+from .common.errors import InputError, Stopped
+from .options.base import (
     AnalyseOptions,
     CalibrateOptions,
     EvaluateOptions,
@@ -27,13 +22,20 @@ from .options import (
     SearchOptions,
     SimulateOptions,
 )
-from .results import Evaluation, Result, Stored, frame
-from .schema import Schema
+from .options.schema import Schema
+from .results.analysis import Analysis
+from .results.base import Evaluation, Result, Stored, frame
+from .results.fit import Fit
+from .results.front import Frontier
+from .results.load import load
+from .verbs import resume
+from .verbs.evaluate import evaluate as run_evaluate
+from .verbs.simulate import simulate as run_simulate
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .pages.page import Report
+    from .charts.document import Report
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")
@@ -104,9 +106,7 @@ def evaluate(plans: Any, *, comm: Any = None, **options: Any) -> Evaluation:
 
     `comm` is as for `optimise`.
     """
-    return _share(
-        comm, lambda pool: evaluating.evaluate(EvaluateOptions.parse(options | {"plans": plans}), pool)
-    )
+    return _share(comm, lambda pool: run_evaluate(EvaluateOptions.parse(options | {"plans": plans}), pool))
 
 
 @_takes(SimulateOptions)
@@ -117,7 +117,7 @@ def simulate(plan: Any = None, *, comm: Any = None, **options: Any) -> "pd.DataF
     With `draws`, `attrs` has `totals` and a plan's `herd_probability` too. `comm` is as for `optimise`.
     """
     given = options | {"plan": plan}
-    run = _share(comm, lambda pool: replaying.simulate(SimulateOptions.parse(given), pool, always_save=False))
+    run = _share(comm, lambda pool: run_simulate(SimulateOptions.parse(given), pool, always_save=False))
     daily = frame(run.columns).astype({"date": "datetime64[ns]"} if "date" in run.columns else {})
     daily.attrs.update(run.spread | dict(run.findings), notes=run.notes)
     return daily
@@ -130,11 +130,11 @@ def analyse(result: Any, *, comm: Any = None, **options: Any) -> Analysis:
     Of a fit of the schools model: what the closures averted.
     `comm` is as for `optimise`.
     """
-    from . import analysing  # late: it brings the optimisers, which evaluate and simulate do not need
+    from .verbs import analyse  # late: it brings the optimisers, which evaluate and simulate do not need
 
     def work(pool: Pool) -> Analysis:
         source = result if isinstance(result, Stored) else load(result)
-        return analysing.run(source, AnalyseOptions.parse(options), pool, _quietly, always_save=False)
+        return analyse.run(source, AnalyseOptions.parse(options), pool, _quietly, always_save=False)
 
     return _share(comm, work)
 
@@ -142,11 +142,11 @@ def analyse(result: Any, *, comm: Any = None, **options: Any) -> Analysis:
 @_takes(ReportOptions)
 def report(result: Any, **options: Any) -> "Report":
     """The report on a result, its file or a campaign's folder. It is written only if `out` is given."""
-    from . import reporting
+    from .reports import build
 
     return _share(
         None,
-        lambda pool: reporting.run(result, ReportOptions.parse(options), pool, _quietly, always_save=False),
+        lambda pool: build.run(result, ReportOptions.parse(options), pool, _quietly, always_save=False),
     )
 
 
@@ -158,7 +158,7 @@ def _resumable(
     schema: type[SearchOptions | CalibrateOptions], options: dict[str, Any], progress: bool, comm: Any
 ) -> Stored:
     return _share(
-        comm, lambda pool: resuming.run(schema.parse(options), pool, progress=progress, always_save=False)
+        comm, lambda pool: resume.run(schema.parse(options), pool, progress=progress, always_save=False)
     )
 
 
@@ -180,7 +180,7 @@ def _share(comm: Any, work: Callable[[Pool], Value]) -> Value:
 def _on_all_ranks(comm: Any, work: Callable[[Pool], Value]) -> Value:
     if comm is None or comm.size == 1:
         return work(Pool())
-    from ..optim.mpi import run_on_master
+    from ..optim.parallel.mpi import run_on_master
 
     def guarded(pool: Pool) -> Value | Exception:
         try:

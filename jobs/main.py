@@ -10,10 +10,10 @@ import time
 from typing import TYPE_CHECKING
 
 from ..optim import launcher, stopping
-from .errors import BAD_INPUT, INTERRUPTED
+from .common.errors import BAD_INPUT, INTERRUPTED
 
 if TYPE_CHECKING:
-    from ..optim.pool import Pool
+    from ..optim.parallel.pool import Pool
 
 
 # The verbs that answer a signal with a checkpoint, and what their workers import while rank 0 reads.
@@ -22,7 +22,7 @@ RESUMABLE = {
     "optimize": ["numba"],
     "frontier": ["numba"],
     "calibrate": ["numba"],
-    "run": ["numba", f"{__package__}.campaign.running"],
+    "run": ["numba", f"{__package__}.campaign.run"],
 }
 LINGER_SECONDS = 1.0
 
@@ -72,7 +72,7 @@ def _under_mpi(launch: launcher.Launch) -> int:
         stopping.listen()  # again, since an MPI library may set handlers of its own
 
     try:
-        from ..optim.mpi import run_on_master
+        from ..optim.parallel.mpi import run_on_master
 
         modules = RESUMABLE.get(_verb(), ["numba"])
         status = run_on_master(world, _command, lambda: [*map(importlib.import_module, modules)]) or 0

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from . import stopping
 from .errors import Halted
-from .journal import Journal, Pages
-from .pool import Pool
+from .parallel.journal import Journal, Pages
+from .parallel.pool import Pool
 from .stopping import Deadline
 
 COPY_SECONDS = 0.5  # between copies of the state: about the most that a resumed run repeats
@@ -21,10 +21,10 @@ FIRST_SAVE_SECONDS = 2.0  # less work than this is not worth a file, unless a st
 class State(Protocol):
     evaluations: int
     done: bool
-    cramped: bool  # the budget has cut a step short, so a larger one would have led elsewhere
+    truncated: bool  # the budget has cut a step short, so a larger one would have led elsewhere
 
     @property
-    def standing(self) -> tuple[float, float]:
+    def merit(self) -> tuple[float, float]:
         """Lower is better: the best plan's violation and objective, or R-hat and minus the effective size."""
 
     def pack(self) -> dict[str, NDArray[Any]]:
@@ -62,7 +62,7 @@ class Milestone(NamedTuple):
 class Record:
     history: list[Milestone]  # each step that improved on the best plan, and the last step
     seconds: dict[str, float]  # the master's, by activity
-    sequel: "Checkpoint | None" = None  # if the budget ended the run: from where a larger one goes on
+    continuation: "Checkpoint | None" = None  # if the budget ended the run: from where a larger one goes on
 
     @property
     def wall(self) -> float:
@@ -77,7 +77,7 @@ class Checkpoint(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Keeping:
+class CheckpointPolicy:
     """How a run is stopped and resumed."""
 
     save: Callable[[Checkpoint, bool], None] = lambda checkpoint, last: None
@@ -92,25 +92,25 @@ def drive(
     pool: Pool,
     budget: int,
     progress: Callable[[Milestone], None] = lambda milestone: None,
-    keeping: Keeping | None = None,
+    checkpointing: CheckpointPolicy | None = None,
     conclude: Callable[[], object] = object,
 ) -> Record:
     """Run to the end. On a signal or at the deadline, save a checkpoint and raise Halted.
 
     `conclude` makes any last evaluations, which can thus be stopped and resumed like the others.
     """
-    run = _Run(algorithm, state, pool, budget, progress, keeping or Keeping())
+    run = _Run(algorithm, state, pool, budget, progress, checkpointing or CheckpointPolicy())
     pool.journal = run.journal
     try:
         while not state.done and state.evaluations < budget:
             run.after(algorithm.step(state, budget - state.evaluations))
-        if state.cramped or not state.done:
-            run.record.sequel = run.checkpoint()
+        if state.truncated or not state.done:
+            run.record.continuation = run.checkpoint()
         algorithm.finish(state)
         conclude()
     except BaseException as error:
         if isinstance(error, Halted) or perf_counter() - run.began >= FIRST_SAVE_SECONDS:
-            run.keeping.save(run.checkpoint(), True)
+            run.checkpointing.save(run.checkpoint(), True)
         raise
     finally:
         pool.journal = None
@@ -128,31 +128,31 @@ class _Run:
         pool: Pool,
         budget: int,
         progress: Callable[[Milestone], None],
-        keeping: Keeping,
+        checkpointing: CheckpointPolicy,
     ) -> None:
         self.state, self.pool, self.budget = state, pool, budget
-        self.progress, self.keeping = progress, keeping
+        self.progress, self.checkpointing = progress, checkpointing
         self.record = Record([], dict.fromkeys([*algorithm.activities, "evaluating", "waiting"], 0.0))
         self.row_counts = algorithm.row_counts
         self.earlier = Milestone(0, 0.0, math.inf, math.inf)
-        self.journal = Journal(keeping.earlier.journal if keeping.earlier else {}, self.check)
-        if keeping.earlier:
-            state.unpack(keeping.earlier.state)
-            self.record, self.earlier = keeping.earlier.record, keeping.earlier.reached
-        self.stepped = Milestone(state.evaluations, self.record.wall, *state.standing)  # at the last step
+        self.journal = Journal(checkpointing.earlier.journal if checkpointing.earlier else {}, self.check)
+        if checkpointing.earlier:
+            state.unpack(checkpointing.earlier.state)
+            self.record, self.earlier = checkpointing.earlier.record, checkpointing.earlier.reached
+        self.stepped = Milestone(state.evaluations, self.record.wall, *state.merit)  # at the last step
         self.counted = 0  # of the journal's evaluations, by then
         self.copy = state.pack(), len(self.record.history)
         self.began = self.copied = self.checked = self.charged = perf_counter()
         self.evaluating, self.waiting = pool.evaluating, pool.waiting
         self.longest = 0.0  # between two checks
-        self.due = self.began + min(FIRST_SAVE_SECONDS, keeping.every)
+        self.due = self.began + min(FIRST_SAVE_SECONDS, checkpointing.every)
 
     def after(self, activity: str) -> None:
         """Note a step's end."""
         self.charge(activity)
         history, journal = self.record.history, self.journal
         made = self.state.evaluations - self.stepped.evaluations
-        self.stepped = Milestone(self.state.evaluations, self.record.wall, *self.state.standing)
+        self.stepped = Milestone(self.state.evaluations, self.record.wall, *self.state.merit)
         self.counted = journal.made + journal.repeated
         if not history or self.stepped[2:] < history[-1][2:]:
             history.append(self.stepped)
@@ -160,9 +160,12 @@ class _Run:
             return
         self.progress(self.stepped)
         # A copy now keeps the journal of the next checkpoint short.
-        ending = self.keeping.deadline.left() < COPY_SECONDS or self.budget - self.stepped.evaluations <= made
+        ending = (
+            self.checkpointing.deadline.left() < COPY_SECONDS
+            or self.budget - self.stepped.evaluations <= made
+        )
         due = ending or self.charged >= min(self.due, self.copied + COPY_SECONDS)
-        if due and not self.state.cramped:
+        if due and not self.state.truncated:
             self.copy, self.copied = (self.state.pack(), len(history)), self.charged
             journal.clear()
 
@@ -171,14 +174,14 @@ class _Run:
         if self.journal.made:
             self.longest = max(self.longest, now - self.checked)
         else:
-            self.keeping.deadline.allow_some_work()
+            self.checkpointing.deadline.allow_some_work()
         self.checked = now
-        if stopping.received or (self.journal.made and self.keeping.deadline.left() <= self.longest):
+        if stopping.received or (self.journal.made and self.checkpointing.deadline.left() <= self.longest):
             raise Halted
         if now >= self.due:
-            self.keeping.save(self.checkpoint(), False)
+            self.checkpointing.save(self.checkpoint(), False)
             # Sooner at first, so that a kill never loses more than half of the work.
-            self.due = perf_counter() + min(now - self.began, self.keeping.every)
+            self.due = perf_counter() + min(now - self.began, self.checkpointing.every)
         if now - self.charged >= COPY_SECONDS:  # a long step
             self.progress(self.reached())
 

@@ -1,9 +1,9 @@
 """What a search is given: a problem to evaluate, and a goal stated in its outcomes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,9 @@ Array: TypeAlias = NDArray[np.float64]
 
 
 class Problem(Protocol):
-    """Must pickle, and give a row the same outcomes whatever batch it is in.
+    """A model as a function from named variables to named outcomes, evaluated in batches.
 
-    It may also have: `compiled = True`, to be evaluated once before anything is timed, or a `warm_up()`;
-    `rowwise = True`, if a batch is only a loop over its rows; `batched = True`, if it should always go in
-    equal shares; and `integers`, the names of variables that it rounds.
+    It must pickle, and give a row the same outcomes whatever batch it is in. It may also declare `Traits`.
     """
 
     @property
@@ -33,6 +31,22 @@ class Problem(Protocol):
         """
 
 
+class Traits(NamedTuple):
+    """The optional attributes of a Problem, with the values that hold if it leaves them out."""
+
+    compiled: bool = False  # it is evaluated once before anything is timed
+    warm_up: Callable[[], None] | None = None  # or this is called in place of that
+    rowwise: bool = False  # a batch is only a loop over its rows
+    batched: bool = False  # its rows should always go to the ranks in equal shares
+    integers: tuple[str, ...] = ()  # the variables that it rounds
+    regularised: bool = False  # it is a likelihood whose best fit is that of the posterior density
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Traits":
+        """Return the traits that `problem` declares."""
+        return cls(**{name: getattr(problem, name) for name in cls._fields if hasattr(problem, name)})
+
+
 def bounds(problem: Problem) -> tuple[Array, Array]:
     low, high = np.array(list(problem.variables.values()), dtype=float).T.copy()
     return low, high
@@ -40,7 +54,7 @@ def bounds(problem: Problem) -> tuple[Array, Array]:
 
 def rounded(problem: Problem, X: Array) -> Array:
     """Plans as the problem takes them."""
-    integers = getattr(problem, "integers", ())
+    integers = Traits.of(problem).integers
     return np.where([name in integers for name in problem.variables], np.rint(X) + 0.0, X)
 
 
@@ -86,7 +100,7 @@ class Goal:
         distance = np.where(self.feasible(scores), 0.0, np.maximum(distance, np.finfo(float).eps))
         return np.where(np.isfinite(scores).all(axis=-1), distance, np.inf)
 
-    def standing(self, score: Array) -> tuple[float, float]:
+    def merit(self, score: Array) -> tuple[float, float]:
         """Orders plans: the nearer to feasible, and then the lower, the better."""
         violation = 0.0 if self.feasible(score) else float(self.violation(score))
         return violation, float(score[0]) if violation < np.inf else np.inf

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import bdtr
 
-from .problem import Array, Problem
+from .problem import Array, Problem, Traits
 
 ROWS_A_RANK = 4096  # plans times scenarios in a batch, which bounds memory
 ERROR, CAUTION = "_se", 3  # how the name of a standard error ends; and how many make a margin
-DOUBT = 0.05  # the chance allowed that a plan seems as safe as was promised, yet is not
+ALPHA = 0.05  # the chance allowed that a plan seems as safe as was promised, yet is not
 
 
 def in_each(
@@ -30,14 +30,14 @@ def batches(X: Array, scenarios: int, ranks: int, rows: int = ROWS_A_RANK) -> li
 def allowed_failures(scenarios: int, confidence: float) -> int:
     """How many scenarios a plan may fail in, and still be trusted to pass in `confidence` of unseen ones.
 
-    A plan that fell just short would fail so seldom by a chance of at most DOUBT: Wilks's tolerance limit.
+    A plan that fell just short would fail so seldom by a chance of at most ALPHA: Wilks's tolerance limit.
     It is -1 if the scenarios are too few for that even with no failure.
     """
-    return int((bdtr(np.arange(scenarios), scenarios, 1 - confidence) <= DOUBT).sum()) - 1
+    return int((bdtr(np.arange(scenarios), scenarios, 1 - confidence) <= ALPHA).sum()) - 1
 
 
 @dataclass(frozen=True)
-class Summary:
+class ScenarioReduction:
     """From a goal's outcomes in each scenario to a search's scores: the objective, then the limited."""
 
     scenarios: Sequence[int]
@@ -86,7 +86,7 @@ class Averaged:
 
     @property
     def integers(self) -> tuple[str, ...]:
-        return getattr(self.each, "integers", ())
+        return Traits.of(self.each).integers
 
     @cached_property
     def outcomes(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ import pytest
 from threadpoolctl import ThreadpoolController
 
 from epimix.jobs import calibrate, cli
-from epimix.jobs.mixing.study import MixingStudy
+from epimix.jobs.models.mixing.case import MixingStudy
 from tests import support
 from tests.support import all_fixed_but, require, write_folder, write_targets
 

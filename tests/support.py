@@ -16,10 +16,10 @@ import psutil
 import pytest
 
 from epimix.jobs import load, simulate
-from epimix.jobs.built_in import demography
 from epimix.jobs.cluster.mpirun import OVERSUBSCRIBE
-from epimix.jobs.options import Options
-from epimix.jobs.sources import open_study
+from epimix.jobs.options.base import Options
+from epimix.jobs.readers.datasets.built_in import demography
+from epimix.jobs.verbs.inputs import open_study
 
 ISO = ("BEL", "FRA", "ITA", "ESP", "SWE", "GBR")
 BANDS = [f"{age}-{age + 4}" for age in range(0, 75, 5)] + ["75+"]

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from epimix.jobs import optimise
-from epimix.jobs.cluster.settings import Cluster
-from epimix.jobs.mixing.priors import STUDY
+from epimix.jobs.models.mixing.priors import STUDY
+from epimix.jobs.options.cluster import Cluster
 from epimix.model.schools.parameters import PRESETS, Settings
 from tests.support import write_targets
 

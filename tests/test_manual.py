@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import epimix.jobs
-from epimix.jobs import options
+from epimix.jobs.options import base
 from tests.support import EXAMPLES, launch
 
 ROOT = Path(__file__).parents[1]
@@ -66,7 +66,7 @@ def shield(monkeypatch):
     monkeypatch.setattr(epimix.jobs, "__path__", [*epimix.jobs.__path__, str(Path("more").resolve())])
     for name in ("reporting", "resuming", "campaign.running"):
         importlib.import_module(f"epimix.jobs.{name}")
-    models = options.MODELS
+    models = base.MODELS
     for module in list(sys.modules.values()):
         if module.__name__.startswith("epimix.") and vars(module).get("MODELS") is models:
             monkeypatch.setattr(module, "MODELS", (*models, "shield"))

@@ -13,13 +13,13 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from .. import shipped
-from ..cluster.settings import Cluster
-from ..errors import InputError, suggestion
-from ..options import COMMANDS, MODELS, CampaignOptions, RunOptions
-from ..read.toml import place_of, read_toml
-from ..schema import SPELLINGS, flag
-from ..work import WorkOptions
+from ..common.errors import InputError, suggestion
+from ..interface.task import WorkOptions
+from ..options.base import COMMANDS, MODELS, CampaignOptions, RunOptions
+from ..options.cluster import Cluster
+from ..options.schema import SPELLINGS, flag
+from ..readers.tabular.toml import place_of, read_toml
+from ..store import shipped
 
 Flags = TypeVar("Flags", bound=CampaignOptions)
 MOST_TASKS = 10_000

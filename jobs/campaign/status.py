@@ -10,16 +10,16 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import printing, store
-from ..errors import InputError
-from ..fits import fit_of
-from ..fronts import Frontier
-from ..limits import stored_limits
-from ..options import COMMANDS
-from ..read import durations
-from ..results import Evaluation, Result
-from ..slot import CHECKPOINT, Slot
-from .folder import Folder
+from ..common import durations, formatting
+from ..common.errors import InputError
+from ..options.base import COMMANDS
+from ..results.base import Evaluation, Result
+from ..results.fit import fit_of
+from ..results.front import Frontier
+from ..results.limits import stored_limits
+from ..store import hdf5
+from ..store.run_files import CHECKPOINT, RunFiles
+from .directory import Folder
 
 STATES = ("done", "infeasible", "running", "stopped", "failed", "waiting")
 AIMS = {"calibrate": "r_hat", "frontier": "hypervolume"}
@@ -90,17 +90,17 @@ class Status(NamedTuple):
             effort = (
                 [f"{task.evaluations:,}", durations.shown(task.seconds)] if task.evaluations else ["", ""]
             )
-            best = "" if task.best is None else f"{task.minimise} {printing.number(task.best)}"
-            chance = "" if task.chance is None else printing.chance(task.chance)
+            best = "" if task.best is None else f"{task.minimise} {formatting.number(task.best)}"
+            chance = "" if task.chance is None else formatting.chance(task.chance)
             rows.append([task.name, task.state, *effort, best, chance, task.basis])
         errors = [f"{task.name}: {task.error}" for task in self.tasks if task.error]
         counts = ", ".join(f"{count:,} {state}" for state, count in self.counts.items() if count)
-        lines = [f"{self.path}: {printing.plural(len(self.tasks), 'task')}: {counts}."]
+        lines = [f"{self.path}: {formatting.plural(len(self.tasks), 'task')}: {counts}."]
         if (left := self.seconds_left) != 0:
             time = "not known yet" if left is None else f"about {durations.shown(left)}"
             idle = f"No run is at work: start it again to resume. Time left, a task at a time: {time}."
             lines.append(f"Time left: {time}." if self.groups else idle)
-        return printing.paragraphs(printing.table(rows), errors, lines)
+        return formatting.paragraphs(formatting.table(rows), errors, lines)
 
 
 def survey(path: Path) -> Status:
@@ -109,7 +109,7 @@ def survey(path: Path) -> Status:
     if entries := folder.tasks() if path.is_dir() else []:
         slots = [(TaskStatus(**entry), folder.slot(entry["name"])) for entry in entries]
     else:
-        slots = [(TaskStatus(result.name), Slot(result)) for result in _searches(path)]
+        slots = [(TaskStatus(result.name), RunFiles(result)) for result in _searches(path)]
     tasks = [_look(task, slot) for task, slot in slots]
     tasks = [task for task in tasks if entries or task.minimise or task.state in ("running", "stopped")]
     notes = [note for claim in folder.runs().values() if (note := claim.owner()) is not None]
@@ -128,12 +128,12 @@ def _searches(path: Path) -> list[Path]:
     return [path / name for name in sorted({match[match.lastindex or 0] for match in found})]
 
 
-def _look(task: TaskStatus, slot: Slot) -> TaskStatus:
+def _look(task: TaskStatus, slot: RunFiles) -> TaskStatus:
     """In the order in which a run leaves them, so that a task that ends meanwhile is not missed."""
     note = slot.claim.owner()
     if os.path.lexists(slot.checkpoint):
         with contextlib.suppress(InputError, KeyError):
-            attrs = store.read(slot.checkpoint, root_only=True).attrs
+            attrs = hdf5.read(slot.checkpoint, root_only=True).attrs
             _take_progress(task, attrs | _aims(attrs))
             task.state, task.basis = "stopped", attrs["basis"]
     if note is not None:
@@ -147,7 +147,7 @@ def _look(task: TaskStatus, slot: Slot) -> TaskStatus:
             task.error, task.state = slot.error.read_text("utf-8", "replace").strip(), "failed"
     if os.path.lexists(slot.result):
         try:
-            _take_result(task, store.read(slot.result, root_only=True))
+            _take_result(task, hdf5.read(slot.result, root_only=True))
         except (InputError, KeyError):
             task.error, task.state = f"{slot.result} is not a whole result of a search", "failed"
     return task
@@ -176,7 +176,7 @@ def _take_progress(task: TaskStatus, facts: dict[str, Any]) -> None:
     task.best = best if math.isfinite(best) else None
 
 
-def _take_result(task: TaskStatus, root: store.Group) -> None:
+def _take_result(task: TaskStatus, root: hdf5.Group) -> None:
     attrs, task.state, task.error = root.attrs, "done", ""
     if attrs["command"] == "calibrate":
         fit = fit_of(root)

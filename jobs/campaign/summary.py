@@ -4,8 +4,8 @@ import json
 from dataclasses import replace
 from typing import Any
 
-from ..output import as_csv
-from .folder import Folder, update
+from ..store.atomic import as_csv
+from .directory import Folder, update
 from .status import Status, TaskStatus, survey
 
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import click
 
 from ...optim.errors import Halted, ModelError
-from ..errors import BAD_INPUT, FAILED, STOPPED, InputError, SaveError, Stopped
+from ..common.errors import BAD_INPUT, FAILED, STOPPED, InputError, SaveError, Stopped
 from . import folders, service, verbs  # noqa: F401  (they add their commands)
 from .command import epimix
 
 if TYPE_CHECKING:
-    from ...optim.pool import Pool
+    from ...optim.parallel.pool import Pool
 
 
 def run(arguments: list[str], pool: "Pool | None") -> int:

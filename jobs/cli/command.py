@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..options import INVOCATION
-from ..schema import SPELLINGS, Schema, flag
+from ..options.base import INVOCATION
+from ..options.schema import SPELLINGS, Schema, flag
 
 if TYPE_CHECKING:
-    from ...optim.pool import Pool
+    from ...optim.parallel.pool import Pool
 
 
 class _Verbs(click.Group):
@@ -79,7 +79,7 @@ def verb(
 
 
 def pool() -> "Pool":
-    from ...optim.pool import Pool
+    from ...optim.parallel.pool import Pool
 
     return click.get_current_context().obj or Pool()
 

@@ -4,22 +4,22 @@ import shlex
 import sys
 from pathlib import Path
 
-from ..errors import BAD_INPUT, DONE
-from ..options import CheckOptions, InitOptions
-from ..printing import plural
+from ..common.errors import BAD_INPUT, DONE
+from ..common.formatting import plural
+from ..options.base import CheckOptions, InitOptions
 from .command import show, show_json, verb
 
 
 @verb(InitOptions, "epimix init kenya --country Kenya", "DIR")
 def init(options: InitOptions, as_json: bool, path: Path) -> int:
     """Start a folder from a country's built-in data. Its job file says which downloads a fit needs."""
-    from .. import starting
+    from ..folders import init
 
-    files = starting.init(path, options)
+    files = init.init(path, options)
     if as_json:
         show_json({"out": str(path), "files": [file.name for file in files]})
     else:
-        folder, job = shlex.quote(str(path)), shlex.quote(str(path / starting.JOB))
+        folder, job = shlex.quote(str(path)), shlex.quote(str(path / init.JOB))
         show(
             f"Wrote a what-if to {path}: {', '.join(file.name for file in files)}.\n\n"
             f"  epimix optimise --data {folder}\n  epimix run {job}\n\n"
@@ -31,9 +31,9 @@ def init(options: InitOptions, as_json: bool, path: Path) -> int:
 @verb(CheckOptions, "epimix check kenya", "DIR")
 def check(options: CheckOptions, as_json: bool, path: Path) -> int:
     """Say what is understood of a folder, and list every fault. Each is given by file, line and column."""
-    from .. import checking
+    from ..folders import check
 
-    found = checking.check(path, options)
+    found = check.check(path, options)
     if as_json:
         show_json(found._asdict())
     else:

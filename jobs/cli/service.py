@@ -3,18 +3,18 @@
 import sys
 from pathlib import Path
 
-from ..errors import DONE, FAILED
-from ..options import BenchmarkOptions, RunOptions, SubmitOptions
-from ..schema import Schema
+from ..common.errors import DONE, FAILED
+from ..options.base import BenchmarkOptions, RunOptions, SubmitOptions
+from ..options.schema import Schema
 from .command import pool, show, show_json, verb
 
 
 @verb(RunOptions, "mpirun -n 2 epimix run job.toml --out results", "JOB.toml")
 def run(options: RunOptions, as_json: bool, job: Path) -> int:
     """Run each task of a job file, and write summary.csv. If it is stopped, run it again to resume."""
-    from ..campaign import running
+    from ..campaign import run
 
-    ending = running.run(job, options, pool())
+    ending = run.run(job, options, pool())
     if as_json:
         show_json(ending.status.as_json() | {"seconds": ending.seconds, "ranks": pool().size})
     else:
@@ -27,9 +27,9 @@ def run(options: RunOptions, as_json: bool, job: Path) -> int:
 @verb(SubmitOptions, "epimix submit job.toml --dry-run", "JOB.toml")
 def submit(options: SubmitOptions, as_json: bool, job: Path) -> int:
     """Send a job file to Slurm or OAR. The script requeues itself until every task is done."""
-    from ..cluster import submitting
+    from ..cluster import submit
 
-    submission = submitting.submit(job, options)
+    submission = submit.submit(job, options)
     if as_json:
         show_json(submission._asdict())
     else:
@@ -70,11 +70,11 @@ def doctor(options: Schema, as_json: bool) -> int:
 @verb(BenchmarkOptions, "epimix benchmark --ranks 1,2 --out scaling.png")
 def benchmark(options: BenchmarkOptions, as_json: bool) -> int:
     """Measure strong and weak speed-up on this machine. Alone, it starts its own ranks."""
-    from ..scaling import benchmarking
+    from ..cluster.scaling import benchmark
 
-    if (ranks := benchmarking.ranks_to_start(options, pool())) > 1:
-        return benchmarking.relaunch(options, ranks, as_json)
-    report = benchmarking.benchmark(options, pool())
+    if (ranks := benchmark.ranks_to_start(options, pool())) > 1:
+        return benchmark.relaunch(options, ranks, as_json)
+    report = benchmark.benchmark(options, pool())
     if as_json:
         show_json(report.as_json())
     else:

@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..errors import DONE, INFEASIBLE, Stopped
-from ..options import (
+from ..common.errors import DONE, INFEASIBLE, Stopped
+from ..options.base import (
     AnalyseOptions,
     CalibrateOptions,
     EvaluateOptions,
@@ -15,7 +15,7 @@ from ..options import (
     SearchOptions,
     SimulateOptions,
 )
-from ..schema import Schema
+from ..options.schema import Schema
 from .command import pool, show, show_json, verb
 
 OF_A_SEARCH = ("evaluations", "seconds", "feasible", "failures", "unmitigated", "basis", "notes", "timing")
@@ -83,10 +83,10 @@ def calibrate(options: CalibrateOptions, as_json: bool) -> int:
 
 
 def _resumable(options: SearchOptions | CalibrateOptions, as_json: bool) -> Any:
-    from .. import resuming
+    from ..verbs import resume
 
     try:
-        return resuming.run(options, pool(), progress=True, always_save=True)
+        return resume.run(options, pool(), progress=True, always_save=True)
     except Stopped as stop:
         if as_json:
             effort = {options.budget_key: stop.evaluations, "seconds": stop.seconds}
@@ -97,12 +97,13 @@ def _resumable(options: SearchOptions | CalibrateOptions, as_json: bool) -> Any:
 @verb(EvaluateOptions, "epimix evaluate --country Belgium --by location --plans plans.csv")
 def evaluate(options: EvaluateOptions, as_json: bool) -> int:
     """Print the outcomes of each plan in a file. --out saves them as HDF5, or as CSV if it ends in .csv."""
-    from .. import evaluating, printing
+    from ..common import formatting
+    from ..verbs import evaluate
 
-    result = evaluating.evaluate(options, pool())
+    result = evaluate.evaluate(options, pool())
     if as_json:
         show_json([row | {"basis": result.basis} for row in result._rows()])
-        print(*printing.notes(result.notes), sep="\n", file=sys.stderr)
+        print(*formatting.notes(result.notes), sep="\n", file=sys.stderr)
     else:
         show(f"{result}\n\nSaved to {result.path}" if result.path else repr(result))
     return DONE
@@ -111,9 +112,11 @@ def evaluate(options: EvaluateOptions, as_json: bool) -> int:
 @verb(SimulateOptions, "epimix simulate --country Belgium --plan other=0.5,school=1,work=1 --out daily.csv")
 def simulate(options: SimulateOptions, as_json: bool) -> int:
     """Write a plan's daily outputs as CSV. With no plan: the past, or if there is none, no measures."""
-    from .. import printing, replaying, summaries
+    from ..common import formatting
+    from ..results import text
+    from ..verbs import simulate
 
-    columns, notes, path, spread, findings = replaying.simulate(options, pool(), always_save=True)
+    columns, notes, path, spread, findings = simulate.simulate(options, pool(), always_save=True)
     days = columns.get("date", columns["day"])
     first, last, basis = str(days[0]), str(days[-1]), columns["basis"][0]
     if as_json:
@@ -125,8 +128,8 @@ def simulate(options: SimulateOptions, as_json: bool) -> int:
     else:
         saved = [f"Saved the days from {first} to {last} to {path}"]
         show(
-            printing.paragraphs(
-                saved, *summaries.findings(findings), *summaries.totals(spread), printing.notes(notes)
+            formatting.paragraphs(
+                saved, *text.findings(findings), *text.totals(spread), formatting.notes(notes)
             )
         )
     return DONE
@@ -135,10 +138,11 @@ def simulate(options: SimulateOptions, as_json: bool) -> int:
 @verb(AnalyseOptions, "epimix analyse belgium.h5 --out analysis.h5", "RESULT.h5")
 def analyse(options: AnalyseOptions, as_json: bool, path: Path) -> int:
     """Find a plan's tolerances, and what would break it. Or, of a schools fit, what closures averted."""
-    from .. import analysing, printing
-    from ..loading import load
+    from ..common import formatting
+    from ..results.load import load
+    from ..verbs import analyse
 
-    result = analysing.run(load(path), options, pool(), printing.say, always_save=True)
+    result = analyse.run(load(path), options, pool(), formatting.say, always_save=True)
     if as_json:
         names = ("plan", "outcomes", "unmitigated", "basis", "notes")
         facts = {name: result._root.attrs[name] for name in ("objective", "margin") if result.plan}
@@ -158,9 +162,10 @@ def analyse(options: AnalyseOptions, as_json: bool, path: Path) -> int:
 @verb(ReportOptions, "epimix report belgium.h5 --out belgium.html --figures figures", "RESULT.h5|DIR")
 def report(options: ReportOptions, as_json: bool, path: Path) -> int:
     """Write one HTML page about any result or campaign. It opens offline."""
-    from .. import printing, reporting
+    from ..common import formatting
+    from ..reports import build
 
-    page = reporting.run(path, options, pool(), printing.say, always_save=True)
+    page = build.run(path, options, pool(), formatting.say, always_save=True)
     if as_json:
         show_json(
             {
@@ -173,14 +178,14 @@ def report(options: ReportOptions, as_json: bool, path: Path) -> int:
         )
     else:
         saved = f"Saved to {page.path}" + f", with its figures in {options.figures}" * bool(options.figures)
-        show(printing.paragraphs([page.title], printing.notes(page.answer), [saved]))
+        show(formatting.paragraphs([page.title], formatting.notes(page.answer), [saved]))
     return DONE
 
 
 @verb(Schema, "epimix countries")
 def countries(options: Schema, as_json: bool) -> int:
     """List the built-in countries."""
-    from ..read.places import countries as names
+    from ..readers.datasets.countries import countries as names
 
     return _listing(names(), as_json)
 
@@ -188,7 +193,7 @@ def countries(options: Schema, as_json: bool) -> int:
 @verb(Schema, "epimix baselines")
 def baselines(options: Schema, as_json: bool) -> int:
     """List the fitted baselines that come with epimix."""
-    from ..shipped import baselines as names
+    from ..store.shipped import baselines as names
 
     return _listing(names(), as_json)
 

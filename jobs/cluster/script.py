@@ -10,9 +10,9 @@ from typing import Any
 
 import jinja2
 
-from ..errors import InputError
+from ..common.errors import InputError
+from ..options.cluster import Cluster
 from . import mpirun
-from .settings import Cluster
 
 USUAL_WARNING = 300  # seconds
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..demography import Demography
 from ..simd import LANES, Array, aligned, pack
 from . import parameters as fixed
 from .clinical import Clinical
-from .demography import Demography
 from .equations import DAILY, trajectory
-from .parameters import COMPARTMENTS, LASTING, E, Outlook, P, Parameters, R, S, WhatIf
-from .past import Past, Replay
+from .history import History, Replay
+from .parameters import COMPARTMENTS, LASTING, E, ImmunityScenario, P, Parameters, R, S, WhatIf
 from .timeline import Timeline
 
 
@@ -20,9 +20,9 @@ class Baseline:
     parameters: Parameters
     capped: bool  # whether deaths that do not fit into the hospital strata are dropped
     decision: int
-    origin: Past | WhatIf | None  # None: a fit that does not hold the inputs of its past
+    origin: History | WhatIf | None  # None: a fit that does not hold the inputs of its past
     state: Array  # (18, 16) persons on the day before the decision; (20, 16) if immunity waned in the past
-    outlook: Outlook = LASTING
+    outlook: ImmunityScenario = LASTING
 
     @property
     def start(self) -> Array:
@@ -37,9 +37,9 @@ class Baseline:
         per_beta = r0_per_beta(self.demography, self.parameters, self.decision, self.outlook.outside)
         return self.parameters.transmission_probability * per_beta
 
-    def under(self, outlook: Outlook) -> "Baseline":
+    def under(self, outlook: ImmunityScenario) -> "Baseline":
         """Waning acts from the first infections, or if there is no past to run again, from the decision."""
-        if isinstance(self.origin, Past) and (outlook.omega or self.outlook.omega):
+        if isinstance(self.origin, History) and (outlook.omega or self.outlook.omega):
             given = self.demography, self.parameters, self.origin, self.decision
             return fitted(*given, capped=self.capped, outlook=outlook)
         return replace(self, outlook=outlook)
@@ -53,11 +53,11 @@ class Baseline:
 def fitted(
     demography: Demography,
     parameters: Parameters,
-    past: Past,
+    past: History,
     decision: int,
     *,
     capped: bool,
-    outlook: Outlook = LASTING,
+    outlook: ImmunityScenario = LASTING,
 ) -> Baseline:
     replay = Replay(demography, past, round(parameters.seed_day), decision - 1, capped, outlook=outlook)
     return Baseline(

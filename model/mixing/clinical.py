@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from ...jit.compiler import inline, kernel
 from ..curves import ramp
+from ..demography import Demography
 from ..simd import LANES, Array, Vec, aligned, positive
 from . import parameters as fixed
-from .demography import Demography
-from .parameters import ASYMPTOMATIC, FITTED, ICU, ICU_SHARE, LASTING, WARD, Outlook, Parameters
+from .parameters import ASYMPTOMATIC, FITTED, ICU, ICU_SHARE, LASTING, WARD, ImmunityScenario, Parameters
 
 # Rows of a clinical table. GAMMA, DELTA, FATAL and DYING have one row for each stratum.
 BETA_SUS, SYM, HOSP, ALPHA, NU, GAMMA, DELTA, FATAL, YEARS_LOST, IS_ELDERLY = 0, 1, 2, 3, 4, 5, 10, 15, 20, 21
@@ -35,7 +35,9 @@ def repeat_strata(p: tuple[Vec, Vec, Vec, Vec, Vec], severity: Vec) -> tuple[Vec
     return 1 - severity * (1 - p[0]), severity * p[1], severity * p[2], severity * p[3], severity * p[4]
 
 
-def blank_table(demography: Demography, outlook: Outlook = LASTING, *, published_yll: bool = False) -> Array:
+def blank_table(
+    demography: Demography, outlook: ImmunityScenario = LASTING, *, published_yll: bool = False
+) -> Array:
     """The rows that no fitted parameter changes."""
     table = aligned(np.zeros((TABLE_ROWS, LANES)))
     table[YEARS_LOST] = demography.years_lost(published=published_yll)
@@ -92,7 +94,7 @@ class Clinical:
         cls,
         demography: Demography,
         parameters: Parameters,
-        outlook: Outlook = LASTING,
+        outlook: ImmunityScenario = LASTING,
         *,
         capped: bool = True,
         published_yll: bool = False,

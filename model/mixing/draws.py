@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from ..simd import LANES, Array
 from .baseline import Baseline
 from .equations import DAILY
+from .history import SEED_DAY, History, Replay
 from .parameters import COMPARTMENTS, FITTED, RANGES, Parameters
-from .past import SEED_DAY, Past, Replay
 from .policy import Policy
 from .reduction import ReducedPolicy
 
@@ -58,13 +58,13 @@ class _OnDraws:
     def first_day(self) -> int:
         """Of any draw's run."""
         best = self.policy.baseline
-        if not isinstance(best.origin, Past):
+        if not isinstance(best.origin, History):
             return best.decision - 1
         return round(self.draws.parameters[:, SEED_DAY].min(initial=best.parameters.seed_day))
 
     def _replay(self, last: int) -> Replay:
         best = self.policy.baseline
-        assert isinstance(best.origin, Past)
+        assert isinstance(best.origin, History)
         return Replay(
             best.demography,
             best.origin,
@@ -125,7 +125,7 @@ class DrawnPolicy(_OnDraws):
 
 
 @dataclass(frozen=True)
-class Course(_OnDraws):
+class Trajectory(_OnDraws):
     """Daily outputs from `first_day` on, as one row. If not `planned`, only up to the decision day."""
 
     planned: bool = True
@@ -149,7 +149,7 @@ class Course(_OnDraws):
         return self._replay(self.policy.baseline.decision - self.planned)
 
     def _daily(self, x: Array, baseline: Baseline) -> Array:
-        parts = [self._past.run(baseline.parameters.vector())] if isinstance(baseline.origin, Past) else []
+        parts = [self._past.run(baseline.parameters.vector())] if isinstance(baseline.origin, History) else []
         if self.planned:  # a past already has the eve of the decision
             parts.append(replace(self.policy, baseline=baseline).simulate(x)[len(parts) :])
         return np.concatenate(parts)

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ..likelihood import Density, PartlyFixed
 from ..simd import Array
 from .equations import DAILY
+from .history import Replay
 from .parameters import FITTED
-from .past import Replay
 
 
 class Series(NamedTuple):

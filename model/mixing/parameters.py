@@ -87,7 +87,7 @@ class WhatIf:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ImmunityScenario:
     """What no fit can tell: how immunity wanes, and what happens from the decision on."""
 
     omega: float = _within(0, 1, 0.0)  # the rate a day of losing immunity
@@ -107,9 +107,11 @@ class Outlook:
         return WITH_WANING if self.omega else COMPARTMENTS
 
 
-LASTING = Outlook()
-RANGES = {f.name: f.metadata["range"] for f in (*fields(Parameters), *fields(WhatIf), *fields(Outlook))}
-OUTLOOK = tuple(f.name for f in fields(Outlook))
+LASTING = ImmunityScenario()
+RANGES = {
+    f.name: f.metadata["range"] for f in (*fields(Parameters), *fields(WhatIf), *fields(ImmunityScenario))
+}
+OUTLOOK = tuple(f.name for f in fields(ImmunityScenario))
 FITTED = tuple(f.name for f in fields(Parameters))
 WHAT_IF = tuple(f.name for f in fields(WhatIf))
 PAST_ONLY = tuple(f.name for f in fields(Parameters) if f.metadata["past"])

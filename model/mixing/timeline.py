@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from ...jit.compiler import kernel
 from ..curves import knots
+from ..demography import Demography
 from ..simd import LANES, Array
 from . import parameters as fixed
 from .clinical import ALPHA, BETA_SUS, GAMMA, NU, OMEGA, Clinical
-from .demography import Demography
-from .parameters import Outlook
+from .parameters import ImmunityScenario
 
 # Columns of `Timeline.inputs`. OTHER, SCHOOL and WORK are squared factors, YOUNG and OLD are age factors.
 # BY_AGE and BY_LOCATION say how far the factors of a plan's STAGE replace those: from 0 to 1.
@@ -58,7 +58,7 @@ def phases_2_and_3(
     *,
     by_age: bool,
     stages: int,
-    outlook: Outlook,
+    outlook: ImmunityScenario,
 ) -> Timeline:
     start, T, z = calendar.start, calendar.release, outlook.z
     rate = fastest_rate(clinical.table, demography.contacts.sum(axis=(0, 2)))

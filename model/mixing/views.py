@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from ..simd import LANES, Array
 from .clinical import FATAL
 from .equations import DAILY
-from .parameters import ICU, WARD, WARD_BEFORE_ICU, I, L, Outlook, P, R
-from .past import Past, Replay
+from .history import History, Replay
+from .parameters import ICU, WARD, WARD_BEFORE_ICU, I, ImmunityScenario, L, P, R
 from .policy import Policy
 
 
@@ -18,7 +18,7 @@ class Outlooks:
     """A plan's daily outputs from the decision on, as one row. Its scenario names an outlook."""
 
     policy: Policy
-    outlooks: tuple[Outlook, ...]
+    outlooks: tuple[ImmunityScenario, ...]
     batched = True
 
     @property
@@ -39,7 +39,7 @@ class Outlooks:
 def by_age(policy: Policy, x: Array) -> tuple[NDArray[np.int64], dict[str, Array]]:
     """The days of all phases, and some daily outputs as (days, 16)."""
     baseline, clinical, y = policy.baseline, policy.clinical, policy.run(x)[1]
-    if isinstance(baseline.origin, Past):
+    if isinstance(baseline.origin, History):
         first, last = round(baseline.parameters.seed_day), policy.calendar.start
         past = np.empty((last - first + 1, *y.shape[1:]))
         replay = Replay(

@@ -10,7 +10,7 @@ from .. import binomial
 from ..simd import Array
 from . import equations, families, tables
 from .equations import ILL, KEPT, TOTALS, D, Rule
-from .land import Factors, Land
+from .metapopulation import Factors, Metapopulation
 from .parameters import RELEASE, RELEASE_LAG, STEPS, Settings
 
 KINDS = {
@@ -28,7 +28,7 @@ class Run(NamedTuple):
 
 
 class Epidemic:
-    def __init__(self, land: Land, settings: Settings, seed: int = 1) -> None:
+    def __init__(self, land: Metapopulation, settings: Settings, seed: int = 1) -> None:
         self.land, self.settings, self.seed = land, settings, seed
 
     def __reduce__(self) -> Any:

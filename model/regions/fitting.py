@@ -11,7 +11,7 @@ from ..simd import Array
 from . import families
 from .epidemic import Epidemic
 from .equations import MEAN_FIELD, REPORTED
-from .land import Factors
+from .metapopulation import Factors
 
 FATALITY, LONGEST_LAG, LEAST_OVERLAP = 0.009, 28, 21  # of all infections with symptoms; then days
 SEED_STEP, LOCKDOWN_STEP = 4, 12  # these end on 15 and 23 March

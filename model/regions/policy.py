@@ -52,7 +52,7 @@ class Policy:
 
 
 @dataclass(frozen=True)
-class Course(Policy):
+class Trajectory(Policy):
     """Its outcomes are all that is told of one run, end to end."""
 
     watched: int = 0  # the region that is followed day by day

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..binomial import Chances, chances
 from ..simd import LANES, Array, aligned
-from .land import Factors, Land
+from .metapopulation import Factors, Metapopulation
 from .parameters import Settings
 
 DENSE = 10  # links from one region into a block of 16, from which they are worth a whole `Vec`
@@ -54,7 +54,7 @@ def padded(values: ArrayLike) -> Array:
     return aligned(np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % LANES)]))
 
 
-def tables(land: Land, s: Settings) -> Tables:
+def tables(land: Metapopulation, s: Settings) -> Tables:
     people = padded(land.people)
     per_person = aligned(np.divide(1, people, out=0 * people, where=people > 0))
     exits = np.column_stack(np.broadcast_arrays(s.beta, land.p, s.gamma, land.f, s.gamma))
@@ -64,13 +64,13 @@ def tables(land: Land, s: Settings) -> Tables:
     return Tables(land.people.shape[1], people, per_person, people.sum(axis=0), *by_age, *map(float, numbers))
 
 
-def start(land: Land, factors: Factors, pi_0: float) -> Start:
+def start(land: Metapopulation, factors: Factors, pi_0: float) -> Start:
     share = land.people * land.commutes[:, None] / land.workers.clip(1)
     exposed = np.floor(factors.seed * share / (land.p[:, None] * pi_0).clip(1e-300))
     return Start(*map(padded, (*factors[:3], np.minimum(exposed, land.people))))
 
 
-def mobility(land: Land, by_home: bool) -> Mobility:
+def mobility(land: Metapopulation, by_home: bool) -> Mobility:
     (row, column, value), regions = land.mobility(by_home), land.people.shape[1]
     blocks = -(-regions // LANES)
     keys, which, counts = np.unique(row.astype(int) // LANES * regions + column, False, True, True)

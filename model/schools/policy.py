@@ -69,7 +69,7 @@ class Policy:
         return np.array([deaths, infections, peak, self.student_weeks(attendance) + 0 * deaths])
 
 
-class Course(Policy):
+class Trajectory(Policy):
     """Its outcomes are the daily outputs, day after day."""
 
     @cached_property

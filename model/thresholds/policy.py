@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..simd import LANES, Array
-from . import doubts, equations
+from . import equations, uncertainty
 from .equations import LEFT, LEVEL, ROWS, X1, X2, X3, H, S, V
 from .parameters import FATALITY, THRESHOLDS, Settings
 
@@ -42,8 +42,8 @@ class Policy:
         return dict.fromkeys(THRESHOLDS, (0.0, self.highest))
 
     @cached_property
-    def scenarios(self) -> doubts.Scenarios:
-        return doubts.scenarios(self.settings)
+    def scenarios(self) -> uncertainty.Scenarios:
+        return uncertainty.scenarios(self.settings)
 
     @cached_property
     def _laid_out(self) -> tuple[equations.Constants, Array]:

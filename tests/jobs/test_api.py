@@ -10,9 +10,9 @@ import pytest
 
 import epimix.jobs
 from epimix.jobs import InputError, analyse, cli, evaluate, frontier, optimise, report, simulate
-from epimix.jobs.options import OptimiseOptions
-from epimix.optim.evolution import Breeding
-from epimix.optim.search import Evolution, PolishedEvolution
+from epimix.jobs.options.base import OptimiseOptions
+from epimix.optim.search.memetic import Evolution, MemeticSearch
+from epimix.optim.search.operators import Breeding
 
 pytestmark = pytest.mark.floor
 ROOT = Path(__file__).parents[2]
@@ -92,7 +92,7 @@ def test_the_options_defaults_are_the_algorithms_own():
     options = OptimiseOptions()
     assert asdict(Breeding()).items() <= options.model_dump().items()
     assert options.penalty == Evolution.penalty
-    polish = (PolishedEvolution.generations, PolishedEvolution.patience, PolishedEvolution.tolerance)
+    polish = (MemeticSearch.generations, MemeticSearch.patience, MemeticSearch.tolerance)
     assert (options.round_generations, options.patience, options.tolerance) == polish
 
 

@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 from epimix.jobs import simulate
-from epimix.jobs.options import CalibrateOptions
-from epimix.jobs.sources import read_inputs
-from epimix.jobs.work import work_for
-from epimix.optim.priors import Priors
+from epimix.jobs.interface.task import work_for
+from epimix.jobs.options.base import CalibrateOptions
+from epimix.jobs.verbs.inputs import read_inputs
+from epimix.optim.mcmc.priors import Priors
 from tests.support import PARAMETERS, write_targets
 
 CHECKS = {"BEL": -1.9877, "FRA": -1.3501, "ITA": -0.6779, "ESP": -2.6704, "SWE": -1.9160, "GBR": -1.1050}

@@ -6,11 +6,11 @@ from scipy.optimize import fixed_point
 
 from benchmarks.reference import Reference
 from epimix.model.curves import knots
+from epimix.model.demography import life_expectancy
 from epimix.model.mixing.baseline import run
-from epimix.model.mixing.demography import life_expectancy
+from epimix.model.mixing.history import Replay
 from epimix.model.mixing.outcomes import OUTCOMES
 from epimix.model.mixing.parameters import SUSCEPTIBILITY
-from epimix.model.mixing.past import Replay
 from epimix.model.mixing.reduction import ReducedPolicy
 from epimix.model.mixing.timeline import Calendar
 from tests.support import SHIELDING, study

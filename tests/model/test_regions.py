@@ -7,10 +7,10 @@ import pytest
 
 from benchmarks import regions_published, regions_reference
 from benchmarks.regions_published import PUBLISHED, B, C, Case
-from epimix.jobs.read.folder import Folder
-from epimix.jobs.regions import synthetic
-from epimix.jobs.regions.folder import read_folder
-from epimix.jobs.regions.inputs import resolve
+from epimix.jobs.models.regions.inputs import resolve
+from epimix.jobs.models.regions.read import read_folder
+from epimix.jobs.readers.datasets.data_folder import Folder
+from epimix.jobs.tools import synthetic_regions
 from epimix.model.regions import families
 from epimix.model.regions.epidemic import Epidemic
 from epimix.model.regions.equations import (
@@ -24,7 +24,7 @@ from epimix.model.regions.equations import (
     D,
     I,
 )
-from epimix.model.regions.land import Commuting, radiation
+from epimix.model.regions.metapopulation import Commuting, radiation
 from epimix.model.regions.parameters import Settings
 from tests.support import sweep
 
@@ -43,7 +43,7 @@ def inputs(england):
 
 def made_up(regions, seed=1):
     """With links dense enough for whole columns, and sparse ones too."""
-    land, lon, lat = synthetic.land(regions, rng := np.random.default_rng(seed))
+    land, lon, lat = synthetic_regions.land(regions, rng := np.random.default_rng(seed))
     flows = radiation(land.workers, lon, lat, 0.3)
     kept = (flows.home % 3 == 0) | (rng.random(len(flows.home)) < 0.2)
     return replace(land, commuting=Commuting(*(part[kept] for part in flows)))

@@ -8,9 +8,9 @@ import pytest
 
 from benchmarks.schools_reference import Reference
 from epimix.jobs import simulate
-from epimix.jobs.read.folder import Folder
-from epimix.jobs.schools.calibration import objective_of
-from epimix.jobs.schools.inputs import read_folder, resolve
+from epimix.jobs.models.schools.calibration import objective_of
+from epimix.jobs.models.schools.inputs import read_folder, resolve
+from epimix.jobs.readers.datasets.data_folder import Folder
 from epimix.model.schools.country import Series
 from epimix.model.schools.epidemic import SCENARIOS, Epidemic
 from epimix.model.schools.equations import DAILY, STATE, VACCINATED, S

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks import thresholds_reference
-from epimix.model.thresholds import doubts, equations
+from epimix.model.thresholds import equations, uncertainty
 from epimix.model.thresholds.parameters import POPULATION, STRATEGIES, THRESHOLDS, Settings
 from epimix.model.thresholds.policy import Policy, cost, with_hysteresis
 
@@ -130,6 +130,6 @@ def test_tidied_thresholds_keep_hysteresis():
 
 
 def test_errors_fill_their_box_evenly():
-    factors = doubts.errors(0.05, 80)
+    factors = uncertainty.errors(0.05, 80)
     assert factors.min() == 0.95 and factors.max() == 1.05 and factors.mean(axis=0) == pytest.approx(1)
     assert np.abs(np.corrcoef(factors.T) - np.eye(4)).max() < 0.1

@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
-from epimix.optim import driver, pool, stopping
-from epimix.optim.driver import Keeping, drive
+from epimix.optim import driver, stopping
+from epimix.optim.driver import CheckpointPolicy, drive
 from epimix.optim.errors import Halted
-from epimix.optim.evolution import Breeding
-from epimix.optim.pool import Pool
+from epimix.optim.parallel import pool
+from epimix.optim.parallel.pool import Pool
 from epimix.optim.problem import Goal, bounds
-from epimix.optim.search import Evolution, PolishedEvolution
+from epimix.optim.search.memetic import GeneticAlgorithm, MemeticSearch
+from epimix.optim.search.operators import Breeding
 from epimix.optim.stopping import Deadline
 
 
@@ -32,21 +33,21 @@ class Valley:
         return np.column_stack([np.where(X[:, 0] < -1.5, np.nan, height), self.scale * X.sum(axis=1)])
 
 
-def search(method, problems, keeping=None):
+def search(method, problems, checkpointing=None):
     goal, ranks = Goal("height", {"reach": 2}), Pool()
-    scorers = [ranks.scorer(problem, goal.outcomes) for problem in problems]
+    scorers = [ranks.scorer(problem, goal.outcomes, key=key) for key, problem in enumerate(problems)]
     algorithm = method(goal, *bounds(problems[0]), *scorers, Breeding(20))
     state = algorithm.start(3)
-    record = drive(algorithm, state, ranks, 1490, keeping=keeping)
+    record = drive(algorithm, state, ranks, 1490, checkpointing=checkpointing)
     history = [(step.evaluations, *step[2:]) for step in record.history]
     return {name: values.tobytes() for name, values in state.pack().items()}, history
 
 
 @pytest.mark.parametrize("copy_seconds", [0, 1e-3, 1e9])
-@pytest.mark.parametrize("method", [Evolution, PolishedEvolution])
+@pytest.mark.parametrize("method", [GeneticAlgorithm, MemeticSearch])
 def test_stops_at_any_evaluation_change_nothing_and_repeat_nothing(monkeypatch, method, copy_seconds):
     monkeypatch.setattr(driver, "COPY_SECONDS", copy_seconds)
-    monkeypatch.setattr(pool.Pace, "trial", 0)  # or a stop could cut a batch that has one plan twice
+    monkeypatch.setattr(pool.CostEstimator, "trial", 0)  # or a stop could cut a batch that has one plan twice
     unbroken = Valley(), Valley(1.001)
     expected = search(method, unbroken)
 
@@ -56,7 +57,9 @@ def test_stops_at_any_evaluation_change_nothing_and_repeat_nothing(monkeypatch, 
         for problem in problems:
             problem.signal_at = problem.calls + rng.integers(1, 12)
         try:
-            found = search(method, problems, Keeping(lambda at, last: saved.append(at), earlier=saved[-1]))
+            found = search(
+                method, problems, CheckpointPolicy(lambda at, last: saved.append(at), earlier=saved[-1])
+            )
             break
         except Halted:
             assert len(saved) < 1000
@@ -72,8 +75,10 @@ def test_a_deadline_that_has_passed_still_allows_progress():
     deadline.at = 0
     for _ in range(5):
         with pytest.raises(Halted):
-            keeping = Keeping(lambda at, last: saved.append(at), deadline=deadline, earlier=saved[-1])
-            search(Evolution, (Valley(), Valley()), keeping)
+            checkpointing = CheckpointPolicy(
+                lambda at, last: saved.append(at), deadline=deadline, earlier=saved[-1]
+            )
+            search(GeneticAlgorithm, (Valley(), Valley()), checkpointing)
     assert (np.diff([checkpoint.reached.evaluations for checkpoint in saved[1:]]) > 0).all()
 
 

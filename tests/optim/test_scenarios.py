@@ -6,10 +6,10 @@ from scipy import stats
 
 from epimix.optim import scenarios
 from epimix.optim.driver import drive
-from epimix.optim.pool import Pool
+from epimix.optim.parallel.pool import Pool
 from epimix.optim.problem import Goal, bounds
-from epimix.optim.scenarios import Summary, allowed_failures
-from epimix.optim.search import PolishedEvolution
+from epimix.optim.scenarios import ScenarioReduction, allowed_failures
+from epimix.optim.search.memetic import MemeticSearch
 
 LOADS = np.random.default_rng(0).lognormal(0, 0.3, 200)
 
@@ -42,8 +42,8 @@ def test_too_few_scenarios_promise_nothing():
 @pytest.mark.parametrize("quantile", [None, 0.9])
 def test_a_search_with_a_chance_constraint(quantile):
     goal, beam, pool = Goal("cost", {"strain": 1}), Beam(), Pool()
-    score = pool.scorer(beam, goal.outcomes, Summary(range(200), [4], quantile))
-    algorithm = PolishedEvolution(goal, *bounds(beam), score, score)
+    score = pool.scorer(beam, goal.outcomes, ScenarioReduction(range(200), [4], quantile), key=0)
+    algorithm = MemeticSearch(goal, *bounds(beam), score, score)
     state = algorithm.start(1)
     drive(algorithm, state, pool, 2000)
     thickness, weight = np.sort(LOADS)[-5], np.quantile(LOADS**2, quantile) if quantile else (LOADS**2).mean()
@@ -53,7 +53,7 @@ def test_a_search_with_a_chance_constraint(quantile):
 
 
 def test_a_plans_summary_has_the_same_bits_in_any_batch():
-    score = Pool().scorer(Beam(), ("cost", "strain"), Summary(range(200), [4]))
+    score = Pool().scorer(Beam(), ("cost", "strain"), ScenarioReduction(range(200), [4]), key=0)
     X = np.linspace(1, 4, 50)[:, None]
     assert np.array_equal(score(X), np.vstack([score(x[None]) for x in X]))
 
@@ -61,4 +61,4 @@ def test_a_plans_summary_has_the_same_bits_in_any_batch():
 def test_a_failure_in_one_scenario_fails_the_plan():
     Y = np.ones((100, 2, 2))
     Y[7, 1, 1] = np.nan
-    assert np.array_equal(Summary(range(100), [3])(Y), [[1, 1], [np.nan, np.nan]], equal_nan=True)
+    assert np.array_equal(ScenarioReduction(range(100), [3])(Y), [[1, 1], [np.nan, np.nan]], equal_nan=True)

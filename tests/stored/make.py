@@ -13,7 +13,7 @@ from pathlib import Path
 
 from epimix import jobs
 from epimix.jobs import cli
-from epimix.jobs.store import FORMAT_VERSION
+from epimix.jobs.store.hdf5 import FORMAT_VERSION
 from tests import support
 
 WHAT_IF = {"country": "Belgium", "by": "location", "population": 16}

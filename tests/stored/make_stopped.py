@@ -70,7 +70,7 @@ def signalled_at(batch):
         return evaluate(*arguments)
 
     with (
-        mock.patch("epimix.optim.pool.unless_signalled", counted),
+        mock.patch("epimix.optim.parallel.pool.unless_signalled", counted),
         mock.patch("epimix.optim.driver.COPY_SECONDS", 0),
         mock.patch.object(stopping, "received", ""),
         contextlib.suppress(jobs.Stopped),

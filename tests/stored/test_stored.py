@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from epimix.jobs import evaluate, load, optimise, report
-from epimix.jobs.store import FORMAT_VERSION
+from epimix.jobs.store.hdf5 import FORMAT_VERSION
 from tests.stored.make import LONG_SEARCH, facts
 
 pytestmark = pytest.mark.floor

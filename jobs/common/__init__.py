@@ -1,0 +1,1 @@
+"""Errors and text formatting, which every layer uses."""

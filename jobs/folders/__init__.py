@@ -1,0 +1,1 @@
+"""The `init` and `check` verbs, which make and inspect folders of inputs."""

@@ -1,0 +1,1 @@
+"""The contracts that a model meets, and the helpers that models share."""

@@ -1,0 +1,59 @@
+"""What is fitted and what is fixed: a model's own priors, and the user's changes to them."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+from ...optim.mcmc.priors import Prior
+from ..common.errors import InputError, suggestion
+from ..options.base import CalibrateOptions
+from ..options.overrides import number
+from ..options.prior_syntax import parse
+
+LEAST_MASS, NEARLY_0 = 1e-6, 1e-8
+
+
+def chosen(
+    name: str,
+    default: Prior | float,
+    options: CalibrateOptions,
+    ends: tuple[float, float],
+    reach: float = math.inf,
+) -> Prior | float:
+    """A parameter's prior, or its value if it is fixed. A normal one with no bounds has `reach` SDs."""
+    least, most = ends
+    if name in options.set:
+        if name in options.prior:
+            raise InputError(f"--set fixes {name}, so it cannot have a --prior too")
+        return float(number(options.set[name], float, ends, f"--set {name}"))
+    if name not in options.prior:
+        return default
+    kind, numbers = parse(options.prior[name])
+    if kind == "normal":
+        mean, sd = numbers[:2]
+        low, high = numbers[2:] + [mean - reach * sd, mean + reach * sd][len(numbers) - 2 :]
+        prior = Prior("normal", max(low, least), min(high, most), mean, sd)
+        if not prior.mass >= LEAST_MASS:
+            raise InputError(
+                f"--prior {name} lies almost wholly outside its bounds, or {least:g} to {most:g}"
+            )
+        return prior
+    low, high = numbers
+    if low == 0 and 0 < least < NEARLY_0:
+        low = least
+    if not least <= low < high <= most:
+        raise InputError(f"--prior {name} must lie within {least:g} to {most:g}, got {options.prior[name]}")
+    return Prior("uniform" if kind == "uniform" else "loguniform", low, high)
+
+
+def parted(unknowns: Mapping[str, Prior | float]) -> tuple[dict[str, Prior], dict[str, float]]:
+    """Those to fit, and those that are fixed."""
+    priors = {name: prior for name, prior in unknowns.items() if isinstance(prior, Prior)}
+    if not priors:
+        raise InputError("--set fixes every parameter, so there is nothing to fit")
+    return priors, {name: value for name, value in unknowns.items() if not isinstance(value, Prior)}
+
+
+def refuse_unknown(flag: str, names: Iterable[str], known: Mapping[str, object]) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"{flag} {name}: this fit has no such parameter. {suggestion(name, known)}")

@@ -1,0 +1,1 @@
+"""A folder for each model, which holds its options, readers, codec, case and pages."""

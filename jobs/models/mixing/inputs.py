@@ -1,0 +1,177 @@
+"""The mixing model's inputs, and the baseline that some options make of them."""
+
+import datetime
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ....model.days import date_of, day_of
+from ....model.demography import Demography
+from ....model.mixing.baseline import Baseline, fitted, r0_per_beta, what_if
+from ....model.mixing.draws import Draws
+from ....model.mixing.history import History
+from ....model.mixing.parameters import (
+    FITTED,
+    OUTLOOK,
+    PAST_ONLY,
+    RANGES,
+    SEED_INFECTIONS,
+    WHAT_IF,
+    ImmunityScenario,
+    Parameters,
+    WhatIf,
+)
+from ....model.simd import Array
+from ...common.errors import InputError, suggestion
+from ...options.base import Options
+from ...options.overrides import number
+from ...options.schema import flag
+from ...readers.datasets.targets import Targets
+from . import caveats
+
+BETA = "transmission_probability"
+IMMUNITY_DAYS = "immunity_days"  # another way to give omega
+SETTABLE = RANGES | {IMMUNITY_DAYS: (1, 1e6)}
+LEAST_DETECTION = 1e-3
+SHARES = ("seroprevalence",)
+DECISION = datetime.date(2020, 10, 1)
+LONGEST_PAST_DAYS = 3660
+
+
+@dataclass
+class Inputs:
+    name: str
+    demography: Demography
+    values: dict[str, float] = field(default_factory=dict)  # a what-if's, if any name is in WHAT_IF
+    source: str = ""  # of the values
+    past: History | None = None
+    decision: datetime.date = DECISION
+    capped: bool = True
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # about the fit
+    ignored: list[str] = field(default_factory=list)  # notes on the folder's unused files; never stored
+    state: Array | None = None  # of a fit that does not hold the inputs of its past
+    draws: Draws | None = None
+    targets: Targets = field(default_factory=dict)
+    noise_sd: dict[str, float] = field(default_factory=dict)  # of the fit in `values`
+
+
+def build_baseline(inputs: Inputs, options: Options) -> tuple[Baseline, list[str]]:
+    """The baseline, and notes on how the options bore on it."""
+    baseline, notes = _with_lasting_immunity(inputs, options)
+    values = inputs.values | overridden(options)
+    outlook = ImmunityScenario(**{name: values[name] for name in OUTLOOK if name in values})
+    return baseline.under(outlook), notes
+
+
+def _with_lasting_immunity(inputs: Inputs, options: Options) -> tuple[Baseline, list[str]]:
+    overrides, values, notes = overridden(options), dict(inputs.values), []
+    decision = day_of(options.decision or inputs.decision)
+    capped = inputs.capped if options.fatality is None else options.fatality == "capped"
+    if overrides.keys() & WHAT_IF and not values.keys() & WHAT_IF:
+        if values:
+            notes.append(
+                f"The fit in {inputs.source} is not used: --r0, --immune and --prevalence make a what-if."
+            )
+        values = {"r0": WhatIf.r0}
+    if "r0" in overrides and BETA in overrides:
+        raise InputError(f"--r0 and --set {BETA} both say how fast it spreads. Give one.")
+    if "r0" in overrides:
+        values.pop(BETA, None)
+    values |= overrides
+
+    parameters = Parameters(**{name: values[name] for name in FITTED if name in values})
+    if values.keys() & WHAT_IF:
+        return _what_if(inputs, values, parameters, decision, capped), notes
+
+    if inputs.past is None:
+        assert inputs.state is not None
+        if decision != day_of(inputs.decision):
+            raise InputError(
+                f"--decision must be {inputs.decision} for this baseline, which holds the state on that day "
+                f"and not the past that led to it, got {date_of(decision)}"
+            )
+        if overrides.keys() - {*OUTLOOK, *PAST_ONLY} or capped != inputs.capped:
+            notes.append(caveats.NO_PAST)
+        return Baseline(inputs.demography, parameters, capped, decision, None, inputs.state), notes
+    check_past(inputs, (round(parameters.seed_day),) * 2, decision)
+    return fitted(inputs.demography, parameters, inputs.past, decision, capped=capped), notes
+
+
+def build_draws(inputs: Inputs, options: Options, baseline: Baseline) -> Draws | None:
+    """The fit's draws, changed as its best values were."""
+    if inputs.draws is None or isinstance(baseline.origin, WhatIf):
+        return None
+    overrides, (values, states) = overridden(options), inputs.draws
+    values = np.where([name in overrides for name in FITTED], baseline.parameters.vector(), values)
+    if inputs.past and (
+        overrides or (date_of(baseline.decision), baseline.capped) != (inputs.decision, inputs.capped)
+    ):
+        states = None
+    return Draws(values, states)
+
+
+def check_past(inputs: Inputs, seeds: tuple[int, int], decision: int) -> None:
+    """That the past can be run from the earliest and the latest of some seed days."""
+    assert inputs.past is not None
+    seed = seeds[1]
+    if not seed < decision <= seeds[0] + LONGEST_PAST_DAYS:
+        start = " to ".join(map(str, dict.fromkeys(map(date_of, seeds))))
+        raise InputError(
+            f"--decision must be after the epidemic's start ({start}) and within "
+            f"{LONGEST_PAST_DAYS} days of it, got {date_of(decision)}. The start is seed_day."
+        )
+    if (first := inputs.past.mobility_days[0]) >= max(decision, seed + caveats.LATE_START_DAYS):
+        raise InputError(
+            f"{inputs.name}: mobility.csv starts on {date_of(first)}, so it has none of the days from the "
+            f"epidemic's start ({date_of(seed)}) to the decision ({date_of(decision)})"
+        )
+    if inputs.demography.population.sum() < SEED_INFECTIONS:
+        raise InputError(
+            f"{inputs.name}: the population is below the {SEED_INFECTIONS} infections that a fit starts from"
+        )
+
+
+def _what_if(
+    inputs: Inputs, values: dict[str, float], parameters: Parameters, decision: int, capped: bool
+) -> Baseline:
+    per_beta = r0_per_beta(inputs.demography, parameters, decision)
+    if per_beta == 0:
+        raise InputError(
+            f"{inputs.name}: the contact matrices are all zero, so no transmission gives that r0"
+        )
+    if BETA in values:
+        values["r0"] = checked("r0", values[BETA] * per_beta, f"the r0 that this {BETA} gives")
+    stated = WhatIf(**{name: values[name] for name in WHAT_IF if name in values})
+    if stated.immune + stated.prevalence > 1:
+        raise InputError(
+            f"--immune {stated.immune:g} and --prevalence {stated.prevalence:g} add up to more than 1"
+        )
+    if not 1900 <= date_of(decision).year <= 2200:
+        raise InputError(f"--decision must be in the years 1900 to 2200, got {date_of(decision)}")
+    return what_if(inputs.demography, parameters, stated, decision, capped=capped)
+
+
+def overridden(options: Options) -> dict[str, float]:
+    values = with_omega(
+        {name: checked(name, value, f"--set {name}") for name, value in options.set.items()}, "--set"
+    )
+    for name in WHAT_IF:
+        if (value := getattr(options, name)) is not None:
+            values[name] = checked(name, value, flag(name))
+    return values
+
+
+def with_omega(values: dict[str, float], place: str) -> dict[str, float]:
+    if IMMUNITY_DAYS in values:
+        if "omega" in values:
+            raise InputError(f"{place} omega and {IMMUNITY_DAYS} both say how fast immunity wanes. Give one.")
+        values["omega"] = 1 / values.pop(IMMUNITY_DAYS)
+    return values
+
+
+def checked(name: str, value: Any, place: str) -> float:
+    if name not in SETTABLE:
+        raise InputError(f"{place}: there is no such parameter. {suggestion(name, SETTABLE)}")
+    return float(number(value, float, SETTABLE[name], place))

@@ -1,0 +1,154 @@
+"""The figures of a fit: against its data, and the curves that drove the past."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .....model.days import as_dates, date_of
+from .....model.mixing import history
+from .....model.mixing.parameters import FITTED, E, R
+from .....optim.parallel.pool import Pool
+from ....charts.chart import BLACK, Chart, banded, in_time, legend, line_style
+from ....charts.contracts import Findings
+from ....charts.document import Section
+from ....charts.words import capital, day
+from ....options.base import Options
+from ....results import quantiles
+from ....results.fit import Fit
+from ....verbs.inputs import open_study
+from ....verbs.simulate import over_draws
+from ..codec import from_group
+from .labels import SERIES
+
+FAR_OFF = 0.3  # of the highest report
+CURVES = {
+    "detection": ("Detection", "share of those with symptoms who are diagnosed"),
+    "distancing": ("Micro-distancing", "cut in each person's risk outside the home"),
+}
+
+
+def findings(fit: Fit, draws: int, pool: Pool) -> Findings:
+    inputs = from_group(fit._root.groups["baseline"])
+    assert inputs.draws is not None
+    values = inputs.draws.parameters[:draws]
+    days = np.arange(round(inputs.values["seed_day"]), fit._root.groups["baseline"].attrs["decision_day"] + 1)
+    best = history.behaviour(np.array([inputs.values[name] for name in FITTED]), days)
+    drawn = history.behaviour(values.T[..., None], days)
+    curves = [
+        _curve(
+            name,
+            pd.DataFrame(
+                {"date": as_dates(days), name: ours} | (quantiles.spread(name, theirs) if draws else {})
+            ),
+        )
+        for name, ours, theirs in zip(CURVES, best, drawn, strict=True)
+    ]
+    answer = [_state(fit, draws)]
+    if inputs.past is None:
+        said = (
+            "This fit comes with epimix, without the data that it was fitted to or its chains. So those "
+            "cannot be shown."
+        )
+        return Findings(answer, [], [Section("What drove the past", [said], curves)])
+    curves.insert(0, _mobility(inputs.past, days))
+    against = _against_data(fit, inputs.decision, len(values), pool)
+    misses = [text for chart in against.charts for text in _miss(chart)]
+    return Findings(answer, misses, [against, Section("What drove the past", charts=curves)])
+
+
+def _state(fit: Fit, draws: int) -> str:
+    baseline = fit._root.groups["baseline"]
+    states = baseline.groups["draws"]["state"] if draws else baseline["state"]
+
+    def share(rows: slice, digits: int) -> str:
+        shares = states[:, rows].sum(axis=(1, 2)) / states.sum(axis=(1, 2))
+        median, low, high = (f"{value:.{digits}%}" for value in np.percentile(shares, [50, 2.5, 97.5]))
+        return median + f" (95% range: {low} to {high})" * bool(draws)
+
+    return (
+        f"By the fit, {share(slice(R, None), 1)} of the population were immune on "
+        f"{day(date_of(baseline.attrs['decision_day']))}, and {share(slice(E, R), 2)} were infected."
+    )
+
+
+def _miss(chart: Chart) -> list[str]:
+    name, points = chart.name.removeprefix("fit_"), chart.data.dropna(subset="observed")
+    reported, fitted, term = points.observed.max(), points[name].max(), SERIES[name]
+    if abs(fitted - reported) <= FAR_OFF * reported:
+        return []
+    return [
+        f"The best fit misses the data on {term.label}: the highest report is {term.shown(reported)}, but "
+        f"the model's highest on those days is {term.shown(fitted)}."
+    ]
+
+
+def _against_data(fit: Fit, decision: datetime.date, draws: int, pool: Pool) -> Section:
+    observed = fit._root.groups["observed_data"]
+    names = sorted((name for name in SERIES if name in observed.arrays), key=lambda name: name != "deaths")
+    last = date_of(max(observed[f"{name}_day"].max() for name in names))
+    daily = open_study(Options.parse({"decision": max(last, decision)}), fit).simulate(None, draws)
+    model = pd.DataFrame(daily.columns | (over_draws(daily, range(draws), pool)[0] if draws else {}))
+    charts = []
+    for name in names:
+        points = pd.DataFrame({"day": observed[f"{name}_day"], "observed": observed[name]})
+        data = model.filter(regex=f"^(day|{name})").merge(points, how="outer")
+        data.insert(0, "date", as_dates(data.pop("day")))
+        charts.append(_fitted(name, data))
+    said = (
+        "The line is the best fit."
+        + f" Bands hold half, and 95%, of {draws:,} draws. They are of the model's curve, without the noise "
+        "in single reports." * bool(draws)
+    )
+    return Section("The fit against the data", [said], charts)
+
+
+def _fitted(name: str, data: pd.DataFrame) -> Chart:
+    term = SERIES[name]
+
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        axes = in_time(figure, data.date, term.label, share=term.share)
+        axes.plot(data.date, data.observed, "o", color=BLACK, markersize=3.5, label="reported", zorder=4)
+        banded(axes, data, name, "best fit")
+        axes.set_ylim(bottom=0)
+        legend(figure)
+
+    return Chart(f"fit_{name}", capital(term.noun), "Dots are the points that were fitted.", data, draw)
+
+
+def _curve(name: str, data: pd.DataFrame) -> Chart:
+    title, label = CURVES[name]
+
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        axes = in_time(figure, data.date, label, share=True)
+        banded(axes, data, name, "best fit")
+        axes.set_ylim(0, 1)
+        legend(figure, 3)
+
+    caption = "Fitted, not measured." + " It stands for masks, washing and keeping apart." * (
+        name == "distancing"
+    )
+    return Chart(name, title, caption, data, draw)
+
+
+def _mobility(inputs: history.History, days: Any) -> Chart:
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        axes = in_time(figure, data.date, "attendance, as a share of the usual", share=True)
+        for i, name in enumerate(data.columns[1:]):
+            axes.plot(data.date, data[name], label=name, **line_style(i))
+        axes.set_ylim(bottom=0)
+        legend(figure, 3)
+
+    data = pd.DataFrame(
+        {"date": as_dates(days)}
+        | dict(zip(("other places", "work", "school"), history.attendance(inputs, days), strict=True))
+    )
+    return Chart(
+        "mobility",
+        "Mobility and schools",
+        "Inputs to the fit: seven-day means of mobility, and school openings.",
+        data,
+        draw,
+    )

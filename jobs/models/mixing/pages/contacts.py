@@ -1,0 +1,58 @@
+"""The figures of who meets whom."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+
+from .....model.mixing.parameters import AGES
+from ....charts.chart import BLUE, GREY, Chart, columns_named, heat, legend, panel
+from ....charts.document import Section
+from .labels import ages
+
+BANDS = [*map(ages, AGES)]
+
+
+def section(tables: dict[str, pd.DataFrame]) -> Section:
+    contacts, elderly = tables["contacts"], tables["contacts_of_the_elderly"]
+    draw = partial(_matrix, highest=contacts.usual.max())
+    caption = (
+        "A cell is how many people of one age a person of another meets a day. Both matrices have one scale."
+    )
+    charts = [
+        Chart(f"contacts_{name}", title, caption, contacts[["age", "contact_age", name]], draw, 4.1)
+        for name, title in (("usual", "Contacts as usual"), ("planned", "Contacts under the plan"))
+    ]
+    caption = (
+        f"They have {elderly.usual.sum():.1f} contacts a day as a rule, and {elderly.planned.sum():.1f} "
+        "under the plan."
+    )
+    charts.append(
+        Chart("contacts_of_the_elderly", "Whom people aged 60 and over meet", caption, elderly, _elderly)
+    )
+    return Section(
+        "Who meets whom",
+        [
+            "In all places together, on average while the plan lasts, and leaving aside masks and keeping "
+            "apart."
+        ],
+        charts,
+    )
+
+
+def _matrix(figure: Figure, data: pd.DataFrame, highest: float) -> None:
+    axes = panel(figure, "age of those met (years)", "age of the person (years)")
+    values = data.iloc[:, 2].to_numpy().reshape(len(AGES), -1)
+    heat(axes, values, "contacts a day", origin="lower", norm=PowerNorm(0.5, 0, highest))
+    columns_named(axes, BANDS)
+    axes.set_yticks(range(len(BANDS)), BANDS, fontsize=9.5)
+
+
+def _elderly(figure: Figure, data: pd.DataFrame) -> None:
+    axes, x = panel(figure, "age of those met (years)", "contacts a day, per person"), np.arange(len(data))
+    axes.bar(x, data.usual, color="white", edgecolor=GREY, label="as usual")
+    axes.bar(x, data.planned, color=BLUE, label="under the plan")
+    columns_named(axes, BANDS)
+    legend(figure)

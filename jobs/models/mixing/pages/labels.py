@@ -1,0 +1,77 @@
+"""The mixing model's names, in a reader's words."""
+
+import re
+
+from ....charts.words import Term
+
+DASH = "\N{EN DASH}"
+PLACES = {"other": "other places", "school": "school", "work": "work"}
+TERMS = {
+    "deaths": Term("deaths"),
+    "yll": Term("years of life lost"),
+    "herd_immunity": Term("herd immunity reached"),
+    "herd_ratio": Term("the herd test's ratio", "1 or less passes", digits=4),
+    "r_eff": Term("the reproduction number at release", digits=3),
+    "hospital_peak": Term("the hospital peak", "beds"),
+    "icu_peak": Term("the intensive-care peak", "beds"),
+    "immune_share": Term("the share immune at release", share=True),
+    "social_cost": Term("social cost", "contacts lost"),
+    "herd_probability": Term("chance of herd immunity", share=True),
+    "no_measures": Term("no measures"),
+    "r_hat": Term("R-hat", digits=3),
+    "deaths_per_million": Term("deaths per million"),
+    "yll_per_10000": Term("years of life lost (YLL) per 10,000"),
+    "transmission_probability": Term("transmission", "chance a contact"),
+    "seed_day": Term("the epidemic's start"),
+    "incubation_days": Term("incubation", "days"),
+    "active_days": Term("active disease", "days"),
+    "symptomatic_multiplier": Term("symptoms", "multiplier"),
+    "hospital_multiplier": Term("admissions", "multiplier"),
+    "ifr_multiplier": Term("fatality", "multiplier"),
+    "detection_start": Term("early detection", "share"),
+    "detection_end": Term("late detection", "share"),
+    "detection_shape": Term("the steepness of detection's rise", "per day"),
+    "detection_midpoint_day": Term("the middle of detection's rise"),
+    "distancing_max": Term("peak distancing", "share"),
+    "distancing_midpoint_day": Term("the middle of distancing's rise"),
+    "distancing_retained": Term("distancing kept", "share"),
+    "distancing_fade_midpoint_day": Term("the middle of distancing's fade"),
+    "elderly_reduction": Term("the cut among the elderly", "share"),
+}
+# A daily output, and the unit of its axis.
+SERIES = {
+    "incidence": Term("new infections", "a day"),
+    "cases": Term("diagnosed cases", "a day"),
+    "hospital_admissions": Term("hospital admissions", "a day"),
+    "icu_admissions": Term("intensive-care admissions", "a day"),
+    "hospital_occupancy": Term("people in hospital"),
+    "icu_occupancy": Term("people in intensive care"),
+    "deaths": Term("deaths", "a day"),
+    "yll": Term("years of life lost", "a day"),
+    "seroprevalence": Term("share immune", share=True),
+}
+
+
+def ages(first: int, last: int | None = None) -> str:
+    """Of the bands that start from `first` to `last`."""
+    last = first if last is None else last
+    return f"{first}+" if last >= 75 else f"{first}{DASH}{last + 4}"
+
+
+def term(name: str) -> Term:
+    if found := re.fullmatch(r"(?:age_(\d+)|(other|school|work))(?:_stage_(\d+))?", name):
+        noun = f"age {ages(int(found[1]))}" if found[1] else PLACES[found[2]]
+        return Term(noun + f", stage {found[3]}" * bool(found[3]))
+    if found := re.fullmatch(r"(noise_sd|dispersion)_(\w+)", name):
+        series = SERIES[found[2]]
+        return Term(
+            f"{'noise in' if found[1] == 'noise_sd' else 'dispersion of'} {series.noun}",
+            series.unit * (found[1] == "noise_sd"),
+        )
+    if name not in TERMS and (limited := TERMS.get(name.removesuffix("_probability"))):
+        return Term(f"chance of keeping the limit on {limited.noun}", share=True)
+    if name.startswith("least_"):
+        return (inner := term(name.removeprefix("least_")))._replace(
+            noun=f"lowest {inner.noun.removeprefix('the ')}"
+        )
+    return TERMS.get(name, Term(name.replace("_", " ")))

@@ -1,0 +1,140 @@
+"""Reads a data folder. Its layout is in docs/inputs.md."""
+
+from typing import Any
+
+import numpy as np
+
+from ....model.demography import Demography
+from ....model.mixing.equations import DAILY
+from ....model.mixing.history import History
+from ....model.mixing.parameters import AGES, FITTED, SETTINGS, WHAT_IF, WhatIf
+from ...common.errors import InputError
+from ...common.formatting import plural
+from ...readers.datasets.data_folder import PARAMETERS, Folder
+from ...readers.datasets.demography import People
+from ...readers.datasets.mobility import has_mobility, read_mobility
+from ...readers.datasets.targets import has_targets, read_targets
+from ...readers.tabular import dated
+from ...store.atomic import as_csv
+from .inputs import BETA, SETTABLE, SHARES, Inputs, checked, with_omega
+
+NOISE = "noise_sd"  # a fit's noise scales, which the dynamics do not use
+NO_CLOSURES: dict[str, Any] = {"date": ["2020-01-01"], "opening": [1]}  # the schools.csv that `init` writes
+OTHER_MATRICES = "A fit holds only for the contact matrices it was made with. Check that these are those."
+
+
+def for_plans(folder: Folder, *, is_what_if: bool) -> Inputs:
+    inputs = _opened(folder)
+    if folder.attempt(_is_a_fit, folder, inputs, is_what_if):
+        inputs.past = _past(folder)
+        if any(name.startswith("contacts") for name in folder.lacking):
+            folder.note(OTHER_MATRICES)
+    else:
+        folder.overlook("schools.csv", as_csv(NO_CLOSURES))
+    return _settled(folder, inputs)
+
+
+def for_fitting(folder: Folder) -> Inputs:
+    inputs = _opened(folder)
+    inputs.targets = folder.attempt(read_targets, folder, DAILY, SHARES) or {}
+    inputs.past = _past(folder)
+    return _settled(folder, inputs)
+
+
+def inspected(folder: Folder) -> Inputs:
+    """All that it has, whether or not a run would need it."""
+    inputs = _opened(folder)
+    is_a_fit = folder.attempt(_is_a_fit, folder, inputs, not folder.source)
+    if has_targets(folder):
+        inputs.targets = folder.attempt(read_targets, folder, DAILY, SHARES) or {}
+    if is_a_fit or (has_mobility(folder) and folder.file("schools")):
+        inputs.past = _past(folder)
+    elif has_mobility(folder):
+        folder.attempt(read_mobility, folder)
+    elif folder.file("schools"):
+        folder.attempt(_schools, folder)
+    return inputs
+
+
+def _opened(folder: Folder) -> Inputs:
+    """Its demography and any parameters. They are whole only if the folder has no faults."""
+    people = People(folder)
+    parts: Any = (
+        folder.attempt(people.census),
+        folder.attempt(people.life_expectancy),
+        people.contacts(SETTINGS, AGES),
+    )
+    inputs = Inputs(folder.name, Demography(*parts), source=str(folder.source or folder.path / PARAMETERS))
+    given = folder.parameters(_parameter)
+    inputs.noise_sd = given.pop(NOISE, {})
+    inputs.values = folder.attempt(_together, given, inputs.source) or {}
+    return inputs
+
+
+def _settled(folder: Folder, inputs: Inputs) -> Inputs:
+    folder.settle()
+    inputs.name, inputs.notes = folder.title, folder.notes
+    inputs.ignored = folder.ignored()
+    return inputs
+
+
+def _is_a_fit(folder: Folder, inputs: Inputs, is_what_if: bool) -> bool:
+    """Completes the values of a what-if."""
+    if any(PARAMETERS in place.lower() for place in folder.faults):
+        return False
+    if not folder.source:
+        if not folder.country and not is_what_if:
+            raise InputError(
+                f"{inputs.source}: no such file. For a what-if with no fit, add --r0. "
+                "To make a fit, use `epimix calibrate`."
+            )
+        inputs.values = {"r0": WhatIf.r0}
+    missing = [name for name in FITTED if name not in inputs.values]
+    if inputs.values.keys() & WHAT_IF:
+        return False
+    if missing and not (is_what_if or (folder.country and not inputs.values)):
+        raise InputError(
+            f"{inputs.source}: a fit needs a value for {', '.join(missing)}. For a what-if, give r0."
+        )
+    if missing:  # not a fit, but a what-if's own values
+        inputs.values["immune"] = WhatIf.immune
+    return not missing and not is_what_if
+
+
+def _parameter(name: str, value: Any, place: str) -> Any:
+    if name != NOISE:
+        return checked(name, value, f"{place} {name}")
+    scales = value if isinstance(value, dict) else {}
+    if strays := [name for name in scales if name in SETTABLE]:
+        raise InputError(f"{place} {strays[0]} is in the table [{NOISE}]. Move it above that line.")
+    return {name: float(sd) for name, sd in scales.items() if isinstance(sd, int | float) and sd > 0}
+
+
+def _together(given: dict[str, float], source: str) -> dict[str, float]:
+    values = with_omega(given, f"{source}:")
+    if values.keys() & WHAT_IF and values.keys() >= set(FITTED):
+        values.pop(BETA)  # a fit turned into a what-if: r0 sets it
+    if "r0" in values and BETA in values:
+        raise InputError(f"{source}: r0 and {BETA} both say how fast it spreads. Give one.")
+    return values
+
+
+def _past(folder: Folder) -> History | None:
+    mobility, schools = folder.attempt(read_mobility, folder), folder.attempt(_schools, folder)
+    if mobility is None or schools is None:
+        return None
+    days, changes = mobility
+    if np.isnan(changes).any():
+        folder.note("Blank cells of the mobility data are bridged from the days on either side.")
+    work, *others = (np.interp(days, days[~np.isnan(row)], row[~np.isnan(row)]) for row in changes)
+    return History(days.astype(float), 1 + work / 100, 1 + np.sum(others, axis=0) / 300, *schools)
+
+
+def _schools(folder: Folder) -> tuple[Any, Any]:
+    table, days = dated.in_order(folder.table("schools", ["date", "opening"]), numbered=False)
+    opening = table.numbers(table.column("opening"), 0, 1)
+    folder.tell(
+        "schools",
+        f"{table.path.name}: {plural(len(days), 'row')} {dated.span(days)}, least opening {opening.min():g}",
+    )
+    return days.astype(float), opening

@@ -1,0 +1,139 @@
+"""Regions with all that is known of them, and the one land that some settings make of those."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....model.regions.metapopulation import Ages, Commuting, Factors, Metapopulation
+from ....model.regions.parameters import BY_AGE, ONE_GROUP, ONE_GROUP_CONTACTS, Settings
+from ....model.settings import FREE
+from ....model.simd import Array
+from ...common.errors import InputError
+from ...options import overrides
+from ...readers.datasets.ages import labels as age_labels
+
+WHOSE = "the regions model"
+OPTIONAL = ("shielding", "L")
+R0, MOST_R0 = 2.5, 20
+
+
+class Places(NamedTuple):
+    codes: list[str]
+    names: list[str]
+    lon: Array  # NaN, if they are not known
+    lat: Array
+
+
+class Series(NamedTuple):
+    """Cumulative counts. Cases have a column for each region."""
+
+    days: NDArray[np.int64]
+    counts: Array
+
+
+@dataclass(frozen=True)
+class Inputs:
+    name: str
+    places: Places
+    groupings: dict[int, Ages]
+    commuting: Commuting  # of a what-if: as if everyone commuted
+    factors: dict[str, Factors]  # for each set of chances of symptoms
+    cases: Series | None = None
+    deaths: Series | None = None
+    notes: list[str] = field(default_factory=list)
+    given: dict[str, Any] = field(default_factory=dict)  # parameters
+    r0: float | None = None  # of a what-if, unless alpha is given
+    what_if: bool = False
+    fitted: dict[str, Any] = field(default_factory=dict)  # the settings that a calibration was made with
+    ignored: list[str] = field(default_factory=list)  # notes on the folder's unused files; never stored
+
+
+class Resolved(NamedTuple):
+    inputs: Inputs  # with the changes among what is `given`
+    settings: Settings
+    land: Metapopulation
+    places: Places
+    ages: tuple[str, ...]
+    watched: int
+
+
+def resolve(
+    inputs: Inputs, changes: Mapping[str, Any], r0: float | None = None, *, fitting: bool = False
+) -> Resolved:
+    free = tuple(name for name in OPTIONAL if str(changes.get(name)).lower() == FREE)
+    if "replicates" in changes:
+        raise InputError("--set replicates: that is an option. Give it as --replicates.")
+    own = overrides.checked(Settings, {k: v for k, v in changes.items() if k not in (*free, "region")}, WHOSE)
+    if r0 is not None and (not inputs.what_if or "alpha" in own):
+        raise InputError(
+            "--r0 sets alpha in a what-if, so it needs --country, and cannot go with --set alpha"
+        )
+    if "commuting_share" in own and not inputs.what_if:
+        raise InputError(
+            "--set commuting_share applies only to a what-if. Here, commuting.csv has the flows."
+        )
+    given = {k: v for k, v in inputs.given.items() if k not in free and (k != "alpha" or r0 is None)} | own
+    r0 = (
+        None
+        if "alpha" in given or not inputs.what_if
+        else next(v for v in (r0, inputs.r0, R0) if v is not None)
+    )
+    inputs, s = replace(inputs, given=given, r0=r0), Settings(**given)
+
+    ages = _ages(inputs, s.groups)
+    by_age = dict(zip(BY_AGE, ages.by_age, strict=True))
+    flows = inputs.commuting.people * (s.commuting_share if inputs.what_if else 1)
+    unknown = Factors(*np.ones((4, len(inputs.places.codes))))
+    if s.symptomatic not in inputs.factors and not fitting:
+        raise InputError(
+            f"{inputs.name}: has no regional factors for the {s.symptomatic} chances of symptoms. "
+            "Add them to regional_fit.csv, or run `epimix calibrate`."
+        )
+    land = Metapopulation(
+        *(ages.people, ages.contacts, by_age[f"p_{s.symptomatic}"], by_age["fatality"]),
+        *(by_age["commutes"] > 0, by_age["shielded"] > 0),
+        *(inputs.commuting._replace(people=flows), inputs.factors.get(s.symptomatic, unknown)),
+    )
+    if r0 is not None:
+        if not 0 <= r0 <= MOST_R0:
+            raise InputError(f"--r0 must be from 0 to {MOST_R0}, got {r0:g}")
+        s = replace(s, alpha=r0 / land.r0_per_alpha(s.kappa, s.gamma))
+    s = replace(
+        s, mobility=s.mobility or ("by_home" if s.groups == 16 and not inputs.what_if else "by_workplace")
+    )
+    places = inputs.places
+    if s.one_region:
+        land, places = land.merged(), Places(["all"], [inputs.name], np.full(1, np.nan), np.full(1, np.nan))
+    watched = (
+        _watched(places, changes["region"]) if "region" in changes else int(land.people.sum(axis=0).argmax())
+    )
+    labels = tuple(age_labels(ages.starts))
+    return Resolved(inputs, s, land, places, labels, watched)
+
+
+def _ages(inputs: Inputs, groups: int) -> Ages:
+    if groups in inputs.groupings:
+        return inputs.groupings[groups]
+    if groups != 1:
+        known = " or ".join(map(str, sorted({1, *inputs.groupings})))
+        hint = f" Others need their rows in age_parameters.csv, and contacts_{groups}.csv." * (
+            not inputs.what_if
+        )
+        raise InputError(f"{inputs.name}: groups can be {known}, not {groups}.{hint}")
+    ages = next(iter(inputs.groupings.values()))
+    by_place = ages.contacts[1:].sum(axis=2) @ ages.people.sum(axis=1)
+    contacts = ONE_GROUP_CONTACTS * np.append(1, by_place / by_place.sum())
+    return Ages((0,), np.array(ONE_GROUP)[:, None], contacts[:, None, None], ages.people.sum(axis=0)[None])
+
+
+def _watched(places: Places, given: Any) -> int:
+    text = str(given).removesuffix(".0").strip().lower()
+    for i, labels in enumerate(zip(places.codes, places.names, strict=True)):
+        if text in map(str.lower, labels):
+            return i
+    raise InputError(
+        f"--set region: no region has the code or name {given!r}. The first is {places.codes[0]}."
+    )

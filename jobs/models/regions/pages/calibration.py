@@ -1,0 +1,168 @@
+"""A fit beside the cases and deaths that were seen."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .....model.days import as_dates
+from .....model.regions import families, fitting
+from .....model.regions.epidemic import Epidemic
+from .....model.regions.equations import MEAN_FIELD, REPORTED, D
+from .....model.regions.parameters import FIRST_DAY, STEPS
+from ....charts.chart import BLACK, BLUE, ORANGE, Chart, dated, in_time, legend, short, wrapped
+from ....charts.contracts import Findings
+from ....charts.document import Section, Table
+from ....charts.words import amount, day
+from ....results.fit import Estimate
+from .. import codec
+from ..calibration import SEED_DAY
+from ..inputs import Inputs, resolve
+from .maps import dots
+
+PANELS = 6
+
+
+def findings(fit: Estimate, region: str | None) -> Findings:
+    inputs = codec.from_group(fit._root.groups["baseline"])
+    resolved, whole = (
+        resolve(inputs, {}),
+        resolve(inputs, {"one_region": False} | ({"region": region} if region else {})),
+    )
+    assert inputs.cases
+    epidemic, last = Epidemic(resolved.land, resolved.settings), SEED_DAY + 7 * fit._root.attrs["weeks"]
+    steps = min(inputs.cases.days[-1] - FIRST_DAY + 1, STEPS)
+    run = epidemic.run(epidemic.rule(families.LOCKDOWN, {}), MEAN_FIELD, steps=steps, traced=True)
+    people, days = whole.land.people.sum(axis=0), FIRST_DAY + np.arange(steps)
+    reported = run.by_region[:, REPORTED] * (people / people.sum() if resolved.settings.one_region else 1)
+    seen = np.array(
+        [np.interp(np.append(days[0] - 1, days), inputs.cases.days, each) for each in inputs.cases.counts.T]
+    ).T
+    seen, dates = np.diff(seen, axis=0), as_dates(days)
+
+    national = {"cases": (seen.sum(axis=1), reported.sum(axis=1))}
+    if inputs.deaths:
+        dead = np.interp(np.append(days[0] - 1, days), *inputs.deaths, right=np.nan)
+        national["deaths"] = np.diff(dead), np.diff(run.by_age[:, D].sum(axis=1), prepend=0)
+    charts = [
+        _national(name, pd.DataFrame({"date": dates, "seen": pair[0], "model": pair[1]}), as_dates(last))
+        for name, pair in national.items()
+    ]
+    order = np.argsort(-seen.sum(axis=0) / people)  # from the worst hit to the least
+    chosen = [*dict.fromkeys([whole.watched, *order[np.linspace(0, len(order) - 1, PANELS - 1).astype(int)]])]
+    parts = (
+        pd.DataFrame(
+            {
+                "region": whole.places.codes[r],
+                "name": whole.places.names[r],
+                "date": dates,
+                "seen": seen[:, r],
+                "model": reported[:, r],
+            }
+        )
+        for r in chosen
+    )
+    charts += [_regional(pd.concat(parts))] * (len(people) > 1) + _reporting(fit, inputs)
+
+    weeks = slice(SEED_DAY - FIRST_DAY + 1, last - FIRST_DAY + 1)
+    model, data = (
+        np.log1p(each[weeks].reshape(-1, 7, len(people)).sum(axis=1).clip(0)) for each in (reported, seen)
+    )
+    residual, estimates = np.sqrt(((model - data) ** 2).mean()), fit._summary()
+    alpha, low, high = estimates["alpha"].values()
+    answer = [
+        f"The chance of infection per contact, alpha, is {alpha:.4f} (95% interval {low:.4f} to {high:.4f}).",
+        f"Lockdown leaves contacts at a factor of {estimates['mean_l']['best']:.3f} on average, against "
+        f"{estimates['mean_d']['best']:.2f} before it. "
+        f"Up to {day(as_dates(last))}, a region's weekly cases are typically matched to within a factor of "
+        f"{np.exp(residual):.2f}.",
+    ]
+    caveats = [
+        "The model has one region, whose cases are shared among the real ones by population."
+    ] * resolved.settings.one_region
+    return Findings(
+        answer, caveats, [Section("The model and the data", charts=charts), *_factors(fit, inputs, people)]
+    )
+
+
+def _national(name: str, data: pd.DataFrame, last: Any) -> Chart:
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        axes = in_time(figure, data.date, f"{name} a day")
+        axes.plot(data.date, data.seen, ".", color=BLACK, markersize=3, label="seen")
+        axes.plot(data.date, data.model, color=BLUE, label="model")
+        axes.axvline(last, color=ORANGE, linestyle="--", linewidth=1, label="end of the fit")
+        legend(figure, 3)
+
+    both = data.dropna()
+    caption = (
+        f"A mean-field run. Over these days it has {amount(both.model.sum())} {name}, "
+        f"against {amount(both.seen.sum())} seen."
+    )
+    return Chart(
+        name, f"National {name}", caption + " Deaths were not fitted." * (name == "deaths"), data, draw
+    )
+
+
+def _regional(data: pd.DataFrame) -> Chart:
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        for i, (_, rows) in enumerate(data.groupby("region", sort=False), 1):
+            axes = figure.add_subplot(PANELS // 2, 2, i)
+            axes.plot(rows.date, rows.seen, ".", color=BLACK, markersize=2, label="seen")
+            axes.plot(rows.date, rows.model, color=BLUE, label="model")
+            axes.set_title(wrapped(rows["name"].iloc[0], 26, 1), fontsize=9.5)
+            axes.tick_params(labelsize=8.5)
+            axes.yaxis.set_major_formatter(short)
+            dated(axes.xaxis, 3)
+        figure.supylabel("cases a day")
+        legend(figure)
+
+    caption = (
+        "The first is the largest, or that of --set region. "
+        "The others run from the most cases a head to the fewest."
+    )
+    return Chart("regional_cases", "Cases in some regions", caption, data, draw, 5.6)
+
+
+def _reporting(fit: Estimate, inputs: Inputs) -> list[Chart]:
+    if "pi" not in (found := fit.parameters) or not (inputs.cases and inputs.deaths):
+        return []
+    days, cases, deaths = fitting.lagged(
+        inputs.cases.days, inputs.cases.counts.sum(axis=1), *inputs.deaths, int(found["lag"])
+    )
+    weekly = pd.DataFrame({"cases": cases, "deaths": deaths}).rolling(7, center=True).sum()
+    data = weekly.assign(date=as_dates(days), pi=fitting.FATALITY * weekly.cases / weekly.deaths)[
+        weekly.deaths > 0
+    ]
+
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        axes = in_time(figure, data.date, "share of cases reported", share=True)
+        axes.plot(data.date, data.pi, color=BLUE, label="over seven days")
+        axes.axhline(found["pi"], color=ORANGE, linestyle="--", label="over all")
+        axes.set_ylim(0)
+        legend(figure)
+
+    caption = f"From cases, and deaths {found['lag']:g} days later, if {fitting.FATALITY:.1%} of cases die."
+    return [Chart("reporting", "The reporting rate", caption, data, draw)]
+
+
+def _factors(fit: Estimate, inputs: Inputs, people: np.ndarray) -> list[Section]:
+    factors, places = fit.regions, inputs.places
+    if len(factors) < 2:
+        return []
+    regions = factors.assign(name=places.names, lon=places.lon, lat=places.lat, population=people)
+    charts = [
+        *dots("d", "Contacts in normal life", regions, regions.d, "the factor d"),
+        *dots("l", "Contacts in lockdown", regions, regions.l, "the factor l"),
+    ]
+    rows = [["Region", "d", "l", "Onset", "Residual"]] + [
+        [row.name, f"{row.d:.2f}", f"{row.l:.3f}", f"{row.onset:g}", f"{row.residual:.2f}"]
+        for row in regions.nlargest(10, "residual").itertuples()
+    ]
+    return [
+        Section(
+            "The regional factors",
+            charts=charts,
+            tables=[Table("The worst fitted regions. The CSV has them all.", rows, "factors", regions)],
+        )
+    ]

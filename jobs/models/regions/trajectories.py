@@ -1,0 +1,81 @@
+"""One plan's replicates, told day by day, by age and by region."""
+
+from typing import Any
+
+import numpy as np
+
+from ....model.days import date_of
+from ....model.regions.parameters import FIRST_DAY, STEPS
+from ....model.regions.policy import BY_REGION, NATIONAL, WATCHED, Trajectory
+from ....optim.parallel.pool import Pool
+from ....optim.problem import Array
+from ....optim.scenarios import ERROR, mean_and_error
+from ...common.errors import InputError
+from ...interface import uncertainty
+from ...interface.case import Columns, Outcomes
+from ...results import quantiles
+from .inputs import Resolved
+
+TOTALS = ("deaths", "social_cost")
+SINGLE_RUNS = 10
+
+
+def traced(course: Trajectory, x: Array, replicates: int, pool: Pool) -> dict[str, Array]:
+    if replicates > (most := uncertainty.MOST_READINGS // len(course.outcomes)):
+        raise InputError(f"--replicates can be at most {most:,} for daily outputs, got {replicates}")
+    return course.parts(uncertainty.courses(course, x, range(replicates), pool))
+
+
+def _means(name: str, values: Array) -> dict[str, Any]:
+    """Over the first axis."""
+    if len(values) == 1:
+        return {name: values[0]}
+    return dict(zip((name, name + ERROR), mean_and_error(np.moveaxis(values, 0, -1)), strict=True))
+
+
+def _calendar() -> Columns:
+    days = FIRST_DAY + np.arange(STEPS)
+    return {"day": days, "date": [*map(date_of, days.tolist())], "step": np.arange(STEPS)}
+
+
+def totals(parts: dict[str, Array]) -> Outcomes:
+    return {
+        key: float(value)
+        for name, values in zip(TOTALS, parts["totals"].T, strict=True)
+        for key, value in _means(name, values).items()
+    }
+
+
+def daily(parts: dict[str, Array]) -> Columns:
+    """The state after each step: the mean, its standard error, and the bands of single runs."""
+    columns, spreads = _calendar(), Columns()
+    for name, values in zip((*NATIONAL, *WATCHED), parts["daily"].swapaxes(0, 1), strict=True):
+        columns |= _means(name, values)
+        spreads |= quantiles.spread(name, values) if len(values) > 1 else {}
+        spreads.pop(f"{name}_mean", None)
+    return columns | spreads
+
+
+def tables(parts: dict[str, Array], resolved: Resolved) -> dict[str, Columns]:
+    dates = {"date": [*map(str, _calendar()["date"])]}
+    runs = [dict(zip((*NATIONAL, *WATCHED), run, strict=True)) for run in parts["daily"][:SINGLE_RUNS]]
+    single = {name: runs[0][name] for name in ("reported", "locked_down", *WATCHED)}
+    single |= {f"I_{n}": run["I"] for n, run in enumerate(runs, 1)}
+    by_age = Columns()
+    for name, values in zip("ID", parts["by_age"].swapaxes(0, 1), strict=True):
+        for age, series in zip(resolved.ages, values.swapaxes(0, 1), strict=True):
+            by_age |= _means(f"{name}_{age}", series)
+    places, land = resolved.places, resolved.land
+    regions: Columns = {"region": places.codes, "name": places.names, "lon": places.lon, "lat": places.lat}
+    regions |= {"population": land.people.sum(axis=0), "d": land.factors.d, "l": land.factors.l}
+    regions["watched"] = np.arange(len(places.codes)) == resolved.watched
+    for name, values in zip(BY_REGION, parts["by_region"].swapaxes(0, 1), strict=True):
+        regions |= _means(name, values)
+    return {
+        "regions": regions,
+        "replicates": {"replicate": np.arange(len(parts["totals"]))}
+        | dict(zip(TOTALS, parts["totals"].T, strict=True)),
+        "daily": daily(parts) | dates,
+        "daily_by_age": dates | by_age,
+        "daily_single_runs": dates | single,
+    }

@@ -1,0 +1,131 @@
+"""What a reader of the threshold model's results must know."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ....model.thresholds.parameters import BELIEFS, NEVER, Settings
+from ....optim.problem import Array
+from ...common.formatting import listed, number, plural
+from ...options import overrides
+
+NEGLIGIBLE = 1e-6  # people: less than this below 0 is rounding
+STYLISED = (
+    "WHAT-IF, not a fit: a deterministic epidemic in one million people, with the parameters of Doyle et al. "
+    "2024. Occupancy is known exactly, restrictions always work as well, and the infection never dies out."
+)
+VALUES = (
+    "The weight w between admissions and restrictions is a judgement of values, which the model cannot make."
+)
+FRACTIONS = (
+    "WARNING: a threshold is under one bed. Only a deterministic model can tell such occupancies apart."
+)
+NARROW = (
+    "The cost changes in steps, and the best thresholds often lie in a narrow hollow. `epimix analyse` shows "
+    "whether a gain survives a 5% error in them, and --set threshold_error=0.05 searches for one that does."
+)
+
+
+def setting(s: Settings, given: Mapping[str, Any]) -> str:
+    vaccine = (
+        f"a vaccine from day {s.vaccine_day} for {s.coverage:.0%}"
+        if s.vaccine_day < s.horizon
+        else "no vaccine"
+    )
+    if s.belief != "none":
+        vaccine = "a vaccine that is believed {}, with {} coverage".format(*BELIEFS[s.belief])
+    said = ("horizon", "vaccine_day", "coverage", "belief", "w", "Hc")
+    others = overrides.told({name: value for name, value in given.items() if name not in said})
+    return (
+        f"Thresholds in hospital beds, over {s.horizon:,} days with {vaccine}.\n"
+        f"The cost has w = {s.w:g} and a capacity of {s.Hc:,g}." + f" Also {others}." * bool(others)
+    )
+
+
+def of_settings(s: Settings) -> list[str]:
+    notes = [STYLISED]
+    if s.belief != "none":
+        notes.append(
+            "Outcomes are expected values over the belief. Daily figures are for the likeliest vaccine."
+        )
+    if s.threshold_error:
+        notes.append(
+            f"Outcomes are means over errors of up to {s.threshold_error:.0%} in each threshold. "
+            "Daily figures have none."
+        )
+    return notes
+
+
+def of_negative_susceptibles(runs: Sequence[Array], s: Settings) -> list[str]:
+    """Warn of the worst of some runs, each of which is its susceptibles as (days, cohorts)."""
+    worst = min(runs, key=np.min)
+    if worst.min() > -NEGLIGIBLE:
+        return []
+    in_all, in_a_cohort = (int((values < 0).sum()) for values in (worst.sum(axis=1), worst.min(axis=1)))
+    days = f"{plural(in_all, 'day')} in all, and on " if in_all else ""
+    where = "in the belief's scenarios of full coverage, " if s.belief != "none" else ""
+    where += "under the worst of these plans, " if len(runs) > 1 else ""
+    return [
+        f"WARNING: {where}the number of susceptibles is negative on {days}{plural(in_a_cohort, 'day')} in an "
+        f"age group, where it falls to {number(worst.min())}. As in the study, doses are not limited to "
+        "those who can take them. --set limit_doses=true limits them."
+    ]
+
+
+def of_idle_settings(s: Settings, given: Collection[str], *, unplanned: bool) -> list[str]:
+    """Return notes on the `given` parameters that can have no effect on this run."""
+    has_belief, is_late = s.belief != "none", s.vaccine_day >= s.horizon
+    reasons = [
+        (has_belief, "The belief says when the vaccine comes, and for how many", ("vaccine_day", "coverage")),
+        (
+            is_late and not has_belief,
+            "No vaccine comes within the horizon",
+            ("coverage", "limit_doses", *(("vaccine_day",) if s.vaccine_day != NEVER else ())),
+        ),
+        (s.coverage == 0 and not has_belief, "The vaccine's coverage is 0", ("vaccine_day", "limit_doses")),
+        (
+            unplanned,
+            "With no --plan there are no restrictions",
+            ("u1", "u2", "threshold_error"),
+        ),
+    ]
+    return overrides.without_effect(given, reasons)
+
+
+def gain(cost: float, rivals: Mapping[str, Mapping[str, float]], limits: Mapping[str, float]) -> str:
+    """Set a plan's cost beside the best of the study's strategies, which are given with their outcomes."""
+    best = min(rivals, key=lambda name: rivals[name]["cost"])
+    said = _against(cost, best, rivals[best]["cost"])
+    if broken := [name for name, most in limits.items() if rivals[best][name] > most]:
+        said += f" But {best} breaks the limit on {listed(broken)}."
+    return said
+
+
+def _against(cost: float, best: str, theirs: float) -> str:
+    if cost == theirs or theirs == 0:
+        return f"The best of the study's strategies is {best}, at a cost of {theirs:.4g}."
+    if max(cost, theirs) > 10:
+        return (
+            f"The best of the study's strategies, {best}, costs {theirs:.4g}. "
+            "A cost so high is that of the wall at capacity."
+        )
+    change = cost / theirs - 1
+    return (
+        f"The plan costs {abs(change):.1%} {'less' if change < 0 else 'more'} than {best}, "
+        "the best of the study's strategies."
+    )
+
+
+def of_a_plan(
+    outcomes: Mapping[str, Any],
+    rivals: Mapping[str, Mapping[str, float]],
+    s: Settings,
+    limits: Mapping[str, float],
+) -> list[str]:
+    notes, least = [gain(outcomes["cost"], rivals, limits)], min(row["cost"] for row in rivals.values())
+    if outcomes["peak"] > s.Hc:
+        notes.insert(
+            0, f"WARNING: occupancy peaks at {outcomes['peak']:,.0f}, over the capacity of {s.Hc:,g}."
+        )
+    return notes + [NARROW] * (not s.threshold_error and outcomes["cost"] < least)

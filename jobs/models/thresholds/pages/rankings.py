@@ -1,0 +1,140 @@
+"""Which plan is the cheapest at each weight, and how that changes with the vaccine."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from .....model.thresholds.parameters import Settings
+from .....model.thresholds.policy import cost
+from .....optim.problem import Array
+from ....charts.chart import COLOURS, SCALE, Chart, legend, line_style, panel
+from ....charts.contracts import Findings, Presenter
+from ....charts.document import Section, Table
+from ....charts.sweep import Line, Point
+from ....common.formatting import listed
+
+WEIGHTS = np.arange(101) / 100
+W_LABEL = "w, the weight on admissions"
+MOST_PLANS, MOST_SURFACES, WALL = len(COLOURS), 4, 2.0
+
+
+def costs(point: Point) -> Array:
+    """(weights, plans). The wall is the same at every weight, so it is taken from the stored cost."""
+    outcomes = point.outcomes[:MOST_PLANS]
+    w = point.given.get("w", Settings.w)
+    rest = [cost(outcomes.burden, outcomes.stringency, 0, weight, np.inf) for weight in (w, WEIGHTS[:, None])]
+    return np.asarray(rest[1] + (outcomes.cost.to_numpy() - rest[0]).round(12))
+
+
+def leaders(values: Array, labels: Sequence[str]) -> str:
+    """As in "S4; S1 from 0.46". `values` are (weights, plans), and the lowest leads."""
+    best = values.argmin(axis=1)
+    changes = np.flatnonzero(np.diff(best)) + 1
+    return "; ".join([labels[best[0]], *(f"{labels[best[i]]} from {WEIGHTS[i]:.2f}" for i in changes)])
+
+
+def draw_ranks(axes: Any, ranks: pd.DataFrame) -> None:
+    for i, label in enumerate(ranks):
+        axes.step(
+            WEIGHTS, ranks[label] + 0.04 * (i - ranks.shape[1] / 2), where="mid", label=label, **line_style(i)
+        )
+    axes.set(yticks=range(1, ranks.shape[1] + 1), ylim=(ranks.shape[1] + 0.4, 0.6), xlim=(0, 1))
+
+
+def ranked(values: Array, labels: Sequence[str]) -> pd.DataFrame:
+    return pd.DataFrame(values, columns=labels).rank(axis=1, method="first")
+
+
+def findings(points: list[Point]) -> Findings:
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        draw_ranks(panel(figure, W_LABEL, "rank (1 is the cheapest)"), data.drop(columns="w"))
+        legend(figure, 4)
+
+    rows, charts = [["Setting", "The cheapest, as w rises from 0"]], []
+    for n, point in enumerate(points, 1):
+        if len(labels := [*point.plans.index[:MOST_PLANS]]) > 1:
+            rows.append([point.label or "the settings given", leaders(costs(point), labels)])
+            data, title = (
+                ranked(costs(point), labels).assign(w=WEIGHTS),
+                ", ".join(filter(None, ["Ranking", point.label])),
+            )
+            charts.append(Chart(f"ranking_{n}", title, f"The cheapest is {rows[-1][1]}.", data, draw, 3))
+    if not charts:
+        return Findings([], [], [])
+    answer = [
+        f"Which plan is the cheapest depends on w, the weight on admissions. With {rows[1][0]}: {rows[1][1]}."
+    ]
+    table = Table(
+        "The cheapest plan at each weight.",
+        rows,
+        "leaders",
+        pd.DataFrame(rows[1:], columns=["setting", "cheapest"]),
+        True,
+    )
+    return Findings(answer, [], [Section("Rankings", charts=charts, tables=[table])])
+
+
+def maps(lines: list[Line], show: Presenter) -> Findings:
+    charts, leading = [], set[str]()
+    for n, line in enumerate(lines, 1):
+        labels, values = (
+            [*line.points[0].plans.index[:MOST_PLANS]],
+            [point.values[line.key] for point in line.points],
+        )
+        index = pd.MultiIndex.from_product([values, WEIGHTS], names=[line.name, "w"])
+        surfaces = pd.DataFrame(np.vstack([costs(point) for point in line.points]), index, labels)
+        best = surfaces.idxmin(axis=1).rename("cheapest")
+        leading |= {*best}
+        label = show.term(line.name).label
+        charts += [
+            _best(f"best_{n}", line, label, best, labels),
+            _surfaces(f"costs_{n}", line, label, surfaces),
+        ]
+    if not charts:
+        return Findings([], [], [])
+    answer = (
+        "The cheapest plan depends on the vaccine and on w, the weight on admissions. "
+        f"It is {listed(sorted(leading)).replace(' and ', ' or ')}."
+    )
+    return Findings([answer], [], [Section("Maps of the best plan", charts=charts)])
+
+
+def _cells(axes: Any, data: pd.DataFrame, column: str, **paint: Any) -> Any:
+    table = data.pivot(index="w", columns=data.columns[0], values=column)
+    return axes.pcolormesh(table.columns, table.index, table, rasterized=True, **paint)
+
+
+def _best(name: str, line: Line, label: str, best: pd.Series, labels: list[str]) -> Chart:
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        axes, colours = panel(figure, label, W_LABEL), COLOURS[: len(labels)]
+        numbered = data.assign(cheapest=data.cheapest.map(labels.index))
+        _cells(axes, numbered, "cheapest", cmap=ListedColormap(colours), vmin=-0.5, vmax=len(labels) - 0.5)
+        patches = [Patch(color=colour, label=plan) for colour, plan in zip(colours, labels, strict=True)]
+        figure.legend(handles=patches, loc="outside lower center", ncols=4)
+
+    caption = "The colour is that of the plan with the least cost. A tie goes to the earlier plan."
+    return Chart(name, f"The cheapest plan{line.about}", caption, best.reset_index(), draw, 4)
+
+
+def _surfaces(name: str, line: Line, label: str, surfaces: pd.DataFrame) -> Chart:
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        plans, ends = data.columns[2:], data.iloc[:, 2:].clip(upper=WALL).stack().agg(["min", "max"])
+        grid = figure.subplots(
+            -(-len(plans) // 2), min(len(plans), 2), sharex=True, sharey=True, squeeze=False
+        )
+        for axes, plan in zip(grid.flat, plans, strict=False):
+            cells = _cells(axes, data, plan, cmap=SCALE, vmin=ends["min"], vmax=ends["max"])
+            axes.set_title(plan, fontsize=10)
+        figure.colorbar(cells, ax=grid, label="cost")
+        figure.supxlabel(label)
+        figure.supylabel(W_LABEL)
+
+    caption = "Each plan's cost, seen from above, on one scale."
+    return Chart(
+        name, f"Cost surfaces{line.about}", caption, surfaces.iloc[:, :MOST_SURFACES].reset_index(), draw, 4
+    )

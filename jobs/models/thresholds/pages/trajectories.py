@@ -1,0 +1,199 @@
+"""Occupancy day by day, and how it moves with a parameter."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .....model.thresholds.parameters import Settings
+from .....model.thresholds.policy import Policy
+from ....charts.chart import (
+    AMBER,
+    BLACK,
+    BLUE,
+    GREEN,
+    ORANGE,
+    SKY,
+    Chart,
+    legend,
+    limit_line,
+    line_style,
+    panel,
+    percent,
+    short,
+)
+from ....charts.contracts import Findings, Presenter
+from ....charts.document import Section, Table
+from ....charts.sweep import MOST_PLANS, Line, Point
+from ....charts.words import capital
+from ....common.formatting import listed
+from ....results.base import Stored
+
+SHADES = ((1, AMBER, 0.18, "level 1"), (2, ORANGE, 0.4, "lockdown"))
+LINES = {"T10": (GREEN, ":"), "T01": (GREEN, "--"), "T21": (BLACK, ":"), "T12": (BLACK, "--")}
+MOST_CURVES, MOST_PANELS, POINTS_A_CURVE = 25, 4, 180
+
+
+def settings_of(result: Stored) -> Settings:
+    return Settings(**json.loads(result._root.groups["baseline"].attrs["given"]))
+
+
+def _daily(point: Point) -> dict[str, pd.DataFrame]:
+    policy = Policy(replace(settings_of(point.opened()), threshold_error=0))
+    likeliest, plans = int(policy.scenarios.weights.argmax()), point.plans[:MOST_PLANS]
+    return {label: pd.DataFrame(policy.daily(x.to_numpy(), likeliest)) for label, x in plans.iterrows()}
+
+
+def trajectory(
+    name: str, title: str, daily: pd.DataFrame, plan: Mapping[str, float], limit: float | None = None
+) -> Chart:
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        axes = panel(figure, "day", "people in hospital")
+        axes.plot(data.day, data.hospital, color=BLUE, zorder=3)
+        for level, colour, alpha, label in SHADES:
+            starts, ends = np.flatnonzero(np.diff(np.r_[0, data.level == level, 0])).reshape(-1, 2).T
+            spans = [*zip(starts, ends - starts, strict=True)] or [(0, 0)]
+            axes.broken_barh(
+                spans,
+                (0, 1),
+                transform=axes.get_xaxis_transform(),
+                color=colour,
+                alpha=alpha,
+                linewidth=0,
+                label=label,
+            )
+        for key, (colour, dashes) in LINES.items():
+            axes.axhline(
+                plan[key], color=colour, linestyle=dashes, linewidth=1, label=f"{key} {plan[key]:,g}"
+            )
+        if limit is not None:
+            limit_line(axes, limit)
+        axes.set(xlim=(0, data.day.max()), ylim=(0, 1.08 * max(data.hospital.max(), limit or 0) or 1))
+        axes.grid(visible=False)
+        legend(figure, 3)
+
+    lockdowns = int((np.diff(np.r_[0, daily.level == 2]) == 1).sum())
+    caption = (
+        f"Shaded by the level in force. Lockdowns: {lockdowns}. "
+        "Tij is the threshold for going from level i to level j."
+    )
+    return Chart(name, title, caption, daily[["day", "hospital", "level"]], draw)
+
+
+def trajectories(points: list[Point]) -> list[Section]:
+    charts = [
+        trajectory(
+            f"occupancy_{n}_{i}",
+            ", ".join(filter(None, [capital(label), point.label])),
+            daily,
+            point.plans.loc[label],
+        )
+        for n, point in enumerate(points, 1)
+        for i, (label, daily) in enumerate(_daily(point).items(), 1)
+    ]
+    return [Section("Day by day", charts=charts)]
+
+
+def sensitivity(lines: list[Line], show: Presenter) -> Findings:
+    if not lines:
+        return Findings([], [], [])
+    charts = [
+        chart(f"{line.name}_{n}", line, show)
+        for n, line in enumerate(lines, 1)
+        for chart in (_fan, _relative)
+    ]
+    rows, usual = [["Parameter", "Most admissions", "Most stringency"]], []
+    for line in lines:
+        counts = [
+            pd.Series([point.outcomes[name].idxmax() for point in line.points]).value_counts()
+            for name in ("burden", "stringency")
+        ]
+        rows.append(
+            [
+                line.name + line.about,
+                *(f"{c.index[0]}, at {c.iloc[0]} of {len(line.points)} values" for c in counts),
+            ]
+        )
+        usual.append([c.index[0] for c in counts])
+    most = [listed(dict.fromkeys(names)) for names in zip(*usual, strict=True)]
+    answer = (
+        f"As {listed(dict.fromkeys(line.name for line in lines))} vary, "
+        f"the most admissions usually come with {most[0]}, and the most stringency with {most[1]}."
+    )
+    return Findings(
+        [answer],
+        [],
+        [
+            Section(
+                "One parameter at a time", charts=charts, tables=[Table("Which plan is the highest.", rows)]
+            )
+        ],
+    )
+
+
+def _fan(name: str, line: Line, show: Presenter) -> Chart:
+    points = line.points[:: -(-len(line.points) // MOST_CURVES)]
+    values, default = (
+        np.array([point.values[line.key] for point in points]),
+        getattr(Settings, line.name, np.nan),
+    )
+    usual = values[np.abs(values - default).argmin()]
+    data = pd.concat(
+        daily[:: -(-len(daily) // POINTS_A_CURVE)]
+        .filter(["day", "hospital", "cum_admissions"])
+        .assign(plan=label, value=value)
+        for point, value in zip(points, values, strict=True)
+        for label, daily in [*_daily(point).items()][:MOST_PANELS]
+    )
+
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        plans = list(data.groupby("plan", sort=False))
+        grid = figure.subplots(len(plans), 2, sharex=True, sharey="col", squeeze=False)
+        for row, (label, runs) in zip(grid, plans, strict=True):
+            row[0].set_ylabel(label)
+            for axes, column in zip(row, ("hospital", "cum_admissions"), strict=True):
+                for value, run in runs.groupby("value"):
+                    style = (
+                        {"color": BLACK, "linewidth": 1.2, "zorder": 3}
+                        if value == usual
+                        else {"color": SKY, "linewidth": 0.5}
+                    )
+                    axes.plot(run.day, run[column], **style)
+                axes.yaxis.set_major_formatter(short)
+                axes.tick_params(labelsize=8.5)
+        for axes, title in zip(grid[0], ("in hospital", "admissions so far"), strict=True):
+            axes.set_title(title, fontsize=10)
+        figure.supxlabel("day")
+
+    caption = (
+        f"A line for each value from {values[0]:g} to {values[-1]:g}. The black one has {usual:g}, "
+        "the nearest to the default."
+    )
+    title = f"Every run by {show.term(line.name).noun}{line.about}"
+    return Chart(f"runs_{name}", title, caption, data, draw, 1.3 + 0.95 * data.plan.nunique())
+
+
+def _relative(name: str, line: Line, show: Presenter) -> Chart:
+    data = line.data.filter([line.key, "plan", "burden", "stringency"])
+    for outcome in ("burden", "stringency"):
+        data[f"relative_{outcome}"] = data[outcome] / data.groupby(line.key)[outcome].transform("max")
+
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        for axes, outcome in zip(figure.subplots(2, sharex=True), ("burden", "stringency"), strict=True):
+            for i, (label, rows) in enumerate([*data.groupby("plan", sort=False)][:MOST_PLANS]):
+                axes.plot(
+                    rows[line.key], rows[f"relative_{outcome}"], marker=".", label=label, **line_style(i)
+                )
+            axes.set_ylabel(show.term(outcome).noun)
+            axes.yaxis.set_major_formatter(percent)
+            axes.locator_params(nbins=5)
+        axes.set_xlabel(show.term(line.name).label)
+        legend(figure, 4)
+
+    caption = "Each is a share of the highest among the plans at that value."
+    return Chart(
+        f"relative_{name}", f"Outcomes by {show.term(line.name).noun}{line.about}", caption, data, draw, 5.1
+    )

@@ -1,0 +1,99 @@
+"""How options are declared, how their values are read, and how a fault in one is told."""
+
+import math
+import os
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+)
+
+from ..common.durations import seconds
+from ..common.errors import InputError, suggestion
+from . import prior_syntax
+
+SPELLINGS = {"minimize": "minimise"}
+
+
+def _pairs(value: Any) -> Any:
+    """Take NAME=VALUE texts as a mapping."""
+    if not isinstance(value, str | list | tuple):
+        return value
+    pairs: dict[str, str] = {}
+    for item in [value] if isinstance(value, str) else value:
+        name, equals, number = (part.strip() for part in str(item).partition("="))
+        if not equals:
+            raise ValueError("should be NAME=VALUE")
+        if pairs.setdefault(name, number) != number:
+            raise ValueError(f"gives {name} twice")
+    return pairs
+
+
+def _named(value: Any) -> Any:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in os.fspath(value):
+        raise ValueError("should be a path")
+    return value
+
+
+def _settings(value: Any) -> Any:
+    """Text that reads as a number or a switch is one. The model says what each parameter may be."""
+
+    def read(item: Any) -> Any:
+        if isinstance(item, bool) or (isinstance(item, str) and item.lower() in ("true", "false")):
+            return str(item).lower() == "true"
+        try:
+            return number if math.isfinite(number := float(item)) else str(item)
+        except (TypeError, ValueError, OverflowError):
+            if isinstance(item, str | os.PathLike):
+                return str(item)
+            raise ValueError("should give numbers, text, true or false") from None
+
+    pairs = _pairs(value)
+    return {name: read(item) for name, item in pairs.items()} if isinstance(pairs, Mapping) else pairs
+
+
+Duration = Annotated[float, BeforeValidator(seconds)]
+Settings = Annotated[dict[str, Any], BeforeValidator(_settings)]
+Pairs = Annotated[dict[str, float], BeforeValidator(_pairs)]
+PriorTexts = Annotated[
+    dict[str, Annotated[str, BeforeValidator(prior_syntax.plain)]], BeforeValidator(_pairs)
+]
+File = Annotated[Path, BeforeValidator(_named), AfterValidator(lambda path: Path(os.path.expanduser(path)))]
+
+
+def option(default: Any, shown: str, description: str, **limits: Any) -> Any:
+    """`shown` stands for the value in --help."""
+    return Field(default, description=description, json_schema_extra={"metavar": shown}, **limits)
+
+
+class Schema(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, defer_build=True)
+
+    @classmethod
+    def parse(cls, given: dict[str, Any]) -> Self:
+        try:
+            return cls(
+                **{SPELLINGS.get(name, name): value for name, value in given.items() if value is not None}
+            )
+        except ValidationError as error:
+            fault = error.errors()[0]
+        name, *inner = map(str, fault["loc"])
+        if fault["type"] == "extra_forbidden":
+            raise InputError(f"there is no option {name}. {suggestion(name, cls.model_fields)}")
+        cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        rule = cause if fault["type"] in ("literal_error", "value_error") else cause.split(", ")[0]
+        rule = "should be a date, YYYY-MM-DD" if fault["type"].startswith("date") else rule
+        got = " ".join(map(str, fault["input"])) if isinstance(fault["input"], tuple) else fault["input"]
+        raise InputError(f"{' '.join([flag(name), *inner])} {rule}, got {textwrap.shorten(repr(got), 60)}")
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,1 @@
+"""Readers of demographic and epidemiological datasets, such as contact matrices."""

@@ -1,0 +1,220 @@
+"""A folder of inputs: which file holds what, for which country, and all that is wrong with them."""
+
+import contextlib
+import os
+import re
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ...common.errors import InputError
+from ...common.formatting import plural, some
+from ...options.base import Reading
+from ..tabular.headers import read_columns
+from ..tabular.reader import Reader
+from ..tabular.table import Table
+from ..tabular.toml import place_of, read_toml
+from . import countries, downloads, edition
+
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".txt", ".csv.gz", ".zip", ".xlsm", ".xls")
+PARAMETERS, DOWNLOADS = "parameters.toml", "downloads"
+YEAR = 2020
+OTHER_INPUTS = re.compile(r"[^.].*\.(ods|json|ya?ml|dat|rds|rdata|parquet)|param.*\.toml")  # none is read
+PAPERWORK = re.compile(r"(?i)(readme|licen[cs]e|requirements)\b")
+
+
+class Folder(Reader):
+    """Its parameters.toml may hold any of the `options`, for when they are not given."""
+
+    def __init__(self, path: Path, options: Reading | None = None) -> None:
+        super().__init__()
+        options = options or Reading()
+        try:
+            self._files = _files(path)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read as a folder: {error.strerror}") from None
+        self.path, self.name = path, Path(os.path.abspath(path)).name.encode(errors="replace").decode()
+        self.understood: dict[str, str] = {}  # by topic
+        self.lacking: list[str] = []  # the files for which built-in data stand
+        self.has_built_in_data = False  # in place of a file, or in one that `init` wrote
+        self.used: set[Path] = set()
+        self.picked = False  # whether the country has chosen rows of a download
+        self._kinds: dict[Path, str] = {}
+        self._unread: dict[Path, str] = {}
+
+        self.source = self._files.get(PARAMETERS)
+        self._values = (self.attempt(read_toml, self.source) if self.source else None) or {}
+        given = {name: getattr(options, name) for name in Reading.model_fields}
+        for name in sorted(given.keys() & self._values.keys()):
+            own = self.attempt(self._option, name)
+            given[name] = given[name] or own
+            if name == "country" and own and own != given[name]:
+                self.attempt(self._warn_of_another_country, own, given[name])
+        self.dates, self.decimal, self.country, self.year = map(
+            given.get, ("dates", "decimal", "country", "year")
+        )
+        self._names_country = options.country is not None
+
+    def _option(self, name: str) -> Any:
+        assert self.source
+        try:
+            return getattr(Reading.parse({name: self._values.pop(name)}), name)
+        except InputError as error:
+            raise InputError(f"{place_of(self.source, name)}: {str(error).removeprefix('--')}") from None
+
+    def _warn_of_another_country(self, own: str, given: str) -> None:
+        if (theirs := countries.place(own)) != countries.place(given):
+            self.note(
+                f"WARNING: this folder is of {theirs.name}, and its own tables are used for {given} too."
+            )
+
+    @cached_property
+    def place(self) -> countries.Place | None:
+        return None if self.country is None else countries.place(self.country)
+
+    def parameters(self, checked: Callable[[str, Any, str], Any]) -> dict[str, Any]:
+        """`checked` takes a name, its value and its place. Those at fault are left out."""
+        source = self.source or self.path
+        found = {
+            name: self.attempt(checked, name, value, f"{place_of(source, name)}:")
+            for name, value in self._values.items()
+        }
+        return {name: value for name, value in found.items() if value is not None}
+
+    def file(self, stem: str, *, shared: bool = False) -> Path | None:
+        """In any letter case and any form. A `shared` one may lie in the folder's parent."""
+        found = [self._files[name] for suffix in SUFFIXES if (name := stem + suffix) in self._files]
+        for parent in (Path(os.path.abspath(self.path)).parent, self.path.resolve().parent) if shared else ():
+            found = found or [path for end in SUFFIXES if os.path.lexists(path := parent / f"{stem}{end}")]
+        for other in found[1:]:
+            self.note(f"{other.name} is not used, as {found[0].name} is there too.")
+        self.used.update(found[:1])
+        return found[0] if found else None
+
+    def missing(self, stem: str, remedy: str = "") -> InputError:
+        """With a `remedy`, a download could have stood for it."""
+        said = [
+            f"{self.path / stem}.csv: no such file",
+            *([remedy, *self.broken_downloads()[:1]] if remedy else []),
+        ]
+        return InputError(". ".join(part.rstrip(".") for part in said))
+
+    def table(
+        self, stem: str, names: Sequence[str], others: Sequence[str] = (), *, may_be_empty: bool = False
+    ) -> Table:
+        if (path := self.file(stem)) is None:
+            raise self.missing(stem)
+        table = read_columns(self, path, names, others, may_be_empty=may_be_empty).without_totals()
+        self.tell(stem, f"{path.name}: {plural(len(table.rows), 'row')}")
+        return table
+
+    def kind(self, path: Path) -> str:
+        """Of download. Empty, if it is none or cannot be read."""
+        if path not in self._kinds:
+            try:
+                self._kinds[path] = downloads.kind_of(path) if path.is_file() else ""
+            except InputError as error:
+                self._kinds[path], self._unread[path] = "", str(error).rstrip(".")
+        return self._kinds[path]
+
+    @cached_property
+    def tables(self) -> list[Path]:
+        """All its files that may hold one, with those under `downloads`."""
+        inner = self._files.get(DOWNLOADS)
+        found = [*self._files.values(), *(sorted(inner.rglob("*")) if inner and inner.is_dir() else ())]
+        return [p for p in found if p.name.lower().endswith(SUFFIXES) and not p.name.startswith((".", "~$"))]
+
+    def downloads(self, kind: str) -> list[Path]:
+        """Whatever they are named."""
+        return [path for path in self.tables if self.kind(path) == kind]
+
+    def sources(self, stem: str, kind: str) -> tuple[Path | None, list[Path]]:
+        """The user's own table of that name, and the downloads that could stand for it."""
+        own, found = self.file(stem), self.downloads(kind)
+        return (None if own in found else own), found
+
+    def pick(self, paths: Sequence[Path], **how: Any) -> list[Table]:
+        """The country's rows. `how` is as for `downloads.picked`."""
+        self.used.update(paths)
+        self.picked = True
+        return downloads.picked(self, paths, self.place, **how)
+
+    def tell(self, topic: str, text: str, *, aloud: bool = False) -> None:
+        """What was made of a file, for `check`. If `aloud`, every run says it."""
+        self.understood[topic.replace("_", " ")] = text
+        if aloud:
+            self.note(f"{topic.capitalize()}: {text}.")
+
+    def pass_over(self, unused: Sequence[Path], own: Path) -> None:
+        if len(unused) == 1:
+            self.note(f"{unused[0].name} is not used, as {own.name} comes first. Remove that to use it.")
+        elif unused:
+            self.note(
+                f"{own.name} comes before the downloads that could stand for it. Remove it to use them."
+            )
+
+    def overlook(self, name: str, blank: bytes) -> None:
+        """Do not count a file as unused while it is still the `blank` form that `init` wrote."""
+        with contextlib.suppress(KeyError, OSError):
+            path = self._files[name]
+            if path.stat().st_size == len(blank) and path.read_bytes() == blank:
+                self.used.add(path)
+
+    @property
+    def unused(self) -> list[str]:
+        """The files that look like inputs but have not been read, by their paths within the folder."""
+        others = [
+            path for name, path in self._files.items() if OTHER_INPUTS.fullmatch(name) and path != self.source
+        ]
+        unread = (path for path in [*self.tables, *others] if path not in self.used)
+        return [str(path.relative_to(self.path)) for path in unread if not PAPERWORK.match(path.name)]
+
+    def ignored(self) -> list[str]:
+        """Return a note on the `unused` files, but for those of which another note tells."""
+        names = [
+            name for name in self.unused if not any(f"{name} is not used" in note for note in self.notes)
+        ]
+        return [f"These files in {self.name} are not used by this run: {some(names)}."] if names else []
+
+    def broken_downloads(self) -> list[str]:
+        """What is wrong with each file that is named as a download, but is none that is read."""
+        named = [path for path in self.tables if downloads.NAMED_SO.search(path.name) and not self.kind(path)]
+        return [
+            self._unread.get(path, f"{path}: has none of the tables that are read from downloads")
+            for path in named
+        ]
+
+    @property
+    def title(self) -> str:
+        """What results call it."""
+        if (self.lacking or self.picked) and self.place:
+            return self.place.name
+        return self.country if self.country and not self._names_country else self.name
+
+    def conclude(self) -> None:
+        """Says what the country was used for."""
+        if (self.lacking or self._names_country) and (place := self.attempt(lambda: self.place)):
+            if self.lacking:
+                self.note(
+                    f"These files are missing, so are built-in data for {place.name}: "
+                    f"{', '.join(self.lacking)}."
+                )
+            elif not self.picked:
+                self.note(f"The folder has all its own demography, so nothing of {place.name} is used.")
+
+    def settle(self) -> None:
+        """Raises the first fault, if there was any."""
+        self.conclude()
+        if self.has_built_in_data:
+            self.note(edition.BUILT_IN)
+        for cause in self.broken_downloads():
+            self.note(f"WARNING: {cause}. It is not used.")
+        if self.faults:
+            first, *others = self.faults.values()
+            more = f". `epimix check {self.path}` lists this and {len(others)} more."
+            raise InputError(first.rstrip(".") + more if others else first)
+
+
+def _files(path: Path) -> dict[str, Path]:
+    return {file.name.lower(): file for file in sorted(path.iterdir())}

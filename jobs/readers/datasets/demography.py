@@ -1,0 +1,216 @@
+"""A folder's people and their contacts, for any model: from its own tables, its downloads, or built in."""
+
+import functools
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ....model.demography import Demography
+from ....model.mixing.parameters import AGES, SETTINGS
+from ....model.simd import Array
+from ...common.errors import InputError
+from . import ages, built_in, contacts, countries, downloads, life_table, population
+from .contacts import ALL, Matrix
+from .data_folder import Folder
+
+FEW, VERY_FEW = 2e6, 3e5  # no country has two billion people, and few have under 300,000
+
+
+class People:
+    """Ask for the `census` first, if there is one: it has the weights by which contacts are regrouped."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder, self.by_year = folder, ages.GENERIC
+        self._matrices = functools.cache(functools.partial(contacts.read_matrices, folder))
+
+    @cached_property
+    def _built_in(self) -> Demography:
+        return built_in.demography(countries.resolve(str(self.folder.country)))
+
+    def weigh(self, starts: Sequence[int], persons: Array) -> None:
+        self.by_year = ages.by_year(starts, persons)
+
+    def census(self) -> Array:
+        """Persons in five-year bands, to 100+."""
+        folder = self.folder
+        census = self._chosen(
+            "population",
+            *folder.sources("population", downloads.POPULATION),
+            lambda own: self._as_census(population.read_population(folder, own), own),
+            lambda found: self._as_census(population.read_un_population(folder, found), found[0], aloud=True),
+            lambda: self._built_in.census,
+        )
+        self.weigh(ages.FIVES, census)
+        return census
+
+    def life_expectancy(self) -> Array:
+        return self._chosen(
+            "life_expectancy",
+            *self.folder.sources("life_expectancy", downloads.LIFE),
+            functools.partial(life_table.read_life_table, self.folder),
+            functools.partial(life_table.read_un_life_table, self.folder),
+            lambda: self._built_in.life_expectancy,
+        )
+
+    def contacts(
+        self, settings: Sequence[str], starts: Sequence[int], table: str = "contacts"
+    ) -> Array | None:
+        """(settings, bands, bands), or None if any is at fault. The file `table` may hold them all."""
+        found = [self.folder.attempt(self._of_a_setting, setting, starts, table) for setting in settings]
+        return None if any(matrix is None for matrix in found) else np.array(found)
+
+    def of_all_settings(self, starts: Sequence[int], table: str) -> Array | None:
+        """If the file `table` gives them apart from their sum."""
+        path = self.folder.file(table)
+        found = self._matrices(path) if path else {}
+        return self._in_bands(found[ALL], starts) if ALL in found and len(found) > 1 else None
+
+    def _chosen(
+        self,
+        stem: str,
+        own: Path | None,
+        found: list[Path],
+        read_own: Callable[[Path], Array],
+        read_found: Callable[[list[Path]], Array | None],
+        usual: Callable[[], Array],
+    ) -> Array:
+        """The user's table comes first, unless it is only the built-in data, as `init` writes them."""
+        folder = self.folder
+        values = read_own(own) if own else None
+        if own and values is not None and not self._is_built_in(values, usual):
+            folder.pass_over([path for path in found if path not in folder.used], own)
+            return values
+        if found and (theirs := read_found(found)) is not None:
+            return theirs
+        folder.has_built_in_data = True
+        if values is not None:
+            return values
+        if not folder.country:
+            raise folder.missing(stem, "Give --country to use the built-in data for it.")
+        values = usual()
+        folder.lacking.append(f"{stem}.csv")
+        folder.tell(stem, "built in")
+        return values
+
+    def _is_built_in(self, values: Array, usual: Callable[[], Array]) -> bool:
+        try:
+            return self._has_built_in() and np.allclose(values, usual(), rtol=1e-9, atol=0)
+        except InputError:  # a folder with all its own data may be of a place that is on no list
+            return False
+
+    def _has_built_in(self) -> bool:
+        return self.folder.place is not None and self.folder.place.name in countries.countries()
+
+    def _as_census(self, counted: population.Counted, path: Path, *, aloud: bool = False) -> Array:
+        folder, (starts, persons, source), shape = self.folder, counted, ages.GENERIC
+        if not population.is_finer(starts):
+            whose = "a generic survival curve"
+            if self._has_built_in():
+                shape, whose = ages.by_year(ages.FIVES, self._built_in.census), "the built-in population"
+            folder.note(
+                f"{path.name} has {ages.told(starts)}. They are regrouped into five years, "
+                f"weighted by {whose}."
+            )
+        census, total = population.as_census(counted, shape), persons.sum()
+        for band in np.flatnonzero(np.add.reduceat(census, range(len(AGES))) < 1):
+            raise InputError(
+                f"{path}: nobody is in the band that starts at age {5 * band}. Counts are in persons."
+            )
+        if total < FEW and self._looks_like_thousands(persons):
+            folder.note(
+                f"WARNING: {path.name} has {total:,.0f} people in all: is it in thousands? If so, head its "
+                "column `population (thousands)`."
+            )
+        folder.tell("population", f"{source}: {total:,.0f} people in {ages.told(starts)}", aloud=aloud)
+        return census
+
+    def _looks_like_thousands(self, persons: Array) -> bool:
+        if self._has_built_in():
+            return bool(500 < self._built_in.census.sum() / persons.sum() < 2000)
+        return bool((persons % 1).any() or persons.sum() < VERY_FEW)
+
+    def _of_a_setting(self, setting: str, starts: Sequence[int], table: str) -> Array:
+        folder, stem = self.folder, f"contacts_{setting}"
+
+        def taken(matrix: Matrix, *, aloud: bool = False) -> Array:
+            a_day = np.average(matrix.values.sum(axis=1), weights=ages.in_bands(self.by_year, matrix.starts))
+            said = f"{matrix.source}: {ages.told(matrix.starts)}, {a_day:.2f} a person a day"
+            folder.tell(f"contacts {setting}", said, aloud=aloud)
+            return self._in_bands(matrix, starts)
+
+        def read_own(path: Path) -> Array:
+            if setting not in (matrices := self._matrices(path, setting)):
+                raise InputError(
+                    f"{path}: has no {setting} contacts{f' for {folder.country}' * bool(folder.country)}"
+                )
+            return taken(matrices[setting])
+
+        def read_found(paths: list[Path]) -> Array | None:
+            read = [(path, self._matrices(path)) for path in paths]
+            if having := [(path, matrices[setting]) for path, matrices in read if setting in matrices]:
+                (path, matrix), *others = having
+                if others and path != shared:
+                    raise InputError(
+                        f"{others[0][0]}: has the {setting} contacts that {path.name} has too. Keep one."
+                    )
+                return taken(matrix, aloud=path != shared)
+            for path, matrices in read:
+                if [*matrices] == [ALL]:
+                    return self._share(path, setting, starts) * self._in_bands(matrices[ALL], starts)
+            if paths[0] == shared:
+                raise InputError(f"{shared}: no row for {setting} contacts")
+            if not any(matrices for _, matrices in read):
+                raise InputError(
+                    f"{paths[0]}: has no sheet for {folder.country}. Prem's workbooks that end in _1 have "
+                    "Albania to Morocco, and those in _2 the rest."
+                )
+            return None
+
+        def usual() -> Array:
+            return self._regrouped(self._built_in.contacts[SETTINGS.index(setting)], AGES, starts)
+
+        own, shared = folder.file(stem), folder.file(table)
+        found = [
+            path
+            for path in dict.fromkeys([shared, *folder.downloads(downloads.CONTACTS)])
+            if path and path != own
+        ]
+        return self._chosen(stem, own, found, read_own, read_found, usual)
+
+    def _share(self, path: Path, setting: str, starts: Sequence[int]) -> Array:
+        """Of each pair of bands' contacts."""
+        if not self.folder.country:
+            raise InputError(
+                f"{path}: does not say where contacts are made. "
+                "Give --country to share them out as its own are."
+            )
+        by_setting = (
+            np.array([self._regrouped(each, AGES, starts) for each in self._built_in.contacts]) + 1e-300
+        )
+        self.folder.has_built_in_data = True
+        self.folder.tell(f"contacts {setting}", f"a share of those in {path.name}")
+        self.folder.note(
+            f"The contacts in {path.name} are shared among home, school, "
+            "work and other as the built-in ones are."
+        )
+        return by_setting[SETTINGS.index(setting)] / by_setting.sum(axis=0)
+
+    def _in_bands(self, matrix: Matrix, starts: Sequence[int]) -> Array:
+        is_counted = self.by_year is not ages.GENERIC
+        if is_counted and ages.seems_transposed(matrix.values, ages.in_bands(self.by_year, matrix.starts)):
+            self.folder.note(
+                f"WARNING: contacts in {matrix.source} would be much nearer to mutual if transposed. "
+                "They are read as they stand: a row is the person who has the contacts."
+            )
+        if matrix.starts != [*starts]:
+            self.folder.note(
+                f"{matrix.source} has {ages.told(matrix.starts)}. "
+                f"They are regrouped into {ages.told(starts)}, "
+                "weighted by the population."
+            )
+        return self._regrouped(matrix.values, matrix.starts, starts)
+
+    def _regrouped(self, values: Array, starts: Sequence[int], into: Sequence[int]) -> Array:
+        return values if [*starts] == [*into] else ages.regrouped(values, starts, into, self.by_year)

@@ -1,0 +1,145 @@
+"""Public files as they are downloaded: what each holds, by its content, and one country's rows of it."""
+
+import functools
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from ...common.errors import InputError
+from ..tabular import cells
+from ..tabular.dated import DATE
+from ..tabular.headers import Likeness, headers, with_rows
+from ..tabular.reader import Reader
+from ..tabular.sheets import Row, sheets_of
+from ..tabular.table import GAPS, Table, headed, joined
+from .countries import Place
+
+MOBILITY, REPORTS, POPULATION, LIFE, CONTACTS = (
+    "mobility",
+    "reports",
+    "population",
+    "life expectancy",
+    "contacts",
+)
+PREM = re.compile(r"(?i)MUestimates_(home|school|work|other|all)")
+NAMED_SO = re.compile(r"(?i)Mobility_Report|WHO-COVID|owid-covid|^WPP")
+CODES = {
+    **dict.fromkeys(("iso3_code", "iso3_alpha_code", "iso_code", "iso3c", "iso3", "code"), "iso3"),
+    **dict.fromkeys(("country_region_code", "country_code", "iso2_code"), "iso2"),
+    **dict.fromkeys(("locid", "location_code"), "number"),
+}
+NAMES = ("country_region", "country", "location", "entity", "region,_subregion,_country_or_area")
+SHEETS_TRIED = 3
+SEARCHED_FROM = 5 * 10**6  # bytes. A larger file's lines are searched for the code before they are split.
+
+
+def kind_of(path: Path) -> str:
+    """Empty, if it is none that is known."""
+    if PREM.search(path.name):
+        return CONTACTS
+    sheets = sheets_of(path, large=True)
+    tried = [sheet for sheet in sheets if sheet.delimiter not in ("", " ")] or sheets[:SHEETS_TRIED]
+    heads = headers(Reader(), tried, _likeness)
+    if not heads:
+        return ""
+    table = heads[0][0]
+    if (kind := _kind(table.header)) != POPULATION or table.has("agegrpstart"):
+        return kind
+    # The UN's workbooks are all laid out alike.
+    about = f"{table.title} {path.name}".lower()
+    if re.search("life.expectancy", about):
+        return LIFE
+    return (
+        ""
+        if re.search("death|percent|ratio|fertil|surviv|migra", about)
+        else LIFE
+        if table.has("period")
+        else kind
+    )
+
+
+def _kind(header: Sequence[str]) -> str:
+    names = {name for heading in header for name in headed(heading)}
+
+    def has(*any_of: str) -> bool:
+        return not names.isdisjoint(map(joined, any_of))
+
+    if has("workplaces_percent_change_from_baseline") or (has("sub_region_1") and has("workplaces")):
+        return MOBILITY
+    if has(*DATE) and has(*NAMES, *CODES) and has("new_cases", "new_deaths"):
+        return REPORTS
+    if has("age_contactor") and has("location_contact"):
+        return CONTACTS
+    if has("agegrpstart"):
+        return POPULATION if has("poptotal", "popmale") else LIFE if has("ex") else ""
+    is_the_uns = has("country_code", "location_code") and sum(bool(cells.band(cell)) for cell in header) > 10
+    return POPULATION if is_the_uns else ""
+
+
+def _likeness(row: Sequence[str]) -> int:
+    has_words = sum(cell[:1].isalpha() for cell in row) > 2
+    return int(has_words and bool(_kind(row)))
+
+
+def picked(
+    reader: Reader,
+    paths: Sequence[Path],
+    place: Place | None,
+    likeness: Likeness = _likeness,
+    blank: Sequence[str] = (),
+) -> list[Table]:
+    """The country's rows in each table that has any. The columns named `blank` must be so.
+
+    With no country, the files must all be of one.
+    """
+    tables: list[Table] = []
+    seen: set[str] = set()
+    for path in paths:
+        for head, line in headers(reader, sheets_of(path, large=True), likeness):
+            is_ours, parts = _matcher(head, place, seen), [*map(head.column, filter(head.has, blank))]
+
+            def keeps(row: Row, is_ours: Callable[[Row], bool] = is_ours, parts: list[int] = parts) -> bool:
+                return all(row.at(i).lower() in GAPS for i in parts) and is_ours(row)
+
+            tables.append(with_rows(head, line, keeps, _word(head, place)))
+    if not any(table.rows for table in tables):
+        others = f", nor have {len(paths) - 1} more of its kind" if len(paths) > 1 else ""
+        raise InputError(
+            f"{paths[0]}: has no national rows for {place.name if place else 'any country'}{others}"
+        )
+    return [table for table in tables if table.rows]
+
+
+def _matcher(head: Table, place: Place | None, seen: set[str]) -> Callable[[Row], bool]:
+    code, name = (head.column(*names) if head.has(*names) else None for names in (CODES, NAMES))
+    if code is name is None:
+        return lambda row: True
+
+    @functools.cache
+    def matches(its_code: str, its_name: str) -> bool:
+        if place:  # pandas saves Namibia's code, NA, as an empty cell
+            return place.has_code(its_code) if its_code else place.is_called(its_name)
+        seen.add((its_code or its_name).lower())
+        if len(seen - {""}) > 1:
+            raise InputError(f"{head.path}: there are several countries to choose from. Give --country.")
+        return bool(its_code or its_name)
+
+    return lambda row: matches("" if code is None else row.at(code), "" if name is None else row.at(name))
+
+
+def _word(head: Table, place: Place | None) -> str:
+    """Text that each of the country's lines has."""
+    if not place or not head.has(*CODES) or head.path.stat().st_size < SEARCHED_FROM:
+        return ""
+    heading = next(filter(head.has, CODES))
+    is_numbered = head.sheet.top[-1].at(head.column(heading)).isdecimal()
+    word = str(getattr(place, "number" if is_numbered else CODES[heading]))
+    return place.name if word == "NA" else word
+
+
+def called(tables: Sequence[Table]) -> str:
+    """The files, and the country as they name it."""
+    first, files = tables[0], ", ".join(dict.fromkeys(table.path.name for table in tables))
+    return (
+        f"{files} ({first.rows[0].at(first.column(*NAMES, *CODES))})" if first.has(*NAMES, *CODES) else files
+    )

@@ -1,0 +1,45 @@
+"""Life expectancy by age, from a user's table or from the UN's."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...common.errors import InputError
+from ..tabular.headers import read_columns
+from . import un
+from .ages import FIVES, Array
+from .data_folder import Folder
+from .population import AGE_COLUMNS
+
+TOPIC, LONGEST, WIDEST, LEAST_TOP = "life expectancy", 130, 10, 80
+
+
+def read_life_table(folder: Folder, path: Path) -> Array:
+    table = read_columns(folder, path, ["life_expectancy", *AGE_COLUMNS], ["ex"])
+    years = table.numbers(table.column("life_expectancy", "ex"), 0, LONGEST)
+    ages = table.ages(table.column(*AGE_COLUMNS))
+    found = _at_fives(folder, path, sorted(ages), years[np.argsort(ages)])
+    folder.tell(TOPIC, f"{path.name}: {found[0]:.1f} years at birth")
+    return found
+
+
+def read_un_life_table(folder: Folder, paths: list[Path]) -> Array:
+    ages, years, source = un.by_age(folder, paths, ("ex",), LONGEST)
+    found = _at_fives(folder, paths[0], ages, years)
+    folder.tell(TOPIC, f"{source}: {found[0]:.1f} years at birth", aloud=True)
+    return found
+
+
+def _at_fives(folder: Folder, path: Path, ages: list[int], years: Array) -> Array:
+    """Years left at ages 0, 5, ... 100. Past the table's end they fall at the rate that they last did."""
+    for age in FIVES:
+        is_bridged = any(age - WIDEST < a <= age for a in ages) and any(age <= a < age + WIDEST for a in ages)
+        if age <= LEAST_TOP and not is_bridged:
+            raise InputError(f"{path}: no row for age {age}. Ages from 0 to {LEAST_TOP} at least are needed.")
+    if missing := [age for age in FIVES if age not in ages]:
+        folder.note(
+            f"{path.name} lacks the ages {', '.join(map(str, missing))}, "
+            "which are worked out from the others."
+        )
+    rate = min(years[-1] / max(years[-2], 1e-9), 1) ** (1 / max(ages[-1] - ages[-2], 1))
+    return np.interp(FIVES, ages, years) * rate ** np.maximum(np.array(FIVES) - ages[-1], 0)

@@ -1,0 +1,92 @@
+"""Reported cases and deaths, from the files of the WHO and of Our World in Data."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.errors import InputError
+from ...common.formatting import plural
+from ..tabular import dated
+from . import downloads
+from .ages import Array
+from .data_folder import Folder
+
+SERIES, WEEK, MOST = ("cases", "deaths"), 7, 1e10
+LEAST_WEEKS = 8  # with a count, all on one weekday, to show that the days between are padding
+REMEDY = "The WHO's or Our World in Data's file of cases and deaths will do, as it is downloaded."
+
+
+class Reported(NamedTuple):
+    """Each count covers the `span` days that end on its day. A gap is NaN."""
+
+    days: NDArray[np.int64]
+    counts: Array
+    span: int
+    source: str
+
+    def daily(self) -> tuple[NDArray[np.int64], Array]:
+        """For every day from the first to the last."""
+        days = np.arange(self.days[0] - self.span + 1, self.days[-1] + 1)
+        counts = np.full(len(days), np.nan)
+        for back in range(self.span):
+            counts[self.days - back - days[0]] = self.counts / self.span
+        return days, counts
+
+    def weekly_means(self) -> tuple[NDArray[np.int64], Array]:
+        """Of consecutive blocks of seven days, dated at their middles. NaN, where a block lacks a day."""
+        first = self.days[0] - self.span + 1
+        block = (self.days - first) // WEEK
+        sums = np.where(np.bincount(block) * self.span == WEEK, np.bincount(block, self.counts), np.nan)
+        return first + WEEK // 2 + WEEK * np.arange(len(sums)), sums / WEEK
+
+
+def read_reports(folder: Folder, names: tuple[str, ...] = SERIES) -> dict[str, Reported]:
+    """Those of the series that the folder's downloads have."""
+    if not (paths := folder.downloads(downloads.REPORTS)):
+        return {}
+    first, *others = folder.pick(paths)
+    if others:
+        raise InputError(
+            f"{others[0].path}: has the cases and deaths that {first.path.name} has too. Keep one."
+        )
+    table, days = dated.in_order(first, numbered=False)
+    if np.ptp(days) > dated.FURTHEST:
+        raise InputError(f"{table.path}: its dates, {dated.span(days)}, span over {dated.FURTHEST:,} days")
+
+    def column(*headings: str) -> Array:
+        if not table.has(*headings):
+            return np.full(len(days), np.nan)
+        return table.numbers(table.column(*headings), -MOST, MOST, counts=True, gaps=True)
+
+    found = {}
+    for name in names:
+        counts, totals = column(f"new_{name}"), column(f"cumulative_{name}", f"total_{name}")
+        if np.isnan(counts).all():
+            continue
+        reported, zeros = _reported(days, counts, totals, downloads.called([table]))
+        found[name] = reported
+        kind = "weekly" if reported.span == WEEK else "daily"
+        facts = [
+            f"{reported.source}: {len(reported.days):,} {kind} reports {dated.span(reported.days)}",
+            f"{np.nansum(counts):,.0f} in all",
+            plural(int((counts < 0).sum()), "negative correction"),
+        ]
+        if zeros:
+            facts.append(
+                f"{plural(zeros, 'blank')} taken as 0, since the total stood still and reports went on"
+            )
+        folder.tell(name, ", ".join(facts), aloud=True)
+    return found
+
+
+def _reported(days: NDArray[np.int64], counts: Array, totals: Array, source: str) -> tuple[Reported, int]:
+    """With the number of blanks taken as 0. Those after the last report are not: reports may have ended."""
+    counted = days[np.nan_to_num(counts) != 0] % WEEK
+    weekly = len({*days % WEEK}) == 1 < len(days) or (len({*counted}) == 1 and len(counted) >= LEAST_WEEKS)
+    if weekly:
+        kept = days % WEEK == (counted[0] if len(counted) else days[0] % WEEK)
+        days, counts, totals = days[kept], counts[kept], totals[kept]
+    blank = np.isnan(counts)
+    zero = blank & (np.diff(totals, prepend=0) == 0) & (days < days[~blank].max(initial=days[0]))
+    return Reported(days, np.where(zero, 0, counts), WEEK if weekly else 1, source), int(zero.sum())

@@ -1,0 +1,85 @@
+"""The values that a model is fitted to: a user's table with a row for each date and series, and reports."""
+
+import datetime
+from collections.abc import Collection
+
+import numpy as np
+
+from ....model.days import date_of
+from ...common.errors import InputError, suggestion
+from ...common.formatting import plural
+from ..tabular import cells
+from ..tabular.table import Table
+from . import downloads, surveillance
+from .data_folder import Folder
+
+Targets = dict[str, dict[datetime.date, float]]
+LARGEST_COUNT = 1e10
+COLUMNS = ("date", "series", "value")
+
+
+def has_targets(folder: Folder) -> bool:
+    return any(folder.sources("targets", downloads.REPORTS))
+
+
+def read_targets(folder: Folder, series: Collection[str], shares: Collection[str]) -> Targets:
+    """In the order of `series`, then of the dates. `shares` are the series from 0 to 1.
+
+    A download gives the cases and deaths that the table lacks.
+    """
+    own, found = folder.sources("targets", downloads.REPORTS)
+    if not own and not found:
+        raise folder.missing("targets", surveillance.REMEDY)
+    targets = (
+        folder.attempt(lambda: _of_a_table(folder.table("targets", COLUMNS), series, shares)) if own else None
+    ) or {}
+    if own:
+        folder.tell(
+            "targets", f"{own.name}: {', '.join(f'{name} {len(at)}' for name, at in targets.items())}"
+        )
+    if lacking := tuple(name for name in surveillance.SERIES if name not in targets):
+        targets |= {
+            name: _of_reports(folder, name, each)
+            for name, each in surveillance.read_reports(folder, lacking).items()
+        }
+    elif own:
+        folder.pass_over(found, own)
+    if not own and not any(targets.values()):
+        raise InputError(f"{found[0]}: has no whole week of cases or deaths")
+    return {name: dict(sorted(targets[name].items())) for name in series if targets.get(name)}
+
+
+def _of_reports(folder: Folder, name: str, reported: surveillance.Reported) -> dict[datetime.date, float]:
+    days, means = reported.weekly_means()
+    whole = ~np.isnan(means)
+    counts = (
+        f"{plural(int(whole.sum()), 'weekly mean')}; "
+        f"{plural(int((~whole).sum()), 'week')} dropped for missing "
+        f"days, and {plural(int((means < 0).sum()), 'negative week')} set to 0"
+    )
+    folder.tell(f"targets for {name}", counts, aloud=True)
+    return dict(zip(map(date_of, days[whole]), np.maximum(means[whole], 0).tolist(), strict=True))
+
+
+def _of_a_table(whole: Table, series: Collection[str], shares: Collection[str]) -> Targets:
+    when, which, value = map(whole.column, COLUMNS)
+    table = whole.filled(value)
+    if not table.rows:
+        raise InputError(f"{table.path}: no row has a value")
+    numbers, dates = table.numbers(value, 0, LARGEST_COUNT).tolist(), table.dates(when, distinct=False)
+    names = [cells.name(row.at(which)) for row in table.rows]
+    found: Targets = {}
+    for row, name, date, number in zip(table.rows, names, dates, numbers, strict=True):
+        if name not in series:
+            table.complain(
+                row, which, f"there is no series {row.at(which)[:40]!r}. {suggestion(name, series)}"
+            )
+        elif name in shares and number > 1:
+            table.complain(
+                row, value, f"{row.at(value)} is above 1. Give {name} as a share, not in per cent."
+            )
+        found.setdefault(name, {})[date] = number
+    table.distinct([*zip(names, dates, strict=True)], when, "this series and date are")
+    if gaps := len(whole.rows) - len(table.rows):
+        table.reader.note(f"{table.path.name} has no value in {gaps} of its rows, which are left out.")
+    return found

@@ -1,0 +1,1 @@
+"""Readers of tables in any format, which know nothing of what the tables hold."""

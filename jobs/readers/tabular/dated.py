@@ -1,0 +1,51 @@
+"""Rows that say when they are by a `date`, a `day` since 2019-12-31, or both."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....model.days import date_of, day_of
+from . import cells
+from .table import Table
+
+FURTHEST = 20_000  # days from day 0
+DATE = ("date", "date_reported")
+
+
+def days(table: Table, *, numbered: bool = True) -> NDArray[np.int64]:
+    """Where there are both they must agree, which also settles a date such as 03/04/2020.
+
+    Unless it may be `numbered`, a column `day` means nothing.
+    """
+    if not (numbered and table.has("day")) or (
+        table.has(*DATE) and len(table.filled(table.column("day")).rows) < len(table.rows)
+    ):
+        return np.array([*map(day_of, table.dates(table.column(*DATE), distinct=False))], dtype=int)
+    column = table.column("day")
+    numbers = table.numbers(column, -FURTHEST, FURTHEST, counts=True)
+    when = table.column(*DATE) if table.has(*DATE) else None
+    for row, day in zip(table.rows, numbers, strict=True):
+        text = "" if when is None else row.at(when)
+        if day % 1:
+            table.complain(row, column, f"{row.at(column)} is not a whole number", lost=True)
+        elif text and not any(cells.date(text, day_first=first) == date_of(day) for first in (True, False)):
+            table.complain(
+                row, column, f"day {day:g} is {date_of(day)}, but the date is {text[:40]!r}", lost=True
+            )
+    return numbers.astype(int)
+
+
+def in_order(table: Table, *, numbered: bool = True) -> tuple[Table, NDArray[np.int64]]:
+    """The table sorted by time, and its days, of which none may come twice."""
+    found = days(table, numbered=numbered)
+    table.distinct(found.tolist(), time_column(table), "", *map(table.column, filter(table.has, ["day"])))
+    return table.only(table.rows[i] for i in np.argsort(found)), np.sort(found)
+
+
+def time_column(table: Table) -> int:
+    return table.column(*DATE, "day")
+
+
+def span(days: NDArray[np.int64]) -> str:
+    if len(days) < 2:
+        return f"on {date_of(days[0]) if len(days) else 'no day'}"
+    return f"from {date_of(days.min())} to {date_of(days.max())}"

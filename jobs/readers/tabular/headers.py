@@ -1,0 +1,116 @@
+"""Finds the table in a file: its sheet or delimiter, its header, and the rows that belong to it."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from ...common.errors import InputError
+from . import cells, limits
+from .reader import Reader
+from .sheets import Row, Sheet, sheets_of
+from .table import Table, headed
+
+Likeness = Callable[[Sequence[str]], int]  # how much a row looks like the header
+SOURCE = re.compile(r"(?i)sources?\s*:")
+REMARK = re.compile(
+    r"(?i)```|\*|\u00a9|(sources?|notes?|generated|exported|downloaded|printed|page|end of)\b"
+    r"|\(?\d+ (rows?|records?)\b"
+)
+
+
+def read_columns(
+    reader: Reader,
+    path: Path,
+    names: Iterable[str],
+    others: Iterable[str] = (),
+    *,
+    may_be_empty: bool = False,
+) -> Table:
+    """The table whose header has the most of `names` and of the `others`."""
+    names = list(names)
+    heads = headers(reader, sheets_of(path), naming(*names, *others))
+    if not heads:
+        raise InputError(f"{path}: found no header row naming {', '.join(names)}")
+    table = with_rows(*the_one(heads))
+    if not table.rows and not may_be_empty:
+        raise InputError(f"{path}: there are no rows below the header")
+    return table
+
+
+@cache
+def naming(*names: str) -> Likeness:
+    plain = {spelt for name in names for spelt in headed(name)}
+    return lambda row: len(plain & {spelt for cell in row for spelt in headed(cell)})
+
+
+def headers(reader: Reader, sheets: list[Sheet], likeness: Likeness) -> list[tuple[Table, int]]:
+    """The best: each with its line, and no rows yet. Only a workbook may have several."""
+    best, found = 0, []
+    for sheet in sheets:
+        if not sheet.top or (sheet.delimiter == " " and best):
+            continue
+        scores = [likeness(row.cells) for row in sheet.top]
+        at = scores.index(score := max(scores))
+        title = "\n".join(" ".join(row.cells).strip() for row in sheet.top[:at])
+        head = Table(reader, sheet, title, sheet.top[at].cells, []), sheet.top[at].line
+        if score > best:
+            best, found = score, [head]
+        elif score == best > 0 and sheet.name:
+            found.append(head)
+    return found
+
+
+def the_one(heads: list[tuple[Table, int]]) -> tuple[Table, int]:
+    if len(heads) > 1:
+        first, second = (table.sheet for table, _ in heads[:2])
+        raise InputError(
+            f"{first.path}: the sheets {first.name} and {second.name} both hold such a table. Keep one."
+        )
+    return heads[0]
+
+
+def with_rows(
+    table: Table, line: int, keeps: Callable[[Row], bool] = lambda row: True, word: str = ""
+) -> Table:
+    """Those below `line`, without comments and closing remarks. All that it `keeps` have the `word`."""
+    sheet, header, rows, size = table.sheet, table.header, [], 0
+    for row in sheet.rows(word):
+        if row.line > line and keeps(row) and row.cells != header and not _is_comment(row):
+            rows.append(row)
+            if (size := size + len(row.cells)) > limits.CELLS or len(rows) > limits.ROWS:
+                raise InputError(
+                    f"{sheet}: is past the limit of {limits.ROWS:,} rows or {limits.CELLS:,} cells"
+                )
+    for row in rows if sheet.delimiter else ():
+        if len(row.cells) < len(header) and sheet.delimiter in row.cells[-1].partition("\n")[2]:
+            raise InputError(
+                f"{sheet.place(row)}: a cell runs over several lines. Is a quotation mark left open?"
+            )
+    while rows and len(header) > 1 and _is_remark(rows[-1], rows[-2:][0]):
+        rows.pop()
+    one_more = bool(rows) and all(len(row.cells) == len(header) + 1 and row.cells[-1] for row in rows)
+    if one_more and line and sheet.delimiter and sheet.start.split("\n", line)[line - 1].startswith('"'):
+        header = ["", *header]  # R quotes its headings, and leaves out that of its row names
+    for row in rows:
+        if any(row.cells[len(header) :]) and sheet.delimiter:
+            cause = f"{len(row.cells)} cells, but the header has {len(header)}"
+            table.reader.complain(sheet.place(row), cause, lost=True)
+    fitting = [row for row in rows if not (sheet.delimiter and any(row.cells[len(header) :]))]
+    return replace(table, header=header, rows=fitting)
+
+
+def _is_comment(row: Row) -> bool:
+    """Not every # starts one: #N/A is a faulty cell, and #1 may name a plan."""
+    return row.cells[0].startswith("#") and (
+        not any(row.cells[1:]) or bool(re.match(r"#+\s+\D", row.cells[0]))
+    )
+
+
+def _is_remark(row: Row, above: Row) -> bool:
+    """Such as a line that gives the source. A row that has values, or has lost them, is none."""
+    first, *rest = (cell for cell in row.cells if cell)
+    if not rest and len(re.findall(r"[^\W\d]{2,}", first)) > 3 and row.line > above.line + 1:
+        return True
+    return bool(SOURCE.match(first) or (REMARK.match(first) and not any(map(cells.is_number, rest))))

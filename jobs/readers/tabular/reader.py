@@ -1,0 +1,52 @@
+"""What goes with the reading of some files: the user's word on what is ambiguous, and what comes to light."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from ...common.errors import InputError
+
+T = TypeVar("T")
+MOST_FAULTS = 100  # in one attempt
+
+
+class Reader:
+    def __init__(self, dates: str | None = None, decimal: str | None = None) -> None:
+        self.dates, self.decimal = dates, decimal
+        self.notes: list[str] = []
+        self.faults: dict[str, str] = {}  # by place
+        self._attempts: list[int] = []  # the faults that there were before each that is under way
+        self._lost = 0  # rows that could not be placed
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def complain(self, place: str, cause: str, *, lost: bool = False) -> None:
+        """Raises, but within `attempt`: there the caller goes on with a stand-in, to find more faults.
+
+        `lost` says that a row's meaning is unknown, so that the file may seem to lack it.
+        """
+        if not self._attempts:
+            raise InputError(f"{place}: {cause}")
+        self.faults.setdefault(place, f"{place}: {cause}")
+        self._lost += lost
+        if len(self.faults) - self._attempts[-1] == MOST_FAULTS:
+            self.faults[f"after {place}"] = (
+                f"{place}: that makes {MOST_FAULTS} faults, so the rest is not read"
+            )
+            self._lost += 1
+            raise InputError(cause)
+
+    def attempt(self, read: Callable[..., T], *arguments: Any) -> T | None:
+        """What `read` returns, or None if it met a fault. Those are kept in `faults`."""
+        before, lost = len(self.faults), self._lost
+        self._attempts.append(before)
+        try:
+            value = read(*arguments)
+        except InputError as error:
+            if self._lost == lost:
+                self.faults.setdefault(str(error), str(error))
+            return None
+        finally:
+            self._attempts.pop()
+        return value if len(self.faults) == before and self._lost == lost else None

@@ -1,0 +1,164 @@
+"""A file as rows of cells: each sheet of a workbook, or text as each delimiter would split it."""
+
+import contextlib
+import csv
+import datetime
+import io
+import os
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property, partial
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...common.errors import InputError
+from . import limits, text
+from .cells import Exact
+
+HEADER_WITHIN = 50  # rows
+DELIMITERS = ",;\t| "
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def at(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass
+class Sheet:
+    """`rows(word)` gives those that are not empty. It may leave out any that lack the word."""
+
+    path: Path
+    rows: Callable[[str], Iterator[Row]]
+    name: str = ""  # in a workbook
+    delimiter: str = ""
+    start: str = ""  # of a text
+
+    @cached_property
+    def top(self) -> list[Row]:
+        rows = _split(self.path, _lines([self.start]), self.delimiter) if self.delimiter else self.rows("")
+        return list(islice(rows, HEADER_WITHIN))
+
+    def __str__(self) -> str:
+        return f"{self.path}, sheet {self.name}" if self.name else str(self.path)
+
+    def place(self, row: Row) -> str:
+        return f"{self}, {'row' if self.name else 'line'} {row.line}"
+
+
+def sheets_of(path: Path, *, large: bool = False) -> list[Sheet]:
+    """A `large` file is streamed, and only some of its rows will be kept."""
+    if os.path.isfile(path) and (
+        content := _workbook(path, limits.DOWNLOAD_MB if large else limits.TABLE_MB)
+    ):
+        return _of_a_workbook(path, content)
+    if large:
+        start = next(text.blocks(path, limits.DOWNLOAD_MB), "")
+    elif (start := text.read_text(path)).count("\n") > limits.ROWS:
+        raise InputError(f"{path}: has more lines than the limit of {limits.ROWS:,}")
+    if not start.strip():
+        raise InputError(f"{path}: the file is empty")
+
+    used = [each for each in DELIMITERS if each == "," or each in start[: limits.LINE]]
+
+    def rows(delimiter: str, word: str) -> Iterator[Row]:
+        return _streamed(path, delimiter, word) if large else _split(path, _lines([start]), delimiter)
+
+    return [Sheet(path, partial(rows, each), "", each, start[: limits.LINE]) for each in used]
+
+
+def _lines(blocks: Iterable[str]) -> Iterator[str]:
+    return (line for block in blocks for line in io.StringIO(block))
+
+
+def _split(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1  # on which the next row starts: a quoted cell may span several
+    try:
+        for found in reader:
+            row = [cell.strip() for cell in found]
+            if any(row):
+                yield Row(line, row)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: {error}. Is a quotation mark left open?") from None
+
+
+def _streamed(path: Path, delimiter: str, word: str) -> Iterator[Row]:
+    blocks = text.blocks(path, limits.DOWNLOAD_MB)
+    if not word:
+        yield from _split(path, _lines(blocks), delimiter)
+        return
+    before = 0
+    for block in blocks:
+        if word in block:
+            numbers, lines = zip(
+                *((n, s) for n, s in enumerate(block.split("\n"), 1) if word in s), strict=True
+            )
+            yield from (Row(before + numbers[i - 1], cells) for i, cells in _split(path, lines, delimiter))
+        before += block.count("\n")
+
+
+def _workbook(path: Path, most_mb: int) -> bytes:
+    """Its bytes, if it is one."""
+    with text.opened(path, most_mb) as file:
+        members = zipfile.ZipFile(file).infolist() if file.read(4) == text.ZIP else []
+        if not any(member.filename.startswith("xl/") for member in members):
+            return b""
+        text.refuse_beyond(path, path.stat().st_size, limits.WORKBOOK_MB)
+        streamed = sum(member.file_size for member in members if "worksheets/" in member.filename)
+        held = sum(member.file_size for member in members) - streamed
+        if (
+            streamed > limits.UNPACKED * min(most_mb, limits.WORKBOOK_MB) * 10**6
+            or held > limits.TABLE_MB * 10**6
+        ):
+            raise InputError(f"{path}: unpacks to more than a workbook's limit. Save the table as CSV.")
+        file.seek(0)
+        return file.read()
+
+
+def _of_a_workbook(path: Path, content: bytes) -> list[Sheet]:
+    import openpyxl
+
+    def rows(sheet: Any, word: str) -> Iterator[Row]:
+        sheet.reset_dimensions()  # some programs declare every sheet to be one cell
+        found = enumerate(sheet.iter_rows(), 1)
+        while True:
+            with _parsing(path):
+                batch = [Row(line, [*map(_text, cells)]) for line, cells in islice(found, HEADER_WITHIN)]
+            if not batch:
+                return
+            yield from (row for row in batch if any(row.cells))
+
+    with _parsing(path):
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+        shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    return [Sheet(path, partial(rows, sheet), sheet.title) for sheet in shown]
+
+
+@contextlib.contextmanager
+def _parsing(path: Path) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of styles and extensions
+            yield
+    except Exception as error:  # openpyxl lets through whatever its parsers raise
+        raise InputError(f"{path}: is not a whole, readable workbook ({error})") from None
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, datetime.datetime):
+        return value.date().isoformat()
+    if type(value) not in (int, float):
+        return "" if value is None else str(value).strip()
+    if "%" in cell.number_format and not re.search(r'"[^"]*%|\\%', cell.number_format):
+        return Exact(f"{Decimal(repr(value)).scaleb(2):f}%")
+    return Exact(repr(value).removesuffix(".0"))

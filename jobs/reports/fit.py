@@ -1,0 +1,236 @@
+"""The report on a calibration."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...optim.mcmc.diagnostics import HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE
+from ...optim.mcmc.priors import Prior, Priors
+from ...optim.parallel.pool import Pool
+from ..charts.chart import BLUE, COLOURS, ORANGE, Chart, dated, legend, short, wrapped
+from ..charts.contracts import Presenter
+from ..charts.document import Report, Section, Table
+from ..charts.words import RESEARCH, amount, capital, day, ranged
+from ..common.formatting import listed, plural
+from ..options.prior_syntax import parse
+from ..results.analysis import Analysis
+from ..results.fit import Estimate, Fit
+from . import provenance
+
+PANELS, BINS, TRACE_POINTS = 6, 24, 100  # in a figure, a histogram and a chain
+INFORMED = 0.5  # of the prior's 95% range: a posterior that is narrower has learnt from the data
+
+
+def report(fit: Fit, show: Presenter, draws: int, pool: Pool, commands: list[str]) -> Report:
+    attrs = fit._root.attrs
+    priors = {name: _prior(text) for name, text in json.loads(attrs["priors"]).items()}
+    summary = fit.summary
+    widths = np.ptp(Priors(priors.values()).quantile(np.array([[0.025], [0.975]])), axis=0)
+    informed = summary.index[(summary["p97.5"] - summary["p2.5"]) < INFORMED * widths]
+    found, verdict = show.of_a_fit(fit, draws, pool), fit._verdict()
+    if len(informed):
+        learnt = (
+            "The data at least halve the plausible range of "
+            f"{listed(show.term(name).noun for name in informed)}."
+        )
+    else:
+        learnt = "The data say little about any one of them: none has had its plausible range halved."
+    ending = (
+        "settled (converged), so its ranges can be used"
+        if fit.converged
+        else "NOT settled (converged). Do not rely on its ranges"
+    )
+    answer = [
+        *found.answer,
+        f"The fit estimates {plural(len(priors), 'parameter')}, and has {ending}."
+        + f" {learnt}" * fit.converged,
+    ]
+    posteriors = _posteriors(fit, priors, show)
+    posteriors.paragraphs = [
+        f"R-hat is at most {verdict['r_hat']:.3f}, where under {HIGHEST_R_HAT} is good. The effective "
+        f"number of draws is at least {amount(verdict['effective_size'])}, where over "
+        f"{LEAST_EFFECTIVE_SIZE} is good."
+    ]
+    sections = [*found.sections, posteriors, *_traces(fit, show)]
+    sections += [*provenance.assumptions(fit.notes), provenance.provenance(fit._root, commands)]
+    caveats = [*show.caveats(fit), *found.caveats, RESEARCH]
+    return Report(
+        f"{attrs['name']}: the model fitted to the past", answer, caveats, sections, fit.basis, attrs["name"]
+    )
+
+
+def estimated(fit: Estimate, show: Presenter, pool: Pool, commands: list[str]) -> Report:
+    found, name = show.of_a_fit(fit, 0, pool), fit._root.attrs["name"]
+    rows = [["Parameter", "Estimate", "95% interval"]] + [
+        [
+            capital(show.term(key).label),
+            amount(row["best"]),
+            " to ".join(amount(row[end]) for end in ("p2.5", "p97.5") if end in row),
+        ]
+        for key, row in fit._summary().items()
+    ]
+    table = Table("The estimates.", rows, "parameters", fit.summary.reset_index(names="parameter"))
+    sections = [*found.sections, Section("The estimates", tables=[table]), *provenance.assumptions(fit.notes)]
+    sections.append(provenance.provenance(fit._root, commands, show.inputs(fit)))
+    caveats = [*show.caveats(fit), *found.caveats, RESEARCH]
+    return Report(f"{name}: the model fitted to the past", found.answer, caveats, sections, fit.basis, name)
+
+
+def analysed(analysis: Analysis, show: Presenter, pool: Pool, commands: list[str]) -> Report:
+    """Of a fit's analysis, which has no chains."""
+    found, name = show.of_a_fit(analysis, analysis.options["draws"], pool), analysis._root.attrs["name"]
+    sections = [*found.sections, *provenance.assumptions(analysis.notes)]
+    sections.append(provenance.provenance(analysis._root, commands, show.inputs(analysis)))
+    caveats = [*show.caveats(analysis), *found.caveats, RESEARCH]
+    return Report(f"{name}: what was averted", found.answer, caveats, sections, analysis.basis, name)
+
+
+def _prior(text: str) -> Prior:
+    kind, numbers = parse(text)
+    if kind == "normal":
+        return Prior("normal", numbers[2], numbers[3], numbers[0], numbers[1])
+    return Prior("uniform" if kind == "uniform" else "loguniform", *numbers)
+
+
+def _chains(fit: Fit) -> dict[str, Any]:
+    """Each fitted parameter as (chains, draws). Empty for a shipped fit."""
+    group = fit._root.groups.get("posterior")
+    return {name: group[name] for name in fit._root["parameter"].tolist()} if group else {}
+
+
+def _posteriors(fit: Fit, priors: dict[str, Prior], show: Presenter) -> Section:
+    samples = _chains(fit) or {
+        name: values.to_numpy() for name, values in fit.draws.items() if name in priors
+    }
+    data = pd.concat(_histogram(name, values.ravel(), priors[name]) for name, values in samples.items())
+
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        for axes, name, bins in _panels(figure, data, show):
+            edges = np.append(bins["from"], bins["to"].iloc[-1])
+            dates = show.as_date(name, edges)
+            axes.stairs(
+                bins.posterior,
+                edges if dates is None else dates,
+                fill=True,
+                color=BLUE,
+                alpha=0.75,
+                label="posterior",
+            )
+            axes.stairs(
+                bins.prior,
+                edges if dates is None else dates,
+                baseline=None,
+                color=ORANGE,
+                linestyle="--",
+                linewidth=1.5,
+                label="prior",
+            )
+            axes.set_yticks([])
+            if priors[name].kind == "loguniform" and dates is None:
+                axes.set_xscale("log")
+                axes.minorticks_off()
+            _ticks(axes.xaxis, is_date=dates is not None)
+        figure.supylabel("share of draws")
+        legend(figure)
+
+    def shown(name: str, value: float) -> str:
+        date = show.as_date(name, np.array([value]))
+        return amount(value) if date is None else day(date[0], "%b")
+
+    rows = [["Parameter", "Best fit", "Median (95% range)", "R-hat", "Effective size"]]
+    for name, row in fit._summary().items():
+        band = ranged(*(shown(name, row[at]) for at in ("p50", "p2.5", "p97.5")))
+        rows.append(
+            [
+                capital(show.term(name).label),
+                shown(name, row["best"]),
+                band,
+                f"{row['r_hat']:.3f}",
+                amount(min(row["ess_bulk"], row["ess_tail"])),
+            ]
+        )
+    table = Table("The fitted parameters.", rows, "parameters", fit.summary.reset_index(names="parameter"))
+    caption = "The prior is what was assumed before the data, and the posterior what is believed after."
+    return Section(
+        "Priors against posteriors",
+        charts=_parted("posteriors", "Priors and posteriors", caption, data, draw),
+        tables=[table],
+    )
+
+
+def _histogram(name: str, values: Any, prior: Prior) -> pd.DataFrame:
+    expected = Priors([prior]).quantile((np.arange(4800)[:, None] + 0.5) / 4800)[:, 0]
+    low, high = min(expected[0], values.min()), max(expected[-1], values.max())
+    edges = (np.geomspace if prior.kind == "loguniform" else np.linspace)(low, high, BINS + 1)
+    shares = {
+        "prior": np.histogram(expected, edges)[0] / len(expected),
+        "posterior": np.histogram(values, edges)[0] / len(values),
+    }
+    return pd.DataFrame({"parameter": name, "from": edges[:-1], "to": edges[1:]} | shares)
+
+
+def _traces(fit: Fit, show: Presenter) -> list[Section]:
+    if not (chains := _chains(fit)):
+        return []
+    attrs, (count, length) = fit._root.attrs, next(iter(chains.values())).shape
+    kept, shown = np.arange(0, length, -(-length // TRACE_POINTS)), min(count, 2 * len(COLOURS))
+    iterations = np.linspace(attrs["warm_up"], attrs["iterations"], length + 1)[1:].round().astype(int)[kept]
+    data = pd.concat(
+        pd.DataFrame(
+            {"parameter": name, "iteration": iterations}
+            | {f"chain_{i + 1}": values[i, kept] for i in range(shown)}
+        )
+        for name, values in chains.items()
+    )
+
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        for axes, name, points in _panels(figure, data, show):
+            values = points.iloc[:, 2:].to_numpy()
+            dates = show.as_date(name, values)
+            axes.set_prop_cycle(color=COLOURS)
+            axes.plot(points.iteration, values if dates is None else dates, linewidth=0.5, alpha=0.7)
+            _ticks(axes.xaxis, is_date=False, most=2)
+            _ticks(axes.yaxis, is_date=dates is not None)
+        figure.supxlabel("iteration")
+
+    caption = "A line for each chain, after warm-up. They should overlap, and show no trend."
+    return [Section("The chains", charts=_parted("traces", "Traces", caption, data, draw))]
+
+
+def _parted(name: str, title: str, caption: str, data: pd.DataFrame, draw: Any) -> list[Chart]:
+    names = data.parameter.unique()
+    parts = np.array_split(np.array(names), -(-len(names) // PANELS))
+    return [
+        Chart(
+            f"{name}_{n}",
+            f"{title}, {n} of {len(parts)}",
+            caption,
+            data[data.parameter.isin(part)].reset_index(drop=True),
+            draw,
+            0.8 + 1.45 * -(-len(part) // 2),
+        )
+        for n, part in enumerate(parts, 1)
+    ]
+
+
+def _panels(figure: Figure, data: pd.DataFrame, show: Presenter) -> Iterator[tuple[Axes, str, pd.DataFrame]]:
+    groups = list(data.groupby("parameter", sort=False))
+    for i, (name, rows) in enumerate(groups, 1):
+        axes = figure.add_subplot(-(-len(groups) // 2), 2, i)
+        axes.set_title(wrapped(show.term(name).label, 26), fontsize=9.5)
+        axes.tick_params(labelsize=9)
+        yield axes, name, rows
+
+
+def _ticks(axis: Any, *, is_date: bool, most: int = 3) -> None:
+    if is_date:
+        dated(axis, most)
+        return
+    if axis.get_scale() == "linear":
+        axis.get_major_locator().set_params(nbins=most)
+    axis.set_major_formatter(short)

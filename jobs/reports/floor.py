@@ -1,0 +1,71 @@
+"""A report's section on a raised floor."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..charts.chart import BLUE, ORANGE, Chart, legend, panel, percent
+from ..charts.contracts import Presenter
+from ..charts.document import Section, Table
+from ..charts.words import capital
+from ..results.analysis import Analysis
+
+
+def sections(analysis: Analysis, show: Presenter) -> list[Section]:
+    if (data := analysis._table("floor")).empty:
+        return []
+    name = analysis._root.attrs["objective"]
+    term, last = show.term(name), data.iloc[-1]
+
+    def draw(figure: Figure, data: pd.DataFrame) -> None:
+        axes = panel(figure, "the floor, as a share of the usual mixing", term.label, share=term.share)
+        for how, label, style, colour in (
+            ("replayed", "this plan, eased", "s--", ORANGE),
+            ("searched", "searched afresh", "o-", BLUE),
+        ):
+            axes.plot(data.floor, data[f"{how}_{name}"], style, color=colour, label=label)
+        broken = [
+            (row["floor"], row[f"{how}_{name}"])
+            for row in data.to_dict("records")
+            for how in ("replayed", "searched")
+            if not row[f"{how}_feasible"]
+        ]
+        if broken:
+            axes.plot(*zip(*broken, strict=True), "kx", markersize=11, label="breaks a limit")
+        axes.set_xticks(data.floor)
+        axes.xaxis.set_major_formatter(percent)
+        axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
+        legend(figure)
+
+    def told(row: Any, how: str) -> str:
+        return term.shown(row[f"{how}_{name}"]) + "\n(breaks a limit)" * (not row[f"{how}_feasible"])
+
+    if min(analysis.plan.values()) < last.floor:
+        eased = (
+            f"easing this plan takes {term.noun} from {term.shown(analysis.outcomes[name])} to "
+            f"{told(last, 'replayed')}"
+        )
+    else:
+        eased = "this plan needs no easing"
+    said = (
+        f"Deep cuts may be out of reach. If mixing cannot be cut below {last.floor:.0%} of the usual, "
+        f"{eased}. The best plan for that floor gives {told(last, 'searched')}."
+    )
+    said += " These figures are for the best fit." * bool(analysis.options["draws"])
+    caption = "Easing raises each factor that is below the floor, and leaves the others."
+    rows = [
+        [f"{row['floor']:.0%}", told(row, "replayed"), told(row, "searched")]
+        for row in data.to_dict("records")
+    ]
+    table = Table(
+        f"{capital(term.label)}, by floor.", [["Floor", "This plan, eased", "Searched afresh"], *rows]
+    )
+    return [
+        Section(
+            "If mixing cannot be cut so far",
+            [said],
+            [Chart("floor", "A raised floor", caption, data, draw)],
+            [table],
+        )
+    ]

@@ -1,0 +1,1 @@
+"""Typed views of stored results, with their writers and their printed summaries."""

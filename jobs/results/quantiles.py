@@ -1,0 +1,44 @@
+"""What is reported of a quantity over draws, and under which names."""
+
+import warnings
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...optim.scenarios import ERROR
+
+PERCENTILES = (2.5, 25, 50, 75, 97.5)
+SUFFIXES = tuple(f"p{percentile:g}" for percentile in PERCENTILES)
+STATISTICS = ("mean", *SUFFIXES)
+PROBABILITY = "_probability"
+OF_DRAWS = (*(f"_{name}" for name in STATISTICS), PROBABILITY, "failed_draws")  # how such names end
+BAND = ("_p50", "_p2.5", "_p97.5")  # the median, and the range that holds 95%
+NO_MEASURES = "no_measures"  # the landmark that is a family's own plan of doing nothing
+BEATEN = "_beaten"  # the share of draws in which a plan is below a landmark
+
+
+def spread(name: str, values: NDArray[np.float64]) -> dict[str, Any]:
+    """The mean and the bands, over the first axis. Draws in which the model failed are left out."""
+    percentile: Any = np.nanpercentile if np.isnan(values).any() else np.percentile  # which is much quicker
+    with warnings.catch_warnings(action="ignore"):  # of columns in which all failed
+        found = [np.nanmean(values, axis=0), *percentile(values, PERCENTILES, axis=0)]
+    return {f"{name}_{statistic}": value for statistic, value in zip(STATISTICS, found, strict=True)}
+
+
+def measured(names: Collection[str]) -> list[str]:
+    """Without the standard errors of the others."""
+    return [name for name in names if not (name.endswith(ERROR) and name.removesuffix(ERROR) in names)]
+
+
+def is_same_run(outcomes: Mapping[str, Any], other: Mapping[str, Any] | None) -> bool:
+    """Tell whether `other` has all of these outcomes, to the digits that are shown."""
+    return other is not None and bool(
+        np.allclose([*outcomes.values()], [other[name] for name in outcomes], 1e-5, 0)
+    )
+
+
+def at_least(outcomes: Mapping[str, Any], name: str) -> float:
+    """What a limit is held against: a mean of replicates may be over it by two standard errors."""
+    return float(outcomes[name] - 2 * outcomes.get(name + ERROR, 0))

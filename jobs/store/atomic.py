@@ -1,0 +1,126 @@
+"""Writes a file whole or not at all, and never over another unless asked."""
+
+import contextlib
+import csv
+import hashlib
+import io
+import itertools
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..common.errors import InputError
+
+HDF5, CSV, HTML = "HDF5", "CSV", "HTML"
+FORMATS = {".h5": HDF5, ".hdf5": HDF5, ".nc": HDF5, ".csv": CSV}
+
+
+class Output:
+    """A place to write to, checked before the work begins."""
+
+    def __init__(self, path: Path, *formats: str, overwrite: bool = False, may_exist: bool = False) -> None:
+        """The name picks one of `formats`, or else the first."""
+        self.path, self.overwrite = path, overwrite
+        self.format = FORMATS.get(path.suffix.lower(), formats[0])
+        if self.format not in formats:
+            raise InputError(f"{path}: the name says {self.format}, but this is written as {formats[0]}")
+        try:
+            if path.exists():
+                if not path.is_file():
+                    raise InputError(f"{path}: is a folder or a device. Give --out a file's name.")
+                if not overwrite and not may_exist:
+                    raise InputError(f"{path}: already exists. Give another --out, or add --overwrite.")
+            if not path.parent.is_dir():
+                raise InputError(f"{path}: cannot be written: there is no folder {path.parent}")
+            probe = _draft(path)
+            probe.write_bytes(b"\0")
+            probe.unlink()
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+    @classmethod
+    def named_after(cls, *words: object, suffix: str) -> "Output":
+        stem = "-".join(re.findall(r"[a-z0-9_]+", " ".join(map(str, words)).lower()))
+        path = next(
+            path for path in _numbered(Path(stem[:100] + suffix)) if path.is_file() or not path.exists()
+        )
+        return cls(path, FORMATS.get(suffix, suffix), may_exist=True)
+
+    def write(self, content: bytes) -> Path:
+        """Returns where it went: under a numbered name, if this one is taken."""
+        if self.overwrite:
+            return replace(self.path, content)
+        with _drafted(self.path, content) as draft:
+            return next(path for path in _numbered(self.path) if _claim(draft, path))
+
+
+def replace(path: Path, content: bytes) -> Path:
+    """A reader sees the old file or the new, and a full disk leaves the old."""
+    with _drafted(path, content) as draft:
+        return draft.replace(path)
+
+
+def drafts_of(*paths: Path) -> list[Path]:
+    """Any temporary files of some paths in one folder."""
+    prefixes, folder = tuple(map(_prefix, paths)), paths[0].parent
+    return [folder / name for name in os.listdir(folder) if name.startswith(prefixes)]
+
+
+@contextlib.contextmanager
+def _drafted(path: Path, content: bytes) -> Iterator[Path]:
+    draft = _draft(path)
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        yield draft
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _draft(path: Path) -> Path:
+    return path.parent / f"{_prefix(path)}{uuid.uuid4().hex}.tmp"
+
+
+def _prefix(path: Path) -> str:
+    return f".epimix-{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]}-"
+
+
+def _numbered(path: Path) -> Iterator[Path]:
+    return itertools.chain([path], (path.with_stem(f"{path.stem}-{n}") for n in itertools.count(2)))
+
+
+def as_csv(columns: dict[str, Any]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    lists = (
+        values if isinstance(values, list) else np.asarray(values).tolist() for values in columns.values()
+    )
+    for row in [columns, *zip(*lists, strict=True)]:
+        writer.writerow(map(_cell, row))
+    return text.getvalue().encode(errors="replace")
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    if isinstance(value, str):
+        return "'" * value.lstrip().startswith(tuple("=+-@")) + value.replace("\r", " ")
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def _claim(draft: Path, path: Path) -> bool:
+    try:
+        os.link(draft, path)  # unlike a rename, it fails if the name is taken
+    except OSError:
+        if os.path.lexists(path):
+            return False
+        draft.replace(path)  # this file system has no links
+    return True

@@ -1,0 +1,108 @@
+"""Groups of labelled arrays, to and from HDF5 that netCDF readers open. The layout is in docs/results.md."""
+
+import io
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..common.errors import InputError
+from .atomic import FORMATS, HDF5
+
+FORMAT, FORMAT_VERSION = "epimix", 1
+
+
+@dataclass
+class Group:
+    attrs: dict[str, Any] = field(default_factory=dict)
+    groups: dict[str, "Group"] = field(default_factory=dict)
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+    dimensions: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def add(self, name: str, values: ArrayLike, **labels: Any) -> "Group":
+        """Add an array, with a keyword for each dimension: its labels, or None to number it."""
+        self.arrays[name], self.dimensions[name] = np.asarray(values), tuple(labels)
+        for (dimension, along), length in zip(labels.items(), self.arrays[name].shape, strict=True):
+            self.arrays[dimension] = np.arange(length) if along is None else np.array(list(along))
+            self.dimensions[dimension] = (dimension,)
+        return self
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.arrays[name]
+
+    def labelled(self, name: str) -> dict[str, Any]:
+        """An array by the labels of its last dimension."""
+        return dict(zip(self[self.dimensions[name][-1]].tolist(), self[name].T.tolist(), strict=True))
+
+
+def encode(root: Group) -> bytes:
+    """Made in memory, so that HDF5's file locks and its ways with a full disk play no part."""
+    image = io.BytesIO()
+    with h5py.File(image, "w", track_order=True) as file:
+        _write(file, root)
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
+    return image.getvalue()
+
+
+def is_hdf5(path: Path) -> bool:
+    return FORMATS.get(path.suffix.lower()) == HDF5 or (os.path.isfile(path) and h5py.is_hdf5(path))
+
+
+def read(path: Path, *, root_only: bool = False) -> Group:
+    if not os.path.isfile(path):
+        raise InputError(f"{path}: no such file")
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if str(file.attrs.get("format")) != FORMAT:
+                raise InputError(f"{path}: an HDF5 file, but not one that epimix wrote")
+            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: has format version {version}, from a newer epimix. Upgrade to open it."
+                )
+            return _read(file, root_only)
+    except InputError:
+        raise
+    except (OSError, LookupError, RuntimeError, ValueError, TypeError, MemoryError) as error:
+        raise InputError(f"{path}: not a whole, readable HDF5 file ({error})") from None
+
+
+def _write(target: Any, group: Group) -> None:
+    target.attrs.update(group.attrs)
+    datasets = {}  # kept, since looking one up again takes as long as making it
+    for name, values in group.arrays.items():
+        if values.dtype.kind == "U":
+            datasets[name] = target.create_dataset(
+                name, data=values.astype(object), dtype=h5py.string_dtype()
+            )
+        else:
+            # With a checksum, so that damage does not pass for data.
+            datasets[name] = target.create_dataset(name, data=values, fletcher32=values.size > 0)
+        if group.dimensions[name] == (name,):
+            datasets[name].make_scale(name)
+    for name, dimensions in group.dimensions.items():
+        for axis, dimension in enumerate(dimensions):
+            if dimension != name:
+                datasets[name].dims[axis].attach_scale(datasets[dimension])
+    for name, child in group.groups.items():
+        _write(target.create_group(name, track_order=True), child)
+
+
+def _read(source: Any, root_only: bool = False) -> Group:
+    group = Group(
+        {
+            name: value.item() if isinstance(value, np.generic) else value
+            for name, value in source.attrs.items()
+        }
+    )
+    for name in source:
+        item = source[name]
+        if isinstance(item, h5py.Group):
+            group.groups[name] = Group() if root_only else _read(item)
+            continue
+        group.arrays[name] = item.asstr()[()].astype(str) if h5py.check_string_dtype(item.dtype) else item[()]
+        group.dimensions[name] = (name,) if item.is_scale else tuple(axis.keys()[0] for axis in item.dims)
+    return group

@@ -1,0 +1,1 @@
+"""Scripts that remake the files that ship with epimix."""

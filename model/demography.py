@@ -1,0 +1,53 @@
+"""Who lives in a country, whom they meet, and the years that a death takes from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .mixing.parameters import AGES, FATALITY_75_TO_79, FATALITY_FROM_80, FATALITY_TO_74
+from .simd import Array
+
+OLDEST = len(AGES) - 1
+NEGLIGIBLE_CONTACTS = 1e-30
+
+
+@dataclass(frozen=True)
+class Demography:
+    census: Array  # (21,) persons aged 0-4, 5-9, ... 100+
+    life_expectancy: Array  # (21,) years left at exact ages 0, 5, ... 100
+    contacts: Array  # (4, 16, 16) by setting: daily contacts of one person of band a with band b
+
+    @property
+    def population(self) -> Array:
+        return np.append(self.census[:OLDEST], self.census[OLDEST:].sum())
+
+    @property
+    def significant_contacts(self) -> Array:
+        """Prem's matrices hold values like 1e-155, whose products would be slow subnormal numbers."""
+        return np.where(self.contacts < NEGLIGIBLE_CONTACTS, 0.0, self.contacts)
+
+    @property
+    def fatality(self) -> Array:
+        """Deaths per infection, before the multiplier and the cap."""
+        from_80 = 1 - self.census[OLDEST] / self.population[OLDEST]
+        return np.append(FATALITY_TO_74, FATALITY_75_TO_79 * (1 - from_80) + FATALITY_FROM_80 * from_80)
+
+    def years_lost(self, *, published: bool) -> Array:
+        """Years of life lost by a death in each band."""
+        weights = np.append(self.life_expectancy[:OLDEST], self.life_expectancy[OLDEST:].mean())
+        if published:  # the study's program also counted deaths at 50-59 as deaths at 5
+            weights[[AGES.index(50), AGES.index(55)]] += self.life_expectancy[AGES.index(5)]
+        return weights
+
+
+def life_expectancy(ages: Array, death_rates: Array, births: Array) -> Array:
+    """Years left at each of `ages`, for both sexes together, by an abridged life table.
+
+    `death_rates` is (sexes, ages), for the intervals that start at `ages`; the last is open.
+    `births` is the sexes' shares at birth. The hazard is taken as constant within an interval.
+    """
+    survival = np.exp(-death_rates[:, :-1] * np.diff(ages))
+    alive = births[:, None] * np.cumprod(np.insert(survival, 0, 1.0, axis=1), axis=1)
+    dying = -np.diff(alive, append=0.0, axis=1)
+    years_lived = (dying / death_rates).sum(axis=0)
+    return np.cumsum(years_lived[::-1])[::-1] / alive.sum(axis=0)

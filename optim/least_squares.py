@@ -1,0 +1,87 @@
+"""Least squares in many weakly coupled blocks, each with a few variables and residuals of its own.
+
+All blocks are improved at once, each on its own share of the sum, by damped Gauss-Newton steps. A block's
+last variable is whole. Blocks are moved in a few interleaved sets, so a step takes as many runs however many
+there are.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .packing import pack, stored_keys, unpack
+from .parallel.pool import Scorer
+from .problem import Array
+
+SETS, DIFFERENCE = 8, 1e-3
+SHIFTS, DAMPINGS = (0, -1, 1, -4, 4), (1e-3, 0.3, 10.0)
+PATIENCE, TOLERANCE = 4, 1e-4
+_KEYS = stored_keys("x", "best", "residual", "evaluations", "done", stall_count="stale", truncated="cramped")
+
+
+@dataclass
+class BlockState:
+    x: Array  # (blocks, variables)
+    best: Array
+    residual: float = np.inf  # the best's root mean square
+    evaluations: int = 0  # steps
+    stall_count: int = 0
+    done: bool = False
+    truncated: bool = False
+
+    @property
+    def merit(self) -> tuple[float, float]:
+        return 0.0, self.residual
+
+    def pack(self) -> dict[str, NDArray[Any]]:
+        return pack(self, _KEYS)
+
+    def unpack(self, packed: dict[str, NDArray[Any]]) -> None:
+        unpack(self, _KEYS, packed)
+
+
+@dataclass(frozen=True)
+class BlockLeastSquares:
+    residuals: Scorer  # of rows that hold one block after another
+    low: Array  # (blocks, variables)
+    high: Array
+    activities = ("fitting",)
+    row_counts = 0
+
+    def step(self, state: BlockState, budget: int) -> str:
+        x = state.x
+        r = self.residuals(x.reshape(1, -1)).reshape(len(x), -1)
+        residual = float(np.sqrt((r**2).mean()))
+        state.stall_count = 0 if residual < state.residual * (1 - TOLERANCE) else state.stall_count + 1
+        if residual < state.residual:
+            state.best, state.residual = x, residual
+
+        sizes = np.append(np.full(x.shape[1] - 1, DIFFERENCE), 1)
+        steps = np.where(x + sizes > self.high, -sizes, sizes)
+        slopes = (self._tried(x, x + np.eye(x.shape[1])[:, None] * steps) - r) / steps.T[..., None]
+        J, along_whole = slopes[:-1].transpose(1, 2, 0), slopes[-1]
+        trials = []
+        for shift, damping in product(SHIFTS, DAMPINGS):
+            whole = (x[:, -1] + shift).clip(self.low[:, -1], self.high[:, -1])
+            left = r + along_whole * (whole - x[:, -1])[:, None]
+            normal = np.einsum("bri,brj->bij", J, J) + damping * np.eye(J.shape[2])
+            move = np.linalg.solve(normal, np.einsum("bri,br->bi", J, left)[..., None])[..., 0]
+            trials.append(np.column_stack([x[:, :-1] - move, whole]).clip(self.low, self.high))
+        shares = (np.concatenate([r[None], self._tried(x, np.array(trials))]) ** 2).sum(axis=2)
+        state.x = np.array([x, *trials])[shares.argmin(axis=0), np.arange(len(x))]
+        state.evaluations += 1
+        state.done = state.stall_count >= PATIENCE
+        return "fitting"
+
+    def finish(self, state: BlockState) -> None:
+        pass
+
+    def _tried(self, x: Array, trials: Array) -> Array:
+        """(trials, blocks, residuals): each block's own, when its set alone takes the trial's values."""
+        blocks, sets = np.arange(len(x)), min(SETS, len(x))
+        moved = (blocks % sets == np.arange(sets)[:, None])[..., None]
+        rows = np.where(moved, trials[:, None], x).reshape(-1, x.size)
+        return self.residuals(rows).reshape(len(trials), sets, len(x), -1)[:, blocks % sets, blocks]

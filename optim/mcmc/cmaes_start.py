@@ -1,0 +1,42 @@
+"""A climb to a peak of the posterior by CMA-ES (Hansen 2016), which needs no slope and ignores ripples."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..problem import Array
+from .random_walk import EDGE, Climb
+
+FIRST_STEP = 0.05  # of a prior's mass
+LEAST_POPULATION = 8
+
+
+@dataclass(frozen=True)
+class Ascent(Climb):
+    """It spends all its evaluations, and begins again from its best point if it stalls before then."""
+
+    evaluations: int
+
+    def warm_up(self) -> None:
+        import cmaes  # noqa: F401 (it is slow to import, and only this needs it)
+
+        super().warm_up()
+
+    def _climb(self, start: Array) -> Array:
+        from cmaes import CMA
+
+        rng = np.random.default_rng(start.view(np.uint64))  # each start has its own random numbers
+        best, lowest, left = start, self._depth(start[None]).item(), self.evaluations - 1
+        size, search = max(LEAST_POPULATION, 4 + int(3 * math.log(len(start)))), None
+        while left >= size:
+            if search is None or search.should_stop():
+                search = CMA(best.copy(), FIRST_STEP, seed=int(rng.integers(2**32)), population_size=size)
+            asked = np.array([search.ask() for _ in range(size)])
+            U = EDGE + (1 - 2 * EDGE) * np.abs((asked + 1) % 2 - 1)  # reflected into the box
+            depths = self._depth(U)[:, 0].clip(max=1e300)
+            search.tell([*zip(asked, depths, strict=True)])
+            if depths.min() < lowest:
+                best, lowest = U[depths.argmin()], depths.min()
+            left -= size
+        return np.append(best, -lowest)

@@ -1,0 +1,46 @@
+"""Whether chains have converged, by the measures of Vehtari et al. 2021 as ArviZ computes them."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from ..problem import Array
+
+HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE = 1.05, 400
+LEAST_DRAWS = 4  # of a chain
+TAILS = (0.05, 0.95)
+
+
+class Diagnostics(NamedTuple):
+    """For each parameter. NaN where the draws are too few to say."""
+
+    r_hat: Array  # rank-normalised, folded, and of split chains
+    ess_bulk: Array
+    ess_tail: Array
+
+    @classmethod
+    def of(cls, draws: Array) -> "Diagnostics":
+        """`draws` is (chains, draws, parameters). A lone chain is judged by its two halves."""
+        from arviz_stats.base import array_stats  # late: it takes a second, and only a master needs it
+
+        if len(draws) == 1:
+            draws = draws[0, draws.shape[1] % 2 :].reshape(2, -1, draws.shape[2])
+        if draws.shape[1] < LEAST_DRAWS:
+            return cls(*np.full((3, draws.shape[2]), np.nan))
+        axes = {"chain_axis": 0, "draw_axis": 1}
+        with warnings.catch_warnings(action="ignore"):  # of chains that never moved
+            return cls(
+                array_stats.rhat(draws, method="rank", **axes),
+                array_stats.ess(draws, method="bulk", **axes),
+                array_stats.ess(draws, method="tail", prob=TAILS, **axes),
+            )
+
+    @property
+    def worst(self) -> tuple[float, float]:
+        """The highest R-hat and the least effective size."""
+        r_hat, size = self.r_hat.max(), np.minimum(self.ess_bulk, self.ess_tail).min()
+        return (float(r_hat), float(size)) if np.isfinite(r_hat + size) else (np.inf, 0.0)
+
+    def converged(self, size: float = LEAST_EFFECTIVE_SIZE) -> bool:
+        return self.worst[0] < HIGHEST_R_HAT and self.worst[1] > size

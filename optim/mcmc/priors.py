@@ -1,0 +1,99 @@
+"""Independent priors, and the unbounded coordinates in which chains walk under them."""
+
+from collections.abc import Iterable
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+from scipy.special import expit, log_expit, logit, ndtr, ndtri
+
+from ..problem import Array
+
+
+class Prior(NamedTuple):
+    """A normal one is cut at `low` and `high`."""
+
+    kind: Literal["uniform", "loguniform", "normal"]
+    low: float
+    high: float
+    mean: float = 0.0
+    sd: float = 1.0
+
+    def __str__(self) -> str:
+        numbers = [*[self.mean, self.sd] * (self.kind == "normal"), self.low, self.high]
+        return f"{self.kind}({', '.join(f'{number:.12g}' for number in numbers)})"
+
+    @property
+    def mass(self) -> float:
+        """The share of a normal that its bounds leave."""
+        return float(ndtr((self.high - self.mean) / self.sd) - ndtr((self.low - self.mean) / self.sd))
+
+
+class Priors:
+    """Points run along the first axes, and parameters along the last."""
+
+    def __init__(self, priors: Iterable[Prior]) -> None:
+        kind, self.low, self.high, self.mean, self.sd = map(np.array, zip(*priors, strict=True))
+        self.normal, self.logarithmic = kind == "normal", kind == "loguniform"
+        # Each is uniform in something: the value, its logarithm, or the normal's distribution function.
+        ends = np.array([self.low, self.high], dtype=float)
+        np.log(ends, out=ends, where=self.logarithmic)
+        ends = np.where(self.normal, ndtr((ends - self.mean) / self.sd), ends)
+        self._from, self._span = ends[0], ends[1] - ends[0]
+
+    def quantile(self, U: Array) -> Array:
+        X = self._from + U * self._span
+        np.exp(X, out=X, where=self.logarithmic)
+        return np.where(self.normal, self.mean + self.sd * ndtri(X), X).clip(self.low, self.high)
+
+    def log_density(self, X: Array) -> Array:
+        """Up to a constant."""
+        terms = -np.log(X, out=np.zeros_like(X), where=self.logarithmic)
+        return (terms - self.normal * ((X - self.mean) / self.sd) ** 2 / 2).sum(axis=-1)
+
+
+class Coordinates(Protocol):
+    priors: Priors
+
+    def at_quantiles(self, U: Array) -> Array: ...
+
+    def parameters(self, Y: Array) -> Array: ...
+
+    def log_prior(self, Y: Array) -> Array:
+        """The prior's density in these coordinates, up to a constant."""
+
+
+class NormalScores:
+    """Every prior is a standard normal, so a posterior is nearly normal wherever the data say little."""
+
+    def __init__(self, priors: Priors) -> None:
+        self.priors = priors
+
+    def at_quantiles(self, U: Array) -> Array:
+        return np.asarray(ndtri(U))
+
+    def parameters(self, Y: Array) -> Array:
+        return self.priors.quantile(ndtr(Y))
+
+    def log_prior(self, Y: Array) -> Array:
+        return -(Y * Y).sum(axis=-1) / 2
+
+
+class Logits:
+    """The logit of a parameter's place in its range. For a normal one, log(x - low), unless `two_sided`."""
+
+    def __init__(self, priors: Priors, *, two_sided: bool = False) -> None:
+        self.priors, self.one_sided = priors, priors.normal & (not two_sided)
+
+    def at_quantiles(self, U: Array) -> Array:
+        p = self.priors
+        above = p.quantile(U) - p.low
+        return np.where(self.one_sided, np.log(above), logit(above / (p.high - p.low)))
+
+    def parameters(self, Y: Array) -> Array:
+        p = self.priors
+        return np.minimum(p.low + np.where(self.one_sided, np.exp(Y), expit(Y) * (p.high - p.low)), p.high)
+
+    def log_prior(self, Y: Array) -> Array:
+        p, X = self.priors, self.parameters(Y)
+        slopes = np.where(self.one_sided, np.where(p.high > X, Y, -np.inf), log_expit(Y) + log_expit(-Y))
+        return p.log_density(X) + slopes.sum(axis=-1)

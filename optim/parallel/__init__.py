@@ -1,0 +1,1 @@
+"""Pools, which evaluate batches in this process or over MPI."""

@@ -1,0 +1,33 @@
+"""The MPI pool: rank 0 runs the algorithm and takes a share of each batch, the others serve."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ...launcher import abort
+from ..pool import Pool, Value
+from .link import Link, cores_are_short
+from .master import lead
+from .worker import Worker
+
+
+def run_on_master(
+    comm: Any, work: Callable[[Pool], Value], meanwhile: Callable[[], object] = object
+) -> Value | None:
+    """Call on every rank of `comm`. Rank 0 returns `work(pool)`; the others serve it, and return None.
+
+    Workers call `meanwhile` before they start to serve, unless that would take a core from rank 0. An
+    exception that `work` lets out prints its traceback and ends the whole job.
+    """
+    private, result = comm.Dup(), None
+    try:
+        link = Link(private, oversubscribed=cores_are_short(private))
+        if private.rank == 0:
+            result = lead(link, work)
+        else:
+            if not link.oversubscribed:
+                meanwhile()
+            Worker(link).serve()
+    except BaseException as error:
+        abort(comm, error)
+    private.Free()
+    return result

@@ -1,0 +1,102 @@
+"""What a master and its workers say to each other, and how they wait for it.
+
+A problem is pickled to each worker once. After that, plans and outcomes travel as buffers.
+"""
+
+import pickle
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+from time import perf_counter
+from typing import Any
+
+from mpi4py import MPI
+
+from ...launcher import usable_cores
+
+# To a worker: finish; a parcel holds a problem; forget the problems; join a group; drop a queued plan;
+# drop them all and answer. To the master: outcomes; a parcel holds an exception. Either way: a parcel.
+STOP, PROBLEM, RELEASE, GROUP, DROP, END, REPLY, FAULT, PARCEL, FIRST_PLANS = range(10)
+INBOX = 2**17  # numbers that a worker is always ready to receive; a larger batch goes in turns
+SPIN_SECONDS = 5e-3  # longer than the master takes between batches
+SHORTEST_NAP, LONGEST_NAP = 5e-5, 1e-2
+LOOKS = 3  # a library's first look for a message may only set it moving
+
+
+def plans_tag(problem: int, *, queued: bool) -> int:
+    """A share's rows are variables and a scenario. Queued rows end with their place in the batch too."""
+    return FIRST_PLANS + 2 * problem + queued
+
+
+def shares(n: int, ranks: int) -> list[slice]:
+    """Rank 0's is among the largest, since it has no message to wait for."""
+    return [slice(*ends) for ends in pairwise(-(-n * rank // ranks) for rank in range(ranks + 1))]
+
+
+@dataclass(frozen=True)
+class Link:
+    comm: Any
+    oversubscribed: bool  # more ranks than cores on this node
+
+    def until(self, ready: Callable[[], object], seconds: float | None = None) -> bool:
+        """Wait until `ready`, or for at most `seconds`, and tell whether it is.
+
+        It polls, because a blocking MPI call spins for ever. After a while it naps, ever longer.
+        """
+        began, spin = perf_counter(), 0.0 if self.oversubscribed else SPIN_SECONDS
+        while not ready():
+            waited = perf_counter() - began
+            if seconds is not None and waited >= seconds:
+                return False
+            if waited >= spin:
+                time.sleep(min(max(waited / 16, SHORTEST_NAP), LONGEST_NAP))
+        return True
+
+    def wait(
+        self, requests: list[Any], statuses: list[Any] | None = None, seconds: float | None = None
+    ) -> bool:
+        """Wait as `until` does, for all the requests to complete."""
+        done = MPI.Request.Testall
+        return done(requests, statuses) or self.until(lambda: done(requests, statuses), seconds)
+
+    def tell(self, ranks: Iterable[int], message: Any, tag: int) -> None:
+        self.wait([self.comm.Isend(message, rank, tag) for rank in ranks])
+
+    def post(self, ranks: Iterable[int], value: object) -> None:
+        """Send a parcel."""
+        self.tell(ranks, pickle.dumps(value), PARCEL)
+
+    def collect(self, rank: int) -> bytearray:
+        """Receive a parcel, still pickled."""
+        status = MPI.Status()
+        self.until(lambda: self.comm.Iprobe(rank, PARCEL, status))
+        parcel = bytearray(status.Get_count(MPI.BYTE))
+        self.wait([self.comm.Irecv(parcel, rank, PARCEL)])
+        return parcel
+
+    def faults(self, statuses: Iterable[Any]) -> list[bytearray]:
+        """Receive the exception of each worker whose reply announced one, so that none is left unheard."""
+        return [self.collect(status.source) for status in statuses if status.tag == FAULT]
+
+    def raise_first_fault(self, statuses: Iterable[Any]) -> None:
+        if faults := self.faults(statuses):
+            raise pickle.loads(faults[0])
+
+    @contextmanager
+    def group(self, first: int, size: int) -> Iterator["Link"]:
+        """Only the members take part in forming it."""
+        everyone = self.comm.Get_group()
+        members = everyone.Incl(list(range(first, first + size)))
+        comm = self.comm.Create_group(members)
+        yield Link(comm, self.oversubscribed)
+        for handle in (comm, members, everyone):
+            handle.Free()
+
+
+def cores_are_short(comm: Any) -> bool:
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    short = node.size > len(set().union(*node.allgather(usable_cores())))
+    node.Free()
+    return bool(short)

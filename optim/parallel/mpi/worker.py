@@ -1,0 +1,101 @@
+"""A worker's side: it does as the master says, and sends any exception home."""
+
+import pickle
+import traceback
+from collections.abc import Callable
+from time import perf_counter
+
+import numpy as np
+from mpi4py import MPI
+
+from ...errors import Halted, ModelError
+from ...problem import Array, Problem
+from ...stopping import unless_signalled
+from ..pool import warm_up
+from .link import DROP, END, FAULT, FIRST_PLANS, GROUP, INBOX, LOOKS, PROBLEM, RELEASE, REPLY, STOP, Link
+from .master import NOTHING, lead
+
+MASTER = (0,)
+
+
+class Worker:
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.problems: list[Problem] = []
+        self.queue: dict[int, tuple[Problem, Array]] = {}  # by place in the batch
+
+    def serve(self) -> None:
+        inbox, status = np.empty(INBOX), MPI.Status()
+        while True:
+            request = self.link.comm.Irecv(inbox, 0, MPI.ANY_TAG)
+            while self.queue:
+                if any(request.Test(status) for _ in range(LOOKS)):
+                    break
+                self._answer(self._next_in_queue)
+            else:
+                self.link.wait([request], [status])
+            if status.tag == STOP:
+                return
+            self._obey(status.tag, inbox[: status.Get_count(MPI.DOUBLE)])
+
+    def _obey(self, tag: int, message: Array) -> None:
+        if tag >= FIRST_PLANS:
+            number, queued = divmod(tag - FIRST_PLANS, 2)
+            problem = self.problems[number]
+            rows = message.reshape(-1, len(problem.variables) + 1 + queued)
+            if queued:
+                self.queue |= {int(row[-1]): (problem, row[None, :-1]) for row in rows.copy()}
+            else:
+                self._answer(lambda: _timed(problem, rows))
+        elif tag == DROP:
+            self.queue.pop(int(message[0]), None)
+        elif tag == END:
+            self.queue.clear()
+            self.link.tell(MASTER, NOTHING, END)
+        elif tag == PROBLEM:
+            self._answer(self._load)
+        elif tag == RELEASE:
+            self.problems.clear()
+        elif tag == GROUP:
+            self._join(int(message[0]), int(message[1]))
+
+    def _answer(self, task: Callable[[], Array]) -> None:
+        try:
+            reply = np.ascontiguousarray(task(), dtype=np.float64)
+        except (Exception, Halted) as error:
+            report = f"rank {self.link.comm.rank} failed:\n{traceback.format_exc()}"
+            self.queue.clear()
+            self.link.tell(MASTER, NOTHING, FAULT)
+            self.link.post(MASTER, error if isinstance(error, ModelError | Halted) else RuntimeError(report))
+        else:
+            self.link.tell(MASTER, reply, REPLY)
+
+    def _next_in_queue(self) -> Array:
+        i = next(iter(self.queue))
+        return np.append(_evaluate(*self.queue.pop(i)), i)
+
+    def _load(self) -> Array:
+        self.problems.append(pickle.loads(self.link.collect(0)))
+        warm_up(self.problems[-1])
+        return NOTHING
+
+    def _join(self, first: int, size: int) -> None:
+        leads = self.link.comm.rank == first
+        work = pickle.loads(self.link.collect(0)) if leads else None
+        with self.link.group(first, size) as group:
+            if work:
+                self.link.post(MASTER, lead(group, work))
+            else:
+                Worker(group).serve()
+
+
+def _timed(problem: Problem, rows: Array) -> Array:
+    """Return a share's outcomes, and below them a row with the seconds that they took."""
+    began, reply = perf_counter(), np.empty((len(rows) + 1, len(problem.outcomes)))
+    reply[:-1] = _evaluate(problem, rows)
+    reply[-1] = perf_counter() - began
+    return reply
+
+
+def _evaluate(problem: Problem, rows: Array) -> Array:
+    return unless_signalled(problem.evaluate, rows[:, :-1].copy(), rows[:, -1].astype(np.int64))

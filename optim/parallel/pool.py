@@ -1,0 +1,128 @@
+"""Where batches are evaluated. This pool works alone; the one in `mpi/` shares each batch out."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from time import perf_counter
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..problem import Array, Problem, Traits, bounds
+from ..scenarios import Averaged, ScenarioReduction, batches, in_each
+from ..stopping import unless_signalled
+from .cost_estimator import CostEstimator
+from .journal import Journal, Watch
+
+Value = TypeVar("Value")
+Scorer: TypeAlias = Callable[[Array], Array]
+Scenarios: TypeAlias = NDArray[np.int64]
+UNWATCHED = Watch(lambda X, Y: None, lambda: None)
+
+
+class Pool:
+    size = 1
+    oversubscribed = False  # whether there are more ranks than cores
+
+    def __init__(self, library: str = "none") -> None:
+        self.library = library
+        self.evaluating = 0.0  # seconds that this process has spent on its own shares
+        self.waiting = 0.0  # and on sending to other ranks and waiting for them
+        self.journal: Journal | None = None  # the driver's, while it runs
+        self._paces: dict[int, CostEstimator] = {}
+
+    def prepare(self, problem: Problem) -> None:
+        """Pay for compiling and loading now, so that timings are of the work alone."""
+        warm_up(problem)
+
+    def release(self) -> None:
+        """Forget all problems, as between the tasks of a campaign."""
+        self._paces = {}
+
+    def split(self, sizes: Sequence[int], work: Callable[["Pool"], Value]) -> list[Value]:
+        """Form groups of ranks, and call `work`, which must pickle, on each group's master with its pool."""
+        return [work(self)]
+
+    def evaluate(
+        self, problem: Problem, X: Array, scenario: Scenarios | None = None, watch: Watch = UNWATCHED
+    ) -> Array:
+        """The outcomes of each row of `X`, in order."""
+        if isinstance(problem, Averaged):
+            parts = batches(X, len(problem.scenarios), self.size, problem.rows_a_rank)
+            return self._over(problem.each, parts, problem.scenarios, problem.reduced, watch)
+        scenario = np.zeros(len(X), dtype=np.int64) if scenario is None else scenario
+        pace = self._paces.get(id(problem)) or self._paces.setdefault(id(problem), CostEstimator(problem))
+        if 0 < (cut := self._cut(pace, X)) < len(X):
+            halves = slice(cut), slice(cut, None)
+            return np.vstack([self.evaluate(problem, X[part], scenario[part], watch) for part in halves])
+        watch.check()
+        if len(X) > 1 and pace.singly:
+            return self._singly(pace, X, scenario, watch)
+        Y = self._together(pace, X, scenario, watch)
+        watch.saw(X, Y)
+        return Y
+
+    def scorer(
+        self,
+        problem: Problem,
+        outcomes: tuple[str, ...] = (),
+        summary: ScenarioReduction | None = None,
+        *,
+        key: int,
+    ) -> Scorer:
+        """A function from a batch to the named outcomes, or all. A `summary` takes them over scenarios.
+
+        `key` files its evaluations in the journal, and so in checkpoints. Each scorer of a run needs its own,
+        and must keep it from release to release.
+        """
+        self.prepare(problem.each if isinstance(problem, Averaged) else problem)
+        columns = np.array([problem.outcomes.index(name) for name in outcomes], dtype=int)
+        narrowed = summary is None and outcomes not in ((), problem.outcomes)
+
+        def evaluate(X: Array, watch: Watch = UNWATCHED) -> Array:
+            if summary is None:
+                return self.evaluate(problem, X, None, watch)
+            parts = batches(X, len(summary.scenarios), self.size)
+            return self._over(
+                problem, parts, summary.scenarios, lambda Y: summary(Y.take(columns, axis=2)), watch
+            )
+
+        def score(X: Array) -> Array:
+            Y = self.journal.evaluate(key, X, evaluate) if self.journal else evaluate(X)
+            return Y.take(columns, axis=1) if narrowed else Y
+
+        return score
+
+    def _over(
+        self, problem: Problem, parts: list[Array], scenarios: Sequence[int], summary: Scorer, watch: Watch
+    ) -> Array:
+        scores, unseen = [], watch._replace(saw=UNWATCHED.saw)  # a journal keeps the summaries alone
+        for part in parts:
+            scores.append(summary(in_each(partial(self.evaluate, problem, watch=unseen), part, scenarios)))
+            watch.saw(part, scores[-1])
+        return np.vstack(scores)
+
+    def _cut(self, pace: CostEstimator, X: Array) -> int:
+        """How many rows must go first, by themselves. 0 if none."""
+        return pace.trial * self.size
+
+    def _singly(self, pace: CostEstimator, X: Array, scenario: Scenarios, watch: Watch) -> Array:
+        rows = (slice(i, i + 1) for i in range(len(X)))
+        return np.vstack([self.evaluate(pace.problem, X[row], scenario[row], watch) for row in rows])
+
+    def _together(self, pace: CostEstimator, X: Array, scenario: Scenarios, watch: Watch) -> Array:
+        """In one call, in this process."""
+        began, evaluate = perf_counter(), pace.problem.evaluate
+        Y = evaluate(X, scenario) if watch is UNWATCHED else unless_signalled(evaluate, X, scenario)
+        seconds = perf_counter() - began
+        self.evaluating += seconds
+        pace.note(len(X), seconds)
+        return Y
+
+
+def warm_up(problem: Problem) -> None:
+    traits = Traits.of(problem)
+    if traits.warm_up:
+        traits.warm_up()
+    elif traits.compiled:
+        problem.evaluate(bounds(problem)[1][None].copy(), np.zeros(1, dtype=np.int64))

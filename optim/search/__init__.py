@@ -1,0 +1,1 @@
+"""Algorithms that search for the best plan, or for a Pareto front of plans."""

@@ -1,0 +1,347 @@
+"""The two ways to search: evolution alone, as in the study, and evolution with polishing.
+
+Both explore with a `quick` scorer, and take their answer only from an `exact` one. The two may be the same.
+"""
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..packing import pack, stored_keys, unpack
+from ..parallel.pool import Scorer
+from ..problem import Array, Goal
+from .hints import SearchHints
+from .operators import Breeding, Population, breed, flat_costs, latin_hypercube, survivors, warm_up
+from .slsqp import Descent
+
+STUDY_PENALTY = 8e9
+WHOLE_BOX_GENERATIONS = 200  # with nothing feasible; after that, every other hypercube is narrower
+QUICK_ITERATIONS, EXACT_ITERATIONS = 200, 30
+_KEYS = stored_keys(
+    "X", "scores", "cost", "generation", "evaluations", "failures", "done", stall_count="stale"
+)
+
+
+class Candidate(NamedTuple):
+    x: Array
+    score: Array
+    merit: tuple[float, float]
+
+
+Found: TypeAlias = Candidate | Descent
+
+
+class Effort(Protocol):
+    evaluations: int
+    failures: int
+    truncated: bool
+
+
+def charge(effort: Effort, part: Effort) -> None:
+    effort.evaluations += part.evaluations
+    effort.failures += part.failures
+    effort.truncated |= part.truncated
+
+
+@dataclass
+class SearchState:
+    """All that a search has learnt. Nothing here depends on the number of ranks."""
+
+    rng: np.random.Generator
+    X: Array  # the population, best first
+    scores: Array
+    cost: Array
+    generation: int = 0
+    evaluations: int = 0
+    failures: int = 0  # evaluations that gave NaN
+    done: bool = False
+    truncated: bool = False  # never packed: the driver copies no such state
+    leaders: list[Candidate] = field(default_factory=list)  # each plan that has been the population's best
+    best: Candidate | None = None  # by the exact scorer
+    starts: list[Array] = field(default_factory=list)  # of the descents so far
+    polished: tuple[float, float] = (np.inf, np.inf)  # the best standing that a quick descent has reached
+    stall_count: int = 0  # descents since one did better
+
+    @property
+    def merit(self) -> tuple[float, float]:
+        leading = self.leaders[-1].merit if self.leaders else (np.inf, np.inf)
+        return min(leading, self.best.merit) if self.best else leading
+
+    def pack(self) -> dict[str, NDArray[Any]]:
+        def rows(plans: list[Candidate]) -> Array:
+            return np.hstack([*map(np.array, zip(*plans, strict=True))]) if plans else np.empty(0)
+
+        return {
+            **pack(self, _KEYS),
+            "starts": np.array(self.starts),
+            "polished": np.array(self.polished),
+            "rng": np.array(json.dumps(self.rng.bit_generator.state)),
+            "leaders": rows(self.leaders),
+            "best": rows([self.best] if self.best else []),
+        }
+
+    def unpack(self, packed: dict[str, NDArray[Any]]) -> None:
+        def plans(rows: Array) -> list[Candidate]:
+            d = self.X.shape[1]
+            return [Candidate(row[:d], row[d:-2], (float(row[-2]), float(row[-1]))) for row in rows]
+
+        unpack(self, _KEYS, packed)
+        self.rng.bit_generator.state = json.loads(packed["rng"].item())
+        self.starts, self.polished = list(packed["starts"]), tuple(packed["polished"].tolist())
+        self.leaders, self.best = plans(packed["leaders"]), next(iter(plans(packed["best"])), None)
+
+
+@dataclass(frozen=True)
+class GeneticAlgorithm:
+    """The study's search: a plan that breaks a limit costs a flat penalty.
+
+    It departs from Ragonnet et al. 2020 in one way. Until some plan is feasible, each generation is a new
+    Latin hypercube. Bred under equal costs, the population would narrow before it had found one.
+    """
+
+    goal: Goal
+    low: Array
+    high: Array
+    surrogate: Scorer
+    exact: Scorer
+    breeding: Breeding = field(default_factory=Breeding)
+    penalty: float = STUDY_PENALTY
+    # A simpler plan that is searched for first: for each variable, which of that plan's it takes.
+    stage_map: NDArray[np.int64] | None = None
+    hints: SearchHints | None = None
+    no_measures: Array | None = None  # the plan that does nothing, if there is one
+    activities = ("breeding", "polishing")
+    row_counts = 1
+    first_judged = 18
+
+    def start(self, seed: int | np.random.Generator) -> SearchState:
+        warm_up()
+        nobody = np.empty((0, len(self.low))), np.empty((0, len(self.goal.outcomes))), np.empty(0)
+        return SearchState(np.random.default_rng(seed), *nobody)
+
+    def step(self, state: SearchState, budget: int) -> str:
+        if self.stage_map is not None and state.best is None:
+            return self._search_tied(state, self.stage_map, budget)
+        n = self.breeding.population
+        if budget < n:
+            n, state.truncated = budget, True
+        if state.generation == 0:
+            X = self._first_generation(state, n, budget)
+        elif self._has_direction(state):
+            X = self._children(state, n)
+        else:
+            X = latin_hypercube(n, *self._box_to_draw_in(state), state.rng)
+        if self.hints:
+            X = self.hints.repair(X)
+        scores = self.surrogate(X)
+        cost, failures = self._cost(scores)
+        best_before = state.cost.item(0) if state.generation else np.inf
+        parents = state.X, state.scores, state.cost
+        state.X, state.scores, state.cost = self._survivors((X, scores, cost), parents)
+        state.generation += 1
+        state.evaluations += len(X)
+        state.failures += failures
+        if not state.leaders or state.cost.item(0) < best_before or state.leaders[-1].merit[0] > 0:
+            self._note_leader(state)
+        return "breeding"
+
+    def finish(self, state: SearchState) -> None:
+        """Judge the best plans exactly, until one holds up. Those on the very edge of a limit may not."""
+        X = np.vstack([state.X, *(leader.x for leader in state.leaders)])
+        scores = np.vstack([state.scores, *(leader.score for leader in state.leaders)])
+        violation = self.goal.violation(scores)
+        order = np.lexsort((scores[:, 0], violation))
+        if state.best is not None:
+            order = order[[(violation[i], scores[i, 0]) < state.best.merit for i in order]]
+        order = order[: (violation == 0).sum() + self.first_judged]
+        first, count = 0, self.first_judged
+        while first < len(order):
+            batch = order[first : first + count]
+            judged = scores[batch] if self.exact is self.surrogate else self.exact(X[batch])
+            plans = [Candidate(x, y, self.goal.merit(y)) for x, y in zip(X[batch], judged, strict=True)]
+            self._offer(state, min(plans, key=lambda plan: plan.merit))
+            if any(plan.merit[0] == 0 for plan in plans):
+                break
+            first, count = first + count, 2 * count
+        if self.hints and len(incumbents := self.hints.incumbents):
+            for x, y in zip(incumbents, self.exact(incumbents), strict=True):
+                self._offer(state, Candidate(x, y, self.goal.merit(y)))
+
+    @property
+    def neutral_start(self) -> Array:
+        """The plan of no measures, or the upper bounds as a fixed start for a problem that has none."""
+        return self.high.copy() if self.no_measures is None else self.no_measures.clip(self.low, self.high)
+
+    def tidied(self, X: Array) -> Array:
+        return self.hints.repair(X) if self.hints else X
+
+    def known(self, budget: int, effort: Effort) -> Array:
+        """The terrain's plans, or as many as the budget allows from end to end."""
+        assert self.hints
+        X = self.tidied(self.hints.initial_points.clip(self.low, self.high))
+        effort.truncated |= budget < len(X)
+        return X[np.linspace(0, len(X) - 1, min(budget, len(X))).round().astype(int)]
+
+    def through(self, wrap: Callable[[Scorer], Scorer]) -> Self:
+        """With both scorers wrapped. If they were one, they still are."""
+        exact = wrap(self.exact)
+        return replace(
+            self, exact=exact, surrogate=exact if self.surrogate is self.exact else wrap(self.surrogate)
+        )
+
+    def _first_generation(self, state: SearchState, n: int, budget: int) -> Array:
+        X = latin_hypercube(n, self.low, self.high, state.rng)
+        if state.best is not None:
+            X[0] = state.best.x
+        if self.hints:
+            X = np.vstack([self.known(budget, state), X])[:budget]
+            state.truncated |= len(X) == budget
+        return X
+
+    def _has_direction(self, state: SearchState) -> bool:
+        """Tell whether the costs rank the plans, which under a flat penalty takes a feasible one."""
+        return state.leaders[-1].merit[0] == 0
+
+    def _box_to_draw_in(self, state: SearchState) -> tuple[Array, Array]:
+        """Return the bounds, or where feasible plans have proved very rare, their half nearer no measures."""
+        if self.no_measures is None or state.generation < WHOLE_BOX_GENERATIONS or state.generation % 2:
+            return self.low, self.high
+        return (self.low + self.no_measures) / 2, (self.high + self.no_measures) / 2
+
+    def _children(self, state: SearchState, n: int) -> Array:
+        return breed(state.X, state.cost, n, self.low, self.high, self.breeding, state.rng)
+
+    def _survivors(self, children: Population, parents: Population) -> Population:
+        return survivors(children, parents, self.breeding.population)
+
+    def _search_tied(self, state: SearchState, stage_map: NDArray[np.int64], budget: int) -> str:
+        """The very search for the simpler plan, so that the answer can be no worse than that one's."""
+        firsts = np.unique(stage_map, return_index=True)[1]
+        search = self._polishing().through(lambda scorer: lambda X: scorer(X.take(stage_map, axis=1)))
+        search = replace(
+            search, low=self.low[firsts], high=self.high[firsts], stage_map=None, no_measures=None
+        )
+        found = run_to_end(search, state.rng, budget)
+        assert found.best is not None
+        state.best = found.best._replace(x=found.best.x[stage_map])
+        charge(state, found)
+        return "polishing"
+
+    def _polishing(self) -> "MemeticSearch":
+        return MemeticSearch(self.goal, self.low, self.high, self.surrogate, self.exact, self.breeding)
+
+    def _cost(self, scores: Array) -> tuple[Array, int]:
+        """Return what each plan is ranked by, and the number whose evaluation failed."""
+        return flat_costs(scores, self.goal.maxima, self.penalty)
+
+    def _note_leader(self, state: SearchState) -> None:
+        leader = state.leaders[-1] if state.leaders else None
+        if (least := state.cost.item(0)) < self.penalty:
+            i, merit = 0, (0.0, least)
+        elif leader and 0 < leader.merit[0] < np.inf and (state.scores[:, 1:] > leader.score[1:]).all():
+            return  # every plan is further from every limit, which is quicker to see than by how much
+        else:  # a flat penalty leaves such plans unsorted, but the nearest is what a failed search shows
+            i = int(self.goal.violation(state.scores).argmin())
+            merit = self.goal.merit(state.scores[i])
+        if not leader or merit < leader.merit:
+            state.leaders.append(Candidate(state.X[i].copy(), state.scores[i].copy(), merit))
+
+    @staticmethod
+    def _offer(state: SearchState, plan: Candidate) -> None:
+        if state.best is None or plan.merit < state.best.merit:
+            state.best = plan
+
+
+@dataclass(frozen=True)
+class MemeticSearch(GeneticAlgorithm):
+    """Rounds of evolution, each followed by two descents, until descents stop finding anything better.
+
+    One descent starts from the population's best. Evolution tends to one valley, so the other starts
+    elsewhere: first from the `neutral_start`, and later at random. The
+    first round is the Latin hypercube alone, so that even a small budget ends with a polished plan.
+    """
+
+    penalty: float = 1e100  # multiplied by 1 + violation, so that failing plans are graded
+    generations: int = 5  # in a round
+    patience: int = 6  # descents in a row without a gain, after which the search stops
+    tolerance: float = 1e-4  # the smallest relative gain that counts
+
+    def step(self, state: SearchState, budget: int) -> str:
+        if len(state.starts) >= 2 * math.ceil(state.generation / self.generations):
+            return super().step(state, budget)
+
+        start, end = self._next_start(state), state.evaluations + budget
+        state.starts.append(start)
+        found = self._descend_quickly(state, start, budget)
+        state.stall_count += 1
+        if self._is_gain(found.merit, state.polished):
+            exact = self._descend_exactly(state, found, end - state.evaluations)
+            self._offer(state, Candidate(exact.x, exact.score, exact.merit))
+            state.stall_count, state.polished = 0, found.merit
+        feasible = state.best is not None and state.best.merit[0] == 0
+        state.done = state.stall_count >= self.patience * (1 if feasible else 2)
+        return "polishing"
+
+    def polish(self, effort: Effort, start: Array, budget: int) -> Found:
+        """One descent, with an exact answer."""
+        end, found = effort.evaluations + budget, self._descend_quickly(effort, start, budget)
+        return self._descend_exactly(effort, found, end - effort.evaluations)
+
+    def _descend_quickly(self, effort: Effort, start: Array, budget: int) -> Found:
+        reserve = min(budget // 2, EXACT_ITERATIONS // 3 * (len(start) + 2)) * (
+            self.exact is not self.surrogate
+        )
+        return self._descend(effort, start, self.surrogate, budget - reserve, QUICK_ITERATIONS)
+
+    def _descend_exactly(self, effort: Effort, found: Found, budget: int) -> Found:
+        if self.exact is self.surrogate:
+            return found
+        return self._descend(effort, found.x, self.exact, budget, EXACT_ITERATIONS)
+
+    def _polishing(self) -> "MemeticSearch":
+        return self
+
+    def _has_direction(self, state: SearchState) -> bool:
+        return True
+
+    def _cost(self, scores: Array) -> tuple[Array, int]:
+        violation = self.goal.violation(scores)
+        cost = np.where(violation == 0, scores[:, 0], self.penalty * (1 + violation))
+        return cost, int(np.isinf(violation).sum())
+
+    def _next_start(self, state: SearchState) -> Array:
+        if not state.starts and state.best is not None:
+            return state.best.x.copy()
+        if len(state.starts) == 1:
+            return self.neutral_start
+        if len(state.starts) % 2:
+            return state.rng.uniform(self.low, self.high)
+        return next(
+            (x for x in state.X if not any((x == old).all() for old in state.starts)), state.X[0]
+        ).copy()
+
+    def _descend(self, effort: Effort, start: Array, values: Scorer, budget: int, iterations: int) -> Descent:
+        descent = Descent(self.goal, self.low, self.high, values, self.surrogate, budget)
+        descent.run(start, self.tolerance * 1e-4, iterations)
+        charge(effort, descent)
+        return descent
+
+    def _is_gain(self, new: tuple[float, float], old: tuple[float, float]) -> bool:
+        if old[0] > 0:
+            return new[0] < old[0] * (1 - 10 * self.tolerance)
+        return new[0] == 0 and new[1] < old[1] - self.tolerance * abs(old[1])
+
+
+def run_to_end(search: GeneticAlgorithm, seed: int | np.random.Generator, budget: int) -> SearchState:
+    """A whole search, as a part of one step of something larger."""
+    state = search.start(seed)
+    while not state.done and state.evaluations < budget:
+        search.step(state, budget - state.evaluations)
+    search.finish(state)
+    state.truncated |= not state.done
+    return state

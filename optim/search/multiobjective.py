@@ -1,0 +1,282 @@
+"""The search for a Pareto front: its ends, then rounds of descents into its gaps, bridges and NSGA-II.
+
+As in `search.py`, a `quick` scorer explores, and only the `exact` one puts a plan on the front.
+"""
+
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+
+from ..packing import pack, stored_keys, unpack
+from ..parallel.pool import Scorer
+from ..problem import Array, Goal
+from . import pareto
+from .memetic import MemeticSearch, charge, run_to_end
+from .operators import breed, latin_hypercube, warm_up
+from .slsqp import mended
+
+FIRST_DESCENTS, DESCENTS_A_ROUND = 14, 6
+BRIDGED_ROUNDS = (0, 2, 6)  # by then there are about twice as many polished plans each time
+MENDABLE = 0.02  # the most violation
+_KEYS = stored_keys(
+    *("X", "scores", "front", "front_scores", "visited", "polished", "polished_objectives", "corners"),
+    *("earlier", "steps", "generation", "evaluations", "failures", "violation", "hypervolume", "done"),
+    stall_count="stale",
+    truncated="cramped",
+)
+
+
+@dataclass
+class FrontState:
+    """Scores have a column for each objective, and then one for each other limited outcome."""
+
+    rng: np.random.Generator
+    X: Array  # the population, best first
+    scores: Array
+    front: Array  # until a plan is feasible, the nearest alone
+    front_scores: Array
+    visited: Array  # the objectives at which descents began and ended
+    polished: Array  # the feasible plans that they reached
+    polished_objectives: Array
+    corners: Array  # of the box in which the hypervolume is told: fixed once the ends are known
+    earlier: Array  # the front's objectives when this round began
+    steps: int = 0
+    generation: int = 0
+    evaluations: int = 0
+    failures: int = 0
+    stall_count: int = 0  # rounds since one gained
+    violation: float = np.inf
+    hypervolume: float = 0.0
+    done: bool = False
+    truncated: bool = False
+
+    @property
+    def merit(self) -> tuple[float, float]:
+        return self.violation, -self.hypervolume
+
+    def pack(self) -> dict[str, NDArray[Any]]:
+        return pack(self, _KEYS) | {"rng": np.array(json.dumps(self.rng.bit_generator.state))}
+
+    def unpack(self, packed: dict[str, NDArray[Any]]) -> None:
+        self.rng.bit_generator.state = json.loads(packed["rng"].item())
+        unpack(self, _KEYS, packed)
+
+
+def scored(objectives: tuple[str, ...], goal: Goal) -> tuple[str, ...]:
+    """The outcomes that a front's scorers must give."""
+    return tuple(dict.fromkeys([*objectives, *goal.limits]))
+
+
+@dataclass(frozen=True)
+class FrontSearch:
+    """`search` lends its limits, bounds and settings. Its scorers give the `scored` outcomes."""
+
+    objectives: tuple[str, ...]
+    search: MemeticSearch
+    seed: int
+    activities = ("breeding", "polishing")
+    row_counts = 1
+
+    def start(self) -> FrontState:
+        warm_up()
+        widths = len(self.search.low), len(self._names), len(self.objectives)
+        X, scores, F = (np.empty((0, width)) for width in widths)
+        return FrontState(np.random.default_rng([self.seed, 1]), X, scores, X, scores, F, X, F, F, F)
+
+    def step(self, state: FrontState, budget: int) -> str:
+        action = next(islice(self._schedule(), state.steps, None))
+        state.steps += 1
+        action(state, budget)
+        return "breeding" if action == self._evolve else "polishing"
+
+    def _schedule(self) -> Iterator[Callable[[FrontState, int], None]]:
+        """A sketch of the whole front comes first, since making sure of its ends takes longer."""
+        ends = range(len(self.objectives))
+        yield from (partial(self._sketch_end, i) for i in ends)
+        for n in count():
+            yield from [self._fill_gap] * (DESCENTS_A_ROUND if n else FIRST_DESCENTS)
+            yield from [self._bridge] * (n in BRIDGED_ROUNDS)
+            yield from (partial(self._find_end, i) for i in ends if n == 0)
+            yield self._evolve
+
+    def finish(self, state: FrontState) -> None:
+        order = np.lexsort(self._objectives(state).T[::-1])
+        state.front, state.front_scores = state.front[order], state.front_scores[order]
+
+    def contenders(self, state: FrontState) -> Array:
+        """The plans that are judged at the end."""
+        return state.front
+
+    def _sketch_end(self, i: int, state: FrontState, budget: int) -> None:
+        self._add_polished(
+            state, self._aimed(i, {}).polish(state, self.search.neutral_start, -(-budget // 2)).x
+        )
+
+    def _find_end(self, i: int, state: FrontState, budget: int) -> None:
+        """By the very search that would minimise this objective alone."""
+        found = run_to_end(self._aimed(i, {}), self.seed, -(-budget // 2))
+        assert found.best is not None
+        charge(state, found)
+        self._add_polished(state, found.best.x)
+        state.done = state.violation > 0 and not state.truncated
+        if state.violation == 0 and i + 1 == len(self.objectives):
+            state.corners = pareto.box(self._objectives(state))
+            state.hypervolume = pareto.hypervolume(self._objectives(state), state.corners)
+
+    def _add_polished(self, state: FrontState, x: Array, score: Array | None = None) -> None:
+        scores = self.search.exact(x[None]) if score is None else score[None]
+        self._admit(state, x[None], scores)
+        if self._violation(scores)[0] == 0:
+            F = scores[:, : len(self.objectives)]
+            state.visited, state.polished_objectives = (
+                np.vstack([state.visited, F]),
+                np.vstack([state.polished_objectives, F]),
+            )
+            state.polished = np.vstack([state.polished, x])
+
+    def _evolve(self, state: FrontState, budget: int) -> None:
+        """Some generations, with the front's plans among the parents. They end a round."""
+        end = state.evaluations + budget
+        search, size, born = self.search, self.search.breeding.population, []
+        self._survive(state, state.front, state.front_scores)
+        for _ in range(search.generations):
+            if not (n := self._afford(state, size, end)):
+                break
+            scores = search.surrogate(X := self._children(state, n))
+            state.failures += int((~np.isfinite(scores).all(axis=1)).sum())
+            state.generation += 1
+            self._survive(state, X, scores)
+            born.append((X, scores))
+
+        X, scores = (np.vstack(part) for part in zip(*born, strict=True))
+        if search.exact is not search.surrogate:
+            chosen = self._best(np.vstack([state.front_scores, scores])) - len(state.front)
+            X = X[chosen[chosen >= 0]]
+            X = X[: self._afford(state, len(X), end)]
+            scores = search.exact(X) if len(X) else scores[:0]
+        self._admit(state, X, scores)
+        if state.violation == 0:
+            self._end_round(state)
+
+    def _children(self, state: FrontState, n: int) -> Array:
+        search, place = self.search, np.arange(len(state.X), dtype=float)
+        if state.generation == 0:
+            return latin_hypercube(n, search.low, search.high, state.rng)
+        return breed(state.X, place, n, search.low, search.high, search.breeding, state.rng)
+
+    def _fill_gap(self, state: FrontState, budget: int) -> None:
+        """Descend from between two neighbours on the front, as far as can be from where others have."""
+        if len(F := self._objectives(state)) < 2:
+            return
+        Z, visited = (pareto.scaled(points, pareto.box(F)) for points in (F, state.visited))
+        pairs = pareto.neighbours(Z)
+        pair = pairs[cdist(Z[pairs].mean(axis=1), visited).min(axis=1).argmax()]
+        target, i = F[pair].mean(axis=0), int(np.ptp(Z[pair], axis=0).argmin())
+        # The objectives in which the two differ most are held, which keeps the new plan between them.
+        search = self._aimed(i, {name: target[j] for j, name in enumerate(self.objectives) if j != i})
+        found = search.polish(state, state.front[pair].mean(axis=0), budget)
+        score = found.score[[search.goal.outcomes.index(name) for name in self._names]]
+        state.visited = np.vstack([state.visited, target])
+        self._add_polished(state, found.x, score)
+
+    def _bridge(self, state: FrontState, budget: int) -> None:
+        """Where a front is smooth, a blend of two polished plans is nearly as good, for far less work."""
+        if len(state.polished) < 2:
+            return
+        search, end = self.search, state.evaluations + budget
+        kept = pareto.front(state.polished_objectives, len(state.polished))
+        F = state.polished_objectives[kept]
+        Z = pareto.scaled(F, pareto.box(F))
+        if not len(pairs := pareto.neighbours(Z)):
+            return
+        lengths = np.linalg.norm(Z[pairs[:, 0]] - Z[pairs[:, 1]], axis=1)
+        counts = np.rint(search.breeding.population * lengths / lengths.sum()).astype(int).clip(1)
+        X = np.vstack(
+            [
+                np.linspace(first, last, n, endpoint=False)[1:]
+                for (first, last), n in zip(state.polished[kept[pairs]], counts, strict=True)
+            ]
+        )
+        if not len(X := X[: self._afford(state, len(X), end)]):
+            return
+        scores, columns, cost = search.exact(X), self._columns(search.goal), X.shape[1] + 2
+        self._admit(state, X, scores)
+
+        violation = self._violation(scores)
+        near = np.flatnonzero((violation > 0) & (violation < MENDABLE))
+        if len(near := near[: self._afford(state, cost * len(near), end) // cost]):
+            aimed = self._aimed(0, {})
+            X = mended(
+                X[near], scores[near][:, columns], aimed.goal, search.low, search.high, aimed.surrogate
+            )
+            self._admit(state, X, search.exact(X))
+
+    def _end_round(self, state: FrontState) -> None:
+        F = self._objectives(state)
+        now, before = (
+            pareto.hypervolume(points, pareto.box(F)) if len(points) else 0.0 for points in (F, state.earlier)
+        )
+        state.stall_count = 0 if now > before * (1 + self.search.tolerance) else state.stall_count + 1
+        state.earlier, state.done = F, state.stall_count >= self.search.patience and not state.truncated
+
+    def _admit(self, state: FrontState, X: Array, scores: Array) -> None:
+        X, scores = np.vstack([state.front, X]), np.vstack([state.front_scores, scores])
+        kept = self._best(scores)
+        state.front, state.front_scores = X[kept], scores[kept]
+        state.violation = float(self._violation(state.front_scores)[0])
+        if len(state.corners):
+            state.hypervolume = pareto.hypervolume(self._objectives(state), state.corners)
+
+    def _best(self, scores: Array) -> pareto.Indices:
+        violation = self._violation(scores)
+        if not len(feasible := np.flatnonzero(violation == 0)):
+            return np.array([violation.argmin()])
+        return feasible[
+            pareto.front(scores[feasible, : len(self.objectives)], self.search.breeding.population)
+        ]
+
+    def _survive(self, state: FrontState, X: Array, scores: Array) -> None:
+        X, scores = np.vstack([X, state.X]), np.vstack([scores, state.scores])
+        F, size = scores[:, : len(self.objectives)], self.search.breeding.population
+        kept = pareto.ranked(F, self._violation(scores), size)
+        state.X, state.scores = X[kept], scores[kept]
+
+    @staticmethod
+    def _afford(state: FrontState, wanted: int, end: int) -> int:
+        n = min(wanted, end - state.evaluations)
+        state.evaluations += n
+        state.truncated |= n < wanted
+        return n
+
+    def _aimed(self, i: int, held: dict[str, float]) -> MemeticSearch:
+        """The search for one objective, with others `held` at or below some values."""
+        goal = Goal(self.objectives[i], {**self.search.goal.limits, **held})
+        columns = self._columns(goal)
+
+        def narrowed(scorer: Scorer) -> Scorer:
+            return lambda X: scorer(X).take(columns, axis=1)
+
+        return replace(self.search.through(narrowed), goal=goal)
+
+    def _violation(self, scores: Array) -> Array:
+        goal = self.search.goal
+        return np.where(
+            np.isfinite(scores).all(axis=1), goal.violation(scores[:, self._columns(goal)]), np.inf
+        )
+
+    def _objectives(self, state: FrontState) -> Array:
+        return state.front_scores[:, : len(self.objectives)]
+
+    def _columns(self, goal: Goal) -> list[int]:
+        return [self._names.index(name) for name in goal.outcomes]
+
+    @cached_property
+    def _names(self) -> tuple[str, ...]:
+        return scored(self.objectives, self.search.goal)
