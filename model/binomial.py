@@ -15,7 +15,8 @@ from .simd import LANES, Array, positive, rows
 
 GOLDEN, FIRST, SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 SEARCHED_BELOW = 16.0  # a mean. The rejection method holds from 10.
-SMALL, GUIDE_BITS = 256, 7  # counts whose distributions are tabulated
+SMALL = 256  # counts whose distributions are tabulated
+GUIDE_BITS = 7
 TABULATED = 4096  # factorials
 LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(TABULATED)])
 
@@ -29,7 +30,8 @@ class Chances(NamedTuple):
 
 
 def chances(p: Array) -> Chances:
-    cumulative, each = np.ones((len(p), SMALL, SMALL)), p[:, None]
+    cumulative = np.ones((len(p), SMALL, SMALL))
+    each = p[:, None]
     for n in range(1, SMALL):
         cumulative[:, n, :n] = (1 - each) * cumulative[:, n - 1, :n]
         cumulative[:, n, 1:n] += each * cumulative[:, n - 1, : n - 1]
@@ -69,7 +71,9 @@ def _searched(n: float, p: float, bits: Any) -> float:
     if u <= 1 - n * p:  # the chance of 0 is at least this
         return 0.0
     log_q = math.log1p(-p) if p > 1e-3 else -p * (1 + p * (1 / 2 + p * (1 / 3 + p * (1 / 4 + p / 5))))
-    k, mass, odds = 0.0, math.exp(n * log_q), p / (1 - p)
+    k = 0.0
+    mass = math.exp(n * log_q)
+    odds = p / (1 - p)
     while u > mass > 1e-20 * k and k < n:
         u -= mass
         mass *= odds * (n - k) / (k + 1)
@@ -82,15 +86,20 @@ def _rejected(n: float, p: float, bits: Any) -> float:
     """Transformed rejection with a squeeze: algorithm BTRS of Hormann 1993."""
     spread = math.sqrt(n * p * (1 - p))
     b = 1.15 + 2.53 * spread
-    a, c, squeeze = -0.0873 + 0.0248 * b + 0.01 * p, n * p + 0.5, 0.92 - 4.2 / b
+    a = -0.0873 + 0.0248 * b + 0.01 * p
+    c = n * p + 0.5
+    squeeze = 0.92 - 4.2 / b
     while True:
-        u, bits = _uniform(bits) - 0.5, _mixed(bits + GOLDEN)
-        v, edge = _uniform(bits), 0.5 - abs(u)
+        u = _uniform(bits) - 0.5
+        bits = _mixed(bits + GOLDEN)
+        v = _uniform(bits)
+        edge = 0.5 - abs(u)
         k = np.floor((2 * a / edge + b) * u + c)
         if edge >= 0.07 and v <= squeeze:
             return k
         if 0 <= k <= n:
-            mode, height = np.floor((n + 1) * p), v * (2.83 + 5.1 / b) * spread / (a / edge**2 + b)
+            mode = np.floor((n + 1) * p)
+            height = v * (2.83 + 5.1 / b) * spread / (a / edge**2 + b)
             ways = _log_factorial(mode) + _log_factorial(n - mode) - _log_factorial(k) - _log_factorial(n - k)
             if math.log(height) <= ways + (k - mode) * math.log(p / (1 - p)):
                 return k
@@ -107,7 +116,8 @@ def _computed(n: float, p: float, bits: Any) -> float:
 @inline
 def _looked_up(n: Any, table: Chances, which: Any, bits: Any) -> float:
     """Inversion from a guide table (Chen and Asau 1974), which seldom needs a second look."""
-    u, k = _uniform(bits), np.uint64(table.guide[which, n, bits >> np.uint64(64 - GUIDE_BITS)])
+    u = _uniform(bits)
+    k = np.uint64(table.guide[which, n, bits >> np.uint64(64 - GUIDE_BITS)])
     while u > table.cumulative[which, n, k]:
         k += np.uint64(1)
     return float(np.int64(k))

@@ -22,7 +22,8 @@ def gaussian(observed: Array, model: Array, sd: Array) -> Array:
 
 def negative_binomial(observed: Array, model: Array, dispersion: Array) -> Array:
     """The variance is model + model^2 / dispersion. The counts need not be whole."""
-    mean, r = np.maximum(model, LEAST_MEAN), dispersion
+    mean = np.maximum(model, LEAST_MEAN)
+    r = dispersion
     ways = gammaln(observed + r) - gammaln(r) - gammaln(observed + 1)
     return ways - r * np.log1p(mean / r) - observed * np.log1p(r / mean)
 

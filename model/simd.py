@@ -61,16 +61,15 @@ def _shuffle(builder: Any, value: Any, lanes: list[int]) -> Any:
 def _as_vector(context: Any, builder: Any, value: Any, kind: Any, wanted: Any = _vec) -> Any:
     if kind == wanted:
         return value
-    number, blank = context.cast(builder, value, kind, types.float64), ir.Constant(wanted.vector, None)
+    number = context.cast(builder, value, kind, types.float64)
+    blank = ir.Constant(wanted.vector, None)
     return _shuffle(builder, builder.insert_element(blank, number, _INT(0)), [0] * wanted.vector.count)
 
 
 def _lanewise(functions: list[Any], emit: Callable[[Any, Any, Any], Any]) -> None:
     def typer(a: Any, b: Any) -> Any:
-        kind, *others = [kind for kind in {a, b} if not isinstance(kind, types.Float | types.Integer)] or [
-            None
-        ]
-        return kind if isinstance(kind, _VecType) and not others else None
+        kinds = [kind for kind in {a, b} if not isinstance(kind, types.Float | types.Integer)]
+        return kinds[0] if len(kinds) == 1 and isinstance(kinds[0], _VecType) else None
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pairs = zip(args, signature.args, strict=True)
@@ -136,9 +135,8 @@ def rows(_: Any, array: Any) -> Any:
     """A C-contiguous float64 array as `Rows`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(
-            context.make_array(array)(context, builder, args[0]).data, _VECTOR.as_pointer()
-        )
+        data = context.make_array(array)(context, builder, args[0]).data
+        return builder.bitcast(data, _VECTOR.as_pointer())
 
     return (_rows(array), emit) if array.dtype == types.float64 and array.layout == "C" else None
 
@@ -191,7 +189,8 @@ def total(_: Any, x: Any) -> Any:
     """The sum over lanes, by halves."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value, width = args[0], LANES
+        value = args[0]
+        width = LANES
         while width > 1:
             width //= 2
             low, high = (_shuffle(builder, value, list(range(at, at + width))) for at in (0, width))

@@ -17,12 +17,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
-BLUE, ORANGE, GREEN, AMBER, PURPLE, SKY, BLACK = COLOURS = (
-    *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000"),
-)
-GREY, PALE, SCALE = "#767676", "#F0F0F0", "cividis"
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
+BLUE, ORANGE, GREEN, AMBER, PURPLE, SKY, BLACK = COLOURS
+GREY, PALE = "#767676", "#F0F0F0"
+SCALE = "cividis"  # the colour map
 DASHES = ("-", "--", "-.", ":")
-WIDTH, DPI = 4.6, 200  # inches
+WIDTH = 4.6  # inches
+DPI = 200
 FORMATS = {"svg": "image/svg+xml", "pdf": "application/pdf", "png": "image/png"}
 UNDATED: dict[str, Any] = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}, "png": {}}
 STYLE: dict[Any, Any] = {
@@ -63,7 +64,8 @@ class Chart:
         return figure
 
     def images(self, about: str) -> dict[str, bytes]:
-        figure, images = self.figure(about), {}
+        figure = self.figure(about)
+        images = {}
         with _styled(), _plain_fonts():
             for form in reversed(FORMATS):
                 figure.savefig(image := io.BytesIO(), format=form, dpi=DPI, metadata=UNDATED[form])
@@ -143,12 +145,8 @@ def percent(value: float, place: object = None) -> str:
 def legend(figure: Figure, columns: int = 2) -> None:
     """Under the axes, where it hides nothing."""
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(
-        handles,
-        [wrapped(label, 52 // columns) for label in labels],
-        loc="outside lower center",
-        ncols=columns,
-    )
+    labels = [wrapped(label, 52 // columns) for label in labels]
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 
 def line_style(i: int) -> dict[str, Any]:
@@ -161,23 +159,16 @@ def banded(axes: Axes, data: pd.DataFrame, name: str, label: str, colour: str = 
     axes.plot(data["date"], data[name], color=colour, label=label, zorder=3)
     if f"{name}_p50" in data:
         for low, high, alpha, share in (("p25", "p75", 0.3, "50%"), ("p2.5", "p97.5", 0.15, "95%")):
-            ends = data[f"{name}_{low}"], data[f"{name}_{high}"]
-            axes.fill_between(
-                data["date"], *ends, color=colour, alpha=alpha, linewidth=0, label=f"{share} of draws"
-            )
+            lower, upper = data[f"{name}_{low}"], data[f"{name}_{high}"]
+            band = f"{share} of draws"
+            axes.fill_between(data["date"], lower, upper, color=colour, alpha=alpha, linewidth=0, label=band)
 
 
 def limit_line(axes: Axes, maximum: float, *, vertical: bool = False) -> None:
     """Draw a limit that the plan was asked to keep, with the axis made to reach it."""
     line = axes.axvline if vertical else axes.axhline
-    line(
-        maximum,
-        color=PURPLE,
-        linestyle=":",
-        linewidth=2.4,
-        label=f"the limit, {short(float(f'{maximum:.4g}'))}",
-        zorder=4,
-    )
+    label = f"the limit, {short(float(f'{maximum:.4g}'))}"
+    line(maximum, color=PURPLE, linestyle=":", linewidth=2.4, label=label, zorder=4)
 
 
 def rows_named(axes: Axes, names: Sequence[str], width: int = 20) -> None:
@@ -189,12 +180,10 @@ def rows_named(axes: Axes, names: Sequence[str], width: int = 20) -> None:
 
 def columns_named(axes: Axes, names: Sequence[str], most: int = 16) -> None:
     every = -(-len(names) // most)
-    axes.set_xticks(
-        range(0, len(names), every),
-        [wrapped(name, 22, 1) if len(names) > 4 else wrapped(name, 10) for name in names[::every]],
-        fontsize=9.5,
-    )
-    axes.tick_params(axis="x", rotation=90 * (len(names) > 4))
+    upright = len(names) > 4
+    labels = [wrapped(name, 22, 1) if upright else wrapped(name, 10) for name in names[::every]]
+    axes.set_xticks(range(0, len(names), every), labels, fontsize=9.5)
+    axes.tick_params(axis="x", rotation=90 if upright else 0)
 
 
 def heat(
@@ -203,7 +192,6 @@ def heat(
     """Rows run along y, and cells are centred on whole numbers."""
     cells = axes.imshow(values, cmap=SCALE, aspect="auto", interpolation="none", **options)
     form = ticker.FuncFormatter(percent if share else short)
-    axes.figure.colorbar(
-        cells, ax=axes, label=wrapped(label, 34), format=form, location="bottom" if below else "right"
-    )
+    location = "bottom" if below else "right"
+    axes.figure.colorbar(cells, ax=axes, label=wrapped(label, 34), format=form, location=location)
     axes.grid(visible=False)

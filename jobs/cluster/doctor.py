@@ -58,16 +58,13 @@ def _mpi() -> Iterator[Finding]:
     try:
         library = launcher.library()
     except launcher.LaunchError:
-        wanted = os.environ.get("MPI4PY_LIBMPI")
-        remedy = "On a cluster, load its MPI module; on a laptop, pip install mpich."
-        if wanted:
-            yield Finding(
-                "MPI library", FAULT, f"none could be loaded from {wanted}", "Correct or unset MPI4PY_LIBMPI."
-            )
+        if wanted := os.environ.get("MPI4PY_LIBMPI"):
+            remedy = "Correct or unset MPI4PY_LIBMPI."
+            yield Finding("MPI library", FAULT, f"none could be loaded from {wanted}", remedy)
         else:
-            yield Finding(
-                "MPI library", NOTE, "none could be loaded, so epimix runs on one core only", remedy
-            )
+            remedy = "On a cluster, load its MPI module; on a laptop, pip install mpich."
+            fact = "none could be loaded, so epimix runs on one core only"
+            yield Finding("MPI library", NOTE, fact, remedy)
         return
     file = _loaded_library()
     if mpirun.bundled() and (shutil.which("srun") or shutil.which("oarsub")):
@@ -80,9 +77,8 @@ def _mpi() -> Iterator[Finding]:
         yield Finding("MPI library", OK, f"{library}: {file}")
 
     if (launch := launcher.detect()).size > 1:  # a mismatch would have been refused at the start
-        yield Finding(
-            "launcher", OK, f"{launch.launcher} matches the library: all {launch.size} ranks have joined"
-        )
+        fact = f"{launch.launcher} matches the library: all {launch.size} ranks have joined"
+        yield Finding("launcher", OK, fact)
         return
     yield _mpirun(library)
     if shutil.which("srun"):
@@ -90,24 +86,18 @@ def _mpi() -> Iterator[Finding]:
 
 
 def _mpirun(library: str) -> Finding:
-    own = mpirun.bundled()
-    remedy = (
-        f"Put {Path(own).parent} first on PATH."
-        if own
-        else f"Load the module of {library}, or put its bin folder first on PATH."
-    )
+    if own := mpirun.bundled():
+        remedy = f"Put {Path(own).parent} first on PATH."
+    else:
+        remedy = f"Load the module of {library}, or put its bin folder first on PATH."
     if not (program := mpirun.on_path()):
-        return Finding(
-            "launcher", NOTE if shutil.which("srun") else FAULT, "there is no mpirun on PATH", remedy
-        )
+        verdict = NOTE if shutil.which("srun") else FAULT
+        return Finding("launcher", verdict, "there is no mpirun on PATH", remedy)
     version = _output(program, "--version")[1]
-    kind = (
-        "Open MPI's"
-        if re.search("Open ?(MPI|RTE)", version)
-        else "MPICH's"
-        if "HYDRA" in version
-        else "of an unknown kind"
-    )
+    if re.search("Open ?(MPI|RTE)", version):
+        kind = "Open MPI's"
+    else:
+        kind = "MPICH's" if "HYDRA" in version else "of an unknown kind"
     named = f"{program} ({kind})"
     status, said = _output(program, "-n", "2", *mpirun.EPIMIX, "--version")
     if status == 0 and said.count("epimix, version") == 1:
@@ -121,27 +111,24 @@ def _mpirun(library: str) -> Finding:
 
 
 def _srun() -> Finding:
-    pmi, (status, said) = launcher.pmi(), _output("srun", "--mpi=list")
+    pmi = launcher.pmi()
+    status, said = _output("srun", "--mpi=list")
     if status != 0:
-        return Finding(
-            "srun", NOTE, "is installed, but does not answer", "If this is a cluster, try a login node."
-        )
+        remedy = "If this is a cluster, try a login node."
+        return Finding("srun", NOTE, "is installed, but does not answer", remedy)
     if pmi not in said:
-        return Finding(
-            "srun", NOTE, f"lacks the plug-in {pmi}, which this library needs", "Start jobs with mpirun."
-        )
+        remedy = "Start jobs with mpirun."
+        return Finding("srun", NOTE, f"lacks the plug-in {pmi}, which this library needs", remedy)
     return Finding("srun", OK, f"use srun -K --mpi={pmi}")
 
 
 def _vectors() -> Finding:
     cpu, features = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features()
     units = next((name for feature, name in VECTOR_UNITS.items() if features.get(feature)), "none known")
-    config = numba.config
-    if config.DISABLE_JIT:
+    if numba.config.DISABLE_JIT:
         return Finding("vectors", FAULT, "Numba's compiler is switched off", "Unset NUMBA_DISABLE_JIT.")
-    if overrides := [
-        name for name in ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX") if name in os.environ
-    ]:
+    variables = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
+    if overrides := [name for name in variables if name in os.environ]:
         fact = f"{cpu} has {units}, but {overrides[0]}={os.environ[overrides[0]]} decides what is used"
         return Finding("vectors", NOTE, fact, f"For full speed, unset {' and '.join(overrides)}.")
     return Finding("vectors", OK, f"{units}, on {cpu}")
@@ -164,11 +151,8 @@ def _cache() -> Finding:
 
 def _loaded_library() -> str:
     maps = Path("/proc/self/maps")
-    found = (
-        re.search(r"/.*/libmpi(?:ch|_\w+)?\.so.*", maps.read_text(errors="replace"))
-        if maps.exists()
-        else None
-    )
+    text = maps.read_text(errors="replace") if maps.exists() else ""
+    found = re.search(r"/.*/libmpi(?:ch|_\w+)?\.so.*", text)
     return found[0] if found else f"its file is not known on {sys.platform}"
 
 

@@ -28,6 +28,7 @@ def render(job: Path, out: Path, cluster: Cluster, flags: list[str], time: float
         raise InputError(f"--warning should be at most half the walltime, got {warning} s")
     minutes, seconds = divmod(round(cluster.walltime), 60)
     limit = min(cluster.walltime - warning, time or math.inf)
+    arguments = ["run", job.absolute(), "--out", out.absolute(), f"--time={limit:.10g}s", *flags]
     environment = jinja2.Environment(
         finalize=quote, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
@@ -42,15 +43,7 @@ def render(job: Path, out: Path, cluster: Cluster, flags: list[str], time: float
         python=sys.executable,
         launcher=_launcher(cluster),
         program=Path(cluster.launcher[0]).name if cluster.launcher else "",
-        command=[
-            *mpirun.EPIMIX,
-            "run",
-            job.absolute(),
-            "--out",
-            out.absolute(),
-            f"--time={limit:.10g}s",
-            *flags,
-        ],
+        command=[*mpirun.EPIMIX, *arguments],
     )
 
 
@@ -66,11 +59,8 @@ def quote(value: Any) -> str:
         return " ".join(map(quote, value))
     if (text := str(value)).isascii() and text.isprintable():
         return shlex.quote(text)
-    return (
-        "$'"
-        + "".join(chr(b) if 32 <= b < 127 and b not in b"\\'" else f"\\x{b:02x}" for b in os.fsencode(text))
-        + "'"
-    )
+    escaped = (chr(b) if 32 <= b < 127 and b not in b"\\'" else f"\\x{b:02x}" for b in os.fsencode(text))
+    return "$'" + "".join(escaped) + "'"
 
 
 def _launcher(cluster: Cluster) -> list[str]:

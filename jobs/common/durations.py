@@ -22,9 +22,8 @@ def seconds(given: Any) -> float:
     if re.fullmatch(NUMBER, text):
         return float(text)
     if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d?):(\d\d?)", text):
-        return float(
-            sum(int(n or 0) * unit for n, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True))
-        )
+        days, hours, minutes, rest = (int(n or 0) for n in clock.groups())
+        return float(days * 86400 + hours * 3600 + minutes * 60 + rest)
     terms = re.findall(rf"({NUMBER})([a-z]+)", text)
     if text and "".join(map("".join, terms)) == text and all(unit in UNITS for _, unit in terms):
         return sum(float(n) * UNITS[unit] for n, unit in terms)

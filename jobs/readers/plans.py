@@ -36,15 +36,13 @@ class Plans:
         if isinstance(given, str):
             given = _named(given, named, option) or _inline(given, known_names, option) or given
         if isinstance(given, str | os.PathLike):
-            self.table = read_columns(
-                reader, Path(given).expanduser(), known_names, [f"{n}_stage_1" for n in known_names]
-            )
+            first_stage = [f"{name}_stage_1" for name in known_names]
+            self.table = read_columns(reader, Path(given).expanduser(), known_names, first_stage)
         elif hasattr(given, "keys") and any(isinstance(name, str) for name in list(given.keys())):
             self.columns = {cells.name(str(name)): given[name] for name in list(given.keys())}
         elif isinstance(given, list | tuple) and given and all(hasattr(row, "keys") for row in given):
-            self.columns = {
-                cells.name(str(name)): [row.get(name) for row in given] for name in list(given[0].keys())
-            }
+            names = list(given[0].keys())
+            self.columns = {cells.name(str(name)): [row.get(name) for row in given] for name in names}
         else:
             self.matrix = np.atleast_2d(self._floats(given, option))
 
@@ -56,9 +54,9 @@ class Plans:
         if self.table:
             first = self.table.rows[0]
             return sum(self.table.has(name) and first.at(self.table.column(name)) != "" for name in variables)
-        return len(self.columns.keys() & map(cells.name, variables)) or int(
-            self.matrix.shape[1] == len(variables)
-        )
+        if matches := len(self.columns.keys() & map(cells.name, variables)):
+            return matches
+        return 1 if self.matrix.shape[1] == len(variables) else 0
 
     def array(self, variables: Variables) -> NDArray[np.float64]:
         """(plans, variables), within bounds."""
@@ -70,9 +68,8 @@ class Plans:
         self._check_stages(variables)
         if table := self.table:
             columns = [table.column(name) for name in variables]
-            return np.column_stack(
-                [table.numbers(i, *bounds) for i, bounds in zip(columns, variables.values(), strict=True)]
-            )
+            ranges = zip(columns, variables.values(), strict=True)
+            return np.column_stack([table.numbers(i, low, high) for i, (low, high) in ranges])
         X = self._by_name(variables) if self.columns else self.matrix
         if X.ndim != 2 or X.shape[1] != len(variables) or not len(X):
             needed = f"{len(variables)} values ({', '.join(variables)})"
@@ -91,10 +88,8 @@ class Plans:
         found, wanted = (max(map(_stage, names), default=0) for names in (given, variables))
         lacks_some = not {*map(cells.name, variables)} <= {*given}
         if found > wanted and (wanted or lacks_some):
-            raise InputError(
-                f"{table.path if table else self.option}: the plan has {found} stages, so give --stages "
-                f"{found}"
-            )
+            source = table.path if table else self.option
+            raise InputError(f"{source}: the plan has {found} stages, so give --stages {found}")
 
     def _by_name(self, variables: Variables) -> NDArray[np.float64]:
         if missing := [name for name in variables if cells.name(name) not in self.columns]:
@@ -123,10 +118,8 @@ def _named(text: str, named: Mapping[str, Sequence[Any]], option: str) -> list[A
     """The model's own plans, if the text is a list of their names and no file's."""
     if not named or os.path.exists(text) or not re.fullmatch(r"(?i)\s*[a-z][\w\s,-]*", text):
         return []
-    known, words = (
-        {name.lower(): plans for name, plans in named.items()},
-        text.lower().replace(",", " ").split(),
-    )
+    known = {name.lower(): plans for name, plans in named.items()}
+    words = text.lower().replace(",", " ").split()
     for word in words:
         if word not in known:
             raise InputError(f"{option}: there is no file or plan called {word}. {suggestion(word, named)}")

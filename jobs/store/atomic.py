@@ -46,9 +46,8 @@ class Output:
     @classmethod
     def named_after(cls, *words: object, suffix: str) -> "Output":
         stem = "-".join(re.findall(r"[a-z0-9_]+", " ".join(map(str, words)).lower()))
-        path = next(
-            path for path in _numbered(Path(stem[:100] + suffix)) if path.is_file() or not path.exists()
-        )
+        candidates = _numbered(Path(stem[:100] + suffix))
+        path = next(path for path in candidates if path.is_file() or not path.exists())
         return cls(path, FORMATS.get(suffix, suffix), may_exist=True)
 
     def write(self, content: bytes) -> Path:
@@ -67,7 +66,8 @@ def replace(path: Path, content: bytes) -> Path:
 
 def drafts_of(*paths: Path) -> list[Path]:
     """Any temporary files of some paths in one folder."""
-    prefixes, folder = tuple(map(_prefix, paths)), paths[0].parent
+    prefixes = tuple(map(_prefix, paths))
+    folder = paths[0].parent
     return [folder / name for name in os.listdir(folder) if name.startswith(prefixes)]
 
 
@@ -101,9 +101,7 @@ def _numbered(path: Path) -> Iterator[Path]:
 def as_csv(columns: dict[str, Any]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    lists = (
-        values if isinstance(values, list) else np.asarray(values).tolist() for values in columns.values()
-    )
+    lists = (each if isinstance(each, list) else np.asarray(each).tolist() for each in columns.values())
     for row in [columns, *zip(*lists, strict=True)]:
         writer.writerow(map(_cell, row))
     return text.getvalue().encode(errors="replace")
@@ -112,7 +110,8 @@ def as_csv(columns: dict[str, Any]) -> bytes:
 def _cell(value: Any) -> Any:
     """A spreadsheet would run text that starts like a formula."""
     if isinstance(value, str):
-        return "'" * value.lstrip().startswith(tuple("=+-@")) + value.replace("\r", " ")
+        text = value.replace("\r", " ")
+        return f"'{text}" if value.lstrip().startswith(("=", "+", "-", "@")) else text
     return str(value).lower() if isinstance(value, bool) else value
 
 

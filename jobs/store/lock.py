@@ -29,7 +29,9 @@ class Taken(InputError):
 
 class LockFile:
     def __init__(self, path: Path) -> None:
-        self.path, self._key, self._file = path, os.path.realpath(path), -1
+        self.path = path
+        self._key = os.path.realpath(path)
+        self._file = -1
         self._note: dict[str, Any] = {"host": socket.gethostname(), "pid": os.getpid()}
 
     @contextlib.contextmanager
@@ -38,7 +40,8 @@ class LockFile:
             self._take(what)
         except OSError as error:
             raise InputError(f"{what}: cannot be written: {error.strerror}") from None
-        _held[self._key], released = self, threading.Event()
+        _held[self._key] = self
+        released = threading.Event()
         heart = threading.Thread(target=self._beat, args=[released], daemon=True)
         try:
             self.note()
@@ -125,7 +128,7 @@ def _is_locked(file: int) -> bool | None:
     try:
         os.lockf(file, os.F_TEST, 0)
     except OSError as error:
-        return error.errno in BUSY or None
+        return True if error.errno in BUSY else None
     return False
 
 
@@ -138,7 +141,8 @@ def _read(file: int) -> dict[str, Any]:
 
 def _beats(file: int, has_locks: bool, patient: bool) -> bool:
     """Whether an owner lives who holds no lock that can be seen from here."""
-    note, touched = _read(file), os.fstat(file).st_mtime
+    note = _read(file)
+    touched = os.fstat(file).st_mtime
     if _is_local(note) and (has_locks or not _exists(note.get("pid", os.getpid()))):
         return False
     until = min(touched, time.time()) + DEAD_SECONDS

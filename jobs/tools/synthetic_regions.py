@@ -19,7 +19,8 @@ from ...model.regions.parameters import BY_AGE, FIRST_DAY, PLACES, Settings
 from ..store.atomic import as_csv
 
 REGIONS, DAYS = 16, 96
-AGES, SHARES = ("0-19", "20-59", "60-69", "70+"), np.array([0.24, 0.52, 0.11, 0.13])
+AGES = ("0-19", "20-59", "60-69", "70+")
+SHARES = np.array([0.24, 0.52, 0.11, 0.13])
 # For each setting: how active each age is in it, and the share of contacts that stay within an age.
 ACTIVITY = {
     "home": ([4, 3, 2, 1.5], 0.3),
@@ -39,32 +40,27 @@ def land(regions: int, rng: np.random.Generator) -> tuple[Metapopulation, Any, A
     ]
     contacts = np.round(settings, 3)
     flows = radiation(people[1], lon, lat, 0.15)
-    flows = Commuting(flows.home[kept := flows.people >= 100], flows.work[kept], flows.people[kept].round())
+    kept = flows.people >= 100
+    flows = Commuting(flows.home[kept], flows.work[kept], flows.people[kept].round())
     d, l = rng.uniform(0.8, 1.3, regions).round(2), rng.uniform(0.09, 0.15, regions).round(3)
     factors = Factors(d, l, rng.integers(21, 28, regions).astype(float), (people.sum(axis=0) * 3e-5).round())
     by_age = BY_AGE["p_low"], BY_AGE["fatality"], BY_AGE["commutes"] > 0, BY_AGE["shielded"] > 0
-    return (
-        Metapopulation(people, np.array([contacts.sum(axis=0), *contacts]).round(3), *by_age, flows, factors),
-        lon,
-        lat,
-    )
+    contacts = np.array([contacts.sum(axis=0), *contacts]).round(3)
+    return Metapopulation(people, contacts, *by_age, flows, factors), lon, lat
 
 
 def write(path: Path) -> None:
     made, lon, lat = land(REGIONS, np.random.default_rng(2020))
-    codes, (d, l, onset, seed) = np.array([f"R{n:02}" for n in range(1, REGIONS + 1)]), made.factors
+    codes = np.array([f"R{n:02}" for n in range(1, REGIONS + 1)])
+    names = [f"Region {n}" for n in range(1, REGIONS + 1)]
+    factors = dict(zip(("d", "l", "onset_step", "seed_cases"), made.factors, strict=True))
     epidemic = Epidemic(made, Settings())
     run = epidemic.run(epidemic.rule(families.LOCKDOWN, {}), STOCHASTIC, steps=DAYS, traced=True)
     dates = [date_of(FIRST_DAY + k) for k in range(DAYS)]
     cases = run.by_region[:, REPORTED].cumsum(axis=0).astype(int)
     setting, age, contact = zip(*product(PLACES, AGES, AGES), strict=True)
     files: dict[str, dict[str, Any]] = {
-        "regions": {
-            "region": codes,
-            "name": [f"Region {n}" for n in range(1, REGIONS + 1)],
-            "lon": lon,
-            "lat": lat,
-        }
+        "regions": {"region": codes, "name": names, "lon": lon, "lat": lat}
         | {f"pop_{label}": people.astype(int) for label, people in zip(AGES, made.people, strict=True)},
         "contacts_4": {
             "setting": setting,
@@ -78,10 +74,7 @@ def write(path: Path) -> None:
             "people": made.commuting.people.astype(int),
         },
         "regional_fit": {"symptomatic_set": np.repeat(["low", "high"], REGIONS), "region": np.tile(codes, 2)}
-        | {
-            name: np.tile(values, 2)
-            for name, values in zip(("d", "l", "onset_step", "seed_cases"), (d, l, onset, seed), strict=True)
-        },
+        | {name: np.tile(values, 2) for name, values in factors.items()},
         "cases": {"region": codes.repeat(DAYS), "date": dates * REGIONS, "cum_cases": cases.T.ravel()},
         "deaths": {"date": dates, "cum_deaths": run.by_age[:, D].sum(axis=1).astype(int)},
     }

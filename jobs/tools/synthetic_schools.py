@@ -27,7 +27,10 @@ from ..models.schools.inputs import DEFAULTS, Inputs, resolve
 from ..models.schools.read import OTHER_PLACES
 from ..store.atomic import as_csv
 
-NAME, END_DAY, SEED_DAY, SURVEY_DAY = "Synthetic country", 600, 30, 240
+NAME = "Synthetic country"
+END_DAY = 600
+SEED_DAY = 30
+SURVEY_DAY = 240
 TRUTH = {
     "beta": 0.041,
     "ifr_multiplier": 1.1,
@@ -57,25 +60,19 @@ OWN_AGE = [0.2, 0.75, 0.1, 0.3]
 
 
 def write(folder: Path) -> None:
-    rng, ages = np.random.default_rng(2020), np.array(BANDS)
+    rng = np.random.default_rng(2020)
+    ages = np.array(BANDS)
     census = np.rint(350_000 / (1 + np.exp((ages - 68) / 9)))
-    P, days = np.add.reduceat(census, np.searchsorted(BANDS, AGES)), np.arange(min(CALENDAR), END_DAY + 1)
-    contacts = np.array(
-        [_matrix(np.array(n), own, P) for n, own in zip(ACTIVITY, OWN_AGE, strict=True)]
-    ).round(4)
+    P = np.add.reduceat(census, np.searchsorted(BANDS, AGES))
+    days = np.arange(min(CALENDAR), END_DAY + 1)
+    matrices = [_matrix(np.array(n), own, P) for n, own in zip(ACTIVITY, OWN_AGE, strict=True)]
+    contacts = np.array(matrices).round(4)
     status = np.array([*CALENDAR.values()])[np.searchsorted([*CALENDAR], days, side="right") - 1]
     mobility = Series(days, np.interp(days, [*MOBILITY], [*MOBILITY.values()]).round(2))
     dosed = np.arange(380, END_DAY, 14)
     percent = np.linspace(0, 60, len(dosed)).round(1)
-    known = (
-        census,
-        RISKS_BY_BAND,
-        contacts,
-        mobility,
-        mobility,
-        Series(days, status),
-        Series(dosed, percent / 100),
-    )
+    schools, coverage = Series(days, status), Series(dosed, percent / 100)
+    known = census, RISKS_BY_BAND, contacts, mobility, mobility, schools, coverage
 
     # The walk starts at the first deaths, and has no effect before them. So a second run settles both.
     values = {"end_day": END_DAY, "wild_type_seed_day": SEED_DAY} | TRUTH

@@ -60,9 +60,8 @@ def fitted(
     outlook: ImmunityScenario = LASTING,
 ) -> Baseline:
     replay = Replay(demography, past, round(parameters.seed_day), decision - 1, capped, outlook=outlook)
-    return Baseline(
-        demography, parameters, capped, decision, past, replay.state(parameters.vector()), outlook
-    )
+    state = replay.state(parameters.vector())
+    return Baseline(demography, parameters, capped, decision, past, state, outlook)
 
 
 def what_if(
@@ -76,7 +75,8 @@ def what_if(
     days[E] = 1 / clinical.alpha
     days[P:R] = np.vstack([p / clinical.nu, p / clinical.gamma[:, None], p / clinical.delta[:, None]])
     shares = stated.prevalence * days / days.sum(axis=0)
-    shares[S], shares[R] = max(0.0, 1 - stated.immune - stated.prevalence), stated.immune
+    shares[S] = max(0.0, 1 - stated.immune - stated.prevalence)
+    shares[R] = stated.immune
     return Baseline(demography, parameters, capped, decision, stated, shares * demography.population)
 
 
@@ -85,8 +85,10 @@ def r0_per_beta(demography: Demography, parameters: Parameters, decision: int, o
 
     Contacts outside the home are multiplied by `outside`, so by default there is no distancing.
     """
-    contacts = (np.array([1, *[outside] * 3])[:, None, None] * demography.significant_contacts).sum(axis=0)
-    N, D = demography.population, Clinical.of(demography, parameters).infectious_days(decision - 1)
+    by_setting = np.array([1, outside, outside, outside])
+    contacts = (by_setting[:, None, None] * demography.significant_contacts).sum(axis=0)
+    N = demography.population
+    D = Clinical.of(demography, parameters).infectious_days(decision - 1)
     G = (fixed.SUSCEPTIBILITY * N)[:, None] * contacts * D / N
     return float(np.abs(np.linalg.eigvals(G)).max())
 

@@ -17,9 +17,8 @@ BETA_SUS, SYM, HOSP, ALPHA, NU, GAMMA, DELTA, FATAL, YEARS_LOST, IS_ELDERLY = 0,
 OMEGA, SEVERITY, H, IFR0, IFR, DYING, TABLE_ROWS = 22, 23, 24, 25, 26, 27, 32
 # Places in a vector of parameters.
 BETA, INCUBATION, ACTIVE = map(FITTED.index, ["transmission_probability", "incubation_days", "active_days"])
-SYM_SCALE, HOSP_SCALE, IFR_SCALE = (
-    FITTED.index(f"{of}_multiplier") for of in ("symptomatic", "hospital", "ifr")
-)
+SYM_SCALE, HOSP_SCALE = FITTED.index("symptomatic_multiplier"), FITTED.index("hospital_multiplier")
+IFR_SCALE = FITTED.index("ifr_multiplier")
 
 
 @inline
@@ -41,7 +40,8 @@ def blank_table(
     """The rows that no fitted parameter changes."""
     table = aligned(np.zeros((TABLE_ROWS, LANES)))
     table[YEARS_LOST] = demography.years_lost(published=published_yll)
-    table[IS_ELDERLY], table[IFR0] = fixed.ELDERLY, demography.fatality
+    table[IS_ELDERLY] = fixed.ELDERLY
+    table[IFR0] = demography.fatality
     table[OMEGA], table[SEVERITY], table[H] = outlook.omega, outlook.severity, outlook.h
     return table
 
@@ -102,10 +102,8 @@ class Clinical:
         table = blank_table(demography, outlook, published_yll=published_yll)
         fill_table(parameters.vector(), capped, table)
         by_age = table[SYM], table[HOSP], table[IFR], table[DYING:], table[YEARS_LOST], table[BETA_SUS]
-        rates = table[:, 0]
-        return cls(
-            parameters, table, *by_age, rates[ALPHA], rates[NU], rates[GAMMA:DELTA], rates[DELTA:FATAL]
-        )
+        rates = table[ALPHA, 0], table[NU, 0], table[GAMMA:DELTA, 0], table[DELTA:FATAL, 0]
+        return cls(parameters, table, *by_age, *rates)
 
     def detection(self, t: ArrayLike) -> Array:
         p = self.parameters

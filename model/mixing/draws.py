@@ -65,15 +65,8 @@ class _OnDraws:
     def _replay(self, last: int) -> Replay:
         best = self.policy.baseline
         assert isinstance(best.origin, History)
-        return Replay(
-            best.demography,
-            best.origin,
-            self.first_day,
-            last,
-            best.capped,
-            self.policy.published_yll,
-            outlook=best.outlook,
-        )
+        inputs = best.demography, best.origin, self.first_day, last, best.capped
+        return Replay(*inputs, published_yll=self.policy.published_yll, outlook=best.outlook)
 
     @cached_property
     def _to_the_eve(self) -> Replay:
@@ -82,11 +75,11 @@ class _OnDraws:
     def _baseline(self, draw: int) -> Baseline:
         if draw == BEST_FIT:
             return self.policy.baseline
-        values, states = self.draws.parameters[draw], self.draws.states
+        values = self.draws.parameters[draw]
+        states = self.draws.states
         state = self._to_the_eve.state(values).astype(STATE_TYPE) if states is None else states[draw]
-        return replace(
-            self.policy.baseline, parameters=Parameters(*values.tolist()), state=state.astype(float)
-        )
+        parameters = Parameters(*values.tolist())
+        return replace(self.policy.baseline, parameters=parameters, state=state.astype(float))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Send other ranks the inputs alone."""
@@ -140,13 +133,13 @@ class Trajectory(_OnDraws):
         return tuple(f"{name} on day {day}" for day in self.days.tolist() for name in DAILY)
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
-        return np.array(
-            [self._daily(x, self._baseline(draw)).ravel() for x, draw in zip(X, scenario, strict=True)]
-        )
+        baselines = map(self._baseline, scenario)
+        return np.array([self._daily(x, baseline).ravel() for x, baseline in zip(X, baselines, strict=True)])
 
     @cached_property
     def _past(self) -> Replay:
-        return self._replay(self.policy.baseline.decision - self.planned)
+        decision = self.policy.baseline.decision
+        return self._replay(decision - 1 if self.planned else decision)
 
     def _daily(self, x: Array, baseline: Baseline) -> Array:
         parts = [self._past.run(baseline.parameters.vector())] if isinstance(baseline.origin, History) else []

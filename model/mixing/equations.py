@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from ...jit.compiler import inline, kernel
 from ..simd import LANES, Array, Rows, Vec, lane, matvec, rows, scratch, splat, total
+from . import parameters as fixed
 from .clinical import (
     ALPHA,
     BETA_SUS,
@@ -22,26 +23,7 @@ from .clinical import (
     repeat_strata,
     strata,
 )
-from .parameters import (
-    COMPARTMENTS,
-    E2,
-    ICU,
-    ISOLATED,
-    MEAN_SYMPTOMATIC,
-    S2,
-    W_I,
-    W_L,
-    W_P,
-    WARD,
-    WARD_BEFORE_ICU,
-    WITH_WANING,
-    E,
-    I,
-    L,
-    P,
-    R,
-    S,
-)
+from .parameters import COMPARTMENTS, E2, ICU, ISOLATED, S2, WARD, WITH_WANING, E, I, L, P, R, S
 from .timeline import BY_AGE, BY_LOCATION, DETECTION, IMPORTS, OLD, OTHER, OUTSIDE, SCHOOL, STAGE, WORK, YOUNG
 
 DAILY = (
@@ -81,18 +63,13 @@ def alive(y: Rows, wanes: bool = True) -> Vec:
 
 @inline
 def _derivative(y: Rows, clinical: Rows, C: Rows, m: Vec, detection: float, wanes: bool, dy: Rows) -> None:
-    alpha, nu, gamma, delta, f = (
-        clinical[ALPHA],
-        clinical[NU],
-        clinical + GAMMA,
-        clinical + DELTA,
-        clinical + FATAL,
-    )
+    alpha, nu = clinical[ALPHA], clinical[NU]
+    gamma, delta, f = clinical + GAMMA, clinical + DELTA, clinical + FATAL
     p = strata(clinical[SYM], clinical[HOSP], detection)
 
     infectious, recoveries = splat(0.0), splat(0.0)
     for c in range(5):
-        infectious += W_P * y[P + c] + W_I[c] * y[I + c] + W_L[c] * y[L + c]
+        infectious += fixed.W_P * y[P + c] + fixed.W_I[c] * y[I + c] + fixed.W_L[c] * y[L + c]
         recoveries += (1 - f[c]) * delta[c] * y[L + c]
         dy[P + c] = p[c] * alpha * y[E] - nu * y[P + c]
         dy[I + c] = nu * y[P + c] - gamma[c] * y[I + c]
@@ -104,7 +81,9 @@ def _derivative(y: Rows, clinical: Rows, C: Rows, m: Vec, detection: float, wane
     dy[R] = recoveries
 
     if wanes:
-        losses, h, p2 = clinical[OMEGA] * y[R], clinical[H], repeat_strata(p, clinical[SEVERITY])
+        losses = clinical[OMEGA] * y[R]
+        h = clinical[H]
+        p2 = repeat_strata(p, clinical[SEVERITY])
         dy[R] -= losses
         dy[S] += (1 - h) * losses
         dy[S2] = h * losses - force * y[S2]
@@ -135,7 +114,7 @@ def _read(y: Rows, clinical: Rows, imported_cases: float, out: Array) -> None:
     out[ADMISSIONS] = total(gamma[WARD] * y[I + WARD]) + out[ICU_ADMISSIONS]
     out[CASES] = total(gamma[ISOLATED] * y[I + ISOLATED]) + out[ADMISSIONS] + imported_cases
     out[IN_ICU] = total(y[L + ICU])
-    out[IN_HOSPITAL] = total(y[L + WARD] + WARD_BEFORE_ICU * y[I + ICU]) + out[IN_ICU]
+    out[IN_HOSPITAL] = total(y[L + WARD] + fixed.WARD_BEFORE_ICU * y[I + ICU]) + out[IN_ICU]
     out[DEATHS] = total(deaths)
     out[YLL] = total(deaths * clinical[YEARS_LOST])
     out[SEROPREVALENCE] = total(y[R]) / total(alive(y))
@@ -152,7 +131,8 @@ def _advance(
     first: int, end: int, stage: int, h: float, y: Rows, dy: Rows, trial: Rows, update: Rows
 ) -> None:
     """One of Runge-Kutta's four stages, for some rows."""
-    weight, reach = h * (1 / 6, 1 / 3, 1 / 3, 1 / 6)[stage], h * (0.5, 0.5, 1.0, 0.0)[stage]
+    weight = h * (1 / 6, 1 / 3, 1 / 3, 1 / 6)[stage]
+    reach = h * (0.5, 0.5, 1.0, 0.0)[stage]
     if stage < 3:
         for row in range(first, end):
             update[row] += weight * dy[row]
@@ -179,30 +159,29 @@ def integrate(
     `plan` has a row for each stage: 16 age factors and then 3 location factors. `kept` (n, 18 or 20, 16)
     receives the states of n days in a row, from the day numbered `first_kept`, where the start is day 0.
     """
-    clinical, wanes = rows(table), len(start) == WITH_WANING
-    y, trial, dy, update = (
-        scratch(WITH_WANING),
-        scratch(WITH_WANING),
-        scratch(WITH_WANING),
-        scratch(WITH_WANING),
-    )
-    C, g_of_C = scratch(LANES), (-1.0, -1.0, -1.0)
+    clinical = rows(table)
+    wanes = len(start) == WITH_WANING
+    y, trial = scratch(WITH_WANING), scratch(WITH_WANING)
+    dy, update = scratch(WITH_WANING), scratch(WITH_WANING)
+    C = scratch(LANES)
+    g_of_C = (-1.0, -1.0, -1.0)
     for row in range(WITH_WANING):
         y[row] = trial[row] = update[row] = rows(start)[row] if row < len(start) else splat(0.0)
 
     step = 0
     for day in range(len(steps) + 1):
-        _read(
-            y, clinical, MEAN_SYMPTOMATIC * inputs[step, 0, DETECTION] * inputs[step, 0, IMPORTS], daily[day]
-        )
+        imported_cases = fixed.MEAN_SYMPTOMATIC * inputs[step, 0, DETECTION] * inputs[step, 0, IMPORTS]
+        _read(y, clinical, imported_cases, daily[day])
         if 0 <= day - first_kept < len(kept):
             for row in range(kept.shape[1]):
                 rows(kept[day - first_kept])[row] = y[row]
         if day == len(steps):
             break
 
-        h, factors = 1 / steps[day], plan[int(inputs[step, 1, STAGE])]
-        x, planned = rows(factors), squared(factors)
+        h = 1 / steps[day]
+        factors = plan[int(inputs[step, 1, STAGE])]
+        x = rows(factors)
+        planned = squared(factors)
         for _ in range(steps[day]):
             for stage in range(4):
                 now = inputs[step, (stage + 1) // 2]

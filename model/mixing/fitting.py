@@ -42,11 +42,13 @@ class Likelihood(PartlyFixed):
         )
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
-        values, model = self.completed(X), np.empty((len(X), len(self._places)))
+        values = self.completed(X)
+        model = np.empty((len(X), len(self._places)))
         for row, out in zip(values, model, strict=True):
             self.replay.run(row).take(self._places, out=out)
-        total, first = np.zeros(len(X)), 0
+        total = np.zeros(len(X))
+        points = slice(0, 0)
         for i, one in enumerate(self.series):
-            points, first = slice(first, first + len(one.days)), first + len(one.days)
+            points = slice(points.stop, points.stop + len(one.days))
             total += one.density(one.observed, model[:, points], values[:, len(FITTED) + i, None]).sum(axis=1)
         return total[:, None]

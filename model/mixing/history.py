@@ -10,31 +10,17 @@ from ..curves import knots, ramp
 from ..demography import Demography
 from ..simd import LANES, Array, aligned, pack
 from . import parameters as fixed
+from . import timeline
 from .clinical import ACTIVE, INCUBATION, blank_table, fill_table
 from .equations import DAILY, NO_PLAN, trajectory
 from .parameters import COMPARTMENTS, DISTANCING_STEEPNESS, FITTED, LASTING, E, I, ImmunityScenario, L, P, S
-from .timeline import (
-    COLUMNS,
-    DETECTION,
-    OLD,
-    OTHER,
-    OUTSIDE,
-    SCHOOL,
-    STEPS_ON_A_KNOT_DAY,
-    WORK,
-    YOUNG,
-    fastest_rate,
-    stage_times,
-    steps_a_day,
-)
+from .timeline import COLUMNS, DETECTION, OLD, OTHER, OUTSIDE, SCHOOL, WORK, YOUNG
 
 SEED_DAY, REDUCTION = FITTED.index("seed_day"), FITTED.index("elderly_reduction")
-START, END, SHAPE, MIDPOINT = (
-    FITTED.index(f"detection_{of}") for of in ("start", "end", "shape", "midpoint_day")
-)
-HEIGHT, RISE, RETAINED, FADE = (
-    FITTED.index(f"distancing_{of}") for of in ("max", "midpoint_day", "retained", "fade_midpoint_day")
-)
+START, END = FITTED.index("detection_start"), FITTED.index("detection_end")
+SHAPE, MIDPOINT = FITTED.index("detection_shape"), FITTED.index("detection_midpoint_day")
+HEIGHT, RISE = FITTED.index("distancing_max"), FITTED.index("distancing_midpoint_day")
+RETAINED, FADE = FITTED.index("distancing_retained"), FITTED.index("distancing_fade_midpoint_day")
 ROUGH_RATE_TIMES_STEP = 1.0  # Runge-Kutta is stable up to 2.78
 KEPT_GRIDS = 4
 NO_STATES = np.empty((0, COMPARTMENTS, LANES))
@@ -70,9 +56,11 @@ class Replay:
         outlook: ImmunityScenario = LASTING,
     ) -> None:
         self._given = demography, past, first, last, capped, published_yll, rough, outlook
-        self.first, self.last, self.capped, self.rough = first, last, capped, rough
-        self._population, self._contacts_a_day = demography.population, demography.contacts.sum(axis=(0, 2))
-        self._contacts, self._plan = aligned(pack(demography.significant_contacts)), aligned(NO_PLAN)
+        self.first, self.last, self.capped, self.coarse = first, last, capped, rough
+        self._population = demography.population
+        self._contacts_a_day = demography.contacts.sum(axis=(0, 2))
+        self._contacts = aligned(pack(demography.significant_contacts))
+        self._plan = aligned(NO_PLAN)
         self._table = blank_table(demography, outlook, published_yll=published_yll)
         self._start = aligned(np.zeros((outlook.compartments, LANES)))
         self._curves = _squared_knots(past)
@@ -81,21 +69,20 @@ class Replay:
     def run(self, values: Array, states: Array = NO_STATES) -> Array:
         """Outputs (days, 9) from `first` on, 0 before the seed day. `states` receives the last days'."""
         fill_table(values, self.capped, self._table)
-        rate = fastest_rate(self._table, self._contacts_a_day)
-        n = (
-            int(rate / ROUGH_RATE_TIMES_STEP) + 1
-            if self.rough
-            else max(STEPS_ON_A_KNOT_DAY, steps_a_day(rate))
-        )
+        rate = timeline.fastest_rate(self._table, self._contacts_a_day)
+        if self.coarse:
+            n = int(rate / ROUGH_RATE_TIMES_STEP) + 1
+        else:
+            n = max(timeline.STEPS_ON_A_KNOT_DAY, timeline.steps_a_day(rate))
         steps, t, onset, inputs = self._grids.get(n) or self._new_grid(n)
-        day, daily = round(values[SEED_DAY]) - self.first, np.zeros((len(steps) + 1, len(DAILY)))
+        day = round(values[SEED_DAY]) - self.first
+        daily = np.zeros((len(steps) + 1, len(DAILY)))
         assert 0 <= day <= len(steps)  # kernels check no bounds
         _seed(values, self._population, self._start)
         _behaviour(values, day * n, t, onset, inputs)
-        timeline, first_kept = (steps[day:], inputs[day * n :]), len(daily) - day - len(states)
-        trajectory(
-            self._start, self._table, self._contacts, *timeline, self._plan, daily[day:], first_kept, states
-        )
+        first_kept = len(daily) - day - len(states)
+        given = self._start, self._table, self._contacts, steps[day:], inputs[day * n :], self._plan
+        trajectory(*given, daily[day:], first_kept, states)
         return daily
 
     def state(self, values: Array) -> Array:
@@ -107,7 +94,7 @@ class Replay:
     def _new_grid(self, n: int) -> tuple[Any, Array, Array, Array]:
         """What no parameter changes, at `n` steps a day."""
         steps = np.full(self.last - self.first, n)
-        t = stage_times(self.first, steps)
+        t = timeline.stage_times(self.first, steps)
         inputs = np.zeros((*t.shape, COLUMNS))
         inputs[..., YOUNG] = 1
         for column, curve in self._curves.items():
@@ -124,7 +111,8 @@ class Replay:
 @kernel
 def _seed(values: Array, population: Array, state: Array) -> None:
     """The first infections: over stages by length of stay, over ages by size, over strata equally."""
-    incubation, active, everyone = values[INCUBATION], values[ACTIVE], 0.0
+    incubation, active = values[INCUBATION], values[ACTIVE]
+    everyone = 0.0
     for a in range(LANES):
         everyone += population[a]
     for a in range(LANES):
@@ -175,5 +163,6 @@ def _squared_knots(past: History) -> dict[int, tuple[Array, Array]]:
 
 def _weekly_mean(days: Array, values: Array) -> Array:
     """The mean of each day and those of the six before it that have a value."""
-    first, sums = np.searchsorted(days, days - 6), np.cumsum([0, *values])
+    first = np.searchsorted(days, days - 6)
+    sums = np.cumsum([0, *values])
     return (sums[1:] - sums[first]) / (np.arange(len(days)) + 1 - first)

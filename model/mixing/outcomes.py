@@ -32,7 +32,8 @@ def reproduction_number(transmission: Rows, susceptible: Vec, N: Vec, tolerance:
     """
     G = scratch(LANES)
     rescale(transmission, susceptible, 1 / N, G)
-    cases, radius = N / total(N), 0.0
+    cases = N / total(N)
+    radius = 0.0
     for _ in range(MOST_ITERATIONS):
         offspring = matvec(G, cases)
         radius = total(offspring)
@@ -61,7 +62,8 @@ def social_cost(contacts: Rows, population: Vec, plan: Array, stages: NDArray[np
     cost = before = 0.0
     for k in range(len(plan)):
         lost = contacts_lost(contacts, population, rows(plan[k])[0], squared(plan[k]))
-        cost, before = cost + (stages[-1] - stages[k]) * (lost - before), lost
+        cost = cost + (stages[-1] - stages[k]) * (lost - before)
+        before = lost
     return cost
 
 

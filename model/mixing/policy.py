@@ -46,10 +46,8 @@ class Policy:
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
         Y = np.empty((len(X), len(outcomes.OUTCOMES)))
-        daily, state = (
-            np.empty((len(self.timeline.steps) + 1, len(DAILY))),
-            np.empty((1, WITH_WANING, LANES)),
-        )
+        daily = np.empty((len(self.timeline.steps) + 1, len(DAILY)))
+        state = np.empty((1, WITH_WANING, LANES))
         outcomes.evaluate(self.factors(X), Y, daily, state, *self._kernel_arguments)
         Y[~np.isfinite(Y).all(axis=1)] = np.nan
         return Y
@@ -65,7 +63,8 @@ class Policy:
 
     def factors(self, X: Array) -> Array:
         """All 16 age and 3 location factors in force in Phase 2, for each plan and stage."""
-        plans, X = np.empty((len(X), self.stages, NO_PLAN.size)), X.reshape(len(X), self.stages, -1)
+        plans = np.empty((len(X), self.stages, NO_PLAN.size))
+        X = X.reshape(len(X), self.stages, -1)
         if self.by == "age":
             plans[..., :LANES], plans[..., LANES:] = X, 1.0
         else:
@@ -111,14 +110,15 @@ class Policy:
     def transmission(self) -> Array:
         """The next-generation matrix at release, but for its factor S[a] / N[b]."""
         home, *outside = self.baseline.demography.significant_contacts
-        K = np.outer(self.lasting_factors, self.lasting_factors) * (
-            home + self.baseline.outlook.outside * self.lasting_attendance * sum(outside)
-        )
+        contacts = home + self.baseline.outlook.outside * self.lasting_attendance * sum(outside)
+        K = np.outer(self.lasting_factors, self.lasting_factors) * contacts
         return self.clinical.beta_sus[:, None] * K * self.clinical.infectious_days(self.calendar.release)
 
     @cached_property
     def _kernel_arguments(self) -> tuple[Any, ...]:
-        demography, T, D = self.baseline.demography, self.calendar.release, self.clinical.infectious_days
+        demography = self.baseline.demography
+        first = self.clinical.infectious_days(self.calendar.release)
+        repeat = self.clinical.infectious_days(self.calendar.release, repeat=True)
         return (
             self.baseline.start,
             self.clinical.table,
@@ -126,7 +126,7 @@ class Policy:
             *self.timeline,
             self.stage_days,
             aligned(pack(self.transmission)),
-            aligned(D(T, repeat=True) / D(T)),
+            aligned(repeat / first),
             aligned(demography.population),
         )
 

@@ -27,9 +27,7 @@ class ReducedPolicy:
     compiled = True
 
     def __init__(self, policy: Policy, outcomes: tuple[str, ...]) -> None:
-        self.policy = replace(
-            policy
-        )  # without the tables that it has made, as there may be one for each draw
+        self.policy = replace(policy)  # without its cached tables, as there may be one for each draw
         self.variables, self.outcomes = policy.variables, outcomes
         self._columns = np.array([OUTCOMES.index(name) for name in outcomes])
         self._tables: tuple[Any, ...] = tuple(map(aligned, _tables(policy)))
@@ -61,7 +59,8 @@ class ReducedPolicy:
 def _matrix_of_day(stages: NDArray[np.int64], days: int) -> NDArray[np.int64]:
     which = renewal.IN_PHASE_2 + 2 * np.searchsorted(stages[1:-1], np.arange(days))
     which[stages[1:-1]] += 1
-    which[0], which[stages[-1] + 1 :] = renewal.ON_THE_EVE, renewal.IN_PHASE_3
+    which[0] = renewal.ON_THE_EVE
+    which[stages[-1] + 1 :] = renewal.IN_PHASE_3
     return which
 
 
@@ -73,7 +72,9 @@ class _Chain:
         A[0, 0], A[1, 0], A[1, 1] = -clinical.alpha, clinical.alpha, -clinical.nu
         A[EARLY, 1], A[EARLY, EARLY] = clinical.nu, -clinical.gamma
         A[LATE, EARLY], A[LATE, LATE] = clinical.gamma, -clinical.delta
-        self.rates, self.day, self.decay = A, expm(A), np.exp(np.diag(A))
+        self.rates = A
+        self.day = expm(A)
+        self.decay = np.exp(np.diag(A))
 
         # Compartments = basis @ filters. A column is what a day moves on from the one before it,
         # which needs no division by a difference of rates: alpha and nu are equal.
@@ -121,22 +122,19 @@ def _infectiousness(chain: _Chain, p: Array) -> Array:
 
 def _tables(policy: Policy) -> tuple[Array, ...]:
     baseline, clinical, calendar = policy.baseline, policy.clinical, policy.calendar
-    chain, release = _Chain(clinical), calendar.release - calendar.start
+    chain = _Chain(clinical)
+    release = calendar.release - calendar.start
 
-    no_spread = replace(
-        baseline, parameters=replace(baseline.parameters, transmission_probability=0.0)
-    ).clinical(published_yll=policy.published_yll)
+    parameters = replace(baseline.parameters, transmission_probability=0.0)
+    no_spread = replace(baseline, parameters=parameters).clinical(published_yll=policy.published_yll)
     no_plan = equations.NO_PLAN.repeat(policy.stages, axis=0)
     daily, states = run(baseline.start, baseline.demography, no_spread, policy.timeline, no_plan)
     alive = states.sum(axis=1)
-    infectious = (np.array([*[W_P] * 5, *W_I, *W_L])[:, None] * states[:, P:R]).sum(axis=1)
+    infectious = (np.concatenate([np.full(5, W_P), W_I, W_L])[:, None] * states[:, P:R]).sum(axis=1)
     daily[0] = 0  # the eve counts towards no outcome
-    earlier = np.column_stack(
-        [
-            daily[:, [equations.INCIDENCE, equations.IN_HOSPITAL, equations.IN_ICU]],
-            daily[:, [equations.DEATHS, equations.YLL]].cumsum(axis=0),
-        ]
-    )
+    cumulative = daily[:, [equations.DEATHS, equations.YLL]].cumsum(axis=0)
+    current = daily[:, [equations.INCIDENCE, equations.IN_HOSPITAL, equations.IN_ICU]]
+    earlier = np.column_stack([current, cumulative])
 
     # Detection acts on late disease, but a person's stratum was settled on leaving E.
     first_days = np.arange(0, len(daily), BLOCK)
@@ -144,7 +142,8 @@ def _tables(policy: Policy) -> tuple[Array, ...]:
     settled = clinical.shares(calendar.start + first_days + (BLOCK - 1) / 2 - since_leaving_E)
     blocks = np.concatenate([_infectiousness(chain, settled), alive[first_days, None]], axis=1)
 
-    p, stratum, everyone = clinical.shares(calendar.release), np.eye(5), np.ones(5)
+    p = clinical.shares(calendar.release)
+    stratum, everyone = np.eye(5), np.ones(5)
     onsets = _reading(p, clinical.nu)
     onset_weights = chain.basis.T @ onsets
     onset_weights[0] = chain.missed(onsets)[0]  # the kernel applies this row to the day's own infections
@@ -169,11 +168,5 @@ def _tables(policy: Policy) -> tuple[Array, ...]:
             chain.basis.T @ infected,
         ]
     )
-    return (
-        constants,
-        blocks,
-        infectious,
-        earlier,
-        pack(baseline.demography.significant_contacts),
-        pack(policy.transmission),
-    )
+    contacts = pack(baseline.demography.significant_contacts)
+    return constants, blocks, infectious, earlier, contacts, pack(policy.transmission)

@@ -10,20 +10,9 @@ from numpy.typing import NDArray
 
 from ...jit.compiler import inline, kernel
 from ..simd import LANES, Array, Rows, Vec, matvec, rescale, rows, scratch, splat, total
+from . import outcomes
 from .equations import Locations, mix, squared
-from .outcomes import (
-    DEATHS,
-    HERD_RATIO,
-    HOSPITAL_PEAK,
-    ICU_PEAK,
-    IMMUNE_SHARE,
-    R_EFF,
-    SOCIAL_COST,
-    YLL,
-    herd_ratio,
-    reproduction_number,
-    social_cost,
-)
+from .outcomes import DEATHS, HERD_RATIO, HOSPITAL_PEAK, ICU_PEAK, IMMUNE_SHARE, R_EFF, SOCIAL_COST, YLL
 from .parameters import HERD_TEST_DELAY, MOST_STAGES
 
 Filters = tuple[Vec, Vec, Vec, Vec, Vec, Vec, Vec, Vec]  # E, P, then I and L at home, on a ward and in an ICU
@@ -94,31 +83,29 @@ def evaluate(
     wanted: NDArray[np.bool_],
 ) -> None:
     """Fill `out` (n, 8) for `plans` (n, stages, 19). The costlier outcomes are made only if `wanted`."""
-    table, C, zero, usual = rows(constants), rows(contacts), splat(0.0), (1.0, 1.0, 1.0)
-    # One stretch of memory: several would be turned into registers, and spill.
-    matrices, release = scratch(MATRIX_ROWS), stages[-1]
-    _transmission(
-        C, table[BETA_SUS], table[AFTER], (g_after, g_after, g_after), outside, matrices + IN_PHASE_3 * LANES
-    )
+    table, C = rows(constants), rows(contacts)
+    zero = splat(0.0)
+    release = stages[-1]
+    matrices = scratch(MATRIX_ROWS)  # one stretch of memory: several would become registers, and spill
+    after = (g_after, g_after, g_after)
+    _transmission(C, table[BETA_SUS], table[AFTER], after, outside, matrices + IN_PHASE_3 * LANES)
     peaks = wanted[HOSPITAL_PEAK] or wanted[ICU_PEAK]
 
     for n in range(len(plans)):
         plan, row = plans[n], out[n]
         # A day's infections stand for the 24 hours about it, so the eve has half a day's.
-        g = usual if by_age else squared(plan[0])
+        g = (1.0, 1.0, 1.0) if by_age else squared(plan[0])
         _transmission(C, 0.5 * table[BETA_SUS], table[BEFORE], g, outside, matrices + ON_THE_EVE * LANES)
         for k in range(len(plan)):
             K = matrices + (IN_PHASE_2 + 2 * k) * LANES
             _transmission(C, table[BETA_SUS], rows(plan[k])[0], squared(plan[k]), outside, K)
-            for d in range(LANES * (k > 0)):  # and a stage's first day is half the last stage's
-                K[d - LANES] = 0.5 * (K[d - 2 * LANES] + K[d])
+            if k > 0:  # and a stage's first day is half the last stage's
+                for d in range(LANES):
+                    K[d - LANES] = 0.5 * (K[d - 2 * LANES] + K[d])
 
-        S, infections, per_head, z = (
-            table[SUSCEPTIBLE],
-            zero,
-            zero,
-            (zero, zero, zero, zero, zero, zero, zero, zero),
-        )
+        S = table[SUSCEPTIBLE]
+        infections = per_head = zero
+        z = (zero, zero, zero, zero, zero, zero, zero, zero)
         at_test = highest = hospital_peak = icu_peak = 0.0
         for day in range(len(earlier)):
             weights = rows(blocks) + day // BLOCK * BLOCK_ROWS
@@ -131,10 +118,8 @@ def evaluate(
             z = _advance(z, table + DECAY, infections)
 
             if day >= release + HERD_TEST_DELAY:
-                onsets = (
-                    total(table[ONSETS] * infections + table[ONSETS + 1] * z[1])
-                    + earlier[day, EARLIER_ONSETS]
-                )
+                onsets = total(table[ONSETS] * infections + table[ONSETS + 1] * z[1])
+                onsets += earlier[day, EARLIER_ONSETS]
                 if day == release + HERD_TEST_DELAY:
                     at_test = onsets
                 else:
@@ -144,21 +129,18 @@ def evaluate(
                 immune = N - S - _weigh(table + INFECTED, z, table[INFECTED_AT_RELEASE])
                 row[IMMUNE_SHARE] = total(immune) / total(N)
                 if wanted[R_EFF]:
-                    row[R_EFF] = reproduction_number(rows(transmission), S + 0.5 * infections, N, 1e-10)
+                    at_release = S + 0.5 * infections
+                    row[R_EFF] = outcomes.reproduction_number(rows(transmission), at_release, N, 1e-10)
             if peaks and day > 0:
                 in_hospital = total(_weigh(table + IN_HOSPITAL, z, zero)) + earlier[day, EARLIER_IN_HOSPITAL]
                 hospital_peak = max(hospital_peak, in_hospital)
-                icu_peak = max(
-                    icu_peak, total(_weigh(table + IN_ICU, z, zero)) + earlier[day, EARLIER_IN_ICU]
-                )
+                in_icu = total(_weigh(table + IN_ICU, z, zero)) + earlier[day, EARLIER_IN_ICU]
+                icu_peak = max(icu_peak, in_icu)
 
         dead = _dead(table, S, z)
         row[DEATHS] = total(dead) + earlier[-1, EARLIER_DEATHS]
         row[YLL] = total(dead * table[YEARS_LOST]) + earlier[-1, EARLIER_YLL]
-        row[HERD_RATIO], row[HOSPITAL_PEAK], row[ICU_PEAK] = (
-            herd_ratio(highest, at_test),
-            hospital_peak,
-            icu_peak,
-        )
+        row[HERD_RATIO] = outcomes.herd_ratio(highest, at_test)
+        row[HOSPITAL_PEAK], row[ICU_PEAK] = hospital_peak, icu_peak
         if wanted[SOCIAL_COST]:
-            row[SOCIAL_COST] = social_cost(C, table[POPULATION], plan, stages)
+            row[SOCIAL_COST] = outcomes.social_cost(C, table[POPULATION], plan, stages)

@@ -60,7 +60,8 @@ def phases_2_and_3(
     stages: int,
     outlook: ImmunityScenario,
 ) -> Timeline:
-    start, T, z = calendar.start, calendar.release, outlook.z
+    start, T = calendar.start, calendar.release
+    z = outlook.z
     rate = fastest_rate(clinical.table, demography.contacts.sum(axis=(0, 2)))
     steps = np.full(calendar.end - start, steps_a_day(rate))
     steps[[0, T - start, T + 1 - start, T + 2 - start]] *= STEPS_ON_A_KNOT_DAY
@@ -73,7 +74,8 @@ def phases_2_and_3(
         inputs[..., YOUNG], inputs[..., OLD] = np.where(t < T, 1, z), np.where(t < T, 1, min(z, reduced))
     else:
         inputs[..., BY_LOCATION] = knots(t, [T, T + 1], [1, 0])
-        inputs[..., [OTHER, SCHOOL, WORK]], inputs[..., OLD] = np.where(t < T, 1, z**2)[..., None], reduced
+        inputs[..., [OTHER, SCHOOL, WORK]] = np.where(t < T, 1, z**2)[..., None]
+        inputs[..., OLD] = reduced
     # Stages change at once, between two steps. So equal stages give just the bits of a constant plan.
     inputs[..., STAGE] = np.searchsorted(calendar.stages(stages)[1:-1], t)
     inputs[..., OUTSIDE] = outlook.outside

@@ -38,14 +38,13 @@ class Outlooks:
 
 def by_age(policy: Policy, x: Array) -> tuple[NDArray[np.int64], dict[str, Array]]:
     """The days of all phases, and some daily outputs as (days, 16)."""
-    baseline, clinical, y = policy.baseline, policy.clinical, policy.run(x)[1]
+    baseline, clinical = policy.baseline, policy.clinical
+    _, y = policy.run(x)
     if isinstance(baseline.origin, History):
         first, last = round(baseline.parameters.seed_day), policy.calendar.start
         past = np.empty((last - first + 1, *y.shape[1:]))
-        replay = Replay(
-            baseline.demography, baseline.origin, first, last, baseline.capped, outlook=baseline.outlook
-        )
-        replay.run(baseline.parameters.vector(), past)
+        inputs = baseline.demography, baseline.origin, first, last, baseline.capped
+        Replay(*inputs, outlook=baseline.outlook).run(baseline.parameters.vector(), past)
         y = np.concatenate([past, y[1:]])
     return np.arange(1 - len(y), 1) + policy.calendar.end, {
         "incidence": clinical.nu * y[:, P:I].sum(axis=1),

@@ -53,22 +53,28 @@ class Epidemic:
         return added if self.settings.base == "settings" else whole, settings
 
     def rule(self, family: str, plan: Mapping[str, float]) -> Rule:
-        s, land, (before, (home, school, work, other)) = self.settings, self.land, self._contacts
+        s, land = self.settings, self.land
+        before, (home, school, work, other) = self._contacts
         v = families.DEFAULT | {"L": s.L, "shielding": s.shielding} | dict(plan)
-        after, release, m, q, L = before, RELEASE, v["m"], v["m"], v["L"]
+        after = before
+        release = RELEASE
+        m, q, L = v["m"], v["m"], v["L"]
         if family == families.LOCKDOWN:
             release = T + RELEASE_LAG if (T := round(v["T"])) else 0
         elif family == families.SETTING:
-            before, m, q = home + school + work + other, 1, v["uW"]
+            before = home + school + work + other
+            m, q = 1, v["uW"]
             after = home + v["uS"] * school + v["uW"] * work + v["uO"] * other
         elif family == families.SILENT:
-            release, m, q, L = int(land.factors.onset.max()), 1, 1, v["n"]
+            release = int(land.factors.onset.max())
+            m, q, L = 1, 1, v["n"]
         shielding = bool(round(v["shielding"]))
         shielded = np.logical_or.outer(land.shielded, land.shielded) & shielding
         sigma = np.array([before, after * ~shielded, before * shielded])
         contacts = (sigma.sum(axis=2)[..., None] * land.people).sum(axis=1)
         levels = float(m), float(q), float(v["R_on"]), float(v["R_off"])
-        kind, on_deaths = KINDS.get(family, equations.TIMETABLE), s.silence == "deaths"
+        kind = KINDS.get(family, equations.TIMETABLE)
+        on_deaths = s.silence == "deaths"
         return Rule(kind, release, *levels, round(L), on_deaths, shielding, sigma, contacts)
 
     def run(
@@ -83,10 +89,10 @@ class Epidemic:
     ) -> Run:
         t, mobility, start, (y, w) = self._laid_out
         start = start if factors is None else tables.start(self.land, factors, self.settings.pi_0)
-        totals, key = np.empty(len(TOTALS)), binomial.stream(self.seed, replicate)
-        traces = (
-            np.empty((steps * traced, KEPT, len(t.people))),
-            np.empty((steps * traced, ILL + 1, t.regions)),
-        )
-        equations.run(t, mobility, start, rule, noise, key, steps, y, w, totals, *traces)
-        return Run(totals, y[D, :, : t.regions].sum(axis=0), *traces)
+        totals = np.empty(len(TOTALS))
+        key = binomial.stream(self.seed, replicate)
+        traced_steps = steps if traced else 0
+        by_age = np.empty((traced_steps, KEPT, len(t.people)))
+        by_region = np.empty((traced_steps, ILL + 1, t.regions))
+        equations.run(t, mobility, start, rule, noise, key, steps, y, w, totals, by_age, by_region)
+        return Run(totals, y[D, :, : t.regions].sum(axis=0), by_age, by_region)

@@ -37,24 +37,23 @@ class Rule(NamedTuple):
 
 
 def workspace(t: Tables) -> tuple[Array, Array]:
-    return aligned(np.zeros((FORCE + 1, *t.people.shape))), aligned(
-        np.zeros((LEAVE_A + 1, t.people.shape[1]))
-    )
+    ages, width = t.people.shape
+    return aligned(np.zeros((FORCE + 1, ages, width))), aligned(np.zeros((LEAVE_A + 1, width)))
 
 
 @inline
 def _regimes(k: int, t: Tables, s: Start, rule: Rule, w: Array) -> tuple[float, float]:
     """Sets each region's factor and travel. Returns the contacts given up, and the people locked down."""
-    released, cost, locked_down = k >= rule.release, 0.0, 0.0
+    released = k >= rule.release
+    cost = locked_down = 0.0
     for r in range(t.regions):
         locked = w[COUNTER, r] > 0 if released else k >= s.onset[r]
         m, q = (0.0, t.q_lock) if locked else (rule.m, rule.q) if released else (1.0, 1.0)
         factor = m * s.d[r] + (1 - m) * s.l[r]
-        left = (
-            factor * rule.contacts[1, r] + s.l[r] * rule.contacts[2, r]
-            if released
-            else factor * rule.contacts[0, r]
-        )
+        if released:
+            left = factor * rule.contacts[1, r] + s.l[r] * rule.contacts[2, r]
+        else:
+            left = factor * rule.contacts[0, r]
         w[LOCKED, r], w[FACTOR, r], w[TRAVEL, r] = locked, factor, q
         cost += s.d[r] * rule.contacts[0, r] - left
         locked_down += locked * t.population[r]
@@ -64,7 +63,8 @@ def _regimes(k: int, t: Tables, s: Start, rule: Rule, w: Array) -> tuple[float, 
 @inline
 def _commute(M: Mobility, ages: Any, y: Array, w: Array) -> None:
     """From the infectious share at home to that which is met. Ages go in pairs, to share the loads of M."""
-    q, columns, blocks = rows(w[TRAVEL]), rows(M.columns), len(M.starts) - 1
+    q, columns = rows(w[TRAVEL]), rows(M.columns)
+    blocks = len(M.starts) - 1
     for a in ages:
         for j in range(blocks):
             rows(y[SENT, a])[j] = rows(y[MET, a])[j] * q[j] if M.by_home else rows(y[MET, a])[j]
@@ -97,7 +97,8 @@ def _contacts(sigma: Array, z: Rows, blocks: int, a: int, other: int) -> tuple[V
 
 @inline
 def _force(released: int, t: Tables, s: Start, rule: Rule, y: Array, w: Array) -> None:
-    ages, blocks = y.shape[1], y.shape[2] // LANES
+    ages = y.shape[1]
+    blocks = y.shape[2] // LANES
     for j in range(blocks):
         z, force = rows(y[MET]) + j, rows(y[FORCE]) + j
         free, shielded = t.alpha * rows(w[FACTOR])[j], t.alpha * rows(s.l)[j]
@@ -117,14 +118,16 @@ def _step(
 ) -> tuple[float, float, float]:
     """Returns the nation's symptomatic, all its infected, and its new deaths."""
     ages, width = y.shape[1:]
-    blocks, size, onsets = width // LANES, ages * width // LANES, rows(w[ONSETS])
+    blocks, size = width // LANES, ages * width // LANES
+    onsets = rows(w[ONSETS])
     for i in range(size):
         rows(y[MET])[i] = (t.kappa * rows(y[I])[i] + rows(y[A])[i]) * rows(t.per_person)[i]
     _commute(M, t.commuters, y, w)
     _force(int(k >= rule.release), t, s, rule, y, w)
 
     ill = infected = dead = splat(0.0)
-    w[ONSETS], by_chance = 0, noise == STOCHASTIC
+    w[ONSETS] = 0
+    by_chance = noise == STOCHASTIC
     for a in range(ages):
         place = (k * ages + a) * w.size  # so that each draw of a run has a place of its own
         binomial.varied(y[S, a], y[FORCE, a], by_chance, key, place + INFECTED * width, w[INFECTED])
@@ -142,12 +145,15 @@ def _step(
             v[R * size] += leave_I - died + leave_A
             v[D * size] += died
             onsets[j] += new_I
-            ill, infected, dead = ill + v[I * size], infected + v[E * size] + v[A * size], dead + died
+            ill += v[I * size]
+            infected = infected + v[E * size] + v[A * size]
+            dead += died
 
     if noise == REPORTS_ONLY:
         for r in range(t.regions):
             w[ONSETS, r] = np.rint(w[ONSETS, r])
-    pi, place = t.reporting[int(k > RELEASE)], k * ages * w.size + REPORTED * width
+    pi = t.reporting[int(k > RELEASE)]
+    place = k * ages * w.size + REPORTED * width
     binomial.fixed(w[ONSETS], t.chances, pi, noise != MEAN_FIELD, key, place, w[REPORTED])
     return total(ill), total(ill + infected), total(dead)
 
@@ -155,7 +161,8 @@ def _step(
 @inline
 def _trigger(k: int, t: Tables, rule: Rule, national: float, w: Array) -> None:
     for r in range(t.regions):
-        y, c = 1e5 * w[REPORTED, r] / t.population[r] if rule.kind == REGIONAL else national, w[COUNTER, r]
+        y = 1e5 * w[REPORTED, r] / t.population[r] if rule.kind == REGIONAL else national
+        c = w[COUNTER, r]
         if c > 0:
             w[COUNTER, r] = 0 if y < rule.R_off and c >= rule.L and k > RELEASE else c + 1
         elif y >= rule.R_on:
@@ -189,26 +196,32 @@ def run(
 
     `by_age` has the rows that are KEPT, and `by_region` has LOCKED, REPORTED, ONSETS and ILL.
     """
-    y[:], w[:] = 0, 0
+    y[:] = 0
+    w[:] = 0
     for i in range(t.people.size // LANES):
-        rows(y[S])[i], rows(y[E])[i] = rows(t.people)[i] - rows(s.exposed)[i], rows(s.exposed)[i]
+        rows(y[S])[i] = rows(t.people)[i] - rows(s.exposed)[i]
+        rows(y[E])[i] = rows(s.exposed)[i]
     w[COUNTER] = rule.kind != TIMETABLE
-    everyone, infected, ill, died = _sum(t.people), 1.0, 0.0, 0.0
-    J = peak = locked_down = later_peak = 0.0
+    everyone = _sum(t.people)
+    infected = 1.0
+    ill = died = J = peak = locked_down = later_peak = 0.0
     silent, lifted = 0, False
     for k in range(steps):
         cost, people = _regimes(k, t, s, rule, w)
-        J, locked_down = J + cost, locked_down + people
+        J += cost
+        locked_down += people
         if infected > 0:
             ill, infected, died = _step(k, t, M, s, rule, noise, key, y, w)
         else:
             w[REPORTED], w[ONSETS], died = 0, 0, 0.0
-        peak, later_peak, reported = max(peak, ill), max(later_peak, ill * lifted), _sum(w[REPORTED])
+        peak, later_peak = max(peak, ill), max(later_peak, ill * lifted)
+        reported = _sum(w[REPORTED])
 
         if rule.kind == SILENCE:
             silent = silent + 1 if (died if rule.on_deaths else reported) < 0.5 else 0
             if silent >= rule.L and k + 1 >= rule.release:
-                w[COUNTER], lifted = 0, True
+                w[COUNTER] = 0
+                lifted = True
         elif rule.kind != TIMETABLE:
             _trigger(k, t, rule, 1e5 * reported / everyone, w)
 

@@ -17,12 +17,8 @@ class Variable(NamedTuple):
     unit: float = 0  # a search keeps to its multiples
 
 
-LOCKDOWN, SETTING, NATIONAL, REGIONAL = COMPETING = (
-    "lockdown",
-    "setting",
-    "national-trigger",
-    "regional-trigger",
-)
+COMPETING = ("lockdown", "setting", "national-trigger", "regional-trigger")
+LOCKDOWN, SETTING, NATIONAL, REGIONAL = COMPETING
 ALL, SILENT = "all", "silent-spread"
 VARIABLES = {
     "family": Variable(0, (0, 3), (0, 3), 1),  # one of COMPETING
@@ -66,7 +62,7 @@ def grid(by: str, names: tuple[str, ...]) -> Array:
     """With and without shielding, if that is among the variables."""
     plans = [
         DEFAULT | dict(zip(FAMILIES[family], row, strict=True)) | {"family": i, "shielding": shielding}
-        for shielding in range(1 + ("shielding" in names))
+        for shielding in ([0, 1] if "shielding" in names else [0])
         for i, family in enumerate(COMPETING if by == ALL else [by])
         for row in _GRIDS[family]
     ]
@@ -86,7 +82,9 @@ def tidied(X: Array, names: tuple[str, ...]) -> Array:
     if "R_off" in plans:
         plans["R_off"] = np.minimum(plans["R_off"], plans["R_on"])
     for i, family in enumerate(COMPETING if "family" in plans else ()):
-        used = {"family", "shielding", *FAMILIES[family], *["L"] * ("R_on" in FAMILIES[family])}
+        used = {"family", "shielding", *FAMILIES[family]}
+        if "R_on" in used:
+            used.add("L")
         for name in plans.keys() - used:
             plans[name][plans["family"] == i] = DEFAULT[name]
     return np.column_stack([*plans.values()])

@@ -13,7 +13,8 @@ from .epidemic import Epidemic
 from .equations import MEAN_FIELD, REPORTED
 from .metapopulation import Factors
 
-FATALITY, LONGEST_LAG, LEAST_OVERLAP = 0.009, 28, 21  # of all infections with symptoms; then days
+FATALITY = 0.009  # of all infections with symptoms
+LONGEST_LAG, LEAST_OVERLAP = 28, 21  # days
 SEED_STEP, LOCKDOWN_STEP = 4, 12  # these end on 15 and 23 March
 ALPHA = (0.03, 0.15)
 D, L, ONSET = (0.2, 3.0), (0.02, 0.4), (13.0, 31.0)
@@ -67,7 +68,8 @@ class Growth:
         return {"alpha": ALPHA}
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
-        rule, Y = self.epidemic.rule(families.LOCKDOWN, families.NO_INTERVENTION), np.empty((len(X), 1))
+        rule = self.epidemic.rule(families.LOCKDOWN, families.NO_INTERVENTION)
+        Y = np.empty((len(X), 1))
         for i, (alpha, replicate) in enumerate(zip(X[:, 0], scenario.tolist(), strict=True)):
             d = np.full(len(self.seed), alpha)  # only the product of the two matters
             factors = Factors(d, d, 0 * d, self.seed)
@@ -89,10 +91,9 @@ class WeeklyCases:
 
     @cached_property
     def variables(self) -> dict[str, tuple[float, float]]:
-        ends: dict[str, Any] = {"log_d": np.log(D), "log_l": np.log(L), "onset": ONSET}
-        return {
-            f"{name}_{r}": (low, high) for r in range(len(self.seed)) for name, (low, high) in ends.items()
-        }
+        bounds: dict[str, Any] = {"log_d": np.log(D), "log_l": np.log(L), "onset": ONSET}
+        regions = range(len(self.seed))
+        return {f"{name}_{r}": (low, high) for r in regions for name, (low, high) in bounds.items()}
 
     @cached_property
     def outcomes(self) -> tuple[str, ...]:
@@ -103,7 +104,8 @@ class WeeklyCases:
         return Factors(np.exp(log_d), np.exp(log_l), onset.copy(), self.seed)
 
     def residuals(self, factors: Factors) -> Array:
-        rule, steps = self.epidemic.rule(families.LOCKDOWN, {}), SEED_STEP + 1 + 7 * self.observed.shape[1]
+        rule = self.epidemic.rule(families.LOCKDOWN, {})
+        steps = SEED_STEP + 1 + 7 * self.observed.shape[1]
         run = self.epidemic.run(rule, MEAN_FIELD, steps=steps, traced=True, factors=factors)
         weekly = run.by_region[SEED_STEP + 1 :, REPORTED].reshape(-1, 7, len(self.seed)).sum(axis=1).T
         return np.asarray(np.log1p(weekly) - np.log1p(self.observed))

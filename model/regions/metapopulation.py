@@ -53,18 +53,17 @@ class Metapopulation:
 
     def merged(self) -> "Metapopulation":
         """As one region, with the mean factors."""
-        size, (*factors, seed) = self.people.sum(axis=0), self.factors
+        size = self.people.sum(axis=0)
+        *factors, seed = self.factors
         d, l, onset = (np.average(values, weights=size, keepdims=True) for values in factors)
-        return replace(
-            self,
-            people=self.people.sum(axis=1, keepdims=True),
-            commuting=NO_COMMUTING,
-            factors=Factors(d, l, onset.round(), seed.sum(keepdims=True)),
-        )
+        people = self.people.sum(axis=1, keepdims=True)
+        mean = Factors(d, l, onset.round(), seed.sum(keepdims=True))
+        return replace(self, people=people, commuting=NO_COMMUTING, factors=mean)
 
     def mobility(self, by_home: bool) -> tuple[NDArray[np.int32], NDArray[np.int32], Array]:
         """The entries of M: each one's row, column and value."""
-        (home, work, flow), workers = self.commuting, self.workers
+        home, work, flow = self.commuting
+        workers = self.workers
         each = np.arange(len(workers), dtype=np.int32)
         own = (workers - np.bincount(home, flow, len(each))).clip(0) if by_home else workers
         row, column, F = np.append(work, each), np.append(home, each), np.append(flow, own)
@@ -80,15 +79,13 @@ class Metapopulation:
 
 def radiation(workers: Array, lon: Array, lat: Array, share: float) -> Commuting:
     """The radiation model of Simini et al. 2012, scaled so that `share` of each region's workers leave it."""
-    lon, lat, n = np.radians(lon), np.radians(lat), len(workers)
-    nearness = np.outer(np.sin(lat), np.sin(lat)) + np.outer(np.cos(lat), np.cos(lat)) * np.cos(
-        lon - lon[:, None]
-    )
+    lon, lat = np.radians(lon), np.radians(lat)
+    sin, cos = np.sin(lat), np.cos(lat)
+    nearness = np.outer(sin, sin) + np.outer(cos, cos) * np.cos(lon - lon[:, None])
     np.fill_diagonal(nearness, 2)
     order = np.argsort(-nearness, axis=1, kind="stable")  # each region first, then the others by distance
     within = np.cumsum(workers[order], axis=1).clip(1)
     pull = workers[order[:, 1:]] / (within[:, :-1] * within[:, 1:])
     flows = share * workers[:, None] * pull / pull.sum(axis=1, keepdims=True).clip(1e-300)
-    return Commuting(
-        np.arange(n, dtype=np.int32).repeat(n - 1), order[:, 1:].ravel().astype(np.int32), flows.ravel()
-    )
+    home = np.arange(len(workers), dtype=np.int32).repeat(len(workers) - 1)
+    return Commuting(home, order[:, 1:].ravel().astype(np.int32), flows.ravel())

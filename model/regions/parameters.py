@@ -10,8 +10,10 @@ from ..days import day_of
 from ..settings import one_of, within
 
 PLACES = ("all", "home", "school", "work", "other")
-STEPS, FIRST_DAY = 1000, day_of(datetime.date(2020, 3, 11))  # on which step 0 ends
-RELEASE, RELEASE_LAG = 120, 15  # the first free step: of any policy but a lockdown, and after that one's T
+STEPS = 1000
+FIRST_DAY = day_of(datetime.date(2020, 3, 11))  # on which step 0 ends
+RELEASE = 120  # the first free step of any policy but a lockdown
+RELEASE_LAG = 15  # a lockdown of T days ends at step T + RELEASE_LAG
 LATEST_ONSET = 100
 
 AGES = (0, 20, 60, 70)
@@ -22,7 +24,8 @@ BY_AGE = {
     "commutes": np.array([0.0, 1, 0, 0]),
     "shielded": np.array([0.0, 0, 1, 1]),
 }
-ONE_GROUP, ONE_GROUP_CONTACTS = (0.454, 0.454, 0.011, 1.0, 0.0), 4.157  # in the order of BY_AGE
+ONE_GROUP = (0.454, 0.454, 0.011, 1.0, 0.0)  # in the order of BY_AGE
+ONE_GROUP_CONTACTS = 4.157
 
 
 @dataclass(frozen=True)

@@ -38,17 +38,15 @@ class Policy:
         return TOTALS if self.by == families.SILENT else TOTALS[:-2]
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
-        return np.array(
-            [self._run(x, n).totals[: len(self.outcomes)] for x, n in zip(X, scenario, strict=True)]
-        )
+        runs = (self._run(x, replicate) for x, replicate in zip(X, scenario, strict=True))
+        return np.array([run.totals[: len(self.outcomes)] for run in runs])
 
     def _run(self, x: Array, replicate: int, *, traced: bool = False) -> Run:
         plan = dict(zip(self.names, x.tolist(), strict=True))
         rule = self.epidemic.rule(families.family_of(self.by, plan), plan)
         unheeded = self.noise == equations.REPORTS_ONLY and rule.kind == equations.TIMETABLE
-        return self.epidemic.run(
-            rule, equations.MEAN_FIELD if unheeded else self.noise, int(replicate), traced=traced
-        )
+        noise = equations.MEAN_FIELD if unheeded else self.noise
+        return self.epidemic.run(rule, noise, int(replicate), traced=traced)
 
 
 @dataclass(frozen=True)
@@ -77,26 +75,19 @@ class Trajectory(Policy):
     def parts(self, Y: Array) -> dict[str, Array]:
         """By name, with the replicates first. `by_age` has I and D."""
         ends = np.cumsum([np.prod(shape) for shape in self._shapes.values()])
-        pieces = np.split(Y, ends[:-1], axis=1)
-        return {
-            name: y.reshape(len(Y), *shape)
-            for (name, shape), y in zip(self._shapes.items(), pieces, strict=True)
-        }
+        pieces = zip(self._shapes.items(), np.split(Y, ends[:-1], axis=1), strict=True)
+        return {name: y.reshape(len(Y), *shape) for (name, shape), y in pieces}
 
     def _read(self, run: Run) -> Array:
-        people, regions = self.epidemic.land.people.sum(axis=0), run.by_region.transpose(1, 0, 2)
+        people = self.epidemic.land.people.sum(axis=0)
+        regions = run.by_region.transpose(1, 0, 2)
         daily = [
             *run.by_age.sum(axis=2).T,
             *regions[[ONSETS, REPORTED]].sum(axis=2),
             (regions[LOCKED] * people).sum(axis=1) / people.sum(),
             *regions[[REPORTED, LOCKED], :, self.watched],
         ]
-        by_region = (
-            run.deaths,
-            regions[ILL].argmax(axis=0),
-            regions[ILL].max(axis=0),
-            regions[LOCKED].sum(axis=0),
-        )
-        return np.concatenate(
-            [run.totals[:2], *daily, run.by_age[:, [I, D]].transpose(1, 2, 0).ravel(), *by_region]
-        )
+        by_age = run.by_age[:, [I, D]].transpose(1, 2, 0).ravel()
+        ill = regions[ILL]
+        by_region = run.deaths, ill.argmax(axis=0), ill.max(axis=0), regions[LOCKED].sum(axis=0)
+        return np.concatenate([run.totals[:2], *daily, by_age, *by_region])

@@ -71,16 +71,16 @@ def start(land: Metapopulation, factors: Factors, pi_0: float) -> Start:
 
 
 def mobility(land: Metapopulation, by_home: bool) -> Mobility:
-    (row, column, value), regions = land.mobility(by_home), land.people.shape[1]
+    row, column, value = land.mobility(by_home)
+    regions = land.people.shape[1]
     blocks = -(-regions // LANES)
-    keys, which, counts = np.unique(row.astype(int) // LANES * regions + column, False, True, True)
+    block_and_source = row.astype(int) // LANES * regions + column
+    keys, which, counts = np.unique(block_and_source, return_inverse=True, return_counts=True)
     dense = counts >= DENSE
     block, sources = np.divmod(keys[dense], regions)
-    starts, columns, whole = (
-        block.searchsorted(np.arange(blocks + 1)),
-        np.zeros((len(block), LANES)),
-        dense[which],
-    )
+    starts = block.searchsorted(np.arange(blocks + 1))
+    columns = np.zeros((len(block), LANES))
+    whole = dense[which]
     columns[(np.cumsum(dense) - 1)[which[whole]], row[whole] % LANES] = value[whole]
     rest = np.flatnonzero(~whole)
     rest = rest[np.argsort(column[rest], kind="stable")]  # successive entries then add to different rows

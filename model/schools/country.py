@@ -79,8 +79,10 @@ class Country:
 
     def vaccination_rates(self, days: Whole, settings: Settings) -> Array:
         """(days, ages): per head, from each day to the next. The oldest come first, up to a ceiling."""
-        P, f, tau = self.population, self.coverage.values, self.coverage.days + settings.vaccine_delay
-        cap, older = f.max(initial=settings.coverage_cap), P[::-1].cumsum()[::-1] - P
+        P, f = self.population, self.coverage.values
+        tau = self.coverage.days + settings.vaccine_delay
+        cap = f.max(initial=settings.coverage_cap)
+        older = P[::-1].cumsum()[::-1] - P
         c = (P.sum() * f[:, None] - cap * older).clip(0, cap * P) / P
         none = np.zeros((1, len(AGES)))
         w = np.vstack([none, -np.diff(np.log1p(-c), axis=0) / np.diff(tau)[:, None], none])

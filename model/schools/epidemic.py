@@ -32,7 +32,9 @@ class Epidemic:
         self.days = np.arange(settings.end_day + 1)
         self.names = (*LEADING, *(f"delta_{j + 1}" for j in range(country.walk_steps(settings))))
         status = country.daily_status(np.arange(len(self.days) + 1))
-        self._open, self._partial, self._in_term = 1.0 * (status == OPEN), status == PARTIAL, status != BREAK
+        self._open = 1.0 * (status == OPEN)
+        self._partial = status == PARTIAL
+        self._in_term = status != BREAK
         self._tables = tabulate(country, settings)
         self._work = aligned(np.zeros((equations.WORK_ROWS, LANES)))
         self._room = equations.room(self._tables)

@@ -75,7 +75,8 @@ def _mix(
     values: Array, s: Array, T: Tables, day: int, u: float, exp_walk: float, seeded: float, C: Rows
 ) -> None:
     """The mixing matrix at the fraction `u` of a day, and what turns cases into a force of infection."""
-    share, c = _rise(T.rises, u * (len(T.rises) - 1)), rows(T.by_lane)
+    share = _rise(T.rises, u * (len(T.rises) - 1))
+    c = rows(T.by_lane)
     h = 1 + T.eta * (1 - _between(s[day], s[day + 1], share))
     A = values[SCHOOL_MULTIPLIER] * _between(s[day] ** 2, s[day + 1] ** 2, share)
     Wk = _between(T.by_day[day, WORK], T.by_day[day + 1, WORK], share)
@@ -94,10 +95,15 @@ def _infectious(x: Rows, c: Rows) -> Vec:
 @inline
 def _progress(y: Rows, c: Rows, now: Rows, base: Rows, h: float, out: Rows) -> None:
     """From E2 to I4, where each lane keeps to itself. `y` is the unvaccinated, and `z` the vaccinated."""
-    z, k, g, w, seed = y + VACCINATED, h * c[K], h * c[G], h * now[MOVING + 1], h * now[SEED]
+    z = y + VACCINATED
+    k = h * c[K]
+    g = h * c[G]
+    w = h * now[MOVING + 1]
+    seed = h * now[SEED]
     last_y, last_z = y[E1], z[E1]
     for row in range(E2, R):
-        entering, leaving = k if row <= I1 else g, k if row <= E4 else g
+        entering = k if row <= I1 else g
+        leaving = k if row <= E4 else g
         this_y, this_z, old_y, old_z = y[row], z[row], base[row], base[VACCINATED + row]
         if row == E3:
             old_y, old_z = old_y + seed, old_z + seed
@@ -131,14 +137,16 @@ def _step(y: Rows, c: Rows, C: Rows, now: Rows, arrived: Arrived, h: float) -> N
         if stage == 3:
             for row in range(STATE):
                 y[row] = (y[STATE + row] + 2 * y[2 * STATE + row] + y[3 * STATE + row] - y[row]) * (1 / 3)
-        reach, mixing = h * (0.5, 0.5, 1.0, 1 / 6)[stage], C + (PER_HEAD + 1) * ((stage + 1) // 2)
+        reach = h * (0.5, 0.5, 1.0, 1 / 6)[stage]
+        mixing = C + (PER_HEAD + 1) * ((stage + 1) // 2)
         _advance(y + STATE * stage, c, mixing, now, arrived, y, reach, y + STATE * ((stage + 1) % 4))
 
 
 @inline
 def _read(y: Rows, c: Rows, before: Rows, seeded: float, out: Array) -> Vec:
     """One day's outputs, with deaths and admissions at the day of onset. Returns the incidence by lane."""
-    v, N = y + VACCINATED, c[POPULATION] + seeded / AGE_GROUPS
+    v = y + VACCINATED
+    N = c[POPULATION] + seeded / AGE_GROUPS
     first, second = (c[K] * y[E4] + before[0]) / 2, (c[K] * v[E4] + before[1]) / 2
     before[0], before[1] = c[K] * y[E4], c[K] * v[E4]
     out[INCIDENCE] = total(first + second)
@@ -147,7 +155,8 @@ def _read(y: Rows, c: Rows, before: Rows, seeded: float, out: Array) -> Vec:
     ever, protected = splat(0.0), splat(0.0)
     for row in range(E1, VACCINATED):
         ever, protected = ever + y[row], protected + v[row]
-    ever, everyone = over_strains(c + EXPOSED, ever + protected), total(c[ONCE] * N)
+    ever = over_strains(c + EXPOSED, ever + protected)
+    everyone = total(c[ONCE] * N)
     out[EVER] = total(c[ONCE] * ever) / everyone
     out[EVER_MATCHED] = total(c[SURVEYED] * ever) / total(c[SURVEYED] * N)
     out[PROTECTED] = total(protected + c[ONCE] * v[S]) / everyone
@@ -184,11 +193,16 @@ def integrate(values: Array, s: Array, T: Tables, daily: Array, work: Array) -> 
     C, now, before = y + MIXINGS, y + RATES, y + ONSETS
     for row in range(MIXINGS):
         y[row] = splat(0.0)
-    y[S], before[0], before[1] = c[POPULATION], splat(0.0), splat(0.0)
-    days, infections, seeded = len(s) - 1, splat(0.0), 0.0
-    zero, ticks_a_day = daily.shape[1] - days, 2 * T.steps
-    knot, j, W, low, high = T.first_knot, 0, 0.0, 1.0, 1.0  # the walk goes from low to high, from its knot on
-    exp_walk, mixing = 1.0, C + 2 * (PER_HEAD + 1)
+    y[S] = c[POPULATION]
+    before[0] = splat(0.0)
+    before[1] = splat(0.0)
+    days = len(s) - 1
+    infections, seeded = splat(0.0), 0.0
+    zero = daily.shape[1] - days
+    ticks_a_day = 2 * T.steps
+    knot, j = T.first_knot, 0
+    W, low, high, exp_walk = 0.0, 1.0, 1.0, 1.0  # the walk goes from low to high, from its knot on
+    mixing = C + 2 * (PER_HEAD + 1)
     _mix(values, s, T, 0, 0.0, exp_walk, seeded, mixing)
 
     for day in range(days):
@@ -198,10 +212,13 @@ def integrate(values: Array, s: Array, T: Tables, daily: Array, work: Array) -> 
             break
         if day == T.first_knot + j * T.walk_days:
             W += values[DELTA + j] if DELTA + j < len(values) else 0.0
-            knot, j, low, high = day, j + 1, high, math.exp(W)
+            knot = day
+            j += 1
+            low, high = high, math.exp(W)
 
         first = values[SEED_DAY:]
-        spread, arrived = 0.0, (first[0] < day + 1, first[1] < day + 1, first[2] < day + 1)
+        spread = 0.0
+        arrived = (first[0] < day + 1, first[1] < day + 1, first[2] < day + 1)
         for strain in range(3):
             spread = max(spread, T.spreads[strain] * arrived[strain])
         spread *= values[BETA] * exp_walk**2 / FASTEST_SPREAD
@@ -211,7 +228,8 @@ def integrate(values: Array, s: Array, T: Tables, daily: Array, work: Array) -> 
 
         u, step = 0.0, 1
         while step <= steps:
-            end, seed, rate = step / steps, splat(0.0), 0.0
+            end = step / steps
+            seed, rate = splat(0.0), 0.0
             for strain in range(3):
                 start = first[strain] - day
                 stop = start + T.seed_lengths[strain]
@@ -230,7 +248,10 @@ def integrate(values: Array, s: Array, T: Tables, daily: Array, work: Array) -> 
             w = rows(T.vaccination)[day]
             now[MOVING], now[MOVING + 1], now[SEED] = 0 - w, w, seed
             _step(y, c, C, now, arrived, h)
-            u, seeded, step = end, seeded + rate * h, step + (end == step / steps)
+            u = end
+            seeded += rate * h
+            if end == step / steps:  # or else the step was cut short at a jump in seeding
+                step += 1
 
     _delay(daily[DEATHS], T.to_death, values[IFR_MULTIPLIER], daily[DEATHS])
     _delay(daily[DEATHS], LAST_WEEK, 1.0, daily[DEATHS_MA7])

@@ -15,7 +15,8 @@ from .equations import DEATHS_MA7, EVER, EVER_MATCHED
 from .parameters import DELTA, DISPERSION
 
 TERMS = ("ll_deaths", "ll_sero", "ll_guard", "ll_walk")
-GUARD, FLOOR = -1e11, 1e-16
+GUARD = -1e11
+FLOOR = 1e-16
 
 
 @kernel
@@ -29,7 +30,8 @@ def _negative_binomial(days: NDArray[np.int64], observed: Array, model: Array, r
 
 
 def _truncated_normal(survey: Survey, m: float) -> float:
-    z, sd = (survey.prevalence - m) / survey.sd, survey.sd
+    z = (survey.prevalence - m) / survey.sd
+    sd = survey.sd
     mass = (math.erf((1 - m) / sd / math.sqrt(2)) + math.erf(m / sd / math.sqrt(2))) / 2
     return -z * z / 2 - math.log(sd * math.sqrt(2 * math.pi) * mass)
 
@@ -39,7 +41,8 @@ class Objective:
 
     def __init__(self, epidemic: Epidemic, targets: Series, survey: Survey | None, *, mean: bool) -> None:
         self.epidemic, self.targets, self.survey = epidemic, targets, survey
-        self._weight, self._first = 1 / len(targets.days) if mean else 1.0, epidemic.country.first_death_day
+        self._weight = 1 / len(targets.days) if mean else 1.0
+        self._first = epidemic.country.first_death_day
 
     def of_the_data(self, values: Array) -> tuple[float, float, float]:
         """The terms of the deaths, the survey and the guard."""
@@ -54,7 +57,8 @@ class Objective:
         )
 
     def terms(self, values: Array) -> dict[str, float]:
-        d, sd = values[DELTA:], self.epidemic.settings.walk_sd
+        d = values[DELTA:]
+        sd = self.epidemic.settings.walk_sd
         walk = -len(d) / 2 * math.log(2 * math.pi * sd**2) - float((d * d).sum()) / (2 * sd**2)
         found = dict(zip(TERMS, (*self.of_the_data(values), walk), strict=True))
         return found | {"objective": sum(found.values())}

@@ -61,12 +61,9 @@ class Policy:
         return Y
 
     def _read(self, run: Run, attendance: Array) -> Array:
-        deaths, infections, peak = (
-            run.daily[DEATHS].sum(),
-            run.daily[INCIDENCE].sum(),
-            run.daily[OCCUPANCY].max(),
-        )
-        return np.array([deaths, infections, peak, self.student_weeks(attendance) + 0 * deaths])
+        deaths, infections = run.daily[DEATHS].sum(), run.daily[INCIDENCE].sum()
+        peak = run.daily[OCCUPANCY].max()
+        return np.array([deaths, infections, peak, self.student_weeks(attendance) + 0 * deaths])  # keeps NaN
 
 
 class Trajectory(Policy):

@@ -26,7 +26,8 @@ SHIELD, FATAL, ADMITTED = 6, 8, 10  # by vaccination
 IS_STRAIN, EXPOSED, CHI, CHI_TRANSPOSED = 12, 15, 18, 21  # by strain
 CONTACTS = 24  # by place, and then by the contact's age
 WORK, OTHER, LEAST_STEPS = range(3)  # columns of `by_day`
-NEGLIGIBLE, LONGEST_DELAY = 1e-16, 2560
+NEGLIGIBLE = 1e-16
+LONGEST_DELAY = 2560
 
 
 class Tables(NamedTuple):
@@ -49,11 +50,13 @@ class Tables(NamedTuple):
 def tabulate(country: Country, settings: Settings) -> Tables:
     days = np.arange(settings.end_day + 2)
     sus, sym, hosp, ifr = country.risks_by_age[:, AGE]
-    k, g = 4 / settings.by_strain("incubation_days"), 4 / settings.active_days
+    k = 4 / settings.by_strain("incubation_days")
+    g = 4 / settings.active_days
     psi, escape = settings.by_strain("transmissibility"), settings.by_strain("escape", 0.0)
     H, M = (settings.by_strain(name)[STRAIN] for name in ("hospital_risk", "death_risk"))
     first, last = country.survey[1:3] if country.survey else (AGES[0], AGES[-1])
-    once, ages = USED * (STRAIN == 0), np.array(AGES)[AGE]  # S has a copy in each strain's lane
+    once = USED * (STRAIN == 0)  # S has a copy in each strain's lane
+    ages = np.array(AGES)[AGE]
     by_lane = [
         country.population[AGE] * (1 - settings.seed_share),
         k[STRAIN],
@@ -71,10 +74,8 @@ def tabulate(country: Country, settings: Settings) -> Tables:
         *(USED * psi[STRAIN] * sus * country.contacts[:, AGE].transpose(0, 2, 1)).reshape(-1, LANES),
     ]
     w = country.vaccination_rates(days, settings)
-    work, other = (
-        presence(series, days) if settings.mobility else np.ones(len(days))
-        for series in (country.work, country.other)
-    )
+    work = presence(country.work, days) if settings.mobility else np.ones(len(days))
+    other = presence(country.other, days) if settings.mobility else np.ones(len(days))
     usual = country.risks_by_age[0, :, None] * country.contacts.sum(axis=0)
     ticks = 2 * settings.steps_per_day * settings.walk_days
     lags = np.arange(LONGEST_DELAY)

@@ -14,9 +14,11 @@ from ..simd import LANES, Array, Rows, Vec, aligned, element, positive, quarter,
 from .parameters import EXPOSED, FATALITY, POPULATION, ROLL_OUT_DAYS, ROLL_OUT_RATE, Settings
 
 S, E1, E2, E3, X1, X2, X3, H, R1, R2, R3, LEFT, V, LEVEL = range(14)  # LEFT: all who have left X3
-STATES, ROWS = V, LEVEL + 1  # V changes only between days
+STATES = V  # V changes only between days
+ROWS = LEVEL + 1
 N, SEED, ADMITTED, MU, LOAD, MIDPOINT, FROM = range(7)  # FROM: one row for each infecting cohort
-WARM_UP_DAYS, DISCOUNT = 30, 1.035
+WARM_UP_DAYS = 30
+DISCOUNT = 1.035
 LONGEST_STEP = 0.4  # in units of the shortest time scale
 
 
@@ -43,11 +45,9 @@ def laid_out(s: Settings) -> tuple[Constants, Array]:
     steps = max(s.steps_per_day, math.ceil(max(*rates, s.R0 * s.gamma) / LONGEST_STEP))
     shared = map(float, (*rates, s.rho, s.u1, s.u2, DISCOUNT ** (-s.discounted / 365)))
     table = np.zeros((FROM + 3, LANES))
-    table[:, :3] = [
-        *(POPULATION, EXPOSED, s.d * s.h, FATALITY, s.infectiousness),
-        np.exp(ROLL_OUT_RATE * ROLL_OUT_DAYS),
-        *(s.transmission.T / POPULATION),
-    ]
+    midpoints = np.exp(ROLL_OUT_RATE * ROLL_OUT_DAYS)
+    table[:FROM, :3] = POPULATION, EXPOSED, s.d * s.h, FATALITY, s.infectiousness, midpoints
+    table[FROM:, :3] = s.transmission.T / POPULATION
     values: list[Any] = [*shared, s.tighten_gap, s.ease_gap, s.delay, s.horizon, steps, s.limit_doses]
     return Constants(*values), aligned(table)
 
@@ -63,7 +63,9 @@ def _stage(start: Rows, y: Rows, t: Rows, k: Constants, u: float, dt: float, out
     e, g, o, delta = dt * k.e, dt * k.g, dt * k.o, dt * k.delta
     load = t[LOAD] * (y[X1] + y[X2] + y[X3]) + k.rho * y[H]
     force = t[FROM] * element(load, 0) + t[FROM + 1] * element(load, 1) + t[FROM + 2] * element(load, 2)
-    new, leaving, discharged = dt * (1 - u) * y[S] * force, g * y[X3], delta * y[H]
+    new = dt * (1 - u) * y[S] * force
+    leaving = g * y[X3]
+    discharged = delta * y[H]
     out[S] = start[S] + o * y[R3] - new
     out[E1] = start[E1] - e * y[E1] + new
     out[E2] = start[E2] + e * (y[E1] - y[E2])
@@ -81,7 +83,8 @@ def _stage(start: Rows, y: Rows, t: Rows, k: Constants, u: float, dt: float, out
 @inline
 def _integrate(y: Rows, t: Rows, k: Constants, u: float) -> None:
     """One day, by classical Runge-Kutta. Its sum of slopes is recovered from the stages, to save stores."""
-    room, dt = scratch(STATES), 1 / k.steps
+    room = scratch(STATES)
+    dt = 1 / k.steps
     second, third, fourth, mean = quarter(room, 0), quarter(room, 1), quarter(room, 2), quarter(room, 3)
     for _ in range(k.steps):
         _stage(y, y, t, k, u, dt / 2, second)
@@ -127,7 +130,8 @@ def run(k: Constants, table: Array, X: Array, vaccines: Array, totals: Array, st
     for row in range(len(X)):
         for i in range(ROWS):
             y[i] = 0 * t[N]
-        y[S], y[E1], wait = t[N] - t[SEED], t[SEED], t[MIDPOINT]
+        y[S], y[E1] = t[N] - t[SEED], t[SEED]
+        wait = t[MIDPOINT]
         level = target = last_change = due = 0
         burden = counted = peak = yesterday = days_1 = days_2 = 0.0
         q = 1.0
@@ -135,7 +139,8 @@ def run(k: Constants, table: Array, X: Array, vaccines: Array, totals: Array, st
             u = 0.0
             if day >= 0:
                 occupancy, admissions = _everyone(y[H]), _everyone(t[ADMITTED] * y[LEFT])
-                burden, counted, peak = burden + q * (admissions - counted), admissions, max(peak, occupancy)
+                burden, counted = burden + q * (admissions - counted), admissions
+                peak = max(peak, occupancy)
                 if day == 0:
                     level = target = 1 if occupancy < X[row, 3] else 2
                 if len(states):
@@ -147,16 +152,15 @@ def run(k: Constants, table: Array, X: Array, vaccines: Array, totals: Array, st
                 if day >= vaccines[row, 0]:
                     _vaccinate(y, vaccines[row, 1] * t[N] / (1 + wait), k.limit_doses)
                     wait = wait * math.exp(-ROLL_OUT_RATE)
-                u, q = k.u2 if level == 2 else k.u1 * level, q * k.discount
+                u = k.u2 if level == 2 else k.u1 * level
+                q = q * k.discount
                 days_1, days_2 = days_1 + q * (level == 1), days_2 + q * (level == 2)
 
                 # The controller runs once today's u is fixed, so a change is first felt tomorrow.
                 if target == level:
                     falling = day > 0 and occupancy < yesterday
-                    target, due = (
-                        _target(level, day - last_change, occupancy, falling, X[row], k),
-                        day + k.delay,
-                    )
+                    target = _target(level, day - last_change, occupancy, falling, X[row], k)
+                    due = day + k.delay
                 elif day == due:
                     level, last_change = target, day
                 yesterday = occupancy

@@ -13,7 +13,8 @@ SYMPTOMS = np.array([0.0275, 0.1350, 0.5374])
 ADMISSION = np.array([0.1268, 0.1173, 0.2430])  # given symptoms
 FATALITY = np.array([0.0276, 0.0533, 0.1935])  # given admission
 CONTACTS = np.array([[6.8045, 4.0791, 0.2121], [1.9898, 8.1466, 0.55565], [0.5221, 3.4354, 2.0034]])
-ROLL_OUT_DAYS, ROLL_OUT_RATE = np.array([200.0, 150, 100]), 0.05  # to each cohort's midpoint
+ROLL_OUT_DAYS = np.array([200.0, 150, 100])  # to each cohort's midpoint
+ROLL_OUT_RATE = 0.05
 
 THRESHOLDS = ("T10", "T01", "T21", "T12")  # Tij moves from level i to level j
 STRATEGIES = {

@@ -19,13 +19,11 @@ NO_STATES = np.empty((0, ROWS, LANES))
 
 def cost(burden: ArrayLike, stringency: ArrayLike, peak: ArrayLike, w: ArrayLike, Hc: float) -> Array:
     """From 345 beds over capacity the wall goes on in a straight line, so that it stays finite and rising."""
-    over, w = 2 * (np.rint(peak) - Hc), np.asarray(w)
+    over = 2 * (np.rint(peak) - Hc)
+    w = np.asarray(w)
     wall = np.exp(np.minimum(over, STEEPEST)) * (1 + np.maximum(over - STEEPEST, 0))
-    return np.asarray(
-        w * np.rint(np.asarray(burden)) / BURDEN_UNIT
-        + (1 - w) * np.asarray(stringency) / STRINGENCY_UNIT
-        + wall
-    )
+    health = w * np.rint(np.asarray(burden)) / BURDEN_UNIT
+    return np.asarray(health + (1 - w) * np.asarray(stringency) / STRINGENCY_UNIT + wall)
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,8 @@ class Policy:
 
     def daily(self, x: Array, scenario: int = 0) -> dict[str, Array]:
         """At the start of each day. The level and u are those in force until the next."""
-        y, s = self.states(x, scenario), self.settings
+        y = self.states(x, scenario)
+        s = self.settings
         level = y[:, LEVEL, 0].astype(int)
         admissions = s.d * s.h * y[:, LEFT]
         by_cohort = {
@@ -77,7 +76,8 @@ class Policy:
         return control | {name: values.sum(axis=1) for name, values in by_cohort.items()}
 
     def _run(self, X: Array, scenario: NDArray[np.int64], states: Array) -> Array:
-        (vaccines, factors, _), totals = self.scenarios, np.empty((len(X), 4))
+        vaccines, factors, _ = self.scenarios
+        totals = np.empty((len(X), 4))
         applied = np.ascontiguousarray(X * factors[scenario])
         equations.run(*self._laid_out, applied, vaccines[scenario], totals, states)
         return totals

@@ -27,16 +27,15 @@ def weights(belief: str) -> Array:
         return np.asarray((terms[::-1] if reverse else terms) / terms.sum())
 
     when, how_well = BELIEFS[belief]
-    days, coverages = (
-        poisson(6, len(VACCINE_DAYS), when == "late"),
-        poisson(5, len(COVERAGES), how_well == "high"),
-    )
+    days = poisson(6, len(VACCINE_DAYS), reverse=when == "late")
+    coverages = poisson(5, len(COVERAGES), reverse=how_well == "high")
     return np.outer(days, coverages).ravel()
 
 
 def errors(size: float, count: int) -> Array:
     """Factors within `size` of 1. The first 16 are the extremes, and the rest fill the space between."""
-    signs, sizes = np.array([*product((-1.0, 1.0), repeat=4)]), np.array([1, 5, 3, 7]) / 8
+    signs = np.array([*product((-1.0, 1.0), repeat=4)])
+    sizes = np.array([1, 5, 3, 7]) / 8
     moves = np.vstack([signs, *(signs * np.roll(sizes, turn) for turn in range(4))])
     return 1 + size * np.resize(moves, (count, 4))
 

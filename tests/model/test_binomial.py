@@ -17,10 +17,10 @@ def draw_both_ways(n, p, table, key, fixed, varied):
 
 
 def draws(n, p, replicate=0, count=DRAWS):
-    out, table = np.empty((2, count)), binomial.chances(np.array([float(p)]))
-    draw_both_ways(
-        np.full(count, n, dtype=float), np.full(count, float(p)), table, binomial.stream(1, replicate), *out
-    )
+    out = np.empty((2, count))
+    table = binomial.chances(np.array([float(p)]))
+    key = binomial.stream(1, replicate)
+    draw_both_ways(np.full(count, n, dtype=float), np.full(count, float(p)), table, key, *out)
     return out
 
 
@@ -32,32 +32,12 @@ def p_value(values, n, p):
     return stats.chisquare(np.bincount(edges.searchsorted(values), minlength=len(expected)), expected).pvalue
 
 
-@pytest.mark.parametrize(
-    ("n", "p"),
-    [
-        *[
-            (1, 0.2),
-            (5, 0.5),
-            (40, 0.1),
-            (33, 0.5),
-            (79, 0.2),
-            (81, 0.2),
-            (255, 0.375),
-            (256, 0.375),
-            (300, 0.045),
-        ],
-        *[
-            (200, 0.999),
-            (1000, 0.82),
-            (4100, 0.1),
-            (10**5, 1e-5),
-            (10**6, 1.5e-5),
-            (10**6, 2e-5),
-            (10**7, 0.2),
-            (10**10, 0.5),
-        ],
-    ],
-)
+SMALL = [(1, 0.2), (5, 0.5), (40, 0.1), (33, 0.5), (79, 0.2), (81, 0.2), (200, 0.999), (255, 0.375)]
+MEDIUM = [(256, 0.375), (300, 0.045), (1000, 0.82), (4100, 0.1)]
+LARGE = [(10**5, 1e-5), (10**6, 1.5e-5), (10**6, 2e-5), (10**7, 0.2), (10**10, 0.5)]
+
+
+@pytest.mark.parametrize(("n", "p"), SMALL + MEDIUM + LARGE)
 def test_small_and_large_counts_are_binomial(n, p):
     for values in draws(n, p, n):
         assert (values == values.round()).all() and 0 <= values.min() <= values.max() <= n

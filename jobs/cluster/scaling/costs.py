@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 SCHEDULES = 20
-PLANS, NODE = 126, 18  # the study's population, and the cores of its node
+PLANS = 126  # the study's population
+NODE = 18  # the cores of the study's node
 
 
 class CostModel(NamedTuple):
@@ -39,7 +40,8 @@ class CostModel(NamedTuple):
     def _busiest_rank(self, ranks: int, plans: int) -> float:
         if not self.spread or ranks == 1:
             return -(-plans // ranks) * self.evaluation
-        rng, ends = np.random.default_rng(0), []
+        rng = np.random.default_rng(0)
+        ends = []
         for _ in range(SCHEDULES if plans < 10_000 else 1):
             free = [0.0] * ranks
             for length in (self.evaluation + self.spread * (rng.random(plans) - 0.5)).tolist():

@@ -9,8 +9,10 @@ import numpy as np
 from ...common import formatting
 from .costs import CostModel
 
-PROJECTED, PROJECTED_CORES = "projected", (18, 1000)
+PROJECTED = "projected"
+PROJECTED_CORES = (18, 1000)
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#888888"
+BELOW_THE_POINT: dict[str, Any] = {"xytext": (0, -15), "textcoords": "offset points", "ha": "center"}
 
 
 class Point(NamedTuple):
@@ -34,13 +36,12 @@ class Report(NamedTuple):
             measured = [point for point in self.points if point.scaling == scaling]
             beyond = [cores for cores in PROJECTED_CORES if cores > measured[-1].ranks > 1]
             for point in [*measured, *(self.projected(scaling, cores) for cores in beyond)]:
-                speed_up, expected = self.speed_up(point), self.costs.generation(point.ranks, point.plans)
+                speed_up = self.speed_up(point)
+                expected = self.costs.generation(point.ranks, point.plans)
                 is_check = point.figure != PROJECTED and point.ranks > 1  # one rank's time sets the model
                 error = expected / point.seconds - 1 if is_check else None
-                rows.append(
-                    point._asdict()
-                    | {"speed_up": speed_up, "efficiency": speed_up / point.ranks, "model_error": error}
-                )
+                derived = {"speed_up": speed_up, "efficiency": speed_up / point.ranks, "model_error": error}
+                rows.append(point._asdict() | derived)
         return rows
 
     def projected(self, scaling: str, cores: int) -> Point:
@@ -78,7 +79,8 @@ class Report(NamedTuple):
     def drawn(self, form: str) -> bytes:
         from matplotlib.figure import Figure
 
-        rows, n = self.rows(), self.points[0].plans
+        rows = self.rows()
+        n = self.points[0].plans
         titles = {"strong": f"Strong: {n:,} plans a generation", "weak": f"Weak: {n:,} plans a rank"}
         kinds = list(dict.fromkeys(row["scaling"] for row in rows))
         figure = Figure(figsize=(2 + 4 * len(kinds), 4.5), layout="constrained")
@@ -89,29 +91,15 @@ class Report(NamedTuple):
             modelled = [self.speed_up(self.projected(scaling, count)) for count in cores]
             axes.plot(cores, modelled, "--", color=ORANGE, label="cost model")
             for label in dict.fromkeys(row["figure"] for row in rows):
-                these = [
-                    (r["ranks"], r["speed_up"])
-                    for r in rows
-                    if (r["scaling"], r["figure"]) == (scaling, label)
-                ]
+                labelled = [row for row in rows if (row["scaling"], row["figure"]) == (scaling, label)]
+                these = [(row["ranks"], row["speed_up"]) for row in labelled]
                 colour, face = (ORANGE, "white") if label == PROJECTED else (BLUE, BLUE)
                 marker = "x" if "too few" in label else "o"
                 axes.plot(*zip(*these, strict=True), marker, color=colour, markerfacecolor=face, label=label)
                 for point in these:
-                    axes.annotate(
-                        f"{point[1]:.3g}",
-                        point,
-                        (0, -15),
-                        textcoords="offset points",
-                        ha="center",
-                        color=colour,
-                    )
-            axes.set(
-                title=titles[scaling],
-                xlabel="Ranks",
-                ylabel="Plans a second, over one rank's",
-                ylim=(0.5, None),
-            )
+                    axes.annotate(f"{point[1]:.3g}", point, color=colour, **BELOW_THE_POINT)
+            axes.set(title=titles[scaling], xlabel="Ranks", ylim=(0.5, None))
+            axes.set_ylabel("Plans a second, over one rank's")
             axes.xaxis.set_major_formatter("{x:,.0f}")
             axes.yaxis.set_major_formatter("{x:,.0f}")
             axes.legend(frameon=False, loc="upper left")

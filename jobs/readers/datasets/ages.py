@@ -28,9 +28,8 @@ def in_bands(people: Array, starts: Sequence[int]) -> Array:
 def regrouped(contacts: Array, starts: Sequence[int], into: Sequence[int], people: Array) -> Array:
     """A person has the contacts of their old band, and meets everyone in an old band alike. None is lost."""
     shared = np.zeros((len(into), len(starts)))
-    np.add.at(
-        shared, tuple(np.searchsorted(each, YEARS, side="right") - 1 for each in (into, starts)), people
-    )
+    new, old = (np.searchsorted(each, YEARS, side="right") - 1 for each in (into, starts))
+    np.add.at(shared, (new, old), people)
     return (shared / shared.sum(axis=1)[:, None]) @ contacts @ (shared / shared.sum(axis=0)).T
 
 
@@ -50,5 +49,5 @@ def labels(starts: Sequence[int]) -> list[str]:
 
 
 def told(starts: Sequence[int]) -> str:
-    first, *_, last = labels(starts) * 2
-    return f"{len(starts)} bands, {first} to {last}"
+    names = labels(starts)
+    return f"{len(starts)} bands, {names[0]} to {names[-1]}"

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,12 +19,10 @@ from . import ages, downloads
 from .ages import Array
 from .data_folder import Folder
 
-ALL, SETTINGS = "all", ("home", "school", "work", "other")
-SPELLINGS = {name: name for name in (ALL, *SETTINGS)} | {
-    "others": "other",
-    "community": "other",
-    "all_locations": ALL,
-}
+ALL = "all"
+SETTINGS = ("home", "school", "work", "other")
+SPELLINGS = {name: name for name in (ALL, *SETTINGS)}
+SPELLINGS |= {"others": "other", "community": "other", "all_locations": ALL}
 SPELLINGS |= {"other_locations": "other", "household": "home"}
 PERSON = (
     "age_of_person",
@@ -46,7 +45,8 @@ CONTACT = (
     "var2",
 )
 VALUE = ("contacts_per_day", "mean_number_of_contacts", "contacts", "mean_contacts", "value", "mean", "freq")
-WHERE, AREAS = ("location_contact", "setting", "location"), ("overall", "urban", "rural")
+WHERE = ("location_contact", "setting", "location")
+AREAS = ("overall", "urban", "rural")
 PREM_BANDS = list(range(0, 80, 5))  # of a matrix with no labels
 FRACTION = re.compile(r"(?i)\d*[.,]0*[1-9]\d*(e.*)?")
 MOST_CONTACTS, MOST_BANDS, LEAST_END = 1000, 151, 79
@@ -86,9 +86,8 @@ def read_matrices(folder: Folder, path: Path, setting: str = ALL) -> dict[str, M
 
 
 def _likeness_to_long(row: Sequence[str]) -> int:
-    return (
-        naming(*PERSON, *CONTACT, *VALUE)(row) if naming(*CONTACT)(row) and not _likeness_to_bands(row) else 0
-    )
+    is_long = naming(*CONTACT)(row) and not _likeness_to_bands(row)
+    return naming(*PERSON, *CONTACT, *VALUE)(row) if is_long else 0
 
 
 def _long(table: Table) -> dict[str, Matrix]:
@@ -101,13 +100,12 @@ def _long(table: Table) -> dict[str, Matrix]:
                 f"{table.path}: has {' and '.join(sorted({*areas}))} rows, and none overall. Keep one kind."
             )
         area = AREAS[0] if AREAS[0] in areas else areas[0]
-        table, source = (
-            table.only(r for r, a in zip(table.rows, areas, strict=True) if a == area),
-            f"{source} ({area})",
-        )
+        table = table.only(row for row, its_area in zip(table.rows, areas, strict=True) if its_area == area)
+        source = f"{source} ({area})"
     if not table.rows:
         raise InputError(f"{table.path}: there are no rows below the header")
-    columns, where = [table.column(*PERSON), table.column(*CONTACT)], []
+    columns = [table.column(*PERSON), table.column(*CONTACT)]
+    where = []
     places = [ALL] * len(table.rows)
     if table.has(*WHERE):
         where = [table.column(*WHERE)]
@@ -116,24 +114,22 @@ def _long(table: Table) -> dict[str, Matrix]:
     person, contact = (table.ages(column, distinct=False) for column in columns)
     counts = Counter(person + contact)
     starts = sorted(age for age, count in counts.items() if count > max(counts.values()) / 2)
+    listed = ", ".join(map(str, starts))
     for column, found in zip(columns, (person, contact), strict=True):
         for row, age in zip(table.rows, found, strict=True):
             if age not in starts:
-                cause = (
-                    f"{row.at(column)[:40]!r} starts no age group. "
-                    f"The other rows' start at {', '.join(map(str, starts))}."
-                )
+                cause = f"{row.at(column)[:40]!r} starts no age group. The other rows' start at {listed}."
                 table.complain(row, column, cause, lost=True)
     first, *others = *where, *columns
     keys = table.distinct([*zip(places, person, contact, strict=True)], first, "these contacts are", *others)
     values = dict(zip(keys, numbers, strict=True))
     matrices = {}
     for place in dict.fromkeys(places):
-        for a, b in ((a, b) for a in starts for b in starts if (place, a, b) not in values):
-            raise InputError(f"{table.path}: no row for {place} contacts of age {a} with age {b}")
-        matrices[place] = Matrix(
-            starts, np.array([[values[place, a, b] for b in starts] for a in starts]), source
-        )
+        for a, b in product(starts, starts):
+            if (place, a, b) not in values:
+                raise InputError(f"{table.path}: no row for {place} contacts of age {a} with age {b}")
+        matrix = np.array([[values[place, a, b] for b in starts] for a in starts])
+        matrices[place] = Matrix(starts, matrix, source)
     _check_reach(table, starts, table.rows[person.index(max(person))].at(columns[0]))
     return matrices
 
@@ -155,11 +151,9 @@ def _likeness_to_bands(row: Sequence[str]) -> int:
 @lru_cache(4096)
 def _heading_age(cell: str) -> int | None:
     is_fraction = any((cells.number(cell, mark) or 0) % 1 for mark in ".,")
-    age = (
-        None
-        if is_fraction or re.search(r"(?i)[;|\t]|^unnamed|^demography|^participants", cell)
-        else cells.first_age(cell)
-    )
+    if is_fraction or re.search(r"(?i)[;|\t]|^unnamed|^demography|^participants", cell):
+        return None
+    age = cells.first_age(cell)
     return age if age is not None and age < MOST_BANDS else None
 
 
@@ -186,8 +180,8 @@ def _wide(folder: Folder, sheets: list[Sheet]) -> Matrix:
     table = table.without_totals()
     columns = {i: age for i, age in enumerate(headings) if age is not None}
     starts = sorted(columns.values())
-    for age in (age for age in starts if starts.count(age) > 1):
-        raise InputError(f"{table.sheet}: two columns are for the band that starts at age {age}")
+    if repeated := [age for age in starts if starts.count(age) > 1]:
+        raise InputError(f"{table.sheet}: two columns are for the band that starts at age {repeated[0]}")
     values = np.column_stack([table.numbers(headings.index(age), 0, MOST_CONTACTS) for age in starts])
     if len(table.rows) != len(starts):
         raise InputError(
@@ -195,7 +189,7 @@ def _wide(folder: Folder, sheets: list[Sheet]) -> Matrix:
             "but must be square"
         )
     rows = _row_ages(table, columns)
-    for age in (age for age in starts if age not in rows):
+    if (age := next((age for age in starts if age not in rows), None)) is not None:
         raise InputError(f"{table.sheet}: no row for the band that starts at age {age}, which has a column")
     _check_reach(table, starts, table.header[headings.index(starts[-1])])
     source = f"{table.path.name}, sheet {table.sheet.name}" if table.sheet.name else table.path.name
@@ -216,18 +210,13 @@ def _unlabelled(head: Table, line: int) -> tuple[Table, list[int | None]]:
 
 def _row_ages(table: Table, columns: dict[int, int]) -> list[int]:
     """From the column that names the rows' bands, or else from one that numbers them, or else in order."""
-    starts, count = sorted(columns.values()), len(columns)
-    labels = {
-        i: [cells.first_age(row.at(i)) for row in table.rows]
-        for i in range(len(table.header))
-        if i not in columns
-    }
+    starts = sorted(columns.values())
+    count = len(columns)
+    others = [i for i in range(len(table.header)) if i not in columns]
+    labels = {i: [cells.first_age(row.at(i)) for row in table.rows] for i in others}
     named = max(labels, key=lambda i: len({*labels[i]} & {*starts}), default=None)
-    if (
-        named is not None
-        and len({*labels[named]} & {*starts}) > count / 2
-        and {*labels[named]} != {*range(1, count + 1)}
-    ):
+    ages_named = set() if named is None else {*labels[named]}
+    if named is not None and len(ages_named & {*starts}) > count / 2 and ages_named != {*range(1, count + 1)}:
         return table.ages(named)
     for numbers in labels.values():
         if {*numbers} in ({*range(count)}, {*range(1, count + 1)}):
@@ -235,7 +224,8 @@ def _row_ages(table: Table, columns: dict[int, int]) -> list[int]:
                 raise InputError(
                     f"{table.sheet}: its columns are not in order of age, so its rows need bands, not numbers"
                 )
-            return [starts[(number or 0) - (0 not in numbers)] for number in numbers]
+            first = 0 if 0 in numbers else 1
+            return [starts[(number or 0) - first] for number in numbers]
     if named is not None and sum(age is not None for age in labels[named]) > count / 2:
         return table.ages(named)
     return starts if _is_numbered(table.header) else [*columns.values()]

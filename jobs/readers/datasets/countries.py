@@ -33,9 +33,8 @@ class Place(NamedTuple):
     spellings: tuple[str, ...]
 
     def is_called(self, label: str) -> bool:
-        if len(label) == SHEET_NAME and any(
-            _plain(name).startswith(_plain(label)) for name in self.spellings
-        ):
+        may_be_cut = len(label) == SHEET_NAME
+        if may_be_cut and any(_plain(name).startswith(_plain(label)) for name in self.spellings):
             return True
         return _words(label) in map(_words, self.spellings)
 
@@ -67,11 +66,8 @@ def resolve(given: str) -> str:
         raise InputError(f"--country: there are no built-in data for {given!r}. See `epimix countries`.")
     containing = [key for key in names if len(_plain(given)) > 2 and _plain(given) in key]
     near = dict.fromkeys(containing + difflib.get_close_matches(_plain(given), names))
-    hint = (
-        f"Did you mean {' or '.join(names[key] for key in list(near)[:4])}?"
-        if near
-        else "See `epimix countries`."
-    )
+    suggested = " or ".join(names[key] for key in list(near)[:4])
+    hint = f"Did you mean {suggested}?" if near else "See `epimix countries`."
     raise InputError(f"--country: no built-in country is called {given!r}. {hint}")
 
 

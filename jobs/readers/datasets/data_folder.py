@@ -34,7 +34,8 @@ class Folder(Reader):
             self._files = _files(path)
         except OSError as error:
             raise InputError(f"{path}: cannot be read as a folder: {error.strerror}") from None
-        self.path, self.name = path, Path(os.path.abspath(path)).name.encode(errors="replace").decode()
+        self.path = path
+        self.name = Path(os.path.abspath(path)).name.encode(errors="replace").decode()
         self.understood: dict[str, str] = {}  # by topic
         self.lacking: list[str] = []  # the files for which built-in data stand
         self.has_built_in_data = False  # in place of a file, or in one that `init` wrote
@@ -51,9 +52,8 @@ class Folder(Reader):
             given[name] = given[name] or own
             if name == "country" and own and own != given[name]:
                 self.attempt(self._warn_of_another_country, own, given[name])
-        self.dates, self.decimal, self.country, self.year = map(
-            given.get, ("dates", "decimal", "country", "year")
-        )
+        self.dates, self.decimal = given["dates"], given["decimal"]
+        self.country, self.year = given["country"], given["year"]
         self._names_country = options.country is not None
 
     def _option(self, name: str) -> Any:
@@ -94,10 +94,9 @@ class Folder(Reader):
 
     def missing(self, stem: str, remedy: str = "") -> InputError:
         """With a `remedy`, a download could have stood for it."""
-        said = [
-            f"{self.path / stem}.csv: no such file",
-            *([remedy, *self.broken_downloads()[:1]] if remedy else []),
-        ]
+        said = [f"{self.path / stem}.csv: no such file"]
+        if remedy:
+            said += [remedy, *self.broken_downloads()[:1]]
         return InputError(". ".join(part.rstrip(".") for part in said))
 
     def table(
@@ -115,7 +114,8 @@ class Folder(Reader):
             try:
                 self._kinds[path] = downloads.kind_of(path) if path.is_file() else ""
             except InputError as error:
-                self._kinds[path], self._unread[path] = "", str(error).rstrip(".")
+                self._kinds[path] = ""
+                self._unread[path] = str(error).rstrip(".")
         return self._kinds[path]
 
     @cached_property
@@ -164,10 +164,8 @@ class Folder(Reader):
     @property
     def unused(self) -> list[str]:
         """The files that look like inputs but have not been read, by their paths within the folder."""
-        others = [
-            path for name, path in self._files.items() if OTHER_INPUTS.fullmatch(name) and path != self.source
-        ]
-        unread = (path for path in [*self.tables, *others] if path not in self.used)
+        others = [path for name, path in self._files.items() if OTHER_INPUTS.fullmatch(name)]
+        unread = (path for path in [*self.tables, *others] if path not in self.used and path != self.source)
         return [str(path.relative_to(self.path)) for path in unread if not PAPERWORK.match(path.name)]
 
     def ignored(self) -> list[str]:
@@ -196,10 +194,8 @@ class Folder(Reader):
         """Says what the country was used for."""
         if (self.lacking or self._names_country) and (place := self.attempt(lambda: self.place)):
             if self.lacking:
-                self.note(
-                    f"These files are missing, so are built-in data for {place.name}: "
-                    f"{', '.join(self.lacking)}."
-                )
+                files = ", ".join(self.lacking)
+                self.note(f"These files are missing, so are built-in data for {place.name}: {files}.")
             elif not self.picked:
                 self.note(f"The folder has all its own demography, so nothing of {place.name} is used.")
 

@@ -15,14 +15,16 @@ from . import ages, built_in, contacts, countries, downloads, life_table, popula
 from .contacts import ALL, Matrix
 from .data_folder import Folder
 
-FEW, VERY_FEW = 2e6, 3e5  # no country has two billion people, and few have under 300,000
+FEW = 2e6  # a larger total is not in thousands: no country has two billion people
+VERY_FEW = 3e5  # few countries have fewer people
 
 
 class People:
     """Ask for the `census` first, if there is one: it has the weights by which contacts are regrouped."""
 
     def __init__(self, folder: Folder) -> None:
-        self.folder, self.by_year = folder, ages.GENERIC
+        self.folder = folder
+        self.by_year = ages.GENERIC
         self._matrices = functools.cache(functools.partial(contacts.read_matrices, folder))
 
     @cached_property
@@ -104,16 +106,18 @@ class People:
         return self.folder.place is not None and self.folder.place.name in countries.countries()
 
     def _as_census(self, counted: population.Counted, path: Path, *, aloud: bool = False) -> Array:
-        folder, (starts, persons, source), shape = self.folder, counted, ages.GENERIC
+        folder = self.folder
+        starts, persons, source = counted
+        shape = ages.GENERIC
         if not population.is_finer(starts):
             whose = "a generic survival curve"
             if self._has_built_in():
-                shape, whose = ages.by_year(ages.FIVES, self._built_in.census), "the built-in population"
-            folder.note(
-                f"{path.name} has {ages.told(starts)}. They are regrouped into five years, "
-                f"weighted by {whose}."
-            )
-        census, total = population.as_census(counted, shape), persons.sum()
+                shape = ages.by_year(ages.FIVES, self._built_in.census)
+                whose = "the built-in population"
+            bands = ages.told(starts)
+            folder.note(f"{path.name} has {bands}. They are regrouped into five years, weighted by {whose}.")
+        census = population.as_census(counted, shape)
+        total = persons.sum()
         for band in np.flatnonzero(np.add.reduceat(census, range(len(AGES))) < 1):
             raise InputError(
                 f"{path}: nobody is in the band that starts at age {5 * band}. Counts are in persons."
@@ -132,7 +136,8 @@ class People:
         return bool((persons % 1).any() or persons.sum() < VERY_FEW)
 
     def _of_a_setting(self, setting: str, starts: Sequence[int], table: str) -> Array:
-        folder, stem = self.folder, f"contacts_{setting}"
+        folder = self.folder
+        stem = f"contacts_{setting}"
 
         def taken(matrix: Matrix, *, aloud: bool = False) -> Array:
             a_day = np.average(matrix.values.sum(axis=1), weights=ages.in_bands(self.by_year, matrix.starts))
@@ -142,9 +147,8 @@ class People:
 
         def read_own(path: Path) -> Array:
             if setting not in (matrices := self._matrices(path, setting)):
-                raise InputError(
-                    f"{path}: has no {setting} contacts{f' for {folder.country}' * bool(folder.country)}"
-                )
+                country = f" for {folder.country}" if folder.country else ""
+                raise InputError(f"{path}: has no {setting} contacts{country}")
             return taken(matrices[setting])
 
         def read_found(paths: list[Path]) -> Array | None:
@@ -171,12 +175,10 @@ class People:
         def usual() -> Array:
             return self._regrouped(self._built_in.contacts[SETTINGS.index(setting)], AGES, starts)
 
-        own, shared = folder.file(stem), folder.file(table)
-        found = [
-            path
-            for path in dict.fromkeys([shared, *folder.downloads(downloads.CONTACTS)])
-            if path and path != own
-        ]
+        own = folder.file(stem)
+        shared = folder.file(table)
+        candidates = dict.fromkeys([shared, *folder.downloads(downloads.CONTACTS)])
+        found = [path for path in candidates if path and path != own]
         return self._chosen(stem, own, found, read_own, read_found, usual)
 
     def _share(self, path: Path, setting: str, starts: Sequence[int]) -> Array:
@@ -186,9 +188,8 @@ class People:
                 f"{path}: does not say where contacts are made. "
                 "Give --country to share them out as its own are."
             )
-        by_setting = (
-            np.array([self._regrouped(each, AGES, starts) for each in self._built_in.contacts]) + 1e-300
-        )
+        built = [self._regrouped(each, AGES, starts) for each in self._built_in.contacts]
+        by_setting = np.array(built) + 1e-300
         self.folder.has_built_in_data = True
         self.folder.tell(f"contacts {setting}", f"a share of those in {path.name}")
         self.folder.note(

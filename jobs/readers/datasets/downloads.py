@@ -14,13 +14,8 @@ from ..tabular.sheets import Row, sheets_of
 from ..tabular.table import GAPS, Table, headed, joined
 from .countries import Place
 
-MOBILITY, REPORTS, POPULATION, LIFE, CONTACTS = (
-    "mobility",
-    "reports",
-    "population",
-    "life expectancy",
-    "contacts",
-)
+MOBILITY, REPORTS, CONTACTS = "mobility", "reports", "contacts"
+POPULATION, LIFE = "population", "life expectancy"
 PREM = re.compile(r"(?i)MUestimates_(home|school|work|other|all)")
 NAMED_SO = re.compile(r"(?i)Mobility_Report|WHO-COVID|owid-covid|^WPP")
 CODES = {
@@ -49,13 +44,9 @@ def kind_of(path: Path) -> str:
     about = f"{table.title} {path.name}".lower()
     if re.search("life.expectancy", about):
         return LIFE
-    return (
-        ""
-        if re.search("death|percent|ratio|fertil|surviv|migra", about)
-        else LIFE
-        if table.has("period")
-        else kind
-    )
+    if re.search("death|percent|ratio|fertil|surviv|migra", about):
+        return ""
+    return LIFE if table.has("period") else kind
 
 
 def _kind(header: Sequence[str]) -> str:
@@ -96,7 +87,8 @@ def picked(
     seen: set[str] = set()
     for path in paths:
         for head, line in headers(reader, sheets_of(path, large=True), likeness):
-            is_ours, parts = _matcher(head, place, seen), [*map(head.column, filter(head.has, blank))]
+            is_ours = _matcher(head, place, seen)
+            parts = [*map(head.column, filter(head.has, blank))]
 
             def keeps(row: Row, is_ours: Callable[[Row], bool] = is_ours, parts: list[int] = parts) -> bool:
                 return all(row.at(i).lower() in GAPS for i in parts) and is_ours(row)
@@ -104,15 +96,14 @@ def picked(
             tables.append(with_rows(head, line, keeps, _word(head, place)))
     if not any(table.rows for table in tables):
         others = f", nor have {len(paths) - 1} more of its kind" if len(paths) > 1 else ""
-        raise InputError(
-            f"{paths[0]}: has no national rows for {place.name if place else 'any country'}{others}"
-        )
+        country = place.name if place else "any country"
+        raise InputError(f"{paths[0]}: has no national rows for {country}{others}")
     return [table for table in tables if table.rows]
 
 
 def _matcher(head: Table, place: Place | None, seen: set[str]) -> Callable[[Row], bool]:
     code, name = (head.column(*names) if head.has(*names) else None for names in (CODES, NAMES))
-    if code is name is None:
+    if code is None and name is None:
         return lambda row: True
 
     @functools.cache
@@ -139,7 +130,8 @@ def _word(head: Table, place: Place | None) -> str:
 
 def called(tables: Sequence[Table]) -> str:
     """The files, and the country as they name it."""
-    first, files = tables[0], ", ".join(dict.fromkeys(table.path.name for table in tables))
-    return (
-        f"{files} ({first.rows[0].at(first.column(*NAMES, *CODES))})" if first.has(*NAMES, *CODES) else files
-    )
+    first = tables[0]
+    files = ", ".join(dict.fromkeys(table.path.name for table in tables))
+    if not first.has(*NAMES, *CODES):
+        return files
+    return f"{files} ({first.rows[0].at(first.column(*NAMES, *CODES))})"

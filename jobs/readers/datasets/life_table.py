@@ -11,7 +11,8 @@ from .ages import FIVES, Array
 from .data_folder import Folder
 from .population import AGE_COLUMNS
 
-TOPIC, LONGEST, WIDEST, LEAST_TOP = "life expectancy", 130, 10, 80
+TOPIC = "life expectancy"
+LONGEST, WIDEST, LEAST_TOP = 130, 10, 80  # years
 
 
 def read_life_table(folder: Folder, path: Path) -> Array:
@@ -36,10 +37,7 @@ def _at_fives(folder: Folder, path: Path, ages: list[int], years: Array) -> Arra
         is_bridged = any(age - WIDEST < a <= age for a in ages) and any(age <= a < age + WIDEST for a in ages)
         if age <= LEAST_TOP and not is_bridged:
             raise InputError(f"{path}: no row for age {age}. Ages from 0 to {LEAST_TOP} at least are needed.")
-    if missing := [age for age in FIVES if age not in ages]:
-        folder.note(
-            f"{path.name} lacks the ages {', '.join(map(str, missing))}, "
-            "which are worked out from the others."
-        )
+    if missing := ", ".join(str(age) for age in FIVES if age not in ages):
+        folder.note(f"{path.name} lacks the ages {missing}, which are worked out from the others.")
     rate = min(years[-1] / max(years[-2], 1e-9), 1) ** (1 / max(ages[-1] - ages[-2], 1))
     return np.interp(FIVES, ages, years) * rate ** np.maximum(np.array(FIVES) - ages[-1], 0)

@@ -39,7 +39,8 @@ def read_mobility(folder: Folder, *, ratios: bool = False) -> tuple[NDArray[np.i
     elif found:
         tables = folder.pick(found, blank=REGIONS)
         days, values = _joined(tables)
-        source, values = f"{downloads.called(tables)}, national rows", 1 + values / 100 if ratios else values
+        source = f"{downloads.called(tables)}, national rows"
+        values = 1 + values / 100 if ratios else values
     else:
         raise folder.missing("mobility", REMEDY)
     for place in np.array(PLACES)[np.isnan(values).all(axis=1)]:
@@ -52,14 +53,12 @@ def read_mobility(folder: Folder, *, ratios: bool = False) -> tuple[NDArray[np.i
 def _of_a_table(table: Table, ratios: bool) -> tuple[NDArray[np.int64], Array]:
     columns = [table.column(place, place + GOOGLES) for place in PLACES]
     has_any = {row.line for column in columns for row in table.filled(column).rows}
-    table, days = dated.in_order(
-        table.only(row for row in table.rows if row.line in has_any), numbered=ratios
-    )
+    table = table.only(row for row in table.rows if row.line in has_any)
+    table, days = dated.in_order(table, numbered=ratios)
     ends = (0, MOST_RATIO) if ratios else (-100, MOST_PERCENT)
     hint = ". Mobility is a ratio, with 1 as before the pandemic." if ratios else ""
-    return days, np.array(
-        [table.numbers(i, *ends, percent=not ratios, gaps=True, hint=hint) for i in columns]
-    )
+    values = [table.numbers(i, *ends, percent=not ratios, gaps=True, hint=hint) for i in columns]
+    return days, np.array(values)
 
 
 def _joined(tables: list[Table]) -> tuple[NDArray[np.int64], Array]:

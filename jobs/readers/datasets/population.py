@@ -105,22 +105,20 @@ def _check_bands(path: Path, starts: list[int], ends: dict[int, tuple[int, int]]
         line, end = ends.get(start, (0, None))
         beside = {*widths[max(i - 1, 0) : i], *widths[i + 1 : i + 2]}
         if end is None:
-            if (
-                len(beside) == 1
-                and widths[i] > (usual := min(beside))
-                and widths.count(usual) > len(widths) * 0.8
-            ):
-                raise lacks(start + usual)
+            if len(beside) == 1:
+                (usual,) = beside
+                if widths[i] > usual and widths.count(usual) > len(widths) * 0.8:
+                    raise lacks(start + usual)
         elif following < end:
             raise InputError(
                 f"{path}, line {line}: its band overlaps the one that starts at age {following}. "
                 "Leave out subtotals."
             )
         elif following > end + 1:
-            raise lacks(end + (end % 5 > 0))
+            raise lacks(end + 1 if end % 5 else end)
     _, end = ends.get(starts[-1], (0, None))
     if starts[-1] < TOP and end is not None and end < 99:
-        raise lacks(end + (end % 5 > 0))
+        raise lacks(end + 1 if end % 5 else end)
     if starts[-1] < LEAST_TOP:
         raise InputError(
             f"{path}: the last band starts at age {starts[-1]}, and must at {LEAST_TOP} or later"

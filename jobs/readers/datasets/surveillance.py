@@ -12,7 +12,9 @@ from . import downloads
 from .ages import Array
 from .data_folder import Folder
 
-SERIES, WEEK, MOST = ("cases", "deaths"), 7, 1e10
+SERIES = ("cases", "deaths")
+WEEK = 7
+MOST = 1e10
 LEAST_WEEKS = 8  # with a count, all on one weekday, to show that the days between are padding
 REMEDY = "The WHO's or Our World in Data's file of cases and deaths will do, as it is downloaded."
 
@@ -73,9 +75,8 @@ def read_reports(folder: Folder, names: tuple[str, ...] = SERIES) -> dict[str, R
             plural(int((counts < 0).sum()), "negative correction"),
         ]
         if zeros:
-            facts.append(
-                f"{plural(zeros, 'blank')} taken as 0, since the total stood still and reports went on"
-            )
+            blanks = plural(zeros, "blank")
+            facts.append(f"{blanks} taken as 0, since the total stood still and reports went on")
         folder.tell(name, ", ".join(facts), aloud=True)
     return found
 

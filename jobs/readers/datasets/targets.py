@@ -30,18 +30,14 @@ def read_targets(folder: Folder, series: Collection[str], shares: Collection[str
     own, found = folder.sources("targets", downloads.REPORTS)
     if not own and not found:
         raise folder.missing("targets", surveillance.REMEDY)
-    targets = (
-        folder.attempt(lambda: _of_a_table(folder.table("targets", COLUMNS), series, shares)) if own else None
-    ) or {}
+    targets: Targets = {}
     if own:
-        folder.tell(
-            "targets", f"{own.name}: {', '.join(f'{name} {len(at)}' for name, at in targets.items())}"
-        )
+        targets = folder.attempt(lambda: _of_a_table(folder.table("targets", COLUMNS), series, shares)) or {}
+        counts = ", ".join(f"{name} {len(values)}" for name, values in targets.items())
+        folder.tell("targets", f"{own.name}: {counts}")
     if lacking := tuple(name for name in surveillance.SERIES if name not in targets):
-        targets |= {
-            name: _of_reports(folder, name, each)
-            for name, each in surveillance.read_reports(folder, lacking).items()
-        }
+        for name, reported in surveillance.read_reports(folder, lacking).items():
+            targets[name] = _of_reports(folder, name, reported)
     elif own:
         folder.pass_over(found, own)
     if not own and not any(targets.values()):
@@ -66,18 +62,17 @@ def _of_a_table(whole: Table, series: Collection[str], shares: Collection[str]) 
     table = whole.filled(value)
     if not table.rows:
         raise InputError(f"{table.path}: no row has a value")
-    numbers, dates = table.numbers(value, 0, LARGEST_COUNT).tolist(), table.dates(when, distinct=False)
+    numbers = table.numbers(value, 0, LARGEST_COUNT).tolist()
+    dates = table.dates(when, distinct=False)
     names = [cells.name(row.at(which)) for row in table.rows]
     found: Targets = {}
     for row, name, date, number in zip(table.rows, names, dates, numbers, strict=True):
         if name not in series:
-            table.complain(
-                row, which, f"there is no series {row.at(which)[:40]!r}. {suggestion(name, series)}"
-            )
+            cause = f"there is no series {row.at(which)[:40]!r}. {suggestion(name, series)}"
+            table.complain(row, which, cause)
         elif name in shares and number > 1:
-            table.complain(
-                row, value, f"{row.at(value)} is above 1. Give {name} as a share, not in per cent."
-            )
+            cause = f"{row.at(value)} is above 1. Give {name} as a share, not in per cent."
+            table.complain(row, value, cause)
         found.setdefault(name, {})[date] = number
     table.distinct([*zip(names, dates, strict=True)], when, "this series and date are")
     if gaps := len(whole.rows) - len(table.rows):

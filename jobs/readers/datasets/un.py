@@ -25,7 +25,8 @@ def by_age(
 
     The year is the nearest to 2020, unless one is asked for. Of a population, the sexes are added up.
     """
-    tables, wanted = [*map(_usual, folder.pick(paths))], folder.year or YEAR
+    tables = [*map(_usual, folder.pick(paths))]
+    wanted = folder.year or YEAR
     timed = [(table, table.column(*TIMES)) for table in tables]
     times = {row.at(column) for table, column in timed for row in table.rows}
     if not times:
@@ -72,15 +73,13 @@ def _sex(table: Table) -> str:
 
 def _values(table: Table, names: tuple[str, ...], most: float) -> Iterator[tuple[int, float]]:
     if table.has("agegrpstart"):
-        columns = (
-            [table.column(*names)] if table.has(*names) else [*map(table.column, ("popmale", "popfemale"))]
-        )
+        headings = [names] if table.has(*names) else [("popmale",), ("popfemale",)]
+        columns = [table.column(*spellings) for spellings in headings]
         values = np.sum([table.numbers(column, 0, most) for column in columns], axis=0)
         yield from zip(table.ages(table.column("agegrpstart")), values, strict=True)
         return
     table.distinct([0] * len(table.rows), table.column(*TIMES))
     for column, heading in enumerate(table.header):
         if not re.search("(?i)code|date", heading) and (age := cells.first_age(heading)) is not None:
-            yield from (
-                (age, value) for value in table.numbers(column, 0, most, gaps=age >= 80)[:1] if value >= 0
-            )
+            values = table.numbers(column, 0, most, gaps=age >= 80)
+            yield from ((age, value) for value in values[:1] if value >= 0)

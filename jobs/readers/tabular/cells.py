@@ -8,10 +8,8 @@ import unicodedata
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # How French, German, Dutch, Spanish, Portuguese and Italian ones begin, where that is otherwise.
-_OTHER_MONTHS = (
-    *("ene|gen", "fev", "mrz|mrt|maa", "avr|abr", "mai|mei|mag", "juin|giu"),
-    *("juil|lug", "aou|ago", "set", "okt|out|ott", "nov", "dez|dic"),
-)
+_OTHER_MONTHS: tuple[str, ...] = ("ene|gen", "fev", "mrz|mrt|maa", "avr|abr", "mai|mei|mag", "juin|giu")
+_OTHER_MONTHS += ("juil|lug", "aou|ago", "set", "okt|out|ott", "nov", "dez|dic")
 _MONTH = re.compile("|".join(f"({one}|{other})" for one, other in zip(_MONTHS, _OTHER_MONTHS, strict=True)))
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
 _NUMBER = {
@@ -22,7 +20,8 @@ _NUMBER = {
 }
 _PLAIN = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _PLAIN |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type ASCII
-SERIAL_ZERO, SERIALS = datetime.date(1899, 12, 30), range(36_526, 73_051)  # Excel's, for 2000 to 2099
+SERIAL_ZERO = datetime.date(1899, 12, 30)
+SERIALS = range(36_526, 73_051)  # Excel's serial dates for 2000 to 2099
 OPEN = 1000  # the end of a band that has none
 
 
@@ -40,11 +39,10 @@ def number(cell: str, decimal: str) -> float | None:
     """The cell's value if `decimal` is its decimal mark, or None if it is then no number."""
     if cell.isdecimal():
         return float(cell)
-    decimal, cell = "." if isinstance(cell, Exact) else decimal, _plain(cell)
-    if cell.endswith((")", "-")) and (
-        loss := re.fullmatch(r"\((.+)\)|(.+)-", cell)
-    ):  # as accountants write it
-        cell = f"-{loss[1] or loss[2]}"
+    decimal = "." if isinstance(cell, Exact) else decimal
+    cell = _plain(cell)
+    if cell.endswith((")", "-")) and (loss := re.fullmatch(r"\((.+)\)|(.+)-", cell)):
+        cell = f"-{loss[1] or loss[2]}"  # as accountants write a negative number
     if not _NUMBER[decimal].fullmatch(cell):
         return None
     return float(re.sub(rf"[^\de+\-{decimal}]", "", cell).replace(",", "."))
@@ -96,7 +94,9 @@ def band(cell: str) -> tuple[int, int | None] | None:
         if int(value) not in SERIALS:
             return int(value), None
         cell = str(date(cell, day_first=True))
-    numbers, months, text = [*map(int, re.findall(r"\d{1,9}", cell))], _months(cell), cell.lower()
+    numbers = [*map(int, re.findall(r"\d{1,9}", cell))]
+    months = _months(cell)
+    text = cell.lower()
     if not numbers or text.startswith("-"):
         return None
     if months or len(numbers) > 2:

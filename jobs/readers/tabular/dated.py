@@ -16,9 +16,8 @@ def days(table: Table, *, numbered: bool = True) -> NDArray[np.int64]:
 
     Unless it may be `numbered`, a column `day` means nothing.
     """
-    if not (numbered and table.has("day")) or (
-        table.has(*DATE) and len(table.filled(table.column("day")).rows) < len(table.rows)
-    ):
+    is_by_day = numbered and table.has("day")
+    if not is_by_day or (table.has(*DATE) and len(table.filled(table.column("day")).rows) < len(table.rows)):
         return np.array([*map(day_of, table.dates(table.column(*DATE), distinct=False))], dtype=int)
     column = table.column("day")
     numbers = table.numbers(column, -FURTHEST, FURTHEST, counts=True)
@@ -28,9 +27,8 @@ def days(table: Table, *, numbered: bool = True) -> NDArray[np.int64]:
         if day % 1:
             table.complain(row, column, f"{row.at(column)} is not a whole number", lost=True)
         elif text and not any(cells.date(text, day_first=first) == date_of(day) for first in (True, False)):
-            table.complain(
-                row, column, f"day {day:g} is {date_of(day)}, but the date is {text[:40]!r}", lost=True
-            )
+            cause = f"day {day:g} is {date_of(day)}, but the date is {text[:40]!r}"
+            table.complain(row, column, cause, lost=True)
     return numbers.astype(int)
 
 

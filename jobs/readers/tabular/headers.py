@@ -75,7 +75,8 @@ def with_rows(
     table: Table, line: int, keeps: Callable[[Row], bool] = lambda row: True, word: str = ""
 ) -> Table:
     """Those below `line`, without comments and closing remarks. All that it `keeps` have the `word`."""
-    sheet, header, rows, size = table.sheet, table.header, [], 0
+    sheet, header = table.sheet, table.header
+    rows, size = [], 0
     for row in sheet.rows(word):
         if row.line > line and keeps(row) and row.cells != header and not _is_comment(row):
             rows.append(row)
@@ -103,9 +104,8 @@ def with_rows(
 
 def _is_comment(row: Row) -> bool:
     """Not every # starts one: #N/A is a faulty cell, and #1 may name a plan."""
-    return row.cells[0].startswith("#") and (
-        not any(row.cells[1:]) or bool(re.match(r"#+\s+\D", row.cells[0]))
-    )
+    first, *rest = row.cells
+    return first.startswith("#") and (not any(rest) or bool(re.match(r"#+\s+\D", first)))
 
 
 def _is_remark(row: Row, above: Row) -> bool:

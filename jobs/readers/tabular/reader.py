@@ -29,17 +29,18 @@ class Reader:
         if not self._attempts:
             raise InputError(f"{place}: {cause}")
         self.faults.setdefault(place, f"{place}: {cause}")
-        self._lost += lost
+        if lost:
+            self._lost += 1
         if len(self.faults) - self._attempts[-1] == MOST_FAULTS:
-            self.faults[f"after {place}"] = (
-                f"{place}: that makes {MOST_FAULTS} faults, so the rest is not read"
-            )
+            message = f"{place}: that makes {MOST_FAULTS} faults, so the rest is not read"
+            self.faults[f"after {place}"] = message
             self._lost += 1
             raise InputError(cause)
 
     def attempt(self, read: Callable[..., T], *arguments: Any) -> T | None:
         """What `read` returns, or None if it met a fault. Those are kept in `faults`."""
-        before, lost = len(self.faults), self._lost
+        before = len(self.faults)
+        lost = self._lost
         self._attempts.append(before)
         try:
             value = read(*arguments)

@@ -56,9 +56,8 @@ class Sheet:
 
 def sheets_of(path: Path, *, large: bool = False) -> list[Sheet]:
     """A `large` file is streamed, and only some of its rows will be kept."""
-    if os.path.isfile(path) and (
-        content := _workbook(path, limits.DOWNLOAD_MB if large else limits.TABLE_MB)
-    ):
+    most_mb = limits.DOWNLOAD_MB if large else limits.TABLE_MB
+    if os.path.isfile(path) and (content := _workbook(path, most_mb)):
         return _of_a_workbook(path, content)
     if large:
         start = next(text.blocks(path, limits.DOWNLOAD_MB), "")
@@ -100,9 +99,8 @@ def _streamed(path: Path, delimiter: str, word: str) -> Iterator[Row]:
     before = 0
     for block in blocks:
         if word in block:
-            numbers, lines = zip(
-                *((n, s) for n, s in enumerate(block.split("\n"), 1) if word in s), strict=True
-            )
+            matches = [(n, line) for n, line in enumerate(block.split("\n"), 1) if word in line]
+            numbers, lines = zip(*matches, strict=True)
             yield from (Row(before + numbers[i - 1], cells) for i, cells in _split(path, lines, delimiter))
         before += block.count("\n")
 
@@ -116,10 +114,8 @@ def _workbook(path: Path, most_mb: int) -> bytes:
         text.refuse_beyond(path, path.stat().st_size, limits.WORKBOOK_MB)
         streamed = sum(member.file_size for member in members if "worksheets/" in member.filename)
         held = sum(member.file_size for member in members) - streamed
-        if (
-            streamed > limits.UNPACKED * min(most_mb, limits.WORKBOOK_MB) * 10**6
-            or held > limits.TABLE_MB * 10**6
-        ):
+        most_streamed_mb = limits.UNPACKED * min(most_mb, limits.WORKBOOK_MB)
+        if streamed > most_streamed_mb * 10**6 or held > limits.TABLE_MB * 10**6:
             raise InputError(f"{path}: unpacks to more than a workbook's limit. Save the table as CSV.")
         file.seek(0)
         return file.read()

@@ -80,9 +80,8 @@ class Table:
 
     def has_lost_rows(self, column: int) -> bool:
         """Whether any of the column's values is a stand-in."""
-        return bool(self.reader.faults) and any(
-            self._place(row, column) in self.reader.faults for row in self.rows
-        )
+        faults = self.reader.faults
+        return bool(faults) and any(self._place(row, column) in faults for row in self.rows)
 
     def _place(self, row: Row, column: int) -> str:
         return f"{self.sheet.place(row)}, column {self.header[column] or column + 1}"
@@ -123,7 +122,7 @@ class Table:
         orders = (False, True) if self.reader.dates == "month-first" else (True, False)
         readings = [{text: cells.date(text, day_first=first) for text in texts} for first in orders]
         unread = [[*reading.values()].count(None) for reading in readings]
-        reading, other = readings[:: 1 if unread[0] <= unread[1] else -1]
+        reading, other = readings if unread[0] <= unread[1] else reversed(readings)
         in_doubt = unread[0] == unread[1] and not self.reader.dates
         dates = [reading[row.at(column)] for row in self.rows]
         for row, date in zip(self.rows, dates, strict=True):
@@ -131,10 +130,8 @@ class Table:
             if date is None:
                 self.complain(row, column, f"{text[:40]!r} is not a date. Write it as YYYY-MM-DD.", lost=True)
             elif in_doubt and other[text] not in (date, None):
-                cause = (
-                    f"{text} may be {date} or {other[text]}. Give --dates day-first or --dates month-first."
-                )
-                self.complain(row, column, cause, lost=True)
+                remedy = "Give --dates day-first or --dates month-first."
+                self.complain(row, column, f"{text} may be {date} or {other[text]}. {remedy}", lost=True)
                 in_doubt = False
         found = _bridged(dates, cells.SERIAL_ZERO)
         return self.distinct(found, column) if distinct else found
@@ -162,10 +159,9 @@ class Table:
     def distinct(self, values: list[T], column: int, what: str = "", *among: int) -> list[T]:
         """`what` says of a row that it comes again. `among` are other columns that the values come from."""
         lines: dict[T, int] = {}
+        faults = self.reader.faults
         for row, value in zip(self.rows, values, strict=True):
-            if self.reader.faults and any(
-                self._place(row, i) in self.reader.faults for i in (column, *among)
-            ):
+            if faults and any(self._place(row, i) in faults for i in (column, *among)):
                 continue  # its value is a stand-in
             if lines.setdefault(value, row.line) != row.line:
                 cause = f"{what or f'{row.at(column)} is'} also on line {lines[value]}"
@@ -176,10 +172,8 @@ class Table:
     def _voted_mark(self) -> str | None:
         """The decimal mark that most of the cells which can be read only one way agree on."""
         marked = (cell for row in self.rows for cell in row.cells if "." in cell or "," in cell)
-        votes = sum(
-            (_value(cell, ".") is not None) - (_value(cell, ",") is not None)
-            for cell in islice(marked, 20_000)
-        )
+        sample = islice(marked, 20_000)
+        votes = sum((_value(cell, ".") is not None) - (_value(cell, ",") is not None) for cell in sample)
         return "." if votes > 0 else "," if votes < 0 else None
 
     def _likely_mark(self, column: int, low: float, high: float, counts: bool) -> str:

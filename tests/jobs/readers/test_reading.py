@@ -93,7 +93,8 @@ def contents(folder):
 
 @pytest.mark.parametrize("way", SAVED_AS)
 def test_other_layouts(folder, way):
-    expected, changed = contents(folder), 0
+    expected = contents(folder)
+    changed = 0
     for path in folder.glob("*.csv"):
         text = SAVED_AS[way](path.read_text())
         changed += text != path.read_text()
@@ -173,17 +174,15 @@ def test_workbooks(folder):
         np.testing.assert_allclose(found[name], expected[name], rtol=1e-12)  # a workbook keeps 16 digits
 
 
+FIVE_TO_NINE = ("5 to 9", "05_09", "05-Sep", "9-May", "2026-05-09", "5/9/26", "46270")
+TEN_TO_FOURTEEN = ("Oct-14", "14-Oct", "2014-10-01", "10/14/2026", "01.10.2014", "Okt 14")
+
+
 @pytest.mark.parametrize(
     ("label", "band"),
     [
-        *(
-            (label, (5, 9))
-            for label in ("5 to 9", "05_09", "05-Sep", "9-May", "2026-05-09", "5/9/26", "46270")
-        ),
-        *(
-            (label, (10, 14))
-            for label in ("Oct-14", "14-Oct", "2014-10-01", "10/14/2026", "01.10.2014", "Okt 14")
-        ),
+        *((label, (5, 9)) for label in FIVE_TO_NINE),
+        *((label, (10, 14)) for label in TEN_TO_FOURTEEN),
         ("01-Apr", (1, 4)),
         ("2026-04-01", (1, 4)),
         ("Oct-19", (10, 19)),
