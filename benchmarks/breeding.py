@@ -14,7 +14,7 @@ from epimix.optim.problem import Goal, bounds
 from epimix.optim.search.memetic import GeneticAlgorithm
 
 from .common import arguments, report, side_by_side
-from .incumbents import pymoo_generations
+from .rivals import pymoo_generations
 
 GENERATIONS = 100
 

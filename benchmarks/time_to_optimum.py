@@ -16,7 +16,7 @@ from epimix.optim.problem import Goal, bounds
 from epimix.optim.search.memetic import MemeticSearch
 
 from .common import arguments, policy, report
-from .incumbents import cma_generations, pymoo_generations
+from .rivals import cma_generations, pymoo_generations
 
 GOAL = Goal("deaths", {"herd_ratio": 1})
 BUDGET = 130_000
