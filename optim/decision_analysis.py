@@ -4,17 +4,17 @@ import numpy as np
 
 from .problem import Array
 
-AS_LIKELY = 1e-10
+WEIGHT_TOLERANCE = 1e-10
 
 
 def criteria(costs: Array, weights: Array) -> dict[str, Array]:
     """`costs` are (scenarios, options). A tie goes to the earlier option."""
     order, options = np.argsort(costs, axis=0, kind="stable"), np.arange(costs.shape[1])
-    ranked, below = np.take_along_axis(costs, order, 0), np.cumsum(weights[order], axis=0)
+    ranked, cumulative = np.take_along_axis(costs, order, 0), np.cumsum(weights[order], axis=0)
     return {
         "expected": weights @ costs,
-        **{f"p{100 * p:g}": ranked[(below < p).sum(axis=0), options] for p in (0.025, 0.95, 0.975)},
-        "most_likely": costs[weights >= weights.max() - AS_LIKELY].mean(axis=0),
+        **{f"p{100 * p:g}": ranked[(cumulative < p).sum(axis=0), options] for p in (0.025, 0.95, 0.975)},
+        "most_likely": costs[weights >= weights.max() - WEIGHT_TOLERANCE].mean(axis=0),
         "cheapest": np.bincount(costs.argmin(axis=1), weights, len(options)),
         "dearest": np.bincount(costs.argmax(axis=1), weights, len(options)),
     }

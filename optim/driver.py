@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from . import stopping
 from .errors import Halted
-from .parallel.journal import Journal, Pages
+from .parallel.journal import Entries, Journal
 from .parallel.pool import Pool
 from .stopping import Deadline
 
-COPY_SECONDS = 0.5  # between copies of the state: about the most that a resumed run repeats
+COPY_SECONDS = 0.5  # between snapshots of the state: about the most that a resumed run repeats
 FIRST_SAVE_SECONDS = 2.0  # less work than this is not worth a file, unless a stop was asked for
 
 
@@ -72,7 +72,7 @@ class Record:
 class Checkpoint(NamedTuple):
     state: dict[str, NDArray[Any]]  # between two steps
     record: Record
-    journal: Pages  # the evaluations since
+    journal: Entries  # the evaluations since
     reached: Milestone
 
 
@@ -103,7 +103,7 @@ def drive(
     pool.journal = run.journal
     try:
         while not state.done and state.evaluations < budget:
-            run.after(algorithm.step(state, budget - state.evaluations))
+            run.end_step(algorithm.step(state, budget - state.evaluations))
         if state.truncated or not state.done:
             run.record.continuation = run.checkpoint()
         algorithm.finish(state)
@@ -114,9 +114,9 @@ def drive(
         raise
     finally:
         pool.journal = None
-    run.charge("evaluating")
+    run.book_time("evaluating")
     if run.record.history[-1].evaluations < state.evaluations:
-        run.record.history.append(run.stepped)
+        run.record.history.append(run.last_step)
     return run.record
 
 
@@ -134,78 +134,80 @@ class _Run:
         self.progress, self.checkpointing = progress, checkpointing
         self.record = Record([], dict.fromkeys([*algorithm.activities, "evaluating", "waiting"], 0.0))
         self.row_counts = algorithm.row_counts
-        self.earlier = Milestone(0, 0.0, math.inf, math.inf)
+        self.resumed_from = Milestone(0, 0.0, math.inf, math.inf)
         self.journal = Journal(checkpointing.earlier.journal if checkpointing.earlier else {}, self.check)
         if checkpointing.earlier:
             state.unpack(checkpointing.earlier.state)
-            self.record, self.earlier = checkpointing.earlier.record, checkpointing.earlier.reached
-        self.stepped = Milestone(state.evaluations, self.record.wall, *state.merit)  # at the last step
-        self.counted = 0  # of the journal's evaluations, by then
-        self.copy = state.pack(), len(self.record.history)
-        self.began = self.copied = self.checked = self.charged = perf_counter()
+            self.record, self.resumed_from = checkpointing.earlier.record, checkpointing.earlier.reached
+        self.last_step = Milestone(state.evaluations, self.record.wall, *state.merit)  # at the last step
+        self.rows_at_last_step = 0  # of the journal's evaluations, by then
+        self.snapshot = state.pack(), len(self.record.history)
+        self.began = self.snapshot_at = self.checked_at = self.booked_at = perf_counter()
         self.evaluating, self.waiting = pool.evaluating, pool.waiting
-        self.longest = 0.0  # between two checks
-        self.due = self.began + min(FIRST_SAVE_SECONDS, checkpointing.every)
+        self.longest_interval = 0.0  # between two checks
+        self.next_save = self.began + min(FIRST_SAVE_SECONDS, checkpointing.every)
 
-    def after(self, activity: str) -> None:
+    def end_step(self, activity: str) -> None:
         """Note a step's end."""
-        self.charge(activity)
+        self.book_time(activity)
         history, journal = self.record.history, self.journal
-        made = self.state.evaluations - self.stepped.evaluations
-        self.stepped = Milestone(self.state.evaluations, self.record.wall, *self.state.merit)
-        self.counted = journal.made + journal.repeated
-        if not history or self.stepped[2:] < history[-1][2:]:
-            history.append(self.stepped)
-        if journal.repeating:
+        step_size = self.state.evaluations - self.last_step.evaluations
+        self.last_step = Milestone(self.state.evaluations, self.record.wall, *self.state.merit)
+        self.rows_at_last_step = journal.evaluated + journal.replayed
+        if not history or self.last_step[2:] < history[-1][2:]:
+            history.append(self.last_step)
+        if journal.replaying:
             return
-        self.progress(self.stepped)
-        # A copy now keeps the journal of the next checkpoint short.
+        self.progress(self.last_step)
+        # A snapshot now keeps the journal of the next checkpoint short.
         ending = (
             self.checkpointing.deadline.left() < COPY_SECONDS
-            or self.budget - self.stepped.evaluations <= made
+            or self.budget - self.last_step.evaluations <= step_size
         )
-        due = ending or self.charged >= min(self.due, self.copied + COPY_SECONDS)
-        if due and not self.state.truncated:
-            self.copy, self.copied = (self.state.pack(), len(history)), self.charged
+        is_due = ending or self.booked_at >= min(self.next_save, self.snapshot_at + COPY_SECONDS)
+        if is_due and not self.state.truncated:
+            self.snapshot, self.snapshot_at = (self.state.pack(), len(history)), self.booked_at
             journal.clear()
 
     def check(self) -> None:
         now = perf_counter()
-        if self.journal.made:
-            self.longest = max(self.longest, now - self.checked)
+        if self.journal.evaluated:
+            self.longest_interval = max(self.longest_interval, now - self.checked_at)
         else:
             self.checkpointing.deadline.allow_some_work()
-        self.checked = now
-        if stopping.received or (self.journal.made and self.checkpointing.deadline.left() <= self.longest):
+        self.checked_at = now
+        if stopping.received or (
+            self.journal.evaluated and self.checkpointing.deadline.left() <= self.longest_interval
+        ):
             raise Halted
-        if now >= self.due:
+        if now >= self.next_save:
             self.checkpointing.save(self.checkpoint(), False)
             # Sooner at first, so that a kill never loses more than half of the work.
-            self.due = perf_counter() + min(now - self.began, self.checkpointing.every)
-        if now - self.charged >= COPY_SECONDS:  # a long step
+            self.next_save = perf_counter() + min(now - self.began, self.checkpointing.every)
+        if now - self.booked_at >= COPY_SECONDS:  # a long step
             self.progress(self.reached())
 
     def reached(self) -> Milestone:
-        rows = self.journal.made + self.journal.repeated - self.counted
-        evaluations = self.stepped.evaluations + self.row_counts * rows
+        rows = self.journal.evaluated + self.journal.replayed - self.rows_at_last_step
+        evaluations = self.last_step.evaluations + self.row_counts * rows
         if self.state.done:  # judging the answer does not count
             evaluations = self.state.evaluations
         return Milestone(
-            min(max(evaluations, self.earlier.evaluations), self.budget),
-            self.record.wall + perf_counter() - self.charged,
-            *min(self.stepped[2:], self.earlier[2:]),
+            min(max(evaluations, self.resumed_from.evaluations), self.budget),
+            self.record.wall + perf_counter() - self.booked_at,
+            *min(self.last_step[2:], self.resumed_from[2:]),
         )
 
     def checkpoint(self) -> Checkpoint:
-        (state, steps), seconds = self.copy, dict(self.record.seconds)
-        seconds["evaluating"] += perf_counter() - self.charged
+        (state, steps), seconds = self.snapshot, dict(self.record.seconds)
+        seconds["evaluating"] += perf_counter() - self.booked_at
         record = Record(self.record.history[:steps], seconds)
-        return Checkpoint(state, record, self.journal.pages(), self.reached())
+        return Checkpoint(state, record, self.journal.entries(), self.reached())
 
-    def charge(self, activity: str) -> None:
+    def book_time(self, activity: str) -> None:
         now, seconds, pool = perf_counter(), self.record.seconds, self.pool
         evaluating, waiting = pool.evaluating - self.evaluating, pool.waiting - self.waiting
         seconds["evaluating"] += evaluating
         seconds["waiting"] += waiting
-        seconds[activity] += now - self.charged - evaluating - waiting
-        self.charged, self.evaluating, self.waiting = now, pool.evaluating, pool.waiting
+        seconds[activity] += now - self.booked_at - evaluating - waiting
+        self.booked_at, self.evaluating, self.waiting = now, pool.evaluating, pool.waiting

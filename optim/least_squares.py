@@ -16,7 +16,7 @@ from .packing import pack, stored_keys, unpack
 from .parallel.pool import Scorer
 from .problem import Array
 
-SETS, DIFFERENCE = 8, 1e-3
+GROUPS, DIFFERENCE_STEP = 8, 1e-3
 SHIFTS, DAMPINGS = (0, -1, 1, -4, 4), (1e-3, 0.3, 10.0)
 PATIENCE, TOLERANCE = 4, 1e-4
 _KEYS = stored_keys("x", "best", "residual", "evaluations", "done", stall_count="stale", truncated="cramped")
@@ -59,19 +59,21 @@ class BlockLeastSquares:
         if residual < state.residual:
             state.best, state.residual = x, residual
 
-        sizes = np.append(np.full(x.shape[1] - 1, DIFFERENCE), 1)
+        sizes = np.append(np.full(x.shape[1] - 1, DIFFERENCE_STEP), 1)
         steps = np.where(x + sizes > self.high, -sizes, sizes)
-        slopes = (self._tried(x, x + np.eye(x.shape[1])[:, None] * steps) - r) / steps.T[..., None]
-        J, along_whole = slopes[:-1].transpose(1, 2, 0), slopes[-1]
+        derivatives = (self._trial_residuals(x, x + np.eye(x.shape[1])[:, None] * steps) - r) / steps.T[
+            ..., None
+        ]
+        J, by_integer = derivatives[:-1].transpose(1, 2, 0), derivatives[-1]
         trials = []
         for shift, damping in product(SHIFTS, DAMPINGS):
-            whole = (x[:, -1] + shift).clip(self.low[:, -1], self.high[:, -1])
-            left = r + along_whole * (whole - x[:, -1])[:, None]
+            integer = (x[:, -1] + shift).clip(self.low[:, -1], self.high[:, -1])
+            shifted = r + by_integer * (integer - x[:, -1])[:, None]
             normal = np.einsum("bri,brj->bij", J, J) + damping * np.eye(J.shape[2])
-            move = np.linalg.solve(normal, np.einsum("bri,br->bi", J, left)[..., None])[..., 0]
-            trials.append(np.column_stack([x[:, :-1] - move, whole]).clip(self.low, self.high))
-        shares = (np.concatenate([r[None], self._tried(x, np.array(trials))]) ** 2).sum(axis=2)
-        state.x = np.array([x, *trials])[shares.argmin(axis=0), np.arange(len(x))]
+            move = np.linalg.solve(normal, np.einsum("bri,br->bi", J, shifted)[..., None])[..., 0]
+            trials.append(np.column_stack([x[:, :-1] - move, integer]).clip(self.low, self.high))
+        squares = (np.concatenate([r[None], self._trial_residuals(x, np.array(trials))]) ** 2).sum(axis=2)
+        state.x = np.array([x, *trials])[squares.argmin(axis=0), np.arange(len(x))]
         state.evaluations += 1
         state.done = state.stall_count >= PATIENCE
         return "fitting"
@@ -79,9 +81,9 @@ class BlockLeastSquares:
     def finish(self, state: BlockState) -> None:
         pass
 
-    def _tried(self, x: Array, trials: Array) -> Array:
+    def _trial_residuals(self, x: Array, trials: Array) -> Array:
         """(trials, blocks, residuals): each block's own, when its set alone takes the trial's values."""
-        blocks, sets = np.arange(len(x)), min(SETS, len(x))
-        moved = (blocks % sets == np.arange(sets)[:, None])[..., None]
+        blocks, groups = np.arange(len(x)), min(GROUPS, len(x))
+        moved = (blocks % groups == np.arange(groups)[:, None])[..., None]
         rows = np.where(moved, trials[:, None], x).reshape(-1, x.size)
-        return self.residuals(rows).reshape(len(trials), sets, len(x), -1)[:, blocks % sets, blocks]
+        return self.residuals(rows).reshape(len(trials), groups, len(x), -1)[:, blocks % groups, blocks]

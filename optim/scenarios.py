@@ -10,8 +10,8 @@ from scipy.special import bdtr
 
 from .problem import Array, Problem, Traits
 
-ROWS_A_RANK = 4096  # plans times scenarios in a batch, which bounds memory
-ERROR, CAUTION = "_se", 3  # how the name of a standard error ends; and how many make a margin
+ROWS_PER_RANK = 4096  # plans times scenarios in a batch, which bounds memory
+ERROR, MARGIN_ERRORS = "_se", 3  # how the name of a standard error ends; and how many make a margin
 ALPHA = 0.05  # the chance allowed that a plan seems as safe as was promised, yet is not
 
 
@@ -23,7 +23,7 @@ def in_each(
     return Y.reshape(len(scenarios), len(X), -1)
 
 
-def batches(X: Array, scenarios: int, ranks: int, rows: int = ROWS_A_RANK) -> list[Array]:
+def batches(X: Array, scenarios: int, ranks: int, rows: int = ROWS_PER_RANK) -> list[Array]:
     return np.array_split(X, min(len(X), -(-len(X) * scenarios // (rows * ranks))))
 
 
@@ -63,8 +63,10 @@ class ScenarioReduction:
 
 def mean_and_error(values: Array) -> tuple[Array, Array]:
     """Over the last axis. What is the same in every replicate is exact, and has no error."""
-    moves = np.ascontiguousarray(values - values[..., :1])
-    return values[..., 0] + moves.mean(axis=-1), moves.std(axis=-1, ddof=1) / np.sqrt(values.shape[-1])
+    deviations = np.ascontiguousarray(values - values[..., :1])
+    return values[..., 0] + deviations.mean(axis=-1), deviations.std(axis=-1, ddof=1) / np.sqrt(
+        values.shape[-1]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +80,7 @@ class Averaged:
     scenarios: Sequence[int]
     weights: Array | None = None
     cautious: tuple[str, ...] = ()  # outcomes that are raised by a margin, so that a limit on them will hold
-    rows_a_rank = 400  # a stop loses the batch that is under way
+    rows_per_rank = 400  # a stop loses the batch that is under way
 
     @property
     def variables(self) -> Mapping[str, tuple[float, float]]:
@@ -94,11 +96,11 @@ class Averaged:
         return (*names, *(name + ERROR for name in names if self.weights is None))
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
-        return self.reduced(in_each(self.each.evaluate, X, self.scenarios))
+        return self.reduce(in_each(self.each.evaluate, X, self.scenarios))
 
-    def reduced(self, Y: Array) -> Array:
+    def reduce(self, Y: Array) -> Array:
         Y = np.ascontiguousarray(Y.transpose(1, 2, 0))  # as for a Summary
         if self.weights is not None:
             return np.asarray((Y * self.weights).sum(axis=-1))
         mean, error = mean_and_error(Y)
-        return np.hstack([mean + CAUTION * error * np.isin(self.each.outcomes, self.cautious), error])
+        return np.hstack([mean + MARGIN_ERRORS * error * np.isin(self.each.outcomes, self.cautious), error])

@@ -11,11 +11,11 @@ from .errors import Halted
 
 Value = TypeVar("Value")
 SIGNALS = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2")
-LONGEST_RESERVE, LEAST_WORK = 10.0, 1.0  # seconds
+MAX_RESERVE, MIN_WORK = 10.0, 1.0  # seconds
 
 received = ""  # the first signal's name. Launchers repeat signals, so later ones mean no more than it.
 _listening_since: float | None = None
-_abandonable = False
+_interruptible = False
 
 
 def listen() -> None:
@@ -24,34 +24,36 @@ def listen() -> None:
     if _listening_since is None:
         _listening_since = monotonic()
         # A model's own forks must die as usual: multiprocessing ends its workers with TERM.
-        os.register_at_fork(before=_hold, after_in_parent=_let_through, after_in_child=_stop_listening)
-    _handle(_note)
+        os.register_at_fork(
+            before=_block_sigterm, after_in_parent=_unblock_sigterm, after_in_child=_stop_listening
+        )
+    _set_handler(_on_signal)
 
 
-def _handle(handler: Any) -> None:
+def _set_handler(handler: Any) -> None:
     for name in SIGNALS:
         signal.signal(getattr(signal, name), handler)
 
 
-def _hold() -> None:
+def _block_sigterm() -> None:
     """Over a fork, since Python drops a signal that comes before the child is ready."""
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
 
 
-def _let_through() -> None:
+def _unblock_sigterm() -> None:
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
 
 
 def _stop_listening() -> None:
-    _handle(signal.SIG_DFL)
-    _let_through()
+    _set_handler(signal.SIG_DFL)
+    _unblock_sigterm()
 
 
-def _note(number: int, frame: object) -> None:
-    global received, _abandonable
+def _on_signal(number: int, frame: object) -> None:
+    global received, _interruptible
     received = received or signal.Signals(number).name
-    if _abandonable:
-        _abandonable = False
+    if _interruptible:
+        _interruptible = False
         raise Halted
 
 
@@ -60,14 +62,14 @@ def unless_signalled(function: Callable[..., Value], *arguments: Any) -> Value:
 
     Whatever it returns or raises after a signal is void: that signal may have killed a program it ran.
     """
-    global _abandonable
+    global _interruptible
     try:
-        _abandonable = True
+        _interruptible = True
         if not received:
             return function(*arguments)
         raise Halted
     finally:
-        _abandonable = False
+        _interruptible = False
         if received:
             raise Halted
 
@@ -76,21 +78,21 @@ class Deadline:
     """When to stop so as to have saved and left within `limit` seconds of the command's start."""
 
     def __init__(self, limit: float | None = None) -> None:
-        self.at, self.least = math.inf, 0.0
+        self.at, self.min_work = math.inf, 0.0
         if limit is not None:
-            self.at = (_listening_since or monotonic()) + limit - min(limit / 20, LONGEST_RESERVE)
-            self.least = min(limit / 2, LEAST_WORK)
+            self.at = (_listening_since or monotonic()) + limit - min(limit / 20, MAX_RESERVE)
+            self.min_work = min(limit / 2, MIN_WORK)
 
     def allow_some_work(self) -> None:
         """Once. A limit that start-up has used up must still allow some, or a job would never end."""
-        if self.least:
-            self.at, self.least = max(self.at, monotonic() + self.least), 0.0
+        if self.min_work:
+            self.at, self.min_work = max(self.at, monotonic() + self.min_work), 0.0
 
     def left(self) -> float:
         return self.at - monotonic()
 
     def __getstate__(self) -> tuple[float, float]:
-        return self.left(), self.least  # nodes do not share a clock
+        return self.left(), self.min_work  # nodes do not share a clock
 
     def __setstate__(self, state: tuple[float, float]) -> None:
-        self.at, self.least = monotonic() + state[0], state[1]
+        self.at, self.min_work = monotonic() + state[0], state[1]

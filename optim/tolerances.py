@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from .problem import Array
 
-BRACKET = 0.02  # of a variable's range
-AT_A_BOUND = 1e-9  # a descent ends a few bits short of one
+RESOLUTION = 0.02  # of a variable's range
+BOUND_TOLERANCE = 1e-9  # SLSQP ends a few bits short of one
 
 
 class Tolerances(NamedTuple):
@@ -28,16 +28,16 @@ def bisect(
 ) -> Tolerances:
     """All variables and both directions go in one batch. `whole` marks the variables that are integers."""
     outer = np.array([x - low, high - x])
-    outer[outer < AT_A_BOUND * (high - low)] = 0
-    safe, trial, open_ = np.zeros_like(outer), outer.copy(), outer > 0
-    width = np.maximum(BRACKET * (high - low), whole)
-    while open_.any():
-        direction, variable = open_.nonzero()
+    outer[outer < BOUND_TOLERANCE * (high - low)] = 0
+    safe, trial, unresolved = np.zeros_like(outer), outer.copy(), outer > 0
+    width = np.maximum(RESOLUTION * (high - low), whole)
+    while unresolved.any():
+        direction, variable = unresolved.nonzero()
         X = np.tile(x, (len(variable), 1))
-        X[np.arange(len(X)), variable] += (2 * direction - 1) * trial[open_]
-        passed = np.zeros_like(open_)
-        passed[open_] = acceptable(X.clip(low, high))
-        safe, outer = np.where(passed, trial, safe), np.where(open_ & ~passed, trial, outer)
-        trial, open_ = (safe + outer) / 2, outer - safe > width
+        X[np.arange(len(X)), variable] += (2 * direction - 1) * trial[unresolved]
+        passed = np.zeros_like(unresolved)
+        passed[unresolved] = acceptable(X.clip(low, high))
+        safe, outer = np.where(passed, trial, safe), np.where(unresolved & ~passed, trial, outer)
+        trial, unresolved = (safe + outer) / 2, outer - safe > width
         trial = np.where(whole, np.floor(trial), trial)
     return Tolerances(safe, outer)

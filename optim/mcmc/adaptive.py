@@ -12,11 +12,11 @@ from ..problem import Array, Problem, Traits
 from ..search.operators import latin_hypercube
 from .chains import Chains
 from .diagnostics import Diagnostics
-from .priors import Logits, NormalScores, Priors
-from .random_walk import HOP_EVERY, LOG_DENSITY, LOG_LIKELIHOOD, MOVED, Climb, Leg
+from .priors import LogitTransform, NormalScoreTransform, Priors
+from .random_walk import ACCEPTED, JUMP_EVERY, LOG_DENSITY, LOG_LIKELIHOOD, ChainSegment, FindMAP
 
 FIRST_DIAGNOSIS = 1000  # iterations
-STRANDED = 10  # plus half the dimension: how far below the best chain's log density a chain is lost
+STUCK_GAP = 10  # plus half the dimension: how far below the best chain's log density a chain is lost
 
 
 class Posterior(NamedTuple):
@@ -38,25 +38,25 @@ class Metropolis(ABC):
     row_counts = 0  # towards the budget, which is of iterations
     size: float | None = None  # the effective size at which to stop, if any
 
-    def __init__(self, leg: Leg, pool: Pool) -> None:
-        self.coordinates, self.seed, self.d = leg.coordinates, leg.seed, len(leg.problem.variables)
-        self.leg, self.walk = leg, pool.scorer(leg, key=0)
+    def __init__(self, leg: ChainSegment, pool: Pool) -> None:
+        self.transform, self.seed, self.d = leg.transform, leg.seed, len(leg.problem.variables)
+        self.leg, self.run_segments = leg, pool.scorer(leg, key=0)
 
     def start(self, chains: int) -> Chains:
-        return Chains(chains, self.d, len(self.leg.hopping), self._height)
+        return Chains(chains, self.d, len(self.leg.integers), self._fit_criterion)
 
     def step(self, state: Chains, budget: int) -> str:
         if not state.started:
             self._place(state, np.random.default_rng([self.seed, 0]))
-            state.offer(state.points)
-            state.started, state.due = True, FIRST_DIAGNOSIS
+            state.update_best(state.points)
+            state.started, state.next_diagnosis = True, FIRST_DIAGNOSIS
             return "sampling"
-        visited = self._visit(state)
+        visited = self._sample_round(state)
         state.truncated |= budget < visited.shape[1]
         visited = visited[:, :budget]
         state.extend(visited)
         self._adapt(state, visited)
-        if state.evaluations >= state.due:
+        if state.evaluations >= state.next_diagnosis:
             self._diagnose(state)
         return "sampling"
 
@@ -67,41 +67,43 @@ class Metropolis(ABC):
     def posterior(self, state: Chains) -> Posterior:
         warm_up = self._warm_up(state) // state.thin * state.thin
         kept = state.kept(warm_up)
-        draws, best = (self.coordinates.parameters(p[..., :LOG_DENSITY]) for p in (kept, state.best))
-        density, likelihood, moved = (kept[..., i].copy() for i in (LOG_DENSITY, LOG_LIKELIHOOD, MOVED))
-        return Posterior(draws, density, likelihood, moved, Diagnostics.of(draws), best, warm_up)
+        draws, best = (self.transform.to_parameters(p[..., :LOG_DENSITY]) for p in (kept, state.best))
+        density, likelihood, acceptance = (
+            kept[..., i].copy() for i in (LOG_DENSITY, LOG_LIKELIHOOD, ACCEPTED)
+        )
+        return Posterior(draws, density, likelihood, acceptance, Diagnostics.of(draws), best, warm_up)
 
-    def _visit(self, state: Chains) -> Array:
+    def _sample_round(self, state: Chains) -> Array:
         """The next round's points, as (chains, iterations, d + 3)."""
-        visited = self.walk(Leg.rows(state.evaluations, state.points, state.proposals))
+        visited = self.run_segments(ChainSegment.rows(state.evaluations, state.points, state.proposals))
         return visited.reshape(len(visited), self.leg.length, -1)
 
-    def _height(self, points: Array) -> Array:
+    def _fit_criterion(self, points: Array) -> Array:
         """The likelihood. A `regularised` problem has a best fit only with its priors."""
         if not Traits.of(self.leg.problem).regularised:
             return points[:, LOG_LIKELIHOOD]
-        X = self.coordinates.parameters(points[:, :LOG_DENSITY])
-        return points[:, LOG_LIKELIHOOD] + self.coordinates.priors.log_density(X)
+        X = self.transform.to_parameters(points[:, :LOG_DENSITY])
+        return points[:, LOG_LIKELIHOOD] + self.transform.priors.log_density(X)
 
     def _diagnose(self, state: Chains) -> None:
         diagnostics = self.posterior(state).diagnostics
         state.r_hat, state.size = diagnostics.worst
         if self.size is None:
-            state.due = 2 * state.evaluations
+            state.next_diagnosis = 2 * state.evaluations
             return
         state.done = diagnostics.converged(self.size)
         # A diagnosis holds up all ranks, so the next comes when the effective size should be reached.
-        state.due = int(state.evaluations * min(max(self.size / max(state.size, 1), 1.1), 1.35))
+        state.next_diagnosis = int(state.evaluations * min(max(self.size / max(state.size, 1), 1.1), 1.35))
         if not state.done:
             self._rescue(state)
 
     def _rescue(self, state: Chains) -> None:
         """Move any chain that is stuck on a peak of no weight to where another is. Warm-up begins again."""
-        heights = state.kept(self._warm_up(state))[..., LOG_DENSITY].mean(axis=1)
-        stranded = heights < heights.max() - STRANDED - self.d / 2
-        if stranded.any():
-            state.points[stranded] = state.points[np.resize(np.flatnonzero(~stranded), stranded.sum())]
-            state.settled, state.rescued = state.evaluations, state.rescued + int(stranded.sum())
+        log_densities = state.kept(self._warm_up(state))[..., LOG_DENSITY].mean(axis=1)
+        stuck = log_densities < log_densities.max() - STUCK_GAP - self.d / 2
+        if stuck.any():
+            state.points[stuck] = state.points[np.resize(np.flatnonzero(~stuck), stuck.sum())]
+            state.restarted_at, state.rescued = state.evaluations, state.rescued + int(stuck.sum())
 
     @abstractmethod
     def _place(self, state: Chains, rng: np.random.Generator) -> None:
@@ -122,13 +124,13 @@ class StudyMetropolis(Metropolis):
     TWO_SIDED_STEP, ONE_SIDED_STEP = 2 * math.log(17 / 15), math.log(10.5 / 9.5)
 
     def __init__(self, problem: Problem, priors: Priors, pool: Pool, seed: int) -> None:
-        super().__init__(Leg(problem, Logits(priors), seed, 1), pool)
+        super().__init__(ChainSegment(problem, LogitTransform(priors), seed, 1), pool)
         self._first = np.diag(np.where(priors.normal, self.ONE_SIDED_STEP, self.TWO_SIDED_STEP))
 
     def _place(self, state: Chains, rng: np.random.Generator) -> None:
         n = len(state.points)
         centres = (np.floor(n * latin_hypercube(n, np.zeros(self.d), np.ones(self.d), rng)) + 0.5) / n
-        state.mean = self.coordinates.at_quantiles(centres)
+        state.mean = self.transform.from_quantiles(centres)
         state.points, state.proposals[:] = self.leg.points(state.mean), self._first
 
     def _adapt(self, state: Chains, visited: Array) -> None:
@@ -145,66 +147,73 @@ class StudyMetropolis(Metropolis):
 
 
 class AdaptiveMetropolis(Metropolis):
-    """Chains start from peaks, learn one proposal together, and stop when they have converged."""
+    """Chains start from modes, learn one proposal together, and stop when they have converged."""
 
-    LEG, CLIMBS_A_CHAIN, LAST_CLIMBS, WARM_UP = 50, 2, 8, 3000
-    ACCEPTANCE, FIRST_STEP, LEAST_STEP = 0.234, 0.02, 1e-5
-    LEARNT_FROM, PEAKS_WEIGHT = 4000, 1e-4  # the most points, and what the peaks count for beside them
+    SEGMENT_LENGTH, STARTS_PER_CHAIN, FINAL_STARTS, WARM_UP = 50, 2, 8, 3000
+    TARGET_ACCEPTANCE, FIRST_STEP, MIN_STEP = 0.234, 0.02, 1e-5
+    MAX_ADAPTATION_POINTS, MODES_WEIGHT = (
+        4000,
+        1e-4,
+    )  # the most points, and what the peaks count for beside them
 
     def __init__(self, problem: Problem, priors: Priors, pool: Pool, seed: int, size: float) -> None:
-        integers = Traits.of(problem).integers
-        hopping = tuple(i for i, name in enumerate(problem.variables) if name in integers)
-        super().__init__(Leg(problem, NormalScores(priors), seed, self.LEG, hopping), pool)
-        self.climb, self.size = pool.scorer(Climb(problem, priors), key=1), size
+        names = Traits.of(problem).integers
+        integers = tuple(i for i, name in enumerate(problem.variables) if name in names)
+        super().__init__(
+            ChainSegment(problem, NormalScoreTransform(priors), seed, self.SEGMENT_LENGTH, integers), pool
+        )
+        self.find_modes, self.size = pool.scorer(FindMAP(problem, priors), key=1), size
 
     def finish(self, state: Chains) -> None:
         """There are many peaks. The chains are now where the mass is, so climbs from there may end higher."""
-        starts = np.vstack([state.best, state.points[: self.LAST_CLIMBS]])[:, : self.d]
-        peaks = self.climb(ndtr(starts))[:, :-1]
-        state.offer(self.leg.points(self.coordinates.at_quantiles(peaks)))
+        starts = np.vstack([state.best, state.points[: self.FINAL_STARTS]])[:, : self.d]
+        modes = self.find_modes(ndtr(starts))[:, :-1]
+        state.update_best(self.leg.points(self.transform.from_quantiles(modes)))
         super().finish(state)
 
     def _place(self, state: Chains, rng: np.random.Generator) -> None:
         n = len(state.points)
-        peaks = self.climb(latin_hypercube(self.CLIMBS_A_CHAIN * n, np.zeros(self.d), np.ones(self.d), rng))
-        highest = peaks[np.argsort(-peaks[:, -1], kind="stable"), :-1]
-        state.peaks = self.coordinates.at_quantiles(highest)
+        modes = self.find_modes(
+            latin_hypercube(self.STARTS_PER_CHAIN * n, np.zeros(self.d), np.ones(self.d), rng)
+        )
+        highest = modes[np.argsort(-modes[:, -1], kind="stable"), :-1]
+        state.peaks = self.transform.from_quantiles(highest)
         points = self.leg.points(state.peaks)
-        state.offer(points)
+        state.update_best(points)
         state.points, state.proposals[:, : self.d] = points[:n], self.FIRST_STEP * np.eye(self.d)
 
     def _adapt(self, state: Chains, visited: Array) -> None:
         """The covariance is within chains, of their later halves. Both it and the scale change ever less."""
-        gain = 2 / math.sqrt(1 + (state.evaluations - state.settled) / 200)
-        walked = np.delete(visited, slice(0, None, HOP_EVERY), axis=1) if self.leg.hopping else visited
-        if walked.size:
-            state.scale *= math.exp(gain * (walked[..., MOVED].mean() - self.ACCEPTANCE))
+        gain = 2 / math.sqrt(1 + (state.evaluations - state.restarted_at) / 200)
+        random_walk = np.delete(visited, slice(0, None, JUMP_EVERY), axis=1) if self.leg.integers else visited
+        if random_walk.size:
+            state.scale *= math.exp(gain * (random_walk[..., ACCEPTED].mean() - self.TARGET_ACCEPTANCE))
         recent = state.kept(state.evaluations // 2)[..., : self.d]
-        recent = recent[:, :: 1 + recent.shape[0] * recent.shape[1] // self.LEARNT_FROM]
-        if self.leg.hopping:
+        recent = recent[:, :: 1 + recent.shape[0] * recent.shape[1] // self.MAX_ADAPTATION_POINTS]
+        if self.leg.integers:
             Y = recent.reshape(-1, self.d)
-            cubics = state.proposals[:, self.d :] = self._cubics(Y, state.peaks)
-            recent = (Y - self.leg.powers(Y) @ cubics).reshape(recent.shape)
-            recent[..., self.leg.hopping] = 0  # the walk is within an island
+            cubics = state.proposals[:, self.d :] = self._fit_cubics(Y, state.peaks)
+            recent = (Y - self.leg.cubic_basis(Y) @ cubics).reshape(recent.shape)
+            recent[..., self.leg.integers] = 0  # the walk is within an island
         offsets = (recent - recent.mean(axis=1, keepdims=True)).reshape(-1, self.d)
         # Early on, the points span too few directions. A ridge that fades keeps the others open.
-        ridge = self.LEAST_STEP**2 + self.FIRST_STEP**2 * (self.LEG / state.evaluations) ** 3
+        ridge = self.MIN_STEP**2 + self.FIRST_STEP**2 * (self.SEGMENT_LENGTH / state.evaluations) ** 3
         factor = np.linalg.cholesky(offsets.T @ offsets / len(offsets) + ridge * np.eye(self.d))
         state.proposals[:, : self.d] = state.scale * 2.38 / math.sqrt(self.d) * factor.T
 
-    def _cubics(self, recent: Array, peaks: Array) -> Array:
+    def _fit_cubics(self, recent: Array, modes: Array) -> Array:
         """How the rest follow the hopping parameters. The peaks tell of values that no chain is at."""
-        Y = np.vstack([recent, peaks])
-        weights = np.repeat([1 / len(recent), self.PEAKS_WEIGHT / len(peaks)], [len(recent), len(peaks)])
-        powers = self.leg.powers(Y)
-        powers -= weights @ powers / weights.sum()
-        weighted = powers.T * weights
-        cubics = np.linalg.solve(weighted @ powers + 1e-9 * np.eye(len(weighted)), weighted @ Y)
-        cubics[:, self.leg.hopping] = 0
+        Y = np.vstack([recent, modes])
+        weights = np.repeat([1 / len(recent), self.MODES_WEIGHT / len(modes)], [len(recent), len(modes)])
+        basis = self.leg.cubic_basis(Y)
+        basis -= weights @ basis / weights.sum()
+        weighted = basis.T * weights
+        cubics = np.linalg.solve(weighted @ basis + 1e-9 * np.eye(len(weighted)), weighted @ Y)
+        cubics[:, self.leg.integers] = 0
         return cubics
 
     def _warm_up(self, state: Chains) -> int:
-        if state.evaluations - state.settled < FIRST_DIAGNOSIS // 10:  # too little since to judge by
+        if state.evaluations - state.restarted_at < FIRST_DIAGNOSIS // 10:  # too little since to judge by
             return state.evaluations // 2
-        since = state.evaluations - state.settled
-        return state.settled + max(min(since // 3, self.WARM_UP), since // 8)
+        since = state.evaluations - state.restarted_at
+        return state.restarted_at + max(min(since // 3, self.WARM_UP), since // 8)

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..problem import Array
-from .random_walk import EDGE, Climb
+from .random_walk import TAIL_MASS, FindMAP
 
 FIRST_STEP = 0.05  # of a prior's mass
-LEAST_POPULATION = 8
+MIN_POPULATION = 8
 
 
 @dataclass(frozen=True)
-class Ascent(Climb):
+class FindMAPByCMAES(FindMAP):
     """It spends all its evaluations, and begins again from its best point if it stalls before then."""
 
     evaluations: int
@@ -23,20 +23,20 @@ class Ascent(Climb):
 
         super().warm_up()
 
-    def _climb(self, start: Array) -> Array:
+    def _maximise(self, start: Array) -> Array:
         from cmaes import CMA
 
         rng = np.random.default_rng(start.view(np.uint64))  # each start has its own random numbers
-        best, lowest, left = start, self._depth(start[None]).item(), self.evaluations - 1
-        size, search = max(LEAST_POPULATION, 4 + int(3 * math.log(len(start)))), None
+        best, lowest, left = start, self._negative_log_posterior(start[None]).item(), self.evaluations - 1
+        size, search = max(MIN_POPULATION, 4 + int(3 * math.log(len(start)))), None
         while left >= size:
             if search is None or search.should_stop():
                 search = CMA(best.copy(), FIRST_STEP, seed=int(rng.integers(2**32)), population_size=size)
             asked = np.array([search.ask() for _ in range(size)])
-            U = EDGE + (1 - 2 * EDGE) * np.abs((asked + 1) % 2 - 1)  # reflected into the box
-            depths = self._depth(U)[:, 0].clip(max=1e300)
-            search.tell([*zip(asked, depths, strict=True)])
-            if depths.min() < lowest:
-                best, lowest = U[depths.argmin()], depths.min()
+            U = TAIL_MASS + (1 - 2 * TAIL_MASS) * np.abs((asked + 1) % 2 - 1)  # reflected into the box
+            losses = self._negative_log_posterior(U)[:, 0].clip(max=1e300)
+            search.tell([*zip(asked, losses, strict=True)])
+            if losses.min() < lowest:
+                best, lowest = U[losses.argmin()], losses.min()
             left -= size
         return np.append(best, -lowest)

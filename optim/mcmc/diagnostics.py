@@ -8,7 +8,7 @@ import numpy as np
 from ..problem import Array
 
 HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE = 1.05, 400
-LEAST_DRAWS = 4  # of a chain
+MIN_DRAWS = 4  # of a chain
 TAILS = (0.05, 0.95)
 
 
@@ -26,7 +26,7 @@ class Diagnostics(NamedTuple):
 
         if len(draws) == 1:
             draws = draws[0, draws.shape[1] % 2 :].reshape(2, -1, draws.shape[2])
-        if draws.shape[1] < LEAST_DRAWS:
+        if draws.shape[1] < MIN_DRAWS:
             return cls(*np.full((3, draws.shape[2]), np.nan))
         axes = {"chain_axis": 0, "draw_axis": 1}
         with warnings.catch_warnings(action="ignore"):  # of chains that never moved

@@ -51,49 +51,51 @@ class Priors:
         return (terms - self.normal * ((X - self.mean) / self.sd) ** 2 / 2).sum(axis=-1)
 
 
-class Coordinates(Protocol):
+class Transform(Protocol):
     priors: Priors
 
-    def at_quantiles(self, U: Array) -> Array: ...
+    def from_quantiles(self, U: Array) -> Array: ...
 
-    def parameters(self, Y: Array) -> Array: ...
+    def to_parameters(self, Y: Array) -> Array: ...
 
     def log_prior(self, Y: Array) -> Array:
         """The prior's density in these coordinates, up to a constant."""
 
 
-class NormalScores:
+class NormalScoreTransform:
     """Every prior is a standard normal, so a posterior is nearly normal wherever the data say little."""
 
     def __init__(self, priors: Priors) -> None:
         self.priors = priors
 
-    def at_quantiles(self, U: Array) -> Array:
+    def from_quantiles(self, U: Array) -> Array:
         return np.asarray(ndtri(U))
 
-    def parameters(self, Y: Array) -> Array:
+    def to_parameters(self, Y: Array) -> Array:
         return self.priors.quantile(ndtr(Y))
 
     def log_prior(self, Y: Array) -> Array:
         return -(Y * Y).sum(axis=-1) / 2
 
 
-class Logits:
+class LogitTransform:
     """The logit of a parameter's place in its range. For a normal one, log(x - low), unless `two_sided`."""
 
     def __init__(self, priors: Priors, *, two_sided: bool = False) -> None:
         self.priors, self.one_sided = priors, priors.normal & (not two_sided)
 
-    def at_quantiles(self, U: Array) -> Array:
+    def from_quantiles(self, U: Array) -> Array:
         p = self.priors
         above = p.quantile(U) - p.low
         return np.where(self.one_sided, np.log(above), logit(above / (p.high - p.low)))
 
-    def parameters(self, Y: Array) -> Array:
+    def to_parameters(self, Y: Array) -> Array:
         p = self.priors
         return np.minimum(p.low + np.where(self.one_sided, np.exp(Y), expit(Y) * (p.high - p.low)), p.high)
 
     def log_prior(self, Y: Array) -> Array:
-        p, X = self.priors, self.parameters(Y)
-        slopes = np.where(self.one_sided, np.where(p.high > X, Y, -np.inf), log_expit(Y) + log_expit(-Y))
-        return p.log_density(X) + slopes.sum(axis=-1)
+        p, X = self.priors, self.to_parameters(Y)
+        log_jacobian = np.where(
+            self.one_sided, np.where(p.high > X, Y, -np.inf), log_expit(Y) + log_expit(-Y)
+        )
+        return p.log_density(X) + log_jacobian.sum(axis=-1)

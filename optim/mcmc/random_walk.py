@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 
 from ..parallel.pool import warm_up
 from ..problem import Array, Goal, Problem
-from ..search.slsqp import Descent
-from .priors import Coordinates, Priors
+from ..search.slsqp import SLSQP
+from .priors import Priors, Transform
 
 # A point of a chain is its coordinates, and then these.
-LOG_DENSITY, LOG_LIKELIHOOD, MOVED = -3, -2, -1
-HOP_EVERY = 5  # iterations
-SHORTEST_HOP, LONGEST_HOP = 0.03, 2.0  # standard deviations
-EDGE = 1e-3  # of a prior's mass, which a climb leaves at each end
-CLIMB_ITERATIONS, CLIMB_TOLERANCE = 150, 1e-6
+LOG_DENSITY, LOG_LIKELIHOOD, ACCEPTED = -3, -2, -1
+JUMP_EVERY = 5  # iterations
+MIN_JUMP, MAX_JUMP = 0.03, 2.0  # standard deviations
+TAIL_MASS = 1e-3  # of a prior's mass, which a climb leaves at each end
+MAP_ITERATIONS, MAP_TOLERANCE = 150, 1e-6
 
 
 def log_likelihood(problem: Problem, X: Array) -> Array:
@@ -28,43 +28,45 @@ def log_likelihood(problem: Problem, X: Array) -> Array:
     return np.where(np.isfinite(found), found, -np.inf)
 
 
-def _numbered(count: int) -> dict[str, tuple[float, float]]:
+def _dummy_variables(count: int) -> dict[str, tuple[float, float]]:
     return dict.fromkeys(map(str, range(count)), (0.0, 1.0))
 
 
 @dataclass(frozen=True)
-class Leg:
+class ChainSegment:
     """Some iterations of random-walk Metropolis, with a fixed proposal. The outcomes are the points visited.
 
     A parameter that the model rounds cuts a narrow posterior into islands, between which a random walk seldom
-    crosses. So every few iterations one of the `hopping` parameters moves alone, and the others follow it
+    crosses. So every few iterations one of the `integers` parameters moves alone, and the others follow it
     along a cubic. The opposite step undoes such a hop, and it keeps volume, so Metropolis's rule holds.
 
     The random numbers follow from the seed, the chain and the iteration, whichever rank draws them.
     """
 
     problem: Problem
-    coordinates: Coordinates
+    transform: Transform
     seed: int
     length: int
-    hopping: tuple[int, ...] = ()
-    shifted: bool = False  # whether a row ends with a shift to add to each step
+    integers: tuple[int, ...] = ()
+    has_differences: bool = False  # whether a row ends with a shift to add to each step
     batched = True
 
     @cached_property
     def variables(self) -> dict[str, tuple[float, float]]:
         d = len(self.problem.variables)
-        return _numbered(2 + (d + 3) + (d + 3 * len(self.hopping) + self.shifted * self.length) * d)
+        return _dummy_variables(
+            2 + (d + 3) + (d + 3 * len(self.integers) + self.has_differences * self.length) * d
+        )
 
     @property
     def outcomes(self) -> tuple[str, ...]:
-        return tuple(_numbered(self.length * (len(self.problem.variables) + 3)))
+        return tuple(_dummy_variables(self.length * (len(self.problem.variables) + 3)))
 
     def warm_up(self) -> None:
         warm_up(self.problem)
 
     @staticmethod
-    def rows(iteration: int, points: Array, proposals: Array, *shifts: Array) -> Array:
+    def rows(iteration: int, points: Array, proposals: Array, *differences: Array) -> Array:
         """A chain's step is standard normals times its proposal's first d rows. The rest are the cubics."""
         n = len(points)
         return np.column_stack(
@@ -72,62 +74,62 @@ class Leg:
                 np.arange(n),
                 np.full(n, iteration),
                 points,
-                *(part.reshape(n, -1) for part in (proposals, *shifts)),
+                *(part.reshape(n, -1) for part in (proposals, *differences)),
             ]
         )
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
         n, d = len(X), len(self.problem.variables)
         points, proposals = X[:, 2 : d + 5], X[:, d + 5 :].reshape(n, -1, d)
-        proposals, shifts = np.split(proposals, [d + 3 * len(self.hopping)], axis=1)
+        proposals, differences = np.split(proposals, [d + 3 * len(self.integers)], axis=1)
         steps, thresholds = np.empty((self.length, n, d)), np.empty((self.length, n))
-        hops = range(0, self.length if self.hopping else 0, HOP_EVERY)
+        jumps = range(0, self.length if self.integers else 0, JUMP_EVERY)
         for chain, (row, proposal) in enumerate(zip(X, proposals, strict=True)):
             rng = np.random.default_rng([self.seed, 1 + int(row[0]), int(row[1])])
             # Not by BLAS, whose rounding may depend on where an array lies in memory.
             steps[:, chain] = (rng.standard_normal((self.length, d, 1)) * proposal[:d]).sum(axis=1)
             thresholds[:, chain] = -rng.standard_exponential(self.length)
-            if hops:
+            if jumps:
                 sizes = (
-                    SHORTEST_HOP
-                    * (LONGEST_HOP / SHORTEST_HOP) ** rng.random(len(hops))
-                    * rng.standard_normal(len(hops))
+                    MIN_JUMP
+                    * (MAX_JUMP / MIN_JUMP) ** rng.random(len(jumps))
+                    * rng.standard_normal(len(jumps))
                 )
-                steps[hops, chain] = 0
-                steps[hops, chain, rng.choice(self.hopping, len(hops))] = sizes
+                steps[jumps, chain] = 0
+                steps[jumps, chain, rng.choice(self.integers, len(jumps))] = sizes
 
-        if self.shifted:
-            steps += shifts.swapaxes(0, 1)
+        if self.has_differences:
+            steps += differences.swapaxes(0, 1)
         visited = np.empty((n, self.length, d + 3))
         with np.errstate(all="ignore"):
             for i in range(self.length):
                 Y = points[:, :d] + steps[i]
-                if i in hops:
-                    change = self.powers(Y) - self.powers(points[:, :d])
+                if i in jumps:
+                    change = self.cubic_basis(Y) - self.cubic_basis(points[:, :d])
                     Y += (change[:, :, None] * proposals[:, d:]).sum(axis=1)
                 proposed = self.points(Y)
                 accepted = proposed[:, LOG_DENSITY] - points[:, LOG_DENSITY] > thresholds[i]
                 points = np.where(accepted[:, None], proposed, points)
-                points[:, MOVED] = accepted
+                points[:, ACCEPTED] = accepted
                 visited[:, i] = points
         return visited.reshape(n, -1)
 
-    def powers(self, Y: Array) -> Array:
+    def cubic_basis(self, Y: Array) -> Array:
         """t, t^2 and t^3 of each hopping parameter, rounded, where t spans -1 to 1 over its prior."""
-        low, high = self.coordinates.priors.quantile(np.array([[EDGE], [1 - EDGE]]))[:, self.hopping]
-        t = (2 * np.rint(self.coordinates.parameters(Y)[:, self.hopping]) - low - high) / (high - low + 1)
+        low, high = self.transform.priors.quantile(np.array([[TAIL_MASS], [1 - TAIL_MASS]]))[:, self.integers]
+        t = (2 * np.rint(self.transform.to_parameters(Y)[:, self.integers]) - low - high) / (high - low + 1)
         return np.hstack([t, t * t, t * t * t])
 
     def points(self, Y: Array) -> Array:
         points = np.zeros((len(Y), Y.shape[1] + 3))
         points[:, :LOG_DENSITY] = Y
-        points[:, LOG_LIKELIHOOD] = log_likelihood(self.problem, self.coordinates.parameters(Y))
-        points[:, LOG_DENSITY] = points[:, LOG_LIKELIHOOD] + self.coordinates.log_prior(Y)
+        points[:, LOG_LIKELIHOOD] = log_likelihood(self.problem, self.transform.to_parameters(Y))
+        points[:, LOG_DENSITY] = points[:, LOG_LIKELIHOOD] + self.transform.log_prior(Y)
         return points
 
 
 @dataclass(frozen=True)
-class Climb:
+class FindMAP:
     """From a point, as quantiles of the priors, to a peak of the posterior: its quantiles and its height."""
 
     problem: Problem
@@ -136,27 +138,34 @@ class Climb:
 
     @property
     def variables(self) -> dict[str, tuple[float, float]]:
-        return _numbered(len(self.problem.variables))
+        return _dummy_variables(len(self.problem.variables))
 
     @property
     def outcomes(self) -> tuple[str, ...]:
-        return (*self.variables, "height")
+        return (*self.variables, "log_posterior")
 
     def warm_up(self) -> None:
         warm_up(self.problem)
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
         with np.errstate(all="ignore"):
-            return np.array([self._climb(start.clip(EDGE, 1 - EDGE)) for start in X])
+            return np.array([self._maximise(start.clip(TAIL_MASS, 1 - TAIL_MASS)) for start in X])
 
-    def _depth(self, U: Array) -> Array:
+    def _negative_log_posterior(self, U: Array) -> Array:
         X = self.priors.quantile(U)
         return -(log_likelihood(self.problem, X) + self.priors.log_density(X))[:, None]
 
-    def _climb(self, start: Array) -> Array:
-        low, high = np.full(len(start), EDGE), np.full(len(start), 1 - EDGE)
-        budget = CLIMB_ITERATIONS * (len(start) + 5)
-        descent = Descent(Goal("depth", {}), low, high, self._depth, self._depth, budget)
-        descent.run(start, CLIMB_TOLERANCE, CLIMB_ITERATIONS)
-        found = np.isfinite(descent.score[0])
-        return np.append(descent.x, -descent.score[0]) if found else np.append(start, -np.inf)
+    def _maximise(self, start: Array) -> Array:
+        low, high = np.full(len(start), TAIL_MASS), np.full(len(start), 1 - TAIL_MASS)
+        budget = MAP_ITERATIONS * (len(start) + 5)
+        solver = SLSQP(
+            Goal("negative_log_posterior", {}),
+            low,
+            high,
+            self._negative_log_posterior,
+            self._negative_log_posterior,
+            budget,
+        )
+        solver.run(start, MAP_TOLERANCE, MAP_ITERATIONS)
+        found = np.isfinite(solver.score[0])
+        return np.append(solver.x, -solver.score[0]) if found else np.append(start, -np.inf)

@@ -18,14 +18,14 @@ class Contention:
     """A way's cost is its wall time, over the CPU time that its batches would take on the master."""
 
     def __init__(self) -> None:
-        self.alone = False  # whether the next short batch should stay on the master
+        self.master_only = False  # whether the next short batch should stay on the master
         self._other_cost = 0.0  # as last measured, or 0 if that is not known
         self._windows = 0  # since then
         self._wall = self._cpu = 0.0
         self._preemptions = _preemptions()
         self._is_bound = len(usable_cores()) == 1  # and so could not move to the core that a worker leaves
 
-    def note(self, wall: float, cpu: float) -> None:
+    def record(self, wall: float, cpu: float) -> None:
         """Take in one batch's seconds, and at the end of a window choose the way for the next."""
         self._wall, self._cpu = self._wall + wall, self._cpu + cpu
         if self._wall < WINDOW_SECONDS or self._is_bound:
@@ -33,10 +33,10 @@ class Contention:
         cost, self._windows = self._wall / max(self._cpu, 1e-9), self._windows + 1
         self._wall = self._cpu = 0.0
         before, self._preemptions = self._preemptions, _preemptions()
-        if not self.alone and (cost < CLEAR_GAIN or self._preemptions - before < FEW_PREEMPTIONS):
+        if not self.master_only and (cost < CLEAR_GAIN or self._preemptions - before < FEW_PREEMPTIONS):
             self._other_cost = 0.0
         elif self._other_cost < cost or self._windows >= STALE_WINDOWS:
-            self.alone, self._other_cost, self._windows = not self.alone, cost, 0
+            self.master_only, self._other_cost, self._windows = not self.master_only, cost, 0
 
 
 def _preemptions() -> int:

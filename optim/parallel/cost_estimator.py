@@ -7,8 +7,8 @@ But a vectorised model may take as long over one plan as over a hundred. Results
 from ..problem import Problem, Traits
 
 SLOW_SECONDS = 2e-3  # a plan; a message for each then costs a few per cent
-TRIAL_ROWS = 4
-VECTORISED = 2.5  # times longer for a plan alone than for one among others
+PROBE_ROWS = 4
+VECTORISED_RATIO = 2.5  # times longer for a plan alone than for one among others
 
 
 class CostEstimator:
@@ -16,36 +16,36 @@ class CostEstimator:
         self.problem = problem  # holding it keeps its id its own
         self.rowwise = Traits.of(problem).rowwise
         self.batched = Traits.of(problem).batched
-        self.alone = self.together = 0  # plans
-        self.alone_seconds = self.together_seconds = 0.0
+        self.single_plans = self.batch_plans = 0  # plans
+        self.single_seconds = self.batch_seconds = 0.0
         self.longest = 0.0  # left out of the means: a first call may compile
 
-    def note(self, plans: int, seconds: float) -> None:
+    def record(self, plans: int, seconds: float) -> None:
         if plans == 1:
-            self.alone, self.alone_seconds = self.alone + 1, self.alone_seconds + seconds
+            self.single_plans, self.single_seconds = self.single_plans + 1, self.single_seconds + seconds
             self.longest = max(self.longest, seconds)
         else:
-            self.together, self.together_seconds = self.together + plans, self.together_seconds + seconds
+            self.batch_plans, self.batch_seconds = self.batch_plans + plans, self.batch_seconds + seconds
 
     @property
-    def trial(self) -> int:
+    def probe_rows(self) -> int:
         """How many plans each rank should be timed on next: 0, once enough is known."""
         if self.rowwise or self.batched:
             return 0
-        if self.alone < 2:
+        if self.single_plans < 2:
             return 1
-        return TRIAL_ROWS if not self.together and self._slow else 0
+        return PROBE_ROWS if not self.batch_plans and self._slow else 0
 
     @property
-    def singly(self) -> bool:
+    def one_at_a_time(self) -> bool:
         if self.rowwise:
-            return self.alone < 2 or self._slow
-        if self.batched or self.alone < 2 or not self.together or not self._slow:
+            return self.single_plans < 2 or self._slow
+        if self.batched or self.single_plans < 2 or not self.batch_plans or not self._slow:
             return False
-        alone = (self.alone_seconds - self.longest) / (self.alone - 1)
-        return alone < VECTORISED * self.together_seconds / self.together
+        single = (self.single_seconds - self.longest) / (self.single_plans - 1)
+        return single < VECTORISED_RATIO * self.batch_seconds / self.batch_plans
 
     @property
     def _slow(self) -> bool:
-        seconds = self.alone_seconds - self.longest + self.together_seconds
-        return seconds >= SLOW_SECONDS * (self.alone - 1 + self.together)
+        seconds = self.single_seconds - self.longest + self.batch_seconds
+        return seconds >= SLOW_SECONDS * (self.single_plans - 1 + self.batch_plans)

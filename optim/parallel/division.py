@@ -4,14 +4,16 @@ import heapq
 from collections.abc import Sequence
 
 
-def divided(plans: int, paces: Sequence[float]) -> list[int]:
+def partition(plans: int, costs: Sequence[float]) -> list[int]:
     """Return the shares that end soonest, for ranks with these seconds a plan. Each gets at least one."""
-    spare, speed = plans - len(paces), sum(1 / pace for pace in paces)
-    counts = [max(int(spare / (pace * speed)), 1) for pace in paces]
-    ends = [((count + 1) * pace, i) for i, (count, pace) in enumerate(zip(counts, paces, strict=True))]
-    heapq.heapify(ends)
+    spare, speed = plans - len(costs), sum(1 / cost for cost in costs)
+    counts = [max(int(spare / (cost * speed)), 1) for cost in costs]
+    finish_times = [
+        ((count + 1) * cost, i) for i, (count, cost) in enumerate(zip(counts, costs, strict=True))
+    ]
+    heapq.heapify(finish_times)
     for _ in range(plans - sum(counts)):
-        i = ends[0][1]
+        i = finish_times[0][1]
         counts[i] += 1
-        heapq.heapreplace(ends, ((counts[i] + 1) * paces[i], i))
+        heapq.heapreplace(finish_times, ((counts[i] + 1) * costs[i], i))
     return counts

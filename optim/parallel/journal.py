@@ -11,54 +11,54 @@ import numpy as np
 
 from ..problem import Array
 
-Pages: TypeAlias = Mapping[int, tuple[Array, Array]]  # for each scorer: plans, and their outcomes
+Entries: TypeAlias = Mapping[int, tuple[Array, Array]]  # for each scorer: plans, and their outcomes
 
 
-class Watch(NamedTuple):
+class Monitor(NamedTuple):
     """How a pool reports on a batch while it is at work."""
 
-    saw: Callable[[Array, Array], None]  # some plans, and their outcomes
+    record: Callable[[Array, Array], None]  # some plans, and their outcomes
     check: Callable[[], None]  # called between evaluations; raises Halted to stop
 
 
 class Journal:
-    def __init__(self, earlier: Pages, check: Callable[[], None]) -> None:
+    def __init__(self, earlier: Entries, check: Callable[[], None]) -> None:
         self.check = check
-        self.made = self.repeated = 0  # evaluations in this invocation: real ones, and those found here
-        self._entries = defaultdict(list, {scorer: [page] for scorer, page in earlier.items()})
-        self._watches: dict[int, Watch] = {}
-        self._known = {
-            (scorer, x.tobytes()): y for scorer, page in earlier.items() for x, y in zip(*page, strict=True)
+        self.evaluated = self.replayed = 0  # evaluations in this invocation: real ones, and those found here
+        self._entries = defaultdict(list, {key: [entry] for key, entry in earlier.items()})
+        self._monitors: dict[int, Monitor] = {}
+        self._recorded = {
+            (key, x.tobytes()): y for key, entry in earlier.items() for x, y in zip(*entry, strict=True)
         }
 
-    def evaluate(self, scorer: int, X: Array, evaluate: Callable[[Array, Watch], Array]) -> Array:
-        watch = self._watches.get(scorer) or self._watches.setdefault(scorer, self._watch(scorer))
-        if not self._known:
-            return evaluate(X, watch)
-        rows = {i: y for i, x in enumerate(X) if (y := self._known.get((scorer, x.tobytes()))) is not None}
-        self.repeated += len(rows)
+    def evaluate(self, key: int, X: Array, evaluate: Callable[[Array, Monitor], Array]) -> Array:
+        monitor = self._monitors.get(key) or self._monitors.setdefault(key, self._monitor(key))
+        if not self._recorded:
+            return evaluate(X, monitor)
+        rows = {i: y for i, x in enumerate(X) if (y := self._recorded.get((key, x.tobytes()))) is not None}
+        self.replayed += len(rows)
         if new := [i for i in range(len(X)) if i not in rows]:
-            rows.update(zip(new, evaluate(X[new], watch), strict=True))
+            rows.update(zip(new, evaluate(X[new], monitor), strict=True))
         return np.array([rows[i] for i in range(len(X))])
 
-    def _watch(self, scorer: int) -> Watch:
-        def saw(X: Array, Y: Array) -> None:
-            self._entries[scorer].append((X.copy(), Y))
-            self.made += len(X)
+    def _monitor(self, key: int) -> Monitor:
+        def record(X: Array, Y: Array) -> None:
+            self._entries[key].append((X.copy(), Y))
+            self.evaluated += len(X)
 
-        return Watch(saw, self.check)
+        return Monitor(record, self.check)
 
     @property
-    def repeating(self) -> bool:
+    def replaying(self) -> bool:
         """Between steps: whether some of the earlier evaluations may be still to come."""
-        return bool(self._known) and not self.made
+        return bool(self._recorded) and not self.evaluated
 
     def clear(self) -> None:
         self._entries.clear()
-        self._known.clear()
+        self._recorded.clear()
 
-    def pages(self) -> Pages:
+    def entries(self) -> Entries:
         return {
-            scorer: (np.vstack([X for X, _ in entries]), np.vstack([Y for _, Y in entries]))
-            for scorer, entries in self._entries.items()
+            key: (np.vstack([X for X, _ in entries]), np.vstack([Y for _, Y in entries]))
+            for key, entries in self._entries.items()
         }

@@ -12,12 +12,12 @@ from ..problem import Array, Problem, Traits, bounds
 from ..scenarios import Averaged, ScenarioReduction, batches, in_each
 from ..stopping import unless_signalled
 from .cost_estimator import CostEstimator
-from .journal import Journal, Watch
+from .journal import Journal, Monitor
 
 Value = TypeVar("Value")
 Scorer: TypeAlias = Callable[[Array], Array]
 Scenarios: TypeAlias = NDArray[np.int64]
-UNWATCHED = Watch(lambda X, Y: None, lambda: None)
+UNMONITORED = Monitor(lambda X, Y: None, lambda: None)
 
 
 class Pool:
@@ -29,7 +29,7 @@ class Pool:
         self.evaluating = 0.0  # seconds that this process has spent on its own shares
         self.waiting = 0.0  # and on sending to other ranks and waiting for them
         self.journal: Journal | None = None  # the driver's, while it runs
-        self._paces: dict[int, CostEstimator] = {}
+        self._estimators: dict[int, CostEstimator] = {}
 
     def prepare(self, problem: Problem) -> None:
         """Pay for compiling and loading now, so that timings are of the work alone."""
@@ -37,29 +37,31 @@ class Pool:
 
     def release(self) -> None:
         """Forget all problems, as between the tasks of a campaign."""
-        self._paces = {}
+        self._estimators = {}
 
     def split(self, sizes: Sequence[int], work: Callable[["Pool"], Value]) -> list[Value]:
         """Form groups of ranks, and call `work`, which must pickle, on each group's master with its pool."""
         return [work(self)]
 
     def evaluate(
-        self, problem: Problem, X: Array, scenario: Scenarios | None = None, watch: Watch = UNWATCHED
+        self, problem: Problem, X: Array, scenario: Scenarios | None = None, monitor: Monitor = UNMONITORED
     ) -> Array:
         """The outcomes of each row of `X`, in order."""
         if isinstance(problem, Averaged):
-            parts = batches(X, len(problem.scenarios), self.size, problem.rows_a_rank)
-            return self._over(problem.each, parts, problem.scenarios, problem.reduced, watch)
+            parts = batches(X, len(problem.scenarios), self.size, problem.rows_per_rank)
+            return self._evaluate_scenarios(problem.each, parts, problem.scenarios, problem.reduce, monitor)
         scenario = np.zeros(len(X), dtype=np.int64) if scenario is None else scenario
-        pace = self._paces.get(id(problem)) or self._paces.setdefault(id(problem), CostEstimator(problem))
-        if 0 < (cut := self._cut(pace, X)) < len(X):
-            halves = slice(cut), slice(cut, None)
-            return np.vstack([self.evaluate(problem, X[part], scenario[part], watch) for part in halves])
-        watch.check()
-        if len(X) > 1 and pace.singly:
-            return self._singly(pace, X, scenario, watch)
-        Y = self._together(pace, X, scenario, watch)
-        watch.saw(X, Y)
+        estimator = self._estimators.get(id(problem)) or self._estimators.setdefault(
+            id(problem), CostEstimator(problem)
+        )
+        if 0 < (leading := self._leading_rows(estimator, X)) < len(X):
+            halves = slice(leading), slice(leading, None)
+            return np.vstack([self.evaluate(problem, X[part], scenario[part], monitor) for part in halves])
+        monitor.check()
+        if len(X) > 1 and estimator.one_at_a_time:
+            return self._evaluate_rowwise(estimator, X, scenario, monitor)
+        Y = self._evaluate_batch(estimator, X, scenario, monitor)
+        monitor.record(X, Y)
         return Y
 
     def scorer(
@@ -79,12 +81,12 @@ class Pool:
         columns = np.array([problem.outcomes.index(name) for name in outcomes], dtype=int)
         narrowed = summary is None and outcomes not in ((), problem.outcomes)
 
-        def evaluate(X: Array, watch: Watch = UNWATCHED) -> Array:
+        def evaluate(X: Array, monitor: Monitor = UNMONITORED) -> Array:
             if summary is None:
-                return self.evaluate(problem, X, None, watch)
+                return self.evaluate(problem, X, None, monitor)
             parts = batches(X, len(summary.scenarios), self.size)
-            return self._over(
-                problem, parts, summary.scenarios, lambda Y: summary(Y.take(columns, axis=2)), watch
+            return self._evaluate_scenarios(
+                problem, parts, summary.scenarios, lambda Y: summary(Y.take(columns, axis=2)), monitor
             )
 
         def score(X: Array) -> Array:
@@ -93,30 +95,44 @@ class Pool:
 
         return score
 
-    def _over(
-        self, problem: Problem, parts: list[Array], scenarios: Sequence[int], summary: Scorer, watch: Watch
+    def _evaluate_scenarios(
+        self,
+        problem: Problem,
+        parts: list[Array],
+        scenarios: Sequence[int],
+        summary: Scorer,
+        monitor: Monitor,
     ) -> Array:
-        scores, unseen = [], watch._replace(saw=UNWATCHED.saw)  # a journal keeps the summaries alone
+        scores, unrecorded = (
+            [],
+            monitor._replace(record=UNMONITORED.record),
+        )  # a journal keeps the summaries alone
         for part in parts:
-            scores.append(summary(in_each(partial(self.evaluate, problem, watch=unseen), part, scenarios)))
-            watch.saw(part, scores[-1])
+            scores.append(
+                summary(in_each(partial(self.evaluate, problem, monitor=unrecorded), part, scenarios))
+            )
+            monitor.record(part, scores[-1])
         return np.vstack(scores)
 
-    def _cut(self, pace: CostEstimator, X: Array) -> int:
+    def _leading_rows(self, estimator: CostEstimator, X: Array) -> int:
         """How many rows must go first, by themselves. 0 if none."""
-        return pace.trial * self.size
+        return estimator.probe_rows * self.size
 
-    def _singly(self, pace: CostEstimator, X: Array, scenario: Scenarios, watch: Watch) -> Array:
+    def _evaluate_rowwise(
+        self, estimator: CostEstimator, X: Array, scenario: Scenarios, monitor: Monitor
+    ) -> Array:
         rows = (slice(i, i + 1) for i in range(len(X)))
-        return np.vstack([self.evaluate(pace.problem, X[row], scenario[row], watch) for row in rows])
+        return np.vstack([self.evaluate(estimator.problem, X[row], scenario[row], monitor) for row in rows])
 
-    def _together(self, pace: CostEstimator, X: Array, scenario: Scenarios, watch: Watch) -> Array:
+    def _evaluate_batch(
+        self, estimator: CostEstimator, X: Array, scenario: Scenarios, monitor: Monitor
+    ) -> Array:
         """In one call, in this process."""
-        began, evaluate = perf_counter(), pace.problem.evaluate
-        Y = evaluate(X, scenario) if watch is UNWATCHED else unless_signalled(evaluate, X, scenario)
+        began, evaluate = perf_counter(), estimator.problem.evaluate
+        Y = evaluate(X, scenario) if monitor is UNMONITORED else unless_signalled(evaluate, X, scenario)
         seconds = perf_counter() - began
         self.evaluating += seconds
-        pace.note(len(X), seconds)
+        estimator.record(len(X), seconds)
         return Y
 
 

@@ -9,15 +9,15 @@ import numpy as np
 from ..parallel.pool import Scorer
 from ..problem import Array
 from . import pareto
-from .memetic import Candidate, Effort, Found, MemeticSearch, SearchState
+from .memetic import Candidate, EvaluationCounts, LocalOptimum, MemeticSearch, SearchState
 from .multiobjective import FrontSearch, FrontState
 from .operators import Population
 
 RADII = (2e-4, 0.4)  # of a variable's range
-STALLS, MENDING_CLOUDS, LEAST_CLOUD = 3, 3, 8
+MAX_STALLS, RESTORATION_SAMPLES, MIN_SAMPLE_SIZE = 3, 3, 8
 
 
-def scattered(X: Array, low: Array, high: Array, rng: np.random.Generator) -> Array:
+def perturbed(X: Array, low: Array, high: Array, rng: np.random.Generator) -> Array:
     """Each row with some of its variables moved, on a scale of its own: no one scale suits rough ground."""
     draws = rng.random(X.shape)
     moved = (draws < 0.5) | (draws == draws.min(axis=1, keepdims=True))
@@ -27,13 +27,13 @@ def scattered(X: Array, low: Array, high: Array, rng: np.random.Generator) -> Ar
 
 @dataclass(frozen=True)
 class DerivativeFreeSearch(MemeticSearch):
-    first_judged = 6
+    first_exact_batch = 6
 
     def _children(self, state: SearchState, n: int) -> Array:
         """A third are bred, a third are scattered about the better members, and a third are new."""
         X, third = super()._children(state, n), n // 3
         parents = state.X[(len(state.X) * state.rng.random(third) ** 3).astype(int)]
-        X[:third] = scattered(parents, self.low, self.high, state.rng)
+        X[:third] = perturbed(parents, self.low, self.high, state.rng)
         X[n - third :] = state.rng.uniform(self.low, self.high, parents.shape)
         return X
 
@@ -43,41 +43,43 @@ class DerivativeFreeSearch(MemeticSearch):
         kept = np.unique(cost, return_index=True)[1][: self.breeding.population]
         return X[kept], scores[kept], cost[kept]
 
-    def _descend_quickly(self, effort: Effort, start: Array, budget: int) -> Found:
+    def _minimise_surrogate(self, counts: EvaluationCounts, start: Array, budget: int) -> LocalOptimum:
         """Until some clouds in a row bring no gain."""
-        rng, end, stalls = np.random.default_rng(start.view(np.uint64)), effort.evaluations + budget, 0
-        best = self._best_of(effort, start[None], self.surrogate, end, None)
-        while stalls < STALLS and not effort.truncated:
-            cloud = self._cloud(best, max(self.breeding.population // 4, LEAST_CLOUD), rng)
-            best, before = self._best_of(effort, cloud, self.surrogate, end, best), best
+        rng, end, stalls = np.random.default_rng(start.view(np.uint64)), counts.evaluations + budget, 0
+        best = self._best_of(counts, start[None], self.surrogate, end, None)
+        while stalls < MAX_STALLS and not counts.truncated:
+            sample = self._sample_near(best, max(self.breeding.population // 4, MIN_SAMPLE_SIZE), rng)
+            best, before = self._best_of(counts, sample, self.surrogate, end, best), best
             stalls = 0 if self._is_gain(best.merit, before.merit) else stalls + 1
         return best
 
-    def _descend_exactly(self, effort: Effort, found: Found, budget: int) -> Found:
+    def _minimise_exact(self, counts: EvaluationCounts, found: LocalOptimum, budget: int) -> LocalOptimum:
         """Exact scores are dear, so it only steps back from a limit that turns out to be broken."""
         if self.exact is self.surrogate:
             return found
-        rng, end = np.random.default_rng(found.x.view(np.uint64)), effort.evaluations + budget
-        best = self._best_of(effort, found.x[None], self.exact, end, None)
-        for _ in range(MENDING_CLOUDS):
+        rng, end = np.random.default_rng(found.x.view(np.uint64)), counts.evaluations + budget
+        best = self._best_of(counts, found.x[None], self.exact, end, None)
+        for _ in range(RESTORATION_SAMPLES):
             if best.merit[0] > 0 == found.merit[0]:
-                best = self._best_of(effort, self._cloud(best, LEAST_CLOUD, rng), self.exact, end, best)
+                best = self._best_of(
+                    counts, self._sample_near(best, MIN_SAMPLE_SIZE, rng), self.exact, end, best
+                )
         return best
 
-    def _cloud(self, about: Candidate, size: int, rng: np.random.Generator) -> Array:
-        return scattered(np.tile(about.x, (size, 1)), self.low, self.high, rng)
+    def _sample_near(self, centre: Candidate, size: int, rng: np.random.Generator) -> Array:
+        return perturbed(np.tile(centre.x, (size, 1)), self.low, self.high, rng)
 
     def _best_of(
-        self, effort: Effort, X: Array, scorer: Scorer, end: int, best: Candidate | None
+        self, counts: EvaluationCounts, X: Array, scorer: Scorer, end: int, best: Candidate | None
     ) -> Candidate:
         """A trial wins a tie, so that the search can cross a plateau."""
-        X, count = self.tidied(X), min(len(X), end - effort.evaluations)
-        effort.evaluations, effort.truncated = effort.evaluations + count, effort.truncated or count < len(X)
+        X, count = self.repaired(X), min(len(X), end - counts.evaluations)
+        counts.evaluations, counts.truncated = counts.evaluations + count, counts.truncated or count < len(X)
         best = best or Candidate(X[0], np.full(len(self.goal.outcomes), np.nan), (np.inf, np.inf))
         if not count:
             return best
         scores = scorer(X[:count])
-        effort.failures += int((~np.isfinite(scores).all(axis=1)).sum())
+        counts.failures += int((~np.isfinite(scores).all(axis=1)).sum())
         i = int(np.lexsort((scores[:, 0], self.goal.violation(scores)))[0])
         return min(Candidate(X[i], scores[i], self.goal.merit(scores[i])), best, key=lambda plan: plan.merit)
 
@@ -87,7 +89,7 @@ class DerivativeFreeSearch(MemeticSearch):
         return cost.clip(max=np.where(self.goal.violation(scores) == 0, self.penalty, np.inf)), failures
 
     def _next_start(self, state: SearchState) -> Array:
-        return self.tidied(super()._next_start(state)[None])[0]
+        return self.repaired(super()._next_start(state)[None])[0]
 
 
 @dataclass(frozen=True)
@@ -97,29 +99,33 @@ class DerivativeFreeFrontSearch(FrontSearch):
     def contenders(self, state: FrontState) -> Array:
         """The front, and any known plan that it beats by less than the scores can be trusted."""
         assert self.search.hints
-        doubt, F, known = self.search.hints.relative_error, self._objectives(state), state.polished_objectives
-        worst, best = (
-            F + doubt(state.front)[:, None] * np.abs(F),
-            known - doubt(state.polished)[:, None] * np.abs(known),
+        relative_error, F, initial = (
+            self.search.hints.relative_error,
+            self._objectives(state),
+            state.polished_objectives,
         )
-        beaten = (worst[:, None] <= best).all(axis=2).any(axis=0)
-        return np.unique(np.vstack([state.front, state.polished[~beaten]]), axis=0)
+        worst, best = (
+            F + relative_error(state.front)[:, None] * np.abs(F),
+            initial - relative_error(state.polished)[:, None] * np.abs(initial),
+        )
+        dominated = (worst[:, None] <= best).all(axis=2).any(axis=0)
+        return np.unique(np.vstack([state.front, state.polished[~dominated]]), axis=0)
 
     def _schedule(self) -> Iterator[Callable[[FrontState, int], None]]:
-        yield self._try_the_known
+        yield self._evaluate_initial_points
         yield from repeat(self._evolve)
 
-    def _try_the_known(self, state: FrontState, budget: int) -> None:
-        X = self.search.known(budget, state)
+    def _evaluate_initial_points(self, state: FrontState, budget: int) -> None:
+        X = self.search.initial_points(budget, state)
         scores = self.search.exact(X)
         state.evaluations += len(X)
-        self._admit(state, X, scores)
-        self._survive(state, X, scores)
+        self._update_front(state, X, scores)
+        self._select_survivors(state, X, scores)
         feasible = self._violation(scores) == 0
         state.polished, state.polished_objectives = X[feasible], scores[feasible, : len(self.objectives)]
 
-    def _admit(self, state: FrontState, X: Array, scores: Array) -> None:
-        super()._admit(state, X, scores)
+    def _update_front(self, state: FrontState, X: Array, scores: Array) -> None:
+        super()._update_front(state, X, scores)
         if state.violation == 0 and not len(state.corners):
             state.corners = pareto.box(self._objectives(state))
             state.hypervolume = pareto.hypervolume(self._objectives(state), state.corners)
@@ -137,5 +143,5 @@ class DerivativeFreeFrontSearch(FrontSearch):
         X, search = super()._children(state, n), self.search
         if state.generation:
             parents = state.front[state.rng.integers(len(state.front), size=n // 2)]
-            X[: n // 2] = scattered(parents, search.low, search.high, state.rng)
-        return search.tidied(X)
+            X[: n // 2] = perturbed(parents, search.low, search.high, state.rng)
+        return search.repaired(X)

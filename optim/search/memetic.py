@@ -17,11 +17,11 @@ from ..parallel.pool import Scorer
 from ..problem import Array, Goal
 from .hints import SearchHints
 from .operators import Breeding, Population, breed, flat_costs, latin_hypercube, survivors, warm_up
-from .slsqp import Descent
+from .slsqp import SLSQP
 
 STUDY_PENALTY = 8e9
 WHOLE_BOX_GENERATIONS = 200  # with nothing feasible; after that, every other hypercube is narrower
-QUICK_ITERATIONS, EXACT_ITERATIONS = 200, 30
+SURROGATE_ITERATIONS, EXACT_ITERATIONS = 200, 30
 _KEYS = stored_keys(
     "X", "scores", "cost", "generation", "evaluations", "failures", "done", stall_count="stale"
 )
@@ -33,19 +33,19 @@ class Candidate(NamedTuple):
     merit: tuple[float, float]
 
 
-Found: TypeAlias = Candidate | Descent
+LocalOptimum: TypeAlias = Candidate | SLSQP
 
 
-class Effort(Protocol):
+class EvaluationCounts(Protocol):
     evaluations: int
     failures: int
     truncated: bool
 
 
-def charge(effort: Effort, part: Effort) -> None:
-    effort.evaluations += part.evaluations
-    effort.failures += part.failures
-    effort.truncated |= part.truncated
+def add_counts(counts: EvaluationCounts, part: EvaluationCounts) -> None:
+    counts.evaluations += part.evaluations
+    counts.failures += part.failures
+    counts.truncated |= part.truncated
 
 
 @dataclass
@@ -61,16 +61,19 @@ class SearchState:
     failures: int = 0  # evaluations that gave NaN
     done: bool = False
     truncated: bool = False  # never packed: the driver copies no such state
-    leaders: list[Candidate] = field(default_factory=list)  # each plan that has been the population's best
+    elites: list[Candidate] = field(default_factory=list)  # each plan that has been the population's best
     best: Candidate | None = None  # by the exact scorer
     starts: list[Array] = field(default_factory=list)  # of the descents so far
-    polished: tuple[float, float] = (np.inf, np.inf)  # the best standing that a quick descent has reached
+    best_local_merit: tuple[float, float] = (
+        np.inf,
+        np.inf,
+    )  # the best standing that a quick descent has reached
     stall_count: int = 0  # descents since one did better
 
     @property
     def merit(self) -> tuple[float, float]:
-        leading = self.leaders[-1].merit if self.leaders else (np.inf, np.inf)
-        return min(leading, self.best.merit) if self.best else leading
+        elite = self.elites[-1].merit if self.elites else (np.inf, np.inf)
+        return min(elite, self.best.merit) if self.best else elite
 
     def pack(self) -> dict[str, NDArray[Any]]:
         def rows(plans: list[Candidate]) -> Array:
@@ -79,9 +82,9 @@ class SearchState:
         return {
             **pack(self, _KEYS),
             "starts": np.array(self.starts),
-            "polished": np.array(self.polished),
+            "polished": np.array(self.best_local_merit),
             "rng": np.array(json.dumps(self.rng.bit_generator.state)),
-            "leaders": rows(self.leaders),
+            "leaders": rows(self.elites),
             "best": rows([self.best] if self.best else []),
         }
 
@@ -92,8 +95,8 @@ class SearchState:
 
         unpack(self, _KEYS, packed)
         self.rng.bit_generator.state = json.loads(packed["rng"].item())
-        self.starts, self.polished = list(packed["starts"]), tuple(packed["polished"].tolist())
-        self.leaders, self.best = plans(packed["leaders"]), next(iter(plans(packed["best"])), None)
+        self.starts, self.best_local_merit = list(packed["starts"]), tuple(packed["polished"].tolist())
+        self.elites, self.best = plans(packed["leaders"]), next(iter(plans(packed["best"])), None)
 
 
 @dataclass(frozen=True)
@@ -117,25 +120,25 @@ class GeneticAlgorithm:
     no_measures: Array | None = None  # the plan that does nothing, if there is one
     activities = ("breeding", "polishing")
     row_counts = 1
-    first_judged = 18
+    first_exact_batch = 18
 
     def start(self, seed: int | np.random.Generator) -> SearchState:
         warm_up()
-        nobody = np.empty((0, len(self.low))), np.empty((0, len(self.goal.outcomes))), np.empty(0)
-        return SearchState(np.random.default_rng(seed), *nobody)
+        empty = np.empty((0, len(self.low))), np.empty((0, len(self.goal.outcomes))), np.empty(0)
+        return SearchState(np.random.default_rng(seed), *empty)
 
     def step(self, state: SearchState, budget: int) -> str:
         if self.stage_map is not None and state.best is None:
-            return self._search_tied(state, self.stage_map, budget)
+            return self._search_coarse_plan(state, self.stage_map, budget)
         n = self.breeding.population
         if budget < n:
             n, state.truncated = budget, True
         if state.generation == 0:
             X = self._first_generation(state, n, budget)
-        elif self._has_direction(state):
+        elif self._can_select(state):
             X = self._children(state, n)
         else:
-            X = latin_hypercube(n, *self._box_to_draw_in(state), state.rng)
+            X = latin_hypercube(n, *self._sampling_bounds(state), state.rng)
         if self.hints:
             X = self.hints.repair(X)
         scores = self.surrogate(X)
@@ -146,48 +149,48 @@ class GeneticAlgorithm:
         state.generation += 1
         state.evaluations += len(X)
         state.failures += failures
-        if not state.leaders or state.cost.item(0) < best_before or state.leaders[-1].merit[0] > 0:
-            self._note_leader(state)
+        if not state.elites or state.cost.item(0) < best_before or state.elites[-1].merit[0] > 0:
+            self._record_elite(state)
         return "breeding"
 
     def finish(self, state: SearchState) -> None:
         """Judge the best plans exactly, until one holds up. Those on the very edge of a limit may not."""
-        X = np.vstack([state.X, *(leader.x for leader in state.leaders)])
-        scores = np.vstack([state.scores, *(leader.score for leader in state.leaders)])
+        X = np.vstack([state.X, *(elite.x for elite in state.elites)])
+        scores = np.vstack([state.scores, *(elite.score for elite in state.elites)])
         violation = self.goal.violation(scores)
         order = np.lexsort((scores[:, 0], violation))
         if state.best is not None:
             order = order[[(violation[i], scores[i, 0]) < state.best.merit for i in order]]
-        order = order[: (violation == 0).sum() + self.first_judged]
-        first, count = 0, self.first_judged
+        order = order[: (violation == 0).sum() + self.first_exact_batch]
+        first, count = 0, self.first_exact_batch
         while first < len(order):
             batch = order[first : first + count]
-            judged = scores[batch] if self.exact is self.surrogate else self.exact(X[batch])
-            plans = [Candidate(x, y, self.goal.merit(y)) for x, y in zip(X[batch], judged, strict=True)]
-            self._offer(state, min(plans, key=lambda plan: plan.merit))
+            exact_scores = scores[batch] if self.exact is self.surrogate else self.exact(X[batch])
+            plans = [Candidate(x, y, self.goal.merit(y)) for x, y in zip(X[batch], exact_scores, strict=True)]
+            self._update_best(state, min(plans, key=lambda plan: plan.merit))
             if any(plan.merit[0] == 0 for plan in plans):
                 break
             first, count = first + count, 2 * count
         if self.hints and len(incumbents := self.hints.incumbents):
             for x, y in zip(incumbents, self.exact(incumbents), strict=True):
-                self._offer(state, Candidate(x, y, self.goal.merit(y)))
+                self._update_best(state, Candidate(x, y, self.goal.merit(y)))
 
     @property
     def neutral_start(self) -> Array:
         """The plan of no measures, or the upper bounds as a fixed start for a problem that has none."""
         return self.high.copy() if self.no_measures is None else self.no_measures.clip(self.low, self.high)
 
-    def tidied(self, X: Array) -> Array:
+    def repaired(self, X: Array) -> Array:
         return self.hints.repair(X) if self.hints else X
 
-    def known(self, budget: int, effort: Effort) -> Array:
+    def initial_points(self, budget: int, counts: EvaluationCounts) -> Array:
         """The terrain's plans, or as many as the budget allows from end to end."""
         assert self.hints
-        X = self.tidied(self.hints.initial_points.clip(self.low, self.high))
-        effort.truncated |= budget < len(X)
+        X = self.repaired(self.hints.initial_points.clip(self.low, self.high))
+        counts.truncated |= budget < len(X)
         return X[np.linspace(0, len(X) - 1, min(budget, len(X))).round().astype(int)]
 
-    def through(self, wrap: Callable[[Scorer], Scorer]) -> Self:
+    def wrap_scorers(self, wrap: Callable[[Scorer], Scorer]) -> Self:
         """With both scorers wrapped. If they were one, they still are."""
         exact = wrap(self.exact)
         return replace(
@@ -199,15 +202,15 @@ class GeneticAlgorithm:
         if state.best is not None:
             X[0] = state.best.x
         if self.hints:
-            X = np.vstack([self.known(budget, state), X])[:budget]
+            X = np.vstack([self.initial_points(budget, state), X])[:budget]
             state.truncated |= len(X) == budget
         return X
 
-    def _has_direction(self, state: SearchState) -> bool:
+    def _can_select(self, state: SearchState) -> bool:
         """Tell whether the costs rank the plans, which under a flat penalty takes a feasible one."""
-        return state.leaders[-1].merit[0] == 0
+        return state.elites[-1].merit[0] == 0
 
-    def _box_to_draw_in(self, state: SearchState) -> tuple[Array, Array]:
+    def _sampling_bounds(self, state: SearchState) -> tuple[Array, Array]:
         """Return the bounds, or where feasible plans have proved very rare, their half nearer no measures."""
         if self.no_measures is None or state.generation < WHOLE_BOX_GENERATIONS or state.generation % 2:
             return self.low, self.high
@@ -219,40 +222,40 @@ class GeneticAlgorithm:
     def _survivors(self, children: Population, parents: Population) -> Population:
         return survivors(children, parents, self.breeding.population)
 
-    def _search_tied(self, state: SearchState, stage_map: NDArray[np.int64], budget: int) -> str:
+    def _search_coarse_plan(self, state: SearchState, stage_map: NDArray[np.int64], budget: int) -> str:
         """The very search for the simpler plan, so that the answer can be no worse than that one's."""
         firsts = np.unique(stage_map, return_index=True)[1]
-        search = self._polishing().through(lambda scorer: lambda X: scorer(X.take(stage_map, axis=1)))
+        search = self._as_memetic().wrap_scorers(lambda scorer: lambda X: scorer(X.take(stage_map, axis=1)))
         search = replace(
             search, low=self.low[firsts], high=self.high[firsts], stage_map=None, no_measures=None
         )
         found = run_to_end(search, state.rng, budget)
         assert found.best is not None
         state.best = found.best._replace(x=found.best.x[stage_map])
-        charge(state, found)
+        add_counts(state, found)
         return "polishing"
 
-    def _polishing(self) -> "MemeticSearch":
+    def _as_memetic(self) -> "MemeticSearch":
         return MemeticSearch(self.goal, self.low, self.high, self.surrogate, self.exact, self.breeding)
 
     def _cost(self, scores: Array) -> tuple[Array, int]:
         """Return what each plan is ranked by, and the number whose evaluation failed."""
         return flat_costs(scores, self.goal.maxima, self.penalty)
 
-    def _note_leader(self, state: SearchState) -> None:
-        leader = state.leaders[-1] if state.leaders else None
+    def _record_elite(self, state: SearchState) -> None:
+        elite = state.elites[-1] if state.elites else None
         if (least := state.cost.item(0)) < self.penalty:
             i, merit = 0, (0.0, least)
-        elif leader and 0 < leader.merit[0] < np.inf and (state.scores[:, 1:] > leader.score[1:]).all():
+        elif elite and 0 < elite.merit[0] < np.inf and (state.scores[:, 1:] > elite.score[1:]).all():
             return  # every plan is further from every limit, which is quicker to see than by how much
         else:  # a flat penalty leaves such plans unsorted, but the nearest is what a failed search shows
             i = int(self.goal.violation(state.scores).argmin())
             merit = self.goal.merit(state.scores[i])
-        if not leader or merit < leader.merit:
-            state.leaders.append(Candidate(state.X[i].copy(), state.scores[i].copy(), merit))
+        if not elite or merit < elite.merit:
+            state.elites.append(Candidate(state.X[i].copy(), state.scores[i].copy(), merit))
 
     @staticmethod
-    def _offer(state: SearchState, plan: Candidate) -> None:
+    def _update_best(state: SearchState, plan: Candidate) -> None:
         if state.best is None or plan.merit < state.best.merit:
             state.best = plan
 
@@ -277,36 +280,36 @@ class MemeticSearch(GeneticAlgorithm):
 
         start, end = self._next_start(state), state.evaluations + budget
         state.starts.append(start)
-        found = self._descend_quickly(state, start, budget)
+        found = self._minimise_surrogate(state, start, budget)
         state.stall_count += 1
-        if self._is_gain(found.merit, state.polished):
-            exact = self._descend_exactly(state, found, end - state.evaluations)
-            self._offer(state, Candidate(exact.x, exact.score, exact.merit))
-            state.stall_count, state.polished = 0, found.merit
+        if self._is_gain(found.merit, state.best_local_merit):
+            exact = self._minimise_exact(state, found, end - state.evaluations)
+            self._update_best(state, Candidate(exact.x, exact.score, exact.merit))
+            state.stall_count, state.best_local_merit = 0, found.merit
         feasible = state.best is not None and state.best.merit[0] == 0
         state.done = state.stall_count >= self.patience * (1 if feasible else 2)
         return "polishing"
 
-    def polish(self, effort: Effort, start: Array, budget: int) -> Found:
+    def polish(self, counts: EvaluationCounts, start: Array, budget: int) -> LocalOptimum:
         """One descent, with an exact answer."""
-        end, found = effort.evaluations + budget, self._descend_quickly(effort, start, budget)
-        return self._descend_exactly(effort, found, end - effort.evaluations)
+        end, found = counts.evaluations + budget, self._minimise_surrogate(counts, start, budget)
+        return self._minimise_exact(counts, found, end - counts.evaluations)
 
-    def _descend_quickly(self, effort: Effort, start: Array, budget: int) -> Found:
+    def _minimise_surrogate(self, counts: EvaluationCounts, start: Array, budget: int) -> LocalOptimum:
         reserve = min(budget // 2, EXACT_ITERATIONS // 3 * (len(start) + 2)) * (
             self.exact is not self.surrogate
         )
-        return self._descend(effort, start, self.surrogate, budget - reserve, QUICK_ITERATIONS)
+        return self._run_slsqp(counts, start, self.surrogate, budget - reserve, SURROGATE_ITERATIONS)
 
-    def _descend_exactly(self, effort: Effort, found: Found, budget: int) -> Found:
+    def _minimise_exact(self, counts: EvaluationCounts, found: LocalOptimum, budget: int) -> LocalOptimum:
         if self.exact is self.surrogate:
             return found
-        return self._descend(effort, found.x, self.exact, budget, EXACT_ITERATIONS)
+        return self._run_slsqp(counts, found.x, self.exact, budget, EXACT_ITERATIONS)
 
-    def _polishing(self) -> "MemeticSearch":
+    def _as_memetic(self) -> "MemeticSearch":
         return self
 
-    def _has_direction(self, state: SearchState) -> bool:
+    def _can_select(self, state: SearchState) -> bool:
         return True
 
     def _cost(self, scores: Array) -> tuple[Array, int]:
@@ -325,11 +328,13 @@ class MemeticSearch(GeneticAlgorithm):
             (x for x in state.X if not any((x == old).all() for old in state.starts)), state.X[0]
         ).copy()
 
-    def _descend(self, effort: Effort, start: Array, values: Scorer, budget: int, iterations: int) -> Descent:
-        descent = Descent(self.goal, self.low, self.high, values, self.surrogate, budget)
-        descent.run(start, self.tolerance * 1e-4, iterations)
-        charge(effort, descent)
-        return descent
+    def _run_slsqp(
+        self, counts: EvaluationCounts, start: Array, scorer: Scorer, budget: int, iterations: int
+    ) -> SLSQP:
+        solver = SLSQP(self.goal, self.low, self.high, scorer, self.surrogate, budget)
+        solver.run(start, self.tolerance * 1e-4, iterations)
+        add_counts(counts, solver)
+        return solver
 
     def _is_gain(self, new: tuple[float, float], old: tuple[float, float]) -> bool:
         if old[0] > 0:

@@ -18,16 +18,17 @@ from ..packing import pack, stored_keys, unpack
 from ..parallel.pool import Scorer
 from ..problem import Array, Goal
 from . import pareto
-from .memetic import MemeticSearch, charge, run_to_end
+from .memetic import MemeticSearch, add_counts, run_to_end
 from .operators import breed, latin_hypercube, warm_up
-from .slsqp import mended
+from .slsqp import restore_feasibility
 
-FIRST_DESCENTS, DESCENTS_A_ROUND = 14, 6
-BRIDGED_ROUNDS = (0, 2, 6)  # by then there are about twice as many polished plans each time
-MENDABLE = 0.02  # the most violation
+FIRST_GAPS, GAPS_PER_ROUND = 14, 6
+INTERPOLATION_ROUNDS = (0, 2, 6)  # by then there are about twice as many polished plans each time
+MAX_RESTORABLE = 0.02  # the most violation
 _KEYS = stored_keys(
     *("X", "scores", "front", "front_scores", "visited", "polished", "polished_objectives", "corners"),
-    *("earlier", "steps", "generation", "evaluations", "failures", "violation", "hypervolume", "done"),
+    *("steps", "generation", "evaluations", "failures", "violation", "hypervolume", "done"),
+    previous_objectives="earlier",
     stall_count="stale",
     truncated="cramped",
 )
@@ -46,7 +47,7 @@ class FrontState:
     polished: Array  # the feasible plans that they reached
     polished_objectives: Array
     corners: Array  # of the box in which the hypervolume is told: fixed once the ends are known
-    earlier: Array  # the front's objectives when this round began
+    previous_objectives: Array  # the front's objectives when this round began
     steps: int = 0
     generation: int = 0
     evaluations: int = 0
@@ -98,12 +99,12 @@ class FrontSearch:
 
     def _schedule(self) -> Iterator[Callable[[FrontState, int], None]]:
         """A sketch of the whole front comes first, since making sure of its ends takes longer."""
-        ends = range(len(self.objectives))
-        yield from (partial(self._sketch_end, i) for i in ends)
+        extremes = range(len(self.objectives))
+        yield from (partial(self._estimate_extreme, i) for i in extremes)
         for n in count():
-            yield from [self._fill_gap] * (DESCENTS_A_ROUND if n else FIRST_DESCENTS)
-            yield from [self._bridge] * (n in BRIDGED_ROUNDS)
-            yield from (partial(self._find_end, i) for i in ends if n == 0)
+            yield from [self._fill_gap] * (GAPS_PER_ROUND if n else FIRST_GAPS)
+            yield from [self._interpolate] * (n in INTERPOLATION_ROUNDS)
+            yield from (partial(self._find_extreme, i) for i in extremes if n == 0)
             yield self._evolve
 
     def finish(self, state: FrontState) -> None:
@@ -114,16 +115,16 @@ class FrontSearch:
         """The plans that are judged at the end."""
         return state.front
 
-    def _sketch_end(self, i: int, state: FrontState, budget: int) -> None:
+    def _estimate_extreme(self, i: int, state: FrontState, budget: int) -> None:
         self._add_polished(
-            state, self._aimed(i, {}).polish(state, self.search.neutral_start, -(-budget // 2)).x
+            state, self._single_objective(i, {}).polish(state, self.search.neutral_start, -(-budget // 2)).x
         )
 
-    def _find_end(self, i: int, state: FrontState, budget: int) -> None:
+    def _find_extreme(self, i: int, state: FrontState, budget: int) -> None:
         """By the very search that would minimise this objective alone."""
-        found = run_to_end(self._aimed(i, {}), self.seed, -(-budget // 2))
+        found = run_to_end(self._single_objective(i, {}), self.seed, -(-budget // 2))
         assert found.best is not None
-        charge(state, found)
+        add_counts(state, found)
         self._add_polished(state, found.best.x)
         state.done = state.violation > 0 and not state.truncated
         if state.violation == 0 and i + 1 == len(self.objectives):
@@ -132,7 +133,7 @@ class FrontSearch:
 
     def _add_polished(self, state: FrontState, x: Array, score: Array | None = None) -> None:
         scores = self.search.exact(x[None]) if score is None else score[None]
-        self._admit(state, x[None], scores)
+        self._update_front(state, x[None], scores)
         if self._violation(scores)[0] == 0:
             F = scores[:, : len(self.objectives)]
             state.visited, state.polished_objectives = (
@@ -144,32 +145,32 @@ class FrontSearch:
     def _evolve(self, state: FrontState, budget: int) -> None:
         """Some generations, with the front's plans among the parents. They end a round."""
         end = state.evaluations + budget
-        search, size, born = self.search, self.search.breeding.population, []
-        self._survive(state, state.front, state.front_scores)
+        search, size, offspring = self.search, self.search.breeding.population, []
+        self._select_survivors(state, state.front, state.front_scores)
         for _ in range(search.generations):
-            if not (n := self._afford(state, size, end)):
+            if not (n := self._spend(state, size, end)):
                 break
             scores = search.surrogate(X := self._children(state, n))
             state.failures += int((~np.isfinite(scores).all(axis=1)).sum())
             state.generation += 1
-            self._survive(state, X, scores)
-            born.append((X, scores))
+            self._select_survivors(state, X, scores)
+            offspring.append((X, scores))
 
-        X, scores = (np.vstack(part) for part in zip(*born, strict=True))
+        X, scores = (np.vstack(part) for part in zip(*offspring, strict=True))
         if search.exact is not search.surrogate:
-            chosen = self._best(np.vstack([state.front_scores, scores])) - len(state.front)
+            chosen = self._front_indices(np.vstack([state.front_scores, scores])) - len(state.front)
             X = X[chosen[chosen >= 0]]
-            X = X[: self._afford(state, len(X), end)]
+            X = X[: self._spend(state, len(X), end)]
             scores = search.exact(X) if len(X) else scores[:0]
-        self._admit(state, X, scores)
+        self._update_front(state, X, scores)
         if state.violation == 0:
             self._end_round(state)
 
     def _children(self, state: FrontState, n: int) -> Array:
-        search, place = self.search, np.arange(len(state.X), dtype=float)
+        search, rank = self.search, np.arange(len(state.X), dtype=float)
         if state.generation == 0:
             return latin_hypercube(n, search.low, search.high, state.rng)
-        return breed(state.X, place, n, search.low, search.high, search.breeding, state.rng)
+        return breed(state.X, rank, n, search.low, search.high, search.breeding, state.rng)
 
     def _fill_gap(self, state: FrontState, budget: int) -> None:
         """Descend from between two neighbours on the front, as far as can be from where others have."""
@@ -180,13 +181,15 @@ class FrontSearch:
         pair = pairs[cdist(Z[pairs].mean(axis=1), visited).min(axis=1).argmax()]
         target, i = F[pair].mean(axis=0), int(np.ptp(Z[pair], axis=0).argmin())
         # The objectives in which the two differ most are held, which keeps the new plan between them.
-        search = self._aimed(i, {name: target[j] for j, name in enumerate(self.objectives) if j != i})
+        search = self._single_objective(
+            i, {name: target[j] for j, name in enumerate(self.objectives) if j != i}
+        )
         found = search.polish(state, state.front[pair].mean(axis=0), budget)
         score = found.score[[search.goal.outcomes.index(name) for name in self._names]]
         state.visited = np.vstack([state.visited, target])
         self._add_polished(state, found.x, score)
 
-    def _bridge(self, state: FrontState, budget: int) -> None:
+    def _interpolate(self, state: FrontState, budget: int) -> None:
         """Where a front is smooth, a blend of two polished plans is nearly as good, for far less work."""
         if len(state.polished) < 2:
             return
@@ -204,37 +207,41 @@ class FrontSearch:
                 for (first, last), n in zip(state.polished[kept[pairs]], counts, strict=True)
             ]
         )
-        if not len(X := X[: self._afford(state, len(X), end)]):
+        if not len(X := X[: self._spend(state, len(X), end)]):
             return
         scores, columns, cost = search.exact(X), self._columns(search.goal), X.shape[1] + 2
-        self._admit(state, X, scores)
+        self._update_front(state, X, scores)
 
         violation = self._violation(scores)
-        near = np.flatnonzero((violation > 0) & (violation < MENDABLE))
-        if len(near := near[: self._afford(state, cost * len(near), end) // cost]):
-            aimed = self._aimed(0, {})
-            X = mended(
-                X[near], scores[near][:, columns], aimed.goal, search.low, search.high, aimed.surrogate
+        near = np.flatnonzero((violation > 0) & (violation < MAX_RESTORABLE))
+        if len(near := near[: self._spend(state, cost * len(near), end) // cost]):
+            single = self._single_objective(0, {})
+            X = restore_feasibility(
+                X[near], scores[near][:, columns], single.goal, search.low, search.high, single.surrogate
             )
-            self._admit(state, X, search.exact(X))
+            self._update_front(state, X, search.exact(X))
 
     def _end_round(self, state: FrontState) -> None:
         F = self._objectives(state)
         now, before = (
-            pareto.hypervolume(points, pareto.box(F)) if len(points) else 0.0 for points in (F, state.earlier)
+            pareto.hypervolume(points, pareto.box(F)) if len(points) else 0.0
+            for points in (F, state.previous_objectives)
         )
         state.stall_count = 0 if now > before * (1 + self.search.tolerance) else state.stall_count + 1
-        state.earlier, state.done = F, state.stall_count >= self.search.patience and not state.truncated
+        state.previous_objectives, state.done = (
+            F,
+            state.stall_count >= self.search.patience and not state.truncated,
+        )
 
-    def _admit(self, state: FrontState, X: Array, scores: Array) -> None:
+    def _update_front(self, state: FrontState, X: Array, scores: Array) -> None:
         X, scores = np.vstack([state.front, X]), np.vstack([state.front_scores, scores])
-        kept = self._best(scores)
+        kept = self._front_indices(scores)
         state.front, state.front_scores = X[kept], scores[kept]
         state.violation = float(self._violation(state.front_scores)[0])
         if len(state.corners):
             state.hypervolume = pareto.hypervolume(self._objectives(state), state.corners)
 
-    def _best(self, scores: Array) -> pareto.Indices:
+    def _front_indices(self, scores: Array) -> pareto.Indices:
         violation = self._violation(scores)
         if not len(feasible := np.flatnonzero(violation == 0)):
             return np.array([violation.argmin()])
@@ -242,28 +249,28 @@ class FrontSearch:
             pareto.front(scores[feasible, : len(self.objectives)], self.search.breeding.population)
         ]
 
-    def _survive(self, state: FrontState, X: Array, scores: Array) -> None:
+    def _select_survivors(self, state: FrontState, X: Array, scores: Array) -> None:
         X, scores = np.vstack([X, state.X]), np.vstack([scores, state.scores])
         F, size = scores[:, : len(self.objectives)], self.search.breeding.population
         kept = pareto.ranked(F, self._violation(scores), size)
         state.X, state.scores = X[kept], scores[kept]
 
     @staticmethod
-    def _afford(state: FrontState, wanted: int, end: int) -> int:
+    def _spend(state: FrontState, wanted: int, end: int) -> int:
         n = min(wanted, end - state.evaluations)
         state.evaluations += n
         state.truncated |= n < wanted
         return n
 
-    def _aimed(self, i: int, held: dict[str, float]) -> MemeticSearch:
-        """The search for one objective, with others `held` at or below some values."""
-        goal = Goal(self.objectives[i], {**self.search.goal.limits, **held})
+    def _single_objective(self, i: int, caps: dict[str, float]) -> MemeticSearch:
+        """The search for one objective, with others `caps` at or below some values."""
+        goal = Goal(self.objectives[i], {**self.search.goal.limits, **caps})
         columns = self._columns(goal)
 
         def narrowed(scorer: Scorer) -> Scorer:
             return lambda X: scorer(X).take(columns, axis=1)
 
-        return replace(self.search.through(narrowed), goal=goal)
+        return replace(self.search.wrap_scorers(narrowed), goal=goal)
 
     def _violation(self, scores: Array) -> Array:
         goal = self.search.goal

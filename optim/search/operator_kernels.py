@@ -117,14 +117,14 @@ def _mutate(
         rows[count], variables[count] = row, int(_uniform(key, FORCED, row) * len(low))
         count += count == before
 
-    places, uniforms, steps = work[0], work[1], work[2]  # a place is from 0 at the lower bound to 1
+    positions, uniforms, steps = work[0], work[1], work[2]  # a position is 0 to 1 across the bounds
     for i in range(count):
         j = variables[i]
-        places[i] = (X[rows[i], j] - low[j]) / (high[j] - low[j]) if high[j] > low[j] else 0.0
+        positions[i] = (X[rows[i], j] - low[j]) / (high[j] - low[j]) if high[j] > low[j] else 0.0
         uniforms[i] = _uniform(key, STEP, i)
     for i in range(count):
         u = uniforms[i]
-        tail, behind = 2 * min(u, 1 - u), 1 - places[i] if u <= 0.5 else places[i]
+        tail, behind = 2 * min(u, 1 - u), 1 - positions[i] if u <= 0.5 else positions[i]
         size = 1 - power(tail + (1 - tail) * power(behind, eta + 1), 1 / (eta + 1))
         steps[i] = -size if u <= 0.5 else size
 

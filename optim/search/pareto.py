@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from ..problem import Array
 
-BEYOND = 0.1  # of the front's span: how far past its worst values the hypervolume is counted
+REFERENCE_MARGIN = 0.1  # of the front's span: how far past its worst values the hypervolume is counted
 NOISE = (
     1e-6  # an objective that spans less of its size than this is no trade-off, but a descent's last digits
 )
@@ -22,21 +22,23 @@ Indices = NDArray[np.intp]
 def ranked(F: Array, violation: Array, n: int) -> Indices:
     """The best `n`, best first, as in NSGA-II (Deb et al. 2002): by violation, front and then crowding."""
     feasible = np.flatnonzero(violation == 0)
-    rank, room = np.full(len(F), len(F)), np.zeros(len(F))
+    rank, crowding = np.full(len(F), len(F)), np.zeros(len(F))
     for i, front in enumerate(
         NonDominatedSorting().do(F[feasible], n_stop_if_ranked=n) if len(feasible) else []
     ):
         members = feasible[front]
         rank[members] = i
         if len(members) > 2:
-            room[members] = calc_crowding_distance(F[members])
-    return np.lexsort((-room, rank, violation))[:n]
+            crowding[members] = calc_crowding_distance(F[members])
+    return np.lexsort((-crowding, rank, violation))[:n]
 
 
 def box(F: Array) -> Array:
     """The ideal point, and a reference point a little past the worst values."""
     ideal, span = F.min(axis=0), np.ptp(F, axis=0)
-    return np.array([ideal, ideal + (1 + BEYOND) * np.where(span > 0, span, np.maximum(np.abs(ideal), 1))])
+    return np.array(
+        [ideal, ideal + (1 + REFERENCE_MARGIN) * np.where(span > 0, span, np.maximum(np.abs(ideal), 1))]
+    )
 
 
 def scaled(F: Array, corners: Array) -> Array:
@@ -53,15 +55,15 @@ def front(F: Array, n: int) -> Indices:
 
     Beyond `n`, those that add least hypervolume are dropped, one by one. Each objective's best stays.
     """
-    kept = _undominated(F)
+    kept = _non_dominated(F)
     if (tied := np.ptp(F[kept], axis=0) <= NOISE * np.abs(F[kept]).max(axis=0)).any():
-        kept = kept[_undominated(np.where(tied, 0, F[kept]))]
+        kept = kept[_non_dominated(np.where(tied, 0, F[kept]))]
     Z = scaled(F, box(F[kept]))
     while len(kept) > max(n, F.shape[1]):
         # pymoo's own engine: its wrapper for this differs between releases.
-        worth = moocore.hv_contributions(Z[kept], ref=np.ones(F.shape[1]))
-        worth[F[kept].argmin(axis=0)] = np.inf
-        kept = np.delete(kept, worth.argmin())
+        contributions = moocore.hv_contributions(Z[kept], ref=np.ones(F.shape[1]))
+        contributions[F[kept].argmin(axis=0)] = np.inf
+        kept = np.delete(kept, contributions.argmin())
     return kept
 
 
@@ -70,6 +72,6 @@ def neighbours(Z: Array) -> Indices:
     return np.transpose(minimum_spanning_tree(cdist(Z, Z)).nonzero())
 
 
-def _undominated(F: Array) -> Indices:
+def _non_dominated(F: Array) -> Indices:
     distinct = np.unique(F, axis=0, return_index=True)[1]
     return np.sort(distinct[NonDominatedSorting().do(F[distinct], only_non_dominated_front=True)])

@@ -9,28 +9,28 @@ from scipy.optimize import minimize
 from ..parallel.pool import Scorer
 from ..problem import Array, Goal, log_unit
 
-DIFFERENCE = 1e-7  # of a variable's range
+DIFFERENCE_STEP = 1e-7  # of a variable's range
 # SLSQP ends a hair to either side of a limit, so it aims inside: further, each time that was too little.
 MARGINS = (1e-7, 1e-5, 1e-3)
 OVERSHOOT = 1.05  # of a Newton step whose slope is approximate
-LOG_OF_A_FAILURE = 1e3  # above that of any number, so that the line search backs away
+FAILURE_LOG = 1e3  # above that of any number, so that the line search backs away
 
 
 class _Stop(Exception):
     """The budget is spent, or an evaluation failed where a slope was needed."""
 
 
-class Descent:
+class SLSQP:
     """Descends from one plan, and remembers the best plan met on the way.
 
-    `values` scores the steps. `slopes` scores the finite differences, and may be an approximation of it.
+    `scorer` scores the steps. `gradient_scorer` scores the finite differences, and may be its surrogate.
     """
 
     def __init__(
-        self, goal: Goal, low: Array, high: Array, values: Scorer, slopes: Scorer, budget: int
+        self, goal: Goal, low: Array, high: Array, scorer: Scorer, gradient_scorer: Scorer, budget: int
     ) -> None:
         self.goal, self.low, self.high = goal, low, high
-        self.values, self.slopes, self.budget = values, slopes, budget
+        self.scorer, self.gradient_scorer, self.budget = scorer, gradient_scorer, budget
         self.evaluations = self.failures = 0
         self.truncated = False
         self.merit = (np.inf, np.inf)
@@ -44,15 +44,15 @@ class Descent:
         z = (start - self.low) / (self.high - self.low)
         with contextlib.suppress(_Stop), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            if self._log_score(z)[1:].max(initial=0) > 0 and self.values is not self.slopes:
+            if self._log_score(z)[1:].max(initial=0) > 0 and self.scorer is not self.gradient_scorer:
                 # From just beyond a limit, SLSQP's line search rates the way back as a tie, and with
                 # approximate slopes may refuse it again and again. So come at the limit from inside.
-                z = self._lower_excess(z, options)
+                z = self._minimise_violation(z, options)
             for margin in MARGINS:
-                z = self._lower_objective(z, margin, options)
+                z = self._minimise_objective(z, margin, options)
                 excess = self._log_score(z)[1:].max(initial=0)
                 if excess > MARGINS[-1]:
-                    z = self._lower_excess((self.x - self.low) / (self.high - self.low), options)
+                    z = self._minimise_violation((self.x - self.low) / (self.high - self.low), options)
                     excess = self._log_score(z)[1:].max(initial=0)
                     if excess > MARGINS[-1]:
                         return
@@ -63,7 +63,7 @@ class Descent:
         """Whether a feasible plan has been met that all but equals the one at `z`."""
         return self.merit[0] == 0 and self._logarithms(self.score)[0] <= self._log_score(z)[0] + 1e-5
 
-    def _lower_objective(self, z: Array, margin: float, options: dict[str, float]) -> Array:
+    def _minimise_objective(self, z: Array, margin: float, options: dict[str, float]) -> Array:
         limits = {
             "type": "ineq",
             "fun": lambda z: -self._log_score(z)[1:] - margin,
@@ -80,7 +80,7 @@ class Descent:
         )
         return np.asarray(found.x)
 
-    def _lower_excess(self, z: Array, options: dict[str, float]) -> Array:
+    def _minimise_violation(self, z: Array, options: dict[str, float]) -> Array:
         """Go towards the limits alone. Where they cannot be met, this finds the nearest plan."""
 
         def distance(z: Array) -> tuple[float, Array]:
@@ -98,7 +98,7 @@ class Descent:
         logs[..., 1:] = self.goal.excess(scores)
         return logs
 
-    def _plans(self, Z: Array) -> Array:
+    def _spend_on(self, Z: Array) -> Array:
         if self.evaluations + len(Z) > self.budget:
             self.truncated = True
             raise _Stop
@@ -110,22 +110,22 @@ class Descent:
         if key not in self._logs:
             if not np.isfinite(z).all():
                 raise _Stop
-            X = self._plans(z[None])
-            score = self.values(X)[0]
+            X = self._spend_on(z[None])
+            score = self.scorer(X)[0]
             if not self._logs:
                 self._unit = log_unit(score[:1])
             if (merit := self.goal.merit(score)) < self.merit:
                 self.merit, self.x, self.score = merit, X[0], score
             failed = merit[0] == np.inf
             self.failures += failed
-            self._logs[key] = np.full(len(score), LOG_OF_A_FAILURE) if failed else self._logarithms(score)
+            self._logs[key] = np.full(len(score), FAILURE_LOG) if failed else self._logarithms(score)
         return self._logs[key]
 
     def _jacobian(self, z: Array) -> Array:
         key = z.tobytes()
         if key not in self._jacobians:
-            step = np.where(z > 0.5, -DIFFERENCE, DIFFERENCE)
-            logs = self._logarithms(self.slopes(self._plans(np.vstack([z, z + np.diag(step)]))))
+            step = np.where(z > 0.5, -DIFFERENCE_STEP, DIFFERENCE_STEP)
+            logs = self._logarithms(self.gradient_scorer(self._spend_on(np.vstack([z, z + np.diag(step)]))))
             if not np.isfinite(logs).all():
                 self.failures += int((~np.isfinite(logs).all(axis=1)).sum())
                 raise _Stop
@@ -133,14 +133,16 @@ class Descent:
         return self._jacobians[key]
 
 
-def mended(X: Array, scores: Array, goal: Goal, low: Array, high: Array, slopes: Scorer) -> Array:
+def restore_feasibility(
+    X: Array, scores: Array, goal: Goal, low: Array, high: Array, gradient_scorer: Scorer
+) -> Array:
     """Plans that are just beyond a limit, each moved by one Newton step to just within its worst one."""
     (n, d), Z = X.shape, (X - low) / (high - low)
-    step, excess = np.where(Z > 0.5, -DIFFERENCE, DIFFERENCE), goal.excess(scores)
+    step, excess = np.where(Z > 0.5, -DIFFERENCE_STEP, DIFFERENCE_STEP), goal.excess(scores)
     probes = Z[:, None] + np.eye(d + 1, d, -1) * step[:, None]
-    logs = goal.excess(slopes((low + probes * (high - low)).reshape(-1, d))).reshape(n, d + 1, -1)
+    logs = goal.excess(gradient_scorer((low + probes * (high - low)).reshape(-1, d))).reshape(n, d + 1, -1)
     worst = logs[np.arange(n), :, excess.argmax(axis=1)]
-    slope = np.nan_to_num((worst[:, 1:] - worst[:, :1]) / step, posinf=0, neginf=0)
-    slope *= np.minimum(Z, 1 - Z) > DIFFERENCE  # a variable at a bound is there for good reason
-    length = OVERSHOOT * excess.max(axis=1) / np.maximum((slope**2).sum(axis=1), np.finfo(float).eps)
-    return np.asarray((X - length[:, None] * slope * (high - low)).clip(low, high))
+    gradient = np.nan_to_num((worst[:, 1:] - worst[:, :1]) / step, posinf=0, neginf=0)
+    gradient *= np.minimum(Z, 1 - Z) > DIFFERENCE_STEP  # a variable at a bound is there for good reason
+    length = OVERSHOOT * excess.max(axis=1) / np.maximum((gradient**2).sum(axis=1), np.finfo(float).eps)
+    return np.asarray((X - length[:, None] * gradient * (high - low)).clip(low, high))

@@ -47,7 +47,7 @@ def search(method, problems, checkpointing=None):
 @pytest.mark.parametrize("method", [GeneticAlgorithm, MemeticSearch])
 def test_stops_at_any_evaluation_change_nothing_and_repeat_nothing(monkeypatch, method, copy_seconds):
     monkeypatch.setattr(driver, "COPY_SECONDS", copy_seconds)
-    monkeypatch.setattr(pool.CostEstimator, "trial", 0)  # or a stop could cut a batch that has one plan twice
+    monkeypatch.setattr(pool.CostEstimator, "probe_rows", 0)  # or a stop could cut a batch with a plan twice
     unbroken = Valley(), Valley(1.001)
     expected = search(method, unbroken)
 

@@ -49,7 +49,7 @@ def test_a_search_with_a_chance_constraint(quantile):
     thickness, weight = np.sort(LOADS)[-5], np.quantile(LOADS**2, quantile) if quantile else (LOADS**2).mean()
     assert state.best.x == pytest.approx([thickness], rel=1e-5)
     assert state.best.score[0] == pytest.approx(thickness * weight, rel=1e-5)
-    assert beam.most_rows <= scenarios.ROWS_A_RANK + 200
+    assert beam.most_rows <= scenarios.ROWS_PER_RANK + 200
 
 
 def test_a_plans_summary_has_the_same_bits_in_any_batch():

@@ -5,8 +5,8 @@ from typing import Any
 
 from ...launcher import abort
 from ..pool import Pool, Value
-from .link import Link, cores_are_short
-from .master import lead
+from .link import Link, is_oversubscribed
+from .master import run_master
 from .worker import Worker
 
 
@@ -20,9 +20,9 @@ def run_on_master(
     """
     private, result = comm.Dup(), None
     try:
-        link = Link(private, oversubscribed=cores_are_short(private))
+        link = Link(private, oversubscribed=is_oversubscribed(private))
         if private.rank == 0:
-            result = lead(link, work)
+            result = run_master(link, work)
         else:
             if not link.oversubscribed:
                 meanwhile()

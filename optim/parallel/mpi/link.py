@@ -16,13 +16,13 @@ from mpi4py import MPI
 
 from ...launcher import usable_cores
 
-# To a worker: finish; a parcel holds a problem; forget the problems; join a group; drop a queued plan;
-# drop them all and answer. To the master: outcomes; a parcel holds an exception. Either way: a parcel.
-STOP, PROBLEM, RELEASE, GROUP, DROP, END, REPLY, FAULT, PARCEL, FIRST_PLANS = range(10)
-INBOX = 2**17  # numbers that a worker is always ready to receive; a larger batch goes in turns
+# Tags. To a worker: finish; a problem follows; forget the problems; join a group; drop a queued plan;
+# drop them all and answer. To the master: outcomes; an exception follows. Either way: a pickled message.
+STOP, PROBLEM, RELEASE, GROUP, DROP, END, REPLY, FAULT, MESSAGE, FIRST_PLANS = range(10)
+BUFFER_SIZE = 2**17  # numbers that a worker is always ready to receive; a larger batch goes in turns
 SPIN_SECONDS = 5e-3  # longer than the master takes between batches
-SHORTEST_NAP, LONGEST_NAP = 5e-5, 1e-2
-LOOKS = 3  # a library's first look for a message may only set it moving
+MIN_SLEEP, MAX_SLEEP = 5e-5, 1e-2
+POLL_ATTEMPTS = 3  # a library's first poll for a message may only set it moving
 
 
 def plans_tag(problem: int, *, queued: bool) -> int:
@@ -40,7 +40,7 @@ class Link:
     comm: Any
     oversubscribed: bool  # more ranks than cores on this node
 
-    def until(self, ready: Callable[[], object], seconds: float | None = None) -> bool:
+    def poll_until(self, ready: Callable[[], object], seconds: float | None = None) -> bool:
         """Wait until `ready`, or for at most `seconds`, and tell whether it is.
 
         It polls, because a blocking MPI call spins for ever. After a while it naps, ever longer.
@@ -51,34 +51,34 @@ class Link:
             if seconds is not None and waited >= seconds:
                 return False
             if waited >= spin:
-                time.sleep(min(max(waited / 16, SHORTEST_NAP), LONGEST_NAP))
+                time.sleep(min(max(waited / 16, MIN_SLEEP), MAX_SLEEP))
         return True
 
     def wait(
         self, requests: list[Any], statuses: list[Any] | None = None, seconds: float | None = None
     ) -> bool:
-        """Wait as `until` does, for all the requests to complete."""
+        """Wait as `poll_until` does, for all the requests to complete."""
         done = MPI.Request.Testall
-        return done(requests, statuses) or self.until(lambda: done(requests, statuses), seconds)
+        return done(requests, statuses) or self.poll_until(lambda: done(requests, statuses), seconds)
 
-    def tell(self, ranks: Iterable[int], message: Any, tag: int) -> None:
-        self.wait([self.comm.Isend(message, rank, tag) for rank in ranks])
+    def send_buffer(self, ranks: Iterable[int], buffer: Any, tag: int) -> None:
+        self.wait([self.comm.Isend(buffer, rank, tag) for rank in ranks])
 
-    def post(self, ranks: Iterable[int], value: object) -> None:
+    def send_message(self, ranks: Iterable[int], value: object) -> None:
         """Send a parcel."""
-        self.tell(ranks, pickle.dumps(value), PARCEL)
+        self.send_buffer(ranks, pickle.dumps(value), MESSAGE)
 
-    def collect(self, rank: int) -> bytearray:
+    def receive_message(self, rank: int) -> bytearray:
         """Receive a parcel, still pickled."""
         status = MPI.Status()
-        self.until(lambda: self.comm.Iprobe(rank, PARCEL, status))
-        parcel = bytearray(status.Get_count(MPI.BYTE))
-        self.wait([self.comm.Irecv(parcel, rank, PARCEL)])
-        return parcel
+        self.poll_until(lambda: self.comm.Iprobe(rank, MESSAGE, status))
+        message = bytearray(status.Get_count(MPI.BYTE))
+        self.wait([self.comm.Irecv(message, rank, MESSAGE)])
+        return message
 
     def faults(self, statuses: Iterable[Any]) -> list[bytearray]:
         """Receive the exception of each worker whose reply announced one, so that none is left unheard."""
-        return [self.collect(status.source) for status in statuses if status.tag == FAULT]
+        return [self.receive_message(status.source) for status in statuses if status.tag == FAULT]
 
     def raise_first_fault(self, statuses: Iterable[Any]) -> None:
         if faults := self.faults(statuses):
@@ -95,8 +95,8 @@ class Link:
             handle.Free()
 
 
-def cores_are_short(comm: Any) -> bool:
+def is_oversubscribed(comm: Any) -> bool:
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    short = node.size > len(set().union(*node.allgather(usable_cores())))
+    oversubscribed = node.size > len(set().union(*node.allgather(usable_cores())))
     node.Free()
-    return bool(short)
+    return bool(oversubscribed)

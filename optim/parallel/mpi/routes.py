@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from ...problem import Array
 from ..pool import Scenarios
-from .link import LOOKS, Link
+from .link import POLL_ATTEMPTS, Link
 
 
 class Layout(NamedTuple):
@@ -54,7 +54,7 @@ class Route:
 
     def has_replied(self, i: int) -> bool:
         """Tell whether share `i` has come back. It must not be asked again once it has."""
-        return any(self.receives[i - 1].Test(self.statuses[i - 1]) for _ in range(LOOKS))
+        return any(self.receives[i - 1].Test(self.statuses[i - 1]) for _ in range(POLL_ATTEMPTS))
 
     def outcomes(self) -> Array:
         """Return a copy of the outcomes, of which only those of the workers that have replied are set."""
@@ -78,22 +78,22 @@ class Stragglers:
 
     def __init__(self, link: Link) -> None:
         self.link = link
-        self.owing: dict[int, tuple[Route, int]] = {}  # by rank: the route, and which of its shares
+        self.pending: dict[int, tuple[Route, int]] = {}  # by rank: the route, and which of its shares
 
     def add(self, route: Route, shares: Sequence[int]) -> None:
         """Take the route over, since its buffers are still to be read and written."""
-        self.owing |= {route.ranks[i]: (route, i) for i in shares}
+        self.pending |= {route.ranks[i]: (route, i) for i in shares}
 
     def poll(self) -> bool:
         """Let go of those that have now replied, and tell whether none is left."""
-        for rank, (route, i) in list(self.owing.items()):
+        for rank, (route, i) in list(self.pending.items()):
             if route.has_replied(i):
                 self.link.faults([route.statuses[i - 1]])
-                del self.owing[rank]
-                if all(other is not route for other, _ in self.owing.values()):
+                del self.pending[rank]
+                if all(other is not route for other, _ in self.pending.values()):
                     self.link.wait(route.sends)
                     route.free()
-        return not self.owing
+        return not self.pending
 
     def wait(self) -> None:
-        self.link.until(self.poll)
+        self.link.poll_until(self.poll)

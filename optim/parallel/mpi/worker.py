@@ -12,8 +12,21 @@ from ...errors import Halted, ModelError
 from ...problem import Array, Problem
 from ...stopping import unless_signalled
 from ..pool import warm_up
-from .link import DROP, END, FAULT, FIRST_PLANS, GROUP, INBOX, LOOKS, PROBLEM, RELEASE, REPLY, STOP, Link
-from .master import NOTHING, lead
+from .link import (
+    BUFFER_SIZE,
+    DROP,
+    END,
+    FAULT,
+    FIRST_PLANS,
+    GROUP,
+    POLL_ATTEMPTS,
+    PROBLEM,
+    RELEASE,
+    REPLY,
+    STOP,
+    Link,
+)
+from .master import EMPTY, run_master
 
 MASTER = (0,)
 
@@ -25,66 +38,68 @@ class Worker:
         self.queue: dict[int, tuple[Problem, Array]] = {}  # by place in the batch
 
     def serve(self) -> None:
-        inbox, status = np.empty(INBOX), MPI.Status()
+        buffer, status = np.empty(BUFFER_SIZE), MPI.Status()
         while True:
-            request = self.link.comm.Irecv(inbox, 0, MPI.ANY_TAG)
+            request = self.link.comm.Irecv(buffer, 0, MPI.ANY_TAG)
             while self.queue:
-                if any(request.Test(status) for _ in range(LOOKS)):
+                if any(request.Test(status) for _ in range(POLL_ATTEMPTS)):
                     break
-                self._answer(self._next_in_queue)
+                self._reply(self._next_in_queue)
             else:
                 self.link.wait([request], [status])
             if status.tag == STOP:
                 return
-            self._obey(status.tag, inbox[: status.Get_count(MPI.DOUBLE)])
+            self._dispatch(status.tag, buffer[: status.Get_count(MPI.DOUBLE)])
 
-    def _obey(self, tag: int, message: Array) -> None:
+    def _dispatch(self, tag: int, numbers: Array) -> None:
         if tag >= FIRST_PLANS:
             number, queued = divmod(tag - FIRST_PLANS, 2)
             problem = self.problems[number]
-            rows = message.reshape(-1, len(problem.variables) + 1 + queued)
+            rows = numbers.reshape(-1, len(problem.variables) + 1 + queued)
             if queued:
                 self.queue |= {int(row[-1]): (problem, row[None, :-1]) for row in rows.copy()}
             else:
-                self._answer(lambda: _timed(problem, rows))
+                self._reply(lambda: _timed(problem, rows))
         elif tag == DROP:
-            self.queue.pop(int(message[0]), None)
+            self.queue.pop(int(numbers[0]), None)
         elif tag == END:
             self.queue.clear()
-            self.link.tell(MASTER, NOTHING, END)
+            self.link.send_buffer(MASTER, EMPTY, END)
         elif tag == PROBLEM:
-            self._answer(self._load)
+            self._reply(self._load)
         elif tag == RELEASE:
             self.problems.clear()
         elif tag == GROUP:
-            self._join(int(message[0]), int(message[1]))
+            self._join(int(numbers[0]), int(numbers[1]))
 
-    def _answer(self, task: Callable[[], Array]) -> None:
+    def _reply(self, task: Callable[[], Array]) -> None:
         try:
             reply = np.ascontiguousarray(task(), dtype=np.float64)
         except (Exception, Halted) as error:
             report = f"rank {self.link.comm.rank} failed:\n{traceback.format_exc()}"
             self.queue.clear()
-            self.link.tell(MASTER, NOTHING, FAULT)
-            self.link.post(MASTER, error if isinstance(error, ModelError | Halted) else RuntimeError(report))
+            self.link.send_buffer(MASTER, EMPTY, FAULT)
+            self.link.send_message(
+                MASTER, error if isinstance(error, ModelError | Halted) else RuntimeError(report)
+            )
         else:
-            self.link.tell(MASTER, reply, REPLY)
+            self.link.send_buffer(MASTER, reply, REPLY)
 
     def _next_in_queue(self) -> Array:
         i = next(iter(self.queue))
         return np.append(_evaluate(*self.queue.pop(i)), i)
 
     def _load(self) -> Array:
-        self.problems.append(pickle.loads(self.link.collect(0)))
+        self.problems.append(pickle.loads(self.link.receive_message(0)))
         warm_up(self.problems[-1])
-        return NOTHING
+        return EMPTY
 
     def _join(self, first: int, size: int) -> None:
-        leads = self.link.comm.rank == first
-        work = pickle.loads(self.link.collect(0)) if leads else None
+        is_master = self.link.comm.rank == first
+        work = pickle.loads(self.link.receive_message(0)) if is_master else None
         with self.link.group(first, size) as group:
             if work:
-                self.link.post(MASTER, lead(group, work))
+                self.link.send_message(MASTER, run_master(group, work))
             else:
                 Worker(group).serve()
 

@@ -9,7 +9,7 @@ from epimix.optim.driver import CheckpointPolicy, drive
 from epimix.optim.errors import Halted
 from epimix.optim.mcmc import chains
 from epimix.optim.mcmc.adaptive import AdaptiveMetropolis, StudyMetropolis
-from epimix.optim.mcmc.cmaes_start import Ascent
+from epimix.optim.mcmc.cmaes_start import FindMAPByCMAES
 from epimix.optim.mcmc.demc import DEMC, DEMCz, Schedule
 from epimix.optim.mcmc.diagnostics import Diagnostics
 from epimix.optim.mcmc.priors import Prior, Priors
@@ -90,7 +90,7 @@ def test_bounded_skewed_targets_under_each_kind_of_prior(method):
 
 
 @pytest.mark.exhaustive
-def test_chains_cross_the_islands_that_a_rounded_parameter_makes():
+def test_chains_jump_between_the_modes_that_a_rounded_parameter_makes():
     def ridge(day, rate):
         day = np.rint(day)
         return -(((rate - 0.3 - 0.02 * day - 0.001 * day**2) / 0.001) ** 2) / 2 - 0.2 * day
@@ -104,30 +104,30 @@ def test_chains_cross_the_islands_that_a_rounded_parameter_makes():
     assert not sample("tuned", ridge, priors, iterations=3000)[0].diagnostics.converged()
 
 
-def test_cma_es_finds_a_peak_among_ripples_and_failures():
+def test_cma_es_finds_a_mode_among_ripples_and_failures():
     def rippled(a, b, c):
         offsets = np.array([a - 0.3, b - 0.6, c - 0.8])
-        height = -(50 * offsets**2 + 0.05 * (1 - np.cos(200 * offsets))).sum(axis=0)
-        return np.where(a > 0.7, np.nan, height)
+        log_posterior = -(50 * offsets**2 + 0.05 * (1 - np.cos(200 * offsets))).sum(axis=0)
+        return np.where(a > 0.7, np.nan, log_posterior)
 
-    ascent = Ascent(Target(rippled, 3), Priors([Prior("uniform", 0, 1)] * 3), 1500)
+    find_map = FindMAPByCMAES(Target(rippled, 3), Priors([Prior("uniform", 0, 1)] * 3), 1500)
     starts = np.array([[0.69, 0.1, 0.1], [0.01, 0.99, 0.5]])
-    peaks = ascent.evaluate(starts, None)
-    assert peaks[:, :3] == pytest.approx(np.array([[0.3, 0.6, 0.8]] * 2), abs=0.035)
-    assert peaks[1].tolist() == ascent.evaluate(starts[1:], None)[0].tolist()
+    modes = find_map.evaluate(starts, None)
+    assert modes[:, :3] == pytest.approx(np.array([[0.3, 0.6, 0.8]] * 2), abs=0.035)
+    assert modes[1].tolist() == find_map.evaluate(starts[1:], None)[0].tolist()
 
 
-def test_a_chain_on_a_peak_of_no_weight_is_moved_but_two_real_peaks_are_reported():
-    def two_peaks(lower_by):
+def test_a_chain_on_a_mode_of_no_weight_is_moved_but_two_real_modes_are_reported():
+    def two_modes(lower_by):
         return lambda a: np.where(a < 0.1, -(((a - 0.05) / 0.01) ** 2), -(((a - 0.7) / 0.01) ** 2) - lower_by)
 
-    posterior, state = sample("tuned", two_peaks(100), [Prior("uniform", 0, 1)], size=500)
+    posterior, state = sample("tuned", two_modes(100), [Prior("uniform", 0, 1)], size=500)
     assert state.rescued and posterior.diagnostics.converged() and posterior.draws.max() < 0.1
 
-    def two_islands(a):
+    def two_narrow_modes(a):
         return -(((abs(a - 0.5) - 0.3) / 0.001) ** 2)
 
-    posterior, state = sample("study", two_islands, [Prior("uniform", 0, 1)], iterations=1500)
+    posterior, state = sample("study", two_narrow_modes, [Prior("uniform", 0, 1)], iterations=1500)
     assert posterior.diagnostics.worst[0] > 1.2
 
 
@@ -150,7 +150,7 @@ def test_the_studys_proposal_is_from_each_chains_own_whole_history():
 def test_thinning_keeps_evenly_spaced_points_and_the_acceptance(monkeypatch):
     whole = sample("tuned", gaussian, WIDE, iterations=1000)[1].kept()
     assert whole.shape[1] == 1000
-    monkeypatch.setattr(chains, "KEPT_IN_ALL", 0)
+    monkeypatch.setattr(chains, "MAX_KEPT", 0)
     state = chains.Chains(7, 3, 0, lambda points: points[:, -2])
     state.extend(whole)
     assert state.thin == 4
@@ -162,7 +162,7 @@ def test_thinning_keeps_evenly_spaced_points_and_the_acceptance(monkeypatch):
 @pytest.mark.parametrize("method", METHODS)
 def test_stops_at_any_moment_change_nothing(monkeypatch, method, copy_seconds):
     monkeypatch.setattr(driver, "COPY_SECONDS", copy_seconds)
-    monkeypatch.setattr(chains, "KEPT_IN_ALL", 0)
+    monkeypatch.setattr(chains, "MAX_KEPT", 0)
     iterations = 300 if method in ("study", "population") else 1130
     expected, _ = sample(method, gaussian, WIDE, iterations)
     saved, rng, calls = [None], np.random.default_rng(0), [0]

@@ -10,7 +10,7 @@ import pytest
 from mpi4py import MPI
 
 from epimix.optim.parallel.mpi import run_on_master
-from epimix.optim.parallel.mpi.link import INBOX
+from epimix.optim.parallel.mpi.link import BUFFER_SIZE
 
 WORLD = MPI.COMM_WORLD
 
@@ -29,8 +29,8 @@ class Echo:
 
 
 def order(pool):
-    rng, problems = np.random.default_rng(0), [Echo(2), Echo(7, ballast=10 * INBOX)]
-    for n in [*range(25), 126, 3, INBOX]:
+    rng, problems = np.random.default_rng(0), [Echo(2), Echo(7, ballast=10 * BUFFER_SIZE)]
+    for n in [*range(25), 126, 3, BUFFER_SIZE]:
         for problem in problems:
             X, scenario = rng.random((n, len(problem.variables))), rng.integers(2**40, size=n)
             Y = pool.evaluate(problem, X, scenario)
@@ -110,18 +110,18 @@ def slow_core(pool):
     print(np.median(shares[-5:], axis=0).tolist())
 
 
-def full_inbox(pool):
-    """The worker is the quicker, but an equal share already fills its inbox."""
+def full_buffer(pool):
+    """The worker is the quicker, but an equal share already fills its buffer."""
     pool.oversubscribed, problem = False, Lagging(slowing=0.2)
     problem.variables = dict.fromkeys(map(str, range(1000)), (0.0, 1.0))
-    X = np.random.default_rng(0).random((2 * (INBOX // 1002), 1000))
+    X = np.random.default_rng(0).random((2 * (BUFFER_SIZE // 1002), 1000))
     print(max(rows_by_rank(pool, problem, X)[1] for _ in range(12)))
 
 
 def stall(pool):
     """Prints how many rows the stalled rank gave, and how many in its first share after it came back."""
     pool.oversubscribed, rng, problem, found = False, np.random.default_rng(0), Lagging(), []
-    pool._contention.note = lambda wall, cpu: None  # on a busy machine, the master would rightly work alone
+    pool._contention.record = lambda wall, cpu: None  # on a busy machine, the master would rightly work alone
     for worst in (-0.5, -2):
         for _ in range(10):
             rows_by_rank(pool, problem, rng.random((120, 2)))

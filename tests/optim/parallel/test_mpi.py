@@ -41,7 +41,7 @@ def test_a_slow_core_gets_a_smaller_share():
 
 
 def test_a_quick_worker_gets_no_more_than_it_can_receive():
-    done = launch(*RANKS, "full_inbox", ranks=2)
+    done = launch(*RANKS, "full_buffer", ranks=2)
     assert (done.returncode, done.stdout) == (0, f"{2**17 // 1001}\n"), done.stderr
 
 

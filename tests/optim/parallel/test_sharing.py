@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 from epimix.optim.parallel import contention
-from epimix.optim.parallel.division import divided
+from epimix.optim.parallel.division import partition
 
 
 def test_no_other_division_ends_sooner():
     rng = np.random.default_rng(0)
     for _ in range(200):
-        plans, paces = rng.integers(3, 14), np.exp(rng.normal(size=3))
-        counts = divided(plans, paces.tolist())
+        plans, costs = rng.integers(3, 14), np.exp(rng.normal(size=3))
+        counts = partition(plans, costs.tolist())
         every = np.array([each for each in product(range(1, plans), repeat=3) if sum(each) == plans])
         assert sum(counts) == plans and min(counts) >= 1
-        assert (counts * paces).max() == pytest.approx((every * paces).max(axis=1).min())
+        assert (counts * costs).max() == pytest.approx((every * costs).max(axis=1).min())
 
 
 @pytest.mark.parametrize(
@@ -37,6 +37,6 @@ def test_the_master_works_alone_only_while_that_is_quicker(
     monkeypatch.setattr(contention, "usable_cores", lambda: set(range(cores)))
     judge, ways = contention.Contention(), []
     for _ in range(500):
-        ways.append(judge.alone)
-        judge.note(0.05 * (alone if judge.alone else shared), 0.05)
+        ways.append(judge.master_only)
+        judge.record(0.05 * (alone if judge.master_only else shared), 0.05)
     assert np.mean(ways) == pytest.approx(share_alone, abs=0.01)

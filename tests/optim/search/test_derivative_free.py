@@ -1,4 +1,4 @@
-"""Means over scenarios, searches without slopes, block least squares and decisions."""
+"""Means over scenarios, searches without gradients, block least squares and decisions."""
 
 from types import SimpleNamespace
 
@@ -41,8 +41,8 @@ def test_a_weighted_mean_has_none():
     assert Y[0] == pytest.approx([0.25 * NOISE[4] + 0.75 * NOISE[2], 0])
 
 
-def search(score, limits, known=((0.0, 0.0),)):
-    hints = SearchHints(np.rint, np.array(known), np.array(known))
+def search(score, limits, initial_points=((0.0, 0.0),)):
+    hints = SearchHints(np.rint, np.array(initial_points), np.array(initial_points))
     box = np.zeros(2), np.full(2, 100.0)
     return DerivativeFreeSearch(Goal("f", limits), *box, score, score, Breeding(32), hints=hints, patience=8)
 
@@ -57,7 +57,7 @@ def test_a_staircase_is_descended_to_its_limit(seed):
 
 
 @pytest.mark.parametrize("budget", [1, 2, 35, 60, 300])
-def test_no_budget_is_overspent_and_a_rival_is_never_lost(budget):
+def test_no_budget_is_overspent_and_an_incumbent_is_never_lost(budget):
     state = run_to_end(
         search(lambda X: (X != [13, 77]).any(axis=1)[:, None] * 1e300, {}, [(1, 1), (13, 77)]), 1, budget
     )

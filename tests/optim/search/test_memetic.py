@@ -53,8 +53,8 @@ def test_an_optimum_on_the_edge_of_a_limit(method, gap, seed):
     assert 5 <= state.best.score[0] <= 5 * (1 + gap)
     assert state.best.score[1] <= 1
     assert state.done == (method is MemeticSearch)
-    standings = [milestone[2:] for milestone in record.history]
-    assert standings == sorted(standings, reverse=True)
+    merits = [milestone[2:] for milestone in record.history]
+    assert merits == sorted(merits, reverse=True)
 
 
 @pytest.mark.parametrize("shift", [-1, -101])
@@ -75,7 +75,7 @@ def test_the_deeper_of_several_valleys_is_found(seed):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("bias", [-0.01, 0.01])
-def test_the_answer_holds_on_the_exact_problem_whatever_the_quick_one_says(method, bias):
+def test_the_answer_holds_on_the_exact_problem_whatever_the_surrogate_says(method, bias):
     state, _ = search(method, sphere, surrogate=Toy(lambda X: (sphere(X)[0] * 0.99, sphere(X)[1] + bias)))
     f, g = sphere(state.best.x[None])
     assert list(state.best.score) == [f, g]
@@ -83,7 +83,7 @@ def test_the_answer_holds_on_the_exact_problem_whatever_the_quick_one_says(metho
     assert f == pytest.approx(5, rel=1e-5 if method is MemeticSearch else 0.03)
 
 
-def test_a_quick_optimum_just_beyond_the_exact_limit_is_polished_from_any_seed():
+def test_a_surrogates_optimum_just_beyond_the_exact_limit_is_polished_from_any_seed():
     surrogate = Toy(lambda X: (sphere(X)[0] * 0.99, sphere(X)[1] - 0.01))
     for seed in range(10):
         state, _ = search(MemeticSearch, sphere, surrogate=surrogate, seed=seed)
