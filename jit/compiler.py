@@ -95,9 +95,9 @@ class _Cache(caching.NullCache):
             path = self._path(signature, compiled.codegen)
             path.parent.mkdir(parents=True, exist_ok=True)
             payload = serialize.dumps(compiled._reduce())
-            draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
+            temporary = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
             try:
-                draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-                draft.replace(path)
+                temporary.write_bytes(hashlib.sha256(payload).digest() + payload)
+                temporary.replace(path)
             finally:
-                draft.unlink(missing_ok=True)
+                temporary.unlink(missing_ok=True)

@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 from ..jit.compiler import inline
 from .simd import LANES, Array, positive, rows
 
-GOLDEN, FIRST, SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
-SEARCHED_BELOW = 16.0  # a mean. The rejection method holds from 10.
-SMALL = 256  # counts whose distributions are tabulated
+GOLDEN_GAMMA, MIX_1, MIX_2 = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
+INVERSION_BELOW = 16.0  # a mean. The rejection method holds from 10.
+TABULATED_COUNTS = 256  # counts whose distributions are tabulated
 GUIDE_BITS = 7
-TABULATED = 4096  # factorials
-LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(TABULATED)])
+TABULATED_FACTORIALS = 4096  # factorials
+LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(TABULATED_FACTORIALS)])
 
 
-class Chances(NamedTuple):
+class BinomialTable(NamedTuple):
     """Probabilities that are used again and again, with the distribution of each small count."""
 
     p: Array
@@ -29,26 +29,26 @@ class Chances(NamedTuple):
     guide: NDArray[np.uint8]  # the least k for each slice of the unit interval
 
 
-def chances(p: Array) -> Chances:
-    cumulative = np.ones((len(p), SMALL, SMALL))
+def tabulate(p: Array) -> BinomialTable:
+    cumulative = np.ones((len(p), TABULATED_COUNTS, TABULATED_COUNTS))
     each = p[:, None]
-    for n in range(1, SMALL):
+    for n in range(1, TABULATED_COUNTS):
         cumulative[:, n, :n] = (1 - each) * cumulative[:, n - 1, :n]
         cumulative[:, n, 1:n] += each * cumulative[:, n - 1, : n - 1]
     slices = np.arange(2**GUIDE_BITS) / 2**GUIDE_BITS
     guide = [[row.searchsorted(slices) for row in table] for table in cumulative]
-    return Chances(p, cumulative, np.array(guide, dtype=np.uint8))
+    return BinomialTable(p, cumulative, np.array(guide, dtype=np.uint8))
 
 
-def stream(seed: int, replicate: int) -> np.uint64:
+def stream_key(seed: int, replicate: int) -> np.uint64:
     return np.uint64(np.random.SeedSequence([seed, replicate]).generate_state(1, np.uint64)[0])
 
 
 @inline
-def _mixed(z: Any) -> Any:
+def _splitmix64(z: Any) -> Any:
     """The output function of SplitMix64 (Steele, Lea and Flood 2014)."""
-    z = (z ^ (z >> np.uint64(30))) * FIRST
-    z = (z ^ (z >> np.uint64(27))) * SECOND
+    z = (z ^ (z >> np.uint64(30))) * MIX_1
+    z = (z ^ (z >> np.uint64(27))) * MIX_2
     return z ^ (z >> np.uint64(31))
 
 
@@ -59,13 +59,13 @@ def _uniform(bits: Any) -> float:
 
 @inline
 def _log_factorial(n: float) -> float:
-    if n < TABULATED:
+    if n < TABULATED_FACTORIALS:
         return LOG_FACTORIALS[int(n)]
     return (n + 0.5) * math.log(n) - n + 0.9189385332046727 + 1 / (12 * n)
 
 
 @inline
-def _searched(n: float, p: float, bits: Any) -> float:
+def _by_inversion(n: float, p: float, bits: Any) -> float:
     """Inversion, counting up from 0."""
     u = _uniform(bits)
     if u <= 1 - n * p:  # the chance of 0 is at least this
@@ -82,16 +82,16 @@ def _searched(n: float, p: float, bits: Any) -> float:
 
 
 @inline
-def _rejected(n: float, p: float, bits: Any) -> float:
+def _by_rejection(n: float, p: float, bits: Any) -> float:
     """Transformed rejection with a squeeze: algorithm BTRS of Hormann 1993."""
-    spread = math.sqrt(n * p * (1 - p))
-    b = 1.15 + 2.53 * spread
+    sd = math.sqrt(n * p * (1 - p))
+    b = 1.15 + 2.53 * sd
     a = -0.0873 + 0.0248 * b + 0.01 * p
     c = n * p + 0.5
     squeeze = 0.92 - 4.2 / b
     while True:
         u = _uniform(bits) - 0.5
-        bits = _mixed(bits + GOLDEN)
+        bits = _splitmix64(bits + GOLDEN_GAMMA)
         v = _uniform(bits)
         edge = 0.5 - abs(u)
         k = np.floor((2 * a / edge + b) * u + c)
@@ -99,22 +99,24 @@ def _rejected(n: float, p: float, bits: Any) -> float:
             return k
         if 0 <= k <= n:
             mode = np.floor((n + 1) * p)
-            height = v * (2.83 + 5.1 / b) * spread / (a / edge**2 + b)
-            ways = _log_factorial(mode) + _log_factorial(n - mode) - _log_factorial(k) - _log_factorial(n - k)
-            if math.log(height) <= ways + (k - mode) * math.log(p / (1 - p)):
+            height = v * (2.83 + 5.1 / b) * sd / (a / edge**2 + b)
+            log_ratio = (
+                _log_factorial(mode) + _log_factorial(n - mode) - _log_factorial(k) - _log_factorial(n - k)
+            )
+            if math.log(height) <= log_ratio + (k - mode) * math.log(p / (1 - p)):
                 return k
-        bits = _mixed(bits + GOLDEN)
+        bits = _splitmix64(bits + GOLDEN_GAMMA)
 
 
 @inline
-def _computed(n: float, p: float, bits: Any) -> float:
+def _draw(n: float, p: float, bits: Any) -> float:
     rarer = min(p, 1 - p)
-    k = _searched(n, rarer, bits) if n * rarer < SEARCHED_BELOW else _rejected(n, rarer, bits)
+    k = _by_inversion(n, rarer, bits) if n * rarer < INVERSION_BELOW else _by_rejection(n, rarer, bits)
     return k if p <= 0.5 else n - k
 
 
 @inline
-def _looked_up(n: Any, table: Chances, which: Any, bits: Any) -> float:
+def _by_guide_table(n: Any, table: BinomialTable, which: Any, bits: Any) -> float:
     """Inversion from a guide table (Chen and Asau 1974), which seldom needs a second look."""
     u = _uniform(bits)
     k = np.uint64(table.guide[which, n, bits >> np.uint64(64 - GUIDE_BITS)])
@@ -124,30 +126,32 @@ def _looked_up(n: Any, table: Chances, which: Any, bits: Any) -> float:
 
 
 @inline
-def fixed(n: Array, table: Chances, which: int, by_chance: bool, key: Any, place: int, out: Array) -> None:
+def draw_tabulated(
+    n: Array, table: BinomialTable, which: int, stochastic: bool, key: Any, counter: int, out: Array
+) -> None:
     """out[i] is Bin(n[i], table.p[which]), from place + i of the stream `key`; or else its mean.
 
     Counts are whole, but held as floats, in whole `Vec`s.
     """
     p = table.p[which]
-    if by_chance:
+    if stochastic:
         for i in range(len(out)):
-            bits = _mixed(key + np.uint64(place + i) * GOLDEN)
-            if n[i] < SMALL:
-                out[i] = _looked_up(np.uint64(np.int64(n[i])), table, np.uint64(which), bits)
+            bits = _splitmix64(key + np.uint64(counter + i) * GOLDEN_GAMMA)
+            if n[i] < TABULATED_COUNTS:
+                out[i] = _by_guide_table(np.uint64(np.int64(n[i])), table, np.uint64(which), bits)
             else:
-                out[i] = _computed(n[i], p, bits)
+                out[i] = _draw(n[i], p, bits)
     else:
         for j in range(len(out) // LANES):
             rows(out)[j] = rows(n)[j] * p
 
 
 @inline
-def varied(n: Array, p: Array, by_chance: bool, key: Any, place: int, out: Array) -> None:
+def draw_each(n: Array, p: Array, stochastic: bool, key: Any, counter: int, out: Array) -> None:
     """The same with a chance for each, which counts as 1 if it is more."""
-    if by_chance:
+    if stochastic:
         for i in range(len(out)):
-            out[i] = _computed(n[i], min(p[i], 1.0), _mixed(key + np.uint64(place + i) * GOLDEN))
+            out[i] = _draw(n[i], min(p[i], 1.0), _splitmix64(key + np.uint64(counter + i) * GOLDEN_GAMMA))
     else:
         for j in range(len(out) // LANES):
             rows(out)[j] = rows(n)[j] * (rows(p)[j] - positive(rows(p)[j] - 1))

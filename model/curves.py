@@ -26,14 +26,14 @@ def knots(t: ArrayLike, times: ArrayLike, values: ArrayLike) -> Array:
 
 
 @inline
-def rise(u: Any) -> Any:
+def smooth_step(u: Any) -> Any:
     """The S-shape of `knots`, stretched to go from exactly 0 at u = 0 to 1 at u = 1."""
     return 0.5 + np.tanh(8 * u - 4) / (2 * np.tanh(4.0))
 
 
-def sig(t: ArrayLike, times: ArrayLike, values: ArrayLike) -> Array:
+def through_knots(t: ArrayLike, times: ArrayLike, values: ArrayLike) -> Array:
     """As `knots`, but through them."""
     times, values = np.asarray(times, dtype=float), np.asarray(values, dtype=float)
     position = np.interp(np.asarray(t, dtype=float), times, np.arange(len(times)))
     i = position.astype(int)
-    return values[i] + np.diff(values, append=values[-1])[i] * rise(position - i)
+    return values[i] + np.diff(values, append=values[-1])[i] * smooth_step(position - i)

@@ -8,7 +8,7 @@ from scipy.special import gammaln
 
 from .simd import Array
 
-LEAST_MEAN = 1e-9  # so that a count before the epidemic's start is very unlikely, rather than impossible
+MIN_MEAN = 1e-9  # so that a count before the epidemic's start is very unlikely, rather than impossible
 
 
 def mean_square(observed: Array, model: Array, sd: Array) -> Array:
@@ -22,10 +22,10 @@ def gaussian(observed: Array, model: Array, sd: Array) -> Array:
 
 def negative_binomial(observed: Array, model: Array, dispersion: Array) -> Array:
     """The variance is model + model^2 / dispersion. The counts need not be whole."""
-    mean = np.maximum(model, LEAST_MEAN)
+    mean = np.maximum(model, MIN_MEAN)
     r = dispersion
-    ways = gammaln(observed + r) - gammaln(r) - gammaln(observed + 1)
-    return ways - r * np.log1p(mean / r) - observed * np.log1p(r / mean)
+    log_coefficient = gammaln(observed + r) - gammaln(r) - gammaln(observed + 1)
+    return log_coefficient - r * np.log1p(mean / r) - observed * np.log1p(r / mean)
 
 
 Density: TypeAlias = Callable[[Array, Array, Array], Array]  # each point's term of the log-likelihood

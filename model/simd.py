@@ -47,9 +47,9 @@ register_model(_RowsType)(lambda manager, kind: models.PrimitiveModel(manager, k
 def aligned(values: ArrayLike) -> Array:
     """A copy that starts on a cache line: a load that straddles two lines costs double."""
     values = np.asarray(values, dtype=np.float64)
-    room = np.empty(values.size + CACHE_LINE // 8)
-    first = -room.ctypes.data % CACHE_LINE // 8
-    copy = room[first : first + values.size].reshape(values.shape)
+    buffer = np.empty(values.size + CACHE_LINE // 8)
+    first = -buffer.ctypes.data % CACHE_LINE // 8
+    copy = buffer[first : first + values.size].reshape(values.shape)
     copy[...] = values
     return copy
 
@@ -158,9 +158,9 @@ def scratch(_: Any, count: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         with builder.goto_entry_block():
-            room = builder.alloca(_VECTOR, size=count.literal_value)
-        room.align = CACHE_LINE
-        return room
+            buffer = builder.alloca(_VECTOR, size=count.literal_value)
+        buffer.align = CACHE_LINE
+        return buffer
 
     return (_rows(count), emit) if isinstance(count, types.IntegerLiteral) else None
 

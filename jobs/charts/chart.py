@@ -25,7 +25,7 @@ DASHES = ("-", "--", "-.", ":")
 WIDTH = 4.6  # inches
 DPI = 200
 FORMATS = {"svg": "image/svg+xml", "pdf": "application/pdf", "png": "image/png"}
-UNDATED: dict[str, Any] = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}, "png": {}}
+METADATA: dict[str, Any] = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}, "png": {}}
 STYLE: dict[Any, Any] = {
     "font.size": 10.5,
     "axes.titlesize": 11.5,
@@ -68,7 +68,7 @@ class Chart:
         images = {}
         with _styled(), _plain_fonts():
             for form in reversed(FORMATS):
-                figure.savefig(image := io.BytesIO(), format=form, dpi=DPI, metadata=UNDATED[form])
+                figure.savefig(image := io.BytesIO(), format=form, dpi=DPI, metadata=METADATA[form])
                 figure.set_layout_engine("none")  # laying it out takes as long as drawing it
                 images[form] = image.getvalue()
         return {form: images[form] for form in FORMATS}

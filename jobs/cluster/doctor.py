@@ -20,7 +20,7 @@ from ...optim import launcher
 from . import mpirun
 
 OK, NOTE, FAULT = "ok", "note", "FAULT"
-PATIENCE_SECONDS = 30
+TIMEOUT_SECONDS = 30
 VECTOR_UNITS = {
     "avx512f": "AVX-512",
     "avx2": "AVX2",
@@ -93,30 +93,30 @@ def _mpirun(library: str) -> Finding:
     if not (program := mpirun.on_path()):
         verdict = NOTE if shutil.which("srun") else FAULT
         return Finding("launcher", verdict, "there is no mpirun on PATH", remedy)
-    version = _output(program, "--version")[1]
+    version = _run(program, "--version")[1]
     if re.search("Open ?(MPI|RTE)", version):
         kind = "Open MPI's"
     else:
         kind = "MPICH's" if "HYDRA" in version else "of an unknown kind"
     named = f"{program} ({kind})"
-    status, said = _output(program, "-n", "2", *mpirun.EPIMIX, "--version")
-    if status == 0 and said.count("epimix, version") == 1:
+    status, output = _run(program, "-n", "2", *mpirun.EPIMIX, "--version")
+    if status == 0 and output.count("epimix, version") == 1:
         return Finding("launcher", OK, f"{named} matches the library: two trial ranks joined")
-    if "does not match" in said or (kind == "Open MPI's") != library.startswith("Open MPI"):
+    if "does not match" in output or (kind == "Open MPI's") != library.startswith("Open MPI"):
         remedy += " Or set MPI4PY_LIBMPI to the libmpi that goes with this mpirun."
         return Finding("launcher", FAULT, f"{named} does not match the library", remedy)
-    said = textwrap.shorten(re.sub("-{4,}", "", said), 400) or f"nothing, within {PATIENCE_SECONDS} s"
-    remedy = f"A login node may forbid it: try epimix doctor in a job. It said: {said}"
+    output = textwrap.shorten(re.sub("-{4,}", "", output), 400) or f"nothing, within {TIMEOUT_SECONDS} s"
+    remedy = f"A login node may forbid it: try epimix doctor in a job. It said: {output}"
     return Finding("launcher", FAULT, f"{named} could not start two ranks", remedy)
 
 
 def _srun() -> Finding:
     pmi = launcher.pmi()
-    status, said = _output("srun", "--mpi=list")
+    status, output = _run("srun", "--mpi=list")
     if status != 0:
         remedy = "If this is a cluster, try a login node."
         return Finding("srun", NOTE, "is installed, but does not answer", remedy)
-    if pmi not in said:
+    if pmi not in output:
         remedy = "Start jobs with mpirun."
         return Finding("srun", NOTE, f"lacks the plug-in {pmi}, which this library needs", remedy)
     return Finding("srun", OK, f"use srun -K --mpi={pmi}")
@@ -156,7 +156,7 @@ def _loaded_library() -> str:
     return found[0] if found else f"its file is not known on {sys.platform}"
 
 
-def _output(*words: str) -> tuple[int, str]:
+def _run(*words: str) -> tuple[int, str]:
     """A launcher that does not match may hang, so all that it started is ended with it."""
     try:
         process = subprocess.Popen(
@@ -172,10 +172,10 @@ def _output(*words: str) -> tuple[int, str]:
     except OSError as error:
         return 1, str(error)
     try:
-        said = process.communicate(timeout=PATIENCE_SECONDS)[0]
+        output = process.communicate(timeout=TIMEOUT_SECONDS)[0]
     except subprocess.TimeoutExpired:
         return 1, ""
     finally:
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGKILL)
-    return process.returncode, said
+    return process.returncode, output

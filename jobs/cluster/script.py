@@ -14,7 +14,7 @@ from ..common.errors import InputError
 from ..options.cluster import Cluster
 from . import mpirun
 
-USUAL_WARNING = 300  # seconds
+DEFAULT_WARNING = 300  # seconds
 
 
 class _Checked(str):
@@ -23,7 +23,7 @@ class _Checked(str):
 
 def render(job: Path, out: Path, cluster: Cluster, flags: list[str], time: float | None) -> str:
     """`flags` are for `epimix run`, and `time` is the job file's own limit."""
-    warning = math.ceil(cluster.warning or min(USUAL_WARNING, cluster.walltime / 4))
+    warning = math.ceil(cluster.warning or min(DEFAULT_WARNING, cluster.walltime / 4))
     if warning > cluster.walltime / 2:
         raise InputError(f"--warning should be at most half the walltime, got {warning} s")
     minutes, seconds = divmod(round(cluster.walltime), 60)

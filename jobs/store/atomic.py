@@ -37,7 +37,7 @@ class Output:
                     raise InputError(f"{path}: already exists. Give another --out, or add --overwrite.")
             if not path.parent.is_dir():
                 raise InputError(f"{path}: cannot be written: there is no folder {path.parent}")
-            probe = _draft(path)
+            probe = _temporary_path(path)
             probe.write_bytes(b"\0")
             probe.unlink()
         except OSError as error:
@@ -54,14 +54,14 @@ class Output:
         """Returns where it went: under a numbered name, if this one is taken."""
         if self.overwrite:
             return replace(self.path, content)
-        with _drafted(self.path, content) as draft:
-            return next(path for path in _numbered(self.path) if _claim(draft, path))
+        with _temporary_file(self.path, content) as temporary:
+            return next(path for path in _numbered(self.path) if _link_if_absent(temporary, path))
 
 
 def replace(path: Path, content: bytes) -> Path:
     """A reader sees the old file or the new, and a full disk leaves the old."""
-    with _drafted(path, content) as draft:
-        return draft.replace(path)
+    with _temporary_file(path, content) as temporary:
+        return temporary.replace(path)
 
 
 def drafts_of(*paths: Path) -> list[Path]:
@@ -72,21 +72,21 @@ def drafts_of(*paths: Path) -> list[Path]:
 
 
 @contextlib.contextmanager
-def _drafted(path: Path, content: bytes) -> Iterator[Path]:
-    draft = _draft(path)
+def _temporary_file(path: Path, content: bytes) -> Iterator[Path]:
+    temporary = _temporary_path(path)
     try:
-        with draft.open("wb") as file:
+        with temporary.open("wb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        yield draft
+        yield temporary
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
-def _draft(path: Path) -> Path:
+def _temporary_path(path: Path) -> Path:
     return path.parent / f"{_prefix(path)}{uuid.uuid4().hex}.tmp"
 
 
@@ -115,11 +115,11 @@ def _cell(value: Any) -> Any:
     return str(value).lower() if isinstance(value, bool) else value
 
 
-def _claim(draft: Path, path: Path) -> bool:
+def _link_if_absent(temporary: Path, path: Path) -> bool:
     try:
-        os.link(draft, path)  # unlike a rename, it fails if the name is taken
+        os.link(temporary, path)  # unlike a rename, it fails if the name is taken
     except OSError:
         if os.path.lexists(path):
             return False
-        draft.replace(path)  # this file system has no links
+        temporary.replace(path)  # this file system has no links
     return True

@@ -37,20 +37,20 @@ class LockFile:
     @contextlib.contextmanager
     def held(self, what: Path) -> Iterator[None]:
         try:
-            self._take(what)
+            self._acquire(what)
         except OSError as error:
             raise InputError(f"{what}: cannot be written: {error.strerror}") from None
         _held[self._key] = self
         released = threading.Event()
-        heart = threading.Thread(target=self._beat, args=[released], daemon=True)
+        heartbeat = threading.Thread(target=self._beat, args=[released], daemon=True)
         try:
             self.note()
-            heart.start()
+            heartbeat.start()
             yield
         finally:
             released.set()
-            if heart.is_alive():
-                heart.join()
+            if heartbeat.is_alive():
+                heartbeat.join()
             with contextlib.suppress(OSError):
                 self.path.unlink()
             with contextlib.suppress(OSError):
@@ -63,30 +63,30 @@ class LockFile:
         with contextlib.suppress(OSError):
             os.pwrite(self._file, json.dumps(self._note).ljust(NOTE_BYTES).encode(), 0)
 
-    def owner(self, *, patient: bool = False) -> dict[str, Any] | None:
-        """The note of the live owner, if any. If `patient`, a doubt is settled by waiting for a beat."""
+    def owner(self, *, wait: bool = False) -> dict[str, Any] | None:
+        """The note of the live owner, if any. If `wait`, a doubt is settled by waiting for a beat."""
         if self._key in _held:
             return _held[self._key]._note
         try:
             with self.path.open("rb") as file:
                 number = file.fileno()
                 locked = _is_locked(number)
-                return _read(number) if locked or _beats(number, locked is not None, patient) else None
+                return _read(number) if locked or _has_heartbeat(number, locked is not None, wait) else None
         except OSError:
             return None
 
     def refuse_if_taken(self, what: Path) -> None:
-        if (note := self.owner(patient=True)) is not None:
+        if (note := self.owner(wait=True)) is not None:
             raise _taken(what, note)
 
-    def _take(self, what: Path) -> None:
+    def _acquire(self, what: Path) -> None:
         while True:
             self.refuse_if_taken(what)
             try:
                 self._file, is_new = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), True
             except FileExistsError:
                 self._file, is_new = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666), False
-            if not self._wins(is_new):
+            if not self._try_lock(is_new):
                 note = _read(self._file)
                 os.close(self._file)
                 raise _taken(what, note)
@@ -95,7 +95,7 @@ class LockFile:
                     return
             os.close(self._file)
 
-    def _wins(self, is_new: bool) -> bool:
+    def _try_lock(self, is_new: bool) -> bool:
         has_locks = True
         try:
             os.lockf(self._file, os.F_TLOCK, 0)
@@ -105,7 +105,7 @@ class LockFile:
             has_locks = False
         if is_new or (has_locks and _is_local(_read(self._file))):
             return True
-        if _beats(self._file, has_locks, patient=False):
+        if _has_heartbeat(self._file, has_locks, wait=False):
             return False
         # Others may have been waiting for the same death. The last to sign has the claim.
         self.note()
@@ -139,7 +139,7 @@ def _read(file: int) -> dict[str, Any]:
         return {}
 
 
-def _beats(file: int, has_locks: bool, patient: bool) -> bool:
+def _has_heartbeat(file: int, has_locks: bool, wait: bool) -> bool:
     """Whether an owner lives who holds no lock that can be seen from here."""
     note = _read(file)
     touched = os.fstat(file).st_mtime
@@ -147,7 +147,7 @@ def _beats(file: int, has_locks: bool, patient: bool) -> bool:
         return False
     until = min(touched, time.time()) + DEAD_SECONDS
     while time.time() < until:
-        if not patient or os.fstat(file).st_mtime != touched:
+        if not wait or os.fstat(file).st_mtime != touched:
             return True
         time.sleep(BEAT_SECONDS / 10)
     return False

@@ -50,28 +50,28 @@ def land(regions: int, rng: np.random.Generator) -> tuple[Metapopulation, Any, A
 
 
 def write(path: Path) -> None:
-    made, lon, lat = land(REGIONS, np.random.default_rng(2020))
+    metapop, lon, lat = land(REGIONS, np.random.default_rng(2020))
     codes = np.array([f"R{n:02}" for n in range(1, REGIONS + 1)])
     names = [f"Region {n}" for n in range(1, REGIONS + 1)]
-    factors = dict(zip(("d", "l", "onset_step", "seed_cases"), made.factors, strict=True))
-    epidemic = Epidemic(made, Settings())
+    factors = dict(zip(("d", "l", "onset_step", "seed_cases"), metapop.factors, strict=True))
+    epidemic = Epidemic(metapop, Settings())
     run = epidemic.run(epidemic.rule(families.LOCKDOWN, {}), STOCHASTIC, steps=DAYS, traced=True)
     dates = [date_of(FIRST_DAY + k) for k in range(DAYS)]
     cases = run.by_region[:, REPORTED].cumsum(axis=0).astype(int)
     setting, age, contact = zip(*product(PLACES, AGES, AGES), strict=True)
     files: dict[str, dict[str, Any]] = {
         "regions": {"region": codes, "name": names, "lon": lon, "lat": lat}
-        | {f"pop_{label}": people.astype(int) for label, people in zip(AGES, made.people, strict=True)},
+        | {f"pop_{label}": people.astype(int) for label, people in zip(AGES, metapop.people, strict=True)},
         "contacts_4": {
             "setting": setting,
             "age": age,
             "contact_age": contact,
-            "contacts_per_day": made.contacts.ravel(),
+            "contacts_per_day": metapop.contacts.ravel(),
         },
         "commuting": {
-            "home": codes[made.commuting.home],
-            "work": codes[made.commuting.work],
-            "people": made.commuting.people.astype(int),
+            "home": codes[metapop.commuting.home],
+            "work": codes[metapop.commuting.work],
+            "people": metapop.commuting.people.astype(int),
         },
         "regional_fit": {"symptomatic_set": np.repeat(["low", "high"], REGIONS), "region": np.tile(codes, 2)}
         | {name: np.tile(values, 2) for name, values in factors.items()},

@@ -26,7 +26,7 @@ class Baseline:
 
     @property
     def start(self) -> Array:
-        """That state, with the rows that the outlook needs."""
+        """That state, with the rows that the immunity needs."""
         start = aligned(np.zeros((self.outlook.compartments, LANES)))
         start[: len(self.state)] = self.state
         return start
@@ -37,12 +37,12 @@ class Baseline:
         per_beta = r0_per_beta(self.demography, self.parameters, self.decision, self.outlook.outside)
         return self.parameters.transmission_probability * per_beta
 
-    def under(self, outlook: ImmunityScenario) -> "Baseline":
+    def under(self, immunity: ImmunityScenario) -> "Baseline":
         """Waning acts from the first infections, or if there is no past to run again, from the decision."""
-        if isinstance(self.origin, History) and (outlook.omega or self.outlook.omega):
-            given = self.demography, self.parameters, self.origin, self.decision
-            return fitted(*given, capped=self.capped, outlook=outlook)
-        return replace(self, outlook=outlook)
+        if isinstance(self.origin, History) and (immunity.omega or self.outlook.omega):
+            inputs = self.demography, self.parameters, self.origin, self.decision
+            return fitted(*inputs, capped=self.capped, immunity=immunity)
+        return replace(self, outlook=immunity)
 
     def clinical(self, *, published_yll: bool = False) -> Clinical:
         return Clinical.of(
@@ -53,31 +53,31 @@ class Baseline:
 def fitted(
     demography: Demography,
     parameters: Parameters,
-    past: History,
+    history: History,
     decision: int,
     *,
     capped: bool,
-    outlook: ImmunityScenario = LASTING,
+    immunity: ImmunityScenario = LASTING,
 ) -> Baseline:
-    replay = Replay(demography, past, round(parameters.seed_day), decision - 1, capped, outlook=outlook)
+    replay = Replay(demography, history, round(parameters.seed_day), decision - 1, capped, immunity=immunity)
     state = replay.state(parameters.vector())
-    return Baseline(demography, parameters, capped, decision, past, state, outlook)
+    return Baseline(demography, parameters, capped, decision, history, state, immunity)
 
 
 def what_if(
-    demography: Demography, parameters: Parameters, stated: WhatIf, decision: int, *, capped: bool
+    demography: Demography, parameters: Parameters, assumed: WhatIf, decision: int, *, capped: bool
 ) -> Baseline:
-    beta = stated.r0 / r0_per_beta(demography, parameters, decision)
+    beta = assumed.r0 / r0_per_beta(demography, parameters, decision)
     parameters = replace(parameters, transmission_probability=beta)
     clinical = Clinical.of(demography, parameters)
     p = clinical.shares(decision - 1)
     days = np.zeros((COMPARTMENTS, LANES))
     days[E] = 1 / clinical.alpha
     days[P:R] = np.vstack([p / clinical.nu, p / clinical.gamma[:, None], p / clinical.delta[:, None]])
-    shares = stated.prevalence * days / days.sum(axis=0)
-    shares[S] = max(0.0, 1 - stated.immune - stated.prevalence)
-    shares[R] = stated.immune
-    return Baseline(demography, parameters, capped, decision, stated, shares * demography.population)
+    shares = assumed.prevalence * days / days.sum(axis=0)
+    shares[S] = max(0.0, 1 - assumed.immune - assumed.prevalence)
+    shares[R] = assumed.immune
+    return Baseline(demography, parameters, capped, decision, assumed, shares * demography.population)
 
 
 def r0_per_beta(demography: Demography, parameters: Parameters, decision: int, outside: float = 1.0) -> float:

@@ -35,14 +35,14 @@ def repeat_strata(p: tuple[Vec, Vec, Vec, Vec, Vec], severity: Vec) -> tuple[Vec
 
 
 def blank_table(
-    demography: Demography, outlook: ImmunityScenario = LASTING, *, published_yll: bool = False
+    demography: Demography, immunity: ImmunityScenario = LASTING, *, published_yll: bool = False
 ) -> Array:
     """The rows that no fitted parameter changes."""
     table = aligned(np.zeros((TABLE_ROWS, LANES)))
     table[YEARS_LOST] = demography.years_lost(published=published_yll)
     table[IS_ELDERLY] = fixed.ELDERLY
     table[IFR0] = demography.fatality
-    table[OMEGA], table[SEVERITY], table[H] = outlook.omega, outlook.severity, outlook.h
+    table[OMEGA], table[SEVERITY], table[H] = immunity.omega, immunity.severity, immunity.h
     return table
 
 
@@ -94,12 +94,12 @@ class Clinical:
         cls,
         demography: Demography,
         parameters: Parameters,
-        outlook: ImmunityScenario = LASTING,
+        immunity: ImmunityScenario = LASTING,
         *,
         capped: bool = True,
         published_yll: bool = False,
     ) -> "Clinical":
-        table = blank_table(demography, outlook, published_yll=published_yll)
+        table = blank_table(demography, immunity, published_yll=published_yll)
         fill_table(parameters.vector(), capped, table)
         by_age = table[SYM], table[HOSP], table[IFR], table[DYING:], table[YEARS_LOST], table[BETA_SUS]
         rates = table[ALPHA, 0], table[NU, 0], table[GAMMA:DELTA, 0], table[DELTA:FATAL, 0]

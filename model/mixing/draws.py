@@ -66,10 +66,10 @@ class _OnDraws:
         best = self.policy.baseline
         assert isinstance(best.origin, History)
         inputs = best.demography, best.origin, self.first_day, last, best.capped
-        return Replay(*inputs, published_yll=self.policy.published_yll, outlook=best.outlook)
+        return Replay(*inputs, published_yll=self.policy.published_yll, immunity=best.outlook)
 
     @cached_property
-    def _to_the_eve(self) -> Replay:
+    def _replay_to_decision(self) -> Replay:
         return self._replay(self.policy.baseline.decision - 1)
 
     def _baseline(self, draw: int) -> Baseline:
@@ -77,7 +77,7 @@ class _OnDraws:
             return self.policy.baseline
         values = self.draws.parameters[draw]
         states = self.draws.states
-        state = self._to_the_eve.state(values).astype(STATE_TYPE) if states is None else states[draw]
+        state = self._replay_to_decision.state(values).astype(STATE_TYPE) if states is None else states[draw]
         parameters = Parameters(*values.tolist())
         return replace(self.policy.baseline, parameters=parameters, state=state.astype(float))
 
@@ -88,14 +88,14 @@ class _OnDraws:
 
 @dataclass(frozen=True)
 class DrawnPolicy(_OnDraws):
-    """Plans' outcomes in each draw: all by the full model, or the `quick` ones by the search kernel."""
+    """Plans' outcomes in each draw: all by the full model, or some by the search kernel."""
 
-    quick: tuple[str, ...] = ()
-    keep: bool = False  # each draw's tables, a quarter of a megabyte, for a search that comes back to them
+    surrogate_outcomes: tuple[str, ...] = ()
+    cache: bool = False  # each draw's tables, a quarter of a megabyte, for a search that reuses them
 
     @property
     def outcomes(self) -> tuple[str, ...]:
-        return self.quick or self.policy.outcomes
+        return self.surrogate_outcomes or self.policy.outcomes
 
     def warm_up(self) -> None:
         self.evaluate(np.ones((1, len(self.variables))), np.array([BEST_FIT]))
@@ -104,17 +104,17 @@ class DrawnPolicy(_OnDraws):
         Y = np.empty((len(X), len(self.outcomes)))
         for first, end in pairwise([0, *(np.flatnonzero(np.diff(scenario)) + 1).tolist(), len(X)]):
             draw = int(scenario[first])
-            Y[first:end] = (self._kept.get(draw) or self._problem(draw)).evaluate(X[first:end])
+            Y[first:end] = (self._cached.get(draw) or self._problem(draw)).evaluate(X[first:end])
         return Y
 
     @cached_property
-    def _kept(self) -> dict[int, Policy | ReducedPolicy]:
+    def _cached(self) -> dict[int, Policy | ReducedPolicy]:
         return {}
 
     def _problem(self, draw: int) -> Policy | ReducedPolicy:
         policy = replace(self.policy, baseline=self._baseline(draw))
-        problem = ReducedPolicy(policy, self.quick) if self.quick else policy
-        return self._kept.setdefault(draw, problem) if self.keep else problem
+        problem = ReducedPolicy(policy, self.surrogate_outcomes) if self.surrogate_outcomes else policy
+        return self._cached.setdefault(draw, problem) if self.cache else problem
 
 
 @dataclass(frozen=True)
@@ -137,12 +137,16 @@ class Trajectory(_OnDraws):
         return np.array([self._daily(x, baseline).ravel() for x, baseline in zip(X, baselines, strict=True)])
 
     @cached_property
-    def _past(self) -> Replay:
+    def _history_replay(self) -> Replay:
         decision = self.policy.baseline.decision
         return self._replay(decision - 1 if self.planned else decision)
 
     def _daily(self, x: Array, baseline: Baseline) -> Array:
-        parts = [self._past.run(baseline.parameters.vector())] if isinstance(baseline.origin, History) else []
+        parts = (
+            [self._history_replay.run(baseline.parameters.vector())]
+            if isinstance(baseline.origin, History)
+            else []
+        )
         if self.planned:  # a past already has the eve of the decision
             parts.append(replace(self.policy, baseline=baseline).simulate(x)[len(parts) :])
         return np.concatenate(parts)

@@ -102,7 +102,7 @@ def _add_imports(clinical: Rows, detection: float, imports: float, dy: Rows) -> 
 
 
 @inline
-def _read(y: Rows, clinical: Rows, imported_cases: float, out: Array) -> None:
+def _record_outputs(y: Rows, clinical: Rows, imported_cases: float, out: Array) -> None:
     """The outputs of one day. A flow is its rate at that instant."""
     gamma, delta, f = clinical + GAMMA, clinical + DELTA, clinical + FATAL
     onsets, deaths = splat(0.0), splat(0.0)
@@ -121,7 +121,7 @@ def _read(y: Rows, clinical: Rows, imported_cases: float, out: Array) -> None:
 
 
 @inline
-def squared(factors: Array) -> Locations:
+def location_factors(factors: Array) -> Locations:
     """Of one stage of a plan. Both persons must be at a place to meet there."""
     return factors[LANES] ** 2, factors[LANES + 1] ** 2, factors[LANES + 2] ** 2
 
@@ -132,11 +132,11 @@ def _advance(
 ) -> None:
     """One of Runge-Kutta's four stages, for some rows."""
     weight = h * (1 / 6, 1 / 3, 1 / 3, 1 / 6)[stage]
-    reach = h * (0.5, 0.5, 1.0, 0.0)[stage]
+    lead = h * (0.5, 0.5, 1.0, 0.0)[stage]
     if stage < 3:
         for row in range(first, end):
             update[row] += weight * dy[row]
-            trial[row] = y[row] + reach * dy[row]
+            trial[row] = y[row] + lead * dy[row]
     else:
         for row in range(first, end):
             y[row] = trial[row] = update[row] = update[row] + weight * dy[row]
@@ -171,7 +171,7 @@ def integrate(
     step = 0
     for day in range(len(steps) + 1):
         imported_cases = fixed.MEAN_SYMPTOMATIC * inputs[step, 0, DETECTION] * inputs[step, 0, IMPORTS]
-        _read(y, clinical, imported_cases, daily[day])
+        _record_outputs(y, clinical, imported_cases, daily[day])
         if 0 <= day - first_kept < len(kept):
             for row in range(kept.shape[1]):
                 rows(kept[day - first_kept])[row] = y[row]
@@ -181,7 +181,7 @@ def integrate(
         h = 1 / steps[day]
         factors = plan[int(inputs[step, 1, STAGE])]
         x = rows(factors)
-        planned = squared(factors)
+        planned = location_factors(factors)
         for _ in range(steps[day]):
             for stage in range(4):
                 now = inputs[step, (stage + 1) // 2]

@@ -19,10 +19,10 @@ from .timeline import COLUMNS, DETECTION, OLD, OTHER, OUTSIDE, SCHOOL, WORK, YOU
 SEED_DAY, REDUCTION = FITTED.index("seed_day"), FITTED.index("elderly_reduction")
 START, END = FITTED.index("detection_start"), FITTED.index("detection_end")
 SHAPE, MIDPOINT = FITTED.index("detection_shape"), FITTED.index("detection_midpoint_day")
-HEIGHT, RISE = FITTED.index("distancing_max"), FITTED.index("distancing_midpoint_day")
+MAX_DISTANCING, RISE = FITTED.index("distancing_max"), FITTED.index("distancing_midpoint_day")
 RETAINED, FADE = FITTED.index("distancing_retained"), FITTED.index("distancing_fade_midpoint_day")
-ROUGH_RATE_TIMES_STEP = 1.0  # Runge-Kutta is stable up to 2.78
-KEPT_GRIDS = 4
+COARSE_RATE_TIMES_STEP = 1.0  # Runge-Kutta is stable up to 2.78
+CACHED_GRIDS = 4
 NO_STATES = np.empty((0, COMPARTMENTS, LANES))
 
 
@@ -47,23 +47,23 @@ class Replay:
     def __init__(
         self,
         demography: Demography,
-        past: History,
+        history: History,
         first: int,
         last: int,
         capped: bool,
         published_yll: bool = False,
         rough: bool = False,
-        outlook: ImmunityScenario = LASTING,
+        immunity: ImmunityScenario = LASTING,
     ) -> None:
-        self._given = demography, past, first, last, capped, published_yll, rough, outlook
+        self._arguments = demography, history, first, last, capped, published_yll, rough, immunity
         self.first, self.last, self.capped, self.coarse = first, last, capped, rough
         self._population = demography.population
         self._contacts_a_day = demography.contacts.sum(axis=(0, 2))
         self._contacts = aligned(pack(demography.significant_contacts))
         self._plan = aligned(NO_PLAN)
-        self._table = blank_table(demography, outlook, published_yll=published_yll)
-        self._start = aligned(np.zeros((outlook.compartments, LANES)))
-        self._curves = _squared_knots(past)
+        self._table = blank_table(demography, immunity, published_yll=published_yll)
+        self._start = aligned(np.zeros((immunity.compartments, LANES)))
+        self._curves = _squared_knots(history)
         self._grids: dict[int, tuple[Any, Array, Array, Array]] = {}
 
     def run(self, values: Array, states: Array = NO_STATES) -> Array:
@@ -71,7 +71,7 @@ class Replay:
         fill_table(values, self.capped, self._table)
         rate = timeline.fastest_rate(self._table, self._contacts_a_day)
         if self.coarse:
-            n = int(rate / ROUGH_RATE_TIMES_STEP) + 1
+            n = int(rate / COARSE_RATE_TIMES_STEP) + 1
         else:
             n = max(timeline.STEPS_ON_A_KNOT_DAY, timeline.steps_a_day(rate))
         steps, t, onset, inputs = self._grids.get(n) or self._new_grid(n)
@@ -81,8 +81,8 @@ class Replay:
         _seed(values, self._population, self._start)
         _behaviour(values, day * n, t, onset, inputs)
         first_kept = len(daily) - day - len(states)
-        given = self._start, self._table, self._contacts, steps[day:], inputs[day * n :], self._plan
-        trajectory(*given, daily[day:], first_kept, states)
+        arguments = self._start, self._table, self._contacts, steps[day:], inputs[day * n :], self._plan
+        trajectory(*arguments, daily[day:], first_kept, states)
         return daily
 
     def state(self, values: Array) -> Array:
@@ -99,13 +99,13 @@ class Replay:
         inputs[..., YOUNG] = 1
         for column, curve in self._curves.items():
             inputs[..., column] = knots(t, *curve)
-        if len(self._grids) == KEPT_GRIDS:
+        if len(self._grids) == CACHED_GRIDS:
             self._grids.popitem()
         return self._grids.setdefault(n, (steps, t, knots(t, fixed.ELDERLY_ONSET, [0, 1]), inputs))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Send other ranks the inputs alone: tables would arrive unaligned."""
-        return Replay, self._given
+        return Replay, self._arguments
 
 
 @kernel
@@ -129,7 +129,7 @@ def _seed(values: Array, population: Array, state: Array) -> None:
 @inline
 def behaviour(values: Array, t: Any) -> tuple[Any, Any]:
     """det(t) and dist(t)."""
-    rise = ramp(t, DISTANCING_STEEPNESS, values[RISE], 0.0, values[HEIGHT])
+    rise = ramp(t, DISTANCING_STEEPNESS, values[RISE], 0.0, values[MAX_DISTANCING])
     fade = ramp(t, -DISTANCING_STEEPNESS, values[FADE], values[RETAINED], 1.0)
     return ramp(t, values[SHAPE], values[MIDPOINT], values[START], values[END]), rise * fade
 
@@ -148,16 +148,16 @@ def _behaviour(values: Array, first: int, times: Array, onset: Array, inputs: Ar
             now[OUTSIDE] = (1 - distancing) ** 2
 
 
-def attendance(past: History, days: Array) -> list[Array]:
+def attendance(history: History, days: Array) -> list[Array]:
     """At other places, work and school, as the model takes it."""
-    return [np.sqrt(knots(days, *curve)) for curve in _squared_knots(past).values()]
+    return [np.sqrt(knots(days, *curve)) for curve in _squared_knots(history).values()]
 
 
-def _squared_knots(past: History) -> dict[int, tuple[Array, Array]]:
+def _squared_knots(history: History) -> dict[int, tuple[Array, Array]]:
     return {
-        OTHER: (past.mobility_days, _weekly_mean(past.mobility_days, past.other) ** 2),
-        WORK: (past.mobility_days, _weekly_mean(past.mobility_days, past.work) ** 2),
-        SCHOOL: (past.school_days, past.opening**2),
+        OTHER: (history.mobility_days, _weekly_mean(history.mobility_days, history.other) ** 2),
+        WORK: (history.mobility_days, _weekly_mean(history.mobility_days, history.work) ** 2),
+        SCHOOL: (history.school_days, history.opening**2),
     }
 
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ...jit.compiler import inline, kernel
 from ..simd import LANES, Array, Rows, Vec, matvec, rescale, rows, scratch, splat, total
 from . import equations
-from .equations import alive, integrate, mix, squared
+from .equations import alive, integrate, location_factors, mix
 from .parameters import HERD_TEST_DELAY, S2, S
 
 OUTCOMES = (
@@ -21,7 +21,7 @@ OUTCOMES = (
 )
 DEATHS, YLL, HERD_RATIO, R_EFF, HOSPITAL_PEAK, ICU_PEAK, IMMUNE_SHARE, SOCIAL_COST = range(8)
 
-MOST_ITERATIONS = 5000
+MAX_ITERATIONS = 5000
 
 
 @inline
@@ -34,7 +34,7 @@ def reproduction_number(transmission: Rows, susceptible: Vec, N: Vec, tolerance:
     rescale(transmission, susceptible, 1 / N, G)
     cases = N / total(N)
     radius = 0.0
-    for _ in range(MOST_ITERATIONS):
+    for _ in range(MAX_ITERATIONS):
         offspring = matvec(G, cases)
         radius = total(offspring)
         if not radius > 0:
@@ -61,7 +61,7 @@ def social_cost(contacts: Rows, population: Vec, plan: Array, stages: NDArray[np
     """Each stage adds its change for the days that are left, so equal stages add nothing."""
     cost = before = 0.0
     for k in range(len(plan)):
-        lost = contacts_lost(contacts, population, rows(plan[k])[0], squared(plan[k]))
+        lost = contacts_lost(contacts, population, rows(plan[k])[0], location_factors(plan[k]))
         cost = cost + (stages[-1] - stages[k]) * (lost - before)
         before = lost
     return cost

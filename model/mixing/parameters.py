@@ -48,8 +48,8 @@ FATALITY_75_TO_79, FATALITY_FROM_80 = 0.02276, 0.07274
 MEAN_SYMPTOMATIC = float(SYMPTOMATIC.mean())
 
 
-def _within(low: float, high: float, default: float, *, past: bool = False) -> Any:
-    return field(default=default, metadata={"range": (low, high), "past": past})
+def _within(low: float, high: float, default: float, *, history_only: bool = False) -> Any:
+    return field(default=default, metadata={"range": (low, high), "history_only": history_only})
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Parameters:
     """A fit gives all of these. The defaults are a what-if's; the ranges are what the kernels can run."""
 
     transmission_probability: float = _within(0, 1, 0.0)
-    seed_day: float = _within(-365, 3650, 0.0, past=True)
+    seed_day: float = _within(-365, 3650, 0.0, history_only=True)
     incubation_days: float = _within(0.2, 100, 5.5)
     active_days: float = _within(0.3, 100, 6.5)
     symptomatic_multiplier: float = _within(0, 100, 1.0)
@@ -67,10 +67,10 @@ class Parameters:
     detection_end: float = _within(0, 1, 0.5)
     detection_shape: float = _within(0, 10, 0.05)
     detection_midpoint_day: float = _within(-365, 3650, 175.0)
-    distancing_max: float = _within(0, 1, 0.0, past=True)
-    distancing_midpoint_day: float = _within(-365, 3650, 0.0, past=True)
-    distancing_retained: float = _within(0, 1, 1.0, past=True)
-    distancing_fade_midpoint_day: float = _within(-365, 3650, 0.0, past=True)
+    distancing_max: float = _within(0, 1, 0.0, history_only=True)
+    distancing_midpoint_day: float = _within(-365, 3650, 0.0, history_only=True)
+    distancing_retained: float = _within(0, 1, 1.0, history_only=True)
+    distancing_fade_midpoint_day: float = _within(-365, 3650, 0.0, history_only=True)
     elderly_reduction: float = _within(0, 1, 0.0)
 
     def vector(self) -> Array:
@@ -114,4 +114,4 @@ RANGES = {
 OUTLOOK = tuple(f.name for f in fields(ImmunityScenario))
 FITTED = tuple(f.name for f in fields(Parameters))
 WHAT_IF = tuple(f.name for f in fields(WhatIf))
-PAST_ONLY = tuple(f.name for f in fields(Parameters) if f.metadata["past"])
+PAST_ONLY = tuple(f.name for f in fields(Parameters) if f.metadata["history_only"])

@@ -92,7 +92,7 @@ class Policy:
             self.calendar,
             by_age=self.by == "age",
             stages=self.stages,
-            outlook=self.baseline.outlook,
+            immunity=self.baseline.outlook,
         )
 
     @cached_property

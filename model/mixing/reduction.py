@@ -16,7 +16,7 @@ from .parameters import ICU, W_I, W_L, W_P, WARD, WARD_BEFORE_ICU, E, P, R, S
 from .policy import FACTOR_BOUNDS, Policy
 from .renewal import BLOCK, FILTERS
 
-CLOSE_ENOUGH = 0.02
+TOLERANCE = 0.02
 # The three strata outside hospital share their rates, and so their filters.
 EARLY, LATE = np.array([2, 2, 2, 4, 6]), np.array([3, 3, 3, 5, 7])
 
@@ -50,7 +50,7 @@ class ReducedPolicy:
         n = len(self.variables) // self.policy.stages
         X = np.tile([np.ones(n), np.full(n, 0.75), np.linspace(1, FACTOR_BOUNDS[0], n)], self.policy.stages)
         full = self.policy.evaluate(X).take(self._columns, axis=1)
-        return bool(np.allclose(self.evaluate(X), full, rtol=CLOSE_ENOUGH, atol=0))
+        return bool(np.allclose(self.evaluate(X), full, rtol=TOLERANCE, atol=0))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _tables=tuple(map(aligned, state["_tables"])))
@@ -64,7 +64,7 @@ def _matrix_of_day(stages: NDArray[np.int64], days: int) -> NDArray[np.int64]:
     return which
 
 
-class _Chain:
+class _LinearChain:
     """One infection's passage through E, P, I and L, as if it were in every stratum at once."""
 
     def __init__(self, clinical: Clinical) -> None:
@@ -87,48 +87,50 @@ class _Chain:
             basis[:, early + 1] = (self.day - self.decay[early] * identity) @ basis[:, early]
         self.later_days = self.day @ np.linalg.inv(identity - self.day)  # the sum of day^k, k >= 1
 
-    def missed(self, reading: Array) -> tuple[Array, Array]:
+    def quadrature_error(self, output: Array) -> tuple[Array, Array]:
         """What daily sums miss of the integral of a reading after an infection, and of its first moment."""
         inverse = np.linalg.inv(self.rates)
         integral = -inverse - self.later_days
         moment = inverse @ inverse - self.later_days @ (np.eye(FILTERS) + self.later_days)
-        return integral[:, 0] @ reading, moment[:, 0] @ reading
+        return integral[:, 0] @ output, moment[:, 0] @ output
 
 
-def _reading(p: Array, presymptomatic: float = 0, early: Any = (0,) * 5, late: Any = (0,) * 5) -> Array:
+def _output_weights(
+    p: Array, presymptomatic: float = 0, early: Any = (0,) * 5, late: Any = (0,) * 5
+) -> Array:
     """(..., 8, 16): what each compartment of the chain counts for, given the strata's shares and weights."""
-    reading = np.zeros((*p.shape[:-2], FILTERS, LANES))
-    reading[..., 1, :] = presymptomatic
+    output = np.zeros((*p.shape[:-2], FILTERS, LANES))
+    output[..., 1, :] = presymptomatic
     for c in range(5):
-        reading[..., EARLY[c], :] += early[c] * p[..., c, :]
-        reading[..., LATE[c], :] += late[c] * p[..., c, :]
-    return reading
+        output[..., EARLY[c], :] += early[c] * p[..., c, :]
+        output[..., LATE[c], :] += late[c] * p[..., c, :]
+    return output
 
 
-def _infectiousness(chain: _Chain, p: Array) -> Array:
+def _infectiousness(chain: _LinearChain, p: Array) -> Array:
     """(..., 9, 16): tomorrow's infectious persons from today's filters and today's infections.
 
     Daily sums miss a little of the rise just after infection. It is given back through the first filter
     and the latest infections, so that the reproduction number and the generation time are both exact.
     """
-    reading = _reading(p, W_P, W_I, W_L)
-    weights = (chain.day @ chain.basis).T @ reading
-    integral, moment = chain.missed(reading)
-    stay = 1 / (1 - chain.decay[0])  # the first filter's gain, and its mean delay
-    through_filter = (moment - integral) / (stay - 1)
-    weights[..., 0, :] += through_filter / stay
+    output = _output_weights(p, W_P, W_I, W_L)
+    weights = (chain.day @ chain.basis).T @ output
+    integral, moment = chain.quadrature_error(output)
+    gain = 1 / (1 - chain.decay[0])  # the first filter's gain, and its mean delay
+    through_filter = (moment - integral) / (gain - 1)
+    weights[..., 0, :] += through_filter / gain
     return np.concatenate([weights, (integral - through_filter)[..., None, :]], axis=-2)
 
 
 def _tables(policy: Policy) -> tuple[Array, ...]:
     baseline, clinical, calendar = policy.baseline, policy.clinical, policy.calendar
-    chain = _Chain(clinical)
+    chain = _LinearChain(clinical)
     release = calendar.release - calendar.start
 
     parameters = replace(baseline.parameters, transmission_probability=0.0)
-    no_spread = replace(baseline, parameters=parameters).clinical(published_yll=policy.published_yll)
+    no_transmission = replace(baseline, parameters=parameters).clinical(published_yll=policy.published_yll)
     no_plan = equations.NO_PLAN.repeat(policy.stages, axis=0)
-    daily, states = run(baseline.start, baseline.demography, no_spread, policy.timeline, no_plan)
+    daily, states = run(baseline.start, baseline.demography, no_transmission, policy.timeline, no_plan)
     alive = states.sum(axis=1)
     infectious = (np.concatenate([np.full(5, W_P), W_I, W_L])[:, None] * states[:, P:R]).sum(axis=1)
     daily[0] = 0  # the eve counts towards no outcome
@@ -139,17 +141,19 @@ def _tables(policy: Policy) -> tuple[Array, ...]:
     # Detection acts on late disease, but a person's stratum was settled on leaving E.
     first_days = np.arange(0, len(daily), BLOCK)
     since_leaving_E = 1 / clinical.nu + 1 / clinical.gamma[0] + 1 / clinical.delta[0]
-    settled = clinical.shares(calendar.start + first_days + (BLOCK - 1) / 2 - since_leaving_E)
-    blocks = np.concatenate([_infectiousness(chain, settled), alive[first_days, None]], axis=1)
+    shares = clinical.shares(calendar.start + first_days + (BLOCK - 1) / 2 - since_leaving_E)
+    blocks = np.concatenate([_infectiousness(chain, shares), alive[first_days, None]], axis=1)
 
     p = clinical.shares(calendar.release)
     stratum, everyone = np.eye(5), np.ones(5)
-    onsets = _reading(p, clinical.nu)
+    onsets = _output_weights(p, clinical.nu)
     onset_weights = chain.basis.T @ onsets
-    onset_weights[0] = chain.missed(onsets)[0]  # the kernel applies this row to the day's own infections
-    infected = _reading(p, 1, everyone, everyone)
+    onset_weights[0] = chain.quadrature_error(onsets)[
+        0
+    ]  # the kernel applies this row to the day's own infections
+    infected = _output_weights(p, 1, everyone, everyone)
     infected[0] = 1
-    in_hospital = _reading(p, early=WARD_BEFORE_ICU * stratum[ICU], late=stratum[WARD] + stratum[ICU])
+    in_hospital = _output_weights(p, early=WARD_BEFORE_ICU * stratum[ICU], late=stratum[WARD] + stratum[ICU])
     constants = np.vstack(  # in the order of the row numbers in renewal.py
         [
             baseline.state[S],
@@ -162,9 +166,9 @@ def _tables(policy: Policy) -> tuple[Array, ...]:
             states[release, E:R].sum(axis=0),
             np.outer(chain.decay, np.ones(LANES)),
             onset_weights,
-            (chain.later_days @ chain.basis).T @ _reading(clinical.dying, late=clinical.delta),
+            (chain.later_days @ chain.basis).T @ _output_weights(clinical.dying, late=clinical.delta),
             chain.basis.T @ in_hospital,
-            chain.basis.T @ _reading(p, late=stratum[ICU]),
+            chain.basis.T @ _output_weights(p, late=stratum[ICU]),
             chain.basis.T @ infected,
         ]
     )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...jit.compiler import inline, kernel
 from ..simd import LANES, Array, Rows, Vec, matvec, rescale, rows, scratch, splat, total
 from . import outcomes
-from .equations import Locations, mix, squared
+from .equations import Locations, location_factors, mix
 from .outcomes import DEATHS, HERD_RATIO, HOSPITAL_PEAK, ICU_PEAK, IMMUNE_SHARE, R_EFF, SOCIAL_COST, YLL
 from .parameters import HERD_TEST_DELAY, MOST_STAGES
 
@@ -94,11 +94,11 @@ def evaluate(
     for n in range(len(plans)):
         plan, row = plans[n], out[n]
         # A day's infections stand for the 24 hours about it, so the eve has half a day's.
-        g = (1.0, 1.0, 1.0) if by_age else squared(plan[0])
+        g = (1.0, 1.0, 1.0) if by_age else location_factors(plan[0])
         _transmission(C, 0.5 * table[BETA_SUS], table[BEFORE], g, outside, matrices + ON_THE_EVE * LANES)
         for k in range(len(plan)):
             K = matrices + (IN_PHASE_2 + 2 * k) * LANES
-            _transmission(C, table[BETA_SUS], rows(plan[k])[0], squared(plan[k]), outside, K)
+            _transmission(C, table[BETA_SUS], rows(plan[k])[0], location_factors(plan[k]), outside, K)
             if k > 0:  # and a stage's first day is half the last stage's
                 for d in range(LANES):
                     K[d - LANES] = 0.5 * (K[d - 2 * LANES] + K[d])

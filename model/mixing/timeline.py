@@ -19,9 +19,9 @@ from .parameters import ImmunityScenario
 # BY_AGE and BY_LOCATION say how far the factors of a plan's STAGE replace those: from 0 to 1.
 OTHER, SCHOOL, WORK, YOUNG, OLD, BY_AGE, BY_LOCATION, STAGE, OUTSIDE, DETECTION, IMPORTS, COLUMNS = range(12)
 
-LARGEST_RATE_TIMES_STEP = 0.4
+MAX_RATE_TIMES_STEP = 0.4
 STEPS_ON_A_KNOT_DAY = 4  # a knot curve makes its whole change in half a day
-JUST_INSIDE = 1e-9  # knot curves jump at knots, so a step reads them from its own side
+KNOT_OFFSET = 1e-9  # knot curves jump at knots, so a step reads them from its own side
 
 
 class Timeline(NamedTuple):
@@ -58,10 +58,10 @@ def phases_2_and_3(
     *,
     by_age: bool,
     stages: int,
-    outlook: ImmunityScenario,
+    immunity: ImmunityScenario,
 ) -> Timeline:
     start, T = calendar.start, calendar.release
-    z = outlook.z
+    z = immunity.z
     rate = fastest_rate(clinical.table, demography.contacts.sum(axis=(0, 2)))
     steps = np.full(calendar.end - start, steps_a_day(rate))
     steps[[0, T - start, T + 1 - start, T + 2 - start]] *= STEPS_ON_A_KNOT_DAY
@@ -78,9 +78,9 @@ def phases_2_and_3(
         inputs[..., OLD] = reduced
     # Stages change at once, between two steps. So equal stages give just the bits of a constant plan.
     inputs[..., STAGE] = np.searchsorted(calendar.stages(stages)[1:-1], t)
-    inputs[..., OUTSIDE] = outlook.outside
+    inputs[..., OUTSIDE] = immunity.outside
     inputs[..., DETECTION] = clinical.detection(t)
-    probe = outlook.probe_cases / (fixed.MEAN_SYMPTOMATIC * clinical.detection([T + 1, T + 2]))
+    probe = immunity.probe_cases / (fixed.MEAN_SYMPTOMATIC * clinical.detection([T + 1, T + 2]))
     inputs[..., IMPORTS] = knots(t, [T, T + 1, T + 2, T + 3], [0, *probe, 0])
     return Timeline(steps, inputs)
 
@@ -95,10 +95,10 @@ def fastest_rate(table: Array, contacts_a_day: Array) -> float:
 
 
 def steps_a_day(rate: float) -> int:
-    return max(2, math.ceil(rate / LARGEST_RATE_TIMES_STEP))
+    return max(2, math.ceil(rate / MAX_RATE_TIMES_STEP))
 
 
 def stage_times(first: int, steps: NDArray[np.int64]) -> Array:
     edges = first + np.interp(np.arange(steps.sum() + 1), np.cumsum([0, *steps]), np.arange(len(steps) + 1))
     begin, end = edges, np.append(edges[1:], edges[-1])
-    return np.stack([begin + JUST_INSIDE, (begin + end) / 2, end - JUST_INSIDE], axis=1)
+    return np.stack([begin + KNOT_OFFSET, (begin + end) / 2, end - KNOT_OFFSET], axis=1)

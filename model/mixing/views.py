@@ -18,7 +18,7 @@ class Outlooks:
     """A plan's daily outputs from the decision on, as one row. Its scenario names an outlook."""
 
     policy: Policy
-    outlooks: tuple[ImmunityScenario, ...]
+    immunity_scenarios: tuple[ImmunityScenario, ...]
     batched = True
 
     @property
@@ -31,7 +31,7 @@ class Outlooks:
         return tuple(f"{name} on day {day}" for day in days for name in DAILY)
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
-        baselines = (self.policy.baseline.under(self.outlooks[i]) for i in scenario)
+        baselines = (self.policy.baseline.under(self.immunity_scenarios[i]) for i in scenario)
         policies = (replace(self.policy, baseline=baseline) for baseline in baselines)
         return np.array([policy.simulate(x)[1:].ravel() for policy, x in zip(policies, X, strict=True)])
 
@@ -42,10 +42,10 @@ def by_age(policy: Policy, x: Array) -> tuple[NDArray[np.int64], dict[str, Array
     _, y = policy.run(x)
     if isinstance(baseline.origin, History):
         first, last = round(baseline.parameters.seed_day), policy.calendar.start
-        past = np.empty((last - first + 1, *y.shape[1:]))
+        history_states = np.empty((last - first + 1, *y.shape[1:]))
         inputs = baseline.demography, baseline.origin, first, last, baseline.capped
-        Replay(*inputs, outlook=baseline.outlook).run(baseline.parameters.vector(), past)
-        y = np.concatenate([past, y[1:]])
+        Replay(*inputs, immunity=baseline.outlook).run(baseline.parameters.vector(), history_states)
+        y = np.concatenate([history_states, y[1:]])
     return np.arange(1 - len(y), 1) + policy.calendar.end, {
         "incidence": clinical.nu * y[:, P:I].sum(axis=1),
         "deaths": (clinical.table[FATAL : FATAL + 5] * clinical.delta[:, None] * y[:, L:R]).sum(axis=1),

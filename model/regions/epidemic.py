@@ -1,4 +1,4 @@
-"""A land with its settings, ready to run under any policy."""
+"""A metapop with its settings, ready to run under any policy."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -9,7 +9,7 @@ import numpy as np
 from .. import binomial
 from ..simd import Array
 from . import equations, families, tables
-from .equations import ILL, KEPT, TOTALS, D, Rule
+from .equations import COMPARTMENTS, ILL, TOTALS, D, Rule
 from .metapopulation import Factors, Metapopulation
 from .parameters import RELEASE, RELEASE_LAG, STEPS, Settings
 
@@ -23,24 +23,24 @@ KINDS = {
 class Run(NamedTuple):
     totals: Array
     deaths: Array  # by region
-    by_age: Array  # (steps, rows that are KEPT, ages)
+    by_age: Array  # (steps, rows that are COMPARTMENTS, ages)
     by_region: Array  # (steps, rows up to ILL, regions)
 
 
 class Epidemic:
-    def __init__(self, land: Metapopulation, settings: Settings, seed: int = 1) -> None:
-        self.land, self.settings, self.seed = land, settings, seed
+    def __init__(self, metapop: Metapopulation, settings: Settings, seed: int = 1) -> None:
+        self.land, self.settings, self.seed = metapop, settings, seed
 
     def __reduce__(self) -> Any:
         """Each rank lays out its own tables, since a copy would not be aligned."""
         return Epidemic, (self.land, self.settings, self.seed)
 
     @cached_property
-    def _laid_out(self) -> tuple[tables.Tables, tables.Mobility, tables.Start, tuple[Array, Array]]:
-        land, s = self.land, self.settings
-        t = tables.tables(land, s)
-        mobility = tables.mobility(land, s.mobility == "by_home")
-        return t, mobility, tables.start(land, land.factors, s.pi_0), equations.workspace(t)
+    def _laid_out(self) -> tuple[tables.Tables, tables.Mobility, tables.FittedInputs, tuple[Array, Array]]:
+        metapop, s = self.land, self.settings
+        t = tables.tables(metapop, s)
+        mobility = tables.mobility(metapop, s.mobility == "by_home")
+        return t, mobility, tables.start(metapop, metapop.factors, s.pi_0), equations.workspace(t)
 
     @cached_property
     def _contacts(self) -> tuple[Array, Array]:
@@ -53,7 +53,7 @@ class Epidemic:
         return added if self.settings.base == "settings" else whole, settings
 
     def rule(self, family: str, plan: Mapping[str, float]) -> Rule:
-        s, land = self.settings, self.land
+        metapop, s = self.land, self.settings
         before, (home, school, work, other) = self._contacts
         v = families.DEFAULT | {"L": s.L, "shielding": s.shielding} | dict(plan)
         after = before
@@ -66,12 +66,12 @@ class Epidemic:
             m, q = 1, v["uW"]
             after = home + v["uS"] * school + v["uW"] * work + v["uO"] * other
         elif family == families.SILENT:
-            release = int(land.factors.onset.max())
+            release = int(metapop.factors.onset.max())
             m, q, L = 1, 1, v["n"]
         shielding = bool(round(v["shielding"]))
-        shielded = np.logical_or.outer(land.shielded, land.shielded) & shielding
+        shielded = np.logical_or.outer(metapop.shielded, metapop.shielded) & shielding
         sigma = np.array([before, after * ~shielded, before * shielded])
-        contacts = (sigma.sum(axis=2)[..., None] * land.people).sum(axis=1)
+        contacts = (sigma.sum(axis=2)[..., None] * metapop.people).sum(axis=1)
         levels = float(m), float(q), float(v["R_on"]), float(v["R_off"])
         kind = KINDS.get(family, equations.TIMETABLE)
         on_deaths = s.silence == "deaths"
@@ -90,9 +90,9 @@ class Epidemic:
         t, mobility, start, (y, w) = self._laid_out
         start = start if factors is None else tables.start(self.land, factors, self.settings.pi_0)
         totals = np.empty(len(TOTALS))
-        key = binomial.stream(self.seed, replicate)
+        key = binomial.stream_key(self.seed, replicate)
         traced_steps = steps if traced else 0
-        by_age = np.empty((traced_steps, KEPT, len(t.people)))
+        by_age = np.empty((traced_steps, COMPARTMENTS, len(t.people)))
         by_region = np.empty((traced_steps, ILL + 1, t.regions))
         equations.run(t, mobility, start, rule, noise, key, steps, y, w, totals, by_age, by_region)
         return Run(totals, y[D, :, : t.regions].sum(axis=0), by_age, by_region)

@@ -8,12 +8,12 @@ from ...jit.compiler import inline, kernel
 from .. import binomial
 from ..simd import LANES, Array, Rows, Vec, aligned, rows, splat, total
 from .parameters import RELEASE
-from .tables import Mobility, Start, Tables
+from .tables import FittedInputs, Mobility, Tables
 
 TIMETABLE, NATIONAL, REGIONAL, SILENCE = range(4)
 MEAN_FIELD, REPORTS_ONLY, STOCHASTIC = range(3)  # how much is left to chance
 S, E, I, A, R, D, MET, SENT, ARRIVED, FORCE = range(10)  # by age and region
-KEPT = D + 1
+COMPARTMENTS = D + 1
 LOCKED, REPORTED, ONSETS, COUNTER, FACTOR, TRAVEL = range(6)  # by region
 INFECTED, LEAVE_E, NEW_I, LEAVE_I, DIED, LEAVE_A = range(6, 12)  # and the flows of one age
 ILL = ONSETS + 1  # in a trace
@@ -42,7 +42,7 @@ def workspace(t: Tables) -> tuple[Array, Array]:
 
 
 @inline
-def _regimes(k: int, t: Tables, s: Start, rule: Rule, w: Array) -> tuple[float, float]:
+def _apply_restrictions(k: int, t: Tables, s: FittedInputs, rule: Rule, w: Array) -> tuple[float, float]:
     """Sets each region's factor and travel. Returns the contacts given up, and the people locked down."""
     released = k >= rule.release
     cost = locked_down = 0.0
@@ -51,11 +51,11 @@ def _regimes(k: int, t: Tables, s: Start, rule: Rule, w: Array) -> tuple[float, 
         m, q = (0.0, t.q_lock) if locked else (rule.m, rule.q) if released else (1.0, 1.0)
         factor = m * s.d[r] + (1 - m) * s.l[r]
         if released:
-            left = factor * rule.contacts[1, r] + s.l[r] * rule.contacts[2, r]
+            remaining = factor * rule.contacts[1, r] + s.l[r] * rule.contacts[2, r]
         else:
-            left = factor * rule.contacts[0, r]
+            remaining = factor * rule.contacts[0, r]
         w[LOCKED, r], w[FACTOR, r], w[TRAVEL, r] = locked, factor, q
-        cost += s.d[r] * rule.contacts[0, r] - left
+        cost += s.d[r] * rule.contacts[0, r] - remaining
         locked_down += locked * t.population[r]
     return cost, locked_down
 
@@ -96,7 +96,7 @@ def _contacts(sigma: Array, z: Rows, blocks: int, a: int, other: int) -> tuple[V
 
 
 @inline
-def _force(released: int, t: Tables, s: Start, rule: Rule, y: Array, w: Array) -> None:
+def _force_of_infection(released: int, t: Tables, s: FittedInputs, rule: Rule, y: Array, w: Array) -> None:
     ages = y.shape[1]
     blocks = y.shape[2] // LANES
     for j in range(blocks):
@@ -114,7 +114,7 @@ def _force(released: int, t: Tables, s: Start, rule: Rule, y: Array, w: Array) -
 
 @inline
 def _step(
-    k: int, t: Tables, M: Mobility, s: Start, rule: Rule, noise: int, key: Any, y: Array, w: Array
+    k: int, t: Tables, M: Mobility, s: FittedInputs, rule: Rule, noise: int, key: Any, y: Array, w: Array
 ) -> tuple[float, float, float]:
     """Returns the nation's symptomatic, all its infected, and its new deaths."""
     ages, width = y.shape[1:]
@@ -123,17 +123,19 @@ def _step(
     for i in range(size):
         rows(y[MET])[i] = (t.kappa * rows(y[I])[i] + rows(y[A])[i]) * rows(t.per_person)[i]
     _commute(M, t.commuters, y, w)
-    _force(int(k >= rule.release), t, s, rule, y, w)
+    _force_of_infection(int(k >= rule.release), t, s, rule, y, w)
 
     ill = infected = dead = splat(0.0)
     w[ONSETS] = 0
-    by_chance = noise == STOCHASTIC
+    stochastic = noise == STOCHASTIC
     for a in range(ages):
-        place = (k * ages + a) * w.size  # so that each draw of a run has a place of its own
-        binomial.varied(y[S, a], y[FORCE, a], by_chance, key, place + INFECTED * width, w[INFECTED])
+        counter = (k * ages + a) * w.size  # so that each draw of a run has a place of its own
+        binomial.draw_each(y[S, a], y[FORCE, a], stochastic, key, counter + INFECTED * width, w[INFECTED])
         for i, source in enumerate((y[E, a], w[LEAVE_E], y[I, a], w[LEAVE_I], y[A, a])):
             flow = LEAVE_E + i
-            binomial.fixed(source, t.chances, t.exits[a, i], by_chance, key, place + flow * width, w[flow])
+            binomial.draw_tabulated(
+                source, t.chances, t.exits[a, i], stochastic, key, counter + flow * width, w[flow]
+            )
         for j in range(blocks):
             v, flows = rows(y) + (a * blocks + j), rows(w) + j
             new, leave_E, new_I = flows[INFECTED * blocks], flows[LEAVE_E * blocks], flows[NEW_I * blocks]
@@ -153,8 +155,8 @@ def _step(
         for r in range(t.regions):
             w[ONSETS, r] = np.rint(w[ONSETS, r])
     pi = t.reporting[int(k > RELEASE)]
-    place = k * ages * w.size + REPORTED * width
-    binomial.fixed(w[ONSETS], t.chances, pi, noise != MEAN_FIELD, key, place, w[REPORTED])
+    counter = k * ages * w.size + REPORTED * width
+    binomial.draw_tabulated(w[ONSETS], t.chances, pi, noise != MEAN_FIELD, key, counter, w[REPORTED])
     return total(ill), total(ill + infected), total(dead)
 
 
@@ -181,7 +183,7 @@ def _sum(x: Array) -> float:
 def run(
     t: Tables,
     M: Mobility,
-    s: Start,
+    s: FittedInputs,
     rule: Rule,
     noise: int,
     key: Any,
@@ -194,7 +196,7 @@ def run(
 ) -> None:
     """`totals` gets the TOTALS. Unless they are empty, the last two arrays get the state after each step.
 
-    `by_age` has the rows that are KEPT, and `by_region` has LOCKED, REPORTED, ONSETS and ILL.
+    `by_age` has the rows that are COMPARTMENTS, and `by_region` has LOCKED, REPORTED, ONSETS and ILL.
     """
     y[:] = 0
     w[:] = 0
@@ -207,7 +209,7 @@ def run(
     ill = died = J = peak = locked_down = later_peak = 0.0
     silent, lifted = 0, False
     for k in range(steps):
-        cost, people = _regimes(k, t, s, rule, w)
+        cost, people = _apply_restrictions(k, t, s, rule, w)
         J += cost
         locked_down += people
         if infected > 0:
@@ -232,7 +234,7 @@ def run(
                 by_region[k, ILL, r] = 0
                 for a in range(y.shape[1]):
                     by_region[k, ILL, r] += y[I, a, r]
-            for i in range(KEPT):
+            for i in range(COMPARTMENTS):
                 for a in range(y.shape[1]):
                     by_age[k, i, a] = _sum(y[i, a])
     totals[0], totals[1], totals[2], totals[3] = _sum(y[D]), J, everyone - _sum(y[S]), peak

@@ -14,7 +14,7 @@ from .equations import MEAN_FIELD, REPORTED
 from .metapopulation import Factors
 
 FATALITY = 0.009  # of all infections with symptoms
-LONGEST_LAG, LEAST_OVERLAP = 28, 21  # days
+MAX_LAG, MIN_OVERLAP = 28, 21  # days
 SEED_STEP, LOCKDOWN_STEP = 4, 12  # these end on 15 and 23 March
 ALPHA = (0.03, 0.15)
 D, L, ONSET = (0.2, 3.0), (0.02, 0.4), (13.0, 31.0)
@@ -40,9 +40,9 @@ def reporting(
 ) -> Reporting | None:
     """At the lag with the highest correlation. None, if the series overlap too little or never change."""
     found = []
-    for lag in range(LONGEST_LAG + 1):
+    for lag in range(MAX_LAG + 1):
         _, new, dead = lagged(case_days, cases, death_days, deaths, lag)
-        if len(new) >= LEAST_OVERLAP and new.std() * dead.std() * dead.sum() > 0:
+        if len(new) >= MIN_OVERLAP and new.std() * dead.std() * dead.sum() > 0:
             found.append(Reporting(lag, np.corrcoef(new, dead)[0, 1], FATALITY * new.sum() / dead.sum()))
     return max(found, key=lambda each: each.correlation, default=None)
 

@@ -81,11 +81,11 @@ def radiation(workers: Array, lon: Array, lat: Array, share: float) -> Commuting
     """The radiation model of Simini et al. 2012, scaled so that `share` of each region's workers leave it."""
     lon, lat = np.radians(lon), np.radians(lat)
     sin, cos = np.sin(lat), np.cos(lat)
-    nearness = np.outer(sin, sin) + np.outer(cos, cos) * np.cos(lon - lon[:, None])
-    np.fill_diagonal(nearness, 2)
-    order = np.argsort(-nearness, axis=1, kind="stable")  # each region first, then the others by distance
+    cos_distance = np.outer(sin, sin) + np.outer(cos, cos) * np.cos(lon - lon[:, None])
+    np.fill_diagonal(cos_distance, 2)
+    order = np.argsort(-cos_distance, axis=1, kind="stable")  # each region first, then the others by distance
     within = np.cumsum(workers[order], axis=1).clip(1)
-    pull = workers[order[:, 1:]] / (within[:, :-1] * within[:, 1:])
-    flows = share * workers[:, None] * pull / pull.sum(axis=1, keepdims=True).clip(1e-300)
+    attraction = workers[order[:, 1:]] / (within[:, :-1] * within[:, 1:])
+    flows = share * workers[:, None] * attraction / attraction.sum(axis=1, keepdims=True).clip(1e-300)
     home = np.arange(len(workers), dtype=np.int32).repeat(len(workers) - 1)
     return Commuting(home, order[:, 1:].ravel().astype(np.int32), flows.ravel())

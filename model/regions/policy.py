@@ -44,8 +44,8 @@ class Policy:
     def _run(self, x: Array, replicate: int, *, traced: bool = False) -> Run:
         plan = dict(zip(self.names, x.tolist(), strict=True))
         rule = self.epidemic.rule(families.family_of(self.by, plan), plan)
-        unheeded = self.noise == equations.REPORTS_ONLY and rule.kind == equations.TIMETABLE
-        noise = equations.MEAN_FIELD if unheeded else self.noise
+        ignores_reports = self.noise == equations.REPORTS_ONLY and rule.kind == equations.TIMETABLE
+        noise = equations.MEAN_FIELD if ignores_reports else self.noise
         return self.epidemic.run(rule, noise, int(replicate), traced=traced)
 
 
@@ -70,7 +70,9 @@ class Trajectory(Policy):
         return tuple(f"{name}_{i}" for name, shape in self._shapes.items() for i in range(np.prod(shape)))
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
-        return np.array([self._read(self._run(x, n, traced=True)) for x, n in zip(X, scenario, strict=True)])
+        return np.array(
+            [self._as_row(self._run(x, n, traced=True)) for x, n in zip(X, scenario, strict=True)]
+        )
 
     def parts(self, Y: Array) -> dict[str, Array]:
         """By name, with the replicates first. `by_age` has I and D."""
@@ -78,7 +80,7 @@ class Trajectory(Policy):
         pieces = zip(self._shapes.items(), np.split(Y, ends[:-1], axis=1), strict=True)
         return {name: y.reshape(len(Y), *shape) for (name, shape), y in pieces}
 
-    def _read(self, run: Run) -> Array:
+    def _as_row(self, run: Run) -> Array:
         people = self.epidemic.land.people.sum(axis=0)
         regions = run.by_region.transpose(1, 0, 2)
         daily = [

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..binomial import Chances, chances
+from ..binomial import BinomialTable, tabulate
 from ..simd import LANES, Array, aligned
 from .metapopulation import Factors, Metapopulation
 from .parameters import Settings
@@ -30,7 +30,7 @@ class Tables(NamedTuple):
     people: Array
     per_person: Array  # 1 / people, or 0
     population: Array
-    chances: Chances
+    chances: BinomialTable
     exits: NDArray[np.int64]  # by age: which of those is beta, p, gamma, f and gamma again
     reporting: NDArray[np.int64]  # and which pi_0, and pi
     commuters: NDArray[np.int64]
@@ -40,7 +40,7 @@ class Tables(NamedTuple):
     second_wave: float
 
 
-class Start(NamedTuple):
+class FittedInputs(NamedTuple):
     """All that a fit changes."""
 
     d: Array
@@ -54,25 +54,27 @@ def padded(values: ArrayLike) -> Array:
     return aligned(np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % LANES)]))
 
 
-def tables(land: Metapopulation, s: Settings) -> Tables:
-    people = padded(land.people)
+def tables(metapop: Metapopulation, s: Settings) -> Tables:
+    people = padded(metapop.people)
     per_person = aligned(np.divide(1, people, out=0 * people, where=people > 0))
-    exits = np.column_stack(np.broadcast_arrays(s.beta, land.p, s.gamma, land.f, s.gamma))
+    exits = np.column_stack(np.broadcast_arrays(s.beta, metapop.p, s.gamma, metapop.f, s.gamma))
     p, which = np.unique(np.append(exits, [s.pi_0, s.pi_0 if s.pi is None else s.pi]), return_inverse=True)
     numbers = s.alpha, s.kappa, s.q_lock, s.second_wave
-    by_age = (chances(p), which[:-2].reshape(exits.shape), which[-2:], np.flatnonzero(land.commutes))
-    return Tables(land.people.shape[1], people, per_person, people.sum(axis=0), *by_age, *map(float, numbers))
+    by_age = (tabulate(p), which[:-2].reshape(exits.shape), which[-2:], np.flatnonzero(metapop.commutes))
+    return Tables(
+        metapop.people.shape[1], people, per_person, people.sum(axis=0), *by_age, *map(float, numbers)
+    )
 
 
-def start(land: Metapopulation, factors: Factors, pi_0: float) -> Start:
-    share = land.people * land.commutes[:, None] / land.workers.clip(1)
-    exposed = np.floor(factors.seed * share / (land.p[:, None] * pi_0).clip(1e-300))
-    return Start(*map(padded, (*factors[:3], np.minimum(exposed, land.people))))
+def start(metapop: Metapopulation, factors: Factors, pi_0: float) -> FittedInputs:
+    share = metapop.people * metapop.commutes[:, None] / metapop.workers.clip(1)
+    exposed = np.floor(factors.seed * share / (metapop.p[:, None] * pi_0).clip(1e-300))
+    return FittedInputs(*map(padded, (*factors[:3], np.minimum(exposed, metapop.people))))
 
 
-def mobility(land: Metapopulation, by_home: bool) -> Mobility:
-    row, column, value = land.mobility(by_home)
-    regions = land.people.shape[1]
+def mobility(metapop: Metapopulation, by_home: bool) -> Mobility:
+    row, column, value = metapop.mobility(by_home)
+    regions = metapop.people.shape[1]
     blocks = -(-regions // LANES)
     block_and_source = row.astype(int) // LANES * regions + column
     keys, which, counts = np.unique(block_and_source, return_inverse=True, return_counts=True)

@@ -6,17 +6,17 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..curves import sig
+from ..curves import through_knots
 from ..simd import Array
 from .parameters import AGES, BANDS, BREAK, Settings
 
-Whole: TypeAlias = NDArray[np.int64]
+Integers: TypeAlias = NDArray[np.int64]
 WEEK = 7
 FIRST_DEATHS = 0.5  # a day
 
 
 class Series(NamedTuple):
-    days: Whole  # in order
+    days: Integers  # in order
     values: Array
 
 
@@ -74,10 +74,10 @@ class Country:
         runs = np.split(days, np.flatnonzero(np.diff(days) > 1) + 1)
         return [range(run[0], run[-1] + 1) for run in runs if len(run)]
 
-    def daily_status(self, days: Whole) -> Whole:
+    def daily_status(self, days: Integers) -> Integers:
         return self.status.values.take(days - self.status.days[0], mode="clip").astype(np.int64)
 
-    def vaccination_rates(self, days: Whole, settings: Settings) -> Array:
+    def vaccination_rates(self, days: Integers, settings: Settings) -> Array:
         """(days, ages): per head, from each day to the next. The oldest come first, up to a ceiling."""
         P, f = self.population, self.coverage.values
         tau = self.coverage.days + settings.vaccine_delay
@@ -99,13 +99,13 @@ def weekly_means(reported: Series) -> Series:
     return Series(days[WEEK - 1 :][whole], means[whole])
 
 
-def presence(mobility: Series, days: Whole) -> Array:
+def contact_multiplier(mobility: Series, days: Integers) -> Array:
     """What multiplies contacts at a place: the mean of the last seven rows, squared."""
     n = len(mobility.days)
     if not n:
         return np.ones(len(days))
     sums = np.lib.stride_tricks.sliding_window_view(np.pad(mobility.values, (WEEK - 1, 0)), WEEK).sum(axis=1)
-    return sig(days, mobility.days, (sums / np.minimum(np.arange(1, n + 1), WEEK)) ** 2)
+    return through_knots(days, mobility.days, (sums / np.minimum(np.arange(1, n + 1), WEEK)) ** 2)
 
 
 def _grouped(by_band: Array) -> Array:

@@ -37,7 +37,7 @@ class Epidemic:
         self._in_term = status != BREAK
         self._tables = tabulate(country, settings)
         self._work = aligned(np.zeros((equations.WORK_ROWS, LANES)))
-        self._room = equations.room(self._tables)
+        self._padding = equations.padding(self._tables)
 
     def __reduce__(self) -> tuple[type, tuple[Country, Settings]]:
         """Each rank lays out its own tables, which a pickle would not keep on cache lines."""
@@ -57,8 +57,8 @@ class Epidemic:
         return self._open + self._partial * values[PARTIAL_ATTENDANCE]
 
     def run(self, values: Array, attendance: Array) -> Run:
-        daily = np.empty((len(DAILY), self._room + len(self.days)))
-        daily[:, : self._room] = 0
+        daily = np.empty((len(DAILY), self._padding + len(self.days)))
+        daily[:, : self._padding] = 0
         if not equations.integrate(values, attendance, self._tables, daily, self._work):
             daily[:] = self._work[:] = np.nan
-        return Run(daily[:, self._room :], self._work[: STATE + 1].copy())
+        return Run(daily[:, self._padding :], self._work[: STATE + 1].copy())

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...jit.compiler import inline, kernel
-from ..curves import rise
+from ..curves import smooth_step
 from ..simd import LANES, Array, Rows, Vec, quarter, rows, sparse_product, splat, total
 from .parameters import BETA, DELTA, IFR_MULTIPLIER, SCHOOL_MULTIPLIER, SEED_DAY
 from .tables import (
@@ -15,16 +15,16 @@ from .tables import (
     CONTACTS,
     EXPOSED,
     FATAL,
+    FIRST_COPY,
     IS_STRAIN,
-    LEAST_STEPS,
+    MIN_STEPS,
     OF_AGE,
     OF_STRAIN,
-    ONCE,
     OTHER,
     POPULATION,
     PRESYMPTOMATIC,
-    SHIELD,
     SURVEYED,
+    VACCINE_FACTOR,
     WORK,
     G,
     K,
@@ -50,9 +50,9 @@ INCIDENCE, DEATHS, DEATHS_MA7, ADMISSIONS, OCCUPANCY, EVER, EVER_MATCHED, PROTEC
 AGE_GROUPS, CELLS = 5, 10
 PER_HEAD = AGE_GROUPS  # the row after a mixing matrix's own
 MIXINGS, RATES, ONSETS, WORK_ROWS = 80, 98, 102, 104  # where these lie, after a step's four states
-MOVING, SEED, FORCE = 0, 2, 3  # rows of a step's rates: vaccination out and in, seeding, and infection
-FASTEST_SPREAD = 3.0  # infections by one case in one step
-MOST_STEPS = 64  # times the usual number. A run that needs more has failed.
+VACCINATION, SEED, FORCE = 0, 2, 3  # rows of a step's rates: vaccination out and in, seeding, and infection
+MAX_INFECTIONS_PER_STEP = 3.0  # infections by one case in one step
+MAX_REFINEMENT = 64  # times the usual number. A run that needs more has failed.
 LAST_WEEK = np.full(7, 1 / 7)
 
 Arrived = tuple[bool, bool, bool]  # by strain
@@ -60,13 +60,13 @@ over_ages, over_strains = sparse_product(OF_AGE), sparse_product(OF_STRAIN)
 
 
 @inline
-def _rise(rises: Array, ticks: float) -> float:
+def _smooth_step(smooth_steps: Array, ticks: float) -> float:
     """The table serves all steps but those that are shortened."""
-    return rises[int(ticks)] if ticks == int(ticks) else rise(ticks / (len(rises) - 1))
+    return smooth_steps[int(ticks)] if ticks == int(ticks) else smooth_step(ticks / (len(smooth_steps) - 1))
 
 
 @inline
-def _between(a: float, b: float, share: float) -> float:
+def _interpolate(a: float, b: float, share: float) -> float:
     return a + (b - a) * share
 
 
@@ -75,12 +75,12 @@ def _mix(
     values: Array, s: Array, T: Tables, day: int, u: float, exp_walk: float, seeded: float, C: Rows
 ) -> None:
     """The mixing matrix at the fraction `u` of a day, and what turns cases into a force of infection."""
-    share = _rise(T.rises, u * (len(T.rises) - 1))
+    share = _smooth_step(T.smooth_steps, u * (len(T.smooth_steps) - 1))
     c = rows(T.by_lane)
-    h = 1 + T.eta * (1 - _between(s[day], s[day + 1], share))
-    A = values[SCHOOL_MULTIPLIER] * _between(s[day] ** 2, s[day + 1] ** 2, share)
-    Wk = _between(T.by_day[day, WORK], T.by_day[day + 1, WORK], share)
-    Ot = _between(T.by_day[day, OTHER], T.by_day[day + 1, OTHER], share)
+    h = 1 + T.eta * (1 - _interpolate(s[day], s[day + 1], share))
+    A = values[SCHOOL_MULTIPLIER] * _interpolate(s[day] ** 2, s[day + 1] ** 2, share)
+    Wk = _interpolate(T.by_day[day, WORK], T.by_day[day + 1, WORK], share)
+    Ot = _interpolate(T.by_day[day, OTHER], T.by_day[day + 1, OTHER], share)
     home, school, work, other = c + CONTACTS, c + CONTACTS + 5, c + CONTACTS + 10, c + CONTACTS + 15
     for b in range(AGE_GROUPS):
         C[b] = h * home[b] + A * school[b] + Wk * work[b] + Ot * other[b]
@@ -98,7 +98,7 @@ def _progress(y: Rows, c: Rows, now: Rows, base: Rows, h: float, out: Rows) -> N
     z = y + VACCINATED
     k = h * c[K]
     g = h * c[G]
-    w = h * now[MOVING + 1]
+    w = h * now[VACCINATION + 1]
     seed = h * now[SEED]
     last_y, last_z = y[E1], z[E1]
     for row in range(E2, R):
@@ -120,8 +120,13 @@ def _advance(y: Rows, c: Rows, C: Rows, now: Rows, arrived: Arrived, base: Rows,
         if q == 3 or arrived[q]:  # the first three quarters have one strain each
             _progress(quarter(y, q), quarter(c, q), quarter(now, q), quarter(base, q), h, quarter(out, q))
     for v in range(2):
-        x, old, new, w = y + v * VACCINATED, base + v * VACCINATED, out + v * VACCINATED, now + MOVING + v
-        lam = c[SHIELD + v] * now[FORCE]
+        x, old, new, w = (
+            y + v * VACCINATED,
+            base + v * VACCINATED,
+            out + v * VACCINATED,
+            now + VACCINATION + v,
+        )
+        lam = c[VACCINE_FACTOR + v] * now[FORCE]
         new[R] = old[R] + h * (c[G] * x[I4] - x[R] * over_strains(c + CHI_TRANSPOSED, lam) + w[0] * y[R])
         new[S] = old[S] + h * (w[0] * y[S] - x[S] * over_strains(c + EXPOSED, lam))
         new[E1] = old[E1] + h * (lam * (x[S] + over_strains(c + CHI, x[R])) - c[K] * x[E1] + w[0] * y[E1])
@@ -137,13 +142,13 @@ def _step(y: Rows, c: Rows, C: Rows, now: Rows, arrived: Arrived, h: float) -> N
         if stage == 3:
             for row in range(STATE):
                 y[row] = (y[STATE + row] + 2 * y[2 * STATE + row] + y[3 * STATE + row] - y[row]) * (1 / 3)
-        reach = h * (0.5, 0.5, 1.0, 1 / 6)[stage]
+        lead = h * (0.5, 0.5, 1.0, 1 / 6)[stage]
         mixing = C + (PER_HEAD + 1) * ((stage + 1) // 2)
-        _advance(y + STATE * stage, c, mixing, now, arrived, y, reach, y + STATE * ((stage + 1) % 4))
+        _advance(y + STATE * stage, c, mixing, now, arrived, y, lead, y + STATE * ((stage + 1) % 4))
 
 
 @inline
-def _read(y: Rows, c: Rows, before: Rows, seeded: float, out: Array) -> Vec:
+def _record_outputs(y: Rows, c: Rows, before: Rows, seeded: float, out: Array) -> Vec:
     """One day's outputs, with deaths and admissions at the day of onset. Returns the incidence by lane."""
     v = y + VACCINATED
     N = c[POPULATION] + seeded / AGE_GROUPS
@@ -156,18 +161,18 @@ def _read(y: Rows, c: Rows, before: Rows, seeded: float, out: Array) -> Vec:
     for row in range(E1, VACCINATED):
         ever, protected = ever + y[row], protected + v[row]
     ever = over_strains(c + EXPOSED, ever + protected)
-    everyone = total(c[ONCE] * N)
-    out[EVER] = total(c[ONCE] * ever) / everyone
+    everyone = total(c[FIRST_COPY] * N)
+    out[EVER] = total(c[FIRST_COPY] * ever) / everyone
     out[EVER_MATCHED] = total(c[SURVEYED] * ever) / total(c[SURVEYED] * N)
-    out[PROTECTED] = total(protected + c[ONCE] * v[S]) / everyone
+    out[PROTECTED] = total(protected + c[FIRST_COPY] * v[S]) / everyone
     return first + second
 
 
 @inline
-def _delay(series: Array, weights: Array, scale: float, out: Array) -> None:
+def _convolve(series: Array, weights: Array, scale: float, out: Array) -> None:
     """A convolution, 32 days at a time, and from the end so that `out` may be `series`.
 
-    Both start with `room(T)` zeros.
+    Both start with `padding(T)` zeros.
     """
     for t in range(len(series) - 2 * LANES, len(weights) - 1, -2 * LANES):
         early, late = splat(0.0), splat(0.0)
@@ -177,9 +182,9 @@ def _delay(series: Array, weights: Array, scale: float, out: Array) -> None:
         rows(out[t:])[0], rows(out[t:])[1] = scale * early, scale * late
 
 
-def room(T: Tables) -> int:
+def padding(T: Tables) -> int:
     """The days before day 0 that the outputs need."""
-    return max(len(T.to_death), len(T.to_admission), len(T.staying), len(LAST_WEEK)) + 2 * LANES
+    return max(len(T.to_death), len(T.to_admission), len(T.stay_survival), len(LAST_WEEK)) + 2 * LANES
 
 
 @kernel
@@ -206,7 +211,7 @@ def integrate(values: Array, s: Array, T: Tables, daily: Array, work: Array) -> 
     _mix(values, s, T, 0, 0.0, exp_walk, seeded, mixing)
 
     for day in range(days):
-        infections += _read(y, c, before, seeded, daily[:, zero + day])
+        infections += _record_outputs(y, c, before, seeded, daily[:, zero + day])
         daily[EXP_WALK, zero + day] = exp_walk
         if day == days - 1:
             break
@@ -217,14 +222,14 @@ def integrate(values: Array, s: Array, T: Tables, daily: Array, work: Array) -> 
             low, high = high, math.exp(W)
 
         first = values[SEED_DAY:]
-        spread = 0.0
+        refinement = 0.0
         arrived = (first[0] < day + 1, first[1] < day + 1, first[2] < day + 1)
         for strain in range(3):
-            spread = max(spread, T.spreads[strain] * arrived[strain])
-        spread *= values[BETA] * exp_walk**2 / FASTEST_SPREAD
-        if not spread <= MOST_STEPS:
+            refinement = max(refinement, T.infection_rates[strain] * arrived[strain])
+        refinement *= values[BETA] * exp_walk**2 / MAX_INFECTIONS_PER_STEP
+        if not refinement <= MAX_REFINEMENT:
             return False
-        steps = T.steps * int(max(math.ceil(spread), T.by_day[day, LEAST_STEPS]))
+        steps = T.steps * int(max(math.ceil(refinement), T.by_day[day, MIN_STEPS]))
 
         u, step = 0.0, 1
         while step <= steps:
@@ -243,19 +248,21 @@ def integrate(values: Array, s: Array, T: Tables, daily: Array, work: Array) -> 
                 C[row] = mixing[row]
             for half in range(1, 3):
                 then = u + half * h / 2
-                exp_walk = _between(low, high, _rise(T.rises, max(day - knot + then, 0.0) * ticks_a_day))
+                exp_walk = _interpolate(
+                    low, high, _smooth_step(T.smooth_steps, max(day - knot + then, 0.0) * ticks_a_day)
+                )
                 _mix(values, s, T, day, then, exp_walk, seeded + rate * (then - u), C + half * (PER_HEAD + 1))
             w = rows(T.vaccination)[day]
-            now[MOVING], now[MOVING + 1], now[SEED] = 0 - w, w, seed
+            now[VACCINATION], now[VACCINATION + 1], now[SEED] = 0 - w, w, seed
             _step(y, c, C, now, arrived, h)
             u = end
             seeded += rate * h
             if end == step / steps:  # or else the step was cut short at a jump in seeding
                 step += 1
 
-    _delay(daily[DEATHS], T.to_death, values[IFR_MULTIPLIER], daily[DEATHS])
-    _delay(daily[DEATHS], LAST_WEEK, 1.0, daily[DEATHS_MA7])
-    _delay(daily[ADMISSIONS], T.to_admission, 1.0, daily[ADMISSIONS])
-    _delay(daily[ADMISSIONS], T.staying, 1.0, daily[OCCUPANCY])
+    _convolve(daily[DEATHS], T.to_death, values[IFR_MULTIPLIER], daily[DEATHS])
+    _convolve(daily[DEATHS], LAST_WEEK, 1.0, daily[DEATHS_MA7])
+    _convolve(daily[ADMISSIONS], T.to_admission, 1.0, daily[ADMISSIONS])
+    _convolve(daily[ADMISSIONS], T.stay_survival, 1.0, daily[OCCUPANCY])
     y[STATE] = infections
     return math.isfinite(total(infections))

@@ -57,10 +57,10 @@ class Policy:
         for i, x in enumerate(X):
             values = self.draws[0 if scenario is None or len(self.draws) == 1 else scenario[i]]
             attendance = self.attendance(x, values)
-            Y[i] = self._read(self.epidemic.run(values, attendance), attendance)
+            Y[i] = self._as_row(self.epidemic.run(values, attendance), attendance)
         return Y
 
-    def _read(self, run: Run, attendance: Array) -> Array:
+    def _as_row(self, run: Run, attendance: Array) -> Array:
         deaths, infections = run.daily[DEATHS].sum(), run.daily[INCIDENCE].sum()
         peak = run.daily[OCCUPANCY].max()
         return np.array([deaths, infections, peak, self.student_weeks(attendance) + 0 * deaths])  # keeps NaN
@@ -73,5 +73,5 @@ class Trajectory(Policy):
     def outcomes(self) -> tuple[str, ...]:
         return tuple(f"{name}_{day}" for day in self.epidemic.days for name in DAILY)
 
-    def _read(self, run: Run, attendance: Array) -> Array:
+    def _as_row(self, run: Run, attendance: Array) -> Array:
         return run.daily.T.ravel()

@@ -16,10 +16,10 @@ from .parameters import EXPOSED, FATALITY, POPULATION, ROLL_OUT_DAYS, ROLL_OUT_R
 S, E1, E2, E3, X1, X2, X3, H, R1, R2, R3, LEFT, V, LEVEL = range(14)  # LEFT: all who have left X3
 STATES = V  # V changes only between days
 ROWS = LEVEL + 1
-N, SEED, ADMITTED, MU, LOAD, MIDPOINT, FROM = range(7)  # FROM: one row for each infecting cohort
+N, SEED, ADMITTED, MU, INFECTIOUSNESS, MIDPOINT, FROM = range(7)  # FROM: one row for each infecting cohort
 WARM_UP_DAYS = 30
 DISCOUNT = 1.035
-LONGEST_STEP = 0.4  # in units of the shortest time scale
+MAX_STEP = 0.4  # in units of the shortest time scale
 
 
 class Constants(NamedTuple):
@@ -39,10 +39,10 @@ class Constants(NamedTuple):
     limit_doses: bool
 
 
-def laid_out(s: Settings) -> tuple[Constants, Array]:
+def tabulate(s: Settings) -> tuple[Constants, Array]:
     """What the kernel takes: the numbers that all cohorts share, and a table of those that they do not."""
     rates = 3 * s.epsilon, 3 * s.gamma, 3 * s.omega, s.delta
-    steps = max(s.steps_per_day, math.ceil(max(*rates, s.R0 * s.gamma) / LONGEST_STEP))
+    steps = max(s.steps_per_day, math.ceil(max(*rates, s.R0 * s.gamma) / MAX_STEP))
     shared = map(float, (*rates, s.rho, s.u1, s.u2, DISCOUNT ** (-s.discounted / 365)))
     table = np.zeros((FROM + 3, LANES))
     midpoints = np.exp(ROLL_OUT_RATE * ROLL_OUT_DAYS)
@@ -53,7 +53,7 @@ def laid_out(s: Settings) -> tuple[Constants, Array]:
 
 
 @inline
-def _everyone(x: Vec) -> float:
+def _sum_cohorts(x: Vec) -> float:
     return element(x, 0) + element(x, 1) + element(x, 2)
 
 
@@ -61,8 +61,12 @@ def _everyone(x: Vec) -> float:
 def _stage(start: Rows, y: Rows, t: Rows, k: Constants, u: float, dt: float, out: Rows) -> None:
     """`start`, moved for a time `dt` at the rates of `y`."""
     e, g, o, delta = dt * k.e, dt * k.g, dt * k.o, dt * k.delta
-    load = t[LOAD] * (y[X1] + y[X2] + y[X3]) + k.rho * y[H]
-    force = t[FROM] * element(load, 0) + t[FROM + 1] * element(load, 1) + t[FROM + 2] * element(load, 2)
+    infectious = t[INFECTIOUSNESS] * (y[X1] + y[X2] + y[X3]) + k.rho * y[H]
+    force = (
+        t[FROM] * element(infectious, 0)
+        + t[FROM + 1] * element(infectious, 1)
+        + t[FROM + 2] * element(infectious, 2)
+    )
     new = dt * (1 - u) * y[S] * force
     leaving = g * y[X3]
     discharged = delta * y[H]
@@ -83,9 +87,14 @@ def _stage(start: Rows, y: Rows, t: Rows, k: Constants, u: float, dt: float, out
 @inline
 def _integrate(y: Rows, t: Rows, k: Constants, u: float) -> None:
     """One day, by classical Runge-Kutta. Its sum of slopes is recovered from the stages, to save stores."""
-    room = scratch(STATES)
+    stages = scratch(STATES)
     dt = 1 / k.steps
-    second, third, fourth, mean = quarter(room, 0), quarter(room, 1), quarter(room, 2), quarter(room, 3)
+    second, third, fourth, mean = (
+        quarter(stages, 0),
+        quarter(stages, 1),
+        quarter(stages, 2),
+        quarter(stages, 3),
+    )
     for _ in range(k.steps):
         _stage(y, y, t, k, u, dt / 2, second)
         _stage(y, second, t, k, u, dt / 2, third)
@@ -107,7 +116,7 @@ def _vaccinate(y: Rows, target: Vec, limited: bool) -> None:
 
 
 @inline
-def _target(level: int, since: int, occupancy: float, falling: bool, x: Array, k: Constants) -> int:
+def _next_level(level: int, since: int, occupancy: float, falling: bool, x: Array, k: Constants) -> int:
     """The level that is decided on today."""
     T10, T01, T21, T12 = x[0], x[1], x[2], x[3]
     if since >= k.tighten_gap:
@@ -138,7 +147,7 @@ def run(k: Constants, table: Array, X: Array, vaccines: Array, totals: Array, st
         for day in range(-WARM_UP_DAYS, k.horizon + 1):
             u = 0.0
             if day >= 0:
-                occupancy, admissions = _everyone(y[H]), _everyone(t[ADMITTED] * y[LEFT])
+                occupancy, admissions = _sum_cohorts(y[H]), _sum_cohorts(t[ADMITTED] * y[LEFT])
                 burden, counted = burden + q * (admissions - counted), admissions
                 peak = max(peak, occupancy)
                 if day == 0:
@@ -159,11 +168,11 @@ def run(k: Constants, table: Array, X: Array, vaccines: Array, totals: Array, st
                 # The controller runs once today's u is fixed, so a change is first felt tomorrow.
                 if target == level:
                     falling = day > 0 and occupancy < yesterday
-                    target = _target(level, day - last_change, occupancy, falling, X[row], k)
+                    target = _next_level(level, day - last_change, occupancy, falling, X[row], k)
                     due = day + k.delay
                 elif day == due:
                     level, last_change = target, day
                 yesterday = occupancy
             _integrate(y, t, k, u)
         totals[row, 0], totals[row, 1] = burden, days_1 * k.u1**2 + days_2 * k.u2**2
-        totals[row, 2], totals[row, 3] = peak, _everyone(t[MU] * (t[ADMITTED] * y[LEFT] - y[H]))
+        totals[row, 2], totals[row, 3] = peak, _sum_cohorts(t[MU] * (t[ADMITTED] * y[LEFT] - y[H]))

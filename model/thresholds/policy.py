@@ -13,7 +13,7 @@ from .parameters import FATALITY, THRESHOLDS, Settings
 
 OUTCOMES = ("burden", "stringency", "peak", "deaths", "cost")
 BURDEN_UNIT, STRINGENCY_UNIT = 30100, 252.5
-STEEPEST = 690.0  # exp overflows soon after
+MAX_EXPONENT = 690.0  # exp overflows soon after
 NO_STATES = np.empty((0, ROWS, LANES))
 
 
@@ -21,9 +21,9 @@ def cost(burden: ArrayLike, stringency: ArrayLike, peak: ArrayLike, w: ArrayLike
     """From 345 beds over capacity the wall goes on in a straight line, so that it stays finite and rising."""
     over = 2 * (np.rint(peak) - Hc)
     w = np.asarray(w)
-    wall = np.exp(np.minimum(over, STEEPEST)) * (1 + np.maximum(over - STEEPEST, 0))
+    penalty = np.exp(np.minimum(over, MAX_EXPONENT)) * (1 + np.maximum(over - MAX_EXPONENT, 0))
     health = w * np.rint(np.asarray(burden)) / BURDEN_UNIT
-    return np.asarray(health + (1 - w) * np.asarray(stringency) / STRINGENCY_UNIT + wall)
+    return np.asarray(health + (1 - w) * np.asarray(stringency) / STRINGENCY_UNIT + penalty)
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,8 @@ class Policy:
         return uncertainty.scenarios(self.settings)
 
     @cached_property
-    def _laid_out(self) -> tuple[equations.Constants, Array]:
-        return equations.laid_out(self.settings)
+    def _tables(self) -> tuple[equations.Constants, Array]:
+        return equations.tabulate(self.settings)
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
         totals = self._run(X, np.zeros(len(X), dtype=int) if scenario is None else scenario, NO_STATES)
@@ -79,7 +79,7 @@ class Policy:
         vaccines, factors, _ = self.scenarios
         totals = np.empty((len(X), 4))
         applied = np.ascontiguousarray(X * factors[scenario])
-        equations.run(*self._laid_out, applied, vaccines[scenario], totals, states)
+        equations.run(*self._tables, applied, vaccines[scenario], totals, states)
         return totals
 
 

@@ -26,9 +26,9 @@ def weights(belief: str) -> Array:
         terms = np.cumprod([1, *(mean / np.arange(1, count))])
         return np.asarray((terms[::-1] if reverse else terms) / terms.sum())
 
-    when, how_well = BELIEFS[belief]
+    when, uptake = BELIEFS[belief]
     days = poisson(6, len(VACCINE_DAYS), reverse=when == "late")
-    coverages = poisson(5, len(COVERAGES), reverse=how_well == "high")
+    coverages = poisson(5, len(COVERAGES), reverse=uptake == "high")
     return np.outer(days, coverages).ravel()
 
 

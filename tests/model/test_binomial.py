@@ -11,15 +11,15 @@ DRAWS = 400_000
 
 
 @kernel
-def draw_both_ways(n, p, table, key, fixed, varied):
-    binomial.fixed(n, table, 0, True, key, 0, fixed)
-    binomial.varied(n, p, True, key, len(n), varied)
+def draw_both_ways(n, p, table, key, tabulated, each):
+    binomial.draw_tabulated(n, table, 0, True, key, 0, tabulated)
+    binomial.draw_each(n, p, True, key, len(n), each)
 
 
 def draws(n, p, replicate=0, count=DRAWS):
     out = np.empty((2, count))
-    table = binomial.chances(np.array([float(p)]))
-    key = binomial.stream(1, replicate)
+    table = binomial.tabulate(np.array([float(p)]))
+    key = binomial.stream_key(1, replicate)
     draw_both_ways(np.full(count, n, dtype=float), np.full(count, float(p)), table, key, *out)
     return out
 

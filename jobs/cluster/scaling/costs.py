@@ -30,8 +30,10 @@ class CostModel(NamedTuple):
 
     def generation(self, ranks: int, plans: int) -> float:
         """Return the seconds that a generation of `plans` should take on `ranks` cores."""
-        warmth = np.interp(1 / ranks, [1 / NODE, 1], [self.breeding_on_a_node, 1]) if plans <= PLANS else 1
-        seconds = float(warmth) * (self.breeding + self.breeding_a_plan * plans)
+        cache_factor = (
+            np.interp(1 / ranks, [1 / NODE, 1], [self.breeding_on_a_node, 1]) if plans <= PLANS else 1
+        )
+        seconds = float(cache_factor) * (self.breeding + self.breeding_a_plan * plans)
         seconds += self.call + self._busiest_rank(ranks, plans)
         if not (workers := min(ranks, plans) - 1):
             return seconds

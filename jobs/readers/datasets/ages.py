@@ -10,11 +10,11 @@ Array = NDArray[np.float64]
 YEARS = np.arange(151)
 FIVES = tuple(range(0, 105, 5))
 # For want of a country's own: as many of each age as survive to it, when half die by 75.
-GENERIC = 1 / (1 + np.exp((YEARS - 75) / 7))
-MUCH_BETTER, NOTICEABLE = 0.5, 0.05
+GENERIC_AGES = 1 / (1 + np.exp((YEARS - 75) / 7))
+IMBALANCE_RATIO, MIN_IMBALANCE = 0.5, 0.05
 
 
-def by_year(starts: Sequence[int], persons: Array, shape: Array = GENERIC) -> Array:
+def by_year(starts: Sequence[int], persons: Array, shape: Array = GENERIC_AGES) -> Array:
     """Each band's people, spread over its years of age as those of `shape` are."""
     last = int(np.flatnonzero(persons).max(initial=0)) + 1  # empty bands at the top are part of the open one
     band = np.searchsorted(starts[:last], YEARS, side="right") - 1
@@ -41,13 +41,13 @@ def seems_transposed(contacts: Array, persons: Array) -> bool:
         between = total.sum() - total.trace()
         return float(abs(total - total.T).sum() / (2 * between)) if between > 0 else 0.0
 
-    return imbalance(contacts) > max(imbalance(contacts.T) / MUCH_BETTER, NOTICEABLE)
+    return imbalance(contacts) > max(imbalance(contacts.T) / IMBALANCE_RATIO, MIN_IMBALANCE)
 
 
 def labels(starts: Sequence[int]) -> list[str]:
     return [*(f"{a}-{b - 1}" if b > a + 1 else str(a) for a, b in pairwise(starts)), f"{starts[-1]}+"]
 
 
-def told(starts: Sequence[int]) -> str:
+def describe(starts: Sequence[int]) -> str:
     names = labels(starts)
     return f"{len(starts)} bands, {names[0]} to {names[-1]}"

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...common.errors import InputError
 from ..tabular import cells
-from ..tabular.headers import headers, naming, the_one, with_rows
+from ..tabular.headers import count_names, find_headers, only_header, with_rows
 from ..tabular.sheets import Sheet, sheets_of
 from ..tabular.table import Table
 from . import ages, downloads
@@ -49,7 +49,7 @@ WHERE = ("location_contact", "setting", "location")
 AREAS = ("overall", "urban", "rural")
 PREM_BANDS = list(range(0, 80, 5))  # of a matrix with no labels
 FRACTION = re.compile(r"(?i)\d*[.,]0*[1-9]\d*(e.*)?")
-MOST_CONTACTS, MOST_BANDS, LEAST_END = 1000, 151, 79
+MAX_CONTACTS, MAX_BANDS, MIN_LAST_AGE = 1000, 151, 79
 
 
 class Matrix(NamedTuple):
@@ -75,19 +75,19 @@ def read_matrices(folder: Folder, path: Path, setting: str = ALL) -> dict[str, M
             raise InputError(
                 f"{path}: has several sheets. If each is a country's, give --country. Or keep one."
             )
-        folder.picked = True
+        folder.has_country_rows = True
         sheets = [sheet for sheet in sheets if not folder.place or folder.place.is_called(sheet.name)]
         return {setting: _wide(folder, sheets[:1])} if sheets else {}
-    if not (heads := headers(folder, sheets, _likeness_to_long)):
+    if not (heads := find_headers(folder, sheets, _long_header_score)):
         return {setting: _wide(folder, sheets)}
-    table = folder.pick([path])[0] if is_public else with_rows(*the_one(heads))
+    table = folder.country_rows([path])[0] if is_public else with_rows(*only_header(heads))
     found = _long(table.without_totals())
     return {setting: found[ALL]} if [*found] == [ALL] else found
 
 
-def _likeness_to_long(row: Sequence[str]) -> int:
-    is_long = naming(*CONTACT)(row) and not _likeness_to_bands(row)
-    return naming(*PERSON, *CONTACT, *VALUE)(row) if is_long else 0
+def _long_header_score(row: Sequence[str]) -> int:
+    is_long = count_names(*CONTACT)(row) and not _band_header_score(row)
+    return count_names(*PERSON, *CONTACT, *VALUE)(row) if is_long else 0
 
 
 def _long(table: Table) -> dict[str, Matrix]:
@@ -110,7 +110,7 @@ def _long(table: Table) -> dict[str, Matrix]:
     if table.has(*WHERE):
         where = [table.column(*WHERE)]
         places = [[*SPELLINGS.values()][i] for i in table.choices(where[0], [*SPELLINGS])]
-    numbers = table.numbers(table.column(*VALUE), 0, MOST_CONTACTS)
+    numbers = table.numbers(table.column(*VALUE), 0, MAX_CONTACTS)
     person, contact = (table.ages(column, distinct=False) for column in columns)
     counts = Counter(person + contact)
     starts = sorted(age for age, count in counts.items() if count > max(counts.values()) / 2)
@@ -130,15 +130,15 @@ def _long(table: Table) -> dict[str, Matrix]:
                 raise InputError(f"{table.path}: no row for {place} contacts of age {a} with age {b}")
         matrix = np.array([[values[place, a, b] for b in starts] for a in starts])
         matrices[place] = Matrix(starts, matrix, source)
-    _check_reach(table, starts, table.rows[person.index(max(person))].at(columns[0]))
+    _check_age_range(table, starts, table.rows[person.index(max(person))].at(columns[0]))
     return matrices
 
 
 def _is_matrix(sheet: Sheet) -> bool:
-    return any(_likeness_to_bands(row.cells) or _is_bare(row.cells) for row in sheet.top)
+    return any(_band_header_score(row.cells) or _is_bare(row.cells) for row in sheet.top)
 
 
-def _likeness_to_bands(row: Sequence[str]) -> int:
+def _band_header_score(row: Sequence[str]) -> int:
     """A row of contacts could pass for ages too, but not for a run of them from birth to adulthood."""
     if any(FRACTION.fullmatch(cell) for cell in row):
         return 0
@@ -154,7 +154,7 @@ def _heading_age(cell: str) -> int | None:
     if is_fraction or re.search(r"(?i)[;|\t]|^unnamed|^demography|^participants", cell):
         return None
     age = cells.first_age(cell)
-    return age if age is not None and age < MOST_BANDS else None
+    return age if age is not None and age < MAX_BANDS else None
 
 
 def _is_numbered(row: Sequence[str]) -> bool:
@@ -170,11 +170,11 @@ def _is_bare(row: Sequence[str]) -> bool:
 
 
 def _wide(folder: Folder, sheets: list[Sheet]) -> Matrix:
-    if heads := headers(folder, sheets, _likeness_to_bands):
-        table = with_rows(*the_one(heads))
+    if heads := find_headers(folder, sheets, _band_header_score):
+        table = with_rows(*only_header(heads))
         headings = [*map(_heading_age, table.header)]
-    elif heads := headers(folder, sheets, _is_bare):
-        table, headings = _unlabelled(*the_one(heads))
+    elif heads := find_headers(folder, sheets, _is_bare):
+        table, headings = _unlabelled(*only_header(heads))
     else:
         raise InputError(f"{sheets[0].path}: found no header row of age bands, nor a bare matrix of 16 by 16")
     table = table.without_totals()
@@ -182,7 +182,7 @@ def _wide(folder: Folder, sheets: list[Sheet]) -> Matrix:
     starts = sorted(columns.values())
     if repeated := [age for age in starts if starts.count(age) > 1]:
         raise InputError(f"{table.sheet}: two columns are for the band that starts at age {repeated[0]}")
-    values = np.column_stack([table.numbers(headings.index(age), 0, MOST_CONTACTS) for age in starts])
+    values = np.column_stack([table.numbers(headings.index(age), 0, MAX_CONTACTS) for age in starts])
     if len(table.rows) != len(starts):
         raise InputError(
             f"{table.sheet}: the matrix has {len(table.rows)} rows and {len(starts)} columns, "
@@ -191,7 +191,7 @@ def _wide(folder: Folder, sheets: list[Sheet]) -> Matrix:
     rows = _row_ages(table, columns)
     if (age := next((age for age in starts if age not in rows), None)) is not None:
         raise InputError(f"{table.sheet}: no row for the band that starts at age {age}, which has a column")
-    _check_reach(table, starts, table.header[headings.index(starts[-1])])
+    _check_age_range(table, starts, table.header[headings.index(starts[-1])])
     source = f"{table.path.name}, sheet {table.sheet.name}" if table.sheet.name else table.path.name
     return Matrix(starts, values[[rows.index(age) for age in starts]], source)
 
@@ -231,11 +231,11 @@ def _row_ages(table: Table, columns: dict[int, int]) -> list[int]:
     return starts if _is_numbered(table.header) else [*columns.values()]
 
 
-def _check_reach(table: Table, starts: list[int], top: str) -> None:
+def _check_age_range(table: Table, starts: list[int], top: str) -> None:
     end = (cells.band(top) or (0, None))[1]
     if starts[0]:
         raise InputError(f"{table.sheet}: its youngest band starts at age {starts[0]}, and must at 0")
-    if end is not None and starts[-1] < end < LEAST_END:
+    if end is not None and starts[-1] < end < MIN_LAST_AGE:
         raise InputError(
             f"{table.sheet}: its oldest band is {top}. If that is open, call it {ages.labels(starts)[-1]}."
         )

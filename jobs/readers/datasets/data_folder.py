@@ -40,9 +40,9 @@ class Folder(Reader):
         self.lacking: list[str] = []  # the files for which built-in data stand
         self.has_built_in_data = False  # in place of a file, or in one that `init` wrote
         self.used: set[Path] = set()
-        self.picked = False  # whether the country has chosen rows of a download
+        self.has_country_rows = False  # whether the country has chosen rows of a download
         self._kinds: dict[Path, str] = {}
-        self._unread: dict[Path, str] = {}
+        self._unreadable: dict[Path, str] = {}
 
         self.source = self._files.get(PARAMETERS)
         self._values = (self.attempt(read_toml, self.source) if self.source else None) or {}
@@ -70,14 +70,14 @@ class Folder(Reader):
             )
 
     @cached_property
-    def place(self) -> countries.Place | None:
+    def place(self) -> countries.Country | None:
         return None if self.country is None else countries.place(self.country)
 
-    def parameters(self, checked: Callable[[str, Any, str], Any]) -> dict[str, Any]:
-        """`checked` takes a name, its value and its place. Those at fault are left out."""
+    def parameters(self, check: Callable[[str, Any, str], Any]) -> dict[str, Any]:
+        """`check` takes a name, its value and its place. Those at fault are left out."""
         source = self.source or self.path
         found = {
-            name: self.attempt(checked, name, value, f"{place_of(source, name)}:")
+            name: self.attempt(check, name, value, f"{place_of(source, name)}:")
             for name, value in self._values.items()
         }
         return {name: value for name, value in found.items() if value is not None}
@@ -94,10 +94,10 @@ class Folder(Reader):
 
     def missing(self, stem: str, remedy: str = "") -> InputError:
         """With a `remedy`, a download could have stood for it."""
-        said = [f"{self.path / stem}.csv: no such file"]
+        sentences = [f"{self.path / stem}.csv: no such file"]
         if remedy:
-            said += [remedy, *self.broken_downloads()[:1]]
-        return InputError(". ".join(part.rstrip(".") for part in said))
+            sentences += [remedy, *self.broken_downloads()[:1]]
+        return InputError(". ".join(part.rstrip(".") for part in sentences))
 
     def table(
         self, stem: str, names: Sequence[str], others: Sequence[str] = (), *, may_be_empty: bool = False
@@ -115,7 +115,7 @@ class Folder(Reader):
                 self._kinds[path] = downloads.kind_of(path) if path.is_file() else ""
             except InputError as error:
                 self._kinds[path] = ""
-                self._unread[path] = str(error).rstrip(".")
+                self._unreadable[path] = str(error).rstrip(".")
         return self._kinds[path]
 
     @cached_property
@@ -134,16 +134,16 @@ class Folder(Reader):
         own, found = self.file(stem), self.downloads(kind)
         return (None if own in found else own), found
 
-    def pick(self, paths: Sequence[Path], **how: Any) -> list[Table]:
-        """The country's rows. `how` is as for `downloads.picked`."""
+    def country_rows(self, paths: Sequence[Path], **options: Any) -> list[Table]:
+        """The country's rows. `options` is as for `downloads.country_rows`."""
         self.used.update(paths)
-        self.picked = True
-        return downloads.picked(self, paths, self.place, **how)
+        self.has_country_rows = True
+        return downloads.country_rows(self, paths, self.place, **options)
 
-    def tell(self, topic: str, text: str, *, aloud: bool = False) -> None:
-        """What was made of a file, for `check`. If `aloud`, every run says it."""
+    def tell(self, topic: str, text: str, *, announce: bool = False) -> None:
+        """What was made of a file, for `check`. If `announce`, every run says it."""
         self.understood[topic.replace("_", " ")] = text
-        if aloud:
+        if announce:
             self.note(f"{topic.capitalize()}: {text}.")
 
     def pass_over(self, unused: Sequence[Path], own: Path) -> None:
@@ -177,16 +177,17 @@ class Folder(Reader):
 
     def broken_downloads(self) -> list[str]:
         """What is wrong with each file that is named as a download, but is none that is read."""
-        named = [path for path in self.tables if downloads.NAMED_SO.search(path.name) and not self.kind(path)]
+        named = [path for path in self.tables if downloads.KNOWN_NAMES.search(path.name)]
         return [
-            self._unread.get(path, f"{path}: has none of the tables that are read from downloads")
+            self._unreadable.get(path, f"{path}: has none of the tables that are read from downloads")
             for path in named
+            if not self.kind(path)
         ]
 
     @property
     def title(self) -> str:
         """What results call it."""
-        if (self.lacking or self.picked) and self.place:
+        if (self.lacking or self.has_country_rows) and self.place:
             return self.place.name
         return self.country if self.country and not self._names_country else self.name
 
@@ -196,7 +197,7 @@ class Folder(Reader):
             if self.lacking:
                 files = ", ".join(self.lacking)
                 self.note(f"These files are missing, so are built-in data for {place.name}: {files}.")
-            elif not self.picked:
+            elif not self.has_country_rows:
                 self.note(f"The folder has all its own demography, so nothing of {place.name} is used.")
 
     def settle(self) -> None:

@@ -15,8 +15,8 @@ from . import ages, built_in, contacts, countries, downloads, life_table, popula
 from .contacts import ALL, Matrix
 from .data_folder import Folder
 
-FEW = 2e6  # a larger total is not in thousands: no country has two billion people
-VERY_FEW = 3e5  # few countries have fewer people
+MAX_THOUSANDS = 2e6  # a larger total is not in thousands: no country has two billion people
+SMALL_COUNTRY = 3e5  # few countries have fewer people
 
 
 class People:
@@ -24,7 +24,7 @@ class People:
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
-        self.by_year = ages.GENERIC
+        self.by_year = ages.GENERIC_AGES
         self._matrices = functools.cache(functools.partial(contacts.read_matrices, folder))
 
     @cached_property
@@ -37,18 +37,20 @@ class People:
     def census(self) -> Array:
         """Persons in five-year bands, to 100+."""
         folder = self.folder
-        census = self._chosen(
+        census = self._from_best_source(
             "population",
             *folder.sources("population", downloads.POPULATION),
             lambda own: self._as_census(population.read_population(folder, own), own),
-            lambda found: self._as_census(population.read_un_population(folder, found), found[0], aloud=True),
+            lambda found: self._as_census(
+                population.read_un_population(folder, found), found[0], announce=True
+            ),
             lambda: self._built_in.census,
         )
         self.weigh(ages.FIVES, census)
         return census
 
     def life_expectancy(self) -> Array:
-        return self._chosen(
+        return self._from_best_source(
             "life_expectancy",
             *self.folder.sources("life_expectancy", downloads.LIFE),
             functools.partial(life_table.read_life_table, self.folder),
@@ -60,7 +62,7 @@ class People:
         self, settings: Sequence[str], starts: Sequence[int], table: str = "contacts"
     ) -> Array | None:
         """(settings, bands, bands), or None if any is at fault. The file `table` may hold them all."""
-        found = [self.folder.attempt(self._of_a_setting, setting, starts, table) for setting in settings]
+        found = [self.folder.attempt(self._setting_matrix, setting, starts, table) for setting in settings]
         return None if any(matrix is None for matrix in found) else np.array(found)
 
     def of_all_settings(self, starts: Sequence[int], table: str) -> Array | None:
@@ -69,89 +71,93 @@ class People:
         found = self._matrices(path) if path else {}
         return self._in_bands(found[ALL], starts) if ALL in found and len(found) > 1 else None
 
-    def _chosen(
+    def _from_best_source(
         self,
         stem: str,
         own: Path | None,
         found: list[Path],
         read_own: Callable[[Path], Array],
-        read_found: Callable[[list[Path]], Array | None],
-        usual: Callable[[], Array],
+        read_downloads: Callable[[list[Path]], Array | None],
+        default: Callable[[], Array],
     ) -> Array:
         """The user's table comes first, unless it is only the built-in data, as `init` writes them."""
         folder = self.folder
         values = read_own(own) if own else None
-        if own and values is not None and not self._is_built_in(values, usual):
+        if own and values is not None and not self._is_built_in(values, default):
             folder.pass_over([path for path in found if path not in folder.used], own)
             return values
-        if found and (theirs := read_found(found)) is not None:
-            return theirs
+        if found and (downloaded := read_downloads(found)) is not None:
+            return downloaded
         folder.has_built_in_data = True
         if values is not None:
             return values
         if not folder.country:
             raise folder.missing(stem, "Give --country to use the built-in data for it.")
-        values = usual()
+        values = default()
         folder.lacking.append(f"{stem}.csv")
         folder.tell(stem, "built in")
         return values
 
-    def _is_built_in(self, values: Array, usual: Callable[[], Array]) -> bool:
+    def _is_built_in(self, values: Array, default: Callable[[], Array]) -> bool:
         try:
-            return self._has_built_in() and np.allclose(values, usual(), rtol=1e-9, atol=0)
+            return self._has_built_in() and np.allclose(values, default(), rtol=1e-9, atol=0)
         except InputError:  # a folder with all its own data may be of a place that is on no list
             return False
 
     def _has_built_in(self) -> bool:
         return self.folder.place is not None and self.folder.place.name in countries.countries()
 
-    def _as_census(self, counted: population.Counted, path: Path, *, aloud: bool = False) -> Array:
+    def _as_census(self, age_counts: population.AgeCounts, path: Path, *, announce: bool = False) -> Array:
         folder = self.folder
-        starts, persons, source = counted
-        shape = ages.GENERIC
+        starts, persons, source = age_counts
+        shape = ages.GENERIC_AGES
         if not population.is_finer(starts):
-            whose = "a generic survival curve"
+            weights = "a generic survival curve"
             if self._has_built_in():
                 shape = ages.by_year(ages.FIVES, self._built_in.census)
-                whose = "the built-in population"
-            bands = ages.told(starts)
-            folder.note(f"{path.name} has {bands}. They are regrouped into five years, weighted by {whose}.")
-        census = population.as_census(counted, shape)
+                weights = "the built-in population"
+            bands = ages.describe(starts)
+            folder.note(
+                f"{path.name} has {bands}. They are regrouped into five years, weighted by {weights}."
+            )
+        census = population.as_census(age_counts, shape)
         total = persons.sum()
         for band in np.flatnonzero(np.add.reduceat(census, range(len(AGES))) < 1):
             raise InputError(
                 f"{path}: nobody is in the band that starts at age {5 * band}. Counts are in persons."
             )
-        if total < FEW and self._looks_like_thousands(persons):
+        if total < MAX_THOUSANDS and self._looks_like_thousands(persons):
             folder.note(
                 f"WARNING: {path.name} has {total:,.0f} people in all: is it in thousands? If so, head its "
                 "column `population (thousands)`."
             )
-        folder.tell("population", f"{source}: {total:,.0f} people in {ages.told(starts)}", aloud=aloud)
+        folder.tell(
+            "population", f"{source}: {total:,.0f} people in {ages.describe(starts)}", announce=announce
+        )
         return census
 
     def _looks_like_thousands(self, persons: Array) -> bool:
         if self._has_built_in():
             return bool(500 < self._built_in.census.sum() / persons.sum() < 2000)
-        return bool((persons % 1).any() or persons.sum() < VERY_FEW)
+        return bool((persons % 1).any() or persons.sum() < SMALL_COUNTRY)
 
-    def _of_a_setting(self, setting: str, starts: Sequence[int], table: str) -> Array:
+    def _setting_matrix(self, setting: str, starts: Sequence[int], table: str) -> Array:
         folder = self.folder
         stem = f"contacts_{setting}"
 
-        def taken(matrix: Matrix, *, aloud: bool = False) -> Array:
+        def accept(matrix: Matrix, *, announce: bool = False) -> Array:
             a_day = np.average(matrix.values.sum(axis=1), weights=ages.in_bands(self.by_year, matrix.starts))
-            said = f"{matrix.source}: {ages.told(matrix.starts)}, {a_day:.2f} a person a day"
-            folder.tell(f"contacts {setting}", said, aloud=aloud)
+            summary = f"{matrix.source}: {ages.describe(matrix.starts)}, {a_day:.2f} a person a day"
+            folder.tell(f"contacts {setting}", summary, announce=announce)
             return self._in_bands(matrix, starts)
 
         def read_own(path: Path) -> Array:
             if setting not in (matrices := self._matrices(path, setting)):
                 country = f" for {folder.country}" if folder.country else ""
                 raise InputError(f"{path}: has no {setting} contacts{country}")
-            return taken(matrices[setting])
+            return accept(matrices[setting])
 
-        def read_found(paths: list[Path]) -> Array | None:
+        def read_downloads(paths: list[Path]) -> Array | None:
             read = [(path, self._matrices(path)) for path in paths]
             if having := [(path, matrices[setting]) for path, matrices in read if setting in matrices]:
                 (path, matrix), *others = having
@@ -159,7 +165,7 @@ class People:
                     raise InputError(
                         f"{others[0][0]}: has the {setting} contacts that {path.name} has too. Keep one."
                     )
-                return taken(matrix, aloud=path != shared)
+                return accept(matrix, announce=path != shared)
             for path, matrices in read:
                 if [*matrices] == [ALL]:
                     return self._share(path, setting, starts) * self._in_bands(matrices[ALL], starts)
@@ -172,14 +178,14 @@ class People:
                 )
             return None
 
-        def usual() -> Array:
+        def default() -> Array:
             return self._regrouped(self._built_in.contacts[SETTINGS.index(setting)], AGES, starts)
 
         own = folder.file(stem)
         shared = folder.file(table)
         candidates = dict.fromkeys([shared, *folder.downloads(downloads.CONTACTS)])
         found = [path for path in candidates if path and path != own]
-        return self._chosen(stem, own, found, read_own, read_found, usual)
+        return self._from_best_source(stem, own, found, read_own, read_downloads, default)
 
     def _share(self, path: Path, setting: str, starts: Sequence[int]) -> Array:
         """Of each pair of bands' contacts."""
@@ -199,7 +205,7 @@ class People:
         return by_setting[SETTINGS.index(setting)] / by_setting.sum(axis=0)
 
     def _in_bands(self, matrix: Matrix, starts: Sequence[int]) -> Array:
-        is_counted = self.by_year is not ages.GENERIC
+        is_counted = self.by_year is not ages.GENERIC_AGES
         if is_counted and ages.seems_transposed(matrix.values, ages.in_bands(self.by_year, matrix.starts)):
             self.folder.note(
                 f"WARNING: contacts in {matrix.source} would be much nearer to mutual if transposed. "
@@ -207,8 +213,8 @@ class People:
             )
         if matrix.starts != [*starts]:
             self.folder.note(
-                f"{matrix.source} has {ages.told(matrix.starts)}. "
-                f"They are regrouped into {ages.told(starts)}, "
+                f"{matrix.source} has {ages.describe(matrix.starts)}. "
+                f"They are regrouped into {ages.describe(starts)}, "
                 "weighted by the population."
             )
         return self._regrouped(matrix.values, matrix.starts, starts)

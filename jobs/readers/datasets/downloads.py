@@ -8,16 +8,16 @@ from pathlib import Path
 from ...common.errors import InputError
 from ..tabular import cells
 from ..tabular.dated import DATE
-from ..tabular.headers import Likeness, headers, with_rows
+from ..tabular.headers import HeaderScore, find_headers, with_rows
 from ..tabular.reader import Reader
 from ..tabular.sheets import Row, sheets_of
-from ..tabular.table import GAPS, Table, headed, joined
-from .countries import Place
+from ..tabular.table import MISSING, Table, compact, spellings_of
+from .countries import Country
 
 MOBILITY, REPORTS, CONTACTS = "mobility", "reports", "contacts"
 POPULATION, LIFE = "population", "life expectancy"
 PREM = re.compile(r"(?i)MUestimates_(home|school|work|other|all)")
-NAMED_SO = re.compile(r"(?i)Mobility_Report|WHO-COVID|owid-covid|^WPP")
+KNOWN_NAMES = re.compile(r"(?i)Mobility_Report|WHO-COVID|owid-covid|^WPP")
 CODES = {
     **dict.fromkeys(("iso3_code", "iso3_alpha_code", "iso_code", "iso3c", "iso3", "code"), "iso3"),
     **dict.fromkeys(("country_region_code", "country_code", "iso2_code"), "iso2"),
@@ -34,7 +34,7 @@ def kind_of(path: Path) -> str:
         return CONTACTS
     sheets = sheets_of(path, large=True)
     tried = [sheet for sheet in sheets if sheet.delimiter not in ("", " ")] or sheets[:SHEETS_TRIED]
-    heads = headers(Reader(), tried, _likeness)
+    heads = find_headers(Reader(), tried, _header_score)
     if not heads:
         return ""
     table = heads[0][0]
@@ -50,10 +50,10 @@ def kind_of(path: Path) -> str:
 
 
 def _kind(header: Sequence[str]) -> str:
-    names = {name for heading in header for name in headed(heading)}
+    names = {name for heading in header for name in spellings_of(heading)}
 
     def has(*any_of: str) -> bool:
-        return not names.isdisjoint(map(joined, any_of))
+        return not names.isdisjoint(map(compact, any_of))
 
     if has("workplaces_percent_change_from_baseline") or (has("sub_region_1") and has("workplaces")):
         return MOBILITY
@@ -67,16 +67,16 @@ def _kind(header: Sequence[str]) -> str:
     return POPULATION if is_the_uns else ""
 
 
-def _likeness(row: Sequence[str]) -> int:
+def _header_score(row: Sequence[str]) -> int:
     has_words = sum(cell[:1].isalpha() for cell in row) > 2
     return int(has_words and bool(_kind(row)))
 
 
-def picked(
+def country_rows(
     reader: Reader,
     paths: Sequence[Path],
-    place: Place | None,
-    likeness: Likeness = _likeness,
+    place: Country | None,
+    score_header: HeaderScore = _header_score,
     blank: Sequence[str] = (),
 ) -> list[Table]:
     """The country's rows in each table that has any. The columns named `blank` must be so.
@@ -86,14 +86,14 @@ def picked(
     tables: list[Table] = []
     seen: set[str] = set()
     for path in paths:
-        for head, line in headers(reader, sheets_of(path, large=True), likeness):
+        for head, line in find_headers(reader, sheets_of(path, large=True), score_header):
             is_ours = _matcher(head, place, seen)
             parts = [*map(head.column, filter(head.has, blank))]
 
             def keeps(row: Row, is_ours: Callable[[Row], bool] = is_ours, parts: list[int] = parts) -> bool:
-                return all(row.at(i).lower() in GAPS for i in parts) and is_ours(row)
+                return all(row.at(i).lower() in MISSING for i in parts) and is_ours(row)
 
-            tables.append(with_rows(head, line, keeps, _word(head, place)))
+            tables.append(with_rows(head, line, keeps, _search_text(head, place)))
     if not any(table.rows for table in tables):
         others = f", nor have {len(paths) - 1} more of its kind" if len(paths) > 1 else ""
         country = place.name if place else "any country"
@@ -101,7 +101,7 @@ def picked(
     return [table for table in tables if table.rows]
 
 
-def _matcher(head: Table, place: Place | None, seen: set[str]) -> Callable[[Row], bool]:
+def _matcher(head: Table, place: Country | None, seen: set[str]) -> Callable[[Row], bool]:
     code, name = (head.column(*names) if head.has(*names) else None for names in (CODES, NAMES))
     if code is None and name is None:
         return lambda row: True
@@ -118,7 +118,7 @@ def _matcher(head: Table, place: Place | None, seen: set[str]) -> Callable[[Row]
     return lambda row: matches("" if code is None else row.at(code), "" if name is None else row.at(name))
 
 
-def _word(head: Table, place: Place | None) -> str:
+def _search_text(head: Table, place: Country | None) -> str:
     """Text that each of the country's lines has."""
     if not place or not head.has(*CODES) or head.path.stat().st_size < SEARCHED_FROM:
         return ""
@@ -128,7 +128,7 @@ def _word(head: Table, place: Place | None) -> str:
     return place.name if word == "NA" else word
 
 
-def called(tables: Sequence[Table]) -> str:
+def describe(tables: Sequence[Table]) -> str:
     """The files, and the country as they name it."""
     first = tables[0]
     files = ", ".join(dict.fromkeys(table.path.name for table in tables))

@@ -12,12 +12,12 @@ from .data_folder import Folder
 from .population import AGE_COLUMNS
 
 TOPIC = "life expectancy"
-LONGEST, WIDEST, LEAST_TOP = 130, 10, 80  # years
+MAX_YEARS, MAX_GAP, MIN_TOP_AGE = 130, 10, 80  # years
 
 
 def read_life_table(folder: Folder, path: Path) -> Array:
     table = read_columns(folder, path, ["life_expectancy", *AGE_COLUMNS], ["ex"])
-    years = table.numbers(table.column("life_expectancy", "ex"), 0, LONGEST)
+    years = table.numbers(table.column("life_expectancy", "ex"), 0, MAX_YEARS)
     ages = table.ages(table.column(*AGE_COLUMNS))
     found = _at_fives(folder, path, sorted(ages), years[np.argsort(ages)])
     folder.tell(TOPIC, f"{path.name}: {found[0]:.1f} years at birth")
@@ -25,18 +25,22 @@ def read_life_table(folder: Folder, path: Path) -> Array:
 
 
 def read_un_life_table(folder: Folder, paths: list[Path]) -> Array:
-    ages, years, source = un.by_age(folder, paths, ("ex",), LONGEST)
+    ages, years, source = un.by_age(folder, paths, ("ex",), MAX_YEARS)
     found = _at_fives(folder, paths[0], ages, years)
-    folder.tell(TOPIC, f"{source}: {found[0]:.1f} years at birth", aloud=True)
+    folder.tell(TOPIC, f"{source}: {found[0]:.1f} years at birth", announce=True)
     return found
 
 
 def _at_fives(folder: Folder, path: Path, ages: list[int], years: Array) -> Array:
     """Years left at ages 0, 5, ... 100. Past the table's end they fall at the rate that they last did."""
     for age in FIVES:
-        is_bridged = any(age - WIDEST < a <= age for a in ages) and any(age <= a < age + WIDEST for a in ages)
-        if age <= LEAST_TOP and not is_bridged:
-            raise InputError(f"{path}: no row for age {age}. Ages from 0 to {LEAST_TOP} at least are needed.")
+        is_bridged = any(age - MAX_GAP < a <= age for a in ages) and any(
+            age <= a < age + MAX_GAP for a in ages
+        )
+        if age <= MIN_TOP_AGE and not is_bridged:
+            raise InputError(
+                f"{path}: no row for age {age}. Ages from 0 to {MIN_TOP_AGE} at least are needed."
+            )
     if missing := ", ".join(str(age) for age in FIVES if age not in ages):
         folder.note(f"{path.name} lacks the ages {missing}, which are worked out from the others.")
     rate = min(years[-1] / max(years[-2], 1e-9), 1) ** (1 / max(ages[-1] - ages[-2], 1))

@@ -14,7 +14,7 @@ from .data_folder import Folder
 PLACES = ("workplaces", "retail_and_recreation", "grocery_and_pharmacy", "transit_stations")
 GOOGLES = "_percent_change_from_baseline"
 REGIONS = ("sub_region_1", "sub_region_2", "metro_area")
-MOST_PERCENT, MOST_RATIO = 1000, 10
+MAX_PERCENT, MAX_RATIO = 1000, 10
 REMEDY = "Google's mobility reports will do, as they are downloaded."
 
 
@@ -30,32 +30,32 @@ def read_mobility(folder: Folder, *, ratios: bool = False) -> tuple[NDArray[np.i
     own, found = folder.sources("mobility", downloads.MOBILITY)
     if own:
         folder.pass_over(found, own)
-        days, values = _of_a_table(folder.table("mobility", ["date", *PLACES], ["day"]), ratios)
+        days, values = _from_table(folder.table("mobility", ["date", *PLACES], ["day"]), ratios)
         source = own.name
         if not ratios and ((values > 0) & (values < 2)).mean() > 0.9 and (values % 1 > 0).mean() > 0.5:
             folder.note(
                 f"WARNING: {own.name} looks like ratios, but is read as per cent changes, with 0 as usual."
             )
     elif found:
-        tables = folder.pick(found, blank=REGIONS)
+        tables = folder.country_rows(found, blank=REGIONS)
         days, values = _joined(tables)
-        source = f"{downloads.called(tables)}, national rows"
+        source = f"{downloads.describe(tables)}, national rows"
         values = 1 + values / 100 if ratios else values
     else:
         raise folder.missing("mobility", REMEDY)
     for place in np.array(PLACES)[np.isnan(values).all(axis=1)]:
         raise InputError(f"{own or found[0]}: no row has a value for {place}")
     blanks = f", with {n:,} blank cells" if (n := np.isnan(values).sum()) else ""
-    folder.tell("mobility", f"{source}: {len(days):,} days {dated.span(days)}{blanks}", aloud=not own)
+    folder.tell("mobility", f"{source}: {len(days):,} days {dated.span(days)}{blanks}", announce=not own)
     return days, values
 
 
-def _of_a_table(table: Table, ratios: bool) -> tuple[NDArray[np.int64], Array]:
+def _from_table(table: Table, ratios: bool) -> tuple[NDArray[np.int64], Array]:
     columns = [table.column(place, place + GOOGLES) for place in PLACES]
     has_any = {row.line for column in columns for row in table.filled(column).rows}
     table = table.only(row for row in table.rows if row.line in has_any)
     table, days = dated.in_order(table, numbered=ratios)
-    ends = (0, MOST_RATIO) if ratios else (-100, MOST_PERCENT)
+    ends = (0, MAX_RATIO) if ratios else (-100, MAX_PERCENT)
     hint = ". Mobility is a ratio, with 1 as before the pandemic." if ratios else ""
     values = [table.numbers(i, *ends, percent=not ratios, gaps=True, hint=hint) for i in columns]
     return days, np.array(values)
@@ -65,7 +65,7 @@ def _joined(tables: list[Table]) -> tuple[NDArray[np.int64], Array]:
     """Each year is a file of its own, and releases overlap."""
     rows: dict[int, tuple[Table, Array]] = {}
     for table in tables:
-        days, values = _of_a_table(table, False)
+        days, values = _from_table(table, False)
         for day, row in zip(days.tolist(), values.T, strict=True):
             first, known = rows.setdefault(day, (table, row))
             if first is not table and not np.array_equal(known, row, equal_nan=True):

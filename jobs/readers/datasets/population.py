@@ -24,16 +24,16 @@ SEX = ("sex", "gender")
 TOTALS = {"total", "totals", "grand_total", "all_ages", "all"}
 THOUSANDS = re.compile(r"(?i)thousand|[('x\u00d7]\s*1?[,. ]?000s?\b")
 MOST_PEOPLE = 1e10
-LEAST_TOP, TOP = 60, 80  # the last band must start at 60 or later, and is split if below 80
+MIN_TOP_AGE, TOP_AGE = 60, 80  # the last band must start at 60 or later, and is split if below 80
 
 
-class Counted(NamedTuple):
+class AgeCounts(NamedTuple):
     starts: list[int]
     persons: Array
     source: str
 
 
-def read_population(folder: Folder, path: Path) -> Counted:
+def read_population(folder: Folder, path: Path) -> AgeCounts:
     table = read_columns(folder, path, ["population", *AGE_COLUMNS], [*PERSONS, *SEXES[0], *SEXES[1]])
     column = table.column(*AGE_COLUMNS)
     labels = [*map(table.column, filter(table.has, AGE_COLUMNS))]
@@ -57,25 +57,25 @@ def read_population(folder: Folder, path: Path) -> Counted:
     }
     _check_bands(path, starts.tolist(), ends)
     scale, unit = (1000, ", in thousands") if in_thousands else (1, "")
-    return Counted(starts.tolist(), scale * np.bincount(band, persons).astype(float), f"{path.name}{unit}")
+    return AgeCounts(starts.tolist(), scale * np.bincount(band, persons).astype(float), f"{path.name}{unit}")
 
 
-def read_un_population(folder: Folder, paths: list[Path]) -> Counted:
+def read_un_population(folder: Folder, paths: list[Path]) -> AgeCounts:
     starts, thousands, source = un.by_age(folder, paths, ("poptotal",), MOST_PEOPLE / 1000)
     _check_bands(paths[0], starts, {})
-    return Counted(starts, (1000 * thousands).round(), f"{source}, in thousands")
+    return AgeCounts(starts, (1000 * thousands).round(), f"{source}, in thousands")
 
 
-def as_census(counted: Counted, shape: Array) -> Array:
+def as_census(age_counts: AgeCounts, shape: Array) -> Array:
     """In five-year bands to 100+. A wider band is split as `shape` is."""
-    starts, persons, _ = counted
+    starts, persons, _ = age_counts
     if is_finer(starts):
         return np.bincount(np.minimum(starts, ages.FIVES[-1]) // 5, persons, len(ages.FIVES)).astype(float)
     return ages.in_bands(ages.by_year(starts, persons, shape), ages.FIVES)
 
 
 def is_finer(starts: list[int]) -> bool:
-    return {*range(0, TOP + 1, 5)} <= {*starts}
+    return {*range(0, TOP_AGE + 1, 5)} <= {*starts}
 
 
 def _is_total(row: Row, anywhere: Iterable[int], labels: list[int]) -> bool:
@@ -117,9 +117,9 @@ def _check_bands(path: Path, starts: list[int], ends: dict[int, tuple[int, int]]
         elif following > end + 1:
             raise lacks(end + 1 if end % 5 else end)
     _, end = ends.get(starts[-1], (0, None))
-    if starts[-1] < TOP and end is not None and end < 99:
+    if starts[-1] < TOP_AGE and end is not None and end < 99:
         raise lacks(end + 1 if end % 5 else end)
-    if starts[-1] < LEAST_TOP:
+    if starts[-1] < MIN_TOP_AGE:
         raise InputError(
-            f"{path}: the last band starts at age {starts[-1]}, and must at {LEAST_TOP} or later"
+            f"{path}: the last band starts at age {starts[-1]}, and must at {MIN_TOP_AGE} or later"
         )

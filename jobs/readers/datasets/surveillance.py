@@ -14,8 +14,8 @@ from .data_folder import Folder
 
 SERIES = ("cases", "deaths")
 WEEK = 7
-MOST = 1e10
-LEAST_WEEKS = 8  # with a count, all on one weekday, to show that the days between are padding
+MAX_COUNT = 1e10
+MIN_WEEKS = 8  # with a count, all on one weekday, to show that the days between are padding
 REMEDY = "The WHO's or Our World in Data's file of cases and deaths will do, as it is downloaded."
 
 
@@ -47,26 +47,26 @@ def read_reports(folder: Folder, names: tuple[str, ...] = SERIES) -> dict[str, R
     """Those of the series that the folder's downloads have."""
     if not (paths := folder.downloads(downloads.REPORTS)):
         return {}
-    first, *others = folder.pick(paths)
+    first, *others = folder.country_rows(paths)
     if others:
         raise InputError(
             f"{others[0].path}: has the cases and deaths that {first.path.name} has too. Keep one."
         )
     table, days = dated.in_order(first, numbered=False)
-    if np.ptp(days) > dated.FURTHEST:
-        raise InputError(f"{table.path}: its dates, {dated.span(days)}, span over {dated.FURTHEST:,} days")
+    if np.ptp(days) > dated.MAX_DAYS:
+        raise InputError(f"{table.path}: its dates, {dated.span(days)}, span over {dated.MAX_DAYS:,} days")
 
     def column(*headings: str) -> Array:
         if not table.has(*headings):
             return np.full(len(days), np.nan)
-        return table.numbers(table.column(*headings), -MOST, MOST, counts=True, gaps=True)
+        return table.numbers(table.column(*headings), -MAX_COUNT, MAX_COUNT, counts=True, gaps=True)
 
     found = {}
     for name in names:
         counts, totals = column(f"new_{name}"), column(f"cumulative_{name}", f"total_{name}")
         if np.isnan(counts).all():
             continue
-        reported, zeros = _reported(days, counts, totals, downloads.called([table]))
+        reported, zeros = _reported(days, counts, totals, downloads.describe([table]))
         found[name] = reported
         kind = "weekly" if reported.span == WEEK else "daily"
         facts = [
@@ -77,16 +77,16 @@ def read_reports(folder: Folder, names: tuple[str, ...] = SERIES) -> dict[str, R
         if zeros:
             blanks = plural(zeros, "blank")
             facts.append(f"{blanks} taken as 0, since the total stood still and reports went on")
-        folder.tell(name, ", ".join(facts), aloud=True)
+        folder.tell(name, ", ".join(facts), announce=True)
     return found
 
 
 def _reported(days: NDArray[np.int64], counts: Array, totals: Array, source: str) -> tuple[Reported, int]:
     """With the number of blanks taken as 0. Those after the last report are not: reports may have ended."""
-    counted = days[np.nan_to_num(counts) != 0] % WEEK
-    weekly = len({*days % WEEK}) == 1 < len(days) or (len({*counted}) == 1 and len(counted) >= LEAST_WEEKS)
+    weekdays = days[np.nan_to_num(counts) != 0] % WEEK
+    weekly = len({*days % WEEK}) == 1 < len(days) or (len({*weekdays}) == 1 and len(weekdays) >= MIN_WEEKS)
     if weekly:
-        kept = days % WEEK == (counted[0] if len(counted) else days[0] % WEEK)
+        kept = days % WEEK == (weekdays[0] if len(weekdays) else days[0] % WEEK)
         days, counts, totals = days[kept], counts[kept], totals[kept]
     blank = np.isnan(counts)
     zero = blank & (np.diff(totals, prepend=0) == 0) & (days < days[~blank].max(initial=days[0]))

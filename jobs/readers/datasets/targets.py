@@ -14,7 +14,7 @@ from . import downloads, surveillance
 from .data_folder import Folder
 
 Targets = dict[str, dict[datetime.date, float]]
-LARGEST_COUNT = 1e10
+MAX_COUNT = 1e10
 COLUMNS = ("date", "series", "value")
 
 
@@ -32,12 +32,12 @@ def read_targets(folder: Folder, series: Collection[str], shares: Collection[str
         raise folder.missing("targets", surveillance.REMEDY)
     targets: Targets = {}
     if own:
-        targets = folder.attempt(lambda: _of_a_table(folder.table("targets", COLUMNS), series, shares)) or {}
+        targets = folder.attempt(lambda: _from_table(folder.table("targets", COLUMNS), series, shares)) or {}
         counts = ", ".join(f"{name} {len(values)}" for name, values in targets.items())
         folder.tell("targets", f"{own.name}: {counts}")
     if lacking := tuple(name for name in surveillance.SERIES if name not in targets):
         for name, reported in surveillance.read_reports(folder, lacking).items():
-            targets[name] = _of_reports(folder, name, reported)
+            targets[name] = _from_reports(folder, name, reported)
     elif own:
         folder.pass_over(found, own)
     if not own and not any(targets.values()):
@@ -45,7 +45,7 @@ def read_targets(folder: Folder, series: Collection[str], shares: Collection[str
     return {name: dict(sorted(targets[name].items())) for name in series if targets.get(name)}
 
 
-def _of_reports(folder: Folder, name: str, reported: surveillance.Reported) -> dict[datetime.date, float]:
+def _from_reports(folder: Folder, name: str, reported: surveillance.Reported) -> dict[datetime.date, float]:
     days, means = reported.weekly_means()
     whole = ~np.isnan(means)
     counts = (
@@ -53,16 +53,16 @@ def _of_reports(folder: Folder, name: str, reported: surveillance.Reported) -> d
         f"{plural(int((~whole).sum()), 'week')} dropped for missing "
         f"days, and {plural(int((means < 0).sum()), 'negative week')} set to 0"
     )
-    folder.tell(f"targets for {name}", counts, aloud=True)
+    folder.tell(f"targets for {name}", counts, announce=True)
     return dict(zip(map(date_of, days[whole]), np.maximum(means[whole], 0).tolist(), strict=True))
 
 
-def _of_a_table(whole: Table, series: Collection[str], shares: Collection[str]) -> Targets:
+def _from_table(whole: Table, series: Collection[str], shares: Collection[str]) -> Targets:
     when, which, value = map(whole.column, COLUMNS)
     table = whole.filled(value)
     if not table.rows:
         raise InputError(f"{table.path}: no row has a value")
-    numbers = table.numbers(value, 0, LARGEST_COUNT).tolist()
+    numbers = table.numbers(value, 0, MAX_COUNT).tolist()
     dates = table.dates(when, distinct=False)
     names = [cells.name(row.at(which)) for row in table.rows]
     found: Targets = {}

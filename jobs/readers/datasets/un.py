@@ -19,13 +19,13 @@ BOTH = "both"
 
 
 def by_age(
-    folder: Folder, paths: list[Path], names: tuple[str, ...], most: float
+    folder: Folder, paths: list[Path], names: tuple[str, ...], maximum: float
 ) -> tuple[list[int], Array, str]:
     """The bands' first ages, their values, and where those are from. `names` head a CSV file's values.
 
     The year is the nearest to 2020, unless one is asked for. Of a population, the sexes are added up.
     """
-    tables = [*map(_usual, folder.pick(paths))]
+    tables = [*map(_main_variant, folder.country_rows(paths))]
     wanted = folder.year or YEAR
     timed = [(table, table.column(*TIMES)) for table in tables]
     times = {row.at(column) for table, column in timed for row in table.rows}
@@ -44,14 +44,14 @@ def by_age(
     used = [by_sex[BOTH]] if BOTH in by_sex else [*by_sex.values()]
     if BOTH not in by_sex and (len(used) < 2 or "ex" in names):
         raise InputError(f"{used[0].path}: is of one sex. Download the file for both sexes.")
-    found = [dict(sorted(_values(table, names, most))) for table in used]
+    found = [dict(sorted(_values(table, names, maximum))) for table in used]
     if found[0].keys() != found[-1].keys():
         raise InputError(f"{used[-1].path}: has other age bands than {used[0].path.name}")
     values = np.sum([[*each.values()] for each in found], axis=0)
-    return [*found[0]], values, f"{downloads.called(used)}, for {time}"
+    return [*found[0]], values, f"{downloads.describe(used)}, for {time}"
 
 
-def _usual(table: Table) -> Table:
+def _main_variant(table: Table) -> Table:
     for name, kept in (("variant", VARIANTS), ("sex", ("total", "both", "both_sexes"))):
         if table.has(name):
             column = table.column(name)
@@ -71,15 +71,15 @@ def _sex(table: Table) -> str:
     return found[0] if found and not table.has("agegrpstart") else BOTH
 
 
-def _values(table: Table, names: tuple[str, ...], most: float) -> Iterator[tuple[int, float]]:
+def _values(table: Table, names: tuple[str, ...], maximum: float) -> Iterator[tuple[int, float]]:
     if table.has("agegrpstart"):
         headings = [names] if table.has(*names) else [("popmale",), ("popfemale",)]
         columns = [table.column(*spellings) for spellings in headings]
-        values = np.sum([table.numbers(column, 0, most) for column in columns], axis=0)
+        values = np.sum([table.numbers(column, 0, maximum) for column in columns], axis=0)
         yield from zip(table.ages(table.column("agegrpstart")), values, strict=True)
         return
     table.distinct([0] * len(table.rows), table.column(*TIMES))
     for column, heading in enumerate(table.header):
         if not re.search("(?i)code|date", heading) and (age := cells.first_age(heading)) is not None:
-            values = table.numbers(column, 0, most, gaps=age >= 80)
+            values = table.numbers(column, 0, maximum, gaps=age >= 80)
             yield from ((age, value) for value in values[:1] if value >= 0)

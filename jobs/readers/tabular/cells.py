@@ -100,7 +100,7 @@ def band(cell: str) -> tuple[int, int | None] | None:
     if not numbers or text.startswith("-"):
         return None
     if months or len(numbers) > 2:
-        return _before_excel(numbers + months)
+        return _band_from_excel_date(numbers + months)
     if text.startswith(("<", "under", "less")):
         return 0, numbers[0]
     if len(numbers) == 2:
@@ -108,7 +108,7 @@ def band(cell: str) -> tuple[int, int | None] | None:
     return numbers[0], OPEN if re.search(r"[+>\u2265]|plus|over|more|older|above|inf", text) else None
 
 
-def _before_excel(numbers: list[int]) -> tuple[int, int] | None:
+def _band_from_excel_date(numbers: list[int]) -> tuple[int, int] | None:
     """It takes a band for a day and month, and adds this year; or for a month and year, and adds the 1st."""
     if len(numbers) == 3:
         *rest, year = numbers if numbers[0] < 1000 else numbers[::-1]

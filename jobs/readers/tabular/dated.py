@@ -7,7 +7,7 @@ from ....model.days import date_of, day_of
 from . import cells
 from .table import Table
 
-FURTHEST = 20_000  # days from day 0
+MAX_DAYS = 20_000  # days from day 0
 DATE = ("date", "date_reported")
 
 
@@ -20,7 +20,7 @@ def days(table: Table, *, numbered: bool = True) -> NDArray[np.int64]:
     if not is_by_day or (table.has(*DATE) and len(table.filled(table.column("day")).rows) < len(table.rows)):
         return np.array([*map(day_of, table.dates(table.column(*DATE), distinct=False))], dtype=int)
     column = table.column("day")
-    numbers = table.numbers(column, -FURTHEST, FURTHEST, counts=True)
+    numbers = table.numbers(column, -MAX_DAYS, MAX_DAYS, counts=True)
     when = table.column(*DATE) if table.has(*DATE) else None
     for row, day in zip(table.rows, numbers, strict=True):
         text = "" if when is None else row.at(when)

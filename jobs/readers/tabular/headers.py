@@ -10,9 +10,9 @@ from ...common.errors import InputError
 from . import cells, limits
 from .reader import Reader
 from .sheets import Row, Sheet, sheets_of
-from .table import Table, headed
+from .table import Table, spellings_of
 
-Likeness = Callable[[Sequence[str]], int]  # how much a row looks like the header
+HeaderScore = Callable[[Sequence[str]], int]  # how much a row looks like the header
 SOURCE = re.compile(r"(?i)sources?\s*:")
 REMARK = re.compile(
     r"(?i)```|\*|\u00a9|(sources?|notes?|generated|exported|downloaded|printed|page|end of)\b"
@@ -30,28 +30,28 @@ def read_columns(
 ) -> Table:
     """The table whose header has the most of `names` and of the `others`."""
     names = list(names)
-    heads = headers(reader, sheets_of(path), naming(*names, *others))
+    heads = find_headers(reader, sheets_of(path), count_names(*names, *others))
     if not heads:
         raise InputError(f"{path}: found no header row naming {', '.join(names)}")
-    table = with_rows(*the_one(heads))
+    table = with_rows(*only_header(heads))
     if not table.rows and not may_be_empty:
         raise InputError(f"{path}: there are no rows below the header")
     return table
 
 
 @cache
-def naming(*names: str) -> Likeness:
-    plain = {spelt for name in names for spelt in headed(name)}
-    return lambda row: len(plain & {spelt for cell in row for spelt in headed(cell)})
+def count_names(*names: str) -> HeaderScore:
+    plain = {spelt for name in names for spelt in spellings_of(name)}
+    return lambda row: len(plain & {spelt for cell in row for spelt in spellings_of(cell)})
 
 
-def headers(reader: Reader, sheets: list[Sheet], likeness: Likeness) -> list[tuple[Table, int]]:
+def find_headers(reader: Reader, sheets: list[Sheet], score_header: HeaderScore) -> list[tuple[Table, int]]:
     """The best: each with its line, and no rows yet. Only a workbook may have several."""
     best, found = 0, []
     for sheet in sheets:
         if not sheet.top or (sheet.delimiter == " " and best):
             continue
-        scores = [likeness(row.cells) for row in sheet.top]
+        scores = [score_header(row.cells) for row in sheet.top]
         at = scores.index(score := max(scores))
         title = "\n".join(" ".join(row.cells).strip() for row in sheet.top[:at])
         head = Table(reader, sheet, title, sheet.top[at].cells, []), sheet.top[at].line
@@ -62,7 +62,7 @@ def headers(reader: Reader, sheets: list[Sheet], likeness: Likeness) -> list[tup
     return found
 
 
-def the_one(heads: list[tuple[Table, int]]) -> tuple[Table, int]:
+def only_header(heads: list[tuple[Table, int]]) -> tuple[Table, int]:
     if len(heads) > 1:
         first, second = (table.sheet for table, _ in heads[:2])
         raise InputError(

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from ...common.errors import InputError
 
 T = TypeVar("T")
-MOST_FAULTS = 100  # in one attempt
+MAX_FAULTS = 100  # in one attempt
 
 
 class Reader:
@@ -31,8 +31,8 @@ class Reader:
         self.faults.setdefault(place, f"{place}: {cause}")
         if lost:
             self._lost += 1
-        if len(self.faults) - self._attempts[-1] == MOST_FAULTS:
-            message = f"{place}: that makes {MOST_FAULTS} faults, so the rest is not read"
+        if len(self.faults) - self._attempts[-1] == MAX_FAULTS:
+            message = f"{place}: that makes {MAX_FAULTS} faults, so the rest is not read"
             self.faults[f"after {place}"] = message
             self._lost += 1
             raise InputError(cause)

@@ -56,9 +56,9 @@ class Sheet:
 
 def sheets_of(path: Path, *, large: bool = False) -> list[Sheet]:
     """A `large` file is streamed, and only some of its rows will be kept."""
-    most_mb = limits.DOWNLOAD_MB if large else limits.TABLE_MB
-    if os.path.isfile(path) and (content := _workbook(path, most_mb)):
-        return _of_a_workbook(path, content)
+    max_mb = limits.DOWNLOAD_MB if large else limits.TABLE_MB
+    if os.path.isfile(path) and (content := _workbook(path, max_mb)):
+        return _workbook_sheets(path, content)
     if large:
         start = next(text.blocks(path, limits.DOWNLOAD_MB), "")
     elif (start := text.read_text(path)).count("\n") > limits.ROWS:
@@ -105,23 +105,23 @@ def _streamed(path: Path, delimiter: str, word: str) -> Iterator[Row]:
         before += block.count("\n")
 
 
-def _workbook(path: Path, most_mb: int) -> bytes:
+def _workbook(path: Path, max_mb: int) -> bytes:
     """Its bytes, if it is one."""
-    with text.opened(path, most_mb) as file:
+    with text.opened(path, max_mb) as file:
         members = zipfile.ZipFile(file).infolist() if file.read(4) == text.ZIP else []
         if not any(member.filename.startswith("xl/") for member in members):
             return b""
-        text.refuse_beyond(path, path.stat().st_size, limits.WORKBOOK_MB)
+        text.check_size(path, path.stat().st_size, limits.WORKBOOK_MB)
         streamed = sum(member.file_size for member in members if "worksheets/" in member.filename)
         held = sum(member.file_size for member in members) - streamed
-        most_streamed_mb = limits.UNPACKED * min(most_mb, limits.WORKBOOK_MB)
-        if streamed > most_streamed_mb * 10**6 or held > limits.TABLE_MB * 10**6:
+        max_streamed_mb = limits.UNPACKED * min(max_mb, limits.WORKBOOK_MB)
+        if streamed > max_streamed_mb * 10**6 or held > limits.TABLE_MB * 10**6:
             raise InputError(f"{path}: unpacks to more than a workbook's limit. Save the table as CSV.")
         file.seek(0)
         return file.read()
 
 
-def _of_a_workbook(path: Path, content: bytes) -> list[Sheet]:
+def _workbook_sheets(path: Path, content: bytes) -> list[Sheet]:
     import openpyxl
 
     def rows(sheet: Any, word: str) -> Iterator[Row]:

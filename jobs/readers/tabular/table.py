@@ -19,18 +19,18 @@ from .reader import Reader
 from .sheets import Row, Sheet
 
 T = TypeVar("T")
-GAPS = ("", "na", "n/a", "#n/a", "nan", "null", "..", "...", "\u2026")
+MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "..", "...", "\u2026")
 MARKS = {"point": ".", "comma": ","}
 
 
 @lru_cache(4096)
-def headed(heading: str) -> set[str]:
+def spellings_of(heading: str) -> set[str]:
     """The names that a heading answers to: with and without a unit or a footnote's mark."""
-    return {joined(heading), joined(re.sub(r"\s*([(\[].*[)\]]|\*+)$", "", heading))}
+    return {compact(heading), compact(re.sub(r"\s*([(\[].*[)\]]|\*+)$", "", heading))}
 
 
 @lru_cache(4096)
-def joined(heading: str) -> str:
+def compact(heading: str) -> str:
     """PopTotal is Pop Total."""
     return cells.name(heading).replace("_", "")
 
@@ -60,7 +60,7 @@ class Table:
 
     def _named(self, name: str) -> list[int]:
         exact = [i for i, heading in enumerate(self.header) if cells.name(heading) == cells.name(name)]
-        return exact or [i for i, heading in enumerate(self.header) if joined(name) in headed(heading)]
+        return exact or [i for i, heading in enumerate(self.header) if compact(name) in spellings_of(heading)]
 
     def only(self, rows: Iterable[Row]) -> "Table":
         part = replace(self, rows=list(rows))
@@ -73,7 +73,7 @@ class Table:
 
     def filled(self, *columns: int) -> "Table":
         """Without the rows that have a gap in any of these columns."""
-        return self.only(row for row in self.rows if all(row.at(i).lower() not in GAPS for i in columns))
+        return self.only(row for row in self.rows if all(row.at(i).lower() not in MISSING for i in columns))
 
     def complain(self, row: Row, column: int, cause: str, *, lost: bool = False) -> None:
         self.reader.complain(self._place(row, column), cause, lost=lost)
@@ -106,7 +106,7 @@ class Table:
         for i, row in enumerate(self.rows):
             text = row.at(column)
             value = _value(text, decimal, percent)
-            if gaps and text.lower() in GAPS:
+            if gaps and text.lower() in MISSING:
                 values[i] = np.nan
             elif value is None or not math.isfinite(value):
                 self.complain(row, column, f"{text[:40]!r} is not a number" if text else "the cell is empty")
@@ -123,17 +123,17 @@ class Table:
         readings = [{text: cells.date(text, day_first=first) for text in texts} for first in orders]
         unread = [[*reading.values()].count(None) for reading in readings]
         reading, other = readings if unread[0] <= unread[1] else reversed(readings)
-        in_doubt = unread[0] == unread[1] and not self.reader.dates
+        is_ambiguous = unread[0] == unread[1] and not self.reader.dates
         dates = [reading[row.at(column)] for row in self.rows]
         for row, date in zip(self.rows, dates, strict=True):
             text = row.at(column)
             if date is None:
                 self.complain(row, column, f"{text[:40]!r} is not a date. Write it as YYYY-MM-DD.", lost=True)
-            elif in_doubt and other[text] not in (date, None):
+            elif is_ambiguous and other[text] not in (date, None):
                 remedy = "Give --dates day-first or --dates month-first."
                 self.complain(row, column, f"{text} may be {date} or {other[text]}. {remedy}", lost=True)
-                in_doubt = False
-        found = _bridged(dates, cells.SERIAL_ZERO)
+                is_ambiguous = False
+        found = _with_placeholders(dates, cells.SERIAL_ZERO)
         return self.distinct(found, column) if distinct else found
 
     def ages(self, column: int, *, distinct: bool = True) -> list[int]:
@@ -144,7 +144,7 @@ class Table:
             if age is None or age > 150:
                 cause = f"{row.at(column)[:40]!r} is not an age or a band of ages"
                 self.complain(row, column, cause, lost=True)
-        found = [min(age, 150) for age in _bridged(ages, 0)]
+        found = [min(age, 150) for age in _with_placeholders(ages, 0)]
         return self.distinct(found, column) if distinct else found
 
     def choices(self, column: int, valid: Sequence[str]) -> list[int]:
@@ -179,18 +179,18 @@ class Table:
     def _likely_mark(self, column: int, low: float, high: float, counts: bool) -> str:
         """For a file whose every number could be read both ways, like 1,234."""
         readings = ((row, [_value(row.at(column), mark) for mark in ".,"]) for row in self.rows)
-        doubtful = [(row, both) for row, both in readings if both[0] != both[1] and None not in both]
-        if self.reader.decimal or not doubtful:
+        ambiguous = [(row, both) for row, both in readings if both[0] != both[1] and None not in both]
+        if self.reader.decimal or not ambiguous:
             return MARKS[self.reader.decimal or "point"]
-        has_comma = any("," in row.at(column) for row, _ in doubtful)
+        has_comma = any("," in row.at(column) for row, _ in ambiguous)
         if counts:  # 633.653 is grouped, or else in thousands: the same number of persons either way
             return "." if has_comma else ","
         if has_comma == (self.sheet.delimiter == ";"):
             return "," if has_comma else "."
-        values = np.array([both for _, both in doubtful], dtype=float)
+        values = np.array([both for _, both in ambiguous], dtype=float)
         if all(fits := [((low <= each) & (each <= high)).all() for each in values.T]):
-            cause = f"{doubtful[0][0].at(column)} may be {values[0, 0]:g} or {values[0, 1]:g}"
-            self.complain(doubtful[0][0], column, f"{cause}. Give --decimal point or --decimal comma.")
+            cause = f"{ambiguous[0][0].at(column)} may be {values[0, 0]:g} or {values[0, 1]:g}"
+            self.complain(ambiguous[0][0], column, f"{cause}. Give --decimal point or --decimal comma.")
         return "," if fits[1] else "."
 
 
@@ -201,7 +201,7 @@ def _value(text: str, decimal: str, percent: bool = True) -> float | None:
     return value if percent or value is None else float(f"{value / 100:.15g}")
 
 
-def _bridged(values: Sequence[T | None], otherwise: T) -> list[T]:
+def _with_placeholders(values: Sequence[T | None], otherwise: T) -> list[T]:
     """With a stand-in for each that could not be read."""
-    stand_in = next((value for value in values if value is not None), otherwise)
-    return [stand_in if value is None else value for value in values]
+    placeholder = next((value for value in values if value is not None), otherwise)
+    return [placeholder if value is None else value for value in values]

@@ -35,9 +35,9 @@ def read_text(path: Path) -> str:
     return "".join(blocks(path, limits.TABLE_MB))
 
 
-def blocks(path: Path, most_mb: int) -> Iterator[str]:
+def blocks(path: Path, max_mb: int) -> Iterator[str]:
     """The same in pieces, each of whole lines."""
-    with opened(path, most_mb) as file, _unpacked(path, file) as data:
+    with opened(path, max_mb) as file, _unpacked(path, file) as data:
         head = data.peek(200)[:200]
         encoding = _encoding(head)
         stream = io.TextIOWrapper(data, encoding, "epimix.windows" if encoding == "utf-8" else "replace")
@@ -50,15 +50,15 @@ def blocks(path: Path, most_mb: int) -> Iterator[str]:
             if len(rest) == limits.LINE:
                 raise InputError(f"{path}: has a line longer than the limit of {limits.LINE:,} characters")
             size += len(block) + 1
-            refuse_beyond(path, size, most_mb)
+            check_size(path, size, max_mb)
             yield block.rstrip("\x1a")
 
 
 @contextlib.contextmanager
-def opened(path: Path, most_mb: int) -> Iterator[IO[bytes]]:
+def opened(path: Path, max_mb: int) -> Iterator[IO[bytes]]:
     try:
         with path.open("rb") as file:
-            refuse_beyond(path, path.stat().st_size, most_mb)
+            check_size(path, path.stat().st_size, max_mb)
             yield file
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
@@ -68,9 +68,9 @@ def opened(path: Path, most_mb: int) -> Iterator[IO[bytes]]:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def refuse_beyond(path: Path, size: int, most_mb: int) -> None:
-    if size > most_mb * 10**6:
-        raise InputError(f"{path}: larger than the limit of {most_mb:,} MB")
+def check_size(path: Path, size: int, max_mb: int) -> None:
+    if size > max_mb * 10**6:
+        raise InputError(f"{path}: larger than the limit of {max_mb:,} MB")
 
 
 def _unpacked(path: Path, file: Any) -> Any:

@@ -36,7 +36,7 @@ def day(text):
 
 
 @pytest.fixture
-def holding(downloads):
+def folder_with(downloads):
     def folder(country, *patterns, **options):
         Path("own").mkdir(exist_ok=True)
         for pattern in patterns:
@@ -56,40 +56,40 @@ def holding(downloads):
         ("NA", "google/*.csv", 321, 25, "2020-08-17", 0, -18),
     ],
 )
-def test_googles_national_rows(holding, country, pattern, count, blanks, date, place, value):
-    days, changes = read_mobility(holding(country, pattern))
+def test_googles_national_rows(folder_with, country, pattern, count, blanks, date, place, value):
+    days, changes = read_mobility(folder_with(country, pattern))
     assert (len(days), np.isnan(changes).sum()) == (count, blanks)
     assert changes[place, days == day(date)] == value
 
 
 @pytest.mark.parametrize("country", ["Belgium", "Namibia"])
 @pytest.mark.parametrize("packing", ["csv", "csv.gz", "zip"])
-def test_a_global_file_is_searched_as_a_stream(holding, downloads, monkeypatch, country, packing):
-    days, changes = read_mobility(holding(country, "google/2020_*"))
+def test_a_global_file_is_searched_as_a_stream(folder_with, downloads, monkeypatch, country, packing):
+    days, changes = read_mobility(folder_with(country, "google/2020_*"))
     parts = [path.read_text().partition("\n") for path in sorted(downloads.glob("google/2020_*"))]
     text = parts[0][0] + "\n" + parts[1][2] * 9 + parts[0][2] + parts[2][2]
     shutil.rmtree("own")
-    path = holding(country).path / f"mobility.{packing}"
+    path = folder_with(country).path / f"mobility.{packing}"
     if packing == "zip":
         with zipfile.ZipFile(path, "w") as archive:
             archive.writestr("Global_Mobility_Report.csv", text)
     else:
         path.write_bytes(gzip.compress(text.encode()) if packing == "csv.gz" else text.encode())
     monkeypatch.setattr(public, "SEARCHED_FROM", 0)
-    np.testing.assert_equal(read_mobility(holding(country)), (days, changes))
+    np.testing.assert_equal(read_mobility(folder_with(country)), (days, changes))
     with pytest.raises(InputError, match="several countries to choose from"):
-        read_mobility(holding(None))
+        read_mobility(folder_with(None))
     with pytest.raises(InputError, match="no national rows for Kenya"):
-        read_mobility(holding("Kenya"))
+        read_mobility(folder_with("Kenya"))
     if packing == "csv":
         row = next(line for line in text.splitlines() if f"{country},,,,," in line and "2020-03-25" in line)
         path.write_text(text.replace(row, row.replace("2020-03-25", "soon")))
         with pytest.raises(InputError, match=f"line {text.splitlines().index(row) + 1}, column date"):
-            read_mobility(holding(country))
+            read_mobility(folder_with(country))
     else:
         path.write_bytes(path.read_bytes()[:-2000])
         with pytest.raises(InputError, match="cut short"):
-            read_mobility(holding(country))
+            read_mobility(folder_with(country))
 
 
 @pytest.mark.parametrize(
@@ -108,8 +108,8 @@ def test_a_global_file_is_searched_as_a_stream(holding, downloads, monkeypatch, 
         ("owid/full_data.csv", "BE", 251, "2020-04-12", 1029, 285, None),
     ],
 )
-def test_reported_series(holding, pattern, country, count, date, cases, deaths, total):
-    found = read_reports(holding(country, pattern))
+def test_reported_series(folder_with, pattern, country, count, date, cases, deaths, total):
+    found = read_reports(folder_with(country, pattern))
     days, counts, span, _ = found["deaths"]
     assert (span, len(days)) == (7 if pattern == WEEKLY else 1, count or len(days))
     assert counts[days == day(date)] == deaths
@@ -121,15 +121,15 @@ def targets(folder):
     return read_targets(folder, ("cases", "deaths", "hospital_admissions", "seroprevalence"), ())
 
 
-def test_the_whos_daily_file_gives_the_studys_targets(holding, pack):
-    theirs, ours = targets(Folder(pack / "BEL")), targets(holding("Belgium", DAILY))
+def test_the_whos_daily_file_gives_the_studys_targets(folder_with, pack):
+    theirs, ours = targets(Folder(pack / "BEL")), targets(folder_with("Belgium", DAILY))
     for name in ("cases", "deaths"):
         assert len(theirs[name]) > 35
         assert {date: ours[name][date] for date in theirs[name]} == pytest.approx(theirs[name])
 
 
-def test_a_weekly_report_covers_the_days_that_end_on_its_date(holding):
-    folder = holding("Belgium", WEEKLY)
+def test_a_weekly_report_covers_the_days_that_end_on_its_date(folder_with):
+    folder = folder_with("Belgium", WEEKLY)
     deaths = targets(folder)["deaths"]
     assert deaths[datetime.date(2020, 4, 9)] == 1938 / 7
     assert sum(deaths.values()) == pytest.approx(34339 / 7)
@@ -164,30 +164,32 @@ def test_gaps_corrections_and_padded_weeks():
         ("wpp/title-rows-removed/*", "Namibia", 2020, None, 2_540_916),
     ],
 )
-def test_the_uns_populations(holding, pattern, country, year, youngest, total):
-    census = People(holding(country, pattern, "wpp/*MORT*", year=year)).census()
+def test_the_uns_populations(folder_with, pattern, country, year, youngest, total):
+    census = People(folder_with(country, pattern, "wpp/*MORT*", year=year)).census()
     assert (len(census), census.sum(), census[0]) == (21, total, youngest or census[0])
 
 
-def test_the_uns_years_and_sexes(holding):
-    assert People(holding("Hong Kong", "wpp/*Medium.csv")).census().sum() == pytest.approx(7.37e6, rel=0.01)
+def test_the_uns_years_and_sexes(folder_with):
+    assert People(folder_with("Hong Kong", "wpp/*Medium.csv")).census().sum() == pytest.approx(
+        7.37e6, rel=0.01
+    )
     with pytest.raises(InputError, match="nearest are for 2018"):
-        People(holding("Belgium", year=2020)).census()
+        People(folder_with("Belgium", year=2020)).census()
     shutil.rmtree("own")
-    (path,) = holding("Belgium", "wpp/title-rows-removed/*").tables
+    (path,) = folder_with("Belgium", "wpp/title-rows-removed/*").tables
     path = path.rename(str(path).replace("BOTH_SEXES", "MALE"))
     with pytest.raises(InputError, match="is of one sex"):
-        People(holding("Belgium")).census()
+        People(folder_with("Belgium")).census()
     shutil.copy(path, str(path).replace("MALE", "FEMALE"))
-    assert People(holding("Belgium")).census().sum() == 2 * 11_589_616
+    assert People(folder_with("Belgium")).census().sum() == 2 * 11_589_616
 
 
 @pytest.mark.parametrize(
     ("country", "year", "at_birth"),
     [("BE", None, 81.388393), ("BE", 2023, 82.173627), ("NA", None, 63.024785)],
 )
-def test_the_uns_life_tables(holding, country, year, at_birth):
-    assert People(holding(country, "wpp/*.*", year=year)).life_expectancy()[0] == pytest.approx(at_birth)
+def test_the_uns_life_tables(folder_with, country, year, at_birth):
+    assert People(folder_with(country, "wpp/*.*", year=year)).life_expectancy()[0] == pytest.approx(at_birth)
 
 
 @pytest.mark.parametrize(
@@ -198,15 +200,15 @@ def test_the_uns_life_tables(holding, country, year, at_birth):
         ("UK", [1.711238, 0.803359, 0.681647], 152.371319),
     ],
 )
-def test_prems_workbooks(holding, country, corner, total):
-    folder = holding(country, "prem/*")
+def test_prems_workbooks(folder_with, country, corner, total):
+    folder = folder_with(country, "prem/*")
     whole = People(folder).contacts(SETTINGS, BANDS).sum(axis=0)
     assert [whole[0, 0], whole[0, 1], whole[1, 0], whole.sum()] == pytest.approx([*corner, total], abs=1e-6)
     assert not folder.lacking
 
 
-def test_the_wrong_half_of_prems_workbooks(holding):
-    folder = holding("Namibia", "prem/*_1.xlsx")
+def test_the_wrong_half_of_prems_workbooks(folder_with):
+    folder = folder_with("Namibia", "prem/*_1.xlsx")
     assert People(folder).contacts(SETTINGS, BANDS) is None
     assert "no sheet for Namibia" in "".join(folder.faults)
 
@@ -219,22 +221,22 @@ def test_the_wrong_half_of_prems_workbooks(holding):
         ("prem_long_IDN.csv", 5, 1.14798, 1.62102),
     ],
 )
-def test_matrices_from_r(holding, name, width, above, below):
-    folder = holding(None, f"contacts/{name}")
+def test_matrices_from_r(folder_with, name, width, above, below):
+    folder = folder_with(None, f"contacts/{name}")
     starts, values, _ = read_matrices(folder, folder.path / name, "home")["home"]
     assert (starts, values[0, 1], values[1, 0]) == ([*range(0, 80, width)], above, below)
 
 
-def test_one_matrix_for_all_settings_is_shared_out(holding):
-    folder = holding("Indonesia", "contacts/prem_long_IDN.csv")
+def test_one_matrix_for_all_settings_is_shared_out(folder_with):
+    folder = folder_with("Indonesia", "contacts/prem_long_IDN.csv")
     home, school, work, other = People(folder).contacts(SETTINGS, BANDS)
     assert (home + school + work + other)[1, 0] == pytest.approx(1.62102)
     assert work[0].sum() < 1e-6 < school[1, 1]
 
 
-def test_downloads_alone_rebuild_the_studys_belgium(holding, pack, epimix):
+def test_downloads_alone_rebuild_the_studys_belgium(folder_with, pack, epimix):
     assert epimix("init", "own", "--country", "BEL").status == 0
-    holding(None, "prem/*", "wpp/*MORT*", "wpp/title*/*", "google/october-2020/*", DAILY)
+    folder_with(None, "prem/*", "wpp/*MORT*", "wpp/title*/*", "google/october-2020/*", DAILY)
     shutil.copyfile(pack / "BEL" / "schools.csv", "own/schools.csv")
     ours, theirs = (for_fitting(Folder(path)) for path in (Path("own"), pack / "BEL"))
     np.testing.assert_allclose(ours.demography.census, theirs.demography.census, atol=1)
@@ -251,9 +253,9 @@ def test_downloads_alone_rebuild_the_studys_belgium(holding, pack, epimix):
     assert "0 weeks dropped for missing days" in " ".join(fit.notes)
 
 
-def test_the_schools_model_takes_the_same_downloads(holding, closures):
+def test_the_schools_model_takes_the_same_downloads(folder_with, closures):
     shutil.copytree(closures / "GBR", "own", ignore=shutil.ignore_patterns("contacts*", "deaths*", "mob*"))
-    ours = schools.read_folder(holding("UK", "prem/*", WEEKLY)).country
+    ours = schools.read_folder(folder_with("UK", "prem/*", WEEKLY)).country
     theirs = schools.read_folder(Folder(closures / "GBR")).country
     assert ours.contacts.shape == theirs.contacts.shape
     sundays = ours.deaths.days[ours.deaths.days % 7 == 5][:150]
@@ -263,25 +265,25 @@ def test_the_schools_model_takes_the_same_downloads(holding, closures):
 
     shutil.rmtree("own")
     shutil.copytree(SYNTHETIC, "own", ignore=shutil.ignore_patterns("mob*"))
-    work = schools.read_folder(holding("Belgium", "google/2020_BE*")).country.work
+    work = schools.read_folder(folder_with("Belgium", "google/2020_BE*")).country.work
     assert work.values[work.days == day("2020-03-25")] == 0.35
     assert simulate(model="schools", data="own").deaths.sum() > 0
 
 
-def test_the_regions_model_takes_them_too(holding):
+def test_the_regions_model_takes_them_too(folder_with):
     made_up = EXAMPLES / "regions" / "made-up"
     shutil.copytree(made_up, "own", ignore=shutil.ignore_patterns("contacts*", "deaths*"))
-    inputs = regions.read_folder(holding("Belgium", "prem/*", DAILY))
+    inputs = regions.read_folder(folder_with("Belgium", "prem/*", DAILY))
     assert inputs.deaths.counts[-1] == 10278
     everywhere, *by_setting = inputs.groupings[4].contacts
     np.testing.assert_allclose(everywhere, np.sum(by_setting, axis=0))
     assert "regrouped into 4 bands, 0-19 to 70+" in " ".join(inputs.notes)
 
 
-def test_a_workbook_of_another_quantity_is_not_taken_for_a_population(holding):
-    (path,) = holding("Belgium", "wpp/title-rows-removed/*").tables
+def test_a_workbook_of_another_quantity_is_not_taken_for_a_population(folder_with):
+    (path,) = folder_with("Belgium", "wpp/title-rows-removed/*").tables
     book = openpyxl.load_workbook(path)
     book.active.insert_rows(1)
     book.active["A1"] = "Deaths (both sexes combined) by five-year age group (thousands)"
     book.save("own/other.xlsx")
-    assert holding("Belgium").downloads(public.POPULATION) == [path]
+    assert folder_with("Belgium").downloads(public.POPULATION) == [path]

@@ -67,6 +67,6 @@ def test_each_limit(folder):
     done = launch(sys.executable, "-c", CAPPED, *expected, timeout=120)
     assert done.stderr == ""
     for line, words in zip(done.stdout.splitlines(), expected.values(), strict=True):
-        status, said = json.loads(line)
-        assert (status, len(said.splitlines())) == (2, 1), said
-        assert words in said
+        status, output = json.loads(line)
+        assert (status, len(output.splitlines())) == (2, 1), output
+        assert words in output
