@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from numpy.typing import NDArray
-
 from . import stopping
 from .errors import Halted
+from .packing import Packed
 from .parallel.journal import Entries, Journal
 from .parallel.pool import Pool
 from .stopping import Deadline
@@ -27,10 +26,10 @@ class State(Protocol):
     def merit(self) -> tuple[float, float]:
         """Lower is better: the best plan's violation and objective, or R-hat and minus the effective size."""
 
-    def pack(self) -> dict[str, NDArray[Any]]:
+    def pack(self) -> Packed:
         """A copy of the whole state, as arrays."""
 
-    def unpack(self, packed: dict[str, NDArray[Any]]) -> None: ...
+    def unpack(self, packed: Packed) -> None: ...
 
 
 AnyState = TypeVar("AnyState", bound=State, contravariant=True)
@@ -57,6 +56,10 @@ class Milestone(NamedTuple):
     violation: float
     objective: float
 
+    @property
+    def merit(self) -> tuple[float, float]:
+        return self.violation, self.objective
+
 
 @dataclass
 class Record:
@@ -70,7 +73,7 @@ class Record:
 
 
 class Checkpoint(NamedTuple):
-    state: dict[str, NDArray[Any]]  # between two steps
+    state: Packed  # between two steps
     record: Record
     journal: Entries  # the evaluations since
     reached: Milestone
@@ -154,7 +157,7 @@ class _Run:
         step_size = self.state.evaluations - self.last_step.evaluations
         self.last_step = Milestone(self.state.evaluations, self.record.wall, *self.state.merit)
         self.rows_at_last_step = journal.evaluated + journal.replayed
-        if not history or self.last_step[2:] < history[-1][2:]:
+        if not history or self.last_step.merit < history[-1].merit:
             history.append(self.last_step)
         if journal.replaying:
             return
@@ -195,7 +198,7 @@ class _Run:
         return Milestone(
             min(max(evaluations, self.resumed_from.evaluations), self.budget),
             self.record.wall + perf_counter() - self.booked_at,
-            *min(self.last_step[2:], self.resumed_from[2:]),
+            *min(self.last_step.merit, self.resumed_from.merit),
         )
 
     def checkpoint(self) -> Checkpoint:

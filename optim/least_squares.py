@@ -7,23 +7,21 @@ there are.
 
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .packing import pack, stored_keys, unpack
+from .packing import Packable, stored_keys
 from .parallel.pool import Scorer
 from .problem import Array
 
 GROUPS, DIFFERENCE_STEP = 8, 1e-3
 SHIFTS, DAMPINGS = (0, -1, 1, -4, 4), (1e-3, 0.3, 10.0)
 PATIENCE, TOLERANCE = 4, 1e-4
-_KEYS = stored_keys("x", "best", "residual", "evaluations", "done", stall_count="stale", truncated="cramped")
 
 
 @dataclass
-class BlockState:
+class BlockState(Packable):
+    STORED_KEYS = stored_keys("x best residual evaluations done", stall_count="stale", truncated="cramped")
     x: Array  # (blocks, variables)
     best: Array
     residual: float = np.inf  # the best's root mean square
@@ -35,12 +33,6 @@ class BlockState:
     @property
     def merit(self) -> tuple[float, float]:
         return 0.0, self.residual
-
-    def pack(self) -> dict[str, NDArray[Any]]:
-        return pack(self, _KEYS)
-
-    def unpack(self, packed: dict[str, NDArray[Any]]) -> None:
-        unpack(self, _KEYS, packed)
 
 
 @dataclass(frozen=True)

@@ -4,20 +4,20 @@ The two come from the chains' past (ter Braak and Vrugt 2008), or are where othe
 """
 
 import math
-from abc import abstractmethod
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..packing import stored_keys
 from ..parallel.pool import Pool
 from ..problem import Array, Problem
 from ..search.operators import latin_hypercube
-from .adaptive import Metropolis
+from .base import Metropolis, adaptation_gain
 from .chains import Chains
 from .cmaes_start import FindMAPByCMAES
 from .priors import LogitTransform, Priors
-from .random_walk import ACCEPTED, ChainSegment
+from .random_walk import ACCEPTED, ChainSegment, highest_first
 
 ROUND, TUNING = 100, 5000  # iterations
 LONG_ROUND = 500  # of chains that need not meet: the longer, the less a rank waits for the slowest
@@ -36,35 +36,38 @@ class Schedule(NamedTuple):
     warm_up: int = 0  # of such a run
 
 
-class DifferentialEvolution(Metropolis):
+class DEChains(Chains):
+    STORED_KEYS = Chains.STORED_KEYS | stored_keys("scale")
+    scale = 1.0  # of the differences
+
+
+class DifferentialEvolution(Metropolis[DEChains]):
     """Each step has some normal noise too, which sets the chains going. It is tuned at first."""
 
-    def __init__(self, problem: Problem, priors: Priors, pool: Pool, seed: int, schedule: Schedule, leg: int):
-        super().__init__(
-            ChainSegment(problem, LogitTransform(priors, two_sided=True), seed, leg, has_differences=True),
-            pool,
-        )
-        self.schedule, self.size = schedule, schedule.size
+    state_type = DEChains
+    segment_length: int
+
+    def __init__(self, problem: Problem, priors: Priors, pool: Pool, seed: int, schedule: Schedule) -> None:
+        transform = LogitTransform(priors, two_sided=True)
+        segment = ChainSegment(problem, transform, seed, self.segment_length, has_differences=True)
+        super().__init__(segment, pool, schedule.size)
+        self.schedule = schedule
         self.find_modes = pool.scorer(FindMAPByCMAES(problem, priors, schedule.evaluations), key=1)
         self.gamma = 2.38 / math.sqrt(2 * self.d)
 
-    def _place(self, state: Chains, rng: np.random.Generator) -> None:
-        """Parameters with normal priors start in their middle, as a random walk should."""
+    def _place(self, state: DEChains, rng: np.random.Generator) -> None:
+        """Start parameters with normal priors in their middle, as a random walk should."""
         starts = latin_hypercube(self.schedule.starts, np.zeros(self.d), np.ones(self.d), rng)
         normal = self.transform.priors.normal
         starts = np.where(normal & ~normal.all(), 0.5, starts.clip(START_TAIL_MASS, 1 - START_TAIL_MASS))
-        modes = self.find_modes(starts)
-        state.peaks = self.transform.from_quantiles(modes[np.argsort(-modes[:, -1], kind="stable"), :-1])
-        state.points = self.leg.points(np.resize(state.peaks, (len(state.points), self.d)))
+        modes = self.transform.from_quantiles(highest_first(self.find_modes(starts)))
+        state.points = self.leg.points(np.resize(modes, (len(state.points), self.d)))
         state.proposals[:] = FIRST_NOISE * np.eye(self.d)
 
-    def _sample_round(self, state: Chains) -> Array:
-        return self._round(state, np.random.default_rng([self.seed, 0, 2, state.evaluations]))
+    def _round_rng(self, state: DEChains) -> np.random.Generator:
+        return np.random.default_rng([self.seed, 0, 2, state.evaluations])
 
-    @abstractmethod
-    def _round(self, state: Chains, rng: np.random.Generator) -> Array: ...
-
-    def _differences(self, state: Chains, points: Array, count: int, rng: np.random.Generator) -> Array:
+    def _differences(self, state: DEChains, points: Array, count: int, rng: np.random.Generator) -> Array:
         """Differences between distinct rows of `points`."""
         if len(points) < 2:
             return np.zeros((count, self.d))
@@ -72,53 +75,50 @@ class DifferentialEvolution(Metropolis):
         second = (first + rng.integers(1, len(points), size=count)) % len(points)
         return state.scale * self.gamma * (points[first, : self.d] - points[second, : self.d])
 
-    def _adapt(self, state: Chains, visited: Array) -> None:
+    def _adapt(self, state: DEChains, visited: Array) -> None:
         if state.evaluations <= TUNING:
             bins = np.searchsorted(ACCEPTANCE_BINS, visited[..., ACCEPTED].mean(axis=1), side="right")
             state.proposals *= NOISE_FACTORS[bins, None, None]
-        if self.size is not None:  # the usual gamma suits a normal posterior, and is too bold for a bent one
-            gain = 2 / math.sqrt(1 + (state.evaluations - state.restarted_at) / 200)
-            state.scale = min(
-                state.scale * math.exp(gain * (visited[..., ACCEPTED].mean() - TARGET_ACCEPTANCE)), 1.0
-            )
+        if self.target_size is not None:  # the usual gamma is too bold for a posterior that is not normal
+            excess = visited[..., ACCEPTED].mean() - TARGET_ACCEPTANCE
+            state.scale = min(state.scale * math.exp(adaptation_gain(state) * excess), 1.0)
 
-    def _warm_up(self, state: Chains) -> int:
-        if self.size is None:
+    def _warm_up(self, state: DEChains) -> int:
+        if self.target_size is None:
             return min(self.schedule.warm_up, state.evaluations * 5 // 7)
-        return state.restarted_at + max(
-            min((since := state.evaluations - state.restarted_at) // 2, TUNING), since // 8
-        )
+        since = state.evaluations - state.restarted_at
+        return state.restarted_at + max(min(since // 2, TUNING), since // 8)
 
 
 class DEMCz(DifferentialEvolution):
     """The history is the kept points as a round begins, less the oldest nine tenths of those of tuning."""
 
+    segment_length = ROUND
+
     def __init__(self, problem: Problem, priors: Priors, pool: Pool, seed: int, schedule: Schedule) -> None:
-        super().__init__(problem, priors, pool, seed, schedule, ROUND)
+        super().__init__(problem, priors, pool, seed, schedule)
         self.run_long_segments = pool.scorer(replace(self.leg, length=LONG_ROUND), key=2)
 
-    def _round(self, state: Chains, rng: np.random.Generator) -> Array:
-        tuned = state.evaluations >= TUNING
-        history = state.kept(TUNING * 9 // 10 * tuned)
-        run_segments, n = (self.run_long_segments, LONG_ROUND) if tuned else (self.run_segments, ROUND)
-        if self.size is None:  # as in the study, each chain knows only its own
+    def _sample_round(self, state: DEChains) -> Array:
+        rng, is_tuned = self._round_rng(state), state.evaluations >= TUNING
+        history = state.kept(TUNING * 9 // 10 if is_tuned else 0)
+        run_segments, n = (self.run_long_segments, LONG_ROUND) if is_tuned else (self.run_segments, ROUND)
+        if self.target_size is None:  # as in the study, each chain knows only its own
             differences = np.array([self._differences(state, own, n, rng) for own in history])
         else:
             differences = self._differences(state, history.reshape(-1, self.d + 3), len(history) * n, rng)
-        return run_segments(
-            ChainSegment.rows(state.evaluations, state.points, state.proposals, differences)
-        ).reshape(len(history), n, -1)
+        rows = ChainSegment.rows(state.evaluations, state.points, state.proposals, differences)
+        return run_segments(rows).reshape(len(history), n, -1)
 
 
 class DEMC(DifferentialEvolution):
     """Half of the chains move while the others, whose differences they use, stand still."""
 
     LEAST_CHAINS = 4
+    segment_length = 1
 
-    def __init__(self, problem: Problem, priors: Priors, pool: Pool, seed: int, schedule: Schedule) -> None:
-        super().__init__(problem, priors, pool, seed, schedule, 1)
-
-    def _round(self, state: Chains, rng: np.random.Generator) -> Array:
+    def _sample_round(self, state: DEChains) -> Array:
+        rng = self._round_rng(state)
         points, n = state.points.copy(), len(state.points)
         visited = np.empty((n, ROUND, self.d + 3))
         for i in range(ROUND):

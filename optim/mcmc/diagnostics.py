@@ -12,6 +12,23 @@ MIN_DRAWS = 4  # of a chain
 TAILS = (0.05, 0.95)
 
 
+class Convergence(NamedTuple):
+    """The highest R-hat and the least effective sample size over the parameters."""
+
+    r_hat: float
+    effective_size: float
+
+    @property
+    def merit(self) -> tuple[float, float]:
+        """The pair by which the driver orders a sampler's states: R-hat, and minus the effective size."""
+        return self.r_hat, -self.effective_size
+
+    @classmethod
+    def from_merit(cls, violation: float, objective: float) -> "Convergence":
+        """Return what the `violation` and the `objective` of a sampler's milestone mean."""
+        return cls(violation, -objective)
+
+
 class Diagnostics(NamedTuple):
     """For each parameter. NaN where the draws are too few to say."""
 
@@ -37,10 +54,12 @@ class Diagnostics(NamedTuple):
             )
 
     @property
-    def worst(self) -> tuple[float, float]:
+    def worst(self) -> Convergence:
         """The highest R-hat and the least effective size."""
         r_hat, size = self.r_hat.max(), np.minimum(self.ess_bulk, self.ess_tail).min()
-        return (float(r_hat), float(size)) if np.isfinite(r_hat + size) else (np.inf, 0.0)
+        return (
+            Convergence(float(r_hat), float(size)) if np.isfinite(r_hat + size) else Convergence(np.inf, 0.0)
+        )
 
     def converged(self, size: float = LEAST_EFFECTIVE_SIZE) -> bool:
-        return self.worst[0] < HIGHEST_R_HAT and self.worst[1] > size
+        return self.worst.r_hat < HIGHEST_R_HAT and self.worst.effective_size > size

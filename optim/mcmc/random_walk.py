@@ -169,3 +169,8 @@ class FindMAP:
         solver.run(start, MAP_TOLERANCE, MAP_ITERATIONS)
         found = np.isfinite(solver.score[0])
         return np.append(solver.x, -solver.score[0]) if found else np.append(start, -np.inf)
+
+
+def highest_first(modes: Array) -> Array:
+    """Return the quantiles in the outcomes of `FindMAP`, sorted by falling log posterior."""
+    return modes[np.argsort(-modes[:, -1], kind="stable"), :-1]

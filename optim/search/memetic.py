@@ -3,16 +3,15 @@
 Both explore with a `quick` scorer, and take their answer only from an `exact` one. The two may be the same.
 """
 
-import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol, Self, TypeAlias
+from typing import NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..packing import pack, stored_keys, unpack
+from ..packing import Packable, Packed, stored_keys
 from ..parallel.pool import Scorer
 from ..problem import Array, Goal
 from .hints import SearchHints
@@ -22,9 +21,6 @@ from .slsqp import SLSQP
 STUDY_PENALTY = 8e9
 WHOLE_BOX_GENERATIONS = 200  # with nothing feasible; after that, every other hypercube is narrower
 SURROGATE_ITERATIONS, EXACT_ITERATIONS = 200, 30
-_KEYS = stored_keys(
-    "X", "scores", "cost", "generation", "evaluations", "failures", "done", stall_count="stale"
-)
 
 
 class Candidate(NamedTuple):
@@ -49,9 +45,10 @@ def add_counts(counts: EvaluationCounts, part: EvaluationCounts) -> None:
 
 
 @dataclass
-class SearchState:
+class SearchState(Packable):
     """All that a search has learnt. Nothing here depends on the number of ranks."""
 
+    STORED_KEYS = stored_keys("rng X scores cost generation evaluations failures done", stall_count="stale")
     rng: np.random.Generator
     X: Array  # the population, best first
     scores: Array
@@ -75,28 +72,24 @@ class SearchState:
         elite = self.elites[-1].merit if self.elites else (np.inf, np.inf)
         return min(elite, self.best.merit) if self.best else elite
 
-    def pack(self) -> dict[str, NDArray[Any]]:
-        def rows(plans: list[Candidate]) -> Array:
-            return np.hstack([*map(np.array, zip(*plans, strict=True))]) if plans else np.empty(0)
-
-        return {
-            **pack(self, _KEYS),
+    def pack(self) -> Packed:
+        return super().pack() | {
             "starts": np.array(self.starts),
             "polished": np.array(self.best_local_merit),
-            "rng": np.array(json.dumps(self.rng.bit_generator.state)),
-            "leaders": rows(self.elites),
-            "best": rows([self.best] if self.best else []),
+            "leaders": np.array([np.concatenate(elite) for elite in self.elites]),
+            "best": np.array([np.concatenate(self.best)] if self.best else []),
         }
 
-    def unpack(self, packed: dict[str, NDArray[Any]]) -> None:
-        def plans(rows: Array) -> list[Candidate]:
+    def unpack(self, packed: Packed) -> None:
+        def candidate(row: Array) -> Candidate:
             d = self.X.shape[1]
-            return [Candidate(row[:d], row[d:-2], (float(row[-2]), float(row[-1]))) for row in rows]
+            return Candidate(row[:d], row[d:-2], (float(row[-2]), float(row[-1])))
 
-        unpack(self, _KEYS, packed)
-        self.rng.bit_generator.state = json.loads(packed["rng"].item())
-        self.starts, self.best_local_merit = list(packed["starts"]), tuple(packed["polished"].tolist())
-        self.elites, self.best = plans(packed["leaders"]), next(iter(plans(packed["best"])), None)
+        super().unpack(packed)
+        self.starts = list(packed["starts"])
+        self.best_local_merit = tuple(packed["polished"].tolist())
+        self.elites = [candidate(row) for row in packed["leaders"]]
+        self.best = candidate(packed["best"][0]) if len(packed["best"]) else None
 
 
 @dataclass(frozen=True)

@@ -3,18 +3,15 @@
 As in `search.py`, a `quick` scorer explores, and only the `exact` one puts a plan on the front.
 """
 
-import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import count, islice
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from ..packing import pack, stored_keys, unpack
+from ..packing import Packable, stored_keys
 from ..parallel.pool import Scorer
 from ..problem import Array, Goal
 from . import pareto
@@ -25,19 +22,19 @@ from .slsqp import restore_feasibility
 FIRST_GAPS, GAPS_PER_ROUND = 14, 6
 INTERPOLATION_ROUNDS = (0, 2, 6)  # by then there are about twice as many polished plans each time
 MAX_RESTORABLE = 0.02  # the most violation
-_KEYS = stored_keys(
-    *("X", "scores", "front", "front_scores", "visited", "polished", "polished_objectives", "corners"),
-    *("steps", "generation", "evaluations", "failures", "violation", "hypervolume", "done"),
-    previous_objectives="earlier",
-    stall_count="stale",
-    truncated="cramped",
-)
 
 
 @dataclass
-class FrontState:
+class FrontState(Packable):
     """Scores have a column for each objective, and then one for each other limited outcome."""
 
+    STORED_KEYS = stored_keys(
+        "rng X scores front front_scores visited polished polished_objectives corners steps generation "
+        "evaluations failures violation hypervolume done",
+        previous_objectives="earlier",
+        stall_count="stale",
+        truncated="cramped",
+    )
     rng: np.random.Generator
     X: Array  # the population, best first
     scores: Array
@@ -61,13 +58,6 @@ class FrontState:
     @property
     def merit(self) -> tuple[float, float]:
         return self.violation, -self.hypervolume
-
-    def pack(self) -> dict[str, NDArray[Any]]:
-        return pack(self, _KEYS) | {"rng": np.array(json.dumps(self.rng.bit_generator.state))}
-
-    def unpack(self, packed: dict[str, NDArray[Any]]) -> None:
-        self.rng.bit_generator.state = json.loads(packed["rng"].item())
-        unpack(self, _KEYS, packed)
 
 
 def scored(objectives: tuple[str, ...], goal: Goal) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from epimix.optim.mcmc import chains
 from epimix.optim.mcmc.adaptive import AdaptiveMetropolis, StudyMetropolis
 from epimix.optim.mcmc.cmaes_start import FindMAPByCMAES
 from epimix.optim.mcmc.demc import DEMC, DEMCz, Schedule
-from epimix.optim.mcmc.diagnostics import Diagnostics
+from epimix.optim.mcmc.diagnostics import Convergence, Diagnostics
 from epimix.optim.mcmc.priors import Prior, Priors
 from epimix.optim.parallel.pool import Pool
 from tests.support import sweep
@@ -57,7 +57,7 @@ def sample(method, function, priors, iterations=None, size=2000, checkpointing=N
 
 def follows(values, distribution):
     """Whether five quantiles are right to four standard errors, at the values' own effective size."""
-    size = Diagnostics.of(values[..., None]).worst[1]
+    size = Diagnostics.of(values[..., None]).worst.effective_size
     assert size > 400
     found = (values.reshape(-1, 1) <= distribution.ppf(LEVELS)).mean(axis=0)
     return bool((abs(found - LEVELS) < 4 * np.sqrt(LEVELS * (1 - LEVELS) / size)).all())
@@ -128,7 +128,7 @@ def test_a_chain_on_a_mode_of_no_weight_is_moved_but_two_real_modes_are_reported
         return -(((abs(a - 0.5) - 0.3) / 0.001) ** 2)
 
     posterior, state = sample("study", two_narrow_modes, [Prior("uniform", 0, 1)], iterations=1500)
-    assert posterior.diagnostics.worst[0] > 1.2
+    assert posterior.diagnostics.worst.r_hat > 1.2
 
 
 def test_a_failed_run_is_never_accepted():
@@ -151,11 +151,30 @@ def test_thinning_keeps_evenly_spaced_points_and_the_acceptance(monkeypatch):
     whole = sample("tuned", gaussian, WIDE, iterations=1000)[1].kept()
     assert whole.shape[1] == 1000
     monkeypatch.setattr(chains, "MAX_KEPT", 0)
-    state = chains.Chains(7, 3, 0, lambda points: points[:, -2])
+    state = chains.Chains(7, 3, lambda points: points[:, -2])
     state.extend(whole)
     assert state.thin == 4
     assert np.array_equal(state.kept()[..., :-1], whole[:, 3::4, :-1])
     assert state.kept()[..., -1].mean() == pytest.approx((np.diff(whole[..., 0]) != 0).mean(), abs=2e-3)
+
+
+def test_a_samplers_merit_reads_back_as_its_convergence():
+    posterior, state = sample("study", gaussian, WIDE, iterations=200)
+    r_hat, size = worst = posterior.diagnostics.worst
+    assert state.merit == (r_hat, -size)
+    assert Convergence.from_merit(*state.merit) == worst
+
+
+@pytest.mark.parametrize(
+    ("method", "own"), [("study", {"mean", "scatter"}), ("tuned", {"scale", "peaks"}), ("history", {"scale"})]
+)
+def test_a_sampler_stores_only_its_own_state_and_ignores_that_of_others(method, own):
+    """The first release stored every sampler's keys in each checkpoint."""
+    _, state = sample(method, gaussian, WIDE, iterations=20)
+    packed, others = state.pack(), dict.fromkeys(["mean", "scatter", "scale", "peaks"], np.zeros(1))
+    assert packed.keys() & others.keys() == own
+    state.unpack(others | packed)
+    np.testing.assert_equal(state.pack(), packed)
 
 
 @pytest.mark.parametrize("copy_seconds", [0, 1e9])

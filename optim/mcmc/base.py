@@ -1,0 +1,123 @@
+"""What samplers share, and two that are adaptive Metropolis (Haario, Saksman and Tamminen 2001)."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..parallel.pool import Pool
+from ..problem import Array, Traits
+from .chains import Chains
+from .diagnostics import Diagnostics
+from .random_walk import ACCEPTED, LOG_DENSITY, LOG_LIKELIHOOD, ChainSegment
+
+FIRST_DIAGNOSIS = 1000  # iterations
+STUCK_GAP = 10  # plus half the dimension: how far below the best chain's log density a chain is lost
+AnyChains = TypeVar("AnyChains", bound=Chains)
+
+
+class Posterior(NamedTuple):
+    """The kept draws after warm-up, by chain and draw."""
+
+    draws: Array  # (chains, draws, parameters)
+    log_density: Array  # in the sampler's coordinates, up to a constant
+    log_likelihood: Array
+    acceptance: Array  # since the draw before
+    diagnostics: Diagnostics
+    best: Array  # the parameters of the best fit met, in warm-up too
+    warm_up: int  # iterations
+
+
+def adaptation_gain(state: Chains) -> float:
+    """Return the Robbins-Monro gain with which a step's scale is tuned. It falls as warm-up goes on."""
+    return 2 / math.sqrt(1 + (state.evaluations - state.restarted_at) / 200)
+
+
+class Metropolis(ABC, Generic[AnyChains]):
+    """The leg's problem gives the log-likelihood of the parameters that its coordinates have priors for."""
+
+    state_type: type[AnyChains]
+    activities = ("sampling",)
+    row_counts = 0  # towards the budget, which is of iterations
+
+    def __init__(self, segment: ChainSegment, pool: Pool, target_size: float | None = None) -> None:
+        self.transform, self.seed, self.d = segment.transform, segment.seed, len(segment.problem.variables)
+        self.leg, self.run_segments = segment, pool.scorer(segment, key=0)
+        self.target_size = target_size  # the effective size at which to stop, if any
+
+    def start(self, chains: int) -> AnyChains:
+        return self.state_type(chains, self.d, self._fit_criterion)
+
+    def step(self, state: AnyChains, budget: int) -> str:
+        if not state.started:
+            self._place(state, np.random.default_rng([self.seed, 0]))
+            state.update_best(state.points)
+            state.started, state.next_diagnosis = True, FIRST_DIAGNOSIS
+            return "sampling"
+        visited = self._sample_round(state)
+        state.truncated |= budget < visited.shape[1]
+        visited = visited[:, :budget]
+        state.extend(visited)
+        self._adapt(state, visited)
+        if state.evaluations >= state.next_diagnosis:
+            self._diagnose(state)
+        return "sampling"
+
+    def finish(self, state: AnyChains) -> None:
+        if not state.done:
+            state.r_hat, state.size = self.posterior(state).diagnostics.worst
+
+    def posterior(self, state: AnyChains) -> Posterior:
+        warm_up = self._warm_up(state) // state.thin * state.thin
+        kept = state.kept(warm_up)
+        draws, best = (self.transform.to_parameters(p[..., :LOG_DENSITY]) for p in (kept, state.best))
+        density, likelihood, acceptance = (
+            kept[..., i].copy() for i in (LOG_DENSITY, LOG_LIKELIHOOD, ACCEPTED)
+        )
+        return Posterior(draws, density, likelihood, acceptance, Diagnostics.of(draws), best, warm_up)
+
+    def _sample_round(self, state: AnyChains) -> Array:
+        """The next round's points, as (chains, iterations, d + 3)."""
+        visited = self.run_segments(ChainSegment.rows(state.evaluations, state.points, state.proposals))
+        return visited.reshape(len(visited), self.leg.length, -1)
+
+    def _fit_criterion(self, points: Array) -> Array:
+        """The likelihood. A `regularised` problem has a best fit only with its priors."""
+        if not Traits.of(self.leg.problem).regularised:
+            return points[:, LOG_LIKELIHOOD]
+        X = self.transform.to_parameters(points[:, :LOG_DENSITY])
+        return points[:, LOG_LIKELIHOOD] + self.transform.priors.log_density(X)
+
+    def _diagnose(self, state: AnyChains) -> None:
+        diagnostics = self.posterior(state).diagnostics
+        state.r_hat, state.size = diagnostics.worst
+        if self.target_size is None:
+            state.next_diagnosis = 2 * state.evaluations
+            return
+        state.done = diagnostics.converged(self.target_size)
+        # A diagnosis holds up all ranks, so the next comes when the effective size should be reached.
+        state.next_diagnosis = int(
+            state.evaluations * min(max(self.target_size / max(state.size, 1), 1.1), 1.35)
+        )
+        if not state.done:
+            self._rescue(state)
+
+    def _rescue(self, state: AnyChains) -> None:
+        """Move any chain that is stuck on a peak of no weight to where another is. Warm-up begins again."""
+        log_densities = state.kept(self._warm_up(state))[..., LOG_DENSITY].mean(axis=1)
+        stuck = log_densities < log_densities.max() - STUCK_GAP - self.d / 2
+        if stuck.any():
+            state.points[stuck] = state.points[np.resize(np.flatnonzero(~stuck), stuck.sum())]
+            state.restarted_at, state.rescued = state.evaluations, state.rescued + int(stuck.sum())
+
+    @abstractmethod
+    def _place(self, state: AnyChains, rng: np.random.Generator) -> None:
+        """Give each chain its first point and proposal."""
+
+    @abstractmethod
+    def _adapt(self, state: AnyChains, visited: Array) -> None: ...
+
+    @abstractmethod
+    def _warm_up(self, state: AnyChains) -> int:
+        """The iterations to discard."""
