@@ -46,7 +46,10 @@ def inline(function: Function) -> Function:
 
 
 def cache_folder() -> Path:
-    """Entries hold code that gets run, so there is no falling back on a shared temporary folder."""
+    """Return the folder of compiled kernels.
+
+    Entries hold code that gets run, so there is no falling back on a shared temporary folder.
+    """
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
     return Path(root or Path.home() / ".cache") / "epimix"
 
@@ -68,7 +71,7 @@ def _build_digest(package: Path) -> str:
 
 
 class _Cache(caching.NullCache):
-    """One file for each build, CPU and signature. With no index, ranks and nodes cannot race."""
+    """A cache with one file for each build, CPU and signature. With no index, ranks cannot race."""
 
     def __init__(self, name: str, package: Path) -> None:
         self.name = name
@@ -80,6 +83,7 @@ class _Cache(caching.NullCache):
         return cache_folder() / f"{self.name}-{key.hexdigest()[:24]}.bin"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the cached machine code for a signature, or None if it is absent or damaged."""
         # Numba's cache would first load all of its registries: half a second that these kernels do not need.
         with contextlib.suppress(Exception):
             stored = self._path(signature, context.codegen()).read_bytes()
@@ -89,6 +93,7 @@ class _Cache(caching.NullCache):
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Write machine code to the cache atomically, if the folder allows."""
         if compiled.library.has_dynamic_globals:  # holds addresses of this process
             return
         with contextlib.suppress(OSError, RuntimeError):  # RuntimeError: no home folder

@@ -1,3 +1,3 @@
-"""Epidemiology on arrays. Knows no MPI, no search and no files. Internal: use `epimix.jobs`."""
+"""Holds the epidemic models, on arrays. Knows no MPI, no search and no files. Internal: use `epimix.jobs`."""
 
 __all__: list[str] = []

@@ -1,7 +1,8 @@
-"""Binomial draws for kernels, from random numbers that are named by a counter.
+"""Draws binomial variates in kernels, from a counter-based generator (SplitMix64: Steele et al. 2014).
 
-A draw depends only on its stream and its place in it. So two policies meet the same luck in the same place
-and on the same day, however much they have differed before, and a larger count tends to give a larger draw.
+A draw depends only on its stream's key and its counter. So two policies have common random numbers in the
+same region and on the same day, however much they have differed before, and a larger count tends to give a
+larger draw.
 """
 
 import math
@@ -15,9 +16,9 @@ from .simd import LANES, Array, positive, rows
 
 GOLDEN_GAMMA, MIX_1, MIX_2 = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 INVERSION_BELOW = 16.0  # a mean. The rejection method holds from 10.
-TABULATED_COUNTS = 256  # counts whose distributions are tabulated
-GUIDE_BITS = 7
-TABULATED_FACTORIALS = 4096  # factorials
+TABULATED_COUNTS = 256
+GUIDE_BITS = 7  # of a random number, that index the guide table
+TABULATED_FACTORIALS = 4096
 LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(TABULATED_FACTORIALS)])
 
 
@@ -30,6 +31,7 @@ class BinomialTable(NamedTuple):
 
 
 def tabulate(p: Array) -> BinomialTable:
+    """Tabulate Bin(n, p) for each probability in the vector `p` and each n below TABULATED_COUNTS."""
     cumulative = np.ones((len(p), TABULATED_COUNTS, TABULATED_COUNTS))
     each = p[:, None]
     for n in range(1, TABULATED_COUNTS):
@@ -41,12 +43,13 @@ def tabulate(p: Array) -> BinomialTable:
 
 
 def stream_key(seed: int, replicate: int) -> np.uint64:
+    """Return the key of one replicate's stream of random numbers."""
     return np.uint64(np.random.SeedSequence([seed, replicate]).generate_state(1, np.uint64)[0])
 
 
 @inline
 def _splitmix64(z: Any) -> Any:
-    """The output function of SplitMix64 (Steele, Lea and Flood 2014)."""
+    """Apply the output function of SplitMix64 (Steele, Lea and Flood 2014)."""
     z = (z ^ (z >> np.uint64(30))) * MIX_1
     z = (z ^ (z >> np.uint64(27))) * MIX_2
     return z ^ (z >> np.uint64(31))
@@ -66,7 +69,7 @@ def _log_factorial(n: float) -> float:
 
 @inline
 def _by_inversion(n: float, p: float, bits: Any) -> float:
-    """Inversion, counting up from 0."""
+    """Draw by inversion, counting up from 0."""
     u = _uniform(bits)
     if u <= 1 - n * p:  # the chance of 0 is at least this
         return 0.0
@@ -83,7 +86,7 @@ def _by_inversion(n: float, p: float, bits: Any) -> float:
 
 @inline
 def _by_rejection(n: float, p: float, bits: Any) -> float:
-    """Transformed rejection with a squeeze: algorithm BTRS of Hormann 1993."""
+    """Draw by transformed rejection with a squeeze: algorithm BTRS of Hormann 1993."""
     sd = math.sqrt(n * p * (1 - p))
     b = 1.15 + 2.53 * sd
     a = -0.0873 + 0.0248 * b + 0.01 * p
@@ -117,7 +120,7 @@ def _draw(n: float, p: float, bits: Any) -> float:
 
 @inline
 def _by_guide_table(n: Any, table: BinomialTable, which: Any, bits: Any) -> float:
-    """Inversion from a guide table (Chen and Asau 1974), which seldom needs a second look."""
+    """Draw by inversion from a guide table (Chen and Asau 1974), which seldom needs a second look."""
     u = _uniform(bits)
     k = np.uint64(table.guide[which, n, bits >> np.uint64(64 - GUIDE_BITS)])
     while u > table.cumulative[which, n, k]:
@@ -129,9 +132,9 @@ def _by_guide_table(n: Any, table: BinomialTable, which: Any, bits: Any) -> floa
 def draw_tabulated(
     n: Array, table: BinomialTable, which: int, stochastic: bool, key: Any, counter: int, out: Array
 ) -> None:
-    """out[i] is Bin(n[i], table.p[which]), from place + i of the stream `key`; or else its mean.
+    """Set out[i] to a draw of Bin(n[i], table.p[which]), or to its mean if not `stochastic`.
 
-    Counts are whole, but held as floats, in whole `Vec`s.
+    Draw i is number `counter + i` of the stream `key`. Counts are whole, but held as floats, in whole `Vec`s.
     """
     p = table.p[which]
     if stochastic:
@@ -148,7 +151,7 @@ def draw_tabulated(
 
 @inline
 def draw_each(n: Array, p: Array, stochastic: bool, key: Any, counter: int, out: Array) -> None:
-    """The same with a chance for each, which counts as 1 if it is more."""
+    """Draw as `draw_tabulated` does, but with a probability p[i] for each count, which is capped at 1."""
     if stochastic:
         for i in range(len(out)):
             out[i] = _draw(n[i], min(p[i], 1.0), _splitmix64(key + np.uint64(counter + i) * GOLDEN_GAMMA))

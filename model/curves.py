@@ -1,4 +1,4 @@
-"""The curve shapes that inputs follow in time."""
+"""Defines the curve shapes that inputs follow in time."""
 
 from typing import Any
 
@@ -11,12 +11,15 @@ from .simd import Array
 
 @inline
 def ramp(t: Any, steepness: float, midpoint: float, low: float, high: float) -> Any:
-    """(1 + tanh(x)) / 2 is the logistic function of 2x, which takes a third of the time."""
+    """Return low + (high - low) (1 + tanh(x)) / 2, where x = steepness (t - midpoint).
+
+    It is computed as the logistic function of 2x, which takes a third of the time.
+    """
     return low + (high - low) / (1 + np.exp(np.minimum(2 * steepness * (midpoint - t), 700.0)))
 
 
 def knots(t: ArrayLike, times: ArrayLike, values: ArrayLike) -> Array:
-    """A steep S-shape from each knot to the next, and constant outside them."""
+    """Interpolate by a steep logistic curve from each knot to the next, and by a constant outside them."""
     times, values = np.asarray(times, dtype=float), np.asarray(values, dtype=float)
     position = np.interp(np.asarray(t, dtype=float), times, np.arange(len(times)))
     i = position.astype(int)
@@ -27,12 +30,12 @@ def knots(t: ArrayLike, times: ArrayLike, values: ArrayLike) -> Array:
 
 @inline
 def smooth_step(u: Any) -> Any:
-    """The S-shape of `knots`, stretched to go from exactly 0 at u = 0 to 1 at u = 1."""
+    """Return the S-shape of `knots`, stretched to go from exactly 0 at u = 0 to 1 at u = 1."""
     return 0.5 + np.tanh(8 * u - 4) / (2 * np.tanh(4.0))
 
 
 def through_knots(t: ArrayLike, times: ArrayLike, values: ArrayLike) -> Array:
-    """As `knots`, but through them."""
+    """Interpolate as `knots` does, but by `smooth_step`, which passes exactly through each knot."""
     times, values = np.asarray(times, dtype=float), np.asarray(values, dtype=float)
     position = np.interp(np.asarray(t, dtype=float), times, np.arange(len(times)))
     i = position.astype(int)

@@ -1,4 +1,4 @@
-"""How likely reported series are, given a model's values. Points run along the last axis."""
+"""Gives each point's log-likelihood of a reported series, given a model's. Points run along the last axis."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
@@ -12,16 +12,23 @@ MIN_MEAN = 1e-9  # so that a count before the epidemic's start is very unlikely,
 
 
 def mean_square(observed: Array, model: Array, sd: Array) -> Array:
-    """The study's: a whole series weighs as much as one observation, and a large `sd` costs nothing."""
+    """Return the terms of the mixing study's likelihood.
+
+    A whole series weighs as much as one observation, and a large `sd` costs nothing.
+    """
     return -((observed - model) ** 2) / (2 * sd**2 * observed.shape[-1])
 
 
 def gaussian(observed: Array, model: Array, sd: Array) -> Array:
+    """Return the normal log-density of each point."""
     return -(((observed - model) / sd) ** 2) / 2 - np.log(sd * np.sqrt(2 * np.pi))
 
 
 def negative_binomial(observed: Array, model: Array, dispersion: Array) -> Array:
-    """The variance is model + model^2 / dispersion. The counts need not be whole."""
+    """Return the negative binomial log-probability of each count, which need not be whole.
+
+    The variance is model + model^2 / dispersion.
+    """
     mean = np.maximum(model, MIN_MEAN)
     r = dispersion
     log_coefficient = gammaln(observed + r) - gammaln(r) - gammaln(observed + 1)
@@ -32,7 +39,7 @@ Density: TypeAlias = Callable[[Array, Array, Array], Array]  # each point's term
 
 
 class PartlyFixed:
-    """A likelihood's variables are those of its parameters that are not fixed."""
+    """A base for likelihoods whose variables are those of their parameters that are not fixed."""
 
     def __init__(
         self, names: Sequence[str], variables: Mapping[str, tuple[float, float]], fixed: Mapping[str, float]
@@ -42,7 +49,7 @@ class PartlyFixed:
         self._free = np.array([names.index(name) for name in variables], dtype=int)
 
     def completed(self, X: Array) -> Array:
-        """With the fixed values too, in the order of `names`."""
+        """Expand `X` (n, variables) to (n, parameters) with the fixed values, in the order of `names`."""
         values = np.empty((len(X), len(self._values)))
         values[:] = self._values
         values[:, self._free] = X

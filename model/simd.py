@@ -1,4 +1,4 @@
-"""Sixteen doubles as one value, so that a kernel reads like its equations and runs on SIMD units.
+"""Treats sixteen doubles as one value, so that a kernel reads like its equations and runs on SIMD units.
 
 `Vec` has a lane for each age band, or age and strain. It has the usual arithmetic, with numbers too.
 `Rows` points at consecutive `Vec`s in memory: `y[3]` loads one, `y[3] = v` stores one, and `y + 3`
@@ -45,7 +45,7 @@ register_model(_RowsType)(lambda manager, kind: models.PrimitiveModel(manager, k
 
 
 def aligned(values: ArrayLike) -> Array:
-    """A copy that starts on a cache line: a load that straddles two lines costs double."""
+    """Return a copy that starts on a cache line: a load that straddles two lines costs double."""
     values = np.asarray(values, dtype=np.float64)
     buffer = np.empty(values.size + CACHE_LINE // 8)
     first = -buffer.ctypes.data % CACHE_LINE // 8
@@ -82,7 +82,7 @@ def _lanewise(functions: list[Any], emit: Callable[[Any, Any, Any], Any]) -> Non
 
 
 def positive(x: Vec) -> Vec:
-    """max(0, x), on arrays from Python and on a `Vec` in a kernel."""
+    """Return max(0, x), on arrays from Python and on a `Vec` in a kernel."""
     return np.maximum(x, 0.0)
 
 
@@ -132,7 +132,7 @@ def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @intrinsic
 def rows(_: Any, array: Any) -> Any:
-    """A C-contiguous float64 array as `Rows`."""
+    """View a C-contiguous float64 array as `Rows`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(array)(context, builder, args[0]).data
@@ -143,7 +143,7 @@ def rows(_: Any, array: Any) -> Any:
 
 @intrinsic
 def quarter(_: Any, y: Any, index: Any) -> Any:
-    """Four lanes of the same rows. AVX2's registers hold only four whole `Vec`s, but sixteen of these."""
+    """View four lanes of the same rows. AVX2's registers hold four whole `Vec`s, but sixteen of these."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = builder.bitcast(args[0], _quarters.row.vector.as_pointer())
@@ -154,7 +154,7 @@ def quarter(_: Any, y: Any, index: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def scratch(_: Any, count: Any) -> Any:
-    """Room for a constant number of rows on the stack, valid until the calling function returns."""
+    """Allocate a constant number of rows on the stack, valid until the calling function returns."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         with builder.goto_entry_block():
@@ -167,7 +167,7 @@ def scratch(_: Any, count: Any) -> Any:
 
 @intrinsic
 def splat(_: Any, number: Any) -> Any:
-    """The same number in every lane."""
+    """Return a `Vec` with the same number in every lane."""
     return _vec(number), lambda context, builder, signature, args: _as_vector(
         context, builder, args[0], number
     )
@@ -175,7 +175,7 @@ def splat(_: Any, number: Any) -> Any:
 
 @intrinsic
 def lane(_: Any, y: Any, row: Any, index: Any) -> Any:
-    """One number of `y[row]`."""
+    """Return one number of `y[row]`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         numbers = builder.bitcast(builder.gep(args[0], [args[1]]), ir.DoubleType().as_pointer())
@@ -186,7 +186,7 @@ def lane(_: Any, y: Any, row: Any, index: Any) -> Any:
 
 @intrinsic
 def total(_: Any, x: Any) -> Any:
-    """The sum over lanes, by halves."""
+    """Sum the lanes of a `Vec`, by halves."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = args[0]
@@ -212,7 +212,7 @@ def _partners(builder: Any, x: Any, d: int) -> Any:
 
 @intrinsic
 def matvec(_: Any, matrix: Any, x: Any) -> Any:
-    """`matrix @ x`, for a packed matrix.
+    """Return `matrix @ x`, for a packed matrix.
 
     Lane a meets lane a ^ d in step d. These shuffles need no index register and no trip through
     memory, as broadcasts would. Four partial sums hide the latency of the multiply-adds.
@@ -231,7 +231,7 @@ def matvec(_: Any, matrix: Any, x: Any) -> Any:
 
 @intrinsic
 def rescale(_: Any, matrix: Any, left: Any, right: Any, out: Any) -> Any:
-    """out[a, b] = left[a] * matrix[a, b] * right[b], for packed matrices."""
+    """Set out[a, b] = left[a] * matrix[a, b] * right[b], for packed matrices."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         for d in range(LANES):
@@ -244,7 +244,7 @@ def rescale(_: Any, matrix: Any, left: Any, right: Any, out: Any) -> Any:
 
 
 def sparse_product(sources: Sequence[Sequence[int]]) -> Callable[[Rows, Vec], Vec]:
-    """Makes the function of `weights` and `x` whose lane i sums weights[d][i] * x[sources[d][i]] over d."""
+    """Make the function of `weights` and `x` whose lane i sums weights[d][i] * x[sources[d][i]] over d."""
 
     @intrinsic
     def product(_: Any, weights: Any, x: Any) -> Any:
@@ -263,7 +263,7 @@ def sparse_product(sources: Sequence[Sequence[int]]) -> Callable[[Rows, Vec], Ve
 
 @intrinsic
 def element(_: Any, x: Any, index: Any) -> Any:
-    """One lane of a `Vec` of any width."""
+    """Return one lane of a `Vec` of any width."""
     return types.float64(x, types.intp), lambda context, builder, signature, args: builder.extract_element(
         *args
     )

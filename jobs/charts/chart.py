@@ -1,4 +1,4 @@
-"""A figure with its numbers, in one style. Each is narrow enough to read on a phone."""
+"""Draws figures with their numbers, in one style. Each is narrow enough to read on a phone."""
 
 import contextlib
 import io
@@ -49,6 +49,8 @@ STYLE: dict[Any, Any] = {
 
 @dataclass
 class Chart:
+    """A figure's title, caption and data, with the function that draws them. Its height is in inches."""
+
     name: str
     title: str
     caption: str
@@ -57,6 +59,7 @@ class Chart:
     height: float = 3.5
 
     def figure(self, about: str) -> Figure:
+        """Draw the chart, with `about` added to its title."""
         with _styled():
             figure = Figure(figsize=(WIDTH, self.height), layout="constrained")
             figure.suptitle(wrapped(f"{self.title}{about}", 42, 3), x=0.01, ha="left")
@@ -64,6 +67,7 @@ class Chart:
         return figure
 
     def images(self, about: str) -> dict[str, bytes]:
+        """Draw the chart, and return its file in each of the FORMATS."""
         figure = self.figure(about)
         images = {}
         with _styled(), _plain_fonts():
@@ -76,7 +80,7 @@ class Chart:
 
 @contextlib.contextmanager
 def _plain_fonts() -> Iterator[None]:
-    """A PDF places each letter itself, so its fonts need no layout tables. Those are slow to cut down."""
+    """Leave out fonts' layout tables, which are slow to subset. A PDF places each letter itself."""
     dropped = getattr(subset.Options, "_drop_tables_default", [])
     usual = len(dropped)
     dropped += ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
@@ -88,7 +92,7 @@ def _plain_fonts() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _styled() -> Iterator[None]:
-    """Whatever the user's own matplotlibrc says."""
+    """Apply STYLE, whatever the user's own matplotlibrc says."""
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(STYLE)
@@ -97,12 +101,13 @@ def _styled() -> Iterator[None]:
 
 
 def wrapped(text: str, width: int, lines: int = 2) -> str:
-    """Cut short if need be: the page and the CSV have a long name whole."""
+    """Wrap text to `width` characters, cut short after `lines`. The page and the CSV have a name whole."""
     plain = "".join(letter if letter.isprintable() else " " for letter in text)
     return textwrap.fill(plain, width, max_lines=lines, placeholder="…", break_on_hyphens=False)
 
 
 def panel(figure: Figure, xlabel: str, ylabel: str, *, share: bool = False) -> Axes:
+    """Add one labelled pair of axes. If `share`, y is shown in per cent."""
     axes = figure.subplots()
     axes.set(xlabel=wrapped(xlabel, 46), ylabel=wrapped(ylabel, 28))
     axes.grid(axis="y")
@@ -113,6 +118,7 @@ def panel(figure: Figure, xlabel: str, ylabel: str, *, share: bool = False) -> A
 
 
 def in_time(figure: Figure, days: Any, ylabel: str, *, share: bool = False) -> Axes:
+    """Add a panel whose x axis has dates, and spans `days`."""
     axes = panel(figure, "", ylabel, share=share)
     axes.set_xlim(days.min(), days.max())
     dated(axes.xaxis, 6)
@@ -120,6 +126,7 @@ def in_time(figure: Figure, days: Any, ylabel: str, *, share: bool = False) -> A
 
 
 def dated(axis: Any, most: int) -> None:
+    """Put about `most` ticks on a date axis, by day, month or year as suits its span."""
     span = abs(np.ptp(axis.get_view_interval()))
     if span > 30 * most:
         months = next((n for n in (1, 2, 3, 4, 6, 12) if span / 30.4 / n <= most), 0)
@@ -132,6 +139,7 @@ def dated(axis: Any, most: int) -> None:
 
 
 def short(value: float, place: object = None) -> str:
+    """Format a number or a tick, in millions or billions if it is large. Matplotlib passes `place`."""
     for size, suffix in ((1e9, " bn"), (1e6, " m")):
         if size <= abs(value) < 1e13:
             return f"{value / size:,.6g}{suffix}"
@@ -139,23 +147,24 @@ def short(value: float, place: object = None) -> str:
 
 
 def percent(value: float, place: object = None) -> str:
+    """Format a share in per cent. Matplotlib passes `place`."""
     return f"{100 * value:.4g}%"
 
 
 def legend(figure: Figure, columns: int = 2) -> None:
-    """Under the axes, where it hides nothing."""
+    """Put the first panel's legend under the axes, where it hides nothing."""
     handles, labels = figure.axes[0].get_legend_handles_labels()
     labels = [wrapped(label, 52 // columns) for label in labels]
     figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 
 def line_style(i: int) -> dict[str, Any]:
-    """Lines differ in their dashes too, for print without colour."""
+    """Return the colour and dashes of line `i`. Dashes differ too, for print without colour."""
     return {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i % len(DASHES)]}
 
 
 def banded(axes: Axes, data: pd.DataFrame, name: str, label: str, colour: str = BLUE) -> None:
-    """A series by date, and its bands if it has any."""
+    """Plot a series by date, with its 50% and 95% bands if it has any."""
     axes.plot(data["date"], data[name], color=colour, label=label, zorder=3)
     if f"{name}_p50" in data:
         for low, high, alpha, share in (("p25", "p75", 0.3, "50%"), ("p2.5", "p97.5", 0.15, "95%")):
@@ -172,13 +181,14 @@ def limit_line(axes: Axes, maximum: float, *, vertical: bool = False) -> None:
 
 
 def rows_named(axes: Axes, names: Sequence[str], width: int = 20) -> None:
-    """From the top down."""
+    """Label the y axis with names, from the top down."""
     axes.set_yticks(range(len(names)), [wrapped(name, width, 3) for name in names], fontsize=9.5)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.grid(axis="y", visible=False)
 
 
 def columns_named(axes: Axes, names: Sequence[str], most: int = 16) -> None:
+    """Label the x axis with at most `most` of the names, evenly spaced."""
     every = -(-len(names) // most)
     upright = len(names) > 4
     labels = [wrapped(name, 22, 1) if upright else wrapped(name, 10) for name in names[::every]]
@@ -189,7 +199,7 @@ def columns_named(axes: Axes, names: Sequence[str], most: int = 16) -> None:
 def heat(
     axes: Axes, values: Any, label: str, *, share: bool = False, below: bool = False, **options: Any
 ) -> None:
-    """Rows run along y, and cells are centred on whole numbers."""
+    """Draw a heat map with its colour bar. Rows run along y, and cells are centred on whole numbers."""
     cells = axes.imshow(values, cmap=SCALE, aspect="auto", interpolation="none", **options)
     form = ticker.FuncFormatter(percent if share else short)
     location = "bottom" if below else "right"

@@ -1,4 +1,4 @@
-"""The `doctor` verb: what this installation will use, and the remedy for whatever is amiss."""
+"""Implements the `doctor` verb: what this installation will use, and the remedy for whatever is amiss."""
 
 import os
 import re
@@ -32,6 +32,8 @@ VECTOR_UNITS = {
 
 
 class Finding(NamedTuple):
+    """The verdict of one check (OK, NOTE or FAULT), with what was found and any remedy."""
+
     topic: str
     verdict: str
     fact: str
@@ -51,6 +53,7 @@ class Finding(NamedTuple):
 
 
 def examine() -> list[Finding]:
+    """Check the MPI library, its launchers, the CPU's vector units and the kernel cache."""
     return [*_mpi(), _vectors(), _cache()]
 
 
@@ -157,7 +160,7 @@ def _loaded_library() -> str:
 
 
 def _run(*words: str) -> tuple[int, str]:
-    """A launcher that does not match may hang, so all that it started is ended with it."""
+    """Return a command's status and output. A mismatched launcher may hang, so its children end with it."""
     try:
         process = subprocess.Popen(
             words,

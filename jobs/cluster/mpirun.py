@@ -14,11 +14,12 @@ OVERSUBSCRIBE = {
 
 
 def bundled() -> str | None:
-    """That of an MPI in this Python environment, whose library mpi4py prefers to any other."""
+    """Return this Python environment's own mpirun, if any. mpi4py prefers its library to any other."""
     mpirun = Path(sys.prefix, "bin", "mpirun")
     has_library = any(Path(sys.prefix, "lib").glob("libmpi.*")) and "MPI4PY_LIBMPI" not in os.environ
     return str(mpirun) if has_library and mpirun.exists() else None
 
 
 def on_path() -> str | None:
+    """Return the first mpirun on PATH, or else the first mpiexec."""
     return shutil.which("mpirun") or shutil.which("mpiexec")

@@ -22,7 +22,7 @@ class _Checked(str):
 
 
 def render(job: Path, out: Path, cluster: Cluster, flags: list[str], time: float | None) -> str:
-    """`flags` are for `epimix run`, and `time` is the job file's own limit."""
+    """Return the job script. `flags` are for `epimix run`, and `time` is the job's own limit in seconds."""
     warning = math.ceil(cluster.warning or min(DEFAULT_WARNING, cluster.walltime / 4))
     if warning > cluster.walltime / 2:
         raise InputError(f"--warning should be at most half the walltime, got {warning} s")
@@ -48,11 +48,12 @@ def render(job: Path, out: Path, cluster: Cluster, flags: list[str], time: float
 
 
 def log_pattern(cluster: Cluster) -> str:
+    """Return the name of the log file, with Slurm's placeholders for the job and the array task."""
     return "slurm-%A_%a.log" if cluster.array else "slurm-%j.log"
 
 
 def quote(value: Any) -> str:
-    """Always one line: a scheduler would take a quoted line that starts with # for a directive."""
+    """Quote a value for the shell, on one line: a scheduler takes any line with # first for a directive."""
     if isinstance(value, _Checked):
         return value
     if isinstance(value, list | tuple):

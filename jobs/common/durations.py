@@ -1,4 +1,4 @@
-"""Lengths of time as people write them, and as we show them."""
+"""Parses and formats lengths of time as people write them."""
 
 import datetime
 import re
@@ -13,7 +13,10 @@ NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)"
 
 
 def seconds(given: Any) -> float:
-    """A bare number is seconds. `12:00` is refused: Slurm would take it for minutes, and OAR for hours."""
+    """Parse a duration such as `90s`, `1h30m` or `12:00:00` to seconds. A bare number is seconds.
+
+    `12:00` is refused: Slurm would take it for minutes, and OAR for hours.
+    """
     if isinstance(given, datetime.timedelta):
         return given.total_seconds()
     if isinstance(given, int | float) and not isinstance(given, bool):
@@ -31,6 +34,7 @@ def seconds(given: Any) -> float:
 
 
 def shown(seconds: float) -> str:
+    """Format a duration in the largest unit of which it has at least two."""
     for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:.1f} {unit}"

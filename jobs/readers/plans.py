@@ -1,4 +1,4 @@
-"""Plans as users give them: a file, a line of numbers, or Python values."""
+"""Reads plans as users give them: a file, a line of numbers, or Python values."""
 
 import os
 import re
@@ -47,10 +47,11 @@ class Plans:
             self.matrix = np.atleast_2d(self._floats(given, option))
 
     def names(self, variable: str) -> bool:
+        """Say whether the plans give a value for this variable by name."""
         return self.fit({variable: (0, 0)}) > 0 and not self.matrix.size
 
     def fit(self, variables: Variables) -> int:
-        """How well these look like plans for `variables`: 0 if not at all."""
+        """Score how well these look like plans for `variables`, with 0 for not at all."""
         if self.table:
             first = self.table.rows[0]
             return sum(self.table.has(name) and first.at(self.table.column(name)) != "" for name in variables)
@@ -59,7 +60,7 @@ class Plans:
         return 1 if self.matrix.shape[1] == len(variables) else 0
 
     def array(self, variables: Variables) -> NDArray[np.float64]:
-        """(plans, variables), within bounds."""
+        """Return the plans as (plans, variables), or raise if a value is missing or out of bounds."""
         if (self.table or self.columns) and len({*map(cells.name, variables)}) < len(variables):
             raise InputError(
                 f"{self.option}: the model has variables whose names differ only in case or spacing, which "
@@ -81,7 +82,7 @@ class Plans:
         return np.ascontiguousarray(X)
 
     def _check_stages(self, variables: Variables) -> None:
-        """Other columns are ignored, but a stage must not be."""
+        """Refuse columns for stages that were not asked for. Other spare columns are ignored."""
         given = list(self.columns)
         if table := self.table:
             given = [cells.name(name) for i, name in enumerate(table.header) if table.rows[0].at(i)]
@@ -115,7 +116,7 @@ def _stage(name: str) -> int:
 
 
 def _named(text: str, named: Mapping[str, Sequence[Any]], option: str) -> list[Any]:
-    """The model's own plans, if the text is a list of their names and no file's."""
+    """Return the model's own plans, if the text is a list of their names and no file's."""
     if not named or os.path.exists(text) or not re.fullmatch(r"(?i)\s*[a-z][\w\s,-]*", text):
         return []
     known = {name.lower(): plans for name, plans in named.items()}
@@ -127,7 +128,7 @@ def _named(text: str, named: Mapping[str, Sequence[Any]], option: str) -> list[A
 
 
 def _inline(text: str, known_names: list[str], option: str) -> list[str] | dict[str, str] | None:
-    """The values in `0.5,1,1` or `other=0.5,school=1,work=1`, or None if the text is rather a file's name."""
+    """Parse `0.5,1,1` or `other=0.5,school=1,work=1`. Return None if the text is rather a file's name."""
     if os.path.exists(text) or Path(text).suffix[1:2].isalpha():
         return None
     items = [item.strip() for item in text.strip(" ,[]").split(",")]

@@ -24,7 +24,7 @@ class Output:
     """A place to write to, checked before the work begins."""
 
     def __init__(self, path: Path, *formats: str, overwrite: bool = False, may_exist: bool = False) -> None:
-        """The name picks one of `formats`, or else the first."""
+        """Check that `path` can be written. Its suffix picks one of `formats`, or else the first is used."""
         self.path, self.overwrite = path, overwrite
         self.format = FORMATS.get(path.suffix.lower(), formats[0])
         if self.format not in formats:
@@ -45,13 +45,14 @@ class Output:
 
     @classmethod
     def named_after(cls, *words: object, suffix: str) -> "Output":
+        """Return an output in the current folder, whose name is made of `words`."""
         stem = "-".join(re.findall(r"[a-z0-9_]+", " ".join(map(str, words)).lower()))
         candidates = _numbered(Path(stem[:100] + suffix))
         path = next(path for path in candidates if path.is_file() or not path.exists())
         return cls(path, FORMATS.get(suffix, suffix), may_exist=True)
 
     def write(self, content: bytes) -> Path:
-        """Returns where it went: under a numbered name, if this one is taken."""
+        """Write the file, and return its path, which is numbered if the name is taken."""
         if self.overwrite:
             return replace(self.path, content)
         with _temporary_file(self.path, content) as temporary:
@@ -59,13 +60,13 @@ class Output:
 
 
 def replace(path: Path, content: bytes) -> Path:
-    """A reader sees the old file or the new, and a full disk leaves the old."""
+    """Write a file atomically: a reader sees the old file or the new, and a full disk leaves the old."""
     with _temporary_file(path, content) as temporary:
         return temporary.replace(path)
 
 
 def drafts_of(*paths: Path) -> list[Path]:
-    """Any temporary files of some paths in one folder."""
+    """Return the temporary files that were left in writing some paths, which are all in one folder."""
     prefixes = tuple(map(_prefix, paths))
     folder = paths[0].parent
     return [folder / name for name in os.listdir(folder) if name.startswith(prefixes)]
@@ -99,6 +100,7 @@ def _numbered(path: Path) -> Iterator[Path]:
 
 
 def as_csv(columns: dict[str, Any]) -> bytes:
+    """Encode named columns of equal length as a CSV file."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     lists = (each if isinstance(each, list) else np.asarray(each).tolist() for each in columns.values())
@@ -108,7 +110,7 @@ def as_csv(columns: dict[str, Any]) -> bytes:
 
 
 def _cell(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
+    """Format one cell. Text that starts like a formula is escaped, or a spreadsheet would run it."""
     if isinstance(value, str):
         text = value.replace("\r", " ")
         return f"'{text}" if value.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,4 +1,4 @@
-"""A file that says that a live run is at work, and how far it has come.
+"""Keeps a lock file, which says that a live run is at work, and how far it has come.
 
 The owner holds a POSIX lock on it, which the system drops when the process dies. Some cluster file
 systems have no locks, or keep them to one node, so the owner also touches the file every few seconds.
@@ -24,10 +24,12 @@ _held: dict[str, "LockFile"] = {}  # a process that opens and closes its own loc
 
 
 class Taken(InputError):
-    """A live run has the claim."""
+    """The error that a live run holds the lock."""
 
 
 class LockFile:
+    """A lock that one live run holds, with a note of its host, process and progress."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._key = os.path.realpath(path)
@@ -36,6 +38,7 @@ class LockFile:
 
     @contextlib.contextmanager
     def held(self, what: Path) -> Iterator[None]:
+        """Hold the lock for a `with` block, or raise Taken. `what` is the output that messages name."""
         try:
             self._acquire(what)
         except OSError as error:
@@ -58,13 +61,13 @@ class LockFile:
             del _held[self._key]
 
     def note(self, **facts: Any) -> None:
-        """Leave word for `epimix status`. It is not worth failing for."""
+        """Add facts to the note that `epimix status` reads. A failure to write it is ignored."""
         self._note |= facts
         with contextlib.suppress(OSError):
             os.pwrite(self._file, json.dumps(self._note).ljust(NOTE_BYTES).encode(), 0)
 
     def owner(self, *, wait: bool = False) -> dict[str, Any] | None:
-        """The note of the live owner, if any. If `wait`, a doubt is settled by waiting for a beat."""
+        """Return the live owner's note, or None. If `wait`, settle any doubt by waiting for a heartbeat."""
         if self._key in _held:
             return _held[self._key]._note
         try:
@@ -76,6 +79,7 @@ class LockFile:
             return None
 
     def refuse_if_taken(self, what: Path) -> None:
+        """Raise Taken if a live run holds the lock."""
         if (note := self.owner(wait=True)) is not None:
             raise _taken(what, note)
 
@@ -107,7 +111,7 @@ class LockFile:
             return True
         if _has_heartbeat(self._file, has_locks, wait=False):
             return False
-        # Others may have been waiting for the same death. The last to sign has the claim.
+        # Others may have been waiting for the same death. The last to sign has the lock.
         self.note()
         time.sleep(BEAT_SECONDS / 3)
         return _read(self._file) in (self._note, {})
@@ -124,7 +128,7 @@ def _taken(what: Path, note: dict[str, Any]) -> Taken:
 
 
 def _is_locked(file: int) -> bool | None:
-    """None, if this file system has no locks. Asking takes none."""
+    """Test for a lock without taking one. Return None if this file system has no locks."""
     try:
         os.lockf(file, os.F_TEST, 0)
     except OSError as error:
@@ -140,7 +144,7 @@ def _read(file: int) -> dict[str, Any]:
 
 
 def _has_heartbeat(file: int, has_locks: bool, wait: bool) -> bool:
-    """Whether an owner lives who holds no lock that can be seen from here."""
+    """Say whether an owner lives who holds no lock that can be seen from here."""
     note = _read(file)
     touched = os.fstat(file).st_mtime
     if _is_local(note) and (has_locks or not _exists(note.get("pid", os.getpid()))):

@@ -60,6 +60,7 @@ OWN_AGE = [0.2, 0.75, 0.1, 0.3]
 
 
 def write(folder: Path) -> None:
+    """Write the country's input files into `folder`."""
     rng = np.random.default_rng(2020)
     ages = np.array(BANDS)
     census = np.rint(350_000 / (1 + np.exp((ages - 68) / 9)))
@@ -111,7 +112,7 @@ def write(folder: Path) -> None:
 
 
 def _matrix(activity: Any, own: float, P: Any) -> Any:
-    """Reciprocal: those not with one's own age go to each in proportion to the contacts that it makes."""
+    """Return a reciprocal matrix [person, contact]: `own` within an age, the rest mixed proportionally."""
     return activity[:, None] * (own * np.eye(len(P)) + (1 - own) * activity * P / (activity @ P))
 
 

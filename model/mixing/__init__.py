@@ -1,1 +1,1 @@
-"""The age-structured mixing model of Ragonnet et al. The equations are in docs/mixing-model.md."""
+"""Implements the age-structured mixing model of Ragonnet et al. See docs/mixing-model.md."""

@@ -1,4 +1,4 @@
-"""Where a plan starts from: a country, its parameters, and the state on the eve of the decision."""
+"""Builds the baseline that a plan starts from, out of a fit or a what-if."""
 
 from dataclasses import dataclass, replace
 
@@ -16,17 +16,19 @@ from .timeline import Timeline
 
 @dataclass(frozen=True)
 class Baseline:
+    """A country, its parameters, and the state of its epidemic on the day before the decision."""
+
     demography: Demography
     parameters: Parameters
     capped: bool  # whether deaths that do not fit into the hospital strata are dropped
     decision: int
-    origin: History | WhatIf | None  # None: a fit that does not hold the inputs of its past
-    state: Array  # (18, 16) persons on the day before the decision; (20, 16) if immunity waned in the past
+    origin: History | WhatIf | None  # None: a fit that does not hold its history
+    state: Array  # (18, 16) persons on the day before the decision; (20, 16) if immunity waned in Phase 1
     outlook: ImmunityScenario = LASTING
 
     @property
     def start(self) -> Array:
-        """That state, with the rows that the immunity needs."""
+        """The state (18 or 20, 16) in persons, with the rows that the immunity scenario needs."""
         start = aligned(np.zeros((self.outlook.compartments, LANES)))
         start[: len(self.state)] = self.state
         return start
@@ -38,13 +40,17 @@ class Baseline:
         return self.parameters.transmission_probability * per_beta
 
     def under(self, immunity: ImmunityScenario) -> "Baseline":
-        """Waning acts from the first infections, or if there is no past to run again, from the decision."""
+        """Return this baseline in another immunity scenario.
+
+        Waning acts from the first infections or, if there is no history to run again, from the decision.
+        """
         if isinstance(self.origin, History) and (immunity.omega or self.outlook.omega):
             inputs = self.demography, self.parameters, self.origin, self.decision
             return fitted(*inputs, capped=self.capped, immunity=immunity)
         return replace(self, outlook=immunity)
 
     def clinical(self, *, published_yll: bool = False) -> Clinical:
+        """Return the clinical rates and shares that the parameters imply."""
         return Clinical.of(
             self.demography, self.parameters, self.outlook, capped=self.capped, published_yll=published_yll
         )
@@ -59,6 +65,7 @@ def fitted(
     capped: bool,
     immunity: ImmunityScenario = LASTING,
 ) -> Baseline:
+    """Return the baseline that fitted parameters reach by running Phase 1 up to the day `decision`."""
     replay = Replay(demography, history, round(parameters.seed_day), decision - 1, capped, immunity=immunity)
     state = replay.state(parameters.vector())
     return Baseline(demography, parameters, capped, decision, history, state, immunity)
@@ -67,6 +74,10 @@ def fitted(
 def what_if(
     demography: Demography, parameters: Parameters, assumed: WhatIf, decision: int, *, capped: bool
 ) -> Baseline:
+    """Return the baseline with an assumed R0, immune share and prevalence.
+
+    The infected are spread over their compartments in proportion to the mean time spent in each.
+    """
     beta = assumed.r0 / r0_per_beta(demography, parameters, decision)
     parameters = replace(parameters, transmission_probability=beta)
     clinical = Clinical.of(demography, parameters)
@@ -96,7 +107,7 @@ def r0_per_beta(demography: Demography, parameters: Parameters, decision: int, o
 def run(
     start: Array, demography: Demography, clinical: Clinical, timeline: Timeline, plan: Array
 ) -> tuple[Array, Array]:
-    """Daily outputs (days, 9) and states (days, 18 or 20, 16) of the full model."""
+    """Run the full model, and return its daily outputs (days, 9) and states (days, 18 or 20, 16)."""
     days = len(timeline.steps) + 1
     daily, states = np.empty((days, len(DAILY))), np.empty((days, *start.shape))
     contacts = aligned(pack(demography.significant_contacts))

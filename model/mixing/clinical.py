@@ -1,4 +1,4 @@
-"""The course of an infection: who gets how ill, for how long, and who dies."""
+"""Derives the natural history of an infection: who gets how ill, for how long, and who dies."""
 
 from dataclasses import dataclass
 
@@ -23,21 +23,21 @@ IFR_SCALE = FITTED.index("ifr_multiplier")
 
 @inline
 def strata(sym: Vec, hosp: Vec, detection: float) -> tuple[Vec, Vec, Vec, Vec, Vec]:
-    """p[c]: the shares of infections that are asymptomatic, undetected, isolated, on a ward, in an ICU."""
+    """Return p[c], the shares of infections that are asymptomatic, undetected, isolated, ward and ICU."""
     isolated = positive(sym * detection - hosp)
     return 1 - sym, sym - hosp - isolated, isolated, (1 - ICU_SHARE) * hosp, ICU_SHARE * hosp
 
 
 @inline
 def repeat_strata(p: tuple[Vec, Vec, Vec, Vec, Vec], severity: Vec) -> tuple[Vec, Vec, Vec, Vec, Vec]:
-    """p2[c]: the same for those who have been infected before."""
+    """Return p2[c], the strata's shares among those who have been infected before."""
     return 1 - severity * (1 - p[0]), severity * p[1], severity * p[2], severity * p[3], severity * p[4]
 
 
 def blank_table(
     demography: Demography, immunity: ImmunityScenario = LASTING, *, published_yll: bool = False
 ) -> Array:
-    """The rows that no fitted parameter changes."""
+    """Return a clinical table (32, 16) with only the rows that no fitted parameter changes."""
     table = aligned(np.zeros((TABLE_ROWS, LANES)))
     table[YEARS_LOST] = demography.years_lost(published=published_yll)
     table[IS_ELDERLY] = fixed.ELDERLY
@@ -48,7 +48,7 @@ def blank_table(
 
 @kernel
 def fill_table(values: Array, capped: bool, table: Array) -> None:
-    """The other rows, for a vector of parameters."""
+    """Fill the rest of a clinical table from a vector of parameters, in the order of FITTED."""
     for a in range(LANES):
         table[BETA_SUS, a] = values[BETA] * fixed.SUSCEPTIBILITY[a]
         sym = table[SYM, a] = min(1.0, fixed.SYMPTOMATIC[a] * values[SYM_SCALE])
@@ -76,6 +76,8 @@ def fill_table(values: Array, capped: bool, table: Array) -> None:
 
 @dataclass(frozen=True)
 class Clinical:
+    """The rates of progression and the risks by age that one set of parameters implies."""
+
     parameters: Parameters
     table: Array  # what the kernels need, a row a quantity
     sym: Array  # (16,) share of infections with symptoms
@@ -99,6 +101,7 @@ class Clinical:
         capped: bool = True,
         published_yll: bool = False,
     ) -> "Clinical":
+        """Derive them from a demography and parameters. If `capped`, only those in hospital can die."""
         table = blank_table(demography, immunity, published_yll=published_yll)
         fill_table(parameters.vector(), capped, table)
         by_age = table[SYM], table[HOSP], table[IFR], table[DYING:], table[YEARS_LOST], table[BETA_SUS]
@@ -106,18 +109,19 @@ class Clinical:
         return cls(parameters, table, *by_age, *rates)
 
     def detection(self, t: ArrayLike) -> Array:
+        """Return the share of symptomatic infections that are diagnosed on day or days `t`."""
         p = self.parameters
         return ramp(
             np.asarray(t), p.detection_shape, p.detection_midpoint_day, p.detection_start, p.detection_end
         )
 
     def shares(self, t: ArrayLike) -> Array:
-        """p[..., c, a] on day or days `t`."""
+        """Return p[..., c, a], the share of infections at age a in stratum c, on day or days `t`."""
         shares = strata(self.sym, self.hosp, self.detection(t)[..., None])  # type: ignore[arg-type]
         return np.stack(np.broadcast_arrays(*shares), axis=-2)
 
     def infectious_days(self, t: float, *, repeat: bool = False) -> Array:
-        """D[b]: the days that one infection is infectious for, weighted by how infectious it is."""
+        """Return D[b], the days that one infection at age b is infectious, weighted by infectiousness."""
         days = fixed.W_P / self.nu + np.array(fixed.W_I) / self.gamma + np.array(fixed.W_L) / self.delta
         p = self.shares(t)
         return (days[:, None] * (repeat_strata(tuple(p), self.table[SEVERITY]) if repeat else p)).sum(axis=0)

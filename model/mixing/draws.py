@@ -1,4 +1,4 @@
-"""Posterior draws, and problems in which a row's scenario names one. BEST_FIT names the baseline's own."""
+"""Defines problems in which a row's scenario names a posterior draw, or is BEST_FIT for the baseline."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,42 +21,50 @@ STATE_TYPE = np.float32  # seven digits, and half the size
 
 
 class Draws(NamedTuple):
+    """Posterior draws of the parameters, perhaps with each one's state on the day before the decision."""
+
     parameters: Array  # (draws, 16)
-    states: NDArray[np.float32] | None = None  # (draws, 18, 16). Without them, the past is run.
+    states: NDArray[np.float32] | None = None  # (draws, 18, 16). Without them, Phase 1 is run.
 
 
 @dataclass(frozen=True)
 class States:
-    """From parameters to the state on the eve of the decision."""
+    """The problem that maps parameters to the state on the day before the decision."""
 
     replay: Replay
     batched = True
 
     @property
     def variables(self) -> dict[str, tuple[float, float]]:
+        """The fitted parameters, with their ranges."""
         return {name: RANGES[name] for name in FITTED}
 
     @property
     def outcomes(self) -> tuple[str, ...]:
+        """The indices of a flattened state."""
         return tuple(map(str, range(COMPARTMENTS * LANES)))
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
+        """Return a flattened state (n, 288) in persons for each row of parameters (n, 16)."""
         return np.array([self.replay.state(x).ravel() for x in X])
 
 
 @dataclass(frozen=True)
 class _OnDraws:
+    """A base for problems that run a policy from the baseline of each draw."""
+
     policy: Policy
     draws: Draws
     batched = True  # so that a rank meets the same draws in every batch
 
     @property
     def variables(self) -> dict[str, tuple[float, float]]:
+        """The policy's variables, with their bounds."""
         return self.policy.variables
 
     @cached_property
     def first_day(self) -> int:
-        """Of any draw's run."""
+        """The earliest day on which any draw's run starts."""
         best = self.policy.baseline
         if not isinstance(best.origin, History):
             return best.decision - 1
@@ -88,19 +96,22 @@ class _OnDraws:
 
 @dataclass(frozen=True)
 class DrawnPolicy(_OnDraws):
-    """Plans' outcomes in each draw: all by the full model, or some by the search kernel."""
+    """Plans' outcomes in each draw: all by the full model, or `surrogate_outcomes` by the search kernel."""
 
     surrogate_outcomes: tuple[str, ...] = ()
     cache: bool = False  # each draw's tables, a quarter of a megabyte, for a search that reuses them
 
     @property
     def outcomes(self) -> tuple[str, ...]:
+        """The names of the columns that `evaluate` returns."""
         return self.surrogate_outcomes or self.policy.outcomes
 
     def warm_up(self) -> None:
+        """Compile or load the kernels, by evaluating one plan."""
         self.evaluate(np.ones((1, len(self.variables))), np.array([BEST_FIT]))
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        """Return the outcomes (n, outcomes) of each plan in the draw that its scenario names."""
         Y = np.empty((len(X), len(self.outcomes)))
         for first, end in pairwise([0, *(np.flatnonzero(np.diff(scenario)) + 1).tolist(), len(X)]):
             draw = int(scenario[first])
@@ -119,20 +130,23 @@ class DrawnPolicy(_OnDraws):
 
 @dataclass(frozen=True)
 class Trajectory(_OnDraws):
-    """Daily outputs from `first_day` on, as one row. If not `planned`, only up to the decision day."""
+    """A plan's daily outputs from `first_day` on, as one row. If not `planned`, they end at the decision."""
 
     planned: bool = True
 
     @property
     def days(self) -> NDArray[np.int64]:
+        """The days that a row covers."""
         calendar = self.policy.calendar
         return np.arange(self.first_day, (calendar.end if self.planned else calendar.decision) + 1)
 
     @property
     def outcomes(self) -> tuple[str, ...]:
+        """A name for each daily output on each day."""
         return tuple(f"{name} on day {day}" for day in self.days.tolist() for name in DAILY)
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        """Return the daily outputs (n, days * 9) of each plan in the draw that its scenario names."""
         baselines = map(self._baseline, scenario)
         return np.array([self._daily(x, baseline).ravel() for x, baseline in zip(X, baselines, strict=True)])
 
@@ -147,6 +161,6 @@ class Trajectory(_OnDraws):
             if isinstance(baseline.origin, History)
             else []
         )
-        if self.planned:  # a past already has the eve of the decision
+        if self.planned:  # Phase 1 already has the day before the decision
             parts.append(replace(self.policy, baseline=baseline).simulate(x)[len(parts) :])
         return np.concatenate(parts)

@@ -1,4 +1,7 @@
-"""The full model: 18 compartments in each of 16 age bands, or 20 with waning, by classical Runge-Kutta."""
+"""Integrates the full model by fourth-order Runge-Kutta (Kutta 1901).
+
+There are 18 compartments in each of 16 age bands, or 20 with waning.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,7 +50,7 @@ Locations = tuple[float, float, float]  # what multiplies the contacts in other 
 
 @inline
 def mix(contacts: Rows, g: Locations, out: Rows) -> None:
-    """The contact matrix before age factors: home, and the three other settings scaled by `g`."""
+    """Set `out` to the packed contact matrix before age factors: home, plus the other settings times `g`."""
     other, school, work = contacts + LANES, contacts + 2 * LANES, contacts + 3 * LANES
     for d in range(LANES):
         out[d] = contacts[d] + g[0] * other[d] + g[1] * school[d] + g[2] * work[d]
@@ -55,6 +58,7 @@ def mix(contacts: Rows, g: Locations, out: Rows) -> None:
 
 @inline
 def alive(y: Rows, wanes: bool = True) -> Vec:
+    """Return the living persons in each age band."""
     N = y[S] + y[E] + y[R]
     for c in range(5):
         N += y[P + c] + y[I + c] + y[L + c]
@@ -94,7 +98,7 @@ def _derivative(y: Rows, clinical: Rows, C: Rows, m: Vec, detection: float, wane
 
 @inline
 def _add_imports(clinical: Rows, detection: float, imports: float, dy: Rows) -> None:
-    """The study's probe. Outside hospital it uses the oldest band's shares for every band."""
+    """Add the study's imported cases. Outside hospital it uses the oldest band's shares for every band."""
     p = strata(clinical[SYM], clinical[HOSP], detection)
     oldest = strata(splat(lane(clinical, SYM, LANES - 1)), splat(lane(clinical, HOSP, LANES - 1)), detection)
     for c in range(5):
@@ -103,7 +107,7 @@ def _add_imports(clinical: Rows, detection: float, imports: float, dy: Rows) -> 
 
 @inline
 def _record_outputs(y: Rows, clinical: Rows, imported_cases: float, out: Array) -> None:
-    """The outputs of one day. A flow is its rate at that instant."""
+    """Write the outputs of one day. A flow is its rate at that instant."""
     gamma, delta, f = clinical + GAMMA, clinical + DELTA, clinical + FATAL
     onsets, deaths = splat(0.0), splat(0.0)
     for c in range(5):
@@ -122,7 +126,7 @@ def _record_outputs(y: Rows, clinical: Rows, imported_cases: float, out: Array) 
 
 @inline
 def location_factors(factors: Array) -> Locations:
-    """Of one stage of a plan. Both persons must be at a place to meet there."""
+    """Return one stage's location factors, squared: both persons must be at a place to meet there."""
     return factors[LANES] ** 2, factors[LANES + 1] ** 2, factors[LANES + 2] ** 2
 
 
@@ -130,7 +134,7 @@ def location_factors(factors: Array) -> Locations:
 def _advance(
     first: int, end: int, stage: int, h: float, y: Rows, dy: Rows, trial: Rows, update: Rows
 ) -> None:
-    """One of Runge-Kutta's four stages, for some rows."""
+    """Take one of Runge-Kutta's four stages, for the rows from `first` up to `end`."""
     weight = h * (1 / 6, 1 / 3, 1 / 3, 1 / 6)[stage]
     lead = h * (0.5, 0.5, 1.0, 0.0)[stage]
     if stage < 3:

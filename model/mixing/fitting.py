@@ -1,4 +1,4 @@
-"""The log-likelihood of Phase 1's parameters, as a problem for the samplers."""
+"""Poses the log-likelihood of Phase 1's parameters as a problem for the samplers."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -14,6 +14,8 @@ from .parameters import FITTED
 
 
 class Series(NamedTuple):
+    """The observations of one daily output, with the density that compares them with the model."""
+
     output: str  # one of DAILY
     days: NDArray[np.int64]
     observed: Array
@@ -22,7 +24,10 @@ class Series(NamedTuple):
 
 
 class Likelihood(PartlyFixed):
-    """Between them, `variables` and `fixed` name the model's parameters and each series' noise."""
+    """The log-likelihood of some series, as a problem.
+
+    Between them, `variables` and `fixed` name the model's parameters and each series' noise.
+    """
 
     compiled = True
     outcomes = ("log_likelihood",)
@@ -42,6 +47,7 @@ class Likelihood(PartlyFixed):
         )
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
+        """Return the log-likelihood (n, 1) of each row of `X` (n, variables)."""
         values = self.completed(X)
         model = np.empty((len(X), len(self._places)))
         for row, out in zip(values, model, strict=True):

@@ -1,4 +1,4 @@
-"""Phase 1: from the first infections, along the recorded mobility and school dates."""
+"""Runs Phase 1: from the first infections, along the recorded mobility and school dates."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -28,7 +28,7 @@ NO_STATES = np.empty((0, COMPARTMENTS, LANES))
 
 @dataclass(frozen=True)
 class History:
-    """How people moved, and when schools were open. 1 is normal."""
+    """The record of how people moved and when schools were open, as ratios of which 1 is normal."""
 
     mobility_days: Array
     work: Array  # on each of `mobility_days`, unsmoothed
@@ -38,9 +38,9 @@ class History:
 
 
 class Replay:
-    """Runs Phase 1 up to day `last`, for any parameters whose seed day is from `first` on.
+    """A runner of Phase 1 up to day `last`, for any parameters whose seed day is from `first` on.
 
-    A `rough` one takes whole days as steps wherever the rates allow. A step's three stage times
+    If `rough`, it takes whole days as steps wherever the rates allow. A step's three stage times
     still average a knot curve exactly, since it is symmetric about its middle.
     """
 
@@ -67,7 +67,10 @@ class Replay:
         self._grids: dict[int, tuple[Any, Array, Array, Array]] = {}
 
     def run(self, values: Array, states: Array = NO_STATES) -> Array:
-        """Outputs (days, 9) from `first` on, 0 before the seed day. `states` receives the last days'."""
+        """Return the outputs (days, 9) from `first` on, which are 0 before the seed day.
+
+        `values` are in the order of FITTED. `states` (n, 18 or 20, 16) receives the last n days' states.
+        """
         fill_table(values, self.capped, self._table)
         rate = timeline.fastest_rate(self._table, self._contacts_a_day)
         if self.coarse:
@@ -86,13 +89,13 @@ class Replay:
         return daily
 
     def state(self, values: Array) -> Array:
-        """Persons (18 or 20, 16) on the last day."""
+        """Return the persons (18 or 20, 16) on the last day."""
         states = np.empty((1, *self._start.shape))
         self.run(values, states)
         return states[0]
 
     def _new_grid(self, n: int) -> tuple[Any, Array, Array, Array]:
-        """What no parameter changes, at `n` steps a day."""
+        """Tabulate the inputs that no parameter changes, at `n` steps a day."""
         steps = np.full(self.last - self.first, n)
         t = timeline.stage_times(self.first, steps)
         inputs = np.zeros((*t.shape, COLUMNS))
@@ -110,7 +113,7 @@ class Replay:
 
 @kernel
 def _seed(values: Array, population: Array, state: Array) -> None:
-    """The first infections: over stages by length of stay, over ages by size, over strata equally."""
+    """Spread the first infections over stages by length of stay, ages by size, and strata equally."""
     incubation, active = values[INCUBATION], values[ACTIVE]
     everyone = 0.0
     for a in range(LANES):
@@ -128,7 +131,7 @@ def _seed(values: Array, population: Array, state: Array) -> None:
 
 @inline
 def behaviour(values: Array, t: Any) -> tuple[Any, Any]:
-    """det(t) and dist(t)."""
+    """Return the share of symptomatic cases detected, and the micro-distancing, on day or days `t`."""
     rise = ramp(t, DISTANCING_STEEPNESS, values[RISE], 0.0, values[MAX_DISTANCING])
     fade = ramp(t, -DISTANCING_STEEPNESS, values[FADE], values[RETAINED], 1.0)
     return ramp(t, values[SHAPE], values[MIDPOINT], values[START], values[END]), rise * fade
@@ -136,7 +139,7 @@ def behaviour(values: Array, t: Any) -> tuple[Any, Any]:
 
 @kernel
 def _behaviour(values: Array, first: int, times: Array, onset: Array, inputs: Array) -> None:
-    """The fitted curves, from the step numbered `first`. `onset` is how far the elderly have withdrawn."""
+    """Tabulate the fitted curves from step `first` on. `onset` is how far the elderly have withdrawn."""
     for step in range(first, len(times)):
         for stage in range(3):
             now, t = inputs[step, stage], times[step, stage]
@@ -149,7 +152,7 @@ def _behaviour(values: Array, first: int, times: Array, onset: Array, inputs: Ar
 
 
 def attendance(history: History, days: Array) -> list[Array]:
-    """At other places, work and school, as the model takes it."""
+    """Return the attendance on `days` at other places, work and school, as the model smooths it."""
     return [np.sqrt(knots(days, *curve)) for curve in _squared_knots(history).values()]
 
 
@@ -162,7 +165,7 @@ def _squared_knots(history: History) -> dict[int, tuple[Array, Array]]:
 
 
 def _weekly_mean(days: Array, values: Array) -> Array:
-    """The mean of each day and those of the six before it that have a value."""
+    """Return the mean of each day and those of the six before it that have a value."""
     first = np.searchsorted(days, days - 6)
     sums = np.cumsum([0, *values])
     return (sums[1:] - sums[first]) / (np.arange(len(days)) + 1 - first)

@@ -1,4 +1,4 @@
-"""What a plan is judged by, and the outcomes of a batch of plans on the full model."""
+"""Computes the outcomes that a plan is judged by, for a batch of plans on the full model."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,7 @@ MAX_ITERATIONS = 5000
 
 @inline
 def reproduction_number(transmission: Rows, susceptible: Vec, N: Vec, tolerance: float) -> float:
-    """The spectral radius of S[a] * transmission[a, b] / N[b], by power iteration.
+    """Return the spectral radius of S[a] * transmission[a, b] / N[b], by power iteration.
 
     Each iterate keeps a tenth of the last, or a matrix with an empty diagonal could cycle for ever.
     """
@@ -48,7 +48,7 @@ def reproduction_number(transmission: Rows, susceptible: Vec, N: Vec, tolerance:
 
 @inline
 def contacts_lost(contacts: Rows, population: Vec, m: Vec, g: tuple[float, float, float]) -> float:
-    """The contacts a day that age factors `m` and squared location factors `g` take from everyone."""
+    """Return the contacts a day that age factors `m` and squared location factors `g` take from everyone."""
     C = scratch(LANES)
     mix(contacts, (1.0, 1.0, 1.0), C)
     usual = matvec(C, splat(1.0))
@@ -58,7 +58,10 @@ def contacts_lost(contacts: Rows, population: Vec, m: Vec, g: tuple[float, float
 
 @inline
 def social_cost(contacts: Rows, population: Vec, plan: Array, stages: NDArray[np.int64]) -> float:
-    """Each stage adds its change for the days that are left, so equal stages add nothing."""
+    """Return the contacts that a plan (stages, 19) takes from everyone during Phase 2.
+
+    Each stage adds its change for the days that are left, so equal stages add nothing.
+    """
     cost = before = 0.0
     for k in range(len(plan)):
         lost = contacts_lost(contacts, population, rows(plan[k])[0], location_factors(plan[k]))
@@ -69,6 +72,7 @@ def social_cost(contacts: Rows, population: Vec, plan: Array, stages: NDArray[np
 
 @inline
 def herd_ratio(highest_later: float, at_test: float) -> float:
+    """Return the highest incidence after the herd-immunity test's day, over that on the day."""
     return highest_later / at_test if highest_later != 0 else 0.0
 
 

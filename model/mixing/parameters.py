@@ -1,4 +1,4 @@
-"""The model's parameters: those fixed by the study, and those that differ by country."""
+"""Declares the model's parameters: those fixed by the study, and those that differ by country."""
 
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -54,7 +54,7 @@ def _within(low: float, high: float, default: float, *, history_only: bool = Fal
 
 @dataclass(frozen=True)
 class Parameters:
-    """A fit gives all of these. The defaults are a what-if's; the ranges are what the kernels can run."""
+    """The parameters that a fit gives. The defaults are a what-if's, and the ranges what kernels can run."""
 
     transmission_probability: float = _within(0, 1, 0.0)
     seed_day: float = _within(-365, 3650, 0.0, history_only=True)
@@ -74,12 +74,13 @@ class Parameters:
     elderly_reduction: float = _within(0, 1, 0.0)
 
     def vector(self) -> Array:
+        """Return the values (16,) in the order of FITTED."""
         return np.array([getattr(self, name) for name in FITTED], dtype=float)
 
 
 @dataclass(frozen=True)
 class WhatIf:
-    """An epidemic that is stated, not fitted."""
+    """An epidemic that is assumed, not fitted: its R0, and the shares of people immune and infected."""
 
     r0: float = _within(0, 30, 2.5)
     immune: float = _within(0, 1, 0.1)
@@ -88,7 +89,7 @@ class WhatIf:
 
 @dataclass(frozen=True)
 class ImmunityScenario:
-    """What no fit can tell: how immunity wanes, and what happens from the decision on."""
+    """The assumptions that no fit can tell: how immunity wanes, and what happens from the decision on."""
 
     omega: float = _within(0, 1, 0.0)  # the rate a day of losing immunity
     severity: float = _within(0, 1, 1.0)  # a repeat infection's chance of symptoms, over a first one's
@@ -104,6 +105,7 @@ class ImmunityScenario:
 
     @property
     def compartments(self) -> int:
+        """The number of rows in a state."""
         return WITH_WANING if self.omega else COMPARTMENTS
 
 

@@ -1,4 +1,4 @@
-"""Plans of one family on one baseline, as a problem for the search."""
+"""Poses the plans of one family on one baseline as a problem for the search."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,14 +20,14 @@ FACTOR_BOUNDS = (0.1, 1.0)
 
 
 def variables(by: str, stages: int) -> dict[str, tuple[float, float]]:
-    """Stage after stage."""
+    """Return the names and bounds of a family's variables, stage after stage."""
     suffixes = [f"_stage_{k + 1}" for k in range(stages)] if stages > 1 else [""]
     return {name + suffix: FACTOR_BOUNDS for suffix in suffixes for name in FAMILIES[by]}
 
 
 @dataclass(frozen=True)
 class Policy:
-    """Evaluates plans on the full model."""
+    """The problem that evaluates plans by age or by location on the full model."""
 
     baseline: Baseline
     by: str
@@ -38,13 +38,16 @@ class Policy:
 
     @property
     def variables(self) -> dict[str, tuple[float, float]]:
+        """The plan's mixing factors, with their bounds."""
         return variables(self.by, self.stages)
 
     @property
     def outcomes(self) -> tuple[str, ...]:
+        """The names of the columns that `evaluate` returns."""
         return outcomes.OUTCOMES
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
+        """Return the outcomes (n, 8) of plans (n, variables). A run that fails gives a row of NaN."""
         Y = np.empty((len(X), len(outcomes.OUTCOMES)))
         daily = np.empty((len(self.timeline.steps) + 1, len(DAILY)))
         state = np.empty((1, WITH_WANING, LANES))
@@ -53,16 +56,16 @@ class Policy:
         return Y
 
     def simulate(self, x: Array) -> Array:
-        """Daily outputs, from the eve of the decision to the end."""
+        """Return a plan's daily outputs (days, 9), from the day before the decision to the end."""
         return self.run(x)[0]
 
     def run(self, x: Array) -> tuple[Array, Array]:
-        """Those, and each day's state."""
+        """Return a plan's daily outputs (days, 9) and states (days, 18 or 20, 16)."""
         plan = self.factors(x[None])[0]
         return run(self.baseline.start, self.baseline.demography, self.clinical, self.timeline, plan)
 
     def factors(self, X: Array) -> Array:
-        """All 16 age and 3 location factors in force in Phase 2, for each plan and stage."""
+        """Return the 16 age and 3 location factors in force in Phase 2, as (plans, stages, 19)."""
         plans = np.empty((len(X), self.stages, NO_PLAN.size))
         X = X.reshape(len(X), self.stages, -1)
         if self.by == "age":
@@ -73,19 +76,22 @@ class Policy:
 
     @cached_property
     def calendar(self) -> Calendar:
+        """The days of the decision, the release and the end."""
         return Calendar.of(self.baseline.decision, self.months)
 
     @property
     def stage_days(self) -> NDArray[np.int64]:
-        """When each stage begins, and then the release, in days from the eve of the decision."""
+        """The first day of each stage, and then the release, counted from the day before the decision."""
         return self.calendar.stages(self.stages) - self.calendar.start
 
     @cached_property
     def clinical(self) -> Clinical:
+        """The baseline's clinical rates and shares."""
         return self.baseline.clinical(published_yll=self.published_yll)
 
     @cached_property
     def timeline(self) -> Timeline:
+        """The inputs that change with time in Phases 2 and 3."""
         return phases_2_and_3(
             self.baseline.demography,
             self.clinical,
@@ -97,7 +103,7 @@ class Policy:
 
     @cached_property
     def lasting_factors(self) -> Array:
-        """The age factors of Phase 3."""
+        """The age factors (16,) of Phase 3."""
         usual = 1 - ELDERLY * self.baseline.parameters.elderly_reduction
         return np.minimum(usual, self.baseline.outlook.z) if self.by == "age" else usual
 
@@ -108,7 +114,7 @@ class Policy:
 
     @cached_property
     def transmission(self) -> Array:
-        """The next-generation matrix at release, but for its factor S[a] / N[b]."""
+        """The next-generation matrix [infected a, infector b] at release, but for its factor S[a] / N[b]."""
         home, *outside = self.baseline.demography.significant_contacts
         contacts = home + self.baseline.outlook.outside * self.lasting_attendance * sum(outside)
         K = np.outer(self.lasting_factors, self.lasting_factors) * contacts

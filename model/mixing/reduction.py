@@ -22,7 +22,7 @@ EARLY, LATE = np.array([2, 2, 2, 4, 6]), np.array([3, 3, 3, 5, 7])
 
 
 class ReducedPolicy:
-    """Gives some outcomes of a policy's plans, many times faster and nearly exactly. Immunity must last."""
+    """A surrogate that gives some outcomes many times faster and nearly exactly, if immunity lasts."""
 
     compiled = True
 
@@ -41,12 +41,13 @@ class ReducedPolicy:
         )
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
+        """Return the chosen outcomes (n, outcomes) of plans (n, variables)."""
         Y = np.empty((len(X), len(OUTCOMES)))
         renewal.evaluate(self.policy.factors(X), Y, *self._tables, *self._settings)
         return Y.take(self._columns, axis=1)
 
     def is_close(self) -> bool:
-        """Whether it agrees with the full model on a few plans. A very fast epidemic outruns daily steps."""
+        """Say whether it agrees with the full model on three plans. Very fast spread outruns daily steps."""
         n = len(self.variables) // self.policy.stages
         X = np.tile([np.ones(n), np.full(n, 0.75), np.linspace(1, FACTOR_BOUNDS[0], n)], self.policy.stages)
         full = self.policy.evaluate(X).take(self._columns, axis=1)
@@ -88,7 +89,7 @@ class _LinearChain:
         self.later_days = self.day @ np.linalg.inv(identity - self.day)  # the sum of day^k, k >= 1
 
     def quadrature_error(self, output: Array) -> tuple[Array, Array]:
-        """What daily sums miss of the integral of a reading after an infection, and of its first moment."""
+        """Return what daily sums miss of an output's integral after an infection, and of its first moment."""
         inverse = np.linalg.inv(self.rates)
         integral = -inverse - self.later_days
         moment = inverse @ inverse - self.later_days @ (np.eye(FILTERS) + self.later_days)
@@ -98,7 +99,7 @@ class _LinearChain:
 def _output_weights(
     p: Array, presymptomatic: float = 0, early: Any = (0,) * 5, late: Any = (0,) * 5
 ) -> Array:
-    """(..., 8, 16): what each compartment of the chain counts for, given the strata's shares and weights."""
+    """Return (..., 8, 16), what each compartment of the chain counts for, given the strata's shares `p`."""
     output = np.zeros((*p.shape[:-2], FILTERS, LANES))
     output[..., 1, :] = presymptomatic
     for c in range(5):
@@ -108,7 +109,7 @@ def _output_weights(
 
 
 def _infectiousness(chain: _LinearChain, p: Array) -> Array:
-    """(..., 9, 16): tomorrow's infectious persons from today's filters and today's infections.
+    """Return the weights (..., 9, 16) of today's filters and infections in tomorrow's infectious persons.
 
     Daily sums miss a little of the rise just after infection. It is given back through the first filter
     and the latest infections, so that the reproduction number and the generation time are both exact.

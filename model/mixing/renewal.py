@@ -1,4 +1,4 @@
-"""The search kernel: the mixing model as a renewal equation, at one contact product a day.
+"""Holds the search kernel: the mixing model as a renewal equation, at one contact product a day.
 
 With lasting immunity, all that follows an infection is linear. So those infected before the plan, and
 the imports, are followed once and for all plans, and each day's new infections are one impulse into
@@ -48,14 +48,14 @@ def _advance(z: Filters, decay: Rows, infections: Vec) -> Filters:
 
 @inline
 def _weigh(w: Rows, z: Filters, base: Vec) -> Vec:
-    """The filter that changed last comes last, so that the rest need not wait for it."""
+    """Add a weighted sum of the filters to `base`. The newest comes last, so that the rest need not wait."""
     slow = base + w[7] * z[7] + w[6] * z[6] + w[5] * z[5] + w[4] * z[4]
     return slow + w[3] * z[3] + w[2] * z[2] + w[1] * z[1] + w[0] * z[0]
 
 
 @inline
 def _dead(table: Rows, S: Vec, z: Filters) -> Vec:
-    """Deaths so far among those infected under the plan: all who will die, less those who have yet to."""
+    """Return the deaths so far of those infected under the plan: all who will die, less those yet to."""
     return table[YET_TO_DIE] * (table[SUSCEPTIBLE] - S) - _weigh(table + YET_TO_DIE, z, splat(0.0))
 
 

@@ -1,4 +1,4 @@
-"""Everything that changes with time, tabulated at the integrator's stage times."""
+"""Tabulates everything that changes with time, at the integrator's stage times."""
 
 import math
 from dataclasses import dataclass
@@ -25,29 +25,36 @@ KNOT_OFFSET = 1e-9  # knot curves jump at knots, so a step reads them from its o
 
 
 class Timeline(NamedTuple):
+    """The integrator's steps, and the model's inputs at each of them."""
+
     steps: NDArray[np.int64]  # (days,) steps from each day to the next
     inputs: Array  # (sum of steps + 1, 3, COLUMNS) at each step's start, middle and end; then on the last day
 
 
 @dataclass(frozen=True)
 class Calendar:
+    """The days on which a plan's phases begin and end."""
+
     decision: int  # Phase 2 starts
     release: int  # T: Phase 2 ends
 
     @classmethod
     def of(cls, decision: int, months: float) -> "Calendar":
+        """Return the calendar of a plan that lasts `months` from the day `decision`."""
         return cls(decision, decision + math.ceil(round(months * 365 / 12, 9)))
 
     @property
     def start(self) -> int:
+        """The day before the decision, on which a run starts."""
         return self.decision - 1
 
     @property
     def end(self) -> int:
+        """The last day of Phase 3."""
         return max(self.decision + 455, self.release + 90)
 
     def stages(self, count: int) -> NDArray[np.int64]:
-        """The first day of each of `count` equal parts of Phase 2, and then the day of release."""
+        """Return the first day of each of `count` equal parts of Phase 2, and then the day of release."""
         return self.decision + np.arange(count + 1) * (self.release - self.decision) // count
 
 
@@ -60,6 +67,7 @@ def phases_2_and_3(
     stages: int,
     immunity: ImmunityScenario,
 ) -> Timeline:
+    """Tabulate the inputs from the day before the decision to the end, for any plan of one family."""
     start, T = calendar.start, calendar.release
     z = immunity.z
     rate = fastest_rate(clinical.table, demography.contacts.sum(axis=(0, 2)))
@@ -87,7 +95,7 @@ def phases_2_and_3(
 
 @kernel
 def fastest_rate(table: Array, contacts_a_day: Array) -> float:
-    """Of leaving the shortest stay or of spread, whatever the plan."""
+    """Return the highest daily rate of progression or of spread under any plan, which limits the step."""
     rate = max(table[ALPHA, 0], table[NU, 0], table[GAMMA, 0], table[OMEGA, 0])
     for a in range(LANES):
         rate = max(rate, table[BETA_SUS, a] * contacts_a_day[a] / 2)
@@ -95,10 +103,12 @@ def fastest_rate(table: Array, contacts_a_day: Array) -> float:
 
 
 def steps_a_day(rate: float) -> int:
+    """Return the Runge-Kutta steps that a day needs, given the fastest daily rate."""
     return max(2, math.ceil(rate / MAX_RATE_TIMES_STEP))
 
 
 def stage_times(first: int, steps: NDArray[np.int64]) -> Array:
+    """Return the start, middle and end (sum of steps + 1, 3) of each step from day `first` on, in days."""
     edges = first + np.interp(np.arange(steps.sum() + 1), np.cumsum([0, *steps]), np.arange(len(steps) + 1))
     begin, end = edges, np.append(edges[1:], edges[-1])
     return np.stack([begin + KNOT_OFFSET, (begin + end) / 2, end - KNOT_OFFSET], axis=1)

@@ -1,4 +1,4 @@
-"""A closer look at one plan: by age, by whom people meet, and if immunity wanes."""
+"""Breaks one plan down by age, by whom people meet, and by immunity scenario."""
 
 from dataclasses import dataclass, replace
 
@@ -15,7 +15,7 @@ from .policy import Policy
 
 @dataclass(frozen=True)
 class Outlooks:
-    """A plan's daily outputs from the decision on, as one row. Its scenario names an outlook."""
+    """A plan's daily outputs from the decision on, as one row, in each of some immunity scenarios."""
 
     policy: Policy
     immunity_scenarios: tuple[ImmunityScenario, ...]
@@ -23,21 +23,24 @@ class Outlooks:
 
     @property
     def variables(self) -> dict[str, tuple[float, float]]:
+        """The policy's variables, with their bounds."""
         return self.policy.variables
 
     @property
     def outcomes(self) -> tuple[str, ...]:
+        """A name for each daily output on each day."""
         days = range(self.policy.calendar.decision, self.policy.calendar.end + 1)
         return tuple(f"{name} on day {day}" for day in days for name in DAILY)
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        """Return the daily outputs (n, days * 9) of each plan in the immunity scenario that its row names."""
         baselines = (self.policy.baseline.under(self.immunity_scenarios[i]) for i in scenario)
         policies = (replace(self.policy, baseline=baseline) for baseline in baselines)
         return np.array([policy.simulate(x)[1:].ravel() for policy, x in zip(policies, X, strict=True)])
 
 
 def by_age(policy: Policy, x: Array) -> tuple[NDArray[np.int64], dict[str, Array]]:
-    """The days of all phases, and some daily outputs as (days, 16)."""
+    """Return the days of all phases, and some of a plan's daily outputs as (days, 16)."""
     baseline, clinical = policy.baseline, policy.clinical
     _, y = policy.run(x)
     if isinstance(baseline.origin, History):
@@ -55,7 +58,10 @@ def by_age(policy: Policy, x: Array) -> tuple[NDArray[np.int64], dict[str, Array
 
 
 def planned_contacts(policy: Policy, x: Array) -> Array:
-    """K[a, b] without micro-distancing, as a mean over the days of Phase 2."""
+    """Return K[a, b], the daily contacts of one person of band a with band b under a plan.
+
+    It is the mean over the days of Phase 2, without micro-distancing.
+    """
     home, *outside = policy.baseline.demography.contacts
     stages = [
         np.outer(factors[:LANES], factors[:LANES]) * (home + np.tensordot(factors[LANES:] ** 2, outside, 1))

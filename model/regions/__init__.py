@@ -1,1 +1,1 @@
-"""A stochastic epidemic in regions that commuting links (Cont, Kotlicki and Xu 2020). See docs/regions.md."""
+"""Implements the stochastic metapopulation model of Cont, Kotlicki and Xu 2021. See docs/regions.md."""

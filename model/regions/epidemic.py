@@ -1,4 +1,4 @@
-"""A metapop with its settings, ready to run under any policy."""
+"""Runs the epidemic of a metapopulation under any policy."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -21,18 +21,22 @@ KINDS = {
 
 
 class Run(NamedTuple):
-    totals: Array
+    """The results of one run. The two daily arrays are empty unless it was traced."""
+
+    totals: Array  # in the order of TOTALS
     deaths: Array  # by region
-    by_age: Array  # (steps, rows that are COMPARTMENTS, ages)
+    by_age: Array  # (steps, compartments, ages)
     by_region: Array  # (steps, rows up to ILL, regions)
 
 
 class Epidemic:
+    """A metapopulation with its settings and a random seed, ready to run."""
+
     def __init__(self, metapop: Metapopulation, settings: Settings, seed: int = 1) -> None:
         self.land, self.settings, self.seed = metapop, settings, seed
 
     def __reduce__(self) -> Any:
-        """Each rank lays out its own tables, since a copy would not be aligned."""
+        """Send other ranks the inputs alone: tables would arrive unaligned."""
         return Epidemic, (self.land, self.settings, self.seed)
 
     @cached_property
@@ -44,7 +48,7 @@ class Epidemic:
 
     @cached_property
     def _contacts(self) -> tuple[Array, Array]:
-        """The base of most families, and the four settings. Unless each has its own, they add up."""
+        """The base matrix of most families, and the four settings'. Unless `base` is "own", they add up."""
         whole, settings = self.land.contacts[0], self.land.contacts[1:]
         added = settings.sum(axis=0)
         if self.settings.base == "all":
@@ -53,6 +57,7 @@ class Epidemic:
         return added if self.settings.base == "settings" else whole, settings
 
     def rule(self, family: str, plan: Mapping[str, float]) -> Rule:
+        """Translate a plan of one family into the kernel's terms. Variables left out take their defaults."""
         metapop, s = self.land, self.settings
         before, (home, school, work, other) = self._contacts
         v = families.DEFAULT | {"L": s.L, "shielding": s.shielding} | dict(plan)
@@ -87,6 +92,10 @@ class Epidemic:
         traced: bool = False,
         factors: Factors | None = None,
     ) -> Run:
+        """Run one replicate for `steps` days. `noise` is MEAN_FIELD, REPORTS_ONLY or STOCHASTIC.
+
+        If `traced`, each day's state is kept. `factors` replace the metapopulation's own.
+        """
         t, mobility, start, (y, w) = self._laid_out
         start = start if factors is None else tables.start(self.land, factors, self.settings.pi_0)
         totals = np.empty(len(TOTALS))

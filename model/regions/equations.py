@@ -1,4 +1,4 @@
-"""The daily step, stochastic or mean-field, and the rules that lock regions down. A lane is a region."""
+"""Takes the daily step, stochastic or mean-field, and locks regions down by rule. A lane is a region."""
 
 from typing import Any, NamedTuple
 
@@ -21,7 +21,11 @@ TOTALS = ("deaths", "social_cost", "infections", "symptomatic_peak", "lockdown_d
 
 
 class Rule(NamedTuple):
-    """A policy. Out of lockdown, and once released, a region has the contacts `sigma` at the level m."""
+    """A policy as the kernel takes it.
+
+    Out of lockdown, and once released, a region has the contacts `sigma` at the level `m`, and the share `q`
+    of its commuting. `sigma` is (3, age of the person, age of the contact).
+    """
 
     kind: int
     release: int
@@ -37,13 +41,14 @@ class Rule(NamedTuple):
 
 
 def workspace(t: Tables) -> tuple[Array, Array]:
+    """Allocate the kernel's arrays `y` (rows, ages, padded regions) and `w` (rows, padded regions)."""
     ages, width = t.people.shape
     return aligned(np.zeros((FORCE + 1, ages, width))), aligned(np.zeros((LEAVE_A + 1, width)))
 
 
 @inline
 def _apply_restrictions(k: int, t: Tables, s: FittedInputs, rule: Rule, w: Array) -> tuple[float, float]:
-    """Sets each region's factor and travel. Returns the contacts given up, and the people locked down."""
+    """Set each region's factor and travel. Return the contacts given up, and the people locked down."""
     released = k >= rule.release
     cost = locked_down = 0.0
     for r in range(t.regions):
@@ -62,7 +67,7 @@ def _apply_restrictions(k: int, t: Tables, s: FittedInputs, rule: Rule, w: Array
 
 @inline
 def _commute(M: Mobility, ages: Any, y: Array, w: Array) -> None:
-    """From the infectious share at home to that which is met. Ages go in pairs, to share the loads of M."""
+    """Turn the infectious share at home into that which is met. Ages go in pairs, to share the loads of M."""
     q, columns = rows(w[TRAVEL]), rows(M.columns)
     blocks = len(M.starts) - 1
     for a in ages:
@@ -87,7 +92,7 @@ def _commute(M: Mobility, ages: Any, y: Array, w: Array) -> None:
 
 @inline
 def _contacts(sigma: Array, z: Rows, blocks: int, a: int, other: int) -> tuple[Vec, Vec]:
-    """Two rows of sigma times z, which share its loads."""
+    """Return two rows of sigma times z, which share its loads."""
     first, second = sigma[a], sigma[other]
     one = two = splat(0.0)
     for b in range(len(first)):
@@ -116,7 +121,7 @@ def _force_of_infection(released: int, t: Tables, s: FittedInputs, rule: Rule, y
 def _step(
     k: int, t: Tables, M: Mobility, s: FittedInputs, rule: Rule, noise: int, key: Any, y: Array, w: Array
 ) -> tuple[float, float, float]:
-    """Returns the nation's symptomatic, all its infected, and its new deaths."""
+    """Advance one day. Return the nation's symptomatic, all its infected, and its new deaths."""
     ages, width = y.shape[1:]
     blocks, size = width // LANES, ages * width // LANES
     onsets = rows(w[ONSETS])
@@ -129,7 +134,7 @@ def _step(
     w[ONSETS] = 0
     stochastic = noise == STOCHASTIC
     for a in range(ages):
-        counter = (k * ages + a) * w.size  # so that each draw of a run has a place of its own
+        counter = (k * ages + a) * w.size  # so that each draw of a run has a counter of its own
         binomial.draw_each(y[S, a], y[FORCE, a], stochastic, key, counter + INFECTED * width, w[INFECTED])
         for i, source in enumerate((y[E, a], w[LEAVE_E], y[I, a], w[LEAVE_I], y[A, a])):
             flow = LEAVE_E + i
@@ -194,9 +199,10 @@ def run(
     by_age: Array,
     by_region: Array,
 ) -> None:
-    """`totals` gets the TOTALS. Unless they are empty, the last two arrays get the state after each step.
+    """Run `steps` days, and fill `totals` in the order of TOTALS.
 
-    `by_age` has the rows that are COMPARTMENTS, and `by_region` has LOCKED, REPORTED, ONSETS and ILL.
+    Unless they are empty, the last two arrays get the state after each step: `by_age` (steps, 6, ages) has
+    the compartments, and `by_region` (steps, 4, regions) has LOCKED, REPORTED, ONSETS and ILL.
     """
     y[:] = 0
     w[:] = 0

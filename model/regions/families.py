@@ -1,4 +1,4 @@
-"""The families of policy: their variables, the ranges that are searched, and their grids."""
+"""Declares the families of policy: their variables, the ranges that are searched, and their grids."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -11,6 +11,8 @@ from .parameters import RELEASE_LAG, STEPS
 
 
 class Variable(NamedTuple):
+    """A policy variable's default, and its ranges in a search and in a given plan."""
+
     default: float  # the study's
     searched: tuple[float, float]
     allowed: tuple[float, float]
@@ -59,7 +61,7 @@ _GRIDS: dict[str, Sequence[Any]] = {
 
 
 def grid(by: str, names: tuple[str, ...]) -> Array:
-    """With and without shielding, if that is among the variables."""
+    """Return a family's grid (plans, names), with and without shielding if that is among `names`."""
     plans = [
         DEFAULT | dict(zip(FAMILIES[family], row, strict=True)) | {"family": i, "shielding": shielding}
         for shielding in ([0, 1] if "shielding" in names else [0])
@@ -70,11 +72,16 @@ def grid(by: str, names: tuple[str, ...]) -> Array:
 
 
 def family_of(by: str, plan: Mapping[str, float]) -> str:
+    """Return a plan's family, which is one of its variables if `by` is ALL."""
     return COMPETING[round(plan["family"])] if by == ALL else by
 
 
 def tidied(X: Array, names: tuple[str, ...]) -> Array:
-    """On each variable's steps, lifting no later than locking down, and with other families' at defaults."""
+    """Return plans (n, names) repaired, so that equivalent plans are equal.
+
+    Each variable is rounded to its unit, R_off is at most R_on, and other families' variables take their
+    defaults.
+    """
     plans = dict(zip(names, X.T.copy(), strict=True))
     for name in names:
         if unit := VARIABLES[name].unit:

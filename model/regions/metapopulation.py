@@ -1,4 +1,4 @@
-"""Regions with their people, contacts, commuting and fitted factors."""
+"""Describes regions by their people, contacts, commuting and fitted factors."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,16 +10,16 @@ from ..simd import Array
 
 
 class Ages(NamedTuple):
-    """One way to group people. Figures by age are in the order of `parameters.BY_AGE`."""
+    """One way to group people by age. The rows of `by_age` are in the order of `parameters.BY_AGE`."""
 
     starts: tuple[int, ...]
     by_age: Array
-    contacts: Array  # (places, age, contact's age)
+    contacts: Array  # (places, age of the person, age of the contact), a day
     people: Array  # (ages, regions)
 
 
 class Commuting(NamedTuple):
-    """Flows between regions. Those who stay at home are not listed."""
+    """The persons who commute between pairs of regions. Those who work in their own are not listed."""
 
     home: NDArray[np.int32]
     work: NDArray[np.int32]
@@ -27,10 +27,12 @@ class Commuting(NamedTuple):
 
 
 class Factors(NamedTuple):
-    d: Array
-    l: Array
-    onset: Array
-    seed: Array
+    """The fitted values of each region, as arrays (regions,)."""
+
+    d: Array  # the factor on contacts in normal life
+    l: Array  # and in lockdown
+    onset: Array  # the step on which the first lockdown starts
+    seed: Array  # reported cases at the start
 
 
 NO_COMMUTING = Commuting(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
@@ -38,21 +40,24 @@ NO_COMMUTING = Commuting(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(
 
 @dataclass(frozen=True)
 class Metapopulation:
+    """Regions with their people by age, who share one set of contacts and risks."""
+
     people: Array  # (ages, regions)
-    contacts: Array
-    p: Array
-    f: Array
-    commutes: NDArray[np.bool_]
-    shielded: NDArray[np.bool_]
+    contacts: Array  # (places, age of the person, age of the contact), a day
+    p: Array  # (ages,) the probability of symptoms
+    f: Array  # (ages,) the probability of death, given symptoms
+    commutes: NDArray[np.bool_]  # (ages,)
+    shielded: NDArray[np.bool_]  # (ages,)
     commuting: Commuting
     factors: Factors
 
     @property
     def workers(self) -> Array:
+        """The persons (regions,) of the ages that commute."""
         return np.asarray(self.people[self.commutes].sum(axis=0))
 
     def merged(self) -> "Metapopulation":
-        """As one region, with the mean factors."""
+        """Return it as one region, with the population-weighted mean factors."""
         size = self.people.sum(axis=0)
         *factors, seed = self.factors
         d, l, onset = (np.average(values, weights=size, keepdims=True) for values in factors)
@@ -61,7 +66,10 @@ class Metapopulation:
         return replace(self, people=people, commuting=NO_COMMUTING, factors=mean)
 
     def mobility(self, by_home: bool) -> tuple[NDArray[np.int32], NDArray[np.int32], Array]:
-        """The entries of M: each one's row, column and value."""
+        """Return the rows (workplace), columns (home) and values of the mobility matrix M.
+
+        The values are shares of those who live in a region if `by_home`, or else of those who work in it.
+        """
         home, work, flow = self.commuting
         workers = self.workers
         each = np.arange(len(workers), dtype=np.int32)
@@ -72,13 +80,16 @@ class Metapopulation:
         return row, column, np.divide(F, sums, out=0 * F, where=sums > 0)
 
     def r0_per_alpha(self, kappa: float, gamma: float) -> float:
-        """Where every region has the same ages and d = 1."""
+        """Return R0 for alpha = 1, where every region has the same ages and d = 1."""
         days = (kappa * self.p + 1 - self.p) / gamma
         return float(np.abs(np.linalg.eigvals(self.contacts[0] * days)).max())
 
 
 def radiation(workers: Array, lon: Array, lat: Array, share: float) -> Commuting:
-    """The radiation model of Simini et al. 2012, scaled so that `share` of each region's workers leave it."""
+    """Model commuting by the radiation model of Simini et al. 2012, from coordinates in degrees.
+
+    Flows are scaled so that `share` of each region's workers leave it.
+    """
     lon, lat = np.radians(lon), np.radians(lat)
     sin, cos = np.sin(lat), np.cos(lat)
     cos_distance = np.outer(sin, sin) + np.outer(cos, cos) * np.cos(lon - lon[:, None])

@@ -1,4 +1,4 @@
-"""The parameters, the calendar, and the figures by age of Cont, Kotlicki and Xu 2020."""
+"""Declares the parameters, the calendar, and the figures by age of Cont, Kotlicki and Xu's 2020 preprint."""
 
 import datetime
 from dataclasses import dataclass
@@ -30,6 +30,8 @@ ONE_GROUP_CONTACTS = 4.157
 
 @dataclass(frozen=True)
 class Settings:
+    """The model's parameters and switches, which docs/regions.md lists. Rates are daily probabilities."""
+
     groups: int = within(1, 128, 4)
     symptomatic: str = one_of("low", "high")
     alpha: float = within(0, 1, 0.055)

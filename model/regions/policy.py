@@ -1,4 +1,4 @@
-"""A plan of some family in, and a run's outcomes out. A row's scenario is its replicate."""
+"""Poses the plans of one family as a problem for the search. A row's scenario is its replicate."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +19,8 @@ BY_REGION = ("deaths", "peak_step", "symptomatic_peak", "lockdown_days")
 
 @dataclass(frozen=True)
 class Policy:
+    """The problem that evaluates plans of the family `by`, whose variables are `names`."""
+
     epidemic: Epidemic
     by: str
     names: tuple[str, ...]
@@ -27,17 +29,21 @@ class Policy:
 
     @property
     def variables(self) -> dict[str, tuple[float, float]]:
+        """The plan's variables, with the ranges that are searched."""
         return {name: families.VARIABLES[name].searched for name in self.names}
 
     @property
     def integers(self) -> tuple[str, ...]:
+        """The variables that take whole numbers."""
         return tuple(name for name in self.names if families.VARIABLES[name].unit == 1)
 
     @cached_property
     def outcomes(self) -> tuple[str, ...]:
+        """The names of the columns that `evaluate` returns."""
         return TOTALS if self.by == families.SILENT else TOTALS[:-2]
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        """Return the outcomes (n, outcomes) of each plan in the replicate that its scenario names."""
         runs = (self._run(x, replicate) for x, replicate in zip(X, scenario, strict=True))
         return np.array([run.totals[: len(self.outcomes)] for run in runs])
 
@@ -51,7 +57,7 @@ class Policy:
 
 @dataclass(frozen=True)
 class Trajectory(Policy):
-    """Its outcomes are all that is told of one run, end to end."""
+    """The problem whose outcomes are one run's totals and series, end to end."""
 
     watched: int = 0  # the region that is followed day by day
 
@@ -67,15 +73,17 @@ class Trajectory(Policy):
 
     @cached_property
     def outcomes(self) -> tuple[str, ...]:
+        """A name for each number in a row."""
         return tuple(f"{name}_{i}" for name, shape in self._shapes.items() for i in range(np.prod(shape)))
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        """Return a row of totals and series for each plan, in the replicate that its scenario names."""
         return np.array(
             [self._as_row(self._run(x, n, traced=True)) for x, n in zip(X, scenario, strict=True)]
         )
 
     def parts(self, Y: Array) -> dict[str, Array]:
-        """By name, with the replicates first. `by_age` has I and D."""
+        """Split rows into named arrays, each with the replicates first. `by_age` has I and D."""
         ends = np.cumsum([np.prod(shape) for shape in self._shapes.values()])
         pieces = zip(self._shapes.items(), np.split(Y, ends[:-1], axis=1), strict=True)
         return {name: y.reshape(len(Y), *shape) for (name, shape), y in pieces}

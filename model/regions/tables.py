@@ -1,4 +1,4 @@
-"""Lays a land out for the kernel. Regions run along the last axis, padded to whole `Vec`s."""
+"""Lays a metapopulation out for the kernel. Regions run along the last axis, padded to whole `Vec`s."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ DENSE = 10  # links from one region into a block of 16, from which they are wort
 
 
 class Mobility(NamedTuple):
-    """M in two parts, so that its cost follows the number of links, however dense or sparse they are."""
+    """The mobility matrix in a dense and a sparse part, so that its cost follows the number of links."""
 
     starts: NDArray[np.int64]  # of each block's columns
     sources: NDArray[np.uint32]
@@ -26,6 +26,8 @@ class Mobility(NamedTuple):
 
 
 class Tables(NamedTuple):
+    """The kernel's inputs that no fit and no policy changes."""
+
     regions: int
     people: Array
     per_person: Array  # 1 / people, or 0
@@ -41,7 +43,7 @@ class Tables(NamedTuple):
 
 
 class FittedInputs(NamedTuple):
-    """All that a fit changes."""
+    """The kernel's inputs that a fit changes: the regional factors, and the persons exposed at the start."""
 
     d: Array
     l: Array
@@ -50,11 +52,13 @@ class FittedInputs(NamedTuple):
 
 
 def padded(values: ArrayLike) -> Array:
+    """Return an aligned copy, with its last axis padded with zeros to whole `Vec`s."""
     values = np.asarray(values)
     return aligned(np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % LANES)]))
 
 
 def tables(metapop: Metapopulation, s: Settings) -> Tables:
+    """Lay out the people, and tabulate each distinct transition probability."""
     people = padded(metapop.people)
     per_person = aligned(np.divide(1, people, out=0 * people, where=people > 0))
     exits = np.column_stack(np.broadcast_arrays(s.beta, metapop.p, s.gamma, metapop.f, s.gamma))
@@ -67,12 +71,14 @@ def tables(metapop: Metapopulation, s: Settings) -> Tables:
 
 
 def start(metapop: Metapopulation, factors: Factors, pi_0: float) -> FittedInputs:
+    """Lay out the regional factors. The seed cases are scaled up to infections in the ages that commute."""
     share = metapop.people * metapop.commutes[:, None] / metapop.workers.clip(1)
     exposed = np.floor(factors.seed * share / (metapop.p[:, None] * pi_0).clip(1e-300))
     return FittedInputs(*map(padded, (*factors[:3], np.minimum(exposed, metapop.people))))
 
 
 def mobility(metapop: Metapopulation, by_home: bool) -> Mobility:
+    """Split the mobility matrix into dense columns of 16 regions and single entries."""
     row, column, value = metapop.mobility(by_home)
     regions = metapop.people.shape[1]
     blocks = -(-regions // LANES)

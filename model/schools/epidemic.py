@@ -1,4 +1,4 @@
-"""A country's epidemic under some settings: one run, for given parameters and attendance."""
+"""Runs a country's epidemic, for given parameters and school attendance."""
 
 from typing import NamedTuple
 
@@ -15,18 +15,20 @@ SCENARIOS = ("historical", "schools_open")
 
 
 class Run(NamedTuple):
-    """All NaN, if the epidemic was too fast to follow."""
+    """The results of one run. They are all NaN if the epidemic was too fast to follow."""
 
     daily: Array  # (outputs, days)
     final: Array  # the last state, and then the infections of the whole run, by lane
 
     @property
     def infections(self) -> Array:
-        """By age and strain."""
+        """The infections (5, 3) of the whole run, by age and strain."""
         return self.final[STATE, LANE]
 
 
 class Epidemic:
+    """A country with its settings, ready to run. A vector of parameters is in the order of `names`."""
+
     def __init__(self, country: Country, settings: Settings) -> None:
         self.country, self.settings = country, settings
         self.days = np.arange(settings.end_day + 1)
@@ -40,23 +42,24 @@ class Epidemic:
         self._padding = equations.padding(self._tables)
 
     def __reduce__(self) -> tuple[type, tuple[Country, Settings]]:
-        """Each rank lays out its own tables, which a pickle would not keep on cache lines."""
+        """Send other ranks the inputs alone: tables would arrive unaligned."""
         return Epidemic, (self.country, self.settings)
 
     @property
     def unfitted(self) -> dict[str, float]:
-        """Values in the middle of the priors, with no walk."""
+        """The parameters before any fit: in the middle of the priors, with no random walk."""
         first = max(self.country.first_death_day - SEED_LEAD, 0.0)
         values = [*UNFITTED.values(), first, *self.country.variant_days.tolist()]
         return dict.fromkeys(self.names, 0.0) | dict(zip(LEADING, values, strict=True))
 
     def attendance(self, values: Array, scenario: str = "historical") -> Array:
-        """On each day, and the one after the last."""
+        """Return the share of pupils at school (days + 1,) in one of the SCENARIOS."""
         if scenario == "schools_open":
             return 1.0 * self._in_term
         return self._open + self._partial * values[PARTIAL_ATTENDANCE]
 
     def run(self, values: Array, attendance: Array) -> Run:
+        """Run from day 0 to the end, with a vector of parameters and the attendance (days + 1,)."""
         daily = np.empty((len(DAILY), self._padding + len(self.days)))
         daily[:, : self._padding] = 0
         if not equations.integrate(values, attendance, self._tables, daily, self._work):

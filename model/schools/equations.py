@@ -1,4 +1,7 @@
-"""The 280 states, by classical Runge-Kutta. No step spans a jump in seeding or vaccination."""
+"""Integrates the 280 states by fourth-order Runge-Kutta (Kutta 1901).
+
+No step spans a jump in seeding or vaccination.
+"""
 
 import math
 
@@ -61,7 +64,7 @@ over_ages, over_strains = sparse_product(OF_AGE), sparse_product(OF_STRAIN)
 
 @inline
 def _smooth_step(smooth_steps: Array, ticks: float) -> float:
-    """The table serves all steps but those that are shortened."""
+    """Look the S-shape up, or compute it for a step that was shortened."""
     return smooth_steps[int(ticks)] if ticks == int(ticks) else smooth_step(ticks / (len(smooth_steps) - 1))
 
 
@@ -74,7 +77,7 @@ def _interpolate(a: float, b: float, share: float) -> float:
 def _mix(
     values: Array, s: Array, T: Tables, day: int, u: float, exp_walk: float, seeded: float, C: Rows
 ) -> None:
-    """The mixing matrix at the fraction `u` of a day, and what turns cases into a force of infection."""
+    """Set `C` to the mixing matrix at the fraction `u` of a day, and the force of infection per case."""
     share = _smooth_step(T.smooth_steps, u * (len(T.smooth_steps) - 1))
     c = rows(T.by_lane)
     h = 1 + T.eta * (1 - _interpolate(s[day], s[day + 1], share))
@@ -94,7 +97,7 @@ def _infectious(x: Rows, c: Rows) -> Vec:
 
 @inline
 def _progress(y: Rows, c: Rows, now: Rows, base: Rows, h: float, out: Rows) -> None:
-    """From E2 to I4, where each lane keeps to itself. `y` is the unvaccinated, and `z` the vaccinated."""
+    """Advance E2 to I4, where each lane keeps to itself. `y` is the unvaccinated, and `z` the vaccinated."""
     z = y + VACCINATED
     k = h * c[K]
     g = h * c[G]
@@ -114,7 +117,7 @@ def _progress(y: Rows, c: Rows, now: Rows, base: Rows, h: float, out: Rows) -> N
 
 @inline
 def _advance(y: Rows, c: Rows, C: Rows, now: Rows, arrived: Arrived, base: Rows, h: float, out: Rows) -> None:
-    """out = base + h y'."""
+    """Set out = base + h y'."""
     now[FORCE] = over_ages(C, C[PER_HEAD] * (_infectious(y, c) + _infectious(y + VACCINATED, c)))
     for q in range(4):
         if q == 3 or arrived[q]:  # the first three quarters have one strain each
@@ -134,7 +137,7 @@ def _advance(y: Rows, c: Rows, C: Rows, now: Rows, arrived: Arrived, base: Rows,
 
 @inline
 def _step(y: Rows, c: Rows, C: Rows, now: Rows, arrived: Arrived, h: float) -> None:
-    """`C` is at the step's start, middle and end. The three trial states follow `y` in memory.
+    """Take one step, with `C` at its start, middle and end. The three trial states follow `y` in memory.
 
     The first three slopes are read back from those states, which saves storing their sum.
     """
@@ -149,7 +152,7 @@ def _step(y: Rows, c: Rows, C: Rows, now: Rows, arrived: Arrived, h: float) -> N
 
 @inline
 def _record_outputs(y: Rows, c: Rows, before: Rows, seeded: float, out: Array) -> Vec:
-    """One day's outputs, with deaths and admissions at the day of onset. Returns the incidence by lane."""
+    """Write one day's outputs, with deaths and admissions at the day of onset. Return incidence by lane."""
     v = y + VACCINATED
     N = c[POPULATION] + seeded / AGE_GROUPS
     first, second = (c[K] * y[E4] + before[0]) / 2, (c[K] * v[E4] + before[1]) / 2
@@ -170,7 +173,7 @@ def _record_outputs(y: Rows, c: Rows, before: Rows, seeded: float, out: Array) -
 
 @inline
 def _convolve(series: Array, weights: Array, scale: float, out: Array) -> None:
-    """A convolution, 32 days at a time, and from the end so that `out` may be `series`.
+    """Convolve a series, 32 days at a time, and from the end so that `out` may be `series`.
 
     Both start with `padding(T)` zeros.
     """
@@ -183,7 +186,7 @@ def _convolve(series: Array, weights: Array, scale: float, out: Array) -> None:
 
 
 def padding(T: Tables) -> int:
-    """The days before day 0 that the outputs need."""
+    """Return the number of days before day 0 that the convolutions need."""
     return max(len(T.to_death), len(T.to_admission), len(T.stay_survival), len(LAST_WEEK)) + 2 * LANES
 
 
@@ -191,8 +194,8 @@ def padding(T: Tables) -> int:
 def integrate(values: Array, s: Array, T: Tables, daily: Array, work: Array) -> bool:
     """Run with attendance `s`, and say whether that could be done.
 
-    `daily` (outputs, room + days) must be zero before day 0. `work` (WORK_ROWS, lanes) is left with the last
-    state, and then the infections of the whole run. On the stack, it would make LLVM copy the tables.
+    `daily` (outputs, padding + days) must be zero before day 0. `work` (WORK_ROWS, lanes) is left with the
+    last state, and then the infections of the whole run. On the stack, it would make LLVM copy the tables.
     """
     c, y = rows(T.by_lane), rows(work)
     C, now, before = y + MIXINGS, y + RATES, y + ONSETS

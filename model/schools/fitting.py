@@ -1,4 +1,4 @@
-"""The study's objective, term by term, and its likelihood as a problem for the samplers."""
+"""Computes the study's objective term by term, and poses its likelihood as a problem for the samplers."""
 
 import math
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ FLOOR = 1e-16
 
 @kernel
 def _negative_binomial(days: NDArray[np.int64], observed: Array, model: Array, r: float) -> float:
-    """Unlike the one in `likelihood`, it has the study's floor, rounded as the study's program rounds it."""
+    """Sum the log-probabilities with the study's floor, rounded as the study's program rounds it."""
     ll = -len(days) * math.lgamma(r)
     for day, y in zip(days, observed):  # noqa: B905 (Numba's zip has no strict)
         pi = 1 - (1 - max(model[day] / (model[day] + r), FLOOR))
@@ -37,7 +37,7 @@ def _truncated_normal(survey: Survey, m: float) -> float:
 
 
 class Objective:
-    """`mean` weighs all the deaths as one observation."""
+    """The study's objective for one country. If `mean`, all the deaths weigh as one observation."""
 
     def __init__(self, epidemic: Epidemic, targets: Series, survey: Survey | None, *, mean: bool) -> None:
         self.epidemic, self.targets, self.survey = epidemic, targets, survey
@@ -45,7 +45,10 @@ class Objective:
         self._first = epidemic.country.first_death_day
 
     def of_the_data(self, values: Array) -> tuple[float, float, float]:
-        """The terms of the deaths, the survey and the guard."""
+        """Return the log-likelihood terms of deaths, the survey and the guard, or NaNs if the run fails.
+
+        The guard rules out runs in which too many were infected by the first deaths.
+        """
         epidemic, survey = self.epidemic, self.survey
         daily = epidemic.run(values, epidemic.attendance(values)).daily
         if not 0 <= daily[EVER, -1] < 1.001:
@@ -57,6 +60,7 @@ class Objective:
         )
 
     def terms(self, values: Array) -> dict[str, float]:
+        """Return each of the TERMS by name, and their sum as `objective`."""
         d = values[DELTA:]
         sd = self.epidemic.settings.walk_sd
         walk = -len(d) / 2 * math.log(2 * math.pi * sd**2) - float((d * d).sum()) / (2 * sd**2)
@@ -65,7 +69,7 @@ class Objective:
 
 
 class Likelihood(PartlyFixed):
-    """The walk's term is left to its increments' priors."""
+    """The log-likelihood of the data, as a problem. The random walk's term is left to the priors."""
 
     compiled = regularised = True
     outcomes = ("log_likelihood",)
@@ -77,7 +81,9 @@ class Likelihood(PartlyFixed):
         self.objective = objective
 
     def warm_up(self) -> None:
+        """Compile or load the kernels, by one run."""
         self.objective.of_the_data(np.array([*self.objective.epidemic.unfitted.values()]))
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
+        """Return the log-likelihood (n, 1) of each row of `X` (n, variables)."""
         return np.array([[sum(self.objective.of_the_data(values))] for values in self.completed(X)])

@@ -1,4 +1,4 @@
-"""The model's parameters: those that are fitted, and the settings that the study fixed."""
+"""Declares the model's parameters: those that are fitted, and the settings that the study fixed."""
 
 from dataclasses import dataclass, fields
 from typing import Any
@@ -47,7 +47,7 @@ DELTA_RANGE = (-5.0, 5.0)
 
 @dataclass(frozen=True)
 class Settings:
-    """The defaults are the study's program's. Durations are in days, and risks relative to wild type."""
+    """The parameters that the study's program fixed. Durations are days, and risks relative to wild type."""
 
     active_days: float = within(0.5, 60, 4.5)
     presymptomatic_infectiousness: float = within(0, 2, 0.5)
@@ -91,11 +91,12 @@ class Settings:
     steps_per_day: int = within(1, 64, 1)
 
     def by_strain(self, name: str, wild_type: float = 1.0) -> Array:
+        """Return one setting (3,) for each strain. `wild_type` stands in where that strain has none."""
         return np.array([getattr(self, f"{strain}_{name}", wild_type) for strain in STRAINS], dtype=float)
 
     @property
     def chi(self) -> Array:
-        """[u, s]: the risk of strain s for someone recovered from u, relative to the never infected."""
+        """The risks [u, s] of strain s for someone recovered from u, relative to the never infected."""
         return np.array(
             [
                 [0, self.delta_after_wild_type, self.omicron_after_wild_type],

@@ -1,4 +1,4 @@
-"""All that a run needs and no fitted parameter changes, laid out for the kernel.
+"""Lays out for the kernel all that a run needs and no fitted parameter changes.
 
 A lane is one age group and one strain. The four younger groups of a strain lie side by side, and the oldest
 fills the last lanes, so that on four-lane units a product over ages or strains needs few shuffles.
@@ -31,6 +31,8 @@ MAX_DELAY = 2560
 
 
 class Tables(NamedTuple):
+    """The kernel's inputs that no fitted parameter and no plan changes."""
+
     by_lane: Array
     by_day: Array
     vaccination: Array  # (days, lanes)
@@ -48,6 +50,7 @@ class Tables(NamedTuple):
 
 
 def tabulate(country: Country, settings: Settings) -> Tables:
+    """Build the kernel's tables for a country and its settings."""
     days = np.arange(settings.end_day + 2)
     sus, sym, hosp, ifr = country.risks_by_age[:, AGE]
     k = 4 / settings.by_strain("incubation_days")
@@ -98,7 +101,7 @@ def tabulate(country: Country, settings: Settings) -> Tables:
 
 
 def _delay(shape: float, mean: float) -> Array:
-    """A central difference of the gamma distribution. As in the study, it does not sum to exactly 1."""
+    """Discretise a gamma delay by central differences. As in the study, it does not sum to exactly 1."""
     return _without_tail(np.gradient(gammainc(shape, np.arange(MAX_DELAY) * shape / mean)))
 
 

@@ -1,4 +1,4 @@
-"""The equations and the controller. A lane is a cohort, and the fourth lane is empty.
+"""Integrates the equations and runs the controller. A lane is a cohort, and the fourth lane is empty.
 
 Those without symptoms (A), with them (I) and awaiting admission (P) leave E3 in fixed shares, and pass
 through three stages at one rate. So they are those same shares of one chain, which is X here.
@@ -23,6 +23,8 @@ MAX_STEP = 0.4  # in units of the shortest time scale
 
 
 class Constants(NamedTuple):
+    """The numbers that all cohorts share. `e`, `g` and `o` are daily rates out of a stage of E, X and R."""
+
     e: float
     g: float
     o: float
@@ -40,7 +42,7 @@ class Constants(NamedTuple):
 
 
 def tabulate(s: Settings) -> tuple[Constants, Array]:
-    """What the kernel takes: the numbers that all cohorts share, and a table of those that they do not."""
+    """Return the kernel's inputs: the constants, and a table (9, 16) of what differs by cohort."""
     rates = 3 * s.epsilon, 3 * s.gamma, 3 * s.omega, s.delta
     steps = max(s.steps_per_day, math.ceil(max(*rates, s.R0 * s.gamma) / MAX_STEP))
     shared = map(float, (*rates, s.rho, s.u1, s.u2, DISCOUNT ** (-s.discounted / 365)))
@@ -59,7 +61,7 @@ def _sum_cohorts(x: Vec) -> float:
 
 @inline
 def _stage(start: Rows, y: Rows, t: Rows, k: Constants, u: float, dt: float, out: Rows) -> None:
-    """`start`, moved for a time `dt` at the rates of `y`."""
+    """Set `out` to `start`, moved for a time `dt` at the rates of `y`."""
     e, g, o, delta = dt * k.e, dt * k.g, dt * k.o, dt * k.delta
     infectious = t[INFECTIOUSNESS] * (y[X1] + y[X2] + y[X3]) + k.rho * y[H]
     force = (
@@ -86,7 +88,7 @@ def _stage(start: Rows, y: Rows, t: Rows, k: Constants, u: float, dt: float, out
 
 @inline
 def _integrate(y: Rows, t: Rows, k: Constants, u: float) -> None:
-    """One day, by classical Runge-Kutta. Its sum of slopes is recovered from the stages, to save stores."""
+    """Advance a day by fourth-order Runge-Kutta. To save stores, slopes are recovered from the stages."""
     stages = scratch(STATES)
     dt = 1 / k.steps
     second, third, fourth, mean = (
@@ -117,7 +119,7 @@ def _vaccinate(y: Rows, target: Vec, limited: bool) -> None:
 
 @inline
 def _next_level(level: int, since: int, occupancy: float, falling: bool, x: Array, k: Constants) -> int:
-    """The level that is decided on today."""
+    """Return the level that is decided on today."""
     T10, T01, T21, T12 = x[0], x[1], x[2], x[3]
     if since >= k.tighten_gap:
         if level < 2 and occupancy > T12:
@@ -131,9 +133,10 @@ def _next_level(level: int, since: int, occupancy: float, falling: bool, x: Arra
 
 @kernel
 def run(k: Constants, table: Array, X: Array, vaccines: Array, totals: Array, states: Array) -> None:
-    """Each row of `X` with its vaccine's day and coverage. `totals` gets burden, stringency, peak and deaths.
+    """Run each plan of `X` (n, 4) with its row of `vaccines` (n, 2), which is a first day and a coverage.
 
-    Unless it is empty, `states` gets every compartment at the start of each day, and the level then in force.
+    `totals` (n, 4) gets burden, stringency, peak and deaths. Unless it is empty, `states` (days, ROWS, 16)
+    gets every compartment at the start of each day, and the level then in force.
     """
     t, y = quarter(rows(table), 0), quarter(scratch(ROWS), 0)
     for row in range(len(X)):

@@ -1,4 +1,4 @@
-"""The three cohorts, the parameters, and the strategies of Doyle et al. 2024."""
+"""Declares the three cohorts, the parameters, and the strategies of Doyle et al. 2024."""
 
 from dataclasses import dataclass
 
@@ -12,6 +12,7 @@ EXPOSED = np.array([23.0, 58, 19])
 SYMPTOMS = np.array([0.0275, 0.1350, 0.5374])
 ADMISSION = np.array([0.1268, 0.1173, 0.2430])  # given symptoms
 FATALITY = np.array([0.0276, 0.0533, 0.1935])  # given admission
+# Daily contacts of one person of the row's cohort with the column's.
 CONTACTS = np.array([[6.8045, 4.0791, 0.2121], [1.9898, 8.1466, 0.55565], [0.5221, 3.4354, 2.0034]])
 ROLL_OUT_DAYS = np.array([200.0, 150, 100])  # to each cohort's midpoint
 ROLL_OUT_RATE = 0.05
@@ -29,6 +30,8 @@ NEVER = 100_000
 
 @dataclass(frozen=True)
 class Settings:
+    """The model's parameters, which docs/thresholds.md lists. Rates are per day, and gaps are in days."""
+
     R0: float = within(0, 20, 3.0)
     epsilon: float = within(0.01, 2, 1 / 5.28)
     gamma: float = within(0.01, 2, 1 / 5)
@@ -56,19 +59,21 @@ class Settings:
 
     @property
     def d(self) -> Array:
+        """The probability (3,) of symptoms in each cohort."""
         return self.d_scale * SYMPTOMS
 
     @property
     def h(self) -> Array:
+        """The probability (3,) of admission in each cohort, given symptoms."""
         return self.h_scale * ADMISSION
 
     @property
     def infectiousness(self) -> Array:
-        """Outside hospital, on average over those with and without symptoms."""
+        """The mean infectiousness (3,) outside hospital, over those with and without symptoms."""
         return self.tau * (1 - self.d) + self.d
 
     @property
     def transmission(self) -> Array:
-        """B[a, b]: infections in a that are caused by b, which takes the transpose of the contacts."""
+        """The daily rates B[a, b] at which one case in b infects a: the transposed contacts, scaled to R0."""
         v = self.infectiousness / self.gamma + self.rho * self.d * self.h / self.delta
         return np.asarray(self.R0 / np.linalg.eigvals(CONTACTS.T * v).real.max() * CONTACTS.T)

@@ -1,4 +1,4 @@
-"""Four thresholds in, and a strategy's outcomes out."""
+"""Poses the choice of four thresholds as a problem for the search."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,10 @@ NO_STATES = np.empty((0, ROWS, LANES))
 
 
 def cost(burden: ArrayLike, stringency: ArrayLike, peak: ArrayLike, w: ArrayLike, Hc: float) -> Array:
-    """From 345 beds over capacity the wall goes on in a straight line, so that it stays finite and rising."""
+    """Return the study's cost: burden and stringency weighted by `w`, plus a penalty at the capacity `Hc`.
+
+    From 345 beds over capacity the penalty goes on in a straight line, so that it stays finite and rising.
+    """
     over = 2 * (np.rint(peak) - Hc)
     w = np.asarray(w)
     penalty = np.exp(np.minimum(over, MAX_EXPONENT)) * (1 + np.maximum(over - MAX_EXPONENT, 0))
@@ -28,7 +31,7 @@ def cost(burden: ArrayLike, stringency: ArrayLike, peak: ArrayLike, w: ArrayLike
 
 @dataclass(frozen=True)
 class Policy:
-    """A row's scenario is one of `doubts.scenarios`."""
+    """The problem that evaluates thresholds. A row's scenario is an index into `scenarios`."""
 
     settings: Settings
     highest: float = 1250.0  # that a search gives any threshold
@@ -37,10 +40,12 @@ class Policy:
 
     @property
     def variables(self) -> dict[str, tuple[float, float]]:
+        """The four thresholds, with their bounds in beds."""
         return dict.fromkeys(THRESHOLDS, (0.0, self.highest))
 
     @cached_property
     def scenarios(self) -> uncertainty.Scenarios:
+        """The vaccines and threshold errors that the settings allow for."""
         return uncertainty.scenarios(self.settings)
 
     @cached_property
@@ -48,18 +53,19 @@ class Policy:
         return equations.tabulate(self.settings)
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
+        """Return the outcomes (n, 5) of thresholds (n, 4), each in its scenario or else in the first."""
         totals = self._run(X, np.zeros(len(X), dtype=int) if scenario is None else scenario, NO_STATES)
         burden, stringency, peak, _ = totals.T
         return np.column_stack([totals, cost(burden, stringency, peak, self.settings.w, self.settings.Hc)])
 
     def states(self, x: Array, scenario: int = 0) -> Array:
-        """(days, rows of `equations`, cohorts)."""
+        """Return one run's states (days, rows of `equations`, cohorts), in persons."""
         states = np.zeros((self.settings.horizon + 1, ROWS, LANES))
         self._run(x[None], np.array([scenario]), states)
         return states[..., :3]
 
     def daily(self, x: Array, scenario: int = 0) -> dict[str, Array]:
-        """At the start of each day. The level and u are those in force until the next."""
+        """Return one run's outputs at the start of each day. The level and u hold until the next."""
         y = self.states(x, scenario)
         s = self.settings
         level = y[:, LEVEL, 0].astype(int)
@@ -84,7 +90,7 @@ class Policy:
 
 
 def with_hysteresis(X: Array, highest: float) -> Array:
-    """In hundredths of a bed, with each threshold for easing a bed or a tenth below its partner."""
+    """Round thresholds to hundredths of a bed, with each for easing a bed or a tenth below its partner."""
     ease, tighten = np.sort(X.reshape(-1, 2), axis=1).round(2).T
     tighten = tighten.clip(0.1, highest)
     ease = np.minimum(ease, (tighten - np.minimum(1, tighten / 10)).round(2))

@@ -1,4 +1,4 @@
-"""What may be unknown when thresholds are chosen: the vaccine, and errors in applying them."""
+"""Describes what may be unknown when thresholds are chosen: the vaccine, and errors in applying them."""
 
 from itertools import product
 from typing import NamedTuple
@@ -14,13 +14,15 @@ ERRORS = 80
 
 
 class Scenarios(NamedTuple):
+    """The cases that a plan is averaged over, a row each, with their probabilities."""
+
     vaccines: Array  # the day and the coverage
     factors: Array  # on the four thresholds
     weights: Array
 
 
 def weights(belief: str) -> Array:
-    """The probability of each point of the GRID."""
+    """Return the probability (378,) of each point of the GRID under a belief."""
 
     def poisson(mean: float, count: int, reverse: bool) -> Array:
         terms = np.cumprod([1, *(mean / np.arange(1, count))])
@@ -33,7 +35,7 @@ def weights(belief: str) -> Array:
 
 
 def errors(size: float, count: int) -> Array:
-    """Factors within `size` of 1. The first 16 are the extremes, and the rest fill the space between."""
+    """Return factors (count, 4) within `size` of 1: first the 16 extremes, and then points between."""
     signs = np.array([*product((-1.0, 1.0), repeat=4)])
     sizes = np.array([1, 5, 3, 7]) / 8
     moves = np.vstack([signs, *(signs * np.roll(sizes, turn) for turn in range(4))])
@@ -41,7 +43,7 @@ def errors(size: float, count: int) -> Array:
 
 
 def scenarios(s: Settings) -> Scenarios:
-    """With both kinds of doubt, each vaccine is met with one error."""
+    """Return the scenarios of some settings. With both uncertainties, each vaccine meets one error."""
     if s.belief != "none":
         return Scenarios(GRID, errors(s.threshold_error, len(GRID)), weights(s.belief))
     count = ERRORS if s.threshold_error else 1

@@ -1,4 +1,4 @@
-"""The cache, tried on a small package that is laid out as `epimix.model` is."""
+"""Tests the cache on a small package that is laid out as `epimix.model` is."""
 
 import sys
 

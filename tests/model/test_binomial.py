@@ -1,4 +1,4 @@
-"""The sampler against SciPy's distribution."""
+"""Tests the sampler against SciPy's distribution."""
 
 import numpy as np
 import pytest
@@ -25,7 +25,7 @@ def draws(n, p, replicate=0, count=DRAWS):
 
 
 def p_value(values, n, p):
-    """Chi-squared, in bins of about equal chance and two for the far tails."""
+    """Return the p-value of a chi-squared test, in bins of about equal chance and two for the far tails."""
     edges = np.unique(stats.binom.ppf([1e-4, *np.linspace(0.01, 0.99, 50), 1 - 1e-4], n, p))
     edges = edges[stats.binom.sf(edges, n, p) * len(values) > 5]
     expected = np.diff(stats.binom.cdf(edges, n, p), prepend=0, append=1) * len(values)
@@ -56,6 +56,6 @@ def test_certainties(n):
 
 
 @pytest.mark.parametrize("n", [30, 5000])
-def test_a_stream_brings_the_same_luck_to_another_count_and_another_stream_does_not(n):
+def test_a_stream_gives_common_random_numbers_to_another_count_and_another_stream_does_not(n):
     first, more, other = (draws(*terms, count=16_000)[0] for terms in ((n, 0.2), (1.1 * n, 0.2), (n, 0.2, 1)))
     assert np.corrcoef(first, more)[0, 1] > 0.9 and abs(np.corrcoef(first, other)[0, 1]) < 0.04

@@ -31,3 +31,6 @@ def test_aligned_copies_start_on_a_cache_line():
         copy = aligned(np.arange(n))
         assert copy.ctypes.data % 64 == 0
         assert list(copy) == list(range(n))
+
+
+"""Tests the vector operations against NumPy."""

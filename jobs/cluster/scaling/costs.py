@@ -1,4 +1,4 @@
-"""What a generation should cost on any number of cores."""
+"""Predicts the time that a generation takes on any number of cores."""
 
 import heapq
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Speed-up as a table and as a plot, with each figure labelled for what it is."""
+"""Shows speed-up as a table and as a plot, with each figure labelled as measured or projected."""
 
 import io
 from pathlib import Path
@@ -16,6 +16,8 @@ BELOW_THE_POINT: dict[str, Any] = {"xytext": (0, -15), "textcoords": "offset poi
 
 
 class Point(NamedTuple):
+    """The time of one generation on some ranks, under strong or weak scaling."""
+
     scaling: str
     ranks: int
     plans: int  # in a generation
@@ -24,6 +26,8 @@ class Point(NamedTuple):
 
 
 class Report(NamedTuple):
+    """The measured points of a scaling benchmark, with the cost model that projects them."""
+
     workload: str
     points: list[Point]  # the first is of one rank
     costs: CostModel
@@ -31,6 +35,7 @@ class Report(NamedTuple):
     plot: Path | None = None
 
     def rows(self) -> list[dict[str, Any]]:
+        """Return each measured and projected point, with its speed-up, efficiency and model's error."""
         rows = []
         for scaling in dict.fromkeys(point.scaling for point in self.points):
             measured = [point for point in self.points if point.scaling == scaling]
@@ -45,14 +50,16 @@ class Report(NamedTuple):
         return rows
 
     def projected(self, scaling: str, cores: int) -> Point:
+        """Return the point that the cost model predicts on `cores`."""
         plans = self.points[0].plans * (cores if scaling == "weak" else 1)
         return Point(scaling, cores, plans, self.costs.generation(cores, plans), PROJECTED)
 
     def speed_up(self, point: Point) -> float:
-        """In plans a second, so that it serves weak scaling too."""
+        """Return a point's plans a second over one rank's, which serves weak scaling too."""
         return point.plans / point.seconds * self.points[0].seconds / self.points[0].plans
 
     def as_json(self) -> dict[str, Any]:
+        """Return the report as plain values, for `--json`."""
         facts = {"workload": self.workload, "serial_share": self.serial_share, "out": str(self.plot)}
         return facts | {"rows": self.rows(), "cost_model": self.costs._asdict()}
 
@@ -77,6 +84,7 @@ class Report(NamedTuple):
         )
 
     def drawn(self, form: str) -> bytes:
+        """Plot speed-up against ranks, and return the image in the file format `form`."""
         from matplotlib.figure import Figure
 
         rows = self.rows()

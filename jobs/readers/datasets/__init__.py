@@ -1,1 +1,1 @@
-"""Readers of demographic and epidemiological datasets, such as contact matrices."""
+"""Reads demographic and epidemiological datasets, such as contact matrices."""

@@ -15,18 +15,23 @@ IMBALANCE_RATIO, MIN_IMBALANCE = 0.5, 0.05
 
 
 def by_year(starts: Sequence[int], persons: Array, shape: Array = GENERIC_AGES) -> Array:
-    """Each band's people, spread over its years of age as those of `shape` are."""
+    """Return the persons (151,) at each year of age, spreading each band's in proportion to `shape`."""
     last = int(np.flatnonzero(persons).max(initial=0)) + 1  # empty bands at the top are part of the open one
     band = np.searchsorted(starts[:last], YEARS, side="right") - 1
     return np.maximum(persons[band], 1e-9) * shape / np.bincount(band, shape)[band]
 
 
 def in_bands(people: Array, starts: Sequence[int]) -> Array:
+    """Sum persons by year of age into the bands that begin at `starts`."""
     return np.add.reduceat(people, starts)
 
 
 def regrouped(contacts: Array, starts: Sequence[int], into: Sequence[int], people: Array) -> Array:
-    """A person has the contacts of their old band, and meets everyone in an old band alike. None is lost."""
+    """Regroup a contact matrix [person, contact] from the bands `starts` to `into`, keeping every contact.
+
+    A person has the contacts of their old band, and meets everyone in an old band alike. `people` is by year
+    of age.
+    """
     shared = np.zeros((len(into), len(starts)))
     new, old = (np.searchsorted(each, YEARS, side="right") - 1 for each in (into, starts))
     np.add.at(shared, (new, old), people)
@@ -34,7 +39,10 @@ def regrouped(contacts: Array, starts: Sequence[int], into: Sequence[int], peopl
 
 
 def seems_transposed(contacts: Array, persons: Array) -> bool:
-    """All of one band's contacts with another are also the other's with it, but for sampling error."""
+    """Say whether a matrix's transpose is much nearer to reciprocal, given the persons in each band.
+
+    All of one band's contacts with another are also the other's with it, but for sampling error.
+    """
 
     def imbalance(matrix: Array) -> float:
         total = persons[:, None] * matrix
@@ -45,9 +53,11 @@ def seems_transposed(contacts: Array, persons: Array) -> bool:
 
 
 def labels(starts: Sequence[int]) -> list[str]:
+    """Return a label for each band, such as `5-9` or `75+`."""
     return [*(f"{a}-{b - 1}" if b > a + 1 else str(a) for a, b in pairwise(starts)), f"{starts[-1]}+"]
 
 
 def describe(starts: Sequence[int]) -> str:
+    """Describe a set of bands, as in `16 bands, 0-4 to 75+`."""
     names = labels(starts)
     return f"{len(starts)} bands, {names[0]} to {names[-1]}"

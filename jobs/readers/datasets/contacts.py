@@ -1,4 +1,4 @@
-"""Contact matrices, wide or long. A row is the person who has the contacts."""
+"""Reads contact matrices, wide or long. A row is the person who has the contacts."""
 
 import re
 from collections import Counter
@@ -53,13 +53,15 @@ MAX_CONTACTS, MAX_BANDS, MIN_LAST_AGE = 1000, 151, 79
 
 
 class Matrix(NamedTuple):
+    """Daily contacts [person's band, contact's band], with the bands' first ages and their source."""
+
     starts: list[int]
     values: Array
     source: str
 
 
 def read_matrices(folder: Folder, path: Path, setting: str = ALL) -> dict[str, Matrix]:
-    """By setting. One that the file does not name is taken to be of `setting`.
+    """Read a file's matrices by setting. One whose setting it does not name is taken to be of `setting`.
 
     A workbook with a sheet for each country may have none for this one.
     """
@@ -139,7 +141,7 @@ def _is_matrix(sheet: Sheet) -> bool:
 
 
 def _band_header_score(row: Sequence[str]) -> int:
-    """A row of contacts could pass for ages too, but not for a run of them from birth to adulthood."""
+    """Count a header's age bands. Contacts could pass for ages, but not for a run from birth to adulthood."""
     if any(FRACTION.fullmatch(cell) for cell in row):
         return 0
     found = [age for cell in row if (age := _heading_age(cell)) is not None]
@@ -158,7 +160,7 @@ def _heading_age(cell: str) -> int | None:
 
 
 def _is_numbered(row: Sequence[str]) -> bool:
-    """As R and pandas head columns that have no names."""
+    """Say whether a row is headed as R and pandas head columns that have no names."""
     numbers = [int(found[1]) for cell in row if (found := re.fullmatch(r"(?i)[xv]?(\d{1,3})", cell))]
     return len(numbers) == len(PREM_BANDS) and sorted(numbers) in ([*range(16)], [*range(1, 17)])
 
@@ -197,7 +199,7 @@ def _wide(folder: Folder, sheets: list[Sheet]) -> Matrix:
 
 
 def _unlabelled(head: Table, line: int) -> tuple[Table, list[int | None]]:
-    """16 bands of five years, under X1 to X16 or under nothing."""
+    """Read 16 bands of five years, under X1 to X16 or under nothing."""
     if _is_numbered(head.header):
         table = with_rows(head, line)
         numbers = [re.fullmatch(r"(?i)[xv]?(\d+)", heading) for heading in table.header]
@@ -209,7 +211,7 @@ def _unlabelled(head: Table, line: int) -> tuple[Table, list[int | None]]:
 
 
 def _row_ages(table: Table, columns: dict[int, int]) -> list[int]:
-    """From the column that names the rows' bands, or else from one that numbers them, or else in order."""
+    """Return the rows' first ages: from a column that names bands, or one that numbers them, or in order."""
     starts = sorted(columns.values())
     count = len(columns)
     others = [i for i in range(len(table.header)) if i not in columns]

@@ -1,4 +1,4 @@
-"""A folder of inputs: which file holds what, for which country, and all that is wrong with them."""
+"""Finds which file of a folder holds what, for which country, and all that is wrong with them."""
 
 import contextlib
 import os
@@ -25,7 +25,7 @@ PAPERWORK = re.compile(r"(?i)(readme|licen[cs]e|requirements)\b")
 
 
 class Folder(Reader):
-    """Its parameters.toml may hold any of the `options`, for when they are not given."""
+    """A reader of one folder of inputs. Its parameters.toml may hold any `options` that are not given."""
 
     def __init__(self, path: Path, options: Reading | None = None) -> None:
         super().__init__()
@@ -71,10 +71,11 @@ class Folder(Reader):
 
     @cached_property
     def place(self) -> countries.Country | None:
+        """The country that the options or parameters.toml name, if any."""
         return None if self.country is None else countries.place(self.country)
 
     def parameters(self, check: Callable[[str, Any, str], Any]) -> dict[str, Any]:
-        """`check` takes a name, its value and its place. Those at fault are left out."""
+        """Return the valid values in parameters.toml. `check` takes a name, its value and its location."""
         source = self.source or self.path
         found = {
             name: self.attempt(check, name, value, f"{place_of(source, name)}:")
@@ -83,7 +84,7 @@ class Folder(Reader):
         return {name: value for name, value in found.items() if value is not None}
 
     def file(self, stem: str, *, shared: bool = False) -> Path | None:
-        """In any letter case and any form. A `shared` one may lie in the folder's parent."""
+        """Find a table by its stem, in any letter case and format. A `shared` one may be in the parent."""
         found = [self._files[name] for suffix in SUFFIXES if (name := stem + suffix) in self._files]
         for parent in (Path(os.path.abspath(self.path)).parent, self.path.resolve().parent) if shared else ():
             found = found or [path for end in SUFFIXES if os.path.lexists(path := parent / f"{stem}{end}")]
@@ -93,7 +94,7 @@ class Folder(Reader):
         return found[0] if found else None
 
     def missing(self, stem: str, remedy: str = "") -> InputError:
-        """With a `remedy`, a download could have stood for it."""
+        """Return the error for a missing table. A `remedy` is given where a download could stand for it."""
         sentences = [f"{self.path / stem}.csv: no such file"]
         if remedy:
             sentences += [remedy, *self.broken_downloads()[:1]]
@@ -102,6 +103,7 @@ class Folder(Reader):
     def table(
         self, stem: str, names: Sequence[str], others: Sequence[str] = (), *, may_be_empty: bool = False
     ) -> Table:
+        """Read the table `stem`, whose header has the most of `names` and `others`, without its totals."""
         if (path := self.file(stem)) is None:
             raise self.missing(stem)
         table = read_columns(self, path, names, others, may_be_empty=may_be_empty).without_totals()
@@ -109,7 +111,7 @@ class Folder(Reader):
         return table
 
     def kind(self, path: Path) -> str:
-        """Of download. Empty, if it is none or cannot be read."""
+        """Return the kind of download that a file is, or "" if it is none or cannot be read."""
         if path not in self._kinds:
             try:
                 self._kinds[path] = downloads.kind_of(path) if path.is_file() else ""
@@ -120,33 +122,34 @@ class Folder(Reader):
 
     @cached_property
     def tables(self) -> list[Path]:
-        """All its files that may hold one, with those under `downloads`."""
+        """All the files that may hold a table, with those under `downloads`."""
         inner = self._files.get(DOWNLOADS)
         found = [*self._files.values(), *(sorted(inner.rglob("*")) if inner and inner.is_dir() else ())]
         return [p for p in found if p.name.lower().endswith(SUFFIXES) and not p.name.startswith((".", "~$"))]
 
     def downloads(self, kind: str) -> list[Path]:
-        """Whatever they are named."""
+        """Return the downloads of one kind, whatever they are named."""
         return [path for path in self.tables if self.kind(path) == kind]
 
     def sources(self, stem: str, kind: str) -> tuple[Path | None, list[Path]]:
-        """The user's own table of that name, and the downloads that could stand for it."""
+        """Return the user's own table of that name, and the downloads that could stand for it."""
         own, found = self.file(stem), self.downloads(kind)
         return (None if own in found else own), found
 
     def country_rows(self, paths: Sequence[Path], **options: Any) -> list[Table]:
-        """The country's rows. `options` is as for `downloads.country_rows`."""
+        """Read the country's rows of some downloads. `options` are those of `downloads.country_rows`."""
         self.used.update(paths)
         self.has_country_rows = True
         return downloads.country_rows(self, paths, self.place, **options)
 
     def tell(self, topic: str, text: str, *, announce: bool = False) -> None:
-        """What was made of a file, for `check`. If `announce`, every run says it."""
+        """Record what was made of a file, for `epimix check`. If `announce`, every run says it too."""
         self.understood[topic.replace("_", " ")] = text
         if announce:
             self.note(f"{topic.capitalize()}: {text}.")
 
     def pass_over(self, unused: Sequence[Path], own: Path) -> None:
+        """Note that some downloads are not used, because the user's `own` table comes first."""
         if len(unused) == 1:
             self.note(f"{unused[0].name} is not used, as {own.name} comes first. Remove that to use it.")
         elif unused:
@@ -176,7 +179,7 @@ class Folder(Reader):
         return [f"These files in {self.name} are not used by this run: {some(names)}."] if names else []
 
     def broken_downloads(self) -> list[str]:
-        """What is wrong with each file that is named as a download, but is none that is read."""
+        """Return what is wrong with each file that is named as a download, but is none that is read."""
         named = [path for path in self.tables if downloads.KNOWN_NAMES.search(path.name)]
         return [
             self._unreadable.get(path, f"{path}: has none of the tables that are read from downloads")
@@ -186,13 +189,13 @@ class Folder(Reader):
 
     @property
     def title(self) -> str:
-        """What results call it."""
+        """The name that results give these inputs: the country's or the folder's."""
         if (self.lacking or self.has_country_rows) and self.place:
             return self.place.name
         return self.country if self.country and not self._names_country else self.name
 
     def conclude(self) -> None:
-        """Says what the country was used for."""
+        """Note what the country was used for."""
         if (self.lacking or self._names_country) and (place := self.attempt(lambda: self.place)):
             if self.lacking:
                 files = ", ".join(self.lacking)
@@ -201,7 +204,7 @@ class Folder(Reader):
                 self.note(f"The folder has all its own demography, so nothing of {place.name} is used.")
 
     def settle(self) -> None:
-        """Raises the first fault, if there was any."""
+        """Add the closing notes, and raise the first fault if there was any."""
         self.conclude()
         if self.has_built_in_data:
             self.note(edition.BUILT_IN)

@@ -1,4 +1,4 @@
-"""A folder's people and their contacts, for any model: from its own tables, its downloads, or built in."""
+"""Reads a folder's people and their contacts, for any model: from its tables, its downloads, or built in."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -20,7 +20,10 @@ SMALL_COUNTRY = 3e5  # few countries have fewer people
 
 
 class People:
-    """Ask for the `census` first, if there is one: it has the weights by which contacts are regrouped."""
+    """A reader of a folder's demography.
+
+    Ask for the `census` first, if there is one: it has the weights by which contacts are regrouped.
+    """
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
@@ -32,10 +35,11 @@ class People:
         return built_in.demography(countries.resolve(str(self.folder.country)))
 
     def weigh(self, starts: Sequence[int], persons: Array) -> None:
+        """Set the population by whose ages contacts are regrouped."""
         self.by_year = ages.by_year(starts, persons)
 
     def census(self) -> Array:
-        """Persons in five-year bands, to 100+."""
+        """Return the persons (21,) in five-year bands, to 100+."""
         folder = self.folder
         census = self._from_best_source(
             "population",
@@ -50,6 +54,7 @@ class People:
         return census
 
     def life_expectancy(self) -> Array:
+        """Return the years left (21,) at ages 0, 5, ... 100."""
         return self._from_best_source(
             "life_expectancy",
             *self.folder.sources("life_expectancy", downloads.LIFE),
@@ -61,12 +66,15 @@ class People:
     def contacts(
         self, settings: Sequence[str], starts: Sequence[int], table: str = "contacts"
     ) -> Array | None:
-        """(settings, bands, bands), or None if any is at fault. The file `table` may hold them all."""
+        """Return daily contacts (settings, person's band, contact's band), or None if any is at fault.
+
+        The bands begin at `starts`. The file `table` may hold all the settings.
+        """
         found = [self.folder.attempt(self._setting_matrix, setting, starts, table) for setting in settings]
         return None if any(matrix is None for matrix in found) else np.array(found)
 
     def of_all_settings(self, starts: Sequence[int], table: str) -> Array | None:
-        """If the file `table` gives them apart from their sum."""
+        """Return the matrix for all settings together, if the file `table` has one beside the others."""
         path = self.folder.file(table)
         found = self._matrices(path) if path else {}
         return self._in_bands(found[ALL], starts) if ALL in found and len(found) > 1 else None
@@ -80,7 +88,7 @@ class People:
         read_downloads: Callable[[list[Path]], Array | None],
         default: Callable[[], Array],
     ) -> Array:
-        """The user's table comes first, unless it is only the built-in data, as `init` writes them."""
+        """Prefer the user's table, unless it is only the built-in data as `init` writes them."""
         folder = self.folder
         values = read_own(own) if own else None
         if own and values is not None and not self._is_built_in(values, default):
@@ -188,7 +196,7 @@ class People:
         return self._from_best_source(stem, own, found, read_own, read_downloads, default)
 
     def _share(self, path: Path, setting: str, starts: Sequence[int]) -> Array:
-        """Of each pair of bands' contacts."""
+        """Return the share of each pair of bands' built-in contacts that is made in one setting."""
         if not self.folder.country:
             raise InputError(
                 f"{path}: does not say where contacts are made. "

@@ -1,4 +1,4 @@
-"""Public files as they are downloaded: what each holds, by its content, and one country's rows of it."""
+"""Recognises public files by their content, as they are downloaded, and reads one country's rows."""
 
 import functools
 import re
@@ -29,7 +29,7 @@ SEARCHED_FROM = 5 * 10**6  # bytes. A larger file's lines are searched for the c
 
 
 def kind_of(path: Path) -> str:
-    """Empty, if it is none that is known."""
+    """Return the kind of download that a file is, or "" if it is none that is known."""
     if PREM.search(path.name):
         return CONTACTS
     sheets = sheets_of(path, large=True)
@@ -79,7 +79,7 @@ def country_rows(
     score_header: HeaderScore = _header_score,
     blank: Sequence[str] = (),
 ) -> list[Table]:
-    """The country's rows in each table that has any. The columns named `blank` must be so.
+    """Return the country's rows in each table that has any. The columns named in `blank` must be empty.
 
     With no country, the files must all be of one.
     """
@@ -119,7 +119,7 @@ def _matcher(head: Table, place: Country | None, seen: set[str]) -> Callable[[Ro
 
 
 def _search_text(head: Table, place: Country | None) -> str:
-    """Text that each of the country's lines has."""
+    """Return text that each of the country's lines has, or "" if the file is not to be searched."""
     if not place or not head.has(*CODES) or head.path.stat().st_size < SEARCHED_FROM:
         return ""
     heading = next(filter(head.has, CODES))
@@ -129,7 +129,7 @@ def _search_text(head: Table, place: Country | None) -> str:
 
 
 def describe(tables: Sequence[Table]) -> str:
-    """The files, and the country as they name it."""
+    """Name the tables' files, and the country as they spell it."""
     first = tables[0]
     files = ", ".join(dict.fromkeys(table.path.name for table in tables))
     if not first.has(*NAMES, *CODES):

@@ -1,4 +1,4 @@
-"""Which edition the built-in data are. setup.cfg pins the package that ships them."""
+"""Says which edition the built-in data are. setup.cfg pins the package that ships them."""
 
 BUILT_IN = (
     "The built-in data are contacts from Prem et al. 2021 (2017 for the ten countries that it lacks), and "

@@ -1,4 +1,4 @@
-"""Life expectancy by age, from a user's table or from the UN's."""
+"""Reads life expectancy by age, from a user's table or from the UN's."""
 
 from pathlib import Path
 
@@ -16,6 +16,7 @@ MAX_YEARS, MAX_GAP, MIN_TOP_AGE = 130, 10, 80  # years
 
 
 def read_life_table(folder: Folder, path: Path) -> Array:
+    """Read the years left (21,) at ages 0, 5, ... 100 from a user's table."""
     table = read_columns(folder, path, ["life_expectancy", *AGE_COLUMNS], ["ex"])
     years = table.numbers(table.column("life_expectancy", "ex"), 0, MAX_YEARS)
     ages = table.ages(table.column(*AGE_COLUMNS))
@@ -25,6 +26,7 @@ def read_life_table(folder: Folder, path: Path) -> Array:
 
 
 def read_un_life_table(folder: Folder, paths: list[Path]) -> Array:
+    """Read the years left (21,) at ages 0, 5, ... 100 from the UN's files."""
     ages, years, source = un.by_age(folder, paths, ("ex",), MAX_YEARS)
     found = _at_fives(folder, paths[0], ages, years)
     folder.tell(TOPIC, f"{source}: {found[0]:.1f} years at birth", announce=True)
@@ -32,7 +34,7 @@ def read_un_life_table(folder: Folder, paths: list[Path]) -> Array:
 
 
 def _at_fives(folder: Folder, path: Path, ages: list[int], years: Array) -> Array:
-    """Years left at ages 0, 5, ... 100. Past the table's end they fall at the rate that they last did."""
+    """Interpolate to ages 0, 5, ... 100. Past the table's end, years fall at the rate that they last did."""
     for age in FIVES:
         is_bridged = any(age - MAX_GAP < a <= age for a in ages) and any(
             age <= a < age + MAX_GAP for a in ages

@@ -1,4 +1,4 @@
-"""How much people went to work and elsewhere, from a user's table or from Google's reports."""
+"""Reads how much people went to work and elsewhere, from a user's table or from Google's reports."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,11 +19,12 @@ REMEDY = "Google's mobility reports will do, as they are downloaded."
 
 
 def has_mobility(folder: Folder) -> bool:
+    """Say whether the folder has a table or a download of mobility."""
     return any(folder.sources("mobility", downloads.MOBILITY))
 
 
 def read_mobility(folder: Folder, *, ratios: bool = False) -> tuple[NDArray[np.int64], Array]:
-    """Days, and a row for each of PLACES, with NaN for a gap. As per cent changes, or else as `ratios`.
+    """Return the days, and values (PLACES, days) with NaN for a gap, as per cent changes or as `ratios`.
 
     A user's own table is in that unit already.
     """
@@ -62,7 +63,7 @@ def _from_table(table: Table, ratios: bool) -> tuple[NDArray[np.int64], Array]:
 
 
 def _joined(tables: list[Table]) -> tuple[NDArray[np.int64], Array]:
-    """Each year is a file of its own, and releases overlap."""
+    """Join Google's tables: each year is a file of its own, and releases overlap."""
     rows: dict[int, tuple[Table, Array]] = {}
     for table in tables:
         days, values = _from_table(table, False)

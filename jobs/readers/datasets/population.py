@@ -1,4 +1,4 @@
-"""A population by age, from a user's table or from the UN's."""
+"""Reads a population by age, from a user's table or from the UN's."""
 
 import re
 from collections.abc import Iterable
@@ -28,12 +28,15 @@ MIN_TOP_AGE, TOP_AGE = 60, 80  # the last band must start at 60 or later, and is
 
 
 class AgeCounts(NamedTuple):
+    """The persons in each age band, with the bands' first ages and the file they are from."""
+
     starts: list[int]
     persons: Array
     source: str
 
 
 def read_population(folder: Folder, path: Path) -> AgeCounts:
+    """Read a user's table, which may be by sex or in thousands, and may have totals."""
     table = read_columns(folder, path, ["population", *AGE_COLUMNS], [*PERSONS, *SEXES[0], *SEXES[1]])
     column = table.column(*AGE_COLUMNS)
     labels = [*map(table.column, filter(table.has, AGE_COLUMNS))]
@@ -61,13 +64,14 @@ def read_population(folder: Folder, path: Path) -> AgeCounts:
 
 
 def read_un_population(folder: Folder, paths: list[Path]) -> AgeCounts:
+    """Read the country's population from the UN's files."""
     starts, thousands, source = un.by_age(folder, paths, ("poptotal",), MOST_PEOPLE / 1000)
     _check_bands(paths[0], starts, {})
     return AgeCounts(starts, (1000 * thousands).round(), f"{source}, in thousands")
 
 
 def as_census(age_counts: AgeCounts, shape: Array) -> Array:
-    """In five-year bands to 100+. A wider band is split as `shape` is."""
+    """Return the persons (21,) in five-year bands to 100+. A wider band is split as `shape` is."""
     starts, persons, _ = age_counts
     if is_finer(starts):
         return np.bincount(np.minimum(starts, ages.FIVES[-1]) // 5, persons, len(ages.FIVES)).astype(float)
@@ -75,6 +79,7 @@ def as_census(age_counts: AgeCounts, shape: Array) -> Array:
 
 
 def is_finer(starts: list[int]) -> bool:
+    """Say whether the bands add up to five-year ones as far as age 80, with none to be split."""
     return {*range(0, TOP_AGE + 1, 5)} <= {*starts}
 
 
@@ -83,7 +88,7 @@ def _is_total(row: Row, anywhere: Iterable[int], labels: list[int]) -> bool:
 
 
 def _sexes(table: Table) -> tuple[Table, list[str]]:
-    """The rows for both together if there are any, or else those of each."""
+    """Keep the rows for both sexes together if there are any, and return each row's sex."""
     if not table.has(*SEX):
         return table, [""] * len(table.rows)
     column = table.column(*SEX)
@@ -93,7 +98,7 @@ def _sexes(table: Table) -> tuple[Table, list[str]]:
 
 
 def _check_bands(path: Path, starts: list[int], ends: dict[int, tuple[int, int]]) -> None:
-    """That they meet, from birth to old age. `ends` has the line and last age of those whose labels tell."""
+    """Check that the bands meet from birth to old age. `ends` has each label's line and last age."""
 
     def lacks(age: int) -> InputError:
         return InputError(f"{path}: no band starts at age {age}")

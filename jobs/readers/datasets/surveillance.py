@@ -1,4 +1,4 @@
-"""Reported cases and deaths, from the files of the WHO and of Our World in Data."""
+"""Reads reported cases and deaths from the files of the WHO and of Our World in Data."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ REMEDY = "The WHO's or Our World in Data's file of cases and deaths will do, as 
 
 
 class Reported(NamedTuple):
-    """Each count covers the `span` days that end on its day. A gap is NaN."""
+    """A series of counts, each of which covers the `span` days that end on its day. A gap is NaN."""
 
     days: NDArray[np.int64]
     counts: Array
@@ -28,7 +28,7 @@ class Reported(NamedTuple):
     source: str
 
     def daily(self) -> tuple[NDArray[np.int64], Array]:
-        """For every day from the first to the last."""
+        """Return every day from the first to the last, with each count spread evenly over its span."""
         days = np.arange(self.days[0] - self.span + 1, self.days[-1] + 1)
         counts = np.full(len(days), np.nan)
         for back in range(self.span):
@@ -36,7 +36,7 @@ class Reported(NamedTuple):
         return days, counts
 
     def weekly_means(self) -> tuple[NDArray[np.int64], Array]:
-        """Of consecutive blocks of seven days, dated at their middles. NaN, where a block lacks a day."""
+        """Return the middle day and daily mean of consecutive weeks, with NaN where one lacks a day."""
         first = self.days[0] - self.span + 1
         block = (self.days - first) // WEEK
         sums = np.where(np.bincount(block) * self.span == WEEK, np.bincount(block, self.counts), np.nan)
@@ -44,7 +44,7 @@ class Reported(NamedTuple):
 
 
 def read_reports(folder: Folder, names: tuple[str, ...] = SERIES) -> dict[str, Reported]:
-    """Those of the series that the folder's downloads have."""
+    """Read those of the named series that the folder's downloads have."""
     if not (paths := folder.downloads(downloads.REPORTS)):
         return {}
     first, *others = folder.country_rows(paths)
@@ -82,7 +82,10 @@ def read_reports(folder: Folder, names: tuple[str, ...] = SERIES) -> dict[str, R
 
 
 def _reported(days: NDArray[np.int64], counts: Array, totals: Array, source: str) -> tuple[Reported, int]:
-    """With the number of blanks taken as 0. Those after the last report are not: reports may have ended."""
+    """Return a series, and how many blanks were taken as 0.
+
+    Those after the last report are not, as reports may have ended.
+    """
     weekdays = days[np.nan_to_num(counts) != 0] % WEEK
     weekly = len({*days % WEEK}) == 1 < len(days) or (len({*weekdays}) == 1 and len(weekdays) >= MIN_WEEKS)
     if weekly:

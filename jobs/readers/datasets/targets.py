@@ -1,4 +1,4 @@
-"""The values that a model is fitted to: a user's table with a row for each date and series, and reports."""
+"""Reads the values that a model is fitted to, from a table by date and series, and from downloads."""
 
 import datetime
 from collections.abc import Collection
@@ -19,11 +19,12 @@ COLUMNS = ("date", "series", "value")
 
 
 def has_targets(folder: Folder) -> bool:
+    """Say whether the folder has a table of targets or a download of cases and deaths."""
     return any(folder.sources("targets", downloads.REPORTS))
 
 
 def read_targets(folder: Folder, series: Collection[str], shares: Collection[str]) -> Targets:
-    """In the order of `series`, then of the dates. `shares` are the series from 0 to 1.
+    """Read the targets, in the order of `series` and then of dates. `shares` are the series from 0 to 1.
 
     A download gives the cases and deaths that the table lacks.
     """

@@ -1,4 +1,4 @@
-"""The UN's World Population Prospects: one year's figures by age, from its CSV files or its workbooks."""
+"""Reads one year's figures by age from the UN's World Population Prospects, as CSV files or workbooks."""
 
 import re
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ BOTH = "both"
 def by_age(
     folder: Folder, paths: list[Path], names: tuple[str, ...], maximum: float
 ) -> tuple[list[int], Array, str]:
-    """The bands' first ages, their values, and where those are from. `names` head a CSV file's values.
+    """Return the bands' first ages, their values, and their source. `names` head a CSV file's values.
 
     The year is the nearest to 2020, unless one is asked for. Of a population, the sexes are added up.
     """
@@ -60,7 +60,7 @@ def _main_variant(table: Table) -> Table:
 
 
 def _distance(time: str, year: int) -> float:
-    """A period such as 2015-2020 runs from midyear to midyear, and stands for its last year."""
+    """Count the years to `time`. A period such as 2015-2020 runs between midyears, so excludes 2015."""
     years = [*map(int, re.findall(r"\d{4}", re.sub(r"(?<=\b\d)\D(?=\d{3})", "", time)))] or [0]
     return max(min(years[0] + 1, years[-1]) - year, year - years[-1], 0)
 

@@ -1,1 +1,1 @@
-"""Readers of tables in any format, which know nothing of what the tables hold."""
+"""Reads tables in any format, and knows nothing of what they hold."""

@@ -1,4 +1,4 @@
-"""What the text of one cell can mean: a name, a number, a date or a band of ages."""
+"""Parses the text of one cell as a name, a number, a date or a band of ages."""
 
 import contextlib
 import datetime
@@ -31,12 +31,12 @@ class Exact(str):
 
 @functools.lru_cache(4096)
 def name(cell: str) -> str:
-    """A heading, whatever its letter case and spacing."""
+    """Return a heading in lower case, with underscores between its words."""
     return re.sub(r"[\s_.-]+", "_", _plain(cell).lstrip("#").strip().rstrip("."))
 
 
 def number(cell: str, decimal: str) -> float | None:
-    """The cell's value if `decimal` is its decimal mark, or None if it is then no number."""
+    """Return the cell's value if `decimal` is its decimal mark, or None if it is then no number."""
     if cell.isdecimal():
         return float(cell)
     decimal = "." if isinstance(cell, Exact) else decimal
@@ -50,12 +50,12 @@ def number(cell: str, decimal: str) -> float | None:
 
 @functools.lru_cache(4096)
 def is_number(cell: str) -> bool:
-    """By either decimal mark."""
+    """Say whether the cell is a number by either decimal mark."""
     return any(number(cell, mark) is not None for mark in ".,")
 
 
 def date(cell: str, *, day_first: bool) -> datetime.date | None:
-    """The cell's date, or None. `day_first` matters only where the cell itself leaves it open."""
+    """Return the cell's date, or None. `day_first` matters only where the cell itself leaves it open."""
     with contextlib.suppress(ValueError):
         if len(cell) == 10 and cell[4] == cell[7] == "-":
             return datetime.date.fromisoformat(cell)
@@ -82,12 +82,14 @@ def date(cell: str, *, day_first: bool) -> datetime.date | None:
 
 
 def first_age(cell: str) -> int | None:
+    """Return the age at which the cell's band starts, or None if it is no band."""
     return found[0] if (found := band(cell)) else None
 
 
 def band(cell: str) -> tuple[int, int | None] | None:
-    """5 and 9 for `5-9`, `05_09` and the `05-Sep` that Excel makes of it. 5 and 10 for `[5,10)`.
+    """Return the ends of an age band, or None if the cell is no band.
 
+    They are 5 and 9 for `5-9`, `05_09` and the `05-Sep` that Excel makes of it, and 5 and 10 for `[5,10)`.
     The end is None if the label gives none, and OPEN for `75+`.
     """
     if (value := number(cell.rstrip("-"), ".")) is not None and value.is_integer() and value >= 0:
@@ -109,7 +111,7 @@ def band(cell: str) -> tuple[int, int | None] | None:
 
 
 def _band_from_excel_date(numbers: list[int]) -> tuple[int, int] | None:
-    """It takes a band for a day and month, and adds this year; or for a month and year, and adds the 1st."""
+    """Recover a band that Excel took for a day and month of this year, or for the 1st of a month and year."""
     if len(numbers) == 3:
         *rest, year = numbers if numbers[0] < 1000 else numbers[::-1]
         numbers = [max(rest), year % 100] if min(rest) == 1 and max(rest) > 4 else rest

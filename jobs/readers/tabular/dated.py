@@ -1,4 +1,4 @@
-"""Rows that say when they are by a `date`, a `day` since 2019-12-31, or both."""
+"""Reads rows that say when they are by a `date`, a `day` since 2019-12-31, or both."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,9 @@ DATE = ("date", "date_reported")
 
 
 def days(table: Table, *, numbered: bool = True) -> NDArray[np.int64]:
-    """Where there are both they must agree, which also settles a date such as 03/04/2020.
+    """Return each row's day. Unless it may be `numbered`, a column `day` means nothing.
 
-    Unless it may be `numbered`, a column `day` means nothing.
+    Where there are both a day and a date they must agree, which also settles a date such as 03/04/2020.
     """
     is_by_day = numbered and table.has("day")
     if not is_by_day or (table.has(*DATE) and len(table.filled(table.column("day")).rows) < len(table.rows)):
@@ -33,17 +33,19 @@ def days(table: Table, *, numbered: bool = True) -> NDArray[np.int64]:
 
 
 def in_order(table: Table, *, numbered: bool = True) -> tuple[Table, NDArray[np.int64]]:
-    """The table sorted by time, and its days, of which none may come twice."""
+    """Return the table sorted by time, and its days, of which none may come twice."""
     found = days(table, numbered=numbered)
     table.distinct(found.tolist(), time_column(table), "", *map(table.column, filter(table.has, ["day"])))
     return table.only(table.rows[i] for i in np.argsort(found)), np.sort(found)
 
 
 def time_column(table: Table) -> int:
+    """Return the index of the column of dates, or else of days."""
     return table.column(*DATE, "day")
 
 
 def span(days: NDArray[np.int64]) -> str:
+    """Describe the dates that some days cover, as in `from 2020-03-01 to 2020-06-30`."""
     if len(days) < 2:
         return f"on {date_of(days[0]) if len(days) else 'no day'}"
     return f"from {date_of(days.min())} to {date_of(days.max())}"

@@ -28,7 +28,7 @@ def read_columns(
     *,
     may_be_empty: bool = False,
 ) -> Table:
-    """The table whose header has the most of `names` and of the `others`."""
+    """Read the table whose header has the most of `names` and of the `others`."""
     names = list(names)
     heads = find_headers(reader, sheets_of(path), count_names(*names, *others))
     if not heads:
@@ -41,12 +41,13 @@ def read_columns(
 
 @cache
 def count_names(*names: str) -> HeaderScore:
+    """Return a header score that counts how many of `names` a row has."""
     plain = {spelt for name in names for spelt in spellings_of(name)}
     return lambda row: len(plain & {spelt for cell in row for spelt in spellings_of(cell)})
 
 
 def find_headers(reader: Reader, sheets: list[Sheet], score_header: HeaderScore) -> list[tuple[Table, int]]:
-    """The best: each with its line, and no rows yet. Only a workbook may have several."""
+    """Return the best headers, each as an empty table and its line. Only a workbook may have several."""
     best, found = 0, []
     for sheet in sheets:
         if not sheet.top or (sheet.delimiter == " " and best):
@@ -63,6 +64,7 @@ def find_headers(reader: Reader, sheets: list[Sheet], score_header: HeaderScore)
 
 
 def only_header(heads: list[tuple[Table, int]]) -> tuple[Table, int]:
+    """Return the one header that was found, or raise if several sheets have one."""
     if len(heads) > 1:
         first, second = (table.sheet for table, _ in heads[:2])
         raise InputError(
@@ -74,7 +76,11 @@ def only_header(heads: list[tuple[Table, int]]) -> tuple[Table, int]:
 def with_rows(
     table: Table, line: int, keeps: Callable[[Row], bool] = lambda row: True, word: str = ""
 ) -> Table:
-    """Those below `line`, without comments and closing remarks. All that it `keeps` have the `word`."""
+    """Return the table with its rows below `line`, without comments and closing remarks.
+
+    Only the rows that `keeps` accepts are kept. They must all contain `word`, by which a large file is
+    searched.
+    """
     sheet, header = table.sheet, table.header
     rows, size = [], 0
     for row in sheet.rows(word):
@@ -103,13 +109,13 @@ def with_rows(
 
 
 def _is_comment(row: Row) -> bool:
-    """Not every # starts one: #N/A is a faulty cell, and #1 may name a plan."""
+    """Say whether a row is a comment. A # need not start one: #N/A is a fault, and #1 may name a plan."""
     first, *rest = row.cells
     return first.startswith("#") and (not any(rest) or bool(re.match(r"#+\s+\D", first)))
 
 
 def _is_remark(row: Row, above: Row) -> bool:
-    """Such as a line that gives the source. A row that has values, or has lost them, is none."""
+    """Say whether a row is a remark, such as a source. A row that has values, or has lost them, is none."""
     first, *rest = (cell for cell in row.cells if cell)
     if not rest and len(re.findall(r"[^\W\d]{2,}", first)) > 3 and row.line > above.line + 1:
         return True

@@ -1,4 +1,4 @@
-"""How large an input file may be. docs/inputs.md states these."""
+"""Sets how large an input file may be. docs/inputs.md states these limits."""
 
 TABLE_MB = 50  # read whole
 WORKBOOK_MB = 500  # of a download

@@ -1,4 +1,4 @@
-"""What goes with the reading of some files: the user's word on what is ambiguous, and what comes to light."""
+"""Collects the notes and faults that come to light while files are read."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -10,6 +10,8 @@ MAX_FAULTS = 100  # in one attempt
 
 
 class Reader:
+    """The notes and faults of one reading, with the user's word on ambiguous `dates` and `decimal` marks."""
+
     def __init__(self, dates: str | None = None, decimal: str | None = None) -> None:
         self.dates, self.decimal = dates, decimal
         self.notes: list[str] = []
@@ -18,11 +20,12 @@ class Reader:
         self._lost = 0  # rows that could not be placed
 
     def note(self, text: str) -> None:
+        """Keep a note for the user, once."""
         if text not in self.notes:
             self.notes.append(text)
 
     def complain(self, place: str, cause: str, *, lost: bool = False) -> None:
-        """Raises, but within `attempt`: there the caller goes on with a stand-in, to find more faults.
+        """Raise a fault, or within `attempt` record it, so that the caller can go on and find more.
 
         `lost` says that a row's meaning is unknown, so that the file may seem to lack it.
         """
@@ -38,7 +41,7 @@ class Reader:
             raise InputError(cause)
 
     def attempt(self, read: Callable[..., T], *arguments: Any) -> T | None:
-        """What `read` returns, or None if it met a fault. Those are kept in `faults`."""
+        """Return what `read` returns, or None if it met a fault. Faults are kept in `faults`."""
         before = len(self.faults)
         lost = self._lost
         self._attempts.append(before)

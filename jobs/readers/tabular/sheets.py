@@ -1,4 +1,4 @@
-"""A file as rows of cells: each sheet of a workbook, or text as each delimiter would split it."""
+"""Splits a file into rows of cells: each sheet of a workbook, or text as each delimiter would split it."""
 
 import contextlib
 import csv
@@ -25,16 +25,19 @@ DELIMITERS = ",;\t| "
 
 
 class Row(NamedTuple):
+    """The cells of one row, with its line number in the file."""
+
     line: int
     cells: list[str]
 
     def at(self, column: int) -> str:
+        """Return a cell, or "" if the row is too short."""
         return self.cells[column] if column < len(self.cells) else ""
 
 
 @dataclass
 class Sheet:
-    """`rows(word)` gives those that are not empty. It may leave out any that lack the word."""
+    """A source of rows. `rows(word)` gives those that are not empty, and may skip any that lack the word."""
 
     path: Path
     rows: Callable[[str], Iterator[Row]]
@@ -44,6 +47,7 @@ class Sheet:
 
     @cached_property
     def top(self) -> list[Row]:
+        """The first rows, among which the header is looked for."""
         rows = _split(self.path, _lines([self.start]), self.delimiter) if self.delimiter else self.rows("")
         return list(islice(rows, HEADER_WITHIN))
 
@@ -51,11 +55,15 @@ class Sheet:
         return f"{self.path}, sheet {self.name}" if self.name else str(self.path)
 
     def place(self, row: Row) -> str:
+        """Name a row's file, sheet and line, for a message."""
         return f"{self}, {'row' if self.name else 'line'} {row.line}"
 
 
 def sheets_of(path: Path, *, large: bool = False) -> list[Sheet]:
-    """A `large` file is streamed, and only some of its rows will be kept."""
+    """Return a workbook's visible sheets, or a text as one sheet for each delimiter that it may have.
+
+    A `large` file is streamed, and only some of its rows will be kept.
+    """
     max_mb = limits.DOWNLOAD_MB if large else limits.TABLE_MB
     if os.path.isfile(path) and (content := _workbook(path, max_mb)):
         return _workbook_sheets(path, content)
@@ -106,7 +114,7 @@ def _streamed(path: Path, delimiter: str, word: str) -> Iterator[Row]:
 
 
 def _workbook(path: Path, max_mb: int) -> bytes:
-    """Its bytes, if it is one."""
+    """Return the file's bytes if it is a workbook, or else none."""
     with text.opened(path, max_mb) as file:
         members = zipfile.ZipFile(file).infolist() if file.read(4) == text.ZIP else []
         if not any(member.filename.startswith("xl/") for member in members):

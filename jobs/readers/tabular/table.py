@@ -1,4 +1,4 @@
-"""Rows under a header, as columns of checked values. Every fault is reported by line and column."""
+"""Reads rows under a header as columns of checked values. Every fault is reported by line and column."""
 
 import datetime
 import math
@@ -25,18 +25,20 @@ MARKS = {"point": ".", "comma": ","}
 
 @lru_cache(4096)
 def spellings_of(heading: str) -> set[str]:
-    """The names that a heading answers to: with and without a unit or a footnote's mark."""
+    """Return the names that a heading answers to: with and without a unit or a footnote's mark."""
     return {compact(heading), compact(re.sub(r"\s*([(\[].*[)\]]|\*+)$", "", heading))}
 
 
 @lru_cache(4096)
 def compact(heading: str) -> str:
-    """PopTotal is Pop Total."""
+    """Return a heading without case or spacing, so that `PopTotal` is `Pop Total`."""
     return cells.name(heading).replace("_", "")
 
 
 @dataclass(frozen=True)
 class Table:
+    """A header and its rows, which reports faults to its `reader`."""
+
     reader: Reader
     sheet: Sheet
     title: str  # all that stands above the header
@@ -45,14 +47,15 @@ class Table:
 
     @property
     def path(self) -> Path:
+        """The file that the table is in."""
         return self.sheet.path
 
     def has(self, *names: str) -> bool:
-        """Any of them."""
+        """Say whether a column has any of these names."""
         return any(map(self._named, names))
 
     def column(self, *names: str) -> int:
-        """The first of them that there is."""
+        """Return the index of the first of these names that is a column's, or raise."""
         name = next(filter(self._named, names), names[0])
         if len(found := self._named(name)) != 1:
             raise InputError(f"{self.sheet}: {'two columns are' if found else 'no column is'} named {name}")
@@ -63,23 +66,26 @@ class Table:
         return exact or [i for i, heading in enumerate(self.header) if compact(name) in spellings_of(heading)]
 
     def only(self, rows: Iterable[Row]) -> "Table":
+        """Return the table with only these rows."""
         part = replace(self, rows=list(rows))
         part.__dict__["_voted_mark"] = self._voted_mark  # the rows that are left may not settle it
         return part
 
     def without_totals(self) -> "Table":
+        """Return the table without its last row, if that is a total."""
         has_totals = len(self.rows) > 1 and "total" in map(cells.name, self.rows[-1].cells)
         return self.only(self.rows[:-1]) if has_totals else self
 
     def filled(self, *columns: int) -> "Table":
-        """Without the rows that have a gap in any of these columns."""
+        """Return the table without the rows that have a gap in any of these columns."""
         return self.only(row for row in self.rows if all(row.at(i).lower() not in MISSING for i in columns))
 
     def complain(self, row: Row, column: int, cause: str, *, lost: bool = False) -> None:
+        """Report a fault in one cell, as `Reader.complain` does."""
         self.reader.complain(self._place(row, column), cause, lost=lost)
 
     def has_lost_rows(self, column: int) -> bool:
-        """Whether any of the column's values is a stand-in."""
+        """Say whether any of the column's values is a placeholder for a faulty cell."""
         faults = self.reader.faults
         return bool(faults) and any(self._place(row, column) in faults for row in self.rows)
 
@@ -97,9 +103,10 @@ class Table:
         gaps: bool = False,
         hint: str = "",
     ) -> NDArray[np.float64]:
-        """`counts` are whole, so that 1,234 is a thousand and more. `gaps` are let through as NaN.
+        """Read a column of numbers from `low` to `high`. `hint` goes with a value out of range.
 
-        30% is 30 in a column that is in `percent`, and else 0.3. `hint` goes with a value out of range.
+        `counts` are whole, so that 1,234 is a thousand and more. `gaps` are let through as NaN. 30% is 30 in
+        a column that is in `percent`, and else 0.3.
         """
         decimal = self._voted_mark or self._likely_mark(column, low, high, counts)
         values = np.full(len(self.rows), min(max(low, 1.0), high))
@@ -118,6 +125,7 @@ class Table:
         return values
 
     def dates(self, column: int, *, distinct: bool = True) -> list[datetime.date]:
+        """Read a column of dates, day first or month first as suits more of them."""
         texts = {row.at(column) for row in self.rows}
         orders = (False, True) if self.reader.dates == "month-first" else (True, False)
         readings = [{text: cells.date(text, day_first=first) for text in texts} for first in orders]
@@ -137,7 +145,7 @@ class Table:
         return self.distinct(found, column) if distinct else found
 
     def ages(self, column: int, *, distinct: bool = True) -> list[int]:
-        """The first age of each row's band."""
+        """Read the first age of each row's band."""
         reading = {text: cells.first_age(text) for text in {row.at(column) for row in self.rows}}
         ages = [reading[row.at(column)] for row in self.rows]
         for row, age in zip(self.rows, ages, strict=True):
@@ -148,7 +156,7 @@ class Table:
         return self.distinct(found, column) if distinct else found
 
     def choices(self, column: int, valid: Sequence[str]) -> list[int]:
-        """Which of `valid` each row names."""
+        """Read a column of names, as indices into `valid`."""
         names = [cells.name(row.at(column)) for row in self.rows]
         for row, name in zip(self.rows, names, strict=True):
             if name not in valid:
@@ -157,12 +165,15 @@ class Table:
         return [valid.index(name) if name in valid else 0 for name in names]
 
     def distinct(self, values: list[T], column: int, what: str = "", *among: int) -> list[T]:
-        """`what` says of a row that it comes again. `among` are other columns that the values come from."""
+        """Return `values`, one for each row, after reporting any that is repeated.
+
+        `what` begins the message. `among` are other columns that the values come from.
+        """
         lines: dict[T, int] = {}
         faults = self.reader.faults
         for row, value in zip(self.rows, values, strict=True):
             if faults and any(self._place(row, i) in faults for i in (column, *among)):
-                continue  # its value is a stand-in
+                continue  # its value is a placeholder
             if lines.setdefault(value, row.line) != row.line:
                 cause = f"{what or f'{row.at(column)} is'} also on line {lines[value]}"
                 self.complain(row, column, cause, lost=True)
@@ -177,7 +188,7 @@ class Table:
         return "." if votes > 0 else "," if votes < 0 else None
 
     def _likely_mark(self, column: int, low: float, high: float, counts: bool) -> str:
-        """For a file whose every number could be read both ways, like 1,234."""
+        """Choose the decimal mark of a file whose every number could be read both ways, like 1,234."""
         readings = ((row, [_value(row.at(column), mark) for mark in ".,"]) for row in self.rows)
         ambiguous = [(row, both) for row, both in readings if both[0] != both[1] and None not in both]
         if self.reader.decimal or not ambiguous:
@@ -202,6 +213,5 @@ def _value(text: str, decimal: str, percent: bool = True) -> float | None:
 
 
 def _with_placeholders(values: Sequence[T | None], otherwise: T) -> list[T]:
-    """With a stand-in for each that could not be read."""
     placeholder = next((value for value in values if value is not None), otherwise)
     return [placeholder if value is None else value for value in values]

@@ -1,4 +1,4 @@
-"""From a file's bytes to text, whichever way it was encoded and compressed."""
+"""Decodes a file's bytes to text, whichever way it was encoded and compressed."""
 
 import codecs
 import contextlib
@@ -31,12 +31,12 @@ codecs.register_error("epimix.windows", _as_windows)
 
 
 def read_text(path: Path) -> str:
-    """The file's text, with every line ending as a line feed."""
+    """Return the file's text, with every line ending as a line feed."""
     return "".join(blocks(path, limits.TABLE_MB))
 
 
 def blocks(path: Path, max_mb: int) -> Iterator[str]:
-    """The same in pieces, each of whole lines."""
+    """Yield the file's text in pieces of whole lines, and raise once it passes `max_mb` megabytes."""
     with opened(path, max_mb) as file, _unpacked(path, file) as data:
         head = data.peek(200)[:200]
         encoding = _encoding(head)
@@ -56,6 +56,7 @@ def blocks(path: Path, max_mb: int) -> Iterator[str]:
 
 @contextlib.contextmanager
 def opened(path: Path, max_mb: int) -> Iterator[IO[bytes]]:
+    """Open a file of at most `max_mb` megabytes, and turn any failure to read it into an InputError."""
     try:
         with path.open("rb") as file:
             check_size(path, path.stat().st_size, max_mb)
@@ -69,6 +70,7 @@ def opened(path: Path, max_mb: int) -> Iterator[IO[bytes]]:
 
 
 def check_size(path: Path, size: int, max_mb: int) -> None:
+    """Raise if `size` bytes are more than `max_mb` megabytes."""
     if size > max_mb * 10**6:
         raise InputError(f"{path}: larger than the limit of {max_mb:,} MB")
 

@@ -1,4 +1,4 @@
-"""Job files and parameter files."""
+"""Reads job files and parameter files, which are TOML."""
 
 import contextlib
 import re
@@ -14,6 +14,7 @@ _TYPESET = str.maketrans("\u00a0\u202f\u201c\u201d\u2018\u2019", "  \"\"''")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Parse a TOML file, allowing typeset quotes and spaces, or raise with a hint at the fault."""
     text = read_text(path)
     try:
         return tomllib.loads(text)
@@ -31,7 +32,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def place_of(path: Path, key: str) -> str:
-    """The file, with the key's line if it has just one."""
+    """Name the file for a message, with the key's line if it has just one."""
     spelt = rf"""(?im)^[ \t\["']*{re.escape(key).replace("_", "[-_]")}["' \t]*[=.\]]"""
     text = read_text(path)
     found = list(re.finditer(spelt, text)) if key else []

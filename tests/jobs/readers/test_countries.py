@@ -78,3 +78,6 @@ def test_publishers_names_each_fit_one_country():
     assert len({each.number for each in every} - {""}) >= len(every) - 1
     for label, code in sheets.items():
         assert [each.iso3 for each in every if each.is_called(label)] == [code], label
+
+
+"""Tests the built-in countries, and the names and codes that they are known by."""

@@ -1,4 +1,4 @@
-"""Public files as they are downloaded. The expected values are those of the samples' README."""
+"""Tests public files as they are downloaded. The expected values are those of the samples' README."""
 
 import datetime
 import gzip
