@@ -123,32 +123,29 @@ def drive(
     return run.record
 
 
+@dataclass
 class _Run:
-    def __init__(
-        self,
-        algorithm: Algorithm[Any],
-        state: State,
-        pool: Pool,
-        budget: int,
-        progress: Callable[[Milestone], None],
-        checkpointing: CheckpointPolicy,
-    ) -> None:
-        self.state, self.pool, self.budget = state, pool, budget
-        self.progress, self.checkpointing = progress, checkpointing
-        self.record = Record([], dict.fromkeys([*algorithm.activities, "evaluating", "waiting"], 0.0))
-        self.row_counts = algorithm.row_counts
+    algorithm: Algorithm[Any]
+    state: State
+    pool: Pool
+    budget: int
+    progress: Callable[[Milestone], None]
+    checkpointing: CheckpointPolicy
+
+    def __post_init__(self) -> None:
+        self.record = Record([], dict.fromkeys([*self.algorithm.activities, "evaluating", "waiting"], 0.0))
         self.resumed_from = Milestone(0, 0.0, math.inf, math.inf)
-        self.journal = Journal(checkpointing.earlier.journal if checkpointing.earlier else {}, self.check)
-        if checkpointing.earlier:
-            state.unpack(checkpointing.earlier.state)
-            self.record, self.resumed_from = checkpointing.earlier.record, checkpointing.earlier.reached
-        self.last_step = Milestone(state.evaluations, self.record.wall, *state.merit)  # at the last step
-        self.rows_at_last_step = 0  # of the journal's evaluations, by then
-        self.snapshot = state.pack(), len(self.record.history)
+        if earlier := self.checkpointing.earlier:
+            self.state.unpack(earlier.state)
+            self.record, self.resumed_from = earlier.record, earlier.reached
+        self.journal = Journal(earlier.journal if earlier else {}, self.check)
+        self.last_step = Milestone(self.state.evaluations, self.record.wall, *self.state.merit)
+        self.rows_at_last_step = 0  # of the journal's evaluations
+        self.snapshot = self.state.pack(), len(self.record.history)
         self.began = self.snapshot_at = self.checked_at = self.booked_at = perf_counter()
-        self.evaluating, self.waiting = pool.evaluating, pool.waiting
+        self.evaluating, self.waiting = self.pool.evaluating, self.pool.waiting
         self.longest_interval = 0.0  # between two checks
-        self.next_save = self.began + min(FIRST_SAVE_SECONDS, checkpointing.every)
+        self.next_save = self.began + min(FIRST_SAVE_SECONDS, self.checkpointing.every)
 
     def end_step(self, activity: str) -> None:
         """Note a step's end."""
@@ -163,25 +160,21 @@ class _Run:
             return
         self.progress(self.last_step)
         # A snapshot now keeps the journal of the next checkpoint short.
-        ending = (
-            self.checkpointing.deadline.left() < COPY_SECONDS
-            or self.budget - self.last_step.evaluations <= step_size
-        )
-        is_due = ending or self.booked_at >= min(self.next_save, self.snapshot_at + COPY_SECONDS)
+        is_last_step = self.budget - self.last_step.evaluations <= step_size
+        is_ending = is_last_step or self.checkpointing.deadline.left() < COPY_SECONDS
+        is_due = is_ending or self.booked_at >= min(self.next_save, self.snapshot_at + COPY_SECONDS)
         if is_due and not self.state.truncated:
             self.snapshot, self.snapshot_at = (self.state.pack(), len(history)), self.booked_at
             journal.clear()
 
     def check(self) -> None:
-        now = perf_counter()
+        now, deadline = perf_counter(), self.checkpointing.deadline
         if self.journal.evaluated:
             self.longest_interval = max(self.longest_interval, now - self.checked_at)
         else:
-            self.checkpointing.deadline.allow_some_work()
+            deadline.allow_some_work()
         self.checked_at = now
-        if stopping.received or (
-            self.journal.evaluated and self.checkpointing.deadline.left() <= self.longest_interval
-        ):
+        if stopping.received or (self.journal.evaluated and deadline.left() <= self.longest_interval):
             raise Halted
         if now >= self.next_save:
             self.checkpointing.save(self.checkpoint(), False)
@@ -192,17 +185,16 @@ class _Run:
 
     def reached(self) -> Milestone:
         rows = self.journal.evaluated + self.journal.replayed - self.rows_at_last_step
-        evaluations = self.last_step.evaluations + self.row_counts * rows
+        evaluations = self.last_step.evaluations + self.algorithm.row_counts * rows
         if self.state.done:  # judging the answer does not count
             evaluations = self.state.evaluations
-        return Milestone(
-            min(max(evaluations, self.resumed_from.evaluations), self.budget),
-            self.record.wall + perf_counter() - self.booked_at,
-            *min(self.last_step.merit, self.resumed_from.merit),
-        )
+        evaluations = min(max(evaluations, self.resumed_from.evaluations), self.budget)
+        seconds = self.record.wall + perf_counter() - self.booked_at
+        return Milestone(evaluations, seconds, *min(self.last_step.merit, self.resumed_from.merit))
 
     def checkpoint(self) -> Checkpoint:
-        (state, steps), seconds = self.snapshot, dict(self.record.seconds)
+        state, steps = self.snapshot
+        seconds = dict(self.record.seconds)
         seconds["evaluating"] += perf_counter() - self.booked_at
         record = Record(self.record.history[:steps], seconds)
         return Checkpoint(state, record, self.journal.entries(), self.reached())

@@ -107,11 +107,8 @@ def pmi() -> str:
 def abort(comm: Any, error: BaseException) -> NoReturn:
     """End every rank. A rank that merely raised would leave the others waiting for ever."""
     interrupted = isinstance(error, KeyboardInterrupt)
-    report = (
-        "interrupted\n"
-        if interrupted
-        else f"rank {comm.rank} failed:\n{''.join(traceback.format_exception(error))}"
-    )
+    failure = f"rank {comm.rank} failed:\n{''.join(traceback.format_exception(error))}"
+    report = "interrupted\n" if interrupted else failure
     try:
         sys.stderr.write(f"epimix: {report}")
         sys.stderr.flush()

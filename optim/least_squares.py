@@ -53,9 +53,8 @@ class BlockLeastSquares:
 
         sizes = np.append(np.full(x.shape[1] - 1, DIFFERENCE_STEP), 1)
         steps = np.where(x + sizes > self.high, -sizes, sizes)
-        derivatives = (self._trial_residuals(x, x + np.eye(x.shape[1])[:, None] * steps) - r) / steps.T[
-            ..., None
-        ]
+        probes = x + np.eye(x.shape[1])[:, None] * steps
+        derivatives = (self._trial_residuals(x, probes) - r) / steps.T[..., None]
         J, by_integer = derivatives[:-1].transpose(1, 2, 0), derivatives[-1]
         trials = []
         for shift, damping in product(SHIFTS, DAMPINGS):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Scenarios: TypeAlias = NDArray[np.int64]  # for each row, its posterior draw or replicate
 
 
 class Problem(Protocol):
@@ -24,7 +25,7 @@ class Problem(Protocol):
     @property
     def outcomes(self) -> tuple[str, ...]: ...
 
-    def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+    def evaluate(self, X: Array, scenario: Scenarios) -> Array:
         """(n, variables) to (n, outcomes), with NaN in a row that failed.
 
         `scenario` names each row's posterior draw or replicate. A deterministic problem ignores it.
@@ -56,6 +57,10 @@ def rounded(problem: Problem, X: Array) -> Array:
     """Plans as the problem takes them."""
     integers = Traits.of(problem).integers
     return np.where([name in integers for name in problem.variables], np.rint(X) + 0.0, X)
+
+
+def count_failures(scores: Array) -> int:
+    return int((~np.isfinite(scores).all(axis=1)).sum())
 
 
 def log_unit(size: Array) -> Array:

@@ -5,19 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import bdtr
 
-from .problem import Array, Problem, Traits
+from .problem import Array, Problem, Scenarios, Traits
 
 ROWS_PER_RANK = 4096  # plans times scenarios in a batch, which bounds memory
-ERROR, MARGIN_ERRORS = "_se", 3  # how the name of a standard error ends; and how many make a margin
+ERROR = "_se"  # how the name of a standard error ends
+MARGIN_ERRORS = 3  # standard errors in a margin
 ALPHA = 0.05  # the chance allowed that a plan seems as safe as was promised, yet is not
 
 
-def in_each(
-    evaluate: Callable[[Array, NDArray[np.int64]], Array], X: Array, scenarios: Sequence[int]
-) -> Array:
+def in_each(evaluate: Callable[[Array, Scenarios], Array], X: Array, scenarios: Sequence[int]) -> Array:
     """Outcomes as (scenarios, plans, outcomes). Rows go by scenario, so a rank keeps to the same few."""
     Y = evaluate(np.tile(X, (len(scenarios), 1)), np.repeat(scenarios, len(X)))
     return Y.reshape(len(scenarios), len(X), -1)
@@ -49,24 +47,19 @@ class ScenarioReduction:
         """(scenarios, plans, columns) to (plans, columns). A plan that fails in any scenario has failed."""
         # With the scenarios last, a plan's sum is taken in the same order whatever batch it is in.
         Y = np.sort(np.ascontiguousarray(Y.transpose(1, 2, 0)), axis=-1)
-        scores = Y[
-            :, np.arange(Y.shape[1]), [*[0] * self.objectives, *(-1 - k for k in self.failures)]
-        ].copy()
-        for i in range(self.objectives):
-            F = Y[:, i]
-            scores[:, i] = (
-                F.mean(axis=-1) if self.quantile is None else np.quantile(F, self.quantile, axis=-1)
-            )
+        scores = np.empty(Y.shape[:2])
+        for i, F in enumerate(Y[:, : self.objectives].swapaxes(0, 1)):
+            scores[:, i] = F.mean(axis=1) if self.quantile is None else np.quantile(F, self.quantile, axis=1)
+        for i, allowed in zip(range(self.objectives, Y.shape[1]), self.failures, strict=True):
+            scores[:, i] = Y[:, i, -1 - allowed]
         scores[~np.isfinite(Y).all(axis=(1, 2))] = np.nan
         return scores
 
 
 def mean_and_error(values: Array) -> tuple[Array, Array]:
     """Over the last axis. What is the same in every replicate is exact, and has no error."""
-    deviations = np.ascontiguousarray(values - values[..., :1])
-    return values[..., 0] + deviations.mean(axis=-1), deviations.std(axis=-1, ddof=1) / np.sqrt(
-        values.shape[-1]
-    )
+    offsets = np.ascontiguousarray(values - values[..., :1])
+    return values[..., 0] + offsets.mean(axis=-1), offsets.std(axis=-1, ddof=1) / np.sqrt(values.shape[-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,13 +86,13 @@ class Averaged:
     @cached_property
     def outcomes(self) -> tuple[str, ...]:
         names = self.each.outcomes
-        return (*names, *(name + ERROR for name in names if self.weights is None))
+        return (*names, *(name + ERROR for name in names)) if self.weights is None else tuple(names)
 
-    def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
+    def evaluate(self, X: Array, scenario: Scenarios | None = None) -> Array:
         return self.reduce(in_each(self.each.evaluate, X, self.scenarios))
 
     def reduce(self, Y: Array) -> Array:
-        Y = np.ascontiguousarray(Y.transpose(1, 2, 0))  # as for a Summary
+        Y = np.ascontiguousarray(Y.transpose(1, 2, 0))  # as in ScenarioReduction
         if self.weights is not None:
             return np.asarray((Y * self.weights).sum(axis=-1))
         mean, error = mean_and_error(Y)

@@ -24,9 +24,7 @@ def listen() -> None:
     if _listening_since is None:
         _listening_since = monotonic()
         # A model's own forks must die as usual: multiprocessing ends its workers with TERM.
-        os.register_at_fork(
-            before=_block_sigterm, after_in_parent=_unblock_sigterm, after_in_child=_stop_listening
-        )
+        os.register_at_fork(before=_block_term, after_in_parent=_unblock_term, after_in_child=_stop_listening)
     _set_handler(_on_signal)
 
 
@@ -35,18 +33,18 @@ def _set_handler(handler: Any) -> None:
         signal.signal(getattr(signal, name), handler)
 
 
-def _block_sigterm() -> None:
+def _block_term() -> None:
     """Over a fork, since Python drops a signal that comes before the child is ready."""
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
 
 
-def _unblock_sigterm() -> None:
+def _unblock_term() -> None:
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
 
 
 def _stop_listening() -> None:
     _set_handler(signal.SIG_DFL)
-    _unblock_sigterm()
+    _unblock_term()
 
 
 def _on_signal(number: int, frame: object) -> None:
@@ -86,7 +84,8 @@ class Deadline:
     def allow_some_work(self) -> None:
         """Once. A limit that start-up has used up must still allow some, or a job would never end."""
         if self.min_work:
-            self.at, self.min_work = max(self.at, monotonic() + self.min_work), 0.0
+            self.at = max(self.at, monotonic() + self.min_work)
+            self.min_work = 0.0
 
     def left(self) -> float:
         return self.at - monotonic()

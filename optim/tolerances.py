@@ -38,6 +38,6 @@ def bisect(
         passed = np.zeros_like(unresolved)
         passed[unresolved] = acceptable(X.clip(low, high))
         safe, outer = np.where(passed, trial, safe), np.where(unresolved & ~passed, trial, outer)
-        trial, unresolved = (safe + outer) / 2, outer - safe > width
-        trial = np.where(whole, np.floor(trial), trial)
+        trial = np.where(whole, np.floor((safe + outer) / 2), (safe + outer) / 2)
+        unresolved = outer - safe > width
     return Tolerances(safe, outer)

@@ -103,7 +103,7 @@ class AdaptiveMetropolis(Metropolis[AdaptiveChains]):
             Y = recent.reshape(-1, self.d)
             cubics = state.proposals[:, self.d :] = self._fit_cubics(Y, state.peaks)
             recent = (Y - self.leg.cubic_basis(Y) @ cubics).reshape(recent.shape)
-            recent[..., self.leg.integers] = 0  # the walk is within an island
+            recent[..., self.leg.integers] = 0  # the random walk stays within a mode
         offsets = (recent - recent.mean(axis=1, keepdims=True)).reshape(-1, self.d)
         # Early on, the points span too few directions. A ridge that fades keeps the others open.
         ridge = self.MIN_STEP**2 + self.FIRST_STEP**2 * (self.SEGMENT_LENGTH / state.evaluations) ** 3
@@ -122,7 +122,7 @@ class AdaptiveMetropolis(Metropolis[AdaptiveChains]):
         return cubics
 
     def _warm_up(self, state: AdaptiveChains) -> int:
-        if state.evaluations - state.restarted_at < FIRST_DIAGNOSIS // 10:  # too little since to judge by
-            return state.evaluations // 2
         since = state.evaluations - state.restarted_at
+        if since < FIRST_DIAGNOSIS // 10:  # too little to judge by
+            return state.evaluations // 2
         return state.restarted_at + max(min(since // 3, self.WARM_UP), since // 8)

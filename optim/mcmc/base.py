@@ -10,10 +10,10 @@ from ..parallel.pool import Pool
 from ..problem import Array, Traits
 from .chains import Chains
 from .diagnostics import Diagnostics
-from .random_walk import ACCEPTED, LOG_DENSITY, LOG_LIKELIHOOD, ChainSegment
+from .random_walk import LOG_DENSITY, LOG_LIKELIHOOD, ChainSegment
 
 FIRST_DIAGNOSIS = 1000  # iterations
-STUCK_GAP = 10  # plus half the dimension: how far below the best chain's log density a chain is lost
+STUCK_GAP = 10  # plus half the dimension: how far below the best chain's log density a chain is stuck
 AnyChains = TypeVar("AnyChains", bound=Chains)
 
 
@@ -53,7 +53,8 @@ class Metropolis(ABC, Generic[AnyChains]):
         if not state.started:
             self._place(state, np.random.default_rng([self.seed, 0]))
             state.update_best(state.points)
-            state.started, state.next_diagnosis = True, FIRST_DIAGNOSIS
+            state.started = True
+            state.next_diagnosis = FIRST_DIAGNOSIS
             return "sampling"
         visited = self._sample_round(state)
         state.truncated |= budget < visited.shape[1]
@@ -72,9 +73,7 @@ class Metropolis(ABC, Generic[AnyChains]):
         warm_up = self._warm_up(state) // state.thin * state.thin
         kept = state.kept(warm_up)
         draws, best = (self.transform.to_parameters(p[..., :LOG_DENSITY]) for p in (kept, state.best))
-        density, likelihood, acceptance = (
-            kept[..., i].copy() for i in (LOG_DENSITY, LOG_LIKELIHOOD, ACCEPTED)
-        )
+        density, likelihood, acceptance = np.moveaxis(kept[..., LOG_DENSITY:], -1, 0).copy()
         return Posterior(draws, density, likelihood, acceptance, Diagnostics.of(draws), best, warm_up)
 
     def _sample_round(self, state: AnyChains) -> Array:
@@ -97,9 +96,8 @@ class Metropolis(ABC, Generic[AnyChains]):
             return
         state.done = diagnostics.converged(self.target_size)
         # A diagnosis holds up all ranks, so the next comes when the effective size should be reached.
-        state.next_diagnosis = int(
-            state.evaluations * min(max(self.target_size / max(state.size, 1), 1.1), 1.35)
-        )
+        growth = min(max(self.target_size / max(state.size, 1), 1.1), 1.35)
+        state.next_diagnosis = int(state.evaluations * growth)
         if not state.done:
             self._rescue(state)
 
@@ -109,7 +107,8 @@ class Metropolis(ABC, Generic[AnyChains]):
         stuck = log_densities < log_densities.max() - STUCK_GAP - self.d / 2
         if stuck.any():
             state.points[stuck] = state.points[np.resize(np.flatnonzero(~stuck), stuck.sum())]
-            state.restarted_at, state.rescued = state.evaluations, state.rescued + int(stuck.sum())
+            state.restarted_at = state.evaluations
+            state.rescued += int(stuck.sum())
 
     @abstractmethod
     def _place(self, state: AnyChains, rng: np.random.Generator) -> None:

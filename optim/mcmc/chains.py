@@ -48,12 +48,14 @@ class Chains(Packable):
             if self.evaluations == self.thin * self._kept.shape[1]:
                 even, odd = self._kept[:, ::2], self._kept[:, 1::2].copy()
                 odd[..., ACCEPTED] = (even[..., ACCEPTED] + odd[..., ACCEPTED]) / 2
-                self._kept[:, : odd.shape[1]], self.thin = odd, 2 * self.thin
+                self._kept[:, : odd.shape[1]] = odd
+                self.thin *= 2
             self.evaluations += 1
             self.accepted += points[:, ACCEPTED]
             if self.evaluations % self.thin == 0:
                 latest = self._kept[:, self.evaluations // self.thin - 1]
-                latest[:], latest[:, ACCEPTED] = points, self.accepted / self.thin
+                latest[:] = points
+                latest[:, ACCEPTED] = self.accepted / self.thin
                 self.accepted[:] = 0
         self.points = visited[:, -1].copy()
         self.update_best(visited.reshape(-1, len(self.best)))

@@ -27,16 +27,16 @@ class FindMAPByCMAES(FindMAP):
         from cmaes import CMA
 
         rng = np.random.default_rng(start.view(np.uint64))  # each start has its own random numbers
-        best, lowest, left = start, self._negative_log_posterior(start[None]).item(), self.evaluations - 1
-        size, search = max(MIN_POPULATION, 4 + int(3 * math.log(len(start)))), None
-        while left >= size:
+        best, lowest = start, self._negative_log_posterior(start[None]).item()
+        size = max(MIN_POPULATION, 4 + int(3 * math.log(len(start))))
+        search = None
+        for _ in range((self.evaluations - 1) // size):
             if search is None or search.should_stop():
                 search = CMA(best.copy(), FIRST_STEP, seed=int(rng.integers(2**32)), population_size=size)
             asked = np.array([search.ask() for _ in range(size)])
             U = TAIL_MASS + (1 - 2 * TAIL_MASS) * np.abs((asked + 1) % 2 - 1)  # reflected into the box
             losses = self._negative_log_posterior(U)[:, 0].clip(max=1e300)
-            search.tell([*zip(asked, losses, strict=True)])
+            search.tell(list(zip(asked, losses, strict=True)))
             if losses.min() < lowest:
                 best, lowest = U[losses.argmin()], losses.min()
-            left -= size
         return np.append(best, -lowest)

@@ -23,10 +23,8 @@ ROUND, TUNING = 100, 5000  # iterations
 LONG_ROUND = 500  # of chains that need not meet: the longer, the less a rank waits for the slowest
 FIRST_NOISE, START_TAIL_MASS, TARGET_ACCEPTANCE = 1e-3, 0.005, 0.2
 # The noise is multiplied by a factor that depends on where a round's acceptance lies among these.
-ACCEPTANCE_BINS, NOISE_FACTORS = (
-    (0.001, 0.05, 0.2, 0.5001, 0.7501, 0.9501),
-    np.array([0.1, 0.5, 0.9, 1, 1.1, 2, 10]),
-)
+ACCEPTANCE_BINS = (0.001, 0.05, 0.2, 0.5001, 0.7501, 0.9501)
+NOISE_FACTORS = np.array([0.1, 0.5, 0.9, 1, 1.1, 2, 10])
 
 
 class Schedule(NamedTuple):

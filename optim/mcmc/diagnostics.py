@@ -57,9 +57,9 @@ class Diagnostics(NamedTuple):
     def worst(self) -> Convergence:
         """The highest R-hat and the least effective size."""
         r_hat, size = self.r_hat.max(), np.minimum(self.ess_bulk, self.ess_tail).min()
-        return (
-            Convergence(float(r_hat), float(size)) if np.isfinite(r_hat + size) else Convergence(np.inf, 0.0)
-        )
+        if not np.isfinite(r_hat + size):
+            return Convergence(np.inf, 0.0)
+        return Convergence(float(r_hat), float(size))
 
     def converged(self, size: float = LEAST_EFFECTIVE_SIZE) -> bool:
         return self.worst.r_hat < HIGHEST_R_HAT and self.worst.effective_size > size

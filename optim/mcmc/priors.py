@@ -19,7 +19,8 @@ class Prior(NamedTuple):
     sd: float = 1.0
 
     def __str__(self) -> str:
-        numbers = [*[self.mean, self.sd] * (self.kind == "normal"), self.low, self.high]
+        moments = [self.mean, self.sd] if self.kind == "normal" else []
+        numbers = [*moments, self.low, self.high]
         return f"{self.kind}({', '.join(f'{number:.12g}' for number in numbers)})"
 
     @property
@@ -95,7 +96,6 @@ class LogitTransform:
 
     def log_prior(self, Y: Array) -> Array:
         p, X = self.priors, self.to_parameters(Y)
-        log_jacobian = np.where(
-            self.one_sided, np.where(p.high > X, Y, -np.inf), log_expit(Y) + log_expit(-Y)
-        )
+        one_sided = np.where(p.high > X, Y, -np.inf)
+        log_jacobian = np.where(self.one_sided, one_sided, log_expit(Y) + log_expit(-Y))
         return p.log_density(X) + log_jacobian.sum(axis=-1)

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..parallel.pool import warm_up
-from ..problem import Array, Goal, Problem
+from ..problem import Array, Goal, Problem, Scenarios
 from ..search.slsqp import SLSQP
 from .priors import Priors, Transform
 
@@ -18,7 +17,7 @@ from .priors import Priors, Transform
 LOG_DENSITY, LOG_LIKELIHOOD, ACCEPTED = -3, -2, -1
 JUMP_EVERY = 5  # iterations
 MIN_JUMP, MAX_JUMP = 0.03, 2.0  # standard deviations
-TAIL_MASS = 1e-3  # of a prior's mass, which a climb leaves at each end
+TAIL_MASS = 1e-3  # of a prior's mass, which the search for a mode leaves at each end
 MAP_ITERATIONS, MAP_TOLERANCE = 150, 1e-6
 
 
@@ -48,15 +47,14 @@ class ChainSegment:
     seed: int
     length: int
     integers: tuple[int, ...] = ()
-    has_differences: bool = False  # whether a row ends with a shift to add to each step
+    has_differences: bool = False  # whether a row ends with a vector to add to each step
     batched = True
 
     @cached_property
     def variables(self) -> dict[str, tuple[float, float]]:
         d = len(self.problem.variables)
-        return _dummy_variables(
-            2 + (d + 3) + (d + 3 * len(self.integers) + self.has_differences * self.length) * d
-        )
+        rows = d + 3 * len(self.integers) + (self.length if self.has_differences else 0)
+        return _dummy_variables(2 + (d + 3) + rows * d)
 
     @property
     def outcomes(self) -> tuple[str, ...]:
@@ -69,16 +67,10 @@ class ChainSegment:
     def rows(iteration: int, points: Array, proposals: Array, *differences: Array) -> Array:
         """A chain's step is standard normals times its proposal's first d rows. The rest are the cubics."""
         n = len(points)
-        return np.column_stack(
-            [
-                np.arange(n),
-                np.full(n, iteration),
-                points,
-                *(part.reshape(n, -1) for part in (proposals, *differences)),
-            ]
-        )
+        flat = [part.reshape(n, -1) for part in (proposals, *differences)]
+        return np.column_stack([np.arange(n), np.full(n, iteration), points, *flat])
 
-    def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+    def evaluate(self, X: Array, scenario: Scenarios) -> Array:
         n, d = len(X), len(self.problem.variables)
         points, proposals = X[:, 2 : d + 5], X[:, d + 5 :].reshape(n, -1, d)
         proposals, differences = np.split(proposals, [d + 3 * len(self.integers)], axis=1)
@@ -90,11 +82,8 @@ class ChainSegment:
             steps[:, chain] = (rng.standard_normal((self.length, d, 1)) * proposal[:d]).sum(axis=1)
             thresholds[:, chain] = -rng.standard_exponential(self.length)
             if jumps:
-                sizes = (
-                    MIN_JUMP
-                    * (MAX_JUMP / MIN_JUMP) ** rng.random(len(jumps))
-                    * rng.standard_normal(len(jumps))
-                )
+                scales = MIN_JUMP * (MAX_JUMP / MIN_JUMP) ** rng.random(len(jumps))
+                sizes = scales * rng.standard_normal(len(jumps))
                 steps[jumps, chain] = 0
                 steps[jumps, chain, rng.choice(self.integers, len(jumps))] = sizes
 
@@ -147,7 +136,7 @@ class FindMAP:
     def warm_up(self) -> None:
         warm_up(self.problem)
 
-    def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+    def evaluate(self, X: Array, scenario: Scenarios) -> Array:
         with np.errstate(all="ignore"):
             return np.array([self._maximise(start.clip(TAIL_MASS, 1 - TAIL_MASS)) for start in X])
 
@@ -157,15 +146,8 @@ class FindMAP:
 
     def _maximise(self, start: Array) -> Array:
         low, high = np.full(len(start), TAIL_MASS), np.full(len(start), 1 - TAIL_MASS)
-        budget = MAP_ITERATIONS * (len(start) + 5)
-        solver = SLSQP(
-            Goal("negative_log_posterior", {}),
-            low,
-            high,
-            self._negative_log_posterior,
-            self._negative_log_posterior,
-            budget,
-        )
+        loss, budget = self._negative_log_posterior, MAP_ITERATIONS * (len(start) + 5)
+        solver = SLSQP(Goal("loss", {}), low, high, loss, loss, budget)
         solver.run(start, MAP_TOLERANCE, MAP_ITERATIONS)
         found = np.isfinite(solver.score[0])
         return np.append(solver.x, -solver.score[0]) if found else np.append(start, -np.inf)

@@ -27,16 +27,19 @@ class Contention:
 
     def record(self, wall: float, cpu: float) -> None:
         """Take in one batch's seconds, and at the end of a window choose the way for the next."""
-        self._wall, self._cpu = self._wall + wall, self._cpu + cpu
+        self._wall += wall
+        self._cpu += cpu
         if self._wall < WINDOW_SECONDS or self._is_bound:
             return
-        cost, self._windows = self._wall / max(self._cpu, 1e-9), self._windows + 1
+        cost = self._wall / max(self._cpu, 1e-9)
+        self._windows += 1
         self._wall = self._cpu = 0.0
         before, self._preemptions = self._preemptions, _preemptions()
         if not self.master_only and (cost < CLEAR_GAIN or self._preemptions - before < FEW_PREEMPTIONS):
             self._other_cost = 0.0
         elif self._other_cost < cost or self._windows >= STALE_WINDOWS:
-            self.master_only, self._other_cost, self._windows = not self.master_only, cost, 0
+            self.master_only = not self.master_only
+            self._other_cost, self._windows = cost, 0
 
 
 def _preemptions() -> int:

@@ -16,16 +16,18 @@ class CostEstimator:
         self.problem = problem  # holding it keeps its id its own
         self.rowwise = Traits.of(problem).rowwise
         self.batched = Traits.of(problem).batched
-        self.single_plans = self.batch_plans = 0  # plans
+        self.single_plans = self.batch_plans = 0  # timed alone, and among others
         self.single_seconds = self.batch_seconds = 0.0
         self.longest = 0.0  # left out of the means: a first call may compile
 
     def record(self, plans: int, seconds: float) -> None:
         if plans == 1:
-            self.single_plans, self.single_seconds = self.single_plans + 1, self.single_seconds + seconds
+            self.single_plans += 1
+            self.single_seconds += seconds
             self.longest = max(self.longest, seconds)
         else:
-            self.batch_plans, self.batch_seconds = self.batch_plans + plans, self.batch_seconds + seconds
+            self.batch_plans += plans
+            self.batch_seconds += seconds
 
     @property
     def probe_rows(self) -> int:

@@ -8,9 +8,7 @@ def partition(plans: int, costs: Sequence[float]) -> list[int]:
     """Return the shares that end soonest, for ranks with these seconds a plan. Each gets at least one."""
     spare, speed = plans - len(costs), sum(1 / cost for cost in costs)
     counts = [max(int(spare / (cost * speed)), 1) for cost in costs]
-    finish_times = [
-        ((count + 1) * cost, i) for i, (count, cost) in enumerate(zip(counts, costs, strict=True))
-    ]
+    finish_times = [((counts[i] + 1) * cost, i) for i, cost in enumerate(costs)]
     heapq.heapify(finish_times)
     for _ in range(plans - sum(counts)):
         i = finish_times[0][1]

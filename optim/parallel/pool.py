@@ -6,9 +6,8 @@ from time import perf_counter
 from typing import TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..problem import Array, Problem, Traits, bounds
+from ..problem import Array, Problem, Scenarios, Traits, bounds
 from ..scenarios import Averaged, ScenarioReduction, batches, in_each
 from ..stopping import unless_signalled
 from .cost_estimator import CostEstimator
@@ -16,7 +15,6 @@ from .journal import Journal, Monitor
 
 Value = TypeVar("Value")
 Scorer: TypeAlias = Callable[[Array], Array]
-Scenarios: TypeAlias = NDArray[np.int64]
 UNMONITORED = Monitor(lambda X, Y: None, lambda: None)
 
 
@@ -49,18 +47,17 @@ class Pool:
         """The outcomes of each row of `X`, in order."""
         if isinstance(problem, Averaged):
             parts = batches(X, len(problem.scenarios), self.size, problem.rows_per_rank)
-            return self._evaluate_scenarios(problem.each, parts, problem.scenarios, problem.reduce, monitor)
+            return self._run_scenarios(problem.each, parts, problem.scenarios, problem.reduce, monitor)
         scenario = np.zeros(len(X), dtype=np.int64) if scenario is None else scenario
-        estimator = self._estimators.get(id(problem)) or self._estimators.setdefault(
-            id(problem), CostEstimator(problem)
-        )
+        if (estimator := self._estimators.get(id(problem))) is None:
+            estimator = self._estimators[id(problem)] = CostEstimator(problem)
         if 0 < (leading := self._leading_rows(estimator, X)) < len(X):
-            halves = slice(leading), slice(leading, None)
-            return np.vstack([self.evaluate(problem, X[part], scenario[part], monitor) for part in halves])
+            pieces = slice(leading), slice(leading, None)
+            return np.vstack([self.evaluate(problem, X[part], scenario[part], monitor) for part in pieces])
         monitor.check()
         if len(X) > 1 and estimator.one_at_a_time:
-            return self._evaluate_rowwise(estimator, X, scenario, monitor)
-        Y = self._evaluate_batch(estimator, X, scenario, monitor)
+            return self._run_rows(estimator, X, scenario, monitor)
+        Y = self._run_batch(estimator, X, scenario, monitor)
         monitor.record(X, Y)
         return Y
 
@@ -85,7 +82,7 @@ class Pool:
             if summary is None:
                 return self.evaluate(problem, X, None, monitor)
             parts = batches(X, len(summary.scenarios), self.size)
-            return self._evaluate_scenarios(
+            return self._run_scenarios(
                 problem, parts, summary.scenarios, lambda Y: summary(Y.take(columns, axis=2)), monitor
             )
 
@@ -95,22 +92,14 @@ class Pool:
 
         return score
 
-    def _evaluate_scenarios(
-        self,
-        problem: Problem,
-        parts: list[Array],
-        scenarios: Sequence[int],
-        summary: Scorer,
-        monitor: Monitor,
+    def _run_scenarios(
+        self, problem: Problem, parts: list[Array], scenarios: Sequence[int], reduce: Scorer, monitor: Monitor
     ) -> Array:
-        scores, unrecorded = (
-            [],
-            monitor._replace(record=UNMONITORED.record),
-        )  # a journal keeps the summaries alone
+        # A journal keeps the reduced scores alone.
+        evaluate = partial(self.evaluate, problem, monitor=monitor._replace(record=UNMONITORED.record))
+        scores = []
         for part in parts:
-            scores.append(
-                summary(in_each(partial(self.evaluate, problem, monitor=unrecorded), part, scenarios))
-            )
+            scores.append(reduce(in_each(evaluate, part, scenarios)))
             monitor.record(part, scores[-1])
         return np.vstack(scores)
 
@@ -118,15 +107,11 @@ class Pool:
         """How many rows must go first, by themselves. 0 if none."""
         return estimator.probe_rows * self.size
 
-    def _evaluate_rowwise(
-        self, estimator: CostEstimator, X: Array, scenario: Scenarios, monitor: Monitor
-    ) -> Array:
+    def _run_rows(self, estimator: CostEstimator, X: Array, scenario: Scenarios, monitor: Monitor) -> Array:
         rows = (slice(i, i + 1) for i in range(len(X)))
         return np.vstack([self.evaluate(estimator.problem, X[row], scenario[row], monitor) for row in rows])
 
-    def _evaluate_batch(
-        self, estimator: CostEstimator, X: Array, scenario: Scenarios, monitor: Monitor
-    ) -> Array:
+    def _run_batch(self, estimator: CostEstimator, X: Array, scenario: Scenarios, monitor: Monitor) -> Array:
         """In one call, in this process."""
         began, evaluate = perf_counter(), estimator.problem.evaluate
         Y = evaluate(X, scenario) if monitor is UNMONITORED else unless_signalled(evaluate, X, scenario)

@@ -7,9 +7,9 @@ from itertools import repeat
 import numpy as np
 
 from ..parallel.pool import Scorer
-from ..problem import Array
+from ..problem import Array, count_failures
 from . import pareto
-from .memetic import Candidate, EvaluationCounts, LocalOptimum, MemeticSearch, SearchState
+from .memetic import Candidate, EvaluationCounts, MemeticSearch, SearchState
 from .multiobjective import FrontSearch, FrontState
 from .operators import Population
 
@@ -43,27 +43,27 @@ class DerivativeFreeSearch(MemeticSearch):
         kept = np.unique(cost, return_index=True)[1][: self.breeding.population]
         return X[kept], scores[kept], cost[kept]
 
-    def _minimise_surrogate(self, counts: EvaluationCounts, start: Array, budget: int) -> LocalOptimum:
+    def _minimise_surrogate(self, counts: EvaluationCounts, start: Array, budget: int) -> Candidate:
         """Until some clouds in a row bring no gain."""
-        rng, end, stalls = np.random.default_rng(start.view(np.uint64)), counts.evaluations + budget, 0
+        rng, end = np.random.default_rng(start.view(np.uint64)), counts.evaluations + budget
         best = self._best_of(counts, start[None], self.surrogate, end, None)
+        stalls = 0
         while stalls < MAX_STALLS and not counts.truncated:
             sample = self._sample_near(best, max(self.breeding.population // 4, MIN_SAMPLE_SIZE), rng)
             best, before = self._best_of(counts, sample, self.surrogate, end, best), best
             stalls = 0 if self._is_gain(best.merit, before.merit) else stalls + 1
         return best
 
-    def _minimise_exact(self, counts: EvaluationCounts, found: LocalOptimum, budget: int) -> LocalOptimum:
+    def _minimise_exact(self, counts: EvaluationCounts, found: Candidate, budget: int) -> Candidate:
         """Exact scores are dear, so it only steps back from a limit that turns out to be broken."""
         if self.exact is self.surrogate:
             return found
         rng, end = np.random.default_rng(found.x.view(np.uint64)), counts.evaluations + budget
         best = self._best_of(counts, found.x[None], self.exact, end, None)
         for _ in range(RESTORATION_SAMPLES):
-            if best.merit[0] > 0 == found.merit[0]:
-                best = self._best_of(
-                    counts, self._sample_near(best, MIN_SAMPLE_SIZE, rng), self.exact, end, best
-                )
+            if best.merit[0] > 0 and found.merit[0] == 0:
+                sample = self._sample_near(best, MIN_SAMPLE_SIZE, rng)
+                best = self._best_of(counts, sample, self.exact, end, best)
         return best
 
     def _sample_near(self, centre: Candidate, size: int, rng: np.random.Generator) -> Array:
@@ -73,13 +73,13 @@ class DerivativeFreeSearch(MemeticSearch):
         self, counts: EvaluationCounts, X: Array, scorer: Scorer, end: int, best: Candidate | None
     ) -> Candidate:
         """A trial wins a tie, so that the search can cross a plateau."""
-        X, count = self.repaired(X), min(len(X), end - counts.evaluations)
-        counts.evaluations, counts.truncated = counts.evaluations + count, counts.truncated or count < len(X)
+        count = counts.spend(len(X), end)
+        X = self.repaired(X)
         best = best or Candidate(X[0], np.full(len(self.goal.outcomes), np.nan), (np.inf, np.inf))
         if not count:
             return best
         scores = scorer(X[:count])
-        counts.failures += int((~np.isfinite(scores).all(axis=1)).sum())
+        counts.failures += count_failures(scores)
         i = int(np.lexsort((scores[:, 0], self.goal.violation(scores)))[0])
         return min(Candidate(X[i], scores[i], self.goal.merit(scores[i])), best, key=lambda plan: plan.merit)
 
@@ -99,15 +99,10 @@ class DerivativeFreeFrontSearch(FrontSearch):
     def contenders(self, state: FrontState) -> Array:
         """The front, and any known plan that it beats by less than the scores can be trusted."""
         assert self.search.hints
-        relative_error, F, initial = (
-            self.search.hints.relative_error,
-            self._objectives(state),
-            state.polished_objectives,
-        )
-        worst, best = (
-            F + relative_error(state.front)[:, None] * np.abs(F),
-            initial - relative_error(state.polished)[:, None] * np.abs(initial),
-        )
+        relative_error = self.search.hints.relative_error
+        F, initial = self._objectives(state), state.polished_objectives
+        worst = F + relative_error(state.front)[:, None] * np.abs(F)
+        best = initial - relative_error(state.polished)[:, None] * np.abs(initial)
         dominated = (worst[:, None] <= best).all(axis=2).any(axis=0)
         return np.unique(np.vstack([state.front, state.polished[~dominated]]), axis=0)
 
@@ -134,9 +129,8 @@ class DerivativeFreeFrontSearch(FrontSearch):
         before = state.violation
         super()._evolve(state, budget)
         if state.violation > 0:
-            state.stall_count = (
-                0 if state.violation < before * (1 - 10 * self.search.tolerance) else state.stall_count + 1
-            )
+            has_gained = state.violation < before * (1 - 10 * self.search.tolerance)
+            state.stall_count = 0 if has_gained else state.stall_count + 1
             state.done = state.stall_count >= 2 * self.search.patience and not state.truncated
 
     def _children(self, state: FrontState, n: int) -> Array:

@@ -6,7 +6,7 @@ Both explore with a `quick` scorer, and take their answer only from an `exact` o
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol, Self, TypeAlias
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,23 +29,26 @@ class Candidate(NamedTuple):
     merit: tuple[float, float]
 
 
-LocalOptimum: TypeAlias = Candidate | SLSQP
+@dataclass(kw_only=True)
+class EvaluationCounts:
+    evaluations: int = 0
+    failures: int = 0  # evaluations that gave NaN
+    truncated: bool = False  # the budget has cut some work short
 
+    def add(self, part: "EvaluationCounts | SLSQP") -> None:
+        self.evaluations += part.evaluations
+        self.failures += part.failures
+        self.truncated |= part.truncated
 
-class EvaluationCounts(Protocol):
-    evaluations: int
-    failures: int
-    truncated: bool
-
-
-def add_counts(counts: EvaluationCounts, part: EvaluationCounts) -> None:
-    counts.evaluations += part.evaluations
-    counts.failures += part.failures
-    counts.truncated |= part.truncated
+    def spend(self, wanted: int, end: int) -> int:
+        n = min(wanted, end - self.evaluations)
+        self.evaluations += n
+        self.truncated |= n < wanted
+        return n
 
 
 @dataclass
-class SearchState(Packable):
+class SearchState(EvaluationCounts, Packable):
     """All that a search has learnt. Nothing here depends on the number of ranks."""
 
     STORED_KEYS = stored_keys("rng X scores cost generation evaluations failures done", stall_count="stale")
@@ -54,23 +57,21 @@ class SearchState(Packable):
     scores: Array
     cost: Array
     generation: int = 0
-    evaluations: int = 0
-    failures: int = 0  # evaluations that gave NaN
     done: bool = False
-    truncated: bool = False  # never packed: the driver copies no such state
     elites: list[Candidate] = field(default_factory=list)  # each plan that has been the population's best
     best: Candidate | None = None  # by the exact scorer
-    starts: list[Array] = field(default_factory=list)  # of the descents so far
-    best_local_merit: tuple[float, float] = (
-        np.inf,
-        np.inf,
-    )  # the best standing that a quick descent has reached
-    stall_count: int = 0  # descents since one did better
+    starts: list[Array] = field(default_factory=list)  # of the local searches so far
+    best_local_merit: tuple[float, float] = (np.inf, np.inf)  # of the local searches on the surrogate
+    stall_count: int = 0  # local searches since one did better
 
     @property
     def merit(self) -> tuple[float, float]:
         elite = self.elites[-1].merit if self.elites else (np.inf, np.inf)
         return min(elite, self.best.merit) if self.best else elite
+
+    def update_best(self, plan: Candidate) -> None:
+        if self.best is None or plan.merit < self.best.merit:
+            self.best = plan
 
     def pack(self) -> Packed:
         return super().pack() | {
@@ -123,17 +124,15 @@ class GeneticAlgorithm:
     def step(self, state: SearchState, budget: int) -> str:
         if self.stage_map is not None and state.best is None:
             return self._search_coarse_plan(state, self.stage_map, budget)
-        n = self.breeding.population
-        if budget < n:
-            n, state.truncated = budget, True
+        n = min(self.breeding.population, budget)
+        state.truncated |= n < self.breeding.population
         if state.generation == 0:
             X = self._first_generation(state, n, budget)
         elif self._can_select(state):
             X = self._children(state, n)
         else:
             X = latin_hypercube(n, *self._sampling_bounds(state), state.rng)
-        if self.hints:
-            X = self.hints.repair(X)
+        X = self.repaired(X)
         scores = self.surrogate(X)
         cost, failures = self._cost(scores)
         best_before = state.cost.item(0) if state.generation else np.inf
@@ -160,13 +159,13 @@ class GeneticAlgorithm:
             batch = order[first : first + count]
             exact_scores = scores[batch] if self.exact is self.surrogate else self.exact(X[batch])
             plans = [Candidate(x, y, self.goal.merit(y)) for x, y in zip(X[batch], exact_scores, strict=True)]
-            self._update_best(state, min(plans, key=lambda plan: plan.merit))
+            state.update_best(min(plans, key=lambda plan: plan.merit))
             if any(plan.merit[0] == 0 for plan in plans):
                 break
             first, count = first + count, 2 * count
         if self.hints and len(incumbents := self.hints.incumbents):
             for x, y in zip(incumbents, self.exact(incumbents), strict=True):
-                self._update_best(state, Candidate(x, y, self.goal.merit(y)))
+                state.update_best(Candidate(x, y, self.goal.merit(y)))
 
     @property
     def neutral_start(self) -> Array:
@@ -186,9 +185,8 @@ class GeneticAlgorithm:
     def wrap_scorers(self, wrap: Callable[[Scorer], Scorer]) -> Self:
         """With both scorers wrapped. If they were one, they still are."""
         exact = wrap(self.exact)
-        return replace(
-            self, exact=exact, surrogate=exact if self.surrogate is self.exact else wrap(self.surrogate)
-        )
+        surrogate = exact if self.surrogate is self.exact else wrap(self.surrogate)
+        return replace(self, exact=exact, surrogate=surrogate)
 
     def _first_generation(self, state: SearchState, n: int, budget: int) -> Array:
         X = latin_hypercube(n, self.low, self.high, state.rng)
@@ -218,14 +216,13 @@ class GeneticAlgorithm:
     def _search_coarse_plan(self, state: SearchState, stage_map: NDArray[np.int64], budget: int) -> str:
         """The very search for the simpler plan, so that the answer can be no worse than that one's."""
         firsts = np.unique(stage_map, return_index=True)[1]
+        low, high = self.low[firsts], self.high[firsts]
         search = self._as_memetic().wrap_scorers(lambda scorer: lambda X: scorer(X.take(stage_map, axis=1)))
-        search = replace(
-            search, low=self.low[firsts], high=self.high[firsts], stage_map=None, no_measures=None
-        )
-        found = run_to_end(search, state.rng, budget)
+        coarse = replace(search, low=low, high=high, stage_map=None, no_measures=None)
+        found = run_to_end(coarse, state.rng, budget)
         assert found.best is not None
         state.best = found.best._replace(x=found.best.x[stage_map])
-        add_counts(state, found)
+        state.add(found)
         return "polishing"
 
     def _as_memetic(self) -> "MemeticSearch":
@@ -247,11 +244,6 @@ class GeneticAlgorithm:
         if not elite or merit < elite.merit:
             state.elites.append(Candidate(state.X[i].copy(), state.scores[i].copy(), merit))
 
-    @staticmethod
-    def _update_best(state: SearchState, plan: Candidate) -> None:
-        if state.best is None or plan.merit < state.best.merit:
-            state.best = plan
-
 
 @dataclass(frozen=True)
 class MemeticSearch(GeneticAlgorithm):
@@ -264,37 +256,38 @@ class MemeticSearch(GeneticAlgorithm):
 
     penalty: float = 1e100  # multiplied by 1 + violation, so that failing plans are graded
     generations: int = 5  # in a round
-    patience: int = 6  # descents in a row without a gain, after which the search stops
+    patience: int = 6  # local searches in a row without a gain, after which the search stops
     tolerance: float = 1e-4  # the smallest relative gain that counts
 
     def step(self, state: SearchState, budget: int) -> str:
         if len(state.starts) >= 2 * math.ceil(state.generation / self.generations):
             return super().step(state, budget)
 
-        start, end = self._next_start(state), state.evaluations + budget
+        end = state.evaluations + budget
+        start = self._next_start(state)
         state.starts.append(start)
         found = self._minimise_surrogate(state, start, budget)
         state.stall_count += 1
         if self._is_gain(found.merit, state.best_local_merit):
-            exact = self._minimise_exact(state, found, end - state.evaluations)
-            self._update_best(state, Candidate(exact.x, exact.score, exact.merit))
-            state.stall_count, state.best_local_merit = 0, found.merit
+            state.update_best(self._minimise_exact(state, found, end - state.evaluations))
+            state.best_local_merit = found.merit
+            state.stall_count = 0
         feasible = state.best is not None and state.best.merit[0] == 0
         state.done = state.stall_count >= self.patience * (1 if feasible else 2)
         return "polishing"
 
-    def polish(self, counts: EvaluationCounts, start: Array, budget: int) -> LocalOptimum:
+    def polish(self, counts: EvaluationCounts, start: Array, budget: int) -> Candidate:
         """One descent, with an exact answer."""
-        end, found = counts.evaluations + budget, self._minimise_surrogate(counts, start, budget)
+        end = counts.evaluations + budget
+        found = self._minimise_surrogate(counts, start, budget)
         return self._minimise_exact(counts, found, end - counts.evaluations)
 
-    def _minimise_surrogate(self, counts: EvaluationCounts, start: Array, budget: int) -> LocalOptimum:
-        reserve = min(budget // 2, EXACT_ITERATIONS // 3 * (len(start) + 2)) * (
-            self.exact is not self.surrogate
-        )
-        return self._run_slsqp(counts, start, self.surrogate, budget - reserve, SURROGATE_ITERATIONS)
+    def _minimise_surrogate(self, counts: EvaluationCounts, start: Array, budget: int) -> Candidate:
+        if self.exact is not self.surrogate:  # some of the budget is kept for the exact scorer
+            budget -= min(budget // 2, EXACT_ITERATIONS // 3 * (len(start) + 2))
+        return self._run_slsqp(counts, start, self.surrogate, budget, SURROGATE_ITERATIONS)
 
-    def _minimise_exact(self, counts: EvaluationCounts, found: LocalOptimum, budget: int) -> LocalOptimum:
+    def _minimise_exact(self, counts: EvaluationCounts, found: Candidate, budget: int) -> Candidate:
         if self.exact is self.surrogate:
             return found
         return self._run_slsqp(counts, found.x, self.exact, budget, EXACT_ITERATIONS)
@@ -317,17 +310,16 @@ class MemeticSearch(GeneticAlgorithm):
             return self.neutral_start
         if len(state.starts) % 2:
             return state.rng.uniform(self.low, self.high)
-        return next(
-            (x for x in state.X if not any((x == old).all() for old in state.starts)), state.X[0]
-        ).copy()
+        untried = (x for x in state.X if not any((x == old).all() for old in state.starts))
+        return next(untried, state.X[0]).copy()
 
     def _run_slsqp(
         self, counts: EvaluationCounts, start: Array, scorer: Scorer, budget: int, iterations: int
-    ) -> SLSQP:
+    ) -> Candidate:
         solver = SLSQP(self.goal, self.low, self.high, scorer, self.surrogate, budget)
         solver.run(start, self.tolerance * 1e-4, iterations)
-        add_counts(counts, solver)
-        return solver
+        counts.add(solver)
+        return Candidate(solver.x, solver.score, solver.merit)
 
     def _is_gain(self, new: tuple[float, float], old: tuple[float, float]) -> bool:
         if old[0] > 0:

@@ -12,20 +12,19 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..packing import Packable, stored_keys
-from ..parallel.pool import Scorer
-from ..problem import Array, Goal
+from ..problem import Array, Goal, count_failures
 from . import pareto
-from .memetic import MemeticSearch, add_counts, run_to_end
+from .memetic import EvaluationCounts, MemeticSearch, run_to_end
 from .operators import breed, latin_hypercube, warm_up
 from .slsqp import restore_feasibility
 
 FIRST_GAPS, GAPS_PER_ROUND = 14, 6
 INTERPOLATION_ROUNDS = (0, 2, 6)  # by then there are about twice as many polished plans each time
-MAX_RESTORABLE = 0.02  # the most violation
+MAX_RESTORABLE = 0.02  # the largest violation that a Newton step is tried on
 
 
 @dataclass
-class FrontState(Packable):
+class FrontState(EvaluationCounts, Packable):
     """Scores have a column for each objective, and then one for each other limited outcome."""
 
     STORED_KEYS = stored_keys(
@@ -40,20 +39,17 @@ class FrontState(Packable):
     scores: Array
     front: Array  # until a plan is feasible, the nearest alone
     front_scores: Array
-    visited: Array  # the objectives at which descents began and ended
+    visited: Array  # the objectives at which local searches began and ended
     polished: Array  # the feasible plans that they reached
     polished_objectives: Array
-    corners: Array  # of the box in which the hypervolume is told: fixed once the ends are known
+    corners: Array  # of the box in which the hypervolume is measured: fixed once the extremes are known
     previous_objectives: Array  # the front's objectives when this round began
     steps: int = 0
     generation: int = 0
-    evaluations: int = 0
-    failures: int = 0
     stall_count: int = 0  # rounds since one gained
     violation: float = np.inf
     hypervolume: float = 0.0
     done: bool = False
-    truncated: bool = False
 
     @property
     def merit(self) -> tuple[float, float]:
@@ -93,8 +89,10 @@ class FrontSearch:
         yield from (partial(self._estimate_extreme, i) for i in extremes)
         for n in count():
             yield from [self._fill_gap] * (GAPS_PER_ROUND if n else FIRST_GAPS)
-            yield from [self._interpolate] * (n in INTERPOLATION_ROUNDS)
-            yield from (partial(self._find_extreme, i) for i in extremes if n == 0)
+            if n in INTERPOLATION_ROUNDS:
+                yield self._interpolate
+            if n == 0:
+                yield from (partial(self._find_extreme, i) for i in extremes)
             yield self._evolve
 
     def finish(self, state: FrontState) -> None:
@@ -106,15 +104,14 @@ class FrontSearch:
         return state.front
 
     def _estimate_extreme(self, i: int, state: FrontState, budget: int) -> None:
-        self._add_polished(
-            state, self._single_objective(i, {}).polish(state, self.search.neutral_start, -(-budget // 2)).x
-        )
+        found = self._single_objective(i, {}).polish(state, self.search.neutral_start, -(-budget // 2))
+        self._add_polished(state, found.x)
 
     def _find_extreme(self, i: int, state: FrontState, budget: int) -> None:
         """By the very search that would minimise this objective alone."""
         found = run_to_end(self._single_objective(i, {}), self.seed, -(-budget // 2))
         assert found.best is not None
-        add_counts(state, found)
+        state.add(found)
         self._add_polished(state, found.best.x)
         state.done = state.violation > 0 and not state.truncated
         if state.violation == 0 and i + 1 == len(self.objectives):
@@ -126,22 +123,21 @@ class FrontSearch:
         self._update_front(state, x[None], scores)
         if self._violation(scores)[0] == 0:
             F = scores[:, : len(self.objectives)]
-            state.visited, state.polished_objectives = (
-                np.vstack([state.visited, F]),
-                np.vstack([state.polished_objectives, F]),
-            )
+            state.visited = np.vstack([state.visited, F])
+            state.polished_objectives = np.vstack([state.polished_objectives, F])
             state.polished = np.vstack([state.polished, x])
 
     def _evolve(self, state: FrontState, budget: int) -> None:
         """Some generations, with the front's plans among the parents. They end a round."""
-        end = state.evaluations + budget
-        search, size, offspring = self.search, self.search.breeding.population, []
+        search, end = self.search, state.evaluations + budget
+        offspring = []
         self._select_survivors(state, state.front, state.front_scores)
         for _ in range(search.generations):
-            if not (n := self._spend(state, size, end)):
+            if not (n := state.spend(search.breeding.population, end)):
                 break
-            scores = search.surrogate(X := self._children(state, n))
-            state.failures += int((~np.isfinite(scores).all(axis=1)).sum())
+            X = self._children(state, n)
+            scores = search.surrogate(X)
+            state.failures += count_failures(scores)
             state.generation += 1
             self._select_survivors(state, X, scores)
             offspring.append((X, scores))
@@ -150,16 +146,17 @@ class FrontSearch:
         if search.exact is not search.surrogate:
             chosen = self._front_indices(np.vstack([state.front_scores, scores])) - len(state.front)
             X = X[chosen[chosen >= 0]]
-            X = X[: self._spend(state, len(X), end)]
+            X = X[: state.spend(len(X), end)]
             scores = search.exact(X) if len(X) else scores[:0]
         self._update_front(state, X, scores)
         if state.violation == 0:
             self._end_round(state)
 
     def _children(self, state: FrontState, n: int) -> Array:
-        search, rank = self.search, np.arange(len(state.X), dtype=float)
+        search = self.search
         if state.generation == 0:
             return latin_hypercube(n, search.low, search.high, state.rng)
+        rank = np.arange(len(state.X), dtype=float)
         return breed(state.X, rank, n, search.low, search.high, search.breeding, state.rng)
 
     def _fill_gap(self, state: FrontState, budget: int) -> None:
@@ -170,10 +167,9 @@ class FrontSearch:
         pairs = pareto.neighbours(Z)
         pair = pairs[cdist(Z[pairs].mean(axis=1), visited).min(axis=1).argmax()]
         target, i = F[pair].mean(axis=0), int(np.ptp(Z[pair], axis=0).argmin())
-        # The objectives in which the two differ most are held, which keeps the new plan between them.
-        search = self._single_objective(
-            i, {name: target[j] for j, name in enumerate(self.objectives) if j != i}
-        )
+        # The objectives in which the two differ most are capped, which keeps the new plan between them.
+        caps = {name: target[j] for j, name in enumerate(self.objectives) if j != i}
+        search = self._single_objective(i, caps)
         found = search.polish(state, state.front[pair].mean(axis=0), budget)
         score = found.score[[search.goal.outcomes.index(name) for name in self._names]]
         state.visited = np.vstack([state.visited, target])
@@ -191,37 +187,28 @@ class FrontSearch:
             return
         lengths = np.linalg.norm(Z[pairs[:, 0]] - Z[pairs[:, 1]], axis=1)
         counts = np.rint(search.breeding.population * lengths / lengths.sum()).astype(int).clip(1)
-        X = np.vstack(
-            [
-                np.linspace(first, last, n, endpoint=False)[1:]
-                for (first, last), n in zip(state.polished[kept[pairs]], counts, strict=True)
-            ]
-        )
-        if not len(X := X[: self._spend(state, len(X), end)]):
+        segments = zip(state.polished[kept[pairs]], counts, strict=True)
+        X = np.vstack([np.linspace(first, last, n, endpoint=False)[1:] for (first, last), n in segments])
+        if not len(X := X[: state.spend(len(X), end)]):
             return
-        scores, columns, cost = search.exact(X), self._columns(search.goal), X.shape[1] + 2
+        scores = search.exact(X)
         self._update_front(state, X, scores)
 
-        violation = self._violation(scores)
+        violation, cost = self._violation(scores), X.shape[1] + 2  # a gradient, and then the new plan
         near = np.flatnonzero((violation > 0) & (violation < MAX_RESTORABLE))
-        if len(near := near[: self._spend(state, cost * len(near), end) // cost]):
+        if len(near := near[: state.spend(cost * len(near), end) // cost]):
             single = self._single_objective(0, {})
-            X = restore_feasibility(
-                X[near], scores[near][:, columns], single.goal, search.low, search.high, single.surrogate
-            )
+            scores = scores[near][:, self._columns(search.goal)]
+            X = restore_feasibility(X[near], scores, single.goal, search.low, search.high, single.surrogate)
             self._update_front(state, X, search.exact(X))
 
     def _end_round(self, state: FrontState) -> None:
-        F = self._objectives(state)
-        now, before = (
-            pareto.hypervolume(points, pareto.box(F)) if len(points) else 0.0
-            for points in (F, state.previous_objectives)
-        )
+        F, previous = self._objectives(state), state.previous_objectives
+        now = pareto.hypervolume(F, pareto.box(F))
+        before = pareto.hypervolume(previous, pareto.box(F)) if len(previous) else 0.0
         state.stall_count = 0 if now > before * (1 + self.search.tolerance) else state.stall_count + 1
-        state.previous_objectives, state.done = (
-            F,
-            state.stall_count >= self.search.patience and not state.truncated,
-        )
+        state.previous_objectives = F
+        state.done = state.stall_count >= self.search.patience and not state.truncated
 
     def _update_front(self, state: FrontState, X: Array, scores: Array) -> None:
         X, scores = np.vstack([state.front, X]), np.vstack([state.front_scores, scores])
@@ -235,9 +222,8 @@ class FrontSearch:
         violation = self._violation(scores)
         if not len(feasible := np.flatnonzero(violation == 0)):
             return np.array([violation.argmin()])
-        return feasible[
-            pareto.front(scores[feasible, : len(self.objectives)], self.search.breeding.population)
-        ]
+        F = scores[feasible, : len(self.objectives)]
+        return feasible[pareto.front(F, self.search.breeding.population)]
 
     def _select_survivors(self, state: FrontState, X: Array, scores: Array) -> None:
         X, scores = np.vstack([X, state.X]), np.vstack([scores, state.scores])
@@ -245,28 +231,16 @@ class FrontSearch:
         kept = pareto.ranked(F, self._violation(scores), size)
         state.X, state.scores = X[kept], scores[kept]
 
-    @staticmethod
-    def _spend(state: FrontState, wanted: int, end: int) -> int:
-        n = min(wanted, end - state.evaluations)
-        state.evaluations += n
-        state.truncated |= n < wanted
-        return n
-
     def _single_objective(self, i: int, caps: dict[str, float]) -> MemeticSearch:
         """The search for one objective, with others `caps` at or below some values."""
         goal = Goal(self.objectives[i], {**self.search.goal.limits, **caps})
         columns = self._columns(goal)
-
-        def narrowed(scorer: Scorer) -> Scorer:
-            return lambda X: scorer(X).take(columns, axis=1)
-
-        return replace(self.search.wrap_scorers(narrowed), goal=goal)
+        search = self.search.wrap_scorers(lambda scorer: lambda X: scorer(X).take(columns, axis=1))
+        return replace(search, goal=goal)
 
     def _violation(self, scores: Array) -> Array:
-        goal = self.search.goal
-        return np.where(
-            np.isfinite(scores).all(axis=1), goal.violation(scores[:, self._columns(goal)]), np.inf
-        )
+        violation = self.search.goal.violation(scores[:, self._columns(self.search.goal)])
+        return np.where(np.isfinite(scores).all(axis=1), violation, np.inf)
 
     def _objectives(self, state: FrontState) -> Array:
         return state.front_scores[:, : len(self.objectives)]

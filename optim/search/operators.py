@@ -39,9 +39,8 @@ def breed(
     """Return `n` children of the population `X`, by binary tournament, crossover and mutation."""
     children = np.empty((n + n % 2, len(low)))
     key = int(rng.random() * 2**53)
-    operator_kernels.breed(
-        X, cost, low, high, settings.as_array, key, *_workspace(children.size + 1), children
-    )
+    picked, work = _workspace(children.size + 1)
+    operator_kernels.breed(X, cost, low, high, settings.as_array, key, picked, work, children)
     return children[:n] if n % 2 else children
 
 
@@ -60,12 +59,12 @@ def survivors(children: Population, parents: Population, size: int) -> Populatio
 
     Children win ties, so that a population can cross a plateau. The parents' arrays may be overwritten.
     """
-    (X, scores, cost), kept = children, parents
-    total = len(cost) + (count := min(len(parents[2]), size))
+    kept, count = parents, min(len(parents[2]), size)
+    total = len(children[2]) + count
     if len(parents[2]) != size:
         grown = [np.resize(part, (min(size, total), *part.shape[1:])) for part in parents]
         kept = grown[0], grown[1], grown[2]
-    operator_kernels.replace(X, scores, cost, *kept, count, *_workspace(total))
+    operator_kernels.replace(*children, *kept, count, *_workspace(total))
     return kept
 
 

@@ -11,10 +11,8 @@ from scipy.spatial.distance import cdist
 
 from ..problem import Array
 
-REFERENCE_MARGIN = 0.1  # of the front's span: how far past its worst values the hypervolume is counted
-NOISE = (
-    1e-6  # an objective that spans less of its size than this is no trade-off, but a descent's last digits
-)
+MARGIN = 0.1  # of the front's span: how far past its worst values the hypervolume is counted
+NOISE = 1e-6  # an objective that spans less of its size than this is no trade-off, but a solver's last digits
 
 Indices = NDArray[np.intp]
 
@@ -23,9 +21,8 @@ def ranked(F: Array, violation: Array, n: int) -> Indices:
     """The best `n`, best first, as in NSGA-II (Deb et al. 2002): by violation, front and then crowding."""
     feasible = np.flatnonzero(violation == 0)
     rank, crowding = np.full(len(F), len(F)), np.zeros(len(F))
-    for i, front in enumerate(
-        NonDominatedSorting().do(F[feasible], n_stop_if_ranked=n) if len(feasible) else []
-    ):
+    fronts = NonDominatedSorting().do(F[feasible], n_stop_if_ranked=n) if len(feasible) else []
+    for i, front in enumerate(fronts):
         members = feasible[front]
         rank[members] = i
         if len(members) > 2:
@@ -36,9 +33,7 @@ def ranked(F: Array, violation: Array, n: int) -> Indices:
 def box(F: Array) -> Array:
     """The ideal point, and a reference point a little past the worst values."""
     ideal, span = F.min(axis=0), np.ptp(F, axis=0)
-    return np.array(
-        [ideal, ideal + (1 + REFERENCE_MARGIN) * np.where(span > 0, span, np.maximum(np.abs(ideal), 1))]
-    )
+    return np.array([ideal, ideal + (1 + MARGIN) * np.where(span > 0, span, np.maximum(np.abs(ideal), 1))])
 
 
 def scaled(F: Array, corners: Array) -> Array:

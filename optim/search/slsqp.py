@@ -2,17 +2,18 @@
 
 import contextlib
 import warnings
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
 
 from ..parallel.pool import Scorer
-from ..problem import Array, Goal, log_unit
+from ..problem import Array, Goal, count_failures, log_unit
 
 DIFFERENCE_STEP = 1e-7  # of a variable's range
 # SLSQP ends a hair to either side of a limit, so it aims inside: further, each time that was too little.
 MARGINS = (1e-7, 1e-5, 1e-3)
-OVERSHOOT = 1.05  # of a Newton step whose slope is approximate
+OVERSHOOT = 1.05  # of a Newton step whose gradient is approximate
 FAILURE_LOG = 1e3  # above that of any number, so that the line search backs away
 
 
@@ -41,56 +42,46 @@ class SLSQP:
 
     def run(self, start: Array, tolerance: float, iterations: int) -> None:
         options = {"ftol": tolerance, "maxiter": iterations}
+        solve = partial(minimize, method="SLSQP", bounds=[(0, 1)] * len(start), options=options)
         z = (start - self.low) / (self.high - self.low)
         with contextlib.suppress(_Stop), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            if self._log_score(z)[1:].max(initial=0) > 0 and self.scorer is not self.gradient_scorer:
+            if self._worst_excess(z) > 0 and self.scorer is not self.gradient_scorer:
                 # From just beyond a limit, SLSQP's line search rates the way back as a tie, and with
-                # approximate slopes may refuse it again and again. So come at the limit from inside.
-                z = self._minimise_violation(z, options)
+                # approximate gradients may refuse it again and again. So come at the limit from inside.
+                z = solve(self._violation, z, jac=True).x
             for margin in MARGINS:
-                z = self._minimise_objective(z, margin, options)
-                excess = self._log_score(z)[1:].max(initial=0)
-                if excess > MARGINS[-1]:
-                    z = self._minimise_violation((self.x - self.low) / (self.high - self.low), options)
-                    excess = self._log_score(z)[1:].max(initial=0)
-                    if excess > MARGINS[-1]:
+                z = solve(self._objective, z, jac=self._gradient, constraints=self._constraints(margin)).x
+                excess = self._worst_excess(z)
+                if excess > MARGINS[-1]:  # where the limits cannot be met, this finds the nearest plan
+                    z = solve(self._violation, (self.x - self.low) / (self.high - self.low), jac=True).x
+                    if self._worst_excess(z) > MARGINS[-1]:
                         return
                 elif excess <= 0 or self._as_good_as(z):
                     return
 
     def _as_good_as(self, z: Array) -> bool:
         """Whether a feasible plan has been met that all but equals the one at `z`."""
-        return self.merit[0] == 0 and self._logarithms(self.score)[0] <= self._log_score(z)[0] + 1e-5
+        return self.merit[0] == 0 and self._logarithms(self.score)[0] <= self._objective(z) + 1e-5
 
-    def _minimise_objective(self, z: Array, margin: float, options: dict[str, float]) -> Array:
-        limits = {
-            "type": "ineq",
-            "fun": lambda z: -self._log_score(z)[1:] - margin,
-            "jac": lambda z: -self._jacobian(z)[1:],
-        }
-        found = minimize(
-            lambda z: self._log_score(z)[0],
-            z,
-            jac=lambda z: self._jacobian(z)[0],
-            method="SLSQP",
-            bounds=[(0, 1)] * len(z),
-            constraints=[limits] if self.goal.limits else [],
-            options=options,
-        )
-        return np.asarray(found.x)
+    def _objective(self, z: Array) -> float:
+        return self._log_score(z)[0]
 
-    def _minimise_violation(self, z: Array, options: dict[str, float]) -> Array:
-        """Go towards the limits alone. Where they cannot be met, this finds the nearest plan."""
+    def _gradient(self, z: Array) -> Array:
+        return self._jacobian(z)[0]
 
-        def distance(z: Array) -> tuple[float, Array]:
-            excess = np.maximum(self._log_score(z)[1:] + MARGINS[-1], 0)
-            length = float(np.sqrt(excess @ excess))
-            return length, excess @ self._jacobian(z)[1:] / (length or 1.0)
+    def _worst_excess(self, z: Array) -> float:
+        return self._log_score(z)[1:].max(initial=0)
 
-        return np.asarray(
-            minimize(distance, z, jac=True, method="SLSQP", bounds=[(0, 1)] * len(z), options=options).x
-        )
+    def _constraints(self, margin: float) -> list[dict[str, object]]:
+        limits = {"fun": lambda z: -self._log_score(z)[1:] - margin, "jac": lambda z: -self._jacobian(z)[1:]}
+        return [{"type": "ineq", **limits}] if self.goal.limits else []
+
+    def _violation(self, z: Array) -> tuple[float, Array]:
+        """Return the distance from just inside the limits, and its gradient."""
+        excess = np.maximum(self._log_score(z)[1:] + MARGINS[-1], 0)
+        length = float(np.sqrt(excess @ excess))
+        return length, excess @ self._jacobian(z)[1:] / (length or 1.0)
 
     def _logarithms(self, scores: Array) -> Array:
         """The objective's logarithm, then each limit's excess. On this scale all slopes are alike."""
@@ -127,7 +118,7 @@ class SLSQP:
             step = np.where(z > 0.5, -DIFFERENCE_STEP, DIFFERENCE_STEP)
             logs = self._logarithms(self.gradient_scorer(self._spend_on(np.vstack([z, z + np.diag(step)]))))
             if not np.isfinite(logs).all():
-                self.failures += int((~np.isfinite(logs).all(axis=1)).sum())
+                self.failures += count_failures(logs)
                 raise _Stop
             self._jacobians[key] = np.ascontiguousarray((logs[1:] - logs[0]).T / step)
         return self._jacobians[key]
@@ -137,7 +128,8 @@ def restore_feasibility(
     X: Array, scores: Array, goal: Goal, low: Array, high: Array, gradient_scorer: Scorer
 ) -> Array:
     """Plans that are just beyond a limit, each moved by one Newton step to just within its worst one."""
-    (n, d), Z = X.shape, (X - low) / (high - low)
+    n, d = X.shape
+    Z = (X - low) / (high - low)
     step, excess = np.where(Z > 0.5, -DIFFERENCE_STEP, DIFFERENCE_STEP), goal.excess(scores)
     probes = Z[:, None] + np.eye(d + 1, d, -1) * step[:, None]
     logs = goal.excess(gradient_scorer((low + probes * (high - low)).reshape(-1, d))).reshape(n, d + 1, -1)

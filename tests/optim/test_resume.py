@@ -39,7 +39,7 @@ def search(method, problems, checkpointing=None):
     algorithm = method(goal, *bounds(problems[0]), *scorers, Breeding(20))
     state = algorithm.start(3)
     record = drive(algorithm, state, ranks, 1490, checkpointing=checkpointing)
-    history = [(step.evaluations, *step[2:]) for step in record.history]
+    history = [(step.evaluations, *step.merit) for step in record.history]
     return {name: values.tobytes() for name, values in state.pack().items()}, history
 
 
@@ -98,7 +98,7 @@ def test_plans_go_one_at_a_time_only_where_that_costs_nothing(monkeypatch, a_cal
 
     class Timed(Valley):
         def evaluate(self, X, scenario):
-            clock[0] += a_call + a_plan * len(X) + 5 * (not self.calls)  # the first call compiles
+            clock[0] += a_call + a_plan * len(X) + (0 if self.calls else 5)  # the first call compiles
             return super().evaluate(X, scenario)
 
     monkeypatch.setattr(pool, "perf_counter", lambda: clock[0])

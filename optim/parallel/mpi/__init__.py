@@ -18,7 +18,8 @@ def run_on_master(
     Workers call `meanwhile` before they start to serve, unless that would take a core from rank 0. An
     exception that `work` lets out prints its traceback and ends the whole job.
     """
-    private, result = comm.Dup(), None
+    private = comm.Dup()
+    result = None
     try:
         link = Link(private, oversubscribed=is_oversubscribed(private))
         if private.rank == 0:

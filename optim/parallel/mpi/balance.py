@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from ...problem import Array
+from ...problem import Array, Scenarios
 from ..journal import Monitor
-from ..pool import Scenarios
-from .link import DROP, END, FAULT, POLL_ATTEMPTS, Link, shares
+from .link import POLL_ATTEMPTS, Link, Tag
 
 
 class LoadBalancer:
@@ -25,12 +24,12 @@ class LoadBalancer:
         self.link, self.tag, self.X, self.monitor = link, tag, X, monitor
         self.rows, self.Y = np.column_stack([X, scenario, np.arange(len(X))]), np.empty((len(X), outcomes))
         ranks = min(link.comm.size, len(X))
-        self.queues = [list(range(len(X))[share]) for share in shares(len(X), ranks)]
+        # Rank 0's is among the longest, since it has no message to wait for.
+        self.queues = [share.tolist() for share in np.array_split(np.arange(len(X)), ranks)]
         self.owners = {i: rank for rank, queue in enumerate(self.queues) for i in queue}  # of plans to do
         self.active = set(range(1, ranks))
         self.sends: list[Any] = []
         self.faults: list[bytearray] = []
-        self.status = MPI.Status()
 
     def run(self, evaluate: Callable[[int], Array]) -> Array:
         for rank in self.active:
@@ -47,7 +46,7 @@ class LoadBalancer:
                     self.link.poll_until(self._receive)
         finally:
             for rank in self.active:
-                self._send(np.empty(0), rank, END)
+                self._send(np.empty(0), rank, Tag.END)
             self.link.poll_until(lambda: not self.active or (self._receive() and not self.active))
             self.link.wait(self.sends)
         if self.faults:
@@ -68,13 +67,15 @@ class LoadBalancer:
 
     def _receive(self) -> bool:
         """Take in what the workers have said, and tell whether there was anything."""
-        comm, status, received = self.link.comm, self.status, False
+        comm, status = self.link.comm, MPI.Status()
+        received = False
         while any(comm.Iprobe(MPI.ANY_SOURCE, MPI.ANY_TAG, status) for _ in range(POLL_ATTEMPTS)):
-            rank, tag, reply, received = status.source, status.tag, np.empty(self.Y.shape[1] + 1), True
+            received = True
+            rank, tag, reply = status.source, status.tag, np.empty(self.Y.shape[1] + 1)
             self.link.wait([comm.Irecv(reply, rank, tag)])
-            if tag == END:
+            if tag == Tag.END:
                 self.active.remove(rank)
-            elif tag == FAULT:
+            elif tag == Tag.FAULT:
                 self.faults.append(self.link.receive_message(rank))
             elif int(reply[-1]) in self.owners:
                 self._complete(int(reply[-1]), reply[:-1], rank)
@@ -87,7 +88,7 @@ class LoadBalancer:
 
     def _dequeue(self, i: int, notify: int) -> None:
         self.queues[self.owners.pop(i)].remove(i)
-        self._send(np.array([float(i)]), notify, DROP)
+        self._send(np.array([float(i)]), notify, Tag.DROP)
 
     def _send(self, buffer: Array, rank: int, tag: int) -> None:
         if rank > 0:

@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import pairwise
 from time import perf_counter
 from typing import Any
 
@@ -16,23 +15,26 @@ from mpi4py import MPI
 
 from ...launcher import usable_cores
 
-# Tags. To a worker: finish; a problem follows; forget the problems; join a group; drop a queued plan;
-# drop them all and answer. To the master: outcomes; an exception follows. Either way: a pickled message.
-STOP, PROBLEM, RELEASE, GROUP, DROP, END, REPLY, FAULT, MESSAGE, FIRST_PLANS = range(10)
 BUFFER_SIZE = 2**17  # numbers that a worker is always ready to receive; a larger batch goes in turns
 SPIN_SECONDS = 5e-3  # longer than the master takes between batches
 MIN_SLEEP, MAX_SLEEP = 5e-5, 1e-2
 POLL_ATTEMPTS = 3  # a library's first poll for a message may only set it moving
 
 
+class Tag:
+    """The MPI tags.
+
+    To a worker: finish; a problem follows; forget the problems; join a group; drop a queued plan; drop them
+    all and answer. To the master: outcomes; an exception follows. Either way: a pickled message. Tags from
+    `FIRST_PLANS` on carry plans.
+    """
+
+    STOP, PROBLEM, RELEASE, GROUP, DROP, END, REPLY, FAULT, MESSAGE, FIRST_PLANS = range(10)
+
+
 def plans_tag(problem: int, *, queued: bool) -> int:
     """A share's rows are variables and a scenario. Queued rows end with their place in the batch too."""
-    return FIRST_PLANS + 2 * problem + queued
-
-
-def shares(n: int, ranks: int) -> list[slice]:
-    """Rank 0's is among the largest, since it has no message to wait for."""
-    return [slice(*ends) for ends in pairwise(-(-n * rank // ranks) for rank in range(ranks + 1))]
+    return Tag.FIRST_PLANS + 2 * problem + int(queued)
 
 
 @dataclass(frozen=True)
@@ -66,19 +68,19 @@ class Link:
 
     def send_message(self, ranks: Iterable[int], value: object) -> None:
         """Send a parcel."""
-        self.send_buffer(ranks, pickle.dumps(value), MESSAGE)
+        self.send_buffer(ranks, pickle.dumps(value), Tag.MESSAGE)
 
     def receive_message(self, rank: int) -> bytearray:
         """Receive a parcel, still pickled."""
         status = MPI.Status()
-        self.poll_until(lambda: self.comm.Iprobe(rank, MESSAGE, status))
+        self.poll_until(lambda: self.comm.Iprobe(rank, Tag.MESSAGE, status))
         message = bytearray(status.Get_count(MPI.BYTE))
-        self.wait([self.comm.Irecv(message, rank, MESSAGE)])
+        self.wait([self.comm.Irecv(message, rank, Tag.MESSAGE)])
         return message
 
     def faults(self, statuses: Iterable[Any]) -> list[bytearray]:
         """Receive the exception of each worker whose reply announced one, so that none is left unheard."""
-        return [self.receive_message(status.source) for status in statuses if status.tag == FAULT]
+        return [self.receive_message(status.source) for status in statuses if status.tag == Tag.FAULT]
 
     def raise_first_fault(self, statuses: Iterable[Any]) -> None:
         if faults := self.faults(statuses):

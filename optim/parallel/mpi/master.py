@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ...launcher import library
-from ...problem import Array, Problem
+from ...problem import Array, Problem, Scenarios
 from ..contention import Contention
 from ..cost_estimator import CostEstimator
 from ..journal import Monitor
-from ..pool import Pool, Scenarios, Value, warm_up
+from ..pool import Pool, Value, warm_up
 from .balance import LoadBalancer
-from .link import BUFFER_SIZE, GROUP, PROBLEM, RELEASE, STOP, Link, plans_tag
+from .link import BUFFER_SIZE, Link, Tag, plans_tag
 from .routes import Layout, Stragglers
 from .sharing import Scatterer
 
@@ -29,7 +29,7 @@ def run_master(link: Link, work: Callable[[Pool], Value]) -> Value:
     pool = MPIPool(link)
     result = work(pool)
     pool.release()
-    link.send_buffer(pool.workers, EMPTY, STOP)
+    link.send_buffer(pool.workers, EMPTY, Tag.STOP)
     return result
 
 
@@ -47,7 +47,7 @@ class MPIPool(Pool):
             return
         warm_up(problem)  # first, so that the workers find the kernels in the cache
         self._stragglers.wait()
-        self.link.send_buffer(self.workers, EMPTY, PROBLEM)
+        self.link.send_buffer(self.workers, EMPTY, Tag.PROBLEM)
         self.link.send_message(self.workers, problem)
         statuses: list[Any] = []
         self.link.wait([self.link.comm.Irecv(EMPTY, rank) for rank in self.workers], statuses)
@@ -57,7 +57,7 @@ class MPIPool(Pool):
     def release(self) -> None:
         super().release()
         self._stragglers.wait()
-        self.link.send_buffer(self.workers, EMPTY, RELEASE)
+        self.link.send_buffer(self.workers, EMPTY, Tag.RELEASE)
         self._shared.clear()
         while self._scatterers:
             self._scatterers.popitem()[1].free()
@@ -67,9 +67,8 @@ class MPIPool(Pool):
         self._stragglers.wait()
         firsts = [0, *accumulate(sizes[:-1])]
         for first, size in zip(firsts, sizes, strict=True):
-            self.link.send_buffer(
-                range(max(first, 1), first + size), np.array([first, size], dtype=float), GROUP
-            )
+            workers = range(max(first, 1), first + size)
+            self.link.send_buffer(workers, np.array([first, size], dtype=float), Tag.GROUP)
         self.link.send_message(firsts[1:], work)
         with self.link.group(0, sizes[0]) as group:
             own = run_master(group, work)
@@ -84,11 +83,9 @@ class MPIPool(Pool):
         most = self.size * (BUFFER_SIZE // (X.shape[1] + 2))
         return min(super()._leading_rows(estimator, X) or most, most)
 
-    def _evaluate_rowwise(
-        self, estimator: CostEstimator, X: Array, scenario: Scenarios, monitor: Monitor
-    ) -> Array:
+    def _run_rows(self, estimator: CostEstimator, X: Array, scenario: Scenarios, monitor: Monitor) -> Array:
         def evaluate(i: int) -> Array:
-            return Pool._evaluate_batch(self, estimator, X[i : i + 1], scenario[i : i + 1], monitor)
+            return Pool._run_batch(self, estimator, X[i : i + 1], scenario[i : i + 1], monitor)
 
         tag = plans_tag(self._number(estimator.problem), queued=True)
         began, evaluating = perf_counter(), self.evaluating
@@ -97,17 +94,13 @@ class MPIPool(Pool):
         self.waiting += perf_counter() - began - (self.evaluating - evaluating)
         return Y
 
-    def _evaluate_batch(
-        self, estimator: CostEstimator, X: Array, scenario: Scenarios, monitor: Monitor
-    ) -> Array:
+    def _run_batch(self, estimator: CostEstimator, X: Array, scenario: Scenarios, monitor: Monitor) -> Array:
         if len(X) < 2:
-            return super()._evaluate_batch(estimator, X, scenario, monitor)
-        scatterer = self._scatterers.get((id(estimator.problem), len(X))) or self._new_scatterer(
-            estimator, len(X)
-        )
+            return super()._run_batch(estimator, X, scenario, monitor)
+        scatterer = self._scatterer(estimator, len(X))
         began, evaluating = perf_counter(), self.evaluating
         Y = scatterer.evaluate(
-            X, scenario, lambda rows: Pool._evaluate_batch(self, estimator, X[rows], scenario[rows], monitor)
+            X, scenario, lambda rows: Pool._run_batch(self, estimator, X[rows], scenario[rows], monitor)
         )
         self.waiting += perf_counter() - began - (self.evaluating - evaluating)
         return Y
@@ -116,13 +109,12 @@ class MPIPool(Pool):
         self.prepare(problem)
         return self._shared[id(problem)][0]
 
-    def _new_scatterer(self, estimator: CostEstimator, plans: int) -> Scatterer:
-        layout, adaptive = (
-            self.layout(estimator.problem, plans),
-            not (estimator.batched or self.oversubscribed),
-        )
-        if len(self._scatterers) == MAX_SCATTERERS:
-            self._scatterers.pop(next(iter(self._scatterers))).free()
-        scatterer = Scatterer(self.link, layout, self._stragglers, self._contention, adaptive=adaptive)
-        self._scatterers[id(estimator.problem), plans] = scatterer
-        return scatterer
+    def _scatterer(self, estimator: CostEstimator, plans: int) -> Scatterer:
+        key = id(estimator.problem), plans
+        if key not in self._scatterers:
+            layout = self.layout(estimator.problem, plans)
+            if len(self._scatterers) == MAX_SCATTERERS:
+                self._scatterers.pop(next(iter(self._scatterers))).free()
+            adaptive = not (estimator.batched or self.oversubscribed)
+            self._scatterers[key] = Scatterer(self.link, layout, self._stragglers, self._contention, adaptive)
+        return self._scatterers[key]

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from ...problem import Array
-from ..pool import Scenarios
+from ...problem import Array, Scenarios
 from .link import POLL_ATTEMPTS, Link
 
 
@@ -30,16 +29,13 @@ class Route:
         rows = np.empty((layout.plans, layout.variables + 1))
         self._X, self._scenario = rows[:, :-1], rows[:, -1]
         # Each share's outcomes are followed by a row that holds the seconds they took.
-        self._replies = np.empty((layout.plans + len(ranks), layout.outcomes))
-        self._outcomes = [
-            self._replies[share.start + i : share.stop + i] for i, share in enumerate(self.shares)
-        ]
+        replies = np.empty((layout.plans + len(ranks), layout.outcomes))
+        self._replies = [replies[share.start + i : share.stop + i + 1] for i, share in enumerate(self.shares)]
+        self._outcomes = [reply[:-1] for reply in self._replies]
         self.sends, self.receives = [], []
-        for i, (rank, share) in enumerate(zip(ranks[1:], self.shares[1:], strict=True), 1):
+        for rank, share, reply in zip(ranks[1:], self.shares[1:], self._replies[1:], strict=True):
             self.sends.append(link.comm.Send_init(rows[share], rank, layout.tag))
-            self.receives.append(
-                link.comm.Recv_init(self._replies[share.start + i : share.stop + i + 1], rank)
-            )
+            self.receives.append(link.comm.Recv_init(reply, rank))
         self.statuses = [MPI.Status() for _ in self.receives]
         self.requests = self.sends + self.receives
 
@@ -62,7 +58,7 @@ class Route:
 
     def seconds(self) -> list[float]:
         """Return the time that each worker's share took, which is set only if it has replied."""
-        return [self._replies.item(share.stop + i, 0) for i, share in enumerate(self.shares)][1:]
+        return [reply.item(-1, 0) for reply in self._replies[1:]]
 
     def free(self) -> None:
         for request in self.requests:

@@ -9,10 +9,9 @@ import math
 from collections.abc import Callable, Sequence
 from time import perf_counter, process_time
 
-from ...problem import Array
+from ...problem import Array, Scenarios
 from ..contention import Contention
 from ..division import partition
-from ..pool import Scenarios
 from .link import BUFFER_SIZE, Link
 from .routes import Layout, Route, Stragglers
 
@@ -27,7 +26,7 @@ class Scatterer:
     """Evaluates one problem's batches of one size. If not `adaptive`, it always waits for equal shares."""
 
     def __init__(
-        self, link: Link, layout: Layout, stragglers: Stragglers, contention: Contention, *, adaptive: bool
+        self, link: Link, layout: Layout, stragglers: Stragglers, contention: Contention, adaptive: bool
     ) -> None:
         self.link, self.layout, self.adaptive = link, layout, adaptive
         self.stragglers, self.contention = stragglers, contention
@@ -121,7 +120,8 @@ class Scatterer:
 
         Return the outcomes of the workers' rows, and the shares that have still not come back.
         """
-        late, received, pieces = list(range(1, len(route.ranks))), [], []
+        late = list(range(1, len(route.ranks)))
+        received, pieces = [], []
         size = -(-self.layout.plans // (len(route.ranks) * PIECES))
         try:
             for i, share in enumerate(route.shares[1:], 1):

@@ -12,20 +12,7 @@ from ...errors import Halted, ModelError
 from ...problem import Array, Problem
 from ...stopping import unless_signalled
 from ..pool import warm_up
-from .link import (
-    BUFFER_SIZE,
-    DROP,
-    END,
-    FAULT,
-    FIRST_PLANS,
-    GROUP,
-    POLL_ATTEMPTS,
-    PROBLEM,
-    RELEASE,
-    REPLY,
-    STOP,
-    Link,
-)
+from .link import BUFFER_SIZE, POLL_ATTEMPTS, Link, Tag
 from .master import EMPTY, run_master
 
 MASTER = (0,)
@@ -47,29 +34,29 @@ class Worker:
                 self._reply(self._next_in_queue)
             else:
                 self.link.wait([request], [status])
-            if status.tag == STOP:
+            if status.tag == Tag.STOP:
                 return
             self._dispatch(status.tag, buffer[: status.Get_count(MPI.DOUBLE)])
 
     def _dispatch(self, tag: int, numbers: Array) -> None:
-        if tag >= FIRST_PLANS:
-            number, queued = divmod(tag - FIRST_PLANS, 2)
+        if tag >= Tag.FIRST_PLANS:
+            number, queued = divmod(tag - Tag.FIRST_PLANS, 2)
             problem = self.problems[number]
             rows = numbers.reshape(-1, len(problem.variables) + 1 + queued)
             if queued:
                 self.queue |= {int(row[-1]): (problem, row[None, :-1]) for row in rows.copy()}
             else:
                 self._reply(lambda: _timed(problem, rows))
-        elif tag == DROP:
+        elif tag == Tag.DROP:
             self.queue.pop(int(numbers[0]), None)
-        elif tag == END:
+        elif tag == Tag.END:
             self.queue.clear()
-            self.link.send_buffer(MASTER, EMPTY, END)
-        elif tag == PROBLEM:
+            self.link.send_buffer(MASTER, EMPTY, Tag.END)
+        elif tag == Tag.PROBLEM:
             self._reply(self._load)
-        elif tag == RELEASE:
+        elif tag == Tag.RELEASE:
             self.problems.clear()
-        elif tag == GROUP:
+        elif tag == Tag.GROUP:
             self._join(int(numbers[0]), int(numbers[1]))
 
     def _reply(self, task: Callable[[], Array]) -> None:
@@ -78,12 +65,11 @@ class Worker:
         except (Exception, Halted) as error:
             report = f"rank {self.link.comm.rank} failed:\n{traceback.format_exc()}"
             self.queue.clear()
-            self.link.send_buffer(MASTER, EMPTY, FAULT)
-            self.link.send_message(
-                MASTER, error if isinstance(error, ModelError | Halted) else RuntimeError(report)
-            )
+            self.link.send_buffer(MASTER, EMPTY, Tag.FAULT)
+            fault = error if isinstance(error, ModelError | Halted) else RuntimeError(report)
+            self.link.send_message(MASTER, fault)
         else:
-            self.link.send_buffer(MASTER, reply, REPLY)
+            self.link.send_buffer(MASTER, reply, Tag.REPLY)
 
     def _next_in_queue(self) -> Array:
         i = next(iter(self.queue))

@@ -188,7 +188,7 @@ def test_stops_at_any_moment_change_nothing(monkeypatch, method, copy_seconds):
 
     def interrupted(*x):
         calls[0] -= 1
-        stopping.received = "SIGUSR1" * (calls[0] <= 0)
+        stopping.received = "SIGUSR1" if calls[0] <= 0 else ""
         return gaussian(*x)
 
     while True:

@@ -53,7 +53,7 @@ def test_an_optimum_on_the_edge_of_a_limit(method, gap, seed):
     assert 5 <= state.best.score[0] <= 5 * (1 + gap)
     assert state.best.score[1] <= 1
     assert state.done == (method is MemeticSearch)
-    merits = [milestone[2:] for milestone in record.history]
+    merits = [milestone.merit for milestone in record.history]
     assert merits == sorted(merits, reverse=True)
 
 
