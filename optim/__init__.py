@@ -1,3 +1,3 @@
-"""Search and the MPI pool, on arrays. Knows no epidemiology. Internal: use `epimix.jobs`."""
+"""Search, sampling and the MPI pool, on arrays. It knows no epidemiology. Users call `epimix.jobs`."""
 
 __all__: list[str] = []

@@ -8,7 +8,10 @@ WEIGHT_TOLERANCE = 1e-10
 
 
 def criteria(costs: Array, weights: Array) -> dict[str, Array]:
-    """`costs` are (scenarios, options). A tie goes to the earlier option."""
+    """Return each decision criterion's value for each option, from `costs` as (scenarios, options).
+
+    `weights` are the scenarios' probabilities. A tie goes to the earlier option.
+    """
     order, options = np.argsort(costs, axis=0, kind="stable"), np.arange(costs.shape[1])
     ranked, cumulative = np.take_along_axis(costs, order, 0), np.cumsum(weights[order], axis=0)
     return {
@@ -21,5 +24,5 @@ def criteria(costs: Array, weights: Array) -> dict[str, Array]:
 
 
 def value_of_information(costs: Array, weights: Array) -> float:
-    """EVPI: what knowing the scenario before choosing would save, on average."""
+    """Return the EVPI (Raiffa and Schlaifer 1961): the mean saving from knowing the scenario first."""
     return float((weights @ (costs - costs.min(axis=1, keepdims=True))).min())

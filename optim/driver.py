@@ -18,30 +18,39 @@ FIRST_SAVE_SECONDS = 2.0  # less work than this is not worth a file, unless a st
 
 
 class State(Protocol):
+    """All that an algorithm has learnt, from which a run can be resumed.
+
+    `evaluations` is the budget spent, and `done` says that the algorithm has stopped of its own accord.
+    """
+
     evaluations: int
     done: bool
     truncated: bool  # the budget has cut a step short, so a larger one would have led elsewhere
 
     @property
     def merit(self) -> tuple[float, float]:
-        """Lower is better: the best plan's violation and objective, or R-hat and minus the effective size."""
+        """A pair that orders states, the lower the better. Each algorithm declares what it means."""
 
     def pack(self) -> Packed:
-        """A copy of the whole state, as arrays."""
+        """Return a copy of the whole state, as named arrays."""
 
-    def unpack(self, packed: Packed) -> None: ...
+    def unpack(self, packed: Packed) -> None:
+        """Restore the state from what `pack` returned."""
 
 
 AnyState = TypeVar("AnyState", bound=State, contravariant=True)
 
 
 class Algorithm(Protocol[AnyState]):
+    """A search, a sampler or a fit that advances a `State` in deterministic steps."""
+
     @property
-    def activities(self) -> tuple[str, ...]: ...
+    def activities(self) -> tuple[str, ...]:
+        """The names that `step` may return, under which the master's time is recorded."""
 
     @property
     def row_counts(self) -> int:
-        """What one row of a batch counts towards the budget."""
+        """The share of the budget that one row of a batch spends."""
 
     def step(self, state: AnyState, budget: int) -> str:
         """Advance `state` by at most `budget` evaluations, and name the activity that this was."""
@@ -51,6 +60,12 @@ class Algorithm(Protocol[AnyState]):
 
 
 class Milestone(NamedTuple):
+    """A run's progress at one moment.
+
+    `(violation, objective)` is the state's `merit`, an ordering whose meaning each algorithm declares. The
+    fields bear a plan's names because files store them so; `Convergence.from_merit` reads a sampler's.
+    """
+
     evaluations: int
     seconds: float
     violation: float
@@ -58,21 +73,27 @@ class Milestone(NamedTuple):
 
     @property
     def merit(self) -> tuple[float, float]:
+        """The state's `merit` at that moment."""
         return self.violation, self.objective
 
 
 @dataclass
 class Record:
+    """The history and the timings of a run."""
+
     history: list[Milestone]  # each step that improved on the best plan, and the last step
     seconds: dict[str, float]  # the master's, by activity
     continuation: "Checkpoint | None" = None  # if the budget ended the run: from where a larger one goes on
 
     @property
     def wall(self) -> float:
+        """The run's wall time in seconds, over all its invocations."""
         return sum(self.seconds.values())
 
 
 class Checkpoint(NamedTuple):
+    """A snapshot of a run's state, with all that is needed to go on from where the run stopped."""
+
     state: Packed  # between two steps
     record: Record
     journal: Entries  # the evaluations since
@@ -81,7 +102,10 @@ class Checkpoint(NamedTuple):
 
 @dataclass(frozen=True)
 class CheckpointPolicy:
-    """How a run is stopped and resumed."""
+    """The rules by which a run is saved and stopped, and any checkpoint that it resumes.
+
+    `save` is given a checkpoint, and whether it is the last before the run stops.
+    """
 
     save: Callable[[Checkpoint, bool], None] = lambda checkpoint, last: None
     every: float = math.inf  # seconds
@@ -98,7 +122,7 @@ def drive(
     checkpointing: CheckpointPolicy | None = None,
     conclude: Callable[[], object] = object,
 ) -> Record:
-    """Run to the end. On a signal or at the deadline, save a checkpoint and raise Halted.
+    """Run `algorithm` to its end or the budget's. On a signal or at the deadline, save and raise Halted.
 
     `conclude` makes any last evaluations, which can thus be stopped and resumed like the others.
     """
@@ -125,6 +149,8 @@ def drive(
 
 @dataclass
 class _Run:
+    """The clock, the history and the snapshots of one call of `drive`."""
+
     algorithm: Algorithm[Any]
     state: State
     pool: Pool
@@ -148,7 +174,7 @@ class _Run:
         self.next_save = self.began + min(FIRST_SAVE_SECONDS, self.checkpointing.every)
 
     def end_step(self, activity: str) -> None:
-        """Note a step's end."""
+        """Record the step that has just ended, and take a snapshot of the state if one is due."""
         self.book_time(activity)
         history, journal = self.record.history, self.journal
         step_size = self.state.evaluations - self.last_step.evaluations
@@ -168,6 +194,7 @@ class _Run:
             journal.clear()
 
     def check(self) -> None:
+        """Raise Halted if the run must stop, and save or report if that is due. The pool calls it."""
         now, deadline = perf_counter(), self.checkpointing.deadline
         if self.journal.evaluated:
             self.longest_interval = max(self.longest_interval, now - self.checked_at)
@@ -184,6 +211,7 @@ class _Run:
             self.progress(self.reached())
 
     def reached(self) -> Milestone:
+        """Return the progress so far, with that of the step under way."""
         rows = self.journal.evaluated + self.journal.replayed - self.rows_at_last_step
         evaluations = self.last_step.evaluations + self.algorithm.row_counts * rows
         if self.state.done:  # judging the answer does not count
@@ -193,6 +221,7 @@ class _Run:
         return Milestone(evaluations, seconds, *min(self.last_step.merit, self.resumed_from.merit))
 
     def checkpoint(self) -> Checkpoint:
+        """Return the last snapshot, with the evaluations made since."""
         state, steps = self.snapshot
         seconds = dict(self.record.seconds)
         seconds["evaluating"] += perf_counter() - self.booked_at
@@ -200,6 +229,7 @@ class _Run:
         return Checkpoint(state, record, self.journal.entries(), self.reached())
 
     def book_time(self, activity: str) -> None:
+        """Add the time since the last call to `activity`, less what the pool spent evaluating or waiting."""
         now, seconds, pool = perf_counter(), self.record.seconds, self.pool
         evaluating, waiting = pool.evaluating - self.evaluating, pool.waiting - self.waiting
         seconds["evaluating"] += evaluating

@@ -1,4 +1,4 @@
-"""What ends a batch early, and travels from a worker to its master as it is."""
+"""The exceptions that end a batch early, and travel unchanged from a worker to its master."""
 
 
 class Halted(BaseException):

@@ -1,4 +1,4 @@
-"""Joins the ranks that `mpirun` or `srun` started. Light on imports, so that it can come first."""
+"""Joins the ranks that `mpirun` or `srun` started. This module imports little, so that it can come first."""
 
 import os
 import sys
@@ -30,6 +30,8 @@ _REMEDY = (
 
 
 class Launch(NamedTuple):
+    """The launcher that started this process, the number of ranks, and this one's rank."""
+
     launcher: str
     size: int
     rank: int
@@ -40,7 +42,7 @@ class LaunchError(Exception):
 
 
 def one_thread_a_rank() -> None:
-    """Takes effect only before NumPy is first imported."""
+    """Limit numerical libraries to one thread. This takes effect only before NumPy is first imported."""
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
 
 
@@ -50,6 +52,7 @@ def usable_cores() -> set[int]:
 
 
 def detect() -> Launch:
+    """Return how this process was launched, as its environment tells."""
     for launcher, size, rank in _VARIABLES:
         if os.environ.get(size, "").isdecimal() and os.environ.get(rank, "").isdecimal():
             return Launch(launcher, int(os.environ[size]), int(os.environ[rank]))
@@ -57,7 +60,7 @@ def detect() -> Launch:
 
 
 def load() -> Any:
-    """mpi4py's MPI module, not yet started."""
+    """Return mpi4py's MPI module, without starting MPI."""
     try:
         import mpi4py
 
@@ -95,12 +98,13 @@ def join(launch: Launch) -> Any:
 
 
 def library() -> str:
+    """Return the MPI library's vendor and version."""
     vendor, version = load().get_vendor()
     return f"{vendor} {'.'.join(map(str, version))}"
 
 
 def pmi() -> str:
-    """The `srun --mpi` plug-in that suits the library."""
+    """Return the `srun --mpi` plug-in that suits the library."""
     return "pmix" if library().startswith("Open MPI") else "pmi2"
 
 

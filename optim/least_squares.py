@@ -1,8 +1,8 @@
 """Least squares in many weakly coupled blocks, each with a few variables and residuals of its own.
 
-All blocks are improved at once, each on its own share of the sum, by damped Gauss-Newton steps. A block's
-last variable is whole. Blocks are moved in a few interleaved sets, so a step takes as many runs however many
-there are.
+All blocks are improved at once, each on its own share of the sum, by Levenberg-Marquardt steps (Levenberg
+1944; Marquardt 1963). A block's last variable is an integer. Blocks are moved in a few interleaved groups,
+so a step takes as many runs however many blocks there are.
 """
 
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ PATIENCE, TOLERANCE = 4, 1e-4
 
 @dataclass
 class BlockState(Packable):
+    """The current point of a block least-squares fit, and the best so far."""
+
     STORED_KEYS = stored_keys("x best residual evaluations done", stall_count="stale", truncated="cramped")
     x: Array  # (blocks, variables)
     best: Array
@@ -32,11 +34,14 @@ class BlockState(Packable):
 
     @property
     def merit(self) -> tuple[float, float]:
+        """No violation, and the best point's root mean square residual."""
         return 0.0, self.residual
 
 
 @dataclass(frozen=True)
 class BlockLeastSquares:
+    """The algorithm that fits all blocks at once, within their bounds. Its budget counts steps."""
+
     residuals: Scorer  # of rows that hold one block after another
     low: Array  # (blocks, variables)
     high: Array
@@ -44,6 +49,7 @@ class BlockLeastSquares:
     row_counts = 0
 
     def step(self, state: BlockState, budget: int) -> str:
+        """Try each damping with each shift of the integer, and move each block to its best trial."""
         x = state.x
         r = self.residuals(x.reshape(1, -1)).reshape(len(x), -1)
         residual = float(np.sqrt((r**2).mean()))
@@ -70,10 +76,10 @@ class BlockLeastSquares:
         return "fitting"
 
     def finish(self, state: BlockState) -> None:
-        pass
+        """Do nothing, since `state.best` is already the answer."""
 
     def _trial_residuals(self, x: Array, trials: Array) -> Array:
-        """(trials, blocks, residuals): each block's own, when its set alone takes the trial's values."""
+        """Return each block's residuals when its group alone takes a trial: (trials, blocks, residuals)."""
         blocks, groups = np.arange(len(x)), min(GROUPS, len(x))
         moved = (blocks % groups == np.arange(groups)[:, None])[..., None]
         rows = np.where(moved, trials[:, None], x).reshape(-1, x.size)

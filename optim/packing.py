@@ -1,4 +1,4 @@
-"""Copies the state of an algorithm to and from the named arrays that a checkpoint stores."""
+"""The conversion of an algorithm's state to and from the named arrays that a checkpoint stores."""
 
 import json
 from typing import Any, ClassVar, TypeAlias

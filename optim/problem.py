@@ -23,10 +23,11 @@ class Problem(Protocol):
         """Each variable's lower and upper bound."""
 
     @property
-    def outcomes(self) -> tuple[str, ...]: ...
+    def outcomes(self) -> tuple[str, ...]:
+        """The names of the columns that `evaluate` returns."""
 
     def evaluate(self, X: Array, scenario: Scenarios) -> Array:
-        """(n, variables) to (n, outcomes), with NaN in a row that failed.
+        """Return the (n, outcomes) of the plans `X`, (n, variables), with NaN in a row that failed.
 
         `scenario` names each row's posterior draw or replicate. A deterministic problem ignores it.
         """
@@ -49,28 +50,33 @@ class Traits(NamedTuple):
 
 
 def bounds(problem: Problem) -> tuple[Array, Array]:
+    """Return the lower and the upper bounds, each as (variables,)."""
     low, high = np.array(list(problem.variables.values()), dtype=float).T.copy()
     return low, high
 
 
 def rounded(problem: Problem, X: Array) -> Array:
-    """Plans as the problem takes them."""
+    """Return the plans `X` with the problem's integer variables rounded."""
     integers = Traits.of(problem).integers
     return np.where([name in integers for name in problem.variables], np.rint(X) + 0.0, X)
 
 
 def count_failures(scores: Array) -> int:
+    """Return the number of rows with a score that is not finite."""
     return int((~np.isfinite(scores).all(axis=1)).sum())
 
 
 def log_unit(size: Array) -> Array:
-    """arcsinh(y / unit) is log(y) plus a constant for y of about this size, yet is defined at and below 0."""
+    """Return a unit for which arcsinh(y / unit) is log(y) plus a constant, for y of about this `size`.
+
+    Unlike the logarithm, that is defined at and below 0.
+    """
     return np.where(size == 0, 1.0, 1e-4 * np.abs(size))
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Minimise one outcome while others stay at or below their limits."""
+    """An outcome to minimise, while others stay at or below their limits."""
 
     minimise: str
     limits: Mapping[str, float]
@@ -82,6 +88,7 @@ class Goal:
 
     @cached_property
     def maxima(self) -> Array:
+        """The values of the limits, in order."""
         return np.array(list(self.limits.values()), dtype=float)
 
     @cached_property
@@ -93,19 +100,20 @@ class Goal:
         return np.arcsinh(self.maxima / self._units)
 
     def feasible(self, scores: Array) -> NDArray[np.bool_]:
+        """Tell for each plan whether it keeps every limit and has a finite objective."""
         return (scores[..., 1:] <= self.maxima).all(axis=-1) & np.isfinite(scores[..., 0])
 
     def excess(self, scores: Array) -> Array:
-        """About log(outcome / limit), for each limit."""
+        """Return about log(outcome / limit) for each limit, as (..., limits)."""
         return np.arcsinh(scores[..., 1:] / self._units) - self._log_maxima
 
     def violation(self, scores: Array) -> Array:
-        """How far a plan is from keeping its limits: 0 if it does, infinite if its evaluation failed."""
+        """Return each plan's distance from keeping its limits: 0 if it does, infinite if it failed."""
         distance = np.sqrt((np.maximum(self.excess(scores), 0) ** 2).sum(axis=-1))
         distance = np.where(self.feasible(scores), 0.0, np.maximum(distance, np.finfo(float).eps))
         return np.where(np.isfinite(scores).all(axis=-1), distance, np.inf)
 
     def merit(self, score: Array) -> tuple[float, float]:
-        """Orders plans: the nearer to feasible, and then the lower, the better."""
+        """Return one plan's violation and objective. The lower pair is the better plan."""
         violation = 0.0 if self.feasible(score) else float(self.violation(score))
         return violation, float(score[0]) if violation < np.inf else np.inf

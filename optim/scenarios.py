@@ -1,4 +1,4 @@
-"""Means and quantiles over scenarios, which are posterior draws or replicates. One way for all models."""
+"""Means and quantiles over scenarios, which are posterior draws or replicates, taken alike for all models."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,27 +16,31 @@ ALPHA = 0.05  # the chance allowed that a plan seems as safe as was promised, ye
 
 
 def in_each(evaluate: Callable[[Array, Scenarios], Array], X: Array, scenarios: Sequence[int]) -> Array:
-    """Outcomes as (scenarios, plans, outcomes). Rows go by scenario, so a rank keeps to the same few."""
+    """Return the outcomes of each plan in each scenario, as (scenarios, plans, outcomes).
+
+    Rows go by scenario, so a rank keeps to the same few.
+    """
     Y = evaluate(np.tile(X, (len(scenarios), 1)), np.repeat(scenarios, len(X)))
     return Y.reshape(len(scenarios), len(X), -1)
 
 
 def batches(X: Array, scenarios: int, ranks: int, rows: int = ROWS_PER_RANK) -> list[Array]:
+    """Split the plans `X` so that, over all scenarios, a batch has about `rows` rows a rank at most."""
     return np.array_split(X, min(len(X), -(-len(X) * scenarios // (rows * ranks))))
 
 
 def allowed_failures(scenarios: int, confidence: float) -> int:
-    """How many scenarios a plan may fail in, and still be trusted to pass in `confidence` of unseen ones.
+    """Return how many scenarios a plan may fail in, and be trusted to pass in `confidence` of unseen ones.
 
-    A plan that fell just short would fail so seldom by a chance of at most ALPHA: Wilks's tolerance limit.
-    It is -1 if the scenarios are too few for that even with no failure.
+    A plan that fell just short would fail so seldom by a chance of at most ALPHA: this is the tolerance
+    limit of Wilks (1941). It is -1 if the scenarios are too few for that even with no failure.
     """
     return int((bdtr(np.arange(scenarios), scenarios, 1 - confidence) <= ALPHA).sum()) - 1
 
 
 @dataclass(frozen=True)
 class ScenarioReduction:
-    """From a goal's outcomes in each scenario to a search's scores: the objective, then the limited."""
+    """A function from outcomes in each scenario to a search's scores: the objectives, then the limited."""
 
     scenarios: Sequence[int]
     failures: Sequence[int]  # for each limit, the scenarios in which it may be broken
@@ -44,7 +48,7 @@ class ScenarioReduction:
     objectives: int = 1  # a front has several
 
     def __call__(self, Y: Array) -> Array:
-        """(scenarios, plans, columns) to (plans, columns). A plan that fails in any scenario has failed."""
+        """Reduce (scenarios, plans, columns) to (plans, columns). A plan fails if any scenario does."""
         # With the scenarios last, a plan's sum is taken in the same order whatever batch it is in.
         Y = np.sort(np.ascontiguousarray(Y.transpose(1, 2, 0)), axis=-1)
         scores = np.empty(Y.shape[:2])
@@ -57,7 +61,7 @@ class ScenarioReduction:
 
 
 def mean_and_error(values: Array) -> tuple[Array, Array]:
-    """Over the last axis. What is the same in every replicate is exact, and has no error."""
+    """Return the mean and its standard error over the last axis. Equal values give an exact mean."""
     offsets = np.ascontiguousarray(values - values[..., :1])
     return values[..., 0] + offsets.mean(axis=-1), offsets.std(axis=-1, ddof=1) / np.sqrt(values.shape[-1])
 
@@ -77,21 +81,26 @@ class Averaged:
 
     @property
     def variables(self) -> Mapping[str, tuple[float, float]]:
+        """The variables of the problem that is averaged."""
         return self.each.variables
 
     @property
     def integers(self) -> tuple[str, ...]:
+        """The variables that the averaged problem rounds."""
         return Traits.of(self.each).integers
 
     @cached_property
     def outcomes(self) -> tuple[str, ...]:
+        """The names of the means, and then of any standard errors."""
         names = self.each.outcomes
         return (*names, *(name + ERROR for name in names)) if self.weights is None else tuple(names)
 
     def evaluate(self, X: Array, scenario: Scenarios | None = None) -> Array:
+        """Return the means of the plans `X`, in this process. `scenario` is ignored."""
         return self.reduce(in_each(self.each.evaluate, X, self.scenarios))
 
     def reduce(self, Y: Array) -> Array:
+        """Reduce (scenarios, plans, outcomes) to the means and any standard errors, with a row a plan."""
         Y = np.ascontiguousarray(Y.transpose(1, 2, 0))  # as in ScenarioReduction
         if self.weights is not None:
             return np.asarray((Y * self.weights).sum(axis=-1))

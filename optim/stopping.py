@@ -1,4 +1,4 @@
-"""Reasons to stop early: a signal, or a time limit. Light on imports, so that it can come first."""
+"""Reasons to stop early: a signal, or a time limit. This module imports little, so that it can come first."""
 
 import math
 import os
@@ -19,7 +19,7 @@ _interruptible = False
 
 
 def listen() -> None:
-    """From now on, a signal asks for a stop rather than ending the process."""
+    """Make every later signal ask for a stop, rather than end the process."""
     global _listening_since
     if _listening_since is None:
         _listening_since = monotonic()
@@ -34,7 +34,7 @@ def _set_handler(handler: Any) -> None:
 
 
 def _block_term() -> None:
-    """Over a fork, since Python drops a signal that comes before the child is ready."""
+    """Hold SIGTERM back over a fork, since Python drops a signal that comes before the child is ready."""
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
 
 
@@ -73,7 +73,7 @@ def unless_signalled(function: Callable[..., Value], *arguments: Any) -> Value:
 
 
 class Deadline:
-    """When to stop so as to have saved and left within `limit` seconds of the command's start."""
+    """The time at which to stop, so as to have saved and left within `limit` seconds of the start."""
 
     def __init__(self, limit: float | None = None) -> None:
         self.at, self.min_work = math.inf, 0.0
@@ -82,12 +82,13 @@ class Deadline:
             self.min_work = min(limit / 2, MIN_WORK)
 
     def allow_some_work(self) -> None:
-        """Once. A limit that start-up has used up must still allow some, or a job would never end."""
+        """Put the deadline off, once, if start-up has used it up. Otherwise a job might never end."""
         if self.min_work:
             self.at = max(self.at, monotonic() + self.min_work)
             self.min_work = 0.0
 
     def left(self) -> float:
+        """Return the seconds until the deadline."""
         return self.at - monotonic()
 
     def __getstate__(self) -> tuple[float, float]:

@@ -13,7 +13,7 @@ BOUND_TOLERANCE = 1e-9  # SLSQP ends a few bits short of one
 
 
 class Tolerances(NamedTuple):
-    """Sizes of moves, as (2, variables): down, then up."""
+    """The sizes of moves that bracket each tolerance, as (2, variables): down, then up."""
 
     safe: Array  # the largest that was tried and is acceptable
     outer: Array  # the smallest that was tried and is not; or failing that, the whole way
@@ -26,7 +26,10 @@ def bisect(
     high: Array,
     whole: NDArray[np.bool_],
 ) -> Tolerances:
-    """All variables and both directions go in one batch. `whole` marks the variables that are integers."""
+    """Find by bisection how far each variable of the plan `x` can move alone and stay `acceptable`.
+
+    All variables and both directions go in one batch. `whole` marks the variables that are integers.
+    """
     outer = np.array([x - low, high - x])
     outer[outer < BOUND_TOLERANCE * (high - low)] = 0
     safe, trial, unresolved = np.zeros_like(outer), outer.copy(), outer > 0

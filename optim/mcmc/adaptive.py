@@ -1,4 +1,4 @@
-"""What samplers share, and two that are adaptive Metropolis (Haario, Saksman and Tamminen 2001)."""
+"""Two samplers that are adaptive Metropolis (Haario, Saksman and Tamminen 2001)."""
 
 import math
 
@@ -16,13 +16,15 @@ from .random_walk import ACCEPTED, JUMP_EVERY, ChainSegment, FindMAP, highest_fi
 
 
 class StudyChains(Chains):
+    """Chains that each keep the running mean and scatter matrix of their own points."""
+
     STORED_KEYS = Chains.STORED_KEYS | stored_keys("mean scatter")
     mean: Array = np.empty(0)  # (chains, d), once they have started
     scatter: Array = np.empty(0)  # (chains, d, d): the sum of the outer products of deviations from it
 
 
 class StudyMetropolis(Metropolis[StudyChains]):
-    """Each chain learns from its own whole history, after every iteration, and runs to the budget's end."""
+    """The study's sampler: each chain adapts to its own history at every iteration, to the budget's end."""
 
     state_type = StudyChains
     FIRST_STEPS, SCALE, WARM_UP = 50, 3.0, 2500
@@ -54,13 +56,18 @@ class StudyMetropolis(Metropolis[StudyChains]):
 
 
 class AdaptiveChains(Chains):
+    """Chains that share one proposal, with its scale and the modes from which they started."""
+
     STORED_KEYS = Chains.STORED_KEYS | stored_keys("scale", peaks="peaks")
     scale = 1.0  # of the steps
     peaks: Array = np.empty((0, 0))  # the modes found at the start, highest first, as (modes, d)
 
 
 class AdaptiveMetropolis(Metropolis[AdaptiveChains]):
-    """Chains start from modes, learn one proposal together, and stop when they have converged."""
+    """A sampler whose chains start from modes and learn one proposal together.
+
+    It stops when they have converged with an effective sample size above `size`.
+    """
 
     state_type = AdaptiveChains
     SEGMENT_LENGTH, STARTS_PER_CHAIN, FINAL_STARTS, WARM_UP = 50, 2, 8, 3000
@@ -75,7 +82,7 @@ class AdaptiveMetropolis(Metropolis[AdaptiveChains]):
         self.find_modes = pool.scorer(FindMAP(problem, priors), key=1)
 
     def finish(self, state: AdaptiveChains) -> None:
-        """There are many peaks. The chains are now where the mass is, so climbs from there may end higher."""
+        """Seek the best fit again from the chains, which are now where the mass is, and so may do better."""
         starts = np.vstack([state.best, state.points[: self.FINAL_STARTS]])[:, : self.d]
         modes = self.find_modes(ndtr(starts))[:, :-1]
         state.update_best(self.leg.points(self.transform.from_quantiles(modes)))
@@ -92,7 +99,7 @@ class AdaptiveMetropolis(Metropolis[AdaptiveChains]):
         state.proposals[:, : self.d] = self.FIRST_STEP * np.eye(self.d)
 
     def _adapt(self, state: AdaptiveChains, visited: Array) -> None:
-        """The covariance is within chains, of their later halves. Both it and the scale change ever less."""
+        """Learn the covariance within chains from their later halves. It and the scale change ever less."""
         random_walk = np.delete(visited, slice(0, None, JUMP_EVERY), axis=1) if self.leg.integers else visited
         if random_walk.size:
             excess = random_walk[..., ACCEPTED].mean() - self.TARGET_ACCEPTANCE
@@ -111,7 +118,7 @@ class AdaptiveMetropolis(Metropolis[AdaptiveChains]):
         state.proposals[:, : self.d] = state.scale * 2.38 / math.sqrt(self.d) * factor.T
 
     def _fit_cubics(self, recent: Array, modes: Array) -> Array:
-        """How the rest follow the hopping parameters. The peaks tell of values that no chain is at."""
+        """Regress the rest on the integer parameters. The modes tell of values that no chain is at."""
         Y = np.vstack([recent, modes])
         weights = np.repeat([1 / len(recent), self.MODES_WEIGHT / len(modes)], [len(recent), len(modes)])
         basis = self.leg.cubic_basis(Y)

@@ -1,4 +1,4 @@
-"""What samplers share, and two that are adaptive Metropolis (Haario, Saksman and Tamminen 2001)."""
+"""What all samplers share: the rounds of iterations, the diagnoses, and the posterior that they give."""
 
 import math
 from abc import ABC, abstractmethod
@@ -35,7 +35,10 @@ def adaptation_gain(state: Chains) -> float:
 
 
 class Metropolis(ABC, Generic[AnyChains]):
-    """The leg's problem gives the log-likelihood of the parameters that its coordinates have priors for."""
+    """A sampler whose chains advance in rounds. A subclass starts them and adapts their proposals.
+
+    The segment's problem gives the log-likelihood of the parameters that its transform has priors for.
+    """
 
     state_type: type[AnyChains]
     activities = ("sampling",)
@@ -47,9 +50,11 @@ class Metropolis(ABC, Generic[AnyChains]):
         self.target_size = target_size  # the effective size at which to stop, if any
 
     def start(self, chains: int) -> AnyChains:
+        """Return the state of this many chains, which the first step gives their points."""
         return self.state_type(chains, self.d, self._fit_criterion)
 
     def step(self, state: AnyChains, budget: int) -> str:
+        """Advance every chain by one round, of at most `budget` iterations."""
         if not state.started:
             self._place(state, np.random.default_rng([self.seed, 0]))
             state.update_best(state.points)
@@ -66,10 +71,12 @@ class Metropolis(ABC, Generic[AnyChains]):
         return "sampling"
 
     def finish(self, state: AnyChains) -> None:
+        """Diagnose the chains once more, unless they have converged."""
         if not state.done:
             state.r_hat, state.size = self.posterior(state).diagnostics.worst
 
     def posterior(self, state: AnyChains) -> Posterior:
+        """Return the draws after warm-up, as parameters, with their diagnostics."""
         warm_up = self._warm_up(state) // state.thin * state.thin
         kept = state.kept(warm_up)
         draws, best = (self.transform.to_parameters(p[..., :LOG_DENSITY]) for p in (kept, state.best))
@@ -77,12 +84,12 @@ class Metropolis(ABC, Generic[AnyChains]):
         return Posterior(draws, density, likelihood, acceptance, Diagnostics.of(draws), best, warm_up)
 
     def _sample_round(self, state: AnyChains) -> Array:
-        """The next round's points, as (chains, iterations, d + 3)."""
+        """Return the next round's points, as (chains, iterations, d + 3)."""
         visited = self.run_segments(ChainSegment.rows(state.evaluations, state.points, state.proposals))
         return visited.reshape(len(visited), self.leg.length, -1)
 
     def _fit_criterion(self, points: Array) -> Array:
-        """The likelihood. A `regularised` problem has a best fit only with its priors."""
+        """Return the log-likelihood, or the log posterior if the problem is `regularised`."""
         if not Traits.of(self.leg.problem).regularised:
             return points[:, LOG_LIKELIHOOD]
         X = self.transform.to_parameters(points[:, :LOG_DENSITY])
@@ -102,7 +109,7 @@ class Metropolis(ABC, Generic[AnyChains]):
             self._rescue(state)
 
     def _rescue(self, state: AnyChains) -> None:
-        """Move any chain that is stuck on a peak of no weight to where another is. Warm-up begins again."""
+        """Move any chain that is stuck on a mode of no weight to where another is. Warm-up begins again."""
         log_densities = state.kept(self._warm_up(state))[..., LOG_DENSITY].mean(axis=1)
         stuck = log_densities < log_densities.max() - STUCK_GAP - self.d / 2
         if stuck.any():
@@ -115,8 +122,9 @@ class Metropolis(ABC, Generic[AnyChains]):
         """Give each chain its first point and proposal."""
 
     @abstractmethod
-    def _adapt(self, state: AnyChains, visited: Array) -> None: ...
+    def _adapt(self, state: AnyChains, visited: Array) -> None:
+        """Tune the proposals on the round just `visited`."""
 
     @abstractmethod
     def _warm_up(self, state: AnyChains) -> int:
-        """The iterations to discard."""
+        """Return the number of iterations to discard."""

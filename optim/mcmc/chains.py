@@ -1,4 +1,4 @@
-"""All that a sampler has learnt. Its size is bounded, and nothing in it depends on the number of ranks."""
+"""The state that all samplers share. Its size is bounded, and does not depend on the number of ranks."""
 
 from collections.abc import Callable
 
@@ -13,6 +13,11 @@ MAX_KEPT, MIN_KEPT_PER_CHAIN = 40_960, 256  # points
 
 
 class Chains(Packable):
+    """The chains' points, proposals and thinned history. Each sampler adds its own state of adaptation.
+
+    A point is its d coordinates, and then its LOG_DENSITY, LOG_LIKELIHOOD and ACCEPTED.
+    """
+
     STORED_KEYS = stored_keys(
         "points best proposals evaluations done started thin rescued r_hat size",
         accepted="moves",
@@ -36,10 +41,14 @@ class Chains(Packable):
 
     @property
     def merit(self) -> tuple[float, float]:
+        """The merit of the last diagnosis, as `Convergence` declares it."""
         return Convergence(self.r_hat, self.size).merit
 
     def kept(self, after: int = 0) -> Array:
-        """Every `thin`th point since an iteration. Its MOVED is the share of those proposals accepted."""
+        """Return a view of every `thin`th point since iteration `after`, as (chains, points, d + 3).
+
+        A kept point's ACCEPTED is the share of proposals accepted since the one before.
+        """
         return self._kept[:, after // self.thin : self.evaluations // self.thin]
 
     def extend(self, visited: Array) -> None:
@@ -61,12 +70,15 @@ class Chains(Packable):
         self.update_best(visited.reshape(-1, len(self.best)))
 
     def update_best(self, points: Array) -> None:
+        """Keep the best fit among `points`, if it is the best so far."""
         points = np.vstack([self.best, points])
         self.best = points[self.fit_criterion(points).argmax()].copy()
 
     def pack(self) -> Packed:
+        """Return a copy of the state as arrays, with only the filled part of the history."""
         return super().pack() | {"kept": self.kept().copy()}
 
     def unpack(self, packed: Packed) -> None:
+        """Restore the state from what `pack` returned."""
         super().unpack(packed)
         self.kept()[:] = packed["kept"]

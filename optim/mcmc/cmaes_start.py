@@ -1,4 +1,4 @@
-"""A climb to a peak of the posterior by CMA-ES (Hansen 2016), which needs no slope and ignores ripples."""
+"""The search for a posterior's mode by CMA-ES (Hansen 2016), which needs no gradient and ignores ripples."""
 
 import math
 from dataclasses import dataclass
@@ -14,11 +14,12 @@ MIN_POPULATION = 8
 
 @dataclass(frozen=True)
 class FindMAPByCMAES(FindMAP):
-    """It spends all its evaluations, and begins again from its best point if it stalls before then."""
+    """A `FindMAP` that spends all its `evaluations`, and restarts from its best point if it stalls."""
 
     evaluations: int
 
     def warm_up(self) -> None:
+        """Import CMA-ES and compile the likelihood, before anything is timed."""
         import cmaes  # noqa: F401 (it is slow to import, and only this needs it)
 
         super().warm_up()

@@ -28,19 +28,23 @@ NOISE_FACTORS = np.array([0.1, 0.5, 0.9, 1, 1.1, 2, 10])
 
 
 class Schedule(NamedTuple):
-    starts: int  # of CMA-ES. The chains begin at the highest of their peaks.
+    """The settings by which a differential-evolution sampler starts and stops."""
+
+    starts: int  # of CMA-ES. The chains begin at the highest of their modes.
     evaluations: int  # from each
     size: float | None  # the effective size at which to stop. None runs to the budget's end, as studies did.
     warm_up: int = 0  # of such a run
 
 
 class DEChains(Chains):
+    """Chains with one factor by which all their differential steps are shortened."""
+
     STORED_KEYS = Chains.STORED_KEYS | stored_keys("scale")
     scale = 1.0  # of the differences
 
 
 class DifferentialEvolution(Metropolis[DEChains]):
-    """Each step has some normal noise too, which sets the chains going. It is tuned at first."""
+    """What DE-MC and DE-MCz share. A step also has normal noise, tuned at first, to set the chains going."""
 
     state_type = DEChains
     segment_length: int
@@ -66,7 +70,7 @@ class DifferentialEvolution(Metropolis[DEChains]):
         return np.random.default_rng([self.seed, 0, 2, state.evaluations])
 
     def _differences(self, state: DEChains, points: Array, count: int, rng: np.random.Generator) -> Array:
-        """Differences between distinct rows of `points`."""
+        """Return `count` scaled differences between distinct rows of `points`, as (count, d)."""
         if len(points) < 2:
             return np.zeros((count, self.d))
         first = rng.integers(len(points), size=count)
@@ -89,7 +93,10 @@ class DifferentialEvolution(Metropolis[DEChains]):
 
 
 class DEMCz(DifferentialEvolution):
-    """The history is the kept points as a round begins, less the oldest nine tenths of those of tuning."""
+    """DE-MCz (ter Braak and Vrugt 2008), whose differences come from the chains' history.
+
+    The history is the kept points as a round begins, less the oldest nine tenths of those of tuning.
+    """
 
     segment_length = ROUND
 
@@ -110,7 +117,7 @@ class DEMCz(DifferentialEvolution):
 
 
 class DEMC(DifferentialEvolution):
-    """Half of the chains move while the others, whose differences they use, stand still."""
+    """DE-MC (ter Braak 2006). Half the chains move while the others, whose differences they use, stay."""
 
     LEAST_CHAINS = 4
     segment_length = 1

@@ -1,4 +1,4 @@
-"""Whether chains have converged, by the measures of Vehtari et al. 2021 as ArviZ computes them."""
+"""Measures of convergence, as Vehtari et al. (2021) define them and ArviZ computes them."""
 
 import warnings
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class Convergence(NamedTuple):
 
 
 class Diagnostics(NamedTuple):
-    """For each parameter. NaN where the draws are too few to say."""
+    """R-hat and the effective sample sizes of each parameter. They are NaN if the draws are too few."""
 
     r_hat: Array  # rank-normalised, folded, and of split chains
     ess_bulk: Array
@@ -38,7 +38,7 @@ class Diagnostics(NamedTuple):
 
     @classmethod
     def of(cls, draws: Array) -> "Diagnostics":
-        """`draws` is (chains, draws, parameters). A lone chain is judged by its two halves."""
+        """Diagnose `draws`, as (chains, draws, parameters). A lone chain is judged by its two halves."""
         from arviz_stats.base import array_stats  # late: it takes a second, and only a master needs it
 
         if len(draws) == 1:
@@ -55,11 +55,12 @@ class Diagnostics(NamedTuple):
 
     @property
     def worst(self) -> Convergence:
-        """The highest R-hat and the least effective size."""
+        """The highest R-hat and the least effective size, or infinity and 0 if any is not known."""
         r_hat, size = self.r_hat.max(), np.minimum(self.ess_bulk, self.ess_tail).min()
         if not np.isfinite(r_hat + size):
             return Convergence(np.inf, 0.0)
         return Convergence(float(r_hat), float(size))
 
     def converged(self, size: float = LEAST_EFFECTIVE_SIZE) -> bool:
+        """Tell whether every R-hat is low enough, and every effective size is above `size`."""
         return self.worst.r_hat < HIGHEST_R_HAT and self.worst.effective_size > size

@@ -10,7 +10,7 @@ from ..problem import Array
 
 
 class Prior(NamedTuple):
-    """A normal one is cut at `low` and `high`."""
+    """One parameter's prior. A normal one is truncated at `low` and `high`."""
 
     kind: Literal["uniform", "loguniform", "normal"]
     low: float
@@ -30,7 +30,7 @@ class Prior(NamedTuple):
 
 
 class Priors:
-    """Points run along the first axes, and parameters along the last."""
+    """The joint prior of independent parameters, which run along the last axis of every array."""
 
     def __init__(self, priors: Iterable[Prior]) -> None:
         kind, self.low, self.high, self.mean, self.sd = map(np.array, zip(*priors, strict=True))
@@ -42,40 +42,48 @@ class Priors:
         self._from, self._span = ends[0], ends[1] - ends[0]
 
     def quantile(self, U: Array) -> Array:
+        """Return the parameters at the quantiles `U` of their priors."""
         X = self._from + U * self._span
         np.exp(X, out=X, where=self.logarithmic)
         return np.where(self.normal, self.mean + self.sd * ndtri(X), X).clip(self.low, self.high)
 
     def log_density(self, X: Array) -> Array:
-        """Up to a constant."""
+        """Return the joint log density of each point, up to a constant."""
         terms = -np.log(X, out=np.zeros_like(X), where=self.logarithmic)
         return (terms - self.normal * ((X - self.mean) / self.sd) ** 2 / 2).sum(axis=-1)
 
 
 class Transform(Protocol):
+    """A map between parameters under `priors` and unbounded coordinates, both along the last axis."""
+
     priors: Priors
 
-    def from_quantiles(self, U: Array) -> Array: ...
+    def from_quantiles(self, U: Array) -> Array:
+        """Return the coordinates of the points at the quantiles `U` of the priors."""
 
-    def to_parameters(self, Y: Array) -> Array: ...
+    def to_parameters(self, Y: Array) -> Array:
+        """Return the parameters at the coordinates `Y`."""
 
     def log_prior(self, Y: Array) -> Array:
-        """The prior's density in these coordinates, up to a constant."""
+        """Return the prior's log density in these coordinates, up to a constant."""
 
 
 class NormalScoreTransform:
-    """Every prior is a standard normal, so a posterior is nearly normal wherever the data say little."""
+    """Coordinates with standard normal priors, so a posterior is nearly normal where the data say little."""
 
     def __init__(self, priors: Priors) -> None:
         self.priors = priors
 
     def from_quantiles(self, U: Array) -> Array:
+        """Return the normal scores of the quantiles `U`."""
         return np.asarray(ndtri(U))
 
     def to_parameters(self, Y: Array) -> Array:
+        """Return the parameters that have the normal scores `Y`."""
         return self.priors.quantile(ndtr(Y))
 
     def log_prior(self, Y: Array) -> Array:
+        """Return the standard normal's log density, up to a constant."""
         return -(Y * Y).sum(axis=-1) / 2
 
 
@@ -86,15 +94,18 @@ class LogitTransform:
         self.priors, self.one_sided = priors, priors.normal & (not two_sided)
 
     def from_quantiles(self, U: Array) -> Array:
+        """Return the logits or logarithms of the parameters at the quantiles `U`."""
         p = self.priors
         above = p.quantile(U) - p.low
         return np.where(self.one_sided, np.log(above), logit(above / (p.high - p.low)))
 
     def to_parameters(self, Y: Array) -> Array:
+        """Return the parameters that have the logits or logarithms `Y`."""
         p = self.priors
         return np.minimum(p.low + np.where(self.one_sided, np.exp(Y), expit(Y) * (p.high - p.low)), p.high)
 
     def log_prior(self, Y: Array) -> Array:
+        """Return the prior's log density with the transform's log Jacobian, up to a constant."""
         p, X = self.priors, self.to_parameters(Y)
         one_sided = np.where(p.high > X, Y, -np.inf)
         log_jacobian = np.where(self.one_sided, one_sided, log_expit(Y) + log_expit(-Y))

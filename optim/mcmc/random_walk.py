@@ -1,6 +1,6 @@
 """A sampler's work on one chain, as a row of a problem. So a pool spreads chains as it does plans.
 
-A message for each leg, rather than each iteration, lets a fast likelihood use many ranks.
+A message for each segment, rather than each iteration, lets a fast likelihood use many ranks.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ MAP_ITERATIONS, MAP_TOLERANCE = 150, 1e-6
 
 
 def log_likelihood(problem: Problem, X: Array) -> Array:
-    """The first outcome. A run that failed is impossible."""
+    """Return the problem's first outcome for each row of `X`, or minus infinity if its run failed."""
     found = problem.evaluate(X, np.zeros(len(X), dtype=np.int64))[:, 0]
     return np.where(np.isfinite(found), found, -np.inf)
 
@@ -35,9 +35,9 @@ def _dummy_variables(count: int) -> dict[str, tuple[float, float]]:
 class ChainSegment:
     """Some iterations of random-walk Metropolis, with a fixed proposal. The outcomes are the points visited.
 
-    A parameter that the model rounds cuts a narrow posterior into islands, between which a random walk seldom
-    crosses. So every few iterations one of the `integers` parameters moves alone, and the others follow it
-    along a cubic. The opposite step undoes such a hop, and it keeps volume, so Metropolis's rule holds.
+    A parameter that the model rounds cuts a narrow posterior into modes, between which a random walk seldom
+    crosses. So every few iterations one of the `integers` jumps alone, and the other parameters follow it
+    along a cubic. The opposite step undoes such a jump, and it keeps volume, so Metropolis's rule holds.
 
     The random numbers follow from the seed, the chain and the iteration, whichever rank draws them.
     """
@@ -52,25 +52,32 @@ class ChainSegment:
 
     @cached_property
     def variables(self) -> dict[str, tuple[float, float]]:
+        """A dummy variable for each column of `rows`."""
         d = len(self.problem.variables)
         rows = d + 3 * len(self.integers) + (self.length if self.has_differences else 0)
         return _dummy_variables(2 + (d + 3) + rows * d)
 
     @property
     def outcomes(self) -> tuple[str, ...]:
+        """A dummy name for each number of the points visited."""
         return tuple(_dummy_variables(self.length * (len(self.problem.variables) + 3)))
 
     def warm_up(self) -> None:
+        """Compile the likelihood, before anything is timed."""
         warm_up(self.problem)
 
     @staticmethod
     def rows(iteration: int, points: Array, proposals: Array, *differences: Array) -> Array:
-        """A chain's step is standard normals times its proposal's first d rows. The rest are the cubics."""
+        """Return a row for each chain: its number, the iteration, its point, proposal and any differences.
+
+        A step is standard normals times the proposal's first d rows. Its other rows are the cubics.
+        """
         n = len(points)
         flat = [part.reshape(n, -1) for part in (proposals, *differences)]
         return np.column_stack([np.arange(n), np.full(n, iteration), points, *flat])
 
     def evaluate(self, X: Array, scenario: Scenarios) -> Array:
+        """Run the chain of each of the `rows`, and return its points, as (chains, length * (d + 3))."""
         n, d = len(X), len(self.problem.variables)
         points, proposals = X[:, 2 : d + 5], X[:, d + 5 :].reshape(n, -1, d)
         proposals, differences = np.split(proposals, [d + 3 * len(self.integers)], axis=1)
@@ -104,12 +111,13 @@ class ChainSegment:
         return visited.reshape(n, -1)
 
     def cubic_basis(self, Y: Array) -> Array:
-        """t, t^2 and t^3 of each hopping parameter, rounded, where t spans -1 to 1 over its prior."""
+        """Return t, t^2 and t^3 of each integer parameter, rounded, where t spans -1 to 1 over its prior."""
         low, high = self.transform.priors.quantile(np.array([[TAIL_MASS], [1 - TAIL_MASS]]))[:, self.integers]
         t = (2 * np.rint(self.transform.to_parameters(Y)[:, self.integers]) - low - high) / (high - low + 1)
         return np.hstack([t, t * t, t * t * t])
 
     def points(self, Y: Array) -> Array:
+        """Evaluate the coordinates `Y`, (n, d), and return them as points of a chain, (n, d + 3)."""
         points = np.zeros((len(Y), Y.shape[1] + 3))
         points[:, :LOG_DENSITY] = Y
         points[:, LOG_LIKELIHOOD] = log_likelihood(self.problem, self.transform.to_parameters(Y))
@@ -119,7 +127,7 @@ class ChainSegment:
 
 @dataclass(frozen=True)
 class FindMAP:
-    """From a point, as quantiles of the priors, to a peak of the posterior: its quantiles and its height."""
+    """A problem that maximises the posterior by SLSQP from each row. Points are quantiles of the priors."""
 
     problem: Problem
     priors: Priors
@@ -127,16 +135,20 @@ class FindMAP:
 
     @property
     def variables(self) -> dict[str, tuple[float, float]]:
+        """A dummy variable for each quantile of the start."""
         return _dummy_variables(len(self.problem.variables))
 
     @property
     def outcomes(self) -> tuple[str, ...]:
+        """The quantiles of the mode, and then its log posterior."""
         return (*self.variables, "log_posterior")
 
     def warm_up(self) -> None:
+        """Compile the likelihood, before anything is timed."""
         warm_up(self.problem)
 
     def evaluate(self, X: Array, scenario: Scenarios) -> Array:
+        """Return the mode reached from each start and its log posterior, as (starts, d + 1)."""
         with np.errstate(all="ignore"):
             return np.array([self._maximise(start.clip(TAIL_MASS, 1 - TAIL_MASS)) for start in X])
 

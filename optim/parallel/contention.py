@@ -15,7 +15,10 @@ STALE_WINDOWS = 12  # after which the other way is timed again
 
 
 class Contention:
-    """A way's cost is its wall time, over the CPU time that its batches would take on the master."""
+    """The choice between sharing short batches and keeping them on the master.
+
+    Each way's cost is its wall time, over the CPU time that its batches would take on the master.
+    """
 
     def __init__(self) -> None:
         self.master_only = False  # whether the next short batch should stay on the master

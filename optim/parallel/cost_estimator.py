@@ -12,6 +12,8 @@ VECTORISED_RATIO = 2.5  # times longer for a plan alone than for one among other
 
 
 class CostEstimator:
+    """The timings of one problem's plans, alone and in batches."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem  # holding it keeps its id its own
         self.rowwise = Traits.of(problem).rowwise
@@ -21,6 +23,7 @@ class CostEstimator:
         self.longest = 0.0  # left out of the means: a first call may compile
 
     def record(self, plans: int, seconds: float) -> None:
+        """Take in the seconds of one call that evaluated this many plans."""
         if plans == 1:
             self.single_plans += 1
             self.single_seconds += seconds
@@ -31,7 +34,7 @@ class CostEstimator:
 
     @property
     def probe_rows(self) -> int:
-        """How many plans each rank should be timed on next: 0, once enough is known."""
+        """The number of plans that each rank should be timed on next, or 0 once enough is known."""
         if self.rowwise or self.batched:
             return 0
         if self.single_plans < 2:
@@ -40,6 +43,7 @@ class CostEstimator:
 
     @property
     def one_at_a_time(self) -> bool:
+        """Whether the plans are slow, and gain little from being evaluated together."""
         if self.rowwise:
             return self.single_plans < 2 or self._slow
         if self.batched or self.single_plans < 2 or not self.batch_plans or not self._slow:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 
 def partition(plans: int, costs: Sequence[float]) -> list[int]:
-    """Return the shares that end soonest, for ranks with these seconds a plan. Each gets at least one."""
+    """Return the shares that end soonest, for ranks whose `costs` are seconds a plan. None is empty."""
     spare, speed = plans - len(costs), sum(1 / cost for cost in costs)
     counts = [max(int(spare / (cost * speed)), 1) for cost in costs]
     finish_times = [((counts[i] + 1) * cost, i) for i, cost in enumerate(costs)]

@@ -1,6 +1,6 @@
-"""The evaluations made since a state was last copied, so that a stop in mid-step loses none of them.
+"""The evaluations made since a state's last snapshot, so that a stop in mid-step loses none of them.
 
-Steps are deterministic. A resumed run repeats them from that copy, and finds their outcomes here.
+Steps are deterministic. A resumed run replays them from that snapshot, and finds their outcomes here.
 """
 
 from collections import defaultdict
@@ -15,13 +15,15 @@ Entries: TypeAlias = Mapping[int, tuple[Array, Array]]  # for each scorer: plans
 
 
 class Monitor(NamedTuple):
-    """How a pool reports on a batch while it is at work."""
+    """The callbacks by which a pool reports on a batch while it is at work."""
 
     record: Callable[[Array, Array], None]  # some plans, and their outcomes
     check: Callable[[], None]  # called between evaluations; raises Halted to stop
 
 
 class Journal:
+    """A log of plans and their outcomes, by the key of the scorer that evaluated them."""
+
     def __init__(self, earlier: Entries, check: Callable[[], None]) -> None:
         self.check = check
         self.evaluated = self.replayed = 0  # evaluations in this invocation: real ones, and those found here
@@ -32,6 +34,7 @@ class Journal:
         }
 
     def evaluate(self, key: int, X: Array, evaluate: Callable[[Array, Monitor], Array]) -> Array:
+        """Return the outcomes of `X`, from an earlier run's entries or by `evaluate`, which logs them."""
         monitor = self._monitors.get(key) or self._monitors.setdefault(key, self._monitor(key))
         if not self._recorded:
             return evaluate(X, monitor)
@@ -50,14 +53,16 @@ class Journal:
 
     @property
     def replaying(self) -> bool:
-        """Between steps: whether some of the earlier evaluations may be still to come."""
+        """Whether, between two steps, some of the earlier evaluations may be still to come."""
         return bool(self._recorded) and not self.evaluated
 
     def clear(self) -> None:
+        """Forget all entries, once a new snapshot has made them needless."""
         self._entries.clear()
         self._recorded.clear()
 
     def entries(self) -> Entries:
+        """Return all the plans and outcomes that are logged, by scorer."""
         return {
             key: (np.vstack([X for X, _ in entries]), np.vstack([Y for _, Y in entries]))
             for key, entries in self._entries.items()

@@ -19,6 +19,8 @@ UNMONITORED = Monitor(lambda X, Y: None, lambda: None)
 
 
 class Pool:
+    """The evaluator of batches for a run on one process, and the base of the MPI pool."""
+
     size = 1
     oversubscribed = False  # whether there are more ranks than cores
 
@@ -44,7 +46,7 @@ class Pool:
     def evaluate(
         self, problem: Problem, X: Array, scenario: Scenarios | None = None, monitor: Monitor = UNMONITORED
     ) -> Array:
-        """The outcomes of each row of `X`, in order."""
+        """Return the (n, outcomes) of the plans `X`, (n, variables), in order. `scenario` defaults to 0."""
         if isinstance(problem, Averaged):
             parts = batches(X, len(problem.scenarios), self.size, problem.rows_per_rank)
             return self._run_scenarios(problem.each, parts, problem.scenarios, problem.reduce, monitor)
@@ -69,7 +71,7 @@ class Pool:
         *,
         key: int,
     ) -> Scorer:
-        """A function from a batch to the named outcomes, or all. A `summary` takes them over scenarios.
+        """Return a function from plans to the named outcomes, or all. A `summary` takes them over scenarios.
 
         `key` files its evaluations in the journal, and so in checkpoints. Each scorer of a run needs its own,
         and must keep it from release to release.
@@ -104,15 +106,16 @@ class Pool:
         return np.vstack(scores)
 
     def _leading_rows(self, estimator: CostEstimator, X: Array) -> int:
-        """How many rows must go first, by themselves. 0 if none."""
+        """Return how many rows must go first, as a batch of their own, or 0 if none."""
         return estimator.probe_rows * self.size
 
     def _run_rows(self, estimator: CostEstimator, X: Array, scenario: Scenarios, monitor: Monitor) -> Array:
+        """Evaluate the plans one at a time."""
         rows = (slice(i, i + 1) for i in range(len(X)))
         return np.vstack([self.evaluate(estimator.problem, X[row], scenario[row], monitor) for row in rows])
 
     def _run_batch(self, estimator: CostEstimator, X: Array, scenario: Scenarios, monitor: Monitor) -> Array:
-        """In one call, in this process."""
+        """Evaluate the plans in one call, in this process."""
         began, evaluate = perf_counter(), estimator.problem.evaluate
         Y = evaluate(X, scenario) if monitor is UNMONITORED else unless_signalled(evaluate, X, scenario)
         seconds = perf_counter() - began
@@ -122,6 +125,7 @@ class Pool:
 
 
 def warm_up(problem: Problem) -> None:
+    """Make `problem` compile or load what it needs, as its traits ask."""
     traits = Traits.of(problem)
     if traits.warm_up:
         traits.warm_up()

@@ -1,4 +1,4 @@
-"""Searches where outcomes are stepwise or noisy. Clouds of trials stand in for descents."""
+"""Searches for outcomes that are stepwise or noisy. Random local search stands in for SLSQP."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ MAX_STALLS, RESTORATION_SAMPLES, MIN_SAMPLE_SIZE = 3, 3, 8
 
 
 def perturbed(X: Array, low: Array, high: Array, rng: np.random.Generator) -> Array:
-    """Each row with some of its variables moved, on a scale of its own: no one scale suits rough ground."""
+    """Return `X` with some variables of each row moved, on a scale of its own, since no one scale suits."""
     draws = rng.random(X.shape)
     moved = (draws < 0.5) | (draws == draws.min(axis=1, keepdims=True))
     radii = np.exp(rng.uniform(np.log(RADII[0]), np.log(RADII[1]), (len(X), 1)))
@@ -27,10 +27,12 @@ def perturbed(X: Array, low: Array, high: Array, rng: np.random.Generator) -> Ar
 
 @dataclass(frozen=True)
 class DerivativeFreeSearch(MemeticSearch):
+    """A memetic search whose local searches sample about their best plan, and need no gradient."""
+
     first_exact_batch = 6
 
     def _children(self, state: SearchState, n: int) -> Array:
-        """A third are bred, a third are scattered about the better members, and a third are new."""
+        """Breed a third, perturb the better members for a third, and draw a third at random."""
         X, third = super()._children(state, n), n // 3
         parents = state.X[(len(state.X) * state.rng.random(third) ** 3).astype(int)]
         X[:third] = perturbed(parents, self.low, self.high, state.rng)
@@ -38,13 +40,13 @@ class DerivativeFreeSearch(MemeticSearch):
         return X
 
     def _survivors(self, children: Population, parents: Population) -> Population:
-        """One from each plateau, or the widest would soon hold them all."""
+        """Keep one plan from each plateau, or the widest would soon hold them all."""
         X, scores, cost = map(np.concatenate, zip(children, parents, strict=True))
         kept = np.unique(cost, return_index=True)[1][: self.breeding.population]
         return X[kept], scores[kept], cost[kept]
 
     def _minimise_surrogate(self, counts: EvaluationCounts, start: Array, budget: int) -> Candidate:
-        """Until some clouds in a row bring no gain."""
+        """Sample about the best plan until some samples in a row bring no gain."""
         rng, end = np.random.default_rng(start.view(np.uint64)), counts.evaluations + budget
         best = self._best_of(counts, start[None], self.surrogate, end, None)
         stalls = 0
@@ -55,7 +57,7 @@ class DerivativeFreeSearch(MemeticSearch):
         return best
 
     def _minimise_exact(self, counts: EvaluationCounts, found: Candidate, budget: int) -> Candidate:
-        """Exact scores are dear, so it only steps back from a limit that turns out to be broken."""
+        """Step back only from a limit that turns out to be broken, since exact scores are costly."""
         if self.exact is self.surrogate:
             return found
         rng, end = np.random.default_rng(found.x.view(np.uint64)), counts.evaluations + budget
@@ -72,7 +74,7 @@ class DerivativeFreeSearch(MemeticSearch):
     def _best_of(
         self, counts: EvaluationCounts, X: Array, scorer: Scorer, end: int, best: Candidate | None
     ) -> Candidate:
-        """A trial wins a tie, so that the search can cross a plateau."""
+        """Return the best of `X` and `best`. A trial wins a tie, so that the search can cross a plateau."""
         count = counts.spend(len(X), end)
         X = self.repaired(X)
         best = best or Candidate(X[0], np.full(len(self.goal.outcomes), np.nan), (np.inf, np.inf))
@@ -84,7 +86,7 @@ class DerivativeFreeSearch(MemeticSearch):
         return min(Candidate(X[i], scores[i], self.goal.merit(scores[i])), best, key=lambda plan: plan.merit)
 
     def _cost(self, scores: Array) -> tuple[Array, int]:
-        """A cost with a wall in it may be above any penalty."""
+        """Cap a feasible plan's cost, since an objective with a barrier in it may exceed any penalty."""
         cost, failures = super()._cost(scores)
         return cost.clip(max=np.where(self.goal.violation(scores) == 0, self.penalty, np.inf)), failures
 
@@ -94,10 +96,10 @@ class DerivativeFreeSearch(MemeticSearch):
 
 @dataclass(frozen=True)
 class DerivativeFreeFrontSearch(FrontSearch):
-    """The known plans, and then NSGA-II, with half of each generation scattered about the front."""
+    """NSGA-II from the hints' initial points, with half of each generation drawn near the front."""
 
     def contenders(self, state: FrontState) -> Array:
-        """The front, and any known plan that it beats by less than the scores can be trusted."""
+        """Return the front, and any initial point that it beats by less than the scores' error."""
         assert self.search.hints
         relative_error = self.search.hints.relative_error
         F, initial = self._objectives(state), state.polished_objectives

@@ -1,6 +1,6 @@
-"""The two ways to search: evolution alone, as in the study, and evolution with polishing.
+"""The two searches for one plan: the study's genetic algorithm, and a memetic one that adds local search.
 
-Both explore with a `quick` scorer, and take their answer only from an `exact` one. The two may be the same.
+Both explore with a `surrogate` scorer, and take their answer only from an `exact` one, which may be the same.
 """
 
 import math
@@ -24,6 +24,8 @@ SURROGATE_ITERATIONS, EXACT_ITERATIONS = 200, 30
 
 
 class Candidate(NamedTuple):
+    """A plan, with its scores and its merit by `Goal.merit`."""
+
     x: Array
     score: Array
     merit: tuple[float, float]
@@ -31,16 +33,20 @@ class Candidate(NamedTuple):
 
 @dataclass(kw_only=True)
 class EvaluationCounts:
+    """The evaluations that a search has spent."""
+
     evaluations: int = 0
     failures: int = 0  # evaluations that gave NaN
     truncated: bool = False  # the budget has cut some work short
 
     def add(self, part: "EvaluationCounts | SLSQP") -> None:
+        """Add the counts of a part of the search."""
         self.evaluations += part.evaluations
         self.failures += part.failures
         self.truncated |= part.truncated
 
     def spend(self, wanted: int, end: int) -> int:
+        """Count as many of the `wanted` evaluations as keep the total within `end`, and return how many."""
         n = min(wanted, end - self.evaluations)
         self.evaluations += n
         self.truncated |= n < wanted
@@ -49,7 +55,10 @@ class EvaluationCounts:
 
 @dataclass
 class SearchState(EvaluationCounts, Packable):
-    """All that a search has learnt. Nothing here depends on the number of ranks."""
+    """All that a search has learnt. Nothing here depends on the number of ranks.
+
+    `truncated` is never stored, since the driver takes no snapshot of such a state.
+    """
 
     STORED_KEYS = stored_keys("rng X scores cost generation evaluations failures done", stall_count="stale")
     rng: np.random.Generator
@@ -66,14 +75,17 @@ class SearchState(EvaluationCounts, Packable):
 
     @property
     def merit(self) -> tuple[float, float]:
+        """The violation and the objective of the best plan met, by either scorer."""
         elite = self.elites[-1].merit if self.elites else (np.inf, np.inf)
         return min(elite, self.best.merit) if self.best else elite
 
     def update_best(self, plan: Candidate) -> None:
+        """Keep `plan`, which the exact scorer has scored, if it is the best so far."""
         if self.best is None or plan.merit < self.best.merit:
             self.best = plan
 
     def pack(self) -> Packed:
+        """Return a copy of the state as arrays, with a row for each candidate."""
         return super().pack() | {
             "starts": np.array(self.starts),
             "polished": np.array(self.best_local_merit),
@@ -82,6 +94,8 @@ class SearchState(EvaluationCounts, Packable):
         }
 
     def unpack(self, packed: Packed) -> None:
+        """Restore the state from what `pack` returned."""
+
         def candidate(row: Array) -> Candidate:
             d = self.X.shape[1]
             return Candidate(row[:d], row[d:-2], (float(row[-2]), float(row[-1])))
@@ -117,11 +131,13 @@ class GeneticAlgorithm:
     first_exact_batch = 18
 
     def start(self, seed: int | np.random.Generator) -> SearchState:
+        """Return a state with an empty population."""
         warm_up()
         empty = np.empty((0, len(self.low))), np.empty((0, len(self.goal.outcomes))), np.empty(0)
         return SearchState(np.random.default_rng(seed), *empty)
 
     def step(self, state: SearchState, budget: int) -> str:
+        """Advance by one generation, or at first by the whole search for the plan of `stage_map`."""
         if self.stage_map is not None and state.best is None:
             return self._search_coarse_plan(state, self.stage_map, budget)
         n = min(self.breeding.population, budget)
@@ -146,7 +162,7 @@ class GeneticAlgorithm:
         return "breeding"
 
     def finish(self, state: SearchState) -> None:
-        """Judge the best plans exactly, until one holds up. Those on the very edge of a limit may not."""
+        """Score the best plans exactly until one is feasible, as one on the edge of a limit may not be."""
         X = np.vstack([state.X, *(elite.x for elite in state.elites)])
         scores = np.vstack([state.scores, *(elite.score for elite in state.elites)])
         violation = self.goal.violation(scores)
@@ -173,17 +189,18 @@ class GeneticAlgorithm:
         return self.high.copy() if self.no_measures is None else self.no_measures.clip(self.low, self.high)
 
     def repaired(self, X: Array) -> Array:
+        """Return the nearest plans to `X` that the hints allow."""
         return self.hints.repair(X) if self.hints else X
 
     def initial_points(self, budget: int, counts: EvaluationCounts) -> Array:
-        """The terrain's plans, or as many as the budget allows from end to end."""
+        """Return the hints' initial points, or as many as the budget allows, evenly spread among them."""
         assert self.hints
         X = self.repaired(self.hints.initial_points.clip(self.low, self.high))
         counts.truncated |= budget < len(X)
         return X[np.linspace(0, len(X) - 1, min(budget, len(X))).round().astype(int)]
 
     def wrap_scorers(self, wrap: Callable[[Scorer], Scorer]) -> Self:
-        """With both scorers wrapped. If they were one, they still are."""
+        """Return this search with both scorers wrapped. If they were one, they still are."""
         exact = wrap(self.exact)
         surrogate = exact if self.surrogate is self.exact else wrap(self.surrogate)
         return replace(self, exact=exact, surrogate=surrogate)
@@ -214,7 +231,7 @@ class GeneticAlgorithm:
         return survivors(children, parents, self.breeding.population)
 
     def _search_coarse_plan(self, state: SearchState, stage_map: NDArray[np.int64], budget: int) -> str:
-        """The very search for the simpler plan, so that the answer can be no worse than that one's."""
+        """Run the simpler plan's own search, so that the answer can be no worse than that one's."""
         firsts = np.unique(stage_map, return_index=True)[1]
         low, high = self.low[firsts], self.high[firsts]
         search = self._as_memetic().wrap_scorers(lambda scorer: lambda X: scorer(X.take(stage_map, axis=1)))
@@ -247,11 +264,11 @@ class GeneticAlgorithm:
 
 @dataclass(frozen=True)
 class MemeticSearch(GeneticAlgorithm):
-    """Rounds of evolution, each followed by two descents, until descents stop finding anything better.
+    """Rounds of evolution, each followed by two local searches, until those find nothing better.
 
-    One descent starts from the population's best. Evolution tends to one valley, so the other starts
-    elsewhere: first from the `neutral_start`, and later at random. The
-    first round is the Latin hypercube alone, so that even a small budget ends with a polished plan.
+    One starts from the population's best. Evolution tends to one basin, so the other starts elsewhere: first
+    from the `neutral_start`, and later at random. The first round is the Latin hypercube alone, so that even
+    a small budget ends with a polished plan.
     """
 
     penalty: float = 1e100  # multiplied by 1 + violation, so that failing plans are graded
@@ -260,6 +277,7 @@ class MemeticSearch(GeneticAlgorithm):
     tolerance: float = 1e-4  # the smallest relative gain that counts
 
     def step(self, state: SearchState, budget: int) -> str:
+        """Advance by one generation, or at the end of a round by one local search."""
         if len(state.starts) >= 2 * math.ceil(state.generation / self.generations):
             return super().step(state, budget)
 
@@ -277,7 +295,7 @@ class MemeticSearch(GeneticAlgorithm):
         return "polishing"
 
     def polish(self, counts: EvaluationCounts, start: Array, budget: int) -> Candidate:
-        """One descent, with an exact answer."""
+        """Search locally from `start`, on the surrogate and then exactly, and return the best plan met."""
         end = counts.evaluations + budget
         found = self._minimise_surrogate(counts, start, budget)
         return self._minimise_exact(counts, found, end - counts.evaluations)
@@ -328,7 +346,7 @@ class MemeticSearch(GeneticAlgorithm):
 
 
 def run_to_end(search: GeneticAlgorithm, seed: int | np.random.Generator, budget: int) -> SearchState:
-    """A whole search, as a part of one step of something larger."""
+    """Run a whole search without the driver, as a part of one step of something larger."""
     state = search.start(seed)
     while not state.done and state.evaluations < budget:
         search.step(state, budget - state.evaluations)

@@ -1,6 +1,7 @@
-"""The search for a Pareto front: its ends, then rounds of descents into its gaps, bridges and NSGA-II.
+"""The search for a Pareto front: its extremes, then rounds that fill its gaps, interpolate and evolve it.
 
-As in `search.py`, a `quick` scorer explores, and only the `exact` one puts a plan on the front.
+Gaps are filled by the epsilon-constraint method, and evolution is NSGA-II (Deb et al. 2002). As in
+`memetic.py`, a `surrogate` scorer explores, and only the `exact` one puts a plan on the front.
 """
 
 from collections.abc import Callable, Iterator
@@ -25,7 +26,7 @@ MAX_RESTORABLE = 0.02  # the largest violation that a Newton step is tried on
 
 @dataclass
 class FrontState(EvaluationCounts, Packable):
-    """Scores have a column for each objective, and then one for each other limited outcome."""
+    """All that a front's search has learnt. Its scores are the objectives, then other limited outcomes."""
 
     STORED_KEYS = stored_keys(
         "rng X scores front front_scores visited polished polished_objectives corners steps generation "
@@ -53,17 +54,21 @@ class FrontState(EvaluationCounts, Packable):
 
     @property
     def merit(self) -> tuple[float, float]:
+        """The front's violation, and minus its hypervolume."""
         return self.violation, -self.hypervolume
 
 
 def scored(objectives: tuple[str, ...], goal: Goal) -> tuple[str, ...]:
-    """The outcomes that a front's scorers must give."""
+    """Return the outcomes that a front's scorers must give."""
     return tuple(dict.fromkeys([*objectives, *goal.limits]))
 
 
 @dataclass(frozen=True)
 class FrontSearch:
-    """`search` lends its limits, bounds and settings. Its scorers give the `scored` outcomes."""
+    """The search for a front of smooth objectives.
+
+    `search` lends its limits, bounds and settings. Its scorers give the `scored` outcomes.
+    """
 
     objectives: tuple[str, ...]
     search: MemeticSearch
@@ -72,19 +77,21 @@ class FrontSearch:
     row_counts = 1
 
     def start(self) -> FrontState:
+        """Return a state with an empty population and an empty front."""
         warm_up()
         widths = len(self.search.low), len(self._names), len(self.objectives)
         X, scores, F = (np.empty((0, width)) for width in widths)
         return FrontState(np.random.default_rng([self.seed, 1]), X, scores, X, scores, F, X, F, F, F)
 
     def step(self, state: FrontState, budget: int) -> str:
+        """Take the next action of the schedule."""
         action = next(islice(self._schedule(), state.steps, None))
         state.steps += 1
         action(state, budget)
         return "breeding" if action == self._evolve else "polishing"
 
     def _schedule(self) -> Iterator[Callable[[FrontState, int], None]]:
-        """A sketch of the whole front comes first, since making sure of its ends takes longer."""
+        """Yield each step's action. The whole front is sketched first, since its extremes take longer."""
         extremes = range(len(self.objectives))
         yield from (partial(self._estimate_extreme, i) for i in extremes)
         for n in count():
@@ -96,11 +103,12 @@ class FrontSearch:
             yield self._evolve
 
     def finish(self, state: FrontState) -> None:
+        """Sort the front by its objectives."""
         order = np.lexsort(self._objectives(state).T[::-1])
         state.front, state.front_scores = state.front[order], state.front_scores[order]
 
     def contenders(self, state: FrontState) -> Array:
-        """The plans that are judged at the end."""
+        """Return the plans that are to be evaluated afresh at the end."""
         return state.front
 
     def _estimate_extreme(self, i: int, state: FrontState, budget: int) -> None:
@@ -108,7 +116,7 @@ class FrontSearch:
         self._add_polished(state, found.x)
 
     def _find_extreme(self, i: int, state: FrontState, budget: int) -> None:
-        """By the very search that would minimise this objective alone."""
+        """Run the very search that would minimise objective `i` alone."""
         found = run_to_end(self._single_objective(i, {}), self.seed, -(-budget // 2))
         assert found.best is not None
         state.add(found)
@@ -128,7 +136,7 @@ class FrontSearch:
             state.polished = np.vstack([state.polished, x])
 
     def _evolve(self, state: FrontState, budget: int) -> None:
-        """Some generations, with the front's plans among the parents. They end a round."""
+        """End a round with some generations, which have the front's plans among their parents."""
         search, end = self.search, state.evaluations + budget
         offspring = []
         self._select_survivors(state, state.front, state.front_scores)
@@ -160,7 +168,7 @@ class FrontSearch:
         return breed(state.X, rank, n, search.low, search.high, search.breeding, state.rng)
 
     def _fill_gap(self, state: FrontState, budget: int) -> None:
-        """Descend from between two neighbours on the front, as far as can be from where others have."""
+        """Search locally from between two neighbours on the front, far from where other searches were."""
         if len(F := self._objectives(state)) < 2:
             return
         Z, visited = (pareto.scaled(points, pareto.box(F)) for points in (F, state.visited))
@@ -176,7 +184,7 @@ class FrontSearch:
         self._add_polished(state, found.x, score)
 
     def _interpolate(self, state: FrontState, budget: int) -> None:
-        """Where a front is smooth, a blend of two polished plans is nearly as good, for far less work."""
+        """Try blends of neighbouring polished plans, which on a smooth front are nearly as good."""
         if len(state.polished) < 2:
             return
         search, end = self.search, state.evaluations + budget
@@ -232,7 +240,7 @@ class FrontSearch:
         state.X, state.scores = X[kept], scores[kept]
 
     def _single_objective(self, i: int, caps: dict[str, float]) -> MemeticSearch:
-        """The search for one objective, with others `caps` at or below some values."""
+        """Return the search for objective `i`, with others at or below their `caps`."""
         goal = Goal(self.objectives[i], {**self.search.goal.limits, **caps})
         columns = self._columns(goal)
         search = self.search.wrap_scorers(lambda scorer: lambda X: scorer(X).take(columns, axis=1))

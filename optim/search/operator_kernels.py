@@ -1,4 +1,4 @@
-"""The kernels of the evolutionary operators, which `evolution.py` calls with the arrays that they fill.
+"""The kernels of the evolutionary operators, which `operators.py` calls with the arrays that they fill.
 
 Crossover and mutation each take three passes: pick the values to change, work out their steps, and apply
 them. Then no pass has a branch that chance decides, and the second runs on the vector units.

@@ -16,6 +16,8 @@ Population: TypeAlias = tuple[Array, Array, Array]  # plans (n, variables), scor
 
 @dataclass(frozen=True)
 class Breeding:
+    """The population's size, and the settings of simulated binary crossover and polynomial mutation."""
+
     population: int = 126
     crossover_probability: float = 0.9  # for a pair
     crossover_variable_probability: float = 0.5  # for each variable of a crossed pair
@@ -25,11 +27,12 @@ class Breeding:
 
     @cached_property
     def as_array(self) -> Array:
-        """All but the population, for the kernel."""
+        """All the settings but the population, as the kernel takes them."""
         return np.array(astuple(self)[1:], dtype=float)
 
 
 def latin_hypercube(n: int, low: Array, high: Array, rng: Generator) -> Array:
+    """Return a Latin hypercube (McKay, Beckman and Conover 1979) in the bounds, as (n, variables)."""
     return np.clip(sampling_lhs(n, len(low), low, high, criterion=None, random_state=rng), low, high)
 
 

@@ -18,7 +18,7 @@ Indices = NDArray[np.intp]
 
 
 def ranked(F: Array, violation: Array, n: int) -> Indices:
-    """The best `n`, best first, as in NSGA-II (Deb et al. 2002): by violation, front and then crowding."""
+    """Return the best `n` rows, best first, by violation, front and crowding (NSGA-II; Deb et al. 2002)."""
     feasible = np.flatnonzero(violation == 0)
     rank, crowding = np.full(len(F), len(F)), np.zeros(len(F))
     fronts = NonDominatedSorting().do(F[feasible], n_stop_if_ranked=n) if len(feasible) else []
@@ -31,22 +31,23 @@ def ranked(F: Array, violation: Array, n: int) -> Indices:
 
 
 def box(F: Array) -> Array:
-    """The ideal point, and a reference point a little past the worst values."""
+    """Return the ideal point and a reference point a little past the worst values, as (2, objectives)."""
     ideal, span = F.min(axis=0), np.ptp(F, axis=0)
     return np.array([ideal, ideal + (1 + MARGIN) * np.where(span > 0, span, np.maximum(np.abs(ideal), 1))])
 
 
 def scaled(F: Array, corners: Array) -> Array:
+    """Return the objectives scaled so that the box with these `corners` is the unit cube."""
     return (F - corners[0]) / (corners[1] - corners[0])
 
 
 def hypervolume(F: Array, corners: Array) -> float:
-    """The share of the box that some plan is at least as good as."""
+    """Return the share of the box that some plan dominates (Zitzler and Thiele 1999)."""
     return float(HV(ref_point=np.ones(F.shape[1]))(scaled(F, corners)))
 
 
 def front(F: Array, n: int) -> Indices:
-    """The rows that no other dominates, and of equal ones the first.
+    """Return the indices of the rows that no other dominates, and of equal ones the first.
 
     Beyond `n`, those that add least hypervolume are dropped, one by one. Each objective's best stays.
     """
@@ -63,7 +64,7 @@ def front(F: Array, n: int) -> Indices:
 
 
 def neighbours(Z: Array) -> Indices:
-    """The pairs of the shortest tree that joins all points. With two objectives, those next in order."""
+    """Return the (pairs, 2) of a minimum spanning tree: with two objectives, the points next in order."""
     return np.transpose(minimum_spanning_tree(cdist(Z, Z)).nonzero())
 
 

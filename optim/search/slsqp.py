@@ -1,4 +1,4 @@
-"""Constrained gradient descent by SciPy's SLSQP, with its finite differences taken as one batch."""
+"""Local search by SciPy's SLSQP (Kraft 1988), with its finite differences taken as one batch."""
 
 import contextlib
 import warnings
@@ -18,13 +18,14 @@ FAILURE_LOG = 1e3  # above that of any number, so that the line search backs awa
 
 
 class _Stop(Exception):
-    """The budget is spent, or an evaluation failed where a slope was needed."""
+    """The budget is spent, or an evaluation failed where a gradient was needed."""
 
 
 class SLSQP:
-    """Descends from one plan, and remembers the best plan met on the way.
+    """One local search within a budget. `x`, `score` and `merit` are those of the best plan that it met.
 
     `scorer` scores the steps. `gradient_scorer` scores the finite differences, and may be its surrogate.
+    Its own points, `z`, are plans scaled to the unit box.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class SLSQP:
         self._jacobians: dict[bytes, Array] = {}
 
     def run(self, start: Array, tolerance: float, iterations: int) -> None:
+        """Minimise from the plan `start`. `tolerance` is on the logarithm of the objective."""
         options = {"ftol": tolerance, "maxiter": iterations}
         solve = partial(minimize, method="SLSQP", bounds=[(0, 1)] * len(start), options=options)
         z = (start - self.low) / (self.high - self.low)
@@ -61,7 +63,7 @@ class SLSQP:
                     return
 
     def _as_good_as(self, z: Array) -> bool:
-        """Whether a feasible plan has been met that all but equals the one at `z`."""
+        """Tell whether a feasible plan has been met that all but equals the one at `z`."""
         return self.merit[0] == 0 and self._logarithms(self.score)[0] <= self._objective(z) + 1e-5
 
     def _objective(self, z: Array) -> float:
@@ -84,12 +86,13 @@ class SLSQP:
         return length, excess @ self._jacobian(z)[1:] / (length or 1.0)
 
     def _logarithms(self, scores: Array) -> Array:
-        """The objective's logarithm, then each limit's excess. On this scale all slopes are alike."""
+        """Return the objective's logarithm, then each limit's excess, whose gradients are alike in size."""
         logs = np.arcsinh(scores / self._unit)
         logs[..., 1:] = self.goal.excess(scores)
         return logs
 
     def _spend_on(self, Z: Array) -> Array:
+        """Return the plans at `Z` and count them, or stop if the budget does not cover them."""
         if self.evaluations + len(Z) > self.budget:
             self.truncated = True
             raise _Stop
@@ -127,7 +130,7 @@ class SLSQP:
 def restore_feasibility(
     X: Array, scores: Array, goal: Goal, low: Array, high: Array, gradient_scorer: Scorer
 ) -> Array:
-    """Plans that are just beyond a limit, each moved by one Newton step to just within its worst one."""
+    """Move each plan that is just beyond a limit, by one Newton step, to just within its worst one."""
     n, d = X.shape
     Z = (X - low) / (high - low)
     step, excess = np.where(Z > 0.5, -DIFFERENCE_STEP, DIFFERENCE_STEP), goal.excess(scores)

@@ -13,7 +13,7 @@ from .worker import Worker
 def run_on_master(
     comm: Any, work: Callable[[Pool], Value], meanwhile: Callable[[], object] = object
 ) -> Value | None:
-    """Call on every rank of `comm`. Rank 0 returns `work(pool)`; the others serve it, and return None.
+    """Return `work(pool)` on rank 0, and None on the others, which serve it. All of `comm` must call.
 
     Workers call `meanwhile` before they start to serve, unless that would take a core from rank 0. An
     exception that `work` lets out prints its traceback and ends the whole job.

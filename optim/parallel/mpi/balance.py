@@ -18,6 +18,8 @@ from .link import POLL_ATTEMPTS, Link, Tag
 
 
 class LoadBalancer:
+    """The master's record of every rank's queue, for one batch of slow plans."""
+
     def __init__(
         self, link: Link, tag: int, X: Array, scenario: Scenarios, outcomes: int, monitor: Monitor
     ) -> None:
@@ -32,6 +34,7 @@ class LoadBalancer:
         self.faults: list[bytearray] = []
 
     def run(self, evaluate: Callable[[int], Array]) -> Array:
+        """Return the batch's outcomes. `evaluate(i)` gives those of plan `i` in this process, as one row."""
         for rank in self.active:
             self._send(self.rows[self.queues[rank]], rank, self.tag)
         self.link.wait(self.sends)

@@ -33,19 +33,24 @@ class Tag:
 
 
 def plans_tag(problem: int, *, queued: bool) -> int:
-    """A share's rows are variables and a scenario. Queued rows end with their place in the batch too."""
+    """Return the tag under which plans of this problem are sent.
+
+    A share's rows are variables and a scenario. Queued rows end with their place in the batch too.
+    """
     return Tag.FIRST_PLANS + 2 * problem + int(queued)
 
 
 @dataclass(frozen=True)
 class Link:
+    """A communicator, with ways to send and wait that leave an idle rank's core free."""
+
     comm: Any
     oversubscribed: bool  # more ranks than cores on this node
 
     def poll_until(self, ready: Callable[[], object], seconds: float | None = None) -> bool:
         """Wait until `ready`, or for at most `seconds`, and tell whether it is.
 
-        It polls, because a blocking MPI call spins for ever. After a while it naps, ever longer.
+        It polls, because a blocking MPI call spins for ever. After a while it sleeps, ever longer.
         """
         began, spin = perf_counter(), 0.0 if self.oversubscribed else SPIN_SECONDS
         while not ready():
@@ -64,14 +69,15 @@ class Link:
         return done(requests, statuses) or self.poll_until(lambda: done(requests, statuses), seconds)
 
     def send_buffer(self, ranks: Iterable[int], buffer: Any, tag: int) -> None:
+        """Send `buffer` to each of the ranks, and wait until it has gone."""
         self.wait([self.comm.Isend(buffer, rank, tag) for rank in ranks])
 
     def send_message(self, ranks: Iterable[int], value: object) -> None:
-        """Send a parcel."""
+        """Pickle `value`, and send it to each of the ranks."""
         self.send_buffer(ranks, pickle.dumps(value), Tag.MESSAGE)
 
     def receive_message(self, rank: int) -> bytearray:
-        """Receive a parcel, still pickled."""
+        """Return the next message from `rank`, still pickled."""
         status = MPI.Status()
         self.poll_until(lambda: self.comm.Iprobe(rank, Tag.MESSAGE, status))
         message = bytearray(status.Get_count(MPI.BYTE))
@@ -83,12 +89,13 @@ class Link:
         return [self.receive_message(status.source) for status in statuses if status.tag == Tag.FAULT]
 
     def raise_first_fault(self, statuses: Iterable[Any]) -> None:
+        """Receive every exception that the replies announced, and raise the first."""
         if faults := self.faults(statuses):
             raise pickle.loads(faults[0])
 
     @contextmanager
     def group(self, first: int, size: int) -> Iterator["Link"]:
-        """Only the members take part in forming it."""
+        """Yield a link among `size` ranks from `first` on. Only they take part in forming it."""
         everyone = self.comm.Get_group()
         members = everyone.Incl(list(range(first, first + size)))
         comm = self.comm.Create_group(members)
@@ -98,6 +105,7 @@ class Link:
 
 
 def is_oversubscribed(comm: Any) -> bool:
+    """Tell whether this node has more ranks than usable cores. Every rank must call it."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     oversubscribed = node.size > len(set().union(*node.allgather(usable_cores())))
     node.Free()

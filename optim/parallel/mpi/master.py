@@ -1,4 +1,4 @@
-"""The master's side: a pool that sends quick plans in shares, and slow ones singly."""
+"""The master's side: a pool that sends fast plans in shares, and slow ones singly."""
 
 import pickle
 from collections.abc import Callable, Sequence
@@ -24,6 +24,7 @@ EMPTY = np.empty(0)
 
 
 def run_master(link: Link, work: Callable[[Pool], Value]) -> Value:
+    """Return `work(pool)` for a pool of the link's ranks, and then stop the workers."""
     if link.comm.size == 1:
         return work(Pool(library()))
     pool = MPIPool(link)
@@ -34,6 +35,8 @@ def run_master(link: Link, work: Callable[[Pool], Value]) -> Value:
 
 
 class MPIPool(Pool):
+    """A pool that spreads each batch over the workers and the master itself."""
+
     def __init__(self, link: Link) -> None:
         super().__init__(library())
         self.link, self.size, self.workers = link, link.comm.size, range(1, link.comm.size)
@@ -43,6 +46,7 @@ class MPIPool(Pool):
         self._stragglers, self._contention = Stragglers(link), Contention()
 
     def prepare(self, problem: Problem) -> None:
+        """Send `problem` to the workers, unless they have it, and wait until all have warmed it up."""
         if id(problem) in self._shared:
             return
         warm_up(problem)  # first, so that the workers find the kernels in the cache
@@ -55,6 +59,7 @@ class MPIPool(Pool):
         self._shared[id(problem)] = len(self._shared), problem
 
     def release(self) -> None:
+        """Make every rank forget all problems, and free their requests."""
         super().release()
         self._stragglers.wait()
         self.link.send_buffer(self.workers, EMPTY, Tag.RELEASE)
@@ -63,7 +68,7 @@ class MPIPool(Pool):
             self._scatterers.popitem()[1].free()
 
     def split(self, sizes: Sequence[int], work: Callable[[Pool], Value]) -> list[Value]:
-        """Ranks beyond the sum of `sizes` stay idle."""
+        """Return what `work` gives on each group of ranks. Ranks beyond the sum of `sizes` stay idle."""
         self._stragglers.wait()
         firsts = [0, *accumulate(sizes[:-1])]
         for first, size in zip(firsts, sizes, strict=True):

@@ -40,11 +40,12 @@ class Route:
         self.requests = self.sends + self.receives
 
     def start(self, X: Array, scenario: Scenarios) -> None:
+        """Copy the batch into the buffers, and start every send and receive."""
         self._X[:], self._scenario[:] = X, scenario
         MPI.Prequest.Startall(self.requests)
 
     def finish(self) -> None:
-        """Once every reply is in, make the route ready for the next batch, and raise any worker's fault."""
+        """Make the route ready for the next batch once every reply is in, and raise any worker's fault."""
         self.link.wait(self.sends)
         self.link.raise_first_fault(self.statuses)
 
@@ -61,6 +62,7 @@ class Route:
         return [reply.item(-1, 0) for reply in self._replies[1:]]
 
     def free(self) -> None:
+        """Free the persistent requests."""
         for request in self.requests:
             request.Free()
 
@@ -92,4 +94,5 @@ class Stragglers:
         return not self.pending
 
     def wait(self) -> None:
+        """Wait until every straggler has replied."""
         self.link.poll_until(self.poll)

@@ -1,4 +1,4 @@
-"""Shares out batches of quick plans, so that no rank waits long for another.
+"""Shares out batches of fast plans, so that no rank waits long for another.
 
 Cores differ in speed, and from moment to moment, so each rank's share follows its recent speed. A worker
 that another process has displaced loses milliseconds, which may be several batches. So the master
@@ -23,7 +23,10 @@ MIN_GAIN = 0.02  # of a batch's time: a smaller gain does not pay for a new rout
 
 
 class Scatterer:
-    """Evaluates one problem's batches of one size. If not `adaptive`, it always waits for equal shares."""
+    """The scatter and gather of one problem's batches of one size.
+
+    If it is not `adaptive`, it always waits for equal shares.
+    """
 
     def __init__(
         self, link: Link, layout: Layout, stragglers: Stragglers, contention: Contention, adaptive: bool
@@ -64,6 +67,7 @@ class Scatterer:
         return Y
 
     def free(self) -> None:
+        """Free the current route's requests."""
         if self._route:
             self._route.free()
         self._route = None

@@ -19,12 +19,15 @@ MASTER = (0,)
 
 
 class Worker:
+    """A rank that evaluates the plans which its master sends."""
+
     def __init__(self, link: Link) -> None:
         self.link = link
         self.problems: list[Problem] = []
         self.queue: dict[int, tuple[Problem, Array]] = {}  # by place in the batch
 
     def serve(self) -> None:
+        """Obey the master until it says to stop, and work through any queued plans between its messages."""
         buffer, status = np.empty(BUFFER_SIZE), MPI.Status()
         while True:
             request = self.link.comm.Irecv(buffer, 0, MPI.ANY_TAG)
