@@ -8,7 +8,7 @@ BENCHMARKS = kernel breeding ranks study_method time_to_optimum footprint check 
 PYTEST = pytest --numprocesses 4 --dist worksteal
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
-.PHONY: run test test-all test-openmpi test-oldest lint bench bench-schools bench-thresholds bench-regions baselines study figure synthetic
+.PHONY: run test test-all test-openmpi test-oldest lint bench bench-schools bench-thresholds bench-regions baselines study figure synthetic keywords
 
 run: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
@@ -66,6 +66,10 @@ study: $(VENV)/run.stamp
 synthetic: $(VENV)/run.stamp
 	$(IN_VENV) python -m epimix.jobs.tools.synthetic_schools jobs/examples/synthetic
 	$(IN_VENV) python -m epimix.jobs.tools.synthetic_regions jobs/examples/regions/made-up
+
+# The types of the Python API's keywords, after a change to any option.
+keywords: $(VENV)/run.stamp
+	$(IN_VENV) python -m epimix.jobs.tools.write_keywords
 
 # The README's figure.
 figure: $(VENV)/run.stamp

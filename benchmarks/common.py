@@ -14,8 +14,8 @@ import llvmlite.binding
 import numpy as np
 
 from epimix.jobs.common.errors import INFEASIBLE
-from epimix.jobs.options.base import Options
-from epimix.jobs.verbs.inputs import open_study
+from epimix.jobs.options.plans import EvaluateOptions
+from epimix.jobs.verbs.inputs import open_case
 
 SYNTHETIC = Path(__file__).parents[1] / "jobs" / "examples" / "synthetic"
 BIN = Path(sys.executable).parent
@@ -34,7 +34,7 @@ def arguments(question, repeats):
 
 
 def policy(args, **options):
-    return open_study(Options.parse(args.inputs | options)).problem
+    return open_case(EvaluateOptions, args.inputs | options).problem
 
 
 def command(args, ranks, folder, *flags, verb="optimise"):

@@ -11,16 +11,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from epimix.jobs import optimise
-from epimix.jobs.options.base import FrontierOptions
-from epimix.jobs.verbs.frontier import Trading
-from epimix.jobs.verbs.inputs import open_study
+from epimix.jobs.options.search import FrontierOptions
+from epimix.jobs.verbs.frontier import FrontierTask
+from epimix.jobs.verbs.inputs import open_case
 from epimix.model.mixing.reduction import ReducedPolicy
 from epimix.optim.driver import drive
 from epimix.optim.parallel.pool import Pool
 from epimix.optim.search import pareto
 
 from .common import arguments, report
-from .incumbents import pymoo_generations
+from .rivals import pymoo_generations
 
 GOALS = (
     "deaths,social_cost",
@@ -32,41 +32,41 @@ GOALS = (
 LENIENCE = 1.002
 
 
-def ours(work):
+def ours(task):
     """The front after each step, and when."""
-    pool, course = Pool(), []
-    algorithm = work.algorithm(pool)
+    pool, fronts = Pool(), []
+    algorithm = task.algorithm(pool)
     state, began = algorithm.start(), time.perf_counter()
 
     def note(_):
         if state.violation == 0:
-            course.append((time.perf_counter() - began, state.front_scores[:, : len(work.objectives)]))
+            fronts.append((time.perf_counter() - began, state.front_scores[:, : len(task.objectives)]))
 
-    drive(algorithm, state, pool, work.options.evaluations, note)
-    return course
+    drive(algorithm, state, pool, task.options.evaluations, note)
+    return fronts
 
 
-def theirs(work, seconds):
-    full, names = work.study.problem, (*work.objectives, "herd_ratio")
+def theirs(task, seconds):
+    full, names = task.case.problem, (*task.objectives, "herd_ratio")
     surrogate = ReducedPolicy(full, names)
     began = time.perf_counter()
     last = next(
-        a for a in pymoo_generations(surrogate, work.options.seed) if time.perf_counter() - began >= seconds
+        a for a in pymoo_generations(surrogate, task.options.seed) if time.perf_counter() - began >= seconds
     )
     Y = full.evaluate(last.pop.get("X"))[:, [full.outcomes.index(name) for name in names]]
     return Y[Y[:, -1] <= LENIENCE, :-1]
 
 
 def trial(options, seed):
-    work = Trading(open_study(FrontierOptions.parse(options | {"seed": seed})))
-    course = ours(work)
-    seconds, F = course[-1]
-    box, rival = pareto.box(F), theirs(work, seconds)
+    task = FrontierTask(open_case(FrontierOptions, options | {"seed": seed}))
+    fronts = ours(task)
+    seconds, F = fronts[-1]
+    box, rival = pareto.box(F), theirs(task, seconds)
     volume = pareto.hypervolume(rival, box) if len(rival) else 0.0
-    caught_up = next((at for at, points in course if pareto.hypervolume(points, box) >= volume), np.inf)
+    caught_up = next((at for at, points in fronts if pareto.hypervolume(points, box) >= volume), np.inf)
     alone = [
         optimise(**options | {"minimise": name, "seed": seed + 100}).outcomes[name]
-        for name in work.objectives
+        for name in task.objectives
     ]
     ends = max(abs(end - best) / (best or F.max()) for end, best in zip(F.min(axis=0), alone, strict=True))
     return seconds, len(F), pareto.hypervolume(F, box), volume, seconds / caught_up, 100 * ends

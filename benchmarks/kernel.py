@@ -30,7 +30,7 @@ def multiply_adds(count, x):
     return total(a + b + c + d + e + f)
 
 
-def contenders(args, months, rng):
+def final_candidates(args, months, rng):
     """By name: how many times over a function evaluates the plans, and the function, which gives deaths."""
     full = policy(args, months=months)
     quick = ReducedPolicy(full, ("deaths", "herd_ratio"))
@@ -57,7 +57,7 @@ def main():
     multiply_adds(count, 0.5)
     seconds, errors = {}, {}
     for months in (6, 12):
-        tight, sides = contenders(args, months, rng)
+        tight, sides = final_candidates(args, months, rng)
         for name, (_, function) in sides.items():
             errors[name] = max(errors.get(name, 0), np.abs(np.array(function()[:PLANS]) / tight - 1).max())
         sides["arithmetic limit of the search kernel"] = (200, lambda: multiply_adds(count, 0.5))

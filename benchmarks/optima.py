@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from epimix.jobs import analyse, evaluate, optimise
-from epimix.jobs.options.base import Options
-from epimix.jobs.verbs.inputs import open_study
+from epimix.jobs.options.plans import EvaluateOptions
+from epimix.jobs.verbs.inputs import open_case
 
 PAGE = Path(__file__).parents[1] / "docs" / "study.md"
 BRACKET, EDGE = 0.02, 0.002
@@ -97,7 +97,7 @@ def tolerances(pack, only=lambda name: True):
 
 def herd_ratios(options, plan, factor, values):
     """Below the API, which refuses a factor under 0.1."""
-    problem = open_study(Options.parse(options)).problem
+    problem = open_case(EvaluateOptions, options).problem
     X = np.array([[*(plan | {factor: value}).values()] for value in values])
     return problem.evaluate(X)[:, problem.outcomes.index("herd_ratio")]
 

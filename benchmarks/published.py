@@ -13,9 +13,9 @@ from scipy import stats
 from scipy.special import logit
 
 from epimix.jobs import calibrate
-from epimix.jobs.interface.task import work_for
-from epimix.jobs.options.base import CalibrateOptions
-from epimix.jobs.verbs.inputs import read_inputs
+from epimix.jobs.models.mixing.calibration import MixingCalibration
+from epimix.jobs.options.calibrate import CalibrateOptions
+from epimix.jobs.verbs.inputs import resolve
 from epimix.model.mixing.draws import DrawnPolicy, Draws, Trajectory
 from epimix.model.mixing.equations import DEATHS
 from epimix.optim.driver import drive
@@ -54,10 +54,10 @@ def from_the_best_fit(fit, given, rng):
     x = np.array([given.get(name, (prior.low + prior.high) / 2) for name, prior in fit.priors.items()])
 
     class Restarted(StudyMetropolis):
-        def _place(self, state, rng):
-            super()._place(state, rng)
+        def _initialise(self, state, rng):
+            super()._initialise(state, rng)
             state.mean[:] = np.where(p.normal, np.log(x - p.low), logit((x - p.low) / (p.high - p.low)))
-            state.points = self.leg.points(state.mean)
+            state.points = self.segment.points(state.mean)
 
     sampler = Restarted(fit.problem, p, pool, 1)
     state = sampler.start(7)
@@ -65,7 +65,7 @@ def from_the_best_fit(fit, given, rng):
     return (
         rng.choice(np.vstack(sampler.posterior(state).draws), DRAWS, replace=False),
         state.r_hat,
-        state.size,
+        state.effective_size,
     )
 
 
@@ -89,9 +89,9 @@ def main():
         return
     plans = pd.read_csv(folder.parent / "published_plans.csv").query("iso3 == @folder.name")
     plans = plans.sort_values(["mode", "months", "objective"])
-    options = CalibrateOptions.parse(args.inputs)
-    inputs = read_inputs(options)
-    fit, default = work_for(options, inputs).study, calibrate(**args.inputs)
+    request = resolve(CalibrateOptions, args.inputs)
+    inputs = request.read()
+    fit, default = MixingCalibration(inputs, request.options), calibrate(**args.inputs)
     weighed, size = by_importance(fit, rng)
     restarted, r_hat, restarted_size = from_the_best_fit(fit, inputs.values, rng)
     verdict = default._verdict()

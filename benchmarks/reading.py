@@ -12,15 +12,16 @@ from pathlib import Path
 import numpy as np
 import pycountry
 
-from epimix.jobs.readers.datasets.mobility import GOOGLES, PLACES, REGIONS
+from epimix.jobs.readers.datasets.mobility import GOOGLE_SUFFIX, PLACES, REGIONS
 
 from .common import arguments, report, run
 
 COUNTRIES, PARTS, DAYS = 135, 88, 974
 SIDES = {
     "epimix": (
-        "from epimix.jobs.options import Reading; from epimix.jobs.read import folder, mobility;"
-        "own = folder.Folder(path.parent, Reading(country='Kenya')); own.place",
+        "from epimix.jobs.options.base import ReadingOptions;"
+        "from epimix.jobs.readers.datasets import data_folder, mobility;"
+        "own = data_folder.Folder(path.parent, ReadingOptions(country='Kenya')); own.place",
         "days = len(mobility.read_mobility(own)[0])",
     ),
     "pandas": (
@@ -43,7 +44,7 @@ def write(path):
         f"{first + datetime.timedelta(day)},{','.join(map(str, rng.integers(-80, 40, 6)))}\n"
         for day in range(DAYS)
     ]
-    values = [place + GOOGLES for place in (*PLACES, "parks", "residential")]
+    values = [place + GOOGLE_SUFFIX for place in (*PLACES, "parks", "residential")]
     with path.open("w", encoding="utf-8") as file:
         file.write(
             ",".join(["country_region_code", "country_region", *REGIONS, "place_id", "date", *values]) + "\n"

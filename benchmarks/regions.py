@@ -27,7 +27,7 @@ LINKS, SETTINGS = 20, Settings(mobility="by_workplace")
 
 def made_up(regions):
     """Each is linked to its nearest neighbours."""
-    land, lon, lat = synthetic_regions.land(regions, np.random.default_rng(1))
+    land, lon, lat = synthetic_regions.metapopulation(regions, np.random.default_rng(1))
     points = np.transpose([lon, lat])
     home, work = np.arange(regions).repeat(LINKS), KDTree(points).query(points, LINKS + 1)[1][:, 1:].ravel()
     flows = (0.15 * land.workers[home] / LINKS).round()
@@ -60,7 +60,7 @@ def growth(repeats):
         epidemic.run(epidemic.rule(LOCKDOWN, {}), STOCHASTIC)
         held.append(tracemalloc.get_traced_memory()[1] / 1e6)
         tracemalloc.stop()
-    tables = epidemics[0]._laid_out[0].chances
+    tables = epidemics[0]._kernel_inputs[0].chances
     fixed = (tables.cumulative.nbytes + tables.guide.nbytes) / 1e6
     figures = {
         "peak memory (MB)": held,
@@ -77,7 +77,7 @@ def _laid_out_mb(epidemic):
     def size(value):
         return sum(map(size, value)) if isinstance(value, tuple) else getattr(value, "nbytes", 0)
 
-    return size(epidemic._laid_out) / 1e6
+    return size(epidemic._kernel_inputs) / 1e6
 
 
 if __name__ == "__main__":
@@ -85,7 +85,9 @@ if __name__ == "__main__":
     lands = [(made_up(133), SETTINGS)]
     if args.data:
         inputs = read_folder(Folder(Path(args.data)))
-        lands = [(found.land, found.settings) for found in (resolve(inputs, {"groups": n}) for n in (4, 16))]
+        lands = [
+            (found.metapop, found.settings) for found in (resolve(inputs, {"groups": n}) for n in (4, 16))
+        ]
     with threadpool_limits(1):
         rows = [row for land in lands for row in against_numpy(*land, args.repeats)]
         common.report(args, [*rows, *growth(args.repeats)], None if args.data else "made-up regions")

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks import common
-from epimix.jobs.models.regions.case import RegionsStudy
+from epimix.jobs.models import merged_options
+from epimix.jobs.models.regions.model import RegionsModel
 from epimix.jobs.models.regions.read import read_folder
-from epimix.jobs.options.base import EvaluateOptions
+from epimix.jobs.options.plans import EvaluateOptions
 from epimix.jobs.readers.datasets.data_folder import Folder
 
 B, C, D, E = "lockdown", "setting", "national-trigger", "regional-trigger"
@@ -74,8 +75,9 @@ def outcomes(inputs, groups, case, replicates):
         "replicates": replicates,
         "set": {"groups": groups} | case.settings,
     }
-    study = RegionsStudy(EvaluateOptions.parse(options), inputs)
-    return study.judge(study.problem.evaluate(np.array([case.plan], dtype=float), np.zeros(1, dtype=int))[0])
+    opened = RegionsModel().case(inputs, merged_options.parse(EvaluateOptions, options))
+    X = np.array([case.plan], dtype=float)
+    return opened.outcomes(opened.problem.evaluate(X, np.zeros(1, dtype=int))[0])
 
 
 def row(inputs, groups, case, replicates):

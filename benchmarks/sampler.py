@@ -9,9 +9,9 @@ import time
 import emcee
 import numpy as np
 
-from epimix.jobs.interface.task import work_for
-from epimix.jobs.options.base import CalibrateOptions
-from epimix.jobs.verbs.inputs import read_inputs
+from epimix.jobs.models.mixing.calibration import MixingCalibration
+from epimix.jobs.options.calibrate import CalibrateOptions
+from epimix.jobs.verbs.inputs import resolve
 from epimix.optim.driver import drive
 from epimix.optim.mcmc.adaptive import AdaptiveMetropolis
 from epimix.optim.mcmc.diagnostics import Diagnostics
@@ -39,11 +39,11 @@ def ours(fit, seed):
     return sampler, state, seconds
 
 
-def theirs(sampler, peaks, moves, seconds, seed):
+def theirs(sampler, modes, moves, seconds, seed):
     rng = np.random.default_rng(seed)
-    start = peaks[np.arange(WALKERS) % len(peaks)] + rng.normal(0, 0.02, (WALKERS, sampler.d))
+    start = modes[np.arange(WALKERS) % len(modes)] + rng.normal(0, 0.02, (WALKERS, sampler.d))
     ensemble = emcee.EnsembleSampler(
-        WALKERS, sampler.d, lambda Y: sampler.leg.points(Y)[:, LOG_DENSITY], moves=moves, vectorize=True
+        WALKERS, sampler.d, lambda Y: sampler.segment.points(Y)[:, LOG_DENSITY], moves=moves, vectorize=True
     )
     start = emcee.State(start, random_state=np.random.RandomState(seed).get_state())
     visited, began = [], time.perf_counter()
@@ -59,13 +59,13 @@ def main():
     if not args.data:
         print("The sampler's benchmark needs --data: a folder with targets to fit.\n")
         return
-    options = CalibrateOptions.parse(args.inputs)
-    fit, rows = work_for(options, read_inputs(options)).study, []
+    request = resolve(CalibrateOptions, args.inputs)
+    fit, rows = MixingCalibration(request.read(), request.options), []
     for seed in range(1, args.repeats + 1):
         sampler, state, seconds = ours(fit, seed)
         found = {"epimix": sampler.posterior(state).diagnostics}
         found |= {
-            name: theirs(sampler, state.peaks[:8], moves(), seconds, seed) for name, moves in MOVES.items()
+            name: theirs(sampler, state.modes[:8], moves(), seconds, seed) for name, moves in MOVES.items()
         }
         for name, diagnostics in found.items():
             size = float(diagnostics.ess_bulk.min())

@@ -11,10 +11,11 @@ if TYPE_CHECKING:
     from .common.errors import InputError, Stopped
     from .readers.datasets.countries import countries
     from .results.analysis import Analysis
-    from .results.base import Evaluation, Result
+    from .results.evaluation import Evaluation
     from .results.fit import Fit
     from .results.front import Frontier
     from .results.load import load
+    from .results.optimum import Result
     from .store.shipped import baselines
 
 __all__ = [
@@ -44,6 +45,8 @@ _HOMES = {
     "InputError": "common.errors",
     "Stopped": "common.errors",
     "ModelError": ".optim.errors",
+    "Result": "results.optimum",
+    "Evaluation": "results.evaluation",
     "Fit": "results.fit",
     "Frontier": "results.front",
     "Analysis": "results.analysis",
@@ -52,7 +55,6 @@ _HOMES = {
     "baselines": "store.shipped",
     "countries": "readers.datasets.countries",
 }
-_HOMES |= dict.fromkeys(["Evaluation", "Result"], "results.base")
 _HOMES |= dict.fromkeys(
     ["analyse", "calibrate", "evaluate", "frontier", "optimise", "report", "simulate"], "api"
 )

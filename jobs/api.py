@@ -1,35 +1,36 @@
 """The verbs as Python functions. Their keywords are the command line's flags."""
 
+import contextlib
 import functools
 import inspect
+import os
 import textwrap
 import warnings
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast
 
 from threadpoolctl import ThreadpoolController
 
 from ..optim.errors import ModelError
 from ..optim.parallel.pool import Pool
+from . import keywords
 from .common.errors import InputError, Stopped
-from .options.base import (
-    AnalyseOptions,
-    CalibrateOptions,
-    EvaluateOptions,
-    FrontierOptions,
-    OptimiseOptions,
-    ReportOptions,
-    SearchOptions,
-    SimulateOptions,
-)
-from .options.schema import Schema
+from .common.notes import WARNING
+from .models import merged_options
+from .models.custom import source
+from .options.calibrate import CalibrateOptions
+from .options.commands import ReportOptions
+from .options.search import FrontierOptions, OptimiseOptions, SearchOptions
 from .results.analysis import Analysis
-from .results.base import Evaluation, Result, Stored, frame
+from .results.base import Stored, frame
+from .results.evaluation import Evaluation
 from .results.fit import Fit
 from .results.front import Frontier
 from .results.load import load
+from .results.optimum import Result
 from .verbs import resume
 from .verbs.evaluate import evaluate as run_evaluate
+from .verbs.inputs import resolve
 from .verbs.simulate import simulate as run_simulate
 
 if TYPE_CHECKING:
@@ -42,112 +43,215 @@ Value = TypeVar("Value")
 INFEASIBLE = "No feasible plan was found. The result holds the nearest."
 
 
-def _takes(schema: type[Schema]) -> Callable[[Function], Function]:
-    """Show the schema's options in a function's signature and help, for completion in notebooks."""
-
-    def document(function: Function) -> Function:
-        *own, _ = inspect.signature(function).parameters.values()
-        fields = {
-            name: field for name, field in schema.model_fields.items() if name not in [p.name for p in own]
-        }
-        keywords = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=f.default)
-            for name, f in fields.items()
-        ]
-        function.__signature__ = inspect.Signature([*own, *keywords])  # type: ignore[attr-defined]
-        listed = "\n".join(f"{name}: {field.description}" for name, field in fields.items())
-        function.__doc__ = f"{inspect.getdoc(function)}\n\nOptions:\n{textwrap.indent(listed, '    ')}"
-        return function
-
-    return document
+def _with_options(function: Function) -> Function:
+    """Show a verb's options in its function's signature and help, for notebooks. Editors read `keywords`."""
+    command = function.__name__
+    *own, _ = inspect.signature(function).parameters.values()
+    fields = ReportOptions.model_fields if command == "report" else merged_options.all_fields(command)
+    fields = {name: field for name, field in fields.items() if name not in [p.name for p in own]}
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=f.default)
+        for name, f in fields.items()
+    ]
+    function.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+    listed = "\n".join(f"{name}: {merged_options.help_text(field)}" for name, field in fields.items())
+    function.__doc__ = f"{inspect.getdoc(function)}\n\nOptions:\n{textwrap.indent(listed, '    ')}"
+    return function
 
 
-@_takes(OptimiseOptions)
-def optimise(*, progress: bool = False, comm: Any = None, **options: Any) -> Result:
-    """Find the best plan. A file is written only if `out` is given.
+@_with_options
+def optimise(*, progress: bool = False, comm: Any = None, **options: Unpack[keywords.Optimise]) -> Result:
+    """Find the plan that minimises an outcome, within any limits on others.
 
-    With `out`, it keeps a checkpoint and resumes from it. At `time`, it raises Stopped.
-    If no plan is feasible, this warns and returns the nearest. With an mpi4py communicator as `comm`,
-    call it on every rank: the ranks share the work, and each gets the result.
+    Args:
+        progress: Whether to show progress on standard error.
+        comm: An mpi4py communicator. Call this on every rank: they share the work, and each gets the result.
+        **options: The flags of `epimix optimise`. `model` may also be a function or a Problem, and `baseline`
+            a `Fit`. A file is written only if `out` is given; a checkpoint is then kept, and resumed from.
+
+    Returns:
+        The best plan that was found. If none is feasible, this warns and returns the nearest.
+
+    Raises:
+        InputError: If an option or a file is at fault.
+        ModelError: If your own model raises, or returns something other than its outcomes.
+        Stopped: At `time`. The same call resumes the search.
+
+    Example:
+        >>> best = optimise(country="Belgium", by="location", limit={"social_cost": 1e10})
+        >>> best.feasible
+        True
     """
-    result = _resumable(OptimiseOptions, options, progress, comm)
-    assert isinstance(result, Result)
+    result = cast(Result, _resumable(OptimiseOptions, options, progress, comm))
     if not result.feasible:
         warnings.warn(INFEASIBLE, stacklevel=2)
     return result
 
 
-@_takes(FrontierOptions)
-def frontier(*, progress: bool = False, comm: Any = None, **options: Any) -> Frontier:
-    """Find the plans that best trade two or three outcomes. All else is as for `optimise`."""
-    front = _resumable(FrontierOptions, options, progress, comm)
-    assert isinstance(front, Frontier)
+@_with_options
+def frontier(*, progress: bool = False, comm: Any = None, **options: Unpack[keywords.Frontier]) -> Frontier:
+    """Find the plans that best trade two or three outcomes.
+
+    Args:
+        progress: Whether to show progress on standard error.
+        comm: An mpi4py communicator, as for `optimise`.
+        **options: The flags of `epimix frontier`. `minimise` may be a list. All else is as for `optimise`.
+
+    Returns:
+        The Pareto front. If no plan is feasible, this warns and returns the nearest.
+
+    Raises:
+        InputError: If an option or a file is at fault.
+        ModelError: If your own model fails.
+        Stopped: At `time`. The same call resumes the search.
+
+    Example:
+        >>> frontier(model="thresholds", population=16, evaluations=500).objectives
+        ['burden', 'stringency']
+    """
+    front = cast(Frontier, _resumable(FrontierOptions, options, progress, comm))
     if not front.feasible:
         warnings.warn(INFEASIBLE, stacklevel=2)
     return front
 
 
-@_takes(CalibrateOptions)
-def calibrate(*, progress: bool = False, comm: Any = None, **options: Any) -> Fit:
-    """Fit the model to a folder's targets. This warns if the chains have not converged.
+@_with_options
+def calibrate(*, progress: bool = False, comm: Any = None, **options: Unpack[keywords.Calibrate]) -> Fit:
+    """Fit a model to the data in a folder.
 
-    `out`, `time` and `comm` are as for `optimise`. The file `out` is a baseline for the other functions.
+    Args:
+        progress: Whether to show progress on standard error.
+        comm: An mpi4py communicator, as for `optimise`.
+        **options: The flags of `epimix calibrate`. `out` and `time` are as for `optimise`.
+
+    Returns:
+        The fit, which the other functions take as `baseline`. This warns if it has not converged.
+
+    Raises:
+        InputError: If an option or a file is at fault, or the model has no data to be fitted to.
+        Stopped: At `time`. The same call resumes the fit.
+
+    Example:
+        >>> fit = calibrate(model="regions", data="jobs/examples/regions/made-up")
+        >>> evaluate("default", baseline=fit, replicates=2).basis
+        'fit'
     """
-    fit = _resumable(CalibrateOptions, options, progress, comm)
-    assert isinstance(fit, Fit)
+    fit = cast(Fit, _resumable(CalibrateOptions, options, progress, comm))
     if not fit.converged:
-        warnings.warn(fit.notes[0].removeprefix("WARNING: "), stacklevel=2)
+        warnings.warn(fit._warning.removeprefix(WARNING), stacklevel=2)
     return fit
 
 
-@_takes(EvaluateOptions)
-def evaluate(plans: Any, *, comm: Any = None, **options: Any) -> Evaluation:
-    """The outcomes of `plans`: a CSV file, a DataFrame, dicts, rows of numbers, or a result.
+@_with_options
+def evaluate(plans: Any, *, comm: Any = None, **options: Unpack[keywords.Evaluate]) -> Evaluation:
+    """Work out the outcomes of given plans.
 
-    `comm` is as for `optimise`.
+    Args:
+        plans: A CSV file, a DataFrame, a dict, a list of dicts, rows of numbers, a result or its file, or the
+            model's names for plans. A result brings its model, inputs and settings, unless they are given.
+        comm: An mpi4py communicator, as for `optimise`.
+        **options: The flags of `epimix evaluate`. `model` and `baseline` are as for `optimise`.
+
+    Returns:
+        The plans and their outcomes, with a row for each.
+
+    Raises:
+        InputError: If an option, a file or a plan is at fault.
+        ModelError: If your own model fails.
+
+    Example:
+        >>> evaluate("S1,S2", model="thresholds").outcomes.cost.size
+        2
     """
-    return _share(comm, lambda pool: run_evaluate(EvaluateOptions.parse(options | {"plans": plans}), pool))
+    return _run(lambda given, pool: run_evaluate({**given, "plans": plans}, pool), options, comm)
 
 
-@_takes(SimulateOptions)
-def simulate(plan: Any = None, *, comm: Any = None, **options: Any) -> "pd.DataFrame":
-    """Daily outputs under `plan`: a dict, a row of numbers, a result or its file.
+@_with_options
+def simulate(plan: Any = None, *, comm: Any = None, **options: Unpack[keywords.Simulate]) -> "pd.DataFrame":
+    """Follow one plan day by day.
 
-    With no plan: the past, or if there is none, the unmitigated run. The caveats are in `attrs["notes"]`.
-    With `draws`, `attrs` has `totals` and a plan's `herd_probability` too. `comm` is as for `optimise`.
+    Args:
+        plan: One plan, in any form that `evaluate` takes. With none, this runs the past, or if there is no
+            past, the epidemic with no measures.
+        comm: An mpi4py communicator, as for `optimise`.
+        **options: The flags of `epimix simulate`. `baseline` may also be a `Fit`.
+
+    Returns:
+        A row for each day. The caveats are in `attrs["notes"]`. With `draws`, `attrs` has `totals` too, and
+        the chance that the plan passes any test of the model's.
+
+    Raises:
+        InputError: If an option, a file or the plan is at fault, or the model has no daily outputs.
+
+    Example:
+        >>> daily = simulate({"other": 0.5, "school": 1, "work": 1}, country="Belgium")
+        >>> str(daily.date[0].date())
+        '2020-10-01'
     """
-    given = options | {"plan": plan}
-    run = _share(comm, lambda pool: run_simulate(SimulateOptions.parse(given), pool, always_save=False))
+    run = _run(
+        lambda given, pool: run_simulate({**given, "plan": plan}, pool, always_save=False), options, comm
+    )
     daily = frame(run.columns).astype({"date": "datetime64[ns]"} if "date" in run.columns else {})
     daily.attrs.update(run.spread | dict(run.findings), notes=run.notes)
     return daily
 
 
-@_takes(AnalyseOptions)
-def analyse(result: Any, *, comm: Any = None, **options: Any) -> Analysis:
-    """What room the plan in `result`, or in that file, leaves, and what would break it.
+@_with_options
+def analyse(
+    result: Stored | str | os.PathLike[str], *, comm: Any = None, **options: Unpack[keywords.Analyse]
+) -> Analysis:
+    """Find what room a plan leaves, and what would break it. Of a schools fit, find what closures averted.
 
-    Of a fit of the schools model: what the closures averted.
-    `comm` is as for `optimise`.
+    Args:
+        result: A result, or its file. Of several plans, `row` picks one.
+        comm: An mpi4py communicator, as for `optimise`.
+        **options: The flags of `epimix analyse`. Your own model is run only if it is given as `model` again.
+
+    Returns:
+        The analysis, whose `tables` hold its figures.
+
+    Raises:
+        InputError: If an option is at fault, or the result holds nothing to analyse.
+        ModelError: If your own model fails.
+
+    Example:
+        >>> "tolerances" in analyse(evaluate("S1", model="thresholds")).tables
+        True
     """
     from .verbs import analyse  # late: it brings the optimisers, which evaluate and simulate do not need
 
-    def work(pool: Pool) -> Analysis:
-        source = result if isinstance(result, Stored) else load(result)
-        return analyse.run(source, AnalyseOptions.parse(options), pool, _quietly, always_save=False)
+    def run(given: Mapping[str, Any], pool: Pool) -> Analysis:
+        opened = result if isinstance(result, Stored) else load(result)
+        return analyse.run(opened, given, pool, _quietly, always_save=False)
 
-    return _share(comm, work)
+    return _run(run, options, comm)
 
 
-@_takes(ReportOptions)
-def report(result: Any, **options: Any) -> "Report":
-    """The report on a result, its file or a campaign's folder. It is written only if `out` is given."""
+@_with_options
+def report(result: Stored | str | os.PathLike[str], **options: Unpack[keywords.Report]) -> "Report":
+    """Make the report on a result or a campaign.
+
+    Args:
+        result: A result, its file, or a campaign's folder.
+        **options: The flags of `epimix report`. The page is written only if `out` is given.
+
+    Returns:
+        The report, with its figures and their numbers.
+
+    Raises:
+        InputError: If an option is at fault, or there is nothing to report on.
+        ModelError: If your own model is given as `model`, and fails.
+
+    Example:
+        >>> report(evaluate("strategies", model="thresholds")).title
+        'One million people: outcomes of 4 plans'
+    """
     from .reports import build
 
-    return _share(
-        None,
-        lambda pool: build.run(result, ReportOptions.parse(options), pool, _quietly, always_save=False),
-    )
+    def run(given: Mapping[str, Any], pool: Pool) -> "Report":
+        return build.run(result, ReportOptions.parse(given), pool, _quietly, always_save=False)
+
+    return _run(run, options, None)
 
 
 def _quietly(news: str) -> None:
@@ -155,16 +259,27 @@ def _quietly(news: str) -> None:
 
 
 def _resumable(
-    schema: type[SearchOptions | CalibrateOptions], options: dict[str, Any], progress: bool, comm: Any
+    verb: type[SearchOptions | CalibrateOptions], options: Mapping[str, Any], progress: bool, comm: Any
 ) -> Stored:
-    return _share(
-        comm, lambda pool: resume.run(schema.parse(options), pool, progress=progress, always_save=False)
-    )
+    def run(given: Mapping[str, Any], pool: Pool) -> Stored:
+        return resume.run(resolve(verb, given), pool, progress=progress, always_save=False)
+
+    return _run(run, options, comm)
 
 
-def _one_thread() -> Any:
-    """As in the command. BLAS rounds differently on more threads, which would change a search's course."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+def _run(verb: Callable[[Mapping[str, Any], Pool], Value], options: Mapping[str, Any], comm: Any) -> Value:
+    # One thread, as in the command. BLAS rounds differently on more, which would change a search's course.
+    with _thread_pools().limit(limits=1, user_api="blas"), _with_model_named(options) as given:
+        return _on_all_ranks(comm, functools.partial(verb, given))
+
+
+@contextlib.contextmanager
+def _with_model_named(options: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
+    if isinstance(options.get("model"), str | None):
+        yield options
+    else:
+        with source.named(options["model"]) as name:
+            yield {**options, "model": name}
 
 
 @functools.cache
@@ -172,19 +287,14 @@ def _thread_pools() -> Any:
     return ThreadpoolController()  # NumPy's and SciPy's are loaded by now
 
 
-def _share(comm: Any, work: Callable[[Pool], Value]) -> Value:
-    with _one_thread():
-        return _on_all_ranks(comm, work)
-
-
-def _on_all_ranks(comm: Any, work: Callable[[Pool], Value]) -> Value:
+def _on_all_ranks(comm: Any, verb: Callable[[Pool], Value]) -> Value:
     if comm is None or comm.size == 1:
-        return work(Pool())
+        return verb(Pool())
     from ..optim.parallel.mpi import run_on_master
 
     def guarded(pool: Pool) -> Value | Exception:
         try:
-            return work(pool)
+            return verb(pool)
         except (InputError, ModelError, Stopped) as error:
             return error
 

@@ -28,6 +28,7 @@ LINGER_SECONDS = 1.0
 
 
 def main() -> int:
+    """Run the command line's verb, on the ranks of any launcher, and return its exit status."""
     if _verb() in RESUMABLE:
         stopping.listen()
     launcher.one_thread_a_rank()
@@ -63,9 +64,8 @@ def _under_mpi(launch: launcher.Launch) -> int:
         if launch.rank == 0:
             print(f"epimix: {error}", file=sys.stderr, flush=True)
         else:
-            time.sleep(
-                LINGER_SECONDS
-            )  # a launcher may end the job at the first exit, before rank 0 has spoken
+            # A launcher may end the job at the first exit, before rank 0 has spoken.
+            time.sleep(LINGER_SECONDS)
         return BAD_INPUT
 
     if _verb() in RESUMABLE:

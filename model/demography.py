@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .mixing.parameters import AGES, FATALITY_75_TO_79, FATALITY_FROM_80, FATALITY_TO_74
+from .mixing.parameters import AGES
 from .simd import Array
 
 OLDEST = len(AGES) - 1
@@ -31,12 +31,6 @@ class Demography:
         The matrices of Prem et al. hold values like 1e-155, whose products would be slow subnormal numbers.
         """
         return np.where(self.contacts < NEGLIGIBLE_CONTACTS, 0.0, self.contacts)
-
-    @property
-    def fatality(self) -> Array:
-        """The mixing model's deaths per infection (16,), before the multiplier and the cap."""
-        from_80 = 1 - self.census[OLDEST] / self.population[OLDEST]
-        return np.append(FATALITY_TO_74, FATALITY_75_TO_79 * (1 - from_80) + FATALITY_FROM_80 * from_80)
 
     def years_lost(self, *, published: bool) -> Array:
         """Return the years of life (16,) lost by a death in each band."""

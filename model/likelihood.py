@@ -48,7 +48,7 @@ class PartlyFixed:
         self._values = np.array([fixed.get(name, np.nan) for name in names])
         self._free = np.array([names.index(name) for name in variables], dtype=int)
 
-    def completed(self, X: Array) -> Array:
+    def with_fixed(self, X: Array) -> Array:
         """Expand `X` (n, variables) to (n, parameters) with the fixed values, in the order of `names`."""
         values = np.empty((len(X), len(self._values)))
         values[:] = self._values

@@ -39,6 +39,7 @@ class State(Protocol):
 
 
 AnyState = TypeVar("AnyState", bound=State, contravariant=True)
+Conclusion = TypeVar("Conclusion")
 
 
 class Algorithm(Protocol[AnyState]):
@@ -49,7 +50,7 @@ class Algorithm(Protocol[AnyState]):
         """The names that `step` may return, under which the master's time is recorded."""
 
     @property
-    def row_counts(self) -> int:
+    def cost_per_row(self) -> int:
         """The share of the budget that one row of a batch spends."""
 
     def step(self, state: AnyState, budget: int) -> str:
@@ -120,12 +121,21 @@ def drive(
     budget: int,
     progress: Callable[[Milestone], None] = lambda milestone: None,
     checkpointing: CheckpointPolicy | None = None,
-    conclude: Callable[[], object] = object,
 ) -> Record:
-    """Run `algorithm` to its end or the budget's. On a signal or at the deadline, save and raise Halted.
+    """Run `algorithm` to its end or the budget's. On a signal or at the deadline, save and raise Halted."""
+    return drive_and_conclude(algorithm, state, pool, budget, progress, checkpointing, lambda: None)[0]
 
-    `conclude` makes any last evaluations, which can thus be stopped and resumed like the others.
-    """
+
+def drive_and_conclude(
+    algorithm: Algorithm[AnyState],
+    state: AnyState,
+    pool: Pool,
+    budget: int,
+    progress: Callable[[Milestone], None],
+    checkpointing: CheckpointPolicy | None,
+    conclude: Callable[[], Conclusion],
+) -> tuple[Record, Conclusion]:
+    """Do the same, and then call `conclude`, whose evaluations can be stopped and resumed like the others."""
     run = _Run(algorithm, state, pool, budget, progress, checkpointing or CheckpointPolicy())
     pool.journal = run.journal
     try:
@@ -134,7 +144,7 @@ def drive(
         if state.truncated or not state.done:
             run.record.continuation = run.checkpoint()
         algorithm.finish(state)
-        conclude()
+        conclusion = conclude()
     except BaseException as error:
         if isinstance(error, Halted) or perf_counter() - run.began >= FIRST_SAVE_SECONDS:
             run.checkpointing.save(run.checkpoint(), True)
@@ -144,7 +154,7 @@ def drive(
     run.book_time("evaluating")
     if run.record.history[-1].evaluations < state.evaluations:
         run.record.history.append(run.last_step)
-    return run.record
+    return run.record, conclusion
 
 
 @dataclass
@@ -213,7 +223,7 @@ class _Run:
     def reached(self) -> Milestone:
         """Return the progress so far, with that of the step under way."""
         rows = self.journal.evaluated + self.journal.replayed - self.rows_at_last_step
-        evaluations = self.last_step.evaluations + self.algorithm.row_counts * rows
+        evaluations = self.last_step.evaluations + self.algorithm.cost_per_row * rows
         if self.state.done:  # judging the answer does not count
             evaluations = self.state.evaluations
         evaluations = min(max(evaluations, self.resumed_from.evaluations), self.budget)

@@ -46,7 +46,7 @@ class BlockLeastSquares:
     low: Array  # (blocks, variables)
     high: Array
     activities = ("fitting",)
-    row_counts = 0
+    cost_per_row = 0
 
     def step(self, state: BlockState, budget: int) -> str:
         """Try each damping with each shift of the integer, and move each block to its best trial."""

@@ -6,7 +6,7 @@ import pytest
 from threadpoolctl import ThreadpoolController
 
 from epimix.jobs import calibrate, cli
-from epimix.jobs.models.mixing.case import MixingStudy
+from epimix.jobs.models.mixing import analysis
 from tests import support
 from tests.support import all_fixed_but, require, write_folder, write_targets
 
@@ -68,7 +68,7 @@ def small_fit(tmp_path_factory):
 @pytest.fixture
 def no_floors(monkeypatch):
     """But for one that leaves little to search: with none, tolerances would stop short of 0."""
-    monkeypatch.setattr(MixingStudy, "floors", (0.99,))
+    monkeypatch.setattr(analysis, "FLOORS", (0.99,))
 
 
 @pytest.fixture

@@ -17,9 +17,9 @@ import pytest
 
 from epimix.jobs import load, simulate
 from epimix.jobs.cluster.mpirun import OVERSUBSCRIBE
-from epimix.jobs.options.base import Options
+from epimix.jobs.options.plans import EvaluateOptions
 from epimix.jobs.readers.datasets.built_in import demography
-from epimix.jobs.verbs.inputs import open_study
+from epimix.jobs.verbs.inputs import open_case
 
 ISO = ("BEL", "FRA", "ITA", "ESP", "SWE", "GBR")
 BANDS = [f"{age}-{age + 4}" for age in range(0, 75, 5)] + ["75+"]
@@ -157,8 +157,8 @@ def contents(path, *groups):
         return {i.name: i[()].tobytes() for i in items if isinstance(i, h5py.Dataset) and i.dtype.kind == "f"}
 
 
-def study(**options):
-    return open_study(Options.parse(options))
+def case_of(**options):
+    return open_case(EvaluateOptions, options)
 
 
 def edit(path, old, new):

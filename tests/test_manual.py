@@ -3,7 +3,6 @@
 A `console` block needs downloads or a cluster, and is left out.
 """
 
-import importlib
 import re
 import shlex
 import shutil
@@ -12,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
-import epimix.jobs
-from epimix.jobs.options import base
+from epimix.jobs import load, models
+from epimix.jobs.models import merged_options, registry
 from tests.support import EXAMPLES, launch
 
 ROOT = Path(__file__).parents[1]
@@ -60,16 +59,17 @@ def test_python(page):
 
 @pytest.fixture
 def shield(monkeypatch):
-    Path("more/shield").mkdir(parents=True)
-    Path("more/shield/__init__.py").touch()
-    Path("more/shield/study.py").write_text(*blocks("new-model.md", "python"))
-    monkeypatch.setattr(epimix.jobs, "__path__", [*epimix.jobs.__path__, str(Path("more").resolve())])
-    for name in ("reporting", "resuming", "campaign.running"):
-        importlib.import_module(f"epimix.jobs.{name}")
-    models = base.MODELS
-    for module in list(sys.modules.values()):
-        if module.__name__.startswith("epimix.") and vars(module).get("MODELS") is models:
-            monkeypatch.setattr(module, "MODELS", (*models, "shield"))
+    folder = Path("more/shield").absolute()
+    folder.mkdir(parents=True)
+    options, model, registration = blocks("new-model.md", "python")
+    for name, text in {"__init__": "", "options": options, "model": model}.items():
+        (folder / f"{name}.py").write_text(text)
+    monkeypatch.setattr(models, "__path__", [*models.__path__, str(folder.parent)])
+    monkeypatch.setitem(registry.BUILT_IN, "shield", None)  # so that it is removed again
+    exec(registration, vars(registry).copy())
+    merged_options.for_any_model.cache_clear()
+    yield
+    merged_options.for_any_model.cache_clear()
 
 
 def test_a_fifth_model_is_one_folder_and_one_registration(shield, epimix):
@@ -78,7 +78,8 @@ def test_a_fifth_model_is_one_folder_and_one_registration(shield, epimix):
     )
     assert found.status == 0, found.err
     assert found.json()["outcomes"]["deaths"] == pytest.approx(1200)
-    Path("job.toml").write_text('model = "shield"\n[matrix]\nset.risk = [0.1, 0.3]\n')
+    assert load("r.h5").options["people"] == 10_000
+    Path("job.toml").write_text('model = "shield"\npeople = 500\n[matrix]\nset.risk = [0.1, 0.3]\n')
     for words in (
         "evaluate --plans r.h5",
         "frontier --model shield --minimise deaths,cost --population 8 --evaluations 500",

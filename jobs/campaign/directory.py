@@ -1,4 +1,4 @@
-"""A campaign's folder: its list of tasks, and the claims of the runs at work in it."""
+"""A campaign's folder: its list of tasks, and the locks of the runs at work in it."""
 
 import contextlib
 import json
@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import InputError
-from ..store.atomic import drafts_of, replace
+from ..store.atomic import replace, temporary_files
 from ..store.lock import LockFile
 from ..store.run_files import RunFiles
 
@@ -18,15 +18,18 @@ FORMAT, FORMAT_VERSION = "epimix campaign", 1
 WHOLE = (1, 1)
 
 
-class Folder:
+class CampaignFolder:
+    """The files of a campaign: its manifest and summary, and each task's own."""
+
     def __init__(self, path: Path) -> None:
         self.path, self.manifest, self.summary = path, path / "campaign.json", path / "summary.csv"
 
-    def slot(self, task: str) -> RunFiles:
+    def files(self, task: str) -> RunFiles:
+        """Return the paths of a task's result and checkpoint."""
         return RunFiles(self.path / f"{task}.h5")
 
     def tasks(self) -> list[dict[str, Any]]:
-        """Each task's `name`, matrix `values`, `command`, what to `minimise` and `budget`. Empty at first."""
+        """Return each task's `name`, matrix `values`, `command`, what to `minimise` and `budget`."""
         if not os.path.lexists(self.manifest):
             return []
         try:
@@ -44,47 +47,49 @@ class Folder:
             raise InputError(f"{self.manifest}: not a whole list of tasks that epimix wrote") from None
 
     def job(self) -> str:
-        """The name of the job file, if it was recorded."""
+        """Return the name of the job file, if it was recorded."""
         return str(json.loads(self.manifest.read_bytes()).get("job", "")) if self.tasks() else ""
 
     def list_tasks(self, tasks: list[dict[str, Any]], job: Path) -> None:
+        """Write the manifest, with the tasks as `tasks` returns them."""
         stored = {"format": FORMAT, "format_version": FORMAT_VERSION, "job": job.name, "tasks": tasks}
         update(self.manifest, json.dumps(stored, indent=1, default=str).encode())
 
     def make(self) -> None:
+        """Make the folder, if it does not exist."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{self.path}: cannot be made as a folder: {error.strerror}") from None
 
     def runs(self) -> dict[tuple[int, int], LockFile]:
-        """The claims that runs have left here, live or dead, by their part of the tasks."""
+        """Return the locks that runs have left here, live or dead, by their part of the tasks."""
         names = os.listdir(self.path) if self.path.is_dir() else []
         found = filter(None, (re.fullmatch(r"\.run-(\d+)-of-(\d+)\.lock", name) for name in names))
         return {(int(match[1]), int(match[2])): LockFile(self.path / match[0]) for match in found}
 
     @contextlib.contextmanager
-    def claimed(self, part: tuple[int, int]) -> Iterator[tuple[LockFile, Path]]:
-        """Yields the claim, and an empty folder for the run's tickets. Only parts of one array may share."""
+    def locked(self, part: tuple[int, int]) -> Iterator[tuple[LockFile, Path]]:
+        """Yield the run's lock, and an empty folder for its tickets. Only parts of one array may share."""
         self.make()
         name = ".run-{}-of-{}".format(*part)
-        claim, tickets = LockFile(self.path / f"{name}.lock"), self.path / f"{name}.tickets"
-        with claim.held(self.path):
+        lock, tickets = LockFile(self.path / f"{name}.lock"), self.path / f"{name}.tickets"
+        with lock.held(self.path):
             for (_, parts), other in self.runs().items():
                 if parts != part[1]:
                     other.refuse_if_taken(self.path)
-            for draft in drafts_of(self.manifest, self.summary) if part == WHOLE else ():
+            for draft in temporary_files(self.manifest, self.summary) if part == WHOLE else ():
                 draft.unlink(missing_ok=True)
             shutil.rmtree(tickets, ignore_errors=True)
             try:
                 tickets.mkdir(exist_ok=True)
-                yield claim, tickets
+                yield lock, tickets
             finally:
                 shutil.rmtree(tickets, ignore_errors=True)
 
 
 def update(path: Path, content: bytes) -> bool:
-    """Write a file, unless it holds just that. Tells whether it did."""
+    """Write a file unless it holds just that, and tell whether it was written."""
     with contextlib.suppress(OSError):
         if path.read_bytes() == content:
             return False

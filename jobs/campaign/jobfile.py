@@ -14,10 +14,14 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from ..common.errors import InputError, suggestion
-from ..interface.task import WorkOptions
-from ..options.base import COMMANDS, MODELS, CampaignOptions, RunOptions
+from ..common.formatting import flag
+from ..models.merged_options import all_fields, for_any_model
+from ..models.registry import BUILT_IN, spec_named
+from ..options.base import InputOptions
 from ..options.cluster import Cluster
-from ..options.schema import SPELLINGS, flag
+from ..options.commands import CampaignOptions, RunOptions
+from ..options.schema import SPELLINGS
+from ..options.verbs import TASK_VERBS
 from ..readers.tabular.toml import place_of, read_toml
 from ..store import shipped
 
@@ -29,24 +33,28 @@ RANGE = ("from", "to", "step")
 LONGEST_NAME = 120
 
 
-class Task(NamedTuple):
+class JobTask(NamedTuple):
+    """One task as the job file gives it."""
+
     name: str
     values: dict[str, Any]  # of the matrix, as written; `set.NAME` for one of a table
-    options: WorkOptions
+    options: InputOptions  # checked for any model, since a baseline may yet say which it is
 
 
 class Job:
+    """A job file, read and checked: its `command`, its `tasks` and its `cluster` table."""
+
     def __init__(self, path: Path) -> None:
         self.path = path = path.expanduser()
         given = read_toml(path)
         command = next(
             (value for key, value in given.items() if key.strip().lower() == "command"), "optimise"
         )
-        if (verb := str(command).strip().lower().replace("optimize", "optimise")) not in COMMANDS:
+        if (verb := str(command).strip().lower().replace("optimize", "optimise")) not in TASK_VERBS:
             raise self._fault(
-                "command", f"a campaign's command can only be {' or '.join(COMMANDS)}, got {command!r}"
+                "command", f"a campaign's command can only be {' or '.join(TASK_VERBS)}, got {command!r}"
             )
-        self._schema = COMMANDS[verb]
+        self.command, self._schema = verb, for_any_model(verb)
         self._keys = [name for name in self._schema.model_fields if name not in OF_THE_RUN]
         top = self._known(given, ["command", "matrix", "cluster", *OF_THE_RUN, *self._keys])
         top.pop("command", None)
@@ -64,11 +72,10 @@ class Job:
         self.tasks = self._expand(_flat(top), axes)
 
     def with_flags(self, flags: Flags) -> Flags:
-        """The command line's options, over those of the file."""
+        """Return the command line's options, over those of the file."""
         default = {"out": self.path.with_name(f"{self.path.stem}-results")}
         own = {name: value for name, value in self._run.items() if name in type(flags).model_fields}
-        merged = type(flags).parse(default | own)
-        return merged.model_copy(update={name: value for name, value in flags if value})
+        return type(flags).parse(default | own | {name: value for name, value in flags if value})
 
     @contextlib.contextmanager
     def blamed(self, task: str = "") -> Iterator[None]:
@@ -81,7 +88,7 @@ class Job:
                 keys[kept] = kept
             message = re.sub(r"(?<!\S)--[a-z0-9-]+", lambda m: keys.get(m[0], m[0]), str(error))
             key = keys.get(re.split(r"[ :]", str(error))[0], "")
-            raise self._fault(key, f"task {task}: " * bool(task) + message) from None
+            raise self._fault(key, f"task {task}: {message}" if task else message) from None
 
     def _fault(self, key: str, message: str) -> InputError:
         return InputError(f"{place_of(self.path, key)}: {message}")
@@ -105,13 +112,12 @@ class Job:
                     hint += ' Other options of the scheduler go in directives, as in ["--mem=4G"].'
                 elif table and key in ("command", *OF_THE_RUN, *self._keys):
                     hint = "It belongs at the top of the file, before any [table]."
-                elif others := [verb for verb, schema in COMMANDS.items() if key in schema.model_fields]:
+                elif others := [verb for verb in TASK_VERBS if key in all_fields(verb)]:
                     hint = hint if dot and key in valid else f'It is an option of command = "{others[0]}".'
                 elif key in Cluster.model_fields:
                     hint = "It belongs under [cluster]."
-                raise self._fault(
-                    written, f"there is no key {written}{f' in [{table}]' * bool(table)}. {hint}"
-                )
+                place = f" in [{table}]" if table else ""
+                raise self._fault(written, f"there is no key {written}{place}. {hint}")
             if key + dot + inner in known:
                 raise self._fault(written, f"{key} is given twice")
             known[key + dot + inner] = value
@@ -145,8 +151,8 @@ class Job:
         kind = int if type(given["from"]) is type(given["step"]) is int else float
         return [kind(first + i * step) for i in range(count + 1)]
 
-    def _expand(self, common: dict[str, Any], matrices: list[dict[str, list[Any]]]) -> list[Task]:
-        """The tasks of each matrix in turn. One that comes again is run once."""
+    def _expand(self, common: dict[str, Any], matrices: list[dict[str, list[Any]]]) -> list[JobTask]:
+        """Return the tasks of each matrix in turn. One that comes again is run once."""
         for key, value in common.items():
             if any(key in matrix for matrix in matrices):
                 raise self._fault(key, f"{key} is both in [matrix] and above it. Keep one.")
@@ -166,11 +172,11 @@ class Job:
         )
         rows = list({repr([(key, _plain(row[key])) for key in sorted(row)]): row for row in every}.values())
         return [
-            Task(name, row, self._options([*common.items(), *row.items()]))
+            JobTask(name, row, self._options([*common.items(), *row.items()]))
             for name, row in zip(_names(rows), rows, strict=True)
         ]
 
-    def _options(self, pairs: list[tuple[str, Any]]) -> WorkOptions:
+    def _options(self, pairs: list[tuple[str, Any]]) -> InputOptions:
         given: dict[str, Any] = {table: {} for table in TABLES if table in self._keys}
         for key, value in pairs:
             name, dot, inner = key.partition(".")
@@ -182,12 +188,14 @@ class Job:
             else:
                 given[name] = self._located(name, value)
         with self.blamed():
-            return self._schema.parse(given)
+            options = self._schema.parse(given)
+            spec_named(options.model)
+        return options
 
     def _located(self, key: str, value: Any) -> Any:
-        """Paths are relative to the file."""
+        """Take a path as relative to the file."""
         is_path = key in ("data", "baseline", "out") or (
-            key == "model" and value not in MODELS and ":" in str(value)
+            key == "model" and value not in BUILT_IN and ":" in str(value)
         )
         if key == "plans" and isinstance(value, str):  # or else they are names, or numbers
             is_path = Path(value).suffix[1:2].isalpha() or os.path.exists(self.path.parent / value)
@@ -211,7 +219,7 @@ def _flat(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _names(rows: list[dict[str, Any]]) -> list[str]:
-    """File names that say what a task is, and stay the same when values are added to the matrix."""
+    """Return file names that say what a task is, and stay the same when values are added to the matrix."""
     names = ["-".join(itertools.starmap(_word, row.items())).strip("-.") or "task" for row in rows]
     counts = Counter(name.lower() for name in names)
     return [

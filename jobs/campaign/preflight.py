@@ -3,27 +3,32 @@
 import json
 import pickle
 from collections import Counter
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 from ...optim.errors import ModelError
 from ..common.errors import InputError
 from ..common.formatting import say
-from ..interface.task import Work, WorkOptions, work_for
-from ..options.base import EvaluateOptions, Options
+from ..interface.task import Task
+from ..models.registry import spec_named
+from ..options.plans import EvaluateOptions
+from ..options.schema import INPUTS, Declaration
+from ..options.verbs import TASK_VERBS, TaskOptions
 from ..store.run_files import RunFiles
 from ..verbs import resume
-from ..verbs.inputs import given_plans, read_inputs, with_its_model
-from .directory import Folder
-from .jobfile import Job, Task
+from ..verbs.dispatch import task_for
+from ..verbs.inputs import Given, read_plans, resolve
+from .directory import CampaignFolder
+from .jobfile import Job, JobTask
 
-READ_BY = {*Options.model_fields} - {"by", "months", "stages", "draws", "replicates"}
 Found = Literal["nothing", "result", "result to go on from", "other inputs"]
 
 
 class Planned(NamedTuple):
+    """A task that has been checked, with all that a group of ranks needs to make it."""
+
     name: str
-    options: WorkOptions
     entry: dict[str, Any]  # for the folder's list
+    options: TaskOptions | None = None
     inputs: bytes = b""  # pickled; tasks with the same inputs share one copy
     found: Found = "nothing"
     fault: str = ""  # a user's model raised when it was tried: the task's failure, not the job's
@@ -31,43 +36,44 @@ class Planned(NamedTuple):
 
     @property
     def finished(self) -> bool:
+        """Whether the folder holds its result already."""
         return self.found == "result"
 
-    def work(self) -> Work:
-        if self.fault:
+    def task(self) -> Task:
+        """Make the task, which reads no file."""
+        if self.options is None:
             raise ModelError(self.fault)
-        return work_for(self.options, pickle.loads(self.inputs))
+        return task_for(self.options, pickle.loads(self.inputs))
 
 
-def plan(job: Job, folder: Folder, *, overwrite: bool = False) -> list[Planned]:
+def plan(job: Job, folder: CampaignFolder, *, overwrite: bool = False) -> list[Planned]:
+    """Check every task against its inputs and against the folder. Nothing is written."""
     if folder.path.exists() and not folder.path.is_dir():
         raise InputError(f"{folder.path}: is not a folder. Give another --out.")
     tasks = _named_as_before(job.tasks, folder)
     if not overwrite:
         _refuse_strangers(job, tasks, folder)
-    read: dict[str, bytes] = {}
-    copies: dict[bytes, bytes] = {}
-    planned = []
+    inputs, planned = _SharedInputs(), []
     for name, values, options in tasks:
-        aims = {
-            "minimise": getattr(options, "minimise", ""),
-            "budget": getattr(options, options.budget_key, 1),
+        given = dict(options)
+        budget = given.get(TASK_VERBS[job.command].budget_key, 1)
+        entry = {
+            "name": name,
+            "values": values,
+            "command": job.command,
+            "minimise": given.get("minimise", ""),
+            "budget": budget,
         }
-        entry = {"name": name, "values": values, "command": options.command} | aims
         with job.blamed(name if values else ""):
-            options = with_its_model(options)
             try:
-                if (key := _key(options)) not in read:
-                    inputs = pickle.dumps(_inputs(options))
-                    read[key] = copies.setdefault(inputs, inputs)
+                checked = Planned(name, entry, *inputs.read(job.command, options.given))
             except ModelError as error:
-                planned.append(Planned(name, options, entry, fault=str(error)))
+                planned.append(Planned(name, entry, fault=str(error)))
                 continue
-            task = Planned(name, options, entry, read[key])
-            work = task.work()
-            entry.update(minimise=work.aim, budget=work.options.budget)
-            found = _found(work, folder.slot(name), overwrite)
-            planned.append(task._replace(found=found, ignored=tuple(work.study.ignored)))
+            task = checked.task()
+            entry.update(minimise=task.objective, budget=task.budget)
+            found = _found(task, folder.files(name), overwrite)
+            planned.append(checked._replace(found=found, ignored=tuple(task.info.ignored)))
     return planned
 
 
@@ -77,23 +83,37 @@ def say_what_is_ignored(planned: list[Planned]) -> None:
         say(note if count == len(planned) else f"{note} ({count:,} of {len(planned):,} tasks)")
 
 
-def _key(options: WorkOptions) -> str:
-    return repr(options if isinstance(options, EvaluateOptions) else options.model_dump(include=READ_BY))
+class _SharedInputs:
+    """Reads the inputs once for all the tasks that name the same, and keeps one copy of equal ones."""
+
+    def __init__(self) -> None:
+        self._by_options: dict[str, bytes] = {}
+        self._copies: dict[bytes, bytes] = {}
+
+    def read(self, command: str, given: Given) -> tuple[TaskOptions, bytes]:
+        """Return a task's checked options, and its pickled inputs."""
+        if command == "evaluate":
+            plans = read_plans(EvaluateOptions, given, given.get("plans"), "--plans")
+            return cast(EvaluateOptions, plans.options), self._one_copy(plans)
+        request = resolve(TASK_VERBS[command], given)
+        options, fields = request.options, spec_named(request.options.model).fields(command)
+        key = repr(
+            [getattr(options, name) for name, info in fields.items() if Declaration.of(info).group == INPUTS]
+        )
+        if key not in self._by_options:
+            self._by_options[key] = self._one_copy(request.read())
+        return options, self._by_options[key]
+
+    def _one_copy(self, inputs: Any) -> bytes:
+        pickled = pickle.dumps(inputs)
+        return self._copies.setdefault(pickled, pickled)
 
 
-def _inputs(options: WorkOptions) -> Any:
-    return (
-        given_plans(options, options.plans, "--plans")
-        if isinstance(options, EvaluateOptions)
-        else read_inputs(options)
-    )
-
-
-def _found(work: Work, slot: RunFiles, overwrite: bool) -> Found:
+def _found(task: Task, files: RunFiles, overwrite: bool) -> Found:
     try:
-        if result := resume.finished(work, slot):
-            return "result to go on from" if resume.goes_on(work, result) else "result"
-        resume.unfinished(work, slot)
+        if result := resume.finished(task, files):
+            return "result to go on from" if resume.goes_on(task, result) else "result"
+        resume.unfinished(task, files)
     except InputError:
         if not overwrite:
             raise
@@ -101,8 +121,8 @@ def _found(work: Work, slot: RunFiles, overwrite: bool) -> Found:
     return "nothing"
 
 
-def _named_as_before(tasks: list[Task], folder: Folder) -> list[Task]:
-    """So that the matrix may be reordered, or gain a value that is much like another."""
+def _named_as_before(tasks: list[JobTask], folder: CampaignFolder) -> list[JobTask]:
+    """Keep the tasks' earlier names, so that the matrix may be reordered or gain a similar value."""
 
     def key(values: dict[str, Any]) -> str:
         return json.dumps(values, sort_keys=True, default=str)
@@ -112,14 +132,14 @@ def _named_as_before(tasks: list[Task], folder: Folder) -> list[Task]:
     return renamed if len({task.name.lower() for task in renamed}) == len(tasks) else tasks
 
 
-def _refuse_strangers(job: Job, tasks: list[Task], folder: Folder) -> None:
+def _refuse_strangers(job: Job, tasks: list[JobTask], folder: CampaignFolder) -> None:
     """A job may gain tasks. But work that it no longer asks for must not drop out of the summary unseen."""
     earlier, names = folder.tasks(), {task.name for task in tasks}
     if not earlier and folder.summary.exists():
         raise InputError(f"{folder.summary}: already exists. Give another --out, or add --overwrite.")
     for task in earlier:
-        slot = folder.slot(task["name"])
-        if task["name"] not in names and (slot.result.exists() or slot.checkpoint.exists()):
+        files = folder.files(task["name"])
+        if task["name"] not in names and (files.result.exists() or files.checkpoint.exists()):
             then, keys = task["values"], list(job.tasks[0].values)
             causes = [
                 f"{key} = {value}"

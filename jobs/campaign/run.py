@@ -15,15 +15,16 @@ from ...optim.parallel.pool import Pool
 from ...optim.stopping import Deadline
 from ..common.errors import DONE, FAILED, INFEASIBLE, STOPPED, InputError, Stopped
 from ..common.formatting import number, plural, say
-from ..options.base import RunOptions
-from ..results.base import Evaluation, Result
+from ..options.commands import RunOptions
+from ..results.evaluation import Evaluation
 from ..results.fit import Fit
 from ..results.front import Frontier
+from ..results.optimum import Result
 from ..store.atomic import HDF5, Output
 from ..store.run_files import RunFiles
 from ..verbs import resume
 from ..verbs.progress import Progress
-from .directory import WHOLE, Folder
+from .directory import WHOLE, CampaignFolder
 from .jobfile import Job
 from .preflight import Planned, plan, say_what_is_ignored
 from .status import Status
@@ -31,6 +32,8 @@ from .summary import summarise
 
 
 class Ending(NamedTuple):
+    """How a run of a campaign ended."""
+
     status: Status
     exit: int
     message: str  # for standard error, unless all went well
@@ -38,35 +41,36 @@ class Ending(NamedTuple):
 
 
 def run(path: Path, flags: RunOptions, pool: Pool) -> Ending:
+    """Run or resume the tasks of a job file, and write their summary."""
     job = Job(path)
     options = job.with_flags(flags)
     assert options.out is not None
-    folder, (first, parts) = Folder(options.out), options.part or WHOLE
+    folder, (first, parts) = CampaignFolder(options.out), options.part or WHOLE
     with contextlib.ExitStack() as stack:
 
         def checked() -> list[Planned]:
             return stopping.unless_signalled(lambda: plan(job, folder, overwrite=options.overwrite))
 
-        # A folder is claimed before it is read, but is not made for a job that turns out to be bad.
+        # A folder is locked before it is read, but is not made for a job that turns out to be bad.
         planned = [] if folder.path.is_dir() else checked()
-        claim, tickets = stack.enter_context(folder.claimed((first, parts)))
+        lock, tickets = stack.enter_context(folder.locked((first, parts)))
         if not planned or folder.manifest.exists():
             planned = checked()
         mine = planned[first - 1 :: parts]
         todo = [task for task in mine if not task.finished]
-        todo.sort(key=lambda task: _is_suspect(folder.slot(task.name)))
+        todo.sort(key=lambda task: _is_suspect(folder.files(task.name)))
         for task in mine:
-            _clear_up(task, folder.slot(task.name))
+            _clear_up(task, folder.files(task.name))
         folder.list_tasks([task.entry for task in planned], job.path)
 
         sizes = group_sizes(pool.size, len(todo), options.ranks_per_task)
-        claim.note(groups=len(sizes))
+        lock.note(groups=len(sizes))
         say(_opening(folder, mine, todo, sizes))
         say_what_is_ignored(todo)
         if any(task.finished for task in mine) and todo:
             summarise(folder)  # in case the last run was killed, and this one is too
         deadline, began = Deadline(options.time), perf_counter()
-        failures = pool.split(sizes, _Shift(folder, todo, tickets, deadline)) if todo else []
+        failures = pool.split(sizes, GroupRunner(folder, todo, tickets, deadline)) if todo else []
         status = summarise(folder)
         seconds = perf_counter() - began
 
@@ -77,10 +81,8 @@ def run(path: Path, flags: RunOptions, pool: Pool) -> Ending:
         why = resume.why_stopped(deadline)
         code, message = STOPPED, f"{why} with {plural(left, 'task')} to go. Run the same command to resume."
     elif failed:
-        code, message = (
-            FAILED,
-            f"{plural(len(failed), 'task')} failed. The same command tries only those again.",
-        )
+        code = FAILED
+        message = f"{plural(len(failed), 'task')} failed. The same command tries only those again."
     elif infeasible := states.count("infeasible"):
         code, message = INFEASIBLE, f"no feasible plan was found in {plural(infeasible, 'task')}"
     else:
@@ -89,45 +91,45 @@ def run(path: Path, flags: RunOptions, pool: Pool) -> Ending:
 
 
 def group_sizes(ranks: int, tasks: int, ranks_per_task: int | None = None) -> list[int]:
-    """Searches side by side lose nothing to their serial parts, so there are as many groups as can be."""
+    """Return each group's ranks. Tasks side by side lose nothing to serial parts, so groups are many."""
     groups = min(tasks, max(ranks // (ranks_per_task or 1), 1))
     return [ranks // groups + (group < ranks % groups) for group in range(groups)]
 
 
-def _is_suspect(slot: RunFiles) -> bool:
-    """It failed, or was running when a run died. It goes last, so that it cannot hold the others up."""
-    return slot.error.exists() or slot.claim.path.exists()
+def _is_suspect(files: RunFiles) -> bool:
+    """Tell whether a task failed, or was running when a run died. It goes last, to hold no other up."""
+    return files.error.exists() or files.lock.path.exists()
 
 
-def _clear_up(task: Planned, slot: RunFiles) -> None:
-    if task.found == "other inputs":
-        slot.checkpoint.unlink(missing_ok=True)
-        slot.result.unlink(missing_ok=True)
-    elif task.found == "result to go on from":
-        result = resume.finished(task.work(), slot)
+def _clear_up(planned: Planned, files: RunFiles) -> None:
+    if planned.found == "other inputs":
+        files.checkpoint.unlink(missing_ok=True)
+        files.result.unlink(missing_ok=True)
+    elif planned.found == "result to go on from":
+        result = resume.finished(planned.task(), files)
         assert result is not None
-        resume.reopen(slot, result)
-    elif task.finished and slot.claim.path.exists():
-        with slot.claim.held(slot.result):
-            resume.tidy(task.work(), slot)
+        resume.reopen(files, result)
+    elif planned.finished and files.lock.path.exists():
+        with files.lock.held(files.result):
+            resume.tidy(planned.task(), files)
 
 
-def _opening(folder: Folder, mine: list[Planned], todo: list[Planned], sizes: list[int]) -> str:
+def _opening(folder: CampaignFolder, mine: list[Planned], todo: list[Planned], sizes: list[int]) -> str:
     if not todo:
         return f"{folder.path} already holds this job, finished. There is nothing to do."
     each = " or ".join(map(str, sorted(set(sizes))))
-    groups = f"{plural(len(sizes), 'group')} of {each} rank{'s' * (each != '1')}"
-    begun = sum(folder.slot(task.name).checkpoint.exists() for task in todo)
+    groups = f"{plural(len(sizes), 'group')} of {each} {'rank' if each == '1' else 'ranks'}"
+    begun = sum(folder.files(task.name).checkpoint.exists() for task in todo)
     if len(todo) == len(mine) and not begun:
         return f"Running {plural(len(todo), 'task')} on {groups}."
     return f"Resuming: {len(mine) - len(todo)} of {len(mine)} tasks done and {begun} begun, on {groups}."
 
 
 @dataclass
-class _Shift:
-    """What each group's master does. It returns the names of the tasks that failed."""
+class GroupRunner:
+    """What each group's master does: it takes tasks until none is left, and returns those that failed."""
 
-    folder: Folder
+    folder: CampaignFolder
     tasks: list[Planned]
     tickets: Path
     deadline: Deadline
@@ -135,15 +137,15 @@ class _Shift:
     def __call__(self, pool: Pool) -> list[str]:
         failed: list[str] = []
         try:
-            self._work(pool, failed)
+            self._run_tasks(pool, failed)
         except OSError as error:  # no ticket could be made, so this group cannot go on
             say(f"epimix: {_cause(error)}")
-            failed += [task.name for task in self.tasks if not self.folder.slot(task.name).result.exists()]
+            failed += [task.name for task in self.tasks if not self.folder.files(task.name).result.exists()]
         return failed
 
-    def _work(self, pool: Pool, failed: list[str]) -> None:
+    def _run_tasks(self, pool: Pool, failed: list[str]) -> None:
         for i in self._turns():
-            task, slot = self.tasks[i], self.folder.slot(self.tasks[i].name)
+            task, files = self.tasks[i], self.folder.files(self.tasks[i].name)
             try:
                 news = self._carry_out(task, pool)
             except (Stopped, Halted):
@@ -152,7 +154,7 @@ class _Shift:
                 failed.append(task.name)
                 news = f"FAILED: {_cause(error)}"
                 with contextlib.suppress(OSError):
-                    slot.error.write_text(_cause(error) + "\n", encoding="utf-8", errors="replace")
+                    files.error.write_text(_cause(error) + "\n", encoding="utf-8", errors="replace")
             finally:
                 pool.release()
             say(f"[{i + 1}/{len(self.tasks)}] {task.name}: {news}")
@@ -172,14 +174,14 @@ class _Shift:
                 yield i
                 i += 1
 
-    def _carry_out(self, task: Planned, pool: Pool) -> str:
-        slot = self.folder.slot(task.name)
-        with slot.claim.held(slot.result):
-            slot.error.unlink(missing_ok=True)
-            work = task.work()
-            bar = Progress(work, task=task.name)
-            output = Output(slot.result, HDF5, overwrite=True)
-            result = resume.carry_on(work, pool, slot, output, self.deadline, bar)
+    def _carry_out(self, planned: Planned, pool: Pool) -> str:
+        files = self.folder.files(planned.name)
+        with files.lock.held(files.result):
+            files.error.unlink(missing_ok=True)
+            task = planned.task()
+            bar = Progress(task, name=planned.name)
+            output = Output(files.result, HDF5, overwrite=True)
+            result = resume.run_or_resume(task, pool, files, output, self.deadline, bar)
         if isinstance(result, Fit):
             news = "converged" if result.converged else "WARNING: it has not converged"
         elif isinstance(result, Frontier):
@@ -190,8 +192,8 @@ class _Shift:
             news = plural(len(result._labels), "plan")
         else:
             assert isinstance(result, Result)
-            news = f"{work.aim} {number(result._objective)}" if result.feasible else "no feasible plan"
-        return f"{news}, in {result._root.attrs['seconds']:.2f} s"
+            news = f"{task.objective} {number(result._objective)}" if result.feasible else "no feasible plan"
+        return f"{news}, in {result._header.seconds:.2f} s"
 
 
 def _cause(error: Exception) -> str:

@@ -1,7 +1,6 @@
 """How the searches in a folder stand. It only reads, takes no lock, and needs no MPI library."""
 
 import contextlib
-import json
 import math
 import os
 import re
@@ -10,25 +9,31 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...optim.mcmc.diagnostics import Convergence
 from ..common import durations, formatting
 from ..common.errors import InputError
-from ..options.base import COMMANDS
-from ..results.base import Evaluation, Result
-from ..results.fit import fit_of
+from ..options.verbs import TASK_VERBS
+from ..results import checkpoints
+from ..results.base import Stored
+from ..results.evaluation import Evaluation
+from ..results.fit import Fit
 from ..results.front import Frontier
-from ..results.limits import stored_limits
-from ..store import hdf5
+from ..results.header import Header
+from ..results.load import load_root
+from ..results.optimum import Result
 from ..store.run_files import CHECKPOINT, RunFiles
-from .directory import Folder
+from .directory import CampaignFolder
 
 STATES = ("done", "infeasible", "running", "stopped", "failed", "waiting")
-AIMS = {"calibrate": "r_hat", "frontier": "hypervolume"}
+OBJECTIVES = {"calibrate": "r_hat", "frontier": "hypervolume"}
 UNCONVERGED = "WARNING: it has not converged. Raise iterations, and run it again to go on."
 DIED = "its run died while it was running. If that happens again, suspect the model, or memory."
 
 
 @dataclass
 class TaskStatus:
+    """How one task stands. Its fields are the keys of `status --json`."""
+
     name: str
     values: dict[str, Any] = field(default_factory=dict)  # of the matrix
     minimise: str = ""
@@ -47,22 +52,26 @@ class TaskStatus:
 
     @property
     def finished(self) -> bool:
+        """Whether it has a result."""
         return self.state in ("done", "infeasible")
 
 
 class Status(NamedTuple):
+    """How the tasks in a folder stand."""
+
     path: Path
     tasks: list[TaskStatus]
     groups: int  # at work now
 
     @property
     def counts(self) -> dict[str, int]:
+        """The number of tasks in each state."""
         counts = Counter(task.state for task in self.tasks)
         return {state: counts[state] for state in STATES}
 
     @property
     def seconds_left(self) -> float | None:
-        """Finished tasks say how long one takes. Failing those, each is taken to spend its whole budget."""
+        """The time left, going by finished tasks. Failing those, each is taken to spend its whole budget."""
         done = [task for task in self.tasks if task.finished]
         todo = [task for task in self.tasks if not task.finished and task.state != "failed"]
         timed = [task for task in done or todo if task.evaluations]
@@ -79,11 +88,12 @@ class Status(NamedTuple):
         return max(*map(left, todo), sum(map(left, todo)) / max(self.groups, 1))
 
     def as_json(self) -> dict[str, Any]:
+        """Return what `status --json` prints."""
         overall = {"out": str(self.path), "live": self.groups > 0, "seconds_left": self.seconds_left}
         return overall | self.counts | {"tasks": [asdict(task) for task in self.tasks]}
 
     def __str__(self) -> str:
-        unit = " or ".join(dict.fromkeys(COMMANDS[task.command].unit for task in self.tasks))
+        unit = " or ".join(dict.fromkeys(TASK_VERBS[task.command].unit for task in self.tasks))
         has_chances = any(task.chance is not None for task in self.tasks)
         rows = [["task", "state", unit, "time", "best so far", "keeps limits in" if has_chances else "", ""]]
         for task in self.tasks:
@@ -104,15 +114,15 @@ class Status(NamedTuple):
 
 
 def survey(path: Path) -> Status:
-    """Of a campaign's folder, a folder of single searches, or one search by its --out."""
-    folder = Folder(path)
+    """Return the status of a campaign's folder, a folder of single searches, or one search by its --out."""
+    folder = CampaignFolder(path)
     if entries := folder.tasks() if path.is_dir() else []:
-        slots = [(TaskStatus(**entry), folder.slot(entry["name"])) for entry in entries]
+        runs = [(TaskStatus(**entry), folder.files(entry["name"])) for entry in entries]
     else:
-        slots = [(TaskStatus(result.name), RunFiles(result)) for result in _searches(path)]
-    tasks = [_look(task, slot) for task, slot in slots]
+        runs = [(TaskStatus(result.name), RunFiles(result)) for result in _searches(path)]
+    tasks = [_look(task, files) for task, files in runs]
     tasks = [task for task in tasks if entries or task.minimise or task.state in ("running", "stopped")]
-    notes = [note for claim in folder.runs().values() if (note := claim.owner()) is not None]
+    notes = [note for lock in folder.runs().values() if (note := lock.owner()) is not None]
     if not tasks:
         cause = "no such folder" if not path.exists() else "holds no campaign and no search"
         raise InputError(f"{path}: {'its run is still checking the tasks' if notes else cause}")
@@ -128,77 +138,70 @@ def _searches(path: Path) -> list[Path]:
     return [path / name for name in sorted({match[match.lastindex or 0] for match in found})]
 
 
-def _look(task: TaskStatus, slot: RunFiles) -> TaskStatus:
-    """In the order in which a run leaves them, so that a task that ends meanwhile is not missed."""
-    note = slot.claim.owner()
-    if os.path.lexists(slot.checkpoint):
+def _look(task: TaskStatus, files: RunFiles) -> TaskStatus:
+    """Read a task's files in the order in which a run leaves them, so as not to miss one that ends."""
+    note = files.lock.owner()
+    if os.path.lexists(files.checkpoint):
         with contextlib.suppress(InputError, KeyError):
-            attrs = hdf5.read(slot.checkpoint, root_only=True).attrs
-            _take_progress(task, attrs | _aims(attrs))
-            task.state, task.basis = "stopped", attrs["basis"]
+            header, reached, objective = checkpoints.progress(files.checkpoint)
+            _take_progress(task, _terms(header, objective) | reached._asdict())
+            task.state, task.basis = "stopped", header.basis
     if note is not None:
         task.state = "running"
         if "evaluations" in note:
             _take_progress(task, note)
     else:
-        if os.path.lexists(slot.claim.path):
+        if os.path.lexists(files.lock.path):
             task.state, task.error = "stopped", DIED
         with contextlib.suppress(OSError):
-            task.error, task.state = slot.error.read_text("utf-8", "replace").strip(), "failed"
-    if os.path.lexists(slot.result):
+            task.error, task.state = files.error.read_text("utf-8", "replace").strip(), "failed"
+    if os.path.lexists(files.result):
         try:
-            _take_result(task, hdf5.read(slot.result, root_only=True))
+            _take_result(task, load_root(files.result))
         except (InputError, KeyError):
-            task.error, task.state = f"{slot.result} is not a whole result of a search", "failed"
+            task.error, task.state = f"{files.result} is not a whole result of a search", "failed"
     return task
 
 
-def _aims(attrs: dict[str, Any]) -> dict[str, Any]:
-    options = json.loads(attrs["options"])
+def _terms(header: Header, objective: str = "") -> dict[str, Any]:
+    """Return a run's command, what it minimises and its budget, as its lock file has them."""
+    options = header.options
     return {
-        "minimise": attrs.get("aim") or AIMS.get(attrs["command"]) or options.get("minimise", ""),
-        "budget": options.get(COMMANDS[attrs["command"]].budget_key),
+        "command": header.command,
+        "minimise": objective or OBJECTIVES.get(header.command) or options.get("minimise", ""),
+        "budget": options.get(TASK_VERBS[header.command].budget_key),
     }
 
 
 def _take_progress(task: TaskStatus, facts: dict[str, Any]) -> None:
     task.evaluations, task.seconds = facts["evaluations"], facts["seconds"]
-    task.minimise, task.budget, task.command = (
-        facts["minimise"],
-        facts["budget"] or task.budget,
-        facts.get("command", task.command),
-    )
+    task.minimise, task.budget = facts["minimise"], facts["budget"] or task.budget
+    task.command = facts.get("command", task.command)
     if task.minimise == "r_hat":
-        best = facts["violation"]
+        best = Convergence.from_merit(facts["violation"], facts["objective"]).r_hat
     else:
         best = facts["objective"] if facts["violation"] == 0 else math.nan
         best = abs(best) if task.command == "frontier" else best
     task.best = best if math.isfinite(best) else None
 
 
-def _take_result(task: TaskStatus, root: hdf5.Group) -> None:
-    attrs, task.state, task.error = root.attrs, "done", ""
-    if attrs["command"] == "calibrate":
-        fit = fit_of(root)
-        task.plan, task.outcomes = fit.parameters, fit._verdict() | fit.findings.get("outcomes", {})
-        standing = {"evaluations": fit.iterations, **fit._standing()}
-        task.error = "" if fit.converged else UNCONVERGED
-    elif attrs["command"] == "frontier":
-        front = Frontier(root)
-        task.outcomes, task.state = front._best(), "done" if front.feasible else "infeasible"
-        standing = {"violation": int(not front.feasible), "objective": front.hypervolume}
-    elif attrs["command"] == "evaluate":
-        found = Evaluation(root)
+def _take_result(task: TaskStatus, result: Stored) -> None:
+    header = result._header
+    terms = _terms(header)  # first: this fails for an analysis, which is no task
+    task.state, task.error, task.basis = "done" if header.feasible else "infeasible", "", header.basis
+    merit = {"violation": int(not header.feasible), "objective": math.nan}
+    if isinstance(result, Fit):
+        task.plan, task.outcomes = result.parameters, result._verdict() | result.findings.get("outcomes", {})
+        task.error = "" if result.converged else UNCONVERGED
+        merit |= result._progress()
+    elif isinstance(result, Frontier):
+        task.outcomes, merit["objective"] = result._best(), result.hypervolume
+    elif isinstance(result, Evaluation):
         task.rows = [
-            {"label": label} | point for label, point in zip(found._labels, found._points(), strict=True)
+            {"label": label} | point for label, point in zip(result._labels, result._points(), strict=True)
         ]
-        standing = {"violation": 0, "objective": math.nan}
-    else:
-        result = Result(root)
-        task.plan, task.outcomes = result.plan, result.outcomes
-        chances = (limit.probability for limit in stored_limits(task.outcomes, attrs))
+    elif isinstance(result, Result):
+        task.plan, task.outcomes, merit["objective"] = result.plan, result.outcomes, result._objective
+        chances = (limit.probability for limit in header.limits(task.outcomes))
         task.chance = min((chance for chance in chances if chance is not None), default=None)
-        standing = {"violation": int(not result.feasible), "objective": result._objective}
-        task.state = "done" if result.feasible else "infeasible"
-    task.basis = attrs["basis"]
-    _take_progress(task, attrs | _aims(attrs) | standing)
+    _take_progress(task, terms | {"evaluations": header.spent, "seconds": header.seconds} | merit)

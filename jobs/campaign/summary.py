@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from ..store.atomic import as_csv
-from .directory import Folder, update
+from .directory import CampaignFolder, update
 from .status import Status, TaskStatus, survey
 
 
-def summarise(folder: Folder) -> Status:
-    """Parts of a job array may end together, so each looks again after writing, and the last is right."""
+def summarise(folder: CampaignFolder) -> Status:
+    """Write summary.csv. Parts of a job array may end together, so each looks again after writing."""
     while True:
         finished = _count_results(folder)
         status = survey(folder.path)
@@ -19,7 +19,7 @@ def summarise(folder: Folder) -> Status:
             return status
 
 
-def _count_results(folder: Folder) -> int:
+def _count_results(folder: CampaignFolder) -> int:
     return len([*folder.path.glob("*.h5"), *folder.path.glob("*.error")])
 
 
@@ -31,7 +31,7 @@ def _by_plan(task: TaskStatus) -> list[TaskStatus]:
 
 
 def columns(tasks: list[TaskStatus]) -> dict[str, list[Any]]:
-    """No times: the same job gives the same file, however it was run."""
+    """Return the summary's columns. It has no times, so the same job always gives the same file."""
     tasks = [part for task in tasks for part in _by_plan(task)]
     table: dict[str, list[Any]] = {
         "task": [task.name for task in tasks],
@@ -40,7 +40,7 @@ def columns(tasks: list[TaskStatus]) -> dict[str, list[Any]]:
     last: dict[str, list[Any]] = {
         "evaluations": [task.evaluations if task.finished else None for task in tasks],
         "basis": [task.basis for task in tasks],
-        "error": [" ".join(task.error.split()) * (task.state == "failed") for task in tasks],
+        "error": [" ".join(task.error.split()) if task.state == "failed" else "" for task in tasks],
     }
     for part, kind in (("values", "option"), ("outcomes", "outcome"), ("plan", "plan")):
         rows = [getattr(task, part) for task in tasks]

@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
 BLUE, ORANGE, GREEN, AMBER, PURPLE, SKY, BLACK = COLOURS
 GREY, PALE = "#767676", "#F0F0F0"
-SCALE = "cividis"  # the colour map
+COLOUR_MAP = "cividis"  # the colour map
 DASHES = ("-", "--", "-.", ":")
 WIDTH = 4.6  # inches
 DPI = 200
@@ -117,15 +117,15 @@ def panel(figure: Figure, xlabel: str, ylabel: str, *, share: bool = False) -> A
     return axes
 
 
-def in_time(figure: Figure, days: Any, ylabel: str, *, share: bool = False) -> Axes:
+def time_panel(figure: Figure, days: Any, ylabel: str, *, share: bool = False) -> Axes:
     """Add a panel whose x axis has dates, and spans `days`."""
     axes = panel(figure, "", ylabel, share=share)
     axes.set_xlim(days.min(), days.max())
-    dated(axes.xaxis, 6)
+    date_ticks(axes.xaxis, 6)
     return axes
 
 
-def dated(axis: Any, most: int) -> None:
+def date_ticks(axis: Any, most: int) -> None:
     """Put about `most` ticks on a date axis, by day, month or year as suits its span."""
     span = abs(np.ptp(axis.get_view_interval()))
     if span > 30 * most:
@@ -163,7 +163,7 @@ def line_style(i: int) -> dict[str, Any]:
     return {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i % len(DASHES)]}
 
 
-def banded(axes: Axes, data: pd.DataFrame, name: str, label: str, colour: str = BLUE) -> None:
+def plot_with_bands(axes: Axes, data: pd.DataFrame, name: str, label: str, colour: str = BLUE) -> None:
     """Plot a series by date, with its 50% and 95% bands if it has any."""
     axes.plot(data["date"], data[name], color=colour, label=label, zorder=3)
     if f"{name}_p50" in data:
@@ -180,14 +180,14 @@ def limit_line(axes: Axes, maximum: float, *, vertical: bool = False) -> None:
     line(maximum, color=PURPLE, linestyle=":", linewidth=2.4, label=label, zorder=4)
 
 
-def rows_named(axes: Axes, names: Sequence[str], width: int = 20) -> None:
+def label_rows(axes: Axes, names: Sequence[str], width: int = 20) -> None:
     """Label the y axis with names, from the top down."""
     axes.set_yticks(range(len(names)), [wrapped(name, width, 3) for name in names], fontsize=9.5)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.grid(axis="y", visible=False)
 
 
-def columns_named(axes: Axes, names: Sequence[str], most: int = 16) -> None:
+def label_columns(axes: Axes, names: Sequence[str], most: int = 16) -> None:
     """Label the x axis with at most `most` of the names, evenly spaced."""
     every = -(-len(names) // most)
     upright = len(names) > 4
@@ -196,11 +196,11 @@ def columns_named(axes: Axes, names: Sequence[str], most: int = 16) -> None:
     axes.tick_params(axis="x", rotation=90 if upright else 0)
 
 
-def heat(
+def heatmap(
     axes: Axes, values: Any, label: str, *, share: bool = False, below: bool = False, **options: Any
 ) -> None:
     """Draw a heat map with its colour bar. Rows run along y, and cells are centred on whole numbers."""
-    cells = axes.imshow(values, cmap=SCALE, aspect="auto", interpolation="none", **options)
+    cells = axes.imshow(values, cmap=COLOUR_MAP, aspect="auto", interpolation="none", **options)
     form = ticker.FuncFormatter(percent if share else short)
     location = "bottom" if below else "right"
     axes.figure.colorbar(cells, ax=axes, label=wrapped(label, 34), format=form, location=location)

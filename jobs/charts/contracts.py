@@ -1,19 +1,23 @@
-"""What a report asks of a model. As it stands, it serves a model of which only the names are known."""
+"""What a report asks of a model. Each part has defaults, for a model of which only names are known."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
 
 from ...optim.parallel.pool import Pool
-from ..common.formatting import listed
+from ...optim.problem import Array
+from ..interface.case import Case
 from ..results.analysis import Analysis
-from ..results.base import Result, Searched, Stored
+from ..results.base import Searched, Stored
 from ..results.fit import Fit
 from ..results.front import Frontier
+from ..results.optimum import Result
 from ..results.quantiles import NO_MEASURES, is_same_run
 from .document import Section
+from .labels import Labels
 from .sweep import Sweep
-from .words import Term, amount
 
 UNMITIGATED = "the study's unmitigated run"
 # A figure whose name ends so is not the plan's, but is set beside it.
@@ -24,14 +28,13 @@ BESIDE = {
     "_history": "what was done",
     "_strategy": "the best of S1 to S4",
 }
-NAMED = 8  # variables, in a sentence
 
 
 class Entry(NamedTuple):
     """One search, in a campaign's report."""
 
     figures: dict[str, float]  # by the name of a term; with those of the BAND if there are draws
-    course: pd.DataFrame | None = None  # `date`, and the first figure day by day: `plan` and `unmitigated`
+    daily: pd.DataFrame | None = None  # `date`, and the first figure day by day: `plan` and `unmitigated`
 
 
 class Fitted(NamedTuple):
@@ -43,82 +46,89 @@ class Fitted(NamedTuple):
 
 
 class Findings(NamedTuple):
+    """A model's part of a page."""
+
     answer: list[str]
     caveats: list[str]
     sections: list[Section]
 
 
-class Presenter:
-    factors = False  # whether the variables are shares of what is usual
-    scale = usual = ""  # if so: what they measure, and what it means to be at 1
-    about_plans: tuple[str, ...] = ()  # what a reader must know to read one
-    answers = ""  # the objective that `answer` leads with
-    daily_limits: tuple[str, ...] = ()  # the outcomes whose limits `plan_sections` draws
-    figures_of_a_fit = 1  # that stand for it in a campaign
+class Rerun(Protocol):
+    """Runs a stored result's model again, for a figure that needs more than the result holds."""
 
-    def term(self, name: str) -> Term:
-        """For an outcome, a variable or a parameter."""
-        return Term(name)
+    @property
+    def pool(self) -> Pool:
+        """The pool on which to run it."""
 
-    def short(self, outcome: str) -> str:
-        return outcome
+    def case(self, result: Stored, **options: Any) -> Case:
+        """Return the model on the result's inputs."""
 
-    def plan_in_words(self, plan: dict[str, float], by: str | None = None) -> list[str]:
-        if len(plan) > NAMED:
-            return [f"The plan sets {len(plan):,} variables, which are shown below."]
-        return [f"The plan is {listed(f'{name} = {value:.4g}' for name, value in plan.items())}."]
+    def case_and_plans(self, result: Stored, **options: Any) -> tuple[Case, Array]:
+        """Return the same under the settings of the result's plans, with those as (plans, variables)."""
 
-    def answer(self, result: Result | Analysis) -> list[str]:
-        outcomes = listed(f"{name} {amount(value)}" for name, value in [*result.outcomes.items()][:NAMED])
-        return [*self.plan_in_words(result.plan), f"Under it the model gives {outcomes}."]
+    def analysis(self, result: Stored, draws: int) -> Analysis:
+        """Return the result's analysis on some draws."""
 
-    def caveats(self, result: Stored, *, among_others: bool = False) -> list[str]:
-        """In plain words, for any kind of result. Those `among_others` should be alike, to be said once."""
-        return ["These figures carry none of the model's uncertainty."]
 
-    def inputs(self, result: Stored) -> list[list[str]]:
-        """Each with its name."""
-        return []
+def _first_outcomes(result: Result, draws: int, rerun: Rerun) -> Entry:
+    objective = result.options["minimise"]
+    return Entry({objective: result.outcomes[objective]} | dict([*result.outcomes.items()][:4]))
 
-    def plan_sections(self, analysis: Analysis) -> list[Section]:
-        return []
 
-    def of_a_fit(self, fit: Fit | Analysis, draws: int, pool: Pool) -> Findings:
-        """Or of its analysis, which has its own draws."""
-        return Findings([], [], [])
+@dataclass(frozen=True)
+class PlanPages:
+    """What a model says and draws of its plans."""
 
-    def fit_figures(self, fit: Fit) -> dict[str, float]:
-        """For a campaign's table, and for `of_fits`."""
-        return {}
+    answer: Callable[[Analysis], list[str]] | None = None  # the page's opening; or else outcomes are listed
+    leads_with: str = ""  # the objective that the answer leads with
+    sections: Callable[[Analysis], list[Section]] = lambda analysis: []
+    daily_limits: tuple[str, ...] = ()  # the outcomes whose limits those sections draw
+    of_a_front: Callable[[Frontier], list[str]] = lambda front: []  # what to say of it beside its comparators
+    entry: Callable[[Result, int, Rerun], Entry] = _first_outcomes  # for a campaign, on some number of draws
 
-    def of_fits(self, fits: list[Fitted]) -> Findings:
-        return Findings([], [], [])
 
-    def of_a_sweep(self, sweep: Sweep, pool: Pool) -> Findings:
-        """Of one or more evaluations."""
-        return Findings([], [], sweep.sections(self))
+@dataclass(frozen=True)
+class FitPages:
+    """What a model says and draws of its fits."""
 
-    def of_a_front(self, front: Frontier) -> list[str]:
-        """What to say of it beside its landmarks."""
-        return []
+    # It is given a fit and a number of draws, or a fit's analysis, which has its own.
+    findings: Callable[[Any, int, Rerun], Findings] = lambda fit, draws, rerun: Findings([], [], [])
+    campaign_charts: int = 1  # how many of those findings' charts stand for the fit in a campaign
+    figures: Callable[[Fit], dict[str, float]] = lambda fit: {}  # for a campaign's table, and for `across`
+    across: Callable[[list[Fitted]], Findings] = lambda fits: Findings([], [], [])  # of a campaign's fits
 
-    def as_date(self, name: str, values: Any) -> Any:
-        """The values of a parameter as dates, or None if it is not a day."""
-        return None
 
-    def entry(self, result: Result, draws: int, pool: Pool) -> Entry:
-        aim = result.options["minimise"]
-        return Entry({aim: result.outcomes[aim]} | dict([*result.outcomes.items()][:4]))
+def _no_uncertainty(result: Stored, among_others: bool) -> list[str]:
+    return ["These figures carry none of the model's uncertainty."]
+
+
+@dataclass(frozen=True)
+class Pages:
+    """A model's part of every kind of report."""
+
+    labels: Labels = field(default_factory=Labels)
+    # Gives the caveats of any kind of result. The flag says that it is one of a campaign's, whose caveats
+    # should be alike, so as to be said once.
+    caveats: Callable[[Stored, bool], list[str]] = _no_uncertainty
+    inputs: Callable[[Stored], list[list[str]]] = lambda result: []  # rows of a name and a value
+    plan: PlanPages = field(default_factory=PlanPages)
+    fit: FitPages = field(default_factory=FitPages)
+    # Gives the findings of one or more evaluations, or None for the charts that suit any model.
+    sweep: Callable[[Sweep, Rerun], Findings | None] = lambda sweep, rerun: None
+
+    def of_a_sweep(self, sweep: Sweep, rerun: Rerun) -> Findings:
+        """Return the model's own findings of a sweep, or else the general charts."""
+        return self.sweep(sweep, rerun) or Findings([], [], sweep.sections(self.labels))
 
 
 def beside(
-    result: Searched | Analysis, show: Presenter, *, over_draws: bool = False
+    result: Searched | Analysis, labels: Labels, *, over_draws: bool = False
 ) -> dict[str, tuple[str, dict[str, Any]]]:
     """Return what plans are compared with: by name, the words for each and its outcomes.
 
     The study's unmitigated run is of the best fit alone, so it is left out of a comparison `over_draws`.
     """
-    found = {name: (show.term(name).noun, outcomes) for name, outcomes in result.landmarks.items()}
+    found = {name: (labels.term(name).noun, outcomes) for name, outcomes in result.landmarks.items()}
     theirs = result.unmitigated
     if theirs and not over_draws and not is_same_run(theirs, result.landmarks.get(NO_MEASURES)):
         found["unmitigated"] = UNMITIGATED, theirs

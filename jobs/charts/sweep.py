@@ -6,20 +6,18 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import cycle
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from ..options.base import SOURCES
-from ..results.base import Evaluation
+from ..results.evaluation import Evaluation
 from ..results.quantiles import ERROR, OF_DRAWS, measured
 from .chart import COLOURS, Chart, legend, line_style, panel
 from .document import Section, Table
+from .labels import Labels
 from .words import capital, setting
-
-if TYPE_CHECKING:
-    from .contracts import Presenter
 
 LEAST_POINTS, MOST_LINES, MOST_PLANS = 3, 12, 8  # of a line; and those that are drawn
 MOST_ROWS, MOST_COLUMNS = 60, 5
@@ -41,12 +39,12 @@ class Point(NamedTuple):
         labels = [f"row {label}" if label.isdecimal() else label for label in result._labels]
         labels = labels if len({*labels}) == len(labels) else [f"row {n}" for n in range(1, len(labels) + 1)]
         if any(key in values for key in SOURCES):
-            label = ", ".join(filter(None, [result._root.attrs["name"], label]))
+            label = ", ".join(filter(None, [result._header.name, label]))
         return cls(
             values,
             label,
             result.options,
-            json.loads(result._root.groups["baseline"].attrs.get("given", "{}")),
+            result._given_parameters,
             result.plans.set_axis(labels),
             result.outcomes.set_axis(labels),
             opened,
@@ -95,27 +93,27 @@ class Sweep:
             if len(points) >= least
         ]
 
-    def sections(self, show: "Presenter") -> list[Section]:
+    def sections(self, labels: Labels) -> list[Section]:
         """The first two outcomes along each line."""
         names = _main(self.points[0].outcomes)[:2]
         charts = [
-            along(f"sweep_{n}_{i}", line, name, show)
+            along(f"sweep_{n}_{i}", line, name, labels)
             for n, line in enumerate(self.lines[:MOST_LINES], 1)
             for i, name in enumerate(names, 1)
         ]
         said = [f"Only the first {MOST_LINES} are drawn."] * (len(self.lines) > MOST_LINES)
         return [Section("One thing varied at a time", said, charts)] * bool(charts)
 
-    def table(self, show: "Presenter", name: str) -> Table:
+    def table(self, labels: Labels, name: str) -> Table:
         rows = [
             (point, plan, outcomes, point.plans.loc[plan])
             for point in self.points
             for plan, outcomes in point.outcomes.to_dict("index").items()
         ]
         names = _main(self.points[0].outcomes)[:MOST_COLUMNS]
-        cells = [["Task and plan", *(capital(show.term(key).label) for key in names)]] + [
+        cells = [["Task and plan", *(capital(labels.term(key).label) for key in names)]] + [
             [", ".join(filter(None, [point.label, plan]))]
-            + [show.term(key).of(outcomes, key) if key in outcomes else "" for key in names]
+            + [labels.term(key).of(outcomes, key) if key in outcomes else "" for key in names]
             for point, plan, outcomes, _ in rows[:MOST_ROWS]
         ]
         data = pd.DataFrame(
@@ -136,14 +134,14 @@ def _main(outcomes: pd.DataFrame) -> list[str]:
     return [name for name in measured(list(outcomes)) if not name.endswith(OF_DRAWS)]
 
 
-def along(name: str, line: Line, outcome: str, show: "Presenter") -> Chart:
-    data, term = line.data, show.term(outcome)
+def along(name: str, line: Line, outcome: str, labels: Labels) -> Chart:
+    data, term = line.data, labels.term(outcome)
     data = data[data.plan.isin(data.plan.unique()[:MOST_PLANS])].filter(
         [line.key, "plan", outcome, outcome + ERROR]
     )
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = panel(figure, show.term(line.name).label, term.label, share=term.share)
+        axes = panel(figure, labels.term(line.name).label, term.label, share=term.share)
         for i, (plan, rows) in enumerate(data.groupby("plan", sort=False)):
             errors = 2 * rows[outcome + ERROR] if outcome + ERROR in rows else None
             axes.errorbar(rows[line.key], rows[outcome], errors, marker=".", label=plan, **line_style(i))
@@ -153,7 +151,7 @@ def along(name: str, line: Line, outcome: str, show: "Presenter") -> Chart:
         outcome + ERROR in data
     )
     return Chart(
-        name, capital(f"{term.noun} by {show.term(line.name).noun}{line.about}"), caption, data, draw
+        name, capital(f"{term.noun} by {labels.term(line.name).noun}{line.about}"), caption, data, draw
     )
 
 
@@ -163,14 +161,14 @@ def together(
     caption: str,
     sets: Mapping[str, pd.DataFrame],
     pair: Sequence[str],
-    show: "Presenter",
+    labels: Labels,
     lines: bool = True,
 ) -> Chart:
     """Several sets of plans, by two outcomes."""
     (y, x), data = pair, pd.concat(sets, names=["set", "row"]).reset_index()
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = panel(figure, show.term(x).label, show.term(y).label, share=show.term(y).share)
+        axes = panel(figure, labels.term(x).label, labels.term(y).label, share=labels.term(y).share)
         for (label, rows), colour, marker in zip(
             data.groupby("set", sort=False), cycle(COLOURS), cycle("o^sDv")
         ):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..common.errors import BAD_INPUT, DONE
 from ..common.formatting import plural
-from ..options.base import CheckOptions, InitOptions
+from ..options.commands import CheckOptions, InitOptions
 from .command import show, show_json, verb
 
 

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from ..common.errors import DONE, FAILED
-from ..options.base import BenchmarkOptions, RunOptions, SubmitOptions
+from ..options.commands import BenchmarkOptions, RunOptions, SubmitOptions
 from ..options.schema import Schema
 from .command import pool, show, show_json, verb
 

@@ -5,26 +5,20 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import DONE, INFEASIBLE, Stopped
-from ..options.base import (
-    AnalyseOptions,
-    CalibrateOptions,
-    EvaluateOptions,
-    FrontierOptions,
-    OptimiseOptions,
-    ReportOptions,
-    SearchOptions,
-    SimulateOptions,
-)
+from ..options.calibrate import CalibrateOptions
+from ..options.commands import ReportOptions
+from ..options.plans import AnalyseOptions, EvaluateOptions, SimulateOptions
 from ..options.schema import Schema
+from ..options.search import FrontierOptions, OptimiseOptions, SearchOptions
 from .command import pool, show, show_json, verb
 
 OF_A_SEARCH = ("evaluations", "seconds", "feasible", "failures", "unmitigated", "basis", "notes", "timing")
 
 
 @verb(OptimiseOptions, "mpirun -n 2 epimix optimise --baseline belgium-2020 --draws 200 --confidence 0.95")
-def optimise(options: OptimiseOptions, as_json: bool) -> int:
+def optimise(given: dict[str, Any], as_json: bool) -> int:
     """Find the best plan, print it, and write an HDF5 result. If it is stopped, run it again to resume."""
-    result = _resumable(options, as_json)
+    result = _resumable(OptimiseOptions, given, as_json)
     if as_json:
         names = ("plan", "outcomes", *OF_A_SEARCH)
         show_json(
@@ -38,9 +32,9 @@ def optimise(options: OptimiseOptions, as_json: bool) -> int:
 
 
 @verb(FrontierOptions, "epimix frontier --baseline belgium-2020 --minimise deaths,social_cost --out front.h5")
-def frontier(options: FrontierOptions, as_json: bool) -> int:
+def frontier(given: dict[str, Any], as_json: bool) -> int:
     """Find the plans that best trade two or three outcomes. If it is stopped, run it again to resume."""
-    result = _resumable(options, as_json)
+    result = _resumable(FrontierOptions, given, as_json)
     if as_json:
         facts = {name: getattr(result, name) for name in ("objectives", "hypervolume", *OF_A_SEARCH)}
         show_json(
@@ -70,37 +64,37 @@ def _verdict(result: Any) -> int:
 
 
 @verb(CalibrateOptions, "mpirun -n 2 epimix calibrate --data my-country --out fit.h5")
-def calibrate(options: CalibrateOptions, as_json: bool) -> int:
+def calibrate(given: dict[str, Any], as_json: bool) -> int:
     """Fit the past to a folder's targets, and write a baseline. If it is stopped, run it again to resume."""
-    fit = _resumable(options, as_json)
+    fit = _resumable(CalibrateOptions, given, as_json)
     if as_json:
         show_json(fit._as_json() | {"out": str(fit.path)})
     else:
         show(f"{fit}\nSaved to {fit.path}")
     if not fit.converged:
-        print(f"epimix: {fit.notes[0]}", file=sys.stderr)
+        print(f"epimix: {fit._warning}", file=sys.stderr)
     return DONE
 
 
-def _resumable(options: SearchOptions | CalibrateOptions, as_json: bool) -> Any:
-    from ..verbs import resume
+def _resumable(schema: type[SearchOptions | CalibrateOptions], given: dict[str, Any], as_json: bool) -> Any:
+    from ..verbs import inputs, resume
 
     try:
-        return resume.run(options, pool(), progress=True, always_save=True)
+        return resume.run(inputs.resolve(schema, given), pool(), progress=True, always_save=True)
     except Stopped as stop:
         if as_json:
-            effort = {options.budget_key: stop.evaluations, "seconds": stop.seconds}
+            effort = {schema.budget_key: stop.evaluations, "seconds": stop.seconds}
             show_json({"stopped": stop.why, "checkpoint": str(stop.checkpoint), **effort})
         raise
 
 
 @verb(EvaluateOptions, "epimix evaluate --country Belgium --by location --plans plans.csv")
-def evaluate(options: EvaluateOptions, as_json: bool) -> int:
+def evaluate(given: dict[str, Any], as_json: bool) -> int:
     """Print the outcomes of each plan in a file. --out saves them as HDF5, or as CSV if it ends in .csv."""
     from ..common import formatting
     from ..verbs import evaluate
 
-    result = evaluate.evaluate(options, pool())
+    result = evaluate.evaluate(given, pool())
     if as_json:
         show_json([row | {"basis": result.basis} for row in result._rows()])
         print(*formatting.notes(result.notes), sep="\n", file=sys.stderr)
@@ -110,14 +104,14 @@ def evaluate(options: EvaluateOptions, as_json: bool) -> int:
 
 
 @verb(SimulateOptions, "epimix simulate --country Belgium --plan other=0.5,school=1,work=1 --out daily.csv")
-def simulate(options: SimulateOptions, as_json: bool) -> int:
+def simulate(given: dict[str, Any], as_json: bool) -> int:
     """Write a plan's daily outputs as CSV. With no plan: the past, or if there is none, no measures."""
     from ..common import formatting
     from ..results import text
     from ..verbs import simulate
 
-    columns, notes, path, spread, findings = simulate.simulate(options, pool(), always_save=True)
-    days = columns.get("date", columns["day"])
+    columns, notes, path, spread, findings = simulate.simulate(given, pool(), always_save=True)
+    days = columns["date" if "date" in columns else "day"]
     first, last, basis = str(days[0]), str(days[-1]), columns["basis"][0]
     if as_json:
         show_json(
@@ -136,21 +130,20 @@ def simulate(options: SimulateOptions, as_json: bool) -> int:
 
 
 @verb(AnalyseOptions, "epimix analyse belgium.h5 --out analysis.h5", "RESULT.h5")
-def analyse(options: AnalyseOptions, as_json: bool, path: Path) -> int:
+def analyse(given: dict[str, Any], as_json: bool, path: Path) -> int:
     """Find a plan's tolerances, and what would break it. Or, of a schools fit, what closures averted."""
     from ..common import formatting
     from ..results.load import load
     from ..verbs import analyse
 
-    result = analyse.run(load(path), options, pool(), formatting.say, always_save=True)
+    result = analyse.run(load(path), given, pool(), formatting.say, always_save=True)
     if as_json:
         names = ("plan", "outcomes", "unmitigated", "basis", "notes")
-        facts = {name: result._root.attrs[name] for name in ("objective", "margin") if result.plan}
+        facts = {"objective": result._objective, "margin": result._margin} if result.plan else {}
         facts |= _any_of(result, "landmarks")
-        tables = result._root.groups["tables"].groups
         short = {
             name: result._records(name)
-            for name in tables
+            for name in result._table_names
             if not name.startswith(("daily", "contacts", "draws"))
         }
         show_json({name: getattr(result, name) for name in names} | facts | short | {"out": str(result.path)})
@@ -177,7 +170,9 @@ def report(options: ReportOptions, as_json: bool, path: Path) -> int:
             }
         )
     else:
-        saved = f"Saved to {page.path}" + f", with its figures in {options.figures}" * bool(options.figures)
+        saved = f"Saved to {page.path}"
+        if options.figures:
+            saved += f", with its figures in {options.figures}"
         show(formatting.paragraphs([page.title], formatting.notes(page.answer), [saved]))
     return DONE
 

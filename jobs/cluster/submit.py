@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...optim.errors import ModelError
-from ..campaign.directory import Folder
+from ..campaign.directory import CampaignFolder
 from ..campaign.jobfile import Job
 from ..campaign.preflight import plan, say_what_is_ignored
 from ..common.errors import InputError
 from ..common.formatting import plural
-from ..options.base import RunOptions, SubmitOptions
 from ..options.cluster import Cluster
+from ..options.commands import RunOptions, SubmitOptions
 from ..store.atomic import replace
 from .script import log_pattern, render
 
@@ -44,7 +44,7 @@ def submit(path: Path, flags: SubmitOptions) -> Submission:
     job = Job(path)
     options, own = job.with_flags(flags), job.with_flags(RunOptions())
     assert options.out is not None
-    folder = Folder(options.out)
+    folder = CampaignFolder(options.out)
     try:
         planned = plan(job, folder, overwrite=own.overwrite)
     except InputError as error:
@@ -61,7 +61,7 @@ def submit(path: Path, flags: SubmitOptions) -> Submission:
         "scheduler": options.scheduler or job.cluster.scheduler,
         "array": array and min(array, len(planned)),
     }
-    cluster = job.cluster.model_copy(update=chosen)
+    cluster = job.cluster.model_copy(update=chosen)  # both have been checked
     passed = [f"--ranks-per-task={options.ranks_per_task}"] if options.ranks_per_task else []
     with job.blamed():
         script = render(job.path, folder.path, cluster, passed, own.time)
@@ -73,8 +73,8 @@ def submit(path: Path, flags: SubmitOptions) -> Submission:
         raise InputError(
             f"there is no {command[0]} here. Submit from a login node, or see the script with --dry-run."
         )
-    for claim in folder.runs().values():
-        claim.refuse_if_taken(folder.path)
+    for lock in folder.runs().values():
+        lock.refuse_if_taken(folder.path)
     folder.make()
     folder.list_tasks([task.entry for task in planned], job.path)
     replace(folder.path / name, f"{script}\n".encode()).chmod(0o755)

@@ -35,7 +35,7 @@ class Stopped(Exception):
 
 
 def suggestion(word: str, valid: Iterable[str]) -> str:
-    """The end of a message about an unknown name."""
+    """Return the end of a message about an unknown name: the nearest valid one, or all of them."""
     valid = list(valid)
     near = difflib.get_close_matches(word.lower(), valid, n=1)
     return f"Did you mean {near[0]}?" if near else f"Choose from: {', '.join(valid)}."

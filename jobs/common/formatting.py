@@ -10,17 +10,24 @@ WIDTH = 100
 
 
 def say(text: str) -> None:
-    """On standard error, in one piece, so that the lines of different ranks do not mix."""
+    """Write a line to standard error in one piece, so that the lines of different ranks do not mix."""
     sys.stderr.write(f"{text}\n")
     sys.stderr.flush()
 
 
+def flag(name: str) -> str:
+    """Return the command line's flag for an option."""
+    return "--" + name.replace("_", "-")
+
+
 def notes(texts: Iterable[str]) -> list[str]:
+    """Return each text as a wrapped item of a list."""
     wrapper = textwrap.TextWrapper(WIDTH, "- ", "  ", break_on_hyphens=False, break_long_words=False)
     return [wrapper.fill(text) for text in texts]
 
 
 def number(value: float) -> str:
+    """Return a value to the digits that a table shows, or a verdict as yes or no."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if abs(value) >= 1e9 or 0 < abs(value) < 1e-3 or not math.isfinite(value):
@@ -29,27 +36,27 @@ def number(value: float) -> str:
 
 
 def figure(outcomes: Mapping[str, Any], name: str, shown: Callable[[Any], str] = number) -> str:
-    """With its standard error, if it has one."""
-    error = outcomes.get(f"{name}_se")
-    return (
-        shown(outcomes[name]) + (f" +/- {error:,.0f}" if 10 <= error < 1e6 else f" +/- {error:.2g}")
-        if error
-        else shown(outcomes[name])
-    )
+    """Return an outcome's value, with its standard error if it has one."""
+    value = shown(outcomes[name])
+    if not (error := outcomes.get(f"{name}_se")):
+        return value
+    return f"{value} +/- {error:,.0f}" if 10 <= error < 1e6 else f"{value} +/- {error:.2g}"
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """Return a count with its noun, as in `1 plan` or `2,000 plans`."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def chance(share: float) -> str:
-    """Never rounded to a certainty."""
-    return (
-        f"{share:.0%}" if share in (0, 1) or 0.01 <= share <= 0.9 else f"{min(max(share, 0.001), 0.999):.1%}"
-    )
+    """Return a probability as a percentage that is never rounded to a certainty."""
+    if share in (0, 1) or 0.01 <= share <= 0.9:
+        return f"{share:.0%}"
+    return f"{min(max(share, 0.001), 0.999):.1%}"
 
 
 def listed(items: Iterable[str]) -> str:
+    """Join some items as in `a, b and c`."""
     *first, last = items
     return f"{', '.join(first)} and {last}" if first else last
 
@@ -65,6 +72,7 @@ def some(names: Sequence[str], most: int = 10) -> str:
 
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Return the lines of a table, with its first column to the left and the others to the right."""
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return [
         "  ".join(["", label.ljust(first), *map(str.rjust, cells, widths)]).rstrip() for label, *cells in rows
@@ -72,4 +80,5 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def paragraphs(*blocks: list[str]) -> str:
+    """Join blocks of lines with a blank line between them, leaving out the empty ones."""
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)

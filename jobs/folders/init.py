@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ...model.mixing.parameters import AGES, SETTINGS, WhatIf
 from ..common.errors import InputError
 from ..models.mixing.read import NO_CLOSURES
-from ..options.base import InitOptions
+from ..options.commands import InitOptions
 from ..readers.datasets import ages, built_in, countries
 from ..readers.datasets.data_folder import PARAMETERS
 from ..store.atomic import as_csv, replace
@@ -19,7 +19,7 @@ JOB = "job.toml"
 
 
 def init(path: Path, options: InitOptions) -> list[Path]:
-    """Returns the files that it wrote."""
+    """Write a country's folder, and return the files that it has."""
     if options.country is None:
         raise InputError("init needs --country, one of `epimix countries`")
     files = {path / name: content for name, content in _files(countries.resolve(options.country)).items()}

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from ...optim.mcmc.priors import Prior
 from ..common.errors import InputError, suggestion
-from ..options.base import CalibrateOptions
+from ..options.calibrate import CalibrateOptions
 from ..options.overrides import number
 from ..options.prior_syntax import parse
 
@@ -19,7 +19,7 @@ def chosen(
     ends: tuple[float, float],
     reach: float = math.inf,
 ) -> Prior | float:
-    """A parameter's prior, or its value if it is fixed. A normal one with no bounds has `reach` SDs."""
+    """Return a parameter's prior, or its value if it is fixed. An unbounded normal one spans `reach` SDs."""
     least, most = ends
     if name in options.set:
         if name in options.prior:
@@ -45,8 +45,8 @@ def chosen(
     return Prior("uniform" if kind == "uniform" else "loguniform", low, high)
 
 
-def parted(unknowns: Mapping[str, Prior | float]) -> tuple[dict[str, Prior], dict[str, float]]:
-    """Those to fit, and those that are fixed."""
+def priors_and_fixed(unknowns: Mapping[str, Prior | float]) -> tuple[dict[str, Prior], dict[str, float]]:
+    """Return the priors of the parameters to fit, and the values of those that are fixed."""
     priors = {name: prior for name, prior in unknowns.items() if isinstance(prior, Prior)}
     if not priors:
         raise InputError("--set fixes every parameter, so there is nothing to fit")
@@ -54,6 +54,7 @@ def parted(unknowns: Mapping[str, Prior | float]) -> tuple[dict[str, Prior], dic
 
 
 def refuse_unknown(flag: str, names: Iterable[str], known: Mapping[str, object]) -> None:
+    """Refuse any of the `names` that were given by `flag` and are no parameter of the fit."""
     for name in names:
         if name not in known:
             raise InputError(f"{flag} {name}: this fit has no such parameter. {suggestion(name, known)}")

@@ -1,61 +1,35 @@
-"""What the driver runs under checkpoints: a search for a plan or a front, a calibration or an evaluation."""
+"""A `Task`: a run that keeps checkpoints, and so can be stopped, resumed, and be part of a campaign."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
 from ...optim.driver import CheckpointPolicy, Milestone
 from ...optim.parallel.pool import Pool
-from ..options.base import CalibrateOptions, EvaluateOptions, FrontierOptions, OptimiseOptions, SearchOptions
+from ..options.verbs import TaskOptions
 from ..results.base import Stored
-from .case import Subject, model_named
+from ..results.provenance import RunInfo
 
-WorkOptions = SearchOptions | CalibrateOptions | EvaluateOptions
+OnProgress = Callable[[Milestone], None]
 
 
-class Work(Protocol):
-    """Once it is made, its inputs are known to be good."""
-
-    @property
-    def options(self) -> WorkOptions:
-        """With every default filled in."""
+class Task(Protocol):
+    """A search for a plan or a front, a calibration or an evaluation. Once made, its inputs are good."""
 
     @property
-    def study(self) -> Subject: ...
+    def info(self) -> RunInfo:
+        """What its checkpoints and its result tell of it."""
 
     @property
-    def aim(self) -> str:
-        """What its progress is measured by."""
+    def options(self) -> TaskOptions:
+        """The options of `info`, with every default filled in."""
 
     @property
-    def words(self) -> tuple[object, ...]:
-        """For its result's file name."""
+    def objective(self) -> str:
+        """The name of what its progress is measured by."""
 
-    def run(
-        self, pool: Pool, progress: Callable[[Milestone], None], checkpointing: CheckpointPolicy
-    ) -> Stored: ...
+    @property
+    def budget(self) -> int:
+        """The most plans that it tries, or the most iterations that it takes."""
 
-
-def work_for(options: WorkOptions, inputs: Any) -> Work:
-    """Reads no file, so that any rank can do it. The inputs of an evaluation are its `Given` plans."""
-    model = model_named(options.model)
-    if isinstance(options, CalibrateOptions):
-        return model.fitting(options, inputs)
-    if isinstance(options, EvaluateOptions):
-        from ..verbs.evaluate import Evaluating
-
-        return Evaluating(inputs)
-    own = {
-        name: value for name, value in model.search_defaults.items() if name not in options.model_fields_set
-    }
-    options = options.model_copy(update=own)
-    if isinstance(options, FrontierOptions):
-        from ..verbs.frontier import Trading
-
-        return Trading(model(options, inputs))
-    from ..verbs.optimise import Search
-    from ..verbs.robust import RobustSearch
-    from . import uncertainty
-
-    assert isinstance(options, OptimiseOptions)
-    study = model(options, inputs)
-    return RobustSearch(study) if uncertainty.is_over_draws(study.options) else Search(study)
+    def run(self, pool: Pool, progress: OnProgress, checkpointing: CheckpointPolicy) -> Stored:
+        """Run it to the end and return its result, or raise Halted once a checkpoint has been saved."""

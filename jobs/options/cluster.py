@@ -55,6 +55,8 @@ Directive = Annotated[
 
 
 class Cluster(Schema):
+    """What a job asks of the scheduler. The keys are described in docs/clusters.md."""
+
     scheduler: Literal["slurm", "oar"] = "slurm"
     name: str = ""
     nodes: int = Field(1, ge=1, le=100_000, strict=True)

@@ -5,9 +5,11 @@ from dataclasses import fields
 from typing import Any
 
 from ..common.errors import InputError, suggestion
+from ..common.notes import NO_EFFECT, Note
 
 
 def number(value: Any, kind: type, ends: tuple[float, float], place: str) -> Any:
+    """Return `value` as a `kind` between `ends`, or refuse it in the name of `place`."""
     low, high = ends
     if kind is bool:
         if value not in (True, False):
@@ -24,6 +26,7 @@ def number(value: Any, kind: type, ends: tuple[float, float], place: str) -> Any
 
 
 def choice(name: str, value: Any, choices: Sequence[str], place: str) -> str:
+    """Return the one of `choices` that `value` names, whatever its letter case, or refuse it."""
     plain, known = str(value).strip().lower().replace("-", "_"), {each.lower(): each for each in choices}
     if plain not in known:
         raise InputError(f"{place} {name} cannot be {value!r}. {suggestion(plain, choices)}")
@@ -31,14 +34,14 @@ def choice(name: str, value: Any, choices: Sequence[str], place: str) -> str:
 
 
 def checked(
-    settings: Any, changes: Mapping[str, Any], whose: str, aliases: Mapping[str, str] = {}
+    settings: Any, changes: Mapping[str, Any], label: str, aliases: Mapping[str, str] = {}
 ) -> dict[str, Any]:
-    """--set, for a dataclass whose fields are from `model.settings`. Letter case is forgiven."""
+    """Check --set against a dataclass whose fields are from `model.settings`. Letter case is forgiven."""
     known, found = {field.name: field for field in fields(settings)}, {}
     names = {name.lower(): name for name in known} | {alias.lower(): name for alias, name in aliases.items()}
     for written, value in changes.items():
         if (name := names.get(written.lower())) is None:
-            raise InputError(f"--set {written}: {whose} has no such parameter. {suggestion(written, known)}")
+            raise InputError(f"--set {written}: {label} has no such parameter. {suggestion(written, known)}")
         if name in found:
             raise InputError(f"--set gives {name} twice")
         rule, default = known[name].metadata, known[name].default
@@ -51,7 +54,7 @@ def checked(
     return found
 
 
-def without_effect(given: Collection[str], reasons: Iterable[tuple[bool, str, Iterable[str]]]) -> list[str]:
+def without_effect(given: Collection[str], reasons: Iterable[tuple[bool, str, Iterable[str]]]) -> list[Note]:
     """Return notes on the `given` parameters that can have no effect, each under its first reason.
 
     A reason is whether it holds, its words, and the parameters that it then idles.
@@ -59,17 +62,15 @@ def without_effect(given: Collection[str], reasons: Iterable[tuple[bool, str, It
     notes, left = [], set(given)
     for holds, reason, names in reasons:
         if holds and (idle := [name for name in names if name in left]):
-            notes.append(f"{reason}, so these have no effect: {', '.join(idle)}.")
+            notes.append(Note(NO_EFFECT, f"{reason}, so these have no effect: {', '.join(idle)}."))
             left -= set(idle)
     return notes
 
 
-def told(values: Mapping[str, Any]) -> str:
-    return (
-        ", ".join(
-            f"{name} = {value:g}" if type(value) is float else f"{name} = {value}"
-            for name, value in values.items()
-        )
-        .replace("True", "true")
-        .replace("False", "false")
+def in_words(values: Mapping[str, Any]) -> str:
+    """Return parameters as in `beta = 0.5, shielding = true`."""
+    pairs = (
+        f"{name} = {value:g}" if type(value) is float else f"{name} = {value}"
+        for name, value in values.items()
     )
+    return ", ".join(pairs).replace("True", "true").replace("False", "false")

@@ -9,7 +9,7 @@ FORMS = "uniform(LOW, HIGH), loguniform(LOW, HIGH) or normal(MEAN, SD), to which
 
 
 def parse(given: Any) -> tuple[str, list[float]]:
-    """Its kind and numbers. A pair of numbers is a uniform one."""
+    """Return a prior's kind and numbers. A pair of numbers is a uniform one."""
     text = (
         f"uniform({given[0]}, {given[1]})" if isinstance(given, list | tuple) and len(given) == 2 else given
     )
@@ -31,6 +31,6 @@ def parse(given: Any) -> tuple[str, list[float]]:
 
 
 def plain(given: Any) -> str:
-    """One spelling for each, so that a run knows its own checkpoint."""
+    """Return the one spelling of a prior, so that a run knows its own checkpoint."""
     kind, numbers = parse(given)
     return f"{kind}({', '.join(repr(number).removesuffix('.0') for number in numbers)})"

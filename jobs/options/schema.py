@@ -5,7 +5,7 @@ import os
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import (
     AfterValidator,
@@ -15,12 +15,23 @@ from pydantic import (
     Field,
     ValidationError,
 )
+from pydantic.fields import FieldInfo
 
 from ..common.durations import seconds
 from ..common.errors import InputError, suggestion
+from ..common.formatting import flag
 from . import prior_syntax
 
 SPELLINGS = {"minimize": "minimise"}
+# The headings of --help, in their order.
+INPUTS, PLAN, UNCERTAINTY, SEARCH, FIT, OUTPUT = GROUPS = (
+    "Inputs",
+    "The plan",
+    "Uncertainty",
+    "The search",
+    "The fit",
+    "Output",
+)
 
 
 def _pairs(value: Any) -> Any:
@@ -44,7 +55,7 @@ def _named(value: Any) -> Any:
 
 
 def _settings(value: Any) -> Any:
-    """Text that reads as a number or a switch is one. The model says what each parameter may be."""
+    """Take text that reads as a number or a switch for one. The model says what each parameter may be."""
 
     def read(item: Any) -> Any:
         if isinstance(item, bool) or (isinstance(item, str) and item.lower() in ("true", "false")):
@@ -69,20 +80,60 @@ PriorTexts = Annotated[
 File = Annotated[Path, BeforeValidator(_named), AfterValidator(lambda path: Path(os.path.expanduser(path)))]
 
 
-def option(default: Any, shown: str, description: str, **limits: Any) -> Any:
-    """`shown` stands for the value in --help."""
-    return Field(default, description=description, json_schema_extra={"metavar": shown}, **limits)
+class Declaration(NamedTuple):
+    """What is declared of an option besides its type, default, description and limits."""
+
+    metavar: str  # stands for the value in --help
+    group: str  # its heading in --help
+    usual: str  # the default in words, where it depends on the inputs or on other options
+    opt_in: bool  # whether it applies only to the models that ask for it
+
+    @classmethod
+    def of(cls, field: FieldInfo) -> "Declaration":
+        """Return the declaration of a field that `option` made."""
+        extra: Any = field.json_schema_extra
+        return cls(**extra)
+
+
+def option(
+    default: Any,
+    metavar: str,
+    description: str,
+    group: str = "",
+    *,
+    usual: str = "",
+    opt_in: bool = False,
+    **limits: Any,
+) -> Any:
+    """Declare a field of a Schema. See `Declaration` for the terms; `limits` are Pydantic's, such as `ge`."""
+    extra = Declaration(metavar, group, usual, opt_in)._asdict()
+    return Field(default, description=description, json_schema_extra=extra, **limits)
+
+
+def without_blanks(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that were given a value, under their own spelling."""
+    return {SPELLINGS.get(name, name): value for name, value in given.items() if value is not None}
 
 
 class Schema(BaseModel):
+    """A checked and unchangeable set of options."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, defer_build=True)
 
+    @property
+    def given(self) -> dict[str, Any]:
+        """The options that were set, and not left at their defaults."""
+        return {name: value for name, value in self if name in self.model_fields_set}
+
+    def replace(self, **changes: Any) -> Self:
+        """Return these options with some changed, checked as a user's are. None restores a default."""
+        return self.parse(self.given | changes)
+
     @classmethod
-    def parse(cls, given: dict[str, Any]) -> Self:
+    def parse(cls, given: Mapping[str, Any]) -> Self:
+        """Check the values that a user gave, and raise InputError for the first fault."""
         try:
-            return cls(
-                **{SPELLINGS.get(name, name): value for name, value in given.items() if value is not None}
-            )
+            return cls(**without_blanks(given))
         except ValidationError as error:
             fault = error.errors()[0]
         name, *inner = map(str, fault["loc"])
@@ -93,7 +144,3 @@ class Schema(BaseModel):
         rule = "should be a date, YYYY-MM-DD" if fault["type"].startswith("date") else rule
         got = " ".join(map(str, fault["input"])) if isinstance(fault["input"], tuple) else fault["input"]
         raise InputError(f"{' '.join([flag(name), *inner])} {rule}, got {textwrap.shorten(repr(got), 60)}")
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")

@@ -46,11 +46,11 @@ class Plans:
         else:
             self.matrix = np.atleast_2d(self._floats(given, option))
 
-    def names(self, variable: str) -> bool:
+    def has_variable(self, variable: str) -> bool:
         """Say whether the plans give a value for this variable by name."""
-        return self.fit({variable: (0, 0)}) > 0 and not self.matrix.size
+        return self.match_score({variable: (0, 0)}) > 0 and not self.matrix.size
 
-    def fit(self, variables: Variables) -> int:
+    def match_score(self, variables: Variables) -> int:
         """Score how well these look like plans for `variables`, with 0 for not at all."""
         if self.table:
             first = self.table.rows[0]

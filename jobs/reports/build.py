@@ -11,21 +11,27 @@ from ..charts.chart import FORMATS
 from ..charts.document import Report
 from ..common.errors import InputError
 from ..common.formatting import plural
-from ..interface.case import model_named
-from ..options.base import MODELS, AnalyseOptions, ReportOptions
+from ..models.custom.options import as_a_file
+from ..models.registry import BUILT_IN, model_named, spec_named
+from ..options.commands import ReportOptions
 from ..results.analysis import Analysis
-from ..results.base import Evaluation, Result, Stored
+from ..results.base import Stored
+from ..results.evaluation import Evaluation
 from ..results.fit import Estimate, Fit
 from ..results.load import load
+from ..results.optimum import Result
 from ..store.atomic import HTML, Output, replace
 from ..verbs import analyse
 from . import campaign, fit, front, plan, provenance
+from .rerun import RerunByVerbs
 
 
 def run(
     given: Any, options: ReportOptions, pool: Pool, say: Callable[[str], None], *, always_save: bool
 ) -> Report:
     output = _checked_outputs(options)
+    if options.model is not None:
+        spec_named(options.model)
     if not isinstance(given, Stored | str | os.PathLike):
         raise InputError(
             f"report needs a result, its file or a campaign's folder, got {type(given).__name__}"
@@ -35,7 +41,7 @@ def run(
     else:
         result = given if isinstance(given, Stored) else load(given)
         stem, page = result.path.stem if result.path else "epimix", _of_a_result(result, options, pool, say)
-        page.caveats[-1:-1] = provenance.ignored(result._root)  # the last is the same on every page
+        page.caveats[-1:-1] = provenance.ignored(result)  # the last is the same on every page
     if always_save and not output:
         output = Output.named_after(stem, "report", suffix=".html")
     if output or options.figures:
@@ -76,55 +82,59 @@ def _of_a_campaign(path: Path, options: ReportOptions, pool: Pool) -> Report:
     status = survey(path)
     if not any(task.finished for task in status.tasks):
         raise InputError(f"{path}: no task has finished, so there is nothing to report. See `epimix status`.")
-    return campaign.report(status, options.draws, pool)
+    return campaign.report(status, options.draws, RerunByVerbs(pool))
 
 
 def _of_a_result(result: Stored, options: ReportOptions, pool: Pool, say: Callable[[str], None]) -> Report:
-    root, model = result._root, result.options["model"]
-    show = model_named(model).presenter()
-    again = provenance.reporting("again.h5", model=options.model, row=options.row, draws=options.draws)
+    header, rerun = result._header, RerunByVerbs(pool)
+    pages = model_named(header.model).pages()
+    model = options.model and as_a_file(options.model)
+    again = provenance.reporting("again.h5", model=model, row=options.row, draws=options.draws)
     if isinstance(result, Analysis):
         _refuse(options, "an analysis, which has been made already", "row", "draws")
-        source = root.attrs["source_file"] or "result.h5"
-        made = "plan.h5" if result.plan else "fit.h5"
-        if root.attrs["reanalysed"]:
-            commands = [provenance.command(root, "again.h5", source), again]
-        else:
-            commands = [
-                provenance.remaking(root.groups["source"], source, made),
-                provenance.command(root, "again.h5", made),
-                again,
-            ]
+        commands = [*_analysing(result), again]
         return (
-            plan.report(result, show, commands) if result.plan else fit.analysed(result, show, pool, commands)
+            plan.report(result, pages, commands)
+            if result.plan
+            else fit.analysed(result, pages, rerun, commands)
         )
-    commands = [provenance.remaking(root, result.path), again]
+    commands = [provenance.remaking(header, result.path), again]
     if isinstance(result, Estimate):
         _refuse(options, "a fit with no draws", "row", "model", "draws")
-        return fit.estimated(result, show, pool, commands)
+        return fit.estimated(result, pages, rerun, commands)
     if isinstance(result, Fit):
         _refuse(options, "a fit", "row", "model")
-        return fit.report(
-            result,
-            show,
-            (model_named(model).fit_draws or analyse.DRAWS) if options.draws is None else options.draws,
-            pool,
-            commands[: 2 - ("rebuilt_by" in root.attrs)],
-        )
+        usual = spec_named(header.model).fit_draws or analyse.DRAWS
+        draws = usual if options.draws is None else options.draws
+        return fit.report(result, pages, draws, rerun, commands[:1] if header.rebuilt_by else commands)
 
-    may_run = model in MODELS or options.model is not None  # code that a file names is never run unasked
+    may_run = (
+        header.model in BUILT_IN or options.model is not None
+    )  # code that a file names is never run unasked
     if (
         isinstance(result, Evaluation)
         and not options.row
-        and (len(result._rows()) > 1 or not may_run or not root.attrs.get("feasible", True))
+        and (len(result._rows()) > 1 or not may_run or not header.feasible)
     ):
         _refuse(options, "several plans, without --row", "draws")
-        return front.report(result, show, pool, commands)
+        return front.report(result, pages, rerun, commands)
     if isinstance(result, Result) and not may_run:
         _refuse(options, "your own model, without --model", "row", "draws")
-        return plan.report(result, show, commands)
-    asked = AnalyseOptions.parse(options.model_dump(include={"model", "row", "draws"}))
-    return plan.report(analyse.run(result, asked, pool, say, always_save=False), show, commands)
+        return plan.report(result, pages, commands)
+    asked = options.model_dump(include={"model", "row", "draws"})
+    return plan.report(analyse.run(result, asked, pool, say, always_save=False), pages, commands)
+
+
+def _analysing(analysis: Analysis) -> list[str]:
+    """Return the commands that make an analysis again, and where that can be told, what it is of."""
+    source, is_of_an_analysis = analysis._source
+    if is_of_an_analysis:
+        return [provenance.command(analysis._header, "again.h5", source or "result.h5")]
+    made = "plan.h5" if analysis.plan else "fit.h5"
+    return [
+        provenance.remaking(analysis._origin, source, made),
+        provenance.command(analysis._header, "again.h5", made),
+    ]
 
 
 def _refuse(options: ReportOptions, what: str, *names: str) -> None:

@@ -6,42 +6,41 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from ...optim.parallel.pool import Pool
-from ..campaign.directory import Folder
+from ..campaign.directory import CampaignFolder
 from ..campaign.status import Status
-from ..charts.contracts import Findings, Fitted
+from ..charts.contracts import Findings, Fitted, Rerun
 from ..charts.document import Report, Section
 from ..charts.sweep import Point, Sweep, together
 from ..charts.words import RESEARCH
 from ..common.formatting import chance, extent, listed, plural
-from ..interface.case import model_named
-from ..results.base import Evaluation
-from ..results.limits import UNLIKELY, Limit, stored_limits
+from ..models.registry import model_named, spec_named
+from ..results.evaluation import Evaluation
+from ..results.header import Header
+from ..results.limits import UNLIKELY, Limit
 from ..results.load import load
-from ..store.hdf5 import Group
-from . import multiples, provenance
+from . import multiples, provenance, question
 from .tasks import MOST_FIGURES, Row, by_country, label_of, results, row_for
 
 MOST_COUNTRIES, MOST_TASKS_A_FIGURE = 12, 12
 DRAWS, MOST_TASKS_WITH_DRAWS, MOST_COMMANDS = 200, 100, 50
 
 
-def report(status: Status, draws: int | None, pool: Pool) -> Report:
-    folder, finished = Folder(status.path), [task for task in status.tasks if task.finished]
+def report(status: Status, draws: int | None, rerun: Rerun) -> Report:
+    folder, finished = CampaignFolder(status.path), [task for task in status.tasks if task.finished]
     if finished[0].command == "evaluate":
-        return _of_a_sweep(status, pool)
+        return _of_a_sweep(status, rerun)
     count = DRAWS * (len(finished) <= MOST_TASKS_WITH_DRAWS) if draws is None else draws
     rows: list[Row] = []
-    doubts, notes = Counter[str](), defaultdict(list)
+    caveats_said, notes = Counter[str](), defaultdict(list)
     is_campaign = bool(folder.tasks())  # or else a folder of single results
     for task in finished:
-        result = load(folder.slot(task.name).result if is_campaign else status.path / task.name)
-        show = model_named(result.options["model"]).presenter()
-        rows.append(row_for(task, result, show, count, pool, len(rows)))
-        doubts.update([*show.caveats(result, among_others=True), *provenance.ignored(result._root)])
+        result = load(folder.files(task.name).result if is_campaign else status.path / task.name)
+        pages = model_named(result._header.model).pages()
+        rows.append(row_for(task, result, pages, count, rerun, len(rows)))
+        caveats_said.update([*pages.caveats(result, True), *provenance.ignored(result)])
         for note in result.notes:
             notes[note].append(task.name)
-        pool.release()
+        rerun.pool.release()
 
     counts = Counter((row.country, row.label) for row in rows)  # two inputs may have one name
     rows = [row._replace(label=row.task.name) if counts[row.country, row.label] > 1 else row for row in rows]
@@ -61,10 +60,11 @@ def report(status: Status, draws: int | None, pool: Pool) -> Report:
         *provenance.assumptions(
             _told(notes, len(rows)), "As the tasks' own outputs gave them, before any ranges were added here."
         ),
-        _provenance(status, [row.root for row in rows], draws),
+        _provenance(status, [row.header for row in rows], draws),
     ]
     caveats = [
-        text + f" ({count:,} of {len(rows):,} tasks)" * (count < len(rows)) for text, count in doubts.items()
+        text + f" ({count:,} of {len(rows):,} tasks)" * (count < len(rows))
+        for text, count in caveats_said.items()
     ]
     where = (
         listed(countries)
@@ -82,40 +82,44 @@ def report(status: Status, draws: int | None, pool: Pool) -> Report:
     )
 
 
-def _of_a_sweep(status: Status, pool: Pool) -> Report:
+def _of_a_sweep(status: Status, rerun: Rerun) -> Report:
     """The tasks are evaluations, which the model sees all together."""
-    folder, models, roots, notes = Folder(status.path), defaultdict(list), [], defaultdict(list)
-    doubts: dict[str, None] = {}
+    folder, models, headers, notes = CampaignFolder(status.path), defaultdict(list), [], defaultdict(list)
+    caveats_said: dict[str, None] = {}
+    pages_of = {}
     for task in filter(lambda task: task.finished, status.tasks):
-        opened = partial(load, folder.slot(task.name).result)
+        opened = partial(load, folder.files(task.name).result)
         result = opened()
         assert isinstance(result, Evaluation)
-        show = model_named(result.options["model"]).presenter()
-        models[type(show)].append(Point.of(result, task.values, label_of(task, show), opened))
-        roots.append(Group(result._root.attrs))
-        doubts |= dict.fromkeys([*show.caveats(result, among_others=True), *provenance.ignored(result._root)])
+        pages = model_named(result._header.model).pages()
+        kind = spec_named(result._header.model).name
+        pages_of[kind] = pages
+        models[kind].append(Point.of(result, task.values, label_of(task, pages.labels), opened))
+        headers.append(result._header)
+        caveats_said |= dict.fromkeys([*pages.caveats(result, True), *provenance.ignored(result)])
         for note in result.notes:
             notes[note].append(task.name)
-    found = _joined(show().of_a_sweep(Sweep(points), pool) for show, points in models.items())
+    sweeps = [(pages_of[name], points) for name, points in models.items()]
+    found = _joined(pages.of_a_sweep(Sweep(points), rerun) for pages, points in sweeps)
     tables = [
-        Sweep(points).table(show(), "results" + f"_{n}" * (n > 1))
-        for n, (show, points) in enumerate(models.items(), 1)
+        Sweep(points).table(pages.labels, "results" + f"_{n}" * (n > 1))
+        for n, (pages, points) in enumerate(sweeps, 1)
     ]
     sections = [
         *found.sections,
         Section("Results", tables=tables),
-        *provenance.assumptions(_told(notes, len(roots))),
+        *provenance.assumptions(_told(notes, len(headers))),
     ]
-    names = list(dict.fromkeys(root.attrs["name"] for root in roots))
-    runs = sum(root.attrs["evaluations"] for root in roots)
+    names = list(dict.fromkeys(header.name for header in headers))
+    runs = sum(header.spent for header in headers)
     return Report(
         f"{listed(names[:3])}{' and others' * (len(names) > 3)}: a sweep of "
         f"{plural(len(status.tasks), 'task')}",
         found.answer
         or [f"The sweep has {plural(runs, 'evaluation')} of a plan. The figures and the table show them."],
-        [*_unfinished(status), *doubts, *found.caveats, RESEARCH],
-        [*sections, _provenance(status, roots, None)],
-        " or ".join(dict.fromkeys(root.attrs["basis"] for root in roots)),
+        [*_unfinished(status), *caveats_said, *found.caveats, RESEARCH],
+        [*sections, _provenance(status, headers, None)],
+        " or ".join(dict.fromkeys(header.basis for header in headers)),
     )
 
 
@@ -147,7 +151,7 @@ def _fronts(rows: list[Row]) -> list[Section]:
             "Each line is a front. Lower and further left is better.",
             fronts,
             key[1:],
-            rows[0].show,
+            rows[0].pages.labels,
         )
         for n, (key, fronts) in enumerate(alike.items(), 1)
         if len(key) == 3 and 1 < len(fronts) <= MOST_TASKS_A_FIGURE
@@ -160,8 +164,8 @@ def _of_fits(rows: list[Row]) -> Findings:
     models = defaultdict(list)
     for row in rows:
         if row.task.command == "calibrate":
-            models[type(row.show)].append(Fitted(row.country, row.label, row.figures))
-    return _joined(show().of_fits(fits) for show, fits in models.items())
+            models[row.header.model].append(Fitted(row.country, row.label, row.figures))
+    return _joined(model_named(name).pages().fit.across(fits) for name, fits in models.items())
 
 
 def _some(names: list[str]) -> str:
@@ -189,7 +193,7 @@ def _answer(rows: list[Row]) -> list[str]:
     if not feasible:
         return ["No search found a plan that keeps its limits."]
     name = next(iter(feasible[0].figures))
-    term, feasible = feasible[0].show.term(name), [row for row in feasible if name in row.figures]
+    term, feasible = feasible[0].pages.labels.term(name), [row for row in feasible if name in row.figures]
 
     def span(key: str) -> str:
         values = [multiples.central(row.figures, key) for row in feasible]
@@ -222,42 +226,42 @@ def _answer(rows: list[Row]) -> list[str]:
 
 
 def _limits(row: Row) -> list[Limit]:
-    return stored_limits(row.task.outcomes | row.figures, row.root.attrs)
+    return row.header.limits(row.task.outcomes | row.figures)
 
 
 def _question(rows: list[Row], headline: str) -> list[str]:
     """Say what the searches were for and what they gave, unless the `headline` figure's sentence does."""
-    aims, maxima, terms = defaultdict(list), defaultdict(list), {}
+    objectives, maxima, terms = defaultdict(list), defaultdict(list), {}
     for row in rows:
-        aim = row.task.minimise
-        aims[aim].append(multiples.central(row.task.outcomes, aim))
-        terms[aim] = row.show.term(aim)
+        objective = row.task.minimise
+        objectives[objective].append(multiples.central(row.task.outcomes, objective))
+        terms[objective] = row.pages.labels.term(objective)
         for limit in _limits(row):
-            if not limit.is_built_in:
+            if not limit.built_in:
                 maxima[limit.outcome].append(limit.maximum)
-                terms[limit.outcome] = row.show.term(limit.outcome)
-    if not maxima and any(headline.startswith(aim) for aim in aims):
+                terms[limit.outcome] = row.pages.labels.term(limit.outcome)
+    if not maxima and any(headline.startswith(objective) for objective in objectives):
         return []
 
     def span(name: str, values: list[float]) -> str:
         return extent(values, terms[name].shown)
 
-    within = [f"{terms[name].noun} at most {span(name, values)}" for name, values in maxima.items()]
-    nouns = " or ".join(terms[aim].noun for aim in aims)
-    return [
-        f"The question was how to minimise {nouns}{f', with {listed(within)}' if within else ''}. The plans "
-        f"give {listed(f'{terms[aim].label} {span(aim, values)}' for aim, values in aims.items())}."
-    ]
+    asked = question.in_words(
+        f"minimise {' or '.join(terms[name].noun for name in objectives)}",
+        {terms[name].noun: span(name, values) for name, values in maxima.items()},
+    )
+    given = listed(f"{terms[name].label} {span(name, values)}" for name, values in objectives.items())
+    return [f"{asked} The plans give {given}."]
 
 
 def _broken(rows: list[Row]) -> list[str]:
     """Warn of the plans that are called feasible, but often break a limit that was asked for."""
     counts = Counter(
-        row.show.term(limit.outcome).noun
+        row.pages.labels.term(limit.outcome).noun
         for row in rows
         if row.task.state == "done"
         for limit in _limits(row)
-        if not limit.is_built_in and limit.probability is not None and limit.probability < UNLIKELY
+        if not limit.built_in and limit.probability is not None and limit.probability < UNLIKELY
     )
     return [
         f"The limit on {noun} is broken more than {1 - UNLIKELY:.0%} of the time by {plural(count, 'plan')}."
@@ -271,8 +275,8 @@ def _chances(rows: list[Row]) -> list[str]:
     for row in rows:
         for limit in _limits(row):
             if limit.probability is not None:
-                noun = row.show.term(limit.outcome).noun
-                kept = "reach herd immunity" if limit.is_built_in else f"keep the limit on {noun}"
+                noun = row.pages.labels.term(limit.outcome).noun
+                kept = limit.built_in.passing if limit.built_in else f"keep the limit on {noun}"
                 found[kept].append(limit.probability)
     each = [f"{kept} {extent(chances, chance)} of the time" for kept, chances in found.items()]
     return [f"Over the draws or runs that they were checked on, the plans {listed(each)}."] if each else []
@@ -302,12 +306,12 @@ def _multiples(rows: list[Row]) -> list[Section]:
         }
     shown = {
         country: [
-            multiples.Search(row.label or row.country, row.figures, row.task.plan, row.course)
+            multiples.Search(row.label or row.country, row.figures, row.task.plan, row.daily)
             for row in group[:MOST_TASKS_A_FIGURE]
         ]
         for country, group in list(groups.items())[:MOST_COUNTRIES]
     }
-    sections = multiples.sections(shown, rows[0].show) if rows else []
+    sections = multiples.sections(shown, rows[0].pages.labels) if rows else []
     if left_out := total - sum(map(len, shown.values())):
         sections[0].paragraphs.append(
             f"The figures leave out {plural(left_out, 'task')}. The results above have them all."
@@ -315,8 +319,8 @@ def _multiples(rows: list[Row]) -> list[Section]:
     return sections
 
 
-def _provenance(status: Status, roots: list[Group], draws: int | None) -> Section:
-    folder, finished = Folder(status.path), [task for task in status.tasks if task.finished]
+def _provenance(status: Status, headers: list[Header], draws: int | None) -> Section:
+    folder, finished = CampaignFolder(status.path), [task for task in status.tasks if task.finished]
     job, commands = folder.job(), []
     if job:
         commands.append(
@@ -326,8 +330,8 @@ def _provenance(status: Status, roots: list[Group], draws: int | None) -> Sectio
         )
     commands.append(
         "\n".join(
-            provenance.remaking(root, folder.slot(task.name).result, f"again-{n}.h5")
-            for n, (task, root) in enumerate(zip(finished, roots[:MOST_COMMANDS], strict=False), 1)
+            provenance.remaking(header, folder.files(task.name).result, f"again-{n}.h5")
+            for n, (task, header) in enumerate(zip(finished, headers[:MOST_COMMANDS], strict=False), 1)
         )
     )
     said = (
@@ -336,11 +340,11 @@ def _provenance(status: Status, roots: list[Group], draws: int | None) -> Sectio
     )
     said += (
         "The list has each task's own "
-        f"command{f', for the first {MOST_COMMANDS}' * (len(roots) > MOST_COMMANDS)}."
+        f"command{f', for the first {MOST_COMMANDS}' * (len(headers) > MOST_COMMANDS)}."
     )
     return Section(
         "Inputs, versions and commands",
         [said],
-        tables=[provenance.used(provenance.versions(roots))],
+        tables=[provenance.used(provenance.versions(headers))],
         commands=commands,
     )

@@ -1,6 +1,5 @@
 """The report on a calibration."""
 
-import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,10 +10,10 @@ from matplotlib.figure import Figure
 
 from ...optim.mcmc.diagnostics import HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE
 from ...optim.mcmc.priors import Prior, Priors
-from ...optim.parallel.pool import Pool
-from ..charts.chart import BLUE, COLOURS, ORANGE, Chart, dated, legend, short, wrapped
-from ..charts.contracts import Presenter
+from ..charts.chart import BLUE, COLOURS, ORANGE, Chart, date_ticks, legend, short, wrapped
+from ..charts.contracts import Pages, Rerun
 from ..charts.document import Report, Section, Table
+from ..charts.labels import Labels
 from ..charts.words import RESEARCH, amount, capital, day, ranged
 from ..common.formatting import listed, plural
 from ..options.prior_syntax import parse
@@ -26,17 +25,17 @@ PANELS, BINS, TRACE_POINTS = 6, 24, 100  # in a figure, a histogram and a chain
 INFORMED = 0.5  # of the prior's 95% range: a posterior that is narrower has learnt from the data
 
 
-def report(fit: Fit, show: Presenter, draws: int, pool: Pool, commands: list[str]) -> Report:
-    attrs = fit._root.attrs
-    priors = {name: _prior(text) for name, text in json.loads(attrs["priors"]).items()}
+def report(fit: Fit, pages: Pages, draws: int, rerun: Rerun, commands: list[str]) -> Report:
+    labels, place = pages.labels, fit._header.name
+    priors = {name: _prior(text) for name, text in fit._priors.items()}
     summary = fit.summary
     widths = np.ptp(Priors(priors.values()).quantile(np.array([[0.025], [0.975]])), axis=0)
     informed = summary.index[(summary["p97.5"] - summary["p2.5"]) < INFORMED * widths]
-    found, verdict = show.of_a_fit(fit, draws, pool), fit._verdict()
+    found, verdict = pages.fit.findings(fit, draws, rerun), fit._verdict()
     if len(informed):
         learnt = (
             "The data at least halve the plausible range of "
-            f"{listed(show.term(name).noun for name in informed)}."
+            f"{listed(labels.term(name).noun for name in informed)}."
         )
     else:
         learnt = "The data say little about any one of them: none has had its plausible range halved."
@@ -50,25 +49,23 @@ def report(fit: Fit, show: Presenter, draws: int, pool: Pool, commands: list[str
         f"The fit estimates {plural(len(priors), 'parameter')}, and has {ending}."
         + f" {learnt}" * fit.converged,
     ]
-    posteriors = _posteriors(fit, priors, show)
+    posteriors = _posteriors(fit, priors, labels)
     posteriors.paragraphs = [
         f"R-hat is at most {verdict['r_hat']:.3f}, where under {HIGHEST_R_HAT} is good. The effective "
         f"number of draws is at least {amount(verdict['effective_size'])}, where over "
         f"{LEAST_EFFECTIVE_SIZE} is good."
     ]
-    sections = [*found.sections, posteriors, *_traces(fit, show)]
-    sections += [*provenance.assumptions(fit.notes), provenance.provenance(fit._root, commands)]
-    caveats = [*show.caveats(fit), *found.caveats, RESEARCH]
-    return Report(
-        f"{attrs['name']}: the model fitted to the past", answer, caveats, sections, fit.basis, attrs["name"]
-    )
+    sections = [*found.sections, posteriors, *_traces(fit, labels)]
+    sections += [*provenance.assumptions(fit.notes), provenance.provenance(fit._header, commands)]
+    caveats = [*pages.caveats(fit, False), *found.caveats, RESEARCH]
+    return Report(f"{place}: the model fitted to the past", answer, caveats, sections, fit.basis, place)
 
 
-def estimated(fit: Estimate, show: Presenter, pool: Pool, commands: list[str]) -> Report:
-    found, name = show.of_a_fit(fit, 0, pool), fit._root.attrs["name"]
+def estimated(fit: Estimate, pages: Pages, rerun: Rerun, commands: list[str]) -> Report:
+    found, name = pages.fit.findings(fit, 0, rerun), fit._header.name
     rows = [["Parameter", "Estimate", "95% interval"]] + [
         [
-            capital(show.term(key).label),
+            capital(pages.labels.term(key).label),
             amount(row["best"]),
             " to ".join(amount(row[end]) for end in ("p2.5", "p97.5") if end in row),
         ]
@@ -76,17 +73,17 @@ def estimated(fit: Estimate, show: Presenter, pool: Pool, commands: list[str]) -
     ]
     table = Table("The estimates.", rows, "parameters", fit.summary.reset_index(names="parameter"))
     sections = [*found.sections, Section("The estimates", tables=[table]), *provenance.assumptions(fit.notes)]
-    sections.append(provenance.provenance(fit._root, commands, show.inputs(fit)))
-    caveats = [*show.caveats(fit), *found.caveats, RESEARCH]
+    sections.append(provenance.provenance(fit._header, commands, pages.inputs(fit)))
+    caveats = [*pages.caveats(fit, False), *found.caveats, RESEARCH]
     return Report(f"{name}: the model fitted to the past", found.answer, caveats, sections, fit.basis, name)
 
 
-def analysed(analysis: Analysis, show: Presenter, pool: Pool, commands: list[str]) -> Report:
+def analysed(analysis: Analysis, pages: Pages, rerun: Rerun, commands: list[str]) -> Report:
     """Of a fit's analysis, which has no chains."""
-    found, name = show.of_a_fit(analysis, analysis.options["draws"], pool), analysis._root.attrs["name"]
+    found, name = pages.fit.findings(analysis, analysis.options["draws"], rerun), analysis._header.name
     sections = [*found.sections, *provenance.assumptions(analysis.notes)]
-    sections.append(provenance.provenance(analysis._root, commands, show.inputs(analysis)))
-    caveats = [*show.caveats(analysis), *found.caveats, RESEARCH]
+    sections.append(provenance.provenance(analysis._header, commands, pages.inputs(analysis)))
+    caveats = [*pages.caveats(analysis, False), *found.caveats, RESEARCH]
     return Report(f"{name}: what was averted", found.answer, caveats, sections, analysis.basis, name)
 
 
@@ -97,22 +94,16 @@ def _prior(text: str) -> Prior:
     return Prior("uniform" if kind == "uniform" else "loguniform", *numbers)
 
 
-def _chains(fit: Fit) -> dict[str, Any]:
-    """Each fitted parameter as (chains, draws). Empty for a shipped fit."""
-    group = fit._root.groups.get("posterior")
-    return {name: group[name] for name in fit._root["parameter"].tolist()} if group else {}
-
-
-def _posteriors(fit: Fit, priors: dict[str, Prior], show: Presenter) -> Section:
-    samples = _chains(fit) or {
+def _posteriors(fit: Fit, priors: dict[str, Prior], labels: Labels) -> Section:
+    samples = fit._chains() or {
         name: values.to_numpy() for name, values in fit.draws.items() if name in priors
     }
     data = pd.concat(_histogram(name, values.ravel(), priors[name]) for name, values in samples.items())
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        for axes, name, bins in _panels(figure, data, show):
+        for axes, name, bins in _panels(figure, data, labels):
             edges = np.append(bins["from"], bins["to"].iloc[-1])
-            dates = show.as_date(name, edges)
+            dates = labels.as_date(name, edges)
             axes.stairs(
                 bins.posterior,
                 edges if dates is None else dates,
@@ -139,7 +130,7 @@ def _posteriors(fit: Fit, priors: dict[str, Prior], show: Presenter) -> Section:
         legend(figure)
 
     def shown(name: str, value: float) -> str:
-        date = show.as_date(name, np.array([value]))
+        date = labels.as_date(name, np.array([value]))
         return amount(value) if date is None else day(date[0], "%b")
 
     rows = [["Parameter", "Best fit", "Median (95% range)", "R-hat", "Effective size"]]
@@ -147,7 +138,7 @@ def _posteriors(fit: Fit, priors: dict[str, Prior], show: Presenter) -> Section:
         band = ranged(*(shown(name, row[at]) for at in ("p50", "p2.5", "p97.5")))
         rows.append(
             [
-                capital(show.term(name).label),
+                capital(labels.term(name).label),
                 shown(name, row["best"]),
                 band,
                 f"{row['r_hat']:.3f}",
@@ -174,12 +165,12 @@ def _histogram(name: str, values: Any, prior: Prior) -> pd.DataFrame:
     return pd.DataFrame({"parameter": name, "from": edges[:-1], "to": edges[1:]} | shares)
 
 
-def _traces(fit: Fit, show: Presenter) -> list[Section]:
-    if not (chains := _chains(fit)):
+def _traces(fit: Fit, labels: Labels) -> list[Section]:
+    if not (chains := fit._chains()):
         return []
-    attrs, (count, length) = fit._root.attrs, next(iter(chains.values())).shape
+    count, length = next(iter(chains.values())).shape
     kept, shown = np.arange(0, length, -(-length // TRACE_POINTS)), min(count, 2 * len(COLOURS))
-    iterations = np.linspace(attrs["warm_up"], attrs["iterations"], length + 1)[1:].round().astype(int)[kept]
+    iterations = np.linspace(fit._warm_up, fit.iterations, length + 1)[1:].round().astype(int)[kept]
     data = pd.concat(
         pd.DataFrame(
             {"parameter": name, "iteration": iterations}
@@ -189,9 +180,9 @@ def _traces(fit: Fit, show: Presenter) -> list[Section]:
     )
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        for axes, name, points in _panels(figure, data, show):
+        for axes, name, points in _panels(figure, data, labels):
             values = points.iloc[:, 2:].to_numpy()
-            dates = show.as_date(name, values)
+            dates = labels.as_date(name, values)
             axes.set_prop_cycle(color=COLOURS)
             axes.plot(points.iteration, values if dates is None else dates, linewidth=0.5, alpha=0.7)
             _ticks(axes.xaxis, is_date=False, most=2)
@@ -218,18 +209,18 @@ def _parted(name: str, title: str, caption: str, data: pd.DataFrame, draw: Any) 
     ]
 
 
-def _panels(figure: Figure, data: pd.DataFrame, show: Presenter) -> Iterator[tuple[Axes, str, pd.DataFrame]]:
+def _panels(figure: Figure, data: pd.DataFrame, labels: Labels) -> Iterator[tuple[Axes, str, pd.DataFrame]]:
     groups = list(data.groupby("parameter", sort=False))
     for i, (name, rows) in enumerate(groups, 1):
         axes = figure.add_subplot(-(-len(groups) // 2), 2, i)
-        axes.set_title(wrapped(show.term(name).label, 26), fontsize=9.5)
+        axes.set_title(wrapped(labels.term(name).label, 26), fontsize=9.5)
         axes.tick_params(labelsize=9)
         yield axes, name, rows
 
 
 def _ticks(axis: Any, *, is_date: bool, most: int = 3) -> None:
     if is_date:
-        dated(axis, most)
+        date_ticks(axis, most)
         return
     if axis.get_scale() == "linear":
         axis.get_major_locator().set_params(nbins=most)

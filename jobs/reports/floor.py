@@ -6,17 +6,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..charts.chart import BLUE, ORANGE, Chart, legend, panel, percent
-from ..charts.contracts import Presenter
 from ..charts.document import Section, Table
+from ..charts.labels import Labels
 from ..charts.words import capital
 from ..results.analysis import Analysis
 
 
-def sections(analysis: Analysis, show: Presenter) -> list[Section]:
+def sections(analysis: Analysis, labels: Labels) -> list[Section]:
     if (data := analysis._table("floor")).empty:
         return []
-    name = analysis._root.attrs["objective"]
-    term, last = show.term(name), data.iloc[-1]
+    name = analysis._objective
+    term, last = labels.term(name), data.iloc[-1]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, "the floor, as a share of the usual mixing", term.label, share=term.share)

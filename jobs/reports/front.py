@@ -1,6 +1,5 @@
 """The report on several plans: a front, or an evaluation."""
 
-import json
 from itertools import combinations, cycle
 from typing import Any
 
@@ -9,69 +8,71 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ...optim.parallel.pool import Pool
 from ..charts.chart import (
     AMBER,
     BLUE,
+    COLOUR_MAP,
     GREEN,
     ORANGE,
     PURPLE,
-    SCALE,
     Chart,
-    heat,
+    heatmap,
+    label_rows,
     legend,
     limit_line,
     panel,
-    rows_named,
     short,
     wrapped,
 )
-from ..charts.contracts import Findings, Presenter, beside
+from ..charts.contracts import Findings, Pages, Rerun, beside
 from ..charts.document import Report, Section, Table
+from ..charts.labels import Labels
 from ..charts.sweep import Point, Sweep
 from ..charts.words import RESEARCH, capital
 from ..common.formatting import listed, plural
-from ..results.base import Evaluation
-from ..results.front import Frontier
-from ..results.limits import Limit, chances_of_plans, sample
-from ..results.quantiles import PROBABILITY, measured
-from ..results.text import spaced
+from ..common.notes import with_code
+from ..results.caveats import NO_MARGIN, OUT_OF_BUDGET
+from ..results.evaluation import Evaluation
+from ..results.front import Frontier, spaced
+from ..results.limits import Limit, chances_of_plans
+from ..results.quantiles import measured
 from . import provenance
 
 MOST_ROWS, MOST_COLUMNS, MOST_VARIABLES = 200, 5, 48
 
 
-def report(result: Evaluation, show: Presenter, pool: Pool, commands: list[str]) -> Report:
-    attrs, outcomes, plans = result._root.attrs, result.outcomes, result.plans
+def report(result: Evaluation, pages: Pages, rerun: Rerun, commands: list[str]) -> Report:
+    header, labels = result._header, pages.labels
+    outcomes, plans = result.outcomes, result.plans
     data = pd.concat([pd.DataFrame({"row": range(1, len(plans) + 1)}), outcomes, plans], axis=1)
     data.columns = _distinct(["row", *outcomes], list(plans))
-    caveats, found = [*show.caveats(result), RESEARCH], Findings([], [], [])
+    caveats, found = [*pages.caveats(result, False), RESEARCH], Findings([], [], [])
     if result.basis == "fit" and not isinstance(result, Frontier) and result._baseline_has_draws:
         caveats.insert(
             0, "The figures on this page are for the best fit alone, which can be far from typical."
         )
     if isinstance(result, Frontier):
         names, rows = result.objectives, spaced(len(plans))
-        title = f"the trade-off between {listed(show.term(name).noun for name in names)}"
-        answer, caveats = _answer(result, show) + show.of_a_front(result), _doubts(result) + caveats
+        title = f"the trade-off between {listed(labels.term(name).noun for name in names)}"
+        answer, caveats = _answer(result, labels) + pages.plan.of_a_front(result), _caveats(result) + caveats
         charts = [
-            scatter(f"front_{n}" if len(names) > 2 else "front", result, pair, show)
+            scatter(f"front_{n}" if len(names) > 2 else "front", result, pair, labels)
             for n, pair in enumerate(combinations(names, 2), 1)
         ]
     else:
         names, rows, charts = measured(list(outcomes))[:MOST_COLUMNS], list(range(len(plans)))[:MOST_ROWS], []
-        found = show.of_a_sweep(Sweep([Point.of(result, {}, "", lambda: result)]), pool)
-        best, term = outcomes[names[0]].fillna(np.inf).argmin(), show.term(names[0])
+        found = pages.of_a_sweep(Sweep([Point.of(result, {}, "", lambda: result)]), rerun)
+        best, term = outcomes[names[0]].fillna(np.inf).argmin(), labels.term(names[0])
         title = f"outcomes of {plural(len(plans), 'plan')}"
         answer = [
             f"Of these plans, row {best + 1} is the lowest in {term.noun}, at "
             f"{term.shown(outcomes[names[0]][best])}, whether or not it keeps any limit.",
-            *show.plan_in_words(plans.iloc[best].to_dict(), result.options.get("by")),
+            *labels.plan_in_words(plans.iloc[best].to_dict(), result.options.get("by")),
             *found.answer,
         ]
     figures = [*map(result._traded, result._rows())] if isinstance(result, Frontier) else result._rows()
-    labels = result._labels
-    cells = [[labels[i], *(show.term(name).of(figures[i], name) for name in names)] for i in rows]
+    names_of_plans = result._labels
+    cells = [[names_of_plans[i], *(labels.term(name).of(figures[i], name) for name in names)] for i in rows]
     caption = (
         f"{len(rows):,} of the {len(plans):,} plans. The CSV has them all."
         if len(rows) < len(plans)
@@ -79,19 +80,22 @@ def report(result: Evaluation, show: Presenter, pool: Pool, commands: list[str])
     )
     caption += " Figures are means over draws." * (isinstance(result, Frontier) and bool(result.robustness))
     table = Table(
-        caption, [["Row", *(capital(show.term(name).label) for name in names)], *cells], "plans", data
+        caption, [["Row", *(capital(labels.term(name).label) for name in names)], *cells], "plans", data
     )
     sections = [
         Section(
-            "The choices", [" ".join(attrs["setting"].split())], [*charts, _variables(plans, show)], [table]
+            "The choices",
+            [" ".join(header.description.split())],
+            [*charts, _variables(plans, labels)],
+            [table],
         )
     ]
-    sections += found.sections + provenance.convergence(result._root, "hypervolume (higher is better)", -1)
+    sections += found.sections + provenance.convergence(header, "hypervolume (higher is better)", -1)
     sections += [
         *provenance.assumptions(result.notes),
-        provenance.provenance(result._root, commands, show.inputs(result)),
+        provenance.provenance(header, commands, pages.inputs(result)),
     ]
-    return Report(f"{attrs['name']}: {title}", answer, caveats, sections, result.basis, attrs["name"])
+    return Report(f"{header.name}: {title}", answer, caveats, sections, result.basis, header.name)
 
 
 def _distinct(taken: list[str], variables: list[str]) -> list[str]:
@@ -103,85 +107,83 @@ def _traded(front: Frontier) -> pd.DataFrame:
     return pd.DataFrame(map(front._traded, front._rows()))[front.objectives]
 
 
-def _answer(front: Frontier, show: Presenter) -> list[str]:
+def _answer(front: Frontier, labels: Labels) -> list[str]:
     F, rows = _traded(front), [*map(front._traded, front._rows())]
 
     def told(i: int) -> str:
-        return listed(f"{show.term(name).label} {show.term(name).of(rows[i], name)}" for name in F)
+        return listed(f"{labels.term(name).label} {labels.term(name).of(rows[i], name)}" for name in F)
 
     if not front.feasible:
-        return [f"{capital(provenance.why_none(front._root))}.", f"The nearest has {told(0)}."]
+        return [f"{capital(provenance.why_none(front._header))}.", f"The nearest has {told(0)}."]
     if len(F) == 1:
         return [
             f"There is nothing to trade: one plan is the best in all, with {told(0)}.",
-            *_chances(front, show),
-            *show.plan_in_words(front.plans.iloc[0].to_dict(), front.options.get("by")),
+            *_chances(front, labels),
+            *labels.plan_in_words(front.plans.iloc[0].to_dict(), front.options.get("by")),
         ]
     middle = int(((F - F.min()) / (F.max() - F.min())).fillna(0).pow(2).sum(axis=1).argmin())
     return [
         f"No one plan is the best in every way. Each of these {len(F):,} can be bettered in one outcome "
         "only at a cost in another.",
-        *_chances(front, show),
+        *_chances(front, labels),
         *(
-            f"The lowest in {listed(show.term(name).noun for name in F if F[name].argmin() == row)} is row "
+            f"The lowest in {listed(labels.term(name).noun for name in F if F[name].argmin() == row)} is row "
             f"{row + 1}: {told(row)}."
             for row in dict.fromkeys(F.to_numpy().argmin(axis=0))
         ),
         f"Row {middle + 1} is a compromise, the nearest to having every best at once: {told(middle)}. "
-        + " ".join(show.plan_in_words(front.plans.iloc[middle].to_dict(), front.options.get("by"))),
+        + " ".join(labels.plan_in_words(front.plans.iloc[middle].to_dict(), front.options.get("by"))),
     ]
 
 
-def _chances(front: Frontier, show: Presenter) -> list[str]:
+def _chances(front: Frontier, labels: Labels) -> list[str]:
     """Say how often the plans keep their limits, if they were run on draws."""
 
     def named(limit: Limit) -> str:
-        if limit.is_built_in:
-            return f"pass the {limit.probability_name.removesuffix(PROBABILITY)} test"
-        term = show.term(limit.outcome)
+        if limit.built_in:
+            return f"pass {limit.built_in.label}"
+        term = labels.term(limit.outcome)
         return f"keep {term.noun} within {term.shown(limit.maximum)}"
 
-    attrs = front._root.attrs
-    if not (of := sample(attrs)):
+    if not (of := front._header.sample):
         return []
-    often = chances_of_plans(front._rows(), json.loads(attrs["limits"]), of, named)
+    often = chances_of_plans([*map(front._header.limits, front._rows())], of, named)
     basis = "" if front.robustness else "The front is for the best fit alone. "
     return [f"{basis}The plans {often}."] if often else []
 
 
-def _doubts(front: Frontier) -> list[str]:
-    said = ["Which plan to choose is a judgement of values, which the model cannot make."] * (
-        len(front.plans) > 1
+def _caveats(front: Frontier) -> list[str]:
+    said = (
+        ["Which plan to choose is a judgement of values, which the model cannot make."]
+        if len(front.plans) > 1
+        else []
     )
-    if any(note.startswith("There is no margin") for note in front.notes):
-        said.append("Some of these plans only just keep a limit. A small error in the inputs may break it.")
-    return said + ["The search ran out of its budget, so the front may be incomplete."] * (
-        "sequel" in front._root.groups
-    )
+    said += with_code(front._header.notes, NO_MARGIN)
+    return [*said, OUT_OF_BUDGET] if front._header.ended_by_budget else said
 
 
-def scatter(name: str, front: Frontier, pair: tuple[str, ...], show: Presenter, title: str = "") -> Chart:
+def scatter(name: str, front: Frontier, pair: tuple[str, ...], labels: Labels, title: str = "") -> Chart:
     """Two objectives, with any third as the colour."""
     (y, x), third = pair, [other for other in front.objectives if other not in pair]
     data = _traded(front).assign(**{"plan is": "on the front" if front.feasible else "the nearest"})
-    others = beside(front, show, over_draws=bool(front.robustness)).values()
+    others = beside(front, labels, over_draws=bool(front.robustness)).values()
     marks = {label: front._traded(outcomes) for label, outcomes in others}
     for label, outcomes in marks.items():
         data.loc[len(data)] = [*(outcomes[name] for name in front.objectives), label]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = panel(figure, show.term(x).label, show.term(y).label, share=show.term(y).share)
+        axes = panel(figure, labels.term(x).label, labels.term(y).label, share=labels.term(y).share)
         ours = data[~data["plan is"].isin(marks)]
-        paint: dict[str, Any] = {"c": ours[third[0]], "cmap": SCALE} if third else {"color": BLUE}
+        paint: dict[str, Any] = {"c": ours[third[0]], "cmap": COLOUR_MAP} if third else {"color": BLUE}
         dots = axes.scatter(ours[x], ours[y], 14, **paint, label=ours["plan is"].iloc[0], zorder=3)
         if third:
-            figure.colorbar(dots, label=wrapped(show.term(third[0]).label, 30), format=FuncFormatter(short))
+            figure.colorbar(dots, label=wrapped(labels.term(third[0]).label, 30), format=FuncFormatter(short))
             axes.locator_params(axis="x", nbins=3)
         for label, colour, marker in zip(marks, cycle([ORANGE, GREEN, PURPLE, AMBER]), cycle("Xs^D")):
             other = data[data["plan is"] == label]
             if not front.unmitigated or _is_near(ours[[x, y]], other[[x, y]]):
                 axes.scatter(other[x], other[y], 70, colour, marker=marker, label=label)
-        for outcome, most in json.loads(front._root.attrs["limits"]).items():
+        for outcome, most in front._header.maxima.items():
             if outcome in pair and _is_near(ours[[outcome]], pd.DataFrame({outcome: [most]})):
                 limit_line(axes, most, vertical=outcome == x)
         axes.grid(axis="x")
@@ -191,10 +193,10 @@ def scatter(name: str, front: Frontier, pair: tuple[str, ...], show: Presenter, 
     if front.robustness:
         caption += f" Its place is its mean over {front.robustness['fresh_draws']:,} fresh draws."
     for label, outcomes in marks.items():
-        told = listed(f"{show.term(n).noun} {show.term(n).shown(outcomes[n])}" for n in pair)
+        told = listed(f"{labels.term(n).noun} {labels.term(n).shown(outcomes[n])}" for n in pair)
         caption += f" With {label}: {told}."
     return Chart(
-        name, title or capital(f"{show.term(y).noun} against {show.term(x).noun}"), caption, data, draw, 4
+        name, title or capital(f"{labels.term(y).noun} against {labels.term(x).noun}"), caption, data, draw, 4
     )
 
 
@@ -204,16 +206,18 @@ def _is_near(front: pd.DataFrame, point: pd.DataFrame) -> bool:
     return len(front) == 1 or bool((front.max() - front.min() >= 0.4 * (both.max() - both.min())).all())
 
 
-def _variables(plans: pd.DataFrame, show: Presenter) -> Chart:
+def _variables(plans: pd.DataFrame, labels: Labels) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, "plan (row)", "")
-        values = data if show.factors else ((data - data.min()) / (data.max() - data.min())).fillna(0.5)
-        label = show.scale or "from its lowest to its highest"
+        values = data if labels.scale else ((data - data.min()) / (data.max() - data.min())).fillna(0.5)
+        label = labels.scale.label if labels.scale else "from its lowest to its highest"
         extent = (0.5, len(data) + 0.5, data.shape[1] - 0.5, -0.5)
-        heat(axes, values.to_numpy().T, label, share=True, vmin=0, vmax=1, extent=extent)
+        heatmap(axes, values.to_numpy().T, label, share=True, vmin=0, vmax=1, extent=extent)
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
-        rows_named(axes, [show.term(name).noun for name in data])
+        label_rows(axes, [labels.term(name).noun for name in data])
 
     shown = plans.iloc[:, :MOST_VARIABLES]
-    caption = "Each column is a plan, in the order of the table." + " Dark is a deep cut." * show.factors
+    caption = "Each column is a plan, in the order of the table." + (
+        " Dark is a deep cut." if labels.scale else ""
+    )
     return Chart("variables", "What the plans do", caption, shown, draw, max(4, 0.9 + 0.19 * shown.shape[1]))

@@ -12,16 +12,17 @@ from ..charts.chart import (
     BLUE,
     GREY,
     Chart,
-    columns_named,
-    heat,
-    in_time,
+    heatmap,
+    label_columns,
+    label_rows,
     legend,
     line_style,
     panel,
-    rows_named,
+    time_panel,
 )
-from ..charts.contracts import UNMITIGATED, Presenter
+from ..charts.contracts import UNMITIGATED
 from ..charts.document import Section
+from ..charts.labels import Labels
 from ..charts.words import Term, capital
 from ..results.quantiles import BAND
 
@@ -30,7 +31,7 @@ class Search(NamedTuple):
     label: str
     figures: dict[str, Any]
     plan: dict[str, float]
-    course: pd.DataFrame | None
+    daily: pd.DataFrame | None
 
 
 def central(figures: Any, name: str) -> float:
@@ -38,9 +39,9 @@ def central(figures: Any, name: str) -> float:
     return float(figures.get(f"{name}_p50", figures.get(name, np.nan)))
 
 
-def sections(countries: dict[str, list[Search]], show: Presenter) -> list[Section]:
+def sections(countries: dict[str, list[Search]], labels: Labels) -> list[Section]:
     name = next(iter(next(iter(countries.values()))[0].figures))
-    term, numbered = show.term(name), list(enumerate(countries.items(), 1))
+    term, numbered = labels.term(name), list(enumerate(countries.items(), 1))
     totals = {country: _totals(searches, name) for country, searches in countries.items()}
     values = pd.concat(totals.values()).drop(columns=["task", "unmitigated"]).to_numpy()
     ends = np.nanmin(values, initial=0), 1.05 * np.nanmax(values, initial=1e-9)
@@ -54,8 +55,8 @@ def sections(countries: dict[str, list[Search]], show: Presenter) -> list[Sectio
             ],
         )
     ]
-    if show.factors:
-        draw, caption = partial(_draw_plans, show=show), "Each row is a plan. Dark is a deep cut."
+    if labels.scale:
+        draw, caption = partial(_draw_plans, labels=labels), "Each row is a plan. Dark is a deep cut."
         families = defaultdict(list)
         for country, searches in countries.items():
             for search in searches:
@@ -73,20 +74,20 @@ def sections(countries: dict[str, list[Search]], show: Presenter) -> list[Sectio
             for n, (key, searches) in enumerate(alike, 1)
         ]
         found.append(Section("The plans", charts=charts))
-    courses = {
-        country: _courses(searches)
+    curves = {
+        country: _curves(searches)
         for country, searches in countries.items()
-        if all(s.course is not None for s in searches)
+        if all(s.daily is not None for s in searches)
     }
-    if courses:
+    if curves:
         highest = max(
-            data.drop(columns=["date", UNMITIGATED], errors="ignore").max().max() for data in courses.values()
+            data.drop(columns=["date", UNMITIGATED], errors="ignore").max().max() for data in curves.values()
         )
-        draw = partial(_draw_courses, label=f"{term.label} a day", highest=highest)
+        draw = partial(_draw_curves, label=f"{term.label} a day", highest=highest)
         caption = "For the best fit. The scale suits the plans, so the unmitigated curve may run off it."
         charts = [
             Chart(f"course_{n}", country, caption, data, draw, 2.8 + 0.19 * data.shape[1])
-            for n, (country, data) in enumerate(courses.items(), 1)
+            for n, (country, data) in enumerate(curves.items(), 1)
         ]
         found.append(Section("Day by day", charts=charts))
     return found
@@ -118,7 +119,7 @@ def _draw_totals(figure: Figure, data: pd.DataFrame, term: Term, ends: tuple[flo
         axes.plot(data.no_measures, y, "X", color=GREY, label="no measures")
     axes.set_xlim(ends)
     axes.locator_params(axis="x", nbins=4)
-    rows_named(axes, list(data.task), 22)
+    label_rows(axes, list(data.task), 22)
     axes.grid(axis="x")
     legend(figure, 3)
 
@@ -127,17 +128,18 @@ def _plans(searches: list[Search]) -> pd.DataFrame:
     return pd.DataFrame({"task": search.label} | search.plan for search in searches)
 
 
-def _draw_plans(figure: Figure, data: pd.DataFrame, show: Presenter) -> None:
+def _draw_plans(figure: Figure, data: pd.DataFrame, labels: Labels) -> None:
     axes, plans = panel(figure, "", ""), data.drop(columns="task")
-    heat(axes, plans.to_numpy(), show.scale, share=True, below=True, vmin=0, vmax=1)
-    rows_named(axes, list(data.task), 22)
-    columns_named(axes, [show.term(name).noun for name in plans])
+    assert labels.scale
+    heatmap(axes, plans.to_numpy(), labels.scale.label, share=True, below=True, vmin=0, vmax=1)
+    label_rows(axes, list(data.task), 22)
+    label_columns(axes, [labels.term(name).noun for name in plans])
 
 
-def _courses(searches: list[Search]) -> pd.DataFrame:
-    courses = [search.course.set_index("date") for search in searches if search.course is not None]
-    lines = {search.label: course.plan for search, course in zip(searches, courses, strict=True)}
-    unmitigated = pd.concat([course.unmitigated for course in courses], axis=1, sort=True)
+def _curves(searches: list[Search]) -> pd.DataFrame:
+    curves = [search.daily.set_index("date") for search in searches if search.daily is not None]
+    lines = {search.label: daily.plan for search, daily in zip(searches, curves, strict=True)}
+    unmitigated = pd.concat([daily.unmitigated for daily in curves], axis=1, sort=True)
     if np.allclose(
         unmitigated.min(axis=1), unmitigated.max(axis=1), equal_nan=True
     ):  # not in a sweep of the virus
@@ -145,8 +147,8 @@ def _courses(searches: list[Search]) -> pd.DataFrame:
     return pd.DataFrame(lines).reset_index(names="date")
 
 
-def _draw_courses(figure: Figure, data: pd.DataFrame, label: str, highest: float) -> None:
-    axes = in_time(figure, data.date, label)
+def _draw_curves(figure: Figure, data: pd.DataFrame, label: str, highest: float) -> None:
+    axes = time_panel(figure, data.date, label)
     for i, name in enumerate(data.columns[1:]):
         style = {"color": GREY, "linewidth": 0.8} if name == UNMITIGATED else line_style(i)
         axes.plot(data.date, data[name], label=name, **style)

@@ -1,87 +1,75 @@
 """The report on one plan."""
 
-import json
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..charts.chart import AMBER, BLUE, GREY, Chart, legend, panel, percent, rows_named
-from ..charts.contracts import Presenter, beside
+from ..charts.chart import AMBER, BLUE, GREY, Chart, label_rows, legend, panel, percent
+from ..charts.contracts import Pages, beside
 from ..charts.document import Report, Section, Table
+from ..charts.labels import Labels
 from ..charts.words import RESEARCH, amount, capital, ranged
 from ..common.formatting import listed
-from ..results.analysis import ALTERED, Analysis
-from ..results.base import Result
+from ..common.notes import with_code
+from ..results.analysis import Analysis
+from ..results.caveats import ALTERED, OUT_OF_BUDGET
+from ..results.header import Header
+from ..results.optimum import Result
 from ..results.quantiles import BAND, ERROR, OF_DRAWS, measured
-from ..store.hdf5 import Group
 from . import floor, provenance, question
 
 ROWS_A_FIGURE, MOST_FIGURES = 16, 12
 
 
-def report(result: Result | Analysis, show: Presenter, commands: list[str]) -> Report:
-    """A search stands for itself only where its model may not be run."""
-    root = result._root
+def report(result: Result | Analysis, pages: Pages, commands: list[str]) -> Report:
+    """Return the page on a plan's analysis, or on the search itself if its model may not be run."""
+    labels, name = pages.labels, result._header.name
     # Under other settings, what the search said of its plan no longer holds.
-    origin = root if root.attrs.get("altered") else root.groups.get("source", root)
-    sections = [*question.sections(result, show), _the_plan(result, show)]
+    origin = result._header if isinstance(result, Analysis) and result._is_altered else result._origin
+    sections = [*question.sections(result, pages), _the_plan(result, labels)]
     if isinstance(result, Analysis):
-        sections += [*show.plan_sections(result), *floor.sections(result, show)]
-    if origin.attrs["command"] == "optimise":
-        sections += provenance.convergence(
-            origin, show.term(json.loads(origin.attrs["options"])["minimise"]).label
-        )
-    sections += provenance.assumptions([*result.notes, *json.loads(origin.attrs.get("search_notes", "[]"))])
-    sections.append(provenance.provenance(origin, commands, show.inputs(result)))
-    name, caveats = root.attrs["name"], _caveats(result, origin, show)
-    return Report(
-        f"{name}: {_kind(origin, show)}",
-        question.answer(result, origin, show),
-        caveats,
-        sections,
-        result.basis,
-        name,
-    )
+        sections += [*pages.plan.sections(result), *floor.sections(result, labels)]
+    if origin.command == "optimise":
+        sections += provenance.convergence(origin, labels.term(origin.options["minimise"]).label)
+    sections += provenance.assumptions([*result.notes, *origin.search_notes])
+    sections.append(provenance.provenance(origin, commands, pages.inputs(result)))
+    answer, caveats = question.answer(result, origin, pages), _caveats(result, origin, pages)
+    return Report(f"{name}: {_kind(origin, labels)}", answer, caveats, sections, result.basis, name)
 
 
-def _kind(origin: Group, show: Presenter) -> str:
-    attrs, options = origin.attrs, json.loads(origin.attrs["options"])
-    if not attrs.get("feasible", True):
+def _kind(origin: Header, labels: Labels) -> str:
+    options = origin.options
+    if not origin.feasible:
         return provenance.why_none(origin)
-    if attrs["command"] != "optimise":
-        return "a plan from the front" if attrs["command"] == "frontier" else "what a given plan does"
-    aim = show.term(options["minimise"]).noun
+    if origin.command != "optimise":
+        return "a plan from the front" if origin.command == "frontier" else "what a given plan does"
+    objective = labels.term(options["minimise"]).noun
     if options.get("quantile"):
-        aim = f"the {options['quantile']:.0%} quantile of {aim}"
-    elif "robustness" in attrs:
-        aim += " on average"
-    return f"the plan that minimises {aim}" + (
-        f", with no cut below {options['floor']:.0%}" if options.get("floor") else ""
-    )
+        objective = f"the {options['quantile']:.0%} quantile of {objective}"
+    elif origin.robustness:
+        objective += " on average"
+    floor = f", with no cut below {options['floor']:.0%}" if options.get("floor") else ""
+    return f"the plan that minimises {objective}{floor}"
 
 
-def _caveats(result: Result | Analysis, origin: Group, show: Presenter) -> list[str]:
-    """The gravest first."""
-    grave = [ALTERED] * (ALTERED in result.notes)
-    robust = json.loads(origin.attrs.get("robustness", "{}"))
-    if not origin.attrs.get("feasible", True):
+def _caveats(result: Result | Analysis, origin: Header, pages: Pages) -> list[str]:
+    """Return the page's caveats, the gravest first."""
+    grave: list[str] = [*with_code(result._header.notes, ALTERED.code)]
+    if not origin.feasible:
         grave.append(f"{capital(provenance.why_none(origin))}. This one came nearest to an answer.")
-    elif not robust.get("confirmed", True):
-        grave.append(
-            f"The plan was to be safe with a chance of {robust['confidence']:.0%}, and falls short of that."
-        )
-    broken, slight = question.caveats(result, show)
-    grave += broken
-    slight += ["The search ran out of its budget, so there may be a better plan."] * (
-        "sequel" in origin.groups
-    )
-    return [*grave, *show.caveats(result), *slight, RESEARCH]
+    elif not origin.robustness.get("confirmed", True):
+        confidence = origin.robustness["confidence"]
+        grave.append(f"The plan was to be safe with a chance of {confidence:.0%}, and falls short of that.")
+    broken, slight = question.caveats(result, pages.labels)
+    if origin.ended_by_budget:
+        slight.append(OUT_OF_BUDGET)
+    return [*grave, *broken, *pages.caveats(result, False), *slight, RESEARCH]
 
 
-def _the_plan(result: Result | Analysis, show: Presenter) -> Section:
-    section = Section("The plan, and the room it leaves", tables=[_outcomes(result, show)])
+def _the_plan(result: Result | Analysis, labels: Labels) -> Section:
+    section = Section("The plan, and the room it leaves", tables=[_outcomes(result, labels)])
     if not isinstance(result, Analysis):
         section.paragraphs = ["Tolerances need the model to be run, which takes its file as --model."]
         rows = [[name, f"{value:.6g}"] for name, value in result.plan.items()]
@@ -89,26 +77,27 @@ def _the_plan(result: Result | Analysis, show: Presenter) -> Section:
         section.tables.insert(0, Table("The plan.", [["Variable", "Value"], *rows], "plan", data))
         return section
 
-    attrs, data = result._root.attrs, result._table("tolerances")
-    rules = [f"{show.term(attrs['objective']).noun} would rise by more than {amount(attrs['margin'])}"]
-    if limits := json.loads(attrs["limits"]):
-        rules.append(f"it would break its limit on {listed(show.term(name).noun for name in limits)}")
+    data = result._table("tolerances")
+    rules = [f"{labels.term(result._objective).noun} would rise by more than {amount(result._margin)}"]
+    if limits := result._header.maxima:
+        rules.append(f"it would break its limit on {listed(labels.term(name).noun for name in limits)}")
     section.paragraphs = [
         f"Each variable was moved alone, down and up, until {' or '.join(rules)}. Where there is a long "
         "bar, its exact value matters little. The room cannot be used on several variables at once."
     ]
     section.paragraphs[0] += " It is that of the best fit alone." * bool(result.options["draws"])
-    section.paragraphs += show.about_plans
+    if labels.scale:
+        section.paragraphs.append(labels.scale.explanation)
     data = data.assign(lowest=data.value - data.down_safe, highest=data.value + data.up_safe)
-    if not show.factors:
-        data[["low", "high"]] = result._root.groups["baseline"]["bounds"]
+    if not labels.scale:
+        data[["low", "high"]] = result._bounds
         data = data.assign(low=np.minimum(data.low, data.value), high=np.maximum(data.high, data.value))
     starts = range(0, len(data), ROWS_A_FIGURE)[:MOST_FIGURES]
     section.charts = [
-        _room(data[at : at + ROWS_A_FIGURE], show, f"_{n}" * (len(starts) > 1))
+        _room(data[at : at + ROWS_A_FIGURE], labels, f"_{n}" * (len(starts) > 1))
         for n, at in enumerate(starts, 1)
     ]
-    if not show.factors:
+    if not labels.scale:
         rows = [
             [row.variable, *(f"{v:.6g}" for v in (row.value, row.lowest, row.highest))]
             for row in data.itertuples()
@@ -119,19 +108,19 @@ def _the_plan(result: Result | Analysis, show: Presenter) -> Section:
     return section
 
 
-def _room(data: pd.DataFrame, show: Presenter, suffix: str) -> Chart:
+def _room(data: pd.DataFrame, labels: Labels, suffix: str) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        low, span = (0, 1) if show.factors else (data.low, data.high - data.low)
+        low, span = (0, 1) if labels.scale else (data.low, data.high - data.low)
         value, lowest, highest = ((data[name] - low) / span for name in ("value", "lowest", "highest"))
-        axes = panel(figure, show.scale or "place between its bounds", "")
+        axes = panel(figure, labels.scale.label if labels.scale else "place between its bounds", "")
         y = np.arange(len(data))
         axes.plot(value, y, "o", color=BLUE, label="the plan", zorder=3)
         axes.barh(y, highest - lowest, 0.55, lowest, color=AMBER, label="room")
-        if show.factors:
-            axes.axvline(1, color=GREY, linestyle="--", label=show.usual)
+        if labels.scale:
+            axes.axvline(1, color=GREY, linestyle="--", label=labels.scale.usual)
         axes.set_xlim(-0.03, 1.04)
         axes.xaxis.set_major_formatter(percent)
-        rows_named(axes, [show.term(name).noun for name in data.variable])
+        label_rows(axes, [labels.term(name).noun for name in data.variable])
         axes.grid(axis="x")
         legend(figure, 3)
 
@@ -142,9 +131,9 @@ def _room(data: pd.DataFrame, show: Presenter, suffix: str) -> Chart:
     return Chart(f"plan{suffix}", title, caption, data, draw, 1.5 + 0.21 * len(data) + 0.4 * (len(data) < 8))
 
 
-def _outcomes(result: Result | Analysis, show: Presenter) -> Table:
+def _outcomes(result: Result | Analysis, labels: Labels) -> Table:
     """Each figure stands beside its like: medians beside medians, and the best fit beside the best fit."""
-    outcomes, others = result.outcomes, beside(result, show)
+    outcomes, others = result.outcomes, beside(result, labels)
     names = measured([name for name in outcomes if not name.endswith(OF_DRAWS)]) if others else list(outcomes)
     plans = {"plan": ("this plan", outcomes), **others}
     banded = {key: plan for key, plan in plans.items() if any(name.endswith(BAND[0]) for name in plan[1])}
@@ -152,7 +141,7 @@ def _outcomes(result: Result | Analysis, show: Presenter) -> Table:
     headings += [capital(label) + (": best fit" if banded else "") for label, _ in plans.values()]
     rows, records = [["", *headings]], []
     for name in names:
-        term = show.term(name)
+        term = labels.term(name)
         bands = {key: [values.get(name + at) for at in BAND] for key, (_, values) in banded.items()}
         cells = ["" if None in band else ranged(*map(term.shown, band)) for band in bands.values()]
         cells += [term.of(values, name) for _, values in plans.values()]

@@ -1,6 +1,5 @@
 """How a report ends: the search's course, the notes, and all that it takes to make the result again."""
 
-import json
 import math
 import shlex
 from collections.abc import Iterable
@@ -13,22 +12,21 @@ from matplotlib.figure import Figure
 from ..charts.chart import BLUE, Chart, panel
 from ..charts.document import Section, Table
 from ..charts.words import day
-from ..common.formatting import plural
-from ..interface.case import OF_SOME_MODELS, model_named
-from ..options.base import COMMANDS, INVOCATION, AnalyseOptions
-from ..options.schema import Schema, flag
-from ..results.base import Searched
-from ..store.hdf5 import Group
+from ..common.formatting import flag, plural
+from ..models.custom.options import as_a_file
+from ..models.registry import spec_named
+from ..options.base import INVOCATION
+from ..options.verbs import VERBS
+from ..results.base import Stored
+from ..results.header import Header
 
-SCHEMAS: dict[str, type[Schema]] = {**COMMANDS, "analyse": AnalyseOptions}
 
-
-def convergence(root: Group, label: str, sign: int = 1) -> list[Section]:
-    if "history" not in root.groups:
+def convergence(header: Header, label: str, sign: int = 1) -> list[Section]:
+    if not header.history:
         return []
-    steps, attrs = Searched(root).history, root.attrs
+    steps = pd.DataFrame(header.history)
     steps["objective"] *= sign
-    if attrs["feasible"] and (steps.violation == 0).any():
+    if header.feasible and (steps.violation == 0).any():
         column, steps = "objective", steps[(steps.violation == 0) & ((steps.objective > 0) | (sign > 0))]
     else:
         column, label = "violation", "distance from the limits (0 keeps them)"
@@ -39,7 +37,7 @@ def convergence(root: Group, label: str, sign: int = 1) -> list[Section]:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, "plans tried", label)
         axes.step(data.evaluations, data[column], "o-", where="post", color=BLUE, markersize=3)
-        axes.set_xlim(0, attrs["evaluations"] * 1.03)
+        axes.set_xlim(0, header.spent * 1.03)
         if 0 < (spread := data[column].max() - data[column].min()) < 0.01 * abs(data[column].min()):
             axes.margins(
                 y=0.005 * abs(data[column].min()) / spread
@@ -47,11 +45,11 @@ def convergence(root: Group, label: str, sign: int = 1) -> list[Section]:
 
     ending = (
         "was stopped by its budget, so there may be better"
-        if "sequel" in root.groups
+        if header.ended_by_budget
         else "stopped when it no longer gained"
     )
     said = (
-        f"The search tried {plural(attrs['evaluations'], 'plan')} in {attrs['seconds']:.2f} seconds, and "
+        f"The search tried {plural(header.spent, 'plan')} in {header.seconds:.2f} seconds, and "
         f"{ending}. Its answer is the best that was found, which no search of this kind can prove to be the "
         "best there is."
     )
@@ -61,16 +59,15 @@ def convergence(root: Group, label: str, sign: int = 1) -> list[Section]:
     ]
 
 
-def why_none(root: Group) -> str:
-    if root.attrs.get("failures", 0) >= root.attrs["evaluations"]:
+def why_none(header: Header) -> str:
+    if header.failures >= header.spent:
         return "the model failed on every plan"
     return "no plan was found that keeps the limits"
 
 
-def ignored(root: Group) -> list[str]:
+def ignored(result: Stored) -> list[str]:
     """Return the notes on what had no effect on a result, or on the one that it is an analysis of."""
-    roots = [root.groups.get("source", root), root]
-    return list(dict.fromkeys(note for each in roots for note in json.loads(each.attrs.get("ignored", "[]"))))
+    return list(dict.fromkeys([*result._origin.ignored, *result._header.ignored]))
 
 
 def assumptions(notes: Iterable[str], *said: str) -> list[Section]:
@@ -78,23 +75,21 @@ def assumptions(notes: Iterable[str], *said: str) -> list[Section]:
     return [Section("Assumptions and notes in full", list(said), items=items)] * bool(items)
 
 
-def provenance(root: Group, commands: list[str], inputs: Iterable[list[str]] = ()) -> Section:
-    attrs, options = root.attrs, _options(root)
-    unused = {*OF_SOME_MODELS} - {*model_named(attrs["model"]).takes}
+def provenance(header: Header, commands: list[str], inputs: Iterable[list[str]] = ()) -> Section:
     given = {
         name: f"({_text(value)})" if isinstance(value, dict) else _text(value)
-        for name, value in options.items()
-        if value not in (None, {}) and name not in unused
+        for name, value in _options(header).items()
+        if value not in (None, {})
     }
     rows = [
         ["Options", ", ".join(f"{name} {value}" for name, value in given.items())],
         *inputs,
-        *versions([root]),
+        *versions([header]),
     ]
     said = (
-        f"{attrs['name']} ({attrs['basis']}). {attrs['setting']} Made on {day(attrs['created'])}, on "
-        f"{plural(attrs['ranks'], 'rank')}. The commands at the end make it again: to the last digit, given "
-        f"the same inputs, these versions and the same kind of processor ({attrs['cpu']})."
+        f"{header.name} ({header.basis}). {header.description} Made on {day(header.created)}, on "
+        f"{plural(header.ranks, 'rank')}. The commands at the end make it again: to the last digit, given "
+        f"the same inputs, these versions and the same kind of processor ({header.cpu})."
     )
     return Section(
         "Inputs, versions and commands", [said], tables=[used(rows)], commands=["\n".join(commands)]
@@ -105,32 +100,31 @@ def used(rows: list[list[str]]) -> Table:
     return Table("", [["What", "As used"], *rows], prose=True)
 
 
-def versions(roots: list[Group]) -> list[list[str]]:
-    sets = dict.fromkeys(root.attrs["versions"] for root in roots)
-    return [["Versions", ", ".join(map(" ".join, json.loads(text).items()))] for text in sets]
+def versions(headers: list[Header]) -> list[list[str]]:
+    sets = dict.fromkeys(", ".join(map(" ".join, header.versions.items())) for header in headers)
+    return [["Versions", text] for text in sets]
 
 
-def command(root: Group, out: str, *arguments: str) -> str:
-    """Options at their defaults are left out. A plan that was given is taken from the result's own file."""
-    verb, words = root.attrs["command"], list(arguments)
-    if "rebuilt_by" in root.attrs:
-        return str(root.attrs["rebuilt_by"])
-    options = _options(root)
-    model = model_named(options["model"])
+def command(header: Header, out: str, *arguments: str) -> str:
+    """Return the command that makes a result again. Options at their defaults are left out."""
+    if header.rebuilt_by:
+        return header.rebuilt_by
+    verb, spec, words = header.command, spec_named(header.model), list(arguments)
+    fields = spec.fields(verb) | VERBS[verb].model_fields
     # Left out, these would be those of the plan's file, or the model's own.
-    always = model.kept_with_a_plan if verb == "analyse" else tuple(model.search_defaults)
-    for name, value in options.items():
-        is_default = value == SCHEMAS[verb].model_fields[name].default and name not in always
+    always = spec.kept_with_a_plan if verb == "analyse" else spec.defaults.get(verb, {})
+    for name, value in (_options(header) | {"model": as_a_file(header.model)}).items():
         if isinstance(value, dict):
             words += [f"{flag(name)}={key}={_text(item)}" for key, item in value.items()]
-        elif value is not None and (not is_default or name == "minimise"):
+        elif value is not None and (value != fields[name].default or name in (*always, "minimise")):
             words.append(f"{flag(name)}={_text(value)}")
     return shlex.join(["epimix", verb, *words, f"--out={out}"])
 
 
-def remaking(root: Group, path: Path | str | None, out: str = "again.h5") -> str:
-    plans = [f"--plans={path or 'result.h5'}"] * (root.attrs["command"] == "evaluate")
-    return command(root, out, *plans)
+def remaking(header: Header, path: Path | str | None, out: str = "again.h5") -> str:
+    """Return that command for the result in `path`, from which any plans that were given are taken."""
+    plans = [f"--plans={path or 'result.h5'}"] if header.command == "evaluate" else []
+    return command(header, out, *plans)
 
 
 def reporting(source: str, **options: Any) -> str:
@@ -138,9 +132,11 @@ def reporting(source: str, **options: Any) -> str:
     return shlex.join(["epimix", "report", source, *flags, "--out=again.html"])
 
 
-def _options(root: Group) -> dict[str, Any]:
+def _options(header: Header) -> dict[str, Any]:
+    """Return the stored options that apply to the model, and bear on the answer."""
+    applying = spec_named(header.model).fields(header.command)
     return {
-        name: value for name, value in json.loads(root.attrs["options"]).items() if name not in INVOCATION
+        name: value for name, value in header.options.items() if name in applying and name not in INVOCATION
     }
 
 

@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...optim.parallel.pool import Pool
 from ..campaign.status import TaskStatus
 from ..charts.chart import Chart
-from ..charts.contracts import BESIDE, Presenter
+from ..charts.contracts import BESIDE, Pages, Rerun
 from ..charts.document import Section, Table
+from ..charts.labels import Labels
 from ..charts.words import capital, ranged, setting
 from ..common.formatting import plural
 from ..options.base import SOURCES
-from ..results.base import Result
 from ..results.fit import Fit
 from ..results.front import Frontier
+from ..results.header import Header
+from ..results.optimum import Result
 from ..results.quantiles import BAND, STATISTICS, measured
-from ..store.hdf5 import Group
 from . import front
 
 MOST_FIGURES, MOST_IN_FULL = 36, 6
@@ -30,29 +30,31 @@ class Row(NamedTuple):
     task: TaskStatus
     country: str
     label: str
-    root: Group  # its attributes alone
-    show: Presenter
+    header: Header
+    pages: Pages
     figures: dict[str, Any]
-    course: pd.DataFrame | None
+    daily: pd.DataFrame | None
     charts: list[Chart]
 
 
-def row_for(task: TaskStatus, result: Any, show: Presenter, draws: int, pool: Pool, place: int) -> Row:
-    country = result._root.attrs["name"]
-    label = label_of(task, show)
-    title, course, charts = ": ".join(filter(None, [country, label])), None, []
+def row_for(task: TaskStatus, result: Any, pages: Pages, draws: int, rerun: Rerun, place: int) -> Row:
+    country, labels = result._header.name, pages.labels
+    label = label_of(task, labels)
+    title, daily, charts = ": ".join(filter(None, [country, label])), None, []
     if isinstance(result, Result):
-        figures, course = show.entry(result, draws, pool)
+        figures, daily = pages.plan.entry(result, draws, rerun)
     elif isinstance(result, Frontier):
         figures = result._best()
         if place < MOST_FIGURES:
-            charts = [front.scatter(f"task_{place + 1}", result, tuple(result.objectives[:2]), show, title)]
+            charts = [front.scatter(f"task_{place + 1}", result, tuple(result.objectives[:2]), labels, title)]
     else:
         assert isinstance(result, Fit)
-        figures = show.fit_figures(result) | result._verdict()
+        figures = pages.fit.figures(result) | result._verdict()
         if place < MOST_FIGURES:
             every = [
-                chart for section in show.of_a_fit(result, draws, pool).sections for chart in section.charts
+                chart
+                for section in pages.fit.findings(result, draws, rerun).sections
+                for chart in section.charts
             ]
             charts = [
                 replace(
@@ -60,26 +62,26 @@ def row_for(task: TaskStatus, result: Any, show: Presenter, draws: int, pool: Po
                     name=f"task_{place + 1}" + f"_{chart.name}" * bool(i),
                     title=f"{title}: {chart.title.lower()}",
                 )
-                for i, chart in enumerate(every[: show.figures_of_a_fit if place < MOST_IN_FULL else 1])
+                for i, chart in enumerate(every[: pages.fit.campaign_charts if place < MOST_IN_FULL else 1])
             ]
-    return Row(task, country, label, Group(result._root.attrs), show, figures, course, charts)
+    return Row(task, country, label, result._header, pages, figures, daily, charts)
 
 
-def label_of(task: TaskStatus, show: Presenter) -> str:
-    words = [_word(key, value, show) for key, value in task.values.items() if key not in SOURCES]
+def label_of(task: TaskStatus, labels: Labels) -> str:
+    words = [_word(key, value, labels) for key, value in task.values.items() if key not in SOURCES]
     return ", ".join(words) or ("" if task.values or task.name == "task" else task.name)
 
 
-def _word(key: str, value: Any, show: Presenter) -> str:
+def _word(key: str, value: Any, labels: Labels) -> str:
     if key == "months":
         return plural(value, "month")
     if key in ("by", "minimise"):
         return (
             f"{'by' if key == 'by' else 'for'} "
-            f"{show.short(','.join(value) if isinstance(value, list) else value)}"
+            f"{labels.short(','.join(value) if isinstance(value, list) else value)}"
         )
     if key.startswith("limit.") and isinstance(value, int | float):
-        return f"{show.short(key.removeprefix('limit.'))} up to {value:,.12g}"
+        return f"{labels.short(key.removeprefix('limit.'))} up to {value:,.12g}"
     return setting(key, value)
 
 
@@ -94,7 +96,7 @@ def results(rows: list[Row]) -> Section:
     """A table for each kind of task: a folder of single results may hold several."""
     kinds = defaultdict(list)
     for row in rows:
-        kinds[row.task.command, row.root.attrs["model"]].append(row)
+        kinds[row.task.command, row.header.model].append(row)
     return Section(
         "Results",
         tables=[_table(kind, "results" + f"_{n}" * (n > 1)) for n, kind in enumerate(kinds.values(), 1)],
@@ -102,19 +104,19 @@ def results(rows: list[Row]) -> Section:
 
 
 def _table(rows: list[Row], file: str) -> Table:
-    show, keys = rows[0].show, dict.fromkeys(key for row in rows for key in row.figures)
+    labels, keys = rows[0].pages.labels, dict.fromkeys(key for row in rows for key in row.figures)
     names = [
         key for key in measured(keys) if not key.endswith((*(f"_{name}" for name in STATISTICS), *BESIDE))
     ]
 
     def cell(figures: dict[str, Any], name: str, suffix: str) -> str:
-        shown, key = show.term(name).shown, name + suffix
+        shown, key = labels.term(name).shown, name + suffix
         if f"{key}_p50" in figures:
             return ranged(*(shown(figures[key + at]) for at in BAND))
-        return show.term(name).of(figures, key) if key in figures else ""
+        return labels.term(name).of(figures, key) if key in figures else ""
 
     last: dict[str, list[str]] = {}
-    cells = [["Task", *(capital(show.term(name).label) for name in names)]]
+    cells = [["Task", *(capital(labels.term(name).label) for name in names)]]
     for row in rows:
         for suffix, words in BESIDE.items():  # once, until they change
             line = [f"{row.country}, {words}", *(cell(row.figures, name, suffix) for name in names)]

@@ -1,41 +1,68 @@
-"""What `analyse` produces."""
+"""What `analyse` produces, and its printed summary."""
 
 import json
 from typing import TYPE_CHECKING, Any
 
-from . import text
+from ..common.formatting import notes, number, paragraphs, plural, table
+from . import study_tables, text
 from .base import OnePlan, frame
+from .limits import chances
 
 if TYPE_CHECKING:
     import pandas as pd
 
-ALTERED = "The plan was searched for with other inputs or settings than these, and may not be the best here."
-
 
 class Analysis(OnePlan):
-    """What room a plan leaves, and what would break it; or what closures averted. Print it for a summary."""
+    """What room a plan leaves, and what would break it; or what closures averted. Print it for a summary.
 
-    @property
-    def plan(self) -> dict[str, float]:
-        """Empty, if this is of a fit."""
-        return super().plan if "objective" in self._root.attrs else {}
+    An analysis of a fit has an empty `plan`.
+
+    Example:
+        >>> found = analyse(optimise(model="thresholds", evaluations=500))
+        >>> list(found.tables["tolerances"].variable)
+        ['T10', 'T01', 'T21', 'T12']
+    """
 
     @property
     def unmitigated(self) -> dict[str, Any]:
-        """Empty, but for the mixing model."""
+        """The outcomes of the study's unmitigated run. Only the mixing model has one."""
         return dict(json.loads(self._root.attrs.get("unmitigated", "{}")))
 
     @property
     def tables(self) -> dict[str, "pd.DataFrame"]:
-        """By name: `tolerances` of a plan, `draws` of a fit, `daily`, and the model's own."""
-        return {name: self._table(name) for name in self._root.groups["tables"].groups}
+        """The tables by name: `tolerances` of a plan, `draws` of a fit, `daily`, and the model's own."""
+        return {name: self._table(name) for name in self._table_names}
+
+    @property
+    def _objective(self) -> str:
+        """The outcome that the plan is judged by."""
+        return str(self._root.attrs["objective"])
+
+    @property
+    def _margin(self) -> float:
+        """The rise in the objective that a tolerance allows."""
+        return float(self._root.attrs["margin"])
+
+    @property
+    def _is_altered(self) -> bool:
+        """Whether the plan was analysed on another problem than the one that it came from."""
+        return bool(self._root.attrs.get("altered"))
+
+    @property
+    def _source(self) -> tuple[str, bool]:
+        """The file that was analysed, if it had one, and whether that was an analysis itself."""
+        return self._root.attrs["source_file"], bool(self._root.attrs["reanalysed"])
+
+    @property
+    def _table_names(self) -> list[str]:
+        return list(self._root.groups["tables"].groups)
 
     def _table(self, name: str) -> "pd.DataFrame":
         table = frame(self._columns(name))
         return table.astype({"date": "datetime64[ns]"}) if "date" in table else table
 
     def _columns(self, name: str) -> dict[str, list[Any]]:
-        """Empty, if the model has no such table."""
+        """Return a table's columns, or none if the model has no such table."""
         if (table := self._root.groups["tables"].groups.get(name)) is None:
             return {}
         verdicts = json.loads(table.attrs["verdicts"])
@@ -49,4 +76,44 @@ class Analysis(OnePlan):
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def __repr__(self) -> str:
-        return (text.analysis if self.plan else text.of_a_fit)(self, self._root.attrs)
+        if self.plan:
+            return _of_a_plan(self)
+        heading = text.heading(
+            self._header, f"what was averted, over {plural(self.options['draws'], 'draw')}"
+        )
+        return paragraphs(heading, text.values_or_bands(self.outcomes), notes(self.notes))
+
+
+def _of_a_plan(result: Analysis) -> str:
+    header, outcomes, objective = result._header, result.outcomes, result._objective
+    kept = " and ".join([f"{objective} within {number(result._margin)} of the plan's", *text.limits(header)])
+    rows = [["", "value", "down", "up", "down breaks", "up breaks"]] + [
+        [
+            row["variable"],
+            *(f"{row[key]:.4g}" for key in ("value", "down", "up")),
+            row["down_breaks"],
+            row["up_breaks"],
+        ]
+        for row in result._records("tolerances")
+    ]
+    blocks = [
+        [f"One variable's move, to within 2% of its range, at which it no longer keeps {kept}:", *table(rows)]
+    ]
+    if floors := result._records("floor"):
+        rows = [["floor", "replayed", "feasible", "searched afresh", "feasible"]]
+        keys = [f"{how}_{name}" for how in ("replayed", "searched") for name in (objective, "feasible")]
+        rows += [[f"{row['floor']:g}", *(number(row[key]) for key in keys)] for row in floors]
+        blocks.append([f"{objective}, if no factor may be below a floor:", *table(rows)])
+    if print_tables := study_tables.BY_MODEL.get(header.model):
+        blocks += print_tables(result._records)
+    if draws := result.options["draws"]:
+        blocks.append(
+            [f"Over {plural(draws, 'draw')}: {text.probabilities(outcomes)}".rstrip(), *text.bands(outcomes)]
+        )
+    blocks.append(text.comparators(result.landmarks, outcomes))
+    headline = f"analysis of a plan with {objective} {number(outcomes[objective])}"
+    if result._baseline_has_draws:
+        headline += " for the best fit"
+    if often := chances(header.limits(outcomes), header.sample):
+        headline += f". It keeps {often}"
+    return paragraphs(text.heading(header, headline), *blocks, notes(result.notes))

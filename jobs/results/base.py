@@ -1,17 +1,21 @@
-"""What the verbs produce. A result is a view of the very groups that its file holds."""
+"""What all results share. A result is a view of the very groups that its file holds.
+
+Members with a leading underscore are for the rest of epimix, and not part of the public API.
+"""
 
 import html
 import json
 import os
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..common.errors import SaveError
 from ..store import hdf5
-from ..store.atomic import CSV, HDF5, Output, as_csv
+from ..store.atomic import HDF5, Output
 from ..store.hdf5 import Group
-from . import text
-from .quantiles import OF_DRAWS
+from .header import Header
+from .quantiles import NO_MEASURES, OF_DRAWS, is_same_run
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Stored:
-    """What every stored result has."""
+    """A result of any verb. `path` is the file that holds it, or None if it has not been saved."""
 
     _formats: tuple[str, ...] = (HDF5,)
 
@@ -30,7 +34,7 @@ class Stored:
     @property
     def options(self) -> dict[str, Any]:
         """The options of the run, with the defaults filled in."""
-        return dict(json.loads(self._root.attrs["options"]))
+        return self._header.options
 
     @property
     def notes(self) -> list[str]:
@@ -39,27 +43,78 @@ class Stored:
 
     @property
     def basis(self) -> str:
-        """`fit`, `what-if` or `own model`."""
-        return str(self._root.attrs["basis"])
+        """What the numbers rest on: `fit`, `what-if` or `own model`."""
+        return self._header.basis
 
     @property
     def landmarks(self) -> dict[str, dict[str, Any]]:
-        """The outcomes of what plans are set beside. Such are `no_measures` and `S1`."""
+        """The outcomes of what plans are compared with, by name, such as `no_measures` and `S1`."""
         return dict(json.loads(self._root.attrs.get("landmarks", "{}")))
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write an HDF5 file that `load` opens."""
+        """Write an HDF5 file that `load` opens.
+
+        Args:
+            path: The file to write. Several plans are written as CSV if it ends in `.csv`.
+            overwrite: Whether to replace a file that exists.
+
+        Returns:
+            The path that was written.
+
+        Raises:
+            InputError: If the file exists, or its folder cannot be written to.
+        """
         return self._write(Output(Path(path).expanduser(), *self._formats, overwrite=overwrite))
 
     def figures(self, **options: Any) -> dict[str, "Figure"]:
-        """The figures of its report, by name. The options are those of `report`."""
+        """Return the matplotlib figures of its report, by name. The options are those of `report`."""
         from ..api import report
 
         return report(self, **options).figures
 
+    @cached_property
+    def _header(self) -> Header:
+        return Header(self._root)
+
+    @property
+    def _origin(self) -> Header:
+        """The header of the run that made the plan: this one's, unless this is an analysis."""
+        return Header(self._root.groups.get("source", self._root))
+
+    @property
+    def _baseline(self) -> Group:
+        """The model's inputs, which only that model's codec can read."""
+        return self._root.groups["baseline"]
+
     @property
     def _baseline_has_draws(self) -> bool:
-        return "draws" in self._root.groups["baseline"].groups
+        return "draws" in self._baseline.groups
+
+    @property
+    def _bounds(self) -> Any:
+        """The variables' bounds as (variables, 2), or None if they are factors from 0 to 1."""
+        return self._baseline.arrays.get("bounds")
+
+    @property
+    def _given_parameters(self) -> dict[str, Any]:
+        """The model's parameters that were given, where its baseline lists them."""
+        return dict(json.loads(self._baseline.attrs.get("given", "{}")))
+
+    @property
+    def _plans(self) -> dict[str, Any]:
+        """Each variable's value, or its values if there are several plans. Empty if it holds no plan."""
+        name = next((name for name in ("plan", "plans") if name in self._root.arrays), None)
+        return self._root.labelled(name) if name else {}
+
+    def _rows(self) -> list[dict[str, Any]]:
+        """Return each plan's outcomes."""
+        names, values = self._root["outcome"].tolist(), self._root["outcomes"]
+        rows = values.reshape(-1, len(names)).tolist()
+        return [self._with_verdicts(dict(zip(names, row, strict=True))) for row in rows]
+
+    def _with_verdicts(self, outcomes: dict[str, Any]) -> dict[str, Any]:
+        verdicts = json.loads(self._root.attrs["verdicts"])
+        return {name: bool(value) if name in verdicts else value for name, value in outcomes.items()}
 
     def _write(self, output: Output) -> Path:
         try:
@@ -73,147 +128,89 @@ class Stored:
     def _encode(self, form: str) -> bytes:
         return hdf5.encode(self._root)
 
-    def _verdicts(self, outcomes: dict[str, Any]) -> dict[str, Any]:
-        verdicts = json.loads(self._root.attrs["verdicts"])
-        return {name: bool(value) if name in verdicts else value for name, value in outcomes.items()}
-
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
 class Searched(Stored):
-    """How a search went."""
+    """The result of a search, for one plan or for a front."""
 
     @property
     def unmitigated(self) -> dict[str, Any]:
-        """The study's unmitigated run, for the best fit. Empty, but for the mixing model.
+        """The outcomes of the study's unmitigated run, for the best fit. Only the mixing model has one.
 
         It is by age for six months, whatever the plan's family. `landmarks["no_measures"]` is like for like.
         """
         found = self._root.labelled("unmitigated") if "unmitigated" in self._root.arrays else {}
-        return self._verdicts({name: value for name, value in found.items() if not name.endswith(OF_DRAWS)})
+        return self._with_verdicts(
+            {name: value for name, value in found.items() if not name.endswith(OF_DRAWS)}
+        )
 
     @property
     def robustness(self) -> dict[str, Any]:
-        """Of a search over draws: its terms. For one plan, the best fit's own and the `price` of safety."""
-        facts = dict(json.loads(self._root.attrs.get("robustness", "{}")))
+        """The terms of a search over draws; for one plan, also the best fit's, and the `price` of safety."""
+        facts = self._header.robustness
         if "best_fit_plan" in self._root.arrays:
             plan, outcomes = (self._root.labelled(f"best_fit_{part}") for part in ("plan", "outcomes"))
-            facts["best_fit"] = {"plan": plan, "outcomes": self._verdicts(outcomes)}
+            facts["best_fit"] = {"plan": plan, "outcomes": self._with_verdicts(outcomes)}
         return facts
 
     @property
     def feasible(self) -> bool:
-        """Whether the plan passes the herd test and keeps every limit.
+        """Whether the plan keeps every limit, the model's own among them.
 
         Without `draws`, that is for the best fit alone. The probabilities among `outcomes` say how often.
         """
-        return bool(self._root.attrs["feasible"])
+        return self._header.feasible
 
     @property
     def evaluations(self) -> int:
-        return int(self._root.attrs["evaluations"])
+        """The number of plans that were tried."""
+        return self._header.spent
 
     @property
     def failures(self) -> int:
-        """The evaluations that gave NaN, and were ranked last."""
-        return int(self._root.attrs.get("failures", 0))
+        """The number of evaluations that gave NaN, and were ranked last."""
+        return self._header.failures
 
     @property
     def seconds(self) -> float:
         """The search's wall time, without start-up."""
-        return float(self._root.attrs["seconds"])
+        return self._header.seconds
 
     @property
     def timing(self) -> dict[str, float]:
-        """Those seconds by activity, on rank 0."""
+        """The search's seconds by activity, on rank 0."""
         return self._root.groups["timing"].labelled("seconds")
 
     @property
     def history(self) -> "pd.DataFrame":
-        """The best plan so far, each time it improved."""
-        group = self._root.groups["history"]
-        return frame({name: group[name] for name in ("evaluations", "seconds", "violation", "objective")})
+        """The best plan's `violation` and `objective`, with a row for each time that they improved."""
+        return frame(self._header.history)
+
+    def _comparators(self) -> dict[str, dict[str, Any]]:
+        """Return the landmarks, and the unmitigated run if it is not one of them."""
+        if self.unmitigated and not is_same_run(self.unmitigated, self.landmarks.get(NO_MEASURES)):
+            return self.landmarks | {"unmitigated": self.unmitigated}
+        return self.landmarks
 
 
 class OnePlan(Stored):
+    """A result that is about one plan."""
+
     @property
     def plan(self) -> dict[str, float]:
-        """If a search was not `feasible`, this is the plan that came nearest."""
-        return self._root.labelled("plan")
+        """Each variable's value. If a search was not `feasible`, this is the plan that came nearest."""
+        return self._plans
 
     @property
     def outcomes(self) -> dict[str, Any]:
-        return self._verdicts(self._root.labelled("outcomes"))
-
-
-class Result(Searched, OnePlan):
-    """The best plan that a search found. Print it for a summary."""
-
-    @property
-    def population(self) -> "pd.DataFrame":
-        """The last generation, best first, with the outcomes that the search ranked it by."""
-        group = self._root.groups["population"]
-        return frame(group.labelled("plans") | group.labelled("outcomes"))
-
-    @property
-    def _objective(self) -> float:
-        """Over draws, it is the fresh ones' mean, or the search's own quantile."""
-        name = self.options["minimise"]
-        if self.options.get("quantile"):
-            return float(self.robustness["objective"])
-        return float(self.outcomes[f"{name}_mean" if self.robustness else name])
-
-    def __repr__(self) -> str:
-        return (
-            text.robust_search(self, self._root.attrs)
-            if self.robustness
-            else text.search(self, self._root.attrs)
-        )
-
-
-class Evaluation(Stored):
-    """The outcomes of given plans. Under a name that ends in .csv, they are saved as CSV."""
-
-    _formats = (HDF5, CSV)
-
-    @property
-    def plans(self) -> "pd.DataFrame":
-        return frame(self._root.labelled("plans"))
-
-    @property
-    def outcomes(self) -> "pd.DataFrame":
-        """A row for each plan."""
-        return frame(self._rows())
-
-    @property
-    def _labels(self) -> list[str]:
-        """Each plan's name, or its row."""
-        names = json.loads(self._root.attrs.get("labels", "null")) or [""] * len(self._root["plans"])
-        return [name or str(n) for n, name in enumerate(names, 1)]
-
-    def _points(self) -> list[dict[str, Any]]:
-        names, plans = self._root["variable"].tolist(), self._root["plans"].tolist()
-        return [
-            {"plan": dict(zip(names, x, strict=True)), "outcomes": row}
-            for x, row in zip(plans, self._rows(), strict=True)
-        ]
-
-    def _rows(self) -> list[dict[str, Any]]:
-        names = self._root["outcome"].tolist()
-        return [self._verdicts(dict(zip(names, row, strict=True))) for row in self._root["outcomes"].tolist()]
-
-    def _encode(self, form: str) -> bytes:
-        if form == HDF5:
-            return super()._encode(form)
-        rows = [row | {"basis": self.basis} for row in self._rows()]
-        return as_csv(self._root.labelled("plans") | {name: [row[name] for row in rows] for name in rows[0]})
-
-    def __repr__(self) -> str:
-        return text.evaluation(self, self._root.attrs)
+        """The plan's outcomes by name, with their spread and probabilities if it was run on draws."""
+        return self._rows()[0]
 
 
 def frame(data: Any) -> "pd.DataFrame":
+    """Return a DataFrame of `data`."""
     import pandas as pd  # late: the command line seldom needs it, and it is slow to import
 
     return pd.DataFrame(data)

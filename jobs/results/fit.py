@@ -1,9 +1,11 @@
-"""What `calibrate` produces."""
+"""What `calibrate` produces, and its printed summary."""
 
 import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..common.formatting import notes, number, paragraphs, plural, table
+from ..common.notes import UNCONVERGED, with_code
 from ..store.hdf5 import Group
 from . import text
 from .base import Stored, frame
@@ -14,7 +16,13 @@ if TYPE_CHECKING:
 
 
 class Fit(Stored):
-    """A model fitted to data. Print it for a summary, and give its file to the other verbs as `baseline`."""
+    """A model fitted to data. Print it for a summary, and give it to the other verbs as `baseline`.
+
+    Example:
+        >>> fit = load("belgium-2020")
+        >>> fit.converged, len(fit.draws)
+        (True, 1000)
+    """
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -23,7 +31,7 @@ class Fit(Stored):
 
     @property
     def log_likelihood(self) -> float:
-        """At the best fit."""
+        """The log-likelihood of the best fit."""
         return float(self._root.attrs["log_likelihood"])
 
     @property
@@ -33,17 +41,17 @@ class Fit(Stored):
 
     @property
     def summary(self) -> "pd.DataFrame":
-        """A row for each fitted parameter: its prior, best value, percentiles and diagnostics."""
+        """A table of each fitted parameter's prior, best value, percentiles and diagnostics."""
         return frame(self._summary()).T.infer_objects()
 
     @property
     def draws(self) -> "pd.DataFrame":
         """The model's parameters in the draws that `--draws` takes from."""
-        return frame(self._root.groups["baseline"].groups["draws"].labelled("parameters"))
+        return frame(self._baseline.groups["draws"].labelled("parameters"))
 
     @property
     def findings(self) -> dict[str, dict[str, float]]:
-        """For the schools model: the `terms` of the best fit's objective, and the closures' `outcomes`."""
+        """What else the fit tells, such as the schools model's `terms` and `outcomes`."""
         return dict(json.loads(self._root.attrs.get("findings", "{}")))
 
     @property
@@ -53,16 +61,44 @@ class Fit(Stored):
 
     @property
     def iterations(self) -> int:
-        """Of each chain, warm-up included."""
-        return int(self._root.attrs["iterations"])
+        """The number of iterations of each chain, warm-up included."""
+        return self._header.spent
 
     @property
     def seconds(self) -> float:
         """The wall time, without start-up."""
-        return float(self._root.attrs["seconds"])
+        return self._header.seconds
+
+    @property
+    def _priors(self) -> dict[str, str]:
+        """Each fitted parameter's prior, as users write it."""
+        return dict(json.loads(self._root.attrs["priors"]))
+
+    @property
+    def _warm_up(self) -> int:
+        return int(self._root.attrs["warm_up"])
+
+    @property
+    def _warning(self) -> str:
+        """The note that says that the fit has not converged, if it has not."""
+        return "".join(with_code(self._header.notes, UNCONVERGED)[:1])
+
+    def _chains(self) -> dict[str, Any]:
+        """Return each fitted parameter as (chains, draws). A shipped fit has none."""
+        group = self._root.groups.get("posterior")
+        return {name: group[name] for name in self._priors} if group else {}
+
+    def _observed(self) -> dict[str, tuple[Any, Any]]:
+        """Return the days and the values of each series that was fitted."""
+        arrays = self._root.groups["observed_data"].arrays
+        return {
+            name: (arrays[f"{name}_day"], values)
+            for name, values in arrays.items()
+            if f"{name}_day" in arrays
+        }
 
     def _summary(self) -> dict[str, dict[str, Any]]:
-        root, priors = self._root, json.loads(self._root.attrs["priors"])
+        root, priors = self._root, self._priors
         diagnostics = {name: root.labelled(name) for name in ("r_hat", "ess_bulk", "ess_tail")}
         return {
             name: {"prior": priors[name], "best": best}
@@ -82,8 +118,8 @@ class Fit(Stored):
             "log_likelihood": self.log_likelihood,
         }
 
-    def _standing(self) -> dict[str, Any]:
-        """As a campaign's status shows it."""
+    def _progress(self) -> dict[str, Any]:
+        """Return how far the fit has come, in the terms of a checkpoint's progress."""
         return {"minimise": "r_hat", "violation": self._verdict()["r_hat"]}
 
     def _as_json(self) -> dict[str, Any]:
@@ -99,7 +135,38 @@ class Fit(Stored):
         return {name: getattr(self, name) for name in ("iterations", "seconds", "notes")}
 
     def __repr__(self) -> str:
-        return text.fit(self, self._root.attrs)
+        rows = [["", "best fit", "2.5%", "median", "97.5%", "R-hat", "effective size"]]
+        for name, row in self._summary().items():
+            values = (number(row[key]) for key in ("best", "p2.5", "p50", "p97.5"))
+            rows.append(
+                [name, *values, f"{row['r_hat']:.3f}", f"{min(row['ess_bulk'], row['ess_tail']):,.0f}"]
+            )
+        fixed, given = (json.loads(self._root.attrs[name]) for name in ("fixed", "given_fit"))
+        facts = (
+            [f"Fixed: {', '.join(f'{name} = {value:g}' for name, value in fixed.items())}."] if fixed else []
+        )
+        facts.append(
+            f"The log-likelihood ({self.options['likelihood']}) is {self.log_likelihood:.4f} at the best fit."
+        )
+        if given:
+            facts.append(
+                f"It is {given['given']:.4f} for parameters.toml, and {given['ours']:.4f} for ours at its "
+                "noise."
+            )
+        chains, least, most = len(self.acceptance), min(self.acceptance), max(self.acceptance)
+        effort = (
+            f"Ran {plural(chains, 'chain')} of {plural(self.iterations, 'iteration')} in {self.seconds:.1f} "
+            f"s on {plural(self._header.ranks, 'rank')}, and accepted {least:.0%} to {most:.0%} of proposals."
+        )
+        headline = "the chains have converged" if self.converged else "THE CHAINS HAVE NOT CONVERGED"
+        return paragraphs(
+            text.heading(self._header, headline),
+            table(rows),
+            facts,
+            *text.findings(self.findings),
+            notes(self.notes),
+            [effort],
+        )
 
 
 class Estimate(Fit):
@@ -112,23 +179,28 @@ class Estimate(Fit):
 
     @property
     def draws(self) -> "pd.DataFrame":
+        """An empty table."""
         return frame({})
 
     @property
     def acceptance(self) -> list[float]:
+        """An empty list."""
         return []
 
     @property
     def regions(self) -> "pd.DataFrame":
-        """Each region's factors."""
+        """A table with a row for each region, and its fitted factors."""
         return frame(self._regions())
 
+    @property
+    def _weeks(self) -> int:
+        """The number of weeks that were fitted."""
+        return int(self._root.attrs["weeks"])
+
     def _regions(self) -> list[dict[str, Any]]:
-        names, table = (
-            self._root["factor"].tolist(),
-            zip(self._root["region"].tolist(), self._root["factors"].tolist(), strict=True),
-        )
-        return [{"region": region} | dict(zip(names, row, strict=True)) for region, row in table]
+        names = self._root["factor"].tolist()
+        rows = zip(self._root["region"].tolist(), self._root["factors"].tolist(), strict=True)
+        return [{"region": region} | dict(zip(names, row, strict=True)) for region, row in rows]
 
     def _summary(self) -> dict[str, dict[str, Any]]:
         intervals = json.loads(self._root.attrs["intervals"])
@@ -140,7 +212,7 @@ class Estimate(Fit):
     def _verdict(self) -> dict[str, Any]:
         return {"converged": self.converged, "residual": float(self._root.attrs["residual"])}
 
-    def _standing(self) -> dict[str, Any]:
+    def _progress(self) -> dict[str, Any]:
         return {"minimise": "residual", "violation": 0, "objective": self._root.attrs["residual"]}
 
     def _as_json(self) -> dict[str, Any]:
@@ -148,8 +220,25 @@ class Estimate(Fit):
         return self._verdict() | found | self.findings | self._effort()
 
     def __repr__(self) -> str:
-        return text.estimate(self, self._root.attrs)
+        rows = [["", "estimate", "2.5%", "97.5%"]]
+        for name, row in self._summary().items():
+            rows.append(
+                [name, *(number(row[key]) if key in row else "" for key in ("best", "p2.5", "p97.5"))]
+            )
+        headline = "the fit has settled" if self.converged else "THE FIT HAS NOT SETTLED"
+        effort = (
+            f"Took {plural(self.iterations, 'iteration')} in {self.seconds:.1f} s on "
+            f"{plural(self._header.ranks, 'rank')}."
+        )
+        return paragraphs(
+            text.heading(self._header, headline),
+            table(rows),
+            *text.findings(self.findings),
+            notes(self.notes),
+            [effort],
+        )
 
 
 def fit_of(root: Group, path: Path | None = None) -> Fit:
+    """Return the kind of fit that `root` holds."""
     return (Estimate if "residual" in root.attrs else Fit)(root, path)

@@ -7,9 +7,10 @@ from pathlib import Path
 from ..common.errors import InputError
 from ..store import hdf5, shipped
 from .analysis import Analysis
-from .base import Evaluation, Result
+from .evaluation import Evaluation
 from .fit import Fit, fit_of
 from .front import Frontier
+from .optimum import Result
 
 KINDS: dict[str, Callable[[hdf5.Group, Path], Result | Evaluation | Fit | Analysis]] = {
     "optimise": Result,
@@ -21,14 +22,39 @@ KINDS: dict[str, Callable[[hdf5.Group, Path], Result | Evaluation | Fit | Analys
 
 
 def load(path: str | os.PathLike[str]) -> Result | Evaluation | Fit | Analysis:
-    """Open a file that any of the verbs wrote, or one of `baselines()`."""
+    """Open a result that any of the verbs wrote, in this release or an earlier one.
+
+    Args:
+        path: An HDF5 file, or the name of one of `baselines()`.
+
+    Returns:
+        The `Result`, `Frontier`, `Evaluation`, `Fit` or `Analysis` that the file holds.
+
+    Raises:
+        InputError: If the file is missing, damaged, a checkpoint, or from a newer release.
+
+    Example:
+        >>> load("belgium-2020").basis
+        'fit'
+    """
     path = shipped.located(Path(path).expanduser())
     root = hdf5.read(path)
     if "checkpoint" in root.attrs:
         raise InputError(f"{path}: is a checkpoint, not a result. Run its command again to finish it.")
     try:
         result = KINDS[root.attrs["command"]](root, path)
-        repr(result), root.groups["baseline"]  # fail here if the summary or the inputs are missing
+        repr(result), result._baseline  # fail here if the summary or the inputs are missing
     except KeyError as error:
         raise InputError(f"{path}: not a whole epimix result: it lacks {error}") from None
     return result
+
+
+def load_root(path: Path) -> Result | Evaluation | Fit | Analysis:
+    """Open a result without its inputs or tables, which is much quicker. A damaged one may raise KeyError."""
+    root = hdf5.read(path, root_only=True)
+    return KINDS[root.attrs["command"]](root, path)
+
+
+def model_of(path: Path) -> str | None:
+    """Return the name of the model of a result, or of one of `baselines()`."""
+    return hdf5.read(shipped.located(path), root_only=True).attrs.get("model")

@@ -9,18 +9,21 @@ from numpy.typing import NDArray
 
 from ...optim.scenarios import ERROR
 
+Outcomes = dict[str, Any]  # numbers and verdicts, by name
+Columns = dict[str, Any]  # a table's, by name
+
 PERCENTILES = (2.5, 25, 50, 75, 97.5)
 SUFFIXES = tuple(f"p{percentile:g}" for percentile in PERCENTILES)
 STATISTICS = ("mean", *SUFFIXES)
 PROBABILITY = "_probability"
 OF_DRAWS = (*(f"_{name}" for name in STATISTICS), PROBABILITY, "failed_draws")  # how such names end
 BAND = ("_p50", "_p2.5", "_p97.5")  # the median, and the range that holds 95%
-NO_MEASURES = "no_measures"  # the landmark that is a family's own plan of doing nothing
-BEATEN = "_beaten"  # the share of draws in which a plan is below a landmark
+NO_MEASURES = "no_measures"  # the comparator that is a family's own plan of doing nothing
+BEATEN = "_beaten"  # the share of draws in which a plan is below a comparator
 
 
 def spread(name: str, values: NDArray[np.float64]) -> dict[str, Any]:
-    """The mean and the bands, over the first axis. Draws in which the model failed are left out."""
+    """Return the mean and the bands, over the first axis. Draws in which the model failed are left out."""
     percentile: Any = np.nanpercentile if np.isnan(values).any() else np.percentile  # which is much quicker
     with warnings.catch_warnings(action="ignore"):  # of columns in which all failed
         found = [np.nanmean(values, axis=0), *percentile(values, PERCENTILES, axis=0)]
@@ -28,7 +31,7 @@ def spread(name: str, values: NDArray[np.float64]) -> dict[str, Any]:
 
 
 def measured(names: Collection[str]) -> list[str]:
-    """Without the standard errors of the others."""
+    """Return the names that are not the standard error of another."""
     return [name for name in names if not (name.endswith(ERROR) and name.removesuffix(ERROR) in names)]
 
 
@@ -40,5 +43,5 @@ def is_same_run(outcomes: Mapping[str, Any], other: Mapping[str, Any] | None) ->
 
 
 def at_least(outcomes: Mapping[str, Any], name: str) -> float:
-    """What a limit is held against: a mean of replicates may be over it by two standard errors."""
+    """Return what a limit is held against: a mean of replicates may be over it by two standard errors."""
     return float(outcomes[name] - 2 * outcomes.get(name + ERROR, 0))

@@ -65,7 +65,7 @@ def replace(path: Path, content: bytes) -> Path:
         return temporary.replace(path)
 
 
-def drafts_of(*paths: Path) -> list[Path]:
+def temporary_files(*paths: Path) -> list[Path]:
     """Return the temporary files that were left in writing some paths, which are all in one folder."""
     prefixes = tuple(map(_prefix, paths))
     folder = paths[0].parent

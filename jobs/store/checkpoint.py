@@ -8,18 +8,21 @@ from numpy.typing import NDArray
 from ...optim.driver import Checkpoint, Milestone, Record
 from .hdf5 import Group
 
+CONTINUATION = "sequel"  # the stored name of the group from which a run with a larger budget goes on
+
 
 def add_record(root: Group, record: Record) -> None:
+    """Add a run's history and timing to `root`, and its continuation if the budget ended it."""
     history = root.groups["history"] = Group()
     for i, name in enumerate(Milestone._fields):
         history.add(name, [milestone[i] for milestone in record.history], step=None)
     root.groups["timing"] = Group().add("seconds", list(record.seconds.values()), activity=record.seconds)
     if record.continuation:
-        root.groups["sequel"] = to_group(Group(), record.continuation)
+        root.groups[CONTINUATION] = to_group(Group(), record.continuation)
 
 
 def to_group(described: Group, checkpoint: Checkpoint) -> Group:
-    """`described` has the options and the baseline, by which a later run knows the search for its own."""
+    """Return a checkpoint's root. By the options and baseline in `described`, a later run knows its own."""
     attrs = described.attrs | checkpoint.reached._asdict() | {"checkpoint": 1}
     root = Group(attrs, dict(described.groups))
     add_record(root, checkpoint.record)
@@ -31,6 +34,7 @@ def to_group(described: Group, checkpoint: Checkpoint) -> Group:
 
 
 def from_group(root: Group) -> Checkpoint:
+    """Return the checkpoint that `to_group` stored."""
     state, history = root.groups["state"], root.groups["history"]
     steps = zip(*(history[name].tolist() for name in Milestone._fields), strict=True)
     arrays = {name: values for name, values in state.arrays.items() if state.dimensions[name] != (name,)}

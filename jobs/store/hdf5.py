@@ -18,6 +18,8 @@ FORMAT, FORMAT_VERSION = "epimix", 1
 
 @dataclass
 class Group:
+    """An HDF5 group in memory: attributes, subgroups, and arrays whose dimensions have names and labels."""
+
     attrs: dict[str, Any] = field(default_factory=dict)
     groups: dict[str, "Group"] = field(default_factory=dict)
     arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
@@ -35,12 +37,12 @@ class Group:
         return self.arrays[name]
 
     def labelled(self, name: str) -> dict[str, Any]:
-        """An array by the labels of its last dimension."""
+        """Return an array by the labels of its last dimension."""
         return dict(zip(self[self.dimensions[name][-1]].tolist(), self[name].T.tolist(), strict=True))
 
 
 def encode(root: Group) -> bytes:
-    """Made in memory, so that HDF5's file locks and its ways with a full disk play no part."""
+    """Return the file's bytes. They are made in memory, so that HDF5's locks and a full disk play no part."""
     image = io.BytesIO()
     with h5py.File(image, "w", track_order=True) as file:
         _write(file, root)
@@ -49,10 +51,12 @@ def encode(root: Group) -> bytes:
 
 
 def is_hdf5(path: Path) -> bool:
+    """Tell whether a file is HDF5, by its name or its content."""
     return FORMATS.get(path.suffix.lower()) == HDF5 or (os.path.isfile(path) and h5py.is_hdf5(path))
 
 
 def read(path: Path, *, root_only: bool = False) -> Group:
+    """Read a file that epimix wrote. With `root_only`, its subgroups are left empty."""
     if not os.path.isfile(path):
         raise InputError(f"{path}: no such file")
     try:

@@ -17,13 +17,13 @@ from typing import Any
 
 from ..common.errors import InputError
 
-BEAT_SECONDS, DEAD_SECONDS = 3.0, 15.0
+HEARTBEAT_SECONDS, DEAD_SECONDS = 3.0, 15.0
 NOTE_BYTES = 1024
 BUSY = (errno.EACCES, errno.EAGAIN)
 _held: dict[str, "LockFile"] = {}  # a process that opens and closes its own lock file loses the lock
 
 
-class Taken(InputError):
+class LockHeld(InputError):
     """The error that a live run holds the lock."""
 
 
@@ -38,7 +38,7 @@ class LockFile:
 
     @contextlib.contextmanager
     def held(self, what: Path) -> Iterator[None]:
-        """Hold the lock for a `with` block, or raise Taken. `what` is the output that messages name."""
+        """Hold the lock for a `with` block, or raise LockHeld. `what` is the output that messages name."""
         try:
             self._acquire(what)
         except OSError as error:
@@ -113,18 +113,18 @@ class LockFile:
             return False
         # Others may have been waiting for the same death. The last to sign has the lock.
         self.note()
-        time.sleep(BEAT_SECONDS / 3)
+        time.sleep(HEARTBEAT_SECONDS / 3)
         return _read(self._file) in (self._note, {})
 
     def _beat(self, released: threading.Event) -> None:
-        while not released.wait(BEAT_SECONDS):
+        while not released.wait(HEARTBEAT_SECONDS):
             with contextlib.suppress(OSError):
                 os.utime(self._file)
 
 
-def _taken(what: Path, note: dict[str, Any]) -> Taken:
+def _taken(what: Path, note: dict[str, Any]) -> LockHeld:
     who = f" (process {note['pid']} on {note['host']})" if "pid" in note else ""
-    return Taken(f"{what}: another run{who} is at work on it. Wait for that one, or give another --out.")
+    return LockHeld(f"{what}: another run{who} is at work on it. Wait for that one, or give another --out.")
 
 
 def _is_locked(file: int) -> bool | None:
@@ -153,7 +153,7 @@ def _has_heartbeat(file: int, has_locks: bool, wait: bool) -> bool:
     while time.time() < until:
         if not wait or os.fstat(file).st_mtime != touched:
             return True
-        time.sleep(BEAT_SECONDS / 10)
+        time.sleep(HEARTBEAT_SECONDS / 10)
     return False
 
 

@@ -10,16 +10,25 @@ FOLDER = Path(__file__).parent / "baselines"
 
 
 def baselines() -> list[str]:
-    """The names of the fitted baselines that come with epimix."""
+    """Return the names of the fitted baselines that come with epimix.
+
+    Returns:
+        The names, sorted. Each can be given as `baseline`, or to `load`.
+
+    Example:
+        >>> "belgium-2020" in baselines()
+        True
+    """
     return sorted(path.stem for path in FOLDER.glob("*.h5"))
 
 
 def is_named(given: str | Path, beside: Path = Path()) -> bool:
-    """Whether it looks like such a name. A file of that name comes first."""
+    """Tell whether `given` looks like a shipped baseline's name. A file of that name comes first."""
     return bool(re.fullmatch(r"[\w -]+", str(given))) and not os.path.isfile(beside / given)
 
 
 def located(path: Path) -> Path:
+    """Return the file of the shipped baseline that `path` names, or else `path` itself."""
     if not is_named(path):
         return path
     if (name := re.sub(r"[ _]", "-", str(path).lower())) not in baselines():

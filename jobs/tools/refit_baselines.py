@@ -1,6 +1,5 @@
 """Fits the baselines that come with epimix again: `make baselines DATA=.../europe-2020`."""
 
-import json
 import shutil
 import sys
 import tempfile
@@ -9,12 +8,9 @@ from typing import Any
 
 from ..api import calibrate
 from ..common.errors import BAD_INPUT, DONE, FAILED, InputError
-from ..models.mixing.codec import from_group
-from ..readers.datasets import built_in
-from ..results.fit import Fit
-from ..store import hdf5, shipped
-from ..store.atomic import replace
-from ..store.hdf5 import Group
+from ..models.mixing.codec import without_data
+from ..results import write_fits
+from ..store import shipped
 
 COUNTRIES = ("BEL", "FRA", "ITA", "ESP", "SWE", "GBR")
 FILES = ("mobility.csv", "schools.csv", "targets.csv")
@@ -28,25 +24,8 @@ CREDIT = (
 )
 
 
-def stripped(fit: Fit) -> Group:
-    """Only what was computed. The data are not ours to pass on, and the demography is built in."""
-    root, whole = fit._root, fit._root.groups["baseline"]
-    attrs = {
-        "notes": json.dumps([CREDIT]),
-        "demography_digest": built_in.digest(from_group(whole).demography),
-    }
-    baseline = Group(whole.attrs | attrs, {"draws": whole.groups["draws"]})
-    for name in ("parameters", "state"):
-        baseline.add(name, whole[name], **{along: whole[along] for along in whole.dimensions[name]})
-    own = {
-        "notes": json.dumps([CREDIT]),
-        "options": json.dumps(fit.options | {"data": None}),
-        "rebuilt_by": COMMAND,
-    }
-    return Group(root.attrs | own, {"baseline": baseline}, root.arrays, root.dimensions)
-
-
 def main(pack: Path) -> int:
+    """Fit each country from the pack's data, and replace its shipped baseline. Return the exit status."""
     from mpi4py import MPI
 
     leads = MPI.COMM_WORLD.rank == 0
@@ -64,8 +43,11 @@ def main(pack: Path) -> int:
         if not fit.converged:
             return FAILED
         if leads:
-            name = fit._root.attrs["name"].lower().replace(" ", "-")
-            replace(shipped.FOLDER / f"{name}-2020.h5", hdf5.encode(stripped(fit)))
+            # The data are not ours to pass on, and the demography is built in.
+            stripped = write_fits.shipped(fit, without_data(fit._baseline, CREDIT), CREDIT, COMMAND)
+            stripped.save(
+                shipped.FOLDER / f"{fit._header.name.lower().replace(' ', '-')}-2020.h5", overwrite=True
+            )
     return DONE
 
 

@@ -30,7 +30,7 @@ ACTIVITY = {
 }
 
 
-def land(regions: int, rng: np.random.Generator) -> tuple[Metapopulation, Any, Any]:
+def metapopulation(regions: int, rng: np.random.Generator) -> tuple[Metapopulation, Any, Any]:
     """Make up a metapopulation, and return it with each region's longitude and latitude."""
     people = np.outer(SHARES, rng.lognormal(13, 0.5, regions)).round()
     lon, lat = rng.uniform(-2, 2, (2, regions)).round(2)
@@ -51,7 +51,7 @@ def land(regions: int, rng: np.random.Generator) -> tuple[Metapopulation, Any, A
 
 def write(path: Path) -> None:
     """Write the regions' input files into the folder `path`."""
-    metapop, lon, lat = land(REGIONS, np.random.default_rng(2020))
+    metapop, lon, lat = metapopulation(REGIONS, np.random.default_rng(2020))
     codes = np.array([f"R{n:02}" for n in range(1, REGIONS + 1)])
     names = [f"Region {n}" for n in range(1, REGIONS + 1)]
     factors = dict(zip(("d", "l", "onset_step", "seed_cases"), metapop.factors, strict=True))

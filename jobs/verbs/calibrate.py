@@ -1,12 +1,13 @@
-"""One calibration: from a model's likelihood and priors to a sampler, and from its chains to a fit."""
+"""The `calibrate` verb: from a model's likelihood and priors to a sampler, and from its chains to a fit."""
 
-import json
-from collections.abc import Callable
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from ...optim.driver import CheckpointPolicy, Milestone, drive
-from ...optim.mcmc.adaptive import AdaptiveMetropolis, Metropolis, Posterior, StudyMetropolis
+from ...optim.driver import CheckpointPolicy, drive_and_conclude
+from ...optim.mcmc.adaptive import AdaptiveMetropolis, StudyMetropolis
+from ...optim.mcmc.base import Metropolis, Posterior
 from ...optim.mcmc.chains import Chains
 from ...optim.mcmc.demc import DEMC, DEMCz, Schedule
 from ...optim.mcmc.diagnostics import HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE, Diagnostics
@@ -15,138 +16,114 @@ from ...optim.parallel.pool import Pool
 from ...optim.problem import Array
 from ..common.errors import InputError
 from ..common.formatting import plural
-from ..interface.case import Calibration
+from ..common.notes import UNCONVERGED, Note
+from ..interface.inference import Inference
+from ..interface.task import OnProgress
+from ..options.calibrate import CalibrateOptions
+from ..results import write_fits
 from ..results.fit import Fit
-from ..results.provenance import describe
-from ..results.quantiles import PERCENTILES
-from ..store.checkpoint import add_record
-from ..store.hdf5 import Group
 
 CHAINS, LEAST_POPULATION, STARTS = 8, 32, 16
 ITERATIONS = {"tuned": 100_000, "history": 400_000, "population": 100_000}  # the most
 NAMED = 3  # parameters, in a warning
 
 
-class Calibrating:
-    aim = "r_hat"
+class CalibrateTask:
+    """A fit by MCMC. It fills in the options that depend on the sampler."""
 
-    def __init__(self, study: Calibration) -> None:
-        given, theirs = study.options, study.procedure
+    objective = "r_hat"
+
+    def __init__(self, inference: Inference) -> None:
+        given, preset = cast(CalibrateOptions, inference.info.options), inference.preset
         as_published = given.method == "study"
-        self.form = theirs.form if as_published else given.method
-        usual = max(LEAST_POPULATION, 2 * len(study.priors)) if self.form == "population" else CHAINS
-        chains = given.chains or (theirs.chains if as_published else usual)
-        update = {
-            "chains": chains,
-            "iterations": given.iterations or ITERATIONS.get(str(given.method), theirs.iterations),
-        }
-        if self.form in ("history", "population"):
-            update["starts"] = given.starts or (
-                theirs.starts * chains if as_published else min(STARTS, 2 * chains)
+        self.inference, self.method = inference, preset.sampler if as_published else given.method
+        usual = max(LEAST_POPULATION, 2 * len(inference.priors)) if self.method == "population" else CHAINS
+        self.chains = chains = given.chains or (preset.chains if as_published else usual)
+        self.budget = given.iterations or ITERATIONS.get(str(given.method), preset.iterations)
+        filled = {"chains": chains, "iterations": self.budget}
+        if self.method in ("history", "population"):
+            filled["starts"] = given.starts or (
+                preset.starts * chains if as_published else min(STARTS, 2 * chains)
             )
-            update["start_evaluations"] = given.start_evaluations or theirs.evaluations
+            filled["start_evaluations"] = given.start_evaluations or preset.evaluations
         elif given.starts or given.start_evaluations:
             raise InputError("--starts and --start-evaluations apply only to --method history and population")
-        if self.form == "population" and chains < DEMC.LEAST_CHAINS:
+        if self.method == "population" and chains < DEMC.LEAST_CHAINS:
             raise InputError(f"--chains must be at least {DEMC.LEAST_CHAINS} for a population, got {chains}")
-        self.options = study.options = given.model_copy(update=update)
-        self.study, self.words = study, study.words
+        self.options = given.replace(**filled)
+        self.info = replace(inference.info, options=self.options)
 
     def sampler(self, pool: Pool) -> Metropolis:
-        options, study = self.options, self.study
-        shared = study.problem, Priors(study.priors.values()), pool, options.seed
-        if self.form == "adaptive":
+        """Return the sampler that --method names."""
+        options, inference = self.options, self.inference
+        shared = inference.likelihood, Priors(inference.priors.values()), pool, options.seed
+        if self.method == "adaptive":
             return StudyMetropolis(*shared)
-        if self.form == "tuned":
+        if self.method == "tuned":
             return AdaptiveMetropolis(*shared, options.effective_size)
         assert options.starts and options.start_evaluations
         size = None if options.method == "study" else options.effective_size
-        schedule = Schedule(options.starts, options.start_evaluations, size, study.procedure.warm_up)
-        return (DEMCz if self.form == "history" else DEMC)(*shared, schedule)
+        schedule = Schedule(options.starts, options.start_evaluations, size, inference.preset.warm_up)
+        return DEMCz(*shared, schedule) if self.method == "history" else DEMC(*shared, schedule)
 
-    def run(self, pool: Pool, progress: Callable[[Milestone], None], checkpointing: CheckpointPolicy) -> Fit:
-        options, sampler = self.options, self.sampler(pool)
-        assert options.chains and options.iterations
-        state, roots = sampler.start(options.chains), []
+    def run(self, pool: Pool, progress: OnProgress, checkpointing: CheckpointPolicy) -> Fit:
+        """Sample, and have the model make a baseline of the draws."""
+        options, inference, sampler = self.options, self.inference, self.sampler(pool)
+        state, names = sampler.start(self.chains), list(inference.priors)
 
-        def conclude() -> None:
-            roots.append(self._report(pool, state, sampler.posterior(state)))
+        def conclude() -> tuple[Posterior, list[Note], write_fits.Conclusion]:
+            posterior = sampler.posterior(state)
+            if not np.isfinite(posterior.log_likelihood).any():
+                raise InputError(
+                    f"{self.info.name}: the model failed at every point that was tried. Check each --prior."
+                )
+            best = inference.fixed | dict(zip(names, posterior.best.tolist(), strict=True))
+            draws = _thinned(posterior.draws, options.draws, np.random.default_rng([options.seed, 0, 1]))
+            warnings = _warnings(posterior.diagnostics, names)
+            return posterior, warnings, inference.conclude(best, draws, warnings, pool)
 
-        record = drive(sampler, state, pool, options.iterations, progress, checkpointing, conclude)
-        root = roots[0]
-        root.attrs["seconds"] = record.wall
-        add_record(root, record)
-        return Fit(root)
-
-    def _report(self, pool: Pool, state: Chains, posterior: Posterior) -> Group:
-        options, study, names = self.options, self.study, list(self.study.priors)
-        if not np.isfinite(posterior.log_likelihood).any():
-            raise InputError(
-                f"{study.name}: the model failed at every point that was tried. Check each --prior."
-            )
-        best = study.fixed | dict(zip(names, posterior.best.tolist(), strict=True))
-        warnings = _warnings(posterior.diagnostics, names)
-        notes = [*warnings, *self._notes(state, posterior), *study.notes()]
-        root = describe("calibrate", study, pool, {}, notes)
-        root.attrs.update(
-            seed=options.seed,
-            iterations=state.evaluations,
-            warm_up=posterior.warm_up,
-            thin=state.thin,
-            converged=int(posterior.diagnostics.converged()),
-            log_likelihood=study.log_likelihood(best),
-            given_fit=json.dumps(study.beside_the_given_fit(best)),
-            priors=json.dumps({name: str(prior) for name, prior in study.priors.items()}),
-            fixed=json.dumps(study.fixed),
+        record, (posterior, warnings, conclusion) = drive_and_conclude(
+            sampler, state, pool, self.budget, progress, checkpointing, conclude
         )
-        root.add("best", posterior.best, parameter=names)
-        percentiles = np.percentile(posterior.draws, PERCENTILES, axis=(0, 1))
-        root.add("percentiles", percentiles, percentile=PERCENTILES, parameter=names)
-        for name, values in posterior.diagnostics._asdict().items():
-            root.add(name, values, parameter=names)
-        root.add("acceptance", posterior.acceptance.mean(axis=1), chain=None)
-
-        draws = _thinned(posterior.draws, options.draws, np.random.default_rng([options.seed, 0, 1]))
-        if findings := study.findings(best, draws, pool):
-            root.attrs["findings"] = json.dumps(findings)
-        statistics = {
-            "lp": posterior.log_density,
-            "acceptance_rate": posterior.acceptance,
-            "total_log_likelihood": posterior.log_likelihood,
-        }
-        root.groups.update(
-            baseline=study.fitted_group(best, draws, warnings, pool),
-            posterior=_by_chain(dict(zip(names, np.moveaxis(posterior.draws, 2, 0), strict=True))),
-            sample_stats=_by_chain(statistics),
-            observed_data=study.observed(),
+        notes = [*warnings, *self._notes(state, posterior.diagnostics), *inference.notes]
+        sampling = write_fits.Sampling(
+            inference.priors,
+            inference.fixed,
+            inference.observed,
+            posterior,
+            options.seed,
+            state.evaluations,
+            state.thin,
+            record,
         )
-        return root
+        return write_fits.sampled(self.info, pool, notes, sampling, conclusion)
 
-    def _notes(self, state: Chains, posterior: Posterior) -> list[str]:
-        options, notes = self.options, []
-        if not posterior.diagnostics.converged():
-            notes.append(
-                "Run the same command with more --iterations, and it goes on from here."
-                + " The default method needs fewer." * (options.method == "study")
+    def _notes(self, state: Chains, diagnostics: Diagnostics) -> list[Note]:
+        options, said = self.options, {}
+        if not diagnostics.converged():
+            said["go_on"] = "Run the same command with more --iterations, and it goes on from here."
+            if options.method == "study":
+                said["go_on"] += " The default method needs fewer."
+        elif options.method != "study" and not diagnostics.converged(options.effective_size):
+            said["out_of_budget"] = (
+                f"--iterations ran out before the effective size was {options.effective_size:,}."
             )
-        elif options.method != "study" and not posterior.diagnostics.converged(options.effective_size):
-            notes.append(f"--iterations ran out before the effective size was {options.effective_size:,}.")
         if options.chains == 1:
-            notes.append("One chain cannot show that it has missed part of the posterior. Run several.")
-        if self.form == "population" and len(state.points) <= len(self.study.priors):
-            notes.append(
+            said["one_chain"] = "One chain cannot show that it has missed part of the posterior. Run several."
+        if self.method == "population" and len(state.points) <= len(self.inference.priors):
+            said["small_population"] = (
                 "A population needs more --chains than there are parameters, to move in all directions."
             )
         if state.rescued:
-            notes.append(
+            said["multimodal"] = (
                 f"In warm-up, {plural(state.rescued, 'chain')} stuck on a much lower peak had to be moved. "
                 "The posterior has several, so compare another --seed."
             )
-        return notes
+        return [Note(*item) for item in said.items()]
 
 
-def _warnings(diagnostics: Diagnostics, names: list[str]) -> list[str]:
-    """These go with every result that is made from the fit."""
+def _warnings(diagnostics: Diagnostics, names: list[str]) -> list[Note]:
+    """Return the warnings that go with every result that is made from the fit."""
     if diagnostics.converged():
         return []
     r_hat, size = diagnostics.worst
@@ -161,11 +138,12 @@ def _warnings(diagnostics: Diagnostics, names: list[str]) -> list[str]:
             f"as low as {size:.0f} (it should be over {LEAST_EFFECTIVE_SIZE}), "
             f"worst for {', '.join(worst[:NAMED])}"
         )
-    return [f"WARNING: the fit's chains have not converged: {cause}. Do not rely on its intervals."]
+    said = f"WARNING: the fit's chains have not converged: {cause}. Do not rely on its intervals."
+    return [Note(UNCONVERGED, said)]
 
 
 def _thinned(draws: Array, count: int, rng: np.random.Generator) -> Array:
-    """Evenly spaced draws, shuffled within the chains' later halves and then within their earlier halves.
+    """Return evenly spaced draws, shuffled within the chains' later halves and then their earlier halves.
 
     A robust search takes its draws from the end, and is judged on those at the start. So those are far apart.
     """
@@ -175,10 +153,3 @@ def _thinned(draws: Array, count: int, rng: np.random.Generator) -> Array:
     turn, chain = np.divmod(np.arange(count), chains)
     kept = latest_first[turn * len(latest_first) // -(-count // chains), chain]
     return np.vstack([rng.permutation(half) for half in np.array_split(kept, 2)])
-
-
-def _by_chain(arrays: dict[str, Array]) -> Group:
-    group = Group()
-    for name, values in arrays.items():
-        group.add(name, values, chain=None, draw=None)
-    return group

@@ -1,52 +1,95 @@
 """The `evaluate` verb: the outcomes of given plans, alone or as one task of a sweep."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...optim.driver import CheckpointPolicy, Milestone, drive
+from ...optim.driver import CheckpointPolicy, drive
 from ...optim.parallel.pool import Pool
 from ...optim.problem import rounded
 from ..interface import uncertainty
-from ..interface.case import Outcomes, model_named
-from ..options.base import EvaluateOptions
-from ..results.base import Evaluation
-from ..results.provenance import describe
+from ..interface.task import OnProgress
+from ..options.plans import EvaluateOptions
+from ..results import write_plans
+from ..results.evaluation import Evaluation
+from ..results.quantiles import Outcomes
 from ..store.atomic import CSV, HDF5, Output
-from .inputs import Given, given_plans
+from .inputs import Given, PlanSet, read_plans
 
 BATCH_A_RANK = 500  # a compiled call cannot be interrupted, so keep each short
 
 
-def evaluate(options: EvaluateOptions, pool: Pool) -> Evaluation:
+def evaluate(given: Given, pool: Pool) -> Evaluation:
+    """Evaluate the plans that are given, and write the result if it is asked for."""
+    task = EvaluateTask(read_plans(EvaluateOptions, given, given.get("plans"), "--plans"))
+    options = task.options
     output = Output(options.out, HDF5, CSV, overwrite=options.overwrite) if options.out else None
-    result = Evaluating(given_plans(options, options.plans, "--plans")).run(
-        pool, lambda now: None, CheckpointPolicy()
-    )
+    result = task.run(pool, lambda milestone: None, CheckpointPolicy())
     if output:
         result._write(output)
     return result
 
 
-@dataclass
-class _Pass:
-    """To the driver it is all one step, so a checkpoint is the journal alone."""
+class EvaluateTask:
+    """An evaluation of given plans, for the best fit and on any draws."""
 
-    work: Callable[[], int]
+    objective = ""
+
+    def __init__(self, plans: PlanSet) -> None:
+        self.case, self._notes = plans.opened()
+        self.info, self.options = self.case.info, cast(EvaluateOptions, self.case.options)
+        self.plans, self._named = rounded(self.case.problem, plans.X), plans.named
+        self.budget = len(self.plans)
+        self._draws = uncertainty.first_draws(self.case, self.options.draws)
+
+    def run(self, pool: Pool, progress: OnProgress, checkpointing: CheckpointPolicy) -> Evaluation:
+        """Run every plan."""
+        case, X, draws, size = self.case, self.plans, self._draws, BATCH_A_RANK * pool.size
+        score = pool.scorer(case.problem, key=0)
+        rows: list[Outcomes] = []
+
+        def evaluate_all() -> int:
+            rows.extend(case.outcomes(y) for at in range(0, len(X), size) for y in score(X[at : at + size]))
+            if draws:
+                for row, spread in zip(rows, uncertainty.spreads(case, X, draws, pool), strict=True):
+                    row |= spread
+            return len(X)
+
+        once = _OneStep(evaluate_all)
+        record = drive(once, once, pool, len(X), progress, checkpointing)
+        notes = [*case.plan_warnings(X), *self._notes, *case.notes(None, bool(draws))]
+        notes += uncertainty.failure_notes(rows, draws)
+        answer = write_plans.Answer(list(case.problem.variables), X, rows, notes)
+        return write_plans.evaluation(self.info, pool, answer, record.wall, self._labels())
+
+    def _labels(self) -> list[str]:
+        """Return the model's name for each plan, or nothing for one that has none."""
+        names = {
+            tuple(plans[0].get(name) for name in self.case.problem.variables): label
+            for label, plans in self._named.items()
+            if len(plans) == 1
+        }
+        return [names.get(tuple(x), "") for x in self.plans.tolist()]
+
+
+@dataclass
+class _OneStep:
+    """An algorithm and its state in one. It takes a single step, so its checkpoint is the journal alone."""
+
+    evaluate_all: Callable[[], int]
     evaluations: int = 0
     done = truncated = False
     merit = (0.0, np.inf)
-    activities, row_counts = ("judging",), 1
+    activities, cost_per_row = ("judging",), 1
 
-    def step(self, state: "_Pass", budget: int) -> str:
-        self.evaluations, self.done = self.work(), True
+    def step(self, state: "_OneStep", budget: int) -> str:
+        self.evaluations, self.done = self.evaluate_all(), True
         return "judging"
 
-    def finish(self, state: "_Pass") -> None:
+    def finish(self, state: "_OneStep") -> None:
         pass
 
     def pack(self) -> dict[str, NDArray[Any]]:
@@ -54,52 +97,3 @@ class _Pass:
 
     def unpack(self, packed: dict[str, NDArray[Any]]) -> None:
         pass
-
-
-class Evaluating:
-    aim = ""
-
-    def __init__(self, given: Given) -> None:
-        self.study, self.notes = study, _ = given.opened()
-        assert isinstance(study.options, EvaluateOptions)
-        self.options, self.words, self.plans = study.options, study.words, rounded(study.problem, given.X)
-        self.options._rows = len(self.plans)
-        self.draws = uncertainty.first_draws(study, self.options.draws) if self.options.draws else range(0)
-
-    def run(
-        self, pool: Pool, progress: Callable[[Milestone], None], checkpointing: CheckpointPolicy
-    ) -> Evaluation:
-        study, X, size = self.study, self.plans, BATCH_A_RANK * pool.size
-        rows: list[Outcomes] = []
-
-        def work() -> int:
-            rows.extend(study.judge(y) for at in range(0, len(X), size) for y in score(X[at : at + size]))
-            if self.draws and pool.journal:
-                spreads = uncertainty.judged(study, X, self.draws, pool, check=pool.journal.check)
-                rows[:] = [row | spread for row, spread in zip(rows, spreads, strict=True)]
-            return len(X)
-
-        score, once = pool.scorer(study.problem, key=0), _Pass(work)
-        record = drive(once, once, pool, len(X), progress, checkpointing)
-        notes = [*study.plan_warnings(X), *self.notes, *study.notes()]
-        notes += uncertainty.notes(rows, self.draws) if self.draws else []
-        root = describe("evaluate", study, pool, rows[0], notes)
-        root.attrs.update(evaluations=len(X), seconds=record.wall)
-        if any(labels := self._labels()):
-            root.attrs["labels"] = json.dumps(labels)
-        root.add("plans", X, row=None, variable=study.problem.variables)
-        root.add("outcomes", [list(row.values()) for row in rows], row=None, outcome=rows[0])
-        return Evaluation(root)
-
-    def _labels(self) -> list[str]:
-        """Of any plans that the model has a name for."""
-        variables, named = (
-            self.study.problem.variables,
-            model_named(self.options.model).named_plans(self.options),
-        )
-        names = {
-            tuple(plans[0].get(name) for name in variables): label
-            for label, plans in named.items()
-            if len(plans) == 1
-        }
-        return [names.get(tuple(x), "") for x in self.plans.tolist()]

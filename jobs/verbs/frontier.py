@@ -1,11 +1,11 @@
-"""One search for a front: from a study to the algorithm, and from its end to a result."""
+"""The `frontier` verb: a search for a Pareto front, and the notes on its plans."""
 
-import json
-from collections.abc import Callable
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from ...optim.driver import CheckpointPolicy, Milestone, drive
+from ...optim.driver import CheckpointPolicy, drive_and_conclude
 from ...optim.parallel.pool import Pool
 from ...optim.problem import Array, rounded
 from ...optim.scenarios import ScenarioReduction, allowed_failures
@@ -13,139 +13,148 @@ from ...optim.search import pareto
 from ...optim.search.derivative_free import DerivativeFreeFrontSearch
 from ...optim.search.multiobjective import FrontSearch, FrontState, scored
 from ..common.formatting import plural
+from ..common.notes import Note
 from ..interface import uncertainty
-from ..interface.case import Outcomes, Study
-from ..interface.uncertainty import CONFIDENCE, SEEN
-from ..options.base import FrontierOptions
+from ..interface.case import Case
+from ..interface.task import OnProgress
+from ..options.search import FrontierOptions
+from ..results import caveats, write_plans
 from ..results.front import Frontier
-from ..results.limits import ON_THE_EDGE, chances_of_plans
-from ..results.provenance import describe
-from . import optimise
+from ..results.limits import ON_THE_EDGE, chances_of_plans, limits_of
+from ..results.quantiles import Outcomes
+from ..results.write_plans import Answer, Effort
+from . import search
+
+CHECKED_DRAWS = 50  # that a front for the best fit is run on, if it has a limit that they could break
 
 
-class Trading:
-    aim = "hypervolume"
+class FrontierTask:
+    """A search for a front: for the best fit, or over posterior draws if it has a `split` of those."""
 
-    def __init__(self, study: Study) -> None:
-        assert isinstance(study.options, FrontierOptions)
-        self.study, self.options = study, study.options
-        self.seen = self.fresh = range(0)
-        if uncertainty.is_over_draws(self.options):
-            count, self.confidence = self.options.draws or SEEN, self.options.confidence or CONFIDENCE
-            self.seen, self.fresh = uncertainty.seen_and_fresh(study, count)
-            self.options = study.options = self.options.model_copy(
-                update={"draws": count, "confidence": self.confidence}
-            )
-        self.objectives = tuple(self.options.minimise.split(","))
-        optimise.check_outcomes(study, "--minimise", self.objectives)
-        self.goal = optimise.goal_of(self.options, study, self.objectives[0])
-        self.limits = uncertainty.own_limits(study, self.goal, self.options.limit)
-        # A front for the best fit is checked on some draws, if it has a limit that they could break.
-        is_checked = not self.fresh and uncertainty.required(study, self.limits)
-        self.checked = range(min(study.draws, uncertainty.CHECKED_OF_A_FRONT) if is_checked else 0)
-        self.words = (*study.words, *self.objectives, "frontier")
+    objective = "hypervolume"
+
+    def __init__(self, case: Case) -> None:
+        self.split = search.DrawSplit.of(case) if search.is_over_draws(case) else None
+        self.case = case = self.split.recorded_in(case) if self.split else case
+        self.options = cast(FrontierOptions, case.options)
+        self.objectives, self.budget = self.options.objectives, self.options.evaluations
+        self.goal = search.goal_of(self.options, case)
+        self.user_limits = uncertainty.user_limits(case, self.goal, self.options.limit)
+        is_checked = not self.split and uncertainty.required_probabilities(case, self.user_limits)
+        self.checked = range(min(case.draws, CHECKED_DRAWS) if is_checked else 0)
+        self.info = replace(case.info, file_stem=(*case.info.file_stem, *self.objectives, "frontier"))
 
     def algorithm(self, pool: Pool) -> FrontSearch:
-        names, summary = scored(self.objectives, self.goal), None
-        if self.seen:
-            failures = max(allowed_failures(len(self.seen), self.confidence), 0)
-            summary = ScenarioReduction(
-                self.seen, [failures] * len(names[len(self.objectives) :]), None, len(self.objectives)
-            )
-        scorers = optimise.scorers(self.study, names, pool, summary)
-        search = optimise.polishing(self.options, self.study, self.goal, *scorers)
-        return (DerivativeFreeFrontSearch if search.hints else FrontSearch)(
-            self.objectives, search, self.options.seed
+        """Return the search, with scorers on `pool`."""
+        names, reduction = scored(self.objectives, self.goal), None
+        if split := self.split:
+            failures = max(allowed_failures(len(split.training), split.confidence), 0)
+            limited = len(names) - len(self.objectives)
+            reduction = ScenarioReduction(split.training, [failures] * limited, None, len(self.objectives))
+        scorers = search.scorers(self.case, names, pool, reduction)
+        memetic = search.memetic_search(self.options, self.case, self.goal, *scorers)
+        algorithm = DerivativeFreeFrontSearch if memetic.hints else FrontSearch
+        return algorithm(self.objectives, memetic, self.options.seed)
+
+    def run(self, pool: Pool, progress: OnProgress, checkpointing: CheckpointPolicy) -> Frontier:
+        """Search, and judge the front's plans."""
+        case, split, algorithm = self.case, self.split, self.algorithm(pool)
+        state, score = algorithm.start(), pool.scorer(case.problem, key=2)
+
+        def conclude() -> tuple[Array, list[Outcomes]]:
+            if case.search.training and state.violation == 0:
+                X = algorithm.final_candidates(state)
+                return self._on_held_out_replicates(X, [*map(case.outcomes, score(X))])
+            X, rows = state.front, [*map(case.outcomes, score(state.front))]
+            if split:
+                spreads = uncertainty.spreads(case, X, split.held_out, pool, self.user_limits)
+                return self._non_dominated(X, _joined(rows, spreads), "_mean")
+            if self.checked:
+                rows = _joined(rows, uncertainty.probabilities(case, X, self.checked, pool, self.user_limits))
+            return X, rows
+
+        record, (X, rows) = drive_and_conclude(
+            algorithm, state, pool, self.budget, progress, checkpointing, conclude
         )
+        answer = Answer(
+            list(case.problem.variables),
+            rounded(case.problem, X),
+            rows,
+            [
+                *case.plan_warnings(X),
+                *case.notes(None, bool(split or self.checked)),
+                *self._notes(state, rows),
+            ],
+            uncertainty.compared(case, X[:0], split.held_out if split else range(0), pool).comparators,
+            case.unmitigated_outcomes(),
+            checked_on=(len(self.checked), "draw") if self.checked else None,
+            robustness=split.facts() if split else {},
+        )
+        feasible = state.violation == 0 and (bool(split) or search.keeps_limits(self.goal, rows[0]))
+        effort = Effort(
+            self.goal,
+            feasible,
+            self.options.seed,
+            state.evaluations,
+            state.failures,
+            state.generation,
+            record,
+        )
+        return write_plans.front(self.info, pool, answer, effort, state.hypervolume, state.corners)
 
-    def run(
-        self, pool: Pool, progress: Callable[[Milestone], None], checkpointing: CheckpointPolicy
-    ) -> Frontier:
-        options, study, algorithm = self.options, self.study, self.algorithm(pool)
-        state, judge = algorithm.start(), pool.scorer(study.problem, key=2)
-        rows: list[Outcomes] = []
+    def _on_held_out_replicates(self, X: Array, rows: list[Outcomes]) -> tuple[Array, list[Outcomes]]:
+        """Return the front of the plans that keep the limits on these too, or failing that, of all."""
+        kept = [i for i, row in enumerate(rows) if search.keeps_limits(self.goal, row)] or [*range(len(X))]
+        return self._non_dominated(X[kept], [rows[i] for i in kept], "")
 
-        def conclude() -> None:
-            if study.searched is not study.problem and state.violation == 0:
-                X = algorithm.contenders(state)
-                state.front, rows[:] = self._afresh(X, [*map(study.judge, judge(X))])
-                return
-            rows.extend(study.judge(y) for y in judge(state.front))
-            if self.fresh:
-                state.front, rows[:] = self._confirmed(state.front, rows, pool)
-            elif self.checked and pool.journal:
-                found = uncertainty.screened(
-                    study, state.front, self.checked, pool, self.limits, pool.journal.check
-                )
-                rows[:] = [row | chances for row, chances in zip(rows, found, strict=True)]
-
-        record = drive(algorithm, state, pool, options.evaluations, progress, checkpointing, conclude)
-        notes = [*study.plan_warnings(state.front), *study.notes(), *self._notes(state, rows)]
-        root = describe("frontier", study, pool, rows[0], notes)
-        uncertainty.compared(study, state.front[:0], self.fresh, pool).add_to(root)
-        if self.checked:
-            root.attrs["checked_on"] = json.dumps((len(self.checked), "draw"))
-        if self.fresh:
-            facts = {"confidence": self.confidence, "draws": len(self.seen), "fresh_draws": len(self.fresh)}
-            root.attrs["robustness"] = json.dumps(facts)
-        feasible = state.violation == 0 and (bool(self.fresh) or optimise.keeps(self.goal, rows[0]))
-        optimise.add_effort(root, options, self.goal, state, record, feasible)
-        root.attrs.update(hypervolume=state.hypervolume, corners=json.dumps(state.corners.tolist()))
-        root.add("plans", rounded(study.problem, state.front), row=None, variable=study.problem.variables)
-        root.add("outcomes", [list(row.values()) for row in rows], row=None, outcome=rows[0])
-        if unmitigated := study.unmitigated():
-            root.add("unmitigated", [unmitigated.get(name, np.nan) for name in rows[0]], outcome=rows[0])
-        return Frontier(root)
-
-    def _confirmed(self, X: Array, rows: list[Outcomes], pool: Pool) -> tuple[Array, list[Outcomes]]:
-        """With their spread over fresh draws, and without any plan that another then beats."""
-        assert pool.journal
-        spreads = uncertainty.judged(self.study, X, self.fresh, pool, self.limits, pool.journal.check)
-        return self._unbeaten(X, [row | spread for row, spread in zip(rows, spreads, strict=True)], "_mean")
-
-    def _afresh(self, X: Array, rows: list[Outcomes]) -> tuple[Array, list[Outcomes]]:
-        """Those that keep the limits on fresh replicates too, or failing that, all."""
-        kept = [i for i, row in enumerate(rows) if optimise.keeps(self.goal, row)] or [*range(len(X))]
-        return self._unbeaten(X[kept], [rows[i] for i in kept], "")
-
-    def _unbeaten(self, X: Array, rows: list[Outcomes], suffix: str) -> tuple[Array, list[Outcomes]]:
+    def _non_dominated(self, X: Array, rows: list[Outcomes], suffix: str) -> tuple[Array, list[Outcomes]]:
         F = np.nan_to_num([[row[name + suffix] for name in self.objectives] for row in rows], nan=1e300)
         kept = pareto.front(F, len(F))
         kept = kept[np.lexsort(F[kept].T[::-1])]
         return X[kept], [rows[i] for i in kept]
 
-    def _notes(self, state: FrontState, rows: list[Outcomes]) -> list[str]:
-        notes = [optimise.UNSETTLED] * (state.truncated or not state.done) + optimise.failure_notes(
-            state.failures
-        )
+    def _notes(self, state: FrontState, rows: list[Outcomes]) -> list[Note]:
+        has_settled = state.done and not state.truncated
+        notes = [] if has_settled else [caveats.OUT_OF_BUDGET]
+        notes += search.failure_notes(state.failures)
         if state.violation > 0:
             return notes
-        if len(rows) == 1 and state.done and not state.truncated:
-            notes.append(f"There is no trade-off: one plan is the best in {' and '.join(self.objectives)}.")
-        if self.fresh:
-            return notes + uncertainty.notes(rows, self.fresh) + self._shortfalls(rows)
+        if len(rows) == 1 and has_settled:
+            said = f"There is no trade-off: one plan is the best in {' and '.join(self.objectives)}."
+            notes.append(Note("no_trade_off", said))
+        if self.split:
+            notes += uncertainty.failure_notes(rows, self.split.held_out)
+            return notes + self._shortfall_notes(rows, self.split.confidence)
         if self.checked:
-            kept = chances_of_plans(rows, self.goal.limits, plural(len(self.checked), "draw"))
-            return [
-                *notes,
+            limits = [limits_of(row, self.goal.limits, self.info.chance_constraints) for row in rows]
+            kept = chances_of_plans(limits, plural(len(self.checked), "draw"))
+            said = (
                 f"The front was searched for the best fit alone. Its plans keep {kept}. With --draws, the "
-                "search is for plans that hold in most.",
-            ]
-        for name, most in self.goal.limits.items():
-            count = sum(row[name] >= most * (1 - ON_THE_EDGE) for row in rows)
-            if count and name not in self.study.certain:
-                notes.append(
+                "search is for plans that hold in most."
+            )
+            return [*notes, Note("searched_for_best_fit", said)]
+        for name, most in uncertainty.uncertain_limits(self.case, self.goal.limits).items():
+            if count := sum(row[name] >= most * (1 - ON_THE_EDGE) for row in rows):
+                said = (
                     f"There is no margin on {name} in {count:,} of these plans: rounding one, or any error "
                     "in the inputs, may break that limit."
                 )
+                notes.append(Note(caveats.NO_MARGIN, said))
         return notes
 
-    def _shortfalls(self, rows: list[Outcomes]) -> list[str]:
+    def _shortfall_notes(self, rows: list[Outcomes], confidence: float) -> list[Note]:
         limited = [name for name in self.options.limit if name not in self.objectives]
-        chances = uncertainty.required(self.study, limited)
-        counts = {name: sum(row.get(name, 1) < self.confidence for row in rows) for name in chances}
+        required = uncertainty.required_probabilities(self.case, limited)
+        counts = {name: sum(row.get(name, 1) < confidence for row in rows) for name in required}
         return [
-            f"On fresh draws {name} is short of {self.confidence:g} in {count:,} of these plans."
+            Note(
+                "short_of_confidence",
+                f"On fresh draws {name} is short of {confidence:g} in {count:,} of these plans.",
+            )
             for name, count in counts.items()
             if count
         ]
+
+
+def _joined(rows: list[Outcomes], more: list[Outcomes]) -> list[Outcomes]:
+    return [row | extra for row, extra in zip(rows, more, strict=True)]

@@ -1,123 +1,145 @@
-"""Opens the study that some options name, and the plans that go with it."""
+"""From what a user gave to checked options, a model's inputs, and the plans that go with them."""
 
 import functools
 import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from ...model.settings import FREE
 from ...optim.problem import Array
 from ..common.errors import InputError
-from ..interface.case import Study, model_named
-from ..options.base import MODELS, Options, Sources
+from ..common.notes import Note
+from ..interface.case import Case
+from ..models import merged_options
+from ..models.registry import BUILT_IN, model_named, spec_named
+from ..options.base import InputOptions, PlanOptions
+from ..options.schema import without_blanks
 from ..readers.plans import Plans
 from ..readers.tabular.reader import Reader
-from ..results.base import OnePlan, Searched, Stored
-from ..results.fit import Fit
-from ..results.load import load
-from ..store import hdf5, shipped
+from ..results.base import Stored
+from ..results.load import load, model_of
+from ..store import hdf5
 
-Some = TypeVar("Some", bound=Sources)
-
-
-def with_its_model(options: Some, result: Stored | None = None) -> Some:
-    """Unless --model is given, it is that of the baseline or the result, if that is built in."""
-    if "model" in options.model_fields_set:
-        return options
-    if options.baseline is not None and options.data is options.country is None:
-        name = hdf5.read(shipped.located(options.baseline), root_only=True).attrs.get("model")
-    else:
-        name = result.options["model"] if result else None
-    return options.model_copy(update={"model": name}) if name in MODELS else options
+Options = TypeVar("Options", bound=InputOptions, covariant=True)
+Given = Mapping[str, Any]  # flags or keywords, as yet unchecked
+UNSAVED = Path("<a result in memory>")  # what the options say of a baseline that has no file
 
 
-def open_study(options: Options, fallback: Stored | None = None) -> Study:
-    options = with_its_model(options, fallback)
-    return model_named(options.model)(options, read_inputs(options, fallback))
-
-
-def read_inputs(options: Sources, fallback: Stored | None = None) -> Any:
-    """`fallback` is a result whose baseline serves if the options name no inputs."""
-    names_inputs = options.data is not None or options.country is not None
-    if options.year is not None and options.data is None:
-        raise InputError("--year picks from a UN download, so it needs --data. Built-in data are for 2020.")
-    if options.baseline is not None:
-        if names_inputs:
-            raise InputError(
-                "--baseline holds all the inputs, so it cannot be combined with --data or --country"
-            )
-        fallback = of_the_model(load(options.baseline), options)
-    stored = fallback._root.groups["baseline"] if fallback and not names_inputs else None
-    return model_named(options.model).read(options, stored)
-
-
-class Given(NamedTuple):
-    """Plans, and all that is needed to run them. It pickles."""
+@dataclass(frozen=True)
+class Request(Generic[Options]):
+    """Checked options, and the result whose baseline stands for the inputs, if that is open already."""
 
     options: Options
+    source: Stored | None = None
+
+    def read(self) -> Any:
+        """Read the model's inputs."""
+        options, source = self.options, self.source
+        if options.year is not None and options.data is None:
+            raise InputError(
+                "--year picks from a UN download, so it needs --data. Built-in data are for 2020."
+            )
+        if options.baseline is not None:
+            if options.data is not None or options.country is not None:
+                raise InputError(
+                    "--baseline holds all the inputs, so it cannot be combined with --data or --country"
+                )
+            source = source or load(options.baseline)
+        return model_named(options.model).read(
+            options, of_the_model(source, options)._baseline if source else None
+        )
+
+
+def resolve(verb: type[Options], given: Given, result: Stored | None = None) -> Request[Options]:
+    """Check a verb's options. If they name no inputs or no model, those of `result` serve.
+
+    A baseline brings its model too, but only a built-in one: code that a file names is never run unasked.
+    """
+    given, source = without_blanks(given), result
+    names_inputs = "data" in given or "country" in given
+    model = result._header.model if result else None
+    if isinstance(baseline := given.get("baseline"), Stored):
+        source, model, given["baseline"] = baseline, baseline._header.model, baseline.path or UNSAVED
+    elif baseline is not None or names_inputs:
+        source = None
+        if isinstance(baseline, str | os.PathLike) and baseline and not names_inputs and "model" not in given:
+            model = model_of(Path(baseline).expanduser())
+    if model in BUILT_IN:
+        given.setdefault("model", model)
+    return Request(merged_options.parse(verb, given), source)
+
+
+def open_case(verb: type[PlanOptions], given: Given, result: Stored | None = None) -> Case:
+    """Put the model that the options name on its inputs, or on those of `result`."""
+    request = resolve(verb, given, result)
+    return model_named(request.options.model).case(request.read(), request.options)
+
+
+class PlanSet(NamedTuple):
+    """Given plans, and all that is needed to run them. It pickles."""
+
+    options: PlanOptions
     inputs: Any
-    X: Array
-    seen: int  # the draws on which they were searched for
+    X: Array  # (plans, variables)
+    named: Mapping[str, Sequence[Mapping[str, float]]]  # the model's own plans of that family
+    training_draws: int  # on which they were searched for
 
-    def opened(self) -> tuple[Study, list[str]]:
-        """With any notes."""
-        study, seen = model_named(self.options.model)(self.options, self.inputs), self.seen
-        overlap = min(seen, seen + (self.options.draws or 0) - study.draws)
+    def opened(self) -> tuple[Case, list[Note]]:
+        """Return their case, and a note if its draws include some that the plans were chosen by."""
+        case, training = model_named(self.options.model).case(self.inputs, self.options), self.training_draws
+        overlap = min(training, training + (self.options.draws or 0) - case.draws)
+        if overlap <= 0 or case.draws <= training:
+            return case, []
         said = (
-            "If this is the baseline that the plan was searched on, "
-            f"{overlap:,} of these draws were seen then."
+            f"If this is the baseline that the plan was searched on, {overlap:,} of these draws were seen "
+            f"then. --draws {case.draws - training} leaves them out."
         )
-        return study, [f"{said} --draws {study.draws - seen} leaves them out."] * (
-            overlap > 0 and study.draws > seen
-        )
+        return case, [Note("training_draws", said)]
 
 
-def open_with_plans(options: Options, given: Any, option: str) -> tuple[Study, Array, list[str]]:
-    plans = given_plans(options, given, option)
-    study, notes = plans.opened()
-    return study, plans.X, notes
-
-
-def given_plans(options: Options, given: Any, option: str) -> Given:
-    """A plan from a result brings that result's settings, unless the options give them."""
-    if given is None:
-        raise InputError(f"{option} is required: a CSV file with a row for each plan")
-    if isinstance(given, str | os.PathLike) and hdf5.is_hdf5(Path(given).expanduser()):
-        given = load(given)
-    options = with_its_model(options, given if isinstance(given, Stored) else None)
-    model, result = (
-        model_named(options.model),
-        of_the_model(given, options) if isinstance(given, Stored) else None,
-    )
-    if isinstance(result, Fit) or (isinstance(result, OnePlan) and not result.plan):
-        raise InputError(
-            f"{option}: {result.path or 'that'} is a fit, and holds no plan. Give it as --baseline."
-        )
+def read_plans(verb: type[PlanOptions], given: Given, plans: Any, place: str) -> PlanSet:
+    """Read the `plans` that were given as `place`. A result brings its settings, unless they are given."""
+    if isinstance(plans, str | os.PathLike) and hdf5.is_hdf5(Path(plans).expanduser()):
+        plans = load(plans)
+    result = plans if isinstance(plans, Stored) else None
+    request = resolve(verb, given, result)
+    options = request.options
+    if plans is None:
+        raise InputError(f"{place} is required: a CSV file with a row for each plan")
     if result:
-        given = result._root.labelled("plan" if "plan" in result._root.arrays else "plans")
-        kept = {name: result.options.get(name) for name in model.kept_with_a_plan}
-        own = {name: getattr(options, name) for name in options.model_fields_set}
-        options = options.parse(kept | own | {"set": (kept.get("set") or {}) | options.set})
+        if not (plans := of_the_model(result, options)._plans):
+            raise InputError(
+                f"{place}: {result.path or 'that'} is a fit, and holds no plan. Give it as --baseline."
+            )
+        kept = {name: result.options.get(name) for name in spec_named(options.model).kept_with_a_plan}
+        options = options.replace(**kept | options.given | {"set": (kept.get("set") or {}) | options.set})
 
-    inputs = functools.cache(lambda: read_inputs(options, result))
-    known = [name for variables in model.families(options, inputs).values() for name in variables]
-    reader = Reader(options.dates, options.decimal)
-    plans = Plans(given, [*known, *model.optional], option, model.named_plans(options), reader)
-    if freed := {name: FREE for name in model.optional if plans.names(name)}:
-        options = options.model_copy(update={"set": freed | options.set})
-    families = model.families(options, inputs)
-    by = options.by or max(families, key=lambda by: plans.fit(families[by]))
-    options = options.model_copy(update={"by": by})
-    if by not in families:
-        model(options, inputs())  # which says what it has
-    X = plans.array(families[by])  # first: a bad plan needs no inputs read
-    return Given(
-        options, inputs(), X, result.robustness.get("draws", 0) if isinstance(result, Searched) else 0
+    model, inputs = (
+        model_named(options.model),
+        functools.cache(lambda: Request(options, request.source).read()),
     )
+    space = model.plan_space(inputs, options)
+    known = [name for variables in space.families.values() for name in variables]
+    parsed = Plans(
+        plans, [*known, *space.optional], place, space.named, Reader(options.dates, options.decimal)
+    )
+    if freed := {name: FREE for name in space.optional if parsed.has_variable(name)}:
+        options = options.replace(set=freed | options.set)
+        space = model.plan_space(inputs, options)
+    by = options.by or max(space.families, key=lambda by: parsed.match_score(space.families[by]))
+    options = options.replace(by=by)
+    if by not in space.families:
+        model.case(inputs(), options)  # which says what it has
+    X = parsed.array(space.families[by])  # first: a bad plan needs no inputs read
+    named = model.plan_space(inputs, options).named if space.named else {}
+    return PlanSet(options, inputs(), X, named, result._header.robustness.get("draws", 0) if result else 0)
 
 
-def of_the_model(result: Stored, options: Sources) -> Stored:
-    if model_named(theirs := result.options["model"]) is not model_named(options.model):
+def of_the_model(result: Stored, options: InputOptions) -> Stored:
+    """Return `result`, or refuse it if it is of another kind of model than the options name."""
+    if spec_named(theirs := result._header.model) is not spec_named(options.model):
         raise InputError(
             f"{result.path or 'the result'}: is of the model {theirs}, not of --model {options.model}"
         )

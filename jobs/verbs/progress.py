@@ -4,31 +4,34 @@ import math
 import sys
 
 from ...optim.driver import Milestone
+from ...optim.mcmc.diagnostics import Convergence
 from ..common.formatting import number, say
-from ..interface.task import Work
+from ..interface.task import Task
 
 REDRAW_SECONDS, LONGEST_SILENCE = 0.05, 30.0
 BAR = 24
 
 
 class Progress:
-    def __init__(self, work: Work, *, shown: bool = True, task: str = "") -> None:
-        """Tasks of a campaign run side by side, so each names itself, and speaks only if it takes long."""
-        self.aim, self.options, self.shown = work.aim, work.options, shown
-        self.prefix = f"{task}: " if task else ""
-        self.on_terminal = shown and not task and sys.stderr.isatty()
-        self.due = LONGEST_SILENCE if task else 0.0
+    """Shows a task's milestones. In a campaign each task has a `name`, and speaks only if it takes long."""
+
+    def __init__(self, task: Task, *, shown: bool = True, name: str = "") -> None:
+        self.task, self.shown = task, shown
+        self.prefix = f"{name}: " if name else ""
+        self.on_terminal = shown and not name and sys.stderr.isatty()
+        self.due = LONGEST_SILENCE if name else 0.0
 
     def say(self, text: str) -> None:
+        """Write a line of news, unless progress is not shown."""
         if self.shown:
             say(self.prefix + text)
 
     def __call__(self, now: Milestone) -> None:
         if now.seconds < self.due or not self.shown:
             return
-        line = f"{now.seconds:7.2f} s {now.evaluations:>9,} {self.options.unit}  {self._standing(now)}"
+        line = f"{now.seconds:7.2f} s {now.evaluations:>9,} {self.task.options.unit}  {self._in_words(now)}"
         if self.on_terminal:
-            bar = "#" * (BAR * now.evaluations // self.options.budget)
+            bar = "#" * (BAR * now.evaluations // self.task.budget)
             sys.stderr.write(f"\r\033[K[{bar:<{BAR}}]{line}")
             self.due = now.seconds + REDRAW_SECONDS
         else:
@@ -36,22 +39,21 @@ class Progress:
             self.due = now.seconds + min(max(now.seconds, REDRAW_SECONDS), LONGEST_SILENCE)
         sys.stderr.flush()
 
-    def _standing(self, now: Milestone) -> str:
-        if self.options.command == "evaluate":
-            return f"of {self.options.budget:,}"
-        if self.aim == "r_hat":
-            known = now.violation < math.inf
-            return (
-                f"R-hat {now.violation:.3f}, effective size {-now.objective:,.0f}" if known else "warming up"
-            )
+    def _in_words(self, now: Milestone) -> str:
+        if self.task.options.command == "evaluate":
+            return f"of {self.task.budget:,}"
+        if self.task.objective == "r_hat":
+            r_hat, size = Convergence.from_merit(now.violation, now.objective)
+            return f"R-hat {r_hat:.3f}, effective size {size:,.0f}" if r_hat < math.inf else "warming up"
         if now.violation == math.inf:
             return "no plan ranked yet"
         if now.violation > 0:
             return "no feasible plan yet"
-        if self.options.command == "frontier":
+        if self.task.options.command == "frontier":
             return f"hypervolume {-now.objective:.5f}" if now.objective else "finding the ends"
-        return f"best {self.aim} {number(now.objective)}"
+        return f"best {self.task.objective} {number(now.objective)}"
 
     def close(self) -> None:
+        """Clear the bar from the terminal."""
         if self.on_terminal:
             sys.stderr.write("\r\033[K")

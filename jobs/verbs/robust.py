@@ -1,157 +1,146 @@
 """A search over posterior draws: the best plan on average, among those that are safe enough."""
 
-import json
 import math
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from ...optim.driver import CheckpointPolicy, Milestone, drive
+from ...optim.driver import CheckpointPolicy, drive_and_conclude
 from ...optim.parallel.pool import Pool
-from ...optim.problem import Array, Problem, rounded
+from ...optim.problem import Array, rounded
 from ...optim.scenarios import ALPHA, ScenarioReduction, allowed_failures
 from ...optim.search.memetic import Candidate, run_to_end
+from ..common.formatting import listed
+from ..common.notes import Note
 from ..interface import uncertainty
-from ..interface.case import Outcomes, Study
-from ..interface.uncertainty import CONFIDENCE, SEEN
-from ..results.base import Result
-from .optimise import Search, scorers
+from ..interface.case import Case
+from ..interface.task import OnProgress
+from ..interface.uncertainty import Comparison
+from ..results.optimum import Result
+from ..results.quantiles import Outcomes
+from . import search
+from .optimise import OptimiseTask
 
-LEAST_FRESH = 100
-BEST_FIT_EVALUATIONS = 130_000
+LEAST_HELD_OUT = 100
+NOMINAL_EVALUATIONS = 130_000  # of the search for the best fit's own plan
 
 
-class RobustSearch(Search):
-    def __init__(self, study: Study) -> None:
-        super().__init__(study)
-        count, self.confidence = self.options.draws or SEEN, self.options.confidence or CONFIDENCE
-        self.seen, self.fresh = uncertainty.seen_and_fresh(study, count)
-        self.risky = uncertainty.risky(study, self.goal.limits)
-        self._chanced = uncertainty.own_limits(study, self.goal, self.options.limit)
-        self.options = study.options = self.options.model_copy(
-            update={"draws": count, "confidence": self.confidence}
-        )
-        self.strict = max(allowed_failures(count, self.confidence), 0)
-        self.enough = math.ceil(math.log(ALPHA) / math.log(self.confidence))  # draws, to promise anything
-        self.words += ("robust",)
+class RobustTask(OptimiseTask):
+    """A chance-constrained search on training draws, whose answer is judged on held-out ones.
 
-    def run(
-        self, pool: Pool, progress: Callable[[Milestone], None], checkpointing: CheckpointPolicy
-    ) -> Result:
-        options, study, names = self.options, self.study, self.goal.outcomes
-        problem, no_measures = study.over_draws(), study.no_measures
+    The best fit's own plan, the nominal one, is found too, to show what safety costs.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self.split = split = search.DrawSplit.of(case)
+        super().__init__(split.recorded_in(case))
+        self.info = replace(self.info, file_stem=(*self.info.file_stem, "robust"))
+        self.uncertain = uncertainty.uncertain_limits(case, self.goal.limits)
+        self.usual_failures = max(allowed_failures(len(split.training), split.confidence), 0)
+        self.enough = math.ceil(math.log(ALPHA) / math.log(split.confidence))  # draws, to promise anything
+
+    def run(self, pool: Pool, progress: OnProgress, checkpointing: CheckpointPolicy) -> Result:
+        """Search, and judge the answer beside the nominal plan."""
+        options, case, goal, held_out = self.options, self.case, self.goal, self.split.held_out
+        no_measures = case.no_measures
         assert no_measures is not None
-        failures = self._failures(problem, no_measures, pool)
-        summary, eased = (
-            ScenarioReduction(self.seen, [*failures.values()], options.quantile),
-            {*failures.values()} - {self.strict},
+        failures = self._allowed_failures(no_measures, pool)
+        eased = [name for name, count in failures.items() if count != self.usual_failures]
+        reduction = ScenarioReduction(self.split.training, [*failures.values()], options.quantile)
+        surrogate, exact = search.scorers(case, goal.outcomes, pool, reduction)
+        algorithm = self._algorithm(surrogate, exact)
+        for_the_best_fit = search.memetic_search(
+            options, case, goal, *search.scorers(case, goal.outcomes, pool, key=2)
         )
-        surrogate, exact = self.scorers(pool, summary)
-        algorithm = self.algorithm(options.method, surrogate, exact)
-        rival, judge = (
-            self.algorithm("polish", *scorers(study, names, pool, key=2)),
-            pool.scorer(study.problem, key=4),
+        state, score = algorithm.start(options.seed), pool.scorer(case.problem, key=4)
+
+        def conclude() -> tuple[Outcomes, Array, Outcomes, Comparison]:
+            nominal = run_to_end(for_the_best_fit, options.seed, NOMINAL_EVALUATIONS).best
+            assert state.best and nominal
+            X = np.array([state.best.x, nominal.x, no_measures] if eased else [state.best.x, nominal.x])
+            comparison = uncertainty.compared(case, X, held_out, pool, self.user_limits)
+            rows = [case.outcomes(y) | spread for y, spread in zip(score(X), comparison.spreads, strict=True)]
+            if eased and self._shortfalls(rows[0]) and not self._shortfalls(rows[2]):
+                scores = exact(no_measures[None])[0]
+                state.best, rows[0] = Candidate(no_measures, scores, goal.merit(scores)), rows[2]
+                comparison = uncertainty.compared(case, X[2:], held_out, pool, self.user_limits)
+            return rows[0], nominal.x, rows[1], comparison
+
+        record, (ours, nominal, theirs, comparison) = drive_and_conclude(
+            algorithm, state, pool, self.budget, progress, checkpointing, conclude
         )
-        state = algorithm.start(options.seed)
-        plans: list[Array] = []  # the best fit's own
-        rows: list[Outcomes] = []
-        comparisons: list[uncertainty.Comparison] = []
-
-        def compare(X: Array) -> list[Outcomes]:
-            assert pool.journal
-            comparisons.append(
-                uncertainty.compared(study, X, self.fresh, pool, self._chanced, pool.journal.check)
-            )
-            return comparisons[-1].spreads
-
-        def conclude() -> None:
-            unwary = run_to_end(rival, options.seed, BEST_FIT_EVALUATIONS).best
-            assert state.best and unwary
-            plans.append(unwary.x)
-            X = np.array([state.best.x, unwary.x, *[no_measures] * bool(eased)])
-            spreads = compare(X)
-            rows.extend(study.judge(y) | spread for y, spread in zip(judge(X), spreads, strict=True))
-            if eased and self._short(rows[0]) and not self._short(rows[2]):
-                score = exact(no_measures[None])[0]
-                state.best, rows[0] = Candidate(no_measures, score, self.goal.merit(score)), rows[2]
-                compare(no_measures[None])
-
-        record = drive(algorithm, state, pool, options.evaluations, progress, checkpointing, conclude)
         assert state.best
-        ours, theirs = rows[:2]
-        passed = bool(self.goal.feasible(state.best.score))
-        kept = all(ours[name] <= most for name, most in self.goal.limits.items() if name not in self.risky)
-        feasible = passed or bool(
-            self.risky and kept and not self._short(ours) and len(self.fresh) >= self.enough
-        )
-        notes = [
-            *self._doubts(ours, passed or not kept, bool(eased)),
-            *uncertainty.notes(rows, self.fresh),
-            *study.notes(ours),
-        ]
-        root = self.report(pool, state, record, ours, notes + self.course_notes(state), feasible)
-        comparisons[-1].add_to(root)
-        root.add("best_fit_plan", rounded(study.problem, plans[0]), variable=study.problem.variables)
-        root.add("best_fit_outcomes", list(theirs.values()), outcome=theirs)
-        facts = {
-            "confidence": self.confidence,
-            "draws": len(self.seen),
-            "allowed_failures": {name: failures[name] for name in self.risky},
-            "fresh_draws": len(self.fresh),
+        passed, confirmed = bool(goal.feasible(state.best.score)), not self._shortfalls(ours)
+        kept = all(ours[name] <= most for name, most in goal.limits.items() if name not in self.uncertain)
+        feasible = passed or bool(self.uncertain and kept and confirmed and len(held_out) >= self.enough)
+        general = case.notes(ours, True)
+        notes = self._safety_notes(ours, passed or not kept, eased)
+        notes += uncertainty.failure_notes([ours, theirs], held_out) + general + self._search_notes(state)
+        priced = (case.goal.minimise, goal.minimise)
+        facts = self.split.facts() | {
+            "allowed_failures": {name: failures[name] for name in self.uncertain},
             "objective": float(state.best.score[0]),
-            "confirmed": not self._short(ours),
-            "price": {name: ours[f"{name}_mean"] - theirs[f"{name}_mean"] for name in ("deaths", names[0])},
+            "confirmed": confirmed,
+            "price": {name: ours[f"{name}_mean"] - theirs[f"{name}_mean"] for name in priced},
         }
-        root.attrs["robustness"] = json.dumps(facts)
-        return Result(root)
+        answer = self._answer(state, ours, notes, comparison)._replace(robustness=facts)
+        own = [note for note in answer.notes if note not in general]
+        return self._result(
+            pool, state, record, answer, own, feasible, (rounded(case.problem, nominal), theirs)
+        )
 
-    def _failures(self, problem: Problem, no_measures: Array, pool: Pool) -> dict[str, int]:
-        """In how many draws each limit may be broken.
+    def _allowed_failures(self, no_measures: Array, pool: Pool) -> dict[str, int]:
+        """Return in how many training draws each limit may be broken.
 
-        In some draws the epidemic is too slow for herd immunity even with no measures. If those are too many
-        for the strict test, but not for the confidence itself, they are the allowance.
+        In some draws a model's own limit is broken even with no measures, as when an epidemic is too slow to
+        pass in time. If those are too many for the usual test, but not for the confidence itself, they are
+        the allowance.
         """
-        failures = dict.fromkeys(self.goal.limits, self.strict)
-        Y = uncertainty.in_each_draw(problem, no_measures[None], self.seen, pool)[:, 0]
-        for name in self.study.limits:
+        failures, problem = dict.fromkeys(self.goal.limits, self.usual_failures), self.case.over_draws()
+        Y = uncertainty.in_each_draw(problem, no_measures[None], self.split.training, pool)[:, 0]
+        for name in self.case.goal.limits:
             hopeless = int((Y[:, problem.outcomes.index(name)] > self.goal.limits[name]).sum())
-            if self.strict < hopeless <= round(len(self.seen) * (1 - self.confidence), 9):
+            if self.usual_failures < hopeless <= round(len(Y) * (1 - self.split.confidence), 9):
                 failures[name] = hopeless
         return failures
 
-    def _short(self, outcomes: Outcomes) -> list[str]:
-        """The required probabilities that are below the confidence."""
-        required = uncertainty.required(self.study, self._chanced)
-        return [name for name in required if outcomes[name] < self.confidence]
+    def _shortfalls(self, outcomes: Outcomes) -> list[str]:
+        """Name the required probabilities that are below the confidence."""
+        required = uncertainty.required_probabilities(self.case, self.user_limits)
+        return [name for name in required if outcomes[name] < self.split.confidence]
 
-    def _doubts(self, outcomes: Outcomes, passed: bool, eased: bool) -> list[str]:
-        """`passed` is by the search's own test, on the draws that it saw."""
-        notes = []
-        if short := ", ".join(f"{name} is {outcomes[name]:.3f}" for name in self._short(outcomes)):
+    def _safety_notes(self, outcomes: Outcomes, passed: bool, eased: list[str]) -> list[Note]:
+        """Say how far the plan's safety can be trusted. `passed` is by the search's own test."""
+        said, (training, held_out, confidence) = {}, self.split
+        if short := ", ".join(f"{name} is {outcomes[name]:.3f}" for name in self._shortfalls(outcomes)):
             remedy = (
                 "More --draws, or a higher --confidence, would raise that."
                 if passed and not eased
                 else "Try more --months, a lower --confidence, or a looser --limit."
             )
-            notes.append(f"On fresh draws {short}, short of the {self.confidence:g} asked for. {remedy}")
-        elif self.risky and not passed and len(self.fresh) >= self.enough:
-            notes.append(
+            said["short_of_confidence"] = (
+                f"On fresh draws {short}, short of the {confidence:g} asked for. {remedy}"
+            )
+        elif self.uncertain and not passed and len(held_out) >= self.enough:
+            said["chosen_for_safety"] = (
                 "No plan passed the search's own, stricter test. This one came nearest, and is safe enough "
                 "on fresh draws, but it was chosen for safety alone. More --draws ease that test."
             )
         if eased:
-            notes.append(
-                f"Even with no measures the herd test fails in more than the usual {self.strict} of the "
+            labels = {test.outcome: test.label for test in self.info.chance_constraints}
+            tests = listed(labels.get(name, f"the limit on {name}") for name in eased)
+            said["little_room"] = (
+                f"Even with no measures {tests} fails in more than the usual {self.usual_failures} of the "
                 "draws seen, so there is little room for any. More --months may give a far better plan."
             )
-        if self.risky and len(self.seen) < self.enough:
-            notes.append(
-                f"{len(self.seen)} draws are too few to promise {self.confidence * 100:g}%, even for a "
+        if self.uncertain and len(training) < self.enough:
+            said["few_training_draws"] = (
+                f"{len(training)} draws are too few to promise {confidence * 100:g}%, even for a "
                 f"plan that passes in all of them. That takes --draws {self.enough} or more."
             )
-        if len(self.fresh) < max(self.enough, LEAST_FRESH):
-            notes.append(
-                f"Only {len(self.fresh)} draws were left to judge the plan on, so its figures are rough. "
+        if len(held_out) < max(self.enough, LEAST_HELD_OUT):
+            said["few_held_out_draws"] = (
+                f"Only {len(held_out)} draws were left to judge the plan on, so its figures are rough. "
                 "Calibrate with more --draws."
             )
-        return notes
+        return [Note(*item) for item in said.items()]

@@ -24,35 +24,35 @@ class Baseline:
     decision: int
     origin: History | WhatIf | None  # None: a fit that does not hold its history
     state: Array  # (18, 16) persons on the day before the decision; (20, 16) if immunity waned in Phase 1
-    outlook: ImmunityScenario = LASTING
+    immunity: ImmunityScenario = LASTING
 
     @property
     def start(self) -> Array:
         """The state (18 or 20, 16) in persons, with the rows that the immunity scenario needs."""
-        start = aligned(np.zeros((self.outlook.compartments, LANES)))
+        start = aligned(np.zeros((self.immunity.compartments, LANES)))
         start[: len(self.state)] = self.state
         return start
 
     @property
     def r0_with_distancing(self) -> float:
         """The reproduction number with everyone susceptible, under the lasting distancing alone."""
-        per_beta = r0_per_beta(self.demography, self.parameters, self.decision, self.outlook.outside)
+        per_beta = r0_per_beta(self.demography, self.parameters, self.decision, self.immunity.outside)
         return self.parameters.transmission_probability * per_beta
 
-    def under(self, immunity: ImmunityScenario) -> "Baseline":
+    def with_immunity(self, immunity: ImmunityScenario) -> "Baseline":
         """Return this baseline in another immunity scenario.
 
         Waning acts from the first infections or, if there is no history to run again, from the decision.
         """
-        if isinstance(self.origin, History) and (immunity.omega or self.outlook.omega):
+        if isinstance(self.origin, History) and (immunity.omega or self.immunity.omega):
             inputs = self.demography, self.parameters, self.origin, self.decision
             return fitted(*inputs, capped=self.capped, immunity=immunity)
-        return replace(self, outlook=immunity)
+        return replace(self, immunity=immunity)
 
     def clinical(self, *, published_yll: bool = False) -> Clinical:
         """Return the clinical rates and shares that the parameters imply."""
         return Clinical.of(
-            self.demography, self.parameters, self.outlook, capped=self.capped, published_yll=published_yll
+            self.demography, self.parameters, self.immunity, capped=self.capped, published_yll=published_yll
         )
 
 

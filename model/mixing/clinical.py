@@ -7,10 +7,22 @@ from numpy.typing import ArrayLike
 
 from ...jit.compiler import inline, kernel
 from ..curves import ramp
-from ..demography import Demography
+from ..demography import OLDEST, Demography
 from ..simd import LANES, Array, Vec, aligned, positive
 from . import parameters as fixed
-from .parameters import ASYMPTOMATIC, FITTED, ICU, ICU_SHARE, LASTING, WARD, ImmunityScenario, Parameters
+from .parameters import (
+    ASYMPTOMATIC,
+    FATALITY_75_TO_79,
+    FATALITY_FROM_80,
+    FATALITY_TO_74,
+    FITTED,
+    ICU,
+    ICU_SHARE,
+    LASTING,
+    WARD,
+    ImmunityScenario,
+    Parameters,
+)
 
 # Rows of a clinical table. GAMMA, DELTA, FATAL and DYING have one row for each stratum.
 BETA_SUS, SYM, HOSP, ALPHA, NU, GAMMA, DELTA, FATAL, YEARS_LOST, IS_ELDERLY = 0, 1, 2, 3, 4, 5, 10, 15, 20, 21
@@ -34,6 +46,12 @@ def repeat_strata(p: tuple[Vec, Vec, Vec, Vec, Vec], severity: Vec) -> tuple[Vec
     return 1 - severity * (1 - p[0]), severity * p[1], severity * p[2], severity * p[3], severity * p[4]
 
 
+def fatality(demography: Demography) -> Array:
+    """Return the deaths per infection (16,), before the multiplier and the cap."""
+    from_80 = 1 - demography.census[OLDEST] / demography.population[OLDEST]
+    return np.append(FATALITY_TO_74, FATALITY_75_TO_79 * (1 - from_80) + FATALITY_FROM_80 * from_80)
+
+
 def blank_table(
     demography: Demography, immunity: ImmunityScenario = LASTING, *, published_yll: bool = False
 ) -> Array:
@@ -41,7 +59,7 @@ def blank_table(
     table = aligned(np.zeros((TABLE_ROWS, LANES)))
     table[YEARS_LOST] = demography.years_lost(published=published_yll)
     table[IS_ELDERLY] = fixed.ELDERLY
-    table[IFR0] = demography.fatality
+    table[IFR0] = fatality(demography)
     table[OMEGA], table[SEVERITY], table[H] = immunity.omega, immunity.severity, immunity.h
     return table
 

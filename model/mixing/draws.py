@@ -74,7 +74,7 @@ class _OnDraws:
         best = self.policy.baseline
         assert isinstance(best.origin, History)
         inputs = best.demography, best.origin, self.first_day, last, best.capped
-        return Replay(*inputs, published_yll=self.policy.published_yll, immunity=best.outlook)
+        return Replay(*inputs, published_yll=self.policy.published_yll, immunity=best.immunity)
 
     @cached_property
     def _replay_to_decision(self) -> Replay:

@@ -48,7 +48,7 @@ class Likelihood(PartlyFixed):
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
         """Return the log-likelihood (n, 1) of each row of `X` (n, variables)."""
-        values = self.completed(X)
+        values = self.with_fixed(X)
         model = np.empty((len(X), len(self._places)))
         for row, out in zip(values, model, strict=True):
             self.replay.run(row).take(self._places, out=out)

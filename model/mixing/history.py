@@ -40,7 +40,7 @@ class History:
 class Replay:
     """A runner of Phase 1 up to day `last`, for any parameters whose seed day is from `first` on.
 
-    If `rough`, it takes whole days as steps wherever the rates allow. A step's three stage times
+    If `coarse`, it takes whole days as steps wherever the rates allow. A step's three stage times
     still average a knot curve exactly, since it is symmetric about its middle.
     """
 
@@ -52,11 +52,11 @@ class Replay:
         last: int,
         capped: bool,
         published_yll: bool = False,
-        rough: bool = False,
+        coarse: bool = False,
         immunity: ImmunityScenario = LASTING,
     ) -> None:
-        self._arguments = demography, history, first, last, capped, published_yll, rough, immunity
-        self.first, self.last, self.capped, self.coarse = first, last, capped, rough
+        self._arguments = demography, history, first, last, capped, published_yll, coarse, immunity
+        self.first, self.last, self.capped, self.coarse = first, last, capped, coarse
         self._population = demography.population
         self._contacts_a_day = demography.contacts.sum(axis=(0, 2))
         self._contacts = aligned(pack(demography.significant_contacts))

@@ -113,7 +113,7 @@ LASTING = ImmunityScenario()
 RANGES = {
     f.name: f.metadata["range"] for f in (*fields(Parameters), *fields(WhatIf), *fields(ImmunityScenario))
 }
-OUTLOOK = tuple(f.name for f in fields(ImmunityScenario))
+IMMUNITY_PARAMETERS = tuple(f.name for f in fields(ImmunityScenario))
 FITTED = tuple(f.name for f in fields(Parameters))
 WHAT_IF = tuple(f.name for f in fields(WhatIf))
-PAST_ONLY = tuple(f.name for f in fields(Parameters) if f.metadata["history_only"])
+HISTORY_ONLY = tuple(f.name for f in fields(Parameters) if f.metadata["history_only"])

@@ -98,25 +98,25 @@ class Policy:
             self.calendar,
             by_age=self.by == "age",
             stages=self.stages,
-            immunity=self.baseline.outlook,
+            immunity=self.baseline.immunity,
         )
 
     @cached_property
     def lasting_factors(self) -> Array:
         """The age factors (16,) of Phase 3."""
         usual = 1 - ELDERLY * self.baseline.parameters.elderly_reduction
-        return np.minimum(usual, self.baseline.outlook.z) if self.by == "age" else usual
+        return np.minimum(usual, self.baseline.immunity.z) if self.by == "age" else usual
 
     @property
     def lasting_attendance(self) -> float:
         """The squared location factor of Phase 3."""
-        return 1.0 if self.by == "age" else self.baseline.outlook.z**2
+        return 1.0 if self.by == "age" else self.baseline.immunity.z**2
 
     @cached_property
     def transmission(self) -> Array:
         """The next-generation matrix [infected a, infector b] at release, but for its factor S[a] / N[b]."""
         home, *outside = self.baseline.demography.significant_contacts
-        contacts = home + self.baseline.outlook.outside * self.lasting_attendance * sum(outside)
+        contacts = home + self.baseline.immunity.outside * self.lasting_attendance * sum(outside)
         K = np.outer(self.lasting_factors, self.lasting_factors) * contacts
         return self.clinical.beta_sus[:, None] * K * self.clinical.infectious_days(self.calendar.release)
 

@@ -36,7 +36,7 @@ class ReducedPolicy:
             _matrix_of_day(policy.stage_days, len(policy.timeline.steps) + 1),
             policy.by == "age",
             policy.lasting_attendance,
-            float(policy.baseline.outlook.outside),
+            float(policy.baseline.immunity.outside),
             np.isin(OUTCOMES, outcomes),
         )
 

@@ -14,7 +14,7 @@ from .policy import Policy
 
 
 @dataclass(frozen=True)
-class Outlooks:
+class ImmunityTrajectories:
     """A plan's daily outputs from the decision on, as one row, in each of some immunity scenarios."""
 
     policy: Policy
@@ -34,7 +34,7 @@ class Outlooks:
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
         """Return the daily outputs (n, days * 9) of each plan in the immunity scenario that its row names."""
-        baselines = (self.policy.baseline.under(self.immunity_scenarios[i]) for i in scenario)
+        baselines = (self.policy.baseline.with_immunity(self.immunity_scenarios[i]) for i in scenario)
         policies = (replace(self.policy, baseline=baseline) for baseline in baselines)
         return np.array([policy.simulate(x)[1:].ravel() for policy, x in zip(policies, X, strict=True)])
 
@@ -47,7 +47,7 @@ def by_age(policy: Policy, x: Array) -> tuple[NDArray[np.int64], dict[str, Array
         first, last = round(baseline.parameters.seed_day), policy.calendar.start
         history_states = np.empty((last - first + 1, *y.shape[1:]))
         inputs = baseline.demography, baseline.origin, first, last, baseline.capped
-        Replay(*inputs, immunity=baseline.outlook).run(baseline.parameters.vector(), history_states)
+        Replay(*inputs, immunity=baseline.immunity).run(baseline.parameters.vector(), history_states)
         y = np.concatenate([history_states, y[1:]])
     return np.arange(1 - len(y), 1) + policy.calendar.end, {
         "incidence": clinical.nu * y[:, P:I].sum(axis=1),

@@ -33,15 +33,17 @@ class Epidemic:
     """A metapopulation with its settings and a random seed, ready to run."""
 
     def __init__(self, metapop: Metapopulation, settings: Settings, seed: int = 1) -> None:
-        self.land, self.settings, self.seed = metapop, settings, seed
+        self.metapop, self.settings, self.seed = metapop, settings, seed
 
     def __reduce__(self) -> Any:
         """Send other ranks the inputs alone: tables would arrive unaligned."""
-        return Epidemic, (self.land, self.settings, self.seed)
+        return Epidemic, (self.metapop, self.settings, self.seed)
 
     @cached_property
-    def _laid_out(self) -> tuple[tables.Tables, tables.Mobility, tables.FittedInputs, tuple[Array, Array]]:
-        metapop, s = self.land, self.settings
+    def _kernel_inputs(
+        self,
+    ) -> tuple[tables.Tables, tables.Mobility, tables.FittedInputs, tuple[Array, Array]]:
+        metapop, s = self.metapop, self.settings
         t = tables.tables(metapop, s)
         mobility = tables.mobility(metapop, s.mobility == "by_home")
         return t, mobility, tables.start(metapop, metapop.factors, s.pi_0), equations.workspace(t)
@@ -49,7 +51,7 @@ class Epidemic:
     @cached_property
     def _contacts(self) -> tuple[Array, Array]:
         """The base matrix of most families, and the four settings'. Unless `base` is "own", they add up."""
-        whole, settings = self.land.contacts[0], self.land.contacts[1:]
+        whole, settings = self.metapop.contacts[0], self.metapop.contacts[1:]
         added = settings.sum(axis=0)
         if self.settings.base == "all":
             settings = settings * np.divide(whole, added, out=0 * added, where=added > 0)
@@ -58,7 +60,7 @@ class Epidemic:
 
     def rule(self, family: str, plan: Mapping[str, float]) -> Rule:
         """Translate a plan of one family into the kernel's terms. Variables left out take their defaults."""
-        metapop, s = self.land, self.settings
+        metapop, s = self.metapop, self.settings
         before, (home, school, work, other) = self._contacts
         v = families.DEFAULT | {"L": s.L, "shielding": s.shielding} | dict(plan)
         after = before
@@ -96,8 +98,8 @@ class Epidemic:
 
         If `traced`, each day's state is kept. `factors` replace the metapopulation's own.
         """
-        t, mobility, start, (y, w) = self._laid_out
-        start = start if factors is None else tables.start(self.land, factors, self.settings.pi_0)
+        t, mobility, start, (y, w) = self._kernel_inputs
+        start = start if factors is None else tables.start(self.metapop, factors, self.settings.pi_0)
         totals = np.empty(len(TOTALS))
         key = binomial.stream_key(self.seed, replicate)
         traced_steps = steps if traced else 0

@@ -76,7 +76,7 @@ def family_of(by: str, plan: Mapping[str, float]) -> str:
     return COMPETING[round(plan["family"])] if by == ALL else by
 
 
-def tidied(X: Array, names: tuple[str, ...]) -> Array:
+def repair(X: Array, names: tuple[str, ...]) -> Array:
     """Return plans (n, names) repaired, so that equivalent plans are equal.
 
     Each variable is rounded to its unit, R_off is at most R_on, and other families' variables take their

@@ -63,7 +63,7 @@ class Trajectory(Policy):
 
     @cached_property
     def _shapes(self) -> dict[str, tuple[int, ...]]:
-        ages, regions = self.epidemic.land.people.shape
+        ages, regions = self.epidemic.metapop.people.shape
         return {
             "totals": (2,),
             "daily": (len(NATIONAL) + len(WATCHED), STEPS),
@@ -89,7 +89,7 @@ class Trajectory(Policy):
         return {name: y.reshape(len(Y), *shape) for (name, shape), y in pieces}
 
     def _as_row(self, run: Run) -> Array:
-        people = self.epidemic.land.people.sum(axis=0)
+        people = self.epidemic.metapop.people.sum(axis=0)
         regions = run.by_region.transpose(1, 0, 2)
         daily = [
             *run.by_age.sum(axis=2).T,

@@ -8,7 +8,16 @@ from ..simd import LANES, Array, aligned
 from . import equations
 from .country import Country
 from .equations import DAILY, STATE
-from .parameters import BREAK, LEADING, OPEN, PARTIAL, PARTIAL_ATTENDANCE, SEED_LEAD, UNFITTED, Settings
+from .parameters import (
+    BREAK,
+    NAMED_PARAMETERS,
+    OPEN,
+    PARTIAL,
+    PARTIAL_ATTENDANCE,
+    SEED_LEAD,
+    UNFITTED,
+    Settings,
+)
 from .tables import LANE, tabulate
 
 SCENARIOS = ("historical", "schools_open")
@@ -32,7 +41,7 @@ class Epidemic:
     def __init__(self, country: Country, settings: Settings) -> None:
         self.country, self.settings = country, settings
         self.days = np.arange(settings.end_day + 1)
-        self.names = (*LEADING, *(f"delta_{j + 1}" for j in range(country.walk_steps(settings))))
+        self.names = (*NAMED_PARAMETERS, *(f"delta_{j + 1}" for j in range(country.walk_steps(settings))))
         status = country.daily_status(np.arange(len(self.days) + 1))
         self._open = 1.0 * (status == OPEN)
         self._partial = status == PARTIAL
@@ -50,7 +59,7 @@ class Epidemic:
         """The parameters before any fit: in the middle of the priors, with no random walk."""
         first = max(self.country.first_death_day - SEED_LEAD, 0.0)
         values = [*UNFITTED.values(), first, *self.country.variant_days.tolist()]
-        return dict.fromkeys(self.names, 0.0) | dict(zip(LEADING, values, strict=True))
+        return dict.fromkeys(self.names, 0.0) | dict(zip(NAMED_PARAMETERS, values, strict=True))
 
     def attendance(self, values: Array, scenario: str = "historical") -> Array:
         """Return the share of pupils at school (days + 1,) in one of the SCENARIOS."""

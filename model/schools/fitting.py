@@ -44,7 +44,7 @@ class Objective:
         self._weight = 1 / len(targets.days) if mean else 1.0
         self._first = epidemic.country.first_death_day
 
-    def of_the_data(self, values: Array) -> tuple[float, float, float]:
+    def data_terms(self, values: Array) -> tuple[float, float, float]:
         """Return the log-likelihood terms of deaths, the survey and the guard, or NaNs if the run fails.
 
         The guard rules out runs in which too many were infected by the first deaths.
@@ -64,7 +64,7 @@ class Objective:
         d = values[DELTA:]
         sd = self.epidemic.settings.walk_sd
         walk = -len(d) / 2 * math.log(2 * math.pi * sd**2) - float((d * d).sum()) / (2 * sd**2)
-        found = dict(zip(TERMS, (*self.of_the_data(values), walk), strict=True))
+        found = dict(zip(TERMS, (*self.data_terms(values), walk), strict=True))
         return found | {"objective": sum(found.values())}
 
 
@@ -82,8 +82,8 @@ class Likelihood(PartlyFixed):
 
     def warm_up(self) -> None:
         """Compile or load the kernels, by one run."""
-        self.objective.of_the_data(np.array([*self.objective.epidemic.unfitted.values()]))
+        self.objective.data_terms(np.array([*self.objective.epidemic.unfitted.values()]))
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
         """Return the log-likelihood (n, 1) of each row of `X` (n, variables)."""
-        return np.array([[sum(self.objective.of_the_data(values))] for values in self.completed(X)])
+        return np.array([[sum(self.objective.data_terms(values))] for values in self.with_fixed(X)])

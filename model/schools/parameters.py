@@ -28,10 +28,17 @@ RISKS_BY_BAND = np.array(
 
 # A run's values are these, and then the walk's increments.
 SEED_DAYS = tuple(f"{strain}_seed_day" for strain in STRAINS)
-LEADING = ("beta", "ifr_multiplier", "school_multiplier", "partial_attendance", "dispersion", *SEED_DAYS)
+NAMED_PARAMETERS = (
+    "beta",
+    "ifr_multiplier",
+    "school_multiplier",
+    "partial_attendance",
+    "dispersion",
+    *SEED_DAYS,
+)
 BETA, IFR_MULTIPLIER, SCHOOL_MULTIPLIER, PARTIAL_ATTENDANCE, DISPERSION, SEED_DAY = range(6)
-DELTA = len(LEADING)
-UNFITTED = dict(zip(LEADING, (0.03, 1.0, 1.0, 0.3, 225.0), strict=False))
+DELTA = len(NAMED_PARAMETERS)
+UNFITTED = dict(zip(NAMED_PARAMETERS, (0.03, 1.0, 1.0, 0.3, 225.0), strict=False))
 SEED_LEAD = 40  # days before the first deaths
 LAST_DAY = 3653
 NEVER = LAST_DAY + 1.0  # the seed day of a strain that does not arrive

@@ -34,12 +34,12 @@ class StudyMetropolis(Metropolis[StudyChains]):
         super().__init__(ChainSegment(problem, LogitTransform(priors), seed, 1), pool)
         self._first = np.diag(np.where(priors.normal, self.ONE_SIDED_STEP, self.TWO_SIDED_STEP))
 
-    def _place(self, state: StudyChains, rng: np.random.Generator) -> None:
+    def _initialise(self, state: StudyChains, rng: np.random.Generator) -> None:
         n = len(state.points)
         centres = (np.floor(n * latin_hypercube(n, np.zeros(self.d), np.ones(self.d), rng)) + 0.5) / n
         state.mean = self.transform.from_quantiles(centres)
         state.scatter = np.zeros((n, self.d, self.d))
-        state.points = self.leg.points(state.mean)
+        state.points = self.segment.points(state.mean)
         state.proposals[:] = self._first
 
     def _adapt(self, state: StudyChains, visited: Array) -> None:
@@ -58,9 +58,9 @@ class StudyMetropolis(Metropolis[StudyChains]):
 class AdaptiveChains(Chains):
     """Chains that share one proposal, with its scale and the modes from which they started."""
 
-    STORED_KEYS = Chains.STORED_KEYS | stored_keys("scale", peaks="peaks")
+    STORED_KEYS = Chains.STORED_KEYS | stored_keys("scale", modes="peaks")
     scale = 1.0  # of the steps
-    peaks: Array = np.empty((0, 0))  # the modes found at the start, highest first, as (modes, d)
+    modes: Array = np.empty((0, 0))  # the modes found at the start, highest first, as (modes, d)
 
 
 class AdaptiveMetropolis(Metropolis[AdaptiveChains]):
@@ -85,32 +85,36 @@ class AdaptiveMetropolis(Metropolis[AdaptiveChains]):
         """Seek the best fit again from the chains, which are now where the mass is, and so may do better."""
         starts = np.vstack([state.best, state.points[: self.FINAL_STARTS]])[:, : self.d]
         modes = self.find_modes(ndtr(starts))[:, :-1]
-        state.update_best(self.leg.points(self.transform.from_quantiles(modes)))
+        state.update_best(self.segment.points(self.transform.from_quantiles(modes)))
         super().finish(state)
 
-    def _place(self, state: AdaptiveChains, rng: np.random.Generator) -> None:
+    def _initialise(self, state: AdaptiveChains, rng: np.random.Generator) -> None:
         n = len(state.points)
         starts = latin_hypercube(self.STARTS_PER_CHAIN * n, np.zeros(self.d), np.ones(self.d), rng)
-        state.peaks = self.transform.from_quantiles(highest_first(self.find_modes(starts)))
-        points = self.leg.points(state.peaks)
+        state.modes = self.transform.from_quantiles(highest_first(self.find_modes(starts)))
+        points = self.segment.points(state.modes)
         state.update_best(points)
         state.points = points[:n]
-        state.proposals = np.zeros((n, self.d + 3 * len(self.leg.integers), self.d))  # with the cubics' rows
+        state.proposals = np.zeros(
+            (n, self.d + 3 * len(self.segment.integers), self.d)
+        )  # with the cubics' rows
         state.proposals[:, : self.d] = self.FIRST_STEP * np.eye(self.d)
 
     def _adapt(self, state: AdaptiveChains, visited: Array) -> None:
         """Learn the covariance within chains from their later halves. It and the scale change ever less."""
-        random_walk = np.delete(visited, slice(0, None, JUMP_EVERY), axis=1) if self.leg.integers else visited
+        random_walk = (
+            np.delete(visited, slice(0, None, JUMP_EVERY), axis=1) if self.segment.integers else visited
+        )
         if random_walk.size:
             excess = random_walk[..., ACCEPTED].mean() - self.TARGET_ACCEPTANCE
             state.scale *= math.exp(adaptation_gain(state) * excess)
         recent = state.kept(state.evaluations // 2)[..., : self.d]
         recent = recent[:, :: 1 + recent.shape[0] * recent.shape[1] // self.MAX_ADAPTATION_POINTS]
-        if self.leg.integers:
+        if self.segment.integers:
             Y = recent.reshape(-1, self.d)
-            cubics = state.proposals[:, self.d :] = self._fit_cubics(Y, state.peaks)
-            recent = (Y - self.leg.cubic_basis(Y) @ cubics).reshape(recent.shape)
-            recent[..., self.leg.integers] = 0  # the random walk stays within a mode
+            cubics = state.proposals[:, self.d :] = self._fit_cubics(Y, state.modes)
+            recent = (Y - self.segment.cubic_basis(Y) @ cubics).reshape(recent.shape)
+            recent[..., self.segment.integers] = 0  # the random walk stays within a mode
         offsets = (recent - recent.mean(axis=1, keepdims=True)).reshape(-1, self.d)
         # Early on, the points span too few directions. A ridge that fades keeps the others open.
         ridge = self.MIN_STEP**2 + self.FIRST_STEP**2 * (self.SEGMENT_LENGTH / state.evaluations) ** 3
@@ -121,11 +125,11 @@ class AdaptiveMetropolis(Metropolis[AdaptiveChains]):
         """Regress the rest on the integer parameters. The modes tell of values that no chain is at."""
         Y = np.vstack([recent, modes])
         weights = np.repeat([1 / len(recent), self.MODES_WEIGHT / len(modes)], [len(recent), len(modes)])
-        basis = self.leg.cubic_basis(Y)
+        basis = self.segment.cubic_basis(Y)
         basis -= weights @ basis / weights.sum()
         weighted = basis.T * weights
         cubics = np.linalg.solve(weighted @ basis + 1e-9 * np.eye(len(weighted)), weighted @ Y)
-        cubics[:, self.leg.integers] = 0
+        cubics[:, self.segment.integers] = 0
         return cubics
 
     def _warm_up(self, state: AdaptiveChains) -> int:

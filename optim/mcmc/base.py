@@ -42,11 +42,11 @@ class Metropolis(ABC, Generic[AnyChains]):
 
     state_type: type[AnyChains]
     activities = ("sampling",)
-    row_counts = 0  # towards the budget, which is of iterations
+    cost_per_row = 0  # towards the budget, which is of iterations
 
     def __init__(self, segment: ChainSegment, pool: Pool, target_size: float | None = None) -> None:
         self.transform, self.seed, self.d = segment.transform, segment.seed, len(segment.problem.variables)
-        self.leg, self.run_segments = segment, pool.scorer(segment, key=0)
+        self.segment, self.run_segments = segment, pool.scorer(segment, key=0)
         self.target_size = target_size  # the effective size at which to stop, if any
 
     def start(self, chains: int) -> AnyChains:
@@ -56,7 +56,7 @@ class Metropolis(ABC, Generic[AnyChains]):
     def step(self, state: AnyChains, budget: int) -> str:
         """Advance every chain by one round, of at most `budget` iterations."""
         if not state.started:
-            self._place(state, np.random.default_rng([self.seed, 0]))
+            self._initialise(state, np.random.default_rng([self.seed, 0]))
             state.update_best(state.points)
             state.started = True
             state.next_diagnosis = FIRST_DIAGNOSIS
@@ -73,7 +73,7 @@ class Metropolis(ABC, Generic[AnyChains]):
     def finish(self, state: AnyChains) -> None:
         """Diagnose the chains once more, unless they have converged."""
         if not state.done:
-            state.r_hat, state.size = self.posterior(state).diagnostics.worst
+            state.r_hat, state.effective_size = self.posterior(state).diagnostics.worst
 
     def posterior(self, state: AnyChains) -> Posterior:
         """Return the draws after warm-up, as parameters, with their diagnostics."""
@@ -86,24 +86,24 @@ class Metropolis(ABC, Generic[AnyChains]):
     def _sample_round(self, state: AnyChains) -> Array:
         """Return the next round's points, as (chains, iterations, d + 3)."""
         visited = self.run_segments(ChainSegment.rows(state.evaluations, state.points, state.proposals))
-        return visited.reshape(len(visited), self.leg.length, -1)
+        return visited.reshape(len(visited), self.segment.length, -1)
 
     def _fit_criterion(self, points: Array) -> Array:
         """Return the log-likelihood, or the log posterior if the problem is `regularised`."""
-        if not Traits.of(self.leg.problem).regularised:
+        if not Traits.of(self.segment.problem).regularised:
             return points[:, LOG_LIKELIHOOD]
         X = self.transform.to_parameters(points[:, :LOG_DENSITY])
         return points[:, LOG_LIKELIHOOD] + self.transform.priors.log_density(X)
 
     def _diagnose(self, state: AnyChains) -> None:
         diagnostics = self.posterior(state).diagnostics
-        state.r_hat, state.size = diagnostics.worst
+        state.r_hat, state.effective_size = diagnostics.worst
         if self.target_size is None:
             state.next_diagnosis = 2 * state.evaluations
             return
         state.done = diagnostics.converged(self.target_size)
         # A diagnosis holds up all ranks, so the next comes when the effective size should be reached.
-        growth = min(max(self.target_size / max(state.size, 1), 1.1), 1.35)
+        growth = min(max(self.target_size / max(state.effective_size, 1), 1.1), 1.35)
         state.next_diagnosis = int(state.evaluations * growth)
         if not state.done:
             self._rescue(state)
@@ -118,7 +118,7 @@ class Metropolis(ABC, Generic[AnyChains]):
             state.rescued += int(stuck.sum())
 
     @abstractmethod
-    def _place(self, state: AnyChains, rng: np.random.Generator) -> None:
+    def _initialise(self, state: AnyChains, rng: np.random.Generator) -> None:
         """Give each chain its first point and proposal."""
 
     @abstractmethod

@@ -19,7 +19,8 @@ class Chains(Packable):
     """
 
     STORED_KEYS = stored_keys(
-        "points best proposals evaluations done started thin rescued r_hat size",
+        "points best proposals evaluations done started thin rescued r_hat",
+        effective_size="size",
         accepted="moves",
         restarted_at="settled",
         next_diagnosis="due",
@@ -35,14 +36,14 @@ class Chains(Packable):
         self.proposals = np.zeros((chains, d, d))  # as a `ChainSegment` takes them
         self.restarted_at = self.rescued = 0  # when a stuck chain was last moved, and how many have been
         self.next_diagnosis = 0  # an iteration
-        self.r_hat, self.size = Convergence(np.inf, 0.0)  # at the last diagnosis
+        self.r_hat, self.effective_size = Convergence(np.inf, 0.0)  # at the last diagnosis
         self.thin = 1
         self._kept = np.empty((chains, max(MAX_KEPT // chains, MIN_KEPT_PER_CHAIN) // 2 * 2, d + 3))
 
     @property
     def merit(self) -> tuple[float, float]:
         """The merit of the last diagnosis, as `Convergence` declares it."""
-        return Convergence(self.r_hat, self.size).merit
+        return Convergence(self.r_hat, self.effective_size).merit
 
     def kept(self, after: int = 0) -> Array:
         """Return a view of every `thin`th point since iteration `after`, as (chains, points, d + 3).

@@ -57,13 +57,13 @@ class DifferentialEvolution(Metropolis[DEChains]):
         self.find_modes = pool.scorer(FindMAPByCMAES(problem, priors, schedule.evaluations), key=1)
         self.gamma = 2.38 / math.sqrt(2 * self.d)
 
-    def _place(self, state: DEChains, rng: np.random.Generator) -> None:
+    def _initialise(self, state: DEChains, rng: np.random.Generator) -> None:
         """Start parameters with normal priors in their middle, as a random walk should."""
         starts = latin_hypercube(self.schedule.starts, np.zeros(self.d), np.ones(self.d), rng)
         normal = self.transform.priors.normal
         starts = np.where(normal & ~normal.all(), 0.5, starts.clip(START_TAIL_MASS, 1 - START_TAIL_MASS))
         modes = self.transform.from_quantiles(highest_first(self.find_modes(starts)))
-        state.points = self.leg.points(np.resize(modes, (len(state.points), self.d)))
+        state.points = self.segment.points(np.resize(modes, (len(state.points), self.d)))
         state.proposals[:] = FIRST_NOISE * np.eye(self.d)
 
     def _round_rng(self, state: DEChains) -> np.random.Generator:
@@ -102,7 +102,7 @@ class DEMCz(DifferentialEvolution):
 
     def __init__(self, problem: Problem, priors: Priors, pool: Pool, seed: int, schedule: Schedule) -> None:
         super().__init__(problem, priors, pool, seed, schedule)
-        self.run_long_segments = pool.scorer(replace(self.leg, length=LONG_ROUND), key=2)
+        self.run_long_segments = pool.scorer(replace(self.segment, length=LONG_ROUND), key=2)
 
     def _sample_round(self, state: DEChains) -> Array:
         rng, is_tuned = self._round_rng(state), state.evaluations >= TUNING

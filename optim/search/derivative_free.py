@@ -98,7 +98,7 @@ class DerivativeFreeSearch(MemeticSearch):
 class DerivativeFreeFrontSearch(FrontSearch):
     """NSGA-II from the hints' initial points, with half of each generation drawn near the front."""
 
-    def contenders(self, state: FrontState) -> Array:
+    def final_candidates(self, state: FrontState) -> Array:
         """Return the front, and any initial point that it beats by less than the scores' error."""
         assert self.search.hints
         relative_error = self.search.hints.relative_error

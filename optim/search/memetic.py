@@ -127,7 +127,7 @@ class GeneticAlgorithm:
     hints: SearchHints | None = None
     no_measures: Array | None = None  # the plan that does nothing, if there is one
     activities = ("breeding", "polishing")
-    row_counts = 1
+    cost_per_row = 1
     first_exact_batch = 18
 
     def start(self, seed: int | np.random.Generator) -> SearchState:

@@ -74,7 +74,7 @@ class FrontSearch:
     search: MemeticSearch
     seed: int
     activities = ("breeding", "polishing")
-    row_counts = 1
+    cost_per_row = 1
 
     def start(self) -> FrontState:
         """Return a state with an empty population and an empty front."""
@@ -107,7 +107,7 @@ class FrontSearch:
         order = np.lexsort(self._objectives(state).T[::-1])
         state.front, state.front_scores = state.front[order], state.front_scores[order]
 
-    def contenders(self, state: FrontState) -> Array:
+    def final_candidates(self, state: FrontState) -> Array:
         """Return the plans that are to be evaluated afresh at the end."""
         return state.front
 

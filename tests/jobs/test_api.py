@@ -10,8 +10,8 @@ import pytest
 
 import epimix.jobs
 from epimix.jobs import InputError, analyse, cli, evaluate, frontier, optimise, report, simulate
-from epimix.jobs.options.base import OptimiseOptions
-from epimix.optim.search.memetic import Evolution, MemeticSearch
+from epimix.jobs.options.search import OptimiseOptions
+from epimix.optim.search.memetic import GeneticAlgorithm, MemeticSearch
 from epimix.optim.search.operators import Breeding
 
 pytestmark = pytest.mark.floor
@@ -91,7 +91,7 @@ def test_the_manual_has_every_flag(command):
 def test_the_options_defaults_are_the_algorithms_own():
     options = OptimiseOptions()
     assert asdict(Breeding()).items() <= options.model_dump().items()
-    assert options.penalty == Evolution.penalty
+    assert options.penalty == GeneticAlgorithm.penalty
     polish = (MemeticSearch.generations, MemeticSearch.patience, MemeticSearch.tolerance)
     assert (options.round_generations, options.patience, options.tolerance) == polish
 

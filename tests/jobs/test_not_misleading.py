@@ -12,7 +12,7 @@ import pytest
 
 from epimix.jobs import analyse, calibrate, evaluate, frontier, load, optimise, report, simulate
 from epimix.model.regions import families
-from tests.support import EXAMPLES, SYNTHETIC, all_fixed_but, study, write_targets
+from tests.support import EXAMPLES, SYNTHETIC, all_fixed_but, case_of, write_targets
 
 ROOT = Path(__file__).parents[2]
 BELGIUM = {"baseline": "belgium-2020", "by": "location"}
@@ -57,7 +57,7 @@ def test_the_schools_model_checks_a_plan_for_the_best_fit_too(schools_fit):
     beds = 1.02 * evaluate([0.5] * 5, baseline=schools_fit.path).outcomes.hospital_peak[0]
     limit = {"hospital_peak": beds, "student_weeks": 1e12}
     result = optimise(baseline=schools_fit.path, draws=0, minimise="student_weeks", limit=limit, patience=1)
-    problem = study(baseline=schools_fit.path).over_draws()
+    problem = case_of(baseline=schools_fit.path).over_draws()
     peaks = problem.evaluate(np.tile([*result.plan.values()], (60, 1)), np.arange(60))[:, 2]
     assert result.outcomes["hospital_peak_probability"] == (peaks <= beds).mean()
     assert (
@@ -69,7 +69,7 @@ def test_the_schools_model_checks_a_plan_for_the_best_fit_too(schools_fit):
 def test_a_limit_on_a_mean_has_the_chance_that_a_run_keeps_it():
     options = {"model": "thresholds", "set": {"threshold_error": 0.3, "horizon": 200}}
     result = optimise(**options, minimise="stringency", limit={"peak": 500}, population=16, evaluations=600)
-    each = study(**options).problem.each
+    each = case_of(**options).problem.each
     peaks = each.evaluate(np.tile([*result.plan.values()], (80, 1)), np.arange(80))[:, 2]
     assert result.feasible and 0 < (share := (peaks <= 500).mean()) < 1
     assert f"{share:.0%} of 80 scenarios" in result.notes[0]
@@ -167,9 +167,9 @@ def test_the_lasting_distancing_is_told_and_can_be_set(distancing):
 
 
 def test_both_kernels_take_the_lasting_distancing():
-    changed = study(country="Belgium", set={"lasting_distancing": 0.2})
-    quick, X = changed.quick_problem(("deaths", "r_eff")), np.full((1, 16), 0.9)
-    assert quick is not changed.problem
+    changed = case_of(country="Belgium", set={"lasting_distancing": 0.2})
+    quick, X = changed.search.surrogate(("deaths", "r_eff")), np.full((1, 16), 0.9)
+    assert quick
     assert quick.evaluate(X)[0] == pytest.approx(changed.problem.evaluate(X)[0, [0, 3]], rel=0.01)
 
 

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 from epimix.jobs import simulate
-from epimix.jobs.interface.task import work_for
-from epimix.jobs.options.base import CalibrateOptions
-from epimix.jobs.verbs.inputs import read_inputs
+from epimix.jobs.models.mixing.calibration import MixingCalibration
+from epimix.jobs.options.calibrate import CalibrateOptions
+from epimix.jobs.verbs.inputs import resolve
 from epimix.optim.mcmc.priors import Priors
 from tests.support import PARAMETERS, write_targets
 
@@ -18,8 +18,8 @@ CHECKS = {"BEL": -1.9877, "FRA": -1.3501, "ITA": -0.6779, "ESP": -2.6704, "SWE":
 
 
 def calibration(**options):
-    options = CalibrateOptions.parse(options)
-    return work_for(options, read_inputs(options)).study
+    request = resolve(CalibrateOptions, options)
+    return MixingCalibration(request.read(), request.options)
 
 
 def both_ways(fit, values):

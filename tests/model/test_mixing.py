@@ -8,12 +8,13 @@ from benchmarks.reference import Reference
 from epimix.model.curves import knots
 from epimix.model.demography import life_expectancy
 from epimix.model.mixing.baseline import run
+from epimix.model.mixing.clinical import fatality
 from epimix.model.mixing.history import Replay
 from epimix.model.mixing.outcomes import OUTCOMES
 from epimix.model.mixing.parameters import SUSCEPTIBILITY
 from epimix.model.mixing.reduction import ReducedPolicy
 from epimix.model.mixing.timeline import Calendar
-from tests.support import SHIELDING, study
+from tests.support import SHIELDING, case_of
 
 CASES = {
     "by age": {},
@@ -40,7 +41,7 @@ def plans(policy, n, seed=0):
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.slow
 def test_all_outcomes_agree_with_scipy(folder, case):
-    policy = study(data=folder, **CASES[case]).problem
+    policy = case_of(data=folder, **CASES[case]).problem
     reference, X = Reference(policy.baseline, policy.by, policy.months), plans(policy, 2)
     for x, y in zip(X, policy.evaluate(X), strict=True):
         assert dict(zip(OUTCOMES, y, strict=True)) == pytest.approx(reference.outcomes(x), rel=2e-4)
@@ -48,8 +49,8 @@ def test_all_outcomes_agree_with_scipy(folder, case):
 
 @pytest.mark.parametrize("case", DAILY_STEPS_SUFFICE)
 def test_the_search_kernel_follows_the_full_model(folder, case):
-    fit = study(data=folder, **CASES[case])
-    quick, X = fit.quick_problem(OUTCOMES), plans(fit.problem, 40)
+    fit = case_of(data=folder, **CASES[case])
+    quick, X = fit.search.surrogate(OUTCOMES), plans(fit.problem, 40)
     assert isinstance(quick, ReducedPolicy)
     found, expected, ratio = quick.evaluate(X), fit.problem.evaluate(X), OUTCOMES.index("herd_ratio")
     np.testing.assert_allclose(np.delete(found, ratio, 1), np.delete(expected, ratio, 1), rtol=0.007)
@@ -58,13 +59,13 @@ def test_the_search_kernel_follows_the_full_model(folder, case):
 
 
 def test_the_search_uses_the_full_model_where_daily_steps_are_too_coarse(folder):
-    what_if = study(data=folder, r0=30, immune=0, set={"incubation_days": 1, "active_days": 1})
-    assert what_if.quick_problem(("deaths", "hospital_peak")) is what_if.problem
+    what_if = case_of(data=folder, r0=30, immune=0, set={"incubation_days": 1, "active_days": 1})
+    assert what_if.search.surrogate(("deaths", "hospital_peak")) is None
 
 
 @pytest.mark.parametrize("by", ["age", "location"])
 def test_a_plan_has_the_same_bits_in_any_batch(folder, by):
-    full = study(data=folder, by=by).problem
+    full = case_of(data=folder, by=by).problem
     X = plans(full, 9)
     for problem in (full, ReducedPolicy(full, OUTCOMES)):
         Y = problem.evaluate(X)
@@ -73,7 +74,7 @@ def test_a_plan_has_the_same_bits_in_any_batch(folder, by):
 
 
 def test_people_are_conserved_when_nobody_dies(folder):
-    baseline = study(data=folder, set={"ifr_multiplier": 0}).baseline
+    baseline = case_of(data=folder, set={"ifr_multiplier": 0}).problem.baseline
     states = np.full((245, 18, 16), np.nan)
     daily = Replay(baseline.demography, baseline.origin, 30, 274, True).run(
         baseline.parameters.vector(), states
@@ -84,7 +85,7 @@ def test_people_are_conserved_when_nobody_dies(folder):
 
 
 def test_the_living_and_the_dead_add_up(folder):
-    policy = study(data=folder).problem
+    policy = case_of(data=folder).problem
     policy.timeline.inputs[..., -1] = 0  # no imports
     baseline = policy.baseline
     daily, states = run(
@@ -94,7 +95,7 @@ def test_the_living_and_the_dead_add_up(folder):
 
 
 def test_an_unmitigated_epidemic_solves_the_final_size_equation(folder):
-    policy = study(
+    policy = case_of(
         data=folder, r0=3, immune=0.2, prevalence=1e-7, months=12, set={"ifr_multiplier": 0}
     ).problem
     C = policy.baseline.demography.contacts
@@ -114,12 +115,12 @@ def test_an_unmitigated_epidemic_solves_the_final_size_equation(folder):
 
 def test_uncapped_deaths_are_the_infections_times_the_fatality(folder):
     options = {"r0": 3, "prevalence": 1e-7, "set": {"ifr_multiplier": 3}}
-    policy = study(data=folder, fatality="uncapped", **options).problem
+    policy = case_of(data=folder, fatality="uncapped", **options).problem
     baseline, x = policy.baseline, np.ones((1, 16))
     _, states = run(baseline.state, baseline.demography, policy.clinical, policy.timeline, np.ones((1, 19)))
-    expected = (states[0, 0] - states[-1, 0]) @ (3 * baseline.demography.fatality)
+    expected = (states[0, 0] - states[-1, 0]) @ (3 * fatality(baseline.demography))
     assert policy.evaluate(x)[0, 0] == pytest.approx(expected, rel=1e-4)
-    assert study(data=folder, **options).problem.evaluate(x)[0, 0] < 0.6 * expected
+    assert case_of(data=folder, **options).problem.evaluate(x)[0, 0] < 0.6 * expected
 
 
 def test_r_eff_when_bands_meet_only_each_other(folder):
@@ -129,7 +130,7 @@ def test_r_eff_when_bands_meet_only_each_other(folder):
         path = folder / f"contacts_{setting}.csv"
         header = path.read_text().split("\n")[0].split(",", 1)[1]
         np.savetxt(path, swap, delimiter=",", header=header, comments="")
-    policy = study(data=folder, r0=2).problem
+    policy = case_of(data=folder, r0=2).problem
     expected = Reference(policy.baseline, "age", 6).outcomes(SHIELDING)["r_eff"]
     assert policy.evaluate(np.array([SHIELDING]))[0, OUTCOMES.index("r_eff")] == pytest.approx(
         expected, rel=1e-5

@@ -13,14 +13,14 @@ from epimix.model.mixing.equations import DAILY
 from epimix.model.mixing.outcomes import OUTCOMES
 from epimix.model.mixing.parameters import MOST_STAGES
 from epimix.model.mixing.reduction import ReducedPolicy
-from tests.support import study
+from tests.support import case_of
 
 MILDER = {"immunity_days": 120, "severity": 0.4, "h": 0.7}
 
 
 def by_scipy(policy, x):
     """The reference, with two more compartments, stages and a factor after release."""
-    plain, outlook = Reference(policy.baseline, policy.by, policy.months), policy.baseline.outlook
+    plain, outlook = Reference(policy.baseline, policy.by, policy.months), policy.baseline.immunity
     T, first, z, stages = plain.T, plain.start + 1, outlook.z, x.reshape(policy.stages, -1)
     edges = [first + k * (T - first) // len(stages) for k in range(len(stages) + 1)]
 
@@ -83,7 +83,7 @@ def plans(policy, n):
     ],
 )
 def test_the_full_model_agrees_with_scipy(folder, options):
-    policy = study(data=folder, **options).problem
+    policy = case_of(data=folder, **options).problem
     X = plans(policy, 1)
     found, expected = dict(zip(OUTCOMES, policy.evaluate(X)[0], strict=True)), by_scipy(policy, X[0])
     assert {name: found[name] for name in expected} == pytest.approx(expected, rel=2e-4)
@@ -93,7 +93,7 @@ def test_the_full_model_agrees_with_scipy(folder, options):
 @pytest.mark.parametrize(("stages", "z"), [(3, 1), (12, 0.85), (1, 0.7)])
 def test_the_search_kernel_follows(folder, by, stages, z):
     policy, names = (
-        study(data=folder, by=by, stages=stages, set={"z": z}).problem,
+        case_of(data=folder, by=by, stages=stages, set={"z": z}).problem,
         ("deaths", "r_eff", "social_cost"),
     )
     X, columns = plans(policy, 20), [*map(OUTCOMES.index, names)]
@@ -104,7 +104,7 @@ def test_the_search_kernel_follows(folder, by, stages, z):
 
 @pytest.mark.parametrize("by", ["age", "location"])
 def test_equal_stages_have_the_bits_of_a_constant_plan(folder, by):
-    one, three = (study(data=folder, by=by, stages=n).problem for n in (1, 3))
+    one, three = (case_of(data=folder, by=by, stages=n).problem for n in (1, 3))
     X = plans(one, 5)
     for kernel in (lambda policy: policy, lambda policy: ReducedPolicy(policy, OUTCOMES)):
         assert np.array_equal(kernel(one).evaluate(X), kernel(three).evaluate(np.tile(X, 3)))
@@ -112,27 +112,29 @@ def test_equal_stages_have_the_bits_of_a_constant_plan(folder, by):
 
 def test_no_more_stages_are_taken_than_the_search_kernel_has_room_for():
     with pytest.raises(InputError, match="--stages should be less than or equal to"):
-        study(country="Belgium", stages=MOST_STAGES + 1)
+        case_of(country="Belgium", stages=MOST_STAGES + 1)
 
 
 def test_people_are_conserved_as_immunity_wanes(folder):
-    policy = study(data=folder, set=MILDER | {"ifr_multiplier": 0, "probe_cases": 0}).problem
+    policy = case_of(data=folder, set=MILDER | {"ifr_multiplier": 0, "probe_cases": 0}).problem
     states = policy.run(np.ones(16))[1]
     assert states[0, 18].min() > 0  # it waned in the past too
     np.testing.assert_allclose(states.sum(axis=1) / policy.baseline.demography.population, 1, rtol=1e-12)
 
 
 def test_immunity_decays_exponentially_with_no_epidemic():
-    policy = study(country="Belgium", immune=0.4, prevalence=0, set={"omega": 0.01, "probe_cases": 0}).problem
+    policy = case_of(
+        country="Belgium", immune=0.4, prevalence=0, set={"omega": 0.01, "probe_cases": 0}
+    ).problem
     immune = policy.simulate(np.ones(16))[:, DAILY.index("seroprevalence")]
     np.testing.assert_allclose(immune, 0.4 * np.exp(-0.01 * np.arange(len(immune))), rtol=1e-8)
 
 
 @pytest.mark.parametrize("outlook", [{}, MILDER])
 def test_the_ages_add_up(folder, outlook):
-    whole = study(data=folder, set=outlook)
+    whole = case_of(data=folder, set=outlook)
     x = plans(whole.problem, 1)[0]
-    (days, ages), daily = views.by_age(whole.problem, x), whole.simulate(x, 0).columns
+    (days, ages), daily = views.by_age(whole.problem, x), whole.simulator(x, 0, None).columns
     assert np.array_equal(days, daily["day"])
     for name in ("incidence", "deaths", "hospital_occupancy"):
         np.testing.assert_allclose(ages[name].sum(axis=1), daily[name], rtol=1e-12)

@@ -13,13 +13,13 @@ SCRIPT = f"""
 import json
 import numpy as np
 from epimix.jobs import evaluate
-from epimix.jobs.options import Options
-from epimix.jobs.sources import open_study
+from epimix.jobs.options.plans import EvaluateOptions
+from epimix.jobs.verbs.inputs import open_case
 
 def outcomes(plans, **options):
     return evaluate(plans, **options).outcomes.iloc[0].astype(float).tolist()
 
-search = open_study(Options(data="land")).quick_problem(("deaths", "herd_ratio"))
+search = open_case(EvaluateOptions, dict(data="land")).search.surrogate(("deaths", "herd_ratio"))
 regions = dict(model="regions", data={str(EXAMPLES / "regions" / "made-up")!r}, replicates=2)
 found = dict(
     mixing=outcomes({SHIELDING}, data="land"),

@@ -7,7 +7,7 @@ import pytest
 from epimix.jobs import evaluate, simulate
 from epimix.model.mixing.equations import DAILY
 from epimix.model.mixing.reduction import ReducedPolicy
-from tests.support import ISO, SHIELDING, study
+from tests.support import ISO, SHIELDING, case_of
 
 
 def groups(pack, iso):
@@ -34,7 +34,7 @@ def test_every_reference_evaluation(pack, iso):
 @pytest.mark.parametrize("iso", ISO)
 def test_the_search_kernel_on_every_reference_evaluation(pack, iso):
     for options, expected in groups(pack, iso):
-        policy = study(**options).problem
+        policy = case_of(**options).problem
         found = ReducedPolicy(policy, ("deaths", "yll")).evaluate(expected[list(policy.variables)].to_numpy())
         np.testing.assert_allclose(found, expected[["deaths_tight", "yll_corrected_tight"]], rtol=0.007)
 
@@ -63,7 +63,7 @@ def test_the_added_outcomes(pack, plan, expected):
 
 
 def test_the_what_if(pack):
-    beta = study(data=pack / "BEL", r0=2.5).baseline.parameters.transmission_probability
+    beta = case_of(data=pack / "BEL", r0=2.5).problem.baseline.parameters.transmission_probability
     assert beta == pytest.approx(0.0297731, rel=1e-5)
     found = evaluate([[1] * 16, SHIELDING], data=pack / "BEL", immune=0.1).outcomes
     assert list(found.deaths) == pytest.approx([22638.9, 2220.2], rel=1e-4)
@@ -74,8 +74,8 @@ def test_the_what_if(pack):
     [("BEL", (0.202, 0.047)), ("FRA", (0.140, 0.059)), ("SWE", (0.053, 0.031)), ("ESP", None)],
 )
 def test_the_fatality_cap_is_announced_where_it_binds(pack, iso, cut):
-    fit = study(data=pack / iso)
-    assert any("cap binds" in note for note in fit.notes()) == bool(cut)
+    fit = case_of(data=pack / iso)
+    assert any("cap binds" in note for note in fit.notes(None, False)) == bool(cut)
     if cut:
-        clinical = fit.baseline.clinical()
+        clinical = fit.problem.baseline.clinical()
         assert (clinical.ifr[-1], clinical.dying[:, -1].sum()) == pytest.approx(cut, abs=6e-4)

@@ -43,7 +43,7 @@ def inputs(england):
 
 def made_up(regions, seed=1):
     """With links dense enough for whole columns, and sparse ones too."""
-    land, lon, lat = synthetic_regions.land(regions, rng := np.random.default_rng(seed))
+    land, lon, lat = synthetic_regions.metapopulation(regions, rng := np.random.default_rng(seed))
     flows = radiation(land.workers, lon, lat, 0.3)
     kept = (flows.home % 3 == 0) | (rng.random(len(flows.home)) < 0.2)
     return replace(land, commuting=Commuting(*(part[kept] for part in flows)))
@@ -116,7 +116,7 @@ def test_the_triggers_calendar():
         epidemic.rule("national-trigger", {"R_on": 0, "R_off": 1e5}), STOCHASTIC, steps=145, traced=True
     )
     free = np.flatnonzero(run.by_region[:, LOCKED, 0] == 0)
-    assert free.tolist() == [*range(int(epidemic.land.factors.onset[0])), 122, 132, 142]
+    assert free.tolist() == [*range(int(epidemic.metapop.factors.onset[0])), 122, 132, 142]
 
 
 def test_silence_lifts_the_lockdown_once():
@@ -181,7 +181,7 @@ def test_shielding_and_the_first_of_august(inputs):
     )
     assert (round(shielded["deaths"]), round(shielded["social_cost"] / 1e11, 5)) == (76_400, 2.67644)
     found = resolve(inputs, {"groups": 16})
-    epidemic = Epidemic(found.land, found.settings)
+    epidemic = Epidemic(found.metapop, found.settings)
     state = epidemic.run(epidemic.rule(B, {}), MEAN_FIELD, traced=True).by_age.sum(axis=2)
     assert [*state[144, [I, A, D]], state[145:, I].max()] == pytest.approx(
         [98_179, 391_749, 40_669, 766_311], abs=1
@@ -211,7 +211,7 @@ def test_the_published_figures_by_replicates(inputs, row):
 
 def test_the_stand_in_feels_the_noise_that_regional_triggers_do(inputs):
     found = resolve(inputs, {"groups": 16})
-    epidemic = Epidemic(found.land, found.settings)
+    epidemic = Epidemic(found.metapop, found.settings)
     rule = epidemic.rule("regional-trigger", {})
     assert epidemic.run(rule, REPORTS_ONLY).totals[0] == pytest.approx(122_067, rel=0.01)
     assert epidemic.run(rule, MEAN_FIELD).totals[0] == pytest.approx(130_000, rel=0.001)

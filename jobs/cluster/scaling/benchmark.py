@@ -13,11 +13,11 @@ from ....optim.parallel.pool import Pool
 from ....optim.problem import Goal, Problem
 from ....optim.search.memetic import SearchState
 from ...common.errors import InputError
-from ...common.formatting import say
-from ...options.base import BenchmarkOptions, Options
-from ...options.schema import flag
+from ...common.formatting import flag, say
+from ...options.commands import BenchmarkOptions
+from ...options.plans import EvaluateOptions
 from ...store.atomic import Output
-from ...verbs.inputs import open_study
+from ...verbs.inputs import open_case
 from .. import mpirun
 from .costs import PLANS, CostModel
 from .report import Point, Report
@@ -37,7 +37,7 @@ PLOTS = (".png", ".svg", ".pdf")
 
 
 def ranks_to_start(options: BenchmarkOptions, pool: Pool) -> int:
-    """1, if those in hand will do."""
+    """Return how many ranks the benchmark must start for itself: 1, if those in hand will do."""
     _output(options)
     if launcher.detect().launcher == launcher.ALONE:
         return max(options.ranks or [_cores()])
@@ -49,6 +49,7 @@ def ranks_to_start(options: BenchmarkOptions, pool: Pool) -> int:
 
 
 def relaunch(options: BenchmarkOptions, ranks: int, as_json: bool) -> int:
+    """Run the same benchmark under mpirun, and return its exit status."""
     if not (program := mpirun.bundled() or mpirun.on_path()):
         raise InputError(
             f"there is no mpirun to start {ranks} ranks with. See epimix doctor, or give --ranks 1."
@@ -59,12 +60,13 @@ def relaunch(options: BenchmarkOptions, ranks: int, as_json: bool) -> int:
     if options.sleep:
         given["sleep"] = "{:f}..{:f}".format(*options.sleep)
     flags = [f"{flag(name)}={value}" for name, value in given.items()]
-    flags += ["--overwrite"] * options.overwrite + ["--json"] * as_json
+    flags += [name for name, is_on in (("--overwrite", options.overwrite), ("--json", as_json)) if is_on]
     words = [program, "-n", str(ranks), *mpirun.EPIMIX, "benchmark", *flags]
     return subprocess.run(words, env=mpirun.OVERSUBSCRIBE | os.environ, stdin=subprocess.DEVNULL).returncode
 
 
 def benchmark(options: BenchmarkOptions, pool: Pool) -> Report:
+    """Time a generation on each number of ranks, and write the plot."""
     output, n = _output(options), options.population
     counts = sorted({1, *(options.ranks or [*(2**i for i in range(pool.size.bit_length())), pool.size])})
     kinds = ["strong", "weak"] if options.scaling == "both" else [options.scaling]
@@ -136,10 +138,9 @@ def _refined(costs: CostModel, alone: Generation, plans: int, timings: Timings) 
 
 def _workload(options: BenchmarkOptions) -> tuple[Problem, Goal]:
     if options.sleep:
-        return Sleeper(*options.sleep), Goal("deaths", {})
-    study = open_study(Options.parse({"baseline": "belgium-2020"}))
-    goal = Goal("deaths", study.limits)
-    return study.quick_problem(goal.outcomes), goal
+        return Sleeper(*options.sleep), Goal(Sleeper.outcomes[0], {})
+    case = open_case(EvaluateOptions, {"baseline": "belgium-2020"})
+    return case.search.surrogate(case.goal.outcomes) or case.problem, case.goal
 
 
 def _pilot(options: BenchmarkOptions, pool: Pool, problem: Problem, goal: Goal) -> CostModel:

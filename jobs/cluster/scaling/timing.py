@@ -35,7 +35,7 @@ class Sleeper:
 
     shortest: float
     longest: float
-    outcomes = ("deaths",)
+    outcomes = ("total",)
     rowwise = True
 
     @property

@@ -1,1 +1,1 @@
-"""A user's own model, named as FILE.py:NAME."""
+"""A user's own model: a function or a Problem, named as FILE.py:NAME or given from Python."""

@@ -15,7 +15,7 @@ _importable: str | None = None  # the folder that we have put on sys.path
 
 @contextlib.contextmanager
 def surroundings(file: Path) -> Iterator[None]:
-    """What the model prints, or a program that it runs, goes to standard error, apart from the result."""
+    """Run a file's code in its own working folder, with all that it prints sent to standard error."""
     _import_from(str(file.parent))
     stdout, ours = os.dup(1), os.getcwd()
     try:
@@ -34,7 +34,7 @@ def surroundings(file: Path) -> Iterator[None]:
 
 
 def neighbours(file: Path) -> dict[str, str]:
-    """A digest of each Python file that has been imported from the model's folder."""
+    """Return a digest of each Python file that has been imported from the model's folder."""
     paths = {Path(str(module.__file__)) for module in _modules_in(str(file.parent)).values()} - {file}
     return {
         str(path.relative_to(file.parent)): hashlib.sha256(path.read_bytes()).hexdigest()

@@ -13,14 +13,15 @@ from numpy.typing import NDArray
 from ....optim.errors import ModelError
 from ....optim.problem import Array, bounds, rounded
 from ...common.errors import InputError, suggestion
-from .isolation import surroundings
 from .source import Source
 
 MOST_VARIABLES = 1000
 _tried: dict[Source, tuple[str, ...]] = {}
 
 
-class OwnProblem:
+class CustomProblem:
+    """The Problem of a user's model under some `settings`. It is tried once unless `outcomes` are known."""
+
     def __init__(self, source: Source, settings: dict[str, Any], outcomes: tuple[str, ...] = ()) -> None:
         self.source, self.settings, self.model = source, settings, source.model(settings)
         self.rowwise = not hasattr(self.model, "evaluate")
@@ -33,11 +34,18 @@ class OwnProblem:
         return _remake, (self.source, self.settings, self.outcomes)
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        """Return (plans, outcomes), or raise ModelError with the line and the plan at fault."""
         X = rounded(self, X)
-        with surroundings(self.source.path):
+        with self.source.surroundings():
             if self.rowwise:
                 return np.array([self._row(self._call(x), x) for x in X])
             return self._batch(X, scenario)
+
+    def trial_plan(self) -> Array:
+        """Return a plan near the middle of the bounds."""
+        low, high = bounds(self)
+        share = np.linspace(0.5137, 0.57, len(low))  # not 0, nor two alike, which a model may divide by
+        return rounded(self, low + share * (high - low))
 
     def _call(self, x: Array) -> Any:
         try:
@@ -120,16 +128,16 @@ class OwnProblem:
         return tuple(names)
 
     def _outcomes_by_trying(self) -> tuple[str, ...]:
+        if not self.source.is_a_file:  # an object may have changed since, though its text has not
+            return self._try()
         if self.source not in _tried:  # once, for all the tasks of a sweep
             _tried[self.source] = self._try()
         return _tried[self.source]
 
     def _try(self) -> tuple[str, ...]:
         if self.rowwise:
-            low, high = bounds(self)
-            share = np.linspace(0.5137, 0.57, len(low))  # not 0, nor two alike, which a model may divide by
-            with surroundings(self.source.path):
-                value = self._call(rounded(self, low + share * (high - low)))
+            with self.source.surroundings():
+                value = self._call(self.trial_plan())
             if isinstance(value, Mapping) and value and all(map(_is_name, value)):
                 return tuple(value)
             if not isinstance(value, Mapping | list | tuple) and np.size(value) == 1:
@@ -139,15 +147,15 @@ class OwnProblem:
         )
 
 
-def _remake(*arguments: Any) -> OwnProblem:
+def _remake(*arguments: Any) -> CustomProblem:
     try:
-        return OwnProblem(*arguments)
+        return CustomProblem(*arguments)
     except InputError as error:  # it loaded on rank 0, so this is no fault of the input
         raise ModelError(f"another rank could not load the model: {error}") from None
 
 
 def _by_name(value: Any) -> Any:
-    """Whatever has names is read by them, never by position."""
+    """Return whatever has names as a dict, so that it is never read by position."""
     if hasattr(value, "_asdict"):
         return value._asdict()
     if dataclasses.is_dataclass(value):
@@ -161,7 +169,7 @@ def _by_name(value: Any) -> Any:
 
 
 def _numbers(value: Any) -> Array:
-    """Unlike NumPy alone, this takes neither None nor text for a number."""
+    """Return an array of floats. Unlike NumPy alone, this takes neither None nor text for a number."""
     array = np.asarray(value)
     if array.dtype.kind == "O":
         array = np.array([float(item) for item in array.flat]).reshape(array.shape)

@@ -1,4 +1,4 @@
-"""Runs a user's Python file, and finds the model in it."""
+"""Finds a user's model: by running their Python file, or among the objects that they gave."""
 
 import contextlib
 import copy
@@ -6,6 +6,7 @@ import faulthandler
 import functools
 import importlib.util
 import inspect
+import re
 import sys
 import tokenize
 import traceback
@@ -16,11 +17,14 @@ from typing import Any, NamedTuple
 
 from ...common.errors import InputError, suggestion
 from ...readers.tabular.text import read_text
-from .isolation import surroundings
+from . import isolation
+from .options import IN_MEMORY
+
+_objects: dict[str, Any] = {}  # the models that were given from Python, while their calls last
 
 
 class Source(NamedTuple):
-    """Other ranks run the text that rank 0 read, so an edit during a run cannot split them."""
+    """A model's file, name and text. Other ranks run that text, so an edit during a run cannot split them."""
 
     path: Path
     name: str
@@ -28,7 +32,12 @@ class Source(NamedTuple):
 
     @classmethod
     def read(cls, model: str) -> "Source":
+        """Read the model that --model names."""
         file, _, name = model.rpartition(":")
+        if file == IN_MEMORY:
+            if name not in _objects:
+                raise InputError(f"--model {model} was given from Python. Give it again, or name its file.")
+            return cls(Path(file), name, _text_of(_objects[name]))
         path = Path(file).expanduser()
         text = read_text(path)
         with contextlib.suppress(SyntaxError, UnicodeError), tokenize.open(path) as declared:
@@ -37,17 +46,26 @@ class Source(NamedTuple):
 
     @property
     def label(self) -> str:
+        """The model's name in messages and results."""
         return f"{self.path.name}:{self.name}"
 
+    @property
+    def is_a_file(self) -> bool:
+        """Whether the model comes from a file, and not from an object that was given."""
+        return str(self.path) != IN_MEMORY
+
+    def surroundings(self) -> contextlib.AbstractContextManager[None]:
+        """Return the context in which its code is run. An object stays in its user's own."""
+        return isolation.surroundings(self.path) if self.is_a_file else contextlib.nullcontext()
+
     def declared(self, model: Any, name: str) -> Any:
-        """An attribute of the model, or else a name in its file."""
+        """Return an attribute of the model, or else a name in its file, or else None."""
         with self.blamed():
-            owner = model.func if isinstance(model, functools.partial) else model
-            return getattr(owner, name, getattr(_module(self), name, None))
+            return getattr(_unwrapped(model), name, _names(self).get(name))
 
     def model(self, settings: dict[str, Any]) -> Any:
-        """A function of one plan or an object with `evaluate`, with `settings` applied."""
-        names = vars(_module(self))
+        """Return a function of one plan, or an object with `evaluate`, with `settings` applied."""
+        names = _names(self)
         if self.name not in names:
             own = [name for name, value in names.items() if _is_model(value) and not name.startswith("_")]
             hint = suggestion(self.name, own) if own else "It has no function or class at all."
@@ -74,24 +92,26 @@ class Source(NamedTuple):
 
     @contextlib.contextmanager
     def blamed(self) -> Iterator[None]:
-        """Around the user's code, where a fault is one of the input."""
+        """Run the user's code, where any exception is a fault of the input."""
         try:
-            with surroundings(self.path):
+            with self.surroundings():
                 yield
         except InputError:
             raise
         except (Exception, SystemExit) as error:
-            hint = '. Put what only a script should do under if __name__ == "__main__".'
-            raise InputError(self.describe(error) + hint * isinstance(error, SystemExit)) from None
+            message = self.describe(error)
+            if isinstance(error, SystemExit):
+                message += '. Put what only a script should do under if __name__ == "__main__".'
+            raise InputError(message) from None
 
     def describe(self, error: BaseException) -> str:
-        """The exception, with the last line of this file that it passed through."""
+        """Return the exception's message, with the last line of this file that it passed through."""
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(self.path)]
         cause = str(error)
         if isinstance(error, SyntaxError) and error.filename == str(self.path):
             lines, cause = [error.lineno], error.msg
         place = f"{self.path}, line {lines[-1]}" if lines else self.path
-        return f"{place}: {type(error).__name__}" + f": {cause}" * bool(cause)
+        return f"{place}: {type(error).__name__}: {cause}" if cause else f"{place}: {type(error).__name__}"
 
     def _keywords(self, function: Any, settings: dict[str, Any], skipped: int) -> dict[str, Any]:
         try:
@@ -130,8 +150,38 @@ def _is_model(value: Any) -> bool:
     return callable(value) or (not inspect.ismodule(value) and callable(getattr(value, "evaluate", None)))
 
 
-def _module(source: Source) -> ModuleType:
-    return _run(source._replace(name=""))
+@contextlib.contextmanager
+def named(model: Any) -> Iterator[str]:
+    """Yield a name by which --model finds a function or a Problem. Each rank must be given its own."""
+    if not _is_model(model):
+        raise InputError(f"model should be a name, a function or a Problem, got {type(model).__name__}")
+    name = re.sub(r"\W", "", getattr(_unwrapped(model), "__name__", type(model).__name__)) or "model"
+    outer = _objects.copy()  # a model may itself run a search
+    _objects[name] = model
+    try:
+        yield f"{IN_MEMORY}:{name}"
+    finally:
+        _objects.clear()
+        _objects.update(outer)
+
+
+def _unwrapped(model: Any) -> Any:
+    return model.func if isinstance(model, functools.partial) else model
+
+
+def _text_of(model: Any) -> str:
+    owner = _unwrapped(model)
+    with contextlib.suppress(OSError, TypeError):  # as at an interactive prompt
+        return inspect.getsource(owner if inspect.isroutine(owner) or inspect.isclass(owner) else type(owner))
+    return ""
+
+
+def _names(source: Source) -> dict[str, Any]:
+    """Return the names in the model's file, or those around a function that was given."""
+    if source.is_a_file:
+        return vars(_run(source._replace(name="")))
+    model = _objects.get(source.name)
+    return {**getattr(_unwrapped(model), "__globals__", {}), source.name: model}
 
 
 @functools.cache

@@ -1,1 +1,1 @@
-"""The mixing model's inputs, stored form and caveats."""
+"""The age-mixing model of Ragonnet et al.: its options, inputs, stored form, caveats and pages."""

@@ -12,10 +12,10 @@ from ....model.mixing.equations import DAILY
 from ....model.mixing.parameters import AGES, ELDERLY
 from ....model.mixing.policy import Policy
 from ....optim.parallel.pool import Pool
-from ....optim.problem import Array
+from ....optim.problem import Array, Problem
 from ...interface import uncertainty
-from ...interface.case import Columns
 from ...results import quantiles
+from ...results.quantiles import Columns
 from .daily import simulated
 
 FLOORS = (0.1, 0.2, 0.3, 0.4, 0.5)
@@ -35,6 +35,7 @@ SHOWN = ("incidence", "deaths", "hospital_occupancy", "seroprevalence")
 def tables(
     policy: Policy, unmitigated: Policy, x: Array, draws: Draws | None, pool: Pool
 ) -> dict[str, Columns]:
+    """Return the tables of waning, immunity by age, daily outputs and contacts under the plan `x`."""
     days, ages = views.by_age(policy, x)
     immune = ages["seroprevalence"][
         np.searchsorted(days, [policy.calendar.decision, policy.calendar.release])
@@ -53,7 +54,8 @@ def tables(
         | {f"{name}_age_{age}": ages[name][:, a] for name in SHOWN for a, age in enumerate(AGES)},
         **_contacts(policy, x),
     }
-    if spread := unmitigated_bands(unmitigated, draws, pool):
+    if draws:
+        spread = bands(DrawnPolicy(unmitigated, draws), np.ones(len(AGES)), len(draws.parameters), pool)
         by_statistic = {
             at: [spread[f"{name}_{at}"] for name in policy.outcomes] for at in quantiles.STATISTICS
         }
@@ -61,12 +63,10 @@ def tables(
     return found
 
 
-def unmitigated_bands(unmitigated: Policy, draws: Draws | None, pool: Pool) -> dict[str, float]:
-    if not draws:
-        return {}
-    problem, each = DrawnPolicy(unmitigated, draws), range(len(draws.parameters))
-    Y = uncertainty.in_each_draw(problem, np.ones((1, len(AGES))), each, pool)[:, 0]
-    spreads = (quantiles.spread(name, y) for name, y in zip(problem.outcomes, Y.T, strict=True))
+def bands(over_draws: Problem, x: Array, count: int, pool: Pool) -> dict[str, float]:
+    """Return the mean and percentiles of each of a plan's outcomes, over the first `count` draws."""
+    Y = uncertainty.in_each_draw(over_draws, x[None], range(count), pool)[:, 0]
+    spreads = (quantiles.spread(name, y) for name, y in zip(over_draws.outcomes, Y.T, strict=True))
     return {key: float(value) for spread in spreads for key, value in spread.items()}
 
 
@@ -75,21 +75,22 @@ def _dated(days: Any) -> Columns:
 
 
 def _waning(policy: Policy, x: Array, pool: Pool) -> dict[str, Columns]:
-    outlooks = {
-        name: replace(policy.baseline.outlook, omega=1 / days, severity=severity, probe_cases=0)
+    scenarios = {
+        name: replace(policy.baseline.immunity, omega=1 / days, severity=severity, probe_cases=0)
         for name, (days, severity) in WANING.items()
     }
-    outlooks |= {f"{WORST}, mixing at {z:.0%}": replace(outlooks[WORST], z=z) for z in LASTING_FACTORS}
-    problem, count = views.Outlooks(policy, tuple(outlooks.values())), len(outlooks)
+    scenarios |= {f"{WORST}, mixing at {z:.0%}": replace(scenarios[WORST], z=z) for z in LASTING_FACTORS}
+    problem, count = views.ImmunityTrajectories(policy, tuple(scenarios.values())), len(scenarios)
     Y = pool.evaluate(problem, np.tile(x, (count, 1)), np.arange(count)).reshape(count, -1, len(DAILY))
     daily = dict(zip(DAILY, np.moveaxis(Y, 2, 0), strict=True))
     columns: Columns = {
-        "scenario": list(outlooks),
+        "scenario": list(scenarios),
         "immunity_days": [
             float(days) for days, _ in (*WANING.values(), *[WANING[WORST]] * len(LASTING_FACTORS))
         ],
         **{
-            name: [getattr(outlook, name) for outlook in outlooks.values()] for name in ("severity", "h", "z")
+            name: [getattr(scenario, name) for scenario in scenarios.values()]
+            for name in ("severity", "h", "z")
         },
         "deaths": daily["deaths"].sum(axis=1),
         "yll": daily["yll"].sum(axis=1),
@@ -100,11 +101,12 @@ def _waning(policy: Policy, x: Array, pool: Pool) -> dict[str, Columns]:
     return {
         "waning": {name: values[: len(WANING)] for name, values in columns.items()},
         "restrictions": {name: values[len(WANING) :] for name, values in columns.items()},
-        "daily_deaths_by_scenario": _dated(days) | dict(zip(outlooks, daily["deaths"], strict=True)),
+        "daily_deaths_by_scenario": _dated(days) | dict(zip(scenarios, daily["deaths"], strict=True)),
     }
 
 
 def daily(policy: Policy, unmitigated: Policy, x: Array, draws: Draws | None, pool: Pool) -> Columns:
+    """Return the daily outputs under the plan, under no measures, and in the study's unmitigated run."""
     ours, theirs = simulated(policy, x, draws), simulated(unmitigated, np.ones(len(AGES)), draws).columns
     idle = simulated(policy, np.ones_like(x), draws).columns
     days = ours.columns["day"]
@@ -112,7 +114,7 @@ def daily(policy: Policy, unmitigated: Policy, x: Array, draws: Draws | None, po
     each = range(len(draws.parameters) if draws else 0)
     assert ours.problem
     Y, without = (
-        uncertainty.courses(ours.problem, plan, each, pool).reshape(-1, len(days), len(DAILY))
+        uncertainty.trajectories(ours.problem, plan, each, pool).reshape(-1, len(days), len(DAILY))
         for plan in (x, np.ones_like(x))
     )
     for name in (*SHOWN, "icu_occupancy"):

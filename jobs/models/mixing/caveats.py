@@ -1,4 +1,7 @@
-"""What a reader must be told beside the mixing model's numbers."""
+"""What a reader must be told beside the mixing model's numbers.
+
+A function that returns plain text gives a caveat that a report shows too. Its note may add a flag to try.
+"""
 
 from typing import Any
 
@@ -7,10 +10,11 @@ import numpy as np
 from ....model.days import date_of
 from ....model.mixing.baseline import Baseline
 from ....model.mixing.history import History
-from ....model.mixing.parameters import AGES, PAST_ONLY, WhatIf
+from ....model.mixing.parameters import AGES, HISTORY_ONLY, ImmunityScenario, WhatIf
 from ....model.mixing.policy import Policy
 from ...common.formatting import listed, number
-from ...options.base import Options, simulates_no_plan
+from ...common.notes import WHAT_IF, Note, coded
+from ...options.base import PlanOptions
 from ...options.overrides import without_effect
 from ...readers.datasets.ages import labels
 
@@ -19,89 +23,125 @@ ONE_FIT = "The figures hold for one set of fitted parameters, and carry none of 
 DRAWS = (
     "Bands and probabilities carry the uncertainty of the fitted parameters, and none about the model itself."
 )
-NO_PAST = (
+NO_PAST = Note(
+    "no_past",
     "This baseline does not hold its past, so changes to the model act from the decision on, "
-    "and the state on that day is as it was fitted."
+    "and the state on that day is as it was fitted.",
 )
-STAGED = (
+SHAPED_STAGE = (
     "The study's herd test compares later incidence with that of one day. A search with stages can shape the "
-    "last one to pass it, even by exposing the old. --herd strict leaves no such room."
+    "last one to pass it, even by exposing the old."
 )
-WANING_ALL_ALONG = (
-    "Waning acts from the first infections: the past is run again with it, but is not fitted again."
-)
-WANING_LATE = "This baseline has no inputs for the past, so waning starts on the day of the decision"
-IMMUNITY = (
-    "Immunity is assumed to be complete and to last for ever, with no vaccine and no new variant. "
-    "If it wanes, herd immunity is lost and deaths are higher than shown."
-)
+STAGED = Note("staged", f"{SHAPED_STAGE} --herd strict leaves no such room.")
+WANING_START = "waning_start"
 
 
-def of_baseline(baseline: Baseline, *, has_draws: bool, uses_draws: bool) -> list[str]:
-    if uses_draws:
-        scope = [DRAWS]
-    else:
-        scope = [ONE_FIT + " The best fit can be far from typical: --draws shows the range." * has_draws] * (
-            not isinstance(baseline.origin, WhatIf)
-        )
-    return [*scope, *_origin(baseline), of_distancing(baseline), *_outlook(baseline), *_fatality(baseline)]
+def of_baseline(baseline: Baseline, *, has_draws: bool, on_draws: bool) -> list[Note]:
+    """Return the notes on what a baseline rests on, and on what it assumes."""
+    origin, scenario, notes = baseline.origin, baseline.immunity, []
+    if on_draws:
+        notes.append(Note("uncertainty", DRAWS))
+    elif not isinstance(origin, WhatIf):
+        remedy = " The best fit can be far from typical: --draws shows the range." if has_draws else ""
+        notes.append(Note("uncertainty", ONE_FIT + remedy))
+    if isinstance(origin, WhatIf):
+        notes.append(Note(WHAT_IF, what_if(origin)))
+    elif origin:
+        notes += of_past(origin, baseline.parameters.seed_day, baseline.decision)
+    notes += [Note("distancing", _distancing_in_full(baseline)), Note("immunity", immunity(scenario))]
+    if scenario.omega:
+        notes.append(waning_from(baseline))
+    if scenario.z < 1:
+        notes.append(Note("lasting_restriction", lasting_restriction(scenario.z)))
+    return notes + coded("fatality", _fatality(baseline))
 
 
-def _outlook(baseline: Baseline) -> list[str]:
-    outlook, notes = baseline.outlook, [IMMUNITY]
-    if outlook.omega:
-        milder = (
-            f" A repeat infection is {outlook.severity:g} times as likely to bring symptoms, for "
-            f"{outlook.h * 100:g}% of those who lose immunity."
-        )
-        notes = [
-            f"Immunity lasts {1 / outlook.omega:,.0f} days on average.{milder * (outlook.severity < 1)} "
-            "So herd immunity cannot last, and a plan may look good by putting deaths off beyond the last "
-            "day of the run. There is no vaccine and no new variant.",
-            waning_from(baseline),
-        ]
-    return notes + [f"After release, mixing stays at {outlook.z:g} of the usual."] * (outlook.z < 1)
-
-
-def is_of_waning(note: str) -> bool:
-    return note.startswith((WANING_ALL_ALONG, WANING_LATE))
-
-
-def waning_from(baseline: Baseline) -> str:
-    if isinstance(baseline.origin, History):
-        return WANING_ALL_ALONG
+def what_if(stated: WhatIf | None, r0: str = "r0") -> str:
+    """Say that the epidemic was stated and not fitted, and with which values. `r0` is that number's name."""
+    said = "This is a what-if, not a fit to data"
+    if stated is None:
+        return f"{said}."
     return (
-        f"{WANING_LATE}, {date_of(baseline.decision)}. More are then immune than if it had acted all along."
+        f"{said}: {r0} {stated.r0:g}, with {stated.immune * 100:g}% immune and {stated.prevalence * 100:g}% "
+        "infected at the decision."
     )
 
 
-def of_likelihood(name: str) -> list[str]:
+def immunity(scenario: ImmunityScenario) -> str:
+    """Say how long immunity is taken to last, and what follows from that."""
+    if not scenario.omega:
+        return (
+            "Immunity is assumed to be complete and to last for ever, with no vaccine and no new variant. "
+            "If it wanes, herd immunity is lost and deaths are higher than shown."
+        )
+    said = f"Immunity lasts {1 / scenario.omega:,.0f} days on average."
+    if scenario.severity < 1:
+        said += (
+            f" A repeat infection is {scenario.severity:g} times as likely to bring symptoms, for "
+            f"{scenario.h * 100:g}% of those who lose immunity."
+        )
+    return (
+        f"{said} So herd immunity cannot last, and a plan may look good by putting deaths off beyond the "
+        "last day of the run. There is no vaccine and no new variant."
+    )
+
+
+def lasting_restriction(z: float) -> str:
+    """Say that life does not go back to normal after the plan."""
+    return f"After release, mixing stays at {z:g} of the usual."
+
+
+def waning_from(baseline: Baseline) -> Note:
+    """Say from when immunity wanes."""
+    if isinstance(baseline.origin, History):
+        said = (
+            "Waning acts from the first infections: the past is run again with it, but is not fitted again."
+        )
+    else:
+        said = (
+            "This baseline has no inputs for the past, so waning starts on the day of the decision, "
+            f"{date_of(baseline.decision)}. More are then immune than if it had acted all along."
+        )
+    return Note(WANING_START, said)
+
+
+def of_likelihood(name: str) -> Note:
+    """Say which way a likelihood's intervals err."""
     if name == "study":
-        return ["The study's likelihood weighs each series as one observation, so its intervals are wide."]
-    return [
-        "This likelihood takes the model as true and each point's error as independent. "
-        "Real series seldom allow that, so its intervals may be too narrow."
-    ]
+        said = "The study's likelihood weighs each series as one observation, so its intervals are wide."
+    else:
+        said = (
+            "This likelihood takes the model as true and each point's error as independent. "
+            "Real series seldom allow that, so its intervals may be too narrow."
+        )
+    return Note("likelihood", said)
 
 
-def of_plan(outcomes: dict[str, Any], herd: str, *, has_draws: bool) -> list[str]:
+def herd_shortfall(outcomes: dict[str, Any], herd: str, *, has_draws: bool, r_eff: str = "r_eff") -> str:
+    """Say so if a plan fails the herd test, or passes it while infections can still grow."""
     best = " for the best fit" if has_draws else ""
     if not outcomes["herd_immunity"]:
         unasked = ", which was not asked for" if herd == "none" else ""
-        return [
+        return (
             f"This plan does not reach herd immunity{best}{unasked}. Deaths after the last day of the run "
             "are not counted."
-        ]
+        )
     if outcomes["r_eff"] > 1 and herd != "none":
-        return [
-            f"r_eff is {outcomes['r_eff']:.4f}{best}, so the epidemic can still grow at release. The study's "
-            "herd test passes all the same, as it looks only from two weeks later. --herd strict rules that "
-            "out."
-        ]
-    return []
+        return (
+            f"{r_eff} is {outcomes['r_eff']:.4f}{best}, so the epidemic can still grow at release. The "
+            "study's herd test passes all the same, as it looks only from two weeks later."
+        )
+    return ""
 
 
-def of_comparators(policy: Policy, no_measures: float, unmitigated: float, *, has_draws: bool) -> str:
+def of_plan(outcomes: dict[str, Any], herd: str, *, has_draws: bool) -> list[Note]:
+    """Return any note on how a plan stands against the herd test."""
+    if not (said := herd_shortfall(outcomes, herd, has_draws=has_draws)):
+        return []
+    return [Note("herd", f"{said} --herd strict rules that out." if outcomes["herd_immunity"] else said)]
+
+
+def of_comparators(policy: Policy, no_measures: float, unmitigated: float, *, has_draws: bool) -> Note:
     """Name the difference between a family's plan of no measures and the study's run, given their deaths."""
     cut, theirs = policy.baseline.parameters.elderly_reduction, ["is by age for 6 months"]
     ours = f"every factor by {policy.by} is 1 for the plan's months"
@@ -109,39 +149,44 @@ def of_comparators(policy: Policy, no_measures: float, unmitigated: float, *, ha
         ours += f", and the elderly keep their own {cut:.0%} cut in mixing, which has a social_cost"
     if cut:
         theirs.append("ends the elderly's own cut for that time")
-    if policy.baseline.outlook.z < 1:
+    if policy.baseline.immunity.z < 1:
         theirs.append("has no restriction after it")
-    return (
+    return Note(
+        "comparators",
         f"The plan is compared with no_measures, in which {ours}. That gives {number(no_measures)} "
         f"deaths{' for the best fit' if has_draws else ''}, where the study's unmitigated run gives "
-        f"{number(unmitigated)}. The study's run {listed(theirs)}."
+        f"{number(unmitigated)}. The study's run {listed(theirs)}.",
     )
 
 
-def of_distancing(baseline: Baseline) -> str:
+def distancing(scenario: ImmunityScenario) -> str:
     """Tell of the distancing that acts from the decision on, under any plan and under none."""
-    outlook, origin = baseline.outlook, baseline.origin
-    if not outlook.lasting_distancing:
-        return "There is no lasting distancing from the decision on. The study assumes 10%."
-    note = (
+    return (
         f"From the decision on, with a plan or without, a lasting distancing of "
-        f"{outlook.lasting_distancing * 100:g}% cuts contacts outside the home by {1 - outlook.outside:.0%}."
+        f"{scenario.lasting_distancing * 100:g}% cuts contacts outside the home by "
+        f"{1 - scenario.outside:.0%}."
     )
-    if isinstance(origin, WhatIf):
-        note += f" So r0 {origin.r0:g} acts as {baseline.r0_with_distancing:.2f}."
-    return f"{note} --set lasting_distancing=0 removes it."
 
 
-def of_idle_settings(baseline: Baseline, options: Options) -> list[str]:
+def _distancing_in_full(baseline: Baseline) -> str:
+    if not baseline.immunity.lasting_distancing:
+        return "There is no lasting distancing from the decision on. The study assumes 10%."
+    said = distancing(baseline.immunity)
+    if isinstance(baseline.origin, WhatIf):
+        said += f" So r0 {baseline.origin.r0:g} acts as {baseline.r0_with_distancing:.2f}."
+    return f"{said} --set lasting_distancing=0 removes it."
+
+
+def of_idle_settings(baseline: Baseline, options: PlanOptions) -> list[Note]:
     """Return notes on the parameters of --set that can have no effect on this run."""
-    p, outlook, origin = baseline.parameters, baseline.outlook, baseline.origin
-    unplanned = simulates_no_plan(options)
+    p, scenario, origin = baseline.parameters, baseline.immunity, baseline.origin
+    unplanned = options.has_no_plan
     reasons = [
-        (isinstance(origin, WhatIf), "A what-if has no past", PAST_ONLY),
-        (origin is None, "This baseline does not hold its past", PAST_ONLY),
-        (not outlook.omega, "Immunity does not wane without immunity_days", ("severity", "h")),
-        (outlook.severity == 1, "A repeat infection is as severe as a first one", ("h",)),
-        (outlook.h == 0, "With h = 0 nobody counts as infected before", ("severity",)),
+        (isinstance(origin, WhatIf), "A what-if has no past", HISTORY_ONLY),
+        (origin is None, "This baseline does not hold its past", HISTORY_ONLY),
+        (not scenario.omega, "Immunity does not wane without immunity_days", ("severity", "h")),
+        (scenario.severity == 1, "A repeat infection is as severe as a first one", ("h",)),
+        (scenario.h == 0, "With h = 0 nobody counts as infected before", ("severity",)),
         (
             p.detection_start == p.detection_end,
             "Detection starts and ends at the same share",
@@ -163,25 +208,16 @@ def of_idle_settings(baseline: Baseline, options: Options) -> list[str]:
     return without_effect(options.set, reasons)
 
 
-def _origin(baseline: Baseline) -> list[str]:
-    origin = baseline.origin
-    if isinstance(origin, WhatIf):
-        return [
-            f"This is a what-if, not a fit to data: r0 {origin.r0:g}, with {origin.immune * 100:g}% immune "
-            f"and {origin.prevalence * 100:g}% infected at the decision."
-        ]
-    return of_past(origin, baseline.parameters.seed_day, baseline.decision) if origin else []
-
-
-def of_past(past: History, seed_day: float, decision: int) -> list[str]:
-    notes, days = [], past.mobility_days
+def of_past(history: History, seed_day: float, decision: int) -> list[Note]:
+    """Return notes on where the mobility data and the school dates fall short of the past."""
+    notes, days = [], history.mobility_days
     if days[0] > seed_day + LATE_START_DAYS:
         notes.append(
             f"The mobility data start only on {date_of(days[0])}. Their first value is used until then."
         )
-    if len(past.school_days) > 1 and past.school_days[0] >= decision:
+    if len(history.school_days) > 1 and history.school_days[0] >= decision:
         notes.append("The school dates all lie after the decision, so only their first opening is used.")
-    if (past.opening == 1).all():
+    if (history.opening == 1).all():
         notes.append("Schools are taken to have stayed open throughout, as schools.csv has no closure.")
     if days[-1] < decision - 1:
         notes.append(
@@ -191,7 +227,7 @@ def of_past(past: History, seed_day: float, decision: int) -> list[str]:
         notes.append(
             f"The mobility data lack {gaps} of their days, which are bridged from those on either side."
         )
-    return notes
+    return coded("past_inputs", notes)
 
 
 def _fatality(baseline: Baseline) -> list[str]:

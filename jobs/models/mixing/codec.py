@@ -1,8 +1,9 @@
 """A baseline as a group of a result file, and back."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import asdict, astuple, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,17 +18,22 @@ from ....model.mixing.parameters import (
     AGES,
     COMPARTMENT_NAMES,
     FITTED,
+    IMMUNITY_PARAMETERS,
     LASTING,
-    OUTLOOK,
     SETTINGS,
     TABLE_AGES,
     WANING_NAMES,
     WHAT_IF,
+    ImmunityScenario,
     WhatIf,
 )
+from ....model.simd import Array
+from ...common.notes import UNCONVERGED, coded
 from ...readers.datasets import built_in
+from ...results.write_fits import series_group
 from ...store.diff import differ, groups_differ, of_files, of_values
 from ...store.hdf5 import Group
+from ...store.notes import notes_as_attrs, notes_in
 from .inputs import BETA, Inputs
 
 FILES = {
@@ -39,40 +45,34 @@ FILES = {
 
 
 def inputs_group(inputs: Inputs) -> Group:
-    """All that a calibration starts from."""
-    demography, past = inputs.demography, inputs.past
+    """Store all that a calibration starts from."""
+    demography, history = inputs.demography, inputs.history
     fatality = "capped" if inputs.capped else "uncapped"
     group = Group({"name": inputs.name, "decision_day": day_of(inputs.decision), "fatality": fatality})
-    group.attrs.update(notes=json.dumps(inputs.notes), warnings=json.dumps(inputs.warnings))
+    group.attrs.update(notes_as_attrs("notes", inputs.notes), warnings=json.dumps(inputs.warnings))
     group.add("population", demography.census, table_age=TABLE_AGES)
     group.add("life_expectancy", demography.life_expectancy, table_age=TABLE_AGES)
     group.add("contacts", demography.contacts, setting=SETTINGS, age=AGES, contact_age=AGES)
-    if past:
-        group.add("work", past.work, mobility_day=past.mobility_days)
-        group.add("other", past.other, mobility_day=past.mobility_days)
-        group.add("school_opening", past.opening, school_day=past.school_days)
+    if history:
+        group.add("work", history.work, mobility_day=history.mobility_days)
+        group.add("other", history.other, mobility_day=history.mobility_days)
+        group.add("school_opening", history.opening, school_day=history.school_days)
     if inputs.targets:
         series = {name: ([*map(day_of, at)], [*at.values()]) for name, at in inputs.targets.items()}
-        group.groups["targets"] = targets_group(series)
-    return group
-
-
-def targets_group(series: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> Group:
-    group = Group()
-    for name, (days, values) in series.items():
-        group.add(name, values, **{f"{name}_day": days})
+        group.groups["targets"] = series_group(series)
     return group
 
 
 def to_group(inputs: Inputs, baseline: Baseline, draws: Draws | None) -> Group:
+    """Store a baseline with its inputs and any draws."""
     inputs = replace(inputs, decision=date_of(baseline.decision), capped=baseline.capped)
     if isinstance(baseline.origin, WhatIf):
-        group = inputs_group(replace(inputs, past=None, targets={}, warnings=[]))
+        group = inputs_group(replace(inputs, history=None, targets={}, warnings=[]))
         group.attrs.update(asdict(baseline.origin), r0_with_distancing=baseline.r0_with_distancing)
     else:
         group = inputs_group(inputs)
-    if baseline.outlook != LASTING:
-        group.attrs.update(asdict(baseline.outlook))
+    if baseline.immunity != LASTING:
+        group.attrs.update(asdict(baseline.immunity))
     _add_draws(group, [astuple(baseline.parameters)], [baseline.state])
     if draws:
         group.groups["draws"] = _add_draws(Group(), *draws)
@@ -88,6 +88,7 @@ def _add_draws(group: Group, parameters: ArrayLike, states: ArrayLike | None) ->
 
 
 def from_group(group: Group) -> Inputs:
+    """Return the inputs that a stored baseline stands for."""
     attrs = group.attrs
     if "demography_digest" in attrs:
         demography = built_in.pinned(attrs["name"], attrs["demography_digest"])
@@ -100,15 +101,15 @@ def from_group(group: Group) -> Inputs:
         source="the stored baseline",
         decision=date_of(attrs["decision_day"]),
         capped=attrs["fatality"] == "capped",
-        notes=json.loads(attrs["notes"]),
-        warnings=json.loads(attrs.get("warnings", "[]")),
+        notes=[*notes_in(attrs, "notes")],
+        warnings=coded(UNCONVERGED, json.loads(attrs.get("warnings", "[]"))),
     )
-    inputs.values |= {name: attrs[name] for name in OUTLOOK if name in attrs}
+    inputs.values |= {name: attrs[name] for name in IMMUNITY_PARAMETERS if name in attrs}
     if "r0" in attrs:
         inputs.values |= {name: attrs[name] for name in WHAT_IF}
         del inputs.values[BETA]
     elif "mobility_day" in group.arrays:
-        inputs.past = History(*(group[name] for name in (*FILES["mobility.csv"], *FILES["schools.csv"])))
+        inputs.history = History(*(group[name] for name in (*FILES["mobility.csv"], *FILES["schools.csv"])))
     else:
         inputs.state = group["state"][0]
     if draws := group.groups.get("draws"):
@@ -119,24 +120,58 @@ def from_group(group: Group) -> Inputs:
     return inputs
 
 
+class Assumptions(NamedTuple):
+    """What a report tells of a stored baseline."""
+
+    parameters: dict[str, float]  # the best fit's
+    state: Array  # (1, compartments, 16) persons, at the decision
+    immunity: ImmunityScenario
+    what_if: WhatIf | None
+    r0_with_distancing: float | None  # of a what-if
+    has_converged: bool
+
+
+def assumptions(group: Group) -> Assumptions:
+    """Read what a stored baseline assumes, without its demography or its past."""
+    attrs = group.attrs
+    return Assumptions(
+        dict(zip(FITTED, group["parameters"][0], strict=True)),
+        group["state"],
+        ImmunityScenario(**{name: attrs[name] for name in IMMUNITY_PARAMETERS if name in attrs}),
+        WhatIf(**{name: attrs[name] for name in WHAT_IF}) if "r0" in attrs else None,
+        attrs.get("r0_with_distancing"),
+        not json.loads(attrs.get("warnings", "[]")),
+    )
+
+
+def without_data(group: Group, credit: str) -> Group:
+    """Return a fit's baseline with only what was computed. Its demography must be the built-in one."""
+    attrs = notes_as_attrs("notes", [credit]) | {
+        "demography_digest": built_in.digest(from_group(group).demography)
+    }
+    stripped = Group(group.attrs | attrs, {"draws": group.groups["draws"]})
+    for name in ("parameters", "state"):
+        stripped.add(name, group[name], **{along: group[along] for along in group.dimensions[name]})
+    return stripped
+
+
 def changed_files(then: Group, now: Group) -> Iterator[str]:
+    """Name the input files that differ between two stored baselines."""
     files = of_files(then, now, FILES)
     pairs = zip(SETTINGS, then["contacts"], now["contacts"], strict=True)
     files += [f"contacts_{setting}.csv" for setting, *matrices in pairs if differ(*matrices)]
-    files += ["targets.csv"] * groups_differ(then, now, "targets")
+    if groups_differ(then, now, "targets"):
+        files.append("targets.csv")
     if files:
         yield f"{', '.join(files)} changed"
 
 
 def changed(then: Group, now: Group) -> Iterator[str]:
+    """Name what differs between two stored baselines: files, draws or parameters."""
     if files := list(changed_files(then, now)):  # enough said: a what-if's parameters follow from them
         yield from files
     elif groups_differ(then, now, "draws"):
         yield "the baseline's posterior draws changed"
     else:
-        old, new = (
-            dict(zip(FITTED, group["parameters"][0], strict=True))
-            | {name: group.attrs.get(name, usual) for name, usual in asdict(LASTING).items()}
-            for group in (then, now)
-        )
+        old, new = (each.parameters | asdict(each.immunity) for each in map(assumptions, (then, now)))
         yield from of_values(old, new, "in parameters.toml, ")

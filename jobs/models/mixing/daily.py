@@ -13,16 +13,18 @@ from ...interface.case import DailyOutputs
 
 
 def simulated(policy: Policy, x: Array, draws: Draws | None, *, planned: bool = True) -> DailyOutputs:
-    """If not `planned`, only up to the decision day."""
+    """Run a plan from any past to the end, or if it is not `planned`, only up to the decision day."""
     decision, has_past = policy.baseline.decision, isinstance(policy.baseline.origin, History)
-    course = Trajectory(policy, draws or Draws(np.empty((0, len(FITTED)))), planned)
-    days = course.days
-    daily = course.evaluate(x[None], np.array([BEST_FIT])).reshape(len(days), -1)
+    trajectory = Trajectory(policy, draws or Draws(np.empty((0, len(FITTED)))), planned)
+    days = trajectory.days
+    daily = trajectory.evaluate(x[None], np.array([BEST_FIT])).reshape(len(days), -1)
     columns = {
         "day": days,
         "date": [date_of(day) for day in days.tolist()],
         **dict(zip(DAILY, daily.T, strict=True)),
-        "phase": 1 + np.searchsorted([decision - planned, policy.calendar.release], days),
+        "phase": 1 + np.searchsorted([decision - 1 if planned else decision, policy.calendar.release], days),
     }
-    periods = [("before", days < decision)] * has_past + [("after", days >= decision)] * planned
-    return DailyOutputs(columns, course, x, DAILY, FLOWS, dict(periods))
+    periods = {"before": days < decision} if has_past else {}
+    if planned:
+        periods["after"] = days >= decision
+    return DailyOutputs(columns, trajectory, x, DAILY, FLOWS, periods)

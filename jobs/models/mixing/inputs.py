@@ -13,8 +13,8 @@ from ....model.mixing.draws import Draws
 from ....model.mixing.history import History
 from ....model.mixing.parameters import (
     FITTED,
-    OUTLOOK,
-    PAST_ONLY,
+    HISTORY_ONLY,
+    IMMUNITY_PARAMETERS,
     RANGES,
     SEED_INFECTIONS,
     WHAT_IF,
@@ -24,11 +24,12 @@ from ....model.mixing.parameters import (
 )
 from ....model.simd import Array
 from ...common.errors import InputError, suggestion
-from ...options.base import Options
+from ...common.formatting import flag
+from ...common.notes import Note
 from ...options.overrides import number
-from ...options.schema import flag
 from ...readers.datasets.targets import Targets
 from . import caveats
+from .options import MixingOptions
 
 BETA = "transmission_probability"
 IMMUNITY_DAYS = "immunity_days"  # another way to give omega
@@ -41,15 +42,17 @@ LONGEST_PAST_DAYS = 3660
 
 @dataclass
 class Inputs:
+    """All that the mixing model reads, from a folder, built-in data or a stored baseline."""
+
     name: str
     demography: Demography
     values: dict[str, float] = field(default_factory=dict)  # a what-if's, if any name is in WHAT_IF
     source: str = ""  # of the values
-    past: History | None = None
+    history: History | None = None
     decision: datetime.date = DECISION
     capped: bool = True
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)  # about the fit
+    warnings: list[Note] = field(default_factory=list)  # about the fit
     ignored: list[str] = field(default_factory=list)  # notes on the folder's unused files; never stored
     state: Array | None = None  # of a fit that does not hold the inputs of its past
     draws: Draws | None = None
@@ -57,23 +60,22 @@ class Inputs:
     noise_sd: dict[str, float] = field(default_factory=dict)  # of the fit in `values`
 
 
-def build_baseline(inputs: Inputs, options: Options) -> tuple[Baseline, list[str]]:
-    """The baseline, and notes on how the options bore on it."""
+def build_baseline(inputs: Inputs, options: MixingOptions) -> tuple[Baseline, list[Note]]:
+    """Return the baseline, and notes on how the options bore on it."""
     baseline, notes = _with_lasting_immunity(inputs, options)
     values = inputs.values | overridden(options)
-    outlook = ImmunityScenario(**{name: values[name] for name in OUTLOOK if name in values})
-    return baseline.under(outlook), notes
+    scenario = ImmunityScenario(**{name: values[name] for name in IMMUNITY_PARAMETERS if name in values})
+    return baseline.with_immunity(scenario), notes
 
 
-def _with_lasting_immunity(inputs: Inputs, options: Options) -> tuple[Baseline, list[str]]:
+def _with_lasting_immunity(inputs: Inputs, options: MixingOptions) -> tuple[Baseline, list[Note]]:
     overrides, values, notes = overridden(options), dict(inputs.values), []
     decision = day_of(options.decision or inputs.decision)
     capped = inputs.capped if options.fatality is None else options.fatality == "capped"
     if overrides.keys() & WHAT_IF and not values.keys() & WHAT_IF:
         if values:
-            notes.append(
-                f"The fit in {inputs.source} is not used: --r0, --immune and --prevalence make a what-if."
-            )
+            said = f"The fit in {inputs.source} is not used: --r0, --immune and --prevalence make a what-if."
+            notes.append(Note("fit_unused", said))
         values = {"r0": WhatIf.r0}
     if "r0" in overrides and BETA in overrides:
         raise InputError(f"--r0 and --set {BETA} both say how fast it spreads. Give one.")
@@ -85,27 +87,27 @@ def _with_lasting_immunity(inputs: Inputs, options: Options) -> tuple[Baseline, 
     if values.keys() & WHAT_IF:
         return _what_if(inputs, values, parameters, decision, capped), notes
 
-    if inputs.past is None:
+    if inputs.history is None:
         assert inputs.state is not None
         if decision != day_of(inputs.decision):
             raise InputError(
                 f"--decision must be {inputs.decision} for this baseline, which holds the state on that day "
                 f"and not the past that led to it, got {date_of(decision)}"
             )
-        if overrides.keys() - {*OUTLOOK, *PAST_ONLY} or capped != inputs.capped:
+        if overrides.keys() - {*IMMUNITY_PARAMETERS, *HISTORY_ONLY} or capped != inputs.capped:
             notes.append(caveats.NO_PAST)
         return Baseline(inputs.demography, parameters, capped, decision, None, inputs.state), notes
     check_past(inputs, (round(parameters.seed_day),) * 2, decision)
-    return fitted(inputs.demography, parameters, inputs.past, decision, capped=capped), notes
+    return fitted(inputs.demography, parameters, inputs.history, decision, capped=capped), notes
 
 
-def build_draws(inputs: Inputs, options: Options, baseline: Baseline) -> Draws | None:
-    """The fit's draws, changed as its best values were."""
+def build_draws(inputs: Inputs, options: MixingOptions, baseline: Baseline) -> Draws | None:
+    """Return the fit's draws, changed as its best values were."""
     if inputs.draws is None or isinstance(baseline.origin, WhatIf):
         return None
     overrides, (values, states) = overridden(options), inputs.draws
     values = np.where([name in overrides for name in FITTED], baseline.parameters.vector(), values)
-    if inputs.past and (
+    if inputs.history and (
         overrides or (date_of(baseline.decision), baseline.capped) != (inputs.decision, inputs.capped)
     ):
         states = None
@@ -113,8 +115,8 @@ def build_draws(inputs: Inputs, options: Options, baseline: Baseline) -> Draws |
 
 
 def check_past(inputs: Inputs, seeds: tuple[int, int], decision: int) -> None:
-    """That the past can be run from the earliest and the latest of some seed days."""
-    assert inputs.past is not None
+    """Refuse a past that cannot be run from the earliest and the latest of some seed days."""
+    assert inputs.history is not None
     seed = seeds[1]
     if not seed < decision <= seeds[0] + LONGEST_PAST_DAYS:
         start = " to ".join(map(str, dict.fromkeys(map(date_of, seeds))))
@@ -122,7 +124,7 @@ def check_past(inputs: Inputs, seeds: tuple[int, int], decision: int) -> None:
             f"--decision must be after the epidemic's start ({start}) and within "
             f"{LONGEST_PAST_DAYS} days of it, got {date_of(decision)}. The start is seed_day."
         )
-    if (first := inputs.past.mobility_days[0]) >= max(decision, seed + caveats.LATE_START_DAYS):
+    if (first := inputs.history.mobility_days[0]) >= max(decision, seed + caveats.LATE_START_DAYS):
         raise InputError(
             f"{inputs.name}: mobility.csv starts on {date_of(first)}, so it has none of the days from the "
             f"epidemic's start ({date_of(seed)}) to the decision ({date_of(decision)})"
@@ -153,7 +155,8 @@ def _what_if(
     return what_if(inputs.demography, parameters, stated, decision, capped=capped)
 
 
-def overridden(options: Options) -> dict[str, float]:
+def overridden(options: MixingOptions) -> dict[str, float]:
+    """Return the parameters that the options set, checked."""
     values = with_omega(
         {name: checked(name, value, f"--set {name}") for name, value in options.set.items()}, "--set"
     )
@@ -164,6 +167,7 @@ def overridden(options: Options) -> dict[str, float]:
 
 
 def with_omega(values: dict[str, float], place: str) -> dict[str, float]:
+    """Return the values with any `immunity_days` turned into the rate `omega`."""
     if IMMUNITY_DAYS in values:
         if "omega" in values:
             raise InputError(f"{place} omega and {IMMUNITY_DAYS} both say how fast immunity wanes. Give one.")
@@ -172,6 +176,7 @@ def with_omega(values: dict[str, float], place: str) -> dict[str, float]:
 
 
 def checked(name: str, value: Any, place: str) -> float:
+    """Return a parameter's value, or refuse it in the name of `place`."""
     if name not in SETTABLE:
         raise InputError(f"{place}: there is no such parameter. {suggestion(name, SETTABLE)}")
     return float(number(value, float, SETTABLE[name], place))

@@ -5,7 +5,7 @@ import math
 from ....model.mixing.parameters import RANGES
 from ....optim.mcmc.priors import Prior
 from ...interface import priors
-from ...options.base import CalibrateOptions
+from ...options.calibrate import CalibrateOptions
 
 NOISE_RANGE = (1e-9, 1e12)
 SEED_REACH = 4  # standard deviations
@@ -32,11 +32,11 @@ DISPERSION = Prior("loguniform", 0.1, 1000)
 
 
 def noise_sd(largest: float) -> Prior:
-    """For a series with that largest value."""
+    """Return the prior of the noise in a series whose largest value is `largest`."""
     return Prior("uniform", largest / 32, largest / 8)
 
 
 def chosen(name: str, default: Prior | float, options: CalibrateOptions) -> Prior | float:
-    """The latest seed day bounds the fitted period, so a normal prior cannot leave it open."""
+    """Return a prior or a fixed value. The latest seed day bounds the fitted period, so it must have one."""
     reach = SEED_REACH if name == "seed_day" else math.inf
     return priors.chosen(name, default, options, RANGES.get(name, NOISE_RANGE), reach)

@@ -11,7 +11,7 @@ from ....model.mixing.parameters import AGES, FITTED, SETTINGS, WHAT_IF, WhatIf
 from ...common.errors import InputError
 from ...common.formatting import plural
 from ...readers.datasets.data_folder import PARAMETERS, Folder
-from ...readers.datasets.demography import People
+from ...readers.datasets.demography import DemographyReader
 from ...readers.datasets.mobility import has_mobility, read_mobility
 from ...readers.datasets.targets import has_targets, read_targets
 from ...readers.tabular import dated
@@ -24,31 +24,33 @@ OTHER_MATRICES = "A fit holds only for the contact matrices it was made with. Ch
 
 
 def for_plans(folder: Folder, *, is_what_if: bool) -> Inputs:
+    """Read what plans are run on: the demography, the parameters, and for a fit its past."""
     inputs = _opened(folder)
     if folder.attempt(_is_a_fit, folder, inputs, is_what_if):
-        inputs.past = _past(folder)
-        if any(name.startswith("contacts") for name in folder.lacking):
+        inputs.history = _past(folder)
+        if any(name.startswith("contacts") for name in folder.built_in_files):
             folder.note(OTHER_MATRICES)
     else:
-        folder.overlook("schools.csv", as_csv(NO_CLOSURES))
+        folder.ignore_if_blank("schools.csv", as_csv(NO_CLOSURES))
     return _settled(folder, inputs)
 
 
 def for_fitting(folder: Folder) -> Inputs:
+    """Read what a calibration needs: the demography, the past and the targets."""
     inputs = _opened(folder)
     inputs.targets = folder.attempt(read_targets, folder, DAILY, SHARES) or {}
-    inputs.past = _past(folder)
+    inputs.history = _past(folder)
     return _settled(folder, inputs)
 
 
 def inspected(folder: Folder) -> Inputs:
-    """All that it has, whether or not a run would need it."""
+    """Read all that a folder has, whether or not a run would need it."""
     inputs = _opened(folder)
     is_a_fit = folder.attempt(_is_a_fit, folder, inputs, not folder.source)
     if has_targets(folder):
         inputs.targets = folder.attempt(read_targets, folder, DAILY, SHARES) or {}
     if is_a_fit or (has_mobility(folder) and folder.file("schools")):
-        inputs.past = _past(folder)
+        inputs.history = _past(folder)
     elif has_mobility(folder):
         folder.attempt(read_mobility, folder)
     elif folder.file("schools"):
@@ -57,8 +59,8 @@ def inspected(folder: Folder) -> Inputs:
 
 
 def _opened(folder: Folder) -> Inputs:
-    """Its demography and any parameters. They are whole only if the folder has no faults."""
-    people = People(folder)
+    """Read the demography and any parameters. They are whole only if the folder has no faults."""
+    people = DemographyReader(folder)
     parts: Any = (
         folder.attempt(people.census),
         folder.attempt(people.life_expectancy),
@@ -72,14 +74,14 @@ def _opened(folder: Folder) -> Inputs:
 
 
 def _settled(folder: Folder, inputs: Inputs) -> Inputs:
-    folder.settle()
+    folder.finish()
     inputs.name, inputs.notes = folder.title, folder.notes
     inputs.ignored = folder.ignored()
     return inputs
 
 
 def _is_a_fit(folder: Folder, inputs: Inputs, is_what_if: bool) -> bool:
-    """Completes the values of a what-if."""
+    """Tell whether the folder's parameters are a whole fit. If not, complete the values of a what-if."""
     if any(PARAMETERS in place.lower() for place in folder.faults):
         return False
     if not folder.source:
@@ -133,7 +135,7 @@ def _past(folder: Folder) -> History | None:
 def _schools(folder: Folder) -> tuple[Any, Any]:
     table, days = dated.in_order(folder.table("schools", ["date", "opening"]), numbered=False)
     opening = table.numbers(table.column("opening"), 0, 1)
-    folder.tell(
+    folder.record(
         "schools",
         f"{table.path.name}: {plural(len(days), 'row')} {dated.span(days)}, least opening {opening.min():g}",
     )

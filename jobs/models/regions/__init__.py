@@ -1,1 +1,1 @@
-"""The regional model, as users meet it."""
+"""The stochastic regional model: its options, inputs, stored form, caveats and pages."""

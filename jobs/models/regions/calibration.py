@@ -1,8 +1,7 @@
 """The regional model's fit: the reporting rate, alpha by indirect inference, then each region's factors."""
 
-import json
-from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,51 +13,38 @@ from ....model.regions.equations import MEAN_FIELD, STOCHASTIC
 from ....model.regions.fitting import ALPHA, LOCKDOWN_STEP, SEED_STEP, Growth, WeeklyCases
 from ....model.regions.metapopulation import Factors
 from ....model.regions.parameters import FIRST_DAY, Settings
-from ....optim.driver import CheckpointPolicy, Milestone, Record, drive
+from ....optim.driver import CheckpointPolicy, drive
 from ....optim.least_squares import BlockLeastSquares, BlockState
 from ....optim.parallel.pool import Pool
 from ....optim.problem import bounds
 from ...common.errors import InputError
-from ...options.base import CalibrateOptions
-from ...options.schema import flag
+from ...common.notes import INPUTS, UNCONVERGED, Note, coded
+from ...interface.task import OnProgress
+from ...options.calibrate import CalibrateOptions
+from ...results import write_fits
 from ...results.fit import Estimate
-from ...results.provenance import describe
-from ...store.checkpoint import add_record
-from ...store.hdf5 import Group
+from ...results.provenance import RunInfo
 from . import caveats, codec
-from .inputs import WHOSE, Inputs, resolve
+from .inputs import Inputs, resolve
 
-ITERATIONS, DATA_SETS, ALPHAS = 200, 400, 241  # the last: at which the growth is tabulated
+DATA_SETS, ALPHAS = 400, 241  # the last: at which the growth is tabulated
 WEEKS, FEWEST_WEEKS, MOST_WEEKS = 11, 4, 15
 FIRST_GUESS = np.log(1.0), np.log(0.12), 23.0
 SEED_DAY = FIRST_DAY + SEED_STEP
-OF_SAMPLERS = (
-    "likelihood",
-    "prior",
-    "fit_from",
-    "method",
-    "starts",
-    "start_evaluations",
-    "chains",
-    "effective_size",
-    "draws",
-)
 SHAPING = ("groups", "alpha", "beta", "gamma", "kappa", "pi_0", "q_lock", "mobility", "one_region")  # the fit
-UNSETTLED = (
+UNSETTLED = Note(
+    UNCONVERGED,
     "WARNING: the fit has not converged: its residuals were still falling. "
-    "Run it again with more --iterations."
+    "Run it again with more --iterations.",
 )
 
 
 class RegionsCalibration:
-    """It is its own subject and work."""
+    """A `Task` that fits the model to each region's weekly cases."""
 
-    aim, basis = "residual", "fit"
+    objective = "residual"
 
-    def __init__(self, options: CalibrateOptions, inputs: Inputs) -> None:
-        for name in OF_SAMPLERS:
-            if getattr(options, name) != type(options).model_fields[name].default:
-                raise InputError(f"{flag(name)} does not apply to {WHOSE}, which is fitted by least squares")
+    def __init__(self, inputs: Inputs, options: CalibrateOptions) -> None:
         if "pi" in options.set:
             raise InputError(
                 "--set pi is the reporting rate after the first lockdown. That of the fit is pi_0."
@@ -67,11 +53,10 @@ class RegionsCalibration:
             raise InputError(
                 f"{inputs.name}: there are no cases to fit. Give --data a folder with cases.csv."
             )
-        self.options = options.model_copy(update={"iterations": options.iterations or ITERATIONS})
-        notes = [note for note in inputs.notes if note != UNSETTLED]  # of an earlier fit
+        assert options.iterations
+        self.options, self.budget = options, options.iterations
+        notes: list[str] = [note for note in coded(INPUTS, inputs.notes) if note.code != UNCONVERGED]
         self.resolved = resolve(replace(inputs, given={}, fitted={}, notes=notes), options.set, fitting=True)
-        self.study, self.name, self.words = self, inputs.name, (inputs.name, "regions", "fit")
-        self.ignored = caveats.of_idle_inputs(self.resolved, options, None)
         self.cases = (
             inputs.cases._replace(counts=inputs.cases.counts.sum(axis=1, keepdims=True))
             if self.resolved.settings.one_region
@@ -92,51 +77,54 @@ class RegionsCalibration:
             raise InputError(
                 f"{inputs.name}: cases.csv has no case by {date_of(SEED_DAY)}, from which the model starts"
             )
-        self.setting = (
-            f"Fitted to the cases up to {date_of(SEED_DAY + 7 * self.weeks)}, "
-            f"among {caveats.land(self.resolved)}."
+        self.info = RunInfo(
+            options,
+            inputs.name,
+            "fit",
+            f"Fitted to the cases up to {date_of(SEED_DAY + 7 * self.weeks)}, among "
+            f"{caveats.population(self.resolved)}.",
+            (inputs.name, "regions", "fit"),
+            partial(codec.to_group, self.resolved.inputs),
+            partial(codec.changed, fitting=True),
+            caveats.of_idle_inputs(self.resolved, options, None),
         )
 
-    def baseline_group(self) -> Group:
-        return codec.to_group(self.resolved.inputs)
-
-    def changes(self, then: Group) -> Iterator[str]:
-        return codec.changed(then, self.baseline_group(), fitting=True)
-
-    def run(
-        self, pool: Pool, progress: Callable[[Milestone], None], checkpointing: CheckpointPolicy
-    ) -> Estimate:
+    def run(self, pool: Pool, progress: OnProgress, checkpointing: CheckpointPolicy) -> Estimate:
+        """Estimate alpha, and then every region's factors by least squares."""
         estimates, interval = self._alpha(pool)
         s = self.resolved.settings
         s = s if "alpha" in self.resolved.inputs.given else replace(s, alpha=estimates["alpha"])
         weekly = np.diff(self.since[: 7 * self.weeks + 1 : 7], axis=0).T.clip(0)
         seeds = self.seeds.sum(keepdims=True) if s.one_region else self.seeds
-        problem = WeeklyCases(Epidemic(self.resolved.land, s), seeds, weekly)
+        problem = WeeklyCases(Epidemic(self.resolved.metapop, s), seeds, weekly)
         algorithm = BlockLeastSquares(
             pool.scorer(problem, key=0), *(ends.reshape(-1, 3) for ends in bounds(problem))
         )
         state = BlockState(*np.tile(FIRST_GUESS, (2, len(weekly), 1)))
-        record = drive(algorithm, state, pool, self.options.budget, progress, checkpointing)
+        record = drive(algorithm, state, pool, self.budget, progress, checkpointing)
 
-        factors, size = problem.factors(state.best), self.resolved.land.people.sum(axis=0)
+        factors, size = problem.factors(state.best), self.resolved.metapop.people.sum(axis=0)
         estimates |= self._reporting() | {
             f"mean_{name}": np.average(values, weights=size)
             for name, values in zip(("d", "l", "onset"), factors, strict=False)
         }
         estimates["residual"] = state.residual
-        root = describe("calibrate", self, pool, {}, self._notes(estimates, s.alpha, factors, state.done))
-        self._add_effort(root, state, record)
-        root.attrs.update(intervals=json.dumps({"alpha": interval}), weeks=self.weeks)
-        root.add("best", [*estimates.values()], parameter=estimates)
         residuals = np.sqrt((problem.residuals(factors) ** 2).mean(axis=1))
-        root.add(
-            "factors",
-            np.transpose([*factors, residuals]),
-            region=self.resolved.places.codes,
-            factor=(*Factors._fields, "residual"),
+        found = write_fits.LeastSquares(
+            estimates,
+            {"alpha": interval},
+            self.resolved.places.codes,
+            factors._asdict() | {"residual": residuals},
+            self.weeks,
+            state.done,
+            self.options.seed,
+            state.evaluations,
+            record,
         )
-        root.groups["baseline"] = codec.to_group(self._fitted(s, factors, state.done))
-        return Estimate(root)
+        notes = self._notes(estimates, s.alpha, factors, state.done)
+        return write_fits.estimated(
+            self.info, pool, notes, found, codec.to_group(self._fitted(s, factors, state.done))
+        )
 
     def _fitted(self, s: Settings, factors: Factors, done: bool) -> Inputs:
         inputs = self.resolved.inputs
@@ -146,23 +134,16 @@ class RegionsCalibration:
             factors={s.symptomatic: each},
             given=inputs.given | {"alpha": s.alpha},
             fitted={name: getattr(s, name) for name in SHAPING},
-            notes=[*[UNSETTLED] * (not done), *inputs.notes],
+            notes=inputs.notes if done else [UNSETTLED, *inputs.notes],
         )
-
-    def _add_effort(self, root: Group, state: BlockState, record: Record) -> None:
-        root.attrs.update(
-            seed=self.options.seed, iterations=state.evaluations, seconds=record.wall, fixed="{}"
-        )
-        root.attrs.update(converged=int(state.done), residual=state.residual, log_likelihood=np.nan)
-        add_record(root, record)
 
     def _alpha(self, pool: Pool) -> tuple[dict[str, Any], dict[str, float]]:
-        """The interval is of the estimates from data sets that are simulated at the estimate."""
-        epidemic = Epidemic(self.resolved.land, replace(self.resolved.settings, alpha=1.0), self.options.seed)
-        seen, alphas = (
-            fitting.growth(self.since[: LOCKDOWN_STEP - SEED_STEP + 1].sum(axis=1)),
-            np.linspace(*ALPHA, ALPHAS),
+        """Estimate alpha, with the 95% interval of the estimates from data sets simulated at that."""
+        epidemic = Epidemic(
+            self.resolved.metapop, replace(self.resolved.settings, alpha=1.0), self.options.seed
         )
+        seen = fitting.growth(self.since[: LOCKDOWN_STEP - SEED_STEP + 1].sum(axis=1))
+        alphas = np.linspace(*ALPHA, ALPHAS)
         curve = np.maximum.accumulate(
             pool.evaluate(Growth(epidemic, self.since[0], MEAN_FIELD), alphas[:, None])[:, 0]
         )
@@ -178,8 +159,9 @@ class RegionsCalibration:
         found = fitting.reporting(self.cases.days, self.cases.counts.sum(axis=1), *deaths) if deaths else None
         return found._asdict() if found else {}
 
-    def _notes(self, estimates: dict[str, float], alpha: float, factors: Factors, done: bool) -> list[str]:
-        notes, pi_0 = [UNSETTLED] * (not done), self.resolved.settings.pi_0
+    def _notes(self, estimates: dict[str, float], alpha: float, factors: Factors, done: bool) -> list[Note]:
+        notes: list[str] = [] if done else [UNSETTLED]
+        pi_0 = self.resolved.settings.pi_0
         if "alpha" in self.resolved.inputs.given:
             notes.append(
                 f"The factors were fitted at the alpha that was given, {alpha:g}, and not at its estimate."
@@ -212,4 +194,4 @@ class RegionsCalibration:
             "another window of days moves it more. Only alpha times d matters, "
             "and the factors have no intervals."
         )
-        return [*notes, *self.resolved.inputs.notes, caveats.ASSUMED]
+        return [*coded("estimates", notes), *coded(INPUTS, self.resolved.inputs.notes), caveats.ASSUMED]

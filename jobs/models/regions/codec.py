@@ -9,15 +9,18 @@ from ....model.regions.metapopulation import Ages, Commuting, Factors
 from ....model.regions.parameters import BY_AGE, PLACES
 from ...store.diff import groups_differ, of_files, of_values
 from ...store.hdf5 import Group
+from ...store.notes import notes_as_attrs, notes_in
 from .inputs import Inputs, Places, Series
 
-TEXTS = ("notes", "given", "r0", "what_if", "fitted")
+TEXTS = ("given", "r0", "what_if", "fitted")
 FILES = {"regions.csv": ("region",), "commuting.csv": Commuting._fields}
 FITTED_TO = {"cases.csv": ("cases", "cases_day"), "the deaths": ("deaths", "deaths_day")}
 
 
 def to_group(inputs: Inputs) -> Group:
+    """Store the regions with their commuting, ages, factors and series."""
     group = Group({"name": inputs.name} | {name: json.dumps(getattr(inputs, name)) for name in TEXTS})
+    group.attrs.update(notes_as_attrs("notes", inputs.notes))
     codes = inputs.places.codes
     group.add("region_name", inputs.places.names, region=codes)
     group.add("lon", inputs.places.lon, region=codes).add("lat", inputs.places.lat, region=codes)
@@ -43,6 +46,7 @@ def to_group(inputs: Inputs) -> Group:
 
 
 def from_group(group: Group) -> Inputs:
+    """Return the inputs that a stored baseline stands for."""
     arrays, texts = group.arrays, {name: json.loads(group.attrs[name]) for name in TEXTS}
     places = Places(group["region"].tolist(), group["region_name"].tolist(), group["lon"], group["lat"])
     groupings = {
@@ -58,15 +62,24 @@ def from_group(group: Group) -> Inputs:
         Series(group[f"{name}_day"], group[name]) if name in arrays else None for name in ("cases", "deaths")
     )
     commuting = Commuting(home, work, arrays.get("people", np.empty(0)))
-    return Inputs(group.attrs["name"], places, groupings, commuting, factors, cases, deaths, **texts)
+    return Inputs(
+        group.attrs["name"],
+        places,
+        groupings,
+        commuting,
+        factors,
+        cases,
+        deaths,
+        [*notes_in(group.attrs, "notes")],
+        **texts,
+    )
 
 
 def changed(then: Group, now: Group, *, fitting: bool = False) -> Iterator[str]:
-    """A fit has replaced the factors and some parameters, and only a fit depends on the cases and deaths."""
+    """Name what differs between two baselines. A fit replaces the factors, and alone needs the cases."""
     files = of_files(then, now, FILES | (FITTED_TO if fitting else {"the regional factors": ("factors",)}))
-    files += ["the ages or contacts"] * any(
-        groups_differ(then, now, name) for name in {*then.groups, *now.groups}
-    )
+    if any(groups_differ(then, now, name) for name in {*then.groups, *now.groups}):
+        files.append("the ages or contacts")
     if files:
         yield f"{', '.join(files)} changed"
     elif not fitting:

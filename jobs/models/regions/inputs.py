@@ -1,4 +1,4 @@
-"""Regions with all that is known of them, and the one land that some settings make of those."""
+"""Regions with all that is known of them, and the metapopulation that some settings make of those."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -14,13 +14,15 @@ from ....model.simd import Array
 from ...common.errors import InputError
 from ...options import overrides
 from ...readers.datasets.ages import labels as age_labels
+from .options import LABEL
 
-WHOSE = "the regions model"
 OPTIONAL = ("shielding", "L")
 R0, MOST_R0 = 2.5, 20
 
 
 class Places(NamedTuple):
+    """Each region's code, name and centre, in degrees."""
+
     codes: list[str]
     names: list[str]
     lon: Array  # NaN, if they are not known
@@ -28,7 +30,7 @@ class Places(NamedTuple):
 
 
 class Series(NamedTuple):
-    """Cumulative counts. Cases have a column for each region."""
+    """Cumulative counts by day. Cases have a column for each region."""
 
     days: NDArray[np.int64]
     counts: Array
@@ -36,6 +38,8 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True)
 class Inputs:
+    """All that the regional model reads, from a folder, built-in data or a stored baseline."""
+
     name: str
     places: Places
     groupings: dict[int, Ages]
@@ -52,9 +56,11 @@ class Inputs:
 
 
 class Resolved(NamedTuple):
+    """The inputs under some settings. `watched` is the index of the region that is followed day by day."""
+
     inputs: Inputs  # with the changes among what is `given`
     settings: Settings
-    land: Metapopulation
+    metapop: Metapopulation
     places: Places
     ages: tuple[str, ...]
     watched: int
@@ -63,10 +69,11 @@ class Resolved(NamedTuple):
 def resolve(
     inputs: Inputs, changes: Mapping[str, Any], r0: float | None = None, *, fitting: bool = False
 ) -> Resolved:
+    """Apply the `changes` of --set and any `r0`. When `fitting`, the regional factors may be unknown."""
     free = tuple(name for name in OPTIONAL if str(changes.get(name)).lower() == FREE)
     if "replicates" in changes:
         raise InputError("--set replicates: that is an option. Give it as --replicates.")
-    own = overrides.checked(Settings, {k: v for k, v in changes.items() if k not in (*free, "region")}, WHOSE)
+    own = overrides.checked(Settings, {k: v for k, v in changes.items() if k not in (*free, "region")}, LABEL)
     if r0 is not None and (not inputs.what_if or "alpha" in own):
         raise InputError(
             "--r0 sets alpha in a what-if, so it needs --country, and cannot go with --set alpha"
@@ -76,11 +83,10 @@ def resolve(
             "--set commuting_share applies only to a what-if. Here, commuting.csv has the flows."
         )
     given = {k: v for k, v in inputs.given.items() if k not in free and (k != "alpha" or r0 is None)} | own
-    r0 = (
-        None
-        if "alpha" in given or not inputs.what_if
-        else next(v for v in (r0, inputs.r0, R0) if v is not None)
-    )
+    if "alpha" in given or not inputs.what_if:
+        r0 = None
+    elif r0 is None:
+        r0 = R0 if inputs.r0 is None else inputs.r0
     inputs, s = replace(inputs, given=given, r0=r0), Settings(**given)
 
     ages = _ages(inputs, s.groups)
@@ -92,26 +98,36 @@ def resolve(
             f"{inputs.name}: has no regional factors for the {s.symptomatic} chances of symptoms. "
             "Add them to regional_fit.csv, or run `epimix calibrate`."
         )
-    land = Metapopulation(
-        *(ages.people, ages.contacts, by_age[f"p_{s.symptomatic}"], by_age["fatality"]),
-        *(by_age["commutes"] > 0, by_age["shielded"] > 0),
-        *(inputs.commuting._replace(people=flows), inputs.factors.get(s.symptomatic, unknown)),
+    metapop = Metapopulation(
+        ages.people,
+        ages.contacts,
+        by_age[f"p_{s.symptomatic}"],
+        by_age["fatality"],
+        by_age["commutes"] > 0,
+        by_age["shielded"] > 0,
+        inputs.commuting._replace(people=flows),
+        inputs.factors.get(s.symptomatic, unknown),
     )
     if r0 is not None:
         if not 0 <= r0 <= MOST_R0:
             raise InputError(f"--r0 must be from 0 to {MOST_R0}, got {r0:g}")
-        s = replace(s, alpha=r0 / land.r0_per_alpha(s.kappa, s.gamma))
+        s = replace(s, alpha=r0 / metapop.r0_per_alpha(s.kappa, s.gamma))
     s = replace(
         s, mobility=s.mobility or ("by_home" if s.groups == 16 and not inputs.what_if else "by_workplace")
     )
     places = inputs.places
     if s.one_region:
-        land, places = land.merged(), Places(["all"], [inputs.name], np.full(1, np.nan), np.full(1, np.nan))
+        metapop, places = (
+            metapop.merged(),
+            Places(["all"], [inputs.name], np.full(1, np.nan), np.full(1, np.nan)),
+        )
     watched = (
-        _watched(places, changes["region"]) if "region" in changes else int(land.people.sum(axis=0).argmax())
+        _watched(places, changes["region"])
+        if "region" in changes
+        else int(metapop.people.sum(axis=0).argmax())
     )
     labels = tuple(age_labels(ages.starts))
-    return Resolved(inputs, s, land, places, labels, watched)
+    return Resolved(inputs, s, metapop, places, labels, watched)
 
 
 def _ages(inputs: Inputs, groups: int) -> Ages:
@@ -119,8 +135,10 @@ def _ages(inputs: Inputs, groups: int) -> Ages:
         return inputs.groupings[groups]
     if groups != 1:
         known = " or ".join(map(str, sorted({1, *inputs.groupings})))
-        hint = f" Others need their rows in age_parameters.csv, and contacts_{groups}.csv." * (
-            not inputs.what_if
+        hint = (
+            ""
+            if inputs.what_if
+            else f" Others need their rows in age_parameters.csv, and contacts_{groups}.csv."
         )
         raise InputError(f"{inputs.name}: groups can be {known}, not {groups}.{hint}")
     ages = next(iter(inputs.groupings.values()))

@@ -16,6 +16,7 @@ FEWEST = 20  # people in a province
 
 
 def what_if(given: str) -> Inputs:
+    """Return inputs in which each province has its country's ages and contacts, and commuting is modelled."""
     name = resolve(given)
     nation = built_in.demography(name)
     census = np.add.reduceat(nation.census, range(len(BANDS)))
@@ -42,11 +43,8 @@ def _provinces(name: str, population: float) -> tuple[Places, Array, list[str]]:
         return whole, np.array([population]), [f"No provinces of {name} are known, so it is one region."]
     names, empty = [*map(str, nodes["name"])], len(listed) - len(nodes)
     places = Places(names, names, nodes["lon"].to_numpy(float), nodes["lat"].to_numpy(float))
-    return (
-        places,
-        nodes["population"].to_numpy(float),
-        [f"Left out, as all but empty: {plural(empty, 'province')}."] * bool(empty),
-    )
+    notes = [f"Left out, as all but empty: {plural(empty, 'province')}."] if empty else []
+    return places, nodes["population"].to_numpy(float), notes
 
 
 def _grouped(starts: Array, census: Array, contacts: Array, sizes: Array) -> Ages:

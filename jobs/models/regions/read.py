@@ -13,7 +13,7 @@ from ....model.simd import Array
 from ...common.errors import InputError
 from ...readers.datasets import downloads, surveillance
 from ...readers.datasets.data_folder import Folder
-from ...readers.datasets.demography import People
+from ...readers.datasets.demography import DemographyReader
 from ...readers.datasets.population import MOST_PEOPLE
 from ...readers.tabular import cells, dated
 from ...readers.tabular.table import Table
@@ -25,14 +25,15 @@ Indices = NDArray[np.int64]
 
 
 def read_folder(folder: Folder, *, fitting: bool = False) -> Inputs:
+    """Read a folder, and refuse it if it has a fault."""
     inputs = gathered(folder, unneeded=("factors",) if fitting else ("cases", "deaths"))
-    folder.settle()
+    folder.finish()
     assert inputs
     return replace(inputs, ignored=folder.ignored())
 
 
 def gathered(folder: Folder, unneeded: tuple[str, ...] = ()) -> Inputs | None:
-    """None, if the folder has faults. What is `unneeded` is stored, but its files count as unused."""
+    """Read a folder, or return None if it has faults. What is `unneeded` is kept, but counts as unused."""
     if (files := folder.attempt(_Files, folder)) is None:
         return None
     places, groupings = folder.attempt(files.places), folder.attempt(files.groupings)
@@ -53,7 +54,7 @@ def gathered(folder: Folder, unneeded: tuple[str, ...] = ()) -> Inputs | None:
 
 
 class _Files:
-    """All but regions.csv name regions by its codes."""
+    """Reads a folder's tables. All but regions.csv name regions by its codes."""
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
@@ -66,10 +67,11 @@ class _Files:
         self.codes = [row.at(column) for row in table.rows]
         for row in table.rows:
             if not row.at(column):
-                table.complain(row, column, "the cell is empty")
+                table.report_fault(row, column, "the cell is empty")
         self._index = {code: i for i, code in enumerate(table.distinct([*map(_code, self.codes)], column))}
 
     def places(self) -> Places:
+        """Return the regions' codes, names and centres."""
         table = self.regions
         names = [row.at(table.column("name")) for row in table.rows] if table.has("name") else self.codes
         lon, lat = (
@@ -87,11 +89,11 @@ class _Files:
         column = table.column(name)
         for row in table.rows:
             if _code(row.at(column)) not in self._index:
-                table.complain(row, column, f"{row.at(column)[:40]!r} is not in regions.csv", lost=True)
+                table.report_fault(row, column, f"{row.at(column)[:40]!r} is not in regions.csv", lost=True)
         return np.array([self._index.get(_code(row.at(column)), 0) for row in table.rows], dtype=int)
 
     def groupings(self) -> dict[int, Ages]:
-        """Each that has its own contacts. Failing that, the coarsest and those with a population's file."""
+        """Return each grouping of ages that has contacts. Failing that, the coarsest and any with people."""
         every, file = self._by_age(), self.folder.file
         chosen = [each for each in every if file(f"contacts_{len(each[0])}")] or [
             each for each in every if file(f"population_{len(each[0])}") or each is every[-1]
@@ -118,14 +120,14 @@ class _Files:
         return found
 
     def _contacts(self, starts: list[int], people: Array | None) -> Any:
-        nation, table = People(self.folder), f"contacts_{len(starts)}"
+        nation, table = DemographyReader(self.folder), f"contacts_{len(starts)}"
         if people is not None:
-            nation.weigh(starts, people.sum(axis=1))
+            nation.set_population(starts, people.sum(axis=1))
         if (
             found := nation.contacts(PLACES[1:], starts, table if self.folder.file(table) else "contacts")
         ) is None:
             return None
-        whole = nation.of_all_settings(starts, table)
+        whole = nation.total_contacts(starts, table)
         return np.array([found.sum(axis=0) if whole is None else whole, *found])
 
     def _people(self, starts: list[int]) -> Array:
@@ -155,6 +157,7 @@ class _Files:
         return people.round()
 
     def commuting(self, workers: Array) -> Commuting:
+        """Return the flows between regions, of which each has `workers` of working age."""
         if not (table := self._table("commuting", "home", "work", "people")):
             if len(workers) > 1:
                 self.folder.note("There is no commuting.csv, so no infection passes between regions.")
@@ -174,6 +177,7 @@ class _Files:
         return Commuting(home[kept].astype(np.int32), work[kept].astype(np.int32), people[kept])
 
     def factors(self) -> dict[str, Factors]:
+        """Return the fitted factors, by set of chances of symptoms."""
         most = {"d": 100, "l": 100, "onset_step": LATEST_ONSET, "seed_cases": MOST_PEOPLE}
         if not (table := self._table("regional_fit", "symptomatic_set", "region", *most)):
             return {}
@@ -190,7 +194,7 @@ class _Files:
         return {SETS[i]: Factors(*values[:, i]) for i in sorted({*sets})}
 
     def cases(self) -> Series | None:
-        """A day that a region lacks keeps its count from the day before."""
+        """Return the cumulative cases. A day that a region lacks keeps its count from the day before."""
         if not (table := self._table("cases", "region", "date", "cum_cases")):
             return None
         table = table.filled(table.column("cum_cases"))
@@ -211,12 +215,13 @@ class _Files:
         return Series(every, np.nan_to_num(np.take_along_axis(counts, latest, 0)))
 
     def deaths(self) -> Series | None:
+        """Return the nation's cumulative deaths, from a table or a download."""
         own, found = self.folder.sources("deaths", downloads.REPORTS)
-        for stem in ("deaths", "deaths_england")[not own :]:
+        for stem in ("deaths", "deaths_england") if own else ("deaths_england",):
             if (table := self._table(stem, "date", "cum_deaths")) and (
                 table := table.filled(table.column("cum_deaths"))
             ).rows:
-                self.folder.pass_over(found, table.path)
+                self.folder.note_unused(found, table.path)
                 table, days = dated.in_order(table)
                 return Series(days, table.numbers(table.column("cum_deaths"), 0, MOST_PEOPLE, counts=True))
         if reported := surveillance.read_reports(self.folder, ("deaths",)):
@@ -245,7 +250,7 @@ def _groups(table: Table, name: str, starts: list[int]) -> Indices:
             cause = (
                 f"{row.at(column)[:40]!r} is none of the groups, which start at {', '.join(map(str, starts))}"
             )
-            table.complain(row, column, cause, lost=True)
+            table.report_fault(row, column, cause, lost=True)
     return np.searchsorted(starts[:-1], [ages[row.at(column)] or 0 for row in table.rows])
 
 
@@ -258,7 +263,7 @@ def _placed(
     *,
     counts: bool = False,
 ) -> Array:
-    """A column's numbers, each at its row's place in an array. The other places are NaN."""
+    """Return a column's numbers, each at its row's place in an array. The other places are NaN."""
     column, values = table.column(name), np.full(shape, np.nan)
     places = table.distinct(
         np.ravel_multi_index(where, shape).tolist(), column, "this was", *range(len(table.header))

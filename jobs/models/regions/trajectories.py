@@ -12,22 +12,23 @@ from ....optim.problem import Array
 from ....optim.scenarios import ERROR, mean_and_error
 from ...common.errors import InputError
 from ...interface import uncertainty
-from ...interface.case import Columns, Outcomes
 from ...results import quantiles
+from ...results.quantiles import Columns, Outcomes
 from .inputs import Resolved
 
 TOTALS = ("deaths", "social_cost")
 SINGLE_RUNS = 10
 
 
-def traced(course: Trajectory, x: Array, replicates: int, pool: Pool) -> dict[str, Array]:
-    if replicates > (most := uncertainty.MOST_READINGS // len(course.outcomes)):
+def traced(trajectory: Trajectory, x: Array, replicates: int, pool: Pool) -> dict[str, Array]:
+    """Run a plan's replicates, and return their outputs by part. The first axis is the replicate."""
+    if replicates > (most := uncertainty.MOST_READINGS // len(trajectory.outcomes)):
         raise InputError(f"--replicates can be at most {most:,} for daily outputs, got {replicates}")
-    return course.parts(uncertainty.courses(course, x, range(replicates), pool))
+    return trajectory.parts(uncertainty.trajectories(trajectory, x, range(replicates), pool))
 
 
 def _means(name: str, values: Array) -> dict[str, Any]:
-    """Over the first axis."""
+    """Return the mean over the first axis, with its standard error if there are several."""
     if len(values) == 1:
         return {name: values[0]}
     return dict(zip((name, name + ERROR), mean_and_error(np.moveaxis(values, 0, -1)), strict=True))
@@ -39,6 +40,7 @@ def _calendar() -> Columns:
 
 
 def totals(parts: dict[str, Array]) -> Outcomes:
+    """Return the mean deaths and social cost."""
     return {
         key: float(value)
         for name, values in zip(TOTALS, parts["totals"].T, strict=True)
@@ -47,7 +49,7 @@ def totals(parts: dict[str, Array]) -> Outcomes:
 
 
 def daily(parts: dict[str, Array]) -> Columns:
-    """The state after each step: the mean, its standard error, and the bands of single runs."""
+    """Return the state after each step: the mean, its standard error, and the bands of single runs."""
     columns, spreads = _calendar(), Columns()
     for name, values in zip((*NATIONAL, *WATCHED), parts["daily"].swapaxes(0, 1), strict=True):
         columns |= _means(name, values)
@@ -57,6 +59,7 @@ def daily(parts: dict[str, Array]) -> Columns:
 
 
 def tables(parts: dict[str, Array], resolved: Resolved) -> dict[str, Columns]:
+    """Return the tables of an analysis: by region, by replicate, and day by day."""
     dates = {"date": [*map(str, _calendar()["date"])]}
     runs = [dict(zip((*NATIONAL, *WATCHED), run, strict=True)) for run in parts["daily"][:SINGLE_RUNS]]
     single = {name: runs[0][name] for name in ("reported", "locked_down", *WATCHED)}
@@ -65,9 +68,9 @@ def tables(parts: dict[str, Array], resolved: Resolved) -> dict[str, Columns]:
     for name, values in zip("ID", parts["by_age"].swapaxes(0, 1), strict=True):
         for age, series in zip(resolved.ages, values.swapaxes(0, 1), strict=True):
             by_age |= _means(f"{name}_{age}", series)
-    places, land = resolved.places, resolved.land
+    places, metapop = resolved.places, resolved.metapop
     regions: Columns = {"region": places.codes, "name": places.names, "lon": places.lon, "lat": places.lat}
-    regions |= {"population": land.people.sum(axis=0), "d": land.factors.d, "l": land.factors.l}
+    regions |= {"population": metapop.people.sum(axis=0), "d": metapop.factors.d, "l": metapop.factors.l}
     regions["watched"] = np.arange(len(places.codes)) == resolved.watched
     for name, values in zip(BY_REGION, parts["by_region"].swapaxes(0, 1), strict=True):
         regions |= _means(name, values)

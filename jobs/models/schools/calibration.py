@@ -1,7 +1,7 @@
 """A country's deaths and survey, as the `calibrate` verb sees them."""
 
-from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,19 +9,22 @@ import numpy as np
 from ....model.days import date_of, day_of
 from ....model.schools.country import Series
 from ....model.schools.fitting import TERMS, Likelihood, Objective
-from ....model.schools.parameters import LEADING, NEVER, SEED_DAYS
+from ....model.schools.parameters import NAMED_PARAMETERS, NEVER, SEED_DAYS
 from ....model.schools.policy import Policy
 from ....optim.mcmc.priors import Prior
 from ....optim.parallel.pool import Pool
 from ....optim.problem import Array
 from ...common.errors import InputError
 from ...common.formatting import plural
+from ...common.notes import INPUTS, Note
 from ...interface import priors
-from ...interface.case import Outcomes, SamplerPreset
-from ...options.base import CalibrateOptions
-from ...store.hdf5 import Group
+from ...interface.inference import Inference, SamplerPreset
+from ...options.calibrate import CalibrateOptions
+from ...results.provenance import RunInfo
+from ...results.write_fits import Conclusion
 from . import caveats, codec, counterfactual
 from .inputs import Inputs, Resolved, range_of, resolve
+from .options import FIT_DRAWS
 
 PRIORS = {
     "beta": Prior("uniform", 0.01, 0.06),
@@ -33,7 +36,7 @@ PRIORS = {
 APPENDIX_PRIORS = {"beta": Prior("uniform", 0.01, 0.1), "partial_attendance": Prior("uniform", 0.1, 0.3)}
 LONGEST_STEP, SEED_REACH = 2.0, 30  # of the walk; and days about a variant's date
 MOST_FITTED = 128  # so that a round of one chain fits in a message
-PROCEDURES = {
+SAMPLER_PRESETS = {
     "program": SamplerPreset(
         "history", chains=8, iterations=35_000, warm_up=25_000, starts=2, evaluations=10_000
     ),
@@ -48,6 +51,7 @@ DEFAULTS = {
 
 
 def objective_of(resolved: Resolved, options: CalibrateOptions | None = None) -> Objective:
+    """Return the study's objective, on the deaths and the survey of the fitted period."""
     epidemic, country = resolved.epidemic, resolved.inputs.country
     first = day_of(options.fit_from) if options and options.fit_from else 0
     last = day_of(options.fit_to) if options and options.fit_to else epidemic.settings.end_day
@@ -65,91 +69,71 @@ def objective_of(resolved: Resolved, options: CalibrateOptions | None = None) ->
 
 
 class SchoolsCalibration:
-    basis = "fit"
+    """Chooses the priors and the targets of a fit, and makes a baseline of its draws."""
 
-    def __init__(self, options: CalibrateOptions, inputs: Inputs) -> None:
+    def __init__(self, inputs: Inputs, options: CalibrateOptions) -> None:
         if "scenario" in options.set:
             raise InputError("--set scenario does not apply to calibrate, which fits what happened")
         if options.likelihood == "gaussian":
             raise InputError("--likelihood: the schools model takes study or negative-binomial")
         self._resolved = resolve(replace(inputs, draws={}, fitted={}, warnings=[]), options.set)
         self._inputs, self._epidemic = self._resolved
-        preset, analysis = self._inputs.given["preset"], self._inputs.given["analysis"]
-        self.procedure, self.name = PROCEDURES[preset], inputs.name
-        self.ignored = caveats.of_idle_inputs(self._resolved, options)
-        self.words = (self.name, "schools", *[analysis] * (analysis != "base"), "fit")
-        self.options = options.model_copy(
-            update={name: getattr(options, name) or value for name, value in DEFAULTS[preset].items()}
-        )
+        self.options = options.replace(**DEFAULTS[self._inputs.given["preset"]] | options.given)
         unknowns = {
             name: priors.chosen(name, default, options, range_of(name) or (0, 0))
             for name, default in self._defaults().items()
         }
         priors.refuse_unknown("--prior", options.prior, unknowns)
-        self.priors, self.fixed = priors.parted(unknowns)
+        self.priors, self.fixed = priors.priors_and_fixed(unknowns)
         if len(self.priors) > MOST_FITTED:
             raise InputError(
-                f"{self.name}: there are {len(self.priors)} parameters to fit, and the limit is "
+                f"{self._inputs.name}: there are {len(self.priors)} parameters to fit, and the limit is "
                 f"{MOST_FITTED}. Raise walk_days."
             )
         self._objective = objective_of(self._resolved, self.options)
         variables = {name: (prior.low, prior.high) for name, prior in self.priors.items()}
         self.problem = Likelihood(self._objective, variables, self.fixed)
-        days = self._objective.targets.days
-        self.setting = (
-            f"The {analysis} analysis, on {plural(len(days), 'point')} of deaths from {date_of(days[0])} to "
-            f"{date_of(days[-1])}, and {'a' if self._objective.survey else 'no'} survey."
+
+    def inference(self) -> Inference:
+        """Return the posterior to be sampled."""
+        inputs, (days, deaths), survey = self._inputs, self._objective.targets, self._objective.survey
+        info = RunInfo(
+            self.options,
+            inputs.name,
+            "fit",
+            f"The {inputs.given['analysis']} analysis, on {plural(len(days), 'point')} of deaths from "
+            f"{date_of(days[0])} to {date_of(days[-1])}, and {'a' if survey else 'no'} survey.",
+            (*inputs.file_stem, "fit"),
+            lambda: codec.to_group(inputs),
+            partial(codec.changed, ignore=tuple(self.priors)),
+            caveats.of_idle_inputs(self._resolved, self.options),
         )
+        observed: dict[str, Any] = {"deaths_ma7": (days, deaths)}
+        notes = [caveats.MEAN_LIKELIHOOD] if self.options.likelihood == "study" else []
+        if survey:
+            observed["seroprevalence"] = [survey.day], [survey.prevalence]
+        elif inputs.country.survey:
+            notes.append(Note(INPUTS, "The survey is outside the fitted period, and is left out."))
+        notes += [caveats.SAME_BEHAVIOUR, *caveats.of_inputs(self._resolved)]
+        preset = SAMPLER_PRESETS[inputs.given["preset"]]
+        return Inference(info, self.problem, self.priors, self.fixed, observed, preset, notes, self._conclude)
 
-    def log_likelihood(self, values: dict[str, float]) -> float:
-        return sum(self._objective.of_the_data(self._vector(values)))
-
-    def beside_the_given_fit(self, best: dict[str, float]) -> dict[str, float]:
-        return {}
-
-    def observed(self) -> Group:
-        targets, survey = self._objective.targets, self._objective.survey
-        group = Group().add("deaths_ma7", targets.values, deaths_ma7_day=targets.days)
-        return (
-            group.add("seroprevalence", [survey.prevalence], seroprevalence_day=[survey.day])
-            if survey
-            else group
-        )
-
-    def notes(self) -> list[str]:
-        unused = self._inputs.country.survey and not self._objective.survey
-        return [
-            *[caveats.MEAN_LIKELIHOOD] * (self.options.likelihood == "study"),
-            *["The survey is outside the fitted period, and is left out."] * bool(unused),
-            caveats.SAME_BEHAVIOUR,
-            *caveats.of_inputs(self._resolved),
-        ]
-
-    def baseline_group(self) -> Group:
-        return codec.to_group(self._inputs)
-
-    def fitted_group(self, best: dict[str, float], draws: Array, warnings: list[str], pool: Pool) -> Group:
-        given = self._inputs.given | best
-        by_name = dict(zip(self._epidemic.names, self.problem.completed(draws).T, strict=True))
-        return codec.to_group(
-            replace(
-                self._inputs, given=given, fitted=given, draws=by_name, warnings=warnings, defaulted=False
-            )
-        )
-
-    def findings(self, best: dict[str, float], draws: Array, pool: Pool) -> dict[str, Outcomes]:
-        values, drawn = self._vector(best), self.problem.completed(draws[: counterfactual.DRAWS])
-        policy = Policy(self._epidemic, values[None], self._inputs.given["enrolment"])
+    def _conclude(self, best: dict[str, float], draws: Array, warnings: list[Note], pool: Pool) -> Conclusion:
+        inputs, values, drawn = self._inputs, self._vector(best), self.problem.with_fixed(draws)
         terms = self._objective.terms(values)
         if terms[TERMS[2]]:
             raise InputError(
-                f"{self.name}: in every run that was tried, over {self._inputs.given['guard_share']:.2%} "
+                f"{inputs.name}: in every run that was tried, over {inputs.given['guard_share']:.2%} "
                 "were infected before the first deaths. Check each --prior and --set."
             )
-        return {"terms": terms, "outcomes": counterfactual.effects(self._inputs, policy, drawn, pool)[0]}
-
-    def changes(self, then: Group) -> Iterator[str]:
-        return codec.changed(then, self.baseline_group(), tuple(self.priors))
+        policy = Policy(self._epidemic, values[None], inputs.given["enrolment"])
+        findings = {
+            "terms": terms,
+            "outcomes": counterfactual.effects(inputs, policy, drawn[:FIT_DRAWS], pool)[0],
+        }
+        given, by_name = inputs.given | best, dict(zip(self._epidemic.names, drawn.T, strict=True))
+        fitted = replace(inputs, given=given, fitted=given, draws=by_name, warnings=warnings, defaulted=False)
+        return Conclusion(codec.to_group(fitted), sum(self._objective.data_terms(values)), findings)
 
     def _vector(self, values: dict[str, float]) -> Array:
         return np.array([values[name] for name in self._epidemic.names])
@@ -164,4 +148,4 @@ class SchoolsCalibration:
             for name, day in zip(SEED_DAYS[1:], country.variant_days.tolist(), strict=True):
                 if day < NEVER:
                     defaults[name] = Prior("uniform", max(day - SEED_REACH, 0), day + SEED_REACH)
-        return defaults | dict.fromkeys(self._epidemic.names[len(LEADING) :], step)
+        return defaults | dict.fromkeys(self._epidemic.names[len(NAMED_PARAMETERS) :], step)

@@ -1,9 +1,7 @@
-"""The school-closure model, as the verbs see it."""
+"""The school-closure model on one country's inputs."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import replace
-from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,189 +11,129 @@ from ....model.schools.equations import DAILY, FLOWS
 from ....model.schools.parameters import AGES, PARTIAL_ATTENDANCE, STATUSES, STRAINS
 from ....model.schools.policy import Policy, Trajectory
 from ....optim.parallel.pool import Pool
-from ....optim.problem import Array, Problem
+from ....optim.problem import Array, Goal
 from ...common.errors import InputError
 from ...common.formatting import plural
+from ...common.notes import Note
 from ...interface import uncertainty
-from ...interface.case import Columns, Comparator, DailyOutputs, Outcomes
-from ...interface.model import Plain, refuse_others
-from ...options.base import (
-    CalibrateOptions,
-    FrontierOptions,
-    OptimiseOptions,
-    Options,
-    SearchOptions,
-    SimulateOptions,
-    Sources,
-)
-from ...readers.datasets.data_folder import Folder
-from ...store.hdf5 import Group
-from ...verbs.simulate import over_draws
+from ...interface.case import AnalysisSetup, Case, Comparator, DailyOutputs, PosteriorDraws, Tables
+from ...options.base import PlanOptions
+from ...results.provenance import RunInfo
+from ...results.quantiles import Columns, Outcomes
 from . import caveats, codec, counterfactual
-from .calibration import SchoolsCalibration, objective_of
-from .inputs import Inputs, gathered, read_folder, resolve
+from .calibration import objective_of
+from .inputs import Inputs, resolve
+from .options import COST, FAMILY, SEARCH_DRAWS
 
-if TYPE_CHECKING:
-    from ...charts.contracts import Presenter
-
-FAMILY, COST = "term", "student_weeks"
-SEARCH_DRAWS = 48
 TRACED = ("incidence", "deaths", "hospital_occupancy")  # under each timeline, in an analysis
 
 
-class SchoolsStudy(Plain):
-    marks = ("school_status", "variants")
-    takes = ("data", "country", "year", "baseline", "by", "draws", "confidence", "quantile", "floor")
-    certain = (COST,)
-    fit_draws = counterfactual.DRAWS
-    # A plan costs a run for each draw, and its outcomes are smooth, so descents do most of the work.
-    search_defaults = MappingProxyType(
-        {"population": 32, "round_generations": 2, "patience": 3, "tolerance": 1e-3}
-    )
+class SchoolsCase:
+    """Checks the options against the inputs, and holds what the functions of its `case` share."""
 
-    @staticmethod
-    def families(options: Options, inputs: Callable[[], Inputs]) -> dict[str, dict[str, tuple[float, float]]]:
-        return {FAMILY: SchoolsStudy(options, inputs()).problem.variables}
-
-    @staticmethod
-    def read(options: Sources, group: Group | None) -> Inputs:
-        refuse_others(options, SchoolsStudy.takes, "the schools model")
-        if group is not None:
-            return codec.from_group(group)
-        if options.data is None:
-            raise InputError("the schools model needs --data, a country's folder, or --baseline, a fit")
-        scored = isinstance(options, CalibrateOptions | SimulateOptions)  # simulate has the survey's ages too
-        return read_folder(Folder(options.data, options), scored=scored)
-
-    @staticmethod
-    def inspect(folder: Folder) -> list[str]:
-        inputs = gathered(folder)
-        return (
-            []
-            if folder.faults
-            else [f"It can be run and calibrated. {SchoolsStudy(Options(), inputs).setting}"]
-        )
-
-    @staticmethod
-    def calibration(options: CalibrateOptions, inputs: Inputs) -> SchoolsCalibration:
-        return SchoolsCalibration(options, inputs)
-
-    @staticmethod
-    def presenter() -> "Presenter":
-        from .pages.presenter import SchoolsPresenter
-
-        return SchoolsPresenter()
-
-    def __init__(self, options: Options, inputs: Inputs) -> None:
-        super().__init__()
-        refuse_others(options, self.takes, "the schools model")
+    def __init__(self, inputs: Inputs, options: PlanOptions) -> None:
         if options.by not in (None, FAMILY):
             raise InputError(f"--by: the schools model has no plans by {options.by!r}, only by {FAMILY}")
         self.inputs, self.epidemic = self._resolved = resolve(inputs, options.set)
-        self.scenario = self.inputs.given["scenario"]
-        if self.scenario != SCENARIOS[0] and (
-            not isinstance(options, SimulateOptions) or options.plan is not None
-        ):
+        self.options, self.scenario = options, self.inputs.given["scenario"]
+        if self.scenario != SCENARIOS[0] and not options.has_no_plan:
             raise InputError("scenario applies only to simulate, with no --plan: a plan takes its place")
-        self.problem = Policy(self.epidemic, self._resolved.values[None], self.inputs.given["enrolment"])
-        if not self.problem.terms:
+        self.policy = Policy(self.epidemic, self._resolved.values[None], self.inputs.given["enrolment"])
+        if not self.policy.terms:
             raise InputError(f"{inputs.name}: school_status.csv has no day in term before the run ends")
         self._draws = np.array([*self.inputs.draws.values()]).reshape(len(self.epidemic.names), -1).T.copy()
-        self.draws, self.name, self.basis = (
-            len(self._draws),
-            inputs.name,
-            "fit" if inputs.fitted else "what-if",
+
+    def case(self) -> Case:
+        """Return the case, whose plans are compared with what was done and with keeping schools open."""
+        policy, draws, all_open = self.policy, self._draws, np.ones(len(self.policy.terms))
+        compared = {"history": replace(policy, timeline=SCENARIOS[0]), "all_open": policy}
+        posterior = PosteriorDraws(len(draws), lambda surrogate, cached: replace(policy, draws=draws))
+        return Case(
+            self._info(),
+            policy,
+            Goal("deaths", {}),
+            deterministic=(COST,),
+            no_measures=all_open,
+            comparators={
+                name: Comparator(each, all_open, replace(each, draws=draws))
+                for name, each in compared.items()
+            },
+            posterior=posterior if len(draws) else None,
+            simulator=lambda x, count, pool: self._daily(x, self.scenario if x is None else None, count),
+            analysis=AnalysisSetup(of_a_plan=self._analyse, of_the_fit=self._analyse_the_fit),
+            notes=self._notes,
         )
-        self.options = self._with_defaults(options)
-        analysis = self.inputs.given["analysis"]
-        self.words = (self.name, "schools", *[analysis] * (analysis != "base"))
-        terms, everyone = self.problem.terms, np.ones(len(self.problem.terms))
-        self.setting = (
+
+    def _info(self) -> RunInfo:
+        inputs, terms, analysis = self.inputs, self.policy.terms, self.inputs.given["analysis"]
+        description = (
             f"School attendance in {plural(len(terms), 'term')} from {date_of(terms[0][0])} to "
             f"{date_of(terms[-1][-1])} (1 is fully open), in the {analysis} analysis.\n"
             f"Outcomes are for {inputs.country.population.sum():,.0f} people, to "
             f"{date_of(self.epidemic.days[-1])}."
         )
-        self.no_measures, self.ignored = everyone, caveats.of_idle_inputs(self._resolved, options)
-        self.landmarks = {
-            name: Comparator(problem, replace(problem, draws=self._draws), everyone)
-            for name, problem in (
-                ("history", replace(self.problem, timeline=SCENARIOS[0])),
-                ("all_open", self.problem),
-            )
-        }
+        return RunInfo(
+            self._with_defaults(self.options),
+            inputs.name,
+            "fit" if inputs.fitted else "what-if",
+            description,
+            inputs.file_stem,
+            lambda: codec.to_group(inputs),
+            codec.changed,
+            caveats.of_idle_inputs(self._resolved, self.options),
+        )
 
-    def _with_defaults(self, options: Options) -> Options:
+    def _with_defaults(self, options: PlanOptions) -> PlanOptions:
         """A search is over any posterior, and may miss as many student-weeks as history did."""
-        update: dict[str, Any] = {"by": FAMILY}
-        if isinstance(options, SearchOptions) and options.draws is None and uncertainty.most_seen(self.draws):
-            update["draws"] = min(SEARCH_DRAWS, uncertainty.most_seen(self.draws))
-        if isinstance(options, FrontierOptions) and "minimise" not in options.model_fields_set:
-            update["minimise"] = f"deaths,{COST}"
-        if isinstance(options, OptimiseOptions) and COST not in (options.minimise, *options.limit):
-            drawn = self.draws and update.get("draws", options.draws)
-            values = self._draws.mean(axis=0) if drawn else self._resolved.values
-            update["limit"] = options.limit | {
-                COST: self.problem.student_weeks(self.epidemic.attendance(values))
+        filled: dict[str, Any] = {"by": FAMILY, "draws": options.draws}
+        if options.objectives and options.draws is None:
+            filled["draws"] = min(SEARCH_DRAWS, uncertainty.most_training(len(self._draws))) or None
+        if options.command == "optimise" and COST not in (*options.objectives, *options.limits):
+            values = (
+                self._draws.mean(axis=0) if len(self._draws) and filled["draws"] else self._resolved.values
+            )
+            filled["limit"] = options.limits | {
+                COST: self.policy.student_weeks(self.epidemic.attendance(values))
             }
-        return options.model_copy(update=update)
+        return options.replace(**filled)
 
-    def notes(self, outcomes: Outcomes | None = None) -> list[str]:
-        inputs, planned = self.inputs, isinstance(self.options, SearchOptions) or COST in (outcomes or ())
-        planned |= any(getattr(self.options, name, None) is not None for name in ("plan", "plans"))
-        uses_draws = self.options.draws or "failed_draws" in (outcomes or ())
-        basis = [caveats.UNFITTED if inputs.defaulted else caveats.GIVEN] * (not inputs.fitted)
-        return [
-            *inputs.warnings,
-            *basis,
-            *caveats.of_changes(inputs.fitted, inputs.given),
-            *[caveats.HINDSIGHT, caveats.NO_HARMS] * planned,
-            *[caveats.BEST_FIT_ALONE] * bool(self.draws and not uses_draws),
-            caveats.SAME_BEHAVIOUR,
-            *caveats.of_inputs(self._resolved),
-        ]
+    def _notes(self, outcomes: Outcomes | None, on_draws: bool) -> list[Note]:
+        inputs, notes = self.inputs, [*self.inputs.warnings]
+        if not inputs.fitted:
+            notes.append(caveats.UNFITTED if inputs.defaulted else caveats.GIVEN)
+        notes += caveats.of_changes(inputs.fitted, inputs.given)
+        if COST in outcomes if outcomes else not self.options.has_no_plan:  # a fit's analysis has no cost
+            notes += [caveats.HINDSIGHT, caveats.NO_HARMS]
+        if len(self._draws) and not on_draws:
+            notes.append(caveats.BEST_FIT_ALONE)
+        return [*notes, caveats.SAME_BEHAVIOUR, *caveats.of_inputs(self._resolved)]
 
-    def over_draws(self, quick: tuple[str, ...] = (), *, kept: bool = False) -> Problem:
-        return replace(self.problem, draws=self._draws)
-
-    def simulate(self, x: Array | None, draws: int, pool: Pool | None = None) -> DailyOutputs:
-        """With no plan, the scenario."""
-        return self._daily(x, None if x is not None else self.scenario, draws)
-
-    def analyse(self, x: Array, draws: int, pool: Pool) -> tuple[dict[str, Columns], list[str]]:
-        terms, attendance = self.problem.terms, self.epidemic.attendance(self._resolved.values)
+    def _analyse(self, x: Array, draws: int, pool: Pool) -> tuple[Tables, list[Note]]:
+        terms, attendance = self.policy.terms, self.epidemic.attendance(self._resolved.values)
         table = {
-            "variable": [*self.problem.variables],
+            "variable": [*self.policy.variables],
             "first": [str(date_of(term[0])) for term in terms],
             "last": [str(date_of(term[-1])) for term in terms],
             "plan": x,
             "history": [attendance[term].mean() for term in terms],
         }
-        return {"terms": table, "daily": self._courses(x, (None, SCENARIOS[0]), draws, pool)}, []
+        return {"terms": table, "daily": self._timelines(x, (None, SCENARIOS[0]), draws, pool)}, []
 
-    def analyse_the_fit(self, draws: int, pool: Pool) -> tuple[Outcomes, dict[str, Columns]]:
-        outcomes, table = counterfactual.effects(self.inputs, self.problem, self._draws[:draws], pool)
-        tables = {"daily": self._courses(None, SCENARIOS, draws, pool)}
+    def _analyse_the_fit(self, draws: int, pool: Pool) -> tuple[Outcomes, Tables]:
+        outcomes, table = counterfactual.effects(self.inputs, self.policy, self._draws[:draws], pool)
+        tables = {"daily": self._timelines(None, SCENARIOS, draws, pool)}
         return outcomes, tables | ({"draws": table} if draws else {})
 
-    def baseline_group(self) -> Group:
-        return codec.to_group(self.inputs)
-
-    def changes(self, then: Group) -> Iterator[str]:
-        return codec.changed(then, self.baseline_group())
-
     def _daily(self, x: Array | None, timeline: str | None, draws: int) -> DailyOutputs:
-        policy, values, days = (
-            replace(self.problem, timeline=timeline),
-            self._resolved.values,
-            self.epidemic.days,
-        )
+        policy = replace(self.policy, timeline=timeline)
+        values, days = self._resolved.values, self.epidemic.days
         x = np.ones(len(policy.terms)) if x is None else x
         attendance = policy.attendance(x, values)
         run = self.epidemic.run(values, attendance)
         if np.isnan(run.daily).any():
             raise InputError(
-                f"{self.name}: with this beta and these steps of the walk, spread is too fast to be followed"
+                f"{self.inputs.name}: with this beta and these steps of the walk, spread is too fast to be "
+                "followed"
             )
         columns = {
             "day": days,
@@ -206,25 +144,27 @@ class SchoolsStudy(Plain):
         columns["attendance"] = attendance[:-1]
         columns["school_status"] = [STATUSES[i] for i in self.inputs.country.daily_status(days)]
 
-        totals = self.judge(policy.evaluate(x[None])[0])
+        totals = dict(zip(policy.outcomes, policy.evaluate(x[None])[0].tolist(), strict=True))
         if timeline:
             missed = counterfactual.student_weeks_missed(self.inputs, values[PARTIAL_ATTENDANCE])
-            totals["student_weeks_missed"] = float(missed) * (timeline == SCENARIOS[0])
+            totals["student_weeks_missed"] = float(missed) if timeline == SCENARIOS[0] else 0.0
         for labels, axis in ((STRAINS, 0), ([f"age_{age}" for age in AGES], 1)):
             sums = run.infections.sum(axis=axis).tolist()
             totals |= {f"infections_{label}": n for label, n in zip(labels, sums, strict=True)}
         findings = {"outcomes": totals}
         if timeline == SCENARIOS[0]:
             findings["terms"] = objective_of(self._resolved).terms(values)
-        course = Trajectory(self.epidemic, self._draws[:draws], policy.enrolment, timeline)
-        return DailyOutputs(columns, course, x, DAILY, FLOWS, {"all": days >= 0}, findings)
+        trajectory = Trajectory(self.epidemic, self._draws[:draws], policy.enrolment, timeline)
+        return DailyOutputs(columns, trajectory, x, DAILY, FLOWS, {"all": days >= 0}, findings)
 
-    def _courses(self, x: Array | None, timelines: tuple[str | None, ...], draws: int, pool: Pool) -> Columns:
-        """All outputs under the first timeline, and some under the other, named with it. None is the plan."""
+    def _timelines(
+        self, x: Array | None, timelines: tuple[str | None, ...], draws: int, pool: Pool
+    ) -> Columns:
+        """Return all outputs under the first timeline, and some under the other. None is the plan."""
         tables = []
         for timeline in timelines:
             daily = self._daily(x, timeline, draws)
-            columns = daily.columns | (over_draws(daily, range(draws), pool)[0] if draws else {})
+            columns = daily.columns | (uncertainty.daily_bands(daily, range(draws), pool)[0] if draws else {})
             columns["deaths_ma7"] = np.array(columns["deaths_ma7"], dtype=float)
             tables.append(columns | {"date": [*map(str, columns["date"])]})
         kept = [name for name in tables[1] if name.startswith((*TRACED, "attendance")) and "ma7" not in name]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....model.schools.country import Country, Series, Survey
 from ....model.schools.parameters import AGES, BANDS, PLACES, RISKS, STRAINS
+from ...common.notes import UNCONVERGED, coded
 from ...store.diff import groups_differ, of_files, of_values
 from ...store.hdf5 import Group
 from .inputs import DEFAULTS, Inputs
@@ -26,6 +27,7 @@ FILES = {
 
 
 def to_group(inputs: Inputs) -> Group:
+    """Store a country with its parameters and any draws."""
     country, group = inputs.country, Group({"name": inputs.name, "defaulted": int(inputs.defaulted)})
     given = {name: value for name, value in inputs.given.items() if name != "scenario"}
     group.attrs.update({name: json.dumps(getattr(inputs, name)) for name in ("fitted", "notes", "warnings")})
@@ -46,6 +48,7 @@ def to_group(inputs: Inputs) -> Group:
 
 
 def from_group(group: Group) -> Inputs:
+    """Return the inputs that a stored baseline stands for."""
     arrays, attrs, survey = group.arrays, group.attrs, None
     work, other, status, coverage, deaths = (
         Series(arrays.get(f"{name}_day", np.empty(0, dtype=int)), arrays.get(name, np.empty(0)))
@@ -63,13 +66,13 @@ def from_group(group: Group) -> Inputs:
         json.loads(attrs["notes"]),
         json.loads(attrs["fitted"]),
         {name: np.array(values) for name, values in draws.items()},
-        json.loads(attrs["warnings"]),
+        coded(UNCONVERGED, json.loads(attrs["warnings"])),
         bool(attrs["defaulted"]),
     )
 
 
 def changed(then: Group, now: Group, ignore: tuple[str, ...] = ()) -> Iterator[str]:
-    """`ignore` names parameters that have no bearing, such as those that are being fitted."""
+    """Name what differs between two stored baselines, but for the parameters in `ignore`."""
     files = of_files(then, now, FILES)
     if files:
         yield f"{', '.join(files)} changed"

@@ -10,11 +10,10 @@ from ....model.schools.policy import OUTCOMES, Policy
 from ....optim.parallel.pool import Pool
 from ....optim.problem import Array
 from ...interface import uncertainty
-from ...interface.case import Columns, Outcomes
 from ...results import quantiles
+from ...results.quantiles import Columns, Outcomes
 from .inputs import Inputs
 
-DRAWS = 1000
 EFFECTS = {
     "infections": "infections_averted",
     "deaths": "deaths_averted",
@@ -23,14 +22,14 @@ EFFECTS = {
 
 
 def student_weeks_missed(inputs: Inputs, partial_attendance: Array) -> Array:
-    """By UNESCO's count of weeks, as the study has it. Plans are costed day by day."""
+    """Return the weeks missed by UNESCO's count of weeks, as the study does. Plans are costed day by day."""
     given = inputs.given
     weeks = given["weeks_fully_closed"] + (1 - partial_attendance) * given["weeks_partially_open"]
     return np.asarray(given["enrolment"] * weeks)
 
 
 def by_draw(inputs: Inputs, policy: Policy, pool: Pool) -> Columns:
-    """For each of the policy's draws. An effect is positive if the closures helped."""
+    """Return the closures' effects in each of the policy's draws. An effect is positive if they helped."""
     x, draws = np.ones((1, len(policy.variables))), range(len(policy.draws))
     was, opened = (
         dict(
@@ -54,7 +53,7 @@ def by_draw(inputs: Inputs, policy: Policy, pool: Pool) -> Columns:
 
 
 def effects(inputs: Inputs, best: Policy, draws: Array, pool: Pool) -> tuple[Outcomes, Columns]:
-    """The best fit's figures with their bands, and the draws' own."""
+    """Return the best fit's effects with their bands, and a table of the draws' own."""
     both = by_draw(inputs, replace(best, draws=np.vstack([best.draws, draws])), pool)
     table, outcomes = {name: values[1:] for name, values in both.items()}, Outcomes()
     for name, values in both.items():

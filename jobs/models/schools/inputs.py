@@ -13,7 +13,7 @@ from ....model.schools.parameters import (
     ANALYSES,
     CLOSED,
     DELTA_RANGE,
-    LEADING,
+    NAMED_PARAMETERS,
     PARTIAL,
     PRESETS,
     RANGES,
@@ -22,6 +22,7 @@ from ....model.schools.parameters import (
 )
 from ....model.simd import Array
 from ...common.errors import InputError, suggestion
+from ...common.notes import Note
 from ...options import overrides
 from ...readers.datasets.data_folder import Folder
 from .read import UNESCO, read_country, read_listing
@@ -34,45 +35,55 @@ SCHOOL_BANDS = slice(1, 4)  # ages 5 to 19
 
 @dataclass
 class Inputs:
+    """All that the schools model reads, from a country's folder or a stored baseline."""
+
     name: str
     country: Country
     given: dict[str, Any]  # settings, choices, parameters and UNESCO's figures
     notes: list[str]
     fitted: dict[str, Any] = field(default_factory=dict)  # `given` as it was in a calibration, if any
     draws: dict[str, Array] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)  # about the fit
+    warnings: list[Note] = field(default_factory=list)  # about the fit
     defaulted: bool = False  # whether nobody has given beta
     ignored: list[str] = field(default_factory=list)  # notes on the folder's unused files; never stored
 
+    @property
+    def file_stem(self) -> tuple[str, ...]:
+        """The words of a result's default file name."""
+        analysis = self.given["analysis"]
+        return (self.name, "schools") if analysis == "base" else (self.name, "schools", analysis)
+
 
 class Resolved(NamedTuple):
-    """With every name in `inputs.given`."""
+    """Inputs that have a value for every name in `inputs.given`, and the epidemic that those give."""
 
     inputs: Inputs
     epidemic: Epidemic
 
     @property
     def values(self) -> Array:
+        """The parameters, in the order of `epidemic.names`."""
         return np.array([self.inputs.given[name] for name in self.epidemic.names], dtype=float)
 
 
 def read_folder(folder: Folder, *, scored: bool = True) -> Inputs:
-    """Unless the run is `scored` against the data, any survey is only stored, and so counts as unused."""
+    """Read a folder. Unless the run is `scored` against the data, a survey counts as unused."""
     inputs = gathered(folder)
-    folder.settle()
+    folder.finish()
     if not scored:
         folder.used -= {folder.file("seroprevalence")}
     return replace(inputs, ignored=folder.ignored())
 
 
 def gathered(folder: Folder) -> Inputs:
-    """They are whole only if the folder has no faults."""
+    """Read a folder, recording its faults. The inputs are whole only if it has none."""
     country, (name, given) = read_country(folder), folder.attempt(read_listing, folder) or ("", {})
     given = _over(DEFAULTS | given, folder.parameters(_checked), "")
     return Inputs(name, country, given, folder.notes, defaulted="beta" not in given)
 
 
 def resolve(inputs: Inputs, changes: Mapping[str, Any]) -> Resolved:
+    """Apply the `changes` of --set to the best fit and the draws, and fill in what was not given."""
     country, given = inputs.country, _over(inputs.given, changes, "--set")
     settings = Settings(**{name: given[name] for name in SETTINGS})
     if settings.end_day <= country.first_death_day:
@@ -87,7 +98,7 @@ def resolve(inputs: Inputs, changes: Mapping[str, Any]) -> Resolved:
     epidemic = Epidemic(country, settings)
     for name in changes:
         if _is_step(name) and name not in epidemic.names:
-            steps = len(epidemic.names) - len(LEADING)
+            steps = len(epidemic.names) - len(NAMED_PARAMETERS)
             raise InputError(f"--set {name}: the walk of {inputs.name} has {steps} steps")
     given = epidemic.unfitted | {
         name: v for name, v in given.items() if name in epidemic.names or not _is_step(name)
@@ -97,15 +108,17 @@ def resolve(inputs: Inputs, changes: Mapping[str, Any]) -> Resolved:
     guesses = dict(
         zip(UNESCO, (country.census[SCHOOL_BANDS].sum(), weeks[CLOSED], weeks[PARTIAL]), strict=True)
     )
-    notes = ["No enrolment is given, so everyone aged 5 to 19 counts as a student."] * (
-        "enrolment" not in given
+    notes = (
+        []
+        if "enrolment" in given
+        else ["No enrolment is given, so everyone aged 5 to 19 counts as a student."]
     )
     count = len(next(iter(inputs.draws.values()), ()))
     draws = {
         name: inputs.draws[name]
         if name in inputs.draws and name not in changes
         else np.full(count, given[name])
-        for name in epidemic.names * bool(count)
+        for name in (epidemic.names if count else ())
     }
     return Resolved(
         replace(
@@ -120,6 +133,7 @@ def resolve(inputs: Inputs, changes: Mapping[str, Any]) -> Resolved:
 
 
 def range_of(name: str) -> tuple[float, float] | None:
+    """Return the least and the most that a parameter may be, or None if there is no such parameter."""
     if name in SETTINGS:
         return tuple(SETTINGS[name].metadata["range"])
     return DELTA_RANGE if _is_step(name) else (0, UNESCO[name]) if name in UNESCO else RANGES.get(name)
@@ -144,7 +158,7 @@ def _checked(name: str, value: Any, place: str) -> Any:
     if name in CHOICES:
         return overrides.choice(name, value, CHOICES[name], place)
     if (ends := range_of(name)) is None:
-        known = [*LEADING, "delta_1", *DEFAULTS, *UNESCO]
+        known = [*NAMED_PARAMETERS, "delta_1", *DEFAULTS, *UNESCO]
         raise InputError(
             f"{place} {name}: the schools model has no such parameter. {suggestion(name, known)}"
         )

@@ -23,7 +23,7 @@ from ...common.errors import InputError
 from ...common.formatting import plural
 from ...readers.datasets import downloads, surveillance
 from ...readers.datasets.data_folder import Folder
-from ...readers.datasets.demography import People
+from ...readers.datasets.demography import DemographyReader
 from ...readers.datasets.mobility import PLACES as VISITED
 from ...readers.datasets.mobility import has_mobility, read_mobility
 from ...readers.datasets.population import AGE_COLUMNS
@@ -44,8 +44,8 @@ NOTHING = Series(np.empty(0, dtype=int), np.empty(0))
 
 
 def read_country(folder: Folder) -> Country:
-    """It is whole only if the folder has no faults."""
-    people = People(folder)
+    """Read a country's tables, recording their faults. It is whole only if the folder has none."""
+    people = DemographyReader(folder)
     census = folder.attempt(people.census)
     parts: Any = (
         census if census is None else np.add.reduceat(census, range(len(BANDS))),
@@ -58,7 +58,7 @@ def read_country(folder: Folder) -> Country:
 
 
 def read_listing(folder: Folder) -> tuple[str, dict[str, float]]:
-    """The country's name, and UNESCO's figures, from its row of countries.csv."""
+    """Return the country's name, and UNESCO's figures, from its row of countries.csv."""
     if (path := folder.file("countries", shared=True)) is None:
         return folder.title, {}
     table = read_columns(folder, path, ["iso3", "name", *UNESCO]).without_totals()
@@ -71,7 +71,7 @@ def read_listing(folder: Folder) -> tuple[str, dict[str, float]]:
     if not rows:
         folder.note(f"countries.csv has no row for {folder.name}, the folder's name.")
     if len(rows) > 1:
-        table.complain(rows[1], keys[-1], f"{folder.name} is also on line {rows[0].line}")
+        table.report_fault(rows[1], keys[-1], f"{folder.name} is also on line {rows[0].line}")
     figures: dict[str, float] = {}
     for key in filter(table.has, UNESCO):
         numbers = table.numbers(table.column(key), 0, UNESCO[key], counts=key == "enrolment", gaps=True)
@@ -92,10 +92,10 @@ def _risks(folder: Folder) -> Array:
     ages = table.ages(column := table.column(*AGE_COLUMNS))
     for row, age in zip(table.rows, ages, strict=True):
         if age not in BANDS:
-            table.complain(row, column, "bands are of five years, and the last is 80+", lost=True)
+            table.report_fault(row, column, "bands are of five years, and the last is 80+", lost=True)
     if missing := [age for age in BANDS if age not in ages]:
         raise InputError(f"{path}: no row for age {missing[0]}. Ages 0, 5, ... 80 are needed.")
-    folder.tell("risks by age", str(path))
+    folder.record("risks by age", str(path))
     return np.array(risks)[:, np.argsort(ages)]
 
 
@@ -117,10 +117,10 @@ def _mobility(folder: Folder) -> tuple[Series, Series]:
 def _status(folder: Folder) -> Series:
     table, days = dated.in_order(_dated(folder, "school_status", "status"))
     status = table.choices(table.column("status"), STATUSES)
-    for i in np.flatnonzero(np.diff(days) > 1) if not table.has_lost_rows(dated.time_column(table)) else ():
+    for i in np.flatnonzero(np.diff(days) > 1) if not table.has_faults(dated.time_column(table)) else ():
         cause = f"there is no row for {date_of(days[i] + 1)}. Every day needs a status."
-        table.complain(table.rows[i + 1], dated.time_column(table), cause)
-    folder.tell("school_status", f"{table.path.name}: {dated.span(days)}")
+        table.report_fault(table.rows[i + 1], dated.time_column(table), cause)
+    folder.record("school_status", f"{table.path.name}: {dated.span(days)}")
     return Series(days, np.array(status, dtype=float))
 
 
@@ -143,7 +143,7 @@ def _coverage(folder: Folder) -> Series:
 def _deaths(folder: Folder) -> Series:
     own, found = folder.sources("deaths", downloads.REPORTS)
     if own:
-        folder.pass_over(found, own)
+        folder.note_unused(found, own)
         whole = _dated(folder, "deaths", "new_deaths")
         table, days = dated.in_order(whole.filled(column := whole.column("new_deaths")))
         counts = table.numbers(column, -MOST_DEATHS, MOST_DEATHS, counts=True)
@@ -214,7 +214,7 @@ def _variant_days(folder: Folder) -> Array:
     days = np.full(2, NEVER)
     for row, strain, day in zip(table.rows, strains, dated.days(table), strict=True):
         if not 0 <= day <= LAST_DAY:
-            table.complain(
+            table.report_fault(
                 row,
                 dated.time_column(table),
                 f"{date_of(day)} is outside {date_of(0)} to {date_of(LAST_DAY)}",
@@ -228,7 +228,7 @@ def _variant_days(folder: Folder) -> Array:
 def _group(table: Table, row: Row, column: int) -> int:
     if (age := cells.first_age(row.at(column))) is None or age not in AGES:
         groups = ", ".join(map(str, AGES))
-        table.complain(
+        table.report_fault(
             row, column, f"{row.at(column)[:40]!r} starts no age group. They start at {groups}.", lost=True
         )
         return AGES[0]

@@ -1,1 +1,1 @@
-"""The threshold model, as users meet it."""
+"""The threshold model of Doyle et al. (2024): its options, analysis, caveats and pages."""

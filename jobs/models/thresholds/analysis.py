@@ -12,8 +12,8 @@ from ....model.thresholds.policy import OUTCOMES, Policy
 from ....optim import decision_analysis
 from ....optim.parallel.pool import Pool
 from ....optim.problem import Array
-from ...interface.case import Columns
 from ...interface.uncertainty import in_each_draw
+from ...results.quantiles import Columns
 
 SHAPE = len(uncertainty.VACCINE_DAYS), len(uncertainty.COVERAGES)
 ERROR, PLAN = 0.05, "this plan"
@@ -21,6 +21,7 @@ PEAK, COST = OUTCOMES.index("peak"), OUTCOMES.index("cost")
 
 
 def tables(s: Settings, x: Array, pool: Pool) -> dict[str, Columns]:
+    """Return the tables of errors, beliefs and the value of information for the plan `x`."""
     X, labels = np.array([*STRATEGIES.values(), x]), [*STRATEGIES, PLAN]
     costs = _in_each(replace(s, belief="D1", threshold_error=0), X, pool)[0][..., COST]
     information = [
@@ -40,7 +41,7 @@ def tables(s: Settings, x: Array, pool: Pool) -> dict[str, Columns]:
 
 
 def by_belief(costs: Array, labels: Sequence[str]) -> Iterator[dict[str, Any]]:
-    """`costs` are (points of the vaccine's grid, plans)."""
+    """Yield each plan's decision criteria under each belief. `costs` are (vaccine's grid, plans)."""
     for belief in BELIEFS:
         found = decision_analysis.criteria(costs, uncertainty.weights(belief))
         for i, label in enumerate(labels):
@@ -50,6 +51,7 @@ def by_belief(costs: Array, labels: Sequence[str]) -> Iterator[dict[str, Any]]:
 
 
 def information_by_belief(costs: Array) -> list[tuple[str, float]]:
+    """Return the expected value of perfect information under each belief, for such `costs`."""
     return [
         (belief, decision_analysis.value_of_information(costs, uncertainty.weights(belief)))
         for belief in BELIEFS
@@ -57,7 +59,7 @@ def information_by_belief(costs: Array) -> list[tuple[str, float]]:
 
 
 def _in_each(s: Settings, X: Array, pool: Pool) -> tuple[Array, Array]:
-    """Outcomes as (scenarios, plans, outcomes), and the scenarios' weights."""
+    """Return outcomes as (scenarios, plans, outcomes), and the scenarios' weights."""
     policy = Policy(s)
     return in_each_draw(policy, X, range(len(policy.scenarios.weights)), pool), policy.scenarios.weights
 
@@ -79,21 +81,3 @@ def _errors(s: Settings, X: Array, labels: list[str], pool: Pool) -> list[dict[s
         {"plan": label, "error": size} | {name: float(values[i]) for name, values in columns.items()}
         for i, label in enumerate(labels)
     ]
-
-
-def survival(rows: list[dict[str, Any]]) -> str:
-    """From the table of errors."""
-    *strategies, ours = rows
-    best = min(strategies, key=lambda row: row["mean_cost"])
-    said = (
-        f"With each threshold up to {ours['error']:.0%} off, it costs {ours['mean_cost']:.4g} on average, "
-        f"against {best['mean_cost']:.4g} for {best['plan']}, "
-        f"and is the cheaper in {ours['beats_the_best']:.0%} of cases."
-    )
-    if ours["over_capacity"]:
-        said += f" It goes over capacity in {ours['over_capacity']:.1%}."
-    if ours["cost"] < min(row["cost"] for row in strategies):
-        said += (
-            " Its gain survives." if ours["mean_cost"] < best["mean_cost"] else " Its gain does NOT survive."
-        )
-    return said

@@ -1,138 +1,120 @@
-"""The threshold model, as the verbs see it."""
+"""The threshold model under some settings."""
 
 import math
 from dataclasses import replace
 from functools import cached_property, partial
-from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ....model.thresholds.equations import S
-from ....model.thresholds.parameters import NEVER, STRATEGIES, THRESHOLDS, Settings
+from ....model.thresholds.parameters import NEVER, STRATEGIES, Settings
 from ....model.thresholds.policy import Policy, with_hysteresis
 from ....model.thresholds.uncertainty import VACCINE_DAYS
 from ....optim.parallel.pool import Pool
-from ....optim.problem import Array
+from ....optim.problem import Array, Goal, Problem
 from ....optim.scenarios import Averaged
-from ...interface.case import Columns, Comparator, DailyOutputs, Outcomes
-from ...interface.model import Plain, refuse_others
+from ....optim.search.hints import SearchHints
+from ...common.notes import Note
+from ...interface import baselines
+from ...interface.case import AnalysisSetup, Case, Comparator, DailyOutputs, SearchSetup, Tables
 from ...options import overrides
-from ...options.base import FrontierOptions, Options, SearchOptions, simulates_no_plan
+from ...results.provenance import RunInfo
+from ...results.quantiles import Outcomes
 from . import analysis, caveats
+from .options import COST, LABEL, PATIENCE, PATIENCE_OF_A_MEAN, ThresholdsOptions
 
-if TYPE_CHECKING:
-    from ....optim.search.hints import SearchHints
-    from ...charts.contracts import Presenter
-
-WHOSE = "the thresholds model"
+NAME = "One million people"
 ALIASES = {"T": "vaccine_day", "eta": "coverage"}
 LARGEST, LEAST_RANGE = 1e15, 500.0  # that a given threshold may be, and that a search covers
-PATIENCE, PATIENCE_IN_DOUBT = 50, 12  # a mean is dearer than one run, and smoother
 MOST_INSPECTED = 200  # plans whose compartments are looked at, spread evenly over those given
 EXTREMES = 16  # the first of the errors
-QUICK_SCENARIOS, STRIDE = 21, 13  # a Fibonacci lattice
+SURROGATE_SCENARIOS, STRIDE = 21, 13  # a Fibonacci lattice
 
 
-class ThresholdsStudy(Plain):
-    name, basis, aim = "One million people", "what-if", "cost"
-    whose = WHOSE
-    words = ("thresholds",)
-    takes = ("baseline", "r0")
-    kept_with_a_plan = ("set",)
-    # The cost has many narrow hollows, and a plan is cheap. The patience depends on the settings.
-    search_defaults = MappingProxyType({"population": 128, "round_generations": 5, "patience": None})
+class ThresholdsCase:
+    """Checks the parameters, and holds what the functions of its `case` share."""
 
-    @staticmethod
-    def families(options: Options, inputs: object) -> dict[None, dict[str, tuple[float, float]]]:
-        return {None: dict.fromkeys(THRESHOLDS, (0.0, LARGEST))}
-
-    @staticmethod
-    def named_plans(options: Options) -> dict[str, list[dict[str, float]]]:
-        plans = {name: dict(zip(THRESHOLDS, x, strict=True)) for name, x in STRATEGIES.items()}
-        return {name: [plan] for name, plan in plans.items()} | {"strategies": [*plans.values()]}
-
-    @staticmethod
-    def presenter() -> "Presenter":
-        from .pages.presenter import ThresholdsPresenter
-
-        return ThresholdsPresenter()
-
-    def __init__(self, options: Options, inputs: dict[str, Any]) -> None:
-        super().__init__()
-        refuse_others(options, self.takes, WHOSE)
-        self.given = _given(options, inputs)
-        self.settings = s = Settings(**self.given)
+    def __init__(self, inputs: dict[str, Any], options: ThresholdsOptions) -> None:
+        self._set = _set_by(options)
+        self.given = inputs | self._set
+        self.settings = Settings(**self.given)
         self.options = self._with_defaults(options)
-        self.policy = Policy(s, self._highest())
+        self.policy = Policy(self.settings, self._highest())
         weights = self.policy.scenarios.weights
-        self.problem = (
+        self.problem: Any = (
             Averaged(self.policy, range(len(weights)), weights) if len(weights) > 1 else self.policy
         )
-        self.landmarks = {
-            name: Comparator(self.problem, self.problem, np.array(x)) for name, x in STRATEGIES.items()
-        }
-        unplanned = simulates_no_plan(options)
-        self.ignored = caveats.of_idle_settings(s, _given(options, {}), unplanned=unplanned)
-        self.setting = caveats.setting(s, self.given)
 
-    def _with_defaults(self, options: Options) -> Options:
+    def case(self) -> Case:
+        """Return the case, whose plans are compared with the study's four strategies."""
+        info = RunInfo(
+            self.options,
+            NAME,
+            "what-if",
+            caveats.description(self.settings, self.given),
+            ("thresholds",),
+            partial(baselines.of_parameters, NAME, self.given, self.problem),
+            baselines.changed_parameters,
+            caveats.of_idle_settings(self.settings, self._set, unplanned=self.options.has_no_plan),
+        )
+        strategies = np.array([*STRATEGIES.values()])
+        hints = SearchHints(partial(with_hysteresis, highest=self.policy.highest), strategies, strategies)
+        return Case(
+            info,
+            self.problem,
+            Goal(COST, {}),
+            comparators={name: Comparator(self.problem, np.array(x)) for name, x in STRATEGIES.items()},
+            search=SearchSetup(surrogate=self._surrogate, hints=hints),
+            simulator=self._simulate,
+            analysis=AnalysisSetup(of_a_plan=self._analyse),
+            notes=self._notes,
+            plan_warnings=self._plan_warnings,
+        )
+
+    def _with_defaults(self, options: ThresholdsOptions) -> ThresholdsOptions:
         """Only the cost has a wall at capacity, so a search for anything else has a limit there."""
-        if not isinstance(options, SearchOptions):
+        if not options.objectives:
             return options
-        usual = "burden,stringency" if isinstance(options, FrontierOptions) else self.aim
-        minimise = options.minimise if "minimise" in options.model_fields_set else usual
-        doubtful = self.settings.belief != "none" or self.settings.threshold_error
-        patience = options.patience or (PATIENCE_IN_DOUBT if doubtful else PATIENCE)
-        update: dict[str, Any] = {"minimise": minimise, "patience": patience}
-        if minimise != self.aim:
-            update["limit"] = {"peak": self.settings.Hc} | options.limit
-        return options.model_copy(update=update)
+        is_a_mean = self.settings.belief != "none" or self.settings.threshold_error
+        filled = {"patience": PATIENCE_OF_A_MEAN if is_a_mean else PATIENCE} | options.given
+        if options.objectives != (COST,):
+            filled["limit"] = {"peak": self.settings.Hc} | options.limits
+        return options.replace(**filled)
 
     def _highest(self) -> float:
         """No threshold matters above capacity, or above the peak with no restrictions."""
-        uncontrolled = Policy(replace(self.settings, u1=0, u2=0, belief="none")).evaluate(np.zeros((1, 4)))[
-            0, 2
-        ]
-        capacity = max(self.settings.Hc, getattr(self.options, "limit", {}).get("peak", 0))
-        return float(math.ceil(max(min(capacity, uncontrolled + 1), LEAST_RANGE)))
+        uncontrolled = Policy(replace(self.settings, u1=0, u2=0, belief="none"))
+        peak = uncontrolled.evaluate(np.zeros((1, 4)))[0, analysis.PEAK]
+        capacity = max(self.settings.Hc, self.options.limits.get("peak", 0))
+        return float(math.ceil(max(min(capacity, peak + 1), LEAST_RANGE)))
 
-    @cached_property
-    def hints(self) -> "SearchHints":
-        from ....optim.search.hints import SearchHints
-
-        strategies = np.array([*STRATEGIES.values()])
-        return SearchHints(partial(with_hysteresis, highest=self.policy.highest), strategies, strategies)
-
-    def quick_problem(self, outcomes: tuple[str, ...]) -> Any:
-        """A sample of the scenarios: the extreme errors, or vaccines spread over the belief."""
+    def _surrogate(self, outcomes: tuple[str, ...]) -> Problem | None:
+        """Return a sample of the scenarios: the extreme errors, or vaccines spread over the belief."""
         if self.problem is self.policy:
-            return self.problem
+            return None
         if self.settings.belief == "none":
             return Averaged(self.policy, range(EXTREMES), np.full(EXTREMES, 1 / EXTREMES))
-        weights, i = self.policy.scenarios.weights.reshape(analysis.SHAPE), np.arange(QUICK_SCENARIOS)
+        weights, i = self.policy.scenarios.weights.reshape(analysis.SHAPE), np.arange(SURROGATE_SCENARIOS)
         day, coverage = (
             weights.sum(axis=axis)
             .cumsum()
-            .searchsorted((i * stride % QUICK_SCENARIOS + 0.5) / QUICK_SCENARIOS)
+            .searchsorted((i * stride % SURROGATE_SCENARIOS + 0.5) / SURROGATE_SCENARIOS)
             for axis, stride in ((1, 1), (0, STRIDE))
         )
         # The first scenario has no vaccine. It is there to show any late wave that would hit the wall.
         chosen = [0, *np.ravel_multi_index((day, coverage), analysis.SHAPE).tolist()]
         return Averaged(self.policy, chosen, np.append(1e-6, np.full(len(i), 1 / len(i))))
 
-    def notes(self, outcomes: Outcomes | None = None) -> list[str]:
-        said = caveats.of_settings(self.settings)
-        if outcomes and "cost" in outcomes:
-            said = [
-                *caveats.of_a_plan(
-                    outcomes, self._strategies, self.settings, getattr(self.options, "limit", {})
-                ),
-                *said,
-            ]
-        return said
+    def _notes(self, outcomes: Outcomes | None, on_draws: bool) -> list[Note]:
+        of_plan = (
+            caveats.of_a_plan(outcomes, self._strategies, self.settings, self.options.limits)
+            if outcomes
+            else []
+        )
+        return of_plan + caveats.of_settings(self.settings)
 
-    def plan_warnings(self, X: Array) -> list[str]:
+    def _plan_warnings(self, X: Array) -> list[Note]:
         """Under a belief, the runs that are looked at are those of its most thorough and earliest vaccine."""
         s = self.settings
         if s.belief != "none":
@@ -143,29 +125,31 @@ class ThresholdsStudy(Plain):
     @cached_property
     def _strategies(self) -> dict[str, Outcomes]:
         Y = self.problem.evaluate(np.array([*STRATEGIES.values()]))
-        return dict(zip(STRATEGIES, map(self.judge, Y), strict=True))
+        return dict(zip(STRATEGIES, map(self._by_name, Y), strict=True))
 
-    def simulate(self, x: Array | None, draws: int, pool: Pool | None = None) -> DailyOutputs:
+    def _simulate(self, x: Array | None, draws: int, pool: Pool) -> DailyOutputs:
         """With no plan there are no restrictions at all."""
-        s = self.settings
+        s, is_unmitigated = self.settings, x is None
         policy = Policy(replace(replace(s, u1=0, u2=0) if x is None else s, threshold_error=0))
-        x, likeliest = np.full(4, LARGEST) if x is None else x, int(policy.scenarios.weights.argmax())
-        outcomes = self.judge(policy.evaluate(x[None], np.array([likeliest]))[0])
+        x = np.full(4, LARGEST) if x is None else x
+        likeliest = int(policy.scenarios.weights.argmax())
+        outcomes = self._by_name(policy.evaluate(x[None], np.array([likeliest]))[0])
         return DailyOutputs(
             policy.daily(x, likeliest),
-            periods={"after": None},
             findings={"outcomes": outcomes},
             warnings=_overdoses(policy, x[None], likeliest, s),
+            is_unmitigated=is_unmitigated,
         )
 
-    def analyse(self, x: Array, draws: int, pool: Pool) -> tuple[dict[str, Columns], list[str]]:
-        tables = analysis.tables(self.settings, x, pool)
-        return tables | {"daily": self.simulate(x, 0).columns}, [caveats.FRACTIONS] * bool(
-            ((x > 0) & (x < 1)).any()
-        )
+    def _analyse(self, x: Array, draws: int, pool: Pool) -> tuple[Tables, list[Note]]:
+        tables = analysis.tables(self.settings, x, pool) | {"daily": self._simulate(x, 0, pool).columns}
+        return tables, [caveats.FRACTIONS] if ((x > 0) & (x < 1)).any() else []
+
+    def _by_name(self, y: Array) -> Outcomes:
+        return dict(zip(self.problem.outcomes, y.tolist(), strict=True))
 
 
-def _overdoses(policy: Policy, X: Array, scenario: int, settings: Settings) -> list[str]:
+def _overdoses(policy: Policy, X: Array, scenario: int, settings: Settings) -> list[Note]:
     """Warn if the plans' runs give more doses than there are people to take them."""
     day = policy.scenarios.vaccines[scenario, 0]
     if policy.settings.limit_doses or day >= policy.settings.horizon:
@@ -173,13 +157,14 @@ def _overdoses(policy: Policy, X: Array, scenario: int, settings: Settings) -> l
     return caveats.of_negative_susceptibles([policy.states(x, scenario)[:, S] for x in X], settings)
 
 
-def _given(options: Options, inputs: dict[str, Any]) -> dict[str, Any]:
+def _set_by(options: ThresholdsOptions) -> dict[str, Any]:
+    """Return the parameters that --set and --r0 give, checked."""
     never = {
         name: NEVER
         for name, value in options.set.items()
         if str(value).lower() == "none" and name in ("T", "vaccine_day")
     }
-    own = overrides.checked(Settings, options.set | never, WHOSE, ALIASES)
+    own = overrides.checked(Settings, options.set | never, LABEL, ALIASES)
     if options.r0 is not None:
-        own["R0"] = overrides.checked(Settings, {"R0": options.r0}, WHOSE)["R0"]
-    return inputs | own
+        own["R0"] = overrides.checked(Settings, {"R0": options.r0}, LABEL)["R0"]
+    return own

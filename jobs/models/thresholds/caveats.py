@@ -8,26 +8,31 @@ import numpy as np
 from ....model.thresholds.parameters import BELIEFS, NEVER, Settings
 from ....optim.problem import Array
 from ...common.formatting import listed, number, plural
+from ...common.notes import Note
 from ...options import overrides
 
 NEGLIGIBLE = 1e-6  # people: less than this below 0 is rounding
-STYLISED = (
+STYLISED = Note(
+    "stylised",
     "WHAT-IF, not a fit: a deterministic epidemic in one million people, with the parameters of Doyle et al. "
-    "2024. Occupancy is known exactly, restrictions always work as well, and the infection never dies out."
+    "2024. Occupancy is known exactly, restrictions always work as well, and the infection never dies out.",
 )
 VALUES = (
     "The weight w between admissions and restrictions is a judgement of values, which the model cannot make."
 )
-FRACTIONS = (
-    "WARNING: a threshold is under one bed. Only a deterministic model can tell such occupancies apart."
+FRACTIONS = Note(
+    "fractions",
+    "WARNING: a threshold is under one bed. Only a deterministic model can tell such occupancies apart.",
 )
-NARROW = (
+NARROW = Note(
+    "narrow",
     "The cost changes in steps, and the best thresholds often lie in a narrow hollow. `epimix analyse` shows "
-    "whether a gain survives a 5% error in them, and --set threshold_error=0.05 searches for one that does."
+    "whether a gain survives a 5% error in them, and --set threshold_error=0.05 searches for one that does.",
 )
 
 
-def setting(s: Settings, given: Mapping[str, Any]) -> str:
+def description(s: Settings, given: Mapping[str, Any]) -> str:
+    """Say what the plans are, and under which settings."""
     vaccine = (
         f"a vaccine from day {s.vaccine_day} for {s.coverage:.0%}"
         if s.vaccine_day < s.horizon
@@ -36,28 +41,30 @@ def setting(s: Settings, given: Mapping[str, Any]) -> str:
     if s.belief != "none":
         vaccine = "a vaccine that is believed {}, with {} coverage".format(*BELIEFS[s.belief])
     said = ("horizon", "vaccine_day", "coverage", "belief", "w", "Hc")
-    others = overrides.told({name: value for name, value in given.items() if name not in said})
+    others = overrides.in_words({name: value for name, value in given.items() if name not in said})
+    also = f" Also {others}." if others else ""
     return (
         f"Thresholds in hospital beds, over {s.horizon:,} days with {vaccine}.\n"
-        f"The cost has w = {s.w:g} and a capacity of {s.Hc:,g}." + f" Also {others}." * bool(others)
+        f"The cost has w = {s.w:g} and a capacity of {s.Hc:,g}.{also}"
     )
 
 
-def of_settings(s: Settings) -> list[str]:
+def of_settings(s: Settings) -> list[Note]:
+    """Say what is assumed, and what the outcomes are means of."""
     notes = [STYLISED]
     if s.belief != "none":
-        notes.append(
-            "Outcomes are expected values over the belief. Daily figures are for the likeliest vaccine."
-        )
+        said = "Outcomes are expected values over the belief. Daily figures are for the likeliest vaccine."
+        notes.append(Note("belief", said))
     if s.threshold_error:
-        notes.append(
-            f"Outcomes are means over errors of up to {s.threshold_error:.0%} in each threshold. "
-            "Daily figures have none."
+        said = (
+            f"Outcomes are means over errors of up to {s.threshold_error:.0%} in each threshold. Daily "
+            "figures have none."
         )
+        notes.append(Note("threshold_errors", said))
     return notes
 
 
-def of_negative_susceptibles(runs: Sequence[Array], s: Settings) -> list[str]:
+def of_negative_susceptibles(runs: Sequence[Array], s: Settings) -> list[Note]:
     """Warn of the worst of some runs, each of which is its susceptibles as (days, cohorts)."""
     worst = min(runs, key=np.min)
     if worst.min() > -NEGLIGIBLE:
@@ -66,14 +73,15 @@ def of_negative_susceptibles(runs: Sequence[Array], s: Settings) -> list[str]:
     days = f"{plural(in_all, 'day')} in all, and on " if in_all else ""
     where = "in the belief's scenarios of full coverage, " if s.belief != "none" else ""
     where += "under the worst of these plans, " if len(runs) > 1 else ""
-    return [
+    said = (
         f"WARNING: {where}the number of susceptibles is negative on {days}{plural(in_a_cohort, 'day')} in an "
         f"age group, where it falls to {number(worst.min())}. As in the study, doses are not limited to "
         "those who can take them. --set limit_doses=true limits them."
-    ]
+    )
+    return [Note("negative_susceptibles", said)]
 
 
-def of_idle_settings(s: Settings, given: Collection[str], *, unplanned: bool) -> list[str]:
+def of_idle_settings(s: Settings, given: Collection[str], *, unplanned: bool) -> list[Note]:
     """Return notes on the `given` parameters that can have no effect on this run."""
     has_belief, is_late = s.belief != "none", s.vaccine_day >= s.horizon
     reasons = [
@@ -93,11 +101,11 @@ def of_idle_settings(s: Settings, given: Collection[str], *, unplanned: bool) ->
     return overrides.without_effect(given, reasons)
 
 
-def gain(cost: float, rivals: Mapping[str, Mapping[str, float]], limits: Mapping[str, float]) -> str:
+def gain(cost: float, strategies: Mapping[str, Mapping[str, float]], limits: Mapping[str, float]) -> str:
     """Set a plan's cost beside the best of the study's strategies, which are given with their outcomes."""
-    best = min(rivals, key=lambda name: rivals[name]["cost"])
-    said = _against(cost, best, rivals[best]["cost"])
-    if broken := [name for name, most in limits.items() if rivals[best][name] > most]:
+    best = min(strategies, key=lambda name: strategies[name]["cost"])
+    said = _against(cost, best, strategies[best]["cost"])
+    if broken := [name for name, most in limits.items() if strategies[best][name] > most]:
         said += f" But {best} breaks the limit on {listed(broken)}."
     return said
 
@@ -119,13 +127,15 @@ def _against(cost: float, best: str, theirs: float) -> str:
 
 def of_a_plan(
     outcomes: Mapping[str, Any],
-    rivals: Mapping[str, Mapping[str, float]],
+    strategies: Mapping[str, Mapping[str, float]],
     s: Settings,
     limits: Mapping[str, float],
-) -> list[str]:
-    notes, least = [gain(outcomes["cost"], rivals, limits)], min(row["cost"] for row in rivals.values())
+) -> list[Note]:
+    """Say how a plan stands against the study's strategies, and against the capacity."""
+    notes = [Note("gain", gain(outcomes["cost"], strategies, limits))]
     if outcomes["peak"] > s.Hc:
-        notes.insert(
-            0, f"WARNING: occupancy peaks at {outcomes['peak']:,.0f}, over the capacity of {s.Hc:,g}."
-        )
-    return notes + [NARROW] * (not s.threshold_error and outcomes["cost"] < least)
+        said = f"WARNING: occupancy peaks at {outcomes['peak']:,.0f}, over the capacity of {s.Hc:,g}."
+        notes.insert(0, Note("over_capacity", said))
+    if not s.threshold_error and outcomes["cost"] < min(row["cost"] for row in strategies.values()):
+        notes.append(NARROW)
+    return notes

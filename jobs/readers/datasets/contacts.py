@@ -121,7 +121,7 @@ def _long(table: Table) -> dict[str, Matrix]:
         for row, age in zip(table.rows, found, strict=True):
             if age not in starts:
                 cause = f"{row.at(column)[:40]!r} starts no age group. The other rows' start at {listed}."
-                table.complain(row, column, cause, lost=True)
+                table.report_fault(row, column, cause, lost=True)
     first, *others = *where, *columns
     keys = table.distinct([*zip(places, person, contact, strict=True)], first, "these contacts are", *others)
     values = dict(zip(keys, numbers, strict=True))

@@ -10,7 +10,7 @@ from typing import Any
 
 from ...common.errors import InputError
 from ...common.formatting import plural, some
-from ...options.base import Reading
+from ...options.base import ReadingOptions
 from ..tabular.headers import read_columns
 from ..tabular.reader import Reader
 from ..tabular.table import Table
@@ -27,9 +27,9 @@ PAPERWORK = re.compile(r"(?i)(readme|licen[cs]e|requirements)\b")
 class Folder(Reader):
     """A reader of one folder of inputs. Its parameters.toml may hold any `options` that are not given."""
 
-    def __init__(self, path: Path, options: Reading | None = None) -> None:
+    def __init__(self, path: Path, options: ReadingOptions | None = None) -> None:
         super().__init__()
-        options = options or Reading()
+        options = options or ReadingOptions()
         try:
             self._files = _files(path)
         except OSError as error:
@@ -37,7 +37,7 @@ class Folder(Reader):
         self.path = path
         self.name = Path(os.path.abspath(path)).name.encode(errors="replace").decode()
         self.understood: dict[str, str] = {}  # by topic
-        self.lacking: list[str] = []  # the files for which built-in data stand
+        self.built_in_files: list[str] = []  # the files for which built-in data stand
         self.has_built_in_data = False  # in place of a file, or in one that `init` wrote
         self.used: set[Path] = set()
         self.has_country_rows = False  # whether the country has chosen rows of a download
@@ -46,7 +46,7 @@ class Folder(Reader):
 
         self.source = self._files.get(PARAMETERS)
         self._values = (self.attempt(read_toml, self.source) if self.source else None) or {}
-        given = {name: getattr(options, name) for name in Reading.model_fields}
+        given = {name: getattr(options, name) for name in ReadingOptions.model_fields}
         for name in sorted(given.keys() & self._values.keys()):
             own = self.attempt(self._option, name)
             given[name] = given[name] or own
@@ -59,7 +59,7 @@ class Folder(Reader):
     def _option(self, name: str) -> Any:
         assert self.source
         try:
-            return getattr(Reading.parse({name: self._values.pop(name)}), name)
+            return getattr(ReadingOptions.parse({name: self._values.pop(name)}), name)
         except InputError as error:
             raise InputError(f"{place_of(self.source, name)}: {str(error).removeprefix('--')}") from None
 
@@ -107,7 +107,7 @@ class Folder(Reader):
         if (path := self.file(stem)) is None:
             raise self.missing(stem)
         table = read_columns(self, path, names, others, may_be_empty=may_be_empty).without_totals()
-        self.tell(stem, f"{path.name}: {plural(len(table.rows), 'row')}")
+        self.record(stem, f"{path.name}: {plural(len(table.rows), 'row')}")
         return table
 
     def kind(self, path: Path) -> str:
@@ -142,13 +142,13 @@ class Folder(Reader):
         self.has_country_rows = True
         return downloads.country_rows(self, paths, self.place, **options)
 
-    def tell(self, topic: str, text: str, *, announce: bool = False) -> None:
+    def record(self, topic: str, text: str, *, announce: bool = False) -> None:
         """Record what was made of a file, for `epimix check`. If `announce`, every run says it too."""
         self.understood[topic.replace("_", " ")] = text
         if announce:
             self.note(f"{topic.capitalize()}: {text}.")
 
-    def pass_over(self, unused: Sequence[Path], own: Path) -> None:
+    def note_unused(self, unused: Sequence[Path], own: Path) -> None:
         """Note that some downloads are not used, because the user's `own` table comes first."""
         if len(unused) == 1:
             self.note(f"{unused[0].name} is not used, as {own.name} comes first. Remove that to use it.")
@@ -157,7 +157,7 @@ class Folder(Reader):
                 f"{own.name} comes before the downloads that could stand for it. Remove it to use them."
             )
 
-    def overlook(self, name: str, blank: bytes) -> None:
+    def ignore_if_blank(self, name: str, blank: bytes) -> None:
         """Do not count a file as unused while it is still the `blank` form that `init` wrote."""
         with contextlib.suppress(KeyError, OSError):
             path = self._files[name]
@@ -190,22 +190,22 @@ class Folder(Reader):
     @property
     def title(self) -> str:
         """The name that results give these inputs: the country's or the folder's."""
-        if (self.lacking or self.has_country_rows) and self.place:
+        if (self.built_in_files or self.has_country_rows) and self.place:
             return self.place.name
         return self.country if self.country and not self._names_country else self.name
 
-    def conclude(self) -> None:
+    def note_country_use(self) -> None:
         """Note what the country was used for."""
-        if (self.lacking or self._names_country) and (place := self.attempt(lambda: self.place)):
-            if self.lacking:
-                files = ", ".join(self.lacking)
+        if (self.built_in_files or self._names_country) and (place := self.attempt(lambda: self.place)):
+            if self.built_in_files:
+                files = ", ".join(self.built_in_files)
                 self.note(f"These files are missing, so are built-in data for {place.name}: {files}.")
             elif not self.has_country_rows:
                 self.note(f"The folder has all its own demography, so nothing of {place.name} is used.")
 
-    def settle(self) -> None:
+    def finish(self) -> None:
         """Add the closing notes, and raise the first fault if there was any."""
-        self.conclude()
+        self.note_country_use()
         if self.has_built_in_data:
             self.note(edition.BUILT_IN)
         for cause in self.broken_downloads():

@@ -19,7 +19,7 @@ MAX_THOUSANDS = 2e6  # a larger total is not in thousands: no country has two bi
 SMALL_COUNTRY = 3e5  # few countries have fewer people
 
 
-class People:
+class DemographyReader:
     """A reader of a folder's demography.
 
     Ask for the `census` first, if there is one: it has the weights by which contacts are regrouped.
@@ -34,7 +34,7 @@ class People:
     def _built_in(self) -> Demography:
         return built_in.demography(countries.resolve(str(self.folder.country)))
 
-    def weigh(self, starts: Sequence[int], persons: Array) -> None:
+    def set_population(self, starts: Sequence[int], persons: Array) -> None:
         """Set the population by whose ages contacts are regrouped."""
         self.by_year = ages.by_year(starts, persons)
 
@@ -50,7 +50,7 @@ class People:
             ),
             lambda: self._built_in.census,
         )
-        self.weigh(ages.FIVES, census)
+        self.set_population(ages.FIVES, census)
         return census
 
     def life_expectancy(self) -> Array:
@@ -73,7 +73,7 @@ class People:
         found = [self.folder.attempt(self._setting_matrix, setting, starts, table) for setting in settings]
         return None if any(matrix is None for matrix in found) else np.array(found)
 
-    def of_all_settings(self, starts: Sequence[int], table: str) -> Array | None:
+    def total_contacts(self, starts: Sequence[int], table: str) -> Array | None:
         """Return the matrix for all settings together, if the file `table` has one beside the others."""
         path = self.folder.file(table)
         found = self._matrices(path) if path else {}
@@ -92,7 +92,7 @@ class People:
         folder = self.folder
         values = read_own(own) if own else None
         if own and values is not None and not self._is_built_in(values, default):
-            folder.pass_over([path for path in found if path not in folder.used], own)
+            folder.note_unused([path for path in found if path not in folder.used], own)
             return values
         if found and (downloaded := read_downloads(found)) is not None:
             return downloaded
@@ -102,8 +102,8 @@ class People:
         if not folder.country:
             raise folder.missing(stem, "Give --country to use the built-in data for it.")
         values = default()
-        folder.lacking.append(f"{stem}.csv")
-        folder.tell(stem, "built in")
+        folder.built_in_files.append(f"{stem}.csv")
+        folder.record(stem, "built in")
         return values
 
     def _is_built_in(self, values: Array, default: Callable[[], Array]) -> bool:
@@ -139,7 +139,7 @@ class People:
                 f"WARNING: {path.name} has {total:,.0f} people in all: is it in thousands? If so, head its "
                 "column `population (thousands)`."
             )
-        folder.tell(
+        folder.record(
             "population", f"{source}: {total:,.0f} people in {ages.describe(starts)}", announce=announce
         )
         return census
@@ -156,7 +156,7 @@ class People:
         def accept(matrix: Matrix, *, announce: bool = False) -> Array:
             a_day = np.average(matrix.values.sum(axis=1), weights=ages.in_bands(self.by_year, matrix.starts))
             summary = f"{matrix.source}: {ages.describe(matrix.starts)}, {a_day:.2f} a person a day"
-            folder.tell(f"contacts {setting}", summary, announce=announce)
+            folder.record(f"contacts {setting}", summary, announce=announce)
             return self._in_bands(matrix, starts)
 
         def read_own(path: Path) -> Array:
@@ -205,7 +205,7 @@ class People:
         built = [self._regrouped(each, AGES, starts) for each in self._built_in.contacts]
         by_setting = np.array(built) + 1e-300
         self.folder.has_built_in_data = True
-        self.folder.tell(f"contacts {setting}", f"a share of those in {path.name}")
+        self.folder.record(f"contacts {setting}", f"a share of those in {path.name}")
         self.folder.note(
             f"The contacts in {path.name} are shared among home, school, "
             "work and other as the built-in ones are."

@@ -21,7 +21,7 @@ def read_life_table(folder: Folder, path: Path) -> Array:
     years = table.numbers(table.column("life_expectancy", "ex"), 0, MAX_YEARS)
     ages = table.ages(table.column(*AGE_COLUMNS))
     found = _at_fives(folder, path, sorted(ages), years[np.argsort(ages)])
-    folder.tell(TOPIC, f"{path.name}: {found[0]:.1f} years at birth")
+    folder.record(TOPIC, f"{path.name}: {found[0]:.1f} years at birth")
     return found
 
 
@@ -29,7 +29,7 @@ def read_un_life_table(folder: Folder, paths: list[Path]) -> Array:
     """Read the years left (21,) at ages 0, 5, ... 100 from the UN's files."""
     ages, years, source = un.by_age(folder, paths, ("ex",), MAX_YEARS)
     found = _at_fives(folder, paths[0], ages, years)
-    folder.tell(TOPIC, f"{source}: {found[0]:.1f} years at birth", announce=True)
+    folder.record(TOPIC, f"{source}: {found[0]:.1f} years at birth", announce=True)
     return found
 
 

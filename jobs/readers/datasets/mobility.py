@@ -12,7 +12,7 @@ from .ages import Array
 from .data_folder import Folder
 
 PLACES = ("workplaces", "retail_and_recreation", "grocery_and_pharmacy", "transit_stations")
-GOOGLES = "_percent_change_from_baseline"
+GOOGLE_SUFFIX = "_percent_change_from_baseline"
 REGIONS = ("sub_region_1", "sub_region_2", "metro_area")
 MAX_PERCENT, MAX_RATIO = 1000, 10
 REMEDY = "Google's mobility reports will do, as they are downloaded."
@@ -30,7 +30,7 @@ def read_mobility(folder: Folder, *, ratios: bool = False) -> tuple[NDArray[np.i
     """
     own, found = folder.sources("mobility", downloads.MOBILITY)
     if own:
-        folder.pass_over(found, own)
+        folder.note_unused(found, own)
         days, values = _from_table(folder.table("mobility", ["date", *PLACES], ["day"]), ratios)
         source = own.name
         if not ratios and ((values > 0) & (values < 2)).mean() > 0.9 and (values % 1 > 0).mean() > 0.5:
@@ -47,12 +47,12 @@ def read_mobility(folder: Folder, *, ratios: bool = False) -> tuple[NDArray[np.i
     for place in np.array(PLACES)[np.isnan(values).all(axis=1)]:
         raise InputError(f"{own or found[0]}: no row has a value for {place}")
     blanks = f", with {n:,} blank cells" if (n := np.isnan(values).sum()) else ""
-    folder.tell("mobility", f"{source}: {len(days):,} days {dated.span(days)}{blanks}", announce=not own)
+    folder.record("mobility", f"{source}: {len(days):,} days {dated.span(days)}{blanks}", announce=not own)
     return days, values
 
 
 def _from_table(table: Table, ratios: bool) -> tuple[NDArray[np.int64], Array]:
-    columns = [table.column(place, place + GOOGLES) for place in PLACES]
+    columns = [table.column(place, place + GOOGLE_SUFFIX) for place in PLACES]
     has_any = {row.line for column in columns for row in table.filled(column).rows}
     table = table.only(row for row in table.rows if row.line in has_any)
     table, days = dated.in_order(table, numbered=ratios)

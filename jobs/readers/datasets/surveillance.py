@@ -77,7 +77,7 @@ def read_reports(folder: Folder, names: tuple[str, ...] = SERIES) -> dict[str, R
         if zeros:
             blanks = plural(zeros, "blank")
             facts.append(f"{blanks} taken as 0, since the total stood still and reports went on")
-        folder.tell(name, ", ".join(facts), announce=True)
+        folder.record(name, ", ".join(facts), announce=True)
     return found
 
 

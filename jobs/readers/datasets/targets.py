@@ -35,12 +35,12 @@ def read_targets(folder: Folder, series: Collection[str], shares: Collection[str
     if own:
         targets = folder.attempt(lambda: _from_table(folder.table("targets", COLUMNS), series, shares)) or {}
         counts = ", ".join(f"{name} {len(values)}" for name, values in targets.items())
-        folder.tell("targets", f"{own.name}: {counts}")
+        folder.record("targets", f"{own.name}: {counts}")
     if lacking := tuple(name for name in surveillance.SERIES if name not in targets):
         for name, reported in surveillance.read_reports(folder, lacking).items():
             targets[name] = _from_reports(folder, name, reported)
     elif own:
-        folder.pass_over(found, own)
+        folder.note_unused(found, own)
     if not own and not any(targets.values()):
         raise InputError(f"{found[0]}: has no whole week of cases or deaths")
     return {name: dict(sorted(targets[name].items())) for name in series if targets.get(name)}
@@ -54,7 +54,7 @@ def _from_reports(folder: Folder, name: str, reported: surveillance.Reported) ->
         f"{plural(int((~whole).sum()), 'week')} dropped for missing "
         f"days, and {plural(int((means < 0).sum()), 'negative week')} set to 0"
     )
-    folder.tell(f"targets for {name}", counts, announce=True)
+    folder.record(f"targets for {name}", counts, announce=True)
     return dict(zip(map(date_of, days[whole]), np.maximum(means[whole], 0).tolist(), strict=True))
 
 
@@ -70,10 +70,10 @@ def _from_table(whole: Table, series: Collection[str], shares: Collection[str]) 
     for row, name, date, number in zip(table.rows, names, dates, numbers, strict=True):
         if name not in series:
             cause = f"there is no series {row.at(which)[:40]!r}. {suggestion(name, series)}"
-            table.complain(row, which, cause)
+            table.report_fault(row, which, cause)
         elif name in shares and number > 1:
             cause = f"{row.at(value)} is above 1. Give {name} as a share, not in per cent."
-            table.complain(row, value, cause)
+            table.report_fault(row, value, cause)
         found.setdefault(name, {})[date] = number
     table.distinct([*zip(names, dates, strict=True)], when, "this series and date are")
     if gaps := len(whole.rows) - len(table.rows):

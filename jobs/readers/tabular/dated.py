@@ -25,10 +25,10 @@ def days(table: Table, *, numbered: bool = True) -> NDArray[np.int64]:
     for row, day in zip(table.rows, numbers, strict=True):
         text = "" if when is None else row.at(when)
         if day % 1:
-            table.complain(row, column, f"{row.at(column)} is not a whole number", lost=True)
+            table.report_fault(row, column, f"{row.at(column)} is not a whole number", lost=True)
         elif text and not any(cells.date(text, day_first=first) == date_of(day) for first in (True, False)):
             cause = f"day {day:g} is {date_of(day)}, but the date is {text[:40]!r}"
-            table.complain(row, column, cause, lost=True)
+            table.report_fault(row, column, cause, lost=True)
     return numbers.astype(int)
 
 

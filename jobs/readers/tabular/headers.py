@@ -103,7 +103,7 @@ def with_rows(
     for row in rows:
         if any(row.cells[len(header) :]) and sheet.delimiter:
             cause = f"{len(row.cells)} cells, but the header has {len(header)}"
-            table.reader.complain(sheet.place(row), cause, lost=True)
+            table.reader.report_fault(sheet.place(row), cause, lost=True)
     fitting = [row for row in rows if not (sheet.delimiter and any(row.cells[len(header) :]))]
     return replace(table, header=header, rows=fitting)
 

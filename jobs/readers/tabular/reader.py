@@ -24,7 +24,7 @@ class Reader:
         if text not in self.notes:
             self.notes.append(text)
 
-    def complain(self, place: str, cause: str, *, lost: bool = False) -> None:
+    def report_fault(self, place: str, cause: str, *, lost: bool = False) -> None:
         """Raise a fault, or within `attempt` record it, so that the caller can go on and find more.
 
         `lost` says that a row's meaning is unknown, so that the file may seem to lack it.

@@ -80,11 +80,11 @@ class Table:
         """Return the table without the rows that have a gap in any of these columns."""
         return self.only(row for row in self.rows if all(row.at(i).lower() not in MISSING for i in columns))
 
-    def complain(self, row: Row, column: int, cause: str, *, lost: bool = False) -> None:
-        """Report a fault in one cell, as `Reader.complain` does."""
-        self.reader.complain(self._place(row, column), cause, lost=lost)
+    def report_fault(self, row: Row, column: int, cause: str, *, lost: bool = False) -> None:
+        """Report a fault in one cell, as `Reader.report_fault` does."""
+        self.reader.report_fault(self._place(row, column), cause, lost=lost)
 
-    def has_lost_rows(self, column: int) -> bool:
+    def has_faults(self, column: int) -> bool:
         """Say whether any of the column's values is a placeholder for a faulty cell."""
         faults = self.reader.faults
         return bool(faults) and any(self._place(row, column) in faults for row in self.rows)
@@ -116,10 +116,12 @@ class Table:
             if gaps and text.lower() in MISSING:
                 values[i] = np.nan
             elif value is None or not math.isfinite(value):
-                self.complain(row, column, f"{text[:40]!r} is not a number" if text else "the cell is empty")
+                self.report_fault(
+                    row, column, f"{text[:40]!r} is not a number" if text else "the cell is empty"
+                )
             elif not low <= value <= high:
                 rule = "is negative" if value < 0 == low else f"is outside {low:g} to {high:g}"
-                self.complain(row, column, f"{text} {rule}{hint}")
+                self.report_fault(row, column, f"{text} {rule}{hint}")
             else:
                 values[i] = value
         return values
@@ -136,10 +138,12 @@ class Table:
         for row, date in zip(self.rows, dates, strict=True):
             text = row.at(column)
             if date is None:
-                self.complain(row, column, f"{text[:40]!r} is not a date. Write it as YYYY-MM-DD.", lost=True)
+                self.report_fault(
+                    row, column, f"{text[:40]!r} is not a date. Write it as YYYY-MM-DD.", lost=True
+                )
             elif is_ambiguous and other[text] not in (date, None):
                 remedy = "Give --dates day-first or --dates month-first."
-                self.complain(row, column, f"{text} may be {date} or {other[text]}. {remedy}", lost=True)
+                self.report_fault(row, column, f"{text} may be {date} or {other[text]}. {remedy}", lost=True)
                 is_ambiguous = False
         found = _with_placeholders(dates, cells.SERIAL_ZERO)
         return self.distinct(found, column) if distinct else found
@@ -151,7 +155,7 @@ class Table:
         for row, age in zip(self.rows, ages, strict=True):
             if age is None or age > 150:
                 cause = f"{row.at(column)[:40]!r} is not an age or a band of ages"
-                self.complain(row, column, cause, lost=True)
+                self.report_fault(row, column, cause, lost=True)
         found = [min(age, 150) for age in _with_placeholders(ages, 0)]
         return self.distinct(found, column) if distinct else found
 
@@ -161,7 +165,7 @@ class Table:
         for row, name in zip(self.rows, names, strict=True):
             if name not in valid:
                 cause = f"{row.at(column)[:40]!r} is not known" if name else "the cell is empty"
-                self.complain(row, column, f"{cause}. {suggestion(name, valid)}", lost=True)
+                self.report_fault(row, column, f"{cause}. {suggestion(name, valid)}", lost=True)
         return [valid.index(name) if name in valid else 0 for name in names]
 
     def distinct(self, values: list[T], column: int, what: str = "", *among: int) -> list[T]:
@@ -176,7 +180,7 @@ class Table:
                 continue  # its value is a placeholder
             if lines.setdefault(value, row.line) != row.line:
                 cause = f"{what or f'{row.at(column)} is'} also on line {lines[value]}"
-                self.complain(row, column, cause, lost=True)
+                self.report_fault(row, column, cause, lost=True)
         return values
 
     @cached_property
@@ -201,7 +205,7 @@ class Table:
         values = np.array([both for _, both in ambiguous], dtype=float)
         if all(fits := [((low <= each) & (each <= high)).all() for each in values.T]):
             cause = f"{ambiguous[0][0].at(column)} may be {values[0, 0]:g} or {values[0, 1]:g}"
-            self.complain(ambiguous[0][0], column, f"{cause}. Give --decimal point or --decimal comma.")
+            self.report_fault(ambiguous[0][0], column, f"{cause}. Give --decimal point or --decimal comma.")
         return "," if fits[1] else "."
 
 

@@ -9,8 +9,9 @@ import pytest
 
 from epimix.jobs import InputError, evaluate
 from epimix.jobs.folders.check import check
-from epimix.jobs.options.base import CheckOptions, Options
-from epimix.jobs.verbs.inputs import read_inputs
+from epimix.jobs.options.commands import CheckOptions
+from epimix.jobs.options.plans import EvaluateOptions
+from epimix.jobs.verbs.inputs import resolve
 from tests.support import EXAMPLES, SHIELDING, SYNTHETIC, edit, sweep, write_targets
 
 MADE_UP = EXAMPLES / "regions" / "made-up"
@@ -127,6 +128,6 @@ def test_what_check_passes_can_be_read_and_the_rest_is_refused(folder, model, ro
             path.write_text("".join(",".join(row) + "\n" for row in rows[: rng.choice([None] * 30 + [1, 2])]))
         faults = check(land, CheckOptions(model=model)).faults
         try:
-            read_inputs(Options(model=model, data=land))
+            resolve(EvaluateOptions, {"model": model, "data": land}).read()
         except InputError as error:
             assert any(str(error).startswith(fault.rstrip(".")) for fault in faults)

@@ -13,7 +13,7 @@ from epimix.jobs.models.regions.read import read_folder
 from epimix.jobs.readers.datasets.data_folder import Folder
 from epimix.jobs.tools import synthetic_regions
 from epimix.model.regions.equations import MEAN_FIELD, REPORTED
-from tests.support import EXAMPLES, contents, edit, launch, study, sweep
+from tests.support import EXAMPLES, case_of, contents, edit, launch, sweep
 
 MADE_UP = EXAMPLES / "regions" / "made-up"
 LAND = {"model": "regions", "data": MADE_UP}
@@ -136,13 +136,13 @@ def test_ranks_give_the_same_bits(verb, options):
 
 def write_cases_without_noise(land):
     """The count on 15 March is the seed, as a fit takes it to be."""
-    epidemic = study(model="regions", data=land).epidemic
+    epidemic = case_of(model="regions", data=land).problem.each.epidemic
     cases = (
         epidemic.run(epidemic.rule("lockdown", {}), MEAN_FIELD, steps=96, traced=True)
         .by_region[:, REPORTED]
         .cumsum(axis=0)
     )
-    cases = (cases - cases[4] + epidemic.land.factors.seed).clip(0)
+    cases = (cases - cases[4] + epidemic.metapop.factors.seed).clip(0)
     pd.read_csv(land / "cases.csv").assign(cum_cases=cases.T.ravel()).to_csv(land / "cases.csv", index=False)
 
 

@@ -6,7 +6,7 @@ import pytest
 from epimix.jobs import InputError, countries
 from epimix.jobs.readers.datasets.built_in import demography
 from epimix.jobs.readers.datasets.countries import place, resolve
-from tests.support import ISO, SHIELDING, study, sweep
+from tests.support import ISO, SHIELDING, case_of, sweep
 
 
 @pytest.mark.slow
@@ -15,18 +15,18 @@ def test_the_187_run_offline(monkeypatch, every):
     monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("a connection was attempted"))
     assert len(countries()) == 187
     for name in countries()[::every]:
-        what_if = study(country=name)
-        people = what_if.baseline.demography
+        what_if = case_of(country=name)
+        people = what_if.problem.baseline.demography
         assert people.census.shape == people.life_expectancy.shape == (21,)
         assert 45 < people.life_expectancy[0] < 90, name
-        assert what_if.quick_problem(("deaths", "herd_ratio")) is not what_if.problem, name
+        assert what_if.search.surrogate(("deaths", "herd_ratio")), name
         shielded = what_if.problem.evaluate(np.array([SHIELDING]))[0, 0]
-        assert 0 < shielded < what_if.unmitigated()["deaths"] < 0.02 * people.census.sum(), name
+        assert 0 < shielded < what_if.unmitigated_outcomes()["deaths"] < 0.02 * people.census.sum(), name
 
 
 @pytest.mark.parametrize("iso", ISO)
 def test_demography_is_near_that_of_an_earlier_un_revision(pack, iso):
-    people, theirs = demography(resolve(iso)), study(data=pack / iso).baseline.demography
+    people, theirs = demography(resolve(iso)), case_of(data=pack / iso).problem.baseline.demography
     np.testing.assert_allclose(people.census[:18], theirs.census[:18], rtol=0.15)
     np.testing.assert_allclose(people.life_expectancy, theirs.life_expectancy, atol=1.5)
 

@@ -19,7 +19,7 @@ from epimix.jobs.options.base import Reading
 from epimix.jobs.readers.datasets import downloads as public
 from epimix.jobs.readers.datasets.contacts import SETTINGS, read_matrices
 from epimix.jobs.readers.datasets.data_folder import Folder
-from epimix.jobs.readers.datasets.demography import People
+from epimix.jobs.readers.datasets.demography import DemographyReader
 from epimix.jobs.readers.datasets.mobility import read_mobility
 from epimix.jobs.readers.datasets.surveillance import read_reports
 from epimix.jobs.readers.datasets.targets import read_targets
@@ -165,23 +165,23 @@ def test_gaps_corrections_and_padded_weeks():
     ],
 )
 def test_the_uns_populations(folder_with, pattern, country, year, youngest, total):
-    census = People(folder_with(country, pattern, "wpp/*MORT*", year=year)).census()
+    census = DemographyReader(folder_with(country, pattern, "wpp/*MORT*", year=year)).census()
     assert (len(census), census.sum(), census[0]) == (21, total, youngest or census[0])
 
 
 def test_the_uns_years_and_sexes(folder_with):
-    assert People(folder_with("Hong Kong", "wpp/*Medium.csv")).census().sum() == pytest.approx(
+    assert DemographyReader(folder_with("Hong Kong", "wpp/*Medium.csv")).census().sum() == pytest.approx(
         7.37e6, rel=0.01
     )
     with pytest.raises(InputError, match="nearest are for 2018"):
-        People(folder_with("Belgium", year=2020)).census()
+        DemographyReader(folder_with("Belgium", year=2020)).census()
     shutil.rmtree("own")
     (path,) = folder_with("Belgium", "wpp/title-rows-removed/*").tables
     path = path.rename(str(path).replace("BOTH_SEXES", "MALE"))
     with pytest.raises(InputError, match="is of one sex"):
-        People(folder_with("Belgium")).census()
+        DemographyReader(folder_with("Belgium")).census()
     shutil.copy(path, str(path).replace("MALE", "FEMALE"))
-    assert People(folder_with("Belgium")).census().sum() == 2 * 11_589_616
+    assert DemographyReader(folder_with("Belgium")).census().sum() == 2 * 11_589_616
 
 
 @pytest.mark.parametrize(
@@ -189,7 +189,9 @@ def test_the_uns_years_and_sexes(folder_with):
     [("BE", None, 81.388393), ("BE", 2023, 82.173627), ("NA", None, 63.024785)],
 )
 def test_the_uns_life_tables(folder_with, country, year, at_birth):
-    assert People(folder_with(country, "wpp/*.*", year=year)).life_expectancy()[0] == pytest.approx(at_birth)
+    assert DemographyReader(folder_with(country, "wpp/*.*", year=year)).life_expectancy()[0] == pytest.approx(
+        at_birth
+    )
 
 
 @pytest.mark.parametrize(
@@ -202,14 +204,14 @@ def test_the_uns_life_tables(folder_with, country, year, at_birth):
 )
 def test_prems_workbooks(folder_with, country, corner, total):
     folder = folder_with(country, "prem/*")
-    whole = People(folder).contacts(SETTINGS, BANDS).sum(axis=0)
+    whole = DemographyReader(folder).contacts(SETTINGS, BANDS).sum(axis=0)
     assert [whole[0, 0], whole[0, 1], whole[1, 0], whole.sum()] == pytest.approx([*corner, total], abs=1e-6)
-    assert not folder.lacking
+    assert not folder.built_in_files
 
 
 def test_the_wrong_half_of_prems_workbooks(folder_with):
     folder = folder_with("Namibia", "prem/*_1.xlsx")
-    assert People(folder).contacts(SETTINGS, BANDS) is None
+    assert DemographyReader(folder).contacts(SETTINGS, BANDS) is None
     assert "no sheet for Namibia" in "".join(folder.faults)
 
 
@@ -229,7 +231,7 @@ def test_matrices_from_r(folder_with, name, width, above, below):
 
 def test_one_matrix_for_all_settings_is_shared_out(folder_with):
     folder = folder_with("Indonesia", "contacts/prem_long_IDN.csv")
-    home, school, work, other = People(folder).contacts(SETTINGS, BANDS)
+    home, school, work, other = DemographyReader(folder).contacts(SETTINGS, BANDS)
     assert (home + school + work + other)[1, 0] == pytest.approx(1.62102)
     assert work[0].sum() < 1e-6 < school[1, 1]
 

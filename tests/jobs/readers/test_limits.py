@@ -26,11 +26,11 @@ for words in sys.argv[1:]:
         print(json.dumps([cli.run(words.split(), None), said.getvalue()]))
 """
 HEADER = "other,school,work\n"
-GOOGLES = "country_region_code,sub_region_1,date,workplaces_percent_change_from_baseline\n"
+GOOGLE_SUFFIX = "country_region_code,sub_region_1,date,workplaces_percent_change_from_baseline\n"
 
 
 def test_each_limit(folder):
-    for name, header, size in (("huge.csv", HEADER, 10**9), ("global.csv", GOOGLES * 9000, 2 * 10**10)):
+    for name, header, size in (("huge.csv", HEADER, 10**9), ("global.csv", GOOGLE_SUFFIX * 9000, 2 * 10**10)):
         Path(name).write_text(header)
         os.truncate(name, size)
     Path("lines.csv").write_text(HEADER + "1\n" * 20_000_000)

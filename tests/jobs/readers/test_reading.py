@@ -12,7 +12,7 @@ import pytest
 from epimix.jobs import InputError, evaluate
 from epimix.jobs.readers.datasets import ages
 from epimix.jobs.readers.tabular import cells
-from tests.support import BANDS, belgium, study
+from tests.support import BANDS, belgium, case_of
 
 pytestmark = pytest.mark.floor
 
@@ -88,7 +88,7 @@ SAVED_AS = {
 
 
 def contents(folder):
-    return {name: values.tolist() for name, values in study(data=folder).baseline_group().arrays.items()}
+    return {name: values.tolist() for name, values in case_of(data=folder).info.baseline().arrays.items()}
 
 
 @pytest.mark.parametrize("way", SAVED_AS)
@@ -116,26 +116,26 @@ def test_other_encodings(folder, encoding, newline):
 def test_a_population_in_single_years_with_a_total(folder):
     rows = "".join(f"{age},{1000 + age}\n" for age in range(91))
     (folder / "population.csv").write_text(f"age,population\n{rows}Total,95095\n")
-    census = study(data=folder).baseline.demography.census
+    census = case_of(data=folder).problem.baseline.demography.census
     assert list(census) == [5010 + 25 * band for band in range(18)] + [1090, 0, 0]
 
 
 def test_missing_mobility_days_are_bridged_and_reported(folder):
-    whole = study(data=folder).baseline.state
+    whole = case_of(data=folder).problem.baseline.state
     lines = (folder / "mobility.csv").read_text().splitlines(keepends=True)
     (folder / "mobility.csv").write_text("".join(lines[:200] + lines[210:]))  # mobility is constant there
-    gappy = study(data=folder)
-    np.testing.assert_allclose(gappy.baseline.state, whole, rtol=1e-9)
-    assert any("lack 10 of their days" in note for note in gappy.notes())
+    gappy = case_of(data=folder)
+    np.testing.assert_allclose(gappy.problem.baseline.state, whole, rtol=1e-9)
+    assert any("lack 10 of their days" in note for note in gappy.notes(None, False))
 
 
 def test_inputs_that_look_wrong_are_pointed_out(folder):
     def notes(**options):
-        return " ".join(study(data=folder, **options).notes())
+        return " ".join(case_of(data=folder, **options).notes(None, False))
 
     assert not re.search("thousands|start only|school dates|nothing of", notes())
     assert "nothing of Italy is used" in notes(country="Italy")
-    assert study(data=folder, country="Italy").name == "land"
+    assert case_of(data=folder, country="Italy").info.name == "land"
     (folder / "population.csv").write_text(
         "age,population\n" + "".join(f"{age},150.25\n" for age in range(91))
     )
@@ -200,12 +200,12 @@ def test_labels_of_bands(label, band):
 def test_an_option_settles_what_the_file_cannot(folder):
     (folder / "schools.csv").write_text("date,opening\n03/04/2020,1\n")
     with pytest.raises(InputError, match=r"may be 2020-04-03 or 2020-03-04\. Give --dates day-first"):
-        study(data=folder)
-    assert study(data=folder, dates="month-first").baseline.origin.school_days == 64
+        case_of(data=folder)
+    assert case_of(data=folder, dates="month-first").problem.baseline.origin.school_days == 64
     with (folder / "parameters.toml").open("a") as file:
         file.write('dates = "day-first"\n')
-    assert study(data=folder).baseline.origin.school_days == 94
-    assert study(data=folder, dates="month-first").baseline.origin.school_days == 64
+    assert case_of(data=folder).problem.baseline.origin.school_days == 94
+    assert case_of(data=folder, dates="month-first").problem.baseline.origin.school_days == 64
 
     def first(text, **options):
         Path("plans.csv").write_text(text)
@@ -230,7 +230,7 @@ def test_an_option_settles_what_the_file_cannot(folder):
 )
 def test_a_population_by_sex_or_in_thousands(folder, text):
     (folder / "population.csv").write_text(text)
-    assert study(data=folder).baseline.demography.census[:17] == pytest.approx(range(300, 385, 5))
+    assert case_of(data=folder).problem.baseline.demography.census[:17] == pytest.approx(range(300, 385, 5))
 
 
 def test_wider_bands_are_regrouped_by_population(folder):
@@ -244,12 +244,12 @@ def test_wider_bands_are_regrouped_by_population(folder):
     pd.DataFrame(wide, labels, labels).stack().rename_axis(["age.group", "contact.age.group"]).rename(
         "contacts"
     ).to_csv(folder / "contacts_home.csv")
-    found = study(data=folder, country="Belgium")
-    people = found.baseline.demography
+    found = case_of(data=folder, country="Belgium")
+    people = found.problem.baseline.demography
     np.testing.assert_allclose(people.census, belgium().census)
     np.testing.assert_allclose(people.contacts[0], np.kron(wide, np.ones((2, 2))) * P / tens.repeat(2))
-    assert " ".join(found.notes()).count("8 bands, 0-9 to 70+. They are regrouped") == 2
-    alone = study(data=folder).baseline.demography.population
+    assert " ".join(found.notes(None, False)).count("8 bands, 0-9 to 70+. They are regrouped") == 2
+    alone = case_of(data=folder).problem.baseline.demography.population
     np.testing.assert_allclose(np.add.reduceat(alone, range(0, 16, 2)), tens)
 
 
@@ -266,7 +266,9 @@ def test_regrouping_keeps_every_contact_and_keeps_them_mutual(seed):
 
 def test_a_transposed_matrix_and_a_population_in_thousands_are_warned_of(folder):
     def warnings(**options):
-        return [note for note in study(data=folder, **options).notes() if note.startswith("WARNING")]
+        return [
+            note for note in case_of(data=folder, **options).notes(None, False) if note.startswith("WARNING")
+        ]
 
     P, C = belgium().population, belgium().contacts[0]
     mutual = pd.DataFrame((P[:, None] * C + P * C.T) / 2 / P[:, None], BANDS, BANDS)
@@ -275,7 +277,7 @@ def test_a_transposed_matrix_and_a_population_in_thousands_are_warned_of(folder)
     mutual.T.to_csv(folder / "contacts_home.csv")
     assert ["contacts_home.csv" in note and "transposed" in note for note in warnings()] == [True]
     np.savetxt(folder / "contacts_home.csv", mutual, delimiter=",")
-    np.testing.assert_array_equal(study(data=folder).baseline.demography.contacts[0], mutual)
+    np.testing.assert_array_equal(case_of(data=folder).problem.baseline.demography.contacts[0], mutual)
     rows = "".join(f"{5 * band},{round(n / 1000)}\n" for band, n in enumerate(belgium().census))
     (folder / "population.csv").write_text("age,population\n" + rows)
     for options in ({}, {"country": "BEL"}):

@@ -12,7 +12,7 @@ from epimix.jobs.models.mixing import read
 from epimix.jobs.readers.datasets import built_in
 from epimix.jobs.readers.datasets.data_folder import Folder
 from epimix.model.mixing.history import Replay
-from tests.support import EXAMPLES, ISO, SHIELDING, belgium, study
+from tests.support import EXAMPLES, ISO, SHIELDING, belgium, case_of
 
 NAMES = [f"{name}-2020" for name in ("belgium", "france", "italy", "spain", "sweden", "united-kingdom")]
 
@@ -42,10 +42,12 @@ def test_each_is_small_converged_credited_and_holds_no_data(name):
 
 @pytest.mark.parametrize(("name", "iso"), list(zip(NAMES, ISO, strict=True)))
 def test_their_states_are_what_their_parameters_give_today(pack, name, iso):
-    fit = study(baseline=name)
-    past = read.for_fitting(Folder(pack / iso)).past
-    replay, draws = Replay(fit.baseline.demography, past, 0, 274, True), fit.over_draws().draws
-    np.testing.assert_allclose(fit.baseline.state, replay.state(fit.baseline.parameters.vector()), rtol=1e-8)
+    fit = case_of(baseline=name)
+    past = read.for_fitting(Folder(pack / iso)).history
+    replay, draws = Replay(fit.problem.baseline.demography, past, 0, 274, True), fit.over_draws().draws
+    np.testing.assert_allclose(
+        fit.problem.baseline.state, replay.state(fit.problem.baseline.parameters.vector()), rtol=1e-8
+    )
     for i in (0, 500, 999):
         np.testing.assert_allclose(draws.states[i], replay.state(draws.parameters[i]), rtol=1e-6, atol=1e-30)
 
@@ -79,7 +81,7 @@ def test_what_follows_from_having_no_past(epimix):
 def test_names_and_files(epimix):
     assert "Did you mean belgium-2020?" in epimix("optimise", "--baseline=belgium").err
     shutil.copy(load("spain-2020").path, "france-2020")
-    assert study(baseline="france-2020").name == "Spain"
+    assert case_of(baseline="france-2020").info.name == "Spain"
 
 
 @pytest.mark.slow
@@ -108,7 +110,7 @@ def test_the_study_as_published_is_a_job_file_whose_searches_find_plans(epimix):
 @pytest.mark.exhaustive
 def test_draws_that_no_plan_can_save_become_the_allowance():
     """In six months, Belgium's slowest epidemics are not over even with no measures."""
-    problem = study(baseline="belgium-2020").over_draws()
+    problem = case_of(baseline="belgium-2020").over_draws()
     hopeless = (problem.evaluate(np.ones((200, 16)), np.arange(800, 1000))[:, 2] > 1).sum()
     result = optimise(baseline="belgium-2020", draws=200, evaluations=40, population=2, patience=1)
     assert 4 < hopeless == result.robustness["allowed_failures"]["herd_ratio"]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from epimix.jobs import InputError, evaluate, load, optimise
+from epimix.jobs import InputError, evaluate, frontier, load, optimise, report
 from epimix.jobs.store.atomic import HDF5, Output
 
 pytestmark = pytest.mark.floor
@@ -107,3 +107,11 @@ def test_a_full_disk_leaves_the_old_file_whole(monkeypatch, epimix, folder):
     assert "herd_immunity" in done.err
     assert Path("r.h5").read_text() == "old"
     assert sorted(os.listdir()) == ["land", "r.h5"]
+
+
+def test_a_report_goes_by_a_notes_code_and_not_its_words():
+    front = frontier(country="Belgium", by="location", population=8, evaluations=1500, out="front.h5")
+    at = next(i for i, note in enumerate(front.notes) if "no margin" in note)
+    with h5py.File("front.h5", "r+") as file:
+        file.attrs["notes"] = json.dumps([*front.notes[:at], "Reworded.", *front.notes[at + 1 :]])
+    assert "Reworded." in report("front.h5").caveats

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from epimix.jobs import calibrate, evaluate, load, optimise, simulate
 from epimix.model.mixing.equations import DAILY
-from tests.support import all_fixed_but, contents, essence, launch, study
+from tests.support import all_fixed_but, case_of, contents, essence, launch
 
 PLAN = {"other": 0.55, "school": 1, "work": 1}
 BANDS = {"p2.5": 2.5, "p25": 25, "p50": 50, "p75": 75, "p97.5": 97.5}
@@ -81,7 +81,7 @@ def test_a_robust_plan_is_the_cheapest_that_is_safe_on_the_draws_it_saw(epimix, 
     found, facts = done.json(), done.json()["robustness"]
     assert (facts["draws"], facts["fresh_draws"], facts["allowed_failures"]) == (30, 130, {"herd_ratio": 2})
 
-    problem = study(baseline=small_fit.path, by="location", months=12).over_draws(kept=True)
+    problem = case_of(baseline=small_fit.path, by="location", months=12).over_draws(cached=True)
 
     def seen(x):
         Y = problem.evaluate(np.tile(x, (30, 1)), np.arange(130, 160))
@@ -111,7 +111,7 @@ def test_a_limit_and_a_quantile(small_fit):
     result = optimise(herd="none", limit={"deaths": usual.deaths_p75}, minimise="social_cost", **options)
     assert result.feasible and 0.8 <= result.outcomes["deaths_probability"] < 1
     result = optimise(herd="none", quantile=0.75, evaluations=20, **options)
-    Y = study(baseline=small_fit.path, by="location").over_draws()
+    Y = case_of(baseline=small_fit.path, by="location").over_draws()
     Y = Y.evaluate(np.tile(list(result.plan.values()), (30, 1)), np.arange(130, 160))
     assert result.robustness["objective"] == pytest.approx(np.quantile(Y[:, 0], 0.75))
 

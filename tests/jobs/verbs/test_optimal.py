@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from benchmarks.reference import Reference
 from epimix.jobs import evaluate, load, optimise
 from epimix.model.mixing.reduction import ReducedPolicy
-from tests.support import EXAMPLES, ISO, essence, launch, study, sweep
+from tests.support import EXAMPLES, ISO, case_of, essence, launch, sweep
 
 
 def best_by_restarts(policy, objective, limits, starts):
@@ -52,7 +52,7 @@ def check_against_the_study(pack, iso, results, **options):
 
 
 def check_against_scipy(pack, iso, results, **options):
-    policy = study(data=pack / iso, **options).problem
+    policy = case_of(data=pack / iso, **options).problem
     reference = Reference(policy.baseline, options["by"], options["months"])
     for objective, result in results.items():
         best = best_by_restarts(policy, objective, {"herd_ratio": 1}, starts=3)
@@ -119,7 +119,7 @@ def test_belgium(pack, by, deaths):
 )
 def test_other_goals_on_a_what_if(options, objective, limits):
     result = optimise(country="Belgium", minimise=objective, **options)
-    policy = study(country="Belgium", months=options.get("months")).problem
+    policy = case_of(country="Belgium", months=options.get("months")).problem
     assert all(result.outcomes[name] <= limit for name, limit in limits.items())
     with np.errstate(divide="ignore", invalid="ignore"):  # no measures have no social cost
         assert result.outcomes[objective] <= 1.003 * best_by_restarts(policy, objective, limits, starts=5)
@@ -136,7 +136,9 @@ def test_a_what_if_with_two_valleys(seeds):
 def test_the_studys_method_only_evolves_and_its_plan_holds_up(folder):
     result = optimise(data=folder, by="location", method="study", evaluations=12_600)
     assert (result.evaluations, result.timing["polishing"]) == (12_600, 0)
-    tight = Reference(study(data=folder).baseline, "location", 6).outcomes(list(result.plan.values()))
+    tight = Reference(case_of(data=folder).problem.baseline, "location", 6).outcomes(
+        list(result.plan.values())
+    )
     assert tight["herd_ratio"] <= 1.0002
     first, *_, last = result.history.query("violation == 0").objective
     assert result.outcomes["deaths"] == pytest.approx(last, rel=0.003)

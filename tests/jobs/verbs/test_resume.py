@@ -15,7 +15,7 @@ import xarray as xr
 from epimix.jobs import InputError, Stopped, load, optimise
 from epimix.jobs.common.durations import seconds
 from epimix.jobs.store import lock
-from epimix.jobs.store.lock import LockFile, Taken
+from epimix.jobs.store.lock import LockFile, LockHeld
 from tests.support import edit, essence, finish, launch, require, wait_for
 
 pytestmark = pytest.mark.slow
@@ -179,12 +179,12 @@ def test_where_locks_do_not_tell_a_heartbeat_does(monkeypatch, locks):
 
     if locks == "none":
         monkeypatch.setattr(os, "lockf", no_locks)
-    monkeypatch.setattr(lock, "BEAT_SECONDS", 0.02)
+    monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.02)
     monkeypatch.setattr(lock, "DEAD_SECONDS", 1.0)
     path, owner = Path("claim"), LockFile(Path("claim"))
     with owner.held(path):
         owner.note(host="elsewhere")
-        with monkeypatch.context() as other_node, pytest.raises(Taken, match="on elsewhere"):
+        with monkeypatch.context() as other_node, pytest.raises(LockHeld, match="on elsewhere"):
             other_node.setattr(lock, "_held", {})
             LockFile(path).refuse_if_taken(path)
 
@@ -240,15 +240,15 @@ def test_the_order_of_limits_does_not_matter(epimix, bowl):
 def test_of_two_that_wait_out_a_dead_claim_with_no_locks_one_wins(start):
     script = """
 import errno, os, pathlib, time
-from epimix.jobs import claim
+from epimix.jobs.store import lock
 def no_locks(*arguments):
     raise OSError(errno.ENOLCK, "")
-os.lockf, claim.BEAT_SECONDS, claim.DEAD_SECONDS = no_locks, 1.5, 2
+os.lockf, lock.HEARTBEAT_SECONDS, lock.DEAD_SECONDS = no_locks, 1.5, 2
 try:
-    with claim.LockFile(path := pathlib.Path("claim")).held(path):
+    with lock.LockFile(path := pathlib.Path("claim")).held(path):
         while not os.path.exists("refused"):
             time.sleep(0.05)
-except claim.Taken:
+except lock.LockHeld:
     open("refused", "w").close()
     raise
 """

@@ -7,20 +7,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .....model.days import as_dates, date_of
+from .....model.days import as_dates, date_of, day_of
 from .....model.mixing import history
 from .....model.mixing.parameters import FITTED, E, R
-from .....optim.parallel.pool import Pool
-from ....charts.chart import BLACK, Chart, banded, in_time, legend, line_style
-from ....charts.contracts import Findings
+from ....charts.chart import BLACK, Chart, legend, line_style, plot_with_bands, time_panel
+from ....charts.contracts import Findings, Rerun
 from ....charts.document import Section
 from ....charts.words import capital, day
-from ....options.base import Options
+from ....interface import uncertainty
 from ....results import quantiles
 from ....results.fit import Fit
-from ....verbs.inputs import open_study
-from ....verbs.simulate import over_draws
-from ..codec import from_group
+from ..codec import assumptions, from_group
 from .labels import SERIES
 
 FAR_OFF = 0.3  # of the highest report
@@ -30,11 +27,11 @@ CURVES = {
 }
 
 
-def findings(fit: Fit, draws: int, pool: Pool) -> Findings:
-    inputs = from_group(fit._root.groups["baseline"])
+def findings(fit: Fit, draws: int, rerun: Rerun) -> Findings:
+    inputs = from_group(fit._baseline)
     assert inputs.draws is not None
     values = inputs.draws.parameters[:draws]
-    days = np.arange(round(inputs.values["seed_day"]), fit._root.groups["baseline"].attrs["decision_day"] + 1)
+    days = np.arange(round(inputs.values["seed_day"]), day_of(inputs.decision) + 1)
     best = history.behaviour(np.array([inputs.values[name] for name in FITTED]), days)
     drawn = history.behaviour(values.T[..., None], days)
     curves = [
@@ -46,23 +43,22 @@ def findings(fit: Fit, draws: int, pool: Pool) -> Findings:
         )
         for name, ours, theirs in zip(CURVES, best, drawn, strict=True)
     ]
-    answer = [_state(fit, draws)]
-    if inputs.past is None:
+    answer = [
+        _state(inputs.draws.states if draws else assumptions(fit._baseline).state, inputs.decision, draws)
+    ]
+    if inputs.history is None:
         said = (
             "This fit comes with epimix, without the data that it was fitted to or its chains. So those "
             "cannot be shown."
         )
         return Findings(answer, [], [Section("What drove the past", [said], curves)])
-    curves.insert(0, _mobility(inputs.past, days))
-    against = _against_data(fit, inputs.decision, len(values), pool)
+    curves.insert(0, _mobility(inputs.history, days))
+    against = _against_data(fit, inputs.decision, len(values), rerun)
     misses = [text for chart in against.charts for text in _miss(chart)]
     return Findings(answer, misses, [against, Section("What drove the past", charts=curves)])
 
 
-def _state(fit: Fit, draws: int) -> str:
-    baseline = fit._root.groups["baseline"]
-    states = baseline.groups["draws"]["state"] if draws else baseline["state"]
-
+def _state(states: Any, decision: datetime.date, draws: int) -> str:
     def share(rows: slice, digits: int) -> str:
         shares = states[:, rows].sum(axis=(1, 2)) / states.sum(axis=(1, 2))
         median, low, high = (f"{value:.{digits}%}" for value in np.percentile(shares, [50, 2.5, 97.5]))
@@ -70,7 +66,7 @@ def _state(fit: Fit, draws: int) -> str:
 
     return (
         f"By the fit, {share(slice(R, None), 1)} of the population were immune on "
-        f"{day(date_of(baseline.attrs['decision_day']))}, and {share(slice(E, R), 2)} were infected."
+        f"{day(decision)}, and {share(slice(E, R), 2)} were infected."
     )
 
 
@@ -85,15 +81,18 @@ def _miss(chart: Chart) -> list[str]:
     ]
 
 
-def _against_data(fit: Fit, decision: datetime.date, draws: int, pool: Pool) -> Section:
-    observed = fit._root.groups["observed_data"]
-    names = sorted((name for name in SERIES if name in observed.arrays), key=lambda name: name != "deaths")
-    last = date_of(max(observed[f"{name}_day"].max() for name in names))
-    daily = open_study(Options.parse({"decision": max(last, decision)}), fit).simulate(None, draws)
-    model = pd.DataFrame(daily.columns | (over_draws(daily, range(draws), pool)[0] if draws else {}))
+def _against_data(fit: Fit, decision: datetime.date, draws: int, rerun: Rerun) -> Section:
+    observed = fit._observed()
+    names = sorted((name for name in SERIES if name in observed), key=lambda name: name != "deaths")
+    last = date_of(max(observed[name][0].max() for name in names))
+    simulator = rerun.case(fit, decision=max(last, decision)).simulator
+    assert simulator
+    daily = simulator(None, draws, rerun.pool)
+    bands = uncertainty.daily_bands(daily, range(draws), rerun.pool)[0] if draws else {}
+    model = pd.DataFrame(daily.columns | bands)
     charts = []
     for name in names:
-        points = pd.DataFrame({"day": observed[f"{name}_day"], "observed": observed[name]})
+        points = pd.DataFrame(dict(zip(("day", "observed"), observed[name], strict=True)))
         data = model.filter(regex=f"^(day|{name})").merge(points, how="outer")
         data.insert(0, "date", as_dates(data.pop("day")))
         charts.append(_fitted(name, data))
@@ -109,9 +108,9 @@ def _fitted(name: str, data: pd.DataFrame) -> Chart:
     term = SERIES[name]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = in_time(figure, data.date, term.label, share=term.share)
+        axes = time_panel(figure, data.date, term.label, share=term.share)
         axes.plot(data.date, data.observed, "o", color=BLACK, markersize=3.5, label="reported", zorder=4)
-        banded(axes, data, name, "best fit")
+        plot_with_bands(axes, data, name, "best fit")
         axes.set_ylim(bottom=0)
         legend(figure)
 
@@ -122,8 +121,8 @@ def _curve(name: str, data: pd.DataFrame) -> Chart:
     title, label = CURVES[name]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = in_time(figure, data.date, label, share=True)
-        banded(axes, data, name, "best fit")
+        axes = time_panel(figure, data.date, label, share=True)
+        plot_with_bands(axes, data, name, "best fit")
         axes.set_ylim(0, 1)
         legend(figure, 3)
 
@@ -135,7 +134,7 @@ def _curve(name: str, data: pd.DataFrame) -> Chart:
 
 def _mobility(inputs: history.History, days: Any) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = in_time(figure, data.date, "attendance, as a share of the usual", share=True)
+        axes = time_panel(figure, data.date, "attendance, as a share of the usual", share=True)
         for i, name in enumerate(data.columns[1:]):
             axes.plot(data.date, data[name], label=name, **line_style(i))
         axes.set_ylim(bottom=0)

@@ -8,7 +8,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from .....model.mixing.parameters import AGES
-from ....charts.chart import BLUE, GREY, Chart, columns_named, heat, legend, panel
+from ....charts.chart import BLUE, GREY, Chart, heatmap, label_columns, legend, panel
 from ....charts.document import Section
 from .labels import ages
 
@@ -45,8 +45,8 @@ def section(tables: dict[str, pd.DataFrame]) -> Section:
 def _matrix(figure: Figure, data: pd.DataFrame, highest: float) -> None:
     axes = panel(figure, "age of those met (years)", "age of the person (years)")
     values = data.iloc[:, 2].to_numpy().reshape(len(AGES), -1)
-    heat(axes, values, "contacts a day", origin="lower", norm=PowerNorm(0.5, 0, highest))
-    columns_named(axes, BANDS)
+    heatmap(axes, values, "contacts a day", origin="lower", norm=PowerNorm(0.5, 0, highest))
+    label_columns(axes, BANDS)
     axes.set_yticks(range(len(BANDS)), BANDS, fontsize=9.5)
 
 
@@ -54,5 +54,5 @@ def _elderly(figure: Figure, data: pd.DataFrame) -> None:
     axes, x = panel(figure, "age of those met (years)", "contacts a day, per person"), np.arange(len(data))
     axes.bar(x, data.usual, color="white", edgecolor=GREY, label="as usual")
     axes.bar(x, data.planned, color=BLUE, label="under the plan")
-    columns_named(axes, BANDS)
+    label_columns(axes, BANDS)
     legend(figure)

@@ -1,119 +1,112 @@
 """The mixing model, as a report sees it."""
 
-import json
-from typing import Any
+from dataclasses import asdict
+from typing import Any, cast
 
 import pandas as pd
 
 from .....model.days import as_dates
-from .....model.mixing.parameters import FITTED, OUTLOOK, PAST_ONLY
+from .....model.mixing.parameters import FITTED, HISTORY_ONLY, LASTING
+from .....model.mixing.policy import Policy
 from .....optim.parallel.pool import Pool
 from .....optim.problem import Goal
-from ....charts.contracts import Entry, Findings, Presenter
+from ....charts.contracts import Entry, FitPages, Pages, PlanPages, Rerun
 from ....charts.document import Section
-from ....charts.words import Term
+from ....charts.labels import Labels, Scale
+from ....common.notes import with_code
 from ....interface import uncertainty
-from ....options.base import Options
+from ....interface.case import Case
 from ....results.analysis import Analysis
-from ....results.base import Result, Stored
-from ....results.fit import Fit
+from ....results.base import Stored
+from ....results.optimum import Result
 from ....results.quantiles import BAND, NO_MEASURES, PROBABILITY
-from ....verbs.inputs import open_with_plans
-from ....verbs.simulate import over_draws
-from .. import analysis, caveats
-from ..case import MixingStudy
+from .. import analysis, caveats, codec
 from . import calibration, contacts, labels, prose, trajectories
 
 PER_HEAD = {"deaths": ("deaths_per_million", 1e6), "yll": ("yll_per_10000", 1e4)}
+SCALE = Scale(
+    "mixing, as a share of the usual",
+    "no measures",
+    "A contact takes two people, so if both mix at half their usual level, a quarter of their contacts are "
+    "left.",
+)
 
 
-class MixingPresenter(Presenter):
-    factors, scale, usual = True, "mixing, as a share of the usual", "no measures"
-    answers, daily_limits = "deaths", tuple(trajectories.PEAKS)
-    about_plans = (
-        "A contact takes two people, so if both mix at half their usual level, a quarter of their contacts "
-        "are left.",
-    )
-
-    def term(self, name: str) -> Term:
-        return labels.term(name)
-
-    def short(self, outcome: str) -> str:
-        return outcome.replace("yll", "YLL").replace("_", " ")
-
-    def plan_in_words(self, plan: dict[str, float], by: str | None = None) -> list[str]:
-        return prose.plan_in_words(plan)
-
-    def answer(self, result: Result | Analysis) -> list[str]:
-        assert isinstance(result, Analysis)
-        return prose.answer(result)
-
-    def caveats(self, result: Stored, *, among_others: bool = False) -> list[str]:
-        return prose.caveats(result, among_others)
-
-    def inputs(self, result: Stored) -> list[list[str]]:
-        baseline = result._root.groups["baseline"]
-        unused = PAST_ONLY if result.basis == "what-if" else ()
-        values = {
-            name: value
-            for name, value in zip(FITTED, baseline["parameters"][0], strict=True)
-            if name not in unused
-        }
-        values |= {name: baseline.attrs[name] for name in OUTLOOK if name in baseline.attrs}
-        return [["Parameters", ", ".join(f"{name} {value:.4g}" for name, value in values.items())]]
-
-    def plan_sections(self, analysis: Analysis) -> list[Section]:
-        tables, since = analysis.tables, next(note for note in analysis.notes if caveats.is_of_waning(note))
-        return [
-            trajectories.overall(tables, json.loads(analysis._root.attrs["limits"])),
-            trajectories.by_age(tables),
-            contacts.section(tables),
-            trajectories.waning(tables, since),
-        ]
-
-    def of_a_fit(self, fit: Fit | Analysis, draws: int, pool: Pool) -> Findings:
-        assert isinstance(fit, Fit)
-        return calibration.findings(fit, draws, pool)
-
-    def as_date(self, name: str, values: Any) -> Any:
-        return as_dates(values) if name in FITTED and name.endswith("_day") else None
-
-    def entry(self, result: Result, draws: int, pool: Pool) -> Entry:
-        """The study's table: per head, and where there are draws, with their medians and ranges."""
-        study, X, _ = open_with_plans(Options.parse({}), result, "the result")
-        assert isinstance(study, MixingStudy)
-        count = min(draws, result.robustness.get("fresh_draws", study.draws))
-        goal = Goal(result.options["minimise"], json.loads(result._root.attrs["limits"]))
-        limits = uncertainty.own_limits(study, goal, result.options["limit"])
-        found = uncertainty.compared(study, X, range(count), pool, limits)
-        ours = result.outcomes | found.spreads[0]
-        theirs = analysis.unmitigated_bands(study.unmitigated_policy, study.first(count), pool)
-        totals = {
-            "": ours,
-            "_no_measures": found.landmarks[NO_MEASURES],
-            "_unmitigated": result.unmitigated | theirs,
-            "_before": _before(study, count, pool),
-        }
-        people, kept = study.baseline.demography.population.sum(), ("", *BAND * bool(count))
-        figures = {
-            name + suffix + at: values[outcome + at] * per / people
-            for outcome, (name, per) in PER_HEAD.items()
-            for suffix, values in totals.items()
-            for at in kept
-            if values
-        }
-        shares = [f"immune_share{at}" for at in kept] + [name for name in ours if name.endswith(PROBABILITY)]
-        daily = pd.DataFrame(analysis.daily(study.problem, study.unmitigated_policy, X[0], None, pool))
-        deaths = daily[daily.phase > 1].astype({"date": "datetime64[ns]"}).set_index("date")
-        deaths = deaths[["deaths", "deaths_unmitigated"]].set_axis(["plan", "unmitigated"], axis=1)
-        return Entry(figures | {name: ours[name] for name in shares}, (deaths * 1e6 / people).reset_index())
+def _short(outcome: str) -> str:
+    return outcome.replace("yll", "YLL").replace("_", " ")
 
 
-def _before(study: MixingStudy, draws: int, pool: Pool) -> dict[str, float]:
-    """Totals up to the decision. Empty, if the baseline has no past."""
-    then = study.simulate(None, draws)
+def _as_date(name: str, values: Any) -> Any:
+    return as_dates(values) if name in FITTED and name.endswith("_day") else None
+
+
+def _inputs(result: Stored) -> list[list[str]]:
+    assumed = codec.assumptions(result._baseline)
+    unused = HISTORY_ONLY if assumed.what_if else ()
+    values = {name: value for name, value in assumed.parameters.items() if name not in unused}
+    if assumed.immunity != LASTING:
+        values |= asdict(assumed.immunity)
+    return [["Parameters", ", ".join(f"{name} {value:.4g}" for name, value in values.items())]]
+
+
+def _sections(result: Analysis) -> list[Section]:
+    tables, since = result.tables, with_code(result._header.notes, caveats.WANING_START)[0]
+    return [
+        trajectories.overall(tables, result._header.maxima),
+        trajectories.by_age(tables),
+        contacts.section(tables),
+        trajectories.waning(tables, since),
+    ]
+
+
+def _entry(result: Result, draws: int, rerun: Rerun) -> Entry:
+    """Return the study's table: per head, and where there are draws, with their medians and ranges."""
+    (case, X), pool = rerun.case_and_plans(result), rerun.pool
+    assert case.unmitigated
+    policy, unmitigated = cast(Policy, case.problem), cast(Policy, case.unmitigated.problem)
+    count = min(draws, result.robustness.get("fresh_draws", case.draws))
+    goal = Goal(result.options["minimise"], result._header.maxima)
+    limits = uncertainty.user_limits(case, goal, result.options["limit"])
+    found = uncertainty.compared(case, X, range(count), pool, limits)
+    ours, theirs = result.outcomes | found.spreads[0], result.unmitigated
+    if count and case.unmitigated.over_draws:
+        theirs |= analysis.bands(case.unmitigated.over_draws, case.unmitigated.x, count, pool)
+    totals = {
+        "": ours,
+        "_no_measures": found.comparators[NO_MEASURES],
+        "_unmitigated": theirs,
+        "_before": _before(case, count, pool),
+    }
+    people, kept = policy.baseline.demography.population.sum(), ("", *BAND) if count else ("",)
+    figures = {
+        name + suffix + at: values[outcome + at] * per / people
+        for outcome, (name, per) in PER_HEAD.items()
+        for suffix, values in totals.items()
+        for at in kept
+        if values
+    }
+    shares = [f"immune_share{at}" for at in kept] + [name for name in ours if name.endswith(PROBABILITY)]
+    daily = pd.DataFrame(analysis.daily(policy, unmitigated, X[0], None, pool))
+    deaths = daily[daily.phase > 1].astype({"date": "datetime64[ns]"}).set_index("date")
+    deaths = deaths[["deaths", "deaths_unmitigated"]].set_axis(["plan", "unmitigated"], axis=1)
+    return Entry(figures | {name: ours[name] for name in shares}, (deaths * 1e6 / people).reset_index())
+
+
+def _before(case: Case, draws: int, pool: Pool) -> dict[str, float]:
+    """Return the totals up to the decision, or none if the baseline has no past."""
+    assert case.simulator
+    then = case.simulator(None, draws, pool)
     if "before" not in then.periods:
         return {}
     if draws:
-        return over_draws(then, range(draws), pool)[1]["before"]
+        return uncertainty.daily_bands(then, range(draws), pool)[1]["before"]
     return {name: then.columns[name][then.periods["before"]].sum() for name in PER_HEAD}
+
+
+PAGES = Pages(
+    Labels(labels.term, _short, lambda plan, by: prose.plan_in_words(plan), _as_date, SCALE),
+    prose.caveats_of,
+    _inputs,
+    PlanPages(prose.answer, "deaths", _sections, tuple(trajectories.PEAKS), entry=_entry),
+    FitPages(calibration.findings),
+)

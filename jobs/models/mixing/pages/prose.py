@@ -1,24 +1,24 @@
 """A plan, what it does and why to doubt it, in plain words."""
 
-import json
 from itertools import groupby
 
 from .....model.days import date_of, day_of
-from .....model.mixing.parameters import AGES, LASTING, ImmunityScenario
+from .....model.mixing.parameters import AGES, ImmunityScenario
 from .....model.mixing.timeline import Calendar
 from ....charts.contracts import UNMITIGATED
 from ....charts.words import amount, day
 from ....common.formatting import listed
+from ....common.notes import with_code
 from ....results.analysis import Analysis
 from ....results.base import Stored
+from ....results.caveats import unconverged
 from ....results.fit import Fit
-from ....results.limits import UNLIKELY, how_often, sample
+from ....results.limits import UNLIKELY, how_often
 from ....results.quantiles import BAND, NO_MEASURES
-from ..caveats import STAGED
+from .. import caveats, codec
 from .labels import ages
 
 MOST_GROUPS = 6
-ONE_SET = "The figures are for one set of fitted parameters, and show none of the fit's uncertainty."
 AT = {"other": "in shops, transport and other such places", "school": "at school", "work": "at work"}
 
 
@@ -87,7 +87,7 @@ def answer(analysis: Analysis) -> list[str]:
     first, last = daily.date[daily.phase == 2].iloc[[0, -1]]
     usually, probability = "_p50" if "deaths_p50" in outcomes else "", outcomes.get("herd_probability")
     if analysis.options["herd"] != "none" and probability is not None:
-        said[0] += f" It reaches herd immunity in {how_often(probability)} of {sample(analysis._root.attrs)}."
+        said[0] += f" It reaches herd immunity in {how_often(probability)} of {analysis._header.sample}."
     if (
         analysis.options["herd"] != "none"
         and outcomes.get("herd_probability", outcomes["herd_immunity"]) < 0.5
@@ -102,7 +102,7 @@ def answer(analysis: Analysis) -> list[str]:
         if len(changes)
         else "It"
     )
-    if (z := analysis._root.groups["baseline"].attrs.get("z", 1)) < 1:
+    if (z := codec.assumptions(analysis._baseline).immunity.z) < 1:
         said.append(
             f"Life does not go back to normal after it: mixing is held at {z:.0%} of the usual for ever."
         )
@@ -122,23 +122,16 @@ def answer(analysis: Analysis) -> list[str]:
     ]
 
 
-def caveats(result: Stored, among_others: bool) -> list[str]:
-    baseline, said = result._root.groups["baseline"].attrs, []
-    if json.loads(baseline.get("warnings", "[]")):
-        said.append(
-            f"The fit for {baseline['name']} has not converged, so figures that rest on it are not reliable."
-        )
-    if result.basis == "what-if":
-        values = (
-            f": a basic reproduction number of {baseline['r0']:.3g}, with {baseline['immune'] * 100:g}% "
-            "immune at the start"
-        )
-        if (acting := baseline.get("r0_with_distancing", baseline["r0"])) < baseline["r0"] - 0.005:
-            values += f". Under the distancing that is assumed, that number is {acting:.3g}"
-        said.append(
-            "This is a what-if. The epidemic was stated, and not fitted to "
-            f"data{values * (not among_others)}."
-        )
+def caveats_of(result: Stored, among_others: bool) -> list[str]:
+    """Return the caveats that a page leads with, the gravest first."""
+    assumed, said = codec.assumptions(result._baseline), []
+    immunity = assumed.immunity
+    if not assumed.has_converged:
+        said.append(unconverged(result._header.name))
+    if stated := assumed.what_if:
+        said.append(caveats.what_if(None if among_others else stated, "a basic reproduction number of"))
+        if not among_others and (acting := assumed.r0_with_distancing or stated.r0) < stated.r0 - 0.005:
+            said[-1] += f" Under the distancing that is assumed, that number is {acting:.3g}."
     if isinstance(result, Fit):
         return [
             *said,
@@ -146,59 +139,50 @@ def caveats(result: Stored, among_others: bool) -> list[str]:
             "errors in the model itself.",
             "The single best fit can be far from typical. Plans should be judged over the whole range.",
         ]
-    if (z := baseline.get("z", 1)) < 1:
+    if immunity.z < 1:
         said.append(
-            f"Mixing is held at {z:.0%} of the usual for ever (z = {z:g}). Herd immunity here means only "
-            "that infections do not rise under those restrictions."
+            f"{caveats.lasting_restriction(immunity.z)} Herd immunity here means only that infections do not "
+            "rise under those restrictions, which last for ever."
         )
-    if isinstance(result, Analysis) and result.options["herd"] == "none":
-        return [*said, _waning(result), *_unfinished(result), *_distancing(result), *_left_out(result)]
-    if isinstance(result, Analysis):
-        return [*said, *_herd(result), _waning(result), *_distancing(result), *_left_out(result)]
-    if result.basis == "fit" and result.options["herd"] != "none" and "robustness" not in result._root.attrs:
-        said.append(
-            "A plan made for the best fit alone may fail to reach herd immunity under other parameters that "
-            "fit nearly as well."
-        )
-    lasting = (
-        "Infection is assumed to give immunity for ever. If it wanes, the epidemic returns, and deaths are "
-        "far higher."
-    )
+    if not isinstance(result, Analysis):
+        if result.basis == "fit" and result.options["herd"] != "none" and not result._header.robustness:
+            said.append(
+                "A plan made for the best fit alone may fail to reach herd immunity under other parameters "
+                "that fit nearly as well."
+            )
+        said.append(caveats.immunity(immunity))
+    elif result.options["herd"] == "none":
+        said += [_waning(result, immunity), *_unfinished(result)]
+    else:
+        said += [*_herd(result), _waning(result, immunity)]
+    if immunity.lasting_distancing:
+        said.append(caveats.distancing(immunity))
+    if result.options["herd"] != "none":
+        said.append("Herd immunity is reached by letting many people be infected.")
     return [
         *said,
-        "Immunity is taken to wane, so herd immunity cannot last." if baseline.get("omega") else lasting,
-        *_distancing(result),
-        *_left_out(result),
+        "The model has no vaccine, no new variant and no long-term illness, and its hospitals never fill.",
     ]
 
 
 def _herd(analysis: Analysis) -> list[str]:
     outcomes, said = analysis.outcomes, []
-    best = " for the best fit" * ("herd_probability" in outcomes)
-    if not outcomes["herd_immunity"]:
-        said.append(f"The plan does not reach herd immunity{best}: infections can rise again after it ends.")
-    elif outcomes["r_eff"] > 1:
+    if (probability := outcomes.get("herd_probability")) is not None:
         said.append(
-            f"The plan passes the herd test{best}, which asks that infections do not rise from two weeks "
-            "after it ends. Yet the epidemic can still grow when it ends: each case then causes "
-            f"{outcomes['r_eff']:.3f} more."
-        )
-    if STAGED in analysis.notes:
-        said.append(
-            "The last stage may be shaped to pass the herd test, and not to protect anyone. Judge it by its "
-            "own merits before following it."
-        )
-    if "herd_probability" in outcomes:
-        probability = outcomes["herd_probability"]
-        said.insert(
-            0,
             f"The plan reaches herd immunity under {how_often(probability)} of "
-            f"{analysis.options['draws']:,} sets of parameters that fit the past. "
-            + "Under the others, infections rise again after it ends."
-            * (0 < probability < 1),
+            f"{analysis.options['draws']:,} sets of parameters that fit the past."
         )
-    elif analysis.basis == "fit":
-        said.append(ONE_SET)
+        if 0 < probability < 1:
+            said[-1] += " Under the others, infections rise again after it ends."
+    herd, on_draws = analysis.options["herd"], probability is not None
+    if shortfall := caveats.herd_shortfall(
+        outcomes, herd, has_draws=on_draws, r_eff="The reproduction number"
+    ):
+        said.append(shortfall)
+    if with_code(analysis._header.notes, caveats.STAGED.code):
+        said.append(caveats.SHAPED_STAGE)
+    if not on_draws and analysis.basis == "fit":
+        said.append(caveats.ONE_FIT)
     return said
 
 
@@ -211,23 +195,13 @@ def _unfinished(analysis: Analysis) -> list[str]:
             "the last day of the run are not counted."
         )
     if "herd_probability" not in outcomes and analysis.basis == "fit":
-        said.append(ONE_SET)
+        said.append(caveats.ONE_FIT)
     return said
 
 
-def _distancing(result: Stored) -> list[str]:
-    given = result._root.groups["baseline"].attrs.get("lasting_distancing", LASTING.lasting_distancing)
-    cut = 1 - ImmunityScenario(lasting_distancing=given).outside
-    said = (
-        "With a plan or without, people are assumed to keep a distance that cuts contacts outside the home "
-        f"by {cut:.0%}."
-    )
-    return [said] if cut else []
-
-
-def _waning(analysis: Analysis) -> str:
+def _waning(analysis: Analysis, immunity: ImmunityScenario) -> str:
     deaths = analysis._table("waning").set_index("scenario").deaths
-    omega = analysis._root.groups["baseline"].attrs.get("omega")
+    omega = immunity.omega
     assumed = (
         f"Immunity is assumed to last {1 / omega:,.0f} days on average, so herd immunity cannot last"
         if omega
@@ -243,13 +217,3 @@ def _waning(analysis: Analysis) -> str:
         + " These three have no cases from abroad."
         * bool(differs and not omega)
     )
-
-
-def _left_out(result: Stored) -> list[str]:
-    purpose = ["Herd immunity is reached by letting many people be infected."] * (
-        result.options["herd"] != "none"
-    )
-    return [
-        *purpose,
-        "The model has no vaccine, no new variant and no long-term illness, and its hospitals never fill.",
-    ]

@@ -11,18 +11,18 @@ from matplotlib.figure import Figure
 from .....model.mixing.parameters import AGES
 from ....charts.chart import (
     BLUE,
+    COLOUR_MAP,
     GREY,
     ORANGE,
     PALE,
-    SCALE,
     Chart,
-    banded,
-    columns_named,
-    in_time,
+    label_columns,
     legend,
     limit_line,
     line_style,
     panel,
+    plot_with_bands,
+    time_panel,
 )
 from ....charts.contracts import UNMITIGATED
 from ....charts.document import Section, Table
@@ -61,9 +61,9 @@ def _series(daily: pd.DataFrame, name: str, limit: float | None) -> Chart:
         other, label = f"{name}_unmitigated", UNMITIGATED
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = in_time(figure, data.date, term.label, share=term.share)
+        axes = time_panel(figure, data.date, term.label, share=term.share)
         best = ", best fit" if f"{name}_p50" in data else ""
-        banded(axes, data, name, f"the plan{best}")
+        plot_with_bands(axes, data, name, f"the plan{best}")
         axes.plot(data.date, data[other], "--", color=ORANGE, label=label + best)
         if (top := f"{other}_p97.5") in data:
             axes.plot(data.date, data[top], color=ORANGE, linewidth=0.6, label=f"{label}, top of 95%")
@@ -122,12 +122,12 @@ def _by_age(tables: Tables, name: str) -> Chart:
         ].to_numpy() @ np.asarray(weights)
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes, labels = in_time(figure, data.date, term.label, share=term.share), list(data.columns[1:])
+        axes, labels = time_panel(figure, data.date, term.label, share=term.share), list(data.columns[1:])
         if term.share:
             for i, label in enumerate(labels):
                 axes.plot(data.date, data[label], label=label, **line_style(i))
         else:
-            colours = colormaps[SCALE](np.linspace(1, 0, len(labels)))
+            colours = colormaps[COLOUR_MAP](np.linspace(1, 0, len(labels)))
             axes.stackplot(
                 data.date,
                 data[labels].to_numpy().T,
@@ -156,7 +156,7 @@ def _immune(data: pd.DataFrame) -> Chart:
             markersize=5,
             label="at the decision",
         )
-        columns_named(axes, [*map(ages, data.age)])
+        label_columns(axes, [*map(ages, data.age)])
         legend(figure)
 
     caption = "If the plan reaches herd immunity, a perfect vaccine with this coverage would too."
@@ -170,7 +170,7 @@ def waning(tables: Tables, since: str) -> Section:
     )
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = in_time(figure, data.date, SERIES["deaths"].label)
+        axes = time_panel(figure, data.date, SERIES["deaths"].label)
         for i, name in enumerate(data.columns[1:]):
             axes.plot(data.date, data[name], label=name, **line_style(i))
         _phases(axes, tables["daily"])

@@ -11,7 +11,7 @@ from .....model.regions import families, fitting
 from .....model.regions.epidemic import Epidemic
 from .....model.regions.equations import MEAN_FIELD, REPORTED, D
 from .....model.regions.parameters import FIRST_DAY, STEPS
-from ....charts.chart import BLACK, BLUE, ORANGE, Chart, dated, in_time, legend, short, wrapped
+from ....charts.chart import BLACK, BLUE, ORANGE, Chart, date_ticks, legend, short, time_panel, wrapped
 from ....charts.contracts import Findings
 from ....charts.document import Section, Table
 from ....charts.words import amount, day
@@ -25,16 +25,16 @@ PANELS = 6
 
 
 def findings(fit: Estimate, region: str | None) -> Findings:
-    inputs = codec.from_group(fit._root.groups["baseline"])
+    inputs = codec.from_group(fit._baseline)
     resolved, whole = (
         resolve(inputs, {}),
         resolve(inputs, {"one_region": False} | ({"region": region} if region else {})),
     )
     assert inputs.cases
-    epidemic, last = Epidemic(resolved.land, resolved.settings), SEED_DAY + 7 * fit._root.attrs["weeks"]
+    epidemic, last = Epidemic(resolved.metapop, resolved.settings), SEED_DAY + 7 * fit._weeks
     steps = min(inputs.cases.days[-1] - FIRST_DAY + 1, STEPS)
     run = epidemic.run(epidemic.rule(families.LOCKDOWN, {}), MEAN_FIELD, steps=steps, traced=True)
-    people, days = whole.land.people.sum(axis=0), FIRST_DAY + np.arange(steps)
+    people, days = whole.metapop.people.sum(axis=0), FIRST_DAY + np.arange(steps)
     reported = run.by_region[:, REPORTED] * (people / people.sum() if resolved.settings.one_region else 1)
     seen = np.array(
         [np.interp(np.append(days[0] - 1, days), inputs.cases.days, each) for each in inputs.cases.counts.T]
@@ -88,7 +88,7 @@ def findings(fit: Estimate, region: str | None) -> Findings:
 
 def _national(name: str, data: pd.DataFrame, last: Any) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = in_time(figure, data.date, f"{name} a day")
+        axes = time_panel(figure, data.date, f"{name} a day")
         axes.plot(data.date, data.seen, ".", color=BLACK, markersize=3, label="seen")
         axes.plot(data.date, data.model, color=BLUE, label="model")
         axes.axvline(last, color=ORANGE, linestyle="--", linewidth=1, label="end of the fit")
@@ -113,7 +113,7 @@ def _regional(data: pd.DataFrame) -> Chart:
             axes.set_title(wrapped(rows["name"].iloc[0], 26, 1), fontsize=9.5)
             axes.tick_params(labelsize=8.5)
             axes.yaxis.set_major_formatter(short)
-            dated(axes.xaxis, 3)
+            date_ticks(axes.xaxis, 3)
         figure.supylabel("cases a day")
         legend(figure)
 
@@ -136,7 +136,7 @@ def _reporting(fit: Estimate, inputs: Inputs) -> list[Chart]:
     ]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = in_time(figure, data.date, "share of cases reported", share=True)
+        axes = time_panel(figure, data.date, "share of cases reported", share=True)
         axes.plot(data.date, data.pi, color=BLUE, label="over seven days")
         axes.axhline(found["pi"], color=ORANGE, linestyle="--", label="over all")
         axes.set_ylim(0)

@@ -8,7 +8,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ....charts.chart import SCALE, Chart, short, wrapped
+from ....charts.chart import COLOUR_MAP, Chart, short, wrapped
 
 ABOUT = "A dot for each region, whose area grows with its population."
 
@@ -31,7 +31,7 @@ def dots(
         axes, data = figure.subplots(), data.sort_values("population", ascending=False)
         middle = data.lon.iloc[0]  # so that a country astride the date line stays in one piece
         lon, sizes = (data.lon - middle + 180) % 360, np.sqrt(data.population / data.population.mean())
-        paint: dict[str, Any] = {"cmap": "PuOr_r", "norm": CenteredNorm()} if signed else {"cmap": SCALE}
+        paint: dict[str, Any] = {"cmap": "PuOr_r", "norm": CenteredNorm()} if signed else {"cmap": COLOUR_MAP}
         marks = axes.scatter(
             lon,
             data.lat,

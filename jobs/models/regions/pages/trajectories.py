@@ -16,11 +16,11 @@ from ....charts.chart import (
     ORANGE,
     SKY,
     Chart,
-    in_time,
     legend,
     limit_line,
     line_style,
     panel,
+    time_panel,
 )
 from ....charts.document import Section
 from ....charts.words import amount
@@ -111,7 +111,7 @@ def _mean(name: str, title: str, daily: pd.DataFrame, column: str, label: str, l
     ends = [f"{column}_p2.5", f"{column}_p97.5"]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = in_time(figure, data.date, label)
+        axes = time_panel(figure, data.date, label)
         axes.plot(data.date, data[column], color=BLUE, label="mean")
         if ends[0] in data:
             axes.fill_between(
@@ -139,7 +139,7 @@ def _by_age(name: str, title: str, table: pd.DataFrame, prefix: str, label: str)
     columns = measured(list(data))[1:]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = in_time(figure, data.date, label)
+        axes = time_panel(figure, data.date, label)
         for i, column in enumerate(columns):
             style: dict[str, Any] = line_style(i) | (
                 {"color": colormaps["viridis"](0.9 * i / len(columns))} if len(columns) > 7 else {}
@@ -162,7 +162,7 @@ def _triggered(
     )
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = in_time(figure, data.date, "reported a day per 100,000")
+        axes = time_panel(figure, data.date, "reported a day per 100,000")
         shade: dict[str, Any] = {"color": ORANGE, "alpha": 0.2, "linewidth": 0, "step": "post"}
         axes.fill_between(
             data.date, data.locked_down, transform=axes.get_xaxis_transform(), label="in lockdown", **shade
@@ -183,7 +183,7 @@ def _single_runs(name: str, title: str, tables: Tables, end: int) -> Chart:
     data.iloc[:, 1:] = data.iloc[:, 1:].sub(tables["daily"].I[:end], axis=0)
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = in_time(figure, data.date, "with symptoms, less the mean")
+        axes = time_panel(figure, data.date, "with symptoms, less the mean")
         axes.plot(data.date, data.iloc[:, 1:], color=SKY, linewidth=0.7)
         axes.axhline(0, color=BLACK, linewidth=1)
 
@@ -198,7 +198,7 @@ def _single_runs(name: str, title: str, tables: Tables, end: int) -> Chart:
 
 def one_silent_run(tables: Tables, about: str) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = in_time(figure, data.date, "people")
+        axes = time_panel(figure, data.date, "people")
         axes.fill_between(
             data.date,
             data.locked_down,

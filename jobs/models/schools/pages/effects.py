@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ....charts.chart import COLOURS, GREY, Chart, legend, panel, rows_named
+from ....charts.chart import COLOURS, GREY, Chart, label_rows, legend, panel
 from ....charts.contracts import Findings, Fitted
 from ....charts.document import Section, Table
 from ....charts.words import amount, capital, ranged
@@ -118,7 +118,7 @@ def _draw(figure: Figure, data: pd.DataFrame, label: str) -> None:
         axes.hlines(y, part.p25, part.p75, color=colour, linewidth=3.5)
         axes.plot(part.p50, y, marker, color=colour, markerfacecolor="white", markersize=5, label=kind)
     axes.axvline(0, color=GREY, linestyle="--", linewidth=1)
-    rows_named(axes, rows, 16)
+    label_rows(axes, rows, 16)
     axes.grid(axis="x")
     if len(kinds) > 1:
         legend(figure)

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ....charts.chart import BLUE, ORANGE, Chart, legend, panel, percent, rows_named
+from ....charts.chart import BLUE, ORANGE, Chart, label_rows, legend, panel, percent
 from ....charts.document import Section
 from ....charts.words import amount
 from ....common.formatting import chance, listed
 from ....results.analysis import Analysis
 from ....results.front import Frontier
 from ....results.quantiles import BEATEN
-from ..case import COST
+from ..options import COST
 from .labels import term
 
 NEARLY = 0.005
@@ -32,18 +32,18 @@ def in_words(plan: dict[str, float]) -> list[str]:
 
 
 def answer(analysis: Analysis) -> list[str]:
-    ours, history, aim = analysis.outcomes, analysis.landmarks["history"], analysis._root.attrs["objective"]
-    aim, at = "deaths" if aim == COST else aim, "_mean" * (f"{aim}_mean" in ours)
+    ours, history, objective = analysis.outcomes, analysis.landmarks["history"], analysis._objective
+    objective, at = "deaths" if objective == COST else objective, "_mean" * (f"{objective}_mean" in ours)
 
     def told(outcomes: Mapping[str, Any]) -> str:
-        return f"{amount(outcomes[aim + at])} for {amount(outcomes[COST + at])} student-weeks missed"
+        return f"{amount(outcomes[objective + at])} for {amount(outcomes[COST + at])} student-weeks missed"
 
     said = (
-        f"In hindsight, {'on average, ' * bool(at)}it brings {term(aim).noun} to {told(ours)}. What was done "
-        f"brought {told(history)}."
+        f"In hindsight, {'on average, ' * bool(at)}it brings {term(objective).noun} to {told(ours)}. What "
+        f"was done brought {told(history)}."
     )
     often = (
-        [f"The plan does better on {term(aim).noun} in {chance(history[aim + BEATEN])} of draws."]
+        [f"The plan does better on {term(objective).noun} in {chance(history[objective + BEATEN])} of draws."]
         if at
         else []
     )
@@ -80,7 +80,7 @@ def by_term(terms: pd.DataFrame) -> Section:
         axes.plot(data.plan, y, "o", color=BLUE, label="the plan", zorder=3)
         axes.plot(data.history, y, "X", color=ORANGE, markersize=9, label="what was done")
         dates = zip(*(pd.to_datetime(data[end]) for end in ("first", "last")), strict=True)
-        rows_named(
+        label_rows(
             axes, [f"{n}: {first:%b %y} to {last:%b %y}" for n, (first, last) in enumerate(dates, 1)], 30
         )
         axes.set_xlim(-0.05, 1.05)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from .....model.days import date_of
 from .....model.schools.parameters import AGES
-from ....charts.chart import BLACK, BLUE, ORANGE, Chart, banded, in_time, legend, limit_line
+from ....charts.chart import BLACK, BLUE, ORANGE, Chart, legend, limit_line, plot_with_bands, time_panel
 from ....charts.document import Section
 from ....charts.words import Term, capital
 from ..inputs import Resolved
@@ -45,12 +45,12 @@ def _fitted(
     is_survey = "sd" in points
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = in_time(figure, data.date, label, share=is_survey)
+        axes = time_panel(figure, data.date, label, share=is_survey)
         errors = data["sd"] if is_survey else None
         axes.errorbar(
             data.date, data.observed, errors, fmt="o", color=BLACK, markersize=3, label="reported", zorder=4
         )
-        banded(axes, data, name, "best fit")
+        plot_with_bands(axes, data, name, "best fit")
         axes.set_ylim(bottom=0)
         legend(figure)
 
@@ -64,8 +64,8 @@ def _fitted(
 
 def _walk(daily: pd.DataFrame) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = in_time(figure, data.date, "G(t)")
-        banded(axes, data, "exp_walk", "best fit")
+        axes = time_panel(figure, data.date, "G(t)")
+        plot_with_bands(axes, data, "exp_walk", "best fit")
         axes.set_ylim(bottom=0)
         legend(figure, 3)
 
@@ -94,7 +94,7 @@ def _both(daily: pd.DataFrame, name: str, other: str, labels: tuple[str, str], l
     names = name, f"{other}_{name}"
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = in_time(figure, data.date, SERIES[name].label)
+        axes = time_panel(figure, data.date, SERIES[name].label)
         for column, label, colour, dashes in zip(names, labels, (BLUE, ORANGE), ("-", "--"), strict=True):
             axes.plot(data.date, data.get(f"{column}_p50", data[column]), dashes, color=colour, label=label)
             if f"{column}_p50" in data:

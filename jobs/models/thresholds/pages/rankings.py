@@ -1,6 +1,6 @@
 """Which plan is the cheapest at each weight, and how that changes with the vaccine."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,11 @@ from matplotlib.patches import Patch
 from .....model.thresholds.parameters import Settings
 from .....model.thresholds.policy import cost
 from .....optim.problem import Array
-from ....charts.chart import COLOURS, SCALE, Chart, legend, line_style, panel
-from ....charts.contracts import Findings, Presenter
+from ....charts.chart import COLOUR_MAP, COLOURS, Chart, legend, line_style, panel
+from ....charts.contracts import Findings
 from ....charts.document import Section, Table
 from ....charts.sweep import Line, Point
+from ....charts.words import Term
 from ....common.formatting import listed
 
 WEIGHTS = np.arange(101) / 100
@@ -79,7 +80,7 @@ def findings(points: list[Point]) -> Findings:
     return Findings(answer, [], [Section("Rankings", charts=charts, tables=[table])])
 
 
-def maps(lines: list[Line], show: Presenter) -> Findings:
+def maps(lines: list[Line], term: Callable[[str], Term]) -> Findings:
     charts, leading = [], set[str]()
     for n, line in enumerate(lines, 1):
         labels, values = (
@@ -90,7 +91,7 @@ def maps(lines: list[Line], show: Presenter) -> Findings:
         surfaces = pd.DataFrame(np.vstack([costs(point) for point in line.points]), index, labels)
         best = surfaces.idxmin(axis=1).rename("cheapest")
         leading |= {*best}
-        label = show.term(line.name).label
+        label = term(line.name).label
         charts += [
             _best(f"best_{n}", line, label, best, labels),
             _surfaces(f"costs_{n}", line, label, surfaces),
@@ -128,7 +129,7 @@ def _surfaces(name: str, line: Line, label: str, surfaces: pd.DataFrame) -> Char
             -(-len(plans) // 2), min(len(plans), 2), sharex=True, sharey=True, squeeze=False
         )
         for axes, plan in zip(grid.flat, plans, strict=False):
-            cells = _cells(axes, data, plan, cmap=SCALE, vmin=ends["min"], vmax=ends["max"])
+            cells = _cells(axes, data, plan, cmap=COLOUR_MAP, vmin=ends["min"], vmax=ends["max"])
             axes.set_title(plan, fontsize=10)
         figure.colorbar(cells, ax=grid, label="cost")
         figure.supxlabel(label)

@@ -1,6 +1,5 @@
 """Occupancy day by day, and how it moves with a parameter."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -25,8 +24,9 @@ from ....charts.chart import (
     percent,
     short,
 )
-from ....charts.contracts import Findings, Presenter
+from ....charts.contracts import Findings
 from ....charts.document import Section, Table
+from ....charts.labels import Labels
 from ....charts.sweep import MOST_PLANS, Line, Point
 from ....charts.words import capital
 from ....common.formatting import listed
@@ -38,7 +38,7 @@ MOST_CURVES, MOST_PANELS, POINTS_A_CURVE = 25, 4, 180
 
 
 def settings_of(result: Stored) -> Settings:
-    return Settings(**json.loads(result._root.groups["baseline"].attrs["given"]))
+    return Settings(**result._given_parameters)
 
 
 def _daily(point: Point) -> dict[str, pd.DataFrame]:
@@ -97,11 +97,11 @@ def trajectories(points: list[Point]) -> list[Section]:
     return [Section("Day by day", charts=charts)]
 
 
-def sensitivity(lines: list[Line], show: Presenter) -> Findings:
+def sensitivity(lines: list[Line], labels: Labels) -> Findings:
     if not lines:
         return Findings([], [], [])
     charts = [
-        chart(f"{line.name}_{n}", line, show)
+        chart(f"{line.name}_{n}", line, labels)
         for n, line in enumerate(lines, 1)
         for chart in (_fan, _relative)
     ]
@@ -134,7 +134,7 @@ def sensitivity(lines: list[Line], show: Presenter) -> Findings:
     )
 
 
-def _fan(name: str, line: Line, show: Presenter) -> Chart:
+def _fan(name: str, line: Line, labels: Labels) -> Chart:
     points = line.points[:: -(-len(line.points) // MOST_CURVES)]
     values, default = (
         np.array([point.values[line.key] for point in points]),
@@ -172,11 +172,11 @@ def _fan(name: str, line: Line, show: Presenter) -> Chart:
         f"A line for each value from {values[0]:g} to {values[-1]:g}. The black one has {usual:g}, "
         "the nearest to the default."
     )
-    title = f"Every run by {show.term(line.name).noun}{line.about}"
+    title = f"Every run by {labels.term(line.name).noun}{line.about}"
     return Chart(f"runs_{name}", title, caption, data, draw, 1.3 + 0.95 * data.plan.nunique())
 
 
-def _relative(name: str, line: Line, show: Presenter) -> Chart:
+def _relative(name: str, line: Line, labels: Labels) -> Chart:
     data = line.data.filter([line.key, "plan", "burden", "stringency"])
     for outcome in ("burden", "stringency"):
         data[f"relative_{outcome}"] = data[outcome] / data.groupby(line.key)[outcome].transform("max")
@@ -187,13 +187,13 @@ def _relative(name: str, line: Line, show: Presenter) -> Chart:
                 axes.plot(
                     rows[line.key], rows[f"relative_{outcome}"], marker=".", label=label, **line_style(i)
                 )
-            axes.set_ylabel(show.term(outcome).noun)
+            axes.set_ylabel(labels.term(outcome).noun)
             axes.yaxis.set_major_formatter(percent)
             axes.locator_params(nbins=5)
-        axes.set_xlabel(show.term(line.name).label)
+        axes.set_xlabel(labels.term(line.name).label)
         legend(figure, 4)
 
     caption = "Each is a share of the highest among the plans at that value."
     return Chart(
-        f"relative_{name}", f"Outcomes by {show.term(line.name).noun}{line.about}", caption, data, draw, 5.1
+        f"relative_{name}", f"Outcomes by {labels.term(line.name).noun}{line.about}", caption, data, draw, 5.1
     )

@@ -15,6 +15,7 @@ from ....charts.sweep import Point
 from ....charts.words import capital
 from ....common.formatting import number
 from ....results.analysis import Analysis
+from ....results.study_tables import survival
 from .. import analysis
 from .rankings import MOST_PLANS, W_LABEL, WALL, WEIGHTS, costs, draw_ranks, leaders, ranked
 
@@ -163,7 +164,7 @@ def of_a_plan(result: Analysis) -> list[Section]:
     return [
         Section(
             "If the thresholds are off",
-            [analysis.survival(result._records("errors"))],
+            [survival(result._records("errors"))],
             tables=[Table("Every plan meets the same errors.", rows, "errors", errors)],
         ),
         Section("If the vaccine is uncertain", [EVPI], tables=tables),

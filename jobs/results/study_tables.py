@@ -1,15 +1,20 @@
-"""The mixing model's own part of an analysis, as text."""
+"""How the four studies' own tables of an analysis are printed.
+
+A stored result prints itself without its model being loaded, so these are here and not with the models.
+"""
+
+from collections.abc import Callable
+from typing import Any
 
 from ..common.formatting import figure, notes, number, table
-from ..models.thresholds.analysis import survival
-from .analysis import Analysis
 
+Records = Callable[[str], list[dict[str, Any]]]  # gives a table's rows by its name
 SHOWN = 3
 
 
-def mixing(result: Analysis) -> list[list[str]]:
+def _mixing(records: Records) -> list[list[str]]:
     blocks = []
-    if scenarios := result._records("waning") + result._records("restrictions"):
+    if scenarios := records("waning") + records("restrictions"):
         names = ["deaths", "yll", "hospital_peak", "immune_share_final"]
         rows = [
             ["immunity", *names],
@@ -18,26 +23,26 @@ def mixing(result: Analysis) -> list[list[str]]:
         blocks.append(
             [f"If immunity wanes (h = {scenarios[0]['h']:g}), with no imported cases:", *table(rows)]
         )
-    if ages := result._records("immune_share"):
+    if ages := records("immune_share"):
         rows = [["from age", "at the decision", "at release"]]
         rows += [[str(row["age"]), f"{row['at_decision']:.1%}", f"{row['at_release']:.1%}"] for row in ages]
         blocks.append(["The share immune:", *table(rows)])
     return blocks
 
 
-def schools(result: Analysis) -> list[list[str]]:
+def _schools(records: Records) -> list[list[str]]:
     rows = [["", "from", "to", "this plan", "history"]] + [
         [row["variable"], row["first"], row["last"], f"{row['plan']:.0%}", f"{row['history']:.0%}"]
-        for row in result._records("terms")
+        for row in records("terms")
     ]
     return [["Attendance in each term:", *table(rows)]]
 
 
-def regions(result: Analysis) -> list[list[str]]:
+def _regions(records: Records) -> list[list[str]]:
     rates = [
         {key: 1e5 * row[key] / row["population"] for key in ("deaths", "deaths_se") if key in row}
         | {"name": row["name"]}
-        for row in result._records("regions")
+        for row in records("regions")
     ]
     rates.sort(key=lambda row: -row["deaths"])
     rows = [
@@ -48,8 +53,8 @@ def regions(result: Analysis) -> list[list[str]]:
     return [["Deaths per 100,000, in the regions with the most and the fewest:", *table(rows)]]
 
 
-def thresholds(result: Analysis) -> list[list[str]]:
-    errors, beliefs = result._records("errors"), result._records("beliefs")
+def _thresholds(records: Records) -> list[list[str]]:
+    errors, beliefs = records("errors"), records("beliefs")
     rows = [["", "cost", "mean", "highest", "over capacity"]] + [
         [
             row["plan"],
@@ -64,7 +69,7 @@ def thresholds(result: Analysis) -> list[list[str]]:
             *(number(each["expected"]) for each in beliefs if each["belief"] == row["belief"]),
             *(f"{row[key]:.6f}" for key in ("evpi", "evpi_with_this_plan")),
         ]
-        for row in result._records("information")
+        for row in records("information")
     ]
     return [
         [
@@ -77,3 +82,24 @@ def thresholds(result: Analysis) -> list[list[str]]:
             *table(expected),
         ],
     ]
+
+
+def survival(rows: list[dict[str, Any]]) -> str:
+    """Say whether a plan's gain survives errors in its thresholds, given the rows of the table `errors`."""
+    *strategies, ours = rows
+    best = min(strategies, key=lambda row: row["mean_cost"])
+    said = (
+        f"With each threshold up to {ours['error']:.0%} off, it costs {ours['mean_cost']:.4g} on average, "
+        f"against {best['mean_cost']:.4g} for {best['plan']}, "
+        f"and is the cheaper in {ours['beats_the_best']:.0%} of cases."
+    )
+    if ours["over_capacity"]:
+        said += f" It goes over capacity in {ours['over_capacity']:.1%}."
+    if ours["cost"] < min(row["cost"] for row in strategies):
+        said += (
+            " Its gain survives." if ours["mean_cost"] < best["mean_cost"] else " Its gain does NOT survive."
+        )
+    return said
+
+
+BY_MODEL = {"mixing": _mixing, "schools": _schools, "regions": _regions, "thresholds": _thresholds}

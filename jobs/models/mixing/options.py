@@ -1,0 +1,70 @@
+"""The mixing model's own options, and its spec."""
+
+import datetime
+from typing import Literal
+
+from ...options.base import InputOptions, PlanOptions
+from ...options.calibrate import SAMPLER_OPTIONS, CalibrateOptions
+from ...options.model_spec import Depends, ModelSpec, OptionSet
+from ...options.schema import INPUTS, PLAN, option
+
+SOURCES = ("country", "year", "data", "baseline")
+
+
+class _Shared(InputOptions):
+    decision: datetime.date | None = option(
+        None, "YYYY-MM-DD", "The plan's first day.", PLAN, usual="2020-10-01"
+    )
+    fatality: Literal["capped", "uncapped"] | None = option(
+        None,
+        "capped|uncapped",
+        "Whether only those in hospital can die, as the fits assume.",
+        INPUTS,
+        usual="capped",
+    )
+
+
+class MixingFitOptions(_Shared, CalibrateOptions):
+    """The options of a fit of the mixing model."""
+
+
+class MixingOptions(_Shared, PlanOptions):
+    """The options with which the mixing model runs plans."""
+
+    r0: float | None = option(None, "X", "What-if: the basic reproduction number.", INPUTS, usual="2.5")
+    immune: float | None = option(
+        None, "SHARE", "What-if: the share immune at the decision.", INPUTS, usual="0.1"
+    )
+    prevalence: float | None = option(
+        None, "SHARE", "What-if: the share infected then.", INPUTS, usual="0.002"
+    )
+    months: float = option(6, "N", "How long the plan lasts.", PLAN, ge=0.01, le=120)
+    stages: int = option(1, "N", "Equal parts of that time, each with its own factors.", PLAN, ge=1, le=12)
+    herd: Literal["study", "strict", "none"] = option(
+        "study", "study|strict|none", "The herd test: herd_ratio <= 1, r_eff <= 1, or not required.", PLAN
+    )
+    yll_weights: Literal["corrected", "published"] = option(
+        "corrected", "corrected|published", "The study's published weights overcount deaths at 50-59.", PLAN
+    )
+
+
+_BY_AGE = {"by": Depends("age")}
+SPEC = ModelSpec(
+    "mixing",
+    "the mixing model",
+    OptionSet((*SOURCES, "by", "draws", "confidence", "quantile", "floor"), MixingOptions),
+    OptionSet((*SOURCES, *SAMPLER_OPTIONS), MixingFitOptions),
+    defaults={
+        "optimise": _BY_AGE,
+        "frontier": _BY_AGE,
+        "analyse": {"margin": Depends("20 deaths or 1,000 YLL a million; or 5%")},
+        "calibrate": {
+            "likelihood": "study",
+            "method": "tuned",
+            "fit_from": Depends("after the latest seed_day"),
+            "fit_to": Depends("the decision day"),
+        },
+    },
+    descriptions={"by": "Whether contacts are scaled by age or by location."},
+    kept_with_a_plan=("by", "months", "stages", "decision", "fatality", "herd", "yll_weights"),
+)

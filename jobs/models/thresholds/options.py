@@ -1,0 +1,32 @@
+"""The threshold model's own option, and its spec."""
+
+from ...options.base import PlanOptions
+from ...options.model_spec import Depends, ModelSpec, OptionSet
+from ...options.schema import INPUTS, option
+
+LABEL, COST = "the thresholds model", "cost"
+PATIENCE, PATIENCE_OF_A_MEAN = 50, 12  # a mean over scenarios is dearer than one run, and smoother
+
+
+class ThresholdsOptions(PlanOptions):
+    """The options with which the threshold model runs plans."""
+
+    r0: float | None = option(None, "X", "What-if: the basic reproduction number.", INPUTS, usual="3")
+
+
+# The cost has many narrow hollows, and a plan is cheap.
+_SEARCH = {
+    "population": 128,
+    "patience": Depends(f"{PATIENCE}, or {PATIENCE_OF_A_MEAN} with a belief or errors"),
+}
+SPEC = ModelSpec(
+    "thresholds",
+    LABEL,
+    OptionSet(("baseline",), ThresholdsOptions),
+    defaults={
+        "optimise": _SEARCH
+        | {"minimise": COST, "limit": Depends("peak at capacity, unless cost is minimised")},
+        "frontier": _SEARCH | {"minimise": "burden,stringency", "limit": Depends("peak at capacity")},
+    },
+    kept_with_a_plan=("set",),
+)

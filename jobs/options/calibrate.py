@@ -1,0 +1,104 @@
+"""The options of `calibrate`."""
+
+import datetime
+from typing import Literal
+
+from .base import MOST_DRAWS, InputOptions, ResumableOptions
+from .schema import FIT, UNCERTAINTY, PriorTexts, option
+
+# A model that is fitted by sampling its posterior asks for these.
+SAMPLER_OPTIONS = (
+    "likelihood",
+    "prior",
+    "fit_from",
+    "method",
+    "starts",
+    "start_evaluations",
+    "chains",
+    "effective_size",
+    "draws",
+)
+
+
+class CalibrateOptions(ResumableOptions, InputOptions):
+    """The options of a fit to data."""
+
+    command, budget_key, unit = "calibrate", "iterations", "iterations"
+
+    likelihood: Literal["study", "gaussian", "negative-binomial"] | None = option(
+        None,
+        "study|gaussian|negative-binomial",
+        "The study's weighs each series as one observation.",
+        FIT,
+        opt_in=True,
+    )
+    prior: PriorTexts = option(
+        {},
+        "NAME=PRIOR",
+        "uniform(LOW,HIGH), loguniform(LOW,HIGH) or normal(MEAN,SD[,LOW[,HIGH]]). May be repeated.",
+        FIT,
+        opt_in=True,
+    )
+    fit_from: datetime.date | None = option(
+        None, "YYYY-MM-DD", "The first day of targets to fit.", FIT, opt_in=True
+    )
+    fit_to: datetime.date | None = option(None, "YYYY-MM-DD", "The last day of targets to fit.", FIT)
+    method: Literal["tuned", "history", "population", "study"] | None = option(
+        None,
+        "tuned|history|population|study",
+        "Adaptive Metropolis, or a form of differential evolution, each until it converges; or just what "
+        "the model's study did.",
+        FIT,
+        opt_in=True,
+    )
+    starts: int | None = option(
+        None,
+        "N",
+        "Climbs by CMA-ES before differential evolution.",
+        FIT,
+        usual="16",
+        opt_in=True,
+        ge=1,
+        le=2000,
+    )
+    start_evaluations: int | None = option(
+        None, "N", "The runs of each climb.", FIT, usual="10,000", opt_in=True, ge=1, le=10**7
+    )
+    chains: int | None = option(
+        None,
+        "N",
+        "The number of chains.",
+        FIT,
+        usual="8; as a population, 32 or more; or the study's",
+        opt_in=True,
+        ge=1,
+        le=1000,
+    )
+    iterations: int | None = option(
+        None,
+        "N",
+        "The most of each chain.",
+        FIT,
+        usual="100,000; history 400,000; or the study's",
+        ge=1,
+        le=10**9,
+    )
+    seed: int = option(1, "N", "The seed of the random numbers.", FIT, ge=0, lt=2**63)
+    effective_size: int = option(
+        500,
+        "N",
+        "Stop when every parameter has this effective sample size.",
+        UNCERTAINTY,
+        opt_in=True,
+        ge=400,
+        le=10_000,
+    )
+    draws: int = option(
+        2000,
+        "N",
+        "The posterior draws to keep for running plans on.",
+        UNCERTAINTY,
+        opt_in=True,
+        ge=1,
+        le=MOST_DRAWS,
+    )

@@ -1,0 +1,65 @@
+"""The options of the verbs that are given plans: `evaluate`, `simulate` and `analyse`."""
+
+from typing import Any, ClassVar
+
+from .base import MOST_DRAWS, PlanOptions
+from .schema import PLAN, UNCERTAINTY, option
+
+ROW = "Of a front or several plans: the one to look into, counting from 1."
+
+
+class EvaluateOptions(PlanOptions):
+    """The options of an evaluation. As a campaign's task it has checkpoints, but no budget to raise."""
+
+    command = "evaluate"
+    budget_key: ClassVar[str] = ""
+    unit: ClassVar[str] = "plans"
+    checkpoint_every: ClassVar[float] = 30.0
+
+    plans: Any = option(
+        None,
+        "FILE.csv|NAME,...",
+        "The plans: a row each, under a header with the variables' names. Or a model's own, by name.",
+        PLAN,
+    )
+
+
+class SimulateOptions(PlanOptions):
+    """The options of a run that is followed day by day."""
+
+    command = "simulate"
+
+    plan: Any = option(
+        None,
+        "X,X,...|RESULT.h5",
+        "The plan: its values, NAME=VALUE pairs, its name, or a file that holds it.",
+        PLAN,
+    )
+
+    @property
+    def has_no_plan(self) -> bool:
+        return self.plan is None
+
+
+class AnalyseOptions(PlanOptions):
+    """The options of an analysis of a plan or a fit."""
+
+    command = "analyse"
+
+    draws: int | None = option(
+        None,
+        "N",
+        "The posterior draws for the bands, or 0.",
+        UNCERTAINTY,
+        usual="400; a search's fresh ones; of a fit, 1,000",
+        opt_in=True,
+        ge=0,
+        le=MOST_DRAWS,
+    )
+    row: int | None = option(None, "N", ROW, PLAN, ge=1)
+    minimise: str | None = option(
+        None, "OUTCOME", "What the plan is judged by.", PLAN, usual="the search's, or the model's"
+    )
+    margin: float | None = option(
+        None, "X", "The rise in that which a tolerance allows.", PLAN, usual="5%", gt=0
+    )

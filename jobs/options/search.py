@@ -1,0 +1,124 @@
+"""The options of `optimise` and `frontier`."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
+
+from .base import MOST_DRAWS, PlanOptions, ResumableOptions
+from .schema import PLAN, SEARCH, UNCERTAINTY, Pairs, option
+
+
+def _objectives(value: Any) -> str:
+    names = [
+        str(name).strip() for name in (value if isinstance(value, list | tuple) else str(value).split(","))
+    ]
+    if not 2 <= len(names) == len({*names}) <= 3:
+        raise ValueError("should be two or three different outcomes, such as deaths,social_cost")
+    return ",".join(names)
+
+
+class SearchOptions(ResumableOptions, PlanOptions):
+    """The options that `optimise` and `frontier` share."""
+
+    budget_key, unit = "evaluations", "plans"
+
+    minimise: str = option("deaths", "OUTCOME", "The outcome to minimise.", PLAN)
+    limit: Pairs = option({}, "OUTCOME=MAX", "Keep an outcome at or below a value. May be repeated.", PLAN)
+    floor: float | None = option(
+        None, "X", "The lowest that any factor may be.", PLAN, usual="0.1", opt_in=True, ge=0.1, lt=1
+    )
+    draws: int | None = option(
+        None,
+        "N",
+        "Search over this many of a fit's draws.",
+        UNCERTAINTY,
+        usual="0, the best fit",
+        opt_in=True,
+        ge=0,
+        le=MOST_DRAWS,
+    )
+    confidence: float | None = option(
+        None,
+        "P",
+        "With --draws: the chance, on unseen draws, of keeping each limit.",
+        UNCERTAINTY,
+        usual="0.95",
+        opt_in=True,
+        ge=0.5,
+        lt=1,
+    )
+    seed: int = option(1, "N", "The seed of the random numbers.", SEARCH, ge=0, lt=2**63)
+    evaluations: int = option(
+        130_000, "N", "The most plans to try. The study method tries them all.", SEARCH, ge=1, lt=2**63
+    )
+    population: int = option(126, "N", "Plans in a generation.", SEARCH, ge=2, le=100_000)
+    crossover_probability: float = option(0.9, "P", "The chance that a pair is crossed.", SEARCH, ge=0, le=1)
+    crossover_variable_probability: float = option(
+        0.5, "P", "The same for each variable of that pair.", SEARCH, ge=0, le=1
+    )
+    crossover_eta: float = option(
+        10, "X", "Higher keeps children nearer their parents.", SEARCH, ge=0, le=1000
+    )
+    mutation_probability: float = option(
+        0.1, "P", "The chance that a variable mutates; one always does.", SEARCH, ge=0, le=1
+    )
+    mutation_eta: float = option(50, "X", "Higher makes mutations smaller.", SEARCH, ge=0, le=1000)
+    round_generations: int = option(
+        5, "N", "Polish method: generations before each pair of descents.", SEARCH, ge=1
+    )
+    patience: int = option(6, "N", "Polish method: stop after this many descents with no gain.", SEARCH, ge=1)
+    tolerance: float = option(1e-4, "X", "Polish method: the smallest relative gain.", SEARCH, gt=0, le=0.01)
+
+    @property
+    def limits(self) -> dict[str, float]:
+        return self.limit
+
+
+class OptimiseOptions(SearchOptions):
+    """The options of a search for one plan."""
+
+    command = "optimise"
+
+    quantile: float | None = option(
+        None,
+        "P",
+        "With --draws: minimise this quantile of the outcome, not its mean.",
+        UNCERTAINTY,
+        opt_in=True,
+        gt=0,
+        le=1,
+    )
+    method: Literal["polish", "study"] = option(
+        "polish",
+        "polish|study",
+        "Evolve, polish and stop when done; or only evolve, as the study did.",
+        SEARCH,
+    )
+    penalty: float = option(8e9, "X", "Study method: the cost of a plan that breaks a limit.", SEARCH, gt=0)
+
+    @property
+    def objectives(self) -> tuple[str, ...]:
+        return (self.minimise,)
+
+
+class FrontierOptions(SearchOptions):
+    """The options of a search for a Pareto front."""
+
+    command = "frontier"
+
+    minimise: Annotated[str, BeforeValidator(_objectives)] = option(
+        "deaths,social_cost", "A,B[,C]", "The two or three outcomes to trade.", PLAN
+    )
+    evaluations: int = option(1_000_000, "N", "The most plans to try.", SEARCH, ge=1, lt=2**63)
+    population: int = option(
+        126, "N", "Plans in a generation, and the most on the front.", SEARCH, ge=4, le=2000
+    )
+    round_generations: int = option(
+        5, "N", "Generations in a round, between its descents.", SEARCH, ge=1, le=100
+    )
+    patience: int = option(6, "N", "Stop after this many rounds with no gain in hypervolume.", SEARCH, ge=1)
+    tolerance: float = option(1e-4, "X", "The smallest relative gain.", SEARCH, gt=0, le=0.01)
+
+    @property
+    def objectives(self) -> tuple[str, ...]:
+        return tuple(self.minimise.split(","))

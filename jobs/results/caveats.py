@@ -1,0 +1,35 @@
+"""The caveats that any model's plan may have. A result's notes and its report both take them from here."""
+
+from ..common.notes import Note
+
+ALTERED = Note(
+    "altered",
+    "The plan was searched for with other inputs or settings than these, and may not be the best here.",
+)
+OUT_OF_BUDGET = Note(
+    "out_of_budget", "The search ran out of --evaluations before it had settled. There may be a better plan."
+)
+NO_MARGIN = "no_margin"
+
+
+def no_margin(limited: str) -> Note:
+    """Say that a plan only just keeps its limit on the outcomes that `limited` names."""
+    return Note(
+        NO_MARGIN,
+        f"The plan has no margin on {limited}: rounding it, or any error in the inputs, may break that "
+        "limit.",
+    )
+
+
+def mean_over_limit(limited: str) -> Note:
+    """Say that a mean of replicates is over its limit, though by too little to be sure."""
+    return Note(
+        "mean_over_limit",
+        f"The mean of {limited} is over its limit, by less than two standard errors. More --replicates would "
+        "tell whether it is kept.",
+    )
+
+
+def unconverged(name: str) -> str:
+    """Say, in place of its diagnostics, that the fit for `name` has not converged."""
+    return f"The fit for {name} has not converged, so figures that rest on it are not reliable."

@@ -1,0 +1,145 @@
+"""What `optimise` produces, and its printed summary."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from ..common.formatting import figure, notes, number, paragraphs, table
+from . import text
+from .base import OnePlan, Searched, frame
+from .limits import UNLIKELY, Limit, chances
+from .quantiles import BAND, OF_DRAWS, PROBABILITY, measured
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+BAR = 20  # characters, for a factor of 1
+
+
+class Result(Searched, OnePlan):
+    """The best plan that a search found. Print it for a summary.
+
+    Example:
+        >>> best = optimise(country="Belgium", by="location")
+        >>> sorted(best.plan)
+        ['other', 'school', 'work']
+        >>> best.outcomes["deaths"] < best.landmarks["no_measures"]["deaths"]
+        True
+    """
+
+    @property
+    def population(self) -> "pd.DataFrame":
+        """The last generation, best first, with the outcomes that the search ranked it by."""
+        group = self._root.groups["population"]
+        return frame(group.labelled("plans") | group.labelled("outcomes"))
+
+    @property
+    def _objective(self) -> float:
+        """The objective's value. Over draws, it is the held-out ones' mean, or the search's own quantile."""
+        name = self.options["minimise"]
+        if self.options.get("quantile"):
+            return float(self.robustness["objective"])
+        return float(self.outcomes[f"{name}_mean" if self.robustness else name])
+
+    def __repr__(self) -> str:
+        return _of_a_robust_search(self) if self.robustness else _of_a_search(self)
+
+
+def _of_a_search(result: Result) -> str:
+    outcomes, sample = result.outcomes, result._header.sample
+    limits = result._header.limits(outcomes)
+    on_draws = "failed_draws" in outcomes and bool(sample)
+    basis = " for the best fit" if on_draws else " on average" if sample else ""
+    if result.feasible and (kept := chances(limits, sample)):
+        is_sure = all(limit.probability is None or limit.probability >= UNLIKELY for limit in limits)
+        kept = kept.removeprefix(f"{limits[0]} ") if len(limits) == 1 else kept
+        basis += f", {'and' if is_sure else 'but'} {kept}"
+    blocks = [_over_draws(outcomes, result.landmarks, sample)] if on_draws else []
+    blocks.append(
+        _side_by_side(outcomes, result._comparators(), limits, "for the best fit" if on_draws else "")
+    )
+    if result.unmitigated and not result.landmarks:  # from an earlier release
+        blocks.append(
+            ["The unmitigated run is the study's, by age. `epimix analyse` compares like for like."]
+        )
+    return _summary(result, result.options["minimise"], basis, *blocks)
+
+
+def _over_draws(ours: Mapping[str, Any], others: Mapping[str, Mapping[str, Any]], of: str) -> list[str]:
+    """Return a table of the chances, and of each outcome's median and range."""
+
+    def ranged(row: Mapping[str, Any], name: str) -> str:
+        median, low, high = (number(row[name + at]) for at in BAND)
+        return median if low == high else f"{median} ({low} to {high})"
+
+    plans = [ours, *others.values()]
+    rows = [[f"on {of}: median (95%)", "this plan", *others]]
+    rows += [[name, *(f"{row[name]:.1%}" for row in plans)] for name in ours if name.endswith(PROBABILITY)]
+    rows += [[name, *(ranged(row, name) for row in plans)] for name in ours if name + BAND[0] in ours]
+    return table(rows)
+
+
+def _side_by_side(
+    ours: Mapping[str, Any], others: Mapping[str, Mapping[str, Any]], limits: list[Limit], corner: str
+) -> list[str]:
+    """Return a table of single runs or means, with any limit that is broken."""
+    over = {limit.outcome: limit.maximum for limit in limits if not limit.value <= limit.maximum}
+    names = (
+        [name for name in measured(ours) if all(name in row for row in others.values())] if others else ours
+    )
+    rows = [[corner, "this plan", *others, ""]]
+    for name in names:
+        if not (corner and name.endswith(OF_DRAWS)):
+            cells = [figure(row, name) if others else number(row[name]) for row in (ours, *others.values())]
+            rows.append(
+                [name, *cells, f"(this plan is over its limit of {over[name]:,g})" if name in over else ""]
+            )
+    return table(rows)
+
+
+def _of_a_robust_search(result: Result) -> str:
+    facts, ours, quantile = result.robustness, result.outcomes, result.options["quantile"]
+    theirs, minimise = facts["best_fit"]["outcomes"], result.options["minimise"]
+    rows = [[f"on {facts['fresh_draws']:,} fresh draws", "this plan", "the best fit's plan"]]
+    rows += [
+        [name, f"{ours[name]:.1%}", f"{theirs[name]:.1%}"] for name in ours if name.endswith(PROBABILITY)
+    ]
+    rows += [
+        [f"mean {name}", number(ours[f"{name}_mean"]), number(theirs[f"{name}_mean"])]
+        for name in facts["price"]
+    ]
+    objective = f"the {quantile:g} quantile of {minimise}" if quantile else f"expected {minimise}"
+    how_often, said = "", []
+    if allowed := " and ".join(f"{name} in {k}" for name, k in facts["allowed_failures"].items()):
+        how_often = f" in {facts['confidence'] * 100:g}% of draws"
+        if result.feasible:
+            said.append(_price_of_safety(*next(iter(facts["price"].items()))))
+        said.append(f"The search saw {facts['draws']:,} other draws, and could break the limit on {allowed}.")
+    if result.feasible and not facts["confirmed"]:
+        how_often += " seen, BUT NOT OF FRESH ONES"
+    beside = text.comparators(result.landmarks, ours)
+    return _summary(result, objective, how_often, table(rows), said, text.bands(ours), beside)
+
+
+def _price_of_safety(outcome: str, rise: float) -> str:
+    if rise > 0:
+        return (
+            f"The price of safety is {number(rise)} more {outcome} on average than under the best fit's plan."
+        )
+    return f"Safety costs no {outcome}: on average there are {number(-rise)} fewer than under the best fit's."
+
+
+def _summary(result: Result, objective: str, how_often: str, *outcomes: list[str]) -> str:
+    header = result._header
+    kept = text.within_limits(header, how_often)
+    if result.feasible:
+        headline = f"the plan that minimises {objective}{f',{kept}' if kept else how_often}"
+    else:
+        headline = f"NO FEASIBLE PLAN was found{kept}. This is the nearest"
+    width = max(map(len, result.plan))
+    if result._bounds is None:
+        plan = [f"  {name:<{width}}  {x:.4f}  {'#' * round(x * BAR)}" for name, x in result.plan.items()]
+    else:
+        plan = [f"  {name:<{width}}  {x:.6g}" for name, x in result.plan.items()]
+    return paragraphs(
+        text.heading(header, headline), plan, *outcomes, notes(result.notes), text.effort(header)
+    )
