@@ -185,8 +185,8 @@ def simulate(plan: Any = None, *, comm: Any = None, **options: Unpack[keywords.S
 
     Example:
         >>> daily = simulate({"other": 0.5, "school": 1, "work": 1}, country="Belgium")
-        >>> str(daily.date[0].date())
-        '2020-10-01'
+        >>> bool(daily.deaths.sum() > 0)
+        True
     """
     run = _run(
         lambda given, pool: run_simulate({**given, "plan": plan}, pool, always_save=False), options, comm

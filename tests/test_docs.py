@@ -45,6 +45,12 @@ def test_links_lead_somewhere():
             assert (path.parent / target).exists(), (path.name, target)
 
 
+def test_every_source_file_that_is_named_exists():
+    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for name in re.findall(r"`((?:jobs|optim|model|jit|tests|benchmarks)/[a-z_/.]*)`", path.read_text()):
+            assert (ROOT / name).exists(), (path.name, name)
+
+
 def test_the_job_files_are_taken(epimix):
     for text, tasks in zip(blocks("campaigns.md", "toml"), (8, 14), strict=True):
         Path("job.toml").write_text(text)

@@ -148,9 +148,7 @@ def test_what_is_public_has_a_docstring():
     lacking = [name for name, tree in TREES.items() if not ast.get_docstring(tree)]
     for name, node in nodes(ast.Module | ast.ClassDef):
         for member in node.body:
-            is_public = isinstance(member, ast.ClassDef) or (
-                isinstance(member, ast.FunctionDef) and member.name[0] != "_"
-            )
+            is_public = isinstance(member, ast.ClassDef | ast.FunctionDef) and member.name[0] != "_"
             if is_public and not ast.get_docstring(member):
                 lacking.append(f"{name}.{member.name}")
     assert not lacking

@@ -38,6 +38,7 @@ class SimulateOptions(PlanOptions):
 
     @property
     def has_no_plan(self) -> bool:
+        """Whether --plan was left out."""
         return self.plan is None
 
 

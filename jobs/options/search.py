@@ -71,6 +71,7 @@ class SearchOptions(ResumableOptions, PlanOptions):
 
     @property
     def limits(self) -> dict[str, float]:
+        """The maxima that --limit gives."""
         return self.limit
 
 
@@ -98,6 +99,7 @@ class OptimiseOptions(SearchOptions):
 
     @property
     def objectives(self) -> tuple[str, ...]:
+        """The one outcome of --minimise."""
         return (self.minimise,)
 
 
@@ -121,4 +123,5 @@ class FrontierOptions(SearchOptions):
 
     @property
     def objectives(self) -> tuple[str, ...]:
+        """The two or three outcomes of --minimise."""
         return tuple(self.minimise.split(","))

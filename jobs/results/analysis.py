@@ -15,13 +15,16 @@ if TYPE_CHECKING:
 class Analysis(OnePlan):
     """What room a plan leaves, and what would break it; or what closures averted. Print it for a summary.
 
-    An analysis of a fit has an empty `plan`.
-
     Example:
         >>> found = analyse(optimise(model="thresholds", evaluations=500))
         >>> list(found.tables["tolerances"].variable)
         ['T10', 'T01', 'T21', 'T12']
     """
+
+    @property
+    def plan(self) -> dict[str, float]:
+        """Each variable's value. The analysis of a fit has none."""
+        return super().plan if "objective" in self._root.attrs else {}
 
     @property
     def unmitigated(self) -> dict[str, Any]:

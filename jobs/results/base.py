@@ -201,7 +201,7 @@ class OnePlan(Stored):
     @property
     def plan(self) -> dict[str, float]:
         """Each variable's value. If a search was not `feasible`, this is the plan that came nearest."""
-        return self._plans
+        return self._root.labelled("plan")
 
     @property
     def outcomes(self) -> dict[str, Any]:

@@ -36,7 +36,8 @@ def main(pack: Path) -> int:
                     shutil.copyfile(pack / country / name, Path(folder, name))
                 fit = calibrate(data=folder, country=country, comm=MPI.COMM_WORLD, **OPTIONS)
             except (OSError, InputError) as error:
-                print(f"epimix: {error}\n" * leads, end="", file=sys.stderr)
+                if leads:
+                    print(f"epimix: {error}", file=sys.stderr)
                 return BAD_INPUT
         if leads:
             print(fit, flush=True)

@@ -12,6 +12,7 @@ from ..common.errors import InputError
 from ..common.notes import Note
 from ..interface import uncertainty
 from ..interface.case import Case
+from ..models.custom.options import as_a_file
 from ..models.registry import BUILT_IN, spec_named
 from ..options.base import PlanOptions
 from ..options.plans import AnalyseOptions
@@ -81,7 +82,7 @@ def _open_the_plan(source: Stored, given: dict[str, Any]) -> tuple[Case, Array, 
     place = str(source.path or "the result")
     if (model := source._header.model) not in BUILT_IN and "model" not in given:
         raise InputError(
-            f"{place}: is of your own model, which is run only if you name it: add --model {model}"
+            f"{place}: is of your own model, which is run only if you name it: add --model {as_a_file(model)}"
         )
     if isinstance(source, Analysis) and "minimise" not in given:
         given = {name: source.options[name] for name in ("minimise", "margin")} | given

@@ -86,14 +86,18 @@ class _OneStep:
     activities, cost_per_row = ("judging",), 1
 
     def step(self, state: "_OneStep", budget: int) -> str:
+        """Evaluate every plan."""
         self.evaluations, self.done = self.evaluate_all(), True
         return "judging"
 
     def finish(self, state: "_OneStep") -> None:
+        """Do nothing, as there is no answer to settle."""
         pass
 
     def pack(self) -> dict[str, NDArray[Any]]:
+        """Return no arrays: the journal holds all that has been done."""
         return {}
 
     def unpack(self, packed: dict[str, NDArray[Any]]) -> None:
+        """Restore nothing."""
         pass

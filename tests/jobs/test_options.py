@@ -42,6 +42,7 @@ def test_help_is_in_groups(epimix):
     assert "126; schools: 32; thresholds: 128" in shown(epimix, "optimise")["population"]
 
 
+@pytest.mark.filterwarnings("ignore:No feasible plan")
 @pytest.mark.parametrize("model", INPUTS)
 def test_a_models_help_has_the_defaults_that_its_runs_have(epimix, model):
     flags = shown(epimix, "optimise", "--model", model)
@@ -49,7 +50,7 @@ def test_a_models_help_has_the_defaults_that_its_runs_have(epimix, model):
     numbers = {
         name: found[1]
         for name, text in flags.items()
-        if (found := re.search(r"default: ([\d.e+-]+)\]", text))
+        if (found := re.search(r"default: ([\d.]+(?:e[+-]\d+)?)\]", text))
     }
     stated = {
         name: float(text)
@@ -157,4 +158,4 @@ def test_the_examples_in_the_public_docstrings_run(name):
         doctest.DocTestParser().get_doctest(text, names, name, None, 0)
     )
     assert not failed
-    assert tried or issubclass(getattr(jobs, name), Exception)
+    assert tried or name in ("InputError", "ModelError", "Stopped")

@@ -15,7 +15,7 @@ from epimix.jobs import InputError, calibrate, simulate
 from epimix.jobs.models.mixing.read import for_fitting
 from epimix.jobs.models.regions import read as regions
 from epimix.jobs.models.schools import inputs as schools
-from epimix.jobs.options.base import Reading
+from epimix.jobs.options.base import ReadingOptions
 from epimix.jobs.readers.datasets import downloads as public
 from epimix.jobs.readers.datasets.contacts import SETTINGS, read_matrices
 from epimix.jobs.readers.datasets.data_folder import Folder
@@ -41,7 +41,7 @@ def folder_with(downloads):
         Path("own").mkdir(exist_ok=True)
         for pattern in patterns:
             assert [shutil.copyfile(path, Path("own", path.name)) for path in downloads.glob(pattern)]
-        return Folder(Path("own"), Reading(country=country, **options))
+        return Folder(Path("own"), ReadingOptions(country=country, **options))
 
     return folder
 
@@ -244,7 +244,7 @@ def test_downloads_alone_rebuild_the_studys_belgium(folder_with, pack, epimix):
     np.testing.assert_allclose(ours.demography.census, theirs.demography.census, atol=1)
     np.testing.assert_allclose(ours.demography.life_expectancy, theirs.demography.life_expectancy, rtol=1e-6)
     np.testing.assert_allclose(ours.demography.contacts, theirs.demography.contacts, rtol=1e-9)
-    np.testing.assert_equal(vars(ours.past), vars(theirs.past))
+    np.testing.assert_equal(vars(ours.history), vars(theirs.history))
     checked = epimix("check", "own")
     assert checked.status == 0
     assert "It can be calibrated" in checked.out

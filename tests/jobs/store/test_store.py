@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from epimix.jobs import InputError, evaluate, frontier, load, optimise, report
+from epimix.jobs import InputError, analyse, evaluate, load, optimise, report
 from epimix.jobs.store.atomic import HDF5, Output
 
 pytestmark = pytest.mark.floor
@@ -110,8 +110,8 @@ def test_a_full_disk_leaves_the_old_file_whole(monkeypatch, epimix, folder):
 
 
 def test_a_report_goes_by_a_notes_code_and_not_its_words():
-    front = frontier(country="Belgium", by="location", population=8, evaluations=1500, out="front.h5")
-    at = next(i for i, note in enumerate(front.notes) if "no margin" in note)
-    with h5py.File("front.h5", "r+") as file:
-        file.attrs["notes"] = json.dumps([*front.notes[:at], "Reworded.", *front.notes[at + 1 :]])
-    assert "Reworded." in report("front.h5").caveats
+    analysis = analyse(optimise(model="thresholds", evaluations=300), r0=2, out="analysis.h5")
+    notes = ["Reworded." if "other inputs" in note else note for note in analysis.notes]
+    with h5py.File("analysis.h5", "r+") as file:
+        file.attrs["notes"] = json.dumps(notes)
+    assert report("analysis.h5").caveats[0] == "Reworded."
