@@ -45,12 +45,18 @@ class Fitted(NamedTuple):
     figures: dict[str, float]
 
 
-class Findings(NamedTuple):
+@dataclass
+class Findings:
     """A model's part of a page."""
 
-    answer: list[str]
-    caveats: list[str]
-    sections: list[Section]
+    answer: list[str] = field(default_factory=list)
+    caveats: list[str] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+
+    def __add__(self, other: "Findings") -> "Findings":
+        return Findings(
+            self.answer + other.answer, self.caveats + other.caveats, self.sections + other.sections
+        )
 
 
 class Rerun(Protocol):
@@ -92,10 +98,10 @@ class FitPages:
     """What a model says and draws of its fits."""
 
     # It is given a fit and a number of draws, or a fit's analysis, which has its own.
-    findings: Callable[[Any, int, Rerun], Findings] = lambda fit, draws, rerun: Findings([], [], [])
+    findings: Callable[[Any, int, Rerun], Findings] = lambda fit, draws, rerun: Findings()
     campaign_charts: int = 1  # how many of those findings' charts stand for the fit in a campaign
     figures: Callable[[Fit], dict[str, float]] = lambda fit: {}  # for a campaign's table, and for `across`
-    across: Callable[[list[Fitted]], Findings] = lambda fits: Findings([], [], [])  # of a campaign's fits
+    across: Callable[[list[Fitted]], Findings] = lambda fits: Findings()  # of a campaign's fits
 
 
 def _no_uncertainty(result: Stored, among_others: bool) -> list[str]:
@@ -118,7 +124,7 @@ class Pages:
 
     def of_a_sweep(self, sweep: Sweep, rerun: Rerun) -> Findings:
         """Return the model's own findings of a sweep, or else the general charts."""
-        return self.sweep(sweep, rerun) or Findings([], [], sweep.sections(self.labels))
+        return self.sweep(sweep, rerun) or Findings(sections=[sweep.section(self.labels)])
 
 
 def beside(

@@ -34,6 +34,11 @@ class Section:
     items: list[str] = field(default_factory=list)
     commands: list[str] = field(default_factory=list)
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether it has only a title, in which case a report leaves it out."""
+        return not (self.paragraphs or self.charts or self.tables or self.items or self.commands)
+
 
 class Report:
     """One page about a result. `answer` and `caveats` are what it leads with."""
@@ -47,9 +52,11 @@ class Report:
         basis: str,
         name: str = "",
     ) -> None:
+        self.title, self.answer, self.caveats = title, answer, caveats
         # A figure or a CSV travels without its page, so each says whether it is a what-if.
-        self._basis, self._about = basis, f"{': ' * bool(name)}{name} ({basis})"
-        self.title, self.answer, self.caveats, self._sections = title, answer, caveats, sections
+        self._basis = basis
+        self._about = f": {name} ({basis})" if name else f" ({basis})"
+        self._sections = [section for section in sections if not section.is_empty]
         self._charts = [chart for section in sections for chart in section.charts]
         self.path: Path | None = None
 

@@ -14,13 +14,15 @@ from matplotlib.figure import Figure
 from ..options.base import SOURCES
 from ..results.evaluation import Evaluation
 from ..results.quantiles import ERROR, OF_DRAWS, measured
-from .chart import COLOURS, Chart, legend, line_style, panel
+from .axes import legend, line_style, panel
+from .chart import COLOURS, Chart
 from .document import Section, Table
 from .labels import Labels
-from .words import capital, setting
+from .words import capital, joined, setting
 
-LEAST_POINTS, MOST_LINES, MOST_PLANS = 3, 12, 8  # of a line; and those that are drawn
-MOST_ROWS, MOST_COLUMNS = 60, 5
+LEAST_POINTS = 3  # that make a line
+MOST_LINES, MOST_PLANS = 12, 8  # that are drawn
+MOST_ROWS, MOST_COLUMNS = 60, 5  # of the table
 
 
 class Point(NamedTuple):
@@ -37,18 +39,12 @@ class Point(NamedTuple):
     @classmethod
     def of(cls, result: Evaluation, values: dict[str, Any], label: str, opened: Callable[[], Any]) -> "Point":
         labels = [f"row {label}" if label.isdecimal() else label for label in result._labels]
-        labels = labels if len({*labels}) == len(labels) else [f"row {n}" for n in range(1, len(labels) + 1)]
+        if len(set(labels)) < len(labels):
+            labels = [f"row {n}" for n in range(1, len(labels) + 1)]
         if any(key in values for key in SOURCES):
-            label = ", ".join(filter(None, [result._header.name, label]))
-        return cls(
-            values,
-            label,
-            result.options,
-            result._given_parameters,
-            result.plans.set_axis(labels),
-            result.outcomes.set_axis(labels),
-            opened,
-        )
+            label = joined(result._header.name, label)
+        plans, outcomes = result.plans.set_axis(labels), result.outcomes.set_axis(labels)
+        return cls(values, label, result.options, result._given_parameters, plans, outcomes, opened)
 
 
 class Line(NamedTuple):
@@ -61,10 +57,6 @@ class Line(NamedTuple):
     @property
     def name(self) -> str:
         return self.key.removeprefix("set.")
-
-    @property
-    def about(self) -> str:
-        return f", {self.held}" * bool(self.held)
 
     @property
     def data(self) -> pd.DataFrame:
@@ -93,16 +85,15 @@ class Sweep:
             if len(points) >= least
         ]
 
-    def sections(self, labels: Labels) -> list[Section]:
-        """The first two outcomes along each line."""
+    def section(self, labels: Labels) -> Section:
         names = _main(self.points[0].outcomes)[:2]
         charts = [
             along(f"sweep_{n}_{i}", line, name, labels)
             for n, line in enumerate(self.lines[:MOST_LINES], 1)
             for i, name in enumerate(names, 1)
         ]
-        said = [f"Only the first {MOST_LINES} are drawn."] * (len(self.lines) > MOST_LINES)
-        return [Section("One thing varied at a time", said, charts)] * bool(charts)
+        paragraphs = [f"Only the first {MOST_LINES} are drawn."] if len(self.lines) > MOST_LINES else []
+        return Section("One thing varied at a time", paragraphs, charts)
 
     def table(self, labels: Labels, name: str) -> Table:
         rows = [
@@ -112,7 +103,7 @@ class Sweep:
         ]
         names = _main(self.points[0].outcomes)[:MOST_COLUMNS]
         cells = [["Task and plan", *(capital(labels.term(key).label) for key in names)]] + [
-            [", ".join(filter(None, [point.label, plan]))]
+            [joined(point.label, plan)]
             + [labels.term(key).of(outcomes, key) if key in outcomes else "" for key in names]
             for point, plan, outcomes, _ in rows[:MOST_ROWS]
         ]
@@ -122,11 +113,9 @@ class Sweep:
             | {f"plan.{key}": value for key, value in x.items()}
             for point, plan, outcomes, x in rows
         )
-        caption = (
-            f"The first {MOST_ROWS} of {len(rows):,} rows. The CSV has them all."
-            if len(rows) > MOST_ROWS
-            else "Every plan in every task."
-        )
+        caption = "Every plan in every task."
+        if len(rows) > MOST_ROWS:
+            caption = f"The first {MOST_ROWS} of {len(rows):,} rows. The CSV has them all."
         return Table(caption, cells, name, data)
 
 
@@ -135,10 +124,9 @@ def _main(outcomes: pd.DataFrame) -> list[str]:
 
 
 def along(name: str, line: Line, outcome: str, labels: Labels) -> Chart:
-    data, term = line.data, labels.term(outcome)
-    data = data[data.plan.isin(data.plan.unique()[:MOST_PLANS])].filter(
-        [line.key, "plan", outcome, outcome + ERROR]
-    )
+    term = labels.term(outcome)
+    data = line.data.filter([line.key, "plan", outcome, outcome + ERROR])
+    data = data[data.plan.isin(data.plan.unique()[:MOST_PLANS])]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, labels.term(line.name).label, term.label, share=term.share)
@@ -147,12 +135,11 @@ def along(name: str, line: Line, outcome: str, labels: Labels) -> Chart:
             axes.errorbar(rows[line.key], rows[outcome], errors, marker=".", label=plan, **line_style(i))
         legend(figure, 4)
 
-    caption = f"A line for each plan, up to {MOST_PLANS}." + " Bars are two standard errors." * (
-        outcome + ERROR in data
-    )
-    return Chart(
-        name, capital(f"{term.noun} by {labels.term(line.name).noun}{line.about}"), caption, data, draw
-    )
+    caption = f"A line for each plan, up to {MOST_PLANS}."
+    if outcome + ERROR in data:
+        caption += " Bars are two standard errors."
+    title = joined(f"{term.noun} by {labels.term(line.name).noun}", line.held)
+    return Chart(name, capital(title), caption, data, draw)
 
 
 def together(
@@ -165,24 +152,16 @@ def together(
     lines: bool = True,
 ) -> Chart:
     """Several sets of plans, by two outcomes."""
-    (y, x), data = pair, pd.concat(sets, names=["set", "row"]).reset_index()
+    y, x = pair
+    data = pd.concat(sets, names=["set", "row"]).reset_index()
+    style: dict[str, Any] = {"linestyle": "-" if lines else "", "linewidth": 0.8, "markersize": 3}
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, labels.term(x).label, labels.term(y).label, share=labels.term(y).share)
-        for (label, rows), colour, marker in zip(
-            data.groupby("set", sort=False), cycle(COLOURS), cycle("o^sDv")
-        ):
+        groups = data.groupby("set", sort=False)
+        for (label, rows), colour, marker in zip(groups, cycle(COLOURS), cycle("o^sDv")):
             rows = rows.sort_values(x)
-            axes.plot(
-                rows[x],
-                rows[y],
-                marker,
-                linestyle="-" if lines else "",
-                linewidth=0.8,
-                markersize=3,
-                color=colour,
-                label=label,
-            )
+            axes.plot(rows[x], rows[y], marker, color=colour, label=label, **style)
         axes.locator_params(axis="x", nbins=4)
         axes.grid(axis="x")
         legend(figure)

@@ -22,11 +22,11 @@ class Term(NamedTuple):
         return f"{noun} ({self.unit})" if self.unit not in ("", "a day") else f"{noun} {self.unit}".rstrip()
 
     def shown(self, value: Any) -> str:
-        if isinstance(value, bool) or not math.isfinite(value):
+        if isinstance(value, bool) or not math.isfinite(value) or abs(value) >= 1e8:
             return amount(value)
-        if abs(value) >= 1e8:
-            return amount(value)
-        return f"{value:.1%}" if self.share else f"{value:.{self.digits}f}" if self.digits else amount(value)
+        if self.share:
+            return f"{value:.1%}"
+        return f"{value:.{self.digits}f}" if self.digits else amount(value)
 
     def of(self, outcomes: Mapping[str, Any], name: str) -> str:
         """With its standard error, if it has one."""
@@ -59,6 +59,11 @@ def day(date: Any, month: str = "%B") -> str:
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def joined(*parts: str, separator: str = ", ") -> str:
+    """Join the parts that are not empty."""
+    return separator.join(part for part in parts if part)
 
 
 def setting(key: str, value: Any) -> str:

@@ -22,7 +22,8 @@ from ..results.load import load
 from ..results.optimum import Result
 from ..store.atomic import HTML, Output, replace
 from ..verbs import analyse
-from . import campaign, fit, front, plan, provenance
+from . import campaign, fit, front, plan, provenance, sweep
+from .finished import FinishedTasks
 from .rerun import RerunByVerbs
 
 
@@ -37,11 +38,14 @@ def run(
             f"report needs a result, its file or a campaign's folder, got {type(given).__name__}"
         )
     if not isinstance(given, Stored) and (path := Path(given).expanduser()).is_dir():
-        stem, page = path.resolve().name, _of_a_campaign(path, options, pool)
+        stem = path.resolve().name
+        page = _of_a_campaign(path, options, pool)
     else:
         result = given if isinstance(given, Stored) else load(given)
-        stem, page = result.path.stem if result.path else "epimix", _of_a_result(result, options, pool, say)
-        page.caveats[-1:-1] = provenance.ignored(result)  # the last is the same on every page
+        stem = result.path.stem if result.path else "epimix"
+        page = _of_a_result(result, options, pool, say)
+        *caveats, disclaimer = page.caveats
+        page.caveats = [*caveats, *provenance.ignored(result), disclaimer]
     if always_save and not output:
         output = Output.named_after(stem, "report", suffix=".html")
     if output or options.figures:
@@ -79,38 +83,38 @@ def _checked_outputs(options: ReportOptions) -> Output | None:
 
 def _of_a_campaign(path: Path, options: ReportOptions, pool: Pool) -> Report:
     _refuse(options, "a campaign", "row", "model")
-    status = survey(path)
-    if not any(task.finished for task in status.tasks):
+    finished = FinishedTasks(survey(path))
+    if not finished.tasks:
         raise InputError(f"{path}: no task has finished, so there is nothing to report. See `epimix status`.")
-    return campaign.report(status, options.draws, RerunByVerbs(pool))
+    if finished.tasks[0].command == "evaluate":
+        return sweep.report(finished, RerunByVerbs(pool))
+    return campaign.report(finished, options.draws, RerunByVerbs(pool))
 
 
 def _of_a_result(result: Stored, options: ReportOptions, pool: Pool, say: Callable[[str], None]) -> Report:
-    header, rerun = result._header, RerunByVerbs(pool)
+    header = result._header
+    rerun = RerunByVerbs(pool)
     pages = model_named(header.model).pages()
     model = options.model and as_a_file(options.model)
     again = provenance.reporting("again.h5", model=model, row=options.row, draws=options.draws)
     if isinstance(result, Analysis):
         _refuse(options, "an analysis, which has been made already", "row", "draws")
         commands = [*_analysing(result), again]
-        return (
-            plan.report(result, pages, commands)
-            if result.plan
-            else fit.analysed(result, pages, rerun, commands)
-        )
+        if result.plan:
+            return plan.report(result, pages, commands)
+        return fit.report(result, pages, result.options["draws"], rerun, commands)
     commands = [provenance.remaking(header, result.path), again]
     if isinstance(result, Estimate):
         _refuse(options, "a fit with no draws", "row", "model", "draws")
-        return fit.estimated(result, pages, rerun, commands)
+        return fit.report(result, pages, 0, rerun, commands)
     if isinstance(result, Fit):
         _refuse(options, "a fit", "row", "model")
         usual = spec_named(header.model).fit_draws or analyse.DRAWS
         draws = usual if options.draws is None else options.draws
         return fit.report(result, pages, draws, rerun, commands[:1] if header.rebuilt_by else commands)
 
-    may_run = (
-        header.model in BUILT_IN or options.model is not None
-    )  # code that a file names is never run unasked
+    # Code that a file names is never run unasked.
+    may_run = header.model in BUILT_IN or options.model is not None
     if (
         isinstance(result, Evaluation)
         and not options.row

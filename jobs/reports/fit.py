@@ -1,5 +1,6 @@
 """The report on a calibration."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,8 +11,9 @@ from matplotlib.figure import Figure
 
 from ...optim.mcmc.diagnostics import HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE
 from ...optim.mcmc.priors import Prior, Priors
-from ..charts.chart import BLUE, COLOURS, ORANGE, Chart, date_ticks, legend, short, wrapped
-from ..charts.contracts import Pages, Rerun
+from ..charts.axes import date_ticks, legend, short
+from ..charts.chart import BLUE, COLOURS, ORANGE, Chart, wrapped
+from ..charts.contracts import Findings, Pages, Rerun
 from ..charts.document import Report, Section, Table
 from ..charts.labels import Labels
 from ..charts.words import RESEARCH, amount, capital, day, ranged
@@ -21,70 +23,60 @@ from ..results.analysis import Analysis
 from ..results.fit import Estimate, Fit
 from . import provenance
 
-PANELS, BINS, TRACE_POINTS = 6, 24, 100  # in a figure, a histogram and a chain
+PANELS = 6  # in a figure
+BINS = 24
+TRACE_POINTS = 100  # of a chain
 INFORMED = 0.5  # of the prior's 95% range: a posterior that is narrower has learnt from the data
 
 
-def report(fit: Fit, pages: Pages, draws: int, rerun: Rerun, commands: list[str]) -> Report:
-    labels, place = pages.labels, fit._header.name
+def report(result: Fit | Analysis, pages: Pages, draws: int, rerun: Rerun, commands: list[str]) -> Report:
+    header = result._header
+    findings = pages.fit.findings(result, draws, rerun)
+    if isinstance(result, Estimate):
+        findings.sections.append(_estimates(result, pages.labels))
+    elif isinstance(result, Fit):
+        findings += _posterior_findings(result, pages.labels)
+    inputs = pages.inputs(result) if isinstance(result, Estimate | Analysis) else []
+    ending = [provenance.assumptions(result.notes), provenance.provenance(header, commands, inputs)]
+    caveats = [*pages.caveats(result, False), *findings.caveats, RESEARCH]
+    subject = "what was averted" if isinstance(result, Analysis) else "the model fitted to the past"
+    title = f"{header.name}: {subject}"
+    return Report(title, findings.answer, caveats, findings.sections + ending, result.basis, header.name)
+
+
+def _posterior_findings(fit: Fit, labels: Labels) -> Findings:
+    """Say whether the chains converged and what the data taught, and show the posteriors and traces."""
     priors = {name: _prior(text) for name, text in fit._priors.items()}
     summary = fit.summary
     widths = np.ptp(Priors(priors.values()).quantile(np.array([[0.025], [0.975]])), axis=0)
     informed = summary.index[(summary["p97.5"] - summary["p2.5"]) < INFORMED * widths]
-    found, verdict = pages.fit.findings(fit, draws, rerun), fit._verdict()
-    if len(informed):
-        learnt = (
-            "The data at least halve the plausible range of "
-            f"{listed(labels.term(name).noun for name in informed)}."
-        )
+    if nouns := [labels.term(name).noun for name in informed]:
+        learnt = f"The data at least halve the plausible range of {listed(nouns)}."
     else:
         learnt = "The data say little about any one of them: none has had its plausible range halved."
-    ending = (
-        "settled (converged), so its ranges can be used"
-        if fit.converged
-        else "NOT settled (converged). Do not rely on its ranges"
-    )
-    answer = [
-        *found.answer,
-        f"The fit estimates {plural(len(priors), 'parameter')}, and has {ending}."
-        + f" {learnt}" * fit.converged,
-    ]
-    posteriors = _posteriors(fit, priors, labels)
-    posteriors.paragraphs = [
+    answer = f"The fit estimates {plural(len(priors), 'parameter')}, and has "
+    if fit.converged:
+        answer += f"settled (converged), so its ranges can be used. {learnt}"
+    else:
+        answer += "NOT settled (converged). Do not rely on its ranges."
+    verdict = fit._verdict()
+    diagnostics = (
         f"R-hat is at most {verdict['r_hat']:.3f}, where under {HIGHEST_R_HAT} is good. The effective "
         f"number of draws is at least {amount(verdict['effective_size'])}, where over "
         f"{LEAST_EFFECTIVE_SIZE} is good."
-    ]
-    sections = [*found.sections, posteriors, *_traces(fit, labels)]
-    sections += [*provenance.assumptions(fit.notes), provenance.provenance(fit._header, commands)]
-    caveats = [*pages.caveats(fit, False), *found.caveats, RESEARCH]
-    return Report(f"{place}: the model fitted to the past", answer, caveats, sections, fit.basis, place)
+    )
+    charts = _posterior_charts(fit, priors, labels)
+    posteriors = Section("Priors against posteriors", [diagnostics], charts, [_posterior_table(fit, labels)])
+    return Findings([answer], sections=[posteriors, Section("The chains", charts=_traces(fit, labels))])
 
 
-def estimated(fit: Estimate, pages: Pages, rerun: Rerun, commands: list[str]) -> Report:
-    found, name = pages.fit.findings(fit, 0, rerun), fit._header.name
-    rows = [["Parameter", "Estimate", "95% interval"]] + [
-        [
-            capital(pages.labels.term(key).label),
-            amount(row["best"]),
-            " to ".join(amount(row[end]) for end in ("p2.5", "p97.5") if end in row),
-        ]
-        for key, row in fit._summary().items()
-    ]
+def _estimates(fit: Estimate, labels: Labels) -> Section:
+    rows = [["Parameter", "Estimate", "95% interval"]]
+    for name, row in fit._summary().items():
+        interval = " to ".join(amount(row[end]) for end in ("p2.5", "p97.5") if end in row)
+        rows.append([capital(labels.term(name).label), amount(row["best"]), interval])
     table = Table("The estimates.", rows, "parameters", fit.summary.reset_index(names="parameter"))
-    sections = [*found.sections, Section("The estimates", tables=[table]), *provenance.assumptions(fit.notes)]
-    sections.append(provenance.provenance(fit._header, commands, pages.inputs(fit)))
-    caveats = [*pages.caveats(fit, False), *found.caveats, RESEARCH]
-    return Report(f"{name}: the model fitted to the past", found.answer, caveats, sections, fit.basis, name)
-
-
-def analysed(analysis: Analysis, pages: Pages, rerun: Rerun, commands: list[str]) -> Report:
-    """Of a fit's analysis, which has no chains."""
-    found, name = pages.fit.findings(analysis, analysis.options["draws"], rerun), analysis._header.name
-    sections = [*found.sections, *provenance.assumptions(analysis.notes)]
-    sections.append(provenance.provenance(analysis._header, commands, pages.inputs(analysis)))
-    caveats = [*pages.caveats(analysis, False), *found.caveats, RESEARCH]
-    return Report(f"{name}: what was averted", found.answer, caveats, sections, analysis.basis, name)
+    return Section("The estimates", tables=[table])
 
 
 def _prior(text: str) -> Prior:
@@ -94,7 +86,7 @@ def _prior(text: str) -> Prior:
     return Prior("uniform" if kind == "uniform" else "loguniform", *numbers)
 
 
-def _posteriors(fit: Fit, priors: dict[str, Prior], labels: Labels) -> Section:
+def _posterior_charts(fit: Fit, priors: dict[str, Prior], labels: Labels) -> list[Chart]:
     samples = fit._chains() or {
         name: values.to_numpy() for name, values in fit.draws.items() if name in priors
     }
@@ -104,22 +96,10 @@ def _posteriors(fit: Fit, priors: dict[str, Prior], labels: Labels) -> Section:
         for axes, name, bins in _panels(figure, data, labels):
             edges = np.append(bins["from"], bins["to"].iloc[-1])
             dates = labels.as_date(name, edges)
+            x = edges if dates is None else dates
+            axes.stairs(bins.posterior, x, fill=True, color=BLUE, alpha=0.75, label="posterior")
             axes.stairs(
-                bins.posterior,
-                edges if dates is None else dates,
-                fill=True,
-                color=BLUE,
-                alpha=0.75,
-                label="posterior",
-            )
-            axes.stairs(
-                bins.prior,
-                edges if dates is None else dates,
-                baseline=None,
-                color=ORANGE,
-                linestyle="--",
-                linewidth=1.5,
-                label="prior",
+                bins.prior, x, baseline=None, color=ORANGE, linestyle="--", linewidth=1.5, label="prior"
             )
             axes.set_yticks([])
             if priors[name].kind == "loguniform" and dates is None:
@@ -129,29 +109,21 @@ def _posteriors(fit: Fit, priors: dict[str, Prior], labels: Labels) -> Section:
         figure.supylabel("share of draws")
         legend(figure)
 
-    def shown(name: str, value: float) -> str:
+    caption = "The prior is what was assumed before the data, and the posterior what is believed after."
+    return _parted("posteriors", "Priors and posteriors", caption, data, draw)
+
+
+def _posterior_table(fit: Fit, labels: Labels) -> Table:
+    def cell(name: str, value: float) -> str:
         date = labels.as_date(name, np.array([value]))
         return amount(value) if date is None else day(date[0], "%b")
 
     rows = [["Parameter", "Best fit", "Median (95% range)", "R-hat", "Effective size"]]
     for name, row in fit._summary().items():
-        band = ranged(*(shown(name, row[at]) for at in ("p50", "p2.5", "p97.5")))
-        rows.append(
-            [
-                capital(labels.term(name).label),
-                shown(name, row["best"]),
-                band,
-                f"{row['r_hat']:.3f}",
-                amount(min(row["ess_bulk"], row["ess_tail"])),
-            ]
-        )
-    table = Table("The fitted parameters.", rows, "parameters", fit.summary.reset_index(names="parameter"))
-    caption = "The prior is what was assumed before the data, and the posterior what is believed after."
-    return Section(
-        "Priors against posteriors",
-        charts=_parted("posteriors", "Priors and posteriors", caption, data, draw),
-        tables=[table],
-    )
+        band = ranged(*(cell(name, row[at]) for at in ("p50", "p2.5", "p97.5")))
+        diagnostics = f"{row['r_hat']:.3f}", amount(min(row["ess_bulk"], row["ess_tail"]))
+        rows.append([capital(labels.term(name).label), cell(name, row["best"]), band, *diagnostics])
+    return Table("The fitted parameters.", rows, "parameters", fit.summary.reset_index(names="parameter"))
 
 
 def _histogram(name: str, values: Any, prior: Prior) -> pd.DataFrame:
@@ -165,11 +137,12 @@ def _histogram(name: str, values: Any, prior: Prior) -> pd.DataFrame:
     return pd.DataFrame({"parameter": name, "from": edges[:-1], "to": edges[1:]} | shares)
 
 
-def _traces(fit: Fit, labels: Labels) -> list[Section]:
+def _traces(fit: Fit, labels: Labels) -> list[Chart]:
     if not (chains := fit._chains()):
         return []
     count, length = next(iter(chains.values())).shape
-    kept, shown = np.arange(0, length, -(-length // TRACE_POINTS)), min(count, 2 * len(COLOURS))
+    kept = np.arange(0, length, math.ceil(length / TRACE_POINTS))
+    shown = min(count, 2 * len(COLOURS))
     iterations = np.linspace(fit._warm_up, fit.iterations, length + 1)[1:].round().astype(int)[kept]
     data = pd.concat(
         pd.DataFrame(
@@ -190,29 +163,24 @@ def _traces(fit: Fit, labels: Labels) -> list[Section]:
         figure.supxlabel("iteration")
 
     caption = "A line for each chain, after warm-up. They should overlap, and show no trend."
-    return [Section("The chains", charts=_parted("traces", "Traces", caption, data, draw))]
+    return _parted("traces", "Traces", caption, data, draw)
 
 
 def _parted(name: str, title: str, caption: str, data: pd.DataFrame, draw: Any) -> list[Chart]:
     names = data.parameter.unique()
-    parts = np.array_split(np.array(names), -(-len(names) // PANELS))
-    return [
-        Chart(
-            f"{name}_{n}",
-            f"{title}, {n} of {len(parts)}",
-            caption,
-            data[data.parameter.isin(part)].reset_index(drop=True),
-            draw,
-            0.8 + 1.45 * -(-len(part) // 2),
-        )
-        for n, part in enumerate(parts, 1)
-    ]
+    parts = np.array_split(np.array(names), math.ceil(len(names) / PANELS))
+    charts = []
+    for n, part in enumerate(parts, 1):
+        rows = data[data.parameter.isin(part)].reset_index(drop=True)
+        height = 0.8 + 1.45 * math.ceil(len(part) / 2)
+        charts.append(Chart(f"{name}_{n}", f"{title}, {n} of {len(parts)}", caption, rows, draw, height))
+    return charts
 
 
 def _panels(figure: Figure, data: pd.DataFrame, labels: Labels) -> Iterator[tuple[Axes, str, pd.DataFrame]]:
     groups = list(data.groupby("parameter", sort=False))
     for i, (name, rows) in enumerate(groups, 1):
-        axes = figure.add_subplot(-(-len(groups) // 2), 2, i)
+        axes = figure.add_subplot(math.ceil(len(groups) / 2), 2, i)
         axes.set_title(wrapped(labels.term(name).label, 26), fontsize=9.5)
         axes.tick_params(labelsize=9)
         yield axes, name, rows

@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..charts.chart import BLUE, ORANGE, Chart, legend, panel, percent
+from ..charts.axes import legend, panel, percent
+from ..charts.chart import BLUE, ORANGE, Chart
 from ..charts.document import Section, Table
 from ..charts.labels import Labels
 from ..charts.words import capital
@@ -16,7 +17,8 @@ def sections(analysis: Analysis, labels: Labels) -> list[Section]:
     if (data := analysis._table("floor")).empty:
         return []
     name = analysis._objective
-    term, last = labels.term(name), data.iloc[-1]
+    term = labels.term(name)
+    last = data.iloc[-1]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, "the floor, as a share of the usual mixing", term.label, share=term.share)
@@ -39,33 +41,24 @@ def sections(analysis: Analysis, labels: Labels) -> list[Section]:
         legend(figure)
 
     def told(row: Any, how: str) -> str:
-        return term.shown(row[f"{how}_{name}"]) + "\n(breaks a limit)" * (not row[f"{how}_feasible"])
+        value = term.shown(row[f"{how}_{name}"])
+        return value if row[f"{how}_feasible"] else f"{value}\n(breaks a limit)"
 
     if min(analysis.plan.values()) < last.floor:
-        eased = (
-            f"easing this plan takes {term.noun} from {term.shown(analysis.outcomes[name])} to "
-            f"{told(last, 'replayed')}"
-        )
+        before = term.shown(analysis.outcomes[name])
+        eased = f"easing this plan takes {term.noun} from {before} to {told(last, 'replayed')}"
     else:
         eased = "this plan needs no easing"
     said = (
         f"Deep cuts may be out of reach. If mixing cannot be cut below {last.floor:.0%} of the usual, "
         f"{eased}. The best plan for that floor gives {told(last, 'searched')}."
     )
-    said += " These figures are for the best fit." * bool(analysis.options["draws"])
+    if analysis.options["draws"]:
+        said += " These figures are for the best fit."
     caption = "Easing raises each factor that is below the floor, and leaves the others."
-    rows = [
-        [f"{row['floor']:.0%}", told(row, "replayed"), told(row, "searched")]
-        for row in data.to_dict("records")
-    ]
-    table = Table(
-        f"{capital(term.label)}, by floor.", [["Floor", "This plan, eased", "Searched afresh"], *rows]
-    )
-    return [
-        Section(
-            "If mixing cannot be cut so far",
-            [said],
-            [Chart("floor", "A raised floor", caption, data, draw)],
-            [table],
-        )
-    ]
+    chart = Chart("floor", "A raised floor", caption, data, draw)
+    rows = [["Floor", "This plan, eased", "Searched afresh"]]
+    for row in data.to_dict("records"):
+        rows.append([f"{row['floor']:.0%}", told(row, "replayed"), told(row, "searched")])
+    table = Table(f"{capital(term.label)}, by floor.", rows)
+    return [Section("If mixing cannot be cut so far", [said], [chart], [table])]

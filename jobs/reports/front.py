@@ -1,5 +1,6 @@
 """The report on several plans: a front, or an evaluation."""
 
+from collections.abc import Sequence
 from itertools import combinations, cycle
 from typing import Any
 
@@ -8,22 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ..charts.chart import (
-    AMBER,
-    BLUE,
-    COLOUR_MAP,
-    GREEN,
-    ORANGE,
-    PURPLE,
-    Chart,
-    heatmap,
-    label_rows,
-    legend,
-    limit_line,
-    panel,
-    short,
-    wrapped,
-)
+from ..charts.axes import heatmap, label_rows, legend, limit_line, panel, short
+from ..charts.chart import AMBER, BLUE, COLOUR_MAP, GREEN, ORANGE, PURPLE, Chart, wrapped
 from ..charts.contracts import Findings, Pages, Rerun, beside
 from ..charts.document import Report, Section, Table
 from ..charts.labels import Labels
@@ -38,77 +25,89 @@ from ..results.limits import Limit, chances_of_plans
 from ..results.quantiles import measured
 from . import provenance
 
-MOST_ROWS, MOST_COLUMNS, MOST_VARIABLES = 200, 5, 48
+MOST_ROWS = 200
+MOST_COLUMNS = 5
+MOST_VARIABLES = 48
+BEST_FIT_ALONE = "The figures on this page are for the best fit alone, which can be far from typical."
 
 
 def report(result: Evaluation, pages: Pages, rerun: Rerun, commands: list[str]) -> Report:
-    header, labels = result._header, pages.labels
-    outcomes, plans = result.outcomes, result.plans
-    data = pd.concat([pd.DataFrame({"row": range(1, len(plans) + 1)}), outcomes, plans], axis=1)
-    data.columns = _distinct(["row", *outcomes], list(plans))
-    caveats, found = [*pages.caveats(result, False), RESEARCH], Findings([], [], [])
-    if result.basis == "fit" and not isinstance(result, Frontier) and result._baseline_has_draws:
-        caveats.insert(
-            0, "The figures on this page are for the best fit alone, which can be far from typical."
-        )
+    header = result._header
+    labels = pages.labels
+    plans = result.plans
+    caveats = [*pages.caveats(result, False), RESEARCH]
     if isinstance(result, Frontier):
-        names, rows = result.objectives, spaced(len(plans))
+        names = result.objectives
         title = f"the trade-off between {listed(labels.term(name).noun for name in names)}"
-        answer, caveats = _answer(result, labels) + pages.plan.of_a_front(result), _caveats(result) + caveats
+        findings = Findings(_answer(result, labels) + pages.plan.of_a_front(result))
+        caveats = _caveats(result) + caveats
         charts = [
             scatter(f"front_{n}" if len(names) > 2 else "front", result, pair, labels)
             for n, pair in enumerate(combinations(names, 2), 1)
         ]
+        table = _table(result, _traded_rows(result), spaced(len(plans)), names, labels)
+        if result.robustness:
+            table.caption += " Figures are means over draws."
     else:
-        names, rows, charts = measured(list(outcomes))[:MOST_COLUMNS], list(range(len(plans)))[:MOST_ROWS], []
-        found = pages.of_a_sweep(Sweep([Point.of(result, {}, "", lambda: result)]), rerun)
-        best, term = outcomes[names[0]].fillna(np.inf).argmin(), labels.term(names[0])
+        names = measured(list(result.outcomes))[:MOST_COLUMNS]
         title = f"outcomes of {plural(len(plans), 'plan')}"
-        answer = [
-            f"Of these plans, row {best + 1} is the lowest in {term.noun}, at "
-            f"{term.shown(outcomes[names[0]][best])}, whether or not it keeps any limit.",
-            *labels.plan_in_words(plans.iloc[best].to_dict(), result.options.get("by")),
-            *found.answer,
-        ]
-    figures = [*map(result._traded, result._rows())] if isinstance(result, Frontier) else result._rows()
-    names_of_plans = result._labels
-    cells = [[names_of_plans[i], *(labels.term(name).of(figures[i], name) for name in names)] for i in rows]
-    caption = (
-        f"{len(rows):,} of the {len(plans):,} plans. The CSV has them all."
-        if len(rows) < len(plans)
-        else "The plans."
-    )
-    caption += " Figures are means over draws." * (isinstance(result, Frontier) and bool(result.robustness))
-    table = Table(
-        caption, [["Row", *(capital(labels.term(name).label) for name in names)], *cells], "plans", data
-    )
+        findings = Findings(_lowest(result, names[0], labels))
+        findings += pages.of_a_sweep(Sweep([Point.of(result, {}, "", lambda: result)]), rerun)
+        if result.basis == "fit" and result._baseline_has_draws:
+            caveats.insert(0, BEST_FIT_ALONE)
+        charts = []
+        table = _table(result, result._rows(), range(min(len(plans), MOST_ROWS)), names, labels)
+    description = " ".join(header.description.split())
     sections = [
-        Section(
-            "The choices",
-            [" ".join(header.description.split())],
-            [*charts, _variables(plans, labels)],
-            [table],
-        )
-    ]
-    sections += found.sections + provenance.convergence(header, "hypervolume (higher is better)", -1)
-    sections += [
-        *provenance.assumptions(result.notes),
+        Section("The choices", [description], [*charts, _variables(plans, labels)], [table]),
+        *findings.sections,
+        *provenance.convergence(header, "hypervolume (higher is better)", -1),
+        provenance.assumptions(result.notes),
         provenance.provenance(header, commands, pages.inputs(result)),
     ]
-    return Report(f"{header.name}: {title}", answer, caveats, sections, result.basis, header.name)
+    return Report(f"{header.name}: {title}", findings.answer, caveats, sections, result.basis, header.name)
 
 
-def _distinct(taken: list[str], variables: list[str]) -> list[str]:
-    names = [name if i == 0 or name != "row" else "outcome.row" for i, name in enumerate(taken)]
-    return names + [f"plan.{name}" if name in names else name for name in variables]
+def _lowest(result: Evaluation, outcome: str, labels: Labels) -> list[str]:
+    """Say which of the plans is the lowest in an outcome, and what it does."""
+    term = labels.term(outcome)
+    values = result.outcomes[outcome]
+    best = values.fillna(np.inf).argmin()
+    return [
+        f"Of these plans, row {best + 1} is the lowest in {term.noun}, at {term.shown(values[best])}, "
+        "whether or not it keeps any limit.",
+        *_plan_in_words(result, best, labels),
+    ]
 
 
-def _traded(front: Frontier) -> pd.DataFrame:
-    return pd.DataFrame(map(front._traded, front._rows()))[front.objectives]
+def _plan_in_words(result: Evaluation, row: int, labels: Labels) -> list[str]:
+    return labels.plan_in_words(result.plans.iloc[row].to_dict(), result.options.get("by"))
+
+
+def _table(
+    result: Evaluation, outcomes: list[dict[str, Any]], rows: Sequence[int], names: list[str], labels: Labels
+) -> Table:
+    """Tabulate the named outcomes of some rows. The CSV has every plan, outcome and variable."""
+    numbers = pd.DataFrame({"row": range(1, len(outcomes) + 1)})
+    data = pd.concat([numbers, result.outcomes, result.plans], axis=1)
+    columns = ["row", *("outcome.row" if name == "row" else name for name in result.outcomes)]
+    data.columns = columns + [f"plan.{name}" if name in columns else name for name in result.plans]
+    plan_labels = result._labels
+    cells = [["Row", *(capital(labels.term(name).label) for name in names)]]
+    cells += [[plan_labels[i], *(labels.term(name).of(outcomes[i], name) for name in names)] for i in rows]
+    caption = "The plans."
+    if len(rows) < len(data):
+        caption = f"{len(rows):,} of the {len(data):,} plans. The CSV has them all."
+    return Table(caption, cells, "plans", data)
+
+
+def _traded_rows(front: Frontier) -> list[dict[str, Any]]:
+    return [front._traded(row) for row in front._rows()]
 
 
 def _answer(front: Frontier, labels: Labels) -> list[str]:
-    F, rows = _traded(front), [*map(front._traded, front._rows())]
+    rows = _traded_rows(front)
+    F = pd.DataFrame(rows)[front.objectives]
 
     def told(i: int) -> str:
         return listed(f"{labels.term(name).label} {labels.term(name).of(rows[i], name)}" for name in F)
@@ -116,11 +115,8 @@ def _answer(front: Frontier, labels: Labels) -> list[str]:
     if not front.feasible:
         return [f"{capital(provenance.why_none(front._header))}.", f"The nearest has {told(0)}."]
     if len(F) == 1:
-        return [
-            f"There is nothing to trade: one plan is the best in all, with {told(0)}.",
-            *_chances(front, labels),
-            *labels.plan_in_words(front.plans.iloc[0].to_dict(), front.options.get("by")),
-        ]
+        verdict = f"There is nothing to trade: one plan is the best in all, with {told(0)}."
+        return [verdict, *_chances(front, labels), *_plan_in_words(front, 0, labels)]
     middle = int(((F - F.min()) / (F.max() - F.min())).fillna(0).pow(2).sum(axis=1).argmin())
     return [
         f"No one plan is the best in every way. Each of these {len(F):,} can be bettered in one outcome "
@@ -132,7 +128,7 @@ def _answer(front: Frontier, labels: Labels) -> list[str]:
             for row in dict.fromkeys(F.to_numpy().argmin(axis=0))
         ),
         f"Row {middle + 1} is a compromise, the nearest to having every best at once: {told(middle)}. "
-        + " ".join(labels.plan_in_words(front.plans.iloc[middle].to_dict(), front.options.get("by"))),
+        + " ".join(_plan_in_words(front, middle, labels)),
     ]
 
 
@@ -153,19 +149,19 @@ def _chances(front: Frontier, labels: Labels) -> list[str]:
 
 
 def _caveats(front: Frontier) -> list[str]:
-    said = (
-        ["Which plan to choose is a judgement of values, which the model cannot make."]
-        if len(front.plans) > 1
-        else []
-    )
+    said = []
+    if len(front.plans) > 1:
+        said.append("Which plan to choose is a judgement of values, which the model cannot make.")
     said += with_code(front._header.notes, NO_MARGIN)
     return [*said, OUT_OF_BUDGET] if front._header.ended_by_budget else said
 
 
 def scatter(name: str, front: Frontier, pair: tuple[str, ...], labels: Labels, title: str = "") -> Chart:
     """Two objectives, with any third as the colour."""
-    (y, x), third = pair, [other for other in front.objectives if other not in pair]
-    data = _traded(front).assign(**{"plan is": "on the front" if front.feasible else "the nearest"})
+    y, x = pair
+    third = [other for other in front.objectives if other not in pair]
+    data = pd.DataFrame(_traded_rows(front), columns=front.objectives)
+    data["plan is"] = "on the front" if front.feasible else "the nearest"
     others = beside(front, labels, over_draws=bool(front.robustness)).values()
     marks = {label: front._traded(outcomes) for label, outcomes in others}
     for label, outcomes in marks.items():
@@ -195,9 +191,8 @@ def scatter(name: str, front: Frontier, pair: tuple[str, ...], labels: Labels, t
     for label, outcomes in marks.items():
         told = listed(f"{labels.term(n).noun} {labels.term(n).shown(outcomes[n])}" for n in pair)
         caption += f" With {label}: {told}."
-    return Chart(
-        name, title or capital(f"{labels.term(y).noun} against {labels.term(x).noun}"), caption, data, draw, 4
-    )
+    title = title or capital(f"{labels.term(y).noun} against {labels.term(x).noun}")
+    return Chart(name, title, caption, data, draw, 4)
 
 
 def _is_near(front: pd.DataFrame, point: pd.DataFrame) -> bool:
@@ -217,7 +212,7 @@ def _variables(plans: pd.DataFrame, labels: Labels) -> Chart:
         label_rows(axes, [labels.term(name).noun for name in data])
 
     shown = plans.iloc[:, :MOST_VARIABLES]
-    caption = "Each column is a plan, in the order of the table." + (
-        " Dark is a deep cut." if labels.scale else ""
-    )
+    caption = "Each column is a plan, in the order of the table."
+    if labels.scale:
+        caption += " Dark is a deep cut."
     return Chart("variables", "What the plans do", caption, shown, draw, max(4, 0.9 + 0.19 * shown.shape[1]))

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..charts.chart import AMBER, BLUE, GREY, Chart, label_rows, legend, panel, percent
+from ..charts.axes import legend, percent, row_panel
+from ..charts.chart import AMBER, BLUE, GREY, Chart
 from ..charts.contracts import Pages, beside
 from ..charts.document import Report, Section, Table
 from ..charts.labels import Labels
@@ -20,23 +21,25 @@ from ..results.optimum import Result
 from ..results.quantiles import BAND, ERROR, OF_DRAWS, measured
 from . import floor, provenance, question
 
-ROWS_A_FIGURE, MOST_FIGURES = 16, 12
+ROWS_A_FIGURE = 16
+MOST_FIGURES = 12
 
 
 def report(result: Result | Analysis, pages: Pages, commands: list[str]) -> Report:
     """Return the page on a plan's analysis, or on the search itself if its model may not be run."""
-    labels, name = pages.labels, result._header.name
+    labels = pages.labels
     # Under other settings, what the search said of its plan no longer holds.
     origin = result._header if isinstance(result, Analysis) and result._is_altered else result._origin
-    sections = [*question.sections(result, pages), _the_plan(result, labels)]
+    sections = [question.section(result, pages), _the_plan(result, labels)]
     if isinstance(result, Analysis):
         sections += [*pages.plan.sections(result), *floor.sections(result, labels)]
     if origin.command == "optimise":
         sections += provenance.convergence(origin, labels.term(origin.options["minimise"]).label)
-    sections += provenance.assumptions([*result.notes, *origin.search_notes])
+    sections.append(provenance.assumptions([*result.notes, *origin.search_notes]))
     sections.append(provenance.provenance(origin, commands, pages.inputs(result)))
-    answer, caveats = question.answer(result, origin, pages), _caveats(result, origin, pages)
-    return Report(f"{name}: {_kind(origin, labels)}", answer, caveats, sections, result.basis, name)
+    title = f"{result._header.name}: {_kind(origin, labels)}"
+    answer = question.answer(result, origin, pages)
+    return Report(title, answer, _caveats(result, origin, pages), sections, result.basis, result._header.name)
 
 
 def _kind(origin: Header, labels: Labels) -> str:
@@ -85,34 +88,34 @@ def _the_plan(result: Result | Analysis, labels: Labels) -> Section:
         f"Each variable was moved alone, down and up, until {' or '.join(rules)}. Where there is a long "
         "bar, its exact value matters little. The room cannot be used on several variables at once."
     ]
-    section.paragraphs[0] += " It is that of the best fit alone." * bool(result.options["draws"])
+    if result.options["draws"]:
+        section.paragraphs[0] += " It is that of the best fit alone."
+    data = data.assign(lowest=data.value - data.down_safe, highest=data.value + data.up_safe)
     if labels.scale:
         section.paragraphs.append(labels.scale.explanation)
-    data = data.assign(lowest=data.value - data.down_safe, highest=data.value + data.up_safe)
-    if not labels.scale:
+    else:
         data[["low", "high"]] = result._bounds
         data = data.assign(low=np.minimum(data.low, data.value), high=np.maximum(data.high, data.value))
+        rows = [["Variable", "Value", "Room from", "Room to"]]
+        for row in data.itertuples():
+            rows.append([row.variable, *(f"{value:.6g}" for value in (row.value, row.lowest, row.highest))])
+        section.tables.insert(0, Table("The plan.", rows, "tolerances", data))
     starts = range(0, len(data), ROWS_A_FIGURE)[:MOST_FIGURES]
-    section.charts = [
-        _room(data[at : at + ROWS_A_FIGURE], labels, f"_{n}" * (len(starts) > 1))
-        for n, at in enumerate(starts, 1)
-    ]
-    if not labels.scale:
-        rows = [
-            [row.variable, *(f"{v:.6g}" for v in (row.value, row.lowest, row.highest))]
-            for row in data.itertuples()
-        ]
-        section.tables.insert(
-            0, Table("The plan.", [["Variable", "Value", "Room from", "Room to"], *rows], "tolerances", data)
-        )
+    for n, at in enumerate(starts, 1):
+        chart = _room(data[at : at + ROWS_A_FIGURE], labels)
+        if len(starts) > 1:
+            chart.name += f"_{n}"
+            chart.title += f", part {n}"
+        section.charts.append(chart)
     return section
 
 
-def _room(data: pd.DataFrame, labels: Labels, suffix: str) -> Chart:
+def _room(data: pd.DataFrame, labels: Labels) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         low, span = (0, 1) if labels.scale else (data.low, data.high - data.low)
         value, lowest, highest = ((data[name] - low) / span for name in ("value", "lowest", "highest"))
-        axes = panel(figure, labels.scale.label if labels.scale else "place between its bounds", "")
+        label = labels.scale.label if labels.scale else "place between its bounds"
+        axes = row_panel(figure, label, [labels.term(name).noun for name in data.variable])
         y = np.arange(len(data))
         axes.plot(value, y, "o", color=BLUE, label="the plan", zorder=3)
         axes.barh(y, highest - lowest, 0.55, lowest, color=AMBER, label="room")
@@ -120,26 +123,26 @@ def _room(data: pd.DataFrame, labels: Labels, suffix: str) -> Chart:
             axes.axvline(1, color=GREY, linestyle="--", label=labels.scale.usual)
         axes.set_xlim(-0.03, 1.04)
         axes.xaxis.set_major_formatter(percent)
-        label_rows(axes, [labels.term(name).noun for name in data.variable])
-        axes.grid(axis="x")
         legend(figure, 3)
 
     caption = (
         "Dots are the plan. Bars are the moves that were tried and found acceptable, in steps of up to 2%."
     )
-    title = "The plan and its tolerances" + suffix.replace("_", ", part ")
-    return Chart(f"plan{suffix}", title, caption, data, draw, 1.5 + 0.21 * len(data) + 0.4 * (len(data) < 8))
+    height = 1.5 + 0.21 * len(data) + (0.4 if len(data) < 8 else 0)
+    return Chart("plan", "The plan and its tolerances", caption, data, draw, height)
 
 
 def _outcomes(result: Result | Analysis, labels: Labels) -> Table:
     """Each figure stands beside its like: medians beside medians, and the best fit beside the best fit."""
-    outcomes, others = result.outcomes, beside(result, labels)
+    outcomes = result.outcomes
+    others = beside(result, labels)
     names = measured([name for name in outcomes if not name.endswith(OF_DRAWS)]) if others else list(outcomes)
     plans = {"plan": ("this plan", outcomes), **others}
     banded = {key: plan for key, plan in plans.items() if any(name.endswith(BAND[0]) for name in plan[1])}
     headings = [f"{capital(label)}: median (95% range)" for label, _ in banded.values()]
     headings += [capital(label) + (": best fit" if banded else "") for label, _ in plans.values()]
-    rows, records = [["", *headings]], []
+    rows = [["", *headings]]
+    records = []
     for name in names:
         term = labels.term(name)
         bands = {key: [values.get(name + at) for at in BAND] for key, (_, values) in banded.items()}

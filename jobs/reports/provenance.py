@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..charts.chart import BLUE, Chart, panel
+from ..charts.axes import panel
+from ..charts.chart import BLUE, Chart
 from ..charts.document import Section, Table
 from ..charts.words import day
 from ..common.formatting import flag, plural
@@ -27,7 +28,10 @@ def convergence(header: Header, label: str, sign: int = 1) -> list[Section]:
     steps = pd.DataFrame(header.history)
     steps["objective"] *= sign
     if header.feasible and (steps.violation == 0).any():
-        column, steps = "objective", steps[(steps.violation == 0) & ((steps.objective > 0) | (sign > 0))]
+        column = "objective"
+        steps = steps[steps.violation == 0]
+        if sign < 0:
+            steps = steps[steps.objective > 0]
     else:
         column, label = "violation", "distance from the limits (0 keeps them)"
 
@@ -39,24 +43,19 @@ def convergence(header: Header, label: str, sign: int = 1) -> list[Section]:
         axes.step(data.evaluations, data[column], "o-", where="post", color=BLUE, markersize=3)
         axes.set_xlim(0, header.spent * 1.03)
         if 0 < (spread := data[column].max() - data[column].min()) < 0.01 * abs(data[column].min()):
-            axes.margins(
-                y=0.005 * abs(data[column].min()) / spread
-            )  # or last digits would look like progress
+            axes.margins(y=0.005 * abs(data[column].min()) / spread)  # or rounding would look like progress
 
-    ending = (
-        "was stopped by its budget, so there may be better"
-        if header.ended_by_budget
-        else "stopped when it no longer gained"
-    )
+    ending = "stopped when it no longer gained"
+    if header.ended_by_budget:
+        ending = "was stopped by its budget, so there may be better"
     said = (
         f"The search tried {plural(header.spent, 'plan')} in {header.seconds:.2f} seconds, and "
         f"{ending}. Its answer is the best that was found, which no search of this kind can prove to be the "
         "best there is."
     )
     caption = "The best so far. A long flat end means that more searching found nothing better."
-    return [
-        Section("How the search went", [said], [Chart("convergence", "Convergence", caption, steps, draw, 3)])
-    ]
+    chart = Chart("convergence", "Convergence", caption, steps, draw, 3)
+    return [Section("How the search went", [said], [chart])]
 
 
 def why_none(header: Header) -> str:
@@ -70,9 +69,9 @@ def ignored(result: Stored) -> list[str]:
     return list(dict.fromkeys([*result._origin.ignored, *result._header.ignored]))
 
 
-def assumptions(notes: Iterable[str], *said: str) -> list[Section]:
+def assumptions(notes: Iterable[str], *preface: str) -> Section:
     items = list(dict.fromkeys(notes))
-    return [Section("Assumptions and notes in full", list(said), items=items)] * bool(items)
+    return Section("Assumptions and notes in full", list(preface) if items else [], items=items)
 
 
 def provenance(header: Header, commands: list[str], inputs: Iterable[list[str]] = ()) -> Section:
@@ -81,35 +80,29 @@ def provenance(header: Header, commands: list[str], inputs: Iterable[list[str]] 
         for name, value in _options(header).items()
         if value not in (None, {})
     }
-    rows = [
-        ["Options", ", ".join(f"{name} {value}" for name, value in given.items())],
-        *inputs,
-        *versions([header]),
-    ]
+    options = ["Options", ", ".join(f"{name} {value}" for name, value in given.items())]
     said = (
         f"{header.name} ({header.basis}). {header.description} Made on {day(header.created)}, on "
         f"{plural(header.ranks, 'rank')}. The commands at the end make it again: to the last digit, given "
         f"the same inputs, these versions and the same kind of processor ({header.cpu})."
     )
-    return Section(
-        "Inputs, versions and commands", [said], tables=[used(rows)], commands=["\n".join(commands)]
-    )
+    return section(said, [options, *inputs], [header], ["\n".join(commands)])
 
 
-def used(rows: list[list[str]]) -> Table:
-    return Table("", [["What", "As used"], *rows], prose=True)
-
-
-def versions(headers: list[Header]) -> list[list[str]]:
-    sets = dict.fromkeys(", ".join(map(" ".join, header.versions.items())) for header in headers)
-    return [["Versions", text] for text in sets]
+def section(text: str, rows: list[list[str]], headers: list[Header], commands: list[str]) -> Section:
+    """Return a report's last section, whose table has the rows and then each distinct set of versions."""
+    versions = dict.fromkeys(", ".join(map(" ".join, header.versions.items())) for header in headers)
+    table = Table("", [["What", "As used"], *rows, *(["Versions", each] for each in versions)], prose=True)
+    return Section("Inputs, versions and commands", [text], tables=[table], commands=commands)
 
 
 def command(header: Header, out: str, *arguments: str) -> str:
     """Return the command that makes a result again. Options at their defaults are left out."""
     if header.rebuilt_by:
         return header.rebuilt_by
-    verb, spec, words = header.command, spec_named(header.model), list(arguments)
+    verb = header.command
+    spec = spec_named(header.model)
+    words = list(arguments)
     fields = spec.fields(verb) | VERBS[verb].model_fields
     # Left out, these would be those of the plan's file, or the model's own.
     always = spec.kept_with_a_plan if verb == "analyse" else spec.defaults.get(verb, {})

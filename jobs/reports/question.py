@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..charts.chart import BLUE, Chart, label_rows, legend, limit_line, panel, percent
+from ..charts.axes import legend, limit_line, percent, row_panel
+from ..charts.chart import BLUE, Chart
 from ..charts.contracts import Pages, beside
 from ..charts.document import Section
 from ..charts.labels import NAMED, Labels
@@ -26,8 +27,10 @@ MOST_CHARTS = 8
 
 def answer(result: Result | Analysis, origin: Header, pages: Pages) -> list[str]:
     """Return the model's own answer, opened by the question, the objective's value and each limit's."""
-    labels, objectives = pages.labels, origin.options.get("minimise", "")
-    limits, own = _asked(result), _models_answer(result, pages)
+    labels = pages.labels
+    objectives = origin.options.get("minimise", "")
+    limits = _asked(result)
+    own = _models_answer(result, pages)
     verdicts = [_verdict(limit, result, labels) for limit in limits]
     is_told = objectives == pages.plan.leads_with
     if origin.command not in ("optimise", "frontier") or (is_told and not limits):
@@ -45,21 +48,17 @@ def answer(result: Result | Analysis, origin: Header, pages: Pages) -> list[str]
 def in_words(goal: str, maxima: Mapping[str, str]) -> str:
     """Say what the question was, given what was to be done, and the most allowed of each limited thing."""
     within = [f"{noun} at most {most}" for noun, most in maxima.items()]
-    return (
-        f"The question was how to {goal}, with {listed(within)}."
-        if within
-        else f"The question was how to {goal}."
-    )
+    if within:
+        return f"The question was how to {goal}, with {listed(within)}."
+    return f"The question was how to {goal}."
 
 
 def _models_answer(result: Result | Analysis, pages: Pages) -> list[str]:
     if pages.plan.answer and isinstance(result, Analysis):
         return pages.plan.answer(result)
     outcomes = listed(f"{name} {amount(value)}" for name, value in [*result.outcomes.items()][:NAMED])
-    return [
-        *pages.labels.plan_in_words(result.plan, result.options["by"]),
-        f"Under it the model gives {outcomes}.",
-    ]
+    plan = pages.labels.plan_in_words(result.plan, result.options["by"])
+    return [*plan, f"Under it the model gives {outcomes}."]
 
 
 def caveats(result: Result | Analysis, labels: Labels) -> tuple[list[str], list[str]]:
@@ -72,10 +71,8 @@ def caveats(result: Result | Analysis, labels: Labels) -> tuple[list[str], list[
         if limit.probability is not None:
             is_told = limit.built_in and limit.probability_name in result.outcomes  # by the model's caveats
             if limit.probability < UNLIKELY and not is_told:
-                grave.append(
-                    f"The plan breaks its limit on {term.noun} in {chance(1 - limit.probability)} of "
-                    f"{header.sample}."
-                )
+                share = chance(1 - limit.probability)
+                grave.append(f"The plan breaks its limit on {term.noun} in {share} of {header.sample}.")
         elif not limit.is_kept:
             value, most = term.shown(limit.value), term.shown(limit.maximum)
             by = f"{value}, against at most {most}" if value != most else "by a hair"
@@ -87,7 +84,7 @@ def caveats(result: Result | Analysis, labels: Labels) -> tuple[list[str], list[
     return grave, slight
 
 
-def sections(result: Result | Analysis, pages: Pages) -> list[Section]:
+def section(result: Result | Analysis, pages: Pages) -> Section:
     """Return a section with a chart for each limit, unless a daily chart shows all that is known of it."""
     limits = [
         limit
@@ -95,7 +92,7 @@ def sections(result: Result | Analysis, pages: Pages) -> list[Section]:
         if limit.outcome not in pages.plan.daily_limits or limit.outcome + BAND[0] in result.outcomes
     ][:MOST_CHARTS]
     charts = [_chart(f"limit_{n}", limit, result, pages.labels) for n, limit in enumerate(limits, 1)]
-    return [Section("The plan against its limits", charts=charts)] if charts else []
+    return Section("The plan against its limits", charts=charts)
 
 
 def _asked(result: Result | Analysis) -> list[Limit]:
@@ -122,7 +119,8 @@ def _objective(result: Result | Analysis, name: str, term: Term) -> str:
 
 
 def _verdict(limit: Limit, result: Result | Analysis, labels: Labels) -> str:
-    term, outcomes = labels.term(limit.outcome), result.outcomes
+    term = labels.term(limit.outcome)
+    outcomes = result.outcomes
     value = term.of(outcomes, limit.outcome)
     if limit.probability is None:
         if limit.value <= limit.maximum:
@@ -134,15 +132,15 @@ def _verdict(limit: Limit, result: Result | Analysis, labels: Labels) -> str:
         values = f"that is {value} for the best fit"
     else:
         values = f"the mean is {value}"
-    of = result._header.sample
-    kept = f"in {how_often(limit.probability)} of {of}"
+    kept = f"in {how_often(limit.probability)} of {result._header.sample}"
     if limit.probability < 0.5:
         return f"The plan mostly breaks the limit on {term.noun}, and is within it {kept}: {values}."
     return f"The plan keeps the limit on {term.noun} {kept}: {values}."
 
 
 def _chart(name: str, limit: Limit, result: Result | Analysis, labels: Labels) -> Chart:
-    term, outcome = labels.term(limit.outcome), limit.outcome
+    term = labels.term(limit.outcome)
+    outcome = limit.outcome
     plans = {"this plan": result.outcomes} | dict(beside(result, labels, over_draws=True).values())
     data = pd.DataFrame(
         {"plan": label, "value": row[outcome]}
@@ -153,7 +151,7 @@ def _chart(name: str, limit: Limit, result: Result | Analysis, labels: Labels) -
     ).dropna(axis=1, how="all")
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = panel(figure, term.label, "")
+        axes = row_panel(figure, term.label, list(data.plan), 14)
         _points(axes, data)
         limit_line(axes, limit.maximum, vertical=True)
         if data.drop(columns="plan").min().min() >= 0:
@@ -161,8 +159,6 @@ def _chart(name: str, limit: Limit, result: Result | Analysis, labels: Labels) -
         if term.share:
             axes.xaxis.set_major_formatter(percent)
         axes.locator_params(axis="x", nbins=4)
-        label_rows(axes, list(data.plan), 14)
-        axes.grid(axis="x")
         legend(figure)
 
     caption = f"The dotted line is the limit of {_maximum(limit, labels)}. To its left, the limit is kept."

@@ -11,7 +11,7 @@ from ..charts.chart import Chart
 from ..charts.contracts import BESIDE, Pages, Rerun
 from ..charts.document import Section, Table
 from ..charts.labels import Labels
-from ..charts.words import capital, ranged, setting
+from ..charts.words import capital, joined, ranged, setting
 from ..common.formatting import plural
 from ..options.base import SOURCES
 from ..results.fit import Fit
@@ -21,7 +21,8 @@ from ..results.optimum import Result
 from ..results.quantiles import BAND, STATISTICS, measured
 from . import front
 
-MOST_FIGURES, MOST_IN_FULL = 36, 6
+MOST_FIGURES = 36  # tasks that get a chart of their own
+MOST_IN_FULL = 6  # fits that get more than one
 
 
 class Row(NamedTuple):
@@ -37,34 +38,28 @@ class Row(NamedTuple):
     charts: list[Chart]
 
 
-def row_for(task: TaskStatus, result: Any, pages: Pages, draws: int, rerun: Rerun, place: int) -> Row:
-    country, labels = result._header.name, pages.labels
-    label = label_of(task, labels)
-    title, daily, charts = ": ".join(filter(None, [country, label])), None, []
+def row_for(task: TaskStatus, result: Any, pages: Pages, draws: int, rerun: Rerun, index: int) -> Row:
+    label = label_of(task, pages.labels)
+    title = joined(result._header.name, label, separator=": ")
+    name = f"task_{index + 1}"
+    daily = None
+    charts = []
     if isinstance(result, Result):
         figures, daily = pages.plan.entry(result, draws, rerun)
     elif isinstance(result, Frontier):
         figures = result._best()
-        if place < MOST_FIGURES:
-            charts = [front.scatter(f"task_{place + 1}", result, tuple(result.objectives[:2]), labels, title)]
+        if index < MOST_FIGURES:
+            charts = [front.scatter(name, result, tuple(result.objectives[:2]), pages.labels, title)]
     else:
         assert isinstance(result, Fit)
         figures = pages.fit.figures(result) | result._verdict()
-        if place < MOST_FIGURES:
-            every = [
-                chart
-                for section in pages.fit.findings(result, draws, rerun).sections
-                for chart in section.charts
-            ]
-            charts = [
-                replace(
-                    chart,
-                    name=f"task_{place + 1}" + f"_{chart.name}" * bool(i),
-                    title=f"{title}: {chart.title.lower()}",
-                )
-                for i, chart in enumerate(every[: pages.fit.campaign_charts if place < MOST_IN_FULL else 1])
-            ]
-    return Row(task, country, label, result._header, pages, figures, daily, charts)
+        if index < MOST_FIGURES:
+            sections = pages.fit.findings(result, draws, rerun).sections
+            every = [chart for section in sections for chart in section.charts]
+            for chart in every[: pages.fit.campaign_charts if index < MOST_IN_FULL else 1]:
+                chart_name = f"{name}_{chart.name}" if charts else name
+                charts.append(replace(chart, name=chart_name, title=f"{title}: {chart.title.lower()}"))
+    return Row(task, result._header.name, label, result._header, pages, figures, daily, charts)
 
 
 def label_of(task: TaskStatus, labels: Labels) -> str:
@@ -76,10 +71,8 @@ def _word(key: str, value: Any, labels: Labels) -> str:
     if key == "months":
         return plural(value, "month")
     if key in ("by", "minimise"):
-        return (
-            f"{'by' if key == 'by' else 'for'} "
-            f"{labels.short(','.join(value) if isinstance(value, list) else value)}"
-        )
+        names = labels.short(",".join(value) if isinstance(value, list) else value)
+        return f"by {names}" if key == "by" else f"for {names}"
     if key.startswith("limit.") and isinstance(value, int | float):
         return f"{labels.short(key.removeprefix('limit.'))} up to {value:,.12g}"
     return setting(key, value)
@@ -98,21 +91,25 @@ def results(rows: list[Row]) -> Section:
     for row in rows:
         kinds[row.task.command, row.header.model].append(row)
     return Section(
-        "Results",
-        tables=[_table(kind, "results" + f"_{n}" * (n > 1)) for n, kind in enumerate(kinds.values(), 1)],
+        "Results", tables=[_table(kind, table_name(n)) for n, kind in enumerate(kinds.values(), 1)]
     )
 
 
+def table_name(n: int) -> str:
+    """Return the name of a campaign's nth table: `results`, `results_2` and so on."""
+    return "results" if n == 1 else f"results_{n}"
+
+
 def _table(rows: list[Row], file: str) -> Table:
-    labels, keys = rows[0].pages.labels, dict.fromkeys(key for row in rows for key in row.figures)
-    names = [
-        key for key in measured(keys) if not key.endswith((*(f"_{name}" for name in STATISTICS), *BESIDE))
-    ]
+    labels = rows[0].pages.labels
+    keys = dict.fromkeys(key for row in rows for key in row.figures)
+    derived = (*(f"_{name}" for name in STATISTICS), *BESIDE)
+    names = [key for key in measured(keys) if not key.endswith(derived)]
 
     def cell(figures: dict[str, Any], name: str, suffix: str) -> str:
-        shown, key = labels.term(name).shown, name + suffix
+        key = name + suffix
         if f"{key}_p50" in figures:
-            return ranged(*(shown(figures[key + at]) for at in BAND))
+            return ranged(*(labels.term(name).shown(figures[key + at]) for at in BAND))
         return labels.term(name).of(figures, key) if key in figures else ""
 
     last: dict[str, list[str]] = {}
@@ -123,9 +120,9 @@ def _table(rows: list[Row], file: str) -> Table:
             if any(line[1:]) and line != last.get(suffix):
                 cells.append(line)
             last[suffix] = line
-        label = ", ".join(filter(None, [row.country, row.label])) + " (infeasible)" * (
-            row.task.state == "infeasible"
-        )
+        label = joined(row.country, row.label)
+        if row.task.state == "infeasible":
+            label += " (infeasible)"
         cells.append([label, *(cell(row.figures, name, "") for name in names)])
     data = pd.DataFrame(
         {"task": row.task.name, "name": row.country, "status": row.task.state, "basis": row.task.basis}
@@ -133,9 +130,7 @@ def _table(rows: list[Row], file: str) -> Table:
         | row.figures
         for row in rows
     )
-    banded = any(key.endswith(BAND) for key in keys)
-    caption = (
-        "A row for each task."
-        + " A figure with a range is the median of draws, and the range holds 95% of them." * banded
-    )
+    caption = "A row for each task."
+    if any(key.endswith(BAND) for key in keys):
+        caption += " A figure with a range is the median of draws, and the range holds 95% of them."
     return Table(caption, cells, file, data)

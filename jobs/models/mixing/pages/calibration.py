@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from .....model.days import as_dates, date_of, day_of
 from .....model.mixing import history
 from .....model.mixing.parameters import FITTED, E, R
-from ....charts.chart import BLACK, Chart, legend, line_style, plot_with_bands, time_panel
+from ....charts.axes import legend, line_style, plot_with_bands, time_panel
+from ....charts.chart import BLACK, Chart
 from ....charts.contracts import Findings, Rerun
 from ....charts.document import Section
 from ....charts.words import capital, day
@@ -34,18 +35,12 @@ def findings(fit: Fit, draws: int, rerun: Rerun) -> Findings:
     days = np.arange(round(inputs.values["seed_day"]), day_of(inputs.decision) + 1)
     best = history.behaviour(np.array([inputs.values[name] for name in FITTED]), days)
     drawn = history.behaviour(values.T[..., None], days)
-    curves = [
-        _curve(
-            name,
-            pd.DataFrame(
-                {"date": as_dates(days), name: ours} | (quantiles.spread(name, theirs) if draws else {})
-            ),
-        )
-        for name, ours, theirs in zip(CURVES, best, drawn, strict=True)
-    ]
-    answer = [
-        _state(inputs.draws.states if draws else assumptions(fit._baseline).state, inputs.decision, draws)
-    ]
+    curves = []
+    for name, of_best_fit, of_draws in zip(CURVES, best, drawn, strict=True):
+        bands = quantiles.spread(name, of_draws) if draws else {}
+        curves.append(_curve(name, pd.DataFrame({"date": as_dates(days), name: of_best_fit} | bands)))
+    states = inputs.draws.states if draws else assumptions(fit._baseline).state
+    answer = [_state(states, inputs.decision, draws)]
     if inputs.history is None:
         said = (
             "This fit comes with epimix, without the data that it was fitted to or its chains. So those "
@@ -53,16 +48,16 @@ def findings(fit: Fit, draws: int, rerun: Rerun) -> Findings:
         )
         return Findings(answer, [], [Section("What drove the past", [said], curves)])
     curves.insert(0, _mobility(inputs.history, days))
-    against = _against_data(fit, inputs.decision, len(values), rerun)
-    misses = [text for chart in against.charts for text in _miss(chart)]
-    return Findings(answer, misses, [against, Section("What drove the past", charts=curves)])
+    comparison = _against_data(fit, inputs.decision, len(values), rerun)
+    misses = [text for chart in comparison.charts for text in _miss(chart)]
+    return Findings(answer, misses, [comparison, Section("What drove the past", charts=curves)])
 
 
 def _state(states: Any, decision: datetime.date, draws: int) -> str:
     def share(rows: slice, digits: int) -> str:
         shares = states[:, rows].sum(axis=(1, 2)) / states.sum(axis=(1, 2))
         median, low, high = (f"{value:.{digits}%}" for value in np.percentile(shares, [50, 2.5, 97.5]))
-        return median + f" (95% range: {low} to {high})" * bool(draws)
+        return f"{median} (95% range: {low} to {high})" if draws else median
 
     return (
         f"By the fit, {share(slice(R, None), 1)} of the population were immune on "
@@ -71,8 +66,10 @@ def _state(states: Any, decision: datetime.date, draws: int) -> str:
 
 
 def _miss(chart: Chart) -> list[str]:
-    name, points = chart.name.removeprefix("fit_"), chart.data.dropna(subset="observed")
-    reported, fitted, term = points.observed.max(), points[name].max(), SERIES[name]
+    name = chart.name.removeprefix("fit_")
+    term = SERIES[name]
+    points = chart.data.dropna(subset="observed")
+    reported, fitted = points.observed.max(), points[name].max()
     if abs(fitted - reported) <= FAR_OFF * reported:
         return []
     return [
@@ -96,11 +93,10 @@ def _against_data(fit: Fit, decision: datetime.date, draws: int, rerun: Rerun) -
         data = model.filter(regex=f"^(day|{name})").merge(points, how="outer")
         data.insert(0, "date", as_dates(data.pop("day")))
         charts.append(_fitted(name, data))
-    said = (
-        "The line is the best fit."
-        + f" Bands hold half, and 95%, of {draws:,} draws. They are of the model's curve, without the noise "
-        "in single reports." * bool(draws)
-    )
+    said = "The line is the best fit."
+    if draws:
+        said += f" Bands hold half, and 95%, of {draws:,} draws."
+        said += " They are of the model's curve, without the noise in single reports."
     return Section("The fit against the data", [said], charts)
 
 
@@ -126,9 +122,9 @@ def _curve(name: str, data: pd.DataFrame) -> Chart:
         axes.set_ylim(0, 1)
         legend(figure, 3)
 
-    caption = "Fitted, not measured." + " It stands for masks, washing and keeping apart." * (
-        name == "distancing"
-    )
+    caption = "Fitted, not measured."
+    if name == "distancing":
+        caption += " It stands for masks, washing and keeping apart."
     return Chart(name, title, caption, data, draw)
 
 
@@ -140,14 +136,7 @@ def _mobility(inputs: history.History, days: Any) -> Chart:
         axes.set_ylim(bottom=0)
         legend(figure, 3)
 
-    data = pd.DataFrame(
-        {"date": as_dates(days)}
-        | dict(zip(("other places", "work", "school"), history.attendance(inputs, days), strict=True))
-    )
-    return Chart(
-        "mobility",
-        "Mobility and schools",
-        "Inputs to the fit: seven-day means of mobility, and school openings.",
-        data,
-        draw,
-    )
+    other, work, school = history.attendance(inputs, days)
+    data = pd.DataFrame({"date": as_dates(days), "other places": other, "work": work, "school": school})
+    caption = "Inputs to the fit: seven-day means of mobility, and school openings."
+    return Chart("mobility", "Mobility and schools", caption, data, draw)

@@ -8,7 +8,8 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from .....model.mixing.parameters import AGES
-from ....charts.chart import BLUE, GREY, Chart, heatmap, label_columns, legend, panel
+from ....charts.axes import heatmap, label_columns, legend, panel
+from ....charts.chart import BLUE, GREY, Chart
 from ....charts.document import Section
 from .labels import ages
 
@@ -16,7 +17,8 @@ BANDS = [*map(ages, AGES)]
 
 
 def section(tables: dict[str, pd.DataFrame]) -> Section:
-    contacts, elderly = tables["contacts"], tables["contacts_of_the_elderly"]
+    contacts = tables["contacts"]
+    elderly = tables["contacts_of_the_elderly"]
     draw = partial(_matrix, highest=contacts.usual.max())
     caption = (
         "A cell is how many people of one age a person of another meets a day. Both matrices have one scale."
@@ -32,14 +34,10 @@ def section(tables: dict[str, pd.DataFrame]) -> Section:
     charts.append(
         Chart("contacts_of_the_elderly", "Whom people aged 60 and over meet", caption, elderly, _elderly)
     )
-    return Section(
-        "Who meets whom",
-        [
-            "In all places together, on average while the plan lasts, and leaving aside masks and keeping "
-            "apart."
-        ],
-        charts,
+    text = (
+        "In all places together, on average while the plan lasts, and leaving aside masks and keeping apart."
     )
+    return Section("Who meets whom", [text], charts)
 
 
 def _matrix(figure: Figure, data: pd.DataFrame, highest: float) -> None:
@@ -51,7 +49,8 @@ def _matrix(figure: Figure, data: pd.DataFrame, highest: float) -> None:
 
 
 def _elderly(figure: Figure, data: pd.DataFrame) -> None:
-    axes, x = panel(figure, "age of those met (years)", "contacts a day, per person"), np.arange(len(data))
+    axes = panel(figure, "age of those met (years)", "contacts a day, per person")
+    x = np.arange(len(data))
     axes.bar(x, data.usual, color="white", edgecolor=GREY, label="as usual")
     axes.bar(x, data.planned, color=BLUE, label="under the plan")
     label_columns(axes, BANDS)

@@ -61,17 +61,14 @@ def ages(first: int, last: int | None = None) -> str:
 def term(name: str) -> Term:
     if found := re.fullmatch(r"(?:age_(\d+)|(other|school|work))(?:_stage_(\d+))?", name):
         noun = f"age {ages(int(found[1]))}" if found[1] else PLACES[found[2]]
-        return Term(noun + f", stage {found[3]}" * bool(found[3]))
-    if found := re.fullmatch(r"(noise_sd|dispersion)_(\w+)", name):
-        series = SERIES[found[2]]
-        return Term(
-            f"{'noise in' if found[1] == 'noise_sd' else 'dispersion of'} {series.noun}",
-            series.unit * (found[1] == "noise_sd"),
-        )
+        return Term(f"{noun}, stage {found[3]}" if found[3] else noun)
+    if found := re.fullmatch(r"noise_sd_(\w+)", name):
+        return Term(f"noise in {SERIES[found[1]].noun}", SERIES[found[1]].unit)
+    if found := re.fullmatch(r"dispersion_(\w+)", name):
+        return Term(f"dispersion of {SERIES[found[1]].noun}")
     if name not in TERMS and (limited := TERMS.get(name.removesuffix("_probability"))):
         return Term(f"chance of keeping the limit on {limited.noun}", share=True)
     if name.startswith("least_"):
-        return (inner := term(name.removeprefix("least_")))._replace(
-            noun=f"lowest {inner.noun.removeprefix('the ')}"
-        )
+        inner = term(name.removeprefix("least_"))
+        return inner._replace(noun=f"lowest {inner.noun.removeprefix('the ')}")
     return TERMS.get(name, Term(name.replace("_", " ")))

@@ -50,7 +50,8 @@ def _inputs(result: Stored) -> list[list[str]]:
 
 
 def _sections(result: Analysis) -> list[Section]:
-    tables, since = result.tables, with_code(result._header.notes, caveats.WANING_START)[0]
+    tables = result.tables
+    since = with_code(result._header.notes, caveats.WANING_START)[0]
     return [
         trajectories.overall(tables, result._header.maxima),
         trajectories.by_age(tables),
@@ -61,7 +62,8 @@ def _sections(result: Analysis) -> list[Section]:
 
 def _entry(result: Result, draws: int, rerun: Rerun) -> Entry:
     """Return the study's table: per head, and where there are draws, with their medians and ranges."""
-    (case, X), pool = rerun.case_and_plans(result), rerun.pool
+    case, X = rerun.case_and_plans(result)
+    pool = rerun.pool
     assert case.unmitigated
     policy, unmitigated = cast(Policy, case.problem), cast(Policy, case.unmitigated.problem)
     count = min(draws, result.robustness.get("fresh_draws", case.draws))
@@ -77,7 +79,8 @@ def _entry(result: Result, draws: int, rerun: Rerun) -> Entry:
         "_unmitigated": theirs,
         "_before": _before(case, count, pool),
     }
-    people, kept = policy.baseline.demography.population.sum(), ("", *BAND) if count else ("",)
+    people = policy.baseline.demography.population.sum()
+    kept = ("", *BAND) if count else ("",)
     figures = {
         name + suffix + at: values[outcome + at] * per / people
         for outcome, (name, per) in PER_HEAD.items()

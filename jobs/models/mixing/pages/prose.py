@@ -36,28 +36,26 @@ def _stage(factors: dict[str, float]) -> str:
     if min(percents) == 100:
         return "leaves all mixing as usual"
     if len(factors) == len(AT):
-        cuts = [
-            f"to {percent}% {at}" for at, percent in zip(AT.values(), percents, strict=True) if percent < 100
-        ]
+        groups = list(zip(AT.values(), percents, strict=True))
     else:
-        runs = [
-            (percent, [age for age, _ in run])
-            for percent, run in groupby(zip(AGES, percents, strict=True), lambda pair: pair[1])
-        ]
-        cuts = [f"to {percent}% at ages {ages(run[0], run[-1])}" for percent, run in runs if percent < 100]
+        groups = []
+        for percent, run in groupby(zip(AGES, percents, strict=True), lambda pair: pair[1]):
+            bands = [age for age, _ in run]
+            groups.append((f"at ages {ages(bands[0], bands[-1])}", percent))
+    cuts = [f"to {percent}% {where}" for where, percent in groups if percent < 100]
     if len(cuts) > MOST_GROUPS:
         return f"keeps mixing at {min(percents)}% to {max(percents)}% of the usual, by age, as shown below"
-    return f"cuts mixing from its usual level {listed(cuts)}" + ", and leaves the rest alone" * (
-        100 in percents
-    )
+    rest = ", and leaves the rest alone" if 100 in percents else ""
+    return f"cuts mixing from its usual level {listed(cuts)}{rest}"
 
 
 def _deaths(analysis: Analysis) -> list[str]:
     """Say what the plan gives, beside the same family's plan of no measures on the same draws."""
-    ours, daily, unmitigated = analysis.outcomes, analysis.tables["daily"], analysis.unmitigated
+    ours = analysis.outcomes
+    daily = analysis.tables["daily"]
     period = f"from {day(daily.date[daily.phase == 2].iloc[0])} to {day(daily.date.iloc[-1])}"
     if not (theirs := analysis.landmarks.get(NO_MEASURES)):  # an analysis from an earlier release
-        theirs, without = dict(unmitigated), f"in {UNMITIGATED}"
+        theirs, without = dict(analysis.unmitigated), f"in {UNMITIGATED}"
         if "deaths_p50" in ours:
             bands = analysis.tables["unmitigated_bands"].set_index("outcome").loc["deaths"]
             theirs |= {f"deaths_{at}": value for at, value in bands.items()}
@@ -69,9 +67,8 @@ def _deaths(analysis: Analysis) -> list[str]:
             f"Under this plan the model gives {amount(ours['deaths'])} deaths {period}, against "
             f"{amount(theirs['deaths'])} {without}."
         ]
-    (median, low, high), (their_median, their_low, their_high) = (
-        [amount(row["deaths" + at]) for at in BAND] for row in (ours, theirs)
-    )
+    median, low, high = (amount(ours["deaths" + at]) for at in BAND)
+    their_median, their_low, their_high = (amount(theirs["deaths" + at]) for at in BAND)
     return [  # the medians lead, since a best fit can lie outside its own range
         f"Under this plan the model typically gives {median} deaths {period}, against {their_median} "
         f"{without}.",
@@ -82,31 +79,28 @@ def _deaths(analysis: Analysis) -> list[str]:
 
 
 def answer(analysis: Analysis) -> list[str]:
-    outcomes, tables, said = analysis.outcomes, analysis.tables, _deaths(analysis)
-    daily, contacts = tables["daily"], tables["contacts"].merge(tables["immune_share"])
+    outcomes = analysis.outcomes
+    tables = analysis.tables
+    said = _deaths(analysis)
+    daily = tables["daily"]
+    contacts = tables["contacts"].merge(tables["immune_share"])
     first, last = daily.date[daily.phase == 2].iloc[[0, -1]]
-    usually, probability = "_p50" if "deaths_p50" in outcomes else "", outcomes.get("herd_probability")
-    if analysis.options["herd"] != "none" and probability is not None:
+    usually = "_p50" if "deaths_p50" in outcomes else ""
+    probability = outcomes.get("herd_probability")
+    seeks_herd_immunity = analysis.options["herd"] != "none"
+    if seeks_herd_immunity and probability is not None:
         said[0] += f" It reaches herd immunity in {how_often(probability)} of {analysis._header.sample}."
-    if (
-        analysis.options["herd"] != "none"
-        and outcomes.get("herd_probability", outcomes["herd_immunity"]) < 0.5
-    ):
-        said[0] += (
-            f" {'So it mostly' if probability else 'But it'} fails the test for herd immunity, and later "
-            "deaths are not counted."
-        )
+    if seeks_herd_immunity and outcomes.get("herd_probability", outcomes["herd_immunity"]) < 0.5:
+        opening = "So it mostly" if probability else "But it"
+        said[0] += f" {opening} fails the test for herd immunity, and later deaths are not counted."
     changes = Calendar(day_of(first.date()), day_of(last.date())).stages(analysis.options["stages"])[1:-1]
-    dates = (
-        f"The stages change on {listed(day(date_of(at)) for at in changes)}, and the plan"
-        if len(changes)
-        else "It"
-    )
+    dates = [day(date_of(change)) for change in changes]
+    subject = f"The stages change on {listed(dates)}, and the plan" if dates else "It"
     if (z := codec.assumptions(analysis._baseline).immunity.z) < 1:
         said.append(
             f"Life does not go back to normal after it: mixing is held at {z:.0%} of the usual for ever."
         )
-    elif analysis.options["herd"] != "none":
+    elif seeks_herd_immunity:
         said.append(
             "The plan's aim is herd immunity: so many people immune, from having been infected, that "
             "infections do not rise again when it ends."
@@ -114,7 +108,7 @@ def answer(analysis: Analysis) -> list[str]:
     usual, planned = (contacts.population @ contacts[name] for name in ("usual", "planned"))
     return [
         *said,
-        " ".join([*plan_in_words(analysis.plan), f"{dates} ends on {day(last)}."]),
+        " ".join([*plan_in_words(analysis.plan), f"{subject} ends on {day(last)}."]),
         f"While it lasts, people go without {1 - planned / usual:.0%} of their contacts. "
         f"{'Typically, hospitals' if usually else 'Hospitals'} hold "
         f"{amount(outcomes['hospital_peak' + usually])} patients at the peak, and "
@@ -124,7 +118,8 @@ def answer(analysis: Analysis) -> list[str]:
 
 def caveats_of(result: Stored, among_others: bool) -> list[str]:
     """Return the caveats that a page leads with, the gravest first."""
-    assumed, said = codec.assumptions(result._baseline), []
+    assumed = codec.assumptions(result._baseline)
+    said = []
     immunity = assumed.immunity
     if not assumed.has_converged:
         said.append(unconverged(result._header.name))
@@ -166,7 +161,8 @@ def caveats_of(result: Stored, among_others: bool) -> list[str]:
 
 
 def _herd(analysis: Analysis) -> list[str]:
-    outcomes, said = analysis.outcomes, []
+    outcomes = analysis.outcomes
+    said = []
     if (probability := outcomes.get("herd_probability")) is not None:
         said.append(
             f"The plan reaches herd immunity under {how_often(probability)} of "
@@ -174,10 +170,10 @@ def _herd(analysis: Analysis) -> list[str]:
         )
         if 0 < probability < 1:
             said[-1] += " Under the others, infections rise again after it ends."
-    herd, on_draws = analysis.options["herd"], probability is not None
-    if shortfall := caveats.herd_shortfall(
-        outcomes, herd, has_draws=on_draws, r_eff="The reproduction number"
-    ):
+    herd = analysis.options["herd"]
+    on_draws = probability is not None
+    shortfall = caveats.herd_shortfall(outcomes, herd, has_draws=on_draws, r_eff="The reproduction number")
+    if shortfall:
         said.append(shortfall)
     if with_code(analysis._header.notes, caveats.STAGED.code):
         said.append(caveats.SHAPED_STAGE)
@@ -188,7 +184,8 @@ def _herd(analysis: Analysis) -> list[str]:
 
 def _unfinished(analysis: Analysis) -> list[str]:
     """Where herd immunity was not asked for, it matters only in that the epidemic may not be over."""
-    outcomes, said = analysis.outcomes, []
+    outcomes = analysis.outcomes
+    said = []
     if outcomes.get("herd_probability", outcomes["herd_immunity"]) < UNLIKELY:
         said.append(
             "Infections can rise again after the plan ends, which it was not asked to prevent. Deaths after "
@@ -201,19 +198,18 @@ def _unfinished(analysis: Analysis) -> list[str]:
 
 def _waning(analysis: Analysis, immunity: ImmunityScenario) -> str:
     deaths = analysis._table("waning").set_index("scenario").deaths
-    omega = immunity.omega
-    assumed = (
-        f"Immunity is assumed to last {1 / omega:,.0f} days on average, so herd immunity cannot last"
-        if omega
-        else "Infection is assumed to give immunity for ever"
-    )
+    if omega := immunity.omega:
+        assumed = (
+            f"Immunity is assumed to last {1 / omega:,.0f} days on average, so herd immunity cannot last"
+        )
+    else:
+        assumed = "Infection is assumed to give immunity for ever"
     best = "For the best fit, if" if "deaths_p50" in analysis.outcomes else "If"
     # These runs import no cases, which matters where a plan all but ends the epidemic.
     differs = abs(deaths["permanent"] - analysis.outcomes["deaths"]) > 0.02 * deaths["permanent"]
+    no_imports = " These three have no cases from abroad." if differs and not omega else ""
     return (
         f"{assumed}. {best} immunity lasts two years, deaths under this plan are "
         f"{amount(deaths['24 months'])}; if six months, {amount(deaths['6 months'])}; and if for ever, "
-        f"{amount(deaths['permanent'])}."
-        + " These three have no cases from abroad."
-        * bool(differs and not omega)
+        f"{amount(deaths['permanent'])}.{no_imports}"
     )

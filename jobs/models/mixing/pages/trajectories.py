@@ -1,6 +1,7 @@
 """The figures of the epidemic under a plan: in all, by age, and if immunity wanes."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,21 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .....model.mixing.parameters import AGES
-from ....charts.chart import (
-    BLUE,
-    COLOUR_MAP,
-    GREY,
-    ORANGE,
-    PALE,
-    Chart,
-    label_columns,
-    legend,
-    limit_line,
-    line_style,
-    panel,
-    plot_with_bands,
-    time_panel,
-)
+from ....charts.axes import label_columns, legend, limit_line, line_style, panel, plot_with_bands, time_panel
+from ....charts.chart import BLUE, COLOUR_MAP, GREY, ORANGE, PALE, Chart
 from ....charts.contracts import UNMITIGATED
 from ....charts.document import Section, Table
 from ....charts.words import amount, capital
@@ -37,10 +25,9 @@ GROUPS = [AGES[0:4], AGES[4:7], AGES[7:10], AGES[10:13], AGES[13:]]
 
 def overall(tables: Tables, limits: Mapping[str, float]) -> Section:
     daily = tables["daily"]
-    said = (
-        "The grey stretch is while the plan lasts."
-        + " Before it is the past, as the model has it." * bool(daily.phase[1] == 1)
-    )
+    said = "The grey stretch is while the plan lasts."
+    if daily.phase[1] == 1:
+        said += " Before it is the past, as the model has it."
     if "deaths_p50" in daily:
         said += (
             " Thick lines are for the best fit. Under the plan, bands hold half, and 95%, of the other "
@@ -48,15 +35,13 @@ def overall(tables: Tables, limits: Mapping[str, float]) -> Section:
         )
     maxima = {PEAKS[name]: most for name, most in limits.items() if name in PEAKS}
     names = [name for name in dict.fromkeys([*SHOWN, *maxima]) if name in daily]
-    return Section(
-        "The epidemic, with the plan and without",
-        [said],
-        [_series(daily, name, maxima.get(name)) for name in names],
-    )
+    charts = [_series(daily, name, maxima.get(name)) for name in names]
+    return Section("The epidemic, with the plan and without", [said], charts)
 
 
 def _series(daily: pd.DataFrame, name: str, limit: float | None) -> Chart:
-    term, other, label = SERIES[name], f"{name}_no_measures", "no measures"
+    term = SERIES[name]
+    other, label = f"{name}_no_measures", "no measures"
     if other not in daily:  # an analysis from an earlier release
         other, label = f"{name}_unmitigated", UNMITIGATED
 
@@ -84,58 +69,39 @@ def _series(daily: pd.DataFrame, name: str, limit: float | None) -> Chart:
 def _phases(axes: Axes, daily: pd.DataFrame) -> None:
     first, last = daily.date[daily.phase == 2].iloc[[0, -1]]
     axes.axvspan(first, last, color=PALE, zorder=0)
-    axes.text(
-        first + (last - first) / 2,
-        1,
-        "plan",
-        transform=axes.get_xaxis_transform(),
-        ha="center",
-        va="bottom",
-        color=GREY,
-        size=9.5,
-    )
+    middle = first + (last - first) / 2
+    transform = axes.get_xaxis_transform()
+    axes.text(middle, 1, "plan", transform=transform, ha="center", va="bottom", color=GREY, size=9.5)
     axes.set_ylim(bottom=0)
 
 
 def by_age(tables: Tables) -> Section:
     charts = [*(_by_age(tables, name) for name in SHOWN), _immune(tables["immune_share"])]
-    return Section(
-        "Who is infected, and who dies",
-        ["Under the plan" + ", for the best fit" * ("deaths_p50" in tables["daily"]) + "."],
-        charts,
-    )
+    text = "Under the plan, for the best fit." if "deaths_p50" in tables["daily"] else "Under the plan."
+    return Section("Who is infected, and who dies", [text], charts)
 
 
 def _by_age(tables: Tables, name: str) -> Chart:
-    term, daily, population = (
-        SERIES[name],
-        tables["daily_by_age"],
-        tables["immune_share"].set_index("age").population,
-    )
+    term = SERIES[name]
+    daily = tables["daily_by_age"]
+    population = tables["immune_share"].set_index("age").population
     data = daily[["date"]].copy()
     for group in GROUPS:
-        weights = (
-            population[list(group)] / population[list(group)].sum() if term.share else np.ones(len(group))
-        )
-        data[f"age {ages(group[0], group[-1])}"] = daily[
-            [f"{name}_age_{age}" for age in group]
-        ].to_numpy() @ np.asarray(weights)
+        people = population[list(group)].to_numpy()
+        weights = people / people.sum() if term.share else np.ones(len(group))
+        columns = [f"{name}_age_{age}" for age in group]
+        data[f"age {ages(group[0], group[-1])}"] = daily[columns].to_numpy() @ weights
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes, labels = time_panel(figure, data.date, term.label, share=term.share), list(data.columns[1:])
+        axes = time_panel(figure, data.date, term.label, share=term.share)
+        labels = list(data.columns[1:])
         if term.share:
             for i, label in enumerate(labels):
                 axes.plot(data.date, data[label], label=label, **line_style(i))
         else:
             colours = colormaps[COLOUR_MAP](np.linspace(1, 0, len(labels)))
-            axes.stackplot(
-                data.date,
-                data[labels].to_numpy().T,
-                labels=labels,
-                colors=colours,
-                edgecolor="white",
-                linewidth=0.2,
-            )
+            layers = data[labels].to_numpy().T
+            axes.stackplot(data.date, layers, labels=labels, colors=colours, edgecolor="white", linewidth=0.2)
         _phases(axes, tables["daily"])
         legend(figure, 3)
 
@@ -145,17 +111,11 @@ def _by_age(tables: Tables, name: str) -> Chart:
 
 def _immune(data: pd.DataFrame) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes, x = panel(figure, "age (years)", "share immune", share=True), np.arange(len(data))
+        axes = panel(figure, "age (years)", "share immune", share=True)
+        x = np.arange(len(data))
         axes.bar(x, data.at_release, color=BLUE, label="at release")
-        axes.plot(
-            x,
-            data.at_decision,
-            "D",
-            color="white",
-            markeredgecolor="black",
-            markersize=5,
-            label="at the decision",
-        )
+        style: dict[str, Any] = {"color": "white", "markeredgecolor": "black", "markersize": 5}
+        axes.plot(x, data.at_decision, "D", label="at the decision", **style)
         label_columns(axes, [*map(ages, data.age)])
         legend(figure)
 
@@ -164,10 +124,8 @@ def _immune(data: pd.DataFrame) -> Chart:
 
 
 def waning(tables: Tables, since: str) -> Section:
-    scenarios, daily = (
-        pd.concat([tables["waning"], tables["restrictions"]], ignore_index=True),
-        tables["daily_deaths_by_scenario"],
-    )
+    scenarios = pd.concat([tables["waning"], tables["restrictions"]], ignore_index=True)
+    daily = tables["daily_deaths_by_scenario"]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = time_panel(figure, data.date, SERIES["deaths"].label)
@@ -176,38 +134,16 @@ def waning(tables: Tables, since: str) -> Section:
         _phases(axes, tables["daily"])
         legend(figure)
 
-    shown = {
-        "waning": [*tables["waning"].scenario],
-        "restrictions": [WORST, *tables["restrictions"].scenario],
-    }
-    charts = [
-        Chart(
-            "waning",
-            "Deaths, by how long immunity lasts",
-            "Milder means that a repeat infection is half as likely to bring symptoms.",
-            daily[["date", *shown["waning"]]],
-            draw,
-            3.7,
-        ),
-        Chart(
-            "restrictions",
-            "Deaths, with lasting mild restrictions",
-            "Immunity lasts six months, and after the plan people keep to a share of their usual mixing.",
-            daily[["date", *shown["restrictions"]]],
-            draw,
-            3.7,
-        ),
-    ]
-    rows = [
-        [capital(row.scenario), amount(row.deaths), amount(row.yll), amount(row.hospital_peak)]
-        for row in scenarios.itertuples()
-    ]
-    table = Table(
-        "From the decision to the end of the run.",
-        [["Immunity", "Deaths", "Years of life lost", "Hospital peak (beds)"], *rows],
-        "scenarios",
-        scenarios,
-    )
+    caption = "Milder means that a repeat infection is half as likely to bring symptoms."
+    data = daily[["date", *tables["waning"].scenario]]
+    charts = [Chart("waning", "Deaths, by how long immunity lasts", caption, data, draw, 3.7)]
+    caption = "Immunity lasts six months, and after the plan people keep to a share of their usual mixing."
+    data = daily[["date", WORST, *tables["restrictions"].scenario]]
+    charts.append(Chart("restrictions", "Deaths, with lasting mild restrictions", caption, data, draw, 3.7))
+    rows = [["Immunity", "Deaths", "Years of life lost", "Hospital peak (beds)"]]
+    for row in scenarios.itertuples():
+        rows.append([capital(row.scenario), amount(row.deaths), amount(row.yll), amount(row.hospital_peak)])
+    table = Table("From the decision to the end of the run.", rows, "scenarios", scenarios)
     said = (
         f"The same plan, with no new search. {since} Of those who lose immunity, {scenarios.h[0]:.0%} count "
         "as infected before. Unlike the other runs, these have no cases from abroad when the plan ends."

@@ -11,7 +11,8 @@ from .....model.regions import families, fitting
 from .....model.regions.epidemic import Epidemic
 from .....model.regions.equations import MEAN_FIELD, REPORTED, D
 from .....model.regions.parameters import FIRST_DAY, STEPS
-from ....charts.chart import BLACK, BLUE, ORANGE, Chart, date_ticks, legend, short, time_panel, wrapped
+from ....charts.axes import date_ticks, legend, short, time_panel
+from ....charts.chart import BLACK, BLUE, ORANGE, Chart, wrapped
 from ....charts.contracts import Findings
 from ....charts.document import Section, Table
 from ....charts.words import amount, day
@@ -22,28 +23,29 @@ from ..inputs import Inputs, resolve
 from .maps import dots
 
 PANELS = 6
+ONE_REGION = "The model has one region, whose cases are shared among the real ones by population."
 
 
 def findings(fit: Estimate, region: str | None) -> Findings:
     inputs = codec.from_group(fit._baseline)
-    resolved, whole = (
-        resolve(inputs, {}),
-        resolve(inputs, {"one_region": False} | ({"region": region} if region else {})),
-    )
+    resolved = resolve(inputs, {})
+    whole = resolve(inputs, {"one_region": False} | ({"region": region} if region else {}))
     assert inputs.cases
-    epidemic, last = Epidemic(resolved.metapop, resolved.settings), SEED_DAY + 7 * fit._weeks
+    epidemic = Epidemic(resolved.metapop, resolved.settings)
+    last = SEED_DAY + 7 * fit._weeks
     steps = min(inputs.cases.days[-1] - FIRST_DAY + 1, STEPS)
     run = epidemic.run(epidemic.rule(families.LOCKDOWN, {}), MEAN_FIELD, steps=steps, traced=True)
-    people, days = whole.metapop.people.sum(axis=0), FIRST_DAY + np.arange(steps)
+    people = whole.metapop.people.sum(axis=0)
+    days = FIRST_DAY + np.arange(steps)
     reported = run.by_region[:, REPORTED] * (people / people.sum() if resolved.settings.one_region else 1)
-    seen = np.array(
-        [np.interp(np.append(days[0] - 1, days), inputs.cases.days, each) for each in inputs.cases.counts.T]
-    ).T
-    seen, dates = np.diff(seen, axis=0), as_dates(days)
+    edges = np.append(days[0] - 1, days)
+    cumulative = np.array([np.interp(edges, inputs.cases.days, each) for each in inputs.cases.counts.T]).T
+    seen = np.diff(cumulative, axis=0)
+    dates = as_dates(days)
 
     national = {"cases": (seen.sum(axis=1), reported.sum(axis=1))}
     if inputs.deaths:
-        dead = np.interp(np.append(days[0] - 1, days), *inputs.deaths, right=np.nan)
+        dead = np.interp(edges, *inputs.deaths, right=np.nan)
         national["deaths"] = np.diff(dead), np.diff(run.by_age[:, D].sum(axis=1), prepend=0)
     charts = [
         _national(name, pd.DataFrame({"date": dates, "seen": pair[0], "model": pair[1]}), as_dates(last))
@@ -51,25 +53,20 @@ def findings(fit: Estimate, region: str | None) -> Findings:
     ]
     order = np.argsort(-seen.sum(axis=0) / people)  # from the worst hit to the least
     chosen = [*dict.fromkeys([whole.watched, *order[np.linspace(0, len(order) - 1, PANELS - 1).astype(int)]])]
-    parts = (
-        pd.DataFrame(
-            {
-                "region": whole.places.codes[r],
-                "name": whole.places.names[r],
-                "date": dates,
-                "seen": seen[:, r],
-                "model": reported[:, r],
-            }
-        )
-        for r in chosen
-    )
-    charts += [_regional(pd.concat(parts))] * (len(people) > 1) + _reporting(fit, inputs)
+    if len(people) > 1:
+        parts = []
+        for r in chosen:
+            place = {"region": whole.places.codes[r], "name": whole.places.names[r]}
+            parts.append(pd.DataFrame({**place, "date": dates, "seen": seen[:, r], "model": reported[:, r]}))
+        charts.append(_regional(pd.concat(parts)))
+    charts += _reporting(fit, inputs)
 
     weeks = slice(SEED_DAY - FIRST_DAY + 1, last - FIRST_DAY + 1)
     model, data = (
         np.log1p(each[weeks].reshape(-1, 7, len(people)).sum(axis=1).clip(0)) for each in (reported, seen)
     )
-    residual, estimates = np.sqrt(((model - data) ** 2).mean()), fit._summary()
+    residual = np.sqrt(((model - data) ** 2).mean())
+    estimates = fit._summary()
     alpha, low, high = estimates["alpha"].values()
     answer = [
         f"The chance of infection per contact, alpha, is {alpha:.4f} (95% interval {low:.4f} to {high:.4f}).",
@@ -78,12 +75,9 @@ def findings(fit: Estimate, region: str | None) -> Findings:
         f"Up to {day(as_dates(last))}, a region's weekly cases are typically matched to within a factor of "
         f"{np.exp(residual):.2f}.",
     ]
-    caveats = [
-        "The model has one region, whose cases are shared among the real ones by population."
-    ] * resolved.settings.one_region
-    return Findings(
-        answer, caveats, [Section("The model and the data", charts=charts), *_factors(fit, inputs, people)]
-    )
+    caveats = [ONE_REGION] if resolved.settings.one_region else []
+    sections = [Section("The model and the data", charts=charts), *_factors(fit, inputs, people)]
+    return Findings(answer, caveats, sections)
 
 
 def _national(name: str, data: pd.DataFrame, last: Any) -> Chart:
@@ -99,9 +93,9 @@ def _national(name: str, data: pd.DataFrame, last: Any) -> Chart:
         f"A mean-field run. Over these days it has {amount(both.model.sum())} {name}, "
         f"against {amount(both.seen.sum())} seen."
     )
-    return Chart(
-        name, f"National {name}", caption + " Deaths were not fitted." * (name == "deaths"), data, draw
-    )
+    if name == "deaths":
+        caption += " Deaths were not fitted."
+    return Chart(name, f"National {name}", caption, data, draw)
 
 
 def _regional(data: pd.DataFrame) -> Chart:
@@ -131,9 +125,8 @@ def _reporting(fit: Estimate, inputs: Inputs) -> list[Chart]:
         inputs.cases.days, inputs.cases.counts.sum(axis=1), *inputs.deaths, int(found["lag"])
     )
     weekly = pd.DataFrame({"cases": cases, "deaths": deaths}).rolling(7, center=True).sum()
-    data = weekly.assign(date=as_dates(days), pi=fitting.FATALITY * weekly.cases / weekly.deaths)[
-        weekly.deaths > 0
-    ]
+    data = weekly.assign(date=as_dates(days), pi=fitting.FATALITY * weekly.cases / weekly.deaths)
+    data = data[data.deaths > 0]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = time_panel(figure, data.date, "share of cases reported", share=True)
@@ -147,7 +140,8 @@ def _reporting(fit: Estimate, inputs: Inputs) -> list[Chart]:
 
 
 def _factors(fit: Estimate, inputs: Inputs, people: np.ndarray) -> list[Section]:
-    factors, places = fit.regions, inputs.places
+    factors = fit.regions
+    places = inputs.places
     if len(factors) < 2:
         return []
     regions = factors.assign(name=places.names, lon=places.lon, lat=places.lat, population=people)
@@ -159,10 +153,5 @@ def _factors(fit: Estimate, inputs: Inputs, people: np.ndarray) -> list[Section]
         [row.name, f"{row.d:.2f}", f"{row.l:.3f}", f"{row.onset:g}", f"{row.residual:.2f}"]
         for row in regions.nlargest(10, "residual").itertuples()
     ]
-    return [
-        Section(
-            "The regional factors",
-            charts=charts,
-            tables=[Table("The worst fitted regions. The CSV has them all.", rows, "factors", regions)],
-        )
-    ]
+    table = Table("The worst fitted regions. The CSV has them all.", rows, "factors", regions)
+    return [Section("The regional factors", charts=charts, tables=[table])]

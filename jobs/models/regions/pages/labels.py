@@ -49,4 +49,4 @@ def in_words(by: str, plan: Mapping[str, float]) -> str:
         said = f"has a lockdown of {plan['T']:g} days, and then distancing at level {plan['m']:.2f}"
     else:
         said = "has no intervention"
-    return f"The plan {said}." + " It shields the old." * bool(plan.get("shielding"))
+    return f"The plan {said}. It shields the old." if plan.get("shielding") else f"The plan {said}."

@@ -8,7 +8,8 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ....charts.chart import COLOUR_MAP, Chart, short, wrapped
+from ....charts.axes import short
+from ....charts.chart import COLOUR_MAP, Chart, wrapped
 
 ABOUT = "A dot for each region, whose area grows with its population."
 
@@ -28,27 +29,20 @@ def dots(
         return []
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes, data = figure.subplots(), data.sort_values("population", ascending=False)
+        axes = figure.subplots()
+        data = data.sort_values("population", ascending=False)
         middle = data.lon.iloc[0]  # so that a country astride the date line stays in one piece
-        lon, sizes = (data.lon - middle + 180) % 360, np.sqrt(data.population / data.population.mean())
+        lon = (data.lon - middle + 180) % 360
+        sizes = np.sqrt(data.population / data.population.mean())
         paint: dict[str, Any] = {"cmap": "PuOr_r", "norm": CenteredNorm()} if signed else {"cmap": COLOUR_MAP}
-        marks = axes.scatter(
-            lon,
-            data.lat,
-            (sizes * 500 / np.sqrt(len(data))).clip(6, 500),
-            data[name],
-            edgecolors="#555555",
-            linewidths=0.3,
-            **paint,
-        )
+        areas = (sizes * 500 / np.sqrt(len(data))).clip(6, 500)
+        points = axes.scatter(lon, data.lat, areas, data[name], edgecolors="#555555", linewidths=0.3, **paint)
         axes.set_aspect(1 / np.cos(np.radians(data.lat.median().clip(-80, 80))), "datalim")
         axes.margins(0.09)
         axes.set_axis_off()
-        figure.colorbar(marks, label=wrapped(label, 34), format=FuncFormatter(short), shrink=0.8)
+        figure.colorbar(points, label=wrapped(label, 34), format=FuncFormatter(short), shrink=0.8)
 
     data = regions[["region", "name", "lon", "lat", "population"]].assign(**{name: np.asarray(values)})
     ends = [data.iloc[i] for i in (data[name].argmin(), data[name].argmax())]
-    told = " It runs from {} to {}.".format(
-        *(f"{float(f'{end[name]:.3g}'):,g} in {end['name']}" for end in ends)
-    )
-    return [Chart(name, title, f"{caption} {ABOUT}{told}".strip(), data, draw, 4.3)]
+    low, high = (f"{float(f'{end[name]:.3g}'):,g} in {end['name']}" for end in ends)
+    return [Chart(name, title, f"{caption} {ABOUT} It runs from {low} to {high}.".strip(), data, draw, 4.3)]

@@ -8,7 +8,7 @@ from ....charts.contracts import Entry, Findings, FitPages, Fitted, Pages, PlanP
 from ....charts.document import Section
 from ....charts.labels import Labels
 from ....charts.sweep import MOST_LINES, Point, Sweep, together
-from ....charts.words import capital
+from ....charts.words import capital, joined
 from ....common.formatting import listed
 from ....common.notes import FIT_OUTDATED, WHAT_IF, with_code
 from ....options import overrides
@@ -23,14 +23,14 @@ from . import calibration, labels, trajectories
 from .maps import dots
 
 MOST_TRACED = 4  # tasks of one plan each
+NEVER_LIFTED = "In some runs the silence never came, and the lockdown was never lifted."
 LABELS = Labels(labels.term, plan_in_words=lambda plan, by: [labels.in_words(str(by), plan)])
 
 
 def _answer(result: Analysis) -> list[str]:
     def told(outcomes: dict[str, float]) -> str:
-        return "{} deaths, for {} contacts given up".format(
-            *(labels.term(name).of(outcomes, name) for name in TOTALS)
-        )
+        deaths, cost = (labels.term(name).of(outcomes, name) for name in TOTALS)
+        return f"{deaths} deaths, for {cost} contacts given up"
 
     others = [
         f"With {labels.term(name).noun} there are {told(row)}." for name, row in result.landmarks.items()
@@ -58,8 +58,7 @@ def _caveats(result: Stored, among_others: bool) -> list[str]:
 
 
 def _inputs(result: Stored) -> list[list[str]]:
-    given = result._given_parameters
-    return [["Parameters", overrides.in_words(given) or "the study's"]]
+    return [["Parameters", overrides.in_words(result._given_parameters) or "the study's"]]
 
 
 def _sections(analysis: Analysis) -> list[Section]:
@@ -68,9 +67,8 @@ def _sections(analysis: Analysis) -> list[Section]:
 
 
 def _findings(fit: Estimate, draws: int, rerun: Rerun) -> Findings:
-    return calibration.findings(
-        fit, None if fit.options["set"].get("one_region") else fit.options["set"].get("region")
-    )
+    given = fit.options["set"]
+    return calibration.findings(fit, None if given.get("one_region") else given.get("region"))
 
 
 def _figures(fit: Fit) -> dict[str, float]:
@@ -79,11 +77,11 @@ def _figures(fit: Fit) -> dict[str, float]:
 
 def _across(fits: list[Fitted]) -> Findings:
     answer = [
-        f"{', '.join(filter(None, [country, label]))}: alpha is estimated at {found['alpha']:.4f}. "
+        f"{joined(country, label)}: alpha is estimated at {found['alpha']:.4f}. "
         f"Contacts have a mean factor of {found['mean_d']:.2f}, and {found['mean_l']:.3f} in lockdown."
         for country, label, found in fits[:MOST_TRACED]
     ]
-    return Findings(answer, [], [])
+    return Findings(answer)
 
 
 def _of_a_sweep(sweep: Sweep, rerun: Rerun) -> Findings | None:
@@ -98,36 +96,26 @@ def _of_a_sweep(sweep: Sweep, rerun: Rerun) -> Findings | None:
 
 
 def _in_full(points: list[Point], rerun: Rerun) -> Findings:
-    """Each in full, and where the second saves lives that the first does not."""
-    found, sections, answer = [_tables(point, 0, rerun) for point in points], [], []
-    for n, (point, tables) in enumerate(zip(points, found, strict=True), 1):
-        sections += trajectories.sections(
-            tables, point.options["by"], point.plans.iloc[0].to_dict(), f"_{n}", point.label
-        )
-        answer.append(
-            f"{capital(point.label)}: {labels.term('deaths').of(point.outcomes.iloc[0], 'deaths')} deaths."
-        )
-    first, last = found[0]["regions"], found[-1]["regions"]
+    findings = Findings()
+    regions = []
+    for n, point in enumerate(points, 1):
+        tables = _tables(point, 0, rerun)
+        regions.append(tables["regions"])
+        plan = point.plans.iloc[0].to_dict()
+        findings.sections += trajectories.sections(tables, point.options["by"], plan, f"_{n}", point.label)
+        deaths = labels.term("deaths").of(point.outcomes.iloc[0], "deaths")
+        findings.answer.append(f"{capital(point.label)}: {deaths} deaths.")
+    first, last = regions[0], regions[-1]
     same_disease = len({point.given.get("symptomatic", "low") for point in points}) == 1
     if len(points) == 2 and same_disease and first.region.equals(last.region) and len(first) > 1:
-        change, told = (
-            1e5 * (last.deaths - first.deaths) / first.population,
-            f"{points[1].label}, against {points[0].label}",
-        )
-        answer.append(
-            f"{capital(told)}, deaths are fewer in {(change < 0).sum():,} of the {len(first):,} regions."
-        )
-        charts = dots(
-            "difference",
-            "The difference in deaths",
-            first,
-            change,
-            "more deaths per 100,000",
-            f"{capital(told)}.",
-            signed=True,
-        )
-        sections = [Section("The difference", charts=charts)] * bool(charts) + sections
-    return Findings(answer, [], sections)
+        change = 1e5 * (last.deaths - first.deaths) / first.population
+        pair = capital(f"{points[1].label}, against {points[0].label}")
+        fewer = (change < 0).sum()
+        findings.answer.append(f"{pair}, deaths are fewer in {fewer:,} of the {len(first):,} regions.")
+        title = "The difference in deaths"
+        charts = dots("difference", title, first, change, "more deaths per 100,000", f"{pair}.", signed=True)
+        findings.sections.insert(0, Section("The difference", charts=charts))
+    return findings
 
 
 def _grids(points: list[Point]) -> Findings:
@@ -140,12 +128,10 @@ def _grids(points: list[Point]) -> Findings:
     chart = together(
         "plans_together", "Deaths against contacts given up", caption, sets, TOTALS, LABELS, lines=False
     )
-    where = f": {'; '.join(f'{count} {label}' for label, count in counts.items())}" * (len(sets) > 1)
-    return Findings(
-        [f"Of the {len(every):,} plans, {counts.sum():,} are not beaten on both counts by another{where}."],
-        [],
-        [Section("All the plans", charts=[chart])],
-    )
+    answer = f"Of the {len(every):,} plans, {counts.sum():,} are not beaten on both counts by another"
+    if len(sets) > 1:
+        answer += ": " + "; ".join(f"{count} {label}" for label, count in counts.items())
+    return Findings([f"{answer}."], sections=[Section("All the plans", charts=[chart])])
 
 
 def _silence(points: list[Point], rerun: Rerun) -> Findings:
@@ -153,21 +139,17 @@ def _silence(points: list[Point], rerun: Rerun) -> Findings:
         point.outcomes.assign(n=point.plans.n, task=point.label or "as given")
         for point in points[:MOST_LINES]
     )
-    row, term = len(points[0].plans) // 2, labels.term("second_wave")
+    row = len(points[0].plans) // 2
+    term = labels.term("second_wave")
     answer = [
         f"{capital(label)}: after {rows.n.max():g} days of silence, the chance of a second wave is "
         f"{term.of(rows.iloc[rows.n.argmax()], 'second_wave')}."
         for label, rows in data.groupby("task", sort=False)
     ]
-    single = trajectories.one_silent_run(
-        _tables(points[0], row, rerun, replicates=1), f", with n = {points[0].plans.n.iloc[row]:g}"
-    )
-    doubts = ["In some runs the silence never came, and the lockdown was never lifted."] * bool(
-        data.lifted.min() < 1
-    )
-    return Findings(
-        answer, doubts, [Section("Silent spread", charts=[trajectories.second_waves(data), single])]
-    )
+    tables = _tables(points[0], row, rerun, replicates=1)
+    single = trajectories.one_silent_run(tables, points[0].plans.n.iloc[row])
+    section = Section("Silent spread", charts=[trajectories.second_waves(data), single])
+    return Findings(answer, [NEVER_LIFTED] if data.lifted.min() < 1 else [], [section])
 
 
 def _entry(result: Result, draws: int, rerun: Rerun) -> Entry:
@@ -177,14 +159,11 @@ def _entry(result: Result, draws: int, rerun: Rerun) -> Entry:
 
 def _tables(point: Point, row: int, rerun: Rerun, **options: int) -> dict[str, pd.DataFrame]:
     case, X = rerun.case_and_plans(point.opened(), **options)
-    tables = {
-        name: pd.DataFrame(columns)
-        for name, columns in case.analysis.of_a_plan(X[row], 0, rerun.pool)[0].items()
-    }
-    return {
-        name: table.astype({"date": "datetime64[ns]"}) if "date" in table else table
-        for name, table in tables.items()
-    }
+    tables = {}
+    for name, columns in case.analysis.of_a_plan(X[row], 0, rerun.pool)[0].items():
+        table = pd.DataFrame(columns)
+        tables[name] = table.astype({"date": "datetime64[ns]"}) if "date" in table else table
+    return tables
 
 
 PAGES = Pages(

@@ -1,29 +1,20 @@
 """The figures of one plan: day by day, by age, by region, and run by run."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .....model.regions import families
-from ....charts.chart import (
-    BLACK,
-    BLUE,
-    GREEN,
-    ORANGE,
-    SKY,
-    Chart,
-    legend,
-    limit_line,
-    line_style,
-    panel,
-    time_panel,
-)
+from ....charts.axes import legend, limit_line, line_style, panel, time_panel
+from ....charts.chart import BLACK, BLUE, GREEN, ORANGE, SKY, Chart
 from ....charts.document import Section
-from ....charts.words import amount
+from ....charts.words import amount, joined
 from ....results.quantiles import measured
 from .maps import dots
 
@@ -39,72 +30,49 @@ def sections(
     label: str = "",
     limits: Mapping[str, float] = {},
 ) -> list[Section]:
-    daily, regions, about = tables["daily"], tables["regions"], f", {label}" * bool(label)
-    end = max(int(np.flatnonzero(QUIET * daily.I.max() <= daily.I)[-1]) + 30, 120)
-    family, each = families.family_of(by, plan), 1e5 / regions.population
     charts = [
-        _mean(
-            f"symptomatic{suffix}",
-            f"People with symptoms{about}",
-            daily[:end],
-            "I",
-            "people with symptoms",
-            limits.get("symptomatic_peak"),
-        ),
-        _mean(f"deaths{suffix}", f"Deaths{about}", daily[:end], "D", "deaths so far", limits.get("deaths")),
-        *(
-            _by_age(
-                f"{name}_by_age{suffix}",
-                f"{title} by age{about}",
-                tables["daily_by_age"][:end],
-                name,
-                title.lower(),
-            )
-            for name, title in (("I", "People with symptoms"), ("D", "Deaths"))
-            if len(measured(list(tables["daily_by_age"]))) > 3
-        ),
+        replace(chart, name=chart.name + suffix, title=joined(chart.title, label))
+        for chart in _daily_charts(tables, by, plan, limits)
     ]
-    if family in (families.NATIONAL, families.REGIONAL):
-        watched, single = regions[regions.watched].iloc[0], tables["daily_single_runs"][:end]
-        places = (
-            ("", "the nation", regions.population.sum()),
-            ("region_", watched["name"], watched.population),
-        )
-        charts += [
-            _triggered(
-                f"{prefix}triggers{suffix}", f"Reported cases in {place}{about}", single, prefix, people, plan
-            )
-            for prefix, place, people in places[: len(regions)]
-        ]
-    if len(tables["replicates"]) > 1:
-        charts.append(_single_runs(f"runs{suffix}", f"Single runs{about}", tables, end))
-    maps = [
-        *dots(
-            f"death_rate{suffix}",
-            f"Deaths by region{about}",
-            regions,
-            regions.deaths * each,
-            "deaths per 100,000",
-        ),
-        *dots(
-            f"peak_day{suffix}",
-            f"When it peaks{about}",
-            regions,
-            regions.peak_step + 1,
-            "days from 10 March 2020",
-        ),
-        *dots(
-            f"peak_height{suffix}",
-            f"How high it peaks{about}",
-            regions,
-            regions.symptomatic_peak * each,
-            "with symptoms, per 100,000",
-        ),
-    ]
+    regions = tables["regions"]
+    per_100k = 1e5 / regions.population
+    peak_rate = regions.symptomatic_peak * per_100k
+    maps = []
+    for name, title, values, unit in (
+        ("death_rate", "Deaths by region", regions.deaths * per_100k, "deaths per 100,000"),
+        ("peak_day", "When it peaks", regions.peak_step + 1, "days from 10 March 2020"),
+        ("peak_height", "How high it peaks", peak_rate, "with symptoms, per 100,000"),
+    ):
+        maps += dots(name + suffix, joined(title, label), regions, values, unit)
     return [
-        Section(f"Day by day{about}", charts=charts),
-        *[Section(f"Region by region{about}", charts=maps)] * bool(maps),
+        Section(joined("Day by day", label), charts=charts),
+        Section(joined("Region by region", label), charts=maps),
     ]
+
+
+def _daily_charts(
+    tables: Tables, by: str, plan: Mapping[str, float], limits: Mapping[str, float]
+) -> list[Chart]:
+    daily = tables["daily"]
+    regions = tables["regions"]
+    end = max(int(np.flatnonzero(QUIET * daily.I.max() <= daily.I)[-1]) + 30, 120)
+    peak_limit = limits.get("symptomatic_peak")
+    charts = [
+        _mean("symptomatic", "People with symptoms", daily[:end], "I", "people with symptoms", peak_limit),
+        _mean("deaths", "Deaths", daily[:end], "D", "deaths so far", limits.get("deaths")),
+    ]
+    by_age = tables["daily_by_age"][:end]
+    if len(measured(list(by_age))) > 3:
+        charts += [_by_age(by_age, "I", "People with symptoms"), _by_age(by_age, "D", "Deaths")]
+    if families.family_of(by, plan) in (families.NATIONAL, families.REGIONAL):
+        single = tables["daily_single_runs"][:end]
+        charts.append(_triggered(single, "", "the nation", regions.population.sum(), plan))
+        if len(regions) > 1:
+            watched = regions[regions.watched].iloc[0]
+            charts.append(_triggered(single, "region_", watched["name"], watched.population, plan))
+    if len(tables["replicates"]) > 1:
+        charts.append(_single_runs(tables, end))
+    return charts
 
 
 def _mean(name: str, title: str, daily: pd.DataFrame, column: str, label: str, limit: float | None) -> Chart:
@@ -114,71 +82,64 @@ def _mean(name: str, title: str, daily: pd.DataFrame, column: str, label: str, l
         axes = time_panel(figure, data.date, label)
         axes.plot(data.date, data[column], color=BLUE, label="mean")
         if ends[0] in data:
-            axes.fill_between(
-                data.date,
-                *(data[end] for end in ends),
-                color=BLUE,
-                alpha=0.25,
-                linewidth=0,
-                label="95% of runs",
-            )
+            low, high = (data[end] for end in ends)
+            axes.fill_between(data.date, low, high, color=BLUE, alpha=0.25, linewidth=0, label="95% of runs")
         if limit is not None:
             limit_line(axes, limit)
         if ends[0] in data or limit is not None:
             legend(figure)
         axes.set_ylim(0)
 
-    caption = "In the whole nation." + " Runs differ so little that their band may be hidden by the line." * (
-        ends[0] in daily
-    )
+    caption = "In the whole nation."
+    if ends[0] in daily:
+        caption += " Runs differ so little that their band may be hidden by the line."
     return Chart(name, title, caption, daily.filter(["date", column, f"{column}_se", *ends]), draw)
 
 
-def _by_age(name: str, title: str, table: pd.DataFrame, prefix: str, label: str) -> Chart:
+def _by_age(table: pd.DataFrame, prefix: str, title: str) -> Chart:
     data = table.filter(regex=f"^(date|{prefix}_)")
     columns = measured(list(data))[1:]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = time_panel(figure, data.date, label)
+        axes = time_panel(figure, data.date, title.lower())
         for i, column in enumerate(columns):
-            style: dict[str, Any] = line_style(i) | (
-                {"color": colormaps["viridis"](0.9 * i / len(columns))} if len(columns) > 7 else {}
-            )
+            style = line_style(i)
+            if len(columns) > 7:  # more than the palette has
+                style["color"] = colormaps["viridis"](0.9 * i / len(columns))
             axes.plot(data.date, data[column], label=column[2:], **style)
         legend(figure, 4)
 
-    return Chart(name, title, "A line for each age group.", data, draw, 3.3 + 0.055 * len(columns))
+    height = 3.3 + 0.055 * len(columns)
+    return Chart(f"{prefix}_by_age", f"{title} by age", "A line for each age group.", data, draw, height)
+
+
+def _shade_lockdown(axes: Axes, data: pd.DataFrame, **options: Any) -> None:
+    options |= {"color": ORANGE, "alpha": 0.2, "linewidth": 0, "label": "in lockdown"}
+    axes.fill_between(data.date, data.locked_down, transform=axes.get_xaxis_transform(), **options)
 
 
 def _triggered(
-    name: str, title: str, single: pd.DataFrame, prefix: str, people: float, plan: Mapping[str, float]
+    single: pd.DataFrame, prefix: str, place: str, people: float, plan: Mapping[str, float]
 ) -> Chart:
+    rate = 1e5 * single[f"{prefix}reported"] / people
     data = pd.DataFrame(
-        {
-            "date": single.date,
-            "per_100k": 1e5 * single[f"{prefix}reported"] / people,
-            "locked_down": single[f"{prefix}locked_down"],
-        }
+        {"date": single.date, "per_100k": rate, "locked_down": single[f"{prefix}locked_down"]}
     )
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = time_panel(figure, data.date, "reported a day per 100,000")
-        shade: dict[str, Any] = {"color": ORANGE, "alpha": 0.2, "linewidth": 0, "step": "post"}
-        axes.fill_between(
-            data.date, data.locked_down, transform=axes.get_xaxis_transform(), label="in lockdown", **shade
-        )
+        _shade_lockdown(axes, data, step="post")
         axes.plot(data.date, data.per_100k, color=BLUE, linewidth=0.8)
         for key, colour in (("R_on", BLACK), ("R_off", GREEN)):
             axes.axhline(plan[key], color=colour, linestyle="--", linewidth=1, label=f"{key} {plan[key]:.3g}")
         axes.set_ylim(0, 1.1 * data.per_100k.max() or 1)
         legend(figure, 3)
 
-    return Chart(
-        name, title, "One run. The shading's height is the share of people who are locked down.", data, draw
-    )
+    caption = "One run. The shading's height is the share of people who are locked down."
+    return Chart(f"{prefix}triggers", f"Reported cases in {place}", caption, data, draw)
 
 
-def _single_runs(name: str, title: str, tables: Tables, end: int) -> Chart:
+def _single_runs(tables: Tables, end: int) -> Chart:
     data = tables["daily_single_runs"][:end].filter(regex="^(date|I_)")
     data.iloc[:, 1:] = data.iloc[:, 1:].sub(tables["daily"].I[:end], axis=0)
 
@@ -193,21 +154,13 @@ def _single_runs(name: str, title: str, tables: Tables, end: int) -> Chart:
         f"deaths run from {amount(deaths.min())} to {amount(deaths.max())}, "
         f"with a standard deviation of {amount(deaths.std())}."
     )
-    return Chart(name, title, caption, data, draw)
+    return Chart("runs", "Single runs", caption, data, draw)
 
 
-def one_silent_run(tables: Tables, about: str) -> Chart:
+def one_silent_run(tables: Tables, silent_days: float) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = time_panel(figure, data.date, "people")
-        axes.fill_between(
-            data.date,
-            data.locked_down,
-            transform=axes.get_xaxis_transform(),
-            color=ORANGE,
-            alpha=0.2,
-            linewidth=0,
-            label="in lockdown",
-        )
+        _shade_lockdown(axes, data)
         axes.plot(data.date, data.I_1, color=BLUE, label="with symptoms")
         axes.plot(data.date, data.reported, ".", color=BLACK, markersize=2, label="reported a day")
         axes.set_yscale("symlog", linthresh=1, linscale=0.4)
@@ -216,14 +169,8 @@ def one_silent_run(tables: Tables, about: str) -> Chart:
         legend(figure, 3)
 
     data = tables["daily_single_runs"][["date", "I_1", "reported", "locked_down"]]
-    return Chart(
-        "silent_run",
-        f"One run{about}",
-        "Infection can last through many days without a report.",
-        data,
-        draw,
-        3.8,
-    )
+    caption = "Infection can last through many days without a report."
+    return Chart("silent_run", f"One run, with n = {silent_days:g}", caption, data, draw, 3.8)
 
 
 def second_waves(data: pd.DataFrame) -> Chart:
@@ -231,14 +178,8 @@ def second_waves(data: pd.DataFrame) -> Chart:
         axes = panel(figure, "days of silence before lifting", "chance of a second wave", share=True)
         for i, (label, rows) in enumerate(data.groupby("task", sort=False)):
             rows = rows.sort_values("n")
-            axes.errorbar(
-                rows.n,
-                rows.second_wave,
-                2 * rows.get("second_wave_se", 0),
-                marker=".",
-                label=label,
-                **line_style(i),
-            )
+            errors = 2 * rows.get("second_wave_se", 0)
+            axes.errorbar(rows.n, rows.second_wave, errors, marker=".", label=label, **line_style(i))
         axes.set_ylim(0, 1.03)
         legend(figure)
 

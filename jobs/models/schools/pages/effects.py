@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ....charts.chart import COLOURS, GREY, Chart, label_rows, legend, panel
+from ....charts.axes import legend, row_panel
+from ....charts.chart import COLOURS, GREY, Chart
 from ....charts.contracts import Findings, Fitted
 from ....charts.document import Section, Table
 from ....charts.words import amount, capital, ranged
@@ -18,11 +19,11 @@ from ..counterfactual import EFFECTS
 from .labels import PERCENTS, term
 
 CAPTION = "Dots are medians. Thick bars hold half of the draws, and thin ones 95%. Above 0, closures helped."
-MARKERS, ROWS_A_FIGURE = "osD^v", 36
+MARKERS = "osD^v"
+ROWS_A_FIGURE = 36
 POSTPONED = (
     "An effect below 0 is not an error: closing schools can put infections off until a deadlier variant "
-    "comes, "
-    "or shift them to older people."
+    "comes, or shift them to older people."
 )
 
 
@@ -39,19 +40,14 @@ def answer(outcomes: Mapping[str, Any]) -> list[str]:
         for name, effect in EFFECTS.items()
         if outcomes.get(f"{effect}_p2.5", 1) < 0 < outcomes[f"{effect}_p97.5"]
     ]
-    return [
-        f"By the model, and against keeping schools open, the closures averted {effects}.",
-        *(
-            [f"For {listed(unsure)} the range includes 0, so they may have helped or harmed."]
-            if unsure
-            else []
-        ),
-        f"They cost about {amount(weeks)} student-weeks.",
-    ]
+    said = [f"By the model, and against keeping schools open, the closures averted {effects}."]
+    if unsure:
+        said.append(f"For {listed(unsure)} the range includes 0, so they may have helped or harmed.")
+    return [*said, f"They cost about {amount(weeks)} student-weeks."]
 
 
 def caveats(outcomes: Mapping[str, Any]) -> list[str]:
-    return [POSTPONED] * any(outcomes.get(f"{name}_p2.5", outcomes[name]) < 0 for name in PERCENTS)
+    return [POSTPONED] if any(outcomes.get(f"{name}_p2.5", outcomes[name]) < 0 for name in PERCENTS) else []
 
 
 def section(outcomes: Mapping[str, Any]) -> Section:
@@ -59,37 +55,36 @@ def section(outcomes: Mapping[str, Any]) -> Section:
         values = [outcomes.get(name + at, outcomes[name]) for at in BAND]
         return ranged(*(f"{value:z.1f}" if name in PERCENTS else amount(value) for value in values))
 
-    rows = [["", "As it was", "Schools open", "Averted", "Averted (%)"]] + [
-        [
-            capital(term(name).noun),
-            *map(cell, (f"{name}_historical", f"{name}_schools_open", effect, f"{effect}_percent")),
-        ]
-        for name, effect in EFFECTS.items()
-    ]
+    rows = [["", "As it was", "Schools open", "Averted", "Averted (%)"]]
+    for name, effect in EFFECTS.items():
+        columns = f"{name}_historical", f"{name}_schools_open", effect, f"{effect}_percent"
+        rows.append([capital(term(name).noun), *map(cell, columns)])
     whole = [name for name in outcomes if not name.endswith(OF_DRAWS)]
     data = pd.DataFrame({"measure": name} | _spread(outcomes, name) for name in whole)
     drawn = pd.DataFrame({"row": term(name).noun, "kind": ""} | _spread(outcomes, name) for name in PERCENTS)
-    return Section(
-        "What the closures averted",
-        [
-            "Each draw is run twice, and the difference is taken within it. So the columns' medians need not "
-            "add up."
-        ],
-        [Chart("effects", "The three effects", CAPTION, drawn, partial(_draw, label="% averted"), 2.4)],
-        [Table("Medians of the draws, with ranges that hold 95% of them.", rows, "averted", data)],
+    text = (
+        "Each draw is run twice, and the difference is taken within it. "
+        "So the columns' medians need not add up."
     )
+    chart = Chart("effects", "The three effects", CAPTION, drawn, partial(_draw, label="% averted"), 2.4)
+    table = Table("Medians of the draws, with ranges that hold 95% of them.", rows, "averted", data)
+    return Section("What the closures averted", [text], [chart], [table])
 
 
 def across(fits: list[Fitted]) -> Findings:
     """A figure for each effect, with a row for each country and a colour for each analysis."""
-    countries, kinds = (list(dict.fromkeys(fit[i] for fit in fits)) for i in (0, 1))
-    size, charts, said = max(ROWS_A_FIGURE // len(kinds), 1), [], []
+    countries = list(dict.fromkeys(fit.country for fit in fits))
+    kinds = {fit.label for fit in fits}
+    size = max(ROWS_A_FIGURE // len(kinds), 1)
+    charts = []
+    said = []
     for name in PERCENTS:
         data = pd.DataFrame(
             {"row": fit.country, "kind": fit.label} | _spread(fit.figures, name) for fit in fits
         )
         for n, at in enumerate(range(0, len(countries), size), 1):
-            part, suffix = data[data.row.isin(countries[at : at + size])], f"_{n}" * (len(countries) > size)
+            part = data[data.row.isin(countries[at : at + size])]
+            suffix = f"_{n}" if len(countries) > size else ""
             height = 1.5 + 0.12 * part.row.nunique() + 0.16 * len(part) + 0.1 * len(kinds)
             draw = partial(_draw, label=term(name).label)
             charts.append(Chart(name + suffix, capital(term(name).noun), CAPTION, part, draw, height))
@@ -98,8 +93,8 @@ def across(fits: list[Fitted]) -> Findings:
             f"{data.p50.max():z.0f}%)"
         )
     answer = f"Of the {len(fits):,} fits, the median is above 0 for {listed(said)}."
-    doubts = [doubt for fit in fits for doubt in caveats(fit.figures)]
-    return Findings([answer], doubts[:1], [Section("What the closures averted", charts=charts)])
+    postponed = [POSTPONED] if any(caveats(fit.figures) for fit in fits) else []
+    return Findings([answer], postponed, [Section("What the closures averted", charts=charts)])
 
 
 def _spread(outcomes: Mapping[str, Any], name: str) -> dict[str, float]:
@@ -110,7 +105,9 @@ def _spread(outcomes: Mapping[str, Any], name: str) -> dict[str, float]:
 
 
 def _draw(figure: Figure, data: pd.DataFrame, label: str) -> None:
-    axes, rows, kinds = panel(figure, label, ""), list(data.row.unique()), list(data.kind.unique())
+    rows = list(data.row.unique())
+    kinds = list(data.kind.unique())
+    axes = row_panel(figure, label, rows, 16)
     for i, (kind, part) in enumerate(data.groupby("kind", sort=False)):
         y = np.array([*map(rows.index, part.row)]) + 0.75 * ((i + 0.5) / len(kinds) - 0.5)
         colour, marker = COLOURS[i % len(COLOURS)], MARKERS[i % len(MARKERS)]
@@ -118,7 +115,5 @@ def _draw(figure: Figure, data: pd.DataFrame, label: str) -> None:
         axes.hlines(y, part.p25, part.p75, color=colour, linewidth=3.5)
         axes.plot(part.p50, y, marker, color=colour, markerfacecolor="white", markersize=5, label=kind)
     axes.axvline(0, color=GREY, linestyle="--", linewidth=1)
-    label_rows(axes, rows, 16)
-    axes.grid(axis="x")
     if len(kinds) > 1:
         legend(figure)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ....charts.chart import BLUE, ORANGE, Chart, label_rows, legend, panel, percent
+from ....charts.axes import legend, percent, row_panel
+from ....charts.chart import BLUE, ORANGE, Chart
 from ....charts.document import Section
 from ....charts.words import amount
 from ....common.formatting import chance, listed
@@ -20,41 +21,46 @@ from .labels import term
 NEARLY = 0.005
 
 
-def in_words(plan: dict[str, float]) -> list[str]:
+def in_words(plan: dict[str, float], by: str | None = None) -> list[str]:
     numbers = {name.removeprefix("term_"): x for name, x in plan.items()}
     closed = [n for n, x in numbers.items() if x <= NEARLY]
     partly = [f"{x:.0%} in term {n}" for n, x in numbers.items() if NEARLY < x < 1 - NEARLY]
-    parts = [f"closes schools in term{'s' * (len(closed) > 1)} {listed(closed)}"] if closed else []
-    parts += [f"has attendance at {listed(partly)}"] if partly else []
+    parts = []
+    if closed:
+        parts.append(f"closes schools in {'terms' if len(closed) > 1 else 'term'} {listed(closed)}")
+    if partly:
+        parts.append(f"has attendance at {listed(partly)}")
     if len(closed) + len(partly) < len(plan):
-        parts.append(f"keeps schools open in every {'other ' * bool(parts)}term")
+        parts.append(
+            "keeps schools open in every other term" if parts else "keeps schools open in every term"
+        )
     return [f"The plan {'; and '.join(parts)}."]
 
 
 def answer(analysis: Analysis) -> list[str]:
-    ours, history, objective = analysis.outcomes, analysis.landmarks["history"], analysis._objective
-    objective, at = "deaths" if objective == COST else objective, "_mean" * (f"{objective}_mean" in ours)
+    ours, history = analysis.outcomes, analysis.landmarks["history"]
+    has_draws = f"{analysis._objective}_mean" in ours
+    suffix = "_mean" if has_draws else ""
+    objective = "deaths" if analysis._objective == COST else analysis._objective
+    noun = term(objective).noun
 
     def told(outcomes: Mapping[str, Any]) -> str:
-        return f"{amount(outcomes[objective + at])} for {amount(outcomes[COST + at])} student-weeks missed"
+        value, weeks = (amount(outcomes[name + suffix]) for name in (objective, COST))
+        return f"{value} for {weeks} student-weeks missed"
 
-    said = (
-        f"In hindsight, {'on average, ' * bool(at)}it brings {term(objective).noun} to {told(ours)}. What "
-        f"was done brought {told(history)}."
-    )
-    often = (
-        [f"The plan does better on {term(objective).noun} in {chance(history[objective + BEATEN])} of draws."]
-        if at
-        else []
-    )
-    return [*in_words(analysis.plan), said, *often]
+    opening = "In hindsight, on average," if has_draws else "In hindsight,"
+    said = [f"{opening} it brings {noun} to {told(ours)}. What was done brought {told(history)}."]
+    if has_draws:
+        said.append(f"The plan does better on {noun} in {chance(history[objective + BEATEN])} of draws.")
+    return [*in_words(analysis.plan), *said]
 
 
 def history_on(front: Frontier) -> list[str]:
     """How far what was done lies from a front of one outcome against its cost."""
     if COST not in front.objectives or not front.feasible:
         return []
-    F, history = pd.DataFrame(map(front._traded, front._rows())), front._traded(front.landmarks["history"])
+    F = pd.DataFrame(map(front._traded, front._rows()))
+    history = front._traded(front.landmarks["history"])
     others = [name for name in front.objectives if name != COST]
     done = listed(f"{term(name).noun} {amount(history[name])}" for name in front.objectives)
     said = [f"What was done has {done}. It changed attendance within terms, which no plan here can."]
@@ -75,23 +81,19 @@ def history_on(front: Frontier) -> list[str]:
 
 def by_term(terms: pd.DataFrame) -> Section:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes, y = panel(figure, "attendance", ""), np.arange(len(data))
+        dates = zip(pd.to_datetime(data["first"]), pd.to_datetime(data["last"]), strict=True)
+        names = [f"{n}: {first:%b %y} to {last:%b %y}" for n, (first, last) in enumerate(dates, 1)]
+        axes = row_panel(figure, "attendance", names, 30)
+        y = np.arange(len(data))
         axes.hlines(y, data.plan, data.history, color="#BBBBBB")
         axes.plot(data.plan, y, "o", color=BLUE, label="the plan", zorder=3)
         axes.plot(data.history, y, "X", color=ORANGE, markersize=9, label="what was done")
-        dates = zip(*(pd.to_datetime(data[end]) for end in ("first", "last")), strict=True)
-        label_rows(
-            axes, [f"{n}: {first:%b %y} to {last:%b %y}" for n, (first, last) in enumerate(dates, 1)], 30
-        )
         axes.set_xlim(-0.05, 1.05)
         axes.xaxis.set_major_formatter(percent)
-        axes.grid(axis="x")
         legend(figure)
 
     caption = (
         "What was done is the term's mean, with the best fit's attendance for schools that were partly open."
     )
-    return Section(
-        "Term by term",
-        charts=[Chart("terms", "Attendance by term", caption, terms, draw, 1.7 + 0.25 * len(terms))],
-    )
+    chart = Chart("terms", "Attendance by term", caption, terms, draw, 1.7 + 0.25 * len(terms))
+    return Section("Term by term", charts=[chart])

@@ -41,17 +41,17 @@ def _caveats(result: Stored, among_others: bool) -> list[str]:
 
 
 def _inputs(result: Stored) -> list[list[str]]:
-    given = result._given_parameters
-    own = (
-        f"{n} {v:.4g}" if isinstance(v, float) else f"{n} {v}"
-        for n, v in given.items()
-        if v != DEFAULTS.get(n)
+    changed = (
+        f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}"
+        for name, value in result._given_parameters.items()
+        if value != DEFAULTS.get(name)
     )
-    return [["Parameters", ", ".join(own)]]
+    return [["Parameters", ", ".join(changed)]]
 
 
 def _sections(analysis: Analysis) -> list[Section]:
-    tables, draws = analysis.tables, analysis.options["draws"]
+    tables = analysis.tables
+    draws = analysis.options["draws"]
     limit = analysis._header.maxima.get("hospital_peak")
     return [
         plans.by_term(tables["terms"]),
@@ -63,7 +63,9 @@ def _findings(fit: Fit | Analysis, draws: int, rerun: Rerun) -> Findings:
     resolved = resolve(codec.from_group(fit._baseline), {})
     if isinstance(fit, Fit):
         fit = rerun.analysis(fit, min(draws, len(resolved.inputs.draws["beta"])))
-    daily, outcomes, draws = fit._table("daily"), fit.outcomes, fit.options["draws"]
+    daily = fit._table("daily")
+    outcomes = fit.outcomes
+    draws = fit.options["draws"]
     sections = [
         trajectories.against_the_data(daily, resolved, draws),
         effects.section(outcomes),
@@ -94,13 +96,7 @@ def _entry(result: Result, draws: int, rerun: Rerun) -> Entry:
 
 
 PAGES = Pages(
-    Labels(
-        labels.term,
-        lambda name: name.replace("_", " "),
-        lambda plan, by: plans.in_words(plan),
-        _as_date,
-        SCALE,
-    ),
+    Labels(labels.term, lambda name: name.replace("_", " "), plans.in_words, _as_date, SCALE),
     _caveats,
     _inputs,
     PlanPages(plans.answer, "", _sections, ("hospital_peak",), plans.history_on, _entry),

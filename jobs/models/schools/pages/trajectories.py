@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from .....model.days import date_of
 from .....model.schools.parameters import AGES
-from ....charts.chart import BLACK, BLUE, ORANGE, Chart, legend, limit_line, plot_with_bands, time_panel
+from ....charts.axes import legend, limit_line, plot_with_bands, time_panel
+from ....charts.chart import BLACK, BLUE, ORANGE, Chart
 from ....charts.document import Section
 from ....charts.words import Term, capital
 from ..inputs import Resolved
@@ -35,7 +36,9 @@ def against_the_data(daily: pd.DataFrame, resolved: Resolved, draws: int) -> Sec
         charts.append(
             _fitted(daily, "prop_ever_infected_age_matched", "The survey", label, [survey.day], point)
         )
-    said = "The line is the best fit." + f" Bands hold half, and 95%, of {draws:,} draws." * bool(draws)
+    said = "The line is the best fit."
+    if draws:
+        said += f" Bands hold half, and 95%, of {draws:,} draws."
     return Section("The fit against the data", [said], [*charts, _walk(daily)])
 
 
@@ -80,14 +83,9 @@ def timelines(
     said = (
         f"Lines are medians of {draws:,} draws, and bands hold 95% of them." if draws else "For the best fit."
     )
-    return Section(
-        "Day by day",
-        [said],
-        [
-            _both(daily, name, other, labels, beds if name == "hospital_occupancy" else None)
-            for name in SERIES
-        ],
-    )
+    limits = {"hospital_occupancy": beds}
+    charts = [_both(daily, name, other, labels, limits.get(name)) for name in SERIES]
+    return Section("Day by day", [said], charts)
 
 
 def _both(daily: pd.DataFrame, name: str, other: str, labels: tuple[str, str], limit: float | None) -> Chart:

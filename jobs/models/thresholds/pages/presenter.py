@@ -27,6 +27,7 @@ TERMS = {
     "vaccine_day": Term("the vaccine's first day"),
 }
 MOST_TRACED = 2  # tasks
+MAPPED = ("vaccine_day", "coverage", "T", "eta")  # parameters whose sweeps are drawn as maps of the best plan
 
 
 def _term(name: str) -> Term:
@@ -55,19 +56,17 @@ def _answer(result: Analysis) -> list[str]:
 
 
 def _of_a_front(front: Frontier) -> list[str]:
-    F, said = front.outcomes[front.objectives], []
+    F = front.outcomes[front.objectives]
+    said = []
     for name, theirs in front.landmarks.items():
         if len(as_good := F[(pd.Series(theirs)[front.objectives] >= F).all(axis=1)]) and front.feasible:
-            row, objective = as_good.iloc[:, 0].idxmin(), front.objectives[0]
-            said.append(
-                f"{name} by row {row + 1} ({1 - F[objective][row] / (theirs[objective] or 1):.0%} lower in "
-                f"{_term(objective).noun})"
-            )
-    return (
-        [f"Of the study's strategies, these are matched or beaten in every way: {listed(said)}."]
-        if said
-        else []
-    )
+            row = as_good.iloc[:, 0].idxmin()
+            objective = front.objectives[0]
+            gain = 1 - F[objective][row] / (theirs[objective] or 1)
+            said.append(f"{name} by row {row + 1} ({gain:.0%} lower in {_term(objective).noun})")
+    if not said:
+        return []
+    return [f"Of the study's strategies, these are matched or beaten in every way: {listed(said)}."]
 
 
 def _caveats(result: Stored, among_others: bool) -> list[str]:
@@ -92,15 +91,11 @@ def _of_a_sweep(sweep: Sweep, rerun: Rerun) -> Findings:
     if vaccine.is_the_grid(sweep.points):
         return vaccine.findings(sweep.points)
     if not sweep.lines:
-        found = rankings.findings(sweep.points[:MOST_LINES])
         traced = trajectories.trajectories(sweep.points) if len(sweep.points) <= MOST_TRACED else []
-        return found._replace(sections=[*traced, *found.sections])
-    mapped = [
-        line for line in sweep.lines[:MOST_LINES] if line.name in ("vaccine_day", "coverage", "T", "eta")
-    ]
-    others = [line for line in sweep.lines[:MOST_LINES] if not any(line is each for each in mapped)]
-    maps, varied = rankings.maps(mapped, _term), trajectories.sensitivity(others, LABELS)
-    return Findings(maps.answer + varied.answer, [], maps.sections + varied.sections)
+        return Findings(sections=traced) + rankings.findings(sweep.points[:MOST_LINES])
+    mapped = [line for line in sweep.lines[:MOST_LINES] if line.name in MAPPED]
+    others = [line for line in sweep.lines[:MOST_LINES] if line.name not in MAPPED]
+    return rankings.maps(mapped, _term) + trajectories.sensitivity(others, LABELS)
 
 
 def _entry(result: Result, draws: int, rerun: Rerun) -> Entry:

@@ -1,5 +1,6 @@
 """Which plan is the cheapest at each weight, and how that changes with the vaccine."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,24 +13,28 @@ from matplotlib.patches import Patch
 from .....model.thresholds.parameters import Settings
 from .....model.thresholds.policy import cost
 from .....optim.problem import Array
-from ....charts.chart import COLOUR_MAP, COLOURS, Chart, legend, line_style, panel
+from ....charts.axes import legend, line_style, panel
+from ....charts.chart import COLOUR_MAP, COLOURS, Chart
 from ....charts.contracts import Findings
 from ....charts.document import Section, Table
 from ....charts.sweep import Line, Point
-from ....charts.words import Term
+from ....charts.words import Term, joined
 from ....common.formatting import listed
 
 WEIGHTS = np.arange(101) / 100
 W_LABEL = "w, the weight on admissions"
-MOST_PLANS, MOST_SURFACES, WALL = len(COLOURS), 4, 2.0
+MOST_PLANS = len(COLOURS)
+MOST_SURFACES = 4
+WALL = 2.0  # costs are drawn no higher, or the penalty for going over capacity would flatten the rest
 
 
 def costs(point: Point) -> Array:
     """(weights, plans). The wall is the same at every weight, so it is taken from the stored cost."""
     outcomes = point.outcomes[:MOST_PLANS]
     w = point.given.get("w", Settings.w)
-    rest = [cost(outcomes.burden, outcomes.stringency, 0, weight, np.inf) for weight in (w, WEIGHTS[:, None])]
-    return np.asarray(rest[1] + (outcomes.cost.to_numpy() - rest[0]).round(12))
+    penalty = outcomes.cost.to_numpy() - cost(outcomes.burden, outcomes.stringency, 0, w, np.inf)
+    unpenalised = cost(outcomes.burden, outcomes.stringency, 0, WEIGHTS[:, None], np.inf)
+    return np.asarray(unpenalised + penalty.round(12))
 
 
 def leaders(values: Array, labels: Sequence[str]) -> str:
@@ -41,9 +46,8 @@ def leaders(values: Array, labels: Sequence[str]) -> str:
 
 def draw_ranks(axes: Any, ranks: pd.DataFrame) -> None:
     for i, label in enumerate(ranks):
-        axes.step(
-            WEIGHTS, ranks[label] + 0.04 * (i - ranks.shape[1] / 2), where="mid", label=label, **line_style(i)
-        )
+        offset = 0.04 * (i - ranks.shape[1] / 2)
+        axes.step(WEIGHTS, ranks[label] + offset, where="mid", label=label, **line_style(i))
     axes.set(yticks=range(1, ranks.shape[1] + 1), ylim=(ranks.shape[1] + 0.4, 0.6), xlim=(0, 1))
 
 
@@ -56,37 +60,30 @@ def findings(points: list[Point]) -> Findings:
         draw_ranks(panel(figure, W_LABEL, "rank (1 is the cheapest)"), data.drop(columns="w"))
         legend(figure, 4)
 
-    rows, charts = [["Setting", "The cheapest, as w rises from 0"]], []
+    rows = [["Setting", "The cheapest, as w rises from 0"]]
+    charts = []
     for n, point in enumerate(points, 1):
         if len(labels := [*point.plans.index[:MOST_PLANS]]) > 1:
             rows.append([point.label or "the settings given", leaders(costs(point), labels)])
-            data, title = (
-                ranked(costs(point), labels).assign(w=WEIGHTS),
-                ", ".join(filter(None, ["Ranking", point.label])),
-            )
+            data = ranked(costs(point), labels).assign(w=WEIGHTS)
+            title = joined("Ranking", point.label)
             charts.append(Chart(f"ranking_{n}", title, f"The cheapest is {rows[-1][1]}.", data, draw, 3))
     if not charts:
-        return Findings([], [], [])
+        return Findings()
     answer = [
         f"Which plan is the cheapest depends on w, the weight on admissions. With {rows[1][0]}: {rows[1][1]}."
     ]
-    table = Table(
-        "The cheapest plan at each weight.",
-        rows,
-        "leaders",
-        pd.DataFrame(rows[1:], columns=["setting", "cheapest"]),
-        True,
-    )
+    data = pd.DataFrame(rows[1:], columns=["setting", "cheapest"])
+    table = Table("The cheapest plan at each weight.", rows, "leaders", data, prose=True)
     return Findings(answer, [], [Section("Rankings", charts=charts, tables=[table])])
 
 
 def maps(lines: list[Line], term: Callable[[str], Term]) -> Findings:
-    charts, leading = [], set[str]()
+    charts = []
+    leading = set[str]()
     for n, line in enumerate(lines, 1):
-        labels, values = (
-            [*line.points[0].plans.index[:MOST_PLANS]],
-            [point.values[line.key] for point in line.points],
-        )
+        labels = [*line.points[0].plans.index[:MOST_PLANS]]
+        values = [point.values[line.key] for point in line.points]
         index = pd.MultiIndex.from_product([values, WEIGHTS], names=[line.name, "w"])
         surfaces = pd.DataFrame(np.vstack([costs(point) for point in line.points]), index, labels)
         best = surfaces.idxmin(axis=1).rename("cheapest")
@@ -97,7 +94,7 @@ def maps(lines: list[Line], term: Callable[[str], Term]) -> Findings:
             _surfaces(f"costs_{n}", line, label, surfaces),
         ]
     if not charts:
-        return Findings([], [], [])
+        return Findings()
     answer = (
         "The cheapest plan depends on the vaccine and on w, the weight on admissions. "
         f"It is {listed(sorted(leading)).replace(' and ', ' or ')}."
@@ -112,22 +109,23 @@ def _cells(axes: Any, data: pd.DataFrame, column: str, **paint: Any) -> Any:
 
 def _best(name: str, line: Line, label: str, best: pd.Series, labels: list[str]) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes, colours = panel(figure, label, W_LABEL), COLOURS[: len(labels)]
+        axes = panel(figure, label, W_LABEL)
+        colours = COLOURS[: len(labels)]
         numbered = data.assign(cheapest=data.cheapest.map(labels.index))
         _cells(axes, numbered, "cheapest", cmap=ListedColormap(colours), vmin=-0.5, vmax=len(labels) - 0.5)
         patches = [Patch(color=colour, label=plan) for colour, plan in zip(colours, labels, strict=True)]
         figure.legend(handles=patches, loc="outside lower center", ncols=4)
 
     caption = "The colour is that of the plan with the least cost. A tie goes to the earlier plan."
-    return Chart(name, f"The cheapest plan{line.about}", caption, best.reset_index(), draw, 4)
+    return Chart(name, joined("The cheapest plan", line.held), caption, best.reset_index(), draw, 4)
 
 
 def _surfaces(name: str, line: Line, label: str, surfaces: pd.DataFrame) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        plans, ends = data.columns[2:], data.iloc[:, 2:].clip(upper=WALL).stack().agg(["min", "max"])
-        grid = figure.subplots(
-            -(-len(plans) // 2), min(len(plans), 2), sharex=True, sharey=True, squeeze=False
-        )
+        plans = data.columns[2:]
+        ends = data.iloc[:, 2:].clip(upper=WALL).stack().agg(["min", "max"])
+        rows, columns = math.ceil(len(plans) / 2), min(len(plans), 2)
+        grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
         for axes, plan in zip(grid.flat, plans, strict=False):
             cells = _cells(axes, data, plan, cmap=COLOUR_MAP, vmin=ends["min"], vmax=ends["max"])
             axes.set_title(plan, fontsize=10)
@@ -136,6 +134,5 @@ def _surfaces(name: str, line: Line, label: str, surfaces: pd.DataFrame) -> Char
         figure.supylabel(W_LABEL)
 
     caption = "Each plan's cost, seen from above, on one scale."
-    return Chart(
-        name, f"Cost surfaces{line.about}", caption, surfaces.iloc[:, :MOST_SURFACES].reset_index(), draw, 4
-    )
+    data = surfaces.iloc[:, :MOST_SURFACES].reset_index()
+    return Chart(name, joined("Cost surfaces", line.held), caption, data, draw, 4)

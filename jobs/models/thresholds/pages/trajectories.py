@@ -1,7 +1,9 @@
 """Occupancy day by day, and how it moves with a parameter."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,32 +11,24 @@ from matplotlib.figure import Figure
 
 from .....model.thresholds.parameters import Settings
 from .....model.thresholds.policy import Policy
-from ....charts.chart import (
-    AMBER,
-    BLACK,
-    BLUE,
-    GREEN,
-    ORANGE,
-    SKY,
-    Chart,
-    legend,
-    limit_line,
-    line_style,
-    panel,
-    percent,
-    short,
-)
+from ....charts.axes import legend, limit_line, line_style, panel, percent, short
+from ....charts.chart import AMBER, BLACK, BLUE, GREEN, ORANGE, SKY, Chart
 from ....charts.contracts import Findings
 from ....charts.document import Section, Table
 from ....charts.labels import Labels
 from ....charts.sweep import MOST_PLANS, Line, Point
-from ....charts.words import capital
+from ....charts.words import capital, joined
 from ....common.formatting import listed
 from ....results.base import Stored
 
-SHADES = ((1, AMBER, 0.18, "level 1"), (2, ORANGE, 0.4, "lockdown"))
+SHADES: dict[int, dict[str, Any]] = {
+    1: {"color": AMBER, "alpha": 0.18, "label": "level 1"},
+    2: {"color": ORANGE, "alpha": 0.4, "label": "lockdown"},
+}
 LINES = {"T10": (GREEN, ":"), "T01": (GREEN, "--"), "T21": (BLACK, ":"), "T12": (BLACK, "--")}
-MOST_CURVES, MOST_PANELS, POINTS_A_CURVE = 25, 4, 180
+MOST_CURVES = 25
+MOST_PANELS = 4
+POINTS_A_CURVE = 180
 
 
 def settings_of(result: Stored) -> Settings:
@@ -43,7 +37,8 @@ def settings_of(result: Stored) -> Settings:
 
 def _daily(point: Point) -> dict[str, pd.DataFrame]:
     policy = Policy(replace(settings_of(point.opened()), threshold_error=0))
-    likeliest, plans = int(policy.scenarios.weights.argmax()), point.plans[:MOST_PLANS]
+    likeliest = int(policy.scenarios.weights.argmax())
+    plans = point.plans[:MOST_PLANS]
     return {label: pd.DataFrame(policy.daily(x.to_numpy(), likeliest)) for label, x in plans.iterrows()}
 
 
@@ -53,18 +48,11 @@ def trajectory(
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, "day", "people in hospital")
         axes.plot(data.day, data.hospital, color=BLUE, zorder=3)
-        for level, colour, alpha, label in SHADES:
+        transform = axes.get_xaxis_transform()
+        for level, style in SHADES.items():
             starts, ends = np.flatnonzero(np.diff(np.r_[0, data.level == level, 0])).reshape(-1, 2).T
             spans = [*zip(starts, ends - starts, strict=True)] or [(0, 0)]
-            axes.broken_barh(
-                spans,
-                (0, 1),
-                transform=axes.get_xaxis_transform(),
-                color=colour,
-                alpha=alpha,
-                linewidth=0,
-                label=label,
-            )
+            axes.broken_barh(spans, (0, 1), transform=transform, linewidth=0, **style)
         for key, (colour, dashes) in LINES.items():
             axes.axhline(
                 plan[key], color=colour, linestyle=dashes, linewidth=1, label=f"{key} {plan[key]:,g}"
@@ -85,12 +73,7 @@ def trajectory(
 
 def trajectories(points: list[Point]) -> list[Section]:
     charts = [
-        trajectory(
-            f"occupancy_{n}_{i}",
-            ", ".join(filter(None, [capital(label), point.label])),
-            daily,
-            point.plans.loc[label],
-        )
+        trajectory(f"occupancy_{n}_{i}", joined(capital(label), point.label), daily, point.plans.loc[label])
         for n, point in enumerate(points, 1)
         for i, (label, daily) in enumerate(_daily(point).items(), 1)
     ]
@@ -99,50 +82,38 @@ def trajectories(points: list[Point]) -> list[Section]:
 
 def sensitivity(lines: list[Line], labels: Labels) -> Findings:
     if not lines:
-        return Findings([], [], [])
+        return Findings()
     charts = [
         chart(f"{line.name}_{n}", line, labels)
         for n, line in enumerate(lines, 1)
         for chart in (_fan, _relative)
     ]
-    rows, usual = [["Parameter", "Most admissions", "Most stringency"]], []
+    rows = [["Parameter", "Most admissions", "Most stringency"]]
+    usual = []
     for line in lines:
         counts = [
             pd.Series([point.outcomes[name].idxmax() for point in line.points]).value_counts()
             for name in ("burden", "stringency")
         ]
-        rows.append(
-            [
-                line.name + line.about,
-                *(f"{c.index[0]}, at {c.iloc[0]} of {len(line.points)} values" for c in counts),
-            ]
-        )
-        usual.append([c.index[0] for c in counts])
+        cells = [f"{count.index[0]}, at {count.iloc[0]} of {len(line.points)} values" for count in counts]
+        rows.append([joined(line.name, line.held), *cells])
+        usual.append([count.index[0] for count in counts])
     most = [listed(dict.fromkeys(names)) for names in zip(*usual, strict=True)]
     answer = (
         f"As {listed(dict.fromkeys(line.name for line in lines))} vary, "
         f"the most admissions usually come with {most[0]}, and the most stringency with {most[1]}."
     )
-    return Findings(
-        [answer],
-        [],
-        [
-            Section(
-                "One parameter at a time", charts=charts, tables=[Table("Which plan is the highest.", rows)]
-            )
-        ],
-    )
+    table = Table("Which plan is the highest.", rows)
+    return Findings([answer], sections=[Section("One parameter at a time", charts=charts, tables=[table])])
 
 
 def _fan(name: str, line: Line, labels: Labels) -> Chart:
-    points = line.points[:: -(-len(line.points) // MOST_CURVES)]
-    values, default = (
-        np.array([point.values[line.key] for point in points]),
-        getattr(Settings, line.name, np.nan),
-    )
+    points = line.points[:: math.ceil(len(line.points) / MOST_CURVES)]
+    values = np.array([point.values[line.key] for point in points])
+    default = getattr(Settings, line.name, np.nan)
     usual = values[np.abs(values - default).argmin()]
     data = pd.concat(
-        daily[:: -(-len(daily) // POINTS_A_CURVE)]
+        daily[:: math.ceil(len(daily) / POINTS_A_CURVE)]
         .filter(["day", "hospital", "cum_admissions"])
         .assign(plan=label, value=value)
         for point, value in zip(points, values, strict=True)
@@ -156,12 +127,10 @@ def _fan(name: str, line: Line, labels: Labels) -> Chart:
             row[0].set_ylabel(label)
             for axes, column in zip(row, ("hospital", "cum_admissions"), strict=True):
                 for value, run in runs.groupby("value"):
-                    style = (
-                        {"color": BLACK, "linewidth": 1.2, "zorder": 3}
-                        if value == usual
-                        else {"color": SKY, "linewidth": 0.5}
-                    )
-                    axes.plot(run.day, run[column], **style)
+                    if value == usual:
+                        axes.plot(run.day, run[column], color=BLACK, linewidth=1.2, zorder=3)
+                    else:
+                        axes.plot(run.day, run[column], color=SKY, linewidth=0.5)
                 axes.yaxis.set_major_formatter(short)
                 axes.tick_params(labelsize=8.5)
         for axes, title in zip(grid[0], ("in hospital", "admissions so far"), strict=True):
@@ -172,7 +141,7 @@ def _fan(name: str, line: Line, labels: Labels) -> Chart:
         f"A line for each value from {values[0]:g} to {values[-1]:g}. The black one has {usual:g}, "
         "the nearest to the default."
     )
-    title = f"Every run by {labels.term(line.name).noun}{line.about}"
+    title = joined(f"Every run by {labels.term(line.name).noun}", line.held)
     return Chart(f"runs_{name}", title, caption, data, draw, 1.3 + 0.95 * data.plan.nunique())
 
 
@@ -194,6 +163,5 @@ def _relative(name: str, line: Line, labels: Labels) -> Chart:
         legend(figure, 4)
 
     caption = "Each is a share of the highest among the plans at that value."
-    return Chart(
-        f"relative_{name}", f"Outcomes by {labels.term(line.name).noun}{line.about}", caption, data, draw, 5.1
-    )
+    title = joined(f"Outcomes by {labels.term(line.name).noun}", line.held)
+    return Chart(f"relative_{name}", title, caption, data, draw, 5.1)

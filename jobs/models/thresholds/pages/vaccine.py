@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from .....model.thresholds.parameters import BELIEFS
 from .....model.thresholds.uncertainty import GRID
-from ....charts.chart import COLOURS, Chart, legend, line_style, panel, percent
+from ....charts.axes import legend, line_style, panel, percent
+from ....charts.chart import COLOURS, Chart
 from ....charts.contracts import Findings
 from ....charts.document import Section, Table
 from ....charts.sweep import Point
@@ -54,7 +55,8 @@ def findings(points: list[Point]) -> Findings:
         for w, each in pairs
         for belief, evpi in analysis.information_by_belief(each)
     )
-    sections, least = [], [["Belief", "Least expected cost, as w rises from 0"]]
+    sections = []
+    least = [["Belief", "Least expected cost, as w rises from 0"]]
     for belief, rows in data.groupby("belief"):
         least.append([_named(belief), leaders(_wide(rows, "expected").to_numpy(), labels)])
         charts = [
@@ -74,16 +76,12 @@ def findings(points: list[Point]) -> Findings:
         legend(figure)
 
     half = information[information.w == 0.5]
+    evpi_rows = [[_named(row.belief), f"{row.evpi:.6f}"] for row in half.itertuples()]
     tables = [
         Table("The plan to choose.", least, prose=True),
         _criteria_table(data[data.w == 0.5], " at w = 0.5"),
+        Table("EVPI at w = 0.5.", [["Belief", "EVPI"], *evpi_rows]),
     ]
-    tables.append(
-        Table(
-            "EVPI at w = 0.5.",
-            [["Belief", "EVPI"], *([_named(r.belief), f"{r.evpi:.6f}"] for r in half.itertuples())],
-        )
-    )
     chart = Chart("information", "The value of information", EVPI, information, draw_information, 3.8)
     answer = [
         "The plan with the least expected cost, as the weight w on admissions rises from 0: "
@@ -91,11 +89,8 @@ def findings(points: list[Point]) -> Findings:
         f"At w = 0.5, knowing the vaccine beforehand would save a cost of {half.evpi.min():.5f} to "
         f"{half.evpi.max():.5f}.",
     ]
-    return Findings(
-        answer,
-        [],
-        [Section("Choosing before the vaccine is known", charts=[chart], tables=tables), *sections],
-    )
+    overview = Section("Choosing before the vaccine is known", charts=[chart], tables=tables)
+    return Findings(answer, sections=[overview, *sections])
 
 
 def _wide(data: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -106,13 +101,8 @@ def _expected(figure: Figure, data: pd.DataFrame) -> None:
     axes = panel(figure, W_LABEL, "cost")
     for i, (plan, rows) in enumerate(data.groupby("plan", sort=False)):
         axes.plot(rows.w, rows.expected.clip(upper=WALL), label=plan, **line_style(i))
-        axes.fill_between(
-            rows.w,
-            *(rows[end].clip(upper=WALL) for end in ("p2.5", "p97.5")),
-            color=COLOURS[i],
-            alpha=0.12,
-            linewidth=0,
-        )
+        low, high = (rows[end].clip(upper=WALL) for end in ("p2.5", "p97.5"))
+        axes.fill_between(rows.w, low, high, color=COLOURS[i], alpha=0.12, linewidth=0)
     legend(figure, 4)
 
 
@@ -149,7 +139,8 @@ def _criteria_table(data: pd.DataFrame, about: str = "") -> Table:
 
 
 def of_a_plan(result: Analysis) -> list[Section]:
-    errors, information = result._table("errors"), result._table("information")
+    errors = result._table("errors")
+    information = result._table("information")
     rows = [["Plan", "Cost", "Mean with errors", "Highest", "Over capacity"]] + [
         [capital(r.plan), *map(number, (r.cost, r.mean_cost, r.highest_cost)), f"{r.over_capacity:.1%}"]
         for r in errors.itertuples()
@@ -161,11 +152,8 @@ def of_a_plan(result: Analysis) -> list[Section]:
         Table("The value of information.", values, "information", information),
         _criteria_table(result._table("beliefs")),
     ]
+    errors_table = Table("Every plan meets the same errors.", rows, "errors", errors)
     return [
-        Section(
-            "If the thresholds are off",
-            [survival(result._records("errors"))],
-            tables=[Table("Every plan meets the same errors.", rows, "errors", errors)],
-        ),
+        Section("If the thresholds are off", [survival(result._records("errors"))], tables=[errors_table]),
         Section("If the vaccine is uncertain", [EVPI], tables=tables),
     ]
