@@ -20,8 +20,8 @@ def panel(figure: Figure, xlabel: str, ylabel: str, *, share: bool = False) -> A
     axes = figure.subplots()
     axes.set(xlabel=wrapped(xlabel, 46), ylabel=wrapped(ylabel, 28))
     axes.grid(axis="y")
-    axes.yaxis.set_major_formatter(percent if share else short)
-    axes.xaxis.set_major_formatter(short)
+    axes.yaxis.set_major_formatter(percent if share else compact)
+    axes.xaxis.set_major_formatter(compact)
     axes.locator_params(nbins=5)
     return axes
 
@@ -55,7 +55,7 @@ def date_ticks(axis: Any, most: int) -> None:
         axis.set_major_formatter(dates.DateFormatter("%d %b\n%Y"))
 
 
-def short(value: float, place: object = None) -> str:
+def compact(value: float, place: object = None) -> str:
     """Format a number or a tick, in millions or billions if it is large. Matplotlib passes `place`."""
     for size, suffix in ((1e9, " bn"), (1e6, " m")):
         if size <= abs(value) < 1e13:
@@ -93,7 +93,7 @@ def plot_with_bands(axes: Axes, data: pd.DataFrame, name: str, label: str, colou
 def limit_line(axes: Axes, maximum: float, *, vertical: bool = False) -> None:
     """Draw a limit that the plan was asked to keep, with the axis made to reach it."""
     line = axes.axvline if vertical else axes.axhline
-    label = f"the limit, {short(float(f'{maximum:.4g}'))}"
+    label = f"the limit, {compact(float(f'{maximum:.4g}'))}"
     line(maximum, color=PURPLE, linestyle=":", linewidth=2.4, label=label, zorder=4)
 
 
@@ -118,7 +118,7 @@ def heatmap(
 ) -> None:
     """Draw a heat map with its colour bar. Rows run along y, and cells are centred on whole numbers."""
     cells = axes.imshow(values, cmap=COLOUR_MAP, aspect="auto", interpolation="none", **options)
-    form = ticker.FuncFormatter(percent if share else short)
+    form = ticker.FuncFormatter(percent if share else compact)
     location = "bottom" if below else "right"
     axes.figure.colorbar(cells, ax=axes, label=wrapped(label, 34), format=form, location=location)
     axes.grid(visible=False)

@@ -54,17 +54,17 @@ class Chart:
     draw: Callable[[Figure, pd.DataFrame], object]
     height: float = 3.5
 
-    def figure(self, about: str) -> Figure:
+    def figure(self, title_suffix: str) -> Figure:
         """Draw the chart, with `about` added to its title."""
         with _styled():
             figure = Figure(figsize=(WIDTH, self.height), layout="constrained")
-            figure.suptitle(wrapped(f"{self.title}{about}", 42, 3), x=0.01, ha="left")
+            figure.suptitle(wrapped(f"{self.title}{title_suffix}", 42, 3), x=0.01, ha="left")
             self.draw(figure, self.data)
         return figure
 
-    def images(self, about: str) -> dict[str, bytes]:
+    def images(self, title_suffix: str) -> dict[str, bytes]:
         """Draw the chart, and return its file in each of the FORMATS."""
-        figure = self.figure(about)
+        figure = self.figure(title_suffix)
         images = {}
         with _styled(), _plain_fonts():
             for form in reversed(FORMATS):

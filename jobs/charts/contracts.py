@@ -20,8 +20,8 @@ from .labels import Labels
 from .sweep import Sweep
 
 UNMITIGATED = "the study's unmitigated run"
-# A figure whose name ends so is not the plan's, but is set beside it.
-BESIDE = {
+# A metric whose name has one of these suffixes is a comparator's, not the plan's.
+COMPARATOR_SUFFIXES = {
     "_before": "before the decision",
     "_unmitigated": UNMITIGATED,
     "_no_measures": "no measures",
@@ -30,19 +30,19 @@ BESIDE = {
 }
 
 
-class Entry(NamedTuple):
+class SearchSummary(NamedTuple):
     """One search, in a campaign's report."""
 
-    figures: dict[str, float]  # by the name of a term; with those of the BAND if there are draws
-    daily: pd.DataFrame | None = None  # `date`, and the first figure day by day: `plan` and `unmitigated`
+    metrics: dict[str, float]  # by the name of a term; with those of the BAND if there are draws
+    daily: pd.DataFrame | None = None  # `date`, and the first metric day by day: `plan` and `unmitigated`
 
 
-class Fitted(NamedTuple):
+class FitSummary(NamedTuple):
     """One calibration, in a campaign's report."""
 
     country: str
     label: str
-    figures: dict[str, float]
+    metrics: dict[str, float]
 
 
 @dataclass
@@ -76,9 +76,9 @@ class Rerun(Protocol):
         """Return the result's analysis on some draws."""
 
 
-def _first_outcomes(result: Result, draws: int, rerun: Rerun) -> Entry:
+def _first_outcomes(result: Result, draws: int, rerun: Rerun) -> SearchSummary:
     objective = result.options["minimise"]
-    return Entry({objective: result.outcomes[objective]} | dict([*result.outcomes.items()][:4]))
+    return SearchSummary({objective: result.outcomes[objective]} | dict([*result.outcomes.items()][:4]))
 
 
 @dataclass(frozen=True)
@@ -86,11 +86,11 @@ class PlanPages:
     """What a model says and draws of its plans."""
 
     answer: Callable[[Analysis], list[str]] | None = None  # the page's opening; or else outcomes are listed
-    leads_with: str = ""  # the objective that the answer leads with
+    headline: str = ""  # the objective that the answer leads with
     sections: Callable[[Analysis], list[Section]] = lambda analysis: []
     daily_limits: tuple[str, ...] = ()  # the outcomes whose limits those sections draw
-    of_a_front: Callable[[Frontier], list[str]] = lambda front: []  # what to say of it beside its comparators
-    entry: Callable[[Result, int, Rerun], Entry] = _first_outcomes  # for a campaign, on some number of draws
+    describe_front: Callable[[Frontier], list[str]] = lambda front: []  # against its comparators
+    summarise: Callable[[Result, int, Rerun], SearchSummary] = _first_outcomes  # on a number of draws
 
 
 @dataclass(frozen=True)
@@ -100,8 +100,8 @@ class FitPages:
     # It is given a fit and a number of draws, or a fit's analysis, which has its own.
     findings: Callable[[Any, int, Rerun], Findings] = lambda fit, draws, rerun: Findings()
     campaign_charts: int = 1  # how many of those findings' charts stand for the fit in a campaign
-    figures: Callable[[Fit], dict[str, float]] = lambda fit: {}  # for a campaign's table, and for `across`
-    across: Callable[[list[Fitted]], Findings] = lambda fits: Findings()  # of a campaign's fits
+    metrics: Callable[[Fit], dict[str, float]] = lambda fit: {}  # for a campaign's table, and `compare`
+    compare: Callable[[list[FitSummary]], Findings] = lambda fits: Findings()  # of a campaign's fits
 
 
 def _no_uncertainty(result: Stored, among_others: bool) -> list[str]:
@@ -122,20 +122,20 @@ class Pages:
     # Gives the findings of one or more evaluations, or None for the charts that suit any model.
     sweep: Callable[[Sweep, Rerun], Findings | None] = lambda sweep, rerun: None
 
-    def of_a_sweep(self, sweep: Sweep, rerun: Rerun) -> Findings:
+    def sweep_findings(self, sweep: Sweep, rerun: Rerun) -> Findings:
         """Return the model's own findings of a sweep, or else the general charts."""
         return self.sweep(sweep, rerun) or Findings(sections=[sweep.section(self.labels)])
 
 
-def beside(
+def comparators(
     result: Searched | Analysis, labels: Labels, *, over_draws: bool = False
 ) -> dict[str, tuple[str, dict[str, Any]]]:
     """Return what plans are compared with: by name, the words for each and its outcomes.
 
     The study's unmitigated run is of the best fit alone, so it is left out of a comparison `over_draws`.
     """
-    found = {name: (labels.term(name).noun, outcomes) for name, outcomes in result.landmarks.items()}
-    theirs = result.unmitigated
-    if theirs and not over_draws and not is_same_run(theirs, result.landmarks.get(NO_MEASURES)):
-        found["unmitigated"] = UNMITIGATED, theirs
-    return found
+    by_name = {name: (labels.term(name).noun, outcomes) for name, outcomes in result.landmarks.items()}
+    unmitigated = result.unmitigated
+    if unmitigated and not over_draws and not is_same_run(unmitigated, result.landmarks.get(NO_MEASURES)):
+        by_name["unmitigated"] = UNMITIGATED, unmitigated
+    return by_name

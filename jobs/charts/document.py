@@ -55,7 +55,7 @@ class Report:
         self.title, self.answer, self.caveats = title, answer, caveats
         # A figure or a CSV travels without its page, so each says whether it is a what-if.
         self._basis = basis
-        self._about = f": {name} ({basis})" if name else f" ({basis})"
+        self._title_suffix = f": {name} ({basis})" if name else f" ({basis})"
         self._sections = [section for section in sections if not section.is_empty]
         self._charts = [chart for section in sections for chart in section.charts]
         self.path: Path | None = None
@@ -63,7 +63,7 @@ class Report:
     @cached_property
     def figures(self) -> dict[str, Figure]:
         """matplotlib figures, by name."""
-        return {chart.name: chart.figure(self._about) for chart in self._charts}
+        return {chart.name: chart.figure(self._title_suffix) for chart in self._charts}
 
     @property
     def data(self) -> dict[str, pd.DataFrame]:
@@ -90,7 +90,7 @@ class Report:
     @cached_property
     def _files(self) -> dict[str, dict[str, bytes]]:
         """By name and then by suffix."""
-        images = {chart.name: chart.images(self._about) for chart in self._charts}
+        images = {chart.name: chart.images(self._title_suffix) for chart in self._charts}
         return {
             name: images.get(name, {})
             | {"csv": _csv(data if "basis" in data else data.assign(basis=self._basis))}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ..common.formatting import listed
 from .words import Term
 
-NAMED = 8  # variables or outcomes, in a sentence
+MOST_NAMED = 8  # variables or outcomes, in a sentence
 
 
 class Scale(NamedTuple):
@@ -18,8 +18,8 @@ class Scale(NamedTuple):
     explanation: str  # what a reader must know to read a plan
 
 
-def _by_its_values(plan: dict[str, float], by: str | None) -> list[str]:
-    if len(plan) > NAMED:
+def _plan_as_values(plan: dict[str, float], by: str | None) -> list[str]:
+    if len(plan) > MOST_NAMED:
         return [f"The plan sets {len(plan):,} variables, which are shown below."]
     return [f"The plan is {listed(f'{name} = {value:.4g}' for name, value in plan.items())}."]
 
@@ -29,8 +29,8 @@ class Labels:
     """A model's words. The defaults serve a model of which only the names are known."""
 
     term: Callable[[str], Term] = Term  # of an outcome, a variable or a parameter
-    short: Callable[[str], str] = str  # an outcome's name in a task's label
-    plan_in_words: Callable[[dict[str, float], str | None], list[str]] = _by_its_values  # with its family
+    short_name: Callable[[str], str] = str  # an outcome's name in a task's label
+    plan_in_words: Callable[[dict[str, float], str | None], list[str]] = _plan_as_values  # with its family
     # Gives a parameter's values as dates, or None if it is not a day.
     as_date: Callable[[str, Any], Any] = lambda name, values: None
     scale: Scale | None = None

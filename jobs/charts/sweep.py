@@ -18,7 +18,7 @@ from .axes import legend, line_style, panel
 from .chart import COLOURS, Chart
 from .document import Section, Table
 from .labels import Labels
-from .words import capital, joined, setting
+from .words import capital, joined, matrix_label
 
 LEAST_POINTS = 3  # that make a line
 MOST_LINES, MOST_PLANS = 12, 8  # that are drawn
@@ -31,27 +31,29 @@ class Point(NamedTuple):
     values: dict[str, Any]  # of the matrix
     label: str
     options: dict[str, Any]
-    given: dict[str, Any]  # the model's parameters, where its baseline lists them
+    parameters: dict[str, Any]  # the model's parameters, where its baseline lists them
     plans: pd.DataFrame  # these two are indexed by the plans' labels
     outcomes: pd.DataFrame
-    opened: Callable[[], Any]
+    reload: Callable[[], Any]
 
     @classmethod
-    def of(cls, result: Evaluation, values: dict[str, Any], label: str, opened: Callable[[], Any]) -> "Point":
+    def from_result(
+        cls, result: Evaluation, values: dict[str, Any], label: str, reload: Callable[[], Any]
+    ) -> "Point":
         labels = [f"row {label}" if label.isdecimal() else label for label in result._labels]
         if len(set(labels)) < len(labels):
             labels = [f"row {n}" for n in range(1, len(labels) + 1)]
         if any(key in values for key in SOURCES):
             label = joined(result._header.name, label)
         plans, outcomes = result.plans.set_axis(labels), result.outcomes.set_axis(labels)
-        return cls(values, label, result.options, result._given_parameters, plans, outcomes, opened)
+        return cls(values, label, result.options, result._given_parameters, plans, outcomes, reload)
 
 
 class Line(NamedTuple):
     """Points that differ in one number only, in its order."""
 
     key: str
-    held: str  # the matrix's other values, in words
+    fixed: str  # the matrix's other values, in words
     points: list[Point]
 
     @property
@@ -72,23 +74,24 @@ class Sweep:
     @cached_property
     def lines(self) -> list[Line]:
         """One that is much shorter than the longest only crosses the others, and is left out."""
-        found = defaultdict(list)
+        groups = defaultdict(list)
         for point in self.points:
             for key, value in point.values.items():
                 if type(value) in (int, float):
                     others = {name: item for name, item in point.values.items() if name != key}
-                    found[key, json.dumps(others, sort_keys=True)].append(point)
-        least = max(LEAST_POINTS, max(map(len, found.values()), default=0) // 4)
-        return [
-            Line(key, setting("", json.loads(held)), sorted(points, key=lambda point: point.values[key]))
-            for (key, held), points in found.items()
-            if len(points) >= least
-        ]
+                    groups[key, json.dumps(others, sort_keys=True)].append(point)
+        least = max(LEAST_POINTS, max(map(len, groups.values()), default=0) // 4)
+        lines = []
+        for (key, fixed), points in groups.items():
+            if len(points) >= least:
+                points.sort(key=lambda point: point.values[key])
+                lines.append(Line(key, matrix_label("", json.loads(fixed)), points))
+        return lines
 
     def section(self, labels: Labels) -> Section:
-        names = _main(self.points[0].outcomes)[:2]
+        names = _main_outcomes(self.points[0].outcomes)[:2]
         charts = [
-            along(f"sweep_{n}_{i}", line, name, labels)
+            _line_chart(f"sweep_{n}_{i}", line, name, labels)
             for n, line in enumerate(self.lines[:MOST_LINES], 1)
             for i, name in enumerate(names, 1)
         ]
@@ -101,10 +104,10 @@ class Sweep:
             for point in self.points
             for plan, outcomes in point.outcomes.to_dict("index").items()
         ]
-        names = _main(self.points[0].outcomes)[:MOST_COLUMNS]
+        names = _main_outcomes(self.points[0].outcomes)[:MOST_COLUMNS]
         cells = [["Task and plan", *(capital(labels.term(key).label) for key in names)]] + [
             [joined(point.label, plan)]
-            + [labels.term(key).of(outcomes, key) if key in outcomes else "" for key in names]
+            + [labels.term(key).with_error(outcomes, key) if key in outcomes else "" for key in names]
             for point, plan, outcomes, _ in rows[:MOST_ROWS]
         ]
         data = pd.DataFrame(
@@ -119,11 +122,11 @@ class Sweep:
         return Table(caption, cells, name, data)
 
 
-def _main(outcomes: pd.DataFrame) -> list[str]:
+def _main_outcomes(outcomes: pd.DataFrame) -> list[str]:
     return [name for name in measured(list(outcomes)) if not name.endswith(OF_DRAWS)]
 
 
-def along(name: str, line: Line, outcome: str, labels: Labels) -> Chart:
+def _line_chart(name: str, line: Line, outcome: str, labels: Labels) -> Chart:
     term = labels.term(outcome)
     data = line.data.filter([line.key, "plan", outcome, outcome + ERROR])
     data = data[data.plan.isin(data.plan.unique()[:MOST_PLANS])]
@@ -138,11 +141,11 @@ def along(name: str, line: Line, outcome: str, labels: Labels) -> Chart:
     caption = f"A line for each plan, up to {MOST_PLANS}."
     if outcome + ERROR in data:
         caption += " Bars are two standard errors."
-    title = joined(f"{term.noun} by {labels.term(line.name).noun}", line.held)
+    title = joined(f"{term.noun} by {labels.term(line.name).noun}", line.fixed)
     return Chart(name, capital(title), caption, data, draw)
 
 
-def together(
+def trade_off_chart(
     name: str,
     title: str,
     caption: str,

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-RESEARCH = "This comes from a research tool, and is not policy advice. It shows what one model implies."
+DISCLAIMER = "This comes from a research tool, and is not policy advice. It shows what one model implies."
 
 
 class Term(NamedTuple):
@@ -21,20 +21,22 @@ class Term(NamedTuple):
         noun = self.noun.removeprefix("the ")
         return f"{noun} ({self.unit})" if self.unit not in ("", "a day") else f"{noun} {self.unit}".rstrip()
 
-    def shown(self, value: Any) -> str:
+    def format(self, value: Any) -> str:
         if isinstance(value, bool) or not math.isfinite(value) or abs(value) >= 1e8:
             return amount(value)
         if self.share:
             return f"{value:.1%}"
         return f"{value:.{self.digits}f}" if self.digits else amount(value)
 
-    def of(self, outcomes: Mapping[str, Any], name: str) -> str:
+    def with_error(self, outcomes: Mapping[str, Any], name: str) -> str:
         """With its standard error, if it has one."""
         value, error = outcomes[name], outcomes.get(f"{name}_se", 0)
         if not error > 0:
-            return self.shown(value)
-        told = f"{error / 1e9:.2g} billion" if 1e8 <= abs(value) < 1e13 else self.shown(float(f"{error:.2g}"))
-        return f"{self.shown(value)} \N{PLUS-MINUS SIGN} {told}"
+            return self.format(value)
+        error_text = (
+            f"{error / 1e9:.2g} billion" if 1e8 <= abs(value) < 1e13 else self.format(float(f"{error:.2g}"))
+        )
+        return f"{self.format(value)} \N{PLUS-MINUS SIGN} {error_text}"
 
 
 def amount(value: float) -> str:
@@ -47,7 +49,7 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e8 else f"{value:.3g}"
 
 
-def ranged(median: str, low: str, high: str) -> str:
+def with_range(median: str, low: str, high: str) -> str:
     """For a table's cell."""
     return median if low == high else f"{median}\n({low}\N{EN DASH}{high})"
 
@@ -66,10 +68,10 @@ def joined(*parts: str, separator: str = ", ") -> str:
     return separator.join(part for part in parts if part)
 
 
-def setting(key: str, value: Any) -> str:
+def matrix_label(key: str, value: Any) -> str:
     """One value of a job's matrix."""
     if isinstance(value, dict):
-        return ", ".join(setting(*item) for item in value.items())
+        return ", ".join(matrix_label(*item) for item in value.items())
     name = key.removeprefix("set.")
     if isinstance(value, bool):
         return f"{'with' if value else 'no'} {name}"

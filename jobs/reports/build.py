@@ -39,11 +39,11 @@ def run(
         )
     if not isinstance(given, Stored) and (path := Path(given).expanduser()).is_dir():
         stem = path.resolve().name
-        page = _of_a_campaign(path, options, pool)
+        page = _campaign_report(path, options, pool)
     else:
         result = given if isinstance(given, Stored) else load(given)
         stem = result.path.stem if result.path else "epimix"
-        page = _of_a_result(result, options, pool, say)
+        page = _result_report(result, options, pool, say)
         *caveats, disclaimer = page.caveats
         page.caveats = [*caveats, *provenance.ignored(result), disclaimer]
     if always_save and not output:
@@ -81,8 +81,8 @@ def _checked_outputs(options: ReportOptions) -> Output | None:
     return Output(options.out, HTML, overwrite=options.overwrite) if options.out else None
 
 
-def _of_a_campaign(path: Path, options: ReportOptions, pool: Pool) -> Report:
-    _refuse(options, "a campaign", "row", "model")
+def _campaign_report(path: Path, options: ReportOptions, pool: Pool) -> Report:
+    _refuse_options(options, "a campaign", "row", "model")
     finished = FinishedTasks(survey(path))
     if not finished.tasks:
         raise InputError(f"{path}: no task has finished, so there is nothing to report. See `epimix status`.")
@@ -91,26 +91,26 @@ def _of_a_campaign(path: Path, options: ReportOptions, pool: Pool) -> Report:
     return campaign.report(finished, options.draws, RerunByVerbs(pool))
 
 
-def _of_a_result(result: Stored, options: ReportOptions, pool: Pool, say: Callable[[str], None]) -> Report:
+def _result_report(result: Stored, options: ReportOptions, pool: Pool, say: Callable[[str], None]) -> Report:
     header = result._header
     rerun = RerunByVerbs(pool)
     pages = model_named(header.model).pages()
     model = options.model and as_a_file(options.model)
-    again = provenance.reporting("again.h5", model=model, row=options.row, draws=options.draws)
+    report_command = provenance.report_command("again.h5", model=model, row=options.row, draws=options.draws)
     if isinstance(result, Analysis):
-        _refuse(options, "an analysis, which has been made already", "row", "draws")
-        commands = [*_analysing(result), again]
+        _refuse_options(options, "an analysis, which has been made already", "row", "draws")
+        commands = [*_analysis_commands(result), report_command]
         if result.plan:
             return plan.report(result, pages, commands)
         return fit.report(result, pages, result.options["draws"], rerun, commands)
-    commands = [provenance.remaking(header, result.path), again]
+    commands = [provenance.remake_command(header, result.path), report_command]
     if isinstance(result, Estimate):
-        _refuse(options, "a fit with no draws", "row", "model", "draws")
+        _refuse_options(options, "a fit with no draws", "row", "model", "draws")
         return fit.report(result, pages, 0, rerun, commands)
     if isinstance(result, Fit):
-        _refuse(options, "a fit", "row", "model")
-        usual = spec_named(header.model).fit_draws or analyse.DRAWS
-        draws = usual if options.draws is None else options.draws
+        _refuse_options(options, "a fit", "row", "model")
+        default_draws = spec_named(header.model).fit_draws or analyse.DRAWS
+        draws = default_draws if options.draws is None else options.draws
         return fit.report(result, pages, draws, rerun, commands[:1] if header.rebuilt_by else commands)
 
     # Code that a file names is never run unasked.
@@ -120,28 +120,28 @@ def _of_a_result(result: Stored, options: ReportOptions, pool: Pool, say: Callab
         and not options.row
         and (len(result._rows()) > 1 or not may_run or not header.feasible)
     ):
-        _refuse(options, "several plans, without --row", "draws")
+        _refuse_options(options, "several plans, without --row", "draws")
         return front.report(result, pages, rerun, commands)
     if isinstance(result, Result) and not may_run:
-        _refuse(options, "your own model, without --model", "row", "draws")
+        _refuse_options(options, "your own model, without --model", "row", "draws")
         return plan.report(result, pages, commands)
     asked = options.model_dump(include={"model", "row", "draws"})
     return plan.report(analyse.run(result, asked, pool, say, always_save=False), pages, commands)
 
 
-def _analysing(analysis: Analysis) -> list[str]:
+def _analysis_commands(analysis: Analysis) -> list[str]:
     """Return the commands that make an analysis again, and where that can be told, what it is of."""
     source, is_of_an_analysis = analysis._source
     if is_of_an_analysis:
         return [provenance.command(analysis._header, "again.h5", source or "result.h5")]
     made = "plan.h5" if analysis.plan else "fit.h5"
     return [
-        provenance.remaking(analysis._origin, source, made),
+        provenance.remake_command(analysis._origin, source, made),
         provenance.command(analysis._header, "again.h5", made),
     ]
 
 
-def _refuse(options: ReportOptions, what: str, *names: str) -> None:
+def _refuse_options(options: ReportOptions, what: str, *names: str) -> None:
     for name in names:
         if getattr(options, name) is not None:
             raise InputError(f"--{name} does not apply to a report on {what}")

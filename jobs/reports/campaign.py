@@ -3,16 +3,16 @@
 from collections import Counter, defaultdict
 from typing import Any
 
-from ..charts.contracts import Findings, Fitted, Rerun
+from ..charts.contracts import Findings, FitSummary, Rerun
 from ..charts.document import Report, Section
-from ..charts.sweep import together
-from ..charts.words import RESEARCH
+from ..charts.sweep import trade_off_chart
+from ..charts.words import DISCLAIMER
 from ..common.formatting import chance, extent, listed, plural
 from ..models.registry import model_named
 from ..results.limits import UNLIKELY, Limit
 from . import multiples, provenance, question
 from .finished import FinishedTasks
-from .tasks import MOST_FIGURES, Row, by_country, results, row_for
+from .tasks import MOST_FIGURES, Row, by_country, results_section, task_row
 
 MOST_COUNTRIES = 12
 MOST_TASKS_A_FIGURE = 12
@@ -24,16 +24,16 @@ def report(finished: FinishedTasks, draws: int | None, rerun: Rerun) -> Report:
     default_draws = DRAWS if len(finished.tasks) <= MOST_TASKS_WITH_DRAWS else 0
     rows = _rows(finished, default_draws if draws is None else draws, rerun)
     searches = [row for row in rows if row.task.command == "optimise"]
-    fits = _of_fits(rows)
+    fits = _fit_findings(rows)
     answer = fits.answer + (_answer(searches) if searches else [])
     if len(searches) < len(rows):
-        answer.append(_others(rows))
+        answer.append(_fits_and_fronts(rows))
     shared = [
         f"{text} ({count:,} of {len(rows):,} tasks)" if count < len(rows) else text
         for text, count in finished.caveats.items()
     ]
-    caveats = [*finished.unfinished(), *_broken(searches), *shared, *fits.caveats, RESEARCH]
-    sections = [results(rows), *fits.sections, *_multiples(searches), _fronts(rows)]
+    caveats = [*finished.unfinished(), *_broken_limits(searches), *shared, *fits.caveats, DISCLAIMER]
+    sections = [results_section(rows), *fits.sections, *_search_sections(searches), _fronts_section(rows)]
     if charts := [chart for row in rows for chart in row.charts]:
         paragraphs = [f"Only the first {MOST_FIGURES} tasks are drawn."] if len(rows) > MOST_FIGURES else []
         sections.append(Section("Task by task", paragraphs, charts))
@@ -50,13 +50,13 @@ def report(finished: FinishedTasks, draws: int | None, rerun: Rerun) -> Report:
 def _rows(finished: FinishedTasks, draws: int, rerun: Rerun) -> list[Row]:
     rows = []
     for index, (task, result, pages) in enumerate(finished.read()):
-        rows.append(row_for(task, result, pages, draws, rerun, index))
+        rows.append(task_row(task, result, pages, draws, rerun, index))
         rerun.pool.release()
     counts = Counter((row.country, row.label) for row in rows)  # two inputs may have one name
     return [row._replace(label=row.task.name) if counts[row.country, row.label] > 1 else row for row in rows]
 
 
-def _fronts(rows: list[Row]) -> Section:
+def _fronts_section(rows: list[Row]) -> Section:
     """All on one plot, where they are of one place and trade the same two outcomes."""
     alike: dict[tuple[str, ...], dict[str, Any]] = defaultdict(dict)
     for row in rows:
@@ -65,53 +65,55 @@ def _fronts(rows: list[Row]) -> Section:
             alike[row.country, *data.columns[:-1]][row.label] = data
     caption = "Each line is a front. Lower and further left is better."
     charts = [
-        together(f"fronts_{n}", f"{country}: all the fronts", caption, fronts, pair, rows[0].pages.labels)
+        trade_off_chart(
+            f"fronts_{n}", f"{country}: all the fronts", caption, fronts, pair, rows[0].pages.labels
+        )
         for n, ((country, *pair), fronts) in enumerate(alike.items(), 1)
         if len(pair) == 2 and 1 < len(fronts) <= MOST_TASKS_A_FIGURE
     ]
     return Section("The fronts together", charts=charts)
 
 
-def _of_fits(rows: list[Row]) -> Findings:
+def _fit_findings(rows: list[Row]) -> Findings:
     """What each model makes of its own."""
     models = defaultdict(list)
     for row in rows:
         if row.task.command == "calibrate":
-            models[row.header.model].append(Fitted(row.country, row.label, row.figures))
-    return sum((model_named(name).pages().fit.across(fits) for name, fits in models.items()), Findings())
+            models[row.header.model].append(FitSummary(row.country, row.label, row.metrics))
+    return sum((model_named(name).pages().fit.compare(fits) for name, fits in models.items()), Findings())
 
 
 def _answer(rows: list[Row]) -> list[str]:
     feasible = [row for row in rows if row.task.state == "done"]
     if not feasible:
         return ["No search found a plan that keeps its limits."]
-    name = next(iter(feasible[0].figures))
+    name = next(iter(feasible[0].metrics))
     term = feasible[0].pages.labels.term(name)
-    feasible = [row for row in feasible if name in row.figures]
+    feasible = [row for row in feasible if name in row.metrics]
 
     def span(key: str) -> str:
-        return extent([multiples.central(row.figures, key) for row in feasible], term.shown)
+        return extent([multiples.central(row.metrics, key) for row in feasible], term.format)
 
     searches = "1 search" if len(feasible) == 1 else f"{len(feasible):,} searches"
     headline = f"Under the plans of {searches}, {term.label} come to {span(name)}"
-    if all(f"{name}_no_measures" in row.figures for row in feasible):
+    if all(f"{name}_no_measures" in row.metrics for row in feasible):
         headline += f", against {span(f'{name}_no_measures')} with no measures"
     headline += "."
-    if any(f"{name}_p50" in row.figures for row in feasible):
+    if any(f"{name}_p50" in row.metrics for row in feasible):
         headline += " Where a fit has draws, these are medians over them."
     answer = [*_question(feasible, name), headline, *_chances(feasible)]
     lowest = []
     for country, group in by_country(feasible).items():
         if len(group) > 1:
-            best = min(group, key=lambda row: multiples.central(row.figures, name))
-            lowest.append(f"{country} {term.shown(multiples.central(best.figures, name))} ({best.label})")
+            best = min(group, key=lambda row: multiples.central(row.metrics, name))
+            lowest.append(f"{country} {term.format(multiples.central(best.metrics, name))} ({best.label})")
     if 0 < len(lowest) <= MOST_COUNTRIES:
         answer.append(f"The lowest: {'; '.join(lowest)}.")
     return answer
 
 
 def _limits(row: Row) -> list[Limit]:
-    return row.header.limits(row.task.outcomes | row.figures)
+    return row.header.limits(row.task.outcomes | row.metrics)
 
 
 def _question(rows: list[Row], headline: str) -> list[str]:
@@ -130,7 +132,7 @@ def _question(rows: list[Row], headline: str) -> list[str]:
         return []
 
     def span(name: str, values: list[float]) -> str:
-        return extent(values, terms[name].shown)
+        return extent(values, terms[name].format)
 
     asked = question.in_words(
         f"minimise {' or '.join(terms[name].noun for name in objectives)}",
@@ -140,7 +142,7 @@ def _question(rows: list[Row], headline: str) -> list[str]:
     return [f"{asked} The plans give {given}."]
 
 
-def _broken(rows: list[Row]) -> list[str]:
+def _broken_limits(rows: list[Row]) -> list[str]:
     """Warn of the plans that are called feasible, but often break a limit that was asked for."""
     counts = Counter(
         row.pages.labels.term(limit.outcome).noun
@@ -157,43 +159,43 @@ def _broken(rows: list[Row]) -> list[str]:
 
 def _chances(rows: list[Row]) -> list[str]:
     """Say how often the searches' plans keep each limit that they were given."""
-    found = defaultdict(list)
+    by_limit = defaultdict(list)
     for row in rows:
         for limit in _limits(row):
             if limit.probability is not None:
                 noun = row.pages.labels.term(limit.outcome).noun
                 kept = limit.built_in.passing if limit.built_in else f"keep the limit on {noun}"
-                found[kept].append(limit.probability)
-    each = [f"{kept} {extent(chances, chance)} of the time" for kept, chances in found.items()]
+                by_limit[kept].append(limit.probability)
+    each = [f"{kept} {extent(chances, chance)} of the time" for kept, chances in by_limit.items()]
     return [f"Over the draws or runs that they were checked on, the plans {listed(each)}."] if each else []
 
 
-def _others(rows: list[Row]) -> str:
-    said = []
-    if fits := [row.figures["converged"] for row in rows if row.task.command == "calibrate"]:
-        said.append(f"{sum(fits):,} of {plural(len(fits), 'fit')} converged.")
+def _fits_and_fronts(rows: list[Row]) -> str:
+    sentences = []
+    if fits := [row.metrics["converged"] for row in rows if row.task.command == "calibrate"]:
+        sentences.append(f"{sum(fits):,} of {plural(len(fits), 'fit')} converged.")
     if fronts := [row.task.state == "done" for row in rows if row.task.command == "frontier"]:
-        said.append(
+        sentences.append(
             f"{sum(fronts):,} of {plural(len(fronts), 'task')} found a front, on which a plan can be "
             "bettered in one outcome only at a cost in another."
         )
-    return " ".join(said)
+    return " ".join(sentences)
 
 
-def _multiples(rows: list[Row]) -> list[Section]:
+def _search_sections(rows: list[Row]) -> list[Section]:
     total = len(rows)
-    rows = [row for row in rows if next(iter(rows[0].figures)) in row.figures]
+    rows = [row for row in rows if next(iter(rows[0].metrics)) in row.metrics]
     groups = by_country(rows)
     if len(rows) == len(groups) > MOST_COUNTRIES:  # one task a country
         rows = [row._replace(label=row.country) for row in rows]
         parts = (rows[at : at + MOST_TASKS_A_FIGURE] for at in range(0, len(rows), MOST_TASKS_A_FIGURE))
         groups = {f"Countries from {part[0].country}": part for part in parts}
-    shown = {
+    drawn = {
         country: [row._replace(label=row.label or row.country) for row in group[:MOST_TASKS_A_FIGURE]]
         for country, group in list(groups.items())[:MOST_COUNTRIES]
     }
-    sections = multiples.sections(shown, rows[0].pages.labels) if rows else []
-    if left_out := total - sum(map(len, shown.values())):
+    sections = multiples.sections(drawn, rows[0].pages.labels) if rows else []
+    if left_out := total - sum(map(len, drawn.values())):
         sections[0].paragraphs.append(
             f"The figures leave out {plural(left_out, 'task')}. The results above have them all."
         )

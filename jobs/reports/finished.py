@@ -80,11 +80,11 @@ class FinishedTasks:
         if job := self._folder.job():
             text += "The first two commands make all this again, from the job file's folder. "
             run = shlex.join(["epimix", "run", job, "--out=again"])
-            commands.append(f"{run}\n{provenance.reporting('again', draws=draws)}")
+            commands.append(f"{run}\n{provenance.report_command('again', draws=draws)}")
         text += "The list has each task's own command"
         text += f", for the first {MOST_COMMANDS}." if len(self.tasks) > MOST_COMMANDS else "."
         each = (
-            provenance.remaking(header, self._folder.files(task.name).result, f"again-{n}.h5")
+            provenance.remake_command(header, self._folder.files(task.name).result, f"again-{n}.h5")
             for n, (task, header) in enumerate(zip(self.tasks, self.headers[:MOST_COMMANDS], strict=False), 1)
         )
         return provenance.section(text, [], self.headers, [*commands, "\n".join(each)])

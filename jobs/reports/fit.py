@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 
 from ...optim.mcmc.diagnostics import HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE
 from ...optim.mcmc.priors import Prior, Priors
-from ..charts.axes import date_ticks, legend, short
+from ..charts.axes import compact, date_ticks, legend
 from ..charts.chart import BLUE, COLOURS, ORANGE, Chart, wrapped
 from ..charts.contracts import Findings, Pages, Rerun
 from ..charts.document import Report, Section, Table
 from ..charts.labels import Labels
-from ..charts.words import RESEARCH, amount, capital, day, ranged
+from ..charts.words import DISCLAIMER, amount, capital, day, with_range
 from ..common.formatting import listed, plural
 from ..options.prior_syntax import parse
 from ..results.analysis import Analysis
@@ -38,7 +38,7 @@ def report(result: Fit | Analysis, pages: Pages, draws: int, rerun: Rerun, comma
         findings += _posterior_findings(result, pages.labels)
     inputs = pages.inputs(result) if isinstance(result, Estimate | Analysis) else []
     ending = [provenance.assumptions(result.notes), provenance.provenance(header, commands, inputs)]
-    caveats = [*pages.caveats(result, False), *findings.caveats, RESEARCH]
+    caveats = [*pages.caveats(result, False), *findings.caveats, DISCLAIMER]
     subject = "what was averted" if isinstance(result, Analysis) else "the model fitted to the past"
     title = f"{header.name}: {subject}"
     return Report(title, findings.answer, caveats, findings.sections + ending, result.basis, header.name)
@@ -67,7 +67,7 @@ def _posterior_findings(fit: Fit, labels: Labels) -> Findings:
     )
     charts = _posterior_charts(fit, priors, labels)
     posteriors = Section("Priors against posteriors", [diagnostics], charts, [_posterior_table(fit, labels)])
-    return Findings([answer], sections=[posteriors, Section("The chains", charts=_traces(fit, labels))])
+    return Findings([answer], sections=[posteriors, Section("The chains", charts=_trace_charts(fit, labels))])
 
 
 def _estimates(fit: Estimate, labels: Labels) -> Section:
@@ -93,7 +93,7 @@ def _posterior_charts(fit: Fit, priors: dict[str, Prior], labels: Labels) -> lis
     data = pd.concat(_histogram(name, values.ravel(), priors[name]) for name, values in samples.items())
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        for axes, name, bins in _panels(figure, data, labels):
+        for axes, name, bins in _parameter_panels(figure, data, labels):
             edges = np.append(bins["from"], bins["to"].iloc[-1])
             dates = labels.as_date(name, edges)
             x = edges if dates is None else dates
@@ -105,12 +105,12 @@ def _posterior_charts(fit: Fit, priors: dict[str, Prior], labels: Labels) -> lis
             if priors[name].kind == "loguniform" and dates is None:
                 axes.set_xscale("log")
                 axes.minorticks_off()
-            _ticks(axes.xaxis, is_date=dates is not None)
+            _set_ticks(axes.xaxis, is_date=dates is not None)
         figure.supylabel("share of draws")
         legend(figure)
 
     caption = "The prior is what was assumed before the data, and the posterior what is believed after."
-    return _parted("posteriors", "Priors and posteriors", caption, data, draw)
+    return _paginated("posteriors", "Priors and posteriors", caption, data, draw)
 
 
 def _posterior_table(fit: Fit, labels: Labels) -> Table:
@@ -120,7 +120,7 @@ def _posterior_table(fit: Fit, labels: Labels) -> Table:
 
     rows = [["Parameter", "Best fit", "Median (95% range)", "R-hat", "Effective size"]]
     for name, row in fit._summary().items():
-        band = ranged(*(cell(name, row[at]) for at in ("p50", "p2.5", "p97.5")))
+        band = with_range(*(cell(name, row[at]) for at in ("p50", "p2.5", "p97.5")))
         diagnostics = f"{row['r_hat']:.3f}", amount(min(row["ess_bulk"], row["ess_tail"]))
         rows.append([capital(labels.term(name).label), cell(name, row["best"]), band, *diagnostics])
     return Table("The fitted parameters.", rows, "parameters", fit.summary.reset_index(names="parameter"))
@@ -137,36 +137,36 @@ def _histogram(name: str, values: Any, prior: Prior) -> pd.DataFrame:
     return pd.DataFrame({"parameter": name, "from": edges[:-1], "to": edges[1:]} | shares)
 
 
-def _traces(fit: Fit, labels: Labels) -> list[Chart]:
+def _trace_charts(fit: Fit, labels: Labels) -> list[Chart]:
     if not (chains := fit._chains()):
         return []
     count, length = next(iter(chains.values())).shape
     kept = np.arange(0, length, math.ceil(length / TRACE_POINTS))
-    shown = min(count, 2 * len(COLOURS))
+    drawn_chains = min(count, 2 * len(COLOURS))
     iterations = np.linspace(fit._warm_up, fit.iterations, length + 1)[1:].round().astype(int)[kept]
     data = pd.concat(
         pd.DataFrame(
             {"parameter": name, "iteration": iterations}
-            | {f"chain_{i + 1}": values[i, kept] for i in range(shown)}
+            | {f"chain_{i + 1}": values[i, kept] for i in range(drawn_chains)}
         )
         for name, values in chains.items()
     )
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        for axes, name, points in _panels(figure, data, labels):
+        for axes, name, points in _parameter_panels(figure, data, labels):
             values = points.iloc[:, 2:].to_numpy()
             dates = labels.as_date(name, values)
             axes.set_prop_cycle(color=COLOURS)
             axes.plot(points.iteration, values if dates is None else dates, linewidth=0.5, alpha=0.7)
-            _ticks(axes.xaxis, is_date=False, most=2)
-            _ticks(axes.yaxis, is_date=dates is not None)
+            _set_ticks(axes.xaxis, is_date=False, most=2)
+            _set_ticks(axes.yaxis, is_date=dates is not None)
         figure.supxlabel("iteration")
 
     caption = "A line for each chain, after warm-up. They should overlap, and show no trend."
-    return _parted("traces", "Traces", caption, data, draw)
+    return _paginated("traces", "Traces", caption, data, draw)
 
 
-def _parted(name: str, title: str, caption: str, data: pd.DataFrame, draw: Any) -> list[Chart]:
+def _paginated(name: str, title: str, caption: str, data: pd.DataFrame, draw: Any) -> list[Chart]:
     names = data.parameter.unique()
     parts = np.array_split(np.array(names), math.ceil(len(names) / PANELS))
     charts = []
@@ -177,7 +177,9 @@ def _parted(name: str, title: str, caption: str, data: pd.DataFrame, draw: Any) 
     return charts
 
 
-def _panels(figure: Figure, data: pd.DataFrame, labels: Labels) -> Iterator[tuple[Axes, str, pd.DataFrame]]:
+def _parameter_panels(
+    figure: Figure, data: pd.DataFrame, labels: Labels
+) -> Iterator[tuple[Axes, str, pd.DataFrame]]:
     groups = list(data.groupby("parameter", sort=False))
     for i, (name, rows) in enumerate(groups, 1):
         axes = figure.add_subplot(math.ceil(len(groups) / 2), 2, i)
@@ -186,10 +188,10 @@ def _panels(figure: Figure, data: pd.DataFrame, labels: Labels) -> Iterator[tupl
         yield axes, name, rows
 
 
-def _ticks(axis: Any, *, is_date: bool, most: int = 3) -> None:
+def _set_ticks(axis: Any, *, is_date: bool, most: int = 3) -> None:
     if is_date:
         date_ticks(axis, most)
         return
     if axis.get_scale() == "linear":
         axis.get_major_locator().set_params(nbins=most)
-    axis.set_major_formatter(short)
+    axis.set_major_formatter(compact)

@@ -22,16 +22,16 @@ def sections(analysis: Analysis, labels: Labels) -> list[Section]:
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, "the floor, as a share of the usual mixing", term.label, share=term.share)
-        for how, label, style, colour in (
+        for method, label, style, colour in (
             ("replayed", "this plan, eased", "s--", ORANGE),
             ("searched", "searched afresh", "o-", BLUE),
         ):
-            axes.plot(data.floor, data[f"{how}_{name}"], style, color=colour, label=label)
+            axes.plot(data.floor, data[f"{method}_{name}"], style, color=colour, label=label)
         broken = [
-            (row["floor"], row[f"{how}_{name}"])
+            (row["floor"], row[f"{method}_{name}"])
             for row in data.to_dict("records")
-            for how in ("replayed", "searched")
-            if not row[f"{how}_feasible"]
+            for method in ("replayed", "searched")
+            if not row[f"{method}_feasible"]
         ]
         if broken:
             axes.plot(*zip(*broken, strict=True), "kx", markersize=11, label="breaks a limit")
@@ -40,25 +40,25 @@ def sections(analysis: Analysis, labels: Labels) -> list[Section]:
         axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
         legend(figure)
 
-    def told(row: Any, how: str) -> str:
-        value = term.shown(row[f"{how}_{name}"])
-        return value if row[f"{how}_feasible"] else f"{value}\n(breaks a limit)"
+    def describe(row: Any, method: str) -> str:
+        value = term.format(row[f"{method}_{name}"])
+        return value if row[f"{method}_feasible"] else f"{value}\n(breaks a limit)"
 
     if min(analysis.plan.values()) < last.floor:
-        before = term.shown(analysis.outcomes[name])
-        eased = f"easing this plan takes {term.noun} from {before} to {told(last, 'replayed')}"
+        before = term.format(analysis.outcomes[name])
+        eased = f"easing this plan takes {term.noun} from {before} to {describe(last, 'replayed')}"
     else:
         eased = "this plan needs no easing"
-    said = (
+    text = (
         f"Deep cuts may be out of reach. If mixing cannot be cut below {last.floor:.0%} of the usual, "
-        f"{eased}. The best plan for that floor gives {told(last, 'searched')}."
+        f"{eased}. The best plan for that floor gives {describe(last, 'searched')}."
     )
     if analysis.options["draws"]:
-        said += " These figures are for the best fit."
+        text += " These figures are for the best fit."
     caption = "Easing raises each factor that is below the floor, and leaves the others."
     chart = Chart("floor", "A raised floor", caption, data, draw)
     rows = [["Floor", "This plan, eased", "Searched afresh"]]
     for row in data.to_dict("records"):
-        rows.append([f"{row['floor']:.0%}", told(row, "replayed"), told(row, "searched")])
+        rows.append([f"{row['floor']:.0%}", describe(row, "replayed"), describe(row, "searched")])
     table = Table(f"{capital(term.label)}, by floor.", rows)
-    return [Section("If mixing cannot be cut so far", [said], [chart], [table])]
+    return [Section("If mixing cannot be cut so far", [text], [chart], [table])]

@@ -9,13 +9,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ..charts.axes import heatmap, label_rows, legend, limit_line, panel, short
+from ..charts.axes import compact, heatmap, label_rows, legend, limit_line, panel
 from ..charts.chart import AMBER, BLUE, COLOUR_MAP, GREEN, ORANGE, PURPLE, Chart, wrapped
-from ..charts.contracts import Findings, Pages, Rerun, beside
+from ..charts.contracts import Findings, Pages, Rerun, comparators
 from ..charts.document import Report, Section, Table
 from ..charts.labels import Labels
 from ..charts.sweep import Point, Sweep
-from ..charts.words import RESEARCH, capital
+from ..charts.words import DISCLAIMER, capital
 from ..common.formatting import listed, plural
 from ..common.notes import with_code
 from ..results.caveats import NO_MARGIN, OUT_OF_BUDGET
@@ -35,14 +35,14 @@ def report(result: Evaluation, pages: Pages, rerun: Rerun, commands: list[str]) 
     header = result._header
     labels = pages.labels
     plans = result.plans
-    caveats = [*pages.caveats(result, False), RESEARCH]
+    caveats = [*pages.caveats(result, False), DISCLAIMER]
     if isinstance(result, Frontier):
         names = result.objectives
         title = f"the trade-off between {listed(labels.term(name).noun for name in names)}"
-        findings = Findings(_answer(result, labels) + pages.plan.of_a_front(result))
+        findings = Findings(_describe_trade_off(result, labels) + pages.plan.describe_front(result))
         caveats = _caveats(result) + caveats
         charts = [
-            scatter(f"front_{n}" if len(names) > 2 else "front", result, pair, labels)
+            front_chart(f"front_{n}" if len(names) > 2 else "front", result, pair, labels)
             for n, pair in enumerate(combinations(names, 2), 1)
         ]
         table = _table(result, _traded_rows(result), spaced(len(plans)), names, labels)
@@ -52,14 +52,14 @@ def report(result: Evaluation, pages: Pages, rerun: Rerun, commands: list[str]) 
         names = measured(list(result.outcomes))[:MOST_COLUMNS]
         title = f"outcomes of {plural(len(plans), 'plan')}"
         findings = Findings(_lowest(result, names[0], labels))
-        findings += pages.of_a_sweep(Sweep([Point.of(result, {}, "", lambda: result)]), rerun)
+        findings += pages.sweep_findings(Sweep([Point.from_result(result, {}, "", lambda: result)]), rerun)
         if result.basis == "fit" and result._baseline_has_draws:
             caveats.insert(0, BEST_FIT_ALONE)
         charts = []
         table = _table(result, result._rows(), range(min(len(plans), MOST_ROWS)), names, labels)
     description = " ".join(header.description.split())
     sections = [
-        Section("The choices", [description], [*charts, _variables(plans, labels)], [table]),
+        Section("The choices", [description], [*charts, _variables_chart(plans, labels)], [table]),
         *findings.sections,
         *provenance.convergence(header, "hypervolume (higher is better)", -1),
         provenance.assumptions(result.notes),
@@ -74,7 +74,7 @@ def _lowest(result: Evaluation, outcome: str, labels: Labels) -> list[str]:
     values = result.outcomes[outcome]
     best = values.fillna(np.inf).argmin()
     return [
-        f"Of these plans, row {best + 1} is the lowest in {term.noun}, at {term.shown(values[best])}, "
+        f"Of these plans, row {best + 1} is the lowest in {term.noun}, at {term.format(values[best])}, "
         "whether or not it keeps any limit.",
         *_plan_in_words(result, best, labels),
     ]
@@ -94,7 +94,9 @@ def _table(
     data.columns = columns + [f"plan.{name}" if name in columns else name for name in result.plans]
     plan_labels = result._labels
     cells = [["Row", *(capital(labels.term(name).label) for name in names)]]
-    cells += [[plan_labels[i], *(labels.term(name).of(outcomes[i], name) for name in names)] for i in rows]
+    cells += [
+        [plan_labels[i], *(labels.term(name).with_error(outcomes[i], name) for name in names)] for i in rows
+    ]
     caption = "The plans."
     if len(rows) < len(data):
         caption = f"{len(rows):,} of the {len(data):,} plans. The CSV has them all."
@@ -105,17 +107,19 @@ def _traded_rows(front: Frontier) -> list[dict[str, Any]]:
     return [front._traded(row) for row in front._rows()]
 
 
-def _answer(front: Frontier, labels: Labels) -> list[str]:
+def _describe_trade_off(front: Frontier, labels: Labels) -> list[str]:
     rows = _traded_rows(front)
     F = pd.DataFrame(rows)[front.objectives]
 
-    def told(i: int) -> str:
-        return listed(f"{labels.term(name).label} {labels.term(name).of(rows[i], name)}" for name in F)
+    def describe(i: int) -> str:
+        return listed(
+            f"{labels.term(name).label} {labels.term(name).with_error(rows[i], name)}" for name in F
+        )
 
     if not front.feasible:
-        return [f"{capital(provenance.why_none(front._header))}.", f"The nearest has {told(0)}."]
+        return [f"{capital(provenance.why_infeasible(front._header))}.", f"The nearest has {describe(0)}."]
     if len(F) == 1:
-        verdict = f"There is nothing to trade: one plan is the best in all, with {told(0)}."
+        verdict = f"There is nothing to trade: one plan is the best in all, with {describe(0)}."
         return [verdict, *_chances(front, labels), *_plan_in_words(front, 0, labels)]
     middle = int(((F - F.min()) / (F.max() - F.min())).fillna(0).pow(2).sum(axis=1).argmin())
     return [
@@ -124,10 +128,10 @@ def _answer(front: Frontier, labels: Labels) -> list[str]:
         *_chances(front, labels),
         *(
             f"The lowest in {listed(labels.term(name).noun for name in F if F[name].argmin() == row)} is row "
-            f"{row + 1}: {told(row)}."
+            f"{row + 1}: {describe(row)}."
             for row in dict.fromkeys(F.to_numpy().argmin(axis=0))
         ),
-        f"Row {middle + 1} is a compromise, the nearest to having every best at once: {told(middle)}. "
+        f"Row {middle + 1} is a compromise, the nearest to having every best at once: {describe(middle)}. "
         + " ".join(_plan_in_words(front, middle, labels)),
     ]
 
@@ -135,47 +139,49 @@ def _answer(front: Frontier, labels: Labels) -> list[str]:
 def _chances(front: Frontier, labels: Labels) -> list[str]:
     """Say how often the plans keep their limits, if they were run on draws."""
 
-    def named(limit: Limit) -> str:
+    def describe_limit(limit: Limit) -> str:
         if limit.built_in:
             return f"pass {limit.built_in.label}"
         term = labels.term(limit.outcome)
-        return f"keep {term.noun} within {term.shown(limit.maximum)}"
+        return f"keep {term.noun} within {term.format(limit.maximum)}"
 
-    if not (of := front._header.sample):
+    if not (sample := front._header.sample):
         return []
-    often = chances_of_plans([*map(front._header.limits, front._rows())], of, named)
+    often = chances_of_plans([*map(front._header.limits, front._rows())], sample, describe_limit)
     basis = "" if front.robustness else "The front is for the best fit alone. "
     return [f"{basis}The plans {often}."] if often else []
 
 
 def _caveats(front: Frontier) -> list[str]:
-    said = []
+    caveats = []
     if len(front.plans) > 1:
-        said.append("Which plan to choose is a judgement of values, which the model cannot make.")
-    said += with_code(front._header.notes, NO_MARGIN)
-    return [*said, OUT_OF_BUDGET] if front._header.ended_by_budget else said
+        caveats.append("Which plan to choose is a judgement of values, which the model cannot make.")
+    caveats += with_code(front._header.notes, NO_MARGIN)
+    return [*caveats, OUT_OF_BUDGET] if front._header.ended_by_budget else caveats
 
 
-def scatter(name: str, front: Frontier, pair: tuple[str, ...], labels: Labels, title: str = "") -> Chart:
+def front_chart(name: str, front: Frontier, pair: tuple[str, ...], labels: Labels, title: str = "") -> Chart:
     """Two objectives, with any third as the colour."""
     y, x = pair
     third = [other for other in front.objectives if other not in pair]
     data = pd.DataFrame(_traded_rows(front), columns=front.objectives)
     data["plan is"] = "on the front" if front.feasible else "the nearest"
-    others = beside(front, labels, over_draws=bool(front.robustness)).values()
-    marks = {label: front._traded(outcomes) for label, outcomes in others}
-    for label, outcomes in marks.items():
+    others = comparators(front, labels, over_draws=bool(front.robustness)).values()
+    compared = {label: front._traded(outcomes) for label, outcomes in others}
+    for label, outcomes in compared.items():
         data.loc[len(data)] = [*(outcomes[name] for name in front.objectives), label]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, labels.term(x).label, labels.term(y).label, share=labels.term(y).share)
-        ours = data[~data["plan is"].isin(marks)]
-        paint: dict[str, Any] = {"c": ours[third[0]], "cmap": COLOUR_MAP} if third else {"color": BLUE}
-        dots = axes.scatter(ours[x], ours[y], 14, **paint, label=ours["plan is"].iloc[0], zorder=3)
+        ours = data[~data["plan is"].isin(compared)]
+        colouring: dict[str, Any] = {"c": ours[third[0]], "cmap": COLOUR_MAP} if third else {"color": BLUE}
+        dots = axes.scatter(ours[x], ours[y], 14, **colouring, label=ours["plan is"].iloc[0], zorder=3)
         if third:
-            figure.colorbar(dots, label=wrapped(labels.term(third[0]).label, 30), format=FuncFormatter(short))
+            figure.colorbar(
+                dots, label=wrapped(labels.term(third[0]).label, 30), format=FuncFormatter(compact)
+            )
             axes.locator_params(axis="x", nbins=3)
-        for label, colour, marker in zip(marks, cycle([ORANGE, GREEN, PURPLE, AMBER]), cycle("Xs^D")):
+        for label, colour, marker in zip(compared, cycle([ORANGE, GREEN, PURPLE, AMBER]), cycle("Xs^D")):
             other = data[data["plan is"] == label]
             if not front.unmitigated or _is_near(ours[[x, y]], other[[x, y]]):
                 axes.scatter(other[x], other[y], 70, colour, marker=marker, label=label)
@@ -188,9 +194,9 @@ def scatter(name: str, front: Frontier, pair: tuple[str, ...], labels: Labels, t
     caption = "Each dot is a plan. Lower and further left is better."
     if front.robustness:
         caption += f" Its place is its mean over {front.robustness['fresh_draws']:,} fresh draws."
-    for label, outcomes in marks.items():
-        told = listed(f"{labels.term(n).noun} {labels.term(n).shown(outcomes[n])}" for n in pair)
-        caption += f" With {label}: {told}."
+    for label, outcomes in compared.items():
+        values = listed(f"{labels.term(n).noun} {labels.term(n).format(outcomes[n])}" for n in pair)
+        caption += f" With {label}: {values}."
     title = title or capital(f"{labels.term(y).noun} against {labels.term(x).noun}")
     return Chart(name, title, caption, data, draw, 4)
 
@@ -201,7 +207,7 @@ def _is_near(front: pd.DataFrame, point: pd.DataFrame) -> bool:
     return len(front) == 1 or bool((front.max() - front.min() >= 0.4 * (both.max() - both.min())).all())
 
 
-def _variables(plans: pd.DataFrame, labels: Labels) -> Chart:
+def _variables_chart(plans: pd.DataFrame, labels: Labels) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, "plan (row)", "")
         values = data if labels.scale else ((data - data.min()) / (data.max() - data.min())).fillna(0.5)
@@ -211,8 +217,8 @@ def _variables(plans: pd.DataFrame, labels: Labels) -> Chart:
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
         label_rows(axes, [labels.term(name).noun for name in data])
 
-    shown = plans.iloc[:, :MOST_VARIABLES]
+    drawn = plans.iloc[:, :MOST_VARIABLES]
     caption = "Each column is a plan, in the order of the table."
     if labels.scale:
         caption += " Dark is a deep cut."
-    return Chart("variables", "What the plans do", caption, shown, draw, max(4, 0.9 + 0.19 * shown.shape[1]))
+    return Chart("variables", "What the plans do", caption, drawn, draw, max(4, 0.9 + 0.19 * drawn.shape[1]))

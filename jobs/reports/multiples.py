@@ -18,14 +18,14 @@ from ..results.quantiles import BAND
 from .tasks import Row
 
 
-def central(figures: Any, name: str) -> float:
+def central(metrics: Any, name: str) -> float:
     """The median, or without draws the best fit's."""
-    return float(figures.get(f"{name}_p50", figures.get(name, np.nan)))
+    return float(metrics.get(f"{name}_p50", metrics.get(name, np.nan)))
 
 
 def sections(countries: dict[str, list[Row]], labels: Labels) -> list[Section]:
     first_search = next(iter(countries.values()))[0]
-    name = next(iter(first_search.figures))
+    name = next(iter(first_search.metrics))
     term = labels.term(name)
     return [
         Section(f"{capital(term.noun)}, side by side", charts=_total_charts(countries, name, term)),
@@ -37,8 +37,8 @@ def sections(countries: dict[str, list[Row]], labels: Labels) -> list[Section]:
 def _total_charts(countries: dict[str, list[Row]], name: str, term: Term) -> list[Chart]:
     totals = {country: _totals(searches, name) for country, searches in countries.items()}
     values = pd.concat(totals.values()).drop(columns=["task", "unmitigated"]).to_numpy()
-    ends = np.nanmin(values, initial=0), 1.05 * np.nanmax(values, initial=1e-9)
-    draw = partial(_draw_totals, term=term, ends=ends)
+    xlim = np.nanmin(values, initial=0), 1.05 * np.nanmax(values, initial=1e-9)
+    draw = partial(_draw_totals, term=term, xlim=xlim)
     return [
         Chart(f"totals_{n}", country, "All on one scale.", totals[country], draw, _height(searches))
         for n, (country, searches) in enumerate(countries.items(), 1)
@@ -87,16 +87,16 @@ def _totals(searches: list[Row], name: str) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "task": search.label,
-            "plan": central(search.figures, name),
-            **{at[1:]: search.figures.get(name + at, np.nan) for at in BAND[1:]},
-            "no_measures": central(search.figures, f"{name}_no_measures"),
-            "unmitigated": central(search.figures, f"{name}_unmitigated"),
+            "plan": central(search.metrics, name),
+            **{at[1:]: search.metrics.get(name + at, np.nan) for at in BAND[1:]},
+            "no_measures": central(search.metrics, f"{name}_no_measures"),
+            "unmitigated": central(search.metrics, f"{name}_unmitigated"),
         }
         for search in searches
     )
 
 
-def _draw_totals(figure: Figure, data: pd.DataFrame, term: Term, ends: tuple[float, float]) -> None:
+def _draw_totals(figure: Figure, data: pd.DataFrame, term: Term, xlim: tuple[float, float]) -> None:
     axes = row_panel(figure, term.label, list(data.task), 22)
     y = np.arange(len(data))
     axes.plot(data.plan, y, "o", color=BLUE, label="the plan")
@@ -104,7 +104,7 @@ def _draw_totals(figure: Figure, data: pd.DataFrame, term: Term, ends: tuple[flo
         axes.hlines(y, data["p2.5"], data["p97.5"], color=BLUE, label="95% of draws")
     if data.no_measures.notna().any():
         axes.plot(data.no_measures, y, "X", color=GREY, label="no measures")
-    axes.set_xlim(ends)
+    axes.set_xlim(xlim)
     axes.locator_params(axis="x", nbins=4)
     legend(figure, 3)
 

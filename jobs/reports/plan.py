@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from ..charts.axes import legend, percent, row_panel
 from ..charts.chart import AMBER, BLUE, GREY, Chart
-from ..charts.contracts import Pages, beside
+from ..charts.contracts import Pages, comparators
 from ..charts.document import Report, Section, Table
 from ..charts.labels import Labels
-from ..charts.words import RESEARCH, amount, capital, ranged
+from ..charts.words import DISCLAIMER, amount, capital, with_range
 from ..common.formatting import listed
 from ..common.notes import with_code
 from ..results.analysis import Analysis
@@ -30,22 +30,22 @@ def report(result: Result | Analysis, pages: Pages, commands: list[str]) -> Repo
     labels = pages.labels
     # Under other settings, what the search said of its plan no longer holds.
     origin = result._header if isinstance(result, Analysis) and result._is_altered else result._origin
-    sections = [question.section(result, pages), _the_plan(result, labels)]
+    sections = [question.section(result, pages), _plan_section(result, labels)]
     if isinstance(result, Analysis):
         sections += [*pages.plan.sections(result), *floor.sections(result, labels)]
     if origin.command == "optimise":
         sections += provenance.convergence(origin, labels.term(origin.options["minimise"]).label)
     sections.append(provenance.assumptions([*result.notes, *origin.search_notes]))
     sections.append(provenance.provenance(origin, commands, pages.inputs(result)))
-    title = f"{result._header.name}: {_kind(origin, labels)}"
+    title = f"{result._header.name}: {_subject(origin, labels)}"
     answer = question.answer(result, origin, pages)
     return Report(title, answer, _caveats(result, origin, pages), sections, result.basis, result._header.name)
 
 
-def _kind(origin: Header, labels: Labels) -> str:
+def _subject(origin: Header, labels: Labels) -> str:
     options = origin.options
     if not origin.feasible:
-        return provenance.why_none(origin)
+        return provenance.why_infeasible(origin)
     if origin.command != "optimise":
         return "a plan from the front" if origin.command == "frontier" else "what a given plan does"
     objective = labels.term(options["minimise"]).noun
@@ -59,20 +59,20 @@ def _kind(origin: Header, labels: Labels) -> str:
 
 def _caveats(result: Result | Analysis, origin: Header, pages: Pages) -> list[str]:
     """Return the page's caveats, the gravest first."""
-    grave: list[str] = [*with_code(result._header.notes, ALTERED.code)]
+    serious: list[str] = [*with_code(result._header.notes, ALTERED.code)]
     if not origin.feasible:
-        grave.append(f"{capital(provenance.why_none(origin))}. This one came nearest to an answer.")
+        serious.append(f"{capital(provenance.why_infeasible(origin))}. This one came nearest to an answer.")
     elif not origin.robustness.get("confirmed", True):
         confidence = origin.robustness["confidence"]
-        grave.append(f"The plan was to be safe with a chance of {confidence:.0%}, and falls short of that.")
-    broken, slight = question.caveats(result, pages.labels)
+        serious.append(f"The plan was to be safe with a chance of {confidence:.0%}, and falls short of that.")
+    broken, minor = question.caveats(result, pages.labels)
     if origin.ended_by_budget:
-        slight.append(OUT_OF_BUDGET)
-    return [*grave, *broken, *pages.caveats(result, False), *slight, RESEARCH]
+        minor.append(OUT_OF_BUDGET)
+    return [*serious, *broken, *pages.caveats(result, False), *minor, DISCLAIMER]
 
 
-def _the_plan(result: Result | Analysis, labels: Labels) -> Section:
-    section = Section("The plan, and the room it leaves", tables=[_outcomes(result, labels)])
+def _plan_section(result: Result | Analysis, labels: Labels) -> Section:
+    section = Section("The plan, and the room it leaves", tables=[_outcomes_table(result, labels)])
     if not isinstance(result, Analysis):
         section.paragraphs = ["Tolerances need the model to be run, which takes its file as --model."]
         rows = [[name, f"{value:.6g}"] for name, value in result.plan.items()]
@@ -102,7 +102,7 @@ def _the_plan(result: Result | Analysis, labels: Labels) -> Section:
         section.tables.insert(0, Table("The plan.", rows, "tolerances", data))
     starts = range(0, len(data), ROWS_A_FIGURE)[:MOST_FIGURES]
     for n, at in enumerate(starts, 1):
-        chart = _room(data[at : at + ROWS_A_FIGURE], labels)
+        chart = _tolerance_chart(data[at : at + ROWS_A_FIGURE], labels)
         if len(starts) > 1:
             chart.name += f"_{n}"
             chart.title += f", part {n}"
@@ -110,7 +110,7 @@ def _the_plan(result: Result | Analysis, labels: Labels) -> Section:
     return section
 
 
-def _room(data: pd.DataFrame, labels: Labels) -> Chart:
+def _tolerance_chart(data: pd.DataFrame, labels: Labels) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         low, span = (0, 1) if labels.scale else (data.low, data.high - data.low)
         value, lowest, highest = ((data[name] - low) / span for name in ("value", "lowest", "highest"))
@@ -132,10 +132,10 @@ def _room(data: pd.DataFrame, labels: Labels) -> Chart:
     return Chart("plan", "The plan and its tolerances", caption, data, draw, height)
 
 
-def _outcomes(result: Result | Analysis, labels: Labels) -> Table:
+def _outcomes_table(result: Result | Analysis, labels: Labels) -> Table:
     """Each figure stands beside its like: medians beside medians, and the best fit beside the best fit."""
     outcomes = result.outcomes
-    others = beside(result, labels)
+    others = comparators(result, labels)
     names = measured([name for name in outcomes if not name.endswith(OF_DRAWS)]) if others else list(outcomes)
     plans = {"plan": ("this plan", outcomes), **others}
     banded = {key: plan for key, plan in plans.items() if any(name.endswith(BAND[0]) for name in plan[1])}
@@ -146,8 +146,8 @@ def _outcomes(result: Result | Analysis, labels: Labels) -> Table:
     for name in names:
         term = labels.term(name)
         bands = {key: [values.get(name + at) for at in BAND] for key, (_, values) in banded.items()}
-        cells = ["" if None in band else ranged(*map(term.shown, band)) for band in bands.values()]
-        cells += [term.of(values, name) for _, values in plans.values()]
+        cells = ["" if None in band else with_range(*map(term.format, band)) for band in bands.values()]
+        cells += [term.with_error(values, name) for _, values in plans.values()]
         rows.append([capital(term.label) if others else name, *cells])
         numbers: dict[str, Any] = {"outcome": name, "plan": outcomes[name], "se": outcomes.get(name + ERROR)}
         for key, band in bands.items():

@@ -48,17 +48,17 @@ def convergence(header: Header, label: str, sign: int = 1) -> list[Section]:
     ending = "stopped when it no longer gained"
     if header.ended_by_budget:
         ending = "was stopped by its budget, so there may be better"
-    said = (
+    text = (
         f"The search tried {plural(header.spent, 'plan')} in {header.seconds:.2f} seconds, and "
         f"{ending}. Its answer is the best that was found, which no search of this kind can prove to be the "
         "best there is."
     )
     caption = "The best so far. A long flat end means that more searching found nothing better."
     chart = Chart("convergence", "Convergence", caption, steps, draw, 3)
-    return [Section("How the search went", [said], [chart])]
+    return [Section("How the search went", [text], [chart])]
 
 
-def why_none(header: Header) -> str:
+def why_infeasible(header: Header) -> str:
     if header.failures >= header.spent:
         return "the model failed on every plan"
     return "no plan was found that keeps the limits"
@@ -81,12 +81,12 @@ def provenance(header: Header, commands: list[str], inputs: Iterable[list[str]] 
         if value not in (None, {})
     }
     options = ["Options", ", ".join(f"{name} {value}" for name, value in given.items())]
-    said = (
+    text = (
         f"{header.name} ({header.basis}). {header.description} Made on {day(header.created)}, on "
         f"{plural(header.ranks, 'rank')}. The commands at the end make it again: to the last digit, given "
         f"the same inputs, these versions and the same kind of processor ({header.cpu})."
     )
-    return section(said, [options, *inputs], [header], ["\n".join(commands)])
+    return section(text, [options, *inputs], [header], ["\n".join(commands)])
 
 
 def section(text: str, rows: list[list[str]], headers: list[Header], commands: list[str]) -> Section:
@@ -114,13 +114,13 @@ def command(header: Header, out: str, *arguments: str) -> str:
     return shlex.join(["epimix", verb, *words, f"--out={out}"])
 
 
-def remaking(header: Header, path: Path | str | None, out: str = "again.h5") -> str:
+def remake_command(header: Header, path: Path | str | None, out: str = "again.h5") -> str:
     """Return that command for the result in `path`, from which any plans that were given are taken."""
     plans = [f"--plans={path or 'result.h5'}"] if header.command == "evaluate" else []
     return command(header, out, *plans)
 
 
-def reporting(source: str, **options: Any) -> str:
+def report_command(source: str, **options: Any) -> str:
     flags = [f"{flag(name)}={value}" for name, value in options.items() if value is not None]
     return shlex.join(["epimix", "report", source, *flags, "--out=again.html"])
 

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from ..charts.axes import legend, limit_line, percent, row_panel
 from ..charts.chart import BLUE, Chart
-from ..charts.contracts import Pages, beside
+from ..charts.contracts import Pages, comparators
 from ..charts.document import Section
-from ..charts.labels import NAMED, Labels
+from ..charts.labels import MOST_NAMED, Labels
 from ..charts.words import Term, amount, capital
 from ..common.formatting import chance, listed
 from ..results.analysis import Analysis
@@ -29,20 +29,20 @@ def answer(result: Result | Analysis, origin: Header, pages: Pages) -> list[str]
     """Return the model's own answer, opened by the question, the objective's value and each limit's."""
     labels = pages.labels
     objectives = origin.options.get("minimise", "")
-    limits = _asked(result)
-    own = _models_answer(result, pages)
+    limits = _requested_limits(result)
+    model_answer = _models_answer(result, pages)
     verdicts = [_verdict(limit, result, labels) for limit in limits]
-    is_told = objectives == pages.plan.leads_with
-    if origin.command not in ("optimise", "frontier") or (is_told and not limits):
-        return [" ".join([own[0], *verdicts]), *own[1:]]
+    is_headline = objectives == pages.plan.headline
+    if origin.command not in ("optimise", "frontier") or (is_headline and not limits):
+        return [" ".join([model_answer[0], *verdicts]), *model_answer[1:]]
     terms = {name: labels.term(name) for name in objectives.split(",")}
     verb = "minimise" if origin.command == "optimise" else "trade"
     maxima = {labels.term(limit.outcome).noun: _maximum(limit, labels) for limit in limits}
     question = in_words(f"{verb} {listed(term.noun for term in terms.values())}", maxima)
-    if is_told:
-        return [" ".join([question, own[0], *verdicts]), *own[1:]]
+    if is_headline:
+        return [" ".join([question, model_answer[0], *verdicts]), *model_answer[1:]]
     values = [_objective(result, name, term) for name, term in terms.items() if name in result.outcomes]
-    return [" ".join([question, *values, *verdicts]), *own]
+    return [" ".join([question, *values, *verdicts]), *model_answer]
 
 
 def in_words(goal: str, maxima: Mapping[str, str]) -> str:
@@ -56,7 +56,7 @@ def in_words(goal: str, maxima: Mapping[str, str]) -> str:
 def _models_answer(result: Result | Analysis, pages: Pages) -> list[str]:
     if pages.plan.answer and isinstance(result, Analysis):
         return pages.plan.answer(result)
-    outcomes = listed(f"{name} {amount(value)}" for name, value in [*result.outcomes.items()][:NAMED])
+    outcomes = listed(f"{name} {amount(value)}" for name, value in [*result.outcomes.items()][:MOST_NAMED])
     plan = pages.labels.plan_in_words(result.plan, result.options["by"])
     return [*plan, f"Under it the model gives {outcomes}."]
 
@@ -64,64 +64,66 @@ def _models_answer(result: Result | Analysis, pages: Pages) -> list[str]:
 def caveats(result: Result | Analysis, labels: Labels) -> tuple[list[str], list[str]]:
     """Return the grave caveats about the plan's limits, and the slight ones."""
     header = result._header
-    grave: list[str] = []
-    slight: list[str] = []
+    serious: list[str] = []
+    minor: list[str] = []
     for limit in header.limits(result.outcomes):
         term = labels.term(limit.outcome)
         if limit.probability is not None:
-            is_told = limit.built_in and limit.probability_name in result.outcomes  # by the model's caveats
-            if limit.probability < UNLIKELY and not is_told:
+            in_models_caveats = limit.built_in and limit.probability_name in result.outcomes
+            if limit.probability < UNLIKELY and not in_models_caveats:
                 share = chance(1 - limit.probability)
-                grave.append(f"The plan breaks its limit on {term.noun} in {share} of {header.sample}.")
+                serious.append(f"The plan breaks its limit on {term.noun} in {share} of {header.sample}.")
         elif not limit.is_kept:
-            value, most = term.shown(limit.value), term.shown(limit.maximum)
+            value, most = term.format(limit.value), term.format(limit.maximum)
             by = f"{value}, against at most {most}" if value != most else "by a hair"
-            grave.append(f"The plan breaks its limit on {term.noun}: {by}.")
+            serious.append(f"The plan breaks its limit on {term.noun}: {by}.")
         elif limit.value > limit.maximum:
-            grave.append(mean_over_limit(term.noun))
+            serious.append(mean_over_limit(term.noun))
         elif limit.has_no_margin and limit.outcome not in header.deterministic:
-            slight.append(no_margin(term.noun))
-    return grave, slight
+            minor.append(no_margin(term.noun))
+    return serious, minor
 
 
 def section(result: Result | Analysis, pages: Pages) -> Section:
     """Return a section with a chart for each limit, unless a daily chart shows all that is known of it."""
     limits = [
         limit
-        for limit in _asked(result)
+        for limit in _requested_limits(result)
         if limit.outcome not in pages.plan.daily_limits or limit.outcome + BAND[0] in result.outcomes
     ][:MOST_CHARTS]
     charts = [_chart(f"limit_{n}", limit, result, pages.labels) for n, limit in enumerate(limits, 1)]
     return Section("The plan against its limits", charts=charts)
 
 
-def _asked(result: Result | Analysis) -> list[Limit]:
+def _requested_limits(result: Result | Analysis) -> list[Limit]:
     return [limit for limit in result._header.limits(result.outcomes) if not limit.built_in]
 
 
 def _maximum(limit: Limit, labels: Labels) -> str:
     term = labels.term(limit.outcome)
-    return term.shown(limit.maximum) + (f" {term.unit}" if term.unit.isalpha() else "")
+    return term.format(limit.maximum) + (f" {term.unit}" if term.unit.isalpha() else "")
 
 
 def _value(outcomes: Mapping[str, Any], name: str, term: Term) -> str:
     """The median leads, since a best fit can be far from typical."""
     if name + BAND[0] not in outcomes:
-        return term.of(outcomes, name)
-    median, low, high = (term.shown(outcomes[name + at]) for at in BAND)
+        return term.with_error(outcomes, name)
+    median, low, high = (term.format(outcomes[name + at]) for at in BAND)
     return median if low == high else f"typically {median}"
 
 
 def _objective(result: Result | Analysis, name: str, term: Term) -> str:
-    said = f"{capital(term.label)}: {_value(result.outcomes, name, term)} under this plan"
-    idle = result.landmarks.get(NO_MEASURES)
-    return f"{said}, against {_value(idle, name, term)} with no measures." if idle else f"{said}."
+    text = f"{capital(term.label)}: {_value(result.outcomes, name, term)} under this plan"
+    no_measures = result.landmarks.get(NO_MEASURES)
+    return (
+        f"{text}, against {_value(no_measures, name, term)} with no measures." if no_measures else f"{text}."
+    )
 
 
 def _verdict(limit: Limit, result: Result | Analysis, labels: Labels) -> str:
     term = labels.term(limit.outcome)
     outcomes = result.outcomes
-    value = term.of(outcomes, limit.outcome)
+    value = term.with_error(outcomes, limit.outcome)
     if limit.probability is None:
         if limit.value <= limit.maximum:
             return f"The plan keeps the limit on {term.noun}, at {value}."
@@ -141,7 +143,7 @@ def _verdict(limit: Limit, result: Result | Analysis, labels: Labels) -> str:
 def _chart(name: str, limit: Limit, result: Result | Analysis, labels: Labels) -> Chart:
     term = labels.term(limit.outcome)
     outcome = limit.outcome
-    plans = {"this plan": result.outcomes} | dict(beside(result, labels, over_draws=True).values())
+    plans = {"this plan": result.outcomes} | dict(comparators(result, labels, over_draws=True).values())
     data = pd.DataFrame(
         {"plan": label, "value": row[outcome]}
         | {at[1:]: row.get(outcome + at, np.nan) for at in BAND}
@@ -152,7 +154,7 @@ def _chart(name: str, limit: Limit, result: Result | Analysis, labels: Labels) -
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = row_panel(figure, term.label, list(data.plan), 14)
-        _points(axes, data)
+        _plot_values(axes, data)
         limit_line(axes, limit.maximum, vertical=True)
         if data.drop(columns="plan").min().min() >= 0:
             axes.set_xlim(left=0)
@@ -165,7 +167,7 @@ def _chart(name: str, limit: Limit, result: Result | Analysis, labels: Labels) -
     return Chart(name, f"The limit on {term.noun}", caption, data, draw, 2.1 + 0.35 * len(data))
 
 
-def _points(axes: Axes, data: pd.DataFrame) -> None:
+def _plot_values(axes: Axes, data: pd.DataFrame) -> None:
     y = np.arange(len(data))
     if "p50" not in data:
         axes.plot(data.value, y, "o", color=BLUE, clip_on=False, zorder=3)

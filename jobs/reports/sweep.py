@@ -5,13 +5,13 @@ from functools import partial
 from ..charts.contracts import Findings, Pages, Rerun
 from ..charts.document import Report, Section
 from ..charts.sweep import Point, Sweep
-from ..charts.words import RESEARCH
+from ..charts.words import DISCLAIMER
 from ..common.formatting import listed, plural
 from ..models.registry import spec_named
 from ..results.evaluation import Evaluation
 from . import provenance
 from .finished import FinishedTasks
-from .tasks import label_of, table_name
+from .tasks import table_name, task_label
 
 
 def report(finished: FinishedTasks, rerun: Rerun) -> Report:
@@ -20,9 +20,9 @@ def report(finished: FinishedTasks, rerun: Rerun) -> Report:
     for task, result, pages in finished.read():
         assert isinstance(result, Evaluation)
         _, sweep = models.setdefault(spec_named(result._header.model).name, (pages, Sweep([])))
-        label = label_of(task, pages.labels)
-        sweep.points.append(Point.of(result, task.values, label, partial(finished.load, task)))
-    findings = sum((pages.of_a_sweep(sweep, rerun) for pages, sweep in models.values()), Findings())
+        label = task_label(task, pages.labels)
+        sweep.points.append(Point.from_result(result, task.values, label, partial(finished.load, task)))
+    findings = sum((pages.sweep_findings(sweep, rerun) for pages, sweep in models.values()), Findings())
     tables = [sweep.table(pages.labels, table_name(n)) for n, (pages, sweep) in enumerate(models.values(), 1)]
     sections = [*findings.sections, Section("Results", tables=tables)]
     sections += [provenance.assumptions(finished.notes()), finished.provenance()]
@@ -31,6 +31,6 @@ def report(finished: FinishedTasks, rerun: Rerun) -> Report:
     title = f"{where}: a sweep of {plural(len(finished.status.tasks), 'task')}"
     runs = plural(sum(header.spent for header in finished.headers), "evaluation")
     answer = findings.answer or [f"The sweep has {runs} of a plan. The figures and the table show them."]
-    caveats = [*finished.unfinished(), *finished.caveats, *findings.caveats, RESEARCH]
+    caveats = [*finished.unfinished(), *finished.caveats, *findings.caveats, DISCLAIMER]
     basis = " or ".join(dict.fromkeys(header.basis for header in finished.headers))
     return Report(title, answer, caveats, sections, basis)

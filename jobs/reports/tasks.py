@@ -8,10 +8,10 @@ import pandas as pd
 
 from ..campaign.status import TaskStatus
 from ..charts.chart import Chart
-from ..charts.contracts import BESIDE, Pages, Rerun
+from ..charts.contracts import COMPARATOR_SUFFIXES, Pages, Rerun
 from ..charts.document import Section, Table
 from ..charts.labels import Labels
-from ..charts.words import capital, joined, ranged, setting
+from ..charts.words import capital, joined, matrix_label, with_range
 from ..common.formatting import plural
 from ..options.base import SOURCES
 from ..results.fit import Fit
@@ -33,49 +33,49 @@ class Row(NamedTuple):
     label: str
     header: Header
     pages: Pages
-    figures: dict[str, Any]
+    metrics: dict[str, Any]
     daily: pd.DataFrame | None
     charts: list[Chart]
 
 
-def row_for(task: TaskStatus, result: Any, pages: Pages, draws: int, rerun: Rerun, index: int) -> Row:
-    label = label_of(task, pages.labels)
+def task_row(task: TaskStatus, result: Any, pages: Pages, draws: int, rerun: Rerun, index: int) -> Row:
+    label = task_label(task, pages.labels)
     title = joined(result._header.name, label, separator=": ")
     name = f"task_{index + 1}"
     daily = None
     charts = []
     if isinstance(result, Result):
-        figures, daily = pages.plan.entry(result, draws, rerun)
+        metrics, daily = pages.plan.summarise(result, draws, rerun)
     elif isinstance(result, Frontier):
-        figures = result._best()
+        metrics = result._best()
         if index < MOST_FIGURES:
-            charts = [front.scatter(name, result, tuple(result.objectives[:2]), pages.labels, title)]
+            charts = [front.front_chart(name, result, tuple(result.objectives[:2]), pages.labels, title)]
     else:
         assert isinstance(result, Fit)
-        figures = pages.fit.figures(result) | result._verdict()
+        metrics = pages.fit.metrics(result) | result._verdict()
         if index < MOST_FIGURES:
             sections = pages.fit.findings(result, draws, rerun).sections
             every = [chart for section in sections for chart in section.charts]
             for chart in every[: pages.fit.campaign_charts if index < MOST_IN_FULL else 1]:
                 chart_name = f"{name}_{chart.name}" if charts else name
                 charts.append(replace(chart, name=chart_name, title=f"{title}: {chart.title.lower()}"))
-    return Row(task, result._header.name, label, result._header, pages, figures, daily, charts)
+    return Row(task, result._header.name, label, result._header, pages, metrics, daily, charts)
 
 
-def label_of(task: TaskStatus, labels: Labels) -> str:
-    words = [_word(key, value, labels) for key, value in task.values.items() if key not in SOURCES]
+def task_label(task: TaskStatus, labels: Labels) -> str:
+    words = [_option_label(key, value, labels) for key, value in task.values.items() if key not in SOURCES]
     return ", ".join(words) or ("" if task.values or task.name == "task" else task.name)
 
 
-def _word(key: str, value: Any, labels: Labels) -> str:
+def _option_label(key: str, value: Any, labels: Labels) -> str:
     if key == "months":
         return plural(value, "month")
     if key in ("by", "minimise"):
-        names = labels.short(",".join(value) if isinstance(value, list) else value)
+        names = labels.short_name(",".join(value) if isinstance(value, list) else value)
         return f"by {names}" if key == "by" else f"for {names}"
     if key.startswith("limit.") and isinstance(value, int | float):
-        return f"{labels.short(key.removeprefix('limit.'))} up to {value:,.12g}"
-    return setting(key, value)
+        return f"{labels.short_name(key.removeprefix('limit.'))} up to {value:,.12g}"
+    return matrix_label(key, value)
 
 
 def by_country(rows: list[Row]) -> dict[str, list[Row]]:
@@ -85,7 +85,7 @@ def by_country(rows: list[Row]) -> dict[str, list[Row]]:
     return groups
 
 
-def results(rows: list[Row]) -> Section:
+def results_section(rows: list[Row]) -> Section:
     """A table for each kind of task: a folder of single results may hold several."""
     kinds = defaultdict(list)
     for row in rows:
@@ -100,37 +100,37 @@ def table_name(n: int) -> str:
     return "results" if n == 1 else f"results_{n}"
 
 
-def _table(rows: list[Row], file: str) -> Table:
+def _table(rows: list[Row], csv_name: str) -> Table:
     labels = rows[0].pages.labels
-    keys = dict.fromkeys(key for row in rows for key in row.figures)
-    derived = (*(f"_{name}" for name in STATISTICS), *BESIDE)
+    keys = dict.fromkeys(key for row in rows for key in row.metrics)
+    derived = (*(f"_{name}" for name in STATISTICS), *COMPARATOR_SUFFIXES)
     names = [key for key in measured(keys) if not key.endswith(derived)]
 
-    def cell(figures: dict[str, Any], name: str, suffix: str) -> str:
+    def cell(metrics: dict[str, Any], name: str, suffix: str) -> str:
         key = name + suffix
-        if f"{key}_p50" in figures:
-            return ranged(*(labels.term(name).shown(figures[key + at]) for at in BAND))
-        return labels.term(name).of(figures, key) if key in figures else ""
+        if f"{key}_p50" in metrics:
+            return with_range(*(labels.term(name).format(metrics[key + at]) for at in BAND))
+        return labels.term(name).with_error(metrics, key) if key in metrics else ""
 
     last: dict[str, list[str]] = {}
     cells = [["Task", *(capital(labels.term(name).label) for name in names)]]
     for row in rows:
-        for suffix, words in BESIDE.items():  # once, until they change
-            line = [f"{row.country}, {words}", *(cell(row.figures, name, suffix) for name in names)]
+        for suffix, words in COMPARATOR_SUFFIXES.items():  # once, until they change
+            line = [f"{row.country}, {words}", *(cell(row.metrics, name, suffix) for name in names)]
             if any(line[1:]) and line != last.get(suffix):
                 cells.append(line)
             last[suffix] = line
         label = joined(row.country, row.label)
         if row.task.state == "infeasible":
             label += " (infeasible)"
-        cells.append([label, *(cell(row.figures, name, "") for name in names)])
+        cells.append([label, *(cell(row.metrics, name, "") for name in names)])
     data = pd.DataFrame(
         {"task": row.task.name, "name": row.country, "status": row.task.state, "basis": row.task.basis}
         | {f"option.{key}": str(value) for key, value in row.task.values.items()}
-        | row.figures
+        | row.metrics
         for row in rows
     )
     caption = "A row for each task."
     if any(key.endswith(BAND) for key in keys):
         caption += " A figure with a range is the median of draws, and the range holds 95% of them."
-    return Table(caption, cells, file, data)
+    return Table(caption, cells, csv_name, data)

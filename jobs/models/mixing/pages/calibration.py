@@ -21,7 +21,7 @@ from ....results.fit import Fit
 from ..codec import assumptions, from_group
 from .labels import SERIES
 
-FAR_OFF = 0.3  # of the highest report
+MISFIT = 0.3  # of the highest report
 CURVES = {
     "detection": ("Detection", "share of those with symptoms who are diagnosed"),
     "distancing": ("Micro-distancing", "cut in each person's risk outside the home"),
@@ -38,22 +38,22 @@ def findings(fit: Fit, draws: int, rerun: Rerun) -> Findings:
     curves = []
     for name, of_best_fit, of_draws in zip(CURVES, best, drawn, strict=True):
         bands = quantiles.spread(name, of_draws) if draws else {}
-        curves.append(_curve(name, pd.DataFrame({"date": as_dates(days), name: of_best_fit} | bands)))
+        curves.append(_curve_chart(name, pd.DataFrame({"date": as_dates(days), name: of_best_fit} | bands)))
     states = inputs.draws.states if draws else assumptions(fit._baseline).state
-    answer = [_state(states, inputs.decision, draws)]
+    answer = [_describe_state(states, inputs.decision, draws)]
     if inputs.history is None:
-        said = (
+        text = (
             "This fit comes with epimix, without the data that it was fitted to or its chains. So those "
             "cannot be shown."
         )
-        return Findings(answer, [], [Section("What drove the past", [said], curves)])
-    curves.insert(0, _mobility(inputs.history, days))
+        return Findings(answer, [], [Section("What drove the past", [text], curves)])
+    curves.insert(0, _mobility_chart(inputs.history, days))
     comparison = _against_data(fit, inputs.decision, len(values), rerun)
-    misses = [text for chart in comparison.charts for text in _miss(chart)]
+    misses = [text for chart in comparison.charts for text in _misfit_caveats(chart)]
     return Findings(answer, misses, [comparison, Section("What drove the past", charts=curves)])
 
 
-def _state(states: Any, decision: datetime.date, draws: int) -> str:
+def _describe_state(states: Any, decision: datetime.date, draws: int) -> str:
     def share(rows: slice, digits: int) -> str:
         shares = states[:, rows].sum(axis=(1, 2)) / states.sum(axis=(1, 2))
         median, low, high = (f"{value:.{digits}%}" for value in np.percentile(shares, [50, 2.5, 97.5]))
@@ -65,16 +65,16 @@ def _state(states: Any, decision: datetime.date, draws: int) -> str:
     )
 
 
-def _miss(chart: Chart) -> list[str]:
+def _misfit_caveats(chart: Chart) -> list[str]:
     name = chart.name.removeprefix("fit_")
     term = SERIES[name]
     points = chart.data.dropna(subset="observed")
     reported, fitted = points.observed.max(), points[name].max()
-    if abs(fitted - reported) <= FAR_OFF * reported:
+    if abs(fitted - reported) <= MISFIT * reported:
         return []
     return [
-        f"The best fit misses the data on {term.label}: the highest report is {term.shown(reported)}, but "
-        f"the model's highest on those days is {term.shown(fitted)}."
+        f"The best fit misses the data on {term.label}: the highest report is {term.format(reported)}, but "
+        f"the model's highest on those days is {term.format(fitted)}."
     ]
 
 
@@ -92,15 +92,15 @@ def _against_data(fit: Fit, decision: datetime.date, draws: int, rerun: Rerun) -
         points = pd.DataFrame(dict(zip(("day", "observed"), observed[name], strict=True)))
         data = model.filter(regex=f"^(day|{name})").merge(points, how="outer")
         data.insert(0, "date", as_dates(data.pop("day")))
-        charts.append(_fitted(name, data))
-    said = "The line is the best fit."
+        charts.append(_fit_chart(name, data))
+    text = "The line is the best fit."
     if draws:
-        said += f" Bands hold half, and 95%, of {draws:,} draws."
-        said += " They are of the model's curve, without the noise in single reports."
-    return Section("The fit against the data", [said], charts)
+        text += f" Bands hold half, and 95%, of {draws:,} draws."
+        text += " They are of the model's curve, without the noise in single reports."
+    return Section("The fit against the data", [text], charts)
 
 
-def _fitted(name: str, data: pd.DataFrame) -> Chart:
+def _fit_chart(name: str, data: pd.DataFrame) -> Chart:
     term = SERIES[name]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
@@ -113,7 +113,7 @@ def _fitted(name: str, data: pd.DataFrame) -> Chart:
     return Chart(f"fit_{name}", capital(term.noun), "Dots are the points that were fitted.", data, draw)
 
 
-def _curve(name: str, data: pd.DataFrame) -> Chart:
+def _curve_chart(name: str, data: pd.DataFrame) -> Chart:
     title, label = CURVES[name]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
@@ -128,7 +128,7 @@ def _curve(name: str, data: pd.DataFrame) -> Chart:
     return Chart(name, title, caption, data, draw)
 
 
-def _mobility(inputs: history.History, days: Any) -> Chart:
+def _mobility_chart(inputs: history.History, days: Any) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = time_panel(figure, data.date, "attendance, as a share of the usual", share=True)
         for i, name in enumerate(data.columns[1:]):

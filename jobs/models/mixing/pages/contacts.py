@@ -19,7 +19,7 @@ BANDS = [*map(ages, AGES)]
 def section(tables: dict[str, pd.DataFrame]) -> Section:
     contacts = tables["contacts"]
     elderly = tables["contacts_of_the_elderly"]
-    draw = partial(_matrix, highest=contacts.usual.max())
+    draw = partial(_draw_matrix, highest=contacts.usual.max())
     caption = (
         "A cell is how many people of one age a person of another meets a day. Both matrices have one scale."
     )
@@ -32,7 +32,7 @@ def section(tables: dict[str, pd.DataFrame]) -> Section:
         "under the plan."
     )
     charts.append(
-        Chart("contacts_of_the_elderly", "Whom people aged 60 and over meet", caption, elderly, _elderly)
+        Chart("contacts_of_the_elderly", "Whom people aged 60 and over meet", caption, elderly, _draw_elderly)
     )
     text = (
         "In all places together, on average while the plan lasts, and leaving aside masks and keeping apart."
@@ -40,7 +40,7 @@ def section(tables: dict[str, pd.DataFrame]) -> Section:
     return Section("Who meets whom", [text], charts)
 
 
-def _matrix(figure: Figure, data: pd.DataFrame, highest: float) -> None:
+def _draw_matrix(figure: Figure, data: pd.DataFrame, highest: float) -> None:
     axes = panel(figure, "age of those met (years)", "age of the person (years)")
     values = data.iloc[:, 2].to_numpy().reshape(len(AGES), -1)
     heatmap(axes, values, "contacts a day", origin="lower", norm=PowerNorm(0.5, 0, highest))
@@ -48,7 +48,7 @@ def _matrix(figure: Figure, data: pd.DataFrame, highest: float) -> None:
     axes.set_yticks(range(len(BANDS)), BANDS, fontsize=9.5)
 
 
-def _elderly(figure: Figure, data: pd.DataFrame) -> None:
+def _draw_elderly(figure: Figure, data: pd.DataFrame) -> None:
     axes = panel(figure, "age of those met (years)", "contacts a day, per person")
     x = np.arange(len(data))
     axes.bar(x, data.usual, color="white", edgecolor=GREY, label="as usual")

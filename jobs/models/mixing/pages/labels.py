@@ -59,13 +59,13 @@ def ages(first: int, last: int | None = None) -> str:
 
 
 def term(name: str) -> Term:
-    if found := re.fullmatch(r"(?:age_(\d+)|(other|school|work))(?:_stage_(\d+))?", name):
-        noun = f"age {ages(int(found[1]))}" if found[1] else PLACES[found[2]]
-        return Term(f"{noun}, stage {found[3]}" if found[3] else noun)
-    if found := re.fullmatch(r"noise_sd_(\w+)", name):
-        return Term(f"noise in {SERIES[found[1]].noun}", SERIES[found[1]].unit)
-    if found := re.fullmatch(r"dispersion_(\w+)", name):
-        return Term(f"dispersion of {SERIES[found[1]].noun}")
+    if match := re.fullmatch(r"(?:age_(\d+)|(other|school|work))(?:_stage_(\d+))?", name):
+        noun = f"age {ages(int(match[1]))}" if match[1] else PLACES[match[2]]
+        return Term(f"{noun}, stage {match[3]}" if match[3] else noun)
+    if match := re.fullmatch(r"noise_sd_(\w+)", name):
+        return Term(f"noise in {SERIES[match[1]].noun}", SERIES[match[1]].unit)
+    if match := re.fullmatch(r"dispersion_(\w+)", name):
+        return Term(f"dispersion of {SERIES[match[1]].noun}")
     if name not in TERMS and (limited := TERMS.get(name.removesuffix("_probability"))):
         return Term(f"chance of keeping the limit on {limited.noun}", share=True)
     if name.startswith("least_"):

@@ -10,7 +10,7 @@ from .....model.mixing.parameters import FITTED, HISTORY_ONLY, LASTING
 from .....model.mixing.policy import Policy
 from .....optim.parallel.pool import Pool
 from .....optim.problem import Goal
-from ....charts.contracts import Entry, FitPages, Pages, PlanPages, Rerun
+from ....charts.contracts import FitPages, Pages, PlanPages, Rerun, SearchSummary
 from ....charts.document import Section
 from ....charts.labels import Labels, Scale
 from ....common.notes import with_code
@@ -32,7 +32,7 @@ SCALE = Scale(
 )
 
 
-def _short(outcome: str) -> str:
+def _short_name(outcome: str) -> str:
     return outcome.replace("yll", "YLL").replace("_", " ")
 
 
@@ -51,16 +51,16 @@ def _inputs(result: Stored) -> list[list[str]]:
 
 def _sections(result: Analysis) -> list[Section]:
     tables = result.tables
-    since = with_code(result._header.notes, caveats.WANING_START)[0]
+    start_note = with_code(result._header.notes, caveats.WANING_START)[0]
     return [
         trajectories.overall(tables, result._header.maxima),
         trajectories.by_age(tables),
         contacts.section(tables),
-        trajectories.waning(tables, since),
+        trajectories.waning(tables, start_note),
     ]
 
 
-def _entry(result: Result, draws: int, rerun: Rerun) -> Entry:
+def _summarise(result: Result, draws: int, rerun: Rerun) -> SearchSummary:
     """Return the study's table: per head, and where there are draws, with their medians and ranges."""
     case, X = rerun.case_and_plans(result)
     pool = rerun.pool
@@ -69,47 +69,49 @@ def _entry(result: Result, draws: int, rerun: Rerun) -> Entry:
     count = min(draws, result.robustness.get("fresh_draws", case.draws))
     goal = Goal(result.options["minimise"], result._header.maxima)
     limits = uncertainty.user_limits(case, goal, result.options["limit"])
-    found = uncertainty.compared(case, X, range(count), pool, limits)
-    ours, theirs = result.outcomes | found.spreads[0], result.unmitigated
+    comparison = uncertainty.compared(case, X, range(count), pool, limits)
+    ours, theirs = result.outcomes | comparison.spreads[0], result.unmitigated
     if count and case.unmitigated.over_draws:
         theirs |= analysis.bands(case.unmitigated.over_draws, case.unmitigated.x, count, pool)
     totals = {
         "": ours,
-        "_no_measures": found.comparators[NO_MEASURES],
+        "_no_measures": comparison.comparators[NO_MEASURES],
         "_unmitigated": theirs,
-        "_before": _before(case, count, pool),
+        "_before": _totals_before(case, count, pool),
     }
     people = policy.baseline.demography.population.sum()
-    kept = ("", *BAND) if count else ("",)
-    figures = {
+    suffixes = ("", *BAND) if count else ("",)
+    metrics = {
         name + suffix + at: values[outcome + at] * per / people
         for outcome, (name, per) in PER_HEAD.items()
         for suffix, values in totals.items()
-        for at in kept
+        for at in suffixes
         if values
     }
-    shares = [f"immune_share{at}" for at in kept] + [name for name in ours if name.endswith(PROBABILITY)]
+    shares = [f"immune_share{at}" for at in suffixes] + [name for name in ours if name.endswith(PROBABILITY)]
     daily = pd.DataFrame(analysis.daily(policy, unmitigated, X[0], None, pool))
     deaths = daily[daily.phase > 1].astype({"date": "datetime64[ns]"}).set_index("date")
     deaths = deaths[["deaths", "deaths_unmitigated"]].set_axis(["plan", "unmitigated"], axis=1)
-    return Entry(figures | {name: ours[name] for name in shares}, (deaths * 1e6 / people).reset_index())
+    return SearchSummary(
+        metrics | {name: ours[name] for name in shares}, (deaths * 1e6 / people).reset_index()
+    )
 
 
-def _before(case: Case, draws: int, pool: Pool) -> dict[str, float]:
+def _totals_before(case: Case, draws: int, pool: Pool) -> dict[str, float]:
     """Return the totals up to the decision, or none if the baseline has no past."""
     assert case.simulator
-    then = case.simulator(None, draws, pool)
-    if "before" not in then.periods:
+    simulation = case.simulator(None, draws, pool)
+    if "before" not in simulation.periods:
         return {}
     if draws:
-        return uncertainty.daily_bands(then, range(draws), pool)[1]["before"]
-    return {name: then.columns[name][then.periods["before"]].sum() for name in PER_HEAD}
+        return uncertainty.daily_bands(simulation, range(draws), pool)[1]["before"]
+    return {name: simulation.columns[name][simulation.periods["before"]].sum() for name in PER_HEAD}
 
 
 PAGES = Pages(
-    Labels(labels.term, _short, lambda plan, by: prose.plan_in_words(plan), _as_date, SCALE),
+    Labels(labels.term, _short_name, lambda plan, by: prose.plan_in_words(plan), _as_date, SCALE),
     prose.caveats_of,
     _inputs,
-    PlanPages(prose.answer, "deaths", _sections, tuple(trajectories.PEAKS), entry=_entry),
+    PlanPages(prose.answer, "deaths", _sections, tuple(trajectories.PEAKS), summarise=_summarise),
     FitPages(calibration.findings),
 )

@@ -19,24 +19,24 @@ from .. import caveats, codec
 from .labels import ages
 
 MOST_GROUPS = 6
-AT = {"other": "in shops, transport and other such places", "school": "at school", "work": "at work"}
+AT_PLACE = {"other": "in shops, transport and other such places", "school": "at school", "work": "at work"}
 
 
 def plan_in_words(plan: dict[str, float]) -> list[str]:
     stages = [dict(items) for _, items in groupby(plan.items(), lambda item: item[0].partition("_stage_")[2])]
     if len(stages) == 1:
-        return [f"The plan {_stage(plan)}."]
+        return [f"The plan {_describe_stage(plan)}."]
     if len(stages) > 4:
         return [f"The plan has {len(stages)} stages, which are shown below."]
-    return [" ".join(f"Stage {n} {_stage(stage)}." for n, stage in enumerate(stages, 1))]
+    return [" ".join(f"Stage {n} {_describe_stage(stage)}." for n, stage in enumerate(stages, 1))]
 
 
-def _stage(factors: dict[str, float]) -> str:
+def _describe_stage(factors: dict[str, float]) -> str:
     percents = [round(100 * value) for value in factors.values()]
     if min(percents) == 100:
         return "leaves all mixing as usual"
-    if len(factors) == len(AT):
-        groups = list(zip(AT.values(), percents, strict=True))
+    if len(factors) == len(AT_PLACE):
+        groups = list(zip(AT_PLACE.values(), percents, strict=True))
     else:
         groups = []
         for percent, run in groupby(zip(AGES, percents, strict=True), lambda pair: pair[1]):
@@ -49,7 +49,7 @@ def _stage(factors: dict[str, float]) -> str:
     return f"cuts mixing from its usual level {listed(cuts)}{rest}"
 
 
-def _deaths(analysis: Analysis) -> list[str]:
+def _describe_deaths(analysis: Analysis) -> list[str]:
     """Say what the plan gives, beside the same family's plan of no measures on the same draws."""
     ours = analysis.outcomes
     daily = analysis.tables["daily"]
@@ -81,122 +81,122 @@ def _deaths(analysis: Analysis) -> list[str]:
 def answer(analysis: Analysis) -> list[str]:
     outcomes = analysis.outcomes
     tables = analysis.tables
-    said = _deaths(analysis)
+    sentences = _describe_deaths(analysis)
     daily = tables["daily"]
     contacts = tables["contacts"].merge(tables["immune_share"])
     first, last = daily.date[daily.phase == 2].iloc[[0, -1]]
-    usually = "_p50" if "deaths_p50" in outcomes else ""
+    median_suffix = "_p50" if "deaths_p50" in outcomes else ""
     probability = outcomes.get("herd_probability")
     seeks_herd_immunity = analysis.options["herd"] != "none"
     if seeks_herd_immunity and probability is not None:
-        said[0] += f" It reaches herd immunity in {how_often(probability)} of {analysis._header.sample}."
+        sentences[0] += f" It reaches herd immunity in {how_often(probability)} of {analysis._header.sample}."
     if seeks_herd_immunity and outcomes.get("herd_probability", outcomes["herd_immunity"]) < 0.5:
         opening = "So it mostly" if probability else "But it"
-        said[0] += f" {opening} fails the test for herd immunity, and later deaths are not counted."
+        sentences[0] += f" {opening} fails the test for herd immunity, and later deaths are not counted."
     changes = Calendar(day_of(first.date()), day_of(last.date())).stages(analysis.options["stages"])[1:-1]
     dates = [day(date_of(change)) for change in changes]
     subject = f"The stages change on {listed(dates)}, and the plan" if dates else "It"
     if (z := codec.assumptions(analysis._baseline).immunity.z) < 1:
-        said.append(
+        sentences.append(
             f"Life does not go back to normal after it: mixing is held at {z:.0%} of the usual for ever."
         )
     elif seeks_herd_immunity:
-        said.append(
+        sentences.append(
             "The plan's aim is herd immunity: so many people immune, from having been infected, that "
             "infections do not rise again when it ends."
         )
     usual, planned = (contacts.population @ contacts[name] for name in ("usual", "planned"))
     return [
-        *said,
+        *sentences,
         " ".join([*plan_in_words(analysis.plan), f"{subject} ends on {day(last)}."]),
         f"While it lasts, people go without {1 - planned / usual:.0%} of their contacts. "
-        f"{'Typically, hospitals' if usually else 'Hospitals'} hold "
-        f"{amount(outcomes['hospital_peak' + usually])} patients at the peak, and "
-        f"{outcomes['immune_share' + usually]:.0%} of the population are immune when the plan ends.",
+        f"{'Typically, hospitals' if median_suffix else 'Hospitals'} hold "
+        f"{amount(outcomes['hospital_peak' + median_suffix])} patients at the peak, and "
+        f"{outcomes['immune_share' + median_suffix]:.0%} of the population are immune when the plan ends.",
     ]
 
 
 def caveats_of(result: Stored, among_others: bool) -> list[str]:
     """Return the caveats that a page leads with, the gravest first."""
     assumed = codec.assumptions(result._baseline)
-    said = []
+    sentences = []
     immunity = assumed.immunity
     if not assumed.has_converged:
-        said.append(unconverged(result._header.name))
+        sentences.append(unconverged(result._header.name))
     if stated := assumed.what_if:
-        said.append(caveats.what_if(None if among_others else stated, "a basic reproduction number of"))
+        sentences.append(caveats.what_if(None if among_others else stated, "a basic reproduction number of"))
         if not among_others and (acting := assumed.r0_with_distancing or stated.r0) < stated.r0 - 0.005:
-            said[-1] += f" Under the distancing that is assumed, that number is {acting:.3g}."
+            sentences[-1] += f" Under the distancing that is assumed, that number is {acting:.3g}."
     if isinstance(result, Fit):
         return [
-            *said,
+            *sentences,
             "A model can fit the past well and still be wrong about the future. The ranges say nothing of "
             "errors in the model itself.",
             "The single best fit can be far from typical. Plans should be judged over the whole range.",
         ]
     if immunity.z < 1:
-        said.append(
+        sentences.append(
             f"{caveats.lasting_restriction(immunity.z)} Herd immunity here means only that infections do not "
             "rise under those restrictions, which last for ever."
         )
     if not isinstance(result, Analysis):
         if result.basis == "fit" and result.options["herd"] != "none" and not result._header.robustness:
-            said.append(
+            sentences.append(
                 "A plan made for the best fit alone may fail to reach herd immunity under other parameters "
                 "that fit nearly as well."
             )
-        said.append(caveats.immunity(immunity))
+        sentences.append(caveats.immunity(immunity))
     elif result.options["herd"] == "none":
-        said += [_waning(result, immunity), *_unfinished(result)]
+        sentences += [_waning_caveat(result, immunity), *_resurgence_caveats(result)]
     else:
-        said += [*_herd(result), _waning(result, immunity)]
+        sentences += [*_herd_caveats(result), _waning_caveat(result, immunity)]
     if immunity.lasting_distancing:
-        said.append(caveats.distancing(immunity))
+        sentences.append(caveats.distancing(immunity))
     if result.options["herd"] != "none":
-        said.append("Herd immunity is reached by letting many people be infected.")
+        sentences.append("Herd immunity is reached by letting many people be infected.")
     return [
-        *said,
+        *sentences,
         "The model has no vaccine, no new variant and no long-term illness, and its hospitals never fill.",
     ]
 
 
-def _herd(analysis: Analysis) -> list[str]:
+def _herd_caveats(analysis: Analysis) -> list[str]:
     outcomes = analysis.outcomes
-    said = []
+    sentences = []
     if (probability := outcomes.get("herd_probability")) is not None:
-        said.append(
+        sentences.append(
             f"The plan reaches herd immunity under {how_often(probability)} of "
             f"{analysis.options['draws']:,} sets of parameters that fit the past."
         )
         if 0 < probability < 1:
-            said[-1] += " Under the others, infections rise again after it ends."
+            sentences[-1] += " Under the others, infections rise again after it ends."
     herd = analysis.options["herd"]
     on_draws = probability is not None
     shortfall = caveats.herd_shortfall(outcomes, herd, has_draws=on_draws, r_eff="The reproduction number")
     if shortfall:
-        said.append(shortfall)
+        sentences.append(shortfall)
     if with_code(analysis._header.notes, caveats.STAGED.code):
-        said.append(caveats.SHAPED_STAGE)
+        sentences.append(caveats.SHAPED_STAGE)
     if not on_draws and analysis.basis == "fit":
-        said.append(caveats.ONE_FIT)
-    return said
+        sentences.append(caveats.ONE_FIT)
+    return sentences
 
 
-def _unfinished(analysis: Analysis) -> list[str]:
+def _resurgence_caveats(analysis: Analysis) -> list[str]:
     """Where herd immunity was not asked for, it matters only in that the epidemic may not be over."""
     outcomes = analysis.outcomes
-    said = []
+    sentences = []
     if outcomes.get("herd_probability", outcomes["herd_immunity"]) < UNLIKELY:
-        said.append(
+        sentences.append(
             "Infections can rise again after the plan ends, which it was not asked to prevent. Deaths after "
             "the last day of the run are not counted."
         )
     if "herd_probability" not in outcomes and analysis.basis == "fit":
-        said.append(caveats.ONE_FIT)
-    return said
+        sentences.append(caveats.ONE_FIT)
+    return sentences
 
 
-def _waning(analysis: Analysis, immunity: ImmunityScenario) -> str:
+def _waning_caveat(analysis: Analysis, immunity: ImmunityScenario) -> str:
     deaths = analysis._table("waning").set_index("scenario").deaths
     if omega := immunity.omega:
         assumed = (

@@ -25,21 +25,21 @@ GROUPS = [AGES[0:4], AGES[4:7], AGES[7:10], AGES[10:13], AGES[13:]]
 
 def overall(tables: Tables, limits: Mapping[str, float]) -> Section:
     daily = tables["daily"]
-    said = "The grey stretch is while the plan lasts."
+    text = "The grey stretch is while the plan lasts."
     if daily.phase[1] == 1:
-        said += " Before it is the past, as the model has it."
+        text += " Before it is the past, as the model has it."
     if "deaths_p50" in daily:
-        said += (
+        text += (
             " Thick lines are for the best fit. Under the plan, bands hold half, and 95%, of the other "
             "parameter sets that fit the past."
         )
     maxima = {PEAKS[name]: most for name, most in limits.items() if name in PEAKS}
     names = [name for name in dict.fromkeys([*SHOWN, *maxima]) if name in daily]
-    charts = [_series(daily, name, maxima.get(name)) for name in names]
-    return Section("The epidemic, with the plan and without", [said], charts)
+    charts = [_series_chart(daily, name, maxima.get(name)) for name in names]
+    return Section("The epidemic, with the plan and without", [text], charts)
 
 
-def _series(daily: pd.DataFrame, name: str, limit: float | None) -> Chart:
+def _series_chart(daily: pd.DataFrame, name: str, limit: float | None) -> Chart:
     term = SERIES[name]
     other, label = f"{name}_no_measures", "no measures"
     if other not in daily:  # an analysis from an earlier release
@@ -54,19 +54,19 @@ def _series(daily: pd.DataFrame, name: str, limit: float | None) -> Chart:
             axes.plot(data.date, data[top], color=ORANGE, linewidth=0.6, label=f"{label}, top of 95%")
         if limit is not None:
             limit_line(axes, limit)
-        _phases(axes, daily)
+        _shade_plan(axes, daily)
         legend(figure)
 
     after = daily[daily.phase > 1]
     highest = "the best fit's highest" if f"{name}_p50" in daily else "the highest"
     caption = (
         f"From the decision on, {highest} is "
-        f"{term.shown(after[name].max())} with the plan, and {term.shown(after[other].max())} with {label}."
+        f"{term.format(after[name].max())} with the plan, and {term.format(after[other].max())} with {label}."
     )
     return Chart(name, capital(term.noun), caption, daily.filter(regex=f"^(date|phase|{name})"), draw)
 
 
-def _phases(axes: Axes, daily: pd.DataFrame) -> None:
+def _shade_plan(axes: Axes, daily: pd.DataFrame) -> None:
     first, last = daily.date[daily.phase == 2].iloc[[0, -1]]
     axes.axvspan(first, last, color=PALE, zorder=0)
     middle = first + (last - first) / 2
@@ -76,12 +76,12 @@ def _phases(axes: Axes, daily: pd.DataFrame) -> None:
 
 
 def by_age(tables: Tables) -> Section:
-    charts = [*(_by_age(tables, name) for name in SHOWN), _immune(tables["immune_share"])]
+    charts = [*(_by_age_chart(tables, name) for name in SHOWN), _immunity_chart(tables["immune_share"])]
     text = "Under the plan, for the best fit." if "deaths_p50" in tables["daily"] else "Under the plan."
     return Section("Who is infected, and who dies", [text], charts)
 
 
-def _by_age(tables: Tables, name: str) -> Chart:
+def _by_age_chart(tables: Tables, name: str) -> Chart:
     term = SERIES[name]
     daily = tables["daily_by_age"]
     population = tables["immune_share"].set_index("age").population
@@ -102,14 +102,14 @@ def _by_age(tables: Tables, name: str) -> Chart:
             colours = colormaps[COLOUR_MAP](np.linspace(1, 0, len(labels)))
             layers = data[labels].to_numpy().T
             axes.stackplot(data.date, layers, labels=labels, colors=colours, edgecolor="white", linewidth=0.2)
-        _phases(axes, tables["daily"])
+        _shade_plan(axes, tables["daily"])
         legend(figure, 3)
 
     caption = "Within each age group." if term.share else "Stacked, with the oldest on top and darkest."
     return Chart(f"{name}_by_age", f"{capital(term.noun)}, by age", caption, data, draw)
 
 
-def _immune(data: pd.DataFrame) -> Chart:
+def _immunity_chart(data: pd.DataFrame) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, "age (years)", "share immune", share=True)
         x = np.arange(len(data))
@@ -123,7 +123,7 @@ def _immune(data: pd.DataFrame) -> Chart:
     return Chart("immune_share_at_release", "Share immune when the plan ends", caption, data, draw)
 
 
-def waning(tables: Tables, since: str) -> Section:
+def waning(tables: Tables, start_note: str) -> Section:
     scenarios = pd.concat([tables["waning"], tables["restrictions"]], ignore_index=True)
     daily = tables["daily_deaths_by_scenario"]
 
@@ -131,7 +131,7 @@ def waning(tables: Tables, since: str) -> Section:
         axes = time_panel(figure, data.date, SERIES["deaths"].label)
         for i, name in enumerate(data.columns[1:]):
             axes.plot(data.date, data[name], label=name, **line_style(i))
-        _phases(axes, tables["daily"])
+        _shade_plan(axes, tables["daily"])
         legend(figure)
 
     caption = "Milder means that a repeat infection is half as likely to bring symptoms."
@@ -144,11 +144,12 @@ def waning(tables: Tables, since: str) -> Section:
     for row in scenarios.itertuples():
         rows.append([capital(row.scenario), amount(row.deaths), amount(row.yll), amount(row.hospital_peak)])
     table = Table("From the decision to the end of the run.", rows, "scenarios", scenarios)
-    said = (
-        f"The same plan, with no new search. {since} Of those who lose immunity, {scenarios.h[0]:.0%} count "
-        "as infected before. Unlike the other runs, these have no cases from abroad when the plan ends."
+    text = (
+        f"The same plan, with no new search. {start_note} Of those who lose immunity, "
+        f"{scenarios.h[0]:.0%} count as infected before. Unlike the other runs, these have no cases from "
+        "abroad when the plan ends."
     )
     deaths = tables["waning"].set_index("scenario").deaths
     if any(deaths[name] > deaths[name.removesuffix(", milder")] for name in deaths.index):
-        said += " Milder infections can cost more lives, since fewer of them are diagnosed and isolated."
-    return Section("If immunity wanes", [said], charts, [table])
+        text += " Milder infections can cost more lives, since fewer of them are diagnosed and isolated."
+    return Section("If immunity wanes", [text], charts, [table])

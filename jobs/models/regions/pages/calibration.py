@@ -11,7 +11,7 @@ from .....model.regions import families, fitting
 from .....model.regions.epidemic import Epidemic
 from .....model.regions.equations import MEAN_FIELD, REPORTED, D
 from .....model.regions.parameters import FIRST_DAY, STEPS
-from ....charts.axes import date_ticks, legend, short, time_panel
+from ....charts.axes import compact, date_ticks, legend, time_panel
 from ....charts.chart import BLACK, BLUE, ORANGE, Chart, wrapped
 from ....charts.contracts import Findings
 from ....charts.document import Section, Table
@@ -20,7 +20,7 @@ from ....results.fit import Estimate
 from .. import codec
 from ..calibration import SEED_DAY
 from ..inputs import Inputs, resolve
-from .maps import dots
+from .maps import dot_map
 
 PANELS = 6
 ONE_REGION = "The model has one region, whose cases are shared among the real ones by population."
@@ -29,13 +29,13 @@ ONE_REGION = "The model has one region, whose cases are shared among the real on
 def findings(fit: Estimate, region: str | None) -> Findings:
     inputs = codec.from_group(fit._baseline)
     resolved = resolve(inputs, {})
-    whole = resolve(inputs, {"one_region": False} | ({"region": region} if region else {}))
+    all_regions = resolve(inputs, {"one_region": False} | ({"region": region} if region else {}))
     assert inputs.cases
     epidemic = Epidemic(resolved.metapop, resolved.settings)
     last = SEED_DAY + 7 * fit._weeks
     steps = min(inputs.cases.days[-1] - FIRST_DAY + 1, STEPS)
     run = epidemic.run(epidemic.rule(families.LOCKDOWN, {}), MEAN_FIELD, steps=steps, traced=True)
-    people = whole.metapop.people.sum(axis=0)
+    people = all_regions.metapop.people.sum(axis=0)
     days = FIRST_DAY + np.arange(steps)
     reported = run.by_region[:, REPORTED] * (people / people.sum() if resolved.settings.one_region else 1)
     edges = np.append(days[0] - 1, days)
@@ -48,18 +48,22 @@ def findings(fit: Estimate, region: str | None) -> Findings:
         dead = np.interp(edges, *inputs.deaths, right=np.nan)
         national["deaths"] = np.diff(dead), np.diff(run.by_age[:, D].sum(axis=1), prepend=0)
     charts = [
-        _national(name, pd.DataFrame({"date": dates, "seen": pair[0], "model": pair[1]}), as_dates(last))
+        _national_chart(
+            name, pd.DataFrame({"date": dates, "seen": pair[0], "model": pair[1]}), as_dates(last)
+        )
         for name, pair in national.items()
     ]
     order = np.argsort(-seen.sum(axis=0) / people)  # from the worst hit to the least
-    chosen = [*dict.fromkeys([whole.watched, *order[np.linspace(0, len(order) - 1, PANELS - 1).astype(int)]])]
+    chosen = [
+        *dict.fromkeys([all_regions.watched, *order[np.linspace(0, len(order) - 1, PANELS - 1).astype(int)]])
+    ]
     if len(people) > 1:
         parts = []
         for r in chosen:
-            place = {"region": whole.places.codes[r], "name": whole.places.names[r]}
+            place = {"region": all_regions.places.codes[r], "name": all_regions.places.names[r]}
             parts.append(pd.DataFrame({**place, "date": dates, "seen": seen[:, r], "model": reported[:, r]}))
-        charts.append(_regional(pd.concat(parts)))
-    charts += _reporting(fit, inputs)
+        charts.append(_regional_chart(pd.concat(parts)))
+    charts += _reporting_charts(fit, inputs)
 
     weeks = slice(SEED_DAY - FIRST_DAY + 1, last - FIRST_DAY + 1)
     model, data = (
@@ -76,11 +80,11 @@ def findings(fit: Estimate, region: str | None) -> Findings:
         f"{np.exp(residual):.2f}.",
     ]
     caveats = [ONE_REGION] if resolved.settings.one_region else []
-    sections = [Section("The model and the data", charts=charts), *_factors(fit, inputs, people)]
+    sections = [Section("The model and the data", charts=charts), *_factor_sections(fit, inputs, people)]
     return Findings(answer, caveats, sections)
 
 
-def _national(name: str, data: pd.DataFrame, last: Any) -> Chart:
+def _national_chart(name: str, data: pd.DataFrame, last: Any) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = time_panel(figure, data.date, f"{name} a day")
         axes.plot(data.date, data.seen, ".", color=BLACK, markersize=3, label="seen")
@@ -98,7 +102,7 @@ def _national(name: str, data: pd.DataFrame, last: Any) -> Chart:
     return Chart(name, f"National {name}", caption, data, draw)
 
 
-def _regional(data: pd.DataFrame) -> Chart:
+def _regional_chart(data: pd.DataFrame) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         for i, (_, rows) in enumerate(data.groupby("region", sort=False), 1):
             axes = figure.add_subplot(PANELS // 2, 2, i)
@@ -106,7 +110,7 @@ def _regional(data: pd.DataFrame) -> Chart:
             axes.plot(rows.date, rows.model, color=BLUE, label="model")
             axes.set_title(wrapped(rows["name"].iloc[0], 26, 1), fontsize=9.5)
             axes.tick_params(labelsize=8.5)
-            axes.yaxis.set_major_formatter(short)
+            axes.yaxis.set_major_formatter(compact)
             date_ticks(axes.xaxis, 3)
         figure.supylabel("cases a day")
         legend(figure)
@@ -118,11 +122,11 @@ def _regional(data: pd.DataFrame) -> Chart:
     return Chart("regional_cases", "Cases in some regions", caption, data, draw, 5.6)
 
 
-def _reporting(fit: Estimate, inputs: Inputs) -> list[Chart]:
-    if "pi" not in (found := fit.parameters) or not (inputs.cases and inputs.deaths):
+def _reporting_charts(fit: Estimate, inputs: Inputs) -> list[Chart]:
+    if "pi" not in (parameters := fit.parameters) or not (inputs.cases and inputs.deaths):
         return []
     days, cases, deaths = fitting.lagged(
-        inputs.cases.days, inputs.cases.counts.sum(axis=1), *inputs.deaths, int(found["lag"])
+        inputs.cases.days, inputs.cases.counts.sum(axis=1), *inputs.deaths, int(parameters["lag"])
     )
     weekly = pd.DataFrame({"cases": cases, "deaths": deaths}).rolling(7, center=True).sum()
     data = weekly.assign(date=as_dates(days), pi=fitting.FATALITY * weekly.cases / weekly.deaths)
@@ -131,23 +135,25 @@ def _reporting(fit: Estimate, inputs: Inputs) -> list[Chart]:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = time_panel(figure, data.date, "share of cases reported", share=True)
         axes.plot(data.date, data.pi, color=BLUE, label="over seven days")
-        axes.axhline(found["pi"], color=ORANGE, linestyle="--", label="over all")
+        axes.axhline(parameters["pi"], color=ORANGE, linestyle="--", label="over all")
         axes.set_ylim(0)
         legend(figure)
 
-    caption = f"From cases, and deaths {found['lag']:g} days later, if {fitting.FATALITY:.1%} of cases die."
+    caption = (
+        f"From cases, and deaths {parameters['lag']:g} days later, if {fitting.FATALITY:.1%} of cases die."
+    )
     return [Chart("reporting", "The reporting rate", caption, data, draw)]
 
 
-def _factors(fit: Estimate, inputs: Inputs, people: np.ndarray) -> list[Section]:
+def _factor_sections(fit: Estimate, inputs: Inputs, people: np.ndarray) -> list[Section]:
     factors = fit.regions
     places = inputs.places
     if len(factors) < 2:
         return []
     regions = factors.assign(name=places.names, lon=places.lon, lat=places.lat, population=people)
     charts = [
-        *dots("d", "Contacts in normal life", regions, regions.d, "the factor d"),
-        *dots("l", "Contacts in lockdown", regions, regions.l, "the factor l"),
+        *dot_map("d", "Contacts in normal life", regions, regions.d, "the factor d"),
+        *dot_map("l", "Contacts in lockdown", regions, regions.l, "the factor l"),
     ]
     rows = [["Region", "d", "l", "Onset", "Residual"]] + [
         [row.name, f"{row.d:.2f}", f"{row.l:.3f}", f"{row.onset:g}", f"{row.residual:.2f}"]

@@ -33,20 +33,20 @@ def term(name: str) -> Term:
 def in_words(by: str, plan: Mapping[str, float]) -> str:
     family = families.family_of(by, plan)
     if family == families.SILENT:
-        said = f"lifts the lockdown after {plan['n']:g} days without a report"
+        action = f"lifts the lockdown after {plan['n']:g} days without a report"
     elif family == families.SETTING:
-        said = (
+        action = (
             f"follows the lockdown with {plan['uS']:.0%} of contacts at school, "
             f"{plan['uW']:.0%} at work and {plan['uO']:.0%} elsewhere"
         )
     elif family != families.LOCKDOWN:
         where = "each region" if family == families.REGIONAL else "the nation"
-        said = (
+        action = (
             f"locks {where} down from {plan['R_on']:.3g} reported cases a day per 100,000 until they are "
             f"under {plan['R_off']:.3g}, with distancing at level {plan['m']:.2f} between"
         )
     elif plan["T"] or plan["m"] < 1:
-        said = f"has a lockdown of {plan['T']:g} days, and then distancing at level {plan['m']:.2f}"
+        action = f"has a lockdown of {plan['T']:g} days, and then distancing at level {plan['m']:.2f}"
     else:
-        said = "has no intervention"
-    return f"The plan {said}. It shields the old." if plan.get("shielding") else f"The plan {said}."
+        action = "has no intervention"
+    return f"The plan {action}. It shields the old." if plan.get("shielding") else f"The plan {action}."

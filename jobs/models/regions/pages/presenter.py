@@ -4,10 +4,10 @@ import pandas as pd
 
 from .....model.regions import families
 from .....optim.search import pareto
-from ....charts.contracts import Entry, Findings, FitPages, Fitted, Pages, PlanPages, Rerun
+from ....charts.contracts import Findings, FitPages, FitSummary, Pages, PlanPages, Rerun, SearchSummary
 from ....charts.document import Section
 from ....charts.labels import Labels
-from ....charts.sweep import MOST_LINES, Point, Sweep, together
+from ....charts.sweep import MOST_LINES, Point, Sweep, trade_off_chart
 from ....charts.words import capital, joined
 from ....common.formatting import listed
 from ....common.notes import FIT_OUTDATED, WHAT_IF, with_code
@@ -20,7 +20,7 @@ from ....results.optimum import Result
 from .. import caveats
 from ..trajectories import TOTALS
 from . import calibration, labels, trajectories
-from .maps import dots
+from .maps import dot_map
 
 MOST_TRACED = 4  # tasks of one plan each
 NEVER_LIFTED = "In some runs the silence never came, and the lockdown was never lifted."
@@ -28,33 +28,33 @@ LABELS = Labels(labels.term, plan_in_words=lambda plan, by: [labels.in_words(str
 
 
 def _answer(result: Analysis) -> list[str]:
-    def told(outcomes: dict[str, float]) -> str:
-        deaths, cost = (labels.term(name).of(outcomes, name) for name in TOTALS)
+    def describe(outcomes: dict[str, float]) -> str:
+        deaths, cost = (labels.term(name).with_error(outcomes, name) for name in TOTALS)
         return f"{deaths} deaths, for {cost} contacts given up"
 
     others = [
-        f"With {labels.term(name).noun} there are {told(row)}." for name, row in result.landmarks.items()
+        f"With {labels.term(name).noun} there are {describe(row)}." for name, row in result.landmarks.items()
     ]
     return [
         labels.in_words(result.options["by"], result.plan),
-        " ".join([f"It brings {told(result.outcomes)}.", *others]),
+        " ".join([f"It brings {describe(result.outcomes)}.", *others]),
     ]
 
 
-def _of_a_front(front: Frontier) -> list[str]:
+def _describe_front(front: Frontier) -> list[str]:
     if "family" not in (plans := front.plans):
         return []
     counts = plans.family.map(lambda i: families.COMPETING[int(i)]).value_counts()
-    said = f"By family, the front has {listed(f'{count} {name}' for name, count in counts.items())}."
-    return [said + (f" {plans.shielding.sum():.0f} of them shield the old." if "shielding" in plans else "")]
+    text = f"By family, the front has {listed(f'{count} {name}' for name, count in counts.items())}."
+    return [text + (f" {plans.shielding.sum():.0f} of them shield the old." if "shielding" in plans else "")]
 
 
 def _caveats(result: Stored, among_others: bool) -> list[str]:
     notes = result._header.notes
-    said: list[str] = [note for note in notes if note.is_warning or note.code in (WHAT_IF, FIT_OUTDATED)]
+    warnings: list[str] = [note for note in notes if note.is_warning or note.code in (WHAT_IF, FIT_OUTDATED)]
     if with_code(notes, caveats.ONLY_CHANCE.code):
-        said.append(caveats.ONLY_CHANCE.replace("+/-", "\N{PLUS-MINUS SIGN}"))
-    return [*said, caveats.ASSUMED]
+        warnings.append(caveats.ONLY_CHANCE.replace("+/-", "\N{PLUS-MINUS SIGN}"))
+    return [*warnings, caveats.ASSUMED]
 
 
 def _inputs(result: Stored) -> list[list[str]]:
@@ -71,31 +71,31 @@ def _findings(fit: Estimate, draws: int, rerun: Rerun) -> Findings:
     return calibration.findings(fit, None if given.get("one_region") else given.get("region"))
 
 
-def _figures(fit: Fit) -> dict[str, float]:
+def _metrics(fit: Fit) -> dict[str, float]:
     return {name: fit.parameters[name] for name in ("alpha", "mean_d", "mean_l")}
 
 
-def _across(fits: list[Fitted]) -> Findings:
+def _compare(fits: list[FitSummary]) -> Findings:
     answer = [
-        f"{joined(country, label)}: alpha is estimated at {found['alpha']:.4f}. "
-        f"Contacts have a mean factor of {found['mean_d']:.2f}, and {found['mean_l']:.3f} in lockdown."
-        for country, label, found in fits[:MOST_TRACED]
+        f"{joined(country, label)}: alpha is estimated at {metrics['alpha']:.4f}. "
+        f"Contacts have a mean factor of {metrics['mean_d']:.2f}, and {metrics['mean_l']:.3f} in lockdown."
+        for country, label, metrics in fits[:MOST_TRACED]
     ]
     return Findings(answer)
 
 
-def _of_a_sweep(sweep: Sweep, rerun: Rerun) -> Findings | None:
+def _sweep_findings(sweep: Sweep, rerun: Rerun) -> Findings | None:
     points = sweep.points
     if all(point.options["by"] == families.SILENT for point in points):
-        return _silence(points, rerun)
+        return _silent_spread(points, rerun)
     if len(points) <= MOST_TRACED and all(len(point.plans) == 1 for point in points):
-        return _in_full(points, rerun)
+        return _each_in_full(points, rerun)
     if sweep.lines or len(points) > MOST_LINES:
         return None
-    return _grids(points)
+    return _all_plans(points)
 
 
-def _in_full(points: list[Point], rerun: Rerun) -> Findings:
+def _each_in_full(points: list[Point], rerun: Rerun) -> Findings:
     findings = Findings()
     regions = []
     for n, point in enumerate(points, 1):
@@ -103,29 +103,31 @@ def _in_full(points: list[Point], rerun: Rerun) -> Findings:
         regions.append(tables["regions"])
         plan = point.plans.iloc[0].to_dict()
         findings.sections += trajectories.sections(tables, point.options["by"], plan, f"_{n}", point.label)
-        deaths = labels.term("deaths").of(point.outcomes.iloc[0], "deaths")
+        deaths = labels.term("deaths").with_error(point.outcomes.iloc[0], "deaths")
         findings.answer.append(f"{capital(point.label)}: {deaths} deaths.")
     first, last = regions[0], regions[-1]
-    same_disease = len({point.given.get("symptomatic", "low") for point in points}) == 1
+    same_disease = len({point.parameters.get("symptomatic", "low") for point in points}) == 1
     if len(points) == 2 and same_disease and first.region.equals(last.region) and len(first) > 1:
         change = 1e5 * (last.deaths - first.deaths) / first.population
         pair = capital(f"{points[1].label}, against {points[0].label}")
         fewer = (change < 0).sum()
         findings.answer.append(f"{pair}, deaths are fewer in {fewer:,} of the {len(first):,} regions.")
         title = "The difference in deaths"
-        charts = dots("difference", title, first, change, "more deaths per 100,000", f"{pair}.", signed=True)
+        charts = dot_map(
+            "difference", title, first, change, "more deaths per 100,000", f"{pair}.", signed=True
+        )
         findings.sections.insert(0, Section("The difference", charts=charts))
     return findings
 
 
-def _grids(points: list[Point]) -> Findings:
+def _all_plans(points: list[Point]) -> Findings:
     sets = {
         point.label or "the plans": point.outcomes.filter(regex="^(deaths|social_cost)") for point in points
     }
     every = pd.concat(sets, names=["set", "row"]).reset_index()
     counts = every.set[pareto.front(every[[*TOTALS]].to_numpy(), len(every))].value_counts()
     caption = "Each dot is a plan. Lower and further left is better."
-    chart = together(
+    chart = trade_off_chart(
         "plans_together", "Deaths against contacts given up", caption, sets, TOTALS, LABELS, lines=False
     )
     answer = f"Of the {len(every):,} plans, {counts.sum():,} are not beaten on both counts by another"
@@ -134,7 +136,7 @@ def _grids(points: list[Point]) -> Findings:
     return Findings([f"{answer}."], sections=[Section("All the plans", charts=[chart])])
 
 
-def _silence(points: list[Point], rerun: Rerun) -> Findings:
+def _silent_spread(points: list[Point], rerun: Rerun) -> Findings:
     data = pd.concat(
         point.outcomes.assign(n=point.plans.n, task=point.label or "as given")
         for point in points[:MOST_LINES]
@@ -143,7 +145,7 @@ def _silence(points: list[Point], rerun: Rerun) -> Findings:
     term = labels.term("second_wave")
     answer = [
         f"{capital(label)}: after {rows.n.max():g} days of silence, the chance of a second wave is "
-        f"{term.of(rows.iloc[rows.n.argmax()], 'second_wave')}."
+        f"{term.with_error(rows.iloc[rows.n.argmax()], 'second_wave')}."
         for label, rows in data.groupby("task", sort=False)
     ]
     tables = _tables(points[0], row, rerun, replicates=1)
@@ -152,13 +154,13 @@ def _silence(points: list[Point], rerun: Rerun) -> Findings:
     return Findings(answer, [NEVER_LIFTED] if data.lifted.min() < 1 else [], [section])
 
 
-def _entry(result: Result, draws: int, rerun: Rerun) -> Entry:
+def _summarise(result: Result, draws: int, rerun: Rerun) -> SearchSummary:
     objective = result.options["minimise"]
-    return Entry({objective: result.outcomes[objective]} | result.outcomes)
+    return SearchSummary({objective: result.outcomes[objective]} | result.outcomes)
 
 
 def _tables(point: Point, row: int, rerun: Rerun, **options: int) -> dict[str, pd.DataFrame]:
-    case, X = rerun.case_and_plans(point.opened(), **options)
+    case, X = rerun.case_and_plans(point.reload(), **options)
     tables = {}
     for name, columns in case.analysis.of_a_plan(X[row], 0, rerun.pool)[0].items():
         table = pd.DataFrame(columns)
@@ -170,7 +172,7 @@ PAGES = Pages(
     LABELS,
     _caveats,
     _inputs,
-    PlanPages(_answer, "", _sections, ("deaths", "symptomatic_peak"), _of_a_front, _entry),
-    FitPages(_findings, 6, _figures, _across),
-    _of_a_sweep,
+    PlanPages(_answer, "", _sections, ("deaths", "symptomatic_peak"), _describe_front, _summarise),
+    FitPages(_findings, 6, _metrics, _compare),
+    _sweep_findings,
 )

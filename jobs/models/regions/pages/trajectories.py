@@ -16,7 +16,7 @@ from ....charts.chart import BLACK, BLUE, GREEN, ORANGE, SKY, Chart
 from ....charts.document import Section
 from ....charts.words import amount, joined
 from ....results.quantiles import measured
-from .maps import dots
+from .maps import dot_map
 
 Tables = Mapping[str, pd.DataFrame]
 QUIET = 1e-3  # of its peak: an epidemic is drawn until it has fallen below this for good
@@ -43,7 +43,7 @@ def sections(
         ("peak_day", "When it peaks", regions.peak_step + 1, "days from 10 March 2020"),
         ("peak_height", "How high it peaks", peak_rate, "with symptoms, per 100,000"),
     ):
-        maps += dots(name + suffix, joined(title, label), regions, values, unit)
+        maps += dot_map(name + suffix, joined(title, label), regions, values, unit)
     return [
         Section(joined("Day by day", label), charts=charts),
         Section(joined("Region by region", label), charts=maps),
@@ -58,24 +58,28 @@ def _daily_charts(
     end = max(int(np.flatnonzero(QUIET * daily.I.max() <= daily.I)[-1]) + 30, 120)
     peak_limit = limits.get("symptomatic_peak")
     charts = [
-        _mean("symptomatic", "People with symptoms", daily[:end], "I", "people with symptoms", peak_limit),
-        _mean("deaths", "Deaths", daily[:end], "D", "deaths so far", limits.get("deaths")),
+        _mean_chart(
+            "symptomatic", "People with symptoms", daily[:end], "I", "people with symptoms", peak_limit
+        ),
+        _mean_chart("deaths", "Deaths", daily[:end], "D", "deaths so far", limits.get("deaths")),
     ]
     by_age = tables["daily_by_age"][:end]
     if len(measured(list(by_age))) > 3:
-        charts += [_by_age(by_age, "I", "People with symptoms"), _by_age(by_age, "D", "Deaths")]
+        charts += [_by_age_chart(by_age, "I", "People with symptoms"), _by_age_chart(by_age, "D", "Deaths")]
     if families.family_of(by, plan) in (families.NATIONAL, families.REGIONAL):
         single = tables["daily_single_runs"][:end]
-        charts.append(_triggered(single, "", "the nation", regions.population.sum(), plan))
+        charts.append(_trigger_chart(single, "", "the nation", regions.population.sum(), plan))
         if len(regions) > 1:
             watched = regions[regions.watched].iloc[0]
-            charts.append(_triggered(single, "region_", watched["name"], watched.population, plan))
+            charts.append(_trigger_chart(single, "region_", watched["name"], watched.population, plan))
     if len(tables["replicates"]) > 1:
-        charts.append(_single_runs(tables, end))
+        charts.append(_single_runs_chart(tables, end))
     return charts
 
 
-def _mean(name: str, title: str, daily: pd.DataFrame, column: str, label: str, limit: float | None) -> Chart:
+def _mean_chart(
+    name: str, title: str, daily: pd.DataFrame, column: str, label: str, limit: float | None
+) -> Chart:
     ends = [f"{column}_p2.5", f"{column}_p97.5"]
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
@@ -96,7 +100,7 @@ def _mean(name: str, title: str, daily: pd.DataFrame, column: str, label: str, l
     return Chart(name, title, caption, daily.filter(["date", column, f"{column}_se", *ends]), draw)
 
 
-def _by_age(table: pd.DataFrame, prefix: str, title: str) -> Chart:
+def _by_age_chart(table: pd.DataFrame, prefix: str, title: str) -> Chart:
     data = table.filter(regex=f"^(date|{prefix}_)")
     columns = measured(list(data))[1:]
 
@@ -118,7 +122,7 @@ def _shade_lockdown(axes: Axes, data: pd.DataFrame, **options: Any) -> None:
     axes.fill_between(data.date, data.locked_down, transform=axes.get_xaxis_transform(), **options)
 
 
-def _triggered(
+def _trigger_chart(
     single: pd.DataFrame, prefix: str, place: str, people: float, plan: Mapping[str, float]
 ) -> Chart:
     rate = 1e5 * single[f"{prefix}reported"] / people
@@ -139,7 +143,7 @@ def _triggered(
     return Chart(f"{prefix}triggers", f"Reported cases in {place}", caption, data, draw)
 
 
-def _single_runs(tables: Tables, end: int) -> Chart:
+def _single_runs_chart(tables: Tables, end: int) -> Chart:
     data = tables["daily_single_runs"][:end].filter(regex="^(date|I_)")
     data.iloc[:, 1:] = data.iloc[:, 1:].sub(tables["daily"].I[:end], axis=0)
 

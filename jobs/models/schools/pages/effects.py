@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from ....charts.axes import legend, row_panel
 from ....charts.chart import COLOURS, GREY, Chart
-from ....charts.contracts import Findings, Fitted
+from ....charts.contracts import Findings, FitSummary
 from ....charts.document import Section, Table
-from ....charts.words import amount, capital, ranged
+from ....charts.words import amount, capital, with_range
 from ....common.formatting import listed
 from ....results.quantiles import BAND, OF_DRAWS, SUFFIXES
 from ..counterfactual import EFFECTS
@@ -28,22 +28,24 @@ POSTPONED = (
 
 
 def answer(outcomes: Mapping[str, Any]) -> list[str]:
-    def told(name: str) -> str:
+    def describe(name: str) -> str:
         if f"{name}_p50" not in outcomes:
             return f"{outcomes[name]:z.0f}%"
         return "{:z.0f}% (95% range: {:z.0f}% to {:z.0f}%)".format(*(outcomes[name + at] for at in BAND))
 
-    effects = listed(f"{told(f'{effect}_percent')} of {term(name).noun}" for name, effect in EFFECTS.items())
+    effects = listed(
+        f"{describe(f'{effect}_percent')} of {term(name).noun}" for name, effect in EFFECTS.items()
+    )
     weeks = outcomes.get("student_weeks_missed_p50", outcomes["student_weeks_missed"])
     unsure = [
         term(name).noun
         for name, effect in EFFECTS.items()
         if outcomes.get(f"{effect}_p2.5", 1) < 0 < outcomes[f"{effect}_p97.5"]
     ]
-    said = [f"By the model, and against keeping schools open, the closures averted {effects}."]
+    sentences = [f"By the model, and against keeping schools open, the closures averted {effects}."]
     if unsure:
-        said.append(f"For {listed(unsure)} the range includes 0, so they may have helped or harmed.")
-    return [*said, f"They cost about {amount(weeks)} student-weeks."]
+        sentences.append(f"For {listed(unsure)} the range includes 0, so they may have helped or harmed.")
+    return [*sentences, f"They cost about {amount(weeks)} student-weeks."]
 
 
 def caveats(outcomes: Mapping[str, Any]) -> list[str]:
@@ -53,7 +55,7 @@ def caveats(outcomes: Mapping[str, Any]) -> list[str]:
 def section(outcomes: Mapping[str, Any]) -> Section:
     def cell(name: str) -> str:
         values = [outcomes.get(name + at, outcomes[name]) for at in BAND]
-        return ranged(*(f"{value:z.1f}" if name in PERCENTS else amount(value) for value in values))
+        return with_range(*(f"{value:z.1f}" if name in PERCENTS else amount(value) for value in values))
 
     rows = [["", "As it was", "Schools open", "Averted", "Averted (%)"]]
     for name, effect in EFFECTS.items():
@@ -71,29 +73,29 @@ def section(outcomes: Mapping[str, Any]) -> Section:
     return Section("What the closures averted", [text], [chart], [table])
 
 
-def across(fits: list[Fitted]) -> Findings:
+def compare(fits: list[FitSummary]) -> Findings:
     """A figure for each effect, with a row for each country and a colour for each analysis."""
     countries = list(dict.fromkeys(fit.country for fit in fits))
-    kinds = {fit.label for fit in fits}
-    size = max(ROWS_A_FIGURE // len(kinds), 1)
+    analyses = {fit.label for fit in fits}
+    size = max(ROWS_A_FIGURE // len(analyses), 1)
     charts = []
-    said = []
+    clauses = []
     for name in PERCENTS:
         data = pd.DataFrame(
-            {"row": fit.country, "kind": fit.label} | _spread(fit.figures, name) for fit in fits
+            {"row": fit.country, "kind": fit.label} | _spread(fit.metrics, name) for fit in fits
         )
         for n, at in enumerate(range(0, len(countries), size), 1):
             part = data[data.row.isin(countries[at : at + size])]
             suffix = f"_{n}" if len(countries) > size else ""
-            height = 1.5 + 0.12 * part.row.nunique() + 0.16 * len(part) + 0.1 * len(kinds)
+            height = 1.5 + 0.12 * part.row.nunique() + 0.16 * len(part) + 0.1 * len(analyses)
             draw = partial(_draw, label=term(name).label)
             charts.append(Chart(name + suffix, capital(term(name).noun), CAPTION, part, draw, height))
-        said.append(
+        clauses.append(
             f"{term(name).noun} in {(data.p50 > 0).sum():,} (from {data.p50.min():z.0f}% to "
             f"{data.p50.max():z.0f}%)"
         )
-    answer = f"Of the {len(fits):,} fits, the median is above 0 for {listed(said)}."
-    postponed = [POSTPONED] if any(caveats(fit.figures) for fit in fits) else []
+    answer = f"Of the {len(fits):,} fits, the median is above 0 for {listed(clauses)}."
+    postponed = [POSTPONED] if any(caveats(fit.metrics) for fit in fits) else []
     return Findings([answer], postponed, [Section("What the closures averted", charts=charts)])
 
 
@@ -106,14 +108,14 @@ def _spread(outcomes: Mapping[str, Any], name: str) -> dict[str, float]:
 
 def _draw(figure: Figure, data: pd.DataFrame, label: str) -> None:
     rows = list(data.row.unique())
-    kinds = list(data.kind.unique())
+    analyses = list(data.kind.unique())
     axes = row_panel(figure, label, rows, 16)
     for i, (kind, part) in enumerate(data.groupby("kind", sort=False)):
-        y = np.array([*map(rows.index, part.row)]) + 0.75 * ((i + 0.5) / len(kinds) - 0.5)
+        y = np.array([*map(rows.index, part.row)]) + 0.75 * ((i + 0.5) / len(analyses) - 0.5)
         colour, marker = COLOURS[i % len(COLOURS)], MARKERS[i % len(MARKERS)]
         axes.hlines(y, part["p2.5"], part["p97.5"], color=colour, linewidth=1)
         axes.hlines(y, part.p25, part.p75, color=colour, linewidth=3.5)
         axes.plot(part.p50, y, marker, color=colour, markerfacecolor="white", markersize=5, label=kind)
     axes.axvline(0, color=GREY, linestyle="--", linewidth=1)
-    if len(kinds) > 1:
+    if len(analyses) > 1:
         legend(figure)

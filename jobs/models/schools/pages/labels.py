@@ -26,8 +26,8 @@ PERCENTS = tuple(name for name in TERMS if name.endswith("_percent"))
 
 
 def term(name: str) -> Term:
-    if found := re.fullmatch(r"delta_(\d+)", name):
-        return Term(f"step {found[1]} of the walk")
+    if match := re.fullmatch(r"delta_(\d+)", name):
+        return Term(f"step {match[1]} of the walk")
     if name.startswith("least_"):
         return Term(f"lowest {term(name.removeprefix('least_')).noun}")
     return TERMS.get(name, Term(name.replace("_", " ")))

@@ -44,18 +44,20 @@ def answer(analysis: Analysis) -> list[str]:
     objective = "deaths" if analysis._objective == COST else analysis._objective
     noun = term(objective).noun
 
-    def told(outcomes: Mapping[str, Any]) -> str:
+    def describe(outcomes: Mapping[str, Any]) -> str:
         value, weeks = (amount(outcomes[name + suffix]) for name in (objective, COST))
         return f"{value} for {weeks} student-weeks missed"
 
     opening = "In hindsight, on average," if has_draws else "In hindsight,"
-    said = [f"{opening} it brings {noun} to {told(ours)}. What was done brought {told(history)}."]
+    sentences = [
+        f"{opening} it brings {noun} to {describe(ours)}. What was done brought {describe(history)}."
+    ]
     if has_draws:
-        said.append(f"The plan does better on {noun} in {chance(history[objective + BEATEN])} of draws.")
-    return [*in_words(analysis.plan), *said]
+        sentences.append(f"The plan does better on {noun} in {chance(history[objective + BEATEN])} of draws.")
+    return [*in_words(analysis.plan), *sentences]
 
 
-def history_on(front: Frontier) -> list[str]:
+def history_against_front(front: Frontier) -> list[str]:
     """How far what was done lies from a front of one outcome against its cost."""
     if COST not in front.objectives or not front.feasible:
         return []
@@ -63,20 +65,20 @@ def history_on(front: Frontier) -> list[str]:
     history = front._traded(front.landmarks["history"])
     others = [name for name in front.objectives if name != COST]
     done = listed(f"{term(name).noun} {amount(history[name])}" for name in front.objectives)
-    said = [f"What was done has {done}. It changed attendance within terms, which no plan here can."]
+    sentences = [f"What was done has {done}. It changed attendance within terms, which no plan here can."]
     if len(cheaper := F[F[COST] <= history[COST]]):
         best = cheaper[others[0]].idxmin()
         change = F[others[0]][best] / history[others[0]] - 1 if history[others[0]] else 0
-        said.append(
+        sentences.append(
             f"In hindsight, the best plan here that misses no more school is row {best + 1}, with "
             f"{term(others[0]).noun} {abs(change):.0%} {'lower' if change < 0 else 'higher'}."
         )
     if len(as_good := F[(F[others] <= pd.Series(history)[others]).all(axis=1)]):
         least = as_good[COST].idxmin()
-        said.append(
+        sentences.append(
             f"Row {least + 1} does as well as was done with {amount(F[COST][least])} student-weeks missed."
         )
-    return said
+    return sentences
 
 
 def by_term(terms: pd.DataFrame) -> Section:

@@ -5,7 +5,7 @@ from typing import Any
 from .....model.days import as_dates
 from .....model.schools.parameters import SEED_DAYS
 from .....model.schools.policy import OUTCOMES
-from ....charts.contracts import Entry, Findings, FitPages, Pages, PlanPages, Rerun
+from ....charts.contracts import Findings, FitPages, Pages, PlanPages, Rerun, SearchSummary
 from ....charts.document import Section
 from ....charts.labels import Labels, Scale
 from ....common.notes import FIT_OUTDATED, UNCONVERGED, WHAT_IF
@@ -30,14 +30,14 @@ def _as_date(name: str, values: Any) -> Any:
 
 
 def _caveats(result: Stored, among_others: bool) -> list[str]:
-    said = [
+    warnings = [
         "A fit has not converged." if among_others and note.code == UNCONVERGED else note
         for note in result._header.notes
         if note.is_warning or note.code in (WHAT_IF, FIT_OUTDATED)
     ]
     if result._plans:
-        said += [caveats.HINDSIGHT, caveats.NO_HARMS]
-    return [*said, caveats.SAME_BEHAVIOUR, caveats.HOSPITAL_INDEX]
+        warnings += [caveats.HINDSIGHT, caveats.NO_HARMS]
+    return [*warnings, caveats.SAME_BEHAVIOUR, caveats.HOSPITAL_INDEX]
 
 
 def _inputs(result: Stored) -> list[list[str]]:
@@ -74,17 +74,17 @@ def _findings(fit: Fit | Analysis, draws: int, rerun: Rerun) -> Findings:
     return Findings(effects.answer(outcomes), effects.caveats(outcomes), sections)
 
 
-def _figures(fit: Fit) -> dict[str, float]:
+def _metrics(fit: Fit) -> dict[str, float]:
     return {
         name: value for name, value in fit.findings["outcomes"].items() if name.startswith(labels.PERCENTS)
     }
 
 
-def _entry(result: Result, draws: int, rerun: Rerun) -> Entry:
+def _summarise(result: Result, draws: int, rerun: Rerun) -> SearchSummary:
     """Return the outcomes beside history's, over the draws that the search was judged on."""
     names = dict.fromkeys([result.options["minimise"], *OUTCOMES])
     sides = {"": result.outcomes, "_history": result.landmarks["history"]}
-    return Entry(
+    return SearchSummary(
         {
             name + side + at: values[name + at]
             for name in names
@@ -99,6 +99,6 @@ PAGES = Pages(
     Labels(labels.term, lambda name: name.replace("_", " "), plans.in_words, _as_date, SCALE),
     _caveats,
     _inputs,
-    PlanPages(plans.answer, "", _sections, ("hospital_peak",), plans.history_on, _entry),
-    FitPages(_findings, figures=_figures, across=effects.across),
+    PlanPages(plans.answer, "", _sections, ("hospital_peak",), plans.history_against_front, _summarise),
+    FitPages(_findings, metrics=_metrics, compare=effects.compare),
 )

@@ -26,7 +26,7 @@ def against_the_data(daily: pd.DataFrame, resolved: Resolved, draws: int) -> Sec
     country = resolved.inputs.country
     days, deaths = country.targets(resolved.epidemic.settings)
     charts = [
-        _fitted(daily, "deaths_ma7", "Deaths", "deaths a day, mean of seven", days, {"observed": deaths})
+        _fit_chart(daily, "deaths_ma7", "Deaths", "deaths a day, mean of seven", days, {"observed": deaths})
     ]
     if (survey := country.survey) and survey.day in resolved.epidemic.days:
         older = [age for age in AGES if age > survey.last_age_group]
@@ -34,15 +34,15 @@ def against_the_data(daily: pd.DataFrame, resolved: Resolved, draws: int) -> Sec
         point = {"observed": [survey.prevalence], "sd": [survey.sd]}
         label = f"ever infected, of those aged {ages}"
         charts.append(
-            _fitted(daily, "prop_ever_infected_age_matched", "The survey", label, [survey.day], point)
+            _fit_chart(daily, "prop_ever_infected_age_matched", "The survey", label, [survey.day], point)
         )
-    said = "The line is the best fit."
+    text = "The line is the best fit."
     if draws:
-        said += f" Bands hold half, and 95%, of {draws:,} draws."
-    return Section("The fit against the data", [said], [*charts, _walk(daily)])
+        text += f" Bands hold half, and 95%, of {draws:,} draws."
+    return Section("The fit against the data", [text], [*charts, _walk_chart(daily)])
 
 
-def _fitted(
+def _fit_chart(
     daily: pd.DataFrame, name: str, title: str, label: str, days: Any, points: dict[str, Any]
 ) -> Chart:
     is_survey = "sd" in points
@@ -65,7 +65,7 @@ def _fitted(
     return Chart("fit_survey" if is_survey else "fit_deaths", title, caption, data, draw)
 
 
-def _walk(daily: pd.DataFrame) -> Chart:
+def _walk_chart(daily: pd.DataFrame) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = time_panel(figure, data.date, "G(t)")
         plot_with_bands(axes, data, "exp_walk", "best fit")
@@ -80,15 +80,17 @@ def timelines(
     daily: pd.DataFrame, other: str, labels: tuple[str, str], draws: int, beds: float | None = None
 ) -> Section:
     """The table's own timeline, and the `other` whose name starts some of its columns. `beds` is a limit."""
-    said = (
+    text = (
         f"Lines are medians of {draws:,} draws, and bands hold 95% of them." if draws else "For the best fit."
     )
     limits = {"hospital_occupancy": beds}
-    charts = [_both(daily, name, other, labels, limits.get(name)) for name in SERIES]
-    return Section("Day by day", [said], charts)
+    charts = [_timeline_chart(daily, name, other, labels, limits.get(name)) for name in SERIES]
+    return Section("Day by day", [text], charts)
 
 
-def _both(daily: pd.DataFrame, name: str, other: str, labels: tuple[str, str], limit: float | None) -> Chart:
+def _timeline_chart(
+    daily: pd.DataFrame, name: str, other: str, labels: tuple[str, str], limit: float | None
+) -> Chart:
     names = name, f"{other}_{name}"
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
@@ -100,7 +102,7 @@ def _both(daily: pd.DataFrame, name: str, other: str, labels: tuple[str, str], l
                 axes.fill_between(data.date, *ends, color=colour, alpha=0.22, linewidth=0)
         if limit is not None:
             limit_line(axes, limit)
-        _shade(axes, data)
+        _shade_closures(axes, data)
         axes.set_ylim(bottom=0)
         legend(figure)
 
@@ -109,12 +111,12 @@ def _both(daily: pd.DataFrame, name: str, other: str, labels: tuple[str, str], l
     return Chart(name, capital(SERIES[name].noun), caption, data, draw)
 
 
-def _shade(axes: Axes, data: pd.DataFrame) -> None:
+def _shade_closures(axes: Axes, data: pd.DataFrame) -> None:
     for status, (colour, label) in SHADES.items():
         if (days := data.school_status == status).any():
-            whole = axes.get_xaxis_transform()
+            transform = axes.get_xaxis_transform()
             axes.fill_between(
-                data.date, 0, 1, days, color=colour, linewidth=0, transform=whole, label=label, zorder=0
+                data.date, 0, 1, days, color=colour, linewidth=0, transform=transform, label=label, zorder=0
             )
 
 

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from ....charts.contracts import Entry, Findings, Pages, PlanPages, Rerun
+from ....charts.contracts import Findings, Pages, PlanPages, Rerun, SearchSummary
 from ....charts.document import Section
 from ....charts.labels import Labels
 from ....charts.sweep import MOST_LINES, Sweep
@@ -55,23 +55,23 @@ def _answer(result: Analysis) -> list[str]:
     ]
 
 
-def _of_a_front(front: Frontier) -> list[str]:
+def _describe_front(front: Frontier) -> list[str]:
     F = front.outcomes[front.objectives]
-    said = []
+    beaten = []
     for name, theirs in front.landmarks.items():
         if len(as_good := F[(pd.Series(theirs)[front.objectives] >= F).all(axis=1)]) and front.feasible:
             row = as_good.iloc[:, 0].idxmin()
             objective = front.objectives[0]
             gain = 1 - F[objective][row] / (theirs[objective] or 1)
-            said.append(f"{name} by row {row + 1} ({gain:.0%} lower in {_term(objective).noun})")
-    if not said:
+            beaten.append(f"{name} by row {row + 1} ({gain:.0%} lower in {_term(objective).noun})")
+    if not beaten:
         return []
-    return [f"Of the study's strategies, these are matched or beaten in every way: {listed(said)}."]
+    return [f"Of the study's strategies, these are matched or beaten in every way: {listed(beaten)}."]
 
 
 def _caveats(result: Stored, among_others: bool) -> list[str]:
-    grave = [note for note in result._header.notes if note.is_warning and not among_others]
-    return [*grave, caveats.STYLISED, caveats.VALUES]
+    warnings = [note for note in result._header.notes if note.is_warning and not among_others]
+    return [*warnings, caveats.STYLISED, caveats.VALUES]
 
 
 def _inputs(result: Stored) -> list[list[str]]:
@@ -83,10 +83,10 @@ def _sections(result: Analysis) -> list[Section]:
     occupancy = trajectories.trajectory(
         "occupancy", "In hospital", result._table("daily"), result.plan, limit
     )
-    return [Section("Day by day", charts=[occupancy]), *vaccine.of_a_plan(result)]
+    return [Section("Day by day", charts=[occupancy]), *vaccine.plan_sections(result)]
 
 
-def _of_a_sweep(sweep: Sweep, rerun: Rerun) -> Findings:
+def _sweep_findings(sweep: Sweep, rerun: Rerun) -> Findings:
     """Return the study's figures for whatever was swept."""
     if vaccine.is_the_grid(sweep.points):
         return vaccine.findings(sweep.points)
@@ -98,10 +98,12 @@ def _of_a_sweep(sweep: Sweep, rerun: Rerun) -> Findings:
     return rankings.maps(mapped, _term) + trajectories.sensitivity(others, LABELS)
 
 
-def _entry(result: Result, draws: int, rerun: Rerun) -> Entry:
+def _summarise(result: Result, draws: int, rerun: Rerun) -> SearchSummary:
     objective = result.options["minimise"]
     best = min(row[objective] for row in result.landmarks.values())
-    return Entry({objective: result.outcomes[objective]} | result.outcomes | {f"{objective}_strategy": best})
+    return SearchSummary(
+        {objective: result.outcomes[objective]} | result.outcomes | {f"{objective}_strategy": best}
+    )
 
 
 LABELS = Labels(_term, plan_in_words=_plan_in_words)
@@ -109,6 +111,6 @@ PAGES = Pages(
     LABELS,
     _caveats,
     _inputs,
-    PlanPages(_answer, "", _sections, ("peak",), _of_a_front, _entry),
-    sweep=_of_a_sweep,
+    PlanPages(_answer, "", _sections, ("peak",), _describe_front, _summarise),
+    sweep=_sweep_findings,
 )

@@ -25,13 +25,13 @@ WEIGHTS = np.arange(101) / 100
 W_LABEL = "w, the weight on admissions"
 MOST_PLANS = len(COLOURS)
 MOST_SURFACES = 4
-WALL = 2.0  # costs are drawn no higher, or the penalty for going over capacity would flatten the rest
+COST_CAP = 2.0  # costs are drawn no higher, or the penalty for going over capacity would flatten the rest
 
 
 def costs(point: Point) -> Array:
     """(weights, plans). The wall is the same at every weight, so it is taken from the stored cost."""
     outcomes = point.outcomes[:MOST_PLANS]
-    w = point.given.get("w", Settings.w)
+    w = point.parameters.get("w", Settings.w)
     penalty = outcomes.cost.to_numpy() - cost(outcomes.burden, outcomes.stringency, 0, w, np.inf)
     unpenalised = cost(outcomes.burden, outcomes.stringency, 0, WEIGHTS[:, None], np.inf)
     return np.asarray(unpenalised + penalty.round(12))
@@ -90,8 +90,8 @@ def maps(lines: list[Line], term: Callable[[str], Term]) -> Findings:
         leading |= {*best}
         label = term(line.name).label
         charts += [
-            _best(f"best_{n}", line, label, best, labels),
-            _surfaces(f"costs_{n}", line, label, surfaces),
+            _cheapest_map(f"best_{n}", line, label, best, labels),
+            _surfaces_chart(f"costs_{n}", line, label, surfaces),
         ]
     if not charts:
         return Findings()
@@ -102,32 +102,34 @@ def maps(lines: list[Line], term: Callable[[str], Term]) -> Findings:
     return Findings([answer], [], [Section("Maps of the best plan", charts=charts)])
 
 
-def _cells(axes: Any, data: pd.DataFrame, column: str, **paint: Any) -> Any:
+def _draw_cells(axes: Any, data: pd.DataFrame, column: str, **colouring: Any) -> Any:
     table = data.pivot(index="w", columns=data.columns[0], values=column)
-    return axes.pcolormesh(table.columns, table.index, table, rasterized=True, **paint)
+    return axes.pcolormesh(table.columns, table.index, table, rasterized=True, **colouring)
 
 
-def _best(name: str, line: Line, label: str, best: pd.Series, labels: list[str]) -> Chart:
+def _cheapest_map(name: str, line: Line, label: str, best: pd.Series, labels: list[str]) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, label, W_LABEL)
         colours = COLOURS[: len(labels)]
         numbered = data.assign(cheapest=data.cheapest.map(labels.index))
-        _cells(axes, numbered, "cheapest", cmap=ListedColormap(colours), vmin=-0.5, vmax=len(labels) - 0.5)
+        _draw_cells(
+            axes, numbered, "cheapest", cmap=ListedColormap(colours), vmin=-0.5, vmax=len(labels) - 0.5
+        )
         patches = [Patch(color=colour, label=plan) for colour, plan in zip(colours, labels, strict=True)]
         figure.legend(handles=patches, loc="outside lower center", ncols=4)
 
     caption = "The colour is that of the plan with the least cost. A tie goes to the earlier plan."
-    return Chart(name, joined("The cheapest plan", line.held), caption, best.reset_index(), draw, 4)
+    return Chart(name, joined("The cheapest plan", line.fixed), caption, best.reset_index(), draw, 4)
 
 
-def _surfaces(name: str, line: Line, label: str, surfaces: pd.DataFrame) -> Chart:
+def _surfaces_chart(name: str, line: Line, label: str, surfaces: pd.DataFrame) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         plans = data.columns[2:]
-        ends = data.iloc[:, 2:].clip(upper=WALL).stack().agg(["min", "max"])
+        ends = data.iloc[:, 2:].clip(upper=COST_CAP).stack().agg(["min", "max"])
         rows, columns = math.ceil(len(plans) / 2), min(len(plans), 2)
         grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
         for axes, plan in zip(grid.flat, plans, strict=False):
-            cells = _cells(axes, data, plan, cmap=COLOUR_MAP, vmin=ends["min"], vmax=ends["max"])
+            cells = _draw_cells(axes, data, plan, cmap=COLOUR_MAP, vmin=ends["min"], vmax=ends["max"])
             axes.set_title(plan, fontsize=10)
         figure.colorbar(cells, ax=grid, label="cost")
         figure.supxlabel(label)
@@ -135,4 +137,4 @@ def _surfaces(name: str, line: Line, label: str, surfaces: pd.DataFrame) -> Char
 
     caption = "Each plan's cost, seen from above, on one scale."
     data = surfaces.iloc[:, :MOST_SURFACES].reset_index()
-    return Chart(name, joined("Cost surfaces", line.held), caption, data, draw, 4)
+    return Chart(name, joined("Cost surfaces", line.fixed), caption, data, draw, 4)

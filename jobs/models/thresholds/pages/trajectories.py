@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from .....model.thresholds.parameters import Settings
 from .....model.thresholds.policy import Policy
-from ....charts.axes import legend, limit_line, line_style, panel, percent, short
+from ....charts.axes import compact, legend, limit_line, line_style, panel, percent
 from ....charts.chart import AMBER, BLACK, BLUE, GREEN, ORANGE, SKY, Chart
 from ....charts.contracts import Findings
 from ....charts.document import Section, Table
@@ -36,7 +36,7 @@ def settings_of(result: Stored) -> Settings:
 
 
 def _daily(point: Point) -> dict[str, pd.DataFrame]:
-    policy = Policy(replace(settings_of(point.opened()), threshold_error=0))
+    policy = Policy(replace(settings_of(point.reload()), threshold_error=0))
     likeliest = int(policy.scenarios.weights.argmax())
     plans = point.plans[:MOST_PLANS]
     return {label: pd.DataFrame(policy.daily(x.to_numpy(), likeliest)) for label, x in plans.iterrows()}
@@ -86,19 +86,19 @@ def sensitivity(lines: list[Line], labels: Labels) -> Findings:
     charts = [
         chart(f"{line.name}_{n}", line, labels)
         for n, line in enumerate(lines, 1)
-        for chart in (_fan, _relative)
+        for chart in (_all_runs_chart, _relative_chart)
     ]
     rows = [["Parameter", "Most admissions", "Most stringency"]]
-    usual = []
+    highest = []
     for line in lines:
         counts = [
             pd.Series([point.outcomes[name].idxmax() for point in line.points]).value_counts()
             for name in ("burden", "stringency")
         ]
         cells = [f"{count.index[0]}, at {count.iloc[0]} of {len(line.points)} values" for count in counts]
-        rows.append([joined(line.name, line.held), *cells])
-        usual.append([count.index[0] for count in counts])
-    most = [listed(dict.fromkeys(names)) for names in zip(*usual, strict=True)]
+        rows.append([joined(line.name, line.fixed), *cells])
+        highest.append([count.index[0] for count in counts])
+    most = [listed(dict.fromkeys(names)) for names in zip(*highest, strict=True)]
     answer = (
         f"As {listed(dict.fromkeys(line.name for line in lines))} vary, "
         f"the most admissions usually come with {most[0]}, and the most stringency with {most[1]}."
@@ -107,11 +107,11 @@ def sensitivity(lines: list[Line], labels: Labels) -> Findings:
     return Findings([answer], sections=[Section("One parameter at a time", charts=charts, tables=[table])])
 
 
-def _fan(name: str, line: Line, labels: Labels) -> Chart:
+def _all_runs_chart(name: str, line: Line, labels: Labels) -> Chart:
     points = line.points[:: math.ceil(len(line.points) / MOST_CURVES)]
     values = np.array([point.values[line.key] for point in points])
     default = getattr(Settings, line.name, np.nan)
-    usual = values[np.abs(values - default).argmin()]
+    highlighted = values[np.abs(values - default).argmin()]
     data = pd.concat(
         daily[:: math.ceil(len(daily) / POINTS_A_CURVE)]
         .filter(["day", "hospital", "cum_admissions"])
@@ -127,25 +127,25 @@ def _fan(name: str, line: Line, labels: Labels) -> Chart:
             row[0].set_ylabel(label)
             for axes, column in zip(row, ("hospital", "cum_admissions"), strict=True):
                 for value, run in runs.groupby("value"):
-                    if value == usual:
+                    if value == highlighted:
                         axes.plot(run.day, run[column], color=BLACK, linewidth=1.2, zorder=3)
                     else:
                         axes.plot(run.day, run[column], color=SKY, linewidth=0.5)
-                axes.yaxis.set_major_formatter(short)
+                axes.yaxis.set_major_formatter(compact)
                 axes.tick_params(labelsize=8.5)
         for axes, title in zip(grid[0], ("in hospital", "admissions so far"), strict=True):
             axes.set_title(title, fontsize=10)
         figure.supxlabel("day")
 
     caption = (
-        f"A line for each value from {values[0]:g} to {values[-1]:g}. The black one has {usual:g}, "
+        f"A line for each value from {values[0]:g} to {values[-1]:g}. The black one has {highlighted:g}, "
         "the nearest to the default."
     )
-    title = joined(f"Every run by {labels.term(line.name).noun}", line.held)
+    title = joined(f"Every run by {labels.term(line.name).noun}", line.fixed)
     return Chart(f"runs_{name}", title, caption, data, draw, 1.3 + 0.95 * data.plan.nunique())
 
 
-def _relative(name: str, line: Line, labels: Labels) -> Chart:
+def _relative_chart(name: str, line: Line, labels: Labels) -> Chart:
     data = line.data.filter([line.key, "plan", "burden", "stringency"])
     for outcome in ("burden", "stringency"):
         data[f"relative_{outcome}"] = data[outcome] / data.groupby(line.key)[outcome].transform("max")
@@ -163,5 +163,5 @@ def _relative(name: str, line: Line, labels: Labels) -> Chart:
         legend(figure, 4)
 
     caption = "Each is a share of the highest among the plans at that value."
-    title = joined(f"Outcomes by {labels.term(line.name).noun}", line.held)
+    title = joined(f"Outcomes by {labels.term(line.name).noun}", line.fixed)
     return Chart(f"relative_{name}", title, caption, data, draw, 5.1)

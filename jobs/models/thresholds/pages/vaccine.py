@@ -18,7 +18,7 @@ from ....common.formatting import number
 from ....results.analysis import Analysis
 from ....results.study_tables import survival
 from .. import analysis
-from .rankings import MOST_PLANS, W_LABEL, WALL, WEIGHTS, costs, draw_ranks, leaders, ranked
+from .rankings import COST_CAP, MOST_PLANS, W_LABEL, WEIGHTS, costs, draw_ranks, leaders, ranked
 
 # Each criterion's name, and its sign such that lower is better.
 CRITERIA = {
@@ -33,12 +33,12 @@ EVPI = (
 )
 
 
-def _named(belief: str) -> str:
+def _belief_label(belief: str) -> str:
     return "{}: {}, {} coverage".format(belief, *BELIEFS[belief])
 
 
 def _vaccine(point: Point) -> tuple[float, float]:
-    return point.given.get("vaccine_day", -1), round(point.given.get("coverage", -1), 9)
+    return point.parameters.get("vaccine_day", -1), round(point.parameters.get("coverage", -1), 9)
 
 
 def is_the_grid(points: list[Point]) -> bool:
@@ -58,25 +58,25 @@ def findings(points: list[Point]) -> Findings:
     sections = []
     least = [["Belief", "Least expected cost, as w rises from 0"]]
     for belief, rows in data.groupby("belief"):
-        least.append([_named(belief), leaders(_wide(rows, "expected").to_numpy(), labels)])
+        least.append([_belief_label(belief), leaders(_wide(rows, "expected").to_numpy(), labels)])
         charts = [
-            Chart(f"{name}_{belief}", f"{title}, {_named(belief)}", caption, rows, draw, height)
+            Chart(f"{name}_{belief}", f"{title}, {_belief_label(belief)}", caption, rows, draw, height)
             for name, title, caption, draw, height in (
-                ("expected", "Expected cost", "Bands hold 95% of the belief.", _expected, 3.8),
-                ("chances", "Chances", "Of being the cheapest plan, and the dearest.", _chances, 4.4),
-                ("criteria", "Ranks by four criteria", "1 is the best.", _criteria, 4.4),
+                ("expected", "Expected cost", "Bands hold 95% of the belief.", _draw_expected, 3.8),
+                ("chances", "Chances", "Of being the cheapest plan, and the dearest.", _draw_chances, 4.4),
+                ("criteria", "Ranks by four criteria", "1 is the best.", _draw_criteria, 4.4),
             )
         ]
-        sections.append(Section(f"Belief {_named(belief)}", charts=charts))
+        sections.append(Section(f"Belief {_belief_label(belief)}", charts=charts))
 
     def draw_information(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, W_LABEL, "EVPI")
         for i, (belief, rows) in enumerate(data.groupby("belief")):
-            axes.plot(rows.w, rows.evpi, label=_named(belief), **line_style(i))
+            axes.plot(rows.w, rows.evpi, label=_belief_label(belief), **line_style(i))
         legend(figure)
 
     half = information[information.w == 0.5]
-    evpi_rows = [[_named(row.belief), f"{row.evpi:.6f}"] for row in half.itertuples()]
+    evpi_rows = [[_belief_label(row.belief), f"{row.evpi:.6f}"] for row in half.itertuples()]
     tables = [
         Table("The plan to choose.", least, prose=True),
         _criteria_table(data[data.w == 0.5], " at w = 0.5"),
@@ -97,16 +97,16 @@ def _wide(data: pd.DataFrame, column: str) -> pd.DataFrame:
     return data.pivot(index="w", columns="plan", values=column)[data.plan.unique()]
 
 
-def _expected(figure: Figure, data: pd.DataFrame) -> None:
+def _draw_expected(figure: Figure, data: pd.DataFrame) -> None:
     axes = panel(figure, W_LABEL, "cost")
     for i, (plan, rows) in enumerate(data.groupby("plan", sort=False)):
-        axes.plot(rows.w, rows.expected.clip(upper=WALL), label=plan, **line_style(i))
-        low, high = (rows[end].clip(upper=WALL) for end in ("p2.5", "p97.5"))
+        axes.plot(rows.w, rows.expected.clip(upper=COST_CAP), label=plan, **line_style(i))
+        low, high = (rows[end].clip(upper=COST_CAP) for end in ("p2.5", "p97.5"))
         axes.fill_between(rows.w, low, high, color=COLOURS[i], alpha=0.12, linewidth=0)
     legend(figure, 4)
 
 
-def _chances(figure: Figure, data: pd.DataFrame) -> None:
+def _draw_chances(figure: Figure, data: pd.DataFrame) -> None:
     for axes, column in zip(figure.subplots(2, sharex=True), ("cheapest", "dearest"), strict=True):
         for i, (plan, rows) in enumerate(data.groupby("plan", sort=False)):
             axes.plot(rows.w, rows[column], label=plan, **line_style(i))
@@ -116,7 +116,7 @@ def _chances(figure: Figure, data: pd.DataFrame) -> None:
     legend(figure, 4)
 
 
-def _criteria(figure: Figure, data: pd.DataFrame) -> None:
+def _draw_criteria(figure: Figure, data: pd.DataFrame) -> None:
     grid = figure.subplots(2, 2, sharex=True, sharey=True)
     for axes, (column, (title, sign)) in zip(grid.flat, CRITERIA.items(), strict=True):
         draw_ranks(axes, ranked(sign * _wide(data, column).to_numpy(), data.plan.unique()))
@@ -126,7 +126,7 @@ def _criteria(figure: Figure, data: pd.DataFrame) -> None:
     legend(figure, 4)
 
 
-def _criteria_table(data: pd.DataFrame, about: str = "") -> Table:
+def _criteria_table(data: pd.DataFrame, qualifier: str = "") -> Table:
     def cell(row: Any, column: str) -> str:
         return f"{row[column]:.3f}" if column == "cheapest" else f"{row[column]:.5g}"
 
@@ -135,10 +135,10 @@ def _criteria_table(data: pd.DataFrame, about: str = "") -> Table:
         [f"{row['belief']}, {row['plan']}", *(cell(row, column) for column in CRITERIA)]
         for row in data.to_dict("records")
     ]
-    return Table(f"The four criteria{about}.", rows, "criteria", data)
+    return Table(f"The four criteria{qualifier}.", rows, "criteria", data)
 
 
-def of_a_plan(result: Analysis) -> list[Section]:
+def plan_sections(result: Analysis) -> list[Section]:
     errors = result._table("errors")
     information = result._table("information")
     rows = [["Plan", "Cost", "Mean with errors", "Highest", "Over capacity"]] + [
@@ -146,7 +146,8 @@ def of_a_plan(result: Analysis) -> list[Section]:
         for r in errors.itertuples()
     ]
     values = [["Belief", "EVPI among S1 to S4", "And with this plan"]] + [
-        [_named(r.belief), f"{r.evpi:.6f}", f"{r.evpi_with_this_plan:.6f}"] for r in information.itertuples()
+        [_belief_label(r.belief), f"{r.evpi:.6f}", f"{r.evpi_with_this_plan:.6f}"]
+        for r in information.itertuples()
     ]
     tables = [
         Table("The value of information.", values, "information", information),
