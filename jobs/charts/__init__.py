@@ -1,1 +1,1 @@
-"""The kit that report pages are made from, and the contracts that a model's pages meet."""
+"""This package has the parts that reports are made from, and the contracts that a model's pages meet."""

@@ -55,7 +55,7 @@ class Chart:
     height: float = 3.5
 
     def figure(self, title_suffix: str) -> Figure:
-        """Draw the chart, with `about` added to its title."""
+        """Draw the chart, with `title_suffix` added to its title."""
         with _styled():
             figure = Figure(figsize=(WIDTH, self.height), layout="constrained")
             figure.suptitle(wrapped(f"{self.title}{title_suffix}", 42, 3), x=0.01, ha="left")

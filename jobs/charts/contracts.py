@@ -1,4 +1,4 @@
-"""What a report asks of a model. Each part has defaults, for a model of which only names are known."""
+"""Defines what a report asks of a model. The defaults serve a model of which only the names are known."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -31,14 +31,14 @@ COMPARATOR_SUFFIXES = {
 
 
 class SearchSummary(NamedTuple):
-    """One search, in a campaign's report."""
+    """The numbers that stand for one search in a campaign's report."""
 
     metrics: dict[str, float]  # by the name of a term; with those of the BAND if there are draws
     daily: pd.DataFrame | None = None  # `date`, and the first metric day by day: `plan` and `unmitigated`
 
 
 class FitSummary(NamedTuple):
-    """One calibration, in a campaign's report."""
+    """The numbers that stand for one calibration in a campaign's report."""
 
     country: str
     label: str
@@ -47,7 +47,7 @@ class FitSummary(NamedTuple):
 
 @dataclass
 class Findings:
-    """A model's part of a page."""
+    """A model's part of a page: its opening sentences, its caveats and its sections."""
 
     answer: list[str] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)
@@ -60,7 +60,7 @@ class Findings:
 
 
 class Rerun(Protocol):
-    """Runs a stored result's model again, for a figure that needs more than the result holds."""
+    """A way to run a stored result's model again, for a figure that needs more than the result holds."""
 
     @property
     def pool(self) -> Pool:
@@ -70,7 +70,7 @@ class Rerun(Protocol):
         """Return the model on the result's inputs."""
 
     def case_and_plans(self, result: Stored, **options: Any) -> tuple[Case, Array]:
-        """Return the same under the settings of the result's plans, with those as (plans, variables)."""
+        """Return the model under the settings of the result's plans, and the plans as (plans, variables)."""
 
     def analysis(self, result: Stored, draws: int) -> Analysis:
         """Return the result's analysis on some draws."""
@@ -83,7 +83,7 @@ def _first_outcomes(result: Result, draws: int, rerun: Rerun) -> SearchSummary:
 
 @dataclass(frozen=True)
 class PlanPages:
-    """What a model says and draws of its plans."""
+    """The functions that describe and draw a model's plans."""
 
     answer: Callable[[Analysis], list[str]] | None = None  # the page's opening; or else outcomes are listed
     headline: str = ""  # the objective that the answer leads with
@@ -95,7 +95,7 @@ class PlanPages:
 
 @dataclass(frozen=True)
 class FitPages:
-    """What a model says and draws of its fits."""
+    """The functions that describe and draw a model's fits."""
 
     # It is given a fit and a number of draws, or a fit's analysis, which has its own.
     findings: Callable[[Any, int, Rerun], Findings] = lambda fit, draws, rerun: Findings()

@@ -1,4 +1,4 @@
-"""A report's parts, and the one HTML file that holds them all."""
+"""Defines a report's parts, and writes them as one HTML file."""
 
 import base64
 import os
@@ -18,6 +18,8 @@ TYPES = FORMATS | {"csv": "text/csv;charset=utf-8"}
 
 @dataclass
 class Table:
+    """A table of formatted cells, with the numbers behind it if they can be saved as CSV."""
+
     caption: str
     rows: list[list[str]]  # the first has the headings
     name: str = ""  # of its numbers, if they can be saved
@@ -27,6 +29,8 @@ class Table:
 
 @dataclass
 class Section:
+    """A titled part of a report. Its `items` are a bulleted list, and its `commands` are blocks of code."""
+
     title: str
     paragraphs: list[str] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
@@ -62,7 +66,7 @@ class Report:
 
     @cached_property
     def figures(self) -> dict[str, Figure]:
-        """matplotlib figures, by name."""
+        """The matplotlib figures, by name."""
         return {chart.name: chart.figure(self._title_suffix) for chart in self._charts}
 
     @property
@@ -72,7 +76,7 @@ class Report:
         return {part.name: part.data.copy() for part in [*self._charts, *tables] if part.data is not None}
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write the HTML file."""
+        """Write the report as one HTML file, and return its path."""
         return self._write(Output(Path(path).expanduser(), HTML, overwrite=overwrite))
 
     def _write(self, output: Output) -> Path:
@@ -89,7 +93,7 @@ class Report:
 
     @cached_property
     def _files(self) -> dict[str, dict[str, bytes]]:
-        """By name and then by suffix."""
+        """The files of each figure and table, by name and then by suffix."""
         images = {chart.name: chart.images(self._title_suffix) for chart in self._charts}
         return {
             name: images.get(name, {})

@@ -1,4 +1,4 @@
-"""The words in which a report speaks of a model's outcomes, variables and parameters."""
+"""Defines the words in which a report speaks of a model's outcomes, variables and parameters."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

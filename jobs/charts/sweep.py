@@ -1,4 +1,4 @@
-"""Evaluations of the same plans under different settings, and the figures that suit any model's."""
+"""Groups evaluations of the same plans under different settings, and draws charts that suit any model."""
 
 import json
 from collections import defaultdict
@@ -40,6 +40,7 @@ class Point(NamedTuple):
     def from_result(
         cls, result: Evaluation, values: dict[str, Any], label: str, reload: Callable[[], Any]
     ) -> "Point":
+        """Keep what a sweep needs of an evaluation. `reload` gives the whole of it again."""
         labels = [f"row {label}" if label.isdecimal() else label for label in result._labels]
         if len(set(labels)) < len(labels):
             labels = [f"row {n}" for n in range(1, len(labels) + 1)]
@@ -50,7 +51,7 @@ class Point(NamedTuple):
 
 
 class Line(NamedTuple):
-    """Points that differ in one number only, in its order."""
+    """A series of points that differ only in the number `key`, sorted by it."""
 
     key: str
     fixed: str  # the matrix's other values, in words
@@ -58,22 +59,25 @@ class Line(NamedTuple):
 
     @property
     def name(self) -> str:
+        """The name of the option or parameter that varies."""
         return self.key.removeprefix("set.")
 
     @property
     def data(self) -> pd.DataFrame:
-        """A row for each value and plan."""
+        """The outcomes, with a row for each value and plan."""
         parts = {point.values[self.key]: point.outcomes for point in self.points}
         return pd.concat(parts, names=[self.key, "plan"]).reset_index()
 
 
 @dataclass
 class Sweep:
+    """A set of evaluations of one model, each under its own settings."""
+
     points: list[Point]
 
     @cached_property
     def lines(self) -> list[Line]:
-        """One that is much shorter than the longest only crosses the others, and is left out."""
+        """The series along which one number varies, except short ones that only cross the others."""
         groups = defaultdict(list)
         for point in self.points:
             for key, value in point.values.items():
@@ -89,6 +93,7 @@ class Sweep:
         return lines
 
     def section(self, labels: Labels) -> Section:
+        """Return a section that charts the first two outcomes along each line."""
         names = _main_outcomes(self.points[0].outcomes)[:2]
         charts = [
             _line_chart(f"sweep_{n}_{i}", line, name, labels)
@@ -99,6 +104,7 @@ class Sweep:
         return Section("One thing varied at a time", paragraphs, charts)
 
     def table(self, labels: Labels, name: str) -> Table:
+        """Return a table of the outcomes of every plan at every point."""
         rows = [
             (point, plan, outcomes, point.plans.loc[plan])
             for point in self.points
@@ -154,7 +160,7 @@ def trade_off_chart(
     labels: Labels,
     lines: bool = True,
 ) -> Chart:
-    """Several sets of plans, by two outcomes."""
+    """Chart several sets of plans by a `pair` of outcomes, given as (y, x)."""
     y, x = pair
     data = pd.concat(sets, names=["set", "row"]).reset_index()
     style: dict[str, Any] = {"linestyle": "-" if lines else "", "linewidth": 0.8, "markersize": 3}

@@ -1,4 +1,4 @@
-"""Numbers, dates and lists as a reader expects them in a sentence."""
+"""Formats numbers, dates and lists as a reader expects them in a sentence."""
 
 import datetime
 import math
@@ -9,7 +9,7 @@ DISCLAIMER = "This comes from a research tool, and is not policy advice. It show
 
 
 class Term(NamedTuple):
-    """How an outcome or a parameter is spoken of."""
+    """The name, unit and number format of an outcome or a parameter."""
 
     noun: str
     unit: str = ""
@@ -18,10 +18,12 @@ class Term(NamedTuple):
 
     @property
     def label(self) -> str:
+        """The noun with its unit, for an axis or a heading."""
         noun = self.noun.removeprefix("the ")
         return f"{noun} ({self.unit})" if self.unit not in ("", "a day") else f"{noun} {self.unit}".rstrip()
 
     def format(self, value: Any) -> str:
+        """Format a value, in per cent if it is a share."""
         if isinstance(value, bool) or not math.isfinite(value) or abs(value) >= 1e8:
             return amount(value)
         if self.share:
@@ -29,7 +31,7 @@ class Term(NamedTuple):
         return f"{value:.{self.digits}f}" if self.digits else amount(value)
 
     def with_error(self, outcomes: Mapping[str, Any], name: str) -> str:
-        """With its standard error, if it has one."""
+        """Format the outcome `name`, with its standard error if it has one."""
         value, error = outcomes[name], outcomes.get(f"{name}_se", 0)
         if not error > 0:
             return self.format(value)
@@ -40,6 +42,7 @@ class Term(NamedTuple):
 
 
 def amount(value: float) -> str:
+    """Format a number for a sentence: to three digits if small, whole from 100, and in billions if huge."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not math.isfinite(value):
@@ -50,16 +53,18 @@ def amount(value: float) -> str:
 
 
 def with_range(median: str, low: str, high: str) -> str:
-    """For a table's cell."""
+    """Return a table's cell with a median and, under it, any range."""
     return median if low == high else f"{median}\n({low}\N{EN DASH}{high})"
 
 
 def day(date: Any, month: str = "%B") -> str:
+    """Format a date as in `5 March 2020`. `month` is a strftime code."""
     date = datetime.date.fromisoformat(str(date)[:10])
     return f"{date.day} {date:{month} %Y}"
 
 
 def capital(text: str) -> str:
+    """Capitalise the first letter, and leave the others as they are."""
     return text[:1].upper() + text[1:]
 
 
@@ -69,7 +74,7 @@ def joined(*parts: str, separator: str = ", ") -> str:
 
 
 def matrix_label(key: str, value: Any) -> str:
-    """One value of a job's matrix."""
+    """Put one value of a job's matrix in words, or each of a dictionary of them."""
     if isinstance(value, dict):
         return ", ".join(matrix_label(*item) for item in value.items())
     name = key.removeprefix("set.")

@@ -1,1 +1,1 @@
-"""Reports: what each kind of result shows, and how that becomes figures and one HTML file."""
+"""This package decides what the report on each kind of result says and shows."""

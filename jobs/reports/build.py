@@ -1,4 +1,4 @@
-"""The `report` verb: finds what kind of thing it is given, and writes its page and its figures."""
+"""Runs the `report` verb: finds what kind of thing it is given, and writes its page and its figures."""
 
 import os
 from collections.abc import Callable
@@ -30,6 +30,7 @@ from .rerun import RerunByVerbs
 def run(
     given: Any, options: ReportOptions, pool: Pool, say: Callable[[str], None], *, always_save: bool
 ) -> Report:
+    """Make the report on a result, its file or a campaign's folder, and save what the options ask for."""
     output = _checked_outputs(options)
     if options.model is not None:
         spec_named(options.model)
@@ -130,7 +131,7 @@ def _result_report(result: Stored, options: ReportOptions, pool: Pool, say: Call
 
 
 def _analysis_commands(analysis: Analysis) -> list[str]:
-    """Return the commands that make an analysis again, and where that can be told, what it is of."""
+    """Return the commands that remake an analysis and, if it is known, the result that was analysed."""
     source, is_of_an_analysis = analysis._source
     if is_of_an_analysis:
         return [provenance.command(analysis._header, "again.h5", source or "result.h5")]

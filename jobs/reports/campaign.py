@@ -1,4 +1,4 @@
-"""The report on a campaign: one table, and the same figures for each country."""
+"""Makes the report on a campaign of searches or fits: one table, and the same figures for each country."""
 
 from collections import Counter, defaultdict
 from typing import Any
@@ -21,6 +21,7 @@ MOST_TASKS_WITH_DRAWS = 100
 
 
 def report(finished: FinishedTasks, draws: int | None, rerun: Rerun) -> Report:
+    """Return the page on a campaign of searches, fronts or fits."""
     default_draws = DRAWS if len(finished.tasks) <= MOST_TASKS_WITH_DRAWS else 0
     rows = _rows(finished, default_draws if draws is None else draws, rerun)
     searches = [row for row in rows if row.task.command == "optimise"]
@@ -57,7 +58,7 @@ def _rows(finished: FinishedTasks, draws: int, rerun: Rerun) -> list[Row]:
 
 
 def _fronts_section(rows: list[Row]) -> Section:
-    """All on one plot, where they are of one place and trade the same two outcomes."""
+    """Draw fronts on one chart, where they are of one place and trade the same two outcomes."""
     alike: dict[tuple[str, ...], dict[str, Any]] = defaultdict(dict)
     for row in rows:
         if row.task.command == "frontier" and row.task.state == "done" and row.charts:
@@ -75,7 +76,7 @@ def _fronts_section(rows: list[Row]) -> Section:
 
 
 def _fit_findings(rows: list[Row]) -> Findings:
-    """What each model makes of its own."""
+    """Gather each model's comparison of its own fits."""
     models = defaultdict(list)
     for row in rows:
         if row.task.command == "calibrate":
@@ -117,7 +118,7 @@ def _limits(row: Row) -> list[Limit]:
 
 
 def _question(rows: list[Row], headline: str) -> list[str]:
-    """Say what the searches were for and what they gave, unless the `headline` figure's sentence does."""
+    """Say what the searches were for and what they gave, unless the `headline` metric's sentence does."""
     objectives, maxima = defaultdict(list), defaultdict(list)
     terms = {}
     for row in rows:

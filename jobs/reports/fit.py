@@ -1,4 +1,4 @@
-"""The report on a calibration."""
+"""Makes the report on a calibration."""
 
 import math
 from collections.abc import Iterator
@@ -30,6 +30,7 @@ INFORMED = 0.5  # of the prior's 95% range: a posterior that is narrower has lea
 
 
 def report(result: Fit | Analysis, pages: Pages, draws: int, rerun: Rerun, commands: list[str]) -> Report:
+    """Return the page on a sampled fit, a point estimate or a fit's analysis."""
     header = result._header
     findings = pages.fit.findings(result, draws, rerun)
     if isinstance(result, Estimate):
@@ -167,6 +168,7 @@ def _trace_charts(fit: Fit, labels: Labels) -> list[Chart]:
 
 
 def _paginated(name: str, title: str, caption: str, data: pd.DataFrame, draw: Any) -> list[Chart]:
+    """Split a chart with a panel for each parameter into charts of at most PANELS panels."""
     names = data.parameter.unique()
     parts = np.array_split(np.array(names), math.ceil(len(names) / PANELS))
     charts = []

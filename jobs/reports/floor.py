@@ -1,4 +1,4 @@
-"""A report's section on a raised floor."""
+"""Shows what becomes of a plan if mixing cannot be cut below a floor."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ from ..results.analysis import Analysis
 
 
 def sections(analysis: Analysis, labels: Labels) -> list[Section]:
+    """Return the section on raised floors, or none if the analysis tried none."""
     if (data := analysis._table("floor")).empty:
         return []
     name = analysis._objective

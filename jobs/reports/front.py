@@ -1,4 +1,4 @@
-"""The report on several plans: a front, or an evaluation."""
+"""Makes the report on several plans: a front, or an evaluation."""
 
 from collections.abc import Sequence
 from itertools import combinations, cycle
@@ -32,6 +32,7 @@ BEST_FIT_ALONE = "The figures on this page are for the best fit alone, which can
 
 
 def report(result: Evaluation, pages: Pages, rerun: Rerun, commands: list[str]) -> Report:
+    """Return the page on a front, or on an evaluation's plans."""
     header = result._header
     labels = pages.labels
     plans = result.plans
@@ -161,7 +162,7 @@ def _caveats(front: Frontier) -> list[str]:
 
 
 def front_chart(name: str, front: Frontier, pair: tuple[str, ...], labels: Labels, title: str = "") -> Chart:
-    """Two objectives, with any third as the colour."""
+    """Chart a front by a `pair` of objectives, given as (y, x), with any third as the colour."""
     y, x = pair
     third = [other for other in front.objectives if other not in pair]
     data = pd.DataFrame(_traded_rows(front), columns=front.objectives)
@@ -202,7 +203,7 @@ def front_chart(name: str, front: Frontier, pair: tuple[str, ...], labels: Label
 
 
 def _is_near(front: pd.DataFrame, point: pd.DataFrame) -> bool:
-    """Or else showing it would squeeze the front into a corner."""
+    """Tell whether a point can be shown without squeezing the front into a corner."""
     both = pd.concat([front, point])
     return len(front) == 1 or bool((front.max() - front.min() >= 0.4 * (both.max() - both.min())).all())
 

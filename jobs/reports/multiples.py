@@ -1,4 +1,4 @@
-"""Small multiples of a campaign's searches: the same figure for each country, on the same scale."""
+"""Draws a campaign's searches as small multiples: the same figure for each country, on the same scale."""
 
 from collections import defaultdict
 from functools import partial
@@ -19,11 +19,12 @@ from .tasks import Row
 
 
 def central(metrics: Any, name: str) -> float:
-    """The median, or without draws the best fit's."""
+    """Return a metric's median over draws, or without draws the best fit's value."""
     return float(metrics.get(f"{name}_p50", metrics.get(name, np.nan)))
 
 
 def sections(countries: dict[str, list[Row]], labels: Labels) -> list[Section]:
+    """Return the sections that compare each country's searches: their totals, plans and daily curves."""
     first_search = next(iter(countries.values()))[0]
     name = next(iter(first_search.metrics))
     term = labels.term(name)

@@ -1,4 +1,4 @@
-"""The report on one plan."""
+"""Makes the report on one plan."""
 
 from typing import Any
 
@@ -58,7 +58,7 @@ def _subject(origin: Header, labels: Labels) -> str:
 
 
 def _caveats(result: Result | Analysis, origin: Header, pages: Pages) -> list[str]:
-    """Return the page's caveats, the gravest first."""
+    """Return the page's caveats, the most serious first."""
     serious: list[str] = [*with_code(result._header.notes, ALTERED.code)]
     if not origin.feasible:
         serious.append(f"{capital(provenance.why_infeasible(origin))}. This one came nearest to an answer.")
@@ -133,7 +133,7 @@ def _tolerance_chart(data: pd.DataFrame, labels: Labels) -> Chart:
 
 
 def _outcomes_table(result: Result | Analysis, labels: Labels) -> Table:
-    """Each figure stands beside its like: medians beside medians, and the best fit beside the best fit."""
+    """Tabulate the plan against its comparators: first their medians, and then their best fits."""
     outcomes = result.outcomes
     others = comparators(result, labels)
     names = measured([name for name in outcomes if not name.endswith(OF_DRAWS)]) if others else list(outcomes)

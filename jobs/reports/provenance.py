@@ -1,4 +1,4 @@
-"""How a report ends: the search's course, the notes, and all that it takes to make the result again."""
+"""Writes the end of a report: the search's convergence, the notes, and how to make the result again."""
 
 import math
 import shlex
@@ -23,6 +23,7 @@ from ..results.header import Header
 
 
 def convergence(header: Header, label: str, sign: int = 1) -> list[Section]:
+    """Return the section on a search's progress, if any was kept. A `sign` of -1 is for a rising score."""
     if not header.history:
         return []
     steps = pd.DataFrame(header.history)
@@ -59,6 +60,7 @@ def convergence(header: Header, label: str, sign: int = 1) -> list[Section]:
 
 
 def why_infeasible(header: Header) -> str:
+    """Say why a search has no feasible plan."""
     if header.failures >= header.spent:
         return "the model failed on every plan"
     return "no plan was found that keeps the limits"
@@ -70,11 +72,13 @@ def ignored(result: Stored) -> list[str]:
 
 
 def assumptions(notes: Iterable[str], *preface: str) -> Section:
+    """Return the section that lists each note once. It is empty if there are none."""
     items = list(dict.fromkeys(notes))
     return Section("Assumptions and notes in full", list(preface) if items else [], items=items)
 
 
 def provenance(header: Header, commands: list[str], inputs: Iterable[list[str]] = ()) -> Section:
+    """Return the section with one result's options, inputs and versions, and the commands that remake it."""
     given = {
         name: f"({_text(value)})" if isinstance(value, dict) else _text(value)
         for name, value in _options(header).items()
@@ -115,12 +119,13 @@ def command(header: Header, out: str, *arguments: str) -> str:
 
 
 def remake_command(header: Header, path: Path | str | None, out: str = "again.h5") -> str:
-    """Return that command for the result in `path`, from which any plans that were given are taken."""
+    """Return the command that remakes the result in `path`, from which any given plans are taken."""
     plans = [f"--plans={path or 'result.h5'}"] if header.command == "evaluate" else []
     return command(header, out, *plans)
 
 
 def report_command(source: str, **options: Any) -> str:
+    """Return the command that makes the report on `source` again."""
     flags = [f"{flag(name)}={value}" for name, value in options.items() if value is not None]
     return shlex.join(["epimix", "report", source, *flags, "--out=again.html"])
 

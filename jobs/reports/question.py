@@ -1,4 +1,4 @@
-"""What a report on one plan says of the question that was asked: its objective, and each of its limits."""
+"""Says what question a plan was to answer, and how it does on the objective and on each limit."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -62,7 +62,7 @@ def _models_answer(result: Result | Analysis, pages: Pages) -> list[str]:
 
 
 def caveats(result: Result | Analysis, labels: Labels) -> tuple[list[str], list[str]]:
-    """Return the grave caveats about the plan's limits, and the slight ones."""
+    """Return the serious caveats about the plan's limits, and the minor ones."""
     header = result._header
     serious: list[str] = []
     minor: list[str] = []
@@ -105,7 +105,7 @@ def _maximum(limit: Limit, labels: Labels) -> str:
 
 
 def _value(outcomes: Mapping[str, Any], name: str, term: Term) -> str:
-    """The median leads, since a best fit can be far from typical."""
+    """Format an outcome by its median if it has one, since a best fit can be far from typical."""
     if name + BAND[0] not in outcomes:
         return term.with_error(outcomes, name)
     median, low, high = (term.format(outcomes[name + at]) for at in BAND)

@@ -24,7 +24,7 @@ class RerunByVerbs:
         return open_case(EvaluateOptions, options, result)
 
     def case_and_plans(self, result: Stored, **options: Any) -> tuple[Case, Array]:
-        """Return the same under the settings of the result's plans, with those plans."""
+        """Return the model under the settings of the result's plans, and those plans."""
         plans = read_plans(EvaluateOptions, options, result, "the result")
         return plans.opened()[0], plans.X
 

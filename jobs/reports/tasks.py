@@ -1,4 +1,4 @@
-"""A campaign's tasks, as rows of its results table."""
+"""Turns a campaign's tasks into the rows of its results table."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -26,7 +26,7 @@ MOST_IN_FULL = 6  # fits that get more than one
 
 
 class Row(NamedTuple):
-    """What is kept of a task's result, whose baseline is too large to hold for thousands."""
+    """The part of a task's result that is kept, since baselines are too large to hold for thousands."""
 
     task: TaskStatus
     country: str
@@ -39,6 +39,7 @@ class Row(NamedTuple):
 
 
 def task_row(task: TaskStatus, result: Any, pages: Pages, draws: int, rerun: Rerun, index: int) -> Row:
+    """Summarise a task's result. Only the first tasks, by `index` from 0, get charts."""
     label = task_label(task, pages.labels)
     title = joined(result._header.name, label, separator=": ")
     name = f"task_{index + 1}"
@@ -63,6 +64,7 @@ def task_row(task: TaskStatus, result: Any, pages: Pages, draws: int, rerun: Rer
 
 
 def task_label(task: TaskStatus, labels: Labels) -> str:
+    """Return the words that tell a task from the others of its country."""
     words = [_option_label(key, value, labels) for key, value in task.values.items() if key not in SOURCES]
     return ", ".join(words) or ("" if task.values or task.name == "task" else task.name)
 
@@ -79,6 +81,7 @@ def _option_label(key: str, value: Any, labels: Labels) -> str:
 
 
 def by_country(rows: list[Row]) -> dict[str, list[Row]]:
+    """Group the rows by country, in their order."""
     groups = defaultdict(list)
     for row in rows:
         groups[row.country].append(row)
@@ -86,7 +89,7 @@ def by_country(rows: list[Row]) -> dict[str, list[Row]]:
 
 
 def results_section(rows: list[Row]) -> Section:
-    """A table for each kind of task: a folder of single results may hold several."""
+    """Return a table for each verb and model, since a folder of single results may hold several."""
     kinds = defaultdict(list)
     for row in rows:
         kinds[row.task.command, row.header.model].append(row)

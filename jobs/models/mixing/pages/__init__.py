@@ -1,1 +1,1 @@
-"""What a report shows of the mixing model."""
+"""This package makes the mixing model's part of a report."""

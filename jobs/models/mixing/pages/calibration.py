@@ -1,4 +1,4 @@
-"""The figures of a fit: against its data, and the curves that drove the past."""
+"""Draws a fit against its data, and the curves that drove the past."""
 
 import datetime
 from typing import Any
@@ -29,6 +29,7 @@ CURVES = {
 
 
 def findings(fit: Fit, draws: int, rerun: Rerun) -> Findings:
+    """Return the fitted state at the decision, any misses of the data, and the fit's charts."""
     inputs = from_group(fit._baseline)
     assert inputs.draws is not None
     values = inputs.draws.parameters[:draws]

@@ -1,4 +1,4 @@
-"""The figures of who meets whom."""
+"""Draws who meets whom."""
 
 from functools import partial
 
@@ -17,6 +17,7 @@ BANDS = [*map(ages, AGES)]
 
 
 def section(tables: dict[str, pd.DataFrame]) -> Section:
+    """Return the section that compares contacts a day as usual and under the plan."""
     contacts = tables["contacts"]
     elderly = tables["contacts_of_the_elderly"]
     draw = partial(_draw_matrix, highest=contacts.usual.max())

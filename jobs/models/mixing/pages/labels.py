@@ -1,4 +1,4 @@
-"""The mixing model's names, in a reader's words."""
+"""Puts the mixing model's names in a reader's words."""
 
 import re
 
@@ -53,12 +53,13 @@ SERIES = {
 
 
 def ages(first: int, last: int | None = None) -> str:
-    """Of the bands that start from `first` to `last`."""
+    """Name the ages in the five-year bands that start from `first` to `last`, in years."""
     last = first if last is None else last
     return f"{first}+" if last >= 75 else f"{first}{DASH}{last + 4}"
 
 
 def term(name: str) -> Term:
+    """Return the term for an outcome, a variable or a parameter."""
     if match := re.fullmatch(r"(?:age_(\d+)|(other|school|work))(?:_stage_(\d+))?", name):
         noun = f"age {ages(int(match[1]))}" if match[1] else PLACES[match[2]]
         return Term(f"{noun}, stage {match[3]}" if match[3] else noun)

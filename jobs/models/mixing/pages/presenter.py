@@ -1,4 +1,4 @@
-"""The mixing model, as a report sees it."""
+"""Gathers the mixing model's part of every report as PAGES."""
 
 from dataclasses import asdict
 from typing import Any, cast

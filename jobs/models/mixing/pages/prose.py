@@ -1,4 +1,4 @@
-"""A plan, what it does and why to doubt it, in plain words."""
+"""Describes a plan, its effects and its caveats in plain words."""
 
 from itertools import groupby
 
@@ -23,6 +23,7 @@ AT_PLACE = {"other": "in shops, transport and other such places", "school": "at 
 
 
 def plan_in_words(plan: dict[str, float]) -> list[str]:
+    """Describe a plan's cuts in mixing, stage by stage."""
     stages = [dict(items) for _, items in groupby(plan.items(), lambda item: item[0].partition("_stage_")[2])]
     if len(stages) == 1:
         return [f"The plan {_describe_stage(plan)}."]
@@ -79,6 +80,7 @@ def _describe_deaths(analysis: Analysis) -> list[str]:
 
 
 def answer(analysis: Analysis) -> list[str]:
+    """Return the page's opening: the deaths, herd immunity, the plan itself and what it costs."""
     outcomes = analysis.outcomes
     tables = analysis.tables
     sentences = _describe_deaths(analysis)
@@ -117,7 +119,7 @@ def answer(analysis: Analysis) -> list[str]:
 
 
 def caveats_of(result: Stored, among_others: bool) -> list[str]:
-    """Return the caveats that a page leads with, the gravest first."""
+    """Return the caveats that a page leads with, the most serious first."""
     assumed = codec.assumptions(result._baseline)
     sentences = []
     immunity = assumed.immunity
@@ -183,7 +185,7 @@ def _herd_caveats(analysis: Analysis) -> list[str]:
 
 
 def _resurgence_caveats(analysis: Analysis) -> list[str]:
-    """Where herd immunity was not asked for, it matters only in that the epidemic may not be over."""
+    """Warn that the epidemic may not be over, for a plan that was not asked to reach herd immunity."""
     outcomes = analysis.outcomes
     sentences = []
     if outcomes.get("herd_probability", outcomes["herd_immunity"]) < UNLIKELY:

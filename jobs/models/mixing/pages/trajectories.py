@@ -1,4 +1,4 @@
-"""The figures of the epidemic under a plan: in all, by age, and if immunity wanes."""
+"""Draws the epidemic under a plan: in all, by age, and if immunity wanes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -24,6 +24,7 @@ GROUPS = [AGES[0:4], AGES[4:7], AGES[7:10], AGES[10:13], AGES[13:]]
 
 
 def overall(tables: Tables, limits: Mapping[str, float]) -> Section:
+    """Return the section with each daily series, under the plan and with no measures."""
     daily = tables["daily"]
     text = "The grey stretch is while the plan lasts."
     if daily.phase[1] == 1:
@@ -76,6 +77,7 @@ def _shade_plan(axes: Axes, daily: pd.DataFrame) -> None:
 
 
 def by_age(tables: Tables) -> Section:
+    """Return the section with the daily series by age, and the share immune at release."""
     charts = [*(_by_age_chart(tables, name) for name in SHOWN), _immunity_chart(tables["immune_share"])]
     text = "Under the plan, for the best fit." if "deaths_p50" in tables["daily"] else "Under the plan."
     return Section("Who is infected, and who dies", [text], charts)
@@ -124,6 +126,7 @@ def _immunity_chart(data: pd.DataFrame) -> Chart:
 
 
 def waning(tables: Tables, start_note: str) -> Section:
+    """Return the section on deaths if immunity wanes. `start_note` says when the waning starts."""
     scenarios = pd.concat([tables["waning"], tables["restrictions"]], ignore_index=True)
     daily = tables["daily_deaths_by_scenario"]
 

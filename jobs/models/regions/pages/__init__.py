@@ -1,1 +1,1 @@
-"""The regional model's part of a report."""
+"""This package makes the regional model's part of a report."""

@@ -1,4 +1,4 @@
-"""A fit beside the cases and deaths that were seen."""
+"""Draws a fit against the cases and deaths that were seen."""
 
 from typing import Any
 
@@ -27,6 +27,7 @@ ONE_REGION = "The model has one region, whose cases are shared among the real on
 
 
 def findings(fit: Estimate, region: str | None) -> Findings:
+    """Return the estimates in words, and charts of a mean-field run against the data, `region` first."""
     inputs = codec.from_group(fit._baseline)
     resolved = resolve(inputs, {})
     all_regions = resolve(inputs, {"one_region": False} | ({"region": region} if region else {}))

@@ -1,4 +1,4 @@
-"""How the regional model's outcomes, variables and parameters are spoken of."""
+"""Puts the regional model's names and plans in a reader's words."""
 
 from collections.abc import Mapping
 
@@ -25,12 +25,14 @@ TERMS = {
 
 
 def term(name: str) -> Term:
+    """Return the term for an outcome, a variable or a parameter."""
     if name.startswith("least_"):
         return Term(f"lowest {term(name.removeprefix('least_')).noun}")
     return TERMS.get(name, Term(name))
 
 
 def in_words(by: str, plan: Mapping[str, float]) -> str:
+    """Describe a plan of the family `by` in a sentence."""
     family = families.family_of(by, plan)
     if family == families.SILENT:
         action = f"lifts the lockdown after {plan['n']:g} days without a report"

@@ -1,4 +1,4 @@
-"""Maps, as dots at the regions' centres."""
+"""Draws maps, as dots at the regions' centres."""
 
 from typing import Any
 
@@ -24,7 +24,7 @@ def dot_map(
     *,
     signed: bool = False,
 ) -> list[Chart]:
-    """None, unless there are several regions and their centres are known."""
+    """Return a map of one value a region, or none unless there are several regions with known centres."""
     if len(regions) < 2 or regions.lon.isna().any():
         return []
 

@@ -1,4 +1,4 @@
-"""The regional model, as a report sees it."""
+"""Gathers the regional model's part of every report as PAGES."""
 
 import pandas as pd
 
@@ -96,6 +96,7 @@ def _sweep_findings(sweep: Sweep, rerun: Rerun) -> Findings | None:
 
 
 def _each_in_full(points: list[Point], rerun: Rerun) -> Findings:
+    """Draw each point's plan in full, and for a pair of points map the difference in deaths."""
     findings = Findings()
     regions = []
     for n, point in enumerate(points, 1):

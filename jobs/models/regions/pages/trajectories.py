@@ -1,4 +1,4 @@
-"""The figures of one plan: day by day, by age, by region, and run by run."""
+"""Draws one plan: day by day, by age, by region, and run by run."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -30,6 +30,7 @@ def sections(
     label: str = "",
     limits: Mapping[str, float] = {},
 ) -> list[Section]:
+    """Return a plan's daily charts and its maps. `suffix` ends their names, and `label` their titles."""
     charts = [
         replace(chart, name=chart.name + suffix, title=joined(chart.title, label))
         for chart in _daily_charts(tables, by, plan, limits)
@@ -162,6 +163,8 @@ def _single_runs_chart(tables: Tables, end: int) -> Chart:
 
 
 def one_silent_run(tables: Tables, silent_days: float) -> Chart:
+    """Chart one run whose lockdown is lifted after `silent_days` without a report."""
+
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = time_panel(figure, data.date, "people")
         _shade_lockdown(axes, data)
@@ -178,6 +181,8 @@ def one_silent_run(tables: Tables, silent_days: float) -> Chart:
 
 
 def second_waves(data: pd.DataFrame) -> Chart:
+    """Chart the chance of a second wave against the days of silence before lifting."""
+
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, "days of silence before lifting", "chance of a second wave", share=True)
         for i, (label, rows) in enumerate(data.groupby("task", sort=False)):

@@ -1,1 +1,1 @@
-"""The school-closure model's part of a report."""
+"""This package makes the school-closure model's part of a report."""

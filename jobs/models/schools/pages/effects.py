@@ -1,4 +1,4 @@
-"""What the closures averted: in words, and as a figure for one country or for many."""
+"""Describes and draws what the closures averted, for one country or for many."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -28,6 +28,8 @@ POSTPONED = (
 
 
 def answer(outcomes: Mapping[str, Any]) -> list[str]:
+    """Say what the closures averted, in per cent, and what they cost in student-weeks."""
+
     def describe(name: str) -> str:
         if f"{name}_p50" not in outcomes:
             return f"{outcomes[name]:z.0f}%"
@@ -49,10 +51,13 @@ def answer(outcomes: Mapping[str, Any]) -> list[str]:
 
 
 def caveats(outcomes: Mapping[str, Any]) -> list[str]:
+    """Explain an effect below 0, if there is one."""
     return [POSTPONED] if any(outcomes.get(f"{name}_p2.5", outcomes[name]) < 0 for name in PERCENTS) else []
 
 
 def section(outcomes: Mapping[str, Any]) -> Section:
+    """Return the section with a chart and a table of one fit's three effects."""
+
     def cell(name: str) -> str:
         values = [outcomes.get(name + at, outcomes[name]) for at in BAND]
         return with_range(*(f"{value:z.1f}" if name in PERCENTS else amount(value) for value in values))
@@ -74,7 +79,7 @@ def section(outcomes: Mapping[str, Any]) -> Section:
 
 
 def compare(fits: list[FitSummary]) -> Findings:
-    """A figure for each effect, with a row for each country and a colour for each analysis."""
+    """Chart each effect across fits, with a row for each country and a colour for each analysis."""
     countries = list(dict.fromkeys(fit.country for fit in fits))
     analyses = {fit.label for fit in fits}
     size = max(ROWS_A_FIGURE // len(analyses), 1)
@@ -100,7 +105,7 @@ def compare(fits: list[FitSummary]) -> Findings:
 
 
 def _spread(outcomes: Mapping[str, Any], name: str) -> dict[str, float]:
-    """With no draws, the best fit stands for them."""
+    """Return an outcome's best fit and percentiles. With no draws, the best fit stands for them."""
     return {"best_fit": outcomes[name]} | {
         at: outcomes.get(f"{name}_{at}", outcomes[name]) for at in SUFFIXES
     }

@@ -1,4 +1,4 @@
-"""How the schools model's outcomes, variables and parameters are spoken of."""
+"""Puts the school-closure model's names in a reader's words."""
 
 import re
 
@@ -26,6 +26,7 @@ PERCENTS = tuple(name for name in TERMS if name.endswith("_percent"))
 
 
 def term(name: str) -> Term:
+    """Return the term for an outcome, a variable or a parameter."""
     if match := re.fullmatch(r"delta_(\d+)", name):
         return Term(f"step {match[1]} of the walk")
     if name.startswith("least_"):

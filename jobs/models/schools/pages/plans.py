@@ -1,4 +1,4 @@
-"""Plans of attendance, and fronts of them, beside what was done."""
+"""Compares plans of attendance, and fronts of them, with what was done."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -22,6 +22,7 @@ NEARLY = 0.005
 
 
 def in_words(plan: dict[str, float], by: str | None = None) -> list[str]:
+    """Say in which terms a plan closes schools, or opens them in part."""
     numbers = {name.removeprefix("term_"): x for name, x in plan.items()}
     closed = [n for n, x in numbers.items() if x <= NEARLY]
     partly = [f"{x:.0%} in term {n}" for n, x in numbers.items() if NEARLY < x < 1 - NEARLY]
@@ -38,6 +39,7 @@ def in_words(plan: dict[str, float], by: str | None = None) -> list[str]:
 
 
 def answer(analysis: Analysis) -> list[str]:
+    """Return the page's opening: the plan, and how it compares with what was done."""
     ours, history = analysis.outcomes, analysis.landmarks["history"]
     has_draws = f"{analysis._objective}_mean" in ours
     suffix = "_mean" if has_draws else ""
@@ -58,7 +60,7 @@ def answer(analysis: Analysis) -> list[str]:
 
 
 def history_against_front(front: Frontier) -> list[str]:
-    """How far what was done lies from a front of one outcome against its cost."""
+    """Say how far what was done lies from a front of outcomes against student-weeks missed."""
     if COST not in front.objectives or not front.feasible:
         return []
     F = pd.DataFrame(map(front._traded, front._rows()))
@@ -82,6 +84,8 @@ def history_against_front(front: Frontier) -> list[str]:
 
 
 def by_term(terms: pd.DataFrame) -> Section:
+    """Return the section that charts each term's attendance, as planned and as it was."""
+
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         dates = zip(pd.to_datetime(data["first"]), pd.to_datetime(data["last"]), strict=True)
         names = [f"{n}: {first:%b %y} to {last:%b %y}" for n, (first, last) in enumerate(dates, 1)]

@@ -1,4 +1,4 @@
-"""The school-closure model, as a report sees it."""
+"""Gathers the school-closure model's part of every report as PAGES."""
 
 from typing import Any
 

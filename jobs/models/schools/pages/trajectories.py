@@ -1,4 +1,4 @@
-"""The figures in time: the fit against its data, the walk, and two timelines with the closures shaded."""
+"""Draws the fit against its data, the random walk, and two timelines with the closures shaded."""
 
 from typing import Any
 
@@ -23,6 +23,7 @@ SHADES = {"closed": ("#C4C4C4", "closed"), "partial": ("#E6E6E6", "partly open")
 
 
 def against_the_data(daily: pd.DataFrame, resolved: Resolved, draws: int) -> Section:
+    """Return the section with the fit to deaths and to any survey, and the random walk."""
     country = resolved.inputs.country
     days, deaths = country.targets(resolved.epidemic.settings)
     charts = [
@@ -79,7 +80,7 @@ def _walk_chart(daily: pd.DataFrame) -> Chart:
 def timelines(
     daily: pd.DataFrame, other: str, labels: tuple[str, str], draws: int, beds: float | None = None
 ) -> Section:
-    """The table's own timeline, and the `other` whose name starts some of its columns. `beds` is a limit."""
+    """Chart the table's timeline against the one whose columns start with `other`. `beds` is a limit."""
     text = (
         f"Lines are medians of {draws:,} draws, and bands hold 95% of them." if draws else "For the best fit."
     )

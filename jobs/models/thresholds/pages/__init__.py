@@ -1,1 +1,1 @@
-"""The threshold model's part of a report."""
+"""This package makes the threshold model's part of a report."""

@@ -1,4 +1,4 @@
-"""The threshold model, as a report sees it."""
+"""Gathers the threshold model's part of every report as PAGES."""
 
 from dataclasses import asdict
 

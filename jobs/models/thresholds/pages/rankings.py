@@ -1,4 +1,4 @@
-"""Which plan is the cheapest at each weight, and how that changes with the vaccine."""
+"""Shows which plan is the cheapest at each weight, and how that changes with the vaccine."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -29,7 +29,7 @@ COST_CAP = 2.0  # costs are drawn no higher, or the penalty for going over capac
 
 
 def costs(point: Point) -> Array:
-    """(weights, plans). The wall is the same at every weight, so it is taken from the stored cost."""
+    """Return the costs as (weights, plans). The capacity penalty is the stored one at every weight."""
     outcomes = point.outcomes[:MOST_PLANS]
     w = point.parameters.get("w", Settings.w)
     penalty = outcomes.cost.to_numpy() - cost(outcomes.burden, outcomes.stringency, 0, w, np.inf)
@@ -38,13 +38,14 @@ def costs(point: Point) -> Array:
 
 
 def leaders(values: Array, labels: Sequence[str]) -> str:
-    """As in "S4; S1 from 0.46". `values` are (weights, plans), and the lowest leads."""
+    """Name the lowest plan as the weight rises, as in "S4; S1 from 0.46". `values` are (weights, plans)."""
     best = values.argmin(axis=1)
     changes = np.flatnonzero(np.diff(best)) + 1
     return "; ".join([labels[best[0]], *(f"{labels[best[i]]} from {WEIGHTS[i]:.2f}" for i in changes)])
 
 
 def draw_ranks(axes: Any, ranks: pd.DataFrame) -> None:
+    """Draw each plan's rank against the weight, slightly offset so that no line hides another."""
     for i, label in enumerate(ranks):
         offset = 0.04 * (i - ranks.shape[1] / 2)
         axes.step(WEIGHTS, ranks[label] + offset, where="mid", label=label, **line_style(i))
@@ -52,10 +53,13 @@ def draw_ranks(axes: Any, ranks: pd.DataFrame) -> None:
 
 
 def ranked(values: Array, labels: Sequence[str]) -> pd.DataFrame:
+    """Rank (weights, plans) values from 1 at each weight. A tie goes to the earlier plan."""
     return pd.DataFrame(values, columns=labels).rank(axis=1, method="first")
 
 
 def findings(points: list[Point]) -> Findings:
+    """Return the ranking of the plans by weight, for each point that has several."""
+
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         draw_ranks(panel(figure, W_LABEL, "rank (1 is the cheapest)"), data.drop(columns="w"))
         legend(figure, 4)
@@ -79,6 +83,7 @@ def findings(points: list[Point]) -> Findings:
 
 
 def maps(lines: list[Line], term: Callable[[str], Term]) -> Findings:
+    """Map the cheapest plan, and each plan's cost, over the weight and each line's parameter."""
     charts = []
     leading = set[str]()
     for n, line in enumerate(lines, 1):

@@ -1,4 +1,4 @@
-"""Occupancy day by day, and how it moves with a parameter."""
+"""Draws occupancy day by day, and how it moves with a parameter."""
 
 import math
 from collections.abc import Mapping
@@ -32,6 +32,7 @@ POINTS_A_CURVE = 180
 
 
 def settings_of(result: Stored) -> Settings:
+    """Return the model's settings as a result stores them."""
     return Settings(**result._given_parameters)
 
 
@@ -45,6 +46,8 @@ def _daily(point: Point) -> dict[str, pd.DataFrame]:
 def trajectory(
     name: str, title: str, daily: pd.DataFrame, plan: Mapping[str, float], limit: float | None = None
 ) -> Chart:
+    """Chart the people in hospital each day, with the plan's thresholds and the level in force."""
+
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = panel(figure, "day", "people in hospital")
         axes.plot(data.day, data.hospital, color=BLUE, zorder=3)
@@ -72,6 +75,7 @@ def trajectory(
 
 
 def trajectories(points: list[Point]) -> list[Section]:
+    """Return a section with the occupancy under each plan at each point."""
     charts = [
         trajectory(f"occupancy_{n}_{i}", joined(capital(label), point.label), daily, point.plans.loc[label])
         for n, point in enumerate(points, 1)
@@ -81,6 +85,7 @@ def trajectories(points: list[Point]) -> list[Section]:
 
 
 def sensitivity(lines: list[Line], labels: Labels) -> Findings:
+    """Show how the plans' runs, admissions and stringency move along each line."""
     if not lines:
         return Findings()
     charts = [

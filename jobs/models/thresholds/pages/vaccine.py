@@ -1,4 +1,4 @@
-"""Choosing a plan before the vaccine is known."""
+"""Shows how to choose a plan before the vaccine is known."""
 
 from typing import Any
 
@@ -42,10 +42,12 @@ def _vaccine(point: Point) -> tuple[float, float]:
 
 
 def is_the_grid(points: list[Point]) -> bool:
+    """Tell whether the points are exactly the study's grid of vaccine days and coverages."""
     return sorted(map(_vaccine, points)) == [*map(tuple, GRID.round(9).tolist())]
 
 
 def findings(points: list[Point]) -> Findings:
+    """Compare the plans under each belief about the vaccine, and give the value of information."""
     labels = [*points[0].plans.index[:MOST_PLANS]]
     by_weight = np.array([costs(point) for point in sorted(points, key=_vaccine)]).swapaxes(0, 1)
     pairs = [*zip(WEIGHTS, by_weight, strict=True)]
@@ -139,6 +141,7 @@ def _criteria_table(data: pd.DataFrame, qualifier: str = "") -> Table:
 
 
 def plan_sections(result: Analysis) -> list[Section]:
+    """Return the sections on how one plan fares if its thresholds are off, or the vaccine is uncertain."""
     errors = result._table("errors")
     information = result._table("information")
     rows = [["Plan", "Cost", "Mean with errors", "Highest", "Over capacity"]] + [
