@@ -45,7 +45,13 @@ class Section:
 
 
 class Report:
-    """One page about a result. `answer` and `caveats` are what it leads with."""
+    """One page about a result. Its `title`, `answer` and `caveats` are what it leads with.
+
+    Example:
+        >>> page = report(evaluate("strategies", model="thresholds"))
+        >>> len(page.data["plans"])
+        4
+    """
 
     def __init__(
         self,

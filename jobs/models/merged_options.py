@@ -66,10 +66,10 @@ def for_any_model(command: str) -> type[InputOptions]:
 
 def described(command: str, name: str, spec: ModelSpec | None = None) -> str:
     """Return an option's help: with one model's true default, or with every model's that differs."""
-    info = (spec.fields(command) if spec else all_fields(command))[name]
     if spec:
-        return help_text(info)
+        return help_text(spec.fields(command)[name])
     having = {each.name: found[name] for each in all_specs() if name in (found := each.fields(command))}
+    info = VERBS[command].model_fields.get(name) or next(iter(having.values()))
     defaults = {model: default_text(own) for model, own in having.items()}
     usual = default_text(info)
     others = [f"{model}: {text}" for model, text in defaults.items() if text != usual]

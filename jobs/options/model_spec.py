@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from pydantic.fields import FieldInfo
@@ -45,8 +46,15 @@ class ModelSpec:
         """Return the options that the model has under a verb, or None if it refuses that verb."""
         return self.fit if command == "calibrate" else self.plans
 
-    def fields(self, command: str) -> dict[str, FieldInfo]:
+    def fields(self, command: str) -> Mapping[str, FieldInfo]:
         """Return the fields that apply to the model under a verb, with its defaults and descriptions."""
+        return self._by_verb[command]
+
+    @cached_property
+    def _by_verb(self) -> dict[str, dict[str, FieldInfo]]:
+        return {command: self._merged(command) for command in VERBS}
+
+    def _merged(self, command: str) -> dict[str, FieldInfo]:
         if (accepted := self.options_for(command)) is None:
             return {}
         shared = VERBS[command].model_fields

@@ -54,6 +54,7 @@ def report(result: Evaluation, pages: Pages, rerun: Rerun, commands: list[str]) 
         title = f"outcomes of {plural(len(plans), 'plan')}"
         findings = Findings(_lowest(result, names[0], labels))
         findings += pages.sweep_findings(Sweep([Point.from_result(result, {}, "", lambda: result)]), rerun)
+        caveats = findings.caveats + caveats
         if result.basis == "fit" and result._baseline_has_draws:
             caveats.insert(0, BEST_FIT_ALONE)
         charts = []

@@ -107,7 +107,7 @@ def command(header: Header, out: str, *arguments: str) -> str:
     verb = header.command
     spec = spec_named(header.model)
     words = list(arguments)
-    fields = spec.fields(verb) | VERBS[verb].model_fields
+    fields = {**spec.fields(verb), **VERBS[verb].model_fields}
     # Left out, these would be those of the plan's file, or the model's own.
     always = spec.kept_with_a_plan if verb == "analyse" else spec.defaults.get(verb, {})
     for name, value in (_options(header) | {"model": as_a_file(header.model)}).items():

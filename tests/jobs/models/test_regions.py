@@ -308,3 +308,10 @@ def test_bad_files(epimix, land, file, old, new, message):
 def test_bad_options(epimix, words, message):
     done = epimix(*words.split(), *FLAGS)
     assert done.status == 2 and message in done.err and not [*Path().iterdir()]
+
+
+def test_one_evaluations_page_warns_of_a_lockdown_that_is_never_lifted():
+    inputs = {"model": "regions", "data": EXAMPLES / "regions" / "made-up", "replicates": 2}
+    plans = evaluate({"n": [1000, 20]}, by="silent-spread", **inputs)
+    assert plans.outcomes.lifted[0] == 0
+    assert "never lifted" in " ".join(report(plans).caveats)
