@@ -111,9 +111,9 @@ class _SharedInputs:
 
 def _found(task: Task, files: RunFiles, overwrite: bool) -> Found:
     try:
-        if result := resume.finished(task, files):
+        if result := resume.matching_result(task, files):
             return "result to go on from" if resume.goes_on(task, result) else "result"
-        resume.unfinished(task, files)
+        resume.matching_checkpoint(task, files)
     except InputError:
         if not overwrite:
             raise

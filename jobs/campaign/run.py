@@ -106,7 +106,7 @@ def _clear_up(planned: Planned, files: RunFiles) -> None:
         files.checkpoint.unlink(missing_ok=True)
         files.result.unlink(missing_ok=True)
     elif planned.found == "result to go on from":
-        result = resume.finished(planned.task(), files)
+        result = resume.matching_result(planned.task(), files)
         assert result is not None
         resume.reopen(files, result)
     elif planned.finished and files.lock.path.exists():

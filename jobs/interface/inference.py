@@ -15,7 +15,7 @@ from ..results.write_fits import Conclusion, Observed
 class SamplerPreset(NamedTuple):
     """How a model's own study sampled, which `--method study` repeats."""
 
-    sampler: Literal["adaptive", "history", "population"]
+    sampler: Literal["study_metropolis", "history", "population"]
     chains: int
     iterations: int
     warm_up: int = 0

@@ -23,7 +23,7 @@ def parse(verb: type[Verb], given: Mapping[str, Any]) -> Verb:
     given = without_blanks(given)
     model = given.get("model", verb.model_fields["model"].default)
     spec, known = spec_named(model), all_fields(verb.command)
-    for name in given.keys() - known.keys():
+    for name in sorted(given.keys() - known.keys()):
         raise InputError(f"there is no option {name}. {suggestion(name, known)}")
     accepted = accepted_by(spec, verb.command)
     schema, applying = _schema(verb.command, spec.name), spec.fields(verb.command)
@@ -31,9 +31,9 @@ def parse(verb: type[Verb], given: Mapping[str, Any]) -> Verb:
     for name, info in known.items():
         if name not in given or name in applying:
             continue
-        # A verb's own option may pass if it asks for nothing, so that a result's options can be given back.
+        # A verb's own option may pass if it asks for nothing, as --draws 0 does.
         if name not in verb.model_fields or getattr(options, name) not in (0, info.default):
-            raise _refusal(name, spec, accepted)
+            raise _refusal(name, spec, accepted, is_a_models=name not in verb.model_fields)
     return cast(Verb, options)
 
 
@@ -94,8 +94,13 @@ def default_text(info: FieldInfo) -> str:
     return f"{info.default:g}" if isinstance(info.default, float) else str(info.default or "")
 
 
-def _refusal(name: str, spec: ModelSpec, accepted: OptionSet) -> InputError:
-    reason = f", {accepted.reasons[name]}" if name in accepted.reasons else ". Give it parameters by --set."
+def _refusal(name: str, spec: ModelSpec, accepted: OptionSet, *, is_a_models: bool) -> InputError:
+    remedy = (
+        ". Give it parameters by --set."
+        if is_a_models
+        else ". Its options are listed by --help with --model."
+    )
+    reason = f", {accepted.reasons[name]}" if name in accepted.reasons else remedy
     return InputError(f"{flag(name)} does not apply to {spec.label}{reason}")
 
 

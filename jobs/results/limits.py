@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..common.formatting import chance, extent, listed
-from .quantiles import PROBABILITY, at_least
+from .quantiles import PROBABILITY, value_for_limit
 
 UNLIKELY = 0.8  # a chance below this is told with "only"
 ON_THE_EDGE = 1e-3  # of a limit: a value as near as this has no margin
@@ -52,7 +52,7 @@ def limits_of(
             key = built_in.probability_name
         else:
             built_in = None
-        is_kept = at_least(outcomes, name) <= most
+        is_kept = value_for_limit(outcomes, name) <= most
         found.append(
             Limit(
                 name,

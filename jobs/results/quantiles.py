@@ -42,6 +42,6 @@ def is_same_run(outcomes: Mapping[str, Any], other: Mapping[str, Any] | None) ->
     )
 
 
-def at_least(outcomes: Mapping[str, Any], name: str) -> float:
+def value_for_limit(outcomes: Mapping[str, Any], name: str) -> float:
     """Return what a limit is held against: a mean of replicates may be over it by two standard errors."""
     return float(outcomes[name] - 2 * outcomes.get(name + ERROR, 0))

@@ -47,7 +47,9 @@ def comparators(found: Mapping[str, Mapping[str, Any]], ours: Mapping[str, Any])
 
 def findings(found: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
     """Return a block for each heading of a fit's or a simulation's findings."""
-    return [[HEADINGS[key], *values_or_bands(values)] for key, values in found.items()]
+    return [
+        [HEADINGS.get(key, f"{key.capitalize()}:"), *values_or_bands(values)] for key, values in found.items()
+    ]
 
 
 def values_or_bands(values: Mapping[str, Any]) -> list[str]:

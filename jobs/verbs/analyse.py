@@ -22,7 +22,7 @@ from ..results import caveats, write_plans
 from ..results.analysis import Analysis
 from ..results.base import Stored
 from ..results.header import Header
-from ..results.quantiles import PROBABILITY, Outcomes, at_least
+from ..results.quantiles import PROBABILITY, Outcomes, value_for_limit
 from ..store.atomic import HDF5, Output
 from . import search, sensitivity
 from .inputs import Given, open_case, read_plans
@@ -124,7 +124,7 @@ def _of_the_plan(source: Stored, case: Case, x: Array, notes: list[Note], pool: 
     outcomes |= comparison.spreads[0]
     own_tables, own_notes = case.analysis.of_a_plan(x, len(draws), pool)
 
-    broken = [name for name, most in goal.limits.items() if not at_least(outcomes, name) <= most]
+    broken = [name for name, most in goal.limits.items() if not value_for_limit(outcomes, name) <= most]
     is_altered = _is_altered(source, goal, then, {name: outcomes[name] for name in case.problem.outcomes})
     notes = [*case.plan_warnings(x[None]), *notes, *uncertainty.failure_notes([outcomes], draws)]
     notes += _notes(origin, case, broken, is_altered) + case.notes(outcomes, bool(draws)) + own_notes

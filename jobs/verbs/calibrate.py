@@ -25,6 +25,7 @@ from ..results.fit import Fit
 
 CHAINS, LEAST_POPULATION, STARTS = 8, 32, 16
 ITERATIONS = {"tuned": 100_000, "history": 400_000, "population": 100_000}  # the most
+DIFFERENTIAL_EVOLUTION: dict[str | None, type[DEMC | DEMCz]] = {"history": DEMCz, "population": DEMC}
 NAMED = 3  # parameters, in a warning
 
 
@@ -41,7 +42,7 @@ class CalibrateTask:
         self.chains = chains = given.chains or (preset.chains if as_published else usual)
         self.budget = given.iterations or ITERATIONS.get(str(given.method), preset.iterations)
         filled = {"chains": chains, "iterations": self.budget}
-        if self.method in ("history", "population"):
+        if self.method in DIFFERENTIAL_EVOLUTION:
             filled["starts"] = given.starts or (
                 preset.starts * chains if as_published else min(STARTS, 2 * chains)
             )
@@ -57,14 +58,14 @@ class CalibrateTask:
         """Return the sampler that --method names."""
         options, inference = self.options, self.inference
         shared = inference.likelihood, Priors(inference.priors.values()), pool, options.seed
-        if self.method == "adaptive":
+        if self.method == "study_metropolis":
             return StudyMetropolis(*shared)
         if self.method == "tuned":
             return AdaptiveMetropolis(*shared, options.effective_size)
         assert options.starts and options.start_evaluations
         size = None if options.method == "study" else options.effective_size
         schedule = Schedule(options.starts, options.start_evaluations, size, inference.preset.warm_up)
-        return DEMCz(*shared, schedule) if self.method == "history" else DEMC(*shared, schedule)
+        return DIFFERENTIAL_EVOLUTION[self.method](*shared, schedule)
 
     def run(self, pool: Pool, progress: OnProgress, checkpointing: CheckpointPolicy) -> Fit:
         """Sample, and have the model make a baseline of the draws."""

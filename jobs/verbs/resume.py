@@ -51,7 +51,7 @@ def run(
         if output:
             files = RunFiles(output.path)
             stack.enter_context(files.lock.held(output.path))
-            if not options.overwrite and (result := finished(task, files)):
+            if not options.overwrite and (result := matching_result(task, files)):
                 if not goes_on(task, result):
                     tidy(task, files)
                     noun = NOUNS[options.command]
@@ -66,7 +66,7 @@ def run(
         return run_or_resume(task, pool, files, output, Deadline(options.time), bar)
 
 
-def finished(task: Task, files: RunFiles) -> Stored | None:
+def matching_result(task: Task, files: RunFiles) -> Stored | None:
     """Return the task's result, if it has one. One from other inputs is refused."""
     if not os.path.lexists(files.result):
         return None
@@ -96,7 +96,7 @@ def reopen(files: RunFiles, result: Stored) -> None:
     files.result.unlink()
 
 
-def unfinished(task: Task, files: RunFiles) -> Checkpoint | None:
+def matching_checkpoint(task: Task, files: RunFiles) -> Checkpoint | None:
     """Return any checkpoint of the task. One from other inputs is refused, but the budget may change."""
     if not files.checkpoint.exists():
         return None
@@ -122,7 +122,7 @@ def tidy(task: Task, files: RunFiles) -> None:
     """Remove what is left by a run that was killed just as it finished. The caller holds the lock."""
     files.sweep()
     with contextlib.suppress(InputError):
-        if unfinished(task, files):
+        if matching_checkpoint(task, files):
             files.checkpoint.unlink()
 
 
@@ -132,7 +132,7 @@ def run_or_resume(
     """Run the task from any checkpoint that it has, and write its result. The caller holds the lock."""
     files.sweep()
     try:
-        earlier = unfinished(task, files)
+        earlier = matching_checkpoint(task, files)
     except InputError:
         if not task.options.overwrite:
             raise

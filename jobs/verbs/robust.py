@@ -42,9 +42,7 @@ class RobustTask(OptimiseTask):
     def run(self, pool: Pool, progress: OnProgress, checkpointing: CheckpointPolicy) -> Result:
         """Search, and judge the answer beside the nominal plan."""
         options, case, goal, held_out = self.options, self.case, self.goal, self.split.held_out
-        no_measures = case.no_measures
-        assert no_measures is not None
-        failures = self._allowed_failures(no_measures, pool)
+        failures = self._allowed_failures(pool)
         eased = [name for name, count in failures.items() if count != self.usual_failures]
         reduction = ScenarioReduction(self.split.training, [*failures.values()], options.quantile)
         surrogate, exact = search.scorers(case, goal.outcomes, pool, reduction)
@@ -57,12 +55,12 @@ class RobustTask(OptimiseTask):
         def conclude() -> tuple[Outcomes, Array, Outcomes, Comparison]:
             nominal = run_to_end(for_the_best_fit, options.seed, NOMINAL_EVALUATIONS).best
             assert state.best and nominal
-            X = np.array([state.best.x, nominal.x, no_measures] if eased else [state.best.x, nominal.x])
+            X = np.array([state.best.x, nominal.x, *([case.no_measures] if eased else [])])
             comparison = uncertainty.compared(case, X, held_out, pool, self.user_limits)
             rows = [case.outcomes(y) | spread for y, spread in zip(score(X), comparison.spreads, strict=True)]
             if eased and self._shortfalls(rows[0]) and not self._shortfalls(rows[2]):
-                scores = exact(no_measures[None])[0]
-                state.best, rows[0] = Candidate(no_measures, scores, goal.merit(scores)), rows[2]
+                scores = exact(X[2:])[0]
+                state.best, rows[0] = Candidate(X[2], scores, goal.merit(scores)), rows[2]
                 comparison = uncertainty.compared(case, X[2:], held_out, pool, self.user_limits)
             return rows[0], nominal.x, rows[1], comparison
 
@@ -89,7 +87,7 @@ class RobustTask(OptimiseTask):
             pool, state, record, answer, own, feasible, (rounded(case.problem, nominal), theirs)
         )
 
-    def _allowed_failures(self, no_measures: Array, pool: Pool) -> dict[str, int]:
+    def _allowed_failures(self, pool: Pool) -> dict[str, int]:
         """Return in how many training draws each limit may be broken.
 
         In some draws a model's own limit is broken even with no measures, as when an epidemic is too slow to
@@ -97,7 +95,9 @@ class RobustTask(OptimiseTask):
         the allowance.
         """
         failures, problem = dict.fromkeys(self.goal.limits, self.usual_failures), self.case.over_draws()
-        Y = uncertainty.in_each_draw(problem, no_measures[None], self.split.training, pool)[:, 0]
+        if self.case.no_measures is None:
+            return failures
+        Y = uncertainty.in_each_draw(problem, self.case.no_measures[None], self.split.training, pool)[:, 0]
         for name in self.case.goal.limits:
             hopeless = int((Y[:, problem.outcomes.index(name)] > self.goal.limits[name]).sum())
             if self.usual_failures < hopeless <= round(len(Y) * (1 - self.split.confidence), 9):

@@ -18,7 +18,7 @@ from ..common.notes import Note
 from ..interface import uncertainty
 from ..interface.case import Case
 from ..options.search import SearchOptions
-from ..results.quantiles import Outcomes, at_least
+from ..results.quantiles import Outcomes, value_for_limit
 
 TRAINING_DRAWS, CONFIDENCE = 200, 0.95  # the defaults of a search over draws
 
@@ -105,7 +105,7 @@ def memetic_search(
 
 def keeps_limits(goal: Goal, outcomes: Outcomes) -> bool:
     """Tell whether a plan is feasible. A mean of replicates may be over a limit by two standard errors."""
-    return bool(goal.feasible(np.array([at_least(outcomes, name) for name in goal.outcomes])))
+    return bool(goal.feasible(np.array([value_for_limit(outcomes, name) for name in goal.outcomes])))
 
 
 def failure_notes(failures: int) -> list[Note]:

@@ -21,7 +21,7 @@ class Scenarios(NamedTuple):
     weights: Array
 
 
-def weights(belief: str) -> Array:
+def belief_probabilities(belief: str) -> Array:
     """Return the probability (378,) of each point of the GRID under a belief."""
 
     def poisson(mean: float, count: int, reverse: bool) -> Array:
@@ -45,7 +45,7 @@ def errors(size: float, count: int) -> Array:
 def scenarios(s: Settings) -> Scenarios:
     """Return the scenarios of some settings. With both uncertainties, each vaccine meets one error."""
     if s.belief != "none":
-        return Scenarios(GRID, errors(s.threshold_error, len(GRID)), weights(s.belief))
+        return Scenarios(GRID, errors(s.threshold_error, len(GRID)), belief_probabilities(s.belief))
     count = ERRORS if s.threshold_error else 1
     vaccines = np.tile([float(s.vaccine_day), s.coverage], (count, 1))
     return Scenarios(vaccines, errors(s.threshold_error, count), np.full(count, 1 / count))

@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Sequence
 
 
-def partition(plans: int, costs: Sequence[float]) -> list[int]:
+def share_sizes(plans: int, costs: Sequence[float]) -> list[int]:
     """Return the shares that end soonest, for ranks whose `costs` are seconds a plan. None is empty."""
     spare, speed = plans - len(costs), sum(1 / cost for cost in costs)
     counts = [max(int(spare / (cost * speed)), 1) for cost in costs]

@@ -154,7 +154,7 @@ def message_seconds(pool: Pool) -> tuple[float, float]:
             while (answered := time.perf_counter()) < sent + ANSWER_SECONDS:
                 pass  # a sleep would leave the caches colder than an evaluation does
             pool.link.wait(route.receives, route.statuses)
-            route.finish()
+            route.complete_batch()
             route.outcomes()
             costs[turn, i] = time.perf_counter() - answered + sent - began
         route.free()

@@ -28,7 +28,7 @@ from .inputs import LEAST_DETECTION, LONGEST_PAST_DAYS, SHARES, Inputs, check_pa
 from .options import MixingFitOptions
 
 STATES_A_RANK = 100  # in a batch, so that a stop need not wait for all
-PRESET = SamplerPreset("adaptive", chains=7, iterations=5000)
+PRESET = SamplerPreset("study_metropolis", chains=7, iterations=5000)
 
 
 class MixingCalibration:

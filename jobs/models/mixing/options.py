@@ -8,7 +8,7 @@ from ...options.calibrate import SAMPLER_OPTIONS, CalibrateOptions
 from ...options.model_spec import Depends, ModelSpec, OptionSet
 from ...options.schema import INPUTS, PLAN, option
 
-SOURCES = ("country", "year", "data", "baseline")
+INPUT_OPTIONS = ("country", "year", "data", "baseline")
 
 
 class _Shared(InputOptions):
@@ -52,8 +52,8 @@ _BY_AGE = {"by": Depends("age")}
 SPEC = ModelSpec(
     "mixing",
     "the mixing model",
-    OptionSet((*SOURCES, "by", "draws", "confidence", "quantile", "floor"), MixingOptions),
-    OptionSet((*SOURCES, *SAMPLER_OPTIONS), MixingFitOptions),
+    OptionSet((*INPUT_OPTIONS, "by", "draws", "confidence", "quantile", "floor"), MixingOptions),
+    OptionSet((*INPUT_OPTIONS, *SAMPLER_OPTIONS), MixingFitOptions),
     defaults={
         "optimise": _BY_AGE,
         "frontier": _BY_AGE,

@@ -16,7 +16,7 @@ from . import codec
 from .case import RegionsCase, variables_of
 from .inputs import OPTIONAL, Inputs
 from .options import LABEL, SPEC, RegionsOptions
-from .read import gathered, read_folder
+from .read import read_folder, read_with_faults
 
 if TYPE_CHECKING:
     from ...charts.contracts import Pages
@@ -71,7 +71,7 @@ class RegionsModel:
 
     def inspect(self, folder: Folder) -> list[str]:
         """Say whether a folder is enough for plans, and for a fit."""
-        if (inputs := gathered(folder)) is None:
+        if (inputs := read_with_faults(folder)) is None:
             return []
         return [
             "Plans can be searched for."

@@ -6,7 +6,7 @@ from ...options.model_spec import Depends, ModelSpec, OptionSet
 from ...options.schema import INPUTS, UNCERTAINTY, option
 
 LABEL, COST = "the regions model", "social_cost"
-SOURCES = ("data", "country", "baseline")
+INPUT_OPTIONS = ("data", "country", "baseline")
 
 
 class RegionsOptions(PlanOptions):
@@ -22,8 +22,8 @@ _SEARCH = {"by": Depends("all"), "population": 32, "round_generations": 4, "pati
 SPEC = ModelSpec(
     "regions",
     LABEL,
-    OptionSet((*SOURCES, "by"), RegionsOptions, {"draws": "which has no posterior. See --replicates."}),
-    OptionSet(SOURCES, reasons=dict.fromkeys(SAMPLER_OPTIONS, "which is fitted by least squares")),
+    OptionSet((*INPUT_OPTIONS, "by"), RegionsOptions, {"draws": "which has no posterior. See --replicates."}),
+    OptionSet(INPUT_OPTIONS, reasons=dict.fromkeys(SAMPLER_OPTIONS, "which is fitted by least squares")),
     defaults={
         "optimise": _SEARCH | {"limit": Depends(f"{COST}, that of the study's default lockdown")},
         "frontier": _SEARCH,

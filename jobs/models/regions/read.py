@@ -26,13 +26,13 @@ Indices = NDArray[np.int64]
 
 def read_folder(folder: Folder, *, fitting: bool = False) -> Inputs:
     """Read a folder, and refuse it if it has a fault."""
-    inputs = gathered(folder, unneeded=("factors",) if fitting else ("cases", "deaths"))
+    inputs = read_with_faults(folder, unneeded=("factors",) if fitting else ("cases", "deaths"))
     folder.finish()
     assert inputs
     return replace(inputs, ignored=folder.ignored())
 
 
-def gathered(folder: Folder, unneeded: tuple[str, ...] = ()) -> Inputs | None:
+def read_with_faults(folder: Folder, unneeded: tuple[str, ...] = ()) -> Inputs | None:
     """Read a folder, or return None if it has faults. What is `unneeded` is kept, but counts as unused."""
     if (files := folder.attempt(_Files, folder)) is None:
         return None

@@ -68,14 +68,14 @@ class Resolved(NamedTuple):
 
 def read_folder(folder: Folder, *, scored: bool = True) -> Inputs:
     """Read a folder. Unless the run is `scored` against the data, a survey counts as unused."""
-    inputs = gathered(folder)
+    inputs = read_with_faults(folder)
     folder.finish()
     if not scored:
         folder.used -= {folder.file("seroprevalence")}
     return replace(inputs, ignored=folder.ignored())
 
 
-def gathered(folder: Folder) -> Inputs:
+def read_with_faults(folder: Folder) -> Inputs:
     """Read a folder, recording its faults. The inputs are whole only if it has none."""
     country, (name, given) = read_country(folder), folder.attempt(read_listing, folder) or ("", {})
     given = _over(DEFAULTS | given, folder.parameters(_checked), "")

@@ -15,7 +15,7 @@ from ...store.hdf5 import Group
 from . import codec
 from .calibration import SchoolsCalibration
 from .case import SchoolsCase
-from .inputs import Inputs, gathered, read_folder
+from .inputs import Inputs, read_folder, read_with_faults
 from .options import FAMILY, SPEC
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class SchoolsModel:
 
     def inspect(self, folder: Folder) -> list[str]:
         """Say what a folder is enough for, which is all or nothing."""
-        inputs = gathered(folder)
+        inputs = read_with_faults(folder)
         if folder.faults:
             return []
         return [f"It can be run and calibrated. {self.case(inputs, EvaluateOptions()).info.description}"]

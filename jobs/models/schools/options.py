@@ -5,7 +5,7 @@ from ...options.model_spec import Depends, ModelSpec, OptionSet
 
 FAMILY, COST = "term", "student_weeks"
 SEARCH_DRAWS, FIT_DRAWS = 48, 1000
-SOURCES = ("data", "country", "year", "baseline")
+INPUT_OPTIONS = ("data", "country", "year", "baseline")
 
 # A plan costs a run for each draw, and its outcomes are smooth, so descents do most of the work.
 _SEARCH = {"population": 32, "round_generations": 2, "patience": 3, "tolerance": 1e-3}
@@ -13,13 +13,13 @@ _OF_A_FIT = {"draws": Depends(f"{SEARCH_DRAWS}, if the baseline is a fit")}
 SPEC = ModelSpec(
     "schools",
     "the schools model",
-    OptionSet((*SOURCES, "by", "draws", "confidence", "quantile", "floor")),
-    OptionSet((*SOURCES, *SAMPLER_OPTIONS)),
+    OptionSet((*INPUT_OPTIONS, "by", "draws", "confidence", "quantile", "floor")),
+    OptionSet((*INPUT_OPTIONS, *SAMPLER_OPTIONS)),
     defaults={
         "optimise": _SEARCH
         | _OF_A_FIT
-        | {"limit": Depends(f"{COST}, as many as were missed"), "floor": Depends("0")},
-        "frontier": _SEARCH | _OF_A_FIT | {"minimise": f"deaths,{COST}", "floor": Depends("0")},
+        | {"limit": Depends(f"{COST}, as many as were missed"), "floor": Depends("no floor")},
+        "frontier": _SEARCH | _OF_A_FIT | {"minimise": f"deaths,{COST}", "floor": Depends("no floor")},
         "calibrate": {
             "likelihood": Depends("study, or as the preset has it"),
             "method": Depends("history, or as the preset has it"),

@@ -28,7 +28,9 @@ def tables(s: Settings, x: Array, pool: Pool) -> dict[str, Columns]:
         {
             "belief": belief,
             "evpi": evpi,
-            "evpi_with_this_plan": decision_analysis.value_of_information(costs, uncertainty.weights(belief)),
+            "evpi_with_this_plan": decision_analysis.value_of_information(
+                costs, uncertainty.belief_probabilities(belief)
+            ),
         }
         for belief, evpi in information_by_belief(costs[:, :-1])
     ]
@@ -43,7 +45,7 @@ def tables(s: Settings, x: Array, pool: Pool) -> dict[str, Columns]:
 def by_belief(costs: Array, labels: Sequence[str]) -> Iterator[dict[str, Any]]:
     """Yield each plan's decision criteria under each belief. `costs` are (vaccine's grid, plans)."""
     for belief in BELIEFS:
-        found = decision_analysis.criteria(costs, uncertainty.weights(belief))
+        found = decision_analysis.criteria(costs, uncertainty.belief_probabilities(belief))
         for i, label in enumerate(labels):
             yield {"belief": belief, "plan": label} | {
                 name: float(values[i]) for name, values in found.items()
@@ -53,7 +55,7 @@ def by_belief(costs: Array, labels: Sequence[str]) -> Iterator[dict[str, Any]]:
 def information_by_belief(costs: Array) -> list[tuple[str, float]]:
     """Return the expected value of perfect information under each belief, for such `costs`."""
     return [
-        (belief, decision_analysis.value_of_information(costs, uncertainty.weights(belief)))
+        (belief, decision_analysis.value_of_information(costs, uncertainty.belief_probabilities(belief)))
         for belief in BELIEFS
     ]
 

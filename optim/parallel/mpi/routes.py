@@ -44,7 +44,7 @@ class Route:
         self._X[:], self._scenario[:] = X, scenario
         MPI.Prequest.Startall(self.requests)
 
-    def finish(self) -> None:
+    def complete_batch(self) -> None:
         """Make the route ready for the next batch once every reply is in, and raise any worker's fault."""
         self.link.wait(self.sends)
         self.link.raise_first_fault(self.statuses)

@@ -11,7 +11,7 @@ from time import perf_counter, process_time
 
 from ...problem import Array, Scenarios
 from ..contention import Contention
-from ..division import partition
+from ..division import share_sizes
 from .link import BUFFER_SIZE, Link
 from .routes import Layout, Route, Stragglers
 
@@ -49,12 +49,12 @@ class Scatterer:
             own = locally(route.shares[0])
         except BaseException:
             self.link.wait(route.receives, route.statuses)  # so that the pool can be used again
-            route.finish()
+            route.complete_batch()
             raise
         seconds, cpu = perf_counter() - started, process_time() - cpu
         late: list[int] = []
         if self.link.wait(route.receives, route.statuses, seconds=timeout):
-            route.finish()
+            route.complete_batch()
             Y = route.outcomes()
         else:
             Y, late = self._take_over(route, locally)
@@ -96,7 +96,7 @@ class Scatterer:
     def _counts(self, costs: Sequence[float]) -> list[int]:
         """Return each rank's share. The master takes whatever would not fit in a worker's buffer."""
         most = BUFFER_SIZE // (self.layout.variables + 1)
-        theirs = [min(count, most) for count in partition(self.layout.plans, costs)[1:]]
+        theirs = [min(count, most) for count in share_sizes(self.layout.plans, costs)[1:]]
         return [self.layout.plans - sum(theirs), *theirs]
 
     def _costs(self, ranks: Sequence[int]) -> list[float]:

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from epimix.optim.parallel import contention
-from epimix.optim.parallel.division import partition
+from epimix.optim.parallel.division import share_sizes
 
 
 def test_no_other_division_ends_sooner():
     rng = np.random.default_rng(0)
     for _ in range(200):
         plans, costs = rng.integers(3, 14), np.exp(rng.normal(size=3))
-        counts = partition(plans, costs.tolist())
+        counts = share_sizes(plans, costs.tolist())
         every = np.array([each for each in product(range(1, plans), repeat=3) if sum(each) == plans])
         assert sum(counts) == plans and min(counts) >= 1
         assert (counts * costs).max() == pytest.approx((every * costs).max(axis=1).min())

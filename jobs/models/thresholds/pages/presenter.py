@@ -75,7 +75,7 @@ def _caveats(result: Stored, among_others: bool) -> list[str]:
 
 
 def _inputs(result: Stored) -> list[list[str]]:
-    return [["Parameters", overrides.in_words(asdict(trajectories.settings_of(result)))]]
+    return [["Parameters", overrides.in_words(asdict(trajectories.stored_parameters(result)))]]
 
 
 def _sections(result: Analysis) -> list[Section]:

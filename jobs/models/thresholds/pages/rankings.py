@@ -21,19 +21,19 @@ from ....charts.sweep import Line, Point
 from ....charts.words import Term, joined
 from ....common.formatting import listed
 
-WEIGHTS = np.arange(101) / 100
+COST_WEIGHTS = np.arange(101) / 100
 W_LABEL = "w, the weight on admissions"
 MOST_PLANS = len(COLOURS)
 MOST_SURFACES = 4
 COST_CAP = 2.0  # costs are drawn no higher, or the penalty for going over capacity would flatten the rest
 
 
-def costs(point: Point) -> Array:
+def costs_by_weight(point: Point) -> Array:
     """Return the costs as (weights, plans). The capacity penalty is the stored one at every weight."""
     outcomes = point.outcomes[:MOST_PLANS]
     w = point.parameters.get("w", Settings.w)
     penalty = outcomes.cost.to_numpy() - cost(outcomes.burden, outcomes.stringency, 0, w, np.inf)
-    unpenalised = cost(outcomes.burden, outcomes.stringency, 0, WEIGHTS[:, None], np.inf)
+    unpenalised = cost(outcomes.burden, outcomes.stringency, 0, COST_WEIGHTS[:, None], np.inf)
     return np.asarray(unpenalised + penalty.round(12))
 
 
@@ -41,14 +41,14 @@ def leaders(values: Array, labels: Sequence[str]) -> str:
     """Name the lowest plan as the weight rises, as in "S4; S1 from 0.46". `values` are (weights, plans)."""
     best = values.argmin(axis=1)
     changes = np.flatnonzero(np.diff(best)) + 1
-    return "; ".join([labels[best[0]], *(f"{labels[best[i]]} from {WEIGHTS[i]:.2f}" for i in changes)])
+    return "; ".join([labels[best[0]], *(f"{labels[best[i]]} from {COST_WEIGHTS[i]:.2f}" for i in changes)])
 
 
 def draw_ranks(axes: Any, ranks: pd.DataFrame) -> None:
     """Draw each plan's rank against the weight, slightly offset so that no line hides another."""
     for i, label in enumerate(ranks):
         offset = 0.04 * (i - ranks.shape[1] / 2)
-        axes.step(WEIGHTS, ranks[label] + offset, where="mid", label=label, **line_style(i))
+        axes.step(COST_WEIGHTS, ranks[label] + offset, where="mid", label=label, **line_style(i))
     axes.set(yticks=range(1, ranks.shape[1] + 1), ylim=(ranks.shape[1] + 0.4, 0.6), xlim=(0, 1))
 
 
@@ -68,8 +68,8 @@ def findings(points: list[Point]) -> Findings:
     charts = []
     for n, point in enumerate(points, 1):
         if len(labels := [*point.plans.index[:MOST_PLANS]]) > 1:
-            rows.append([point.label or "the settings given", leaders(costs(point), labels)])
-            data = ranked(costs(point), labels).assign(w=WEIGHTS)
+            rows.append([point.label or "the settings given", leaders(costs_by_weight(point), labels)])
+            data = ranked(costs_by_weight(point), labels).assign(w=COST_WEIGHTS)
             title = joined("Ranking", point.label)
             charts.append(Chart(f"ranking_{n}", title, f"The cheapest is {rows[-1][1]}.", data, draw, 3))
     if not charts:
@@ -89,8 +89,8 @@ def maps(lines: list[Line], term: Callable[[str], Term]) -> Findings:
     for n, line in enumerate(lines, 1):
         labels = [*line.points[0].plans.index[:MOST_PLANS]]
         values = [point.values[line.key] for point in line.points]
-        index = pd.MultiIndex.from_product([values, WEIGHTS], names=[line.name, "w"])
-        surfaces = pd.DataFrame(np.vstack([costs(point) for point in line.points]), index, labels)
+        index = pd.MultiIndex.from_product([values, COST_WEIGHTS], names=[line.name, "w"])
+        surfaces = pd.DataFrame(np.vstack([costs_by_weight(point) for point in line.points]), index, labels)
         best = surfaces.idxmin(axis=1).rename("cheapest")
         leading |= {*best}
         label = term(line.name).label

@@ -31,13 +31,13 @@ MOST_PANELS = 4
 POINTS_A_CURVE = 180
 
 
-def settings_of(result: Stored) -> Settings:
+def stored_parameters(result: Stored) -> Settings:
     """Return the model's settings as a result stores them."""
     return Settings(**result._given_parameters)
 
 
 def _daily(point: Point) -> dict[str, pd.DataFrame]:
-    policy = Policy(replace(settings_of(point.reload()), threshold_error=0))
+    policy = Policy(replace(stored_parameters(point.reload()), threshold_error=0))
     likeliest = int(policy.scenarios.weights.argmax())
     plans = point.plans[:MOST_PLANS]
     return {label: pd.DataFrame(policy.daily(x.to_numpy(), likeliest)) for label, x in plans.iterrows()}

@@ -18,7 +18,16 @@ from ....common.formatting import number
 from ....results.analysis import Analysis
 from ....results.study_tables import survival
 from .. import analysis
-from .rankings import COST_CAP, MOST_PLANS, W_LABEL, WEIGHTS, costs, draw_ranks, leaders, ranked
+from .rankings import (
+    COST_CAP,
+    COST_WEIGHTS,
+    MOST_PLANS,
+    W_LABEL,
+    costs_by_weight,
+    draw_ranks,
+    leaders,
+    ranked,
+)
 
 # Each criterion's name, and its sign such that lower is better.
 CRITERIA = {
@@ -49,8 +58,8 @@ def is_the_grid(points: list[Point]) -> bool:
 def findings(points: list[Point]) -> Findings:
     """Compare the plans under each belief about the vaccine, and give the value of information."""
     labels = [*points[0].plans.index[:MOST_PLANS]]
-    by_weight = np.array([costs(point) for point in sorted(points, key=_vaccine)]).swapaxes(0, 1)
-    pairs = [*zip(WEIGHTS, by_weight, strict=True)]
+    by_weight = np.array([costs_by_weight(point) for point in sorted(points, key=_vaccine)]).swapaxes(0, 1)
+    pairs = [*zip(COST_WEIGHTS, by_weight, strict=True)]
     data = pd.DataFrame({"w": w} | row for w, each in pairs for row in analysis.by_belief(each, labels))
     information = pd.DataFrame(
         {"w": w, "belief": belief, "evpi": evpi}
