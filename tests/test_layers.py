@@ -151,4 +151,4 @@ def test_what_is_public_has_a_docstring():
             is_public = isinstance(member, ast.ClassDef | ast.FunctionDef) and member.name[0] != "_"
             if is_public and not ast.get_docstring(member):
                 lacking.append(f"{name}.{member.name}")
-    assert not lacking
+    assert not lacking, "\n".join(lacking)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 class _Verbs(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        """Return the verb of that name, in British or American spelling."""
         return super().get_command(
             ctx, {"optimize": "optimise", "analyze": "analyse"}.get(cmd_name, cmd_name)
         )
@@ -49,7 +50,7 @@ class _ModelCommand(click.Command):
     """A verb that runs a model. Its help is in groups, and with --model it has only that model's options."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        # --help acts before any other flag has been read.
+        """Note which model is named, since --help acts before any other flag has been read, and parse."""
         for word, following in zip(args, [*args[1:], ""], strict=False):
             name, equals, value = word.partition("=")
             if name == "--model":
@@ -57,6 +58,7 @@ class _ModelCommand(click.Command):
         return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Write the options in their groups, each with its default."""
         command = str(self.name)
         spec = spec_named(ctx.meta["model"]) if "model" in ctx.meta else None
         if spec:

@@ -26,6 +26,8 @@ SCHEDULERS = {
 
 
 class Submission(NamedTuple):
+    """What `submit` did: the script that it wrote, and the Slurm job if it submitted one."""
+
     script: str
     out: str
     tasks: int  # that are still to do
@@ -41,6 +43,7 @@ class Submission(NamedTuple):
 
 
 def submit(path: Path, flags: SubmitOptions) -> Submission:
+    """Write the Slurm script of the job file at `path`, and submit it if the flags say so."""
     job = Job(path)
     options, own = job.with_flags(flags), job.with_flags(RunOptions())
     assert options.out is not None

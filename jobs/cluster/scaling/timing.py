@@ -40,9 +40,11 @@ class Sleeper:
 
     @property
     def variables(self) -> dict[str, tuple[float, float]]:
+        """The variables, each between 0 and 1."""
         return {f"x{i}": (0.0, 1.0) for i in range(VARIABLES)}
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        """Sleep for each plan's own time, and return the sum of its variables."""
         for x in X if self.longest else ():
             time.sleep(self.shortest + (self.longest - self.shortest) * zlib.crc32(x.tobytes()) / 2**32)
         return X.sum(axis=1, keepdims=True)
@@ -86,6 +88,7 @@ class _Rehearsal:
         self.recalled: Iterator[Array] | None = None
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        """Evaluate the plans and record the outcomes, or recall those that were recorded."""
         if self.recalled is None:
             self.batches.append(self.problem.evaluate(X, scenario))
             return self.batches[-1]
@@ -112,6 +115,7 @@ class _Free:
     batched = True
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
+        """Return the first two variables as the outcomes."""
         return X[:, :2]
 
 
