@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,10 @@ from .front import Frontier
 from .optimum import Result
 from .provenance import RunInfo, new_root
 from .quantiles import Columns, Outcomes
+
+if TYPE_CHECKING:
+    from ...optim.search.memetic import SearchState
+    from ...optim.search.multiobjective import FrontState
 
 
 class Answer(NamedTuple):
@@ -43,9 +47,7 @@ class Effort(NamedTuple):
     goal: Goal
     feasible: bool
     seed: int
-    evaluations: int
-    failures: int
-    generations: int
+    state: "SearchState | FrontState"  # at its end
     record: Record
 
 
@@ -164,9 +166,9 @@ def _add_effort(root: Group, answer: Answer, effort: Effort) -> None:
         seed=effort.seed,
         limits=json.dumps(effort.goal.limits),
         feasible=int(effort.feasible),
-        evaluations=effort.evaluations,
-        failures=effort.failures,
-        generations=effort.generations,
+        evaluations=effort.state.evaluations,
+        failures=effort.state.failures,
+        generations=effort.state.generation,
         seconds=effort.record.wall,
     )
     add_record(root, effort.record)

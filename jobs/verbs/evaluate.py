@@ -92,7 +92,6 @@ class _OneStep:
 
     def finish(self, state: "_OneStep") -> None:
         """Do nothing, as there is no answer to settle."""
-        pass
 
     def pack(self) -> dict[str, NDArray[Any]]:
         """Return no arrays: the journal holds all that has been done."""
@@ -100,4 +99,3 @@ class _OneStep:
 
     def unpack(self, packed: dict[str, NDArray[Any]]) -> None:
         """Restore nothing."""
-        pass

@@ -91,15 +91,7 @@ class FrontierTask:
             robustness=split.facts() if split else {},
         )
         feasible = state.violation == 0 and (bool(split) or search.keeps_limits(self.goal, rows[0]))
-        effort = Effort(
-            self.goal,
-            feasible,
-            self.options.seed,
-            state.evaluations,
-            state.failures,
-            state.generation,
-            record,
-        )
+        effort = Effort(self.goal, feasible, self.options.seed, state, record)
         return write_plans.front(self.info, pool, answer, effort, state.hypervolume, state.corners)
 
     def _on_held_out_replicates(self, X: Array, rows: list[Outcomes]) -> tuple[Array, list[Outcomes]]:

@@ -111,24 +111,15 @@ class OptimiseTask:
         feasible: bool,
         nominal: tuple[Array, Outcomes] | None = None,
     ) -> Result:
-        effort = Effort(
-            self.goal,
-            feasible,
-            self.options.seed,
-            state.evaluations,
-            state.failures,
-            state.generation,
-            record,
-        )
+        effort = Effort(self.goal, feasible, self.options.seed, state, record)
         population = rounded(self.case.problem, state.X), state.scores
         return write_plans.optimum(self.info, pool, answer, effort, population, search_notes, nominal)
 
 
 def _check_penalty(options: OptimiseOptions, case: Case, goal: Goal) -> None:
     """Refuse a penalty that a feasible plan could exceed. A user's model, which may be slow, is spared."""
-    problem = (
-        case.problem.each if isinstance(case.problem, Averaged) else case.problem
-    )  # one scenario will do
+    # One scenario will do.
+    problem = case.problem.each if isinstance(case.problem, Averaged) else case.problem
     if options.method == "study" and goal.limits and Traits.of(problem).compiled:
         Y = problem.evaluate(np.array(bounds(problem)), np.zeros(2, dtype=np.int64))
         if (worst := Y[:, problem.outcomes.index(goal.minimise)].max()) >= options.penalty:

@@ -19,9 +19,8 @@ def tolerances(case: Case, x: Array, goal: Goal, highest: float, pool: Pool) -> 
     problem, most = case.problem, {**goal.limits}
     most[goal.minimise] = min(highest, most.get(goal.minimise, highest))
     score, (low, high) = pool.scorer(problem, tuple(most), key=0), bounds(problem)
-    low = (
-        np.zeros_like(low) if case.analysis.floors else low
-    )  # factors may go to 0, below what a search allows
+    # Factors may go to 0, below what a search allows.
+    low = np.zeros_like(low) if case.analysis.floors else low
     low, high = np.minimum(low, x), np.maximum(high, x)  # and a given plan may lie beyond its bounds
     whole = np.array([name in Traits.of(problem).integers for name in problem.variables])
 

@@ -149,9 +149,8 @@ def _tables(policy: Policy) -> tuple[Array, ...]:
     stratum, everyone = np.eye(5), np.ones(5)
     onsets = _output_weights(p, clinical.nu)
     onset_weights = chain.basis.T @ onsets
-    onset_weights[0] = chain.quadrature_error(onsets)[
-        0
-    ]  # the kernel applies this row to the day's own infections
+    # The kernel applies this row to the day's own infections.
+    onset_weights[0] = chain.quadrature_error(onsets)[0]
     infected = _output_weights(p, 1, everyone, everyone)
     infected[0] = 1
     in_hospital = _output_weights(p, early=WARD_BEFORE_ICU * stratum[ICU], late=stratum[WARD] + stratum[ICU])

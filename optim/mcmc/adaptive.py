@@ -95,9 +95,8 @@ class AdaptiveMetropolis(Metropolis[AdaptiveChains]):
         points = self.segment.points(state.modes)
         state.update_best(points)
         state.points = points[:n]
-        state.proposals = np.zeros(
-            (n, self.d + 3 * len(self.segment.integers), self.d)
-        )  # with the cubics' rows
+        # The further rows are for the cubics.
+        state.proposals = np.zeros((n, self.d + 3 * len(self.segment.integers), self.d))
         state.proposals[:, : self.d] = self.FIRST_STEP * np.eye(self.d)
 
     def _adapt(self, state: AdaptiveChains, visited: Array) -> None:
