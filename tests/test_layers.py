@@ -28,6 +28,8 @@ FORBIDDEN = {
 LAYERS = {
     "model": [
         "simd days settings curves likelihood binomial",
+        "language",
+        "engine",
         "demography mixing",
         "schools thresholds regions",
     ],

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterable, Mapping
 
+from ...model.language.prior_syntax import parse
 from ...optim.mcmc.priors import Prior
 from ..common.errors import InputError, suggestion
 from ..options.calibrate import CalibrateOptions
 from ..options.overrides import number
-from ..options.prior_syntax import parse
 
 LEAST_MASS, NEARLY_0 = 1e-6, 1e-8
 

@@ -17,10 +17,10 @@ from pydantic import (
 )
 from pydantic.fields import FieldInfo
 
+from ...model.language import prior_syntax
 from ..common.durations import seconds
 from ..common.errors import InputError, suggestion
 from ..common.formatting import flag
-from . import prior_syntax
 
 SPELLINGS = {"minimize": "minimise"}
 # The headings of --help, in their order.

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...model.language.prior_syntax import parse
 from ...optim.mcmc.diagnostics import HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE
 from ...optim.mcmc.priors import Prior, Priors
 from ..charts.axes import compact, date_ticks, legend
@@ -18,7 +19,6 @@ from ..charts.document import Report, Section, Table
 from ..charts.labels import Labels
 from ..charts.words import DISCLAIMER, amount, capital, day, with_range
 from ..common.formatting import listed, plural
-from ..options.prior_syntax import parse
 from ..results.analysis import Analysis
 from ..results.fit import Estimate, Fit
 from . import provenance

@@ -1,0 +1,1 @@
+"""The model language: a declaration, parsed and checked into one graph of expressions over named axes."""
