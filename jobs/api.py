@@ -17,12 +17,13 @@ from . import keywords
 from .common.errors import InputError, Stopped
 from .common.notes import WARNING
 from .models import merged_options
-from .models.custom import source
+from .models.custom import source as custom
+from .models.declared import source as declared
 from .options.calibrate import CalibrateOptions
 from .options.commands import ReportOptions
 from .options.search import FrontierOptions, OptimiseOptions, SearchOptions
 from .results.analysis import Analysis
-from .results.base import Stored, frame
+from .results.base import Stored, dated_frame
 from .results.evaluation import Evaluation
 from .results.fit import Fit
 from .results.front import Frontier
@@ -66,8 +67,9 @@ def optimise(*, progress: bool = False, comm: Any = None, **options: Unpack[keyw
     Args:
         progress: Whether to show progress on standard error.
         comm: An mpi4py communicator. Call this on every rank: they share the work, and each gets the result.
-        **options: The flags of `epimix optimise`. `model` may also be a function or a Problem, and `baseline`
-            a `Fit`. A file is written only if `out` is given; a checkpoint is then kept, and resumed from.
+        **options: The flags of `epimix optimise`. `model` may also be a dict with a model file's content, a
+            function or a Problem, and `baseline` a `Fit`. A file is written only if `out` is given; a
+            checkpoint is then kept, and resumed from.
 
     Returns:
         The best plan that was found. If none is feasible, this warns and returns the nearest.
@@ -143,12 +145,13 @@ def calibrate(*, progress: bool = False, comm: Any = None, **options: Unpack[key
 
 
 @_with_options
-def evaluate(plans: Any, *, comm: Any = None, **options: Unpack[keywords.Evaluate]) -> Evaluation:
+def evaluate(plans: Any = None, *, comm: Any = None, **options: Unpack[keywords.Evaluate]) -> Evaluation:
     """Work out the outcomes of given plans.
 
     Args:
         plans: A CSV file, a DataFrame, a dict, a list of dicts, rows of numbers, a result or its file, or the
             model's names for plans. A result brings its model, inputs and settings, unless they are given.
+            With none, a declared model runs its usual controls.
         comm: An mpi4py communicator, as for `optimise`.
         **options: The flags of `epimix evaluate`. `model` and `baseline` are as for `optimise`.
 
@@ -191,7 +194,7 @@ def simulate(plan: Any = None, *, comm: Any = None, **options: Unpack[keywords.S
     run = _run(
         lambda given, pool: run_simulate({**given, "plan": plan}, pool, always_save=False), options, comm
     )
-    daily = frame(run.columns).astype({"date": "datetime64[ns]"} if "date" in run.columns else {})
+    daily = dated_frame(run.columns)
     daily.attrs.update(run.spread | dict(run.findings), notes=run.notes)
     return daily
 
@@ -275,10 +278,13 @@ def _run(verb: Callable[[Mapping[str, Any], Pool], Value], options: Mapping[str,
 
 @contextlib.contextmanager
 def _with_model_named(options: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
-    if isinstance(options.get("model"), str | None):
+    model = options.get("model")
+    if isinstance(model, str | None):
         yield options
+    elif isinstance(model, os.PathLike):
+        yield {**options, "model": os.fspath(model)}
     else:
-        with source.named(options["model"]) as name:
+        with declared.named(model) if isinstance(model, Mapping) else custom.named(model) as name:
             yield {**options, "model": name}
 
 

@@ -48,7 +48,7 @@ class Search(Plans, total=False):
     time: float | str | datetime.timedelta | None
     checkpoint_every: float | str | datetime.timedelta | None
     minimise: str | Sequence[str] | None
-    limit: Mapping[str, float] | None
+    limit: Mapping[str, float | None] | None
     floor: float | None
     confidence: float | None
     evaluations: int | None

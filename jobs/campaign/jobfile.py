@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 from ..common.errors import InputError, suggestion
 from ..common.formatting import flag
 from ..models.merged_options import all_fields, for_any_model
-from ..models.registry import BUILT_IN, spec_named
+from ..models.registry import BUILT_IN, is_declared, spec_named
 from ..options.base import InputOptions
 from ..options.cluster import Cluster
 from ..options.commands import CampaignOptions, RunOptions
@@ -195,7 +195,7 @@ class Job:
     def _located(self, key: str, value: Any) -> Any:
         """Take a path as relative to the file."""
         is_path = key in ("data", "baseline", "out") or (
-            key == "model" and value not in BUILT_IN and ":" in str(value)
+            key == "model" and (is_declared(value) or (value not in BUILT_IN and ":" in str(value)))
         )
         if key == "plans" and isinstance(value, str):  # or else they are names, or numbers
             is_path = Path(value).suffix[1:2].isalpha() or os.path.exists(self.path.parent / value)
@@ -238,6 +238,6 @@ def _word(key: str, value: Any) -> str:
     if isinstance(value, int | float):
         text = f"{key.rpartition('.')[2]}_{str(value).removesuffix('.0')}"
     else:
-        text = Path(str(value)).name.removesuffix(".h5").replace(".py:", "_")
+        text = Path(str(value)).name.removesuffix(".h5").removesuffix(".toml").replace(".py:", "_")
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     return re.sub(r"[^\w.+-]+", "_", plain).strip("_")

@@ -110,9 +110,10 @@ def simulate(given: dict[str, Any], as_json: bool) -> int:
     from ..results import text
     from ..verbs import simulate
 
-    columns, notes, path, spread, findings = simulate.simulate(given, pool(), always_save=True)
-    days = columns["date" if "date" in columns else "day"]
-    first, last, basis = str(days[0]), str(days[-1]), columns["basis"][0]
+    columns, notes, path, spread, findings, wording = simulate.simulate(given, pool(), always_save=True)
+    times = columns[next(name for name in ("date", "time", "day") if name in columns)]
+    first, last = (f"{time:.10g}" if isinstance(time, float) else str(time) for time in (times[0], times[-1]))
+    basis, what = columns["basis"][0], "outputs" if "time" in columns else "days"
     if as_json:
         show_json(
             {"out": str(path), "first": first, "last": last, "basis": basis, "notes": notes}
@@ -120,10 +121,10 @@ def simulate(given: dict[str, Any], as_json: bool) -> int:
             | dict(findings)
         )
     else:
-        saved = [f"Saved the days from {first} to {last} to {path}"]
+        saved = [f"Saved the {what} from {first} to {last} to {path}"]
         show(
             formatting.paragraphs(
-                saved, *text.findings(findings), *text.totals(spread), formatting.notes(notes)
+                saved, *text.findings(findings, wording), *text.totals(spread), formatting.notes(notes)
             )
         )
     return DONE
@@ -139,7 +140,7 @@ def analyse(given: dict[str, Any], as_json: bool, path: Path) -> int:
     result = analyse.run(load(path), given, pool(), formatting.say, always_save=True)
     if as_json:
         names = ("plan", "outcomes", "unmitigated", "basis", "notes")
-        facts = {"objective": result._objective, "margin": result._margin} if result.plan else {}
+        facts = {"objective": result._objective, "margin": result._margin} if result._holds_plans else {}
         facts |= _any_of(result, "landmarks")
         short = {
             name: result._records(name)

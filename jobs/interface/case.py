@@ -54,7 +54,7 @@ class SearchSetup:
 
 @dataclass(frozen=True)
 class PosteriorDraws:
-    """A fit's posterior draws, on which plans can be run."""
+    """The draws on which plans can be run: a fit's posterior ones, or a declared model's from its priors."""
 
     count: int
     # Gives the problem with a draw for each scenario; or its surrogate, if outcomes are named for one.
@@ -81,6 +81,7 @@ class Case:
     info: RunInfo
     problem: Problem
     goal: Goal  # the objective unless the user names another, and the limits that every plan must keep
+    default_limits: Mapping[str, float] = field(default_factory=dict)  # which --limit may change or drop
     deterministic: tuple[str, ...] = ()  # the outcomes that are the same in every draw or replicate
     no_measures: Array | None = None  # the plan that does nothing, if the family has one
     comparators: Mapping[str, Comparator] = field(default_factory=dict)
@@ -96,6 +97,8 @@ class Case:
     notes: Callable[[Outcomes | None, bool], list[Note]] = lambda outcomes, on_draws: []
     # Warns of anything in the runs of some plans, (plans, variables), that their outcomes do not show.
     plan_warnings: Callable[[Array], list[Note]] = lambda X: []
+    # Says why the model fails on a plan, with the place in its inputs, or nothing if it cannot tell.
+    why_it_fails: Callable[[Array], str] = lambda x: ""
 
     @property
     def options(self) -> PlanOptions:

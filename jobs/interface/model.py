@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar, runtime_checkable
 
+from ...optim.problem import Array
 from ..options.model_spec import ModelSpec
 from ..store.hdf5 import Group
 from .case import Case
@@ -23,6 +24,10 @@ class PlanSpace(NamedTuple):
     families: Mapping[Any, Mapping[str, tuple[float, float]]]
     named: Mapping[str, Sequence[Mapping[str, float]]] = {}  # what --plan and --plans may name
     optional: tuple[str, ...] = ()  # parameters that become variables if set to `free`, or named in a plan
+    default: str = ""  # the named plan that is evaluated if none is given
+    groups: Mapping[str, Sequence[str]] = {}  # names by which a plan may give several variables one value
+    # Refuses plans, (plans, variables), for a cause that their bounds do not show. It is told their source.
+    check: Callable[[Array, str], None] = lambda X, place: None
 
 
 class Model(Protocol[Inputs]):

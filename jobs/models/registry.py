@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ..common.errors import InputError
 from ..options.model_spec import ModelSpec
 from .custom import options as custom
+from .declared import options as declared
 from .mixing import options as mixing
 from .regions import options as regions
 from .schools import options as schools
@@ -47,6 +48,12 @@ def _regions() -> "Model[Any]":
     return RegionsModel()
 
 
+def _declared() -> "Model[Any]":
+    from .declared.model import DeclaredModel
+
+    return DeclaredModel()
+
+
 def _custom() -> "Model[Any]":
     from .custom.model import CustomModel
 
@@ -60,6 +67,7 @@ BUILT_IN = {
     "thresholds": Registration(thresholds.SPEC, _thresholds),
     "regions": Registration(regions.SPEC, _regions),
 }
+DECLARED = Registration(declared.SPEC, _declared)
 CUSTOM = Registration(custom.SPEC, _custom)
 
 
@@ -75,12 +83,24 @@ def model_named(name: str) -> "Model[Any]":
 
 def all_specs() -> list[ModelSpec]:
     """Return the spec of every model."""
-    return [registration.spec for registration in (*BUILT_IN.values(), CUSTOM)]
+    return [registration.spec for registration in (*BUILT_IN.values(), DECLARED, CUSTOM)]
+
+
+def may_run_unasked(name: object) -> bool:
+    """Tell whether a result's model is built in or declared. A user's code is run only if they name it."""
+    return name in BUILT_IN or is_declared(name)
+
+
+def is_declared(name: object) -> bool:
+    """Tell whether --model names a model's TOML file."""
+    return isinstance(name, str) and name.lower().endswith(declared.SUFFIX) and "\0" not in name
 
 
 def _registration(name: object) -> Registration:
     if isinstance(name, str) and name in BUILT_IN:
         return BUILT_IN[name]
+    if is_declared(name):
+        return DECLARED
     if isinstance(name, str) and re.fullmatch(rf"(?is)([^\0]+\.py|{custom.IN_MEMORY}):\w+", name):
         return CUSTOM
-    raise InputError(f"--model should be {', '.join(BUILT_IN)} or FILE.py:NAME, got {name!r}")
+    raise InputError(f"--model should be {', '.join(BUILT_IN)}, FILE.toml or FILE.py:NAME, got {name!r}")

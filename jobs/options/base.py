@@ -49,7 +49,10 @@ class InputOptions(ReadingOptions):
     command: ClassVar[str]  # the verb
 
     model: str = option(
-        "mixing", "NAME|FILE.py:NAME", "{models}, or your own. A fit or a result brings its model.", INPUTS
+        "mixing",
+        "NAME|FILE.toml|FILE.py:NAME",
+        "{models}, or your own: declared, or in Python. A fit or a result brings its model.",
+        INPUTS,
     )
     data: File | None = option(
         None, "DIR", "A folder of inputs. `epimix check` says what is made of it.", INPUTS, opt_in=True

@@ -71,9 +71,13 @@ def _settings(value: Any) -> Any:
     return {name: read(item) for name, item in pairs.items()} if isinstance(pairs, Mapping) else pairs
 
 
+def _none(value: Any) -> Any:
+    return None if isinstance(value, str) and value.lower() == "none" else value
+
+
 Duration = Annotated[float, BeforeValidator(seconds)]
 Settings = Annotated[dict[str, Any], BeforeValidator(_settings)]
-Pairs = Annotated[dict[str, float], BeforeValidator(_pairs)]
+Limits = Annotated[dict[str, Annotated[float | None, BeforeValidator(_none)]], BeforeValidator(_pairs)]
 PriorTexts = Annotated[
     dict[str, Annotated[str, BeforeValidator(prior_syntax.plain)]], BeforeValidator(_pairs)
 ]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 
 from .base import MOST_DRAWS, PlanOptions, ResumableOptions
-from .schema import PLAN, SEARCH, UNCERTAINTY, Pairs, option
+from .schema import PLAN, SEARCH, UNCERTAINTY, Limits, option
 
 
 def _objectives(value: Any) -> str:
@@ -23,7 +23,12 @@ class SearchOptions(ResumableOptions, PlanOptions):
     budget_key, unit = "evaluations", "plans"
 
     minimise: str = option("deaths", "OUTCOME", "The outcome to minimise.", PLAN)
-    limit: Pairs = option({}, "OUTCOME=MAX", "Keep an outcome at or below a value. May be repeated.", PLAN)
+    limit: Limits = option(
+        {},
+        "OUTCOME=MAX",
+        "Keep an outcome at or below a value. May be repeated. OUTCOME=none drops a limit of a model's file.",
+        PLAN,
+    )
     floor: float | None = option(
         None, "X", "The lowest that any factor may be.", PLAN, usual="0.1", opt_in=True, ge=0.1, lt=1
     )
@@ -71,8 +76,8 @@ class SearchOptions(ResumableOptions, PlanOptions):
 
     @property
     def limits(self) -> dict[str, float]:
-        """The maxima that --limit gives."""
-        return self.limit
+        """The maxima that --limit gives, without those that it drops."""
+        return {name: most for name, most in self.limit.items() if most is not None}
 
 
 class OptimiseOptions(SearchOptions):

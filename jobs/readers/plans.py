@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.errors import InputError, suggestion
+from ..common.formatting import some
 from .tabular import cells
 from .tabular.headers import read_columns
 from .tabular.reader import Reader
@@ -28,14 +29,22 @@ class Plans:
         option: str,
         named: Mapping[str, Sequence[Any]],
         reader: Reader,
+        groups: Mapping[str, Sequence[str]] = {},
     ) -> None:
+        """Read the plans. By a name in `groups`, one gives a value to those variables that have none."""
         self.option = option
+        self._group_of = {variable: group for group, variables in groups.items() for variable in variables}
+        known_names = list(dict.fromkeys([*known_names, *groups]))
         self.table: Table | None = None
         self.columns: dict[str, Any] = {}
         self.matrix = np.empty((0, 0))
         if isinstance(given, str):
             given = _named(given, named, option) or _inline(given, known_names, option) or given
-        if isinstance(given, str | os.PathLike):
+        if not known_names:
+            if not isinstance(given, list) or any(given):
+                raise InputError(f"{option}: the model has no controls, so it takes no plan. Leave that out.")
+            self.matrix = np.empty((1, 0))
+        elif isinstance(given, str | os.PathLike):
             first_stage = [f"{name}_stage_1" for name in known_names]
             self.table = read_columns(reader, Path(given).expanduser(), known_names, first_stage)
         elif hasattr(given, "keys") and any(isinstance(name, str) for name in list(given.keys())):
@@ -68,12 +77,12 @@ class Plans:
             )
         self._check_stages(variables)
         if table := self.table:
-            columns = [table.column(name) for name in variables]
+            columns = [table.column(name, self._group_of.get(name, name)) for name in variables]
             ranges = zip(columns, variables.values(), strict=True)
             return np.column_stack([table.numbers(i, low, high) for i, (low, high) in ranges])
         X = self._by_name(variables) if self.columns else self.matrix
         if X.ndim != 2 or X.shape[1] != len(variables) or not len(X):
-            needed = f"{len(variables)} values ({', '.join(variables)})"
+            needed = f"{len(variables)} values ({some([*variables], 20)})"
             raise InputError(f"{self.option}: a plan has {needed}, but got {X.shape[-1] if len(X) else 0}")
         for values, (name, (low, high)) in zip(X.T, variables.items(), strict=True):
             for row in np.flatnonzero(~((low <= values) & (values <= high))):
@@ -90,14 +99,16 @@ class Plans:
         lacks_some = not {*map(cells.name, variables)} <= {*given}
         if found > wanted and (wanted or lacks_some):
             source = table.path if table else self.option
-            raise InputError(f"{source}: the plan has {found} stages, so give --stages {found}")
+            remedy = f"and the model has {wanted or 1}" if self._group_of else f"so give --stages {found}"
+            raise InputError(f"{source}: the plan has {found} stages, {remedy}")
 
     def _by_name(self, variables: Variables) -> NDArray[np.float64]:
-        if missing := [name for name in variables if cells.name(name) not in self.columns]:
-            raise InputError(f"{self.option}: no value for {', '.join(missing)}")
-        columns = [
-            self._floats(self.columns[cells.name(name)], f"{self.option}, {name}") for name in variables
+        names = [
+            name if cells.name(name) in self.columns else self._group_of.get(name, name) for name in variables
         ]
+        if missing := [name for name in dict.fromkeys(names) if cells.name(name) not in self.columns]:
+            raise InputError(f"{self.option}: no value for {', '.join(missing)}")
+        columns = [self._floats(self.columns[cells.name(name)], f"{self.option}, {name}") for name in names]
         try:
             return np.column_stack(np.broadcast_arrays(*columns))
         except ValueError:

@@ -12,7 +12,7 @@ from ..charts.document import Report
 from ..common.errors import InputError
 from ..common.formatting import plural
 from ..models.custom.options import as_a_file
-from ..models.registry import BUILT_IN, model_named, spec_named
+from ..models.registry import may_run_unasked, model_named, spec_named
 from ..options.commands import ReportOptions
 from ..results.analysis import Analysis
 from ..results.base import Stored
@@ -101,7 +101,7 @@ def _result_report(result: Stored, options: ReportOptions, pool: Pool, say: Call
     if isinstance(result, Analysis):
         _refuse_options(options, "an analysis, which has been made already", "row", "draws")
         commands = [*_analysis_commands(result), report_command]
-        if result.plan:
+        if result._holds_plans:
             return plan.report(result, pages, commands)
         return fit.report(result, pages, result.options["draws"], rerun, commands)
     commands = [provenance.remake_command(header, result.path), report_command]
@@ -115,7 +115,7 @@ def _result_report(result: Stored, options: ReportOptions, pool: Pool, say: Call
         return fit.report(result, pages, draws, rerun, commands[:1] if header.rebuilt_by else commands)
 
     # Code that a file names is never run unasked.
-    may_run = header.model in BUILT_IN or options.model is not None
+    may_run = may_run_unasked(header.model) or options.model is not None
     if (
         isinstance(result, Evaluation)
         and not options.row
@@ -135,7 +135,7 @@ def _analysis_commands(analysis: Analysis) -> list[str]:
     source, is_of_an_analysis = analysis._source
     if is_of_an_analysis:
         return [provenance.command(analysis._header, "again.h5", source or "result.h5")]
-    made = "plan.h5" if analysis.plan else "fit.h5"
+    made = "plan.h5" if analysis._holds_plans else "fit.h5"
     return [
         provenance.remake_command(analysis._origin, source, made),
         provenance.command(analysis._header, "again.h5", made),

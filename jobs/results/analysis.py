@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..common.formatting import notes, number, paragraphs, plural, table
 from . import study_tables, text
-from .base import OnePlan, frame
+from .base import OnePlan, dated_frame
 from .limits import chances
 
 if TYPE_CHECKING:
@@ -61,17 +61,16 @@ class Analysis(OnePlan):
         return list(self._root.groups["tables"].groups)
 
     def _table(self, name: str) -> "pd.DataFrame":
-        table = frame(self._columns(name))
-        return table.astype({"date": "datetime64[ns]"}) if "date" in table else table
+        return dated_frame(self._columns(name))
 
     def _columns(self, name: str) -> dict[str, list[Any]]:
         """Return a table's columns, or none if the model has no such table."""
         if (table := self._root.groups["tables"].groups.get(name)) is None:
             return {}
         verdicts = json.loads(table.attrs["verdicts"])
+        found = {column: table[dataset_name(column)] for column in json.loads(table.attrs["columns"])}
         return {
-            column: (table[column].astype(bool) if column in verdicts else table[column]).tolist()
-            for column in json.loads(table.attrs["columns"])
+            name: (each.astype(bool) if name in verdicts else each).tolist() for name, each in found.items()
         }
 
     def _records(self, name: str) -> list[dict[str, Any]]:
@@ -79,12 +78,17 @@ class Analysis(OnePlan):
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def __repr__(self) -> str:
-        if self.plan:
+        if self._holds_plans:
             return _of_a_plan(self)
         heading = text.heading(
             self._header, f"what was averted, over {plural(self.options['draws'], 'draw')}"
         )
         return paragraphs(heading, text.values_or_bands(self.outcomes), notes(self.notes))
+
+
+def dataset_name(column: str) -> str:
+    """Return the name under which a table's column is stored. To HDF5, a slash would make it a path."""
+    return "row%" if column == "row" else column.replace("/", "%2F")
 
 
 def _of_a_plan(result: Analysis) -> str:
@@ -99,9 +103,8 @@ def _of_a_plan(result: Analysis) -> str:
         ]
         for row in result._records("tolerances")
     ]
-    blocks = [
-        [f"One variable's move, to within 2% of its range, at which it no longer keeps {kept}:", *table(rows)]
-    ]
+    moves = f"One variable's move, to within 2% of its range, at which it no longer keeps {kept}:"
+    blocks = [[moves, *table(rows)] if result.plan else ["The model has no controls, so nothing can move."]]
     if floors := result._records("floor"):
         rows = [["floor", "replayed", "feasible", "searched afresh", "feasible"]]
         keys = [f"{how}_{name}" for how in ("replayed", "searched") for name in (objective, "feasible")]
@@ -111,12 +114,15 @@ def _of_a_plan(result: Analysis) -> str:
         blocks += print_tables(result._records)
     if draws := result.options["draws"]:
         blocks.append(
-            [f"Over {plural(draws, 'draw')}: {text.probabilities(outcomes)}".rstrip(), *text.bands(outcomes)]
+            [
+                f"Over {plural(draws, 'draw')}: {text.probabilities(outcomes)}".rstrip(),
+                *text.bands(outcomes, header.wording),
+            ]
         )
     blocks.append(text.comparators(result.landmarks, outcomes))
     headline = f"analysis of a plan with {objective} {number(outcomes[objective])}"
     if result._baseline_has_draws:
-        headline += " for the best fit"
+        headline += f" for the {header.wording.central}"
     if often := chances(header.limits(outcomes), header.sample):
         headline += f". It keeps {often}"
     return paragraphs(text.heading(header, headline), *blocks, notes(result.notes))

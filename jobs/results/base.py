@@ -6,6 +6,7 @@ Members with a leading underscore are for the rest of epimix, and not part of th
 import html
 import json
 import os
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -99,6 +100,11 @@ class Stored:
     def _given_parameters(self) -> dict[str, Any]:
         """The model's parameters that were given, where its baseline lists them."""
         return dict(json.loads(self._baseline.attrs.get("given", "{}")))
+
+    @property
+    def _holds_plans(self) -> bool:
+        """Whether it is about plans, and not a fit. Those of a model with no controls have no variables."""
+        return "plan" in self._root.arrays or "plans" in self._root.arrays
 
     @property
     def _plans(self) -> dict[str, Any]:
@@ -209,8 +215,22 @@ class OnePlan(Stored):
         return self._rows()[0]
 
 
+def side_by_side(plans: Mapping[str, Any], outcomes: Mapping[str, Any]) -> dict[str, Any]:
+    """Join the columns of plans and outcomes. A variable that has an outcome's name is `plan.NAME`."""
+    return {f"plan.{name}" if name in outcomes else name: each for name, each in plans.items()} | {**outcomes}
+
+
 def frame(data: Any) -> "pd.DataFrame":
     """Return a DataFrame of `data`."""
     import pandas as pd  # late: the command line seldom needs it, and it is slow to import
 
     return pd.DataFrame(data)
+
+
+def dated_frame(columns: Mapping[str, Any]) -> "pd.DataFrame":
+    """Return a DataFrame in which any `date` is a column of dates."""
+    table = frame(columns)
+    if "date" not in table:
+        return table
+    fits = table["date"].astype(str).between("1678", "2262").all()  # in nanoseconds, which pandas prefers
+    return table.astype({"date": "datetime64[ns]" if fits else "datetime64[s]"})

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ..common.formatting import figure, notes, paragraphs, plural, table
 from ..store.atomic import CSV, HDF5, as_csv
 from . import text
-from .base import Stored, frame
+from .base import Stored, frame, side_by_side
 from .quantiles import measured
 
 if TYPE_CHECKING:
@@ -51,19 +51,21 @@ class Evaluation(Stored):
         if form == HDF5:
             return super()._encode(form)
         rows = [row | {"basis": self.basis} for row in self._rows()]
-        return as_csv(self._plans | {name: [row[name] for row in rows] for name in rows[0]})
+        return as_csv(side_by_side(self._plans, {name: [row[name] for row in rows] for name in rows[0]}))
 
     def __repr__(self) -> str:
         rows = self._rows()
         headline = f"outcomes of {plural(len(rows), 'plan')}"
+        wording = self._header.wording
         if draws := self.options.get("draws"):
             headline += f" over {plural(draws, 'draw')}"
             blocks = [
-                [f"Plan {n}: {text.probabilities(row)}", *text.bands(row)] for n, row in enumerate(rows, 1)
+                [f"Plan {label}: {text.probabilities(row)}".rstrip(), *text.bands(row, wording)]
+                for label, row in zip(self._labels, rows, strict=True)
             ]
         else:
             if self._baseline_has_draws:
-                headline += ", for the best fit alone"
+                headline += f", for the {wording.central} alone"
             names = measured(rows[0])
             cells = (
                 [label, *(figure(row, name) for name in names)]

@@ -46,7 +46,9 @@ class Frontier(Searched, Evaluation):
         header, facts, rows = self._header, self.robustness, [*map(self._traded, self._rows())]
         limits, more = [*map(header.limits, rows)], []
         often = chances_of_plans(limits, header.sample) if self.feasible and not facts else ""
-        kept = text.within_limits(header, f" for the best fit. They keep {often}" if often else "")
+        kept = text.within_limits(
+            header, f" for the {header.wording.central}. They keep {often}" if often else ""
+        )
         names = list(dict.fromkeys([*self.objectives, *header.maxima]))
         chanced = [limit.probability_name for limit in limits[0] if limit.probability_name]
         shown = [["row", *names, *chanced]]

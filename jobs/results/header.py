@@ -11,6 +11,7 @@ from ..store.hdf5 import Group
 from ..store.notes import notes_in
 from .limits import ChanceConstraint, Limit, limits_of
 from .quantiles import PROBABILITY
+from .wording import BY_ORIGIN, POSTERIOR
 
 OWN_MODEL = "own model"  # the basis of a user's own model
 
@@ -35,6 +36,7 @@ class Header:
         self.feasible = bool(attrs.get("feasible", True))
         self.failures: int = attrs.get("failures", 0)
         self.rebuilt_by: str = attrs.get("rebuilt_by", "")  # the command that makes a shipped baseline
+        self.wording = BY_ORIGIN[attrs.get("draws_from", POSTERIOR.origin)]
         self.ended_by_budget = CONTINUATION in root.groups
 
     def _json(self, key: str, absent: str = "{}") -> Any:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from ..common.formatting import figure, notes, number, paragraphs, table
 from . import text
-from .base import OnePlan, Searched, frame
+from .base import OnePlan, Searched, frame, side_by_side
 from .limits import UNLIKELY, Limit, chances
-from .quantiles import BAND, OF_DRAWS, PROBABILITY, measured
+from .quantiles import BAND, OF_DRAWS, chance_names, measured
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +30,7 @@ class Result(Searched, OnePlan):
     def population(self) -> "pd.DataFrame":
         """The last generation, best first, with the outcomes that the search ranked it by."""
         group = self._root.groups["population"]
-        return frame(group.labelled("plans") | group.labelled("outcomes"))
+        return frame(side_by_side(group.labelled("plans"), group.labelled("outcomes")))
 
     @property
     def _objective(self) -> float:
@@ -48,15 +48,14 @@ def _of_a_search(result: Result) -> str:
     outcomes, sample = result.outcomes, result._header.sample
     limits = result._header.limits(outcomes)
     on_draws = "failed_draws" in outcomes and bool(sample)
-    basis = " for the best fit" if on_draws else " on average" if sample else ""
+    central = f"for the {result._header.wording.central}"
+    basis = f" {central}" if on_draws else " on average" if sample else ""
     if result.feasible and (kept := chances(limits, sample)):
         is_sure = all(limit.probability is None or limit.probability >= UNLIKELY for limit in limits)
         kept = kept.removeprefix(f"{limits[0]} ") if len(limits) == 1 else kept
         basis += f", {'and' if is_sure else 'but'} {kept}"
     blocks = [_over_draws(outcomes, result.landmarks, sample)] if on_draws else []
-    blocks.append(
-        _side_by_side(outcomes, result._comparators(), limits, "for the best fit" if on_draws else "")
-    )
+    blocks.append(_side_by_side(outcomes, result._comparators(), limits, central if on_draws else ""))
     if result.unmitigated and not result.landmarks:  # from an earlier release
         blocks.append(
             ["The unmitigated run is the study's, by age. `epimix analyse` compares like for like."]
@@ -73,7 +72,7 @@ def _over_draws(ours: Mapping[str, Any], others: Mapping[str, Mapping[str, Any]]
 
     plans = [ours, *others.values()]
     rows = [[f"on {of}: median (95%)", "this plan", *others]]
-    rows += [[name, *(f"{row[name]:.1%}" for row in plans)] for name in ours if name.endswith(PROBABILITY)]
+    rows += [[name, *(f"{row[name]:.1%}" for row in plans)] for name in chance_names(ours)]
     rows += [[name, *(ranged(row, name) for row in plans)] for name in ours if name + BAND[0] in ours]
     return table(rows)
 
@@ -88,7 +87,7 @@ def _side_by_side(
     )
     rows = [[corner, "this plan", *others, ""]]
     for name in names:
-        if not (corner and name.endswith(OF_DRAWS)):
+        if not (corner and name.endswith(OF_DRAWS)) or name + BAND[0] in ours:
             cells = [figure(row, name) if others else number(row[name]) for row in (ours, *others.values())]
             rows.append(
                 [name, *cells, f"(this plan is over its limit of {over[name]:,g})" if name in over else ""]
@@ -99,10 +98,9 @@ def _side_by_side(
 def _of_a_robust_search(result: Result) -> str:
     facts, ours, quantile = result.robustness, result.outcomes, result.options["quantile"]
     theirs, minimise = facts["best_fit"]["outcomes"], result.options["minimise"]
-    rows = [[f"on {facts['fresh_draws']:,} fresh draws", "this plan", "the best fit's plan"]]
-    rows += [
-        [name, f"{ours[name]:.1%}", f"{theirs[name]:.1%}"] for name in ours if name.endswith(PROBABILITY)
-    ]
+    wording = result._header.wording
+    rows = [[f"on {facts['fresh_draws']:,} fresh draws", "this plan", f"the {wording.central}'s plan"]]
+    rows += [[name, f"{ours[name]:.1%}", f"{theirs[name]:.1%}"] for name in chance_names(ours)]
     rows += [
         [f"mean {name}", number(ours[f"{name}_mean"]), number(theirs[f"{name}_mean"])]
         for name in facts["price"]
@@ -112,20 +110,21 @@ def _of_a_robust_search(result: Result) -> str:
     if allowed := " and ".join(f"{name} in {k}" for name, k in facts["allowed_failures"].items()):
         how_often = f" in {facts['confidence'] * 100:g}% of draws"
         if result.feasible:
-            said.append(_price_of_safety(*next(iter(facts["price"].items()))))
+            said.append(_price_of_safety(*next(iter(facts["price"].items())), wording.central))
         said.append(f"The search saw {facts['draws']:,} other draws, and could break the limit on {allowed}.")
     if result.feasible and not facts["confirmed"]:
         how_often += " seen, BUT NOT OF FRESH ONES"
     beside = text.comparators(result.landmarks, ours)
-    return _summary(result, objective, how_often, table(rows), said, text.bands(ours), beside)
+    return _summary(result, objective, how_often, table(rows), said, text.bands(ours, wording), beside)
 
 
-def _price_of_safety(outcome: str, rise: float) -> str:
+def _price_of_safety(outcome: str, rise: float, central: str) -> str:
     if rise > 0:
-        return (
-            f"The price of safety is {number(rise)} more {outcome} on average than under the best fit's plan."
-        )
-    return f"Safety costs no {outcome}: on average there are {number(-rise)} fewer than under the best fit's."
+        more = f"{number(rise)} more {outcome}"
+        return f"The price of safety is {more} on average than under the {central}'s plan."
+    return (
+        f"Safety costs no {outcome}: on average there are {number(-rise)} fewer than under the {central}'s."
+    )
 
 
 def _summary(result: Result, objective: str, how_often: str, *outcomes: list[str]) -> str:

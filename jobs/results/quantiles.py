@@ -16,7 +16,8 @@ PERCENTILES = (2.5, 25, 50, 75, 97.5)
 SUFFIXES = tuple(f"p{percentile:g}" for percentile in PERCENTILES)
 STATISTICS = ("mean", *SUFFIXES)
 PROBABILITY = "_probability"
-OF_DRAWS = (*(f"_{name}" for name in STATISTICS), PROBABILITY, "failed_draws")  # how such names end
+FAILED_DRAWS = "failed_draws"
+OF_DRAWS = (*(f"_{name}" for name in STATISTICS), PROBABILITY, FAILED_DRAWS)  # how such names end
 BAND = ("_p50", "_p2.5", "_p97.5")  # the median, and the range that holds 95%
 NO_MEASURES = "no_measures"  # the comparator that is a family's own plan of doing nothing
 BEATEN = "_beaten"  # the share of draws in which a plan is below a comparator
@@ -28,6 +29,23 @@ def spread(name: str, values: NDArray[np.float64]) -> dict[str, Any]:
     with warnings.catch_warnings(action="ignore"):  # of columns in which all failed
         found = [np.nanmean(values, axis=0), *percentile(values, PERCENTILES, axis=0)]
     return {f"{name}_{statistic}": value for statistic, value in zip(STATISTICS, found, strict=True)}
+
+
+def is_derived(name: str, outcomes: Collection[str]) -> bool:
+    """Tell whether a name is that of a figure about one of the outcomes, such as its mean."""
+    return any(
+        name.endswith(end) and name.removesuffix(end) in outcomes for end in (*OF_DRAWS, BEATEN, ERROR)
+    )
+
+
+def has_bands(outcomes: Collection[str]) -> bool:
+    """Tell whether some outcomes were run on draws."""
+    return any(name.endswith(BAND[1]) for name in outcomes)
+
+
+def chance_names(outcomes: Collection[str]) -> list[str]:
+    """Name the probabilities among outcomes on draws. A user's outcome may end as they do, but has bands."""
+    return [name for name in outcomes if name.endswith(PROBABILITY) and name + BAND[1] not in outcomes]
 
 
 def measured(names: Collection[str]) -> list[str]:

@@ -5,9 +5,14 @@ from typing import Any
 
 from ..common.formatting import figure, number, plural, table
 from .header import Header
-from .quantiles import BEATEN, OF_DRAWS, PROBABILITY, STATISTICS, measured
+from .quantiles import BEATEN, STATISTICS, chance_names, has_bands, measured
+from .wording import POSTERIOR, Wording
 
-HEADINGS = {"terms": "The study's objective, term by term:", "outcomes": "Outcomes:"}
+HEADINGS = {
+    "terms": "The study's objective, term by term:",
+    "outcomes": "Outcomes:",
+    "scaled": "Scaled to give R0:",
+}
 
 
 def heading(header: Header, headline: str) -> list[str]:
@@ -35,27 +40,28 @@ def comparators(found: Mapping[str, Mapping[str, Any]], ours: Mapping[str, Any])
     if not found:
         return []
     first = next(iter(found.values()))
-    on_draws = any(name.endswith("_mean") for name in first)
+    on_draws = has_bands(first)
     at, beaten = ("_mean", found) if on_draws else ("", {})
     rows = [[at.removeprefix("_"), "this plan", *found, *(f"lower than {label} in" for label in beaten)]]
     for name in measured(first):
-        if name + at in first and name + at in ours and not name.endswith(OF_DRAWS):
+        if name + at in first and name + at in ours:
             rows.append([name, *(figure(row, name + at) for row in (ours, *found.values()))])
             rows[-1] += [f"{row[name + BEATEN]:.1%}" for row in beaten.values()]
     return table(rows)
 
 
-def findings(found: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
+def findings(found: Mapping[str, Mapping[str, Any]], wording: Wording = POSTERIOR) -> list[list[str]]:
     """Return a block for each heading of a fit's or a simulation's findings."""
     return [
-        [HEADINGS.get(key, f"{key.capitalize()}:"), *values_or_bands(values)] for key, values in found.items()
+        [HEADINGS.get(key, f"{key.capitalize()}:"), *values_or_bands(values, wording)]
+        for key, values in found.items()
     ]
 
 
-def values_or_bands(values: Mapping[str, Any]) -> list[str]:
+def values_or_bands(values: Mapping[str, Any], wording: Wording = POSTERIOR) -> list[str]:
     """Return a table of some values, with their bands if they have any."""
-    if any(name.endswith("_mean") for name in values):
-        return bands(values)
+    if has_bands(values):
+        return bands(values, wording)
     return table([[name, figure(values, name)] for name in measured(values)])
 
 
@@ -69,11 +75,11 @@ def totals(spread: Mapping[str, Any]) -> list[list[str]]:
     return [*blocks, probabilities(spread).splitlines()]
 
 
-def bands(outcomes: Mapping[str, Any]) -> list[str]:
+def bands(outcomes: Mapping[str, Any], wording: Wording = POSTERIOR) -> list[str]:
     """Return a table of each outcome's value for the best fit, and its mean and percentiles over draws."""
-    rows = [["", "best fit", *(name if name == "mean" else f"{name[1:]}%" for name in STATISTICS)]]
+    rows = [["", wording.central, *(name if name == "mean" else f"{name[1:]}%" for name in STATISTICS)]]
     for name in outcomes:
-        if f"{name}_mean" in outcomes:
+        if f"{name}_p2.5" in outcomes:
             values = [outcomes[name], *(outcomes[f"{name}_{statistic}"] for statistic in STATISTICS)]
             rows.append([name, *map(number, values)])
     return table(rows)
@@ -81,4 +87,4 @@ def bands(outcomes: Mapping[str, Any]) -> list[str]:
 
 def probabilities(outcomes: Mapping[str, Any]) -> str:
     """Return the probabilities among some outcomes, on one line."""
-    return ", ".join(f"{name} {value:.1%}" for name, value in outcomes.items() if name.endswith(PROBABILITY))
+    return ", ".join(f"{name} {outcomes[name]:.1%}" for name in chance_names(outcomes))

@@ -14,7 +14,7 @@ from ..common.notes import Note
 from ..store.checkpoint import CONTINUATION, add_record
 from ..store.hdf5 import Group
 from ..store.notes import notes_as_attrs
-from .analysis import Analysis
+from .analysis import Analysis, dataset_name
 from .base import Stored
 from .evaluation import Evaluation
 from .front import Frontier
@@ -197,5 +197,5 @@ def _table(columns: Columns) -> Group:
     verdicts = [name for name, values in arrays.items() if values.dtype == bool]
     group = Group({"columns": json.dumps(list(arrays)), "verdicts": json.dumps(verdicts)})
     for name, values in arrays.items():
-        group.add(name, values.astype(np.int8) if name in verdicts else values, row=None)
+        group.add(dataset_name(name), values.astype(np.int8) if name in verdicts else values, row=None)
     return group

@@ -30,7 +30,7 @@ BY_NAME = {
     "model": "str | Callable[..., Any] | Problem",
     "baseline": "str | os.PathLike[str] | Stored",
     "set": "Mapping[str, Any]",
-    "limit": "Mapping[str, float]",
+    "limit": "Mapping[str, float | None]",
     "prior": "Mapping[str, str | Sequence[float]]",
     "minimise": "str | Sequence[str]",
     "format": "str | Sequence[str]",

@@ -13,7 +13,7 @@ from ..common.notes import Note
 from ..interface import uncertainty
 from ..interface.case import Case
 from ..models.custom.options import as_a_file
-from ..models.registry import BUILT_IN, spec_named
+from ..models.registry import may_run_unasked, spec_named
 from ..options.base import PlanOptions
 from ..options.plans import AnalyseOptions
 from ..options.schema import without_blanks
@@ -39,7 +39,7 @@ Say = Callable[[str], None]
 def run(source: Stored, given: Given, pool: Pool, say: Say, *, always_save: bool) -> Analysis:
     """Analyse the plan or the fit in `source`. If `always_save`, write it under a new name if need be."""
     given = without_blanks(given)
-    if source._plans:
+    if source._holds_plans:
         case, x, notes = _open_the_plan(source, given)
     else:
         case = _open_the_fit(source, given)
@@ -49,7 +49,7 @@ def run(source: Stored, given: Given, pool: Pool, say: Say, *, always_save: bool
         output = Output.named_after(*case.info.file_stem, "analysis", suffix=".h5")
     analysis = (
         _of_the_plan(source, case, x, notes, pool, say)
-        if source._plans
+        if source._holds_plans
         else _of_the_fit(source, case, pool, say)
     )
     if output:
@@ -80,7 +80,7 @@ def _of_the_fit(source: Stored, case: Case, pool: Pool, say: Say) -> Analysis:
 
 def _open_the_plan(source: Stored, given: dict[str, Any]) -> tuple[Case, Array, list[Note]]:
     place = str(source.path or "the result")
-    if (model := source._header.model) not in BUILT_IN and "model" not in given:
+    if not may_run_unasked(model := source._header.model) and "model" not in given:
         raise InputError(
             f"{place}: is of your own model, which is run only if you name it: add --model {as_a_file(model)}"
         )
@@ -110,16 +110,18 @@ def _of_the_plan(source: Stored, case: Case, x: Array, notes: list[Note], pool: 
     outcomes = case.outcomes(pool.evaluate(case.problem, x[None])[0])
     if not np.isfinite([outcomes[name] for name in goal.outcomes]).all():
         raise InputError(
-            f"{source.path or 'the result'}: the model fails on this plan, so there is nothing to analyse"
+            case.why_it_fails(x)
+            or f"{source.path or 'the result'}: the model fails on this plan, so there is nothing to analyse"
         )
     margin = options.margin or case.analysis.margins.get(goal.minimise, MARGIN * abs(outcomes[goal.minimise]))
-    tables = {"tolerances": sensitivity.tolerances(case, x, goal, outcomes[goal.minimise] + margin, pool)}
+    highest = outcomes[goal.minimise] + margin
+    tables = {"tolerances": sensitivity.tolerances(case, x, goal, highest, pool)} if len(x) else {}
     if case.analysis.floors:
         say(f"Searching afresh under {len(case.analysis.floors)} floors.")
         tables["floor"] = sensitivity.floors(case, x, behind, goal, pool)
     if draws:
         say(f"Running the plan on {len(draws):,} draws.")
-    limits = uncertainty.user_limits(case, goal, behind.limit)
+    limits = uncertainty.user_limits(case, goal, behind.limits)
     comparison = uncertainty.compared(case, x[None], draws, pool, limits)
     outcomes |= comparison.spreads[0]
     own_tables, own_notes = case.analysis.of_a_plan(x, len(draws), pool)
@@ -138,7 +140,9 @@ def _of_the_plan(source: Stored, case: Case, x: Array, notes: list[Note], pool: 
     )
     # An analysis on no draws still tells what is known of how often the plan keeps its limits.
     known = {
-        name: value for name, value in then.items() if name.endswith(PROBABILITY)
+        name: value
+        for name, value in then.items()
+        if name.endswith(PROBABILITY) and name not in case.problem.outcomes
     } or source._header.chances
     if known and case.draws and not draws and not is_altered:
         answer = answer._replace(chances=known, checked_on=source._header.checked_on)
@@ -161,15 +165,17 @@ def _search_behind(origin: Header, case: Case, options: AnalyseOptions) -> Optim
     then = origin.options
     kept = {"limit", "seed", *(SEARCH_SETTINGS if origin.command == "optimise" else ())}
     objective = options.minimise or then.get("minimise", case.goal.minimise).split(",")[0]
-    return OptimiseOptions.parse({name: then[name] for name in kept & then.keys()} | {"minimise": objective})
+    settings = {"limit": case.default_limits} | {name: then[name] for name in kept & then.keys()}
+    return OptimiseOptions.parse(settings | {"minimise": objective})
 
 
 def _notes(origin: Header, case: Case, broken: list[str], is_altered: bool) -> list[Note]:
     notes = [caveats.ALTERED] if is_altered and origin.command != "evaluate" else []
+    central = case.info.wording.central
     if broken:
         said = (
             f"The plan itself breaks its limit on {' and '.join(broken)}"
-            f"{' for the best fit' if case.draws else ''}, so a move is acceptable only if it mends that."
+            f"{f' for the {central}' if case.draws else ''}, so a move is acceptable only if it mends that."
         )
         notes.append(Note("breaks_limit", said))
     if origin.robustness:
@@ -177,7 +183,7 @@ def _notes(origin: Header, case: Case, broken: list[str], is_altered: bool) -> l
             "The plan was searched for over draws, but its tolerances and floors are those of the best fit "
             "alone. A plan searched afresh there is not as safe: for that, use optimise --floor with --draws."
             if case.analysis.floors
-            else "The plan was searched for over draws, but its tolerances are those of the best fit alone."
+            else f"The plan was searched for over draws, but its tolerances are those of the {central} alone."
         )
         notes.append(Note("tolerances_of_best_fit", said))
     if origin.command == "frontier":

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from ...optim.driver import CheckpointPolicy, drive
 from ...optim.parallel.pool import Pool
 from ...optim.problem import rounded
+from ..common.errors import InputError
+from ..common.formatting import plural, some
+from ..common.notes import WARNING, Note
 from ..interface import uncertainty
 from ..interface.task import OnProgress
 from ..options.plans import EvaluateOptions
@@ -60,10 +63,32 @@ class EvaluateTask:
 
         once = _OneStep(evaluate_all)
         record = drive(once, once, pool, len(X), progress, checkpointing)
-        notes = [*case.plan_warnings(X), *self._notes, *case.notes(None, bool(draws))]
+        notes = [*self._failure_notes(rows), *case.plan_warnings(X), *self._notes, *self._limit_notes(rows)]
+        notes = list(dict.fromkeys([*notes, *case.notes(None, bool(draws))]))
         notes += uncertainty.failure_notes(rows, draws)
         answer = write_plans.Answer(list(case.problem.variables), X, rows, notes)
         return write_plans.evaluation(self.info, pool, answer, record.wall, self._labels())
+
+    def _failure_notes(self, rows: list[Outcomes]) -> list[Note]:
+        """Say why the first plan that failed did, if the model can tell. If all failed, that is an error."""
+        names = self.case.problem.outcomes
+        failed = [i for i, row in enumerate(rows) if not np.isfinite([row[name] for name in names]).all()]
+        if not failed or not (cause := self.case.why_it_fails(self.plans[failed[0]])):
+            return []
+        if len(failed) == len(rows):
+            raise InputError(cause)
+        which = f"{plural(len(failed), 'plan')}, of which the first is plan {failed[0] + 1}"
+        return [Note("failed_plans", f"{WARNING}the model fails on {which}: {cause}")]
+
+    def _limit_notes(self, rows: list[Outcomes]) -> list[Note]:
+        """Say which plans are over the limits that a search would keep."""
+        notes = []
+        for name, most in self.case.default_limits.items():
+            if over := [str(n) for n, row in enumerate(rows, 1) if row[name] > most]:
+                which = f" in plan{'s' if len(over) > 1 else ''} {some(over)}" if len(rows) > 1 else ""
+                when = f", for the {self.info.wording.central}" if self.case.draws else ""
+                notes.append(Note("over_limit", f"{name} is over its limit of {most:,g}{which}{when}."))
+        return notes
 
     def _labels(self) -> list[str]:
         """Return the model's name for each plan, or nothing for one that has none."""

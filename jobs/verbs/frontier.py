@@ -39,7 +39,7 @@ class FrontierTask:
         self.options = cast(FrontierOptions, case.options)
         self.objectives, self.budget = self.options.objectives, self.options.evaluations
         self.goal = search.goal_of(self.options, case)
-        self.user_limits = uncertainty.user_limits(case, self.goal, self.options.limit)
+        self.user_limits = uncertainty.user_limits(case, self.goal, self.options.limits)
         is_checked = not self.split and uncertainty.required_probabilities(case, self.user_limits)
         self.checked = range(min(case.draws, CHECKED_DRAWS) if is_checked else 0)
         self.info = replace(case.info, file_stem=(*case.info.file_stem, *self.objectives, "frontier"))
@@ -121,8 +121,8 @@ class FrontierTask:
             limits = [limits_of(row, self.goal.limits, self.info.chance_constraints) for row in rows]
             kept = chances_of_plans(limits, plural(len(self.checked), "draw"))
             said = (
-                f"The front was searched for the best fit alone. Its plans keep {kept}. With --draws, the "
-                "search is for plans that hold in most."
+                f"The front was searched for the {self.info.wording.central} alone. Its plans keep {kept}. "
+                "With --draws, the search is for plans that hold in most."
             )
             return [*notes, Note("searched_for_best_fit", said)]
         for name, most in uncertainty.uncertain_limits(self.case, self.goal.limits).items():
@@ -135,7 +135,7 @@ class FrontierTask:
         return notes
 
     def _shortfall_notes(self, rows: list[Outcomes], confidence: float) -> list[Note]:
-        limited = [name for name in self.options.limit if name not in self.objectives]
+        limited = [name for name in self.options.limits if name not in self.objectives]
         required = uncertainty.required_probabilities(self.case, limited)
         counts = {name: sum(row.get(name, 1) < confidence for row in rows) for name in required}
         return [

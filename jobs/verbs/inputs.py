@@ -13,7 +13,7 @@ from ..common.errors import InputError
 from ..common.notes import Note
 from ..interface.case import Case
 from ..models import merged_options
-from ..models.registry import BUILT_IN, model_named, spec_named
+from ..models.registry import is_declared, may_run_unasked, model_named, spec_named
 from ..options.base import InputOptions, PlanOptions
 from ..options.schema import without_blanks
 from ..readers.plans import Plans
@@ -24,6 +24,7 @@ from ..store import hdf5
 
 Options = TypeVar("Options", bound=InputOptions, covariant=True)
 Given = Mapping[str, Any]  # flags or keywords, as yet unchecked
+PLACE = ("country", "data", "year")
 UNSAVED = Path("<a result in memory>")  # what the options say of a baseline that has no file
 
 
@@ -55,18 +56,24 @@ class Request(Generic[Options]):
 def resolve(verb: type[Options], given: Given, result: Stored | None = None) -> Request[Options]:
     """Check a verb's options. If they name no inputs or no model, those of `result` serve.
 
-    A baseline brings its model too, but only a built-in one: code that a file names is never run unasked.
+    A baseline brings its model too, unless that is a user's code, which is never run unasked. A result's
+    copy of a declared model serves for any country. A file that is named instead is read, for the same one.
     """
     given, source = without_blanks(given), result
     names_inputs = "data" in given or "country" in given
     model = result._header.model if result else None
     if isinstance(baseline := given.get("baseline"), Stored):
         source, model, given["baseline"] = baseline, baseline._header.model, baseline.path or UNSAVED
+    elif result and baseline is None and is_declared(model):
+        if "model" in given:
+            source = None
+            if is_declared(given["model"]) and not names_inputs:
+                given = without_blanks({name: result.options[name] for name in PLACE}) | given
     elif baseline is not None or names_inputs:
         source = None
         if isinstance(baseline, str | os.PathLike) and baseline and not names_inputs and "model" not in given:
             model = model_of(Path(baseline).expanduser())
-    if model in BUILT_IN:
+    if may_run_unasked(model):
         given.setdefault("model", model)
     return Request(merged_options.parse(verb, given), source)
 
@@ -106,10 +113,11 @@ def read_plans(verb: type[PlanOptions], given: Given, plans: Any, place: str) ->
     result = plans if isinstance(plans, Stored) else None
     request = resolve(verb, given, result)
     options = request.options
-    if plans is None:
+    if plans is None and not is_declared(options.model):
         raise InputError(f"{place} is required: a CSV file with a row for each plan")
     if result:
-        if not (plans := of_the_model(result, options)._plans):
+        plans = of_the_model(result, options)._plans
+        if not result._holds_plans:
             raise InputError(
                 f"{place}: {result.path or 'that'} is a fit, and holds no plan. Give it as --baseline."
             )
@@ -122,9 +130,10 @@ def read_plans(verb: type[PlanOptions], given: Given, plans: Any, place: str) ->
     )
     space = model.plan_space(inputs, options)
     known = [name for variables in space.families.values() for name in variables]
-    parsed = Plans(
-        plans, [*known, *space.optional], place, space.named, Reader(options.dates, options.decimal)
-    )
+    if plans is None or (result and not plans):  # the result of a model with no controls has no values
+        plans = space.named[space.default]
+    reader = Reader(options.dates, options.decimal)
+    parsed = Plans(plans, [*known, *space.optional], place, space.named, reader, space.groups)
     if freed := {name: FREE for name in space.optional if parsed.has_variable(name)}:
         options = options.replace(set=freed | options.set)
         space = model.plan_space(inputs, options)
@@ -133,6 +142,7 @@ def read_plans(verb: type[PlanOptions], given: Given, plans: Any, place: str) ->
     if by not in space.families:
         model.case(inputs(), options)  # which says what it has
     X = parsed.array(space.families[by])  # first: a bad plan needs no inputs read
+    space.check(X, str(parsed.table.path) if parsed.table else place)
     named = model.plan_space(inputs, options).named if space.named else {}
     return PlanSet(options, inputs(), X, named, result._header.robustness.get("draws", 0) if result else 0)
 

@@ -37,7 +37,7 @@ class OptimiseTask:
         self.goal = search.goal_of(self.options, case)
         self.objective, self.budget = self.goal.minimise, self.options.evaluations
         self.info = replace(case.info, file_stem=(*case.info.file_stem, self.objective))
-        self.user_limits = uncertainty.user_limits(case, self.goal, self.options.limit)
+        self.user_limits = uncertainty.user_limits(case, self.goal, self.options.limits)
         _check_penalty(self.options, case, self.goal)
 
     def run(self, pool: Pool, progress: OnProgress, checkpointing: CheckpointPolicy) -> Result:
@@ -59,7 +59,7 @@ class OptimiseTask:
         feasible = search.keeps_limits(goal, outcomes)
         limits = limits_of(outcomes, goal.limits, case.info.chance_constraints)
         general = [*case.notes(outcomes, bool(draws)), *case.info.ignored]
-        notes = [*_draws_notes(limits, outcomes, draws), *general]
+        notes = [*_draws_notes(case, limits, outcomes, draws), *general]
         notes += _no_measures_notes(case, goal, outcomes, comparison, feasible) + _margin_notes(case, limits)
         notes += self._search_notes(state) + _second_run_notes(case, goal, state, outcomes)
         answer = self._answer(state, outcomes, notes, comparison)
@@ -128,11 +128,11 @@ def _check_penalty(options: OptimiseOptions, case: Case, goal: Goal) -> None:
             )
 
 
-def _draws_notes(limits: list[Limit], outcomes: Outcomes, draws: range) -> list[Note]:
+def _draws_notes(case: Case, limits: list[Limit], outcomes: Outcomes, draws: range) -> list[Note]:
     """Say how a plan for the best fit fares on the draws that it was checked on."""
     if not draws:
         return []
-    said = "The plan was searched for the best fit alone."
+    said = f"The plan was searched for the {case.info.wording.central} alone."
     if kept := chances(limits, plural(len(draws), "draw")):
         said += f" It keeps {kept}. With --draws, the search is for a plan that holds in most."
     else:
@@ -151,10 +151,11 @@ def _no_measures_notes(
         return [
             Note("no_measures_missed", "The search missed the plan of no measures, which keeps the limits.")
         ]
-    if outcomes[goal.minimise] < idle[goal.minimise] * (1 - WORTH_DOING):
+    if outcomes[goal.minimise] < idle[goal.minimise] - WORTH_DOING * abs(idle[goal.minimise]):
         return []
+    when = f" for the {case.info.wording.central}" if case.draws else ""
     said = (
-        f"No measures are needed{' for the best fit' if case.draws else ''}: the plan of none is feasible, "
+        f"No measures are needed{when}: the plan of none is feasible, "
         f"and within {WORTH_DOING:.0%} of this plan in {goal.minimise}. The plan's factors say little."
     )
     return [Note("no_measures_needed", said)]

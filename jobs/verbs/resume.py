@@ -13,7 +13,7 @@ from ...optim.stopping import Deadline
 from ..common.errors import InputError, Stopped
 from ..common.formatting import say
 from ..interface.task import OnProgress, Task
-from ..models.registry import spec_named
+from ..models.registry import is_declared, spec_named
 from ..options import stored
 from ..options.calibrate import CalibrateOptions
 from ..options.search import SearchOptions
@@ -178,13 +178,19 @@ def _refuse_changes(task: Task, header: Header, baseline: Group, what: str, igno
     then, now = header.model, task.options.model
     if header.command != task.options.command:
         found = [f"the command was {header.command}"]
-    elif spec_named(then) is not spec_named(now) or then.rpartition(":")[2] != now.rpartition(":")[2]:
+    elif _kind_of(then) != _kind_of(now):
         found = [f"--model was {then} and is now {now}"]
     else:  # a changed option may show in the baseline too, in terms that the user never typed
         found = list(stored.differences(task.options, header.options, ignore))
         found = found or list(task.info.differences(baseline, task.info.baseline()))
     if found:
         raise InputError(f"{what}: {'; '.join(found)}. {AFRESH}")
+
+
+def _kind_of(model: str) -> str:
+    """Return what tells one model from another. A file is known by its content, not by its path."""
+    spec = spec_named(model)
+    return spec.name if is_declared(model) else f"{spec.name}:{model.rpartition(':')[2]}"
 
 
 def _lock_unnamed(task: Task, path: Path, stack: contextlib.ExitStack) -> RunFiles:

@@ -59,7 +59,9 @@ def goal_of(options: SearchOptions, case: Case) -> Goal:
     _check_outcomes(case, "--minimise", options.objectives)
     _check_outcomes(case, "--limit", options.limit)
     limits = dict(case.goal.limits)
-    for name, maximum in sorted(options.limit.items()):  # the order in which they were typed must not matter
+    for name in options.limit.keys() - options.limits.keys() - case.default_limits.keys():
+        raise InputError(f"--limit {name}=none drops a limit in a model's [limits], and there is no such one")
+    for name, maximum in sorted(options.limits.items()):  # the order in which they were typed must not matter
         limits[name] = min(maximum, limits.get(name, maximum))
     return Goal(options.objectives[0], limits)
 

@@ -10,6 +10,7 @@ from ..common.notes import Note
 from ..interface import uncertainty
 from ..options.plans import SimulateOptions
 from ..results.quantiles import Columns, Outcomes
+from ..results.wording import Wording
 from ..store.atomic import CSV, Output, as_csv
 from .inputs import Given, open_case, read_plans
 
@@ -24,6 +25,7 @@ class Simulation(NamedTuple):
     path: Path | None
     spread: dict[str, Any]  # with draws: their number, the totals by period, and a plan's probabilities
     findings: Mapping[str, Outcomes]
+    wording: Wording
 
 
 def simulate(given: Given, pool: Pool, *, always_save: bool) -> Simulation:
@@ -44,18 +46,21 @@ def simulate(given: Given, pool: Pool, *, always_save: bool) -> Simulation:
     if not case.simulator:
         raise InputError(f"{info.name} has no daily outputs to simulate. Use evaluate.")
     daily, spread = case.simulator(x, len(draws), pool), {}
+    findings = dict(daily.findings)
     if daily.is_unmitigated:
         notes.append(UNMITIGATED)
     notes = [*daily.warnings, *notes, *case.notes(None, bool(draws)), *info.ignored]
-    columns = daily.columns | {"basis": [info.basis] * len(daily.columns["day"])}
+    columns = daily.columns | {"basis": [info.basis] * len(next(iter(daily.columns.values())))}
     if draws:
         bands, totals = uncertainty.daily_bands(daily, draws, pool)
         columns, spread = columns | bands, {"draws": len(draws), "totals": totals}
-        if x is not None:
-            rows = uncertainty.spreads(case, x[None], draws, pool)
+        if (plan := daily.x if "outcomes" in findings else x) is not None:
+            row = uncertainty.spreads(case, plan[None], draws, pool)[0]
             spread |= {
-                test.probability_name: rows[0][test.probability_name] for test in info.chance_constraints
+                test.probability_name: row.pop(test.probability_name) for test in info.chance_constraints
             }
-            notes += uncertainty.failure_notes(rows, draws)
+            notes += uncertainty.failure_notes([row], draws)
+            if "outcomes" in findings:
+                findings["outcomes"] = findings["outcomes"] | row
     path = output.write(as_csv(columns)) if output else None
-    return Simulation(columns, [*map(str, notes)], path, spread, daily.findings)
+    return Simulation(columns, [*map(str, notes)], path, spread, findings, info.wording)

@@ -19,4 +19,4 @@ SPEC = ModelSpec(
 
 def as_a_file(model: str) -> str:
     """Return what --model should say, on the command line, to name that model again."""
-    return model.replace(f"{IN_MEMORY}:", "FILE.py:")
+    return model.replace(f"{IN_MEMORY}:", "FILE.py:").replace(f"{IN_MEMORY}.", "FILE.")

@@ -79,6 +79,15 @@ class DemographyReader:
         found = self._matrices(path) if path else {}
         return self._in_bands(found[ALL], starts) if ALL in found and len(found) > 1 else None
 
+    def sole_contacts(self, starts: Sequence[int]) -> Array | None:
+        """Return the matrix in the file `contacts`, if that has one only and names no setting."""
+        path = self.folder.file("contacts")
+        found = self._matrices(path) if path else {}
+        if [*found] != [ALL]:
+            return None
+        self.folder.record("contacts", f"{found[ALL].source}: {ages.describe(found[ALL].starts)}")
+        return self._in_bands(found[ALL], starts)
+
     def _from_best_source(
         self,
         stem: str,

@@ -1,6 +1,7 @@
 """Sets how large an input file may be. docs/inputs.md states these limits."""
 
 TABLE_MB = 50  # read whole
+MODEL_MB = 5  # of a declared model's file
 WORKBOOK_MB = 500  # of a download
 UNPACKED = 10  # times its limit, that a workbook's sheets may unpack to
 DOWNLOAD_MB = 10_000  # streamed, and unpacked if it is compressed

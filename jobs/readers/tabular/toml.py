@@ -1,4 +1,4 @@
-"""Reads job files and parameter files, which are TOML."""
+"""Reads job files, parameter files and model files, which are TOML."""
 
 import contextlib
 import re
@@ -11,24 +11,61 @@ from .text import read_text
 
 # What a word processor or a web page makes of spaces and quotes.
 _TYPESET = str.maketrans("\u00a0\u202f\u201c\u201d\u2018\u2019", "  \"\"''")
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){50}""")
+_QUOTED = re.compile(r""""(?:\\.|[^"\\])*+"|'[^']*+'|#.*""")
+# The remedy for a line, by what it looks like once its texts and its comment are taken out.
+_REMEDIES = (
+    (r"[\"']", "A quotation mark is left open."),
+    (r"^[^=]*\w\[[^=]*=|[{,] *\w+\[\w+\] *=", 'A key with brackets needs quotes, as in "S[none]".'),
+    (r"[=\[,]\s*(?!(true|false|inf|nan)\b)[^\W\d]\w*+(?!\s*=)", 'Text needs "quotes".'),
+    (r"=\s*\d+/\d+/\d+", "Write a date as 2027-01-31."),
+    (r"=\s*(\(|[-+]?[\d._]++(e[-+]?\d+)?\s*([*/+(]|-\s))", 'An expression needs "quotes".'),
+    (r"=\s*-?\d+,\d|[=\[,]\s*-?\.\d|\d\.(?!\d)|\d ?%", "Write a number as 0.5 or 10000."),
+    (r"\{[^}]*$", "An entry in { } must be closed on the same line."),
+    (r",\s*\}", "Remove the comma before }."),
+    (r"=[^,=]*[\d$\]]\s+\w+\s*=", "Put a comma between the keys."),
+    (r"^(?![^=]*[\[\]])[^=]+$", "Write NAME = VALUE, or begin a comment with #."),
+)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Parse a TOML file, allowing typeset quotes and spaces, or raise with a hint at the fault."""
-    text = read_text(path)
+    return parse_toml(read_text(path), str(path))[1]
+
+
+def parse_toml(text: str, name: str) -> tuple[str, dict[str, Any]]:
+    """Return a text as it could be parsed, which may be without its typeset quotes, and its content."""
+    if found := _ENDLESS_KEY.search(text):  # which would take tomllib hours
+        number = text.count("\n", 0, found.start()) + 1
+        raise InputError(f"{name}, line {number}: not valid TOML: a key has too many dots")
     try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+        return text, tomllib.loads(text)
+    except RecursionError:
+        fault = "its lists or tables are nested too deeply"
+    except ValueError as error:
         fault = str(error)
     with contextlib.suppress(ValueError, RecursionError):
-        return tomllib.loads(text.translate(_TYPESET))
-    found = re.search(r"line (\d+)", fault)
-    line = text.split("\n")[int(found[1]) - 1] if found else ""
+        return text.translate(_TYPESET), tomllib.loads(text.translate(_TYPESET))
+    if not (found := re.search(r" \(at (?:line (\d+), column (\d+)|end of document)\)$", fault)):
+        raise InputError(f"{name}: not valid TOML: {fault}")
+    lines, fault = text.rstrip().split("\n"), fault[: found.start()]
+    number = min(int(found[1] or len(lines)), len(lines))
+    column = f" at column {found[2]}" if found[2] else ""
+    remedy = _remedy(fault, lines[number - 1][:1000])
+    raise InputError(f"{name}, line {number}: not valid TOML: {fault}{column}. {remedy}".rstrip())
+
+
+def _remedy(fault: str, line: str) -> str:
+    if fault.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
+        return "It is given twice. Keep one, or rename the other."
     if "\\" in line:
-        fault += ". Write a path with / or in 'single quotes'."
-    elif fault.startswith("Invalid value") and re.search(r"[=\[,]\s*[^\W\d]", line):
-        fault += '. Text needs "quotes".'
-    raise InputError(f"{path}: not valid TOML: {fault}")
+        return "Write a path with / or in 'single quotes'."
+    if fault.startswith("Unclosed array") or (fault == "Invalid value" and re.match(r"\s*\w+\s*=.*", line)):
+        otherwise = "Is a value or a comma missing, or a list above left without its ]?"
+    else:
+        otherwise = ""
+    bare = _QUOTED.sub(lambda found: "" if found[0].startswith("#") else "$", line)
+    return next((remedy for pattern, remedy in _REMEDIES if re.search(pattern, bare)), otherwise)
 
 
 def place_of(path: Path, key: str) -> str:

@@ -1,0 +1,209 @@
+"""A declared model with its values, as a `Case`."""
+
+import functools
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from ....model.engine.instance import Instance
+from ....model.engine.problem import DailyProblem, PlanProblem, Run, simulate
+from ....model.language.declaration import Array
+from ....model.language.faults import Fault
+from ....optim.parallel.pool import Pool
+from ....optim.problem import Goal, Problem
+from ....optim.search.hints import SearchHints
+from ...common.errors import InputError
+from ...common.formatting import plural, some
+from ...common.notes import WARNING, WHAT_IF, Note
+from ...interface import uncertainty
+from ...interface.case import (
+    AnalysisSetup,
+    Case,
+    Comparator,
+    DailyOutputs,
+    PosteriorDraws,
+    SearchSetup,
+    Tables,
+)
+from ...options import overrides
+from ...options.base import PlanOptions
+from ...options.search import SearchOptions
+from ...results.limits import ChanceConstraint
+from ...results.provenance import RunInfo
+from ...results.quantiles import NO_MEASURES, PROBABILITY, Columns, Outcomes
+from ...results.wording import PRIORS
+from . import codec
+from .inputs import Inputs
+from .options import IN_MEMORY
+from .source import printable
+
+MOST_INSPECTED = 5  # plans that are run again for their warnings, spread evenly over those given
+USUAL_CONTROLS = Note("usual_controls", "With no --plan, every control has its usual value.")
+
+
+class DeclaredCase:
+    """Checks the options against the model, and holds what the functions of its `case` share."""
+
+    def __init__(self, inputs: Inputs, options: PlanOptions) -> None:
+        self.inputs, self.source, self.instance = inputs, inputs.source, inputs.instance()
+        self.model, self.outcomes = inputs.system.declaration, tuple(inputs.system.outcomes)
+        self.options = self._with_defaults(options)
+        if not inputs.draw_count and any(map(options.given.get, ("draws", "confidence", "quantile"))):
+            raise InputError(
+                f"--draws takes parameters from their priors, and {self.source.label} has none that --set "
+                'leaves free. Give one a prior, as in r0 = { value = 2, prior = "uniform(1.5, 2.5)" }.'
+            )
+        self._problem = functools.cache(self._new_problem)
+        self.problem = self._problem(False, True)
+
+    def case(self) -> Case:
+        """Return the case, whose plans are compared with the usual controls."""
+        usual, count = self.instance.usual_plan, self.inputs.draw_count
+        may_be_chosen = bool((self._nearest(usual[None]) == usual).all())
+        hints = SearchHints(self._nearest, self._nearest(usual[None]), self._nearest(usual[None]))
+        return Case(
+            self._info(),
+            self.problem,
+            Goal(self.outcomes[0], {}),
+            default_limits=self.model.limits,
+            no_measures=usual if may_be_chosen else None,
+            comparators={NO_MEASURES: Comparator(self.problem, usual)} if len(usual) else {},
+            search=SearchSetup(
+                surrogate=lambda outcomes: self._problem(False, False),
+                hints=None if self.problem.is_differentiable else hints,
+            ),
+            posterior=PosteriorDraws(count, self._over_draws) if count else None,
+            simulator=self._simulate,
+            analysis=AnalysisSetup(of_a_plan=self._analyse),
+            notes=self._notes,
+            plan_warnings=self._plan_warnings,
+            why_it_fails=self._why_it_fails,
+        )
+
+    def _with_defaults(self, options: PlanOptions) -> PlanOptions:
+        if not isinstance(options, SearchOptions):
+            return options
+        if not self.model.controls:
+            raise InputError(
+                f"{self.source.label} has no [controls], so there is no plan to search for. Declare one, or "
+                "run the model by simulate or evaluate."
+            )
+        filled: dict[str, object] = {"limit": self.model.limits | options.limit}
+        if "minimise" not in options.given:
+            if options.command == "frontier" and len(self.outcomes) < 2:
+                raise InputError(f"{self.source.label} has one outcome, and a frontier needs two or three")
+            filled["minimise"] = self.outcomes[:2] if options.command == "frontier" else self.outcomes[0]
+        return options.replace(**filled)
+
+    def _info(self) -> RunInfo:
+        inputs, model, clock = self.inputs, self.model, self.model.clock
+        stem = "model" if self.source.name == IN_MEMORY else Path(self.source.name).stem
+        name = printable(model.name or stem) + (f", in {inputs.place}" if inputs.place else "")
+        description = f"From {clock.in_words(clock.start)} to {clock.in_words(clock.end)}"
+        if model.variables:
+            description += f", with {plural(len(model.variables), 'variable')} in a plan"
+        if inputs.given:
+            description += f", and {overrides.in_words(inputs.given)}"
+        # A search has the chances of its own limits, which may be others than the file's.
+        limits = model.limits if self.options.command in ("evaluate", "simulate") else {}
+        return RunInfo(
+            self.options,
+            name,
+            "what-if",
+            printable(f"{description}."),
+            (stem, inputs.place),
+            functools.partial(codec.encode, inputs),
+            codec.differences,
+            inputs.ignored,
+            tuple(
+                ChanceConstraint(
+                    name + PROBABILITY, name, most, f"the limit on {name}", f"keep {name} <= {most:,g}"
+                )
+                for name, most in limits.items()
+            ),
+            PRIORS,
+        )
+
+    @functools.cached_property
+    def _with_draws(self) -> Instance:
+        return self.inputs.with_draws()
+
+    def _new_problem(self, over_draws: bool, is_checked: bool) -> PlanProblem:
+        with self.source.blamed():
+            instance = self._with_draws if over_draws else self.instance
+            return PlanProblem(instance, over_draws=over_draws, is_checked=is_checked)
+
+    def _over_draws(self, surrogate: tuple[str, ...], cached: bool) -> Problem:
+        return self._problem(True, not surrogate)
+
+    def _nearest(self, X: Array) -> Array:
+        """Return the nearest plans that may be chosen."""
+        X = X.copy()
+        for values, control in zip(X.T, self.model.variables.values(), strict=True):
+            values[:] = values.clip(control.low, control.high)
+            if levels := control.levels:
+                values[:] = np.take(levels, abs(values[:, None] - levels).argmin(axis=1))
+        return X
+
+    def _notes(self, outcomes: Outcomes | None, on_draws: bool) -> list[Note]:
+        said = "WHAT-IF, not a fit: the figures follow from the model as it is written."
+        notes = [Note(WHAT_IF, f"{said} {printable(self.model.about)}".strip())]
+        if on_draws:
+            priors = [f"{name} ~ {self.model.parameters[name].prior}" for name in self.inputs.drawn]
+            said = (
+                f"The draws are from the priors, and rest on no data: {some(priors)}. The {PRIORS.central} "
+                "has each parameter at its `value`."
+            )
+            notes.append(Note("prior_draws", said))
+        if walks := [name for name, each in self.model.inputs.items() if each.walk]:
+            notes.append(Note("idle_walks", f"With no fit, a random walk stays at 0: {some(walks)}."))
+        return [*notes, *self.inputs.notes]
+
+    def _plan_warnings(self, X: Array) -> list[Note]:
+        notes: list[Note] = []
+        for x in X[:: -(-len(X) // MOST_INSPECTED)]:
+            try:
+                notes += _warnings(simulate(self.instance, x))
+            except Fault as fault:
+                if len(X) == 1:  # of several plans, the verb says which failed
+                    notes.append(Note("model_fails", f"{WARNING}{self.source.described(fault)}"))
+        return list(dict.fromkeys(notes))
+
+    def _why_it_fails(self, x: Array) -> str:
+        try:
+            simulate(self.instance, x)
+        except Fault as fault:
+            return self.source.described(fault)
+        return ""
+
+    def _simulate(self, x: Array | None, draws: int, pool: Pool) -> DailyOutputs:
+        plan = self.instance.usual_plan if x is None else x
+        with self.source.blamed():
+            run = simulate(self.instance, plan)
+            over_draws = DailyProblem(self._with_draws) if draws else None
+        findings = {"outcomes": run.outcomes}
+        if run.scaled:
+            findings["scaled"] = run.scaled
+        return DailyOutputs(
+            self._columns(run),
+            cast(Problem, over_draws),
+            plan,
+            tuple(run.columns),
+            findings=findings,
+            warnings=_warnings(run) + ([USUAL_CONTROLS] if x is None and len(plan) else []),
+        )
+
+    def _columns(self, run: Run) -> Columns:
+        clock = self.model.clock
+        dates = {"date": [str(clock.date(time)) for time in run.times]} if clock.origin else {}
+        return dates | {"time": run.times} | dict(run.columns)
+
+    def _analyse(self, x: Array, draws: int, pool: Pool) -> tuple[Tables, list[Note]]:
+        daily = self._simulate(x, draws, pool)
+        bands = uncertainty.daily_bands(daily, range(draws), pool)[0] if draws else {}
+        return {"daily": daily.columns | bands}, []
+
+
+def _warnings(run: Run) -> list[Note]:
+    return [Note("engine", f"{WARNING}{printable(text.removeprefix(WARNING))}") for text in run.warnings]

@@ -1,0 +1,144 @@
+"""All that a declared model takes from files, and the `Instance` that it makes with --set and its priors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ....model.engine.instance import Instance
+from ....model.language.declaration import Array, Knots
+from ....model.language.faults import nearest
+from ....model.language.system import System
+from ...common.errors import InputError
+from ...common.notes import Note
+from ...options.base import MOST_DRAWS
+from .series import smoothed
+from .source import Source
+
+MOST_DRAWN = 2_000_000  # numbers, over all draws and parameters, since each rank is sent them
+
+
+def system_of(source: Source) -> System:
+    """Return a model's graph, or raise `Faults`. It is the one that the model's instances have."""
+    return Instance(source.content, {}, {}).system
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A model's text, with the values of the parameters and inputs that are not written in it."""
+
+    source: Source
+    tables: Mapping[str, Array]  # by parameter: from a table, or from a country
+    series: Mapping[str, Knots]  # by input, as its table has them
+    place: str = ""  # the country or the folder, if the model takes anything from one
+    given: Mapping[str, float] = field(default_factory=dict)  # by --set, under the name of each element
+    notes: tuple[Note, ...] = ()  # on what was made of the files
+    ignored: tuple[Note, ...] = ()
+
+    @property
+    def system(self) -> System:
+        """The model's graph."""
+        return system_of(self.source)
+
+    def with_set(self, changes: Mapping[str, Any]) -> "Inputs":
+        """Return the inputs with --set checked, and added to what was `given` before."""
+        given, now = dict(self.given), {}
+        for written, value in changes.items():
+            name, parameter, _ = self._located(written)
+            if name in now:
+                raise InputError(f"--set gives {name} twice")
+            now[name] = self._checked(name, parameter, value)
+            if name == parameter:
+                given = {key: old for key, old in given.items() if self._located(key)[1] != parameter}
+        return replace(self, given=given | now)
+
+    def instance(self) -> Instance:
+        """Return the model with its values, and no draws."""
+        parameters = {
+            name: np.array(self.tables.get(name, each.value), dtype=float)
+            for name, each in self.system.parameters.items()
+        }
+        for parameter, where, value in self._settings():
+            parameters[parameter].flat[where] = value
+        knots = {
+            name: smoothed(each.knots if isinstance(each.knots, Knots) else self.series[name], each)
+            for name, each in self.system.declaration.inputs.items()
+        }
+        return Instance(self.source.content, parameters, knots)
+
+    @property
+    def drawn(self) -> dict[str, int]:
+        """The sizes of the parameters that are drawn: those with a prior, unless --set fixes them whole."""
+        model = self.system.declaration
+        elements = {
+            name: model.elements(name, each.over) for name, each in model.parameters.items() if each.prior
+        }
+        return {
+            name: len(names)
+            for name, names in elements.items()
+            if name not in self.given and not {*names} <= self.given.keys()
+        }
+
+    @property
+    def draw_count(self) -> int:
+        """The number of draws that there are, which is 0 if nothing is drawn."""
+        size = sum(self.drawn.values())
+        return min(MOST_DRAWS, MOST_DRAWN // size) if size else 0
+
+    def with_draws(self) -> Instance:
+        """Return the model with its values, and `draw_count` draws from its priors."""
+        instance, count, draws = self.instance(), self.draw_count, {}
+        for name, size in self.drawn.items():
+            prior = self.system.parameters[name].prior
+            assert prior
+            draws[name] = prior.draws(name, count, size)
+        for parameter, where, value in self._settings():
+            if parameter in draws:
+                draws[parameter][:, where] = value
+        shaped = {name: each.reshape(count, *instance.parameters[name].shape) for name, each in draws.items()}
+        return replace(instance, draws=shaped)
+
+    def _settings(self) -> list[tuple[str, slice, float]]:
+        """Return each given value with its parameter and elements. One for a whole array comes first."""
+        found = [(*self._located(name)[1:], value) for name, value in self.given.items()]
+        return sorted(found, key=lambda setting: setting[1] != slice(None))
+
+    def _located(self, written: str) -> tuple[str, str, slice]:
+        """Return a name as the model spells it, its parameter, and which of that one's elements it means."""
+        model, parameters = self.system.declaration, self.system.parameters
+        if written in parameters:
+            return written, written, slice(None)
+        known = {name: (name, name, slice(None)) for name in parameters}
+        for name, each in parameters.items():
+            if each.over and written.lower().startswith(f"{name.lower()}_"):
+                for i, element in enumerate(model.elements(name, each.over)):
+                    known.setdefault(element, (element, name, slice(i, i + 1)))
+        alike = [name for name in known if name.lower() == written.lower()]
+        if written in known or len(alike) == 1:
+            return known[written if written in known else alike[0]]
+        remedy = nearest(written, known) if known else "It has none."
+        if written in model.controls or written in model.variables:
+            remedy = "It is a control: give it in a plan."
+        for section in ("define", "inputs", "compartments"):
+            if written in getattr(model, section):
+                remedy = f"It is under [{section}]. Only what is under [parameters] can be set."
+        raise InputError(f"--set {written}: {self.source.label} has no such parameter. {remedy}")
+
+    def _checked(self, name: str, parameter: str, value: Any) -> float:
+        declared, reproduction = self.system.parameters[parameter], self.system.declaration.reproduction
+        if reproduction and reproduction.to and parameter == reproduction.scale:
+            raise InputError(
+                f"--set {name}: would have no effect, since {self.source.label} scales {name} so that R0 is "
+                f"{reproduction.to.text}. Change that, or remove `scale` and `to` from [reproduction]."
+            )
+        low, high = declared.low, declared.high
+        if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+            ends = [
+                f"{words} {end:g}"
+                for words, end in (("at least", low), ("at most", high))
+                if np.isfinite(end)
+            ]
+            rule = f" of {' and '.join(ends)}" if ends else ""
+            raise InputError(f"--set {name} must be a number{rule}, got {value!r}")
+        return float(value)

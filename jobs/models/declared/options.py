@@ -1,0 +1,25 @@
+"""The spec of a declared model. Its file says all else, so it has no options of its own."""
+
+from ...options.model_spec import Depends, ModelSpec, OptionSet
+
+SUFFIX = ".toml"
+IN_MEMORY = f"<python>{SUFFIX}"  # the name of a model that was given as a dict
+
+_LIMIT = Depends("the file's [limits]")
+SPEC = ModelSpec(
+    "declared",
+    "a declared model",
+    OptionSet(
+        ("country", "year", "data", "baseline", "draws", "confidence", "quantile"),
+        reasons=dict.fromkeys(
+            ["by", "floor", "stages", "months"], "which has its plans under [controls] in its file"
+        ),
+    ),
+    defaults={
+        "optimise": {"minimise": Depends("its first outcome"), "limit": _LIMIT},
+        "frontier": {"minimise": Depends("its first two outcomes"), "limit": _LIMIT},
+    },
+    descriptions={"draws": "Use this many draws from the priors of the file's parameters."},
+    kept_with_a_plan=("set",),
+    not_calibratable="calibrate fits the built-in models, and cannot yet fit one that is declared in a file",
+)
