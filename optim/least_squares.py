@@ -11,8 +11,7 @@ from itertools import product
 import numpy as np
 
 from .packing import Packable, stored_keys
-from .parallel.pool import Scorer
-from .problem import Array
+from .problem import Array, Scorer
 
 GROUPS, DIFFERENCE_STEP = 8, 1e-3
 SHIFTS, DAMPINGS = (0, -1, 1, -4, 4), (1e-3, 0.3, 10.0)

@@ -1,6 +1,6 @@
 """What a search is given: a problem to evaluate, and a goal stated in its outcomes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol, TypeAlias
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 Scenarios: TypeAlias = NDArray[np.int64]  # for each row, its posterior draw or replicate
+Scorer: TypeAlias = Callable[[Array], Array]  # from plans, (n, variables), to a row of scores for each
 
 
 class Problem(Protocol):
@@ -33,6 +34,19 @@ class Problem(Protocol):
         """
 
 
+class Differentiable(Protocol):
+    """What a Problem must also have, if it declares `is_differentiable`."""
+
+    def linearised(self, x: Array, scenario: int) -> tuple[Array, Callable[[Array], Array]]:
+        """Run the plan `x`, (variables,), and return its values and their pullback.
+
+        The values are the outcomes, exactly as `evaluate` gives them, and then each of the `series` at all
+        its times. They are NaN if the run failed. The pullback takes a weight for each value, and returns
+        the gradient of their weighted sum, (variables,), in one backward pass. It may be called many times,
+        until the problem is next run.
+        """
+
+
 class Traits(NamedTuple):
     """The optional attributes of a Problem, with the values that hold if it leaves them out."""
 
@@ -42,6 +56,10 @@ class Traits(NamedTuple):
     batched: bool = False  # its rows should always go to the ranks in equal shares
     integers: tuple[str, ...] = ()  # the variables that it rounds
     regularised: bool = False  # it is a likelihood whose best fit is that of the posterior density
+    is_differentiable: bool = False  # it is `Differentiable`, and no outcome jumps with the plan
+    series: Mapping[str, int] = {}  # for each outcome that is the peak of a series, its number of times
+    # The values that some variables may be given. A search keeps to them; the problem takes any, unrounded.
+    levels: Mapping[str, Sequence[float]] = {}
 
     @classmethod
     def of(cls, problem: Problem) -> "Traits":
@@ -106,6 +124,10 @@ class Goal:
     def excess(self, scores: Array) -> Array:
         """Return about log(outcome / limit) for each limit, as (..., limits)."""
         return np.arcsinh(scores[..., 1:] / self._units) - self._log_maxima
+
+    def excess_slope(self, scores: Array) -> Array:
+        """Return the derivative of each `excess` by its outcome."""
+        return 1 / np.hypot(scores[..., 1:], self._units)
 
     def violation(self, scores: Array) -> Array:
         """Return each plan's distance from keeping its limits: 0 if it does, infinite if it failed."""

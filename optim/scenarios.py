@@ -59,6 +59,25 @@ class ScenarioReduction:
         scores[~np.isfinite(Y).all(axis=(1, 2))] = np.nan
         return scores
 
+    def linearised(self, Y: Array) -> Array:
+        """Reduce (scenarios, plans, columns, 1 + variables), which has each value and then its gradient.
+
+        A quantile has the gradient of the scenario that it falls on, or of the two that it falls between.
+        """
+        order = np.argsort(Y[..., :1], axis=0, kind="stable")
+        ranked = np.ascontiguousarray(np.moveaxis(np.take_along_axis(Y, order, axis=0), 0, -1))
+        reduced, objectives = np.empty(Y.shape[1:]), ranked[:, : self.objectives]
+        if self.quantile is None:
+            reduced[:, : self.objectives] = objectives.mean(axis=-1)
+        else:
+            below, share = divmod(self.quantile * (len(Y) - 1), 1)
+            lower, upper = objectives[..., int(below)], objectives[..., min(int(below) + 1, len(Y) - 1)]
+            reduced[:, : self.objectives] = lower + share * (upper - lower)
+        for i, allowed in enumerate(self.failures, self.objectives):
+            reduced[:, i] = ranked[:, i, :, -1 - allowed]
+        reduced[..., 0] = self(Y[..., 0])
+        return reduced
+
 
 def mean_and_error(values: Array) -> tuple[Array, Array]:
     """Return the mean and its standard error over the last axis. Equal values give an exact mean."""
@@ -88,6 +107,11 @@ class Averaged:
     def integers(self) -> tuple[str, ...]:
         """The variables that the averaged problem rounds."""
         return Traits.of(self.each).integers
+
+    @property
+    def levels(self) -> Mapping[str, Sequence[float]]:
+        """The values that the averaged problem's variables may be given."""
+        return Traits.of(self.each).levels
 
     @cached_property
     def outcomes(self) -> tuple[str, ...]:

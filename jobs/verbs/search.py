@@ -10,6 +10,7 @@ from ...optim.parallel.pool import Pool, Scorer
 from ...optim.problem import Goal, bounds
 from ...optim.scenarios import ScenarioReduction
 from ...optim.search.derivative_free import DerivativeFreeSearch
+from ...optim.search.levels import Levels
 from ...optim.search.memetic import MemeticSearch
 from ...optim.search.operators import Breeding
 from ..common.errors import InputError, suggestion
@@ -97,6 +98,7 @@ def memetic_search(
         stage_map=case.search.stage_map,
         hints=case.search.hints,
         no_measures=case.no_measures,
+        levels=Levels.of(case.problem),
         generations=options.round_generations,
         patience=options.patience,
         tolerance=options.tolerance,

@@ -3,18 +3,19 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from time import perf_counter
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from ..problem import Array, Problem, Scenarios, Traits, bounds
+from ..gradients import WINDOWS, DifferentiableScorer, Linearisation
+from ..problem import Array, Problem, Scenarios, Scorer, Traits, bounds
 from ..scenarios import Averaged, ScenarioReduction, batches, in_each
 from ..stopping import unless_signalled
 from .cost_estimator import CostEstimator
 from .journal import Journal, Monitor
 
 Value = TypeVar("Value")
-Scorer: TypeAlias = Callable[[Array], Array]
+WINDOWS_KEY, GRADIENTS_KEY = 100, 200  # added to a scorer's key in the journal
 UNMONITORED = Monitor(lambda X, Y: None, lambda: None)
 
 
@@ -74,25 +75,61 @@ class Pool:
         """Return a function from plans to the named outcomes, or all. A `summary` takes them over scenarios.
 
         `key` files its evaluations in the journal, and so in checkpoints. Each scorer of a run needs its own,
-        and must keep it from release to release.
+        and must keep it from release to release. A differentiable problem gives a `DifferentiableScorer`.
         """
         self.prepare(problem.each if isinstance(problem, Averaged) else problem)
         columns = np.array([problem.outcomes.index(name) for name in outcomes], dtype=int)
         narrowed = summary is None and outcomes not in ((), problem.outcomes)
+        if summary is None:
+            rows = self._journalled(problem, key)
+        else:
+            rows = self._journalled(
+                problem, key, summary.scenarios, lambda Y: summary(Y.take(columns, axis=2))
+            )
+        score = (lambda X: rows(X).take(columns, axis=1)) if narrowed else rows
+        if not Traits.of(problem).is_differentiable:
+            return score
+        return self._with_gradients(score, problem, outcomes or problem.outcomes, summary, key)
+
+    def _with_gradients(
+        self,
+        score: Scorer,
+        problem: Problem,
+        names: tuple[str, ...],
+        summary: ScenarioReduction | None,
+        key: int,
+    ) -> DifferentiableScorer:
+        # A quantile of peaks is not the largest of the windows' quantiles, so a summary has no windows.
+        whole = Linearisation(problem, names, 1 if summary else WINDOWS)
+        if summary is None:
+            rows = self._journalled(whole, key + GRADIENTS_KEY)
+        else:
+
+            def reduce(Y: Array) -> Array:
+                return summary.linearised(Y.reshape(*Y.shape[:2], len(names), -1)).reshape(Y.shape[1:])
+
+            rows = self._journalled(whole, key + GRADIENTS_KEY, summary.scenarios, reduce)
+        values = Linearisation(problem, names, WINDOWS, has_gradients=False)
+        peaks = self._journalled(values, key + WINDOWS_KEY)
+
+        def windows(X: Array) -> Array:
+            return values.unpacked(peaks(X))[..., 0] if whole.counts.max() > 1 else score(X)[:, None]
+
+        return DifferentiableScorer(score, windows, lambda X: whole.unpacked(rows(X)), whole.counts)
+
+    def _journalled(
+        self, problem: Problem, key: int, scenarios: Sequence[int] = (), reduce: Scorer | None = None
+    ) -> Scorer:
+        """Return a function from plans to their rows, reduced over any scenarios, by way of the journal."""
 
         def evaluate(X: Array, monitor: Monitor = UNMONITORED) -> Array:
-            if summary is None:
+            if reduce is None:
                 return self.evaluate(problem, X, None, monitor)
-            parts = batches(X, len(summary.scenarios), self.size)
             return self._run_scenarios(
-                problem, parts, summary.scenarios, lambda Y: summary(Y.take(columns, axis=2)), monitor
+                problem, batches(X, len(scenarios), self.size), scenarios, reduce, monitor
             )
 
-        def score(X: Array) -> Array:
-            Y = self.journal.evaluate(key, X, evaluate) if self.journal else evaluate(X)
-            return Y.take(columns, axis=1) if narrowed else Y
-
-        return score
+        return lambda X: self.journal.evaluate(key, X, evaluate) if self.journal else evaluate(X)
 
     def _run_scenarios(
         self, problem: Problem, parts: list[Array], scenarios: Sequence[int], reduce: Scorer, monitor: Monitor

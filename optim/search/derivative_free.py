@@ -6,8 +6,7 @@ from itertools import repeat
 
 import numpy as np
 
-from ..parallel.pool import Scorer
-from ..problem import Array, count_failures
+from ..problem import Array, Scorer, count_failures
 from . import pareto
 from .memetic import Candidate, EvaluationCounts, MemeticSearch, SearchState
 from .multiobjective import FrontSearch, FrontState

@@ -12,12 +12,13 @@ from itertools import count, islice
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..gradients import with_columns
 from ..packing import Packable, stored_keys
 from ..problem import Array, Goal, count_failures
 from . import pareto
 from .memetic import EvaluationCounts, MemeticSearch, run_to_end
 from .operators import breed, latin_hypercube, warm_up
-from .slsqp import restore_feasibility
+from .slsqp import gradient_cost, restore_feasibility
 
 FIRST_GAPS, GAPS_PER_ROUND = 14, 6
 INTERPOLATION_ROUNDS = (0, 2, 6)  # by then there are about twice as many polished plans each time
@@ -143,7 +144,7 @@ class FrontSearch:
         for _ in range(search.generations):
             if not (n := state.spend(search.breeding.population, end)):
                 break
-            X = self._children(state, n)
+            X = search.levels.nearest(self._children(state, n))
             scores = search.surrogate(X)
             state.failures += count_failures(scores)
             state.generation += 1
@@ -197,17 +198,20 @@ class FrontSearch:
         counts = np.rint(search.breeding.population * lengths / lengths.sum()).astype(int).clip(1)
         segments = zip(state.polished[kept[pairs]], counts, strict=True)
         X = np.vstack([np.linspace(first, last, n, endpoint=False)[1:] for (first, last), n in segments])
-        if not len(X := X[: state.spend(len(X), end)]):
+        if not len(X := search.levels.nearest(X[: state.spend(len(X), end)])):
             return
         scores = search.exact(X)
         self._update_front(state, X, scores)
 
-        violation, cost = self._violation(scores), X.shape[1] + 2  # a gradient, and then the new plan
+        violation, d = self._violation(scores), X.shape[1]
+        cost = gradient_cost(search.surrogate, d) + 1  # and then the new plan
         near = np.flatnonzero((violation > 0) & (violation < MAX_RESTORABLE))
         if len(near := near[: state.spend(cost * len(near), end) // cost]):
             single = self._single_objective(0, {})
             scores = scores[near][:, self._columns(search.goal)]
-            X = restore_feasibility(X[near], scores, single.goal, search.low, search.high, single.surrogate)
+            X = restore_feasibility(
+                X[near], scores, single.goal, search.low, search.high, single.surrogate, search.levels.mask(d)
+            )
             self._update_front(state, X, search.exact(X))
 
     def _end_round(self, state: FrontState) -> None:
@@ -243,7 +247,7 @@ class FrontSearch:
         """Return the search for objective `i`, with others at or below their `caps`."""
         goal = Goal(self.objectives[i], {**self.search.goal.limits, **caps})
         columns = self._columns(goal)
-        search = self.search.wrap_scorers(lambda scorer: lambda X: scorer(X).take(columns, axis=1))
+        search = self.search.wrap_scorers(lambda scorer: with_columns(scorer, columns))
         return replace(search, goal=goal)
 
     def _violation(self, scores: Array) -> Array:
