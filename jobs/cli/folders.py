@@ -28,9 +28,9 @@ def init(options: InitOptions, as_json: bool, path: Path) -> int:
     return DONE
 
 
-@verb(CheckOptions, "epimix check kenya", "DIR")
+@verb(CheckOptions, "epimix check flu.toml --country Kenya", "FILE.toml|DIR")
 def check(options: CheckOptions, as_json: bool, path: Path) -> int:
-    """Say what is understood of a folder, and list every fault. Each is given by file, line and column."""
+    """Say what is understood of a model's file or of a folder, and list every fault by file and line."""
     from ..folders import check
 
     found = check.check(path, options)

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 from ..common.durations import seconds
 from .base import MOST_DRAWS, TIME, ReadingOptions
 from .plans import ROW
-from .schema import INPUTS, Duration, File, Schema, option
+from .schema import INPUTS, Duration, File, Schema, Settings, option
 
 
 def _part(value: Any) -> tuple[int, int]:
@@ -61,8 +61,14 @@ class CheckOptions(ReadingOptions):
     """The options of `check`."""
 
     model: str | None = option(
-        None, "NAME", "The model that the folder is for.", INPUTS, usual="the one whose files it has"
+        None,
+        "NAME|FILE.toml",
+        "The model that the folder is for.",
+        INPUTS,
+        usual="the one whose files it has",
     )
+    data: File | None = option(None, "DIR", "A folder of inputs for a model's file.", INPUTS)
+    set: Settings = option({}, "NAME=VALUE", "Fix a parameter of a model's file. May be repeated.", INPUTS)
 
 
 class CampaignOptions(Schema):
