@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -188,17 +189,15 @@ def _bare(reader: Reader, sheets: list[Sheet], rows: Axis, columns: Axis) -> tup
     if not heads:
         raise InputError(f"{sheets[0].path}: should be a matrix of {needed}: {some(columns.labels, 20)}")
     head, line = only_header(heads)
-    above = [row for row in head.sheet.top if row.line < line and sum(map(bool, row.cells)) >= max(width, 2)]
-    table = with_rows(replace(head, header=[""] * len(head.header)), line - 1).without_totals()
     order = [i for i, cell in enumerate(head.header) if cells.is_number(cell)]
+    above = [row for row in head.sheet.top if row.line < line and not row.cells[0].startswith("#")]
+    headings = [*filter(None, above[-1].cells)][-width:] if above else []
+    if sum(map(cells.is_number, headings)) > max(width / 2, 1) and not _is_count(headings):
+        line, headings = above[-1].line, []  # the first row of values, with a fault in it
+    table = with_rows(replace(head, header=[""] * len(head.header)), line - 1).without_totals()
     if len(table.rows) == height + 1 and _is_count([head.header[i] for i in order]):
         table = table.only(table.rows[1:])
-    elif (
-        above
-        and not above[-1].cells[0].startswith("#")
-        and not _is_count([*filter(None, above[-1].cells)][-width:])
-    ):
-        headings = [*filter(None, above[-1].cells)][-width:]
+    elif len(headings) >= max(width, 2) and not _is_count(headings):
         wrong = next((cell for cell in headings if columns.index(cell) is None), None)
         cause = columns.unknown(wrong) if wrong else f"each label of {columns.name} needs a column"
         raise InputError(f"{head.sheet.place(above[-1])}: {cause}")
@@ -219,4 +218,4 @@ def _is_count(labels: Sequence[str]) -> bool:
 
 
 def _plain(label: str) -> str:
-    return cells.name(label).replace("_", "")
+    return cells.name(unicodedata.normalize("NFKC", label)).replace("_", "")
