@@ -103,4 +103,5 @@ def _registration(name: object) -> Registration:
         return DECLARED
     if isinstance(name, str) and re.fullmatch(rf"(?is)([^\0]+\.py|{custom.IN_MEMORY}):\w+", name):
         return CUSTOM
-    raise InputError(f"--model should be {', '.join(BUILT_IN)}, FILE.toml or FILE.py:NAME, got {name!r}")
+    kinds = f"{', '.join(BUILT_IN)} or FILE.py:NAME, or a declared model's FILE.toml"
+    raise InputError(f"--model should be {kinds}, got {name!r}")
