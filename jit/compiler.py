@@ -54,6 +54,28 @@ def cache_folder() -> Path:
     return Path(root or Path.home() / ".cache") / "epimix"
 
 
+def read_entry(name: str) -> bytes | None:
+    """Return an entry of the cache, or None if it is absent or damaged."""
+    with contextlib.suppress(OSError, RuntimeError):  # RuntimeError: no home folder
+        stored = (cache_folder() / f"{name}.bin").read_bytes()
+        if hashlib.sha256(stored[CHECKSUM_BYTES:]).digest() == stored[:CHECKSUM_BYTES]:
+            return stored[CHECKSUM_BYTES:]
+    return None
+
+
+def write_entry(name: str, payload: bytes) -> None:
+    """Write an entry of the cache atomically, if the folder allows."""
+    with contextlib.suppress(OSError, RuntimeError):
+        path = cache_folder() / f"{name}.bin"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        temporary = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
+        try:
+            temporary.write_bytes(hashlib.sha256(payload).digest() + payload)
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
 def _package_of(function: Callable[..., Any]) -> Path:
     """Return the folder of the package under `epimix` that holds a function, and so all that it calls."""
     depth = function.__module__.count(".") - 2
@@ -65,7 +87,7 @@ def _build_digest(package: Path) -> str:
     digest = hashlib.sha256(
         repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__)).encode()
     )
-    for source in [Path(__file__), *sorted(package.rglob("*.py"))]:
+    for source in [*sorted(Path(__file__).parent.glob("*.py")), *sorted(package.rglob("*.py"))]:
         digest.update(source.read_bytes())
     return digest.hexdigest()
 
@@ -78,31 +100,19 @@ class _Cache(caching.NullCache):
         # Taken at import, so that an edit made while the program runs cannot mislabel old code.
         self.build = _build_digest(package)
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def _name(self, signature: Any, codegen: Any) -> str:
         key = hashlib.sha256(repr((self.build, codegen.magic_tuple(), str(signature))).encode())
-        return cache_folder() / f"{self.name}-{key.hexdigest()[:24]}.bin"
+        return f"{self.name}-{key.hexdigest()[:24]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the cached machine code for a signature, or None if it is absent or damaged."""
         # Numba's cache would first load all of its registries: half a second that these kernels do not need.
         with contextlib.suppress(Exception):
-            stored = self._path(signature, context.codegen()).read_bytes()
-            checksum, payload = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
-            if hashlib.sha256(payload).digest() == checksum:
+            if payload := read_entry(self._name(signature, context.codegen())):
                 return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """Write machine code to the cache atomically, if the folder allows."""
-        if compiled.library.has_dynamic_globals:  # holds addresses of this process
-            return
-        with contextlib.suppress(OSError, RuntimeError):  # RuntimeError: no home folder
-            path = self._path(signature, compiled.codegen)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            payload = serialize.dumps(compiled._reduce())
-            temporary = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
-            try:
-                temporary.write_bytes(hashlib.sha256(payload).digest() + payload)
-                temporary.replace(path)
-            finally:
-                temporary.unlink(missing_ok=True)
+        """Write machine code to the cache."""
+        if not compiled.library.has_dynamic_globals:  # those are addresses of this process
+            write_entry(self._name(signature, compiled.codegen), serialize.dumps(compiled._reduce()))

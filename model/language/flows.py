@@ -152,7 +152,7 @@ def after_transfers(moves: list[Move], compartments: Mapping[str, Node]) -> dict
                 graph.apply("max", 0, move.source.compartment),
                 graph.add_all(asked[move.source.name]),
             )
-            share = graph.where(graph.apply(">", wanted, held), held / wanted, 1)
+            share = graph.where(graph.kink(">", wanted, held), held / wanted, 1)
             move = move._replace(amount=move.amount * move.source.of(share))
         scaled.append(move)
     return {name: compartments[name] + change for name, change in net_changes(scaled, compartments).items()}

@@ -17,6 +17,7 @@ SIGNAL, LEVEL = "signal", "level"  # between stages: controls and the knots of i
 TIME, STATE = "time", "state"  # at every instant
 DUE, R_EFF, BASIC_R0 = "due", "r_eff", "basic_r0"  # whether a transfer is due; the reproduction numbers
 ITERATE = "iterate"  # the unknown of a fixed point
+KINK = "kink"  # marks a comparison that chooses between values which are equal where it changes
 STEPWISE = frozenset([PARAMETER, SIGNAL, LEVEL])
 
 COMPARISONS: dict[str, Any] = {
@@ -69,7 +70,7 @@ class Node:
         if (node := _nodes.get(key)) is None:
             node = _nodes[key] = super().__new__(cls)
             node.op, node.args, node.axes, node.data = key
-            own = [data[0]] if op == "leaf" else [op] if op in OVER_TIME else []
+            own = [data[0]] if op == "leaf" else [op] if op in (*OVER_TIME, "load") else []
             node.reads = frozenset(own).union(*(arg.reads for arg in args))
             if op == "fixed_point":
                 node.reads -= {ITERATE}
@@ -155,6 +156,12 @@ def where(test: Operand, then: Operand, otherwise: Operand) -> Node:
     return apply("where", test, then, otherwise)
 
 
+def kink(sign: str, left: Operand, right: Operand) -> Node:
+    """Return a comparison that is marked as making no jump in whatever it chooses between."""
+    test = apply(sign, left, right)
+    return Node(sign, test.args, test.axes, KINK) if test.op == sign else test
+
+
 def add_all(terms: Sequence[Node]) -> Node:
     """Return the sum of some nodes, added in pairs so that the graph stays shallow."""
     if len(terms) < 2:
@@ -215,18 +222,18 @@ def allocate(amount: Node, weights: Node, room: Node) -> Node:
     """
     axes = union(weights.axes, room.axes)
     weights, room = (broadcast(apply("max", 0, each), axes) for each in (weights, room))
-    amount, weighted = apply("max", 0, amount), apply(">", weights, 0)
+    amount, weighted = apply("max", 0, amount), kink(">", weights, 0)
 
     def level(guess: Node) -> tuple[Node, Node, Node]:
-        is_full = weighted * apply(">=", guess * weights, room)
+        is_full = weighted * kink(">=", guess * weights, room)
         return is_full, amount - sum_to(where(is_full, room, 0)), sum_to(where(is_full, 0, weights))
 
     # The level only rises as more fill up. Once it is known which do, the shares have a closed form.
     _, left, open_weight = level(leaf(ITERATE, "level"))
     is_full, left, open_weight = level(Node("fixed_point", (left / open_weight,), ()))
     others = where(weighted, 0, room)
-    spill = where(apply(">", sum_to(others), left), left / sum_to(others), 1) * others
-    return where(is_full, room, where(apply(">", open_weight, 0), left / open_weight * weights, spill))
+    spill = where(kink(">", sum_to(others), left), left / sum_to(others), 1) * others
+    return where(is_full, room, where(kink(">", open_weight, 0), left / open_weight * weights, spill))
 
 
 def ordered(roots: Iterable[Node]) -> list[Node]:

@@ -1,6 +1,6 @@
 """Resolves a model's names to values. A name may be used before it is defined, but not in a circle."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from . import flows, graph
 from .declaration import AGE, OF_A_COUNTRY, Declaration, Parameter
@@ -69,14 +69,6 @@ class Names:
             raise Fault("changes during a run. Make it of numbers and parameters alone.", expression.keys)
         return node
 
-    def axes_of(self, over: Iterable[str]) -> list[Axis]:
-        """Return the axes that some names stand for. The second mention of one is a matrix's columns."""
-        axes: list[Axis] = []
-        for name in over:
-            axis = self.evaluator.axes[name]
-            axes.append(axis.column if axis in axes else axis)
-        return axes
-
     def _work_out(self, section: str, name: str) -> Value:
         if section == "flows":
             flow = self.model.flows[name]
@@ -106,7 +98,9 @@ class Names:
         if name in model.compartments:
             return flows.compartment_leaf(name, self.evaluator)
         if name in model.controls:
-            return graph.leaf(SIGNAL, (name, "value"), self.axes_of(model.controls[name].over))
+            return graph.leaf(
+                SIGNAL, (name, "value"), axes_of(model.controls[name].over, self.evaluator.axes)
+            )
         if name in model.rules:
             return graph.leaf(LEVEL, name)
         if name in model.inputs:
@@ -117,7 +111,7 @@ class Names:
             self.parameters.setdefault(name, Parameter(None, OF_A_COUNTRY[name], low=0))
         if name not in self.parameters:
             raise Fault(f"there is no name {name}. {self._remedy(name)}")
-        axes = self.axes_of(self.parameters[name].over)
+        axes = axes_of(self.parameters[name].over, self.evaluator.axes)
         node, columns = graph.leaf(PARAMETER, name, axes), [axis for axis in axes if not axis.is_row]
         return Matrix(self.evaluator.axes[columns[0].name], {node: graph.ONE}) if columns else node
 
@@ -125,7 +119,8 @@ class Names:
         """Between two knots, an input is a line through them, or else the value at the first."""
         declared = self.model.inputs[name]
         first, last = (
-            graph.leaf(SIGNAL, (name, part), self.axes_of(declared.over)) for part in ("value", "next")
+            graph.leaf(SIGNAL, (name, part), axes_of(declared.over, self.evaluator.axes))
+            for part in ("value", "next")
         )
         if declared.is_step:
             return first
@@ -151,6 +146,14 @@ class Names:
         known = [each for section in SHARED_NAMES for each in getattr(model, section)]
         country = OF_A_COUNTRY if AGE in model.bands else ()
         return nearest(name, [*known, *model.axes, *country], "Declare it under [parameters] or [define].")
+
+
+def axes_of(over: Iterable[str], axes: Mapping[str, Axis]) -> list[Axis]:
+    """Return the axes that some names stand for. The second mention of one is a matrix's columns."""
+    found: list[Axis] = []
+    for name in over:
+        found.append(axes[name].column if axes[name] in found else axes[name])
+    return found
 
 
 def _refuse(reads: frozenset[str]) -> None:

@@ -11,7 +11,7 @@ from .faults import Consequence, Fault, Faults, deep_recursion, nearest
 from .flows import Move, Part
 from .graph import AGGREGATES, BASIC_R0, PARAMETER, R_EFF, SIGNAL, STATE, Axis, Node
 from .matrices import Matrix
-from .names import Names
+from .names import Names, axes_of
 from .syntax import Expression
 
 MAX_READINGS = 100_000_000  # reported times, times the columns of the outputs
@@ -26,7 +26,7 @@ class Thresholds(NamedTuple):
     down: list[Node]
 
 
-@dataclass
+@dataclass(eq=False)
 class System:
     """A model's graph. Its parts are by name, in sorted order but for the outputs and the outcomes."""
 
@@ -47,6 +47,10 @@ class System:
     def axis_names(self, node: Node) -> tuple[str, ...]:
         """Return the names of a node's axes in the order of [axes], which is that of its columns."""
         return tuple(name for name, axis in self.axes.items() if axis in node.axes)
+
+    def parameter_axes(self, name: str) -> list[Axis] | None:
+        """Return a parameter's axes in the order of its value's dimensions, or None for any other name."""
+        return axes_of(self.parameters[name].over, self.axes) if name in self.parameters else None
 
     def columns(self, output: str) -> list[str]:
         """Return the names of an output's columns."""
