@@ -12,12 +12,14 @@ from .command import show, show_json, verb
 
 @verb(InitOptions, "epimix init kenya --country Kenya", "DIR")
 def init(options: InitOptions, as_json: bool, path: Path) -> int:
-    """Start a folder from a country's built-in data. Its job file says which downloads a fit needs."""
+    """Start a folder to edit. It has a commented model from --template, or else a country's built-in data."""
     from ..folders import init
 
     files = init.init(path, options)
     if as_json:
         show_json({"out": str(path), "files": [file.name for file in files]})
+    elif options.template:
+        show(_first_steps(files[0], options.country, takes_a_country=init.takes_a_country(options.template)))
     else:
         folder, job = shlex.quote(str(path)), shlex.quote(str(path / init.JOB))
         show(
@@ -26,6 +28,25 @@ def init(options: InitOptions, as_json: bool, path: Path) -> int:
             f"For a fit, {job} says which downloads to drop in. Then run `epimix check {folder}`."
         )
     return DONE
+
+
+def _first_steps(model: Path, country: str | None, *, takes_a_country: bool) -> str:
+    """Say what to run on a model that was written from a template."""
+    place = ["--country", country or "Kenya"] if takes_a_country else []
+    best = str(model.with_name("best.h5"))
+    commands = [
+        ["check", str(model), *place],
+        ["simulate", "--model", str(model), *place],
+        ["optimise", "--model", str(model), *place, "--out", best],
+        ["report", best],
+    ]
+    lines = [f"Wrote {model}. Its figures are made up: edit it to suit your disease.", ""]
+    lines += [f"  epimix {shlex.join(words)}" for words in commands]
+    if takes_a_country:
+        lines += ["", "The file names no country. Give it any of `epimix countries`."]
+    elif country:
+        lines += ["", "--country had no effect: this model has its own people."]
+    return "\n".join(lines)
 
 
 @verb(CheckOptions, "epimix check kenya", "DIR")

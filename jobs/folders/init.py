@@ -1,28 +1,37 @@
-"""The `init` verb: a country's built-in data as a folder to edit, and to drop downloads into."""
+"""The `init` verb: a folder to edit, with a model from a template, or with a country's built-in data."""
 
 import json
 import os
+import tomllib
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from ...model.language.system import declare
 from ...model.mixing.parameters import AGES, SETTINGS, WhatIf
 from ..common.errors import InputError
 from ..models.mixing.read import NO_CLOSURES
-from ..options.commands import InitOptions
+from ..options.commands import TEMPLATES, InitOptions
 from ..readers.datasets import ages, built_in, countries
 from ..readers.datasets.data_folder import PARAMETERS
 from ..store.atomic import as_csv, replace
 
-JOB = "job.toml"
+JOB, MODEL = "job.toml", "model.toml"
 
 
 def init(path: Path, options: InitOptions) -> list[Path]:
-    """Write a country's folder, and return the files that it has."""
-    if options.country is None:
-        raise InputError("init needs --country, one of `epimix countries`")
-    files = {path / name: content for name, content in _files(countries.resolve(options.country)).items()}
+    """Write a template's folder, or else a country's, and return the files that it has."""
+    country = None if options.country is None else countries.resolve(options.country)
+    if options.template is not None:
+        contents = {MODEL: _template(options.template)}
+    elif country:
+        contents = _files(country)
+    else:
+        raise InputError(
+            f"init needs --country, one of `epimix countries`, or --template, one of {', '.join(TEMPLATES)}"
+        )
+    files = {path / name: content for name, content in contents.items()}
     try:
         present = {name.lower() for name in os.listdir(path)} if os.path.lexists(path) else set()
         for file in files:
@@ -32,6 +41,18 @@ def init(path: Path, options: InitOptions) -> list[Path]:
         return [replace(file, content) for file, content in files.items()]
     except OSError as error:
         raise InputError(f"{path}: cannot be written as a folder: {error.strerror}") from None
+
+
+def takes_a_country(template: str) -> bool:
+    """Tell whether a template's people and contacts are a country's."""
+    system = declare(tomllib.loads(_template(template).decode()))
+    return any(parameter.value is None for parameter in system.parameters.values())
+
+
+def _template(name: str) -> bytes:
+    if name not in TEMPLATES:
+        raise InputError(f"--template: there is no template {name!r}. Choose from: {', '.join(TEMPLATES)}.")
+    return (Path(__file__).with_name("templates") / f"{name}.toml").read_bytes()
 
 
 def _files(country: str) -> dict[str, bytes]:

@@ -10,6 +10,8 @@ from .base import MOST_DRAWS, TIME, ReadingOptions
 from .plans import ROW
 from .schema import INPUTS, Duration, File, Schema, option
 
+TEMPLATES = ("sir", "seir", "influenza", "two-strains", "tuberculosis", "vector", "alert-levels")
+
 
 def _part(value: Any) -> tuple[int, int]:
     text = "/".join(map(str, value)) if isinstance(value, tuple) else str(value)
@@ -53,6 +55,7 @@ class ReportOptions(Schema):
 class InitOptions(Schema):
     """The options of `init`."""
 
+    template: str | None = option(None, "NAME", f"A model to start from: {', '.join(TEMPLATES)}.")
     country: str | None = option(None, "NAME", "One of `epimix countries`, by name or ISO code.")
     overwrite: bool = option(False, "", "Replace the files that it writes, if they exist.")
 
