@@ -10,6 +10,7 @@ from ...optim.parallel.pool import Pool, Scorer
 from ...optim.problem import Goal, bounds
 from ...optim.scenarios import ScenarioReduction
 from ...optim.search.derivative_free import DerivativeFreeSearch
+from ...optim.search.levels import Levels
 from ...optim.search.memetic import MemeticSearch
 from ...optim.search.operators import Breeding
 from ..common.errors import InputError, suggestion
@@ -59,7 +60,9 @@ def goal_of(options: SearchOptions, case: Case) -> Goal:
     _check_outcomes(case, "--minimise", options.objectives)
     _check_outcomes(case, "--limit", options.limit)
     limits = dict(case.goal.limits)
-    for name, maximum in sorted(options.limit.items()):  # the order in which they were typed must not matter
+    for name in options.limit.keys() - options.limits.keys() - case.default_limits.keys():
+        raise InputError(f"--limit {name}=none drops a limit in a model's [limits], and there is no such one")
+    for name, maximum in sorted(options.limits.items()):  # the order in which they were typed must not matter
         limits[name] = min(maximum, limits.get(name, maximum))
     return Goal(options.objectives[0], limits)
 
@@ -97,6 +100,7 @@ def memetic_search(
         stage_map=case.search.stage_map,
         hints=case.search.hints,
         no_measures=case.no_measures,
+        levels=Levels.of(case.problem),
         generations=options.round_generations,
         patience=options.patience,
         tolerance=options.tolerance,
