@@ -1,6 +1,7 @@
 """Lays out and labels a figure's axes, and draws the marks that many charts share."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,6 +33,17 @@ def time_panel(figure: Figure, days: Any, ylabel: str, *, share: bool = False) -
     axes.set_xlim(days.min(), days.max())
     date_ticks(axes.xaxis, 6)
     return axes
+
+
+def time_axis(axes: Axes, times: Any, unit: str = "", ticks: int = 6) -> None:
+    """Make the x axis span `times`, which are dates or else numbers of `unit`, with about so many ticks."""
+    axes.set_xlim(times.min(), times.max())
+    if times.dtype.kind == "M":
+        date_ticks(axes.xaxis, ticks)
+        return
+    axes.set_xlabel(wrapped(unit, 46))
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
+    axes.xaxis.set_major_formatter("{x:.10g}")  # a year has no comma
 
 
 def row_panel(figure: Figure, xlabel: str, names: Sequence[str], width: int = 20) -> Axes:
@@ -70,6 +82,9 @@ def percent(value: float, place: object = None) -> str:
 
 def legend(figure: Figure, columns: int = 2) -> None:
     """Put the first panel's legend under the axes, where it hides nothing."""
+    for line in figure.axes[0].lines:  # matplotlib would leave out a user's name that begins with _
+        if re.match(r"_(?!child\d|nolegend_)", label := str(line.get_label())):
+            line.set_label(f" {label}")
     handles, labels = figure.axes[0].get_legend_handles_labels()
     labels = [wrapped(label, 52 // columns) for label in labels]
     figure.legend(handles, labels, loc="outside lower center", ncols=columns)
@@ -90,11 +105,20 @@ def plot_with_bands(axes: Axes, data: pd.DataFrame, name: str, label: str, colou
             axes.fill_between(data["date"], lower, upper, color=colour, alpha=alpha, linewidth=0, label=band)
 
 
-def limit_line(axes: Axes, maximum: float, *, vertical: bool = False) -> None:
-    """Draw a limit that the plan was asked to keep, with the axis made to reach it."""
-    line = axes.axvline if vertical else axes.axhline
+def limit_line(axes: Axes, maximum: float, *, vertical: bool = False, span: Any = None) -> None:
+    """Draw a limit that the plan was asked to keep, with the axis made to reach it.
+
+    If it holds only for a `span` of x, it is drawn over that: as a triangle, if that is one point.
+    """
     label = f"the limit, {compact(float(f'{maximum:.4g}'))}"
-    line(maximum, color=PURPLE, linestyle=":", linewidth=2.4, label=label, zorder=4)
+    style: dict[str, Any] = {"color": PURPLE, "linestyle": ":", "linewidth": 2.4, "label": label, "zorder": 4}
+    if span is None:
+        (axes.axvline if vertical else axes.axhline)(maximum, **style)
+    else:
+        point = (
+            {"marker": "v", "markersize": 9, "linestyle": "", "clip_on": False} if span[0] == span[1] else {}
+        )
+        axes.plot(span, [maximum] * 2, **style | point)
 
 
 def label_rows(axes: Axes, names: Sequence[str], width: int = 20) -> None:

@@ -1,6 +1,6 @@
 """Defines what a report asks of a model. The defaults serve a model of which only the names are known."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -15,6 +15,7 @@ from ..results.fit import Fit
 from ..results.front import Frontier
 from ..results.optimum import Result
 from ..results.quantiles import NO_MEASURES, is_same_run
+from .chart import Chart
 from .document import Section
 from .labels import Labels
 from .sweep import Sweep
@@ -35,6 +36,7 @@ class SearchSummary(NamedTuple):
 
     metrics: dict[str, float]  # by the name of a term; with those of the BAND if there are draws
     daily: pd.DataFrame | None = None  # `date`, and the first metric day by day: `plan` and `unmitigated`
+    charts: Sequence[Chart] = ()  # of this search alone
 
 
 class FitSummary(NamedTuple):
@@ -87,10 +89,13 @@ class PlanPages:
 
     answer: Callable[[Analysis], list[str]] | None = None  # the page's opening; or else outcomes are listed
     headline: str = ""  # the objective that the answer leads with
-    sections: Callable[[Analysis], list[Section]] = lambda analysis: []
+    sections: Callable[[Analysis], list[Section]] = lambda analysis: []  # which follow the tolerances
     daily_limits: tuple[str, ...] = ()  # the outcomes whose limits those sections draw
     describe_front: Callable[[Frontier], list[str]] = lambda front: []  # against its comparators
     summarise: Callable[[Result, int, Rerun], SearchSummary] = _first_outcomes  # on a number of draws
+    leading: Callable[[Analysis], list[Section]] = lambda analysis: []  # sections that come before all others
+    # Gives sections on the rows of a front that the answer names, which count from 0.
+    front_sections: Callable[[Frontier, list[int], Rerun], list[Section]] = lambda front, rows, rerun: []
 
 
 @dataclass(frozen=True)
@@ -121,6 +126,12 @@ class Pages:
     fit: FitPages = field(default_factory=FitPages)
     # Gives the findings of one or more evaluations, or None for the charts that suit any model.
     sweep: Callable[[Sweep, Rerun], Findings | None] = lambda sweep, rerun: None
+    # Gives sections on the model itself, such as its equations.
+    model: Callable[[Stored, Rerun], list[Section]] = lambda result, rerun: []
+
+    def of(self, result: Stored) -> "Pages":
+        """Return the pages for one result. They are these, unless the result says what the model is."""
+        return self
 
     def sweep_findings(self, sweep: Sweep, rerun: Rerun) -> Findings:
         """Return the model's own findings of a sweep, or else the general charts."""

@@ -95,14 +95,14 @@ def _campaign_report(path: Path, options: ReportOptions, pool: Pool) -> Report:
 def _result_report(result: Stored, options: ReportOptions, pool: Pool, say: Callable[[str], None]) -> Report:
     header = result._header
     rerun = RerunByVerbs(pool)
-    pages = model_named(header.model).pages()
+    pages = model_named(header.model).pages().of(result)
     model = options.model and as_a_file(options.model)
     report_command = provenance.report_command("again.h5", model=model, row=options.row, draws=options.draws)
     if isinstance(result, Analysis):
         _refuse_options(options, "an analysis, which has been made already", "row", "draws")
         commands = [*_analysis_commands(result), report_command]
         if result._holds_plans:
-            return plan.report(result, pages, commands)
+            return plan.report(result, pages, rerun, commands)
         return fit.report(result, pages, result.options["draws"], rerun, commands)
     commands = [provenance.remake_command(header, result.path), report_command]
     if isinstance(result, Estimate):
@@ -125,9 +125,9 @@ def _result_report(result: Stored, options: ReportOptions, pool: Pool, say: Call
         return front.report(result, pages, rerun, commands)
     if isinstance(result, Result) and not may_run:
         _refuse_options(options, "your own model, without --model", "row", "draws")
-        return plan.report(result, pages, commands)
+        return plan.report(result, pages, rerun, commands)
     asked = options.model_dump(include={"model", "row", "draws"})
-    return plan.report(analyse.run(result, asked, pool, say, always_save=False), pages, commands)
+    return plan.report(analyse.run(result, asked, pool, say, always_save=False), pages, rerun, commands)
 
 
 def _analysis_commands(analysis: Analysis) -> list[str]:

@@ -38,6 +38,7 @@ def report(finished: FinishedTasks, draws: int | None, rerun: Rerun) -> Report:
     if charts := [chart for row in rows for chart in row.charts]:
         paragraphs = [f"Only the first {MOST_FIGURES} tasks are drawn."] if len(rows) > MOST_FIGURES else []
         sections.append(Section("Task by task", paragraphs, charts))
+    sections += finished.model_sections(rerun)
     preface = "As the tasks' own outputs gave them, before any ranges were added here."
     sections += [provenance.assumptions(finished.notes(), preface), finished.provenance(draws)]
     countries = list(by_country(rows))
@@ -96,12 +97,12 @@ def _answer(rows: list[Row]) -> list[str]:
         return extent([multiples.central(row.metrics, key) for row in feasible], term.format)
 
     searches = "1 search" if len(feasible) == 1 else f"{len(feasible):,} searches"
-    headline = f"Under the plans of {searches}, {term.label} come to {span(name)}"
+    headline = f"The plans of {searches} bring {term.label} to {span(name)}"
     if all(f"{name}_no_measures" in row.metrics for row in feasible):
         headline += f", against {span(f'{name}_no_measures')} with no measures"
     headline += "."
     if any(f"{name}_p50" in row.metrics for row in feasible):
-        headline += " Where a fit has draws, these are medians over them."
+        headline += " Where a task has draws, these are medians over them."
     answer = [*_question(feasible, name), headline, *_chances(feasible)]
     lowest = []
     for country, group in by_country(feasible).items():

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..campaign.directory import CampaignFolder
 from ..campaign.status import Status, TaskStatus
-from ..charts.contracts import Pages
+from ..charts.contracts import Pages, Rerun
 from ..charts.document import Section
 from ..common.formatting import listed, plural
 from ..models.registry import model_named
@@ -46,12 +46,23 @@ class FinishedTasks:
         """Yield each task with its result and its model's pages, one at a time to spare memory."""
         for task in self.tasks:
             result = self.load(task)
-            pages = model_named(result._header.model).pages()
+            pages = model_named(result._header.model).pages().of(result)
             self.headers.append(result._header)
             self.caveats.update([*pages.caveats(result, True), *provenance.ignored(result)])
             for note in result.notes:
                 self._notes[note].append(task.name)
             yield task, result, pages
+
+    def model_sections(self, rerun: Rerun) -> list[Section]:
+        """Return what the first task's model says of itself."""
+        result = self.load(self.tasks[0])
+        sections = model_named(result._header.model).pages().of(result).model(result, rerun)
+        for section in sections if len(self.tasks) > 1 else ():
+            if not section.is_empty:
+                section.paragraphs.append(
+                    f"This is as in the first task, {self.tasks[0].name}. Others may differ."
+                )
+        return sections
 
     def notes(self) -> list[str]:
         """Return the tasks' notes. One that only some tasks have names them."""

@@ -55,7 +55,7 @@ def sections(analysis: Analysis, labels: Labels) -> list[Section]:
         f"{eased}. The best plan for that floor gives {describe(last, 'searched')}."
     )
     if analysis.options["draws"]:
-        text += " These figures are for the best fit."
+        text += f" These figures are for the {analysis._header.wording.central}."
     caption = "Easing raises each factor that is below the floor, and leaves the others."
     chart = Chart("floor", "A raised floor", caption, data, draw)
     rows = [["Floor", "This plan, eased", "Searched afresh"]]

@@ -23,12 +23,12 @@ from ..results.evaluation import Evaluation
 from ..results.front import Frontier, spaced
 from ..results.limits import Limit, chances_of_plans
 from ..results.quantiles import measured
+from ..results.wording import PRIORS
 from . import provenance
 
 MOST_ROWS = 200
 MOST_COLUMNS = 5
 MOST_VARIABLES = 48
-BEST_FIT_ALONE = "The figures on this page are for the best fit alone, which can be far from typical."
 
 
 def report(result: Evaluation, pages: Pages, rerun: Rerun, commands: list[str]) -> Report:
@@ -41,6 +41,7 @@ def report(result: Evaluation, pages: Pages, rerun: Rerun, commands: list[str]) 
         names = result.objectives
         title = f"the trade-off between {listed(labels.term(name).noun for name in names)}"
         findings = Findings(_describe_trade_off(result, labels) + pages.plan.describe_front(result))
+        findings.sections = pages.plan.front_sections(result, _named_rows(result), rerun)
         caveats = _caveats(result) + caveats
         charts = [
             front_chart(f"front_{n}" if len(names) > 2 else "front", result, pair, labels)
@@ -55,14 +56,16 @@ def report(result: Evaluation, pages: Pages, rerun: Rerun, commands: list[str]) 
         findings = Findings(_lowest(result, names[0], labels))
         findings += pages.sweep_findings(Sweep([Point.from_result(result, {}, "", lambda: result)]), rerun)
         caveats = findings.caveats + caveats
-        if result.basis == "fit" and result._baseline_has_draws:
-            caveats.insert(0, BEST_FIT_ALONE)
+        if result._baseline_has_draws and (result.basis == "fit" or header.wording is PRIORS):
+            alone = f"are for the {header.wording.central} alone, which can be far from typical"
+            caveats.insert(0, f"The figures on this page {alone}.")
         charts = []
         table = _table(result, result._rows(), range(min(len(plans), MOST_ROWS)), names, labels)
     description = " ".join(header.description.split())
     sections = [
         Section("The choices", [description], [*charts, _variables_chart(plans, labels)], [table]),
         *findings.sections,
+        *pages.model(result, rerun),
         *provenance.convergence(header, "hypervolume (higher is better)", -1),
         provenance.assumptions(result.notes),
         provenance.provenance(header, commands, pages.inputs(result)),
@@ -109,6 +112,17 @@ def _traded_rows(front: Frontier) -> list[dict[str, Any]]:
     return [front._traded(row) for row in front._rows()]
 
 
+def _compromise(F: pd.DataFrame) -> int:
+    """Return the row that is nearest to the best of every objective, each scaled by its range."""
+    return int(((F - F.min()) / (F.max() - F.min())).fillna(0).pow(2).sum(axis=1).argmin())
+
+
+def _named_rows(front: Frontier) -> list[int]:
+    """Return the rows that the answer names: the lowest in each objective, and the compromise."""
+    F = pd.DataFrame(_traded_rows(front))[front.objectives]
+    return sorted({*F.to_numpy().argmin(axis=0).tolist(), _compromise(F)})
+
+
 def _describe_trade_off(front: Frontier, labels: Labels) -> list[str]:
     rows = _traded_rows(front)
     F = pd.DataFrame(rows)[front.objectives]
@@ -123,7 +137,7 @@ def _describe_trade_off(front: Frontier, labels: Labels) -> list[str]:
     if len(F) == 1:
         verdict = f"There is nothing to trade: one plan is the best in all, with {describe(0)}."
         return [verdict, *_chances(front, labels), *_plan_in_words(front, 0, labels)]
-    middle = int(((F - F.min()) / (F.max() - F.min())).fillna(0).pow(2).sum(axis=1).argmin())
+    middle = _compromise(F)
     return [
         f"No one plan is the best in every way. Each of these {len(F):,} can be bettered in one outcome "
         "only at a cost in another.",
@@ -150,7 +164,7 @@ def _chances(front: Frontier, labels: Labels) -> list[str]:
     if not (sample := front._header.sample):
         return []
     often = chances_of_plans([*map(front._header.limits, front._rows())], sample, describe_limit)
-    basis = "" if front.robustness else "The front is for the best fit alone. "
+    basis = "" if front.robustness else f"The front is for the {front._header.wording.central} alone. "
     return [f"{basis}The plans {often}."] if often else []
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ..charts.axes import legend, percent, row_panel
 from ..charts.chart import AMBER, BLUE, GREY, Chart
-from ..charts.contracts import Pages, comparators
+from ..charts.contracts import Pages, Rerun, comparators
 from ..charts.document import Report, Section, Table
 from ..charts.labels import Labels
 from ..charts.words import DISCLAIMER, amount, capital, with_range
@@ -25,19 +25,21 @@ ROWS_A_FIGURE = 16
 MOST_FIGURES = 12
 
 
-def report(result: Result | Analysis, pages: Pages, commands: list[str]) -> Report:
+def report(result: Result | Analysis, pages: Pages, rerun: Rerun, commands: list[str]) -> Report:
     """Return the page on a plan's analysis, or on the search itself if its model may not be run."""
     labels = pages.labels
     # Under other settings, what the search said of its plan no longer holds.
     origin = result._header if isinstance(result, Analysis) and result._is_altered else result._origin
     sections = [question.section(result, pages), _plan_section(result, labels)]
     if isinstance(result, Analysis):
-        sections += [*pages.plan.sections(result), *floor.sections(result, labels)]
+        sections = [*pages.plan.leading(result), *sections, *pages.plan.sections(result)]
+        sections += floor.sections(result, labels)
+    sections += pages.model(result, rerun)
     if origin.command == "optimise":
         sections += provenance.convergence(origin, labels.term(origin.options["minimise"]).label)
     sections.append(provenance.assumptions([*result.notes, *origin.search_notes]))
     sections.append(provenance.provenance(origin, commands, pages.inputs(result)))
-    title = f"{result._header.name}: {_subject(origin, labels)}"
+    title = f"{result._header.name}: {_subject(origin, labels) if result.plan else 'what the model gives'}"
     answer = question.answer(result, origin, pages)
     return Report(title, answer, _caveats(result, origin, pages), sections, result.basis, result._header.name)
 
@@ -72,6 +74,8 @@ def _caveats(result: Result | Analysis, origin: Header, pages: Pages) -> list[st
 
 
 def _plan_section(result: Result | Analysis, labels: Labels) -> Section:
+    if not result.plan:
+        return Section("The outcomes", tables=[_outcomes_table(result, labels)])
     section = Section("The plan, and the room it leaves", tables=[_outcomes_table(result, labels)])
     if not isinstance(result, Analysis):
         section.paragraphs = ["Tolerances need the model to be run, which takes its file as --model."]
@@ -89,7 +93,7 @@ def _plan_section(result: Result | Analysis, labels: Labels) -> Section:
         "bar, its exact value matters little. The room cannot be used on several variables at once."
     ]
     if result.options["draws"]:
-        section.paragraphs[0] += " It is that of the best fit alone."
+        section.paragraphs[0] += f" It is that of the {result._header.wording.central} alone."
     data = data.assign(lowest=data.value - data.down_safe, highest=data.value + data.up_safe)
     if labels.scale:
         section.paragraphs.append(labels.scale.explanation)
@@ -133,14 +137,17 @@ def _tolerance_chart(data: pd.DataFrame, labels: Labels) -> Chart:
 
 
 def _outcomes_table(result: Result | Analysis, labels: Labels) -> Table:
-    """Tabulate the plan against its comparators: first their medians, and then their best fits."""
+    """Tabulate the plan against its comparators: first their medians, and then their central runs."""
     outcomes = result.outcomes
     others = comparators(result, labels)
     names = measured([name for name in outcomes if not name.endswith(OF_DRAWS)]) if others else list(outcomes)
     plans = {"plan": ("this plan", outcomes), **others}
     banded = {key: plan for key, plan in plans.items() if any(name.endswith(BAND[0]) for name in plan[1])}
     headings = [f"{capital(label)}: median (95% range)" for label, _ in banded.values()]
-    headings += [capital(label) + (": best fit" if banded else "") for label, _ in plans.values()]
+    headings += [
+        capital(label) + (f": {result._header.wording.central}" if banded else "")
+        for label, _ in plans.values()
+    ]
     rows = [["", *headings]]
     records = []
     for name in names:

@@ -122,16 +122,16 @@ def _objective(result: Result | Analysis, name: str, term: Term) -> str:
 
 def _verdict(limit: Limit, result: Result | Analysis, labels: Labels) -> str:
     term = labels.term(limit.outcome)
-    outcomes = result.outcomes
+    outcomes, central = result.outcomes, result._header.wording.central
     value = term.with_error(outcomes, limit.outcome)
     if limit.probability is None:
         if limit.value <= limit.maximum:
             return f"The plan keeps the limit on {term.noun}, at {value}."
         return f"The plan is over the limit on {term.noun}, at {value}."
     if limit.outcome + BAND[0] in outcomes:
-        values = f"that is {_value(outcomes, limit.outcome, term)}, and {value} for the best fit"
+        values = f"that is {_value(outcomes, limit.outcome, term)}, and {value} for the {central}"
     elif result._header.checked_on[1] == "draw":
-        values = f"that is {value} for the best fit"
+        values = f"that is {value} for the {central}"
     else:
         values = f"the mean is {value}"
     kept = f"in {how_often(limit.probability)} of {result._header.sample}"
@@ -154,7 +154,7 @@ def _chart(name: str, limit: Limit, result: Result | Analysis, labels: Labels) -
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes = row_panel(figure, term.label, list(data.plan), 14)
-        _plot_values(axes, data)
+        _plot_values(axes, data, result._header.wording.central)
         limit_line(axes, limit.maximum, vertical=True)
         if data.drop(columns="plan").min().min() >= 0:
             axes.set_xlim(left=0)
@@ -167,13 +167,11 @@ def _chart(name: str, limit: Limit, result: Result | Analysis, labels: Labels) -
     return Chart(name, f"The limit on {term.noun}", caption, data, draw, 2.1 + 0.35 * len(data))
 
 
-def _plot_values(axes: Axes, data: pd.DataFrame) -> None:
+def _plot_values(axes: Axes, data: pd.DataFrame, central: str) -> None:
     y = np.arange(len(data))
     if "p50" not in data:
         axes.plot(data.value, y, "o", color=BLUE, clip_on=False, zorder=3)
         return
     axes.hlines(y, data["p2.5"], data["p97.5"], color=BLUE, label="95% of draws")
     axes.plot(data.p50, y, "o", color=BLUE, label="median", zorder=3)
-    axes.plot(
-        data.value, y, "D", color="white", markeredgecolor=BLUE, markersize=5, label="best fit", zorder=4
-    )
+    axes.plot(data.value, y, "D", color="white", markeredgecolor=BLUE, markersize=5, label=central, zorder=4)

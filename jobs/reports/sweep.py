@@ -24,7 +24,7 @@ def report(finished: FinishedTasks, rerun: Rerun) -> Report:
         sweep.points.append(Point.from_result(result, task.values, label, partial(finished.load, task)))
     findings = sum((pages.sweep_findings(sweep, rerun) for pages, sweep in models.values()), Findings())
     tables = [sweep.table(pages.labels, table_name(n)) for n, (pages, sweep) in enumerate(models.values(), 1)]
-    sections = [*findings.sections, Section("Results", tables=tables)]
+    sections = [*findings.sections, Section("Results", tables=tables), *finished.model_sections(rerun)]
     sections += [provenance.assumptions(finished.notes()), finished.provenance()]
     names = list(dict.fromkeys(header.name for header in finished.headers))
     where = listed(names) if len(names) <= 3 else f"{listed(names[:3])} and others"

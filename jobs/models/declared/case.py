@@ -200,9 +200,15 @@ class DeclaredCase:
         return dates | {"time": run.times} | dict(run.columns)
 
     def _analyse(self, x: Array, draws: int, pool: Pool) -> tuple[Tables, list[Note]]:
-        daily = self._simulate(x, draws, pool)
-        bands = uncertainty.daily_bands(daily, range(draws), pool)[0] if draws else {}
-        return {"daily": daily.columns | bands}, []
+        plans, usual = {"daily": x}, self.instance.usual_plan
+        if (x != usual).any() and not self._why_it_fails(usual):
+            plans[f"daily_{NO_MEASURES}"] = usual
+        tables = {}
+        for name, plan in plans.items():
+            daily = self._simulate(plan, draws, pool)
+            bands = uncertainty.daily_bands(daily, range(draws), pool)[0] if draws else {}
+            tables[name] = daily.columns | bands
+        return tables, []
 
 
 def _warnings(run: Run) -> list[Note]:

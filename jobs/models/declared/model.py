@@ -69,7 +69,7 @@ class DeclaredModel:
 
     def pages(self) -> "Pages":
         """Return the pages that suit any declared model."""
-        from .pages import DeclaredPages
+        from .pages.presenter import DeclaredPages
 
         return DeclaredPages()
 

@@ -1,0 +1,112 @@
+"""Puts a declared model's names, times and plans into words."""
+
+import itertools
+from collections.abc import Mapping
+
+from .....model.language.declaration import Clock, Control, Declaration
+from .....model.language.graph import BASIC_R0, R_EFF
+from .....model.language.system import System
+from ....charts.words import Term, capital, day, joined
+from ....common.formatting import extent, listed
+from ....results.quantiles import PROBABILITY
+
+MOST_CONTROLS = 8  # that a plan's sentences describe
+MOST_VALUES = 6  # of one control, that are given singly
+
+
+def noun(name: str) -> str:
+    """Return a name from the file with spaces for its underscores."""
+    return name.replace("_", " ").strip() or name
+
+
+def terms(system: System) -> dict[str, Term]:
+    """Return the terms that are more than a name with spaces."""
+    model = system.declaration
+    found = {
+        name + PROBABILITY: Term(f"chance of keeping the limit on {noun(name)}", share=True)
+        for name in system.outcomes
+    }
+    if model.reproduction:
+        found |= {BASIC_R0: Term("R0"), R_EFF: Term("the effective reproduction number")}
+    return found
+
+
+def moment(clock: Clock, time: float, month: str = "%B") -> str:
+    """Return a time as in `5 March 2027` or `day 30`."""
+    return day(clock.date(time), month) if clock.origin else clock.in_words(time)
+
+
+def label_of(model: Declaration, axis: str, label: str, labels: tuple[str, ...]) -> str:
+    """Return one of an axis's `labels` for a reader. A band of ages is given with its end."""
+    if axis != "age" or axis not in model.bands:
+        return label
+    if label == labels[-1]:
+        return f"{label}+"
+    after = labels[labels.index(label) + 1]
+    if not (label.isdecimal() and after.isdecimal()):
+        return f"{label} to {after}"
+    return label if int(after) == int(label) + 1 else f"{label}\N{EN DASH}{int(after) - 1}"
+
+
+def element_labels(model: Declaration, over: tuple[str, ...]) -> list[str]:
+    """Return the labels of an array's elements, in the order of their names."""
+    each = [[label_of(model, axis, label, model.axes[axis]) for label in model.axes[axis]] for axis in over]
+    return [", ".join(labels) for labels in itertools.product(*each)]
+
+
+def control_labels(model: Declaration, control: Control) -> list[str]:
+    """Return the labels of a control's rows: its groups, or its elements."""
+    if len(control.over) == 1:
+        return [label_of(model, control.over[0], label, control.labels) for label in control.labels]
+    return element_labels(model, control.over)
+
+
+def value(number: float) -> str:
+    """Format a control's value to three digits, or whole."""
+    return f"{number:,.0f}" if 100 <= abs(number) < 1e13 else f"{number:.3g}"
+
+
+def is_usual(model: Declaration, plan: Mapping[str, float]) -> bool:
+    """Tell whether a plan takes no measures."""
+    return all(plan[name] == control.usual for name, control in model.variables.items())
+
+
+def plan_in_words(model: Declaration, plan: Mapping[str, float]) -> list[str]:
+    """Say what a plan does with each control."""
+    if not model.controls:
+        return []
+    if is_usual(model, plan):
+        return ["Every control has its usual value."]
+    controls = list(model.controls.items())
+    sentences = [_control(model, name, control, plan) for name, control in controls[:MOST_CONTROLS]]
+    if len(controls) > MOST_CONTROLS:
+        sentences.append(f"The plan has {len(controls) - MOST_CONTROLS:,} more controls.")
+    return [" ".join(sentences)]
+
+
+def _control(model: Declaration, name: str, control: Control, plan: Mapping[str, float]) -> str:
+    clock, count = model.clock, len(control.starts)
+    values = [plan[variable] for variable in control.variables(name)]
+    # A search leaves a value that does not matter a hair from the usual one.
+    moved = [i for i, x in enumerate(values) if abs(x - control.usual) > 1e-3 * (control.high - control.low)]
+    if not moved:
+        return f"{capital(noun(name))} stays at about its usual {value(control.usual)}."
+    stages = [i % count for i in moved]
+    ends = [*control.starts[1:], control.until]
+    since, until = control.starts[min(stages)], ends[max(stages)]
+    when = joined(
+        f"from {moment(clock, since)}" if since > clock.start else "",
+        f"until {moment(clock, until)}" if until < clock.end else "",
+        separator=" ",
+    )
+    within = [x for i, x in enumerate(values) if min(stages) <= i % count <= max(stages)]
+    within = [
+        x if abs(x - control.usual) > 1e-3 * (control.high - control.low) else control.usual for x in within
+    ]
+    what = f"is {extent(within, value)}"
+    if count == 1 and 1 < len(values) <= MOST_VALUES:
+        labels = control_labels(model, control)
+        what = f"is {listed(f'{value(x)} for {label}' for x, label in zip(values, labels, strict=True))}"
+    elif " to " in what:
+        what = f"ranges from {extent(within, value)}"
+    return f"{capital(noun(name))} {joined(what, when)} (usually {value(control.usual)})."
