@@ -69,7 +69,7 @@ class Traits(NamedTuple):
 
 def bounds(problem: Problem) -> tuple[Array, Array]:
     """Return the lower and the upper bounds, each as (variables,)."""
-    low, high = np.array(list(problem.variables.values()), dtype=float).T.copy()
+    low, high = np.array(list(problem.variables.values()), dtype=float).reshape(-1, 2).T.copy()
     return low, high
 
 

@@ -29,7 +29,7 @@ MISTAKES = [
     ('S = ["age"]', 'S = ["ages"]', "no axis 'ages'", "Did you mean age?"),
     ('S = ["age"]', "S = 9990", "should list its axes", "[initial]"),
     ("I = 5", "I = -5", "is negative", "0 or more"),
-    ('"people - 5"', '"people - 5000"', "negative", "0 or more"),
+    ('"people - 5"', '"people - 5000"', "starts S[65] at -3000", "0 or more"),
     ("[flows]\n", '[flows]\nbirth = { to = "S", count = 1 }\n', "would multiply people", "S[0]"),
     ('"peak(ill)"', '"ill"', "changes over time", "peak(x)"),
     ('"peak(ill)"', '"peak(I)"', "array over age", "sum"),

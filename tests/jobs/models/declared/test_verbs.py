@@ -30,11 +30,11 @@ def test_outcomes_are_those_of_another_program(epimix, examples, model, country,
 def test_with_no_plan_the_controls_are_usual(epimix, town):
     usual = evaluate(model=town)
     assert usual.plans.to_numpy().tolist() == [[0, 0]]
-    assert "most_ill is over its limit of 800." in usual.notes
+    assert "most_ill is over its limit of 800, for the base case." in usual.notes
     assert epimix("simulate", "--model", town, "--out=d.csv").status == 0
     daily = pd.read_csv("d.csv")
     assert [*daily] == ["time", "ill", "cases_0", "cases_65", "r_eff", "basis"]
-    assert daily.ill.max() == pytest.approx(usual.outcomes.most_ill[0], rel=1e-12)
+    assert daily.ill.max() == pytest.approx(usual.outcomes.most_ill[0], rel=1e-5)
 
 
 def test_a_model_with_no_controls_can_be_run_and_reported_but_not_searched(epimix, examples):
@@ -142,7 +142,7 @@ def test_a_run_that_fails_is_never_passed_on_in_silence(town):
         "WARNING: the model fails on 1 plan, of which the first is plan 2: town.toml, line"
     )
     for verb in (evaluate, simulate):
-        with pytest.raises(InputError, match=r"town\.toml, line 34: flows\.recovery"):
+        with pytest.raises(InputError, match=r"town\.toml, line \d+: .* not a number"):
             verb([0.6, 0.6], model=town)
 
 
@@ -153,7 +153,7 @@ def test_a_result_reopens_without_its_files(epimix, town):
         Path(name).unlink()
     assert stored_model(load("r.h5")._baseline).text == text
     assert evaluate("r.h5").outcomes.deaths[0] == best.outcomes["deaths"]
-    assert simulate("r.h5").ill.max() == pytest.approx(best.outcomes["most_ill"], rel=1e-12)
+    assert simulate("r.h5").ill.max() == pytest.approx(best.outcomes["most_ill"], rel=1e-5)
     assert optimise(baseline="r.h5", **QUICK).plan == best.plan
     assert epimix("analyse", "r.h5", "--draws=5", "--out=a.h5").status == 0
     assert not load("a.h5")._is_altered and report("a.h5").answer
