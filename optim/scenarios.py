@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import bdtr
 
 from .problem import Array, Problem, Scenarios, Traits
 
@@ -35,6 +34,8 @@ def allowed_failures(scenarios: int, confidence: float) -> int:
     A plan that fell just short would fail so seldom by a chance of at most ALPHA: this is the tolerance
     limit of Wilks (1941). It is -1 if the scenarios are too few for that even with no failure.
     """
+    from scipy.special import bdtr  # late: it takes longer to import than many a run takes
+
     return int((bdtr(np.arange(scenarios), scenarios, 1 - confidence) <= ALPHA).sum()) - 1
 
 

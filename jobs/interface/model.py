@@ -7,12 +7,12 @@ from ...optim.problem import Array
 from ..options.model_spec import ModelSpec
 from ..store.hdf5 import Group
 from .case import Case
-from .inference import Inference
 from .task import Task
 
 if TYPE_CHECKING:
     from ..charts.contracts import Pages
     from ..readers.datasets.data_folder import Folder
+    from .inference import Inference  # which brings the samplers, and with them SciPy's optimisers
 
 Inputs = TypeVar("Inputs")
 
@@ -57,7 +57,7 @@ class Model(Protocol[Inputs]):
 class Calibratable(Protocol):
     """A model that `calibrate` can fit. Its spec has options for a `fit`."""
 
-    def calibration(self, inputs: Any, options: Any, /) -> Inference | Task:
+    def calibration(self, inputs: Any, options: Any, /) -> "Inference | Task":
         """Return the posterior to be sampled, or else a task that fits the model in its own way."""
 
 

@@ -8,6 +8,7 @@ from ...optim.parallel.pool import Pool
 from ..common.errors import InputError
 from ..common.notes import Note
 from ..interface import uncertainty
+from ..models.registry import is_declared
 from ..options.plans import SimulateOptions
 from ..results.quantiles import Columns, Outcomes
 from ..results.wording import Wording
@@ -41,7 +42,8 @@ def simulate(given: Given, pool: Pool, *, always_save: bool) -> Simulation:
     info, options = case.info, case.options
     output = Output(options.out, CSV, overwrite=options.overwrite) if options.out else None
     if always_save and not output:
-        output = Output.named_after(info.name, "daily", suffix=".csv")
+        stem = info.file_stem if is_declared(options.model) else (info.name,)  # whose name is a title
+        output = Output.named_after(*stem, "daily", suffix=".csv")
     draws = uncertainty.first_draws(case, options.draws)
     if not case.simulator:
         raise InputError(f"{info.name} has no daily outputs to simulate. Use evaluate.")

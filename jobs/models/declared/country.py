@@ -7,7 +7,7 @@ import numpy as np
 from ....model.demography import NEGLIGIBLE_CONTACTS, Demography
 from ....model.language.declaration import PLACES, Array
 from ....model.mixing.parameters import AGES, SETTINGS
-from ...readers.datasets import ages, built_in
+from ...readers.datasets import ages
 from ...readers.datasets.data_folder import Folder
 from ...readers.datasets.demography import DemographyReader
 
@@ -43,9 +43,8 @@ class _Bands:
         return np.where(found < NEGLIGIBLE_CONTACTS, 0.0, found)
 
 
-def from_built_in(country: str, starts: Array, names: Collection[str]) -> dict[str, Array]:
+def from_built_in(people: Demography, starts: Array, names: Collection[str]) -> dict[str, Array]:
     """Return the named parameters of a built-in country, over the bands that begin at `starts`."""
-    people: Demography = built_in.demography(country)
     bands = _Bands(starts, people.census)
     found = {"population": bands.population, "life_expectancy": bands.mean(people.life_expectancy)}
     for place in PLACES:

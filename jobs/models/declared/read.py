@@ -13,7 +13,7 @@ from ...common.errors import InputError
 from ...common.formatting import listed, plural
 from ...common.notes import INPUTS, NO_EFFECT, coded
 from ...options.base import ReadingOptions
-from ...readers.datasets import arrays, countries, edition
+from ...readers.datasets import arrays, built_in, edition
 from ...readers.datasets.data_folder import Folder
 from ...readers.tabular.reader import Reader
 from ...results import quantiles
@@ -156,8 +156,8 @@ class Reading:
             self.place = folder.title
             self.understood |= folder.understood
         elif self._country:
-            self.place = countries.resolve(self._country)
-            self._tables |= country.from_built_in(self.place, starts, names)
+            self.place, people = built_in.looked_up(self._country)
+            self._tables |= country.from_built_in(people, starts, names)
             self._reader.note(edition.BUILT_IN)
             self.understood["country"] = f"{self.place}, built in: {listed(names)}"
         else:
