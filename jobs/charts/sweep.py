@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from ..options.base import SOURCES
 from ..results.evaluation import Evaluation
-from ..results.quantiles import ERROR, OF_DRAWS, measured
+from ..results.quantiles import ERROR, own_outcomes
 from .axes import legend, line_style, panel
 from .chart import COLOURS, Chart
 from .document import Section, Table
@@ -94,7 +94,7 @@ class Sweep:
 
     def section(self, labels: Labels) -> Section:
         """Return a section that charts the first two outcomes along each line."""
-        names = _main_outcomes(self.points[0].outcomes)[:2]
+        names = own_outcomes(list(self.points[0].outcomes))[:2]
         charts = [
             _line_chart(f"sweep_{n}_{i}", line, name, labels)
             for n, line in enumerate(self.lines[:MOST_LINES], 1)
@@ -110,7 +110,7 @@ class Sweep:
             for point in self.points
             for plan, outcomes in point.outcomes.to_dict("index").items()
         ]
-        names = _main_outcomes(self.points[0].outcomes)[:MOST_COLUMNS]
+        names = own_outcomes(list(self.points[0].outcomes))[:MOST_COLUMNS]
         cells = [["Task and plan", *(capital(labels.term(key).label) for key in names)]] + [
             [joined(point.label, plan)]
             + [labels.term(key).with_error(outcomes, key) if key in outcomes else "" for key in names]
@@ -126,10 +126,6 @@ class Sweep:
         if len(rows) > MOST_ROWS:
             caption = f"The first {MOST_ROWS} of {len(rows):,} rows. The CSV has them all."
         return Table(caption, cells, name, data)
-
-
-def _main_outcomes(outcomes: pd.DataFrame) -> list[str]:
-    return [name for name in measured(list(outcomes)) if not name.endswith(OF_DRAWS)]
 
 
 def _line_chart(name: str, line: Line, outcome: str, labels: Labels) -> Chart:

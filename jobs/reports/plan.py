@@ -18,7 +18,7 @@ from ..results.analysis import Analysis
 from ..results.caveats import ALTERED, OUT_OF_BUDGET
 from ..results.header import Header
 from ..results.optimum import Result
-from ..results.quantiles import BAND, ERROR, OF_DRAWS, measured
+from ..results.quantiles import BAND, ERROR, has_bands, own_outcomes
 from . import floor, provenance, question
 
 ROWS_A_FIGURE = 16
@@ -140,7 +140,7 @@ def _outcomes_table(result: Result | Analysis, labels: Labels) -> Table:
     """Tabulate the plan against its comparators: first their medians, and then their central runs."""
     outcomes = result.outcomes
     others = comparators(result, labels)
-    names = measured([name for name in outcomes if not name.endswith(OF_DRAWS)]) if others else list(outcomes)
+    names = own_outcomes(outcomes) if others or has_bands(outcomes) else list(outcomes)
     plans = {"plan": ("this plan", outcomes), **others}
     banded = {key: plan for key, plan in plans.items() if any(name.endswith(BAND[0]) for name in plan[1])}
     headings = [f"{capital(label)}: median (95% range)" for label, _ in banded.values()]
@@ -155,7 +155,7 @@ def _outcomes_table(result: Result | Analysis, labels: Labels) -> Table:
         bands = {key: [values.get(name + at) for at in BAND] for key, (_, values) in banded.items()}
         cells = ["" if None in band else with_range(*map(term.format, band)) for band in bands.values()]
         cells += [term.with_error(values, name) for _, values in plans.values()]
-        rows.append([capital(term.label) if others else name, *cells])
+        rows.append([capital(term.label) if others or banded else name, *cells])
         numbers: dict[str, Any] = {"outcome": name, "plan": outcomes[name], "se": outcomes.get(name + ERROR)}
         for key, band in bands.items():
             prefix = "" if key == "plan" else f"{key}_"

@@ -43,6 +43,13 @@ def has_bands(outcomes: Collection[str]) -> bool:
     return any(name.endswith(BAND[1]) for name in outcomes)
 
 
+def own_outcomes(names: Collection[str]) -> list[str]:
+    """Return the model's outcomes, without the figures about them. A user's may end as one of those does."""
+    if has_bands(names):
+        return [name for name in measured(names) if not name.endswith(OF_DRAWS) or name + BAND[1] in names]
+    return [name for name in names if not is_derived(name, names) and name != FAILED_DRAWS]
+
+
 def chance_names(outcomes: Collection[str]) -> list[str]:
     """Name the probabilities among outcomes on draws. A user's outcome may end as they do, but has bands."""
     return [name for name in outcomes if name.endswith(PROBABILITY) and name + BAND[1] not in outcomes]

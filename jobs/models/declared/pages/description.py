@@ -9,6 +9,7 @@ from .....model.engine.instance import Instance
 from .....model.language import equations
 from .....model.language.declaration import Array, Declaration, Input, Knots, Parameter, Rule, TableFile
 from ....charts.document import Section, Table
+from ....charts.words import joined
 from ....common.formatting import extent, listed, plural
 from ..inputs import Inputs
 from . import diagram, words
@@ -113,26 +114,31 @@ def _parameters(inputs: Inputs, instance: Instance, scaled: Mapping[str, float])
     for name, parameter in inputs.system.parameters.items():
         values = np.array(scaled.get(name, np.nan)) if name == scale else instance.parameters[name]
         elements = model.elements(name, parameter.over) if values.size <= MOST_SAVED else []
-        prior = str(parameter.prior) if name in inputs.drawn else ""
+        prior = _prior(parameter) if name in inputs.drawn else ""
         origin = _origin_of(name, parameter, elements, inputs)
         shown = _values(model, parameter.over, values) if np.isfinite(values).all() else "not known"
         rows.append(
             [
                 name,
                 shown,
-                " ".join(filter(None, [_sentence(parameter.about), prior and f"Prior: {prior}.", origin])),
+                " ".join(
+                    filter(None, [words.sentence(parameter.about), prior and f"Prior: {prior}.", origin])
+                ),
             ]
         )
         records += [(each, x, prior, parameter.about) for each, x in zip(elements, values.flat, strict=False)]
     data = pd.DataFrame(records, columns=["parameter", "value", "prior", "about"])
-    caption = f"Parameters, as they were used. The CSV has each element, of arrays up to {MOST_SAVED:,}."
+    caption = (
+        f"Parameters, as they were used. The CSV has every element of any array of up to {MOST_SAVED:,}."
+    )
     if len(records) == len(rows):
         caption = "Parameters, as they were used."
     return Table(caption, [["Parameter", "Value", "About"], *rows], "parameters", data, prose=True)
 
 
-def _sentence(text: str) -> str:
-    return f"{text}." if text and text[-1] not in ".?!" else text
+def _prior(parameter: Parameter) -> str:
+    ends = (("at least", parameter.low), ("at most", parameter.high))
+    return joined(str(parameter.prior), *(f"{word} {end:g}" for word, end in ends if np.isfinite(end)))
 
 
 def _origin_of(name: str, parameter: Parameter, elements: list[str], inputs: Inputs) -> str:
@@ -150,7 +156,8 @@ def _origin_of(name: str, parameter: Parameter, elements: list[str], inputs: Inp
 
 def _inputs(model: Declaration, knots: Mapping[str, Knots]) -> Table:
     rows = [
-        [name, _knots(model, each, knots[name]), _sentence(each.about)] for name, each in model.inputs.items()
+        [name, _knots(model, each, knots[name]), words.sentence(each.about)]
+        for name, each in model.inputs.items()
     ]
     return Table("Inputs, which change with time.", [["Input", "Values", "About"], *rows], prose=True)
 

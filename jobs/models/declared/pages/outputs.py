@@ -24,6 +24,7 @@ from .schedule import on_the_calendar
 
 MOST_OUTPUTS = 16
 MOST_PANELS = 8  # an output with more columns is drawn as a heat map
+MOST_STACKED = 5  # and with more than this, in panels two abreast
 MOST_ROWS = 120  # of a heat map
 DWARFED = 4  # a run that peaks this many times as high as the plan hides it
 BANDS = (("p2.5", "p97.5", 0.15, "95%"), ("p25", "p75", 0.3, "50%"))
@@ -119,10 +120,10 @@ class Outputs:
         usual = data[[column + self.curves[-1].suffix for column in columns]]
         is_dwarfed = self.curves[-1].label == "no measures" and 0 < DWARFED * highest < usual.max().max()
         has_close_up = is_dwarfed and not over
-        rows = 2 if has_close_up else math.ceil(len(columns) / 2)
+        across = 1 if len(columns) <= MOST_STACKED else 2
+        rows = 2 if has_close_up else math.ceil(len(columns) / across)
 
         def draw(figure: Figure, data: pd.DataFrame) -> None:
-            across = 1 if len(columns) == 1 else 2
             panels = figure.subplots(rows, across, squeeze=False).ravel()
             drawn = [*columns] * (1 + has_close_up)
             for axes, column in zip(panels, drawn, strict=False):
@@ -130,6 +131,7 @@ class Outputs:
                 axes.set_title(wrapped(columns[column], 22, 1), size=10)
             for axes in panels[: len(drawn) - across]:
                 axes.set_xlabel("")
+                axes.tick_params(labelbottom=False)
             for axes in panels[len(drawn) :]:
                 axes.remove()
             if has_close_up:
@@ -138,10 +140,12 @@ class Outputs:
             figure.supylabel(wrapped(term.label, 30 * rows))
             legend(figure)
 
-        caption = "Each panel has its own scale." if over else self._highest(output, data)
+        caption = (
+            "Each panel has its own scale." if len(columns) > 1 else self._highest(next(iter(columns)), data)
+        )
         caption += "".join(self._limit(each) for limits in bounds.values() for each in limits)
         entries = len(self.curves) + len(self._keys([*columns][:1], True, self.curves)) // 5 + len(bounds)
-        return Chart(name, title, caption, data, draw, 1.7 + 1.45 * rows + 0.12 * entries)
+        return Chart(name, title, caption, data, draw, 2.3 + 1.0 * rows + 0.12 * entries)
 
     def _keys(self, columns: Any, with_bands: bool, curves: list[Curve]) -> dict[str, Any]:
         """Return the series that are drawn, by their names in a chart's data."""

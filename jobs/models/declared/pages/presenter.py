@@ -92,7 +92,17 @@ class _Presenter:
             sentences.append(
                 f"Each is the median of {result.options['draws']:,} {result._header.wording.draws}."
             )
-        return [" ".join(sentences), *([] if is_usual else words.plan_in_words(self.model, result.plan))]
+        plan = [] if is_usual else words.plan_in_words(self.model, result.plan, self._free(result))
+        return [" ".join(sentences), *plan]
+
+    def _free(self, result: Analysis) -> list[str]:
+        """Return the variables of a search's plan whose tolerances span their bounds."""
+        rows = result._records("tolerances") if result._origin.command == "optimise" else []
+        return [
+            row["variable"]
+            for row, control in zip(rows, self.model.variables.values(), strict=False)
+            if row["down_safe"] + row["up_safe"] >= 0.999 * (control.high - control.low)
+        ]
 
     def _caveats(self, result: Stored, among_others: bool) -> list[str]:
         caveats = [str(note) for note in result._header.notes if note.is_warning and not among_others]
@@ -108,7 +118,7 @@ class _Presenter:
                 "No parameter is drawn from a prior, so these figures show none of the uncertainty."
             )
         end = words.moment(self.model.clock, self.model.clock.end)
-        return [*caveats, f"The run ends at {end}. Whatever would follow is not counted."]
+        return [*caveats, f"Nothing after {end} is counted, though the epidemic may go on."]
 
     def _inputs(self, result: Stored) -> list[list[str]]:
         source = self.inputs.source
@@ -134,15 +144,15 @@ class _Presenter:
             title = "The epidemic"
             if words.is_usual(self.model, result.plan):
                 curves = [outputs.the_plan(daily, "no measures" if result.plan else "the model")]
-        text = ""
+        text = "With no measures, every control has its usual value. " if usual else ""
         if draws := result.options["draws"]:
-            text = (
+            text += (
                 f"Lines are for the {self.central}, with each parameter at its stated value. At each time, "
                 f"the bands hold half, and 95%, of {draws:,} {result._header.wording.draws}. Draws peak at "
                 "different times, so one can peak above its band."
             )
         charts = Outputs(self.system, self.labels, curves, result._header.maxima)
-        return [schedule.section(self.model, result.plan), charts.section(title, text)]
+        return [schedule.section(self.model, result.plan), charts.section(title, text.strip())]
 
     def _of_a_front(self, front: Frontier, rows: list[int], rerun: Rerun) -> list[Section]:
         case, X = rerun.case_and_plans(front)

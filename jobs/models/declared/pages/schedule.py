@@ -11,6 +11,7 @@ from ....charts.calendar import Measure, calendars
 from ....charts.chart import Chart
 from ....charts.document import Section, Table
 from ....charts.words import capital
+from ....common.formatting import extent
 from . import words
 
 MOST_CHARTS = 6
@@ -28,21 +29,15 @@ def section(model: Declaration, plan: Mapping[str, float]) -> Section:
     """Return the section with a plan's calendar, and what each control is."""
     if not model.controls:
         return Section("")
-    rows = [["Control", "What it is", "May be", "Usually", "In this plan"]]
+    rows = [["Control", "In this plan", "About"]]
     for name, control in model.controls.items():
         choices = ", ".join(map(words.value, control.levels))
-        values = sorted(plan[variable] for variable in control.variables(name))
-        rows.append(
-            [
-                name,
-                control.about,
-                choices or f"{words.value(control.low)} to {words.value(control.high)}",
-                words.value(control.usual),
-                " to ".join(dict.fromkeys(map(words.value, (values[0], values[-1])))),
-            ]
+        choices = (
+            f"one of {choices}" if choices else f"from {extent([control.low, control.high], words.value)}"
         )
-    if not any(control.about for control in model.controls.values()):
-        rows = [[row[0], *row[2:]] for row in rows]
+        about = f"It may be {choices}, and is usually {words.value(control.usual)}."
+        values = [plan[variable] for variable in control.variables(name)]
+        rows.append([name, extent(values, words.value), f"{words.sentence(control.about)} {about}".strip()])
     drawn = [] if words.is_usual(model, plan) else charts(model, plan, "calendar", "The plan")
     more = [f"Only the first {MOST_CHARTS} parts are drawn."] if len(drawn) > MOST_CHARTS else []
     return Section("The plan", more, drawn[:MOST_CHARTS], [Table("The controls.", rows, prose=True)])

@@ -1,7 +1,7 @@
 """Puts a declared model's names, times and plans into words."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from .....model.language.declaration import Clock, Control, Declaration
 from .....model.language.graph import BASIC_R0, R_EFF
@@ -17,6 +17,11 @@ MOST_VALUES = 6  # of one control, that are given singly
 def noun(name: str) -> str:
     """Return a name from the file with spaces for its underscores."""
     return name.replace("_", " ").strip() or name
+
+
+def sentence(text: str) -> str:
+    """Return a text from the file with a full stop."""
+    return f"{text}." if text and text[-1] not in ".?!" else text
 
 
 def terms(system: System) -> dict[str, Term]:
@@ -71,14 +76,19 @@ def is_usual(model: Declaration, plan: Mapping[str, float]) -> bool:
     return all(plan[name] == control.usual for name, control in model.variables.items())
 
 
-def plan_in_words(model: Declaration, plan: Mapping[str, float]) -> list[str]:
-    """Say what a plan does with each control."""
+def plan_in_words(model: Declaration, plan: Mapping[str, float], free: Collection[str] = ()) -> list[str]:
+    """Say what a plan does with each control. `free` names the variables that could have had any value."""
     if not model.controls:
         return []
     if is_usual(model, plan):
         return ["Every control has its usual value."]
     controls = list(model.controls.items())
-    sentences = [_control(model, name, control, plan) for name, control in controls[:MOST_CONTROLS]]
+    sentences = [
+        f"{capital(noun(name))} makes little difference here, when each of its values is moved alone."
+        if {*control.variables(name)} <= {*free}
+        else _control(model, name, control, plan)
+        for name, control in controls[:MOST_CONTROLS]
+    ]
     if len(controls) > MOST_CONTROLS:
         sentences.append(f"The plan has {len(controls) - MOST_CONTROLS:,} more controls.")
     return [" ".join(sentences)]
@@ -87,8 +97,10 @@ def plan_in_words(model: Declaration, plan: Mapping[str, float]) -> list[str]:
 def _control(model: Declaration, name: str, control: Control, plan: Mapping[str, float]) -> str:
     clock, count = model.clock, len(control.starts)
     values = [plan[variable] for variable in control.variables(name)]
-    # A search leaves a value that does not matter a hair from the usual one.
-    moved = [i for i, x in enumerate(values) if abs(x - control.usual) > 1e-3 * (control.high - control.low)]
+    # A search may stop a hair from the usual value.
+    hair = 1e-3 * (control.high - control.low)
+    values = [x if abs(x - control.usual) > hair else control.usual for x in values]
+    moved = [i for i, x in enumerate(values) if x != control.usual]
     if not moved:
         return f"{capital(noun(name))} stays at about its usual {value(control.usual)}."
     stages = [i % count for i in moved]
@@ -100,9 +112,6 @@ def _control(model: Declaration, name: str, control: Control, plan: Mapping[str,
         separator=" ",
     )
     within = [x for i, x in enumerate(values) if min(stages) <= i % count <= max(stages)]
-    within = [
-        x if abs(x - control.usual) > 1e-3 * (control.high - control.low) else control.usual for x in within
-    ]
     what = f"is {extent(within, value)}"
     if count == 1 and 1 < len(values) <= MOST_VALUES:
         labels = control_labels(model, control)
