@@ -133,7 +133,13 @@ def _draw_cells(axes: Axes, rows: pd.DataFrame, scale: Measure) -> None:
     )
     axes.set_ylim(tops[-1], tops[0])
     if texts is None:
-        axes.figure.colorbar(cells, ax=axes, format=FuncFormatter(compact), aspect=8, pad=0.02)
+        axes.figure.colorbar(
+            cells,
+            ax=axes,
+            format=FuncFormatter(compact),
+            aspect=ROW * min(len(labels), MOST_LABELS) / 0.1,
+            pad=0.02,
+        )
         return
     for (row, i), text in np.ndenumerate(texts):
         colour = "white" if shade(values[row, i]) < 0.5 else "black"

@@ -97,7 +97,7 @@ def _answer(rows: list[Row]) -> list[str]:
         return extent([multiples.central(row.metrics, key) for row in feasible], term.format)
 
     searches = "1 search" if len(feasible) == 1 else f"{len(feasible):,} searches"
-    headline = f"The plans of {searches} bring {term.label} to {span(name)}"
+    headline = f"For {term.label}, the plans of {searches} give {span(name)}"
     if all(f"{name}_no_measures" in row.metrics for row in feasible):
         headline += f", against {span(f'{name}_no_measures')} with no measures"
     headline += "."
@@ -140,6 +140,8 @@ def _question(rows: list[Row], headline: str) -> list[str]:
         f"minimise {' or '.join(terms[name].noun for name in objectives)}",
         {terms[name].noun: span(name, values) for name, values in maxima.items()},
     )
+    if list(objectives) == [headline]:
+        return [asked]
     given = listed(f"{terms[name].label} {span(name, values)}" for name, values in objectives.items())
     return [f"{asked} The plans give {given}."]
 

@@ -141,7 +141,7 @@ def _outcomes_table(result: Result | Analysis, labels: Labels) -> Table:
     outcomes = result.outcomes
     others = comparators(result, labels)
     names = own_outcomes(outcomes) if others or has_bands(outcomes) else list(outcomes)
-    plans = {"plan": ("this plan", outcomes), **others}
+    plans = {"plan": ("this plan" if result.plan else "the model", outcomes), **others}
     banded = {key: plan for key, plan in plans.items() if any(name.endswith(BAND[0]) for name in plan[1])}
     headings = [f"{capital(label)}: median (95% range)" for label, _ in banded.values()]
     headings += [

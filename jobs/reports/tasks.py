@@ -48,9 +48,7 @@ def task_row(task: TaskStatus, result: Any, pages: Pages, draws: int, rerun: Rer
     if isinstance(result, Result):
         metrics, daily, own = pages.plan.summarise(result, draws, rerun)
         for chart in own if index < MOST_FIGURES else ():
-            charts.append(
-                replace(chart, name=f"{name}_{chart.name}", title=f"{label or title}: {chart.title}")
-            )
+            charts.append(replace(chart, name=f"{name}_{chart.name}", title=f"{chart.title}: {title}"))
     elif isinstance(result, Frontier):
         metrics = result._best()
         if index < MOST_FIGURES:

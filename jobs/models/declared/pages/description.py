@@ -34,7 +34,7 @@ def sections(inputs: Inputs, scaled: Mapping[str, float]) -> list[Section]:
         ),
         Section(
             "Its equations",
-            [f"Time, t, is in {model.clock.unit}s{_origin(model)}."],
+            [f"Time, t, is in {words.units(model.clock)}{_origin(model)}."],
             tables=_equations(inputs),
         ),
         Section("Its parameters", tables=[table for table in parameters if len(table.rows) > 1]),
@@ -78,13 +78,13 @@ def _equations(inputs: Inputs) -> list[Table]:
 
 
 def _rule(model: Declaration, rule: Rule) -> str:
-    unit = model.clock.unit
+    units = words.units(model.clock)
     levels = [
         f"Level {n} begins at {up.text}, and ends below {down.text}."
         for n, (up, down) in enumerate(zip(rule.up, rule.down, strict=True), 1)
     ]
-    late = f", as it was {rule.delay:g} {unit}s before" if rule.delay else ""
-    stay = f" A level stands for {rule.stay:g} {unit}s before it may fall." if rule.stay else ""
+    late = f", as it was {rule.delay:g} {units} before" if rule.delay else ""
+    stay = f" A level stands for {rule.stay:g} {units} before it may fall." if rule.stay else ""
     reviews = plural(len(rule.reviews), "review")
     return f"A level that follows {rule.watches}{late}, at {reviews}. {' '.join(levels)}{stay}"
 
@@ -167,7 +167,7 @@ def _knots(model: Declaration, declared: Input, knots: Knots) -> str:
         return "A random walk, which stays at 0 without a fit"
     times = [words.moment(model.clock, time, "%b") for time in knots.times[: MOST_VALUES + 1]]
     shape = "Steps" if declared.is_step else "Straight lines"
-    shape += f" of a mean over {declared.smooth:g} {model.clock.unit}s" if declared.smooth else ""
+    shape += f" of a mean over {declared.smooth:g} {words.units(model.clock)}" if declared.smooth else ""
     if knots.values.size > MOST_VALUES:
         last = words.moment(model.clock, knots.times[-1], "%b")
         values = extent([knots.values.min(), knots.values.max()], _number)

@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps, dates
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
 from .....model.language.system import System, one_series
-from ....charts.axes import compact, legend, limit_line, line_style, time_axis
-from ....charts.chart import BLACK, BLUE, COLOUR_MAP, ORANGE, Chart, wrapped
+from ....charts.axes import compact, heatmap, legend, limit_line, line_style, time_axis
+from ....charts.chart import BLACK, BLUE, ORANGE, Chart, wrapped
 from ....charts.document import Section
 from ....charts.labels import Labels
 from ....charts.words import amount, capital
@@ -203,23 +202,29 @@ class Outputs:
         every = math.ceil(len(columns) / MOST_ROWS)
         drawn = dict(list(columns.items())[::every])
 
+        data = self._data(drawn, with_bands=False)
+        keys = [[column + curve.suffix for column in drawn] for curve in self.curves]
+        peaks = [data[each].abs().max().max() for each in keys]
+        is_shared = DWARFED * min(peaks) >= max(peaks)
+
         def draw(figure: Figure, data: pd.DataFrame) -> None:
             panels = figure.subplots(len(self.curves), sharex=True, squeeze=False)[:, 0]
             times = self._time_axis(panels[-1], data)
             first, last = dates.date2num(times.iloc[[0, -1]]) if "date" in data else times.iloc[[0, -1]]
             half = (last - first) / (len(times) - 1) / 2
-            values = np.array([data[[column + curve.suffix for column in drawn]].T for curve in self.curves])
-            scale = {"vmin": np.nanmin(values, initial=0), "vmax": np.nanmax(values, initial=1e-300)}
+            extent = (first - half, last + half, len(drawn) - 0.5, -0.5)
+            values = np.array([data[each].T for each in keys])
             rows = range(0, len(drawn), math.ceil(len(drawn) / 7))
             for axes, curve, cells in zip(panels, self.curves, values, strict=True):
-                extent = (first - half, last + half, len(drawn) - 0.5, -0.5)
-                image = axes.imshow(cells, colormaps[COLOUR_MAP], aspect="auto", extent=extent, **scale)
+                scaled = values if is_shared else cells
+                low, high = np.nanmin(scaled, initial=0), np.nanmax(scaled, initial=0)
+                heatmap(axes, cells, label, extent=extent, vmin=low, vmax=high if high > low else 1)
                 axes.set_yticks(rows, [wrapped([*drawn.values()][i], 16, 1) for i in rows], size=9.5)
-                axes.set_title(wrapped(capital(curve.label), 36, 1), size=10)
-            figure.colorbar(image, ax=panels, label=wrapped(label, 34), format=FuncFormatter(compact))
+                axes.set_title(wrapped(capital(curve.label), 30, 1), size=10)
 
-        caption = "A row for each column of the output, on one scale of colour, and with no bands."
+        caption = "Each row is one of the output's columns. No draws are shown."
+        if not is_shared:
+            caption += " Note that each panel has its own scale of colour."
         if every > 1:
             caption += f" Only one in {every:,} of its {len(columns):,} columns is drawn."
-        data = self._data(drawn, with_bands=False)
         return Chart(name, title, caption, data, draw, 1.2 + 1.7 * len(self.curves))

@@ -41,6 +41,11 @@ def moment(clock: Clock, time: float, month: str = "%B") -> str:
     return day(clock.date(time), month) if clock.origin else clock.in_words(time)
 
 
+def units(clock: Clock) -> str:
+    """Return the unit of time in the plural."""
+    return f"{clock.unit.removesuffix('s')}s"
+
+
 def label_of(model: Declaration, axis: str, label: str, labels: tuple[str, ...]) -> str:
     """Return one of an axis's `labels` for a reader. A band of ages is given with its end."""
     if axis != "age" or axis not in model.bands:
