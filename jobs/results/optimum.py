@@ -1,9 +1,11 @@
 """What `optimise` produces, and its printed summary."""
 
+import re
+import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..common.formatting import figure, notes, number, paragraphs, table
+from ..common.formatting import WIDTH, figure, notes, number, paragraphs, table
 from . import text
 from .base import OnePlan, Searched, frame, side_by_side
 from .limits import UNLIKELY, Limit, chances
@@ -12,6 +14,7 @@ from .quantiles import BAND, OF_DRAWS, chance_names, measured
 if TYPE_CHECKING:
     import pandas as pd
 
+MOST_LINES = 24  # of a plan in stages, with a variable on each
 BAR = 20  # characters, for a factor of 1
 
 
@@ -127,6 +130,27 @@ def _price_of_safety(outcome: str, rise: float, central: str) -> str:
     )
 
 
+def _by_stage(plan: Mapping[str, float]) -> list[str]:
+    """Return a long plan with each measure's stages on one line, or nothing if it is short or has none."""
+    stages: dict[str, list[str]] = {}
+    for name, x in plan.items():
+        stages.setdefault(re.sub(r"_stage_\d+$", "", name), []).append(f"{x:.6g}")
+    if len(plan) <= MOST_LINES or len(stages) == len(plan):
+        return []
+    width = max(map(len, stages)) + 4
+    return ["Stage by stage:"] + [
+        textwrap.fill(
+            "  ".join(values),
+            WIDTH,
+            initial_indent=f"  {name}".ljust(width),
+            subsequent_indent=" " * width,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for name, values in stages.items()
+    ]
+
+
 def _summary(result: Result, objective: str, how_often: str, *outcomes: list[str]) -> str:
     header = result._header
     kept = text.within_limits(header, how_often)
@@ -138,7 +162,7 @@ def _summary(result: Result, objective: str, how_often: str, *outcomes: list[str
     if result._bounds is None:
         plan = [f"  {name:<{width}}  {x:.4f}  {'#' * round(x * BAR)}" for name, x in result.plan.items()]
     else:
-        plan = [f"  {name:<{width}}  {x:.6g}" for name, x in result.plan.items()]
+        plan = _by_stage(result.plan) or [f"  {name:<{width}}  {x:.6g}" for name, x in result.plan.items()]
     return paragraphs(
         text.heading(header, headline), plan, *outcomes, notes(result.notes), text.effort(header)
     )

@@ -149,7 +149,7 @@ class DeclaredCase:
     def _notes(self, outcomes: Outcomes | None, on_draws: bool) -> list[Note]:
         notes = [Note(WHAT_IF, "WHAT-IF, not a fit: the figures follow from the model as it is written.")]
         if self.model.about:
-            notes.append(Note("about", f"Its author says: {printable(self.model.about)}"))
+            notes.append(Note("about", f"Its file says: {printable(self.model.about)}"))
         if on_draws:
             priors = [f"{name} ~ {self.model.parameters[name].prior}" for name in self.inputs.drawn]
             said = (
