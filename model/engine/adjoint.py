@@ -112,7 +112,8 @@ def _undo_step(
         so_far = end if stage == STAGES - 1 else base
         run(back.stage, memory, y, address(adjoints.readings, report), following, end, own, so_far, base)
         following = own
-    by_start, by_length = memory.adjoints[TIME], memory.adjoints[STEP]
+    by_start = memory.adjoints[TIME]
+    by_length = (log[5] * by_start + memory.adjoints[STEP]) / log[6]  # of the piece that it is a part of
     for time, slope in ((log[3], by_start - by_length), (log[4], by_length)):
         if not math.isnan(time):
             count = 0

@@ -11,7 +11,7 @@ from .timeline import Events
 
 # For each stage: the weight of its derivative in the next stage and in the step, and its time.
 TABLEAU = (0.5, 1 / 6, 0.0), (0.5, 1 / 3, 0.5), (1.0, 1 / 3, 0.5), (0.0, 1 / 6, 1.0)
-STAGES = len(TABLEAU)
+STAGES, LOG_WIDTH = len(TABLEAU), 7
 NEGATIVE = 1e-10  # of all the people: the most that rounding and the step's error may leave below 0
 UNTAPED, TAPED, REPLAYED = range(3)  # a replay only tapes again what has been run, with the same levels
 
@@ -23,6 +23,7 @@ def advance(
     events: Events,
     memory: Memory,
     steps: Indices,
+    refinement: int,
     first: int,
     last: int,
     mode: int,
@@ -64,7 +65,9 @@ def advance(
             run(code.jump, memory, address(tape, row), 0, address(tape, after), 0, 0, 0, 0)
             row = after
         integrals = address(readings, report + 1 if is_new else len(readings) - 1)
-        row = _integrate(code, tables, events, memory, e, steps[e], row, integrals, mode != UNTAPED)
+        row = _integrate(
+            code, tables, events, memory, e, steps[e], refinement, row, integrals, mode != UNTAPED
+        )
     memory.status[0] = row
     if is_new and last == len(events.times):
         _aggregate(tables, memory)
@@ -93,11 +96,15 @@ def _integrate(
     memory: Memory,
     e: int,
     steps: int,
+    refinement: int,
     row: int,
     integrals: int,
     is_taped: bool,
 ) -> int:
-    """Step to the next event, and return the row of the state there. A step is cut short at a switch."""
+    """Step to the next event, and return the row of the state there.
+
+    A step is cut at each switch first and refined second, so that refining shortens even the shortest piece.
+    """
     values, tape, tolerance, logged = memory.values, memory.tape, events.tolerance, memory.status[1]
     spare = address(tape, len(tape) - 1)
     whole = (events.times[e + 1] - events.times[e]) / steps if steps else 0.0
@@ -110,14 +117,12 @@ def _integrate(
                 if earliest <= values[slot] < switch:
                     switch = values[slot]
             # A switch at a step's very start is taped as a step of no length, which gives its gradient.
-            step = left if switch == latest else switch - time if switch > time + tolerance else 0.0
-            ahead, midpoint = (
-                math.nan if switch == latest else switch,
-                time + step / 2 if step else time - 4 * tolerance,
-            )
-            if step or is_taped:
+            piece = left if switch == latest else switch - time if switch > time + tolerance else 0.0
+            ahead, parts = math.nan if switch == latest else switch, refinement if piece else 1
+            step, midpoint = piece / parts, time + piece / 2 if piece else time - 4 * tolerance
+            for part in range(parts if piece or is_taped else 0):
                 after = row + STAGES if is_taped else STAGES - row
-                values[TIME], values[STEP], values[MIDPOINT] = time, step, midpoint
+                values[TIME], values[STEP], values[MIDPOINT] = time + part * step, step, midpoint
                 base, end, stride = address(tape, row), address(tape, after), tape.strides[0]
                 for stage in range(STAGES):
                     values[RK_A], values[RK_B], values[RK_C] = TABLEAU[stage]
@@ -125,11 +130,12 @@ def _integrate(
                     following = y + stride if stage < STAGES - 1 else spare
                     run(code.stage, memory, y, integrals, base, following, end if stage else base, end, 0)
                 row = after
-            if is_taped:
-                log = memory.log[logged]
-                log[0], log[1], log[2], log[3], log[4] = time, step, midpoint, behind, ahead
-                logged += 1
-            time, left, behind, earliest = time + step, left - step, ahead, switch + tolerance
+                if is_taped:
+                    log = memory.log[logged]
+                    log[0], log[1], log[2], log[3], log[4] = time + part * step, step, midpoint, behind, ahead
+                    log[5], log[6] = part, parts
+                    logged += 1
+            time, left, behind, earliest = time + piece, left - piece, ahead, switch + tolerance
     memory.taken[e], memory.status[1] = logged - memory.status[1], logged
     return row
 

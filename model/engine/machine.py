@@ -55,7 +55,9 @@ class Memory(NamedTuple):
     levels: Array  # (events + 1, rules): each rule's level before each event
     changed: Array  # for each rule, the time at which its level last changed
     is_changed: NDArray[np.bool_]  # for each event, whether a level changed
-    log: Array  # for each step on the tape: its start, length and midpoint, and the switches at its two ends
+    # For each step on the tape: its start and length; the midpoint of the piece that it is a part of, and the
+    # switches at that one's two ends; which part it is, and of how many.
+    log: Array
     taken: Indices  # for each event, the steps on the tape that follow it
     status: Indices  # the tape's row of the present state, and the number of steps logged
     vectors: Array  # for the spectral radius

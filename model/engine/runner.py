@@ -11,7 +11,7 @@ from ..language.system import System
 from . import adjoint, integrator, spectral
 from .compiled import Library, compiled, table
 from .delays import delay_slopes, delay_weights
-from .integrator import REPLAYED, STAGES, TAPED, UNTAPED
+from .integrator import LOG_WIDTH, REPLAYED, STAGES, TAPED, UNTAPED
 from .layout import Indices, Place, aligned_zeros, all_slots
 from .machine import Memory, run_alone
 from .timeline import Timeline
@@ -36,8 +36,7 @@ class Runner:
         self._model = model = system.declaration
         self.timeline = Timeline(program, knots, has_steps=has_steps)
         self.step = min(model.clock.report_every, model.step or np.inf)  # the longest, before any refinement
-        self._unrefined = self.timeline.steps(self.step)
-        self._refinement, self._steps = 1, self._unrefined
+        self._steps, self._refinement = self.timeline.steps(self.step), 1
         self._places = {str(name): place for name, place in program.of_kind(PARAMETER).items()}
         self._places |= program.of_kind(BASIC_R0)
         self._slots = {name: place.slots(system.parameter_axes(name)) for name, place in self._places.items()}
@@ -60,7 +59,7 @@ class Runner:
             levels=np.zeros((events + 1, len(program.rules))),
             changed=np.zeros(len(program.rules)),
             is_changed=np.zeros(events, dtype=bool),
-            log=np.zeros((0, 5)),
+            log=np.zeros((0, LOG_WIDTH)),
             taken=np.zeros(events, dtype=np.int64),
             status=np.zeros(2, dtype=np.int64),
             vectors=vectors,
@@ -80,7 +79,7 @@ class Runner:
     @property
     def steps(self) -> int:
         """The number of steps in a run, before any refinement."""
-        return int(self._unrefined.sum())
+        return int(self._steps.sum())
 
     @property
     def outcomes(self) -> Array:
@@ -118,9 +117,7 @@ class Runner:
 
     def run(self, plan: Array, refinement: int = 1, *, is_taped: bool = False) -> int:
         """Run a plan, with each step cut into `refinement`. Return -1, or the event at which it failed."""
-        self.memory.sources[: self._variables] = plan
-        if refinement != self._refinement:
-            self._refinement, self._steps = refinement, self._unrefined * refinement
+        self.memory.sources[: self._variables], self._refinement = plan, refinement
         if not is_taped:
             return self._advance(0, len(self._steps), UNTAPED)
         if len(blocks := self._taped_blocks()) == 1:
@@ -135,16 +132,18 @@ class Runner:
 
     def _advance(self, first: int, last: int, mode: int) -> int:
         code, tables, events = self._compiled.forward.code, self._compiled.tables, self.timeline.events
-        return integrator.advance(code, tables, events, self.memory, self._steps, first, last, mode)
+        return integrator.advance(
+            code, tables, events, self.memory, self._steps, self._refinement, first, last, mode
+        )
 
     def _taped_blocks(self) -> list[tuple[int, int]]:
         """Return the first event and the end of each block that fits on the tape, and make room for it."""
         if self._refinement not in self._blocks:
             events, width = self.timeline.events, self.program.state.size
             # Each switch may cut one step in two, and do so again whenever what is held changes.
-            cuts = 2 * len(self._compiled.tables.switches)
+            cuts = 2 * self._refinement * len(self._compiled.tables.switches)
             changes = (np.diff(events.segments, prepend=0) > 0) | (events.seen >= 0).any(axis=1)
-            rows = events.has_transfers + STAGES * (self._steps + cuts * changes)
+            rows = events.has_transfers + STAGES * (self._refinement * self._steps + cuts * changes)
             used = np.cumsum(rows)
             firsts = np.flatnonzero(np.diff(used // max(TAPE_BYTES // (8 * width), 1), prepend=-1))
             self._blocks[self._refinement] = [*itertools.pairwise([*firsts.tolist(), len(rows)])]
@@ -152,7 +151,7 @@ class Runner:
                 self.memory.log
             ) * STAGES:
                 tape = aligned_zeros(max(most + STAGES, len(self.memory.tape)), width)
-                self.memory = self.memory._replace(tape=tape, log=np.zeros((most // STAGES + 1, 5)))
+                self.memory = self.memory._replace(tape=tape, log=np.zeros((most // STAGES + 1, LOG_WIDTH)))
         return self._blocks[self._refinement]
 
     def pullback(
