@@ -31,8 +31,9 @@ class Check(NamedTuple):
     def __str__(self) -> str:
         width = max(map(len, self.understood), default=0)
         unused = [f"Not used: {formatting.some(self.unused)}."]
+        kind = "declared models" if self.model == DECLARED.spec.name else f"the {self.model} model"
         return formatting.paragraphs(
-            [f"{self.folder}, as a folder of the {self.model} model:"],
+            [f"{self.folder}, as a folder of {kind}:"],
             [f"  {topic:<{width}}  {text}" for topic, text in self.understood.items()],
             formatting.notes(self.notes + (unused if self.unused else [])),
             [f"{formatting.plural(len(self.faults), 'fault')}:", *(f"  {fault}" for fault in self.faults)]

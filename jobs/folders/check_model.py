@@ -107,7 +107,7 @@ def _summary(system: System) -> str:
     model, clock = system.declaration, system.declaration.clock
     states = sum(size_of(node.axes) for node in system.compartments.values())
     axes = "".join(f"; {name} has {some(labels, 20)}" for name, labels in model.axes.items())
-    return (
+    return printable(
         f"{model.name.rstrip('.') or 'a model'}, from {clock.in_words(clock.start)} to "
         f"{clock.in_words(clock.end)}. It has {plural(states, 'state')} in "
         f"{plural(len(model.compartments), 'compartment')}{axes}."

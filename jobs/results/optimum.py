@@ -113,7 +113,8 @@ def _of_a_robust_search(result: Result) -> str:
     if allowed := " and ".join(f"{name} in {k}" for name, k in facts["allowed_failures"].items()):
         how_often = f" in {facts['confidence'] * 100:g}% of draws"
         if result.feasible:
-            said.append(_price_of_safety(*next(iter(facts["price"].items())), wording.central))
+            priced, rise = next(iter(facts["price"].items()))
+            said.append(_price_of_safety(priced, rise, wording.central))
         said.append(f"The search saw {facts['draws']:,} other draws, and could break the limit on {allowed}.")
     if result.feasible and not facts["confirmed"]:
         how_often += " seen, BUT NOT OF FRESH ONES"

@@ -24,7 +24,13 @@ from ..store import hdf5
 
 Options = TypeVar("Options", bound=InputOptions, covariant=True)
 Given = Mapping[str, Any]  # flags or keywords, as yet unchecked
-PLACE = ("country", "data", "year")
+PLACE = (
+    "country",
+    "data",
+    "year",
+    "dates",
+    "decimal",
+)  # the options that say which data, and how to read them
 UNSAVED = Path("<a result in memory>")  # what the options say of a baseline that has no file
 
 
@@ -68,7 +74,7 @@ def resolve(verb: type[Options], given: Given, result: Stored | None = None) -> 
         if "model" in given:
             source = None
             if is_declared(given["model"]) and not names_inputs:
-                given = without_blanks({name: result.options[name] for name in PLACE}) | given
+                given = without_blanks({name: result.options.get(name) for name in PLACE}) | given
     elif baseline is not None or names_inputs:
         source = None
         if isinstance(baseline, str | os.PathLike) and baseline and not names_inputs and "model" not in given:

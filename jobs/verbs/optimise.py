@@ -156,7 +156,7 @@ def _no_measures_notes(
     when = f" for the {case.info.wording.central}" if case.draws else ""
     said = (
         f"No measures are needed{when}: the plan of none is feasible, "
-        f"and within {WORTH_DOING:.0%} of this plan in {goal.minimise}. The plan's factors say little."
+        f"and within {WORTH_DOING:.0%} of this plan in {goal.minimise}. The plan's values say little."
     )
     return [Note("no_measures_needed", said)]
 

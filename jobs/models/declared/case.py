@@ -2,17 +2,15 @@
 
 import functools
 from pathlib import Path
-from typing import cast
-
-import numpy as np
 
 from ....model.engine.instance import Instance
 from ....model.engine.problem import DailyProblem, PlanProblem, Run, simulate
 from ....model.language.declaration import Array
 from ....model.language.faults import Fault
 from ....optim.parallel.pool import Pool
-from ....optim.problem import Goal, Problem
+from ....optim.problem import Goal, Problem, bounds
 from ....optim.search.hints import SearchHints
+from ....optim.search.levels import Levels
 from ...common.errors import InputError
 from ...common.formatting import plural, some
 from ...common.notes import WARNING, WHAT_IF, Note
@@ -35,10 +33,11 @@ from ...results.quantiles import NO_MEASURES, PROBABILITY, Columns, Outcomes
 from ...results.wording import PRIORS
 from . import codec
 from .inputs import Inputs
-from .options import IN_MEMORY
+from .options import IN_MEMORY, STEPWISE_PATIENCE
 from .source import printable
 
 MOST_INSPECTED = 5  # plans that are run again for their warnings, spread evenly over those given
+OVER_DRAWS = ("draws", "confidence", "quantile")  # the options that ask for draws
 USUAL_CONTROLS = Note("usual_controls", "With no --plan, every control has its usual value.")
 
 
@@ -48,26 +47,26 @@ class DeclaredCase:
     def __init__(self, inputs: Inputs, options: PlanOptions) -> None:
         self.inputs, self.source, self.instance = inputs, inputs.source, inputs.instance()
         self.model, self.outcomes = inputs.system.declaration, tuple(inputs.system.outcomes)
-        self.options = self._with_defaults(options)
-        if not inputs.draw_count and any(map(options.given.get, ("draws", "confidence", "quantile"))):
+        if not inputs.draw_count and any(map(options.given.get, OVER_DRAWS)):
             raise InputError(
                 f"--draws takes parameters from their priors, and {self.source.label} has none that --set "
                 'leaves free. Give one a prior, as in r0 = { value = 2, prior = "uniform(1.5, 2.5)" }.'
             )
         self._problem = functools.cache(self._new_problem)
         self.problem = self._problem(False, True)
+        self.options = self._with_defaults(options)
 
     def case(self) -> Case:
         """Return the case, whose plans are compared with the usual controls."""
         usual, count = self.instance.usual_plan, self.inputs.draw_count
-        may_be_chosen = bool((self._nearest(usual[None]) == usual).all())
-        hints = SearchHints(self._nearest, self._nearest(usual[None]), self._nearest(usual[None]))
+        nearest = Levels.of(self.problem).nearest(usual.clip(*bounds(self.problem)))  # that may be chosen
+        hints = SearchHints(lambda X: X, nearest[None], nearest[None])
         return Case(
             self._info(),
             self.problem,
             Goal(self.outcomes[0], {}),
             default_limits=self.model.limits,
-            no_measures=usual if may_be_chosen else None,
+            no_measures=usual if (nearest == usual).all() else None,
             comparators={NO_MEASURES: Comparator(self.problem, usual)} if len(usual) else {},
             search=SearchSetup(
                 surrogate=lambda outcomes: self._problem(False, False),
@@ -94,6 +93,9 @@ class DeclaredCase:
             if options.command == "frontier" and len(self.outcomes) < 2:
                 raise InputError(f"{self.source.label} has one outcome, and a frontier needs two or three")
             filled["minimise"] = self.outcomes[:2] if options.command == "frontier" else self.outcomes[0]
+        is_over_draws = any(map(options.given.get, OVER_DRAWS))
+        if options.command == "optimise" and not self.problem.is_differentiable and not is_over_draws:
+            filled["patience"] = options.given.get("patience", STEPWISE_PATIENCE)
         return options.replace(**filled)
 
     def _info(self) -> RunInfo:
@@ -137,15 +139,6 @@ class DeclaredCase:
     def _over_draws(self, surrogate: tuple[str, ...], cached: bool) -> Problem:
         return self._problem(True, not surrogate)
 
-    def _nearest(self, X: Array) -> Array:
-        """Return the nearest plans that may be chosen."""
-        X = X.copy()
-        for values, control in zip(X.T, self.model.variables.values(), strict=True):
-            values[:] = values.clip(control.low, control.high)
-            if levels := control.levels:
-                values[:] = np.take(levels, abs(values[:, None] - levels).argmin(axis=1))
-        return X
-
     def _notes(self, outcomes: Outcomes | None, on_draws: bool) -> list[Note]:
         notes = [Note(WHAT_IF, "WHAT-IF, not a fit: the figures follow from the model as it is written.")]
         if self.model.about:
@@ -188,7 +181,7 @@ class DeclaredCase:
             findings["scaled"] = run.scaled
         return DailyOutputs(
             self._columns(run),
-            cast(Problem, over_draws),
+            over_draws,
             plan,
             tuple(run.columns),
             findings=findings,

@@ -5,6 +5,10 @@ from ...options.model_spec import Depends, ModelSpec, OptionSet
 SUFFIX = ".toml"
 IN_MEMORY = f"<python>{SUFFIX}"  # the name of a model that was given as a dict
 
+STEPWISE_PATIENCE = 50  # outcomes that jump with the plan have many hollows, and a plan is cheap
+_PATIENCE = Depends(
+    f"6; {STEPWISE_PATIENCE} if outcomes jump with the plan, as under [rules], and with no --draws"
+)
 _LIMIT = Depends("the file's [limits]")
 SPEC = ModelSpec(
     "declared",
@@ -16,7 +20,7 @@ SPEC = ModelSpec(
         ),
     ),
     defaults={
-        "optimise": {"minimise": Depends("its first outcome"), "limit": _LIMIT},
+        "optimise": {"minimise": Depends("its first outcome"), "limit": _LIMIT, "patience": _PATIENCE},
         "frontier": {"minimise": Depends("its first two outcomes"), "limit": _LIMIT},
     },
     descriptions={"draws": "Use this many draws from the priors of the file's parameters."},
