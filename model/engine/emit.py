@@ -18,6 +18,7 @@ from .nests import REDUCTIONS, Nest, Procedure, nests_of
 At = Mapping[Axis, Index]  # an element; on the axis of the lanes, the first of a vector
 # The most operations that are unrolled in a nest and in a procedure, by whether that runs at every step.
 _UNROLLED = {True: (1200, 4000), False: (100, 1000)}
+_JAMMED = 160  # the most operations in a loop's body that is repeated
 _IDENTITIES = {"add": 0.0, "max": -math.inf}
 _CHAINS = 8  # independent sums that keep a core's multiply-add units busy
 _ATTRIBUTES = 'attributes #0 = { nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512" }'
@@ -34,6 +35,10 @@ def emit(procedures: Mapping[str, Procedure]) -> tuple[str, int]:
 
 def _lane_axis(axes: Axes) -> Axis | None:
     return axes[-1] if axes and axes[-1].size > 1 else None
+
+
+def _ranges(axes: Axes, lane: Axis | None) -> dict[Axis, range]:
+    return {axis: range(0, axis.size, lanes(axis) if axis == lane else 1) for axis in axes}
 
 
 def _key(node: Node, at: At, lane: Axis | None) -> tuple[Node, Axis | None, tuple[Index, ...]]:
@@ -83,8 +88,7 @@ class _Emitter:
         )
         chains = min(max(_CHAINS // max(results, 1), 1), 4)
         partial: dict[tuple[Node, tuple[Index, ...]], list[Value]] = defaultdict(list)
-        ranges = (range(0, axis.size, lanes(axis) if axis == lane else 1) for axis in nest.axes)
-        for indices in itertools.product(*ranges):
+        for indices in itertools.product(*_ranges(nest.axes, lane).values()):
             at = dict(zip(nest.axes, indices, strict=True))
             for node, term in self._body(nest, at):
                 sums = partial[node, tuple(at[axis] for axis in node.axes)]
@@ -103,24 +107,36 @@ class _Emitter:
         for node in (node for node in nest.nodes if node.op in REDUCTIONS):
             # A sum over the lanes' axis is kept lane by lane until the end.
             sums[node] = self._place(node) if lane in node.axes else self.scratch.add((*node.axes, lanewise))
-            with code.loop(sums[node].size, lanewise.size) as i:
+            with code.loop(range(0, sums[node].size, lanewise.size)) as i:
                 flat = sums[node]._replace(axes=(Axis(sums[node].size, ""),))
                 code.store(flat, [i], constant(_IDENTITIES[REDUCTIONS[node.op]], lanewise.size))
-        with self._loops(nest.axes, lane) as at:
-            for node, term in self._body(nest, at):
-                indices = [at.get(axis, 0) for axis in sums[node].axes]
-                before = code.load(sums[node], indices, term.width)
-                code.store(sums[node], indices, self._combined(node, [before, term]))
+        # Several labels of the axis that is most summed over are taken at once, to spare the sums' stores.
+        jammed = max(nest.axes, key=lambda axis: sum(axis not in node.axes for node in sums))
+        span = lanewise.size if jammed == lane else 1
+        count = math.ceil(jammed.size / span)
+        together = min(max(_JAMMED // len(nest.nodes), 1), _CHAINS, count) if sums else 1
+        rest = count % together
+        for first, end, size in ((0, count - rest, together), (count - rest, count, rest))[: 2 if rest else 1]:
+            ranges = _ranges(nest.axes, lane) | {jammed: range(first * span, end * span, size * span)}
+            with self._loops(ranges) as at:
+                totals: dict[tuple[Node, tuple[Index, ...]], Value] = {}
+                for i in range(size):
+                    here = {**at, jammed: code.index(at[jammed], plus=i * span)}
+                    for node, term in self._body(nest, here):
+                        key = node, tuple(here.get(axis, 0) for axis in sums[node].axes)
+                        before = totals.get(key) or code.load(sums[node], key[1], term.width)
+                        totals[key] = self._combined(node, [before, term])
+                for (node, indices), total in totals.items():
+                    code.store(sums[node], indices, total)
         for node in (node for node in sums if lane not in node.axes):
-            with self._loops(node.axes, None) as at:
+            with self._loops(_ranges(node.axes, None)) as at:
                 total = code.load(sums[node], [*at.values(), 0], lanewise.size)
                 code.store(self._place(node), [*at.values()], code.across(REDUCTIONS[node.op], total))
 
     @contextlib.contextmanager
-    def _loops(self, axes: Axes, lane: Axis | None) -> Iterator[At]:
+    def _loops(self, ranges: Mapping[Axis, range]) -> Iterator[At]:
         with contextlib.ExitStack() as stack:
-            loops = {axis: self.code.loop(axis.size, lanes(axis) if axis == lane else 1) for axis in axes}
-            yield {axis: stack.enter_context(loop) for axis, loop in loops.items()}
+            yield {axis: stack.enter_context(self.code.loop(indices)) for axis, indices in ranges.items()}
 
     def _body(self, nest: Nest, at: At) -> Iterator[tuple[Node, Value]]:
         """Work out a nest's nodes for one vector, and yield each reduction with its term."""

@@ -219,15 +219,15 @@ class Function:
         self.known, self._block = outer, f"after{n}"
 
     @contextlib.contextmanager
-    def loop(self, count: int, stride: int = 1) -> Iterator[Index]:
-        """Write a loop over 0, `stride`, and so on, below `count`."""
-        if count <= stride:
-            yield 0
+    def loop(self, indices: range) -> Iterator[Index]:
+        """Write a loop over some indices, of which there must be at least one."""
+        if len(indices) == 1:
+            yield indices[0]
             return
-        with self._repeated(Value("0", 1, "i64")) as (i, ending):
+        with self._repeated(literal([indices.start], "i64")) as (i, ending):
             yield i.text
-            following = Value(str(self.index(i.text, plus=stride)), 1, "i64")
-            ending += following, self.compare("slt", following, literal([count], "i64"))
+            following = Value(str(self.index(i.text, plus=indices.step)), 1, "i64")
+            ending += following, self.compare("slt", following, literal([indices.stop], "i64"))
 
     @contextlib.contextmanager
     def while_rising(self) -> Iterator[list[Value]]:

@@ -162,7 +162,7 @@ class Runner:
 
         `seeds` add weights on some of its readings, which are given by their offsets in the whole table.
         """
-        back, adjoints = self._library(frozenset(wanted)).code, self._adjoints
+        back, adjoints = self.library(frozenset(wanted)).code, self._adjoints
         memory, code, tables = self.memory, self._compiled.forward.code, self._compiled.tables
         for array in (
             memory.adjoints,
@@ -191,7 +191,8 @@ class Runner:
         found |= {name: adjoints.sources[at] for name, at in self.timeline.inputs.items() if name in wanted}
         return found | ({PLAN: adjoints.sources[: self._variables].copy()} if PLAN in wanted else {})
 
-    def _library(self, wanted: frozenset[str]) -> Library:
+    def library(self, wanted: frozenset[str]) -> Library:
+        """Return the pullbacks for a gradient by some names, which are compiled when first asked for."""
         if wanted not in self._libraries:
             varied = wanted | (self._model.controls.keys() if PLAN in wanted else set())
             places: set[Place] = {place for name, place in self._places.items() if name in wanted}
