@@ -141,7 +141,7 @@ def _undo_report(
             delay = tables.delays[d]
             for i in range(delay[3] if delay[0] == phase else 0):
                 seed = seeds[report, delay[2] + i]
-                if seed:
+                if seed and i % delay[5] < delay[4]:  # the padding has adjoints too, which mean nothing
                     for lag in range(report + 1):
                         seeds[report - lag, delay[1] + i] += seed * memory.weights[d, lag]
                         source = memory.readings[report - lag, delay[1] + i]

@@ -12,7 +12,7 @@ from ..language.graph import R_EFF
 from ..language.system import System
 from .adjoint_program import backward_procedures
 from .emit import emit
-from .layout import Indices, Place, all_slots
+from .layout import Indices, Place, all_slots, padded_shape
 from .machine import AGGREGATE_CODES, Code, Tables
 from .nests import Procedure
 from .program import Program
@@ -45,7 +45,8 @@ class Compiled:
             for rule in program.rules.values()
         ]
         delays = [
-            (each.phase, each.source.offset, each.target.offset, each.target.size) for each in program.delays
+            (phase, source.offset, target.offset, target.size, *_last_lengths(target))
+            for phase, source, target, *_ in program.delays
         ]
         aggregates = [
             (AGGREGATE_CODES[op], reading.offset, result.offset, result.size, reports[0], reports[-1])
@@ -57,7 +58,7 @@ class Compiled:
             due=all_slots(program.due.values()),
             switches=all_slots(program.switches),
             rules=table(rules, 4),
-            delays=table(delays, 4),
+            delays=table(delays, 6),
             aggregates=table(aggregates, 6),
             r_eff=r_eff.offset if r_eff else -1,
         )
@@ -74,6 +75,10 @@ class Compiled:
 def compiled(system: System, outputs: tuple[str, ...], has_steps: bool) -> Compiled:
     """Compile a model, to report its outcomes and some outputs."""
     return Compiled(Program(system, outputs, has_steps=has_steps))
+
+
+def _last_lengths(place: Place) -> tuple[int, int]:
+    return (place.axes[-1].size, padded_shape(place.axes)[-1]) if place.axes else (1, 1)
 
 
 def table(rows: list[Any], width: int) -> Indices:
