@@ -13,7 +13,7 @@ from ..options.base import InputOptions
 from ..options.model_spec import ModelSpec, OptionSet
 from ..options.schema import Declaration, without_blanks
 from ..options.verbs import VERBS
-from .registry import BUILT_IN, all_specs, spec_named
+from .registry import BUILT_IN, all_specs, is_declared, spec_named
 
 Verb = TypeVar("Verb", bound=InputOptions)
 
@@ -34,6 +34,8 @@ def parse(verb: type[Verb], given: Mapping[str, Any]) -> Verb:
         # A verb's own option may pass if it asks for nothing, as --draws 0 does.
         if name not in verb.model_fields or getattr(options, name) not in (0, info.default):
             raise _refusal(name, spec, accepted, is_a_models=name not in verb.model_fields)
+    if None in options.given.get("limit", {}).values() and not is_declared(model):
+        raise InputError(f"--limit should be a number for {spec.label}. `none` is for a model's [limits].")
     return cast(Verb, options)
 
 

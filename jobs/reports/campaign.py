@@ -136,9 +136,12 @@ def _question(rows: list[Row], headline: str) -> list[str]:
     def span(name: str, values: list[float]) -> str:
         return extent(values, terms[name].format)
 
+    def among(count: int) -> str:
+        return f" (in {count} of the {len(rows)} searches)" if count < len(rows) else ""
+
     asked = question.in_words(
         f"minimise {' or '.join(terms[name].noun for name in objectives)}",
-        {terms[name].noun: span(name, values) for name, values in maxima.items()},
+        {terms[name].noun: span(name, values) + among(len(values)) for name, values in maxima.items()},
     )
     given = listed(f"{terms[name].label} {span(name, values)}" for name, values in objectives.items())
     return [f"{asked} The plans give {given}."]

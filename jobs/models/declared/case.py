@@ -26,7 +26,6 @@ from ...interface.case import (
 )
 from ...options import overrides
 from ...options.base import PlanOptions
-from ...options.search import SearchOptions
 from ...results.limits import ChanceConstraint
 from ...results.provenance import RunInfo
 from ...results.quantiles import NO_MEASURES, PROBABILITY, Columns, Outcomes
@@ -81,14 +80,14 @@ class DeclaredCase:
         )
 
     def _with_defaults(self, options: PlanOptions) -> PlanOptions:
-        if not isinstance(options, SearchOptions):
+        if not options.objectives:
             return options
         if not self.model.controls:
             raise InputError(
                 f"{self.source.label} has no [controls], so there is no plan to search for. Declare one, or "
                 "run the model by simulate or evaluate."
             )
-        filled: dict[str, object] = {"limit": self.model.limits | options.limit}
+        filled: dict[str, object] = {"limit": self.model.limits | options.given.get("limit", {})}
         if "minimise" not in options.given:
             if options.command == "frontier" and len(self.outcomes) < 2:
                 raise InputError(f"{self.source.label} has one outcome, and a frontier needs two or three")
@@ -101,8 +100,10 @@ class DeclaredCase:
     def _info(self) -> RunInfo:
         inputs, model, clock = self.inputs, self.model, self.model.clock
         stem = "model" if self.source.name == IN_MEMORY else Path(self.source.name).stem
-        name = printable(model.name or stem) + (f", in {inputs.place}" if inputs.place else "")
-        description = f"From {clock.in_words(clock.start)} to {clock.in_words(clock.end)}"
+        title = model.name.strip() or stem
+        # A campaign's pages set results side by side under their names, so a country comes first.
+        name, opening = (inputs.place, f"{title.rstrip('.')}, from") if inputs.place else (title, "From")
+        description = f"{opening} {clock.in_words(clock.start)} to {clock.in_words(clock.end)}"
         if model.variables:
             description += f", with {plural(len(model.variables), 'variable')} in a plan"
         if inputs.given:
@@ -111,7 +112,7 @@ class DeclaredCase:
         limits = model.limits if self.options.command in ("evaluate", "simulate") else {}
         return RunInfo(
             self.options,
-            name,
+            printable(name),
             "what-if",
             printable(f"{description}."),
             (stem, inputs.place),

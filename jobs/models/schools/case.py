@@ -92,7 +92,7 @@ class SchoolsCase:
             values = (
                 self._draws.mean(axis=0) if len(self._draws) and filled["draws"] else self._resolved.values
             )
-            filled["limit"] = options.given.get("limit", {}) | {
+            filled["limit"] = options.limits | {
                 COST: self.policy.student_weeks(self.epidemic.attendance(values))
             }
         return options.replace(**filled)

@@ -79,7 +79,7 @@ class ThresholdsCase:
         is_a_mean = self.settings.belief != "none" or self.settings.threshold_error
         filled = {"patience": PATIENCE_OF_A_MEAN if is_a_mean else PATIENCE} | options.given
         if options.objectives != (COST,):
-            filled["limit"] = {"peak": self.settings.Hc} | options.given.get("limit", {})
+            filled["limit"] = {"peak": self.settings.Hc} | options.limits
         return options.replace(**filled)
 
     def _highest(self) -> float:
