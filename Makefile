@@ -8,7 +8,7 @@ BENCHMARKS = kernel breeding ranks study_method time_to_optimum footprint check 
 PYTEST = pytest --numprocesses 4 --dist worksteal
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
-.PHONY: run test test-all test-openmpi test-oldest lint bench bench-schools bench-thresholds bench-regions baselines study figure synthetic keywords
+.PHONY: run test test-all test-openmpi test-oldest lint bench bench-schools bench-thresholds bench-regions bench-declared baselines study figure synthetic keywords
 
 run: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
@@ -49,6 +49,13 @@ bench-schools: $(VENV)/dev.stamp
 
 bench-thresholds: $(VENV)/dev.stamp
 	set -e; for name in thresholds thresholds_search; do $(IN_VENV) python -m benchmarks.$$name; done
+
+# summer2 needs an older JAX than the other rivals, and so an environment of its own. CasADi needs a C compiler.
+bench-declared: $(VENV)/dev.stamp
+	$(PYTHON) -m venv $(VENV)-rivals
+	$(VENV)-rivals/bin/python -m pip install --quiet "casadi>=3.8" summerepi2==1.3.6 jax==0.4.38
+	RIVALS_PYTHON="$(abspath $(VENV))-rivals/bin/python" $(IN_VENV) python -m benchmarks.declared
+	$(IN_VENV) python -m benchmarks.declared_scaling
 
 # DATA is the folder of England.
 bench-regions: $(VENV)/dev.stamp

@@ -64,7 +64,9 @@ if __name__ == "__main__":
         for _ in range(args.repeats):  # they take turns, so that a noisy machine slows them alike
             for name in results:
                 calls = CALLS[name.split()[0]]
-                times[name].append((seconds_of(own[name], calls) if name in own else ask([name, calls])) / calls)
+                times[name].append(
+                    (seconds_of(own[name], calls) if name in own else ask([name, calls])) / calls
+                )
     median = {name: float(np.median(each)) for name, each in times.items()}
     rows = []
     for name, found in results.items():
@@ -72,5 +74,7 @@ if __name__ == "__main__":
         row = {"contender": name, "ms": 1e3 * median[name]}
         row["over ours"] = median[name] / median[f"epimix {name.split()[1]}"]
         row["over its run"] = median[name] / median[f"{name.split()[0]} run"]
-        rows.append(row | {"error in J": errors[0], "in the gradient": errors[1:].max() if errors[1:].size else ""})
+        rows.append(
+            row | {"error in J": errors[0], "in the gradient": errors[1:].max() if errors[1:].size else ""}
+        )
     common.report(args, rows, "age_seir")

@@ -1,7 +1,7 @@
-"""`age_seir` in CasADi and in summer2, each at its best. `declared.py` runs this in an environment of its own.
+"""`age_seir` in CasADi and in summer2, each at its best. `declared.py` runs this in another environment.
 
-It reads the model as a line of JSON, and answers with each contender's results. Then for each line with a name
-and a count, it answers with the seconds that so many calls take.
+It reads the model as a line of JSON, and answers with each contender's results. Then for each line with
+a name and a count, it answers with the seconds that so many calls take.
 """
 
 import json
@@ -19,7 +19,7 @@ MATRICES = {"school": "at_school", "work": "at_work", "other": "elsewhere"}
 
 
 def casadi_contenders(values, inputs, days, folder):
-    """RK4 at a step a day, as generated C. All but three rates are compiled in, and the inputs are tabulated."""
+    """RK4 at a step a day, as generated C. All but three rates are compiled in, and inputs are tabulated."""
     import casadi as ca
 
     ages = len(values["people"])
@@ -87,7 +87,10 @@ def summer2_contenders(values, inputs, days):
     def mixing(*levels):
         return home + sum(level * matrix for level, matrix in zip(levels, others, strict=True))
 
-    levels = [get_linear_interpolation_function(*np.array([*inputs[name].values()], dtype=float)) for name in MATRICES]
+    levels = [
+        get_linear_interpolation_function(*np.array([*inputs[name].values()], dtype=float))
+        for name in MATRICES
+    ]
     ages.set_mixing_matrix(Function(mixing, levels))
     model.stratify_with(ages)
     model.request_output_for_flow("incidence", "infection", raw_results=True)

@@ -1,4 +1,4 @@
-"""Do a declared model's time and memory grow faster than its arithmetic, and how long does it take to compile?"""
+"""Do a declared model's time and memory grow faster than its arithmetic, and how quickly does it compile?"""
 
 import subprocess
 import tempfile
@@ -78,13 +78,19 @@ def measured(ages, regions, repeats):
 def edit_to_answer(repeats):
     """Time whole commands on the influenza template, whose equations or values are edited before each."""
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["epimix", "init", folder, "--template", "influenza"], env=common.ENVIRONMENT, check=True, capture_output=True)
+        subprocess.run(
+            ["epimix", "init", folder, "--template", "influenza"],
+            env=common.ENVIRONMENT,
+            check=True,
+            capture_output=True,
+        )
         (path,) = (each for each in Path(folder).glob("*.toml") if "[flows]" in each.read_text())
         text = path.read_text()
 
         def command(verb, *flags, is_edited):
             if is_edited:
-                path.write_text(text.replace("[flows]", f'[flows]\nleak = {{ from = "E", to = "S", count = "{never_compiled() - 1:.6e} * E" }}'))
+                leak = f'leak = {{ from = "E", rate = {never_compiled() - 1} }}'
+                path.write_text(text.replace("\n[flows]", f"\n[flows]\n{leak}"))
             common.run(["epimix", verb, "--model", str(path), "--country", "Kenya", "--json", *flags])
 
         contenders = {
@@ -93,7 +99,10 @@ def edit_to_answer(repeats):
             "simulate, edited": lambda: command("simulate", is_edited=True),
         }
         command("simulate", is_edited=True)
-        return [{"command": name, "seconds": each} for name, each in common.side_by_side(contenders, repeats).items()]
+        return [
+            {"command": name, "seconds": each}
+            for name, each in common.side_by_side(contenders, repeats).items()
+        ]
 
 
 if __name__ == "__main__":

@@ -116,7 +116,9 @@ class _Emitter:
         count = math.ceil(jammed.size / span)
         together = min(max(_JAMMED // len(nest.nodes), 1), _CHAINS, count) if sums else 1
         rest = count % together
-        for first, end, size in ((0, count - rest, together), (count - rest, count, rest))[: 2 if rest else 1]:
+        for first, end, size in ((0, count - rest, together), (count - rest, count, rest))[
+            : 2 if rest else 1
+        ]:
             ranges = _ranges(nest.axes, lane) | {jammed: range(first * span, end * span, size * span)}
             with self._loops(ranges) as at:
                 totals: dict[tuple[Node, tuple[Index, ...]], Value] = {}
