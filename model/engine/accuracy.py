@@ -9,7 +9,7 @@ import numpy as np
 
 from ..language.declaration import Array
 from ..language.faults import Fault
-from ..language.graph import Node
+from ..language.graph import STATE, Node, ordered
 from ..language.system import System
 from .layout import MOST
 from .next_generation import rate_of
@@ -99,23 +99,49 @@ def _largest_change(
 ) -> tuple[float, str]:
     """Compare the last run with a finer one: each outcome by its size, and each column by its largest."""
     (outcomes, outputs), runner = _results(simulator), simulator.runner
-    rounding = 1e-11 * runner.memory.values[MOST]
+    may_cancel, rounding = _may_cancel(simulator.system), 1e-11 * runner.memory.values[MOST]
     gaps, sizes = np.abs(outcomes - fine[0]), np.abs(fine[0]) + LEAST
     if (gaps > enough * sizes).any():
         sizes += np.nan_to_num(np.abs(runner.outcomes_if_shifted(FLOOR) - outcomes), posinf=0)
-    changes = dict(zip(simulator.system.outcomes, _shares(gaps, sizes, rounding).tolist(), strict=True))
+    changes = dict(
+        zip(
+            simulator.system.outcomes,
+            _shares(gaps, sizes, rounding * may_cancel.outcomes).tolist(),
+            strict=True,
+        )
+    )
     for name, values in outputs.items():
         is_finite = np.isfinite(values) & np.isfinite(fine[1][name])
         coarse, finer = (np.where(is_finite, each, 0) for each in (values, fine[1][name]))
-        shares = _shares(np.abs(coarse - finer).max(axis=0), np.abs(finer).max(axis=0) + LEAST, rounding)
+        shares = _shares(
+            np.abs(coarse - finer).max(axis=0),
+            np.abs(finer).max(axis=0) + LEAST,
+            rounding * may_cancel.outputs[name],
+        )
         changes[name] = max(changes.get(name, 0), float(shares.max()))
     name = max(changes, key=changes.__getitem__)
     return changes[name], name
 
 
-def _shares(gaps: Array, sizes: Array, rounding: float) -> Array:
+def _shares(gaps: Array, sizes: Array, rounding: Array | float) -> Array:
     """A value that is all rounding error, such as a difference of equal totals, never settles."""
-    return np.where((gaps > 1e-3 * sizes) & (sizes < rounding), 0, gaps / sizes)
+    return np.where((gaps > 0.05 * sizes) & (sizes < rounding), 0, gaps / sizes)
+
+
+class _Cancelling(NamedTuple):
+    outcomes: Array
+    outputs: dict[str, bool]
+
+
+@functools.lru_cache(maxsize=4)
+def _may_cancel(system: System) -> _Cancelling:
+    """Tell which results subtract anything from the state, or it from anything. Others are merely small."""
+
+    def subtracts(root: Node) -> bool:
+        return any(node.op in ("sub", "neg") and STATE in node.reads for node in ordered([root]))
+
+    outputs = {name: subtracts(node) for name, node in system.outputs.items()}
+    return _Cancelling(np.array([*map(subtracts, system.outcomes.values())], dtype=float), outputs)
 
 
 @functools.lru_cache(maxsize=4)
