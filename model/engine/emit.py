@@ -21,7 +21,6 @@ _UNROLLED = {True: (1200, 4000), False: (100, 1000)}
 _JAMMED = 160  # the most operations in a loop's body that is repeated
 _IDENTITIES = {"add": 0.0, "max": -math.inf}
 _CHAINS = 8  # independent sums that keep a core's multiply-add units busy
-_ATTRIBUTES = 'attributes #0 = { nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512" }'
 
 
 def emit(procedures: Mapping[str, Procedure]) -> tuple[str, int]:
@@ -30,7 +29,7 @@ def emit(procedures: Mapping[str, Procedure]) -> tuple[str, int]:
     declarations = {line: None for emitter in emitters for line in emitter.code.declarations}
     functions = [emitter.code.text(emitter.loaded) for emitter in emitters]
     scratch = max((emitter.scratch.size for emitter in emitters), default=WIDTH)
-    return "\n".join([*declarations, *functions, _ATTRIBUTES]), scratch
+    return "\n".join([*declarations, *functions]), scratch
 
 
 def _lane_axis(axes: Axes) -> Axis | None:

@@ -15,6 +15,8 @@ Index = int | str  # known now, or the name of a register
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _PREDICATES = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "une"}
 _INTRINSICS = {"sqrt": "llvm.sqrt", "abs": "llvm.fabs"}
+_ATTRIBUTES = 'nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512"'
+_LONG = 5000  # lines. Scheduling so many for one model of CPU takes LLVM seconds.
 _ZERO = "zeroinitializer"
 
 
@@ -62,8 +64,10 @@ class Function:
         """Return the function, with those of its optional stores whose key is `wanted`."""
         kept = {None, *wanted}
         pointers = ", ".join(f"double* %p{pointer}" for pointer in POINTERS)
-        body = "\n".join(line for key, line in self._lines if key in kept)
-        return f"define void @{self.name}({pointers}) #0 {{\nentry:\n{body}\nret void\n}}"
+        lines = [line for key, line in self._lines if key in kept]
+        tuning = ' "tune-cpu"="generic"' if len(lines) > _LONG else ""
+        head = f"define void @{self.name}({pointers}) {_ATTRIBUTES}{tuning} {{"
+        return "\n".join([head, "entry:", *lines, "ret void", "}"])
 
     def instruction(self, text: str, width: int = 1, kind: str = "double", *, is_pure: bool = True) -> Value:
         """Write an instruction, and return its result."""

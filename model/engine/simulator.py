@@ -91,7 +91,7 @@ class Simulator:
         if np.isfinite(value):
             remedy = (
                 "Look for a `count` that takes more people than there are, or for a negative rate. A "
-                "`rate` takes only those who are there, and a transfer is scaled down to them."
+                "`rate` takes only those who are there, and so do a count such as min(1000, S) and a transfer."
             )
             return Fault(f"{part} is negative ({value:.3g}) by {time}. {remedy}", ("compartments", name))
         remedy = (
