@@ -30,16 +30,22 @@ def infected_compartments(system: System) -> list[str]:
     others = [move for move in (*system.moves, *system.transfers) if move.name not in declared.infections]
     routes = [(move.source.name, move.target.name) for move in others if move.source and move.target]
     empty = {name for name, node in system.disease_free.items() if _is_zero(node)}
+
+    def causes(moves: Iterable[Move], among: set[str]) -> set[str]:
+        leaves = (system.compartments[name] for name in sorted(among))
+        markers = {node: graph.leaf("marker", node.data[1], node.axes) for node in leaves}
+        forces = graph.ordered(_infections(move, markers) for move in moves)
+        return {node.data[1] for node in forces if node.op == "leaf" and node.data[0] == "marker"}
+
+    for move in others:  # such as shedding into water
+        if move.target and not move.source:
+            routes += [(name, move.target.name) for name in causes([move], empty)]
     reached = _reached({move.target.name for move in infections if move.target}, routes, empty)
-    leaves = {system.compartments[name]: system.compartments[name] for name in sorted(reached)}
-    markers = {node: graph.leaf("marker", node.data[1], node.axes) for node in leaves}
-    forces = graph.ordered(_infections(move, markers) for move in infections)
-    infectious = {node.data[1] for node in forces if node.op == "leaf" and node.data[0] == "marker"}
+    infectious = causes(infections, reached)
     if not infectious:
         raise Fault(
             "finds no compartment that these flows lead to, that is empty in disease_free, and that their "
-            "rates "
-            'depend on. Check them, or name the infected compartments, as in infected = ["E", "I"].',
+            'rates depend on. Check them, or name the infected compartments, as in infected = ["E", "I"].',
             ("reproduction", "infections"),
         )
     return sorted(_reached(infectious, [(target, source) for source, target in routes], reached))
@@ -71,6 +77,8 @@ def one_pass(system: System, entering: Mapping[str, Node]) -> tuple[dict[str, No
             move = move._replace(target=None)
         if move.source and move.source.name in infected:
             passed.append(move._replace(amount=_progress(move, present)))
+        elif not move.source and move.target and move.target.name in infected:
+            passed.append(move._replace(amount=_linearised(move.amount, present)))
     changes = flows.net_changes(passed, infected)
     onward = {name: changes[name] + exits[name] * present[node] for name, node in infected.items()}
     return onward, flows.net_changes(made, infected)
@@ -106,18 +114,25 @@ def _infections(move: Move, present: Mapping[Node, Node]) -> Node:
 
 
 def _progress(move: Move, present: Mapping[Node, Node]) -> Node:
-    """Return how many of those `present` in a move's source take it."""
+    """Return how many take a move, for those `present` in its source; or, as in tracing, for the others."""
     assert move.source
-    own = present[move.source.compartment]
-    return (
-        move.rate * move.source.of(own)
-        if move.rate
-        else _linearised(move.amount, {move.source.compartment: own})
-    )
+    source = move.source.compartment
+    if move.rate:
+        return move.rate * move.source.of(present[source])
+    own = _linearised(move.amount, {source: present[source]})
+    return _linearised(move.amount, present) if _is_zero(own) else own
 
 
 def _linearised(root: Node, changes: Mapping[Node, Node]) -> Node:
     """Return a value's change with some compartments. Of a product, only the most infected factor changes."""
+
+    def once_present(node: Node) -> Node:  # a guard such as `I > 0` must not hide the first case
+        x = node.args[0] if node.op == ">" and node.args[1] is ZERO else ZERO
+        while x.op in (*INDEXING, "sum"):
+            x = x.args[0]
+        return graph.broadcast(graph.ONE, node.axes) if x in changes else node
+
+    root = graph.rewriter(once_present)(root)
     nodes = dependents([root], changes)
     rank: dict[Node, int] = {}
     change: dict[Node, Node] = {}
