@@ -32,6 +32,7 @@ def another_pack(name):
 closures, threshold_runs, england, downloads = map(
     another_pack, ("school-closures", "thresholds", "england", "downloads")
 )
+peers = another_pack("peers")
 
 
 @pytest.fixture(scope="session")
