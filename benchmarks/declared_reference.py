@@ -164,7 +164,8 @@ class Model:
         return self.every(entry["every"], since, min(until, self.end)) if "every" in entry else [since]
 
     def _stages(self, entry):
-        return np.array(self.schedule(entry)), self.span(entry)[1]
+        starts = np.array(self.schedule(entry))  # the first stage is the one in force at the start
+        return starts[max((starts <= self.start).sum() - 1, 0) :], self.span(entry)[1]
 
     def control(self, name, t):
         entry, (starts, until) = self.content["controls"][name], self.stages[name]
@@ -185,8 +186,10 @@ class Model:
             return number(0)
         times, values = np.array([self.time(time) for time in entry["times"]]), np.array(entry["values"])
         if entry.get("shape") == "step":
-            return number(values[max((times <= t + INSTANT / 2).sum() - 1, 0)])
-        return number(np.interp(t, times, values))
+            data = values[max((times <= t + INSTANT / 2).sum() - 1, 0)]
+        else:
+            data = np.apply_along_axis(lambda series: np.interp(t, times, series), 0, values)
+        return Value(np.asarray(data + 0.0), tuple(as_list(entry.get("over"))))
 
     def picked(self, value, labels):
         for node in labels.elts if isinstance(labels, ast.Tuple) else [labels]:
@@ -210,10 +213,11 @@ class Model:
         return list(zip(sources * (count // len(sources)), targets * (count // len(targets)), strict=True))
 
     def filled(self, section):
-        state, scope = np.zeros(self.size), Scope(self, self.start, None)
+        """Return a state from its parts, each of which may use those before it."""
+        state = np.zeros(self.size)
         for text, expression in section.items():
             places = self.part(text)
-            state[places.data] = scope.of(expression).over(places.axes)
+            state[places.data] = Scope(self, self.start, state).of(expression).over(places.axes)
         return state
 
     def infected(self):

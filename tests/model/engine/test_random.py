@@ -1,4 +1,4 @@
-"""Properties of seeded random models."""
+"""Properties of seeded random models, and of a few that are written by hand."""
 
 from dataclasses import replace
 
@@ -9,12 +9,19 @@ from benchmarks import declared_reference
 from benchmarks.declared_models import instance
 from epimix.model.engine import emit, runner
 from epimix.model.engine.problem import PlanProblem, gradient, simulate
+from tests.model.engine.corner_models import ADDITIONS, corner
 from tests.model.engine.random_models import RandomModel
 
 
 def seeds(first, quick, total):
     marks = [()] * quick + [pytest.mark.exhaustive] * (total - quick)
     return pytest.mark.parametrize("seed", [pytest.param(first + i, marks=m) for i, m in enumerate(marks)])
+
+
+@pytest.mark.parametrize("name", ADDITIONS)
+def test_a_corner_of_the_language_has_the_right_values_and_gradients(name):
+    assert_equals_the_interpreter(corner(name), 0)
+    assert_gradients_equal_differences(corner(name), 0)
 
 
 def random_plan(declared, seed):
@@ -34,7 +41,10 @@ def assert_close(found, expected, tolerance, name):
 
 @seeds(0, 10, 60)
 def test_the_engine_equals_the_interpreter(seed):
-    content = RandomModel(seed).content
+    assert_equals_the_interpreter(RandomModel(seed).content, seed)
+
+
+def assert_equals_the_interpreter(content, seed):
     plan = random_plan(instance(content), seed)
     expected = declared_reference.simulate(content, plan=plan)
     assert run(instance(content), plan).outcomes == pytest.approx(expected.outcomes, rel=1e-5, abs=1e-12)
@@ -52,7 +62,11 @@ def slope(function):
 
 @seeds(1000, 6, 40)
 def test_gradients_equal_differences(seed):
-    declared = instance(RandomModel(seed, smooth=True).content | {"step": 0.01})
+    assert_gradients_equal_differences(RandomModel(seed, smooth=True).content, seed)
+
+
+def assert_gradients_equal_differences(content, seed):
+    declared = instance(content | {"step": 0.01})
     rng, x = np.random.default_rng(seed), np.array([*random_plan(declared, seed).values()])
     problem = PlanProblem(declared, is_checked=False)
     outcomes = simulate(declared, x).outcomes
