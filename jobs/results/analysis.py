@@ -68,7 +68,12 @@ class Analysis(OnePlan):
         if (table := self._root.groups["tables"].groups.get(name)) is None:
             return {}
         verdicts = json.loads(table.attrs["verdicts"])
-        found = {column: table[dataset_name(column)] for column in json.loads(table.attrs["columns"])}
+        wide = table.groups.get("wide")
+        joined = dict(zip(wide["column"].tolist(), wide["values"].T, strict=True)) if wide else {}
+        found = {
+            column: joined[column] if column in joined else table[dataset_name(column)]
+            for column in json.loads(table.attrs["columns"])
+        }
         return {
             name: (each.astype(bool) if name in verdicts else each).tolist() for name, each in found.items()
         }

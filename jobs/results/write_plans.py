@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from ...optim.search.memetic import SearchState
     from ...optim.search.multiobjective import FrontState
 
+MOST_DATASETS = 1000  # of a table: HDF5 cannot attach one dimension to more than a few thousand
+
 
 class Answer(NamedTuple):
     """The plans that a verb ends with, and what it has found out about them."""
@@ -196,6 +198,9 @@ def _table(columns: Columns) -> Group:
     arrays = {name: np.asarray(values) for name, values in columns.items()}
     verdicts = [name for name, values in arrays.items() if values.dtype == bool]
     group = Group({"columns": json.dumps(list(arrays)), "verdicts": json.dumps(verdicts)})
+    if len(arrays) > MOST_DATASETS:
+        wide = {name: arrays.pop(name) for name, values in [*arrays.items()] if values.dtype.kind == "f"}
+        group.groups["wide"] = Group().add("values", np.transpose([*wide.values()]), row=None, column=wide)
     for name, values in arrays.items():
         group.add(dataset_name(name), values.astype(np.int8) if name in verdicts else values, row=None)
     return group

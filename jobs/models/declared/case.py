@@ -3,12 +3,14 @@
 import functools
 from pathlib import Path
 
+import numpy as np
+
 from ....model.engine.instance import Instance
 from ....model.engine.problem import DailyProblem, PlanProblem, Run, simulate
 from ....model.language.declaration import Array
 from ....model.language.faults import Fault
 from ....optim.parallel.pool import Pool
-from ....optim.problem import Goal, Problem, bounds
+from ....optim.problem import Goal, Problem, Scenarios, bounds
 from ....optim.search.hints import SearchHints
 from ....optim.search.levels import Levels
 from ...common.errors import InputError
@@ -36,6 +38,7 @@ from .options import IN_MEMORY, STEPWISE_PATIENCE
 from .source import printable
 
 MOST_INSPECTED = 5  # plans that are run again for their warnings, spread evenly over those given
+MOST_BANDED = 32  # columns of an output that has bands in an analysis
 OVER_DRAWS = ("draws", "confidence", "quantile")  # the options that ask for draws
 USUAL_CONTROLS = Note("usual_controls", "With no --plan, every control has its usual value.")
 
@@ -198,12 +201,34 @@ class DeclaredCase:
         plans, usual = {"daily": x}, self.instance.usual_plan
         if (x != usual).any() and not self._why_it_fails(usual):
             plans[f"daily_{NO_MEASURES}"] = usual
+        outputs = map(self.inputs.system.columns, self.inputs.system.outputs)
+        banded = tuple(column for columns in outputs if len(columns) <= MOST_BANDED for column in columns)
         tables = {}
         for name, plan in plans.items():
             daily = self._simulate(plan, draws, pool)
-            bands = uncertainty.daily_bands(daily, range(draws), pool)[0] if draws else {}
-            tables[name] = daily.columns | bands
+            tables[name] = daily.columns
+            if daily.problem and banded:
+                some_only = _SomeColumns(daily.problem, daily.outputs, banded, len(daily.columns["time"]))
+                daily = daily._replace(problem=some_only, outputs=banded)
+                tables[name] |= uncertainty.daily_bands(daily, range(draws), pool)[0]
         return tables, []
+
+
+class _SomeColumns:
+    """A daily problem with only the `kept` of its `columns`, so that a wide output need not be gathered."""
+
+    compiled = rowwise = True
+
+    def __init__(self, daily: Problem, columns: tuple[str, ...], kept: tuple[str, ...], reports: int) -> None:
+        self._daily, self._reports, self._kept = daily, reports, np.isin(columns, kept)
+        self.variables = daily.variables
+        self.outcomes = tuple(f"{column} at {report}" for report in range(reports) for column in kept)
+
+    def evaluate(self, X: Array, scenario: Scenarios) -> Array:
+        """Return the kept columns of each plan, report after report."""
+        rows = (self._daily.evaluate(X[i : i + 1], scenario[i : i + 1]) for i in range(len(X)))
+        found = [row.reshape(self._reports, -1)[:, self._kept] for row in rows]
+        return np.reshape(found, (len(X), len(self.outcomes)))
 
 
 def _warnings(run: Run) -> list[Note]:

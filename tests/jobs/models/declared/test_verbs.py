@@ -250,6 +250,23 @@ def test_a_campaign_sweeps_parameters_and_notices_an_edit(epimix, town, monkeypa
     assert refused.status == 2 and "town.toml has been edited" in refused.err
 
 
+def test_an_analysis_holds_a_wide_output_and_has_bands_for_the_narrow_ones():
+    model = {
+        "end": 3,
+        "axes": {"cell": range(5000)},
+        "parameters": {"k": {"value": 0.2, "prior": "uniform(0.1, 0.3)"}},
+        "compartments": {"I": ["cell"]},
+        "initial": {"I": "cell"},
+        "flows": {"recovery": {"from": "I", "rate": "k"}},
+        "outputs": {"each": "I", "last": "I[4999]"},
+    }
+    daily = load(analyse(evaluate(model=model), draws=10, out="a.h5").path).tables["daily"]
+    assert [*daily.each_7] == pytest.approx(7 * np.exp(-0.2 * daily.time), rel=1e-5)
+    assert "each_7_mean" not in daily
+    narrow = model | {"outputs": {"last": "I[4999]"}}
+    assert [*daily.last_p25] == pytest.approx([*simulate(model=narrow, draws=10).last_p25], rel=1e-5)
+
+
 def test_names_stay_text(epimix, town):
     edit(town, "age = [0, 65]", 'age = ["=1+1", "a/b,\\"c\\""]')
     edit(town, 'file = "risks.csv", column = "fatality"', "value = 0.01")
