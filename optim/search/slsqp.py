@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 
 from ..gradients import DifferentiableScorer, highest
 from ..problem import Array, Goal, Scorer, count_failures, log_unit
+from ..tolerances import BOUND_TOLERANCE
 
 DIFFERENCE_STEP = 1e-7  # of a variable's range
 # SLSQP ends a hair to either side of a limit, so it aims inside: further, each time that was too little.
@@ -118,12 +119,18 @@ class SLSQP:
         self.evaluations += len(Z)
         return (self.low + Z * (self.high - self.low)).clip(self.low, self.high)
 
+    def _onto_bounds(self, z: Array) -> Array:
+        """SLSQP ends a few bits short of a bound. Searches by differences keep those, as stored runs did."""
+        if not isinstance(self.gradient_scorer, DifferentiableScorer):
+            return z
+        return np.where(np.minimum(z, 1 - z) < BOUND_TOLERANCE, np.rint(z) + 0.0, z)
+
     def _log_score(self, z: Array) -> Array:
         key = z.tobytes()
         if key not in self._logs:
             if not np.isfinite(z).all():
                 raise _Stop
-            X = self._spend_on(z[None])
+            X = self._spend_on(self._onto_bounds(z)[None])
             windows = self._windows(self.scorer, X)[0]
             score = windows.max(axis=0)
             if not self._logs:

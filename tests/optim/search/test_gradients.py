@@ -127,6 +127,13 @@ def test_a_gradient_costs_one_run_whatever_the_number_of_variables():
     assert solver.merit == pytest.approx((0, least), rel=1e-5)
 
 
+def test_a_variable_that_ends_at_a_bound_is_exactly_there():
+    problem = Waves()
+    problem.variables = dict.fromkeys(problem.variables, (0.0, 1.0))
+    problem.prices[::2] = -0.1
+    assert search(problem).best.x[::2].tolist() == [0, 0, 0]
+
+
 @pytest.mark.parametrize("without", [0, 1])
 def test_only_one_of_the_two_problems_need_be_differentiable(without):
     problems = Waves(3, scale=0.99), Waves(3)
