@@ -1,6 +1,5 @@
-"""Chooses the integrator's step, by running again at half of it, and says why if no step will do."""
+"""Chooses the integrator's step, by running again at half of it."""
 
-import dataclasses
 import functools
 import math
 from typing import NamedTuple
@@ -10,9 +9,8 @@ import numpy as np
 from ..language.declaration import Array
 from ..language.faults import Fault
 from ..language.graph import STATE, Node, ordered
-from ..language.system import System
+from .diagnosis import Diagnosis, fault_of_the_state
 from .layout import MOST
-from .next_generation import rate_of
 from .simulator import Simulator
 
 # Halving the step may change a result by this share. Its error is then under 1e-5, even at first order.
@@ -56,9 +54,12 @@ def converge(simulator: Simulator, plan: Array, refinement: int = 1, tolerance: 
             if retries and failed and 4 * refinement <= most:
                 refinement, retries = 4 * refinement, retries - 1
                 continue
-            fault = simulator.fault_at(failed)
-            if not failed or (needed := _stable_refinement(simulator, plan, refinement, most)) <= refinement:
+            fault = fault_of_the_state(simulator, failed)
+            if not failed:
                 raise fault
+            diagnosis = Diagnosis(simulator, plan, 2 * refinement)
+            if (needed := diagnosis.stable_refinement(most)) <= refinement:
+                raise diagnosis.blamed(fault)
             refinement = max(needed, 2 * refinement)
             continue
         fine = _results(simulator)
@@ -76,7 +77,7 @@ def converge(simulator: Simulator, plan: Array, refinement: int = 1, tolerance: 
         if slow >= 2 and refinement >= ROUGH * first:
             return found
         if refinement >= most:
-            _stable_refinement(simulator, plan, refinement, most // 4)
+            Diagnosis(simulator, plan, refinement).stable_refinement(most // 4)
             return found
         factor = min(max(1.02 * (found.change / tolerance) ** 0.25, 2 if slow else 1), 8)
         before, refinement = found, min(math.ceil(factor * refinement), most)
@@ -99,75 +100,30 @@ def _largest_change(
 ) -> tuple[float, str]:
     """Compare the last run with a finer one: each outcome by its size, and each column by its largest."""
     (outcomes, outputs), runner = _results(simulator), simulator.runner
-    may_cancel, rounding = _may_cancel(simulator.system), 1e-11 * runner.memory.values[MOST]
+    system, rounding = simulator.system, 1e-11 * runner.memory.values[MOST]
+
+    def share(gap: Array, size: Array, result: Node) -> float:
+        # A value that is all rounding error, such as a difference of equal totals, never settles.
+        is_noise = (gap > 0.05 * size) & (size < rounding) & _subtracts(result)
+        return float(np.where(is_noise, 0, gap / size).max())
+
     gaps, sizes = np.abs(outcomes - fine[0]), np.abs(fine[0]) + LEAST
     if (gaps > enough * sizes).any():
         sizes += np.nan_to_num(np.abs(runner.outcomes_if_shifted(FLOOR) - outcomes), posinf=0)
-    changes = dict(
-        zip(
-            simulator.system.outcomes,
-            _shares(gaps, sizes, rounding * may_cancel.outcomes).tolist(),
-            strict=True,
-        )
-    )
+    changes = dict(zip(system.outcomes, (gaps / sizes).tolist(), strict=True))
+    for i, (name, result) in enumerate(system.outcomes.items()):
+        if changes[name] > enough:
+            changes[name] = share(gaps[i], sizes[i], result)
     for name, values in outputs.items():
         is_finite = np.isfinite(values) & np.isfinite(fine[1][name])
         coarse, finer = (np.where(is_finite, each, 0) for each in (values, fine[1][name]))
-        shares = _shares(
-            np.abs(coarse - finer).max(axis=0),
-            np.abs(finer).max(axis=0) + LEAST,
-            rounding * may_cancel.outputs[name],
-        )
-        changes[name] = max(changes.get(name, 0), float(shares.max()))
+        gap, size = np.abs(coarse - finer).max(axis=0), np.abs(finer).max(axis=0) + LEAST
+        changes[name] = max(changes.get(name, 0), share(gap, size, system.outputs[name]))
     name = max(changes, key=changes.__getitem__)
     return changes[name], name
 
 
-def _shares(gaps: Array, sizes: Array, rounding: Array | float) -> Array:
-    """A value that is all rounding error, such as a difference of equal totals, never settles."""
-    return np.where((gaps > 0.05 * sizes) & (sizes < rounding), 0, gaps / sizes)
-
-
-class _Cancelling(NamedTuple):
-    outcomes: Array
-    outputs: dict[str, bool]
-
-
-@functools.lru_cache(maxsize=4)
-def _may_cancel(system: System) -> _Cancelling:
-    """Tell which results subtract anything from the state, or it from anything. Others are merely small."""
-
-    def subtracts(root: Node) -> bool:
-        return any(node.op in ("sub", "neg") and STATE in node.reads for node in ordered([root]))
-
-    outputs = {name: subtracts(node) for name, node in system.outputs.items()}
-    return _Cancelling(np.array([*map(subtracts, system.outcomes.values())], dtype=float), outputs)
-
-
-@functools.lru_cache(maxsize=4)
-def _rates(system: System) -> System:
-    """Return the same model, with each move's highest rate for a person as its outputs."""
-    rates = {
-        f"[{i}]": Node("largest", (rate_of(move),), ()) for i, move in enumerate(system.moves) if move.source
-    }
-    return dataclasses.replace(system, outputs=rates, outcomes={})
-
-
-def _stable_refinement(simulator: Simulator, plan: Array, refinement: int, most: int) -> int:
-    """Return the refinement that the fastest flow needs while a run lasts. Raise if it is over `most`."""
-    system = simulator.system
-    probe = Simulator(simulator.instance, has_outputs=True, system=_rates(system))
-    probe.use(simulator.draw)
-    probe.runner.run(plan, 2 * refinement)
-    rates = {name: np.nan_to_num(probe.output(name), posinf=0).max() for name in probe.system.outputs}
-    if not rates:
-        return 1
-    fastest, clock = max(rates, key=rates.__getitem__), system.declaration.clock
-    if (needed := rates[fastest] * probe.runner.step) > most:
-        raise Fault(
-            f"is the fastest flow, at {rates[fastest]:.3g} a {clock.unit} for each person, and makes the "
-            f"model too stiff: a run would take over {most * probe.runner.steps:,} steps. Slow it, or leave "
-            "out the compartment that people pass through so quickly.",
-            ("flows", system.moves[int(fastest.strip("[]"))].name),
-        )
-    return math.ceil(needed)
+@functools.lru_cache(maxsize=1024)
+def _subtracts(result: Node) -> bool:
+    """Tell whether a result subtracts anything from the state, or that from anything."""
+    return any(node.op in ("sub", "neg") and STATE in node.reads for node in ordered([result]))

@@ -5,10 +5,9 @@ from collections.abc import Collection
 import numpy as np
 
 from ..language.declaration import Array
-from ..language.faults import Fault
 from ..language.system import System
 from .instance import Instance
-from .layout import Indices, Place
+from .layout import Indices
 from .reproduction import BasicReproduction
 from .runner import PLAN, Runner
 
@@ -72,39 +71,3 @@ class Simulator:
             given = self.instance.values()
             found |= {name: np.zeros_like(given[name], dtype=float) for name in missing}
         return found
-
-    def fault_at(self, event: int) -> Fault:
-        """Say what is wrong with the state at which the last run failed."""
-        model, state = self.system.declaration, self.runner.state
-        worst = {
-            name: self._worst(name, place, state) for name, place in self.runner.program.compartments.items()
-        }
-        name = min(
-            model.compartments, key=lambda name: np.nan_to_num(worst[name][0], nan=-np.inf, posinf=-np.inf)
-        )
-        (value, part), time = worst[name], model.clock.in_words(self.runner.timeline.events.times[event])
-        if not event:
-            written = [key for key, _ in model.initial if key.text.partition("[")[0].strip() == name]
-            said = f"{value:.6g}" if np.isfinite(value) else "a value that is infinite or not a number"
-            keys = written[0].keys if written else ("initial",)
-            return Fault(f"starts {part} at {said}. A compartment holds 0 or more people.", keys)
-        if np.isfinite(value):
-            remedy = (
-                "Look for a `count` that takes more people than there are, or for a negative rate. A "
-                "`rate` takes only those who are there, and so do a count such as min(1000, S) and a transfer."
-            )
-            return Fault(f"{part} is negative ({value:.3g}) by {time}. {remedy}", ("compartments", name))
-        remedy = (
-            "Look in its flows for a division by 0, as by a group that is empty, or the logarithm or root "
-            "of a negative number. Guard it as in where(N > 0, I / N, 0)."
-        )
-        return Fault(f"{part} is infinite or not a number by {time}. {remedy}", ("compartments", name))
-
-    def _worst(self, name: str, place: Place, state: Array) -> tuple[float, str]:
-        """Return a compartment's lowest element, or one that is not finite, and its name."""
-        model = self.system.declaration
-        over = model.compartments[name]
-        values = state[place.slots([self.system.axes[axis] for axis in over])]
-        at = np.unravel_index(np.where(np.isfinite(values), values, -np.inf).argmin(), np.shape(values))
-        labels = ", ".join(model.axes[axis][i] for axis, i in zip(over, at, strict=True))
-        return float(values[at]), f"{name}[{labels}]" if over else name

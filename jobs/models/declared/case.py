@@ -180,7 +180,9 @@ class DeclaredCase:
         with self.source.blamed():
             run = simulate(self.instance, plan)
             over_draws = DailyProblem(self._with_draws) if draws else None
-        findings = {"outcomes": run.outcomes}
+        # The outputs may need a shorter step, and outcomes from that would differ in their last digits.
+        outcomes = self.problem.evaluate(plan[None], np.zeros(1, dtype=np.int64))[0]
+        findings = {"outcomes": dict(zip(self.outcomes, outcomes.tolist(), strict=True))}
         if run.scaled:
             findings["scaled"] = run.scaled
         return DailyOutputs(
