@@ -63,6 +63,20 @@ PARAMETERS = {
     "distancing_fade_midpoint_day": 200.0,
     "elderly_reduction": 0.25,
 }
+# A declared model whose words would be markup, mathematics or a formula, if they were not kept as text.
+HOSTILE_MODEL = {
+    "name": "<script>alert(1)</script> $x_$",
+    "about": "<img src=x onerror=alert(1)>",
+    "end": 20,
+    "unit": "</text>$",
+    "axes": {"group": ["$x^$", "_low", "=<script>"]},
+    "parameters": {"_rate": {"value": 0.1, "prior": "uniform(0, 1)", "about": "=1+1</td><script>"}},
+    "controls": {"_cut": {"over": "group", "low": 0, "high": 1, "usual": 0, "every": 5, "about": "<script>"}},
+    "compartments": {"_I": ["group"]},
+    "initial": {"_I": 100},
+    "flows": {"_out": {"from": "_I", "rate": "_rate + _cut"}},
+    "outputs": {"_ill": "_I"},
+}
 BOWL = """
 import os, time
 

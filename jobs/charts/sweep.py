@@ -99,6 +99,7 @@ class Sweep:
             _line_chart(f"sweep_{n}_{i}", line, name, labels)
             for n, line in enumerate(self.lines[:MOST_LINES], 1)
             for i, name in enumerate(names, 1)
+            if name in line.points[0].outcomes  # which the first task's model may not share with the others
         ]
         paragraphs = [f"Only the first {MOST_LINES} are drawn."] if len(self.lines) > MOST_LINES else []
         return Section("One thing varied at a time", paragraphs, charts)

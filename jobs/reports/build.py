@@ -95,7 +95,8 @@ def _campaign_report(path: Path, options: ReportOptions, pool: Pool) -> Report:
 def _result_report(result: Stored, options: ReportOptions, pool: Pool, say: Callable[[str], None]) -> Report:
     header = result._header
     rerun = RerunByVerbs(pool)
-    pages = model_named(header.model).pages().of(result)
+    model_pages = model_named(header.model).pages()
+    pages = model_pages.of(result)
     model = options.model and as_a_file(options.model)
     report_command = provenance.report_command("again.h5", model=model, row=options.row, draws=options.draws)
     if isinstance(result, Analysis):
@@ -127,7 +128,8 @@ def _result_report(result: Stored, options: ReportOptions, pool: Pool, say: Call
         _refuse_options(options, "your own model, without --model", "row", "draws")
         return plan.report(result, pages, rerun, commands)
     asked = options.model_dump(include={"model", "row", "draws"})
-    return plan.report(analyse.run(result, asked, pool, say, always_save=False), pages, rerun, commands)
+    analysis = analyse.run(result, asked, pool, say, always_save=False)
+    return plan.report(analysis, model_pages.of(analysis), rerun, commands)  # --model may have changed it
 
 
 def _analysis_commands(analysis: Analysis) -> list[str]:

@@ -7,6 +7,7 @@ from ....model.engine.instance import Instance
 from ....model.engine.problem import DailyProblem, PlanProblem, Run, simulate
 from ....model.language.declaration import Array
 from ....model.language.faults import Fault
+from ....model.language.graph import size_of
 from ....optim.parallel.pool import Pool
 from ....optim.problem import Goal, Problem, bounds
 from ....optim.search.hints import SearchHints
@@ -37,6 +38,7 @@ from .source import printable
 
 MOST_INSPECTED = 5  # plans that are run again for their warnings, spread evenly over those given
 OVER_DRAWS = ("draws", "confidence", "quantile")  # the options that ask for draws
+MOST_BANDED = 20_000_000  # readings over all draws, for the bands of an analysis
 USUAL_CONTROLS = Note("usual_controls", "With no --plan, every control has its usual value.")
 
 
@@ -198,12 +200,21 @@ class DeclaredCase:
         plans, usual = {"daily": x}, self.instance.usual_plan
         if (x != usual).any() and not self._why_it_fails(usual):
             plans[f"daily_{NO_MEASURES}"] = usual
+        readings = len(self.model.clock.reports) * sum(
+            size_of(node.axes) for node in self.inputs.system.outputs.values()
+        )
+        banded = draws if draws * readings <= MOST_BANDED else 0
         tables = {}
         for name, plan in plans.items():
-            daily = self._simulate(plan, draws, pool)
-            bands = uncertainty.daily_bands(daily, range(draws), pool)[0] if draws else {}
+            daily = self._simulate(plan, banded, pool)
+            bands = uncertainty.daily_bands(daily, range(banded), pool)[0] if banded else {}
             tables[name] = daily.columns | bands
-        return tables, []
+        if banded == draws:
+            return tables, []
+        said = (
+            f"The outputs have no bands, since a run has {readings:,} readings. Use fewer draws or columns."
+        )
+        return tables, [Note("no_bands", said)]
 
 
 def _warnings(run: Run) -> list[Note]:

@@ -18,10 +18,10 @@ from matplotlib import colors, dates
 
 from epimix.jobs import analyse, cli, evaluate, frontier, load, optimise, report
 from epimix.jobs.charts.chart import COLOURS
-from tests.support import contents, require, sweep, write_folder
+from tests.support import HOSTILE_MODEL, contents, require, sweep, write_folder
 
 NAME = "=<script>alert(1)<\\script> $x_$ 'é"
-KINDS = ("search", "front", "fit", "campaign", "own", "schools")
+KINDS = ("search", "front", "fit", "campaign", "own", "schools", "declared")
 OWN = """
 variables = {"=1+1": (0, 1), "</td><script>alert(1)</script>": (0, 9)}
 def model(plan):
@@ -39,6 +39,8 @@ BLINDNESS = [
 def made(kind, home, small_fit, request=None):
     if kind == "schools":
         return report(analyse(request.getfixturevalue("schools_fit"), draws=20))
+    if kind == "declared":
+        return report(evaluate({"_cut": 0.1}, model=HOSTILE_MODEL), draws=20)
     land = write_folder(home / NAME)
     if kind == "search":
         return report(optimise(baseline=small_fit.path, by="location", out=home / "r.h5"), draws=20)
@@ -131,7 +133,7 @@ def test_the_page_in_chromium(browser, small_fit, tmp_path, kind, request):
     assert not [cell for cell in cells if cell.startswith(("=", "@", "+"))]
     if kind in ("campaign", "own"):
         assert {"campaign": f"'{NAME}", "own": "'=1+1"}[kind] in cells
-    if kind in ("front", "campaign", "own"):
+    if kind in ("front", "campaign", "own", "declared"):
         assert "<script>alert(1)" in page.inner_text("body")
 
 

@@ -196,7 +196,7 @@ class Outputs:
         clock, noun = self.system.declaration.clock, self.labels.term(bound.outcome).noun
         if bound.since == bound.until:
             return f" The triangle is the limit on {noun}, which holds on {words.moment(clock, bound.since)}."
-        return f" The dotted line is the limit on {noun}."
+        return f" The dotted line at {amount(bound.maximum)} is the limit on {noun}."
 
     def _heat_maps(self, name: str, title: str, columns: dict[str, str], label: str) -> Chart:
         every = math.ceil(len(columns) / MOST_ROWS)

@@ -22,7 +22,7 @@ from ....results.analysis import Analysis
 from ....results.base import Stored
 from ....results.front import Frontier
 from ....results.optimum import Result
-from ....results.quantiles import BAND, NO_MEASURES, PROBABILITY, Columns
+from ....results.quantiles import BAND, NO_MEASURES, PROBABILITY, Columns, has_bands
 from .. import codec
 from ..options import IN_MEMORY
 from . import description, outputs, schedule, words
@@ -145,11 +145,12 @@ class _Presenter:
             if words.is_usual(self.model, result.plan):
                 curves = [outputs.the_plan(daily, "no measures" if result.plan else "the model")]
         text = "With no measures, every control has its usual value. " if usual else ""
-        if draws := result.options["draws"]:
+        if self.inputs.drawn:
+            text += f"Lines are for the {self.central}, with each parameter at its stated value. "
+        if has_bands(daily):
             text += (
-                f"Lines are for the {self.central}, with each parameter at its stated value. At each time, "
-                f"the bands hold half, and 95%, of {draws:,} {result._header.wording.draws}. Draws peak at "
-                "different times, so one can peak above its band."
+                f"At each time, any bands hold half, and 95%, of {result.options['draws']:,} "
+                f"{result._header.wording.draws}. A single draw can peak above the bands."
             )
         charts = Outputs(self.system, self.labels, curves, result._header.maxima)
         return [schedule.section(self.model, result.plan), charts.section(title, text.strip())]

@@ -40,6 +40,8 @@ def section(model: Declaration, plan: Mapping[str, float]) -> Section:
         rows.append([name, extent(values, words.value), f"{words.sentence(control.about)} {about}".strip()])
     drawn = [] if words.is_usual(model, plan) else charts(model, plan, "calendar", "The plan")
     more = [f"Only the first {MOST_CHARTS} parts are drawn."] if len(drawn) > MOST_CHARTS else []
+    if any(control.levels for control in model.controls.values()):
+        more.append("The room of a control with levels, further down, is as if it could lie between them.")
     return Section("The plan", more, drawn[:MOST_CHARTS], [Table("The controls.", rows, prose=True)])
 
 
