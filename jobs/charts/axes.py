@@ -114,11 +114,10 @@ def limit_line(axes: Axes, maximum: float, *, vertical: bool = False, span: Any 
     style: dict[str, Any] = {"color": PURPLE, "linestyle": ":", "linewidth": 2.4, "label": label, "zorder": 4}
     if span is None:
         (axes.axvline if vertical else axes.axhline)(maximum, **style)
-    else:
-        point = (
-            {"marker": "v", "markersize": 9, "linestyle": "", "clip_on": False} if span[0] == span[1] else {}
-        )
-        axes.plot(span, [maximum] * 2, **style | point)
+        return
+    if span[0] == span[1]:
+        style |= {"marker": "v", "markersize": 9, "linestyle": "", "clip_on": False}
+    axes.plot(span, [maximum] * 2, **style)
 
 
 def label_rows(axes: Axes, names: Sequence[str], width: int = 20) -> None:

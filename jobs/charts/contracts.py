@@ -128,6 +128,11 @@ class Pages:
     sweep: Callable[[Sweep, Rerun], Findings | None] = lambda sweep, rerun: None
     # Gives sections on the model itself, such as its equations.
     model: Callable[[Stored, Rerun], list[Section]] = lambda result, rerun: []
+    name: str = ""  # of the model, if it is a user's and its results are named by their country
+
+    def titled(self, places: str) -> str:
+        """Return the start of a page's title: the names of its results, after any name of the model's."""
+        return places if self.name in places else f"{self.name}, {places}"
 
     def of(self, result: Stored) -> "Pages":
         """Return the pages for one result. They are these, unless the result says what the model is."""

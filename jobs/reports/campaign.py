@@ -44,7 +44,7 @@ def report(finished: FinishedTasks, draws: int | None, rerun: Rerun) -> Report:
     countries = list(by_country(rows))
     noun = "models" if rows[0].task.basis == "own model" else "countries"
     where = listed(countries) if len(countries) <= 3 else f"{len(countries):,} {noun}"
-    title = f"{where}: a campaign of {plural(len(finished.status.tasks), 'task')}"
+    title = f"{finished.titled(where)}: a campaign of {plural(len(finished.status.tasks), 'task')}"
     basis = " or ".join(dict.fromkeys(row.task.basis for row in rows))
     return Report(title, answer, caveats, sections, basis)
 

@@ -33,6 +33,7 @@ class FinishedTasks:
         self.headers: list[Header] = []
         self.caveats = Counter[str]()
         self._notes: dict[str, list[str]] = defaultdict(list)  # the names of the tasks that have each
+        self._models: dict[str, Pages] = {}  # by their names
         self._folder = CampaignFolder(status.path)
         self._is_campaign = bool(self._folder.tasks())  # or else a folder of single results
 
@@ -47,11 +48,17 @@ class FinishedTasks:
         for task in self.tasks:
             result = self.load(task)
             pages = model_named(result._header.model).pages().of(result)
+            self._models[pages.name] = pages
             self.headers.append(result._header)
             self.caveats.update([*pages.caveats(result, True), *provenance.ignored(result)])
             for note in result.notes:
                 self._notes[note].append(task.name)
             yield task, result, pages
+
+    def titled(self, places: str) -> str:
+        """Return the start of the page's title, with the model's name if all the tasks share one."""
+        first, *others = self._models.values()
+        return places if others else first.titled(places)
 
     def model_sections(self, rerun: Rerun) -> list[Section]:
         """Return what the first task's model says of itself."""

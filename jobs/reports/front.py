@@ -70,7 +70,8 @@ def report(result: Evaluation, pages: Pages, rerun: Rerun, commands: list[str]) 
         provenance.assumptions(result.notes),
         provenance.provenance(header, commands, pages.inputs(result)),
     ]
-    return Report(f"{header.name}: {title}", findings.answer, caveats, sections, result.basis, header.name)
+    title = f"{pages.titled(header.name)}: {title}"
+    return Report(title, findings.answer, caveats, sections, result.basis, header.name)
 
 
 def _lowest(result: Evaluation, outcome: str, labels: Labels) -> list[str]:

@@ -39,7 +39,7 @@ def report(result: Result | Analysis, pages: Pages, rerun: Rerun, commands: list
         sections += provenance.convergence(origin, labels.term(origin.options["minimise"]).label)
     sections.append(provenance.assumptions([*result.notes, *origin.search_notes]))
     sections.append(provenance.provenance(origin, commands, pages.inputs(result)))
-    title = f"{result._header.name}: {_subject(origin, labels) if result.plan else 'what the model gives'}"
+    title = f"{pages.titled(result._header.name)}: {_subject(origin, labels) if result.plan else 'what the model gives'}"
     answer = question.answer(result, origin, pages)
     return Report(title, answer, _caveats(result, origin, pages), sections, result.basis, result._header.name)
 

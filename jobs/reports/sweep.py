@@ -28,7 +28,7 @@ def report(finished: FinishedTasks, rerun: Rerun) -> Report:
     sections += [provenance.assumptions(finished.notes()), finished.provenance()]
     names = list(dict.fromkeys(header.name for header in finished.headers))
     where = listed(names) if len(names) <= 3 else f"{listed(names[:3])} and others"
-    title = f"{where}: a sweep of {plural(len(finished.status.tasks), 'task')}"
+    title = f"{finished.titled(where)}: a sweep of {plural(len(finished.status.tasks), 'task')}"
     runs = plural(sum(header.spent for header in finished.headers), "evaluation")
     answer = findings.answer or [f"The sweep has {runs} of a plan. The figures and the table show them."]
     caveats = [*finished.unfinished(), *finished.caveats, *findings.caveats, DISCLAIMER]

@@ -36,6 +36,7 @@ def test_the_printed_commands_lead_to_a_plan_that_helps(epimix, name):
     assert broken or found.outcomes[objective] < 0.7 * usual[objective]
     page = report(found, draws=0)
     assert "diagram" in page.data
+    assert page.title.startswith(tomllib.loads(Path(check[1]).read_text())["name"])
     assert "made up" in " ".join(page.caveats)
 
 

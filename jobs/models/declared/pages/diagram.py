@@ -217,7 +217,7 @@ def _ports(placed: Layout) -> dict[tuple[int, Slot], float]:
     for n, (slots, _) in enumerate(placed.routes):
         for end, beside in (slots[:2], slots[:-3:-1]):
             sides[end, beside.layer].append((beside.x, n))
-    ports = {}
+    ports: dict[tuple[int, Slot], float] = {}
     for (end, _), lines in sides.items():
         lines.sort()
         gap, reach = min(0.2, end.width / len(lines)), end.width / 2 - 0.08

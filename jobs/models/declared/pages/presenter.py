@@ -25,6 +25,7 @@ from ....results.optimum import Result
 from ....results.quantiles import BAND, NO_MEASURES, PROBABILITY, Columns, has_bands
 from .. import codec
 from ..options import IN_MEMORY
+from ..source import printable
 from . import description, outputs, schedule, words
 from .outputs import Outputs
 
@@ -53,10 +54,11 @@ class _Presenter:
             words.noun,
             lambda plan, by: words.plan_in_words(self.model, plan),
         )
-        # The limits that are drawn over time need no chart of their own.
+        # The limits that are drawn as lines need no chart of their own.
         charts = Outputs(self.system, self.labels, [], result._header.maxima)
         drawn = [charts.bounds_on(name) for name in charts.in_order()[: outputs.MOST_OUTPUTS]]
-        self.daily_limits = tuple(each.outcome for found in drawn for on in found.values() for each in on)
+        bounds = [bound for found in drawn for each in found.values() for bound in each]
+        self.daily_limits = tuple(bound.outcome for bound in bounds if bound.since < bound.until)
 
     def pages(self) -> Pages:
         """Return the pages."""
@@ -67,8 +69,15 @@ class _Presenter:
             front_sections=self._of_a_front,
             summarise=self._summarise,
         )
+        name = printable(self.model.name) if self.inputs.place else ""
         return Pages(
-            self.labels, self._caveats, self._inputs, plan, sweep=self._of_a_sweep, model=self._itself
+            self.labels,
+            self._caveats,
+            self._inputs,
+            plan,
+            sweep=self._of_a_sweep,
+            model=self._itself,
+            name=name,
         )
 
     def _answer(self, result: Analysis) -> list[str]:
@@ -171,7 +180,8 @@ class _Presenter:
     def _of_a_sweep(self, sweep: Sweep, rerun: Rerun) -> Findings:
         every = [(point, row) for point in sweep.points for row in range(len(point.outcomes))]
         chosen = np.unique(np.linspace(0, len(every) - 1, min(len(every), MOST_RUNS)).round().astype(int))
-        runs, usual, is_compared = {}, None, len(sweep.points) == 1
+        runs: dict[str, Columns | None] = {}
+        usual, is_compared = None, len(sweep.points) == 1
         for point, row in (every[i] for i in chosen):
             result = point.reload()
             if not self._is_alike(result):

@@ -36,7 +36,7 @@ def section(model: Declaration, plan: Mapping[str, float]) -> Section:
             f"one of {choices}" if choices else f"from {extent([control.low, control.high], words.value)}"
         )
         about = f"It may be {choices}, and is usually {words.value(control.usual)}."
-        values = [plan[variable] for variable in control.variables(name)]
+        values = words.chosen(name, control, plan)
         rows.append([name, extent(values, words.value), f"{words.sentence(control.about)} {about}".strip()])
     drawn = [] if words.is_usual(model, plan) else charts(model, plan, "calendar", "The plan")
     more = [f"Only the first {MOST_CHARTS} parts are drawn."] if len(drawn) > MOST_CHARTS else []

@@ -76,6 +76,13 @@ def value(number: float) -> str:
     return f"{number:,.0f}" if 100 <= abs(number) < 1e13 else f"{number:.3g}"
 
 
+def chosen(name: str, control: Control, plan: Mapping[str, float]) -> list[float]:
+    """Return a control's values. One that a search left a hair from the usual is given as that."""
+    hair = 1e-4 * (control.high - control.low)
+    values = (plan[variable] for variable in control.variables(name))
+    return [x if abs(x - control.usual) > hair else control.usual for x in values]
+
+
 def is_usual(model: Declaration, plan: Mapping[str, float]) -> bool:
     """Tell whether a plan takes no measures."""
     return all(plan[name] == control.usual for name, control in model.variables.items())
@@ -101,10 +108,7 @@ def plan_in_words(model: Declaration, plan: Mapping[str, float], free: Collectio
 
 def _control(model: Declaration, name: str, control: Control, plan: Mapping[str, float]) -> str:
     clock, count = model.clock, len(control.starts)
-    values = [plan[variable] for variable in control.variables(name)]
-    # A search may stop a hair from the usual value.
-    hair = 1e-3 * (control.high - control.low)
-    values = [x if abs(x - control.usual) > hair else control.usual for x in values]
+    values = chosen(name, control, plan)
     moved = [i for i, x in enumerate(values) if x != control.usual]
     if not moved:
         return f"{capital(noun(name))} stays at about its usual {value(control.usual)}."
