@@ -3,13 +3,14 @@
 import functools
 from pathlib import Path
 
+import numpy as np
+
 from ....model.engine.instance import Instance
 from ....model.engine.problem import DailyProblem, PlanProblem, Run, simulate
 from ....model.language.declaration import Array
 from ....model.language.faults import Fault
-from ....model.language.graph import size_of
 from ....optim.parallel.pool import Pool
-from ....optim.problem import Goal, Problem, bounds
+from ....optim.problem import Goal, Problem, Scenarios, bounds
 from ....optim.search.hints import SearchHints
 from ....optim.search.levels import Levels
 from ...common.errors import InputError
@@ -37,8 +38,8 @@ from .options import IN_MEMORY, STEPWISE_PATIENCE
 from .source import printable
 
 MOST_INSPECTED = 5  # plans that are run again for their warnings, spread evenly over those given
+MOST_BANDED = 32  # columns of an output that has bands in an analysis
 OVER_DRAWS = ("draws", "confidence", "quantile")  # the options that ask for draws
-MOST_BANDED = 20_000_000  # readings over all draws, for the bands of an analysis
 USUAL_CONTROLS = Note("usual_controls", "With no --plan, every control has its usual value.")
 
 
@@ -200,21 +201,34 @@ class DeclaredCase:
         plans, usual = {"daily": x}, self.instance.usual_plan
         if (x != usual).any() and not self._why_it_fails(usual):
             plans[f"daily_{NO_MEASURES}"] = usual
-        readings = len(self.model.clock.reports) * sum(
-            size_of(node.axes) for node in self.inputs.system.outputs.values()
-        )
-        banded = draws if draws * readings <= MOST_BANDED else 0
+        outputs = map(self.inputs.system.columns, self.inputs.system.outputs)
+        banded = tuple(column for columns in outputs if len(columns) <= MOST_BANDED for column in columns)
         tables = {}
         for name, plan in plans.items():
-            daily = self._simulate(plan, banded, pool)
-            bands = uncertainty.daily_bands(daily, range(banded), pool)[0] if banded else {}
-            tables[name] = daily.columns | bands
-        if banded == draws:
-            return tables, []
-        said = (
-            f"The outputs have no bands, since a run has {readings:,} readings. Use fewer draws or columns."
-        )
-        return tables, [Note("no_bands", said)]
+            daily = self._simulate(plan, draws, pool)
+            tables[name] = daily.columns
+            if daily.problem and banded:
+                some_only = _SomeColumns(daily.problem, daily.outputs, banded, len(daily.columns["time"]))
+                daily = daily._replace(problem=some_only, outputs=banded)
+                tables[name] |= uncertainty.daily_bands(daily, range(draws), pool)[0]
+        return tables, []
+
+
+class _SomeColumns:
+    """A daily problem with only the `kept` of its `columns`, so that a wide output need not be gathered."""
+
+    compiled = rowwise = True
+
+    def __init__(self, daily: Problem, columns: tuple[str, ...], kept: tuple[str, ...], reports: int) -> None:
+        self._daily, self._reports, self._kept = daily, reports, np.isin(columns, kept)
+        self.variables = daily.variables
+        self.outcomes = tuple(f"{column} at {report}" for report in range(reports) for column in kept)
+
+    def evaluate(self, X: Array, scenario: Scenarios) -> Array:
+        """Return the kept columns of each plan, report after report."""
+        rows = (self._daily.evaluate(X[i : i + 1], scenario[i : i + 1]) for i in range(len(X)))
+        found = [row.reshape(self._reports, -1)[:, self._kept] for row in rows]
+        return np.reshape(found, (len(X), len(self.outcomes)))
 
 
 def _warnings(run: Run) -> list[Note]:

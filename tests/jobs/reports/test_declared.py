@@ -12,7 +12,6 @@ from matplotlib import dates
 from epimix.jobs import analyse, evaluate, frontier, optimise, report, simulate
 from epimix.jobs.charts import layout
 from epimix.jobs.folders import init
-from epimix.jobs.models.declared import case
 from epimix.jobs.models.declared.pages import diagram
 from epimix.jobs.options.commands import TEMPLATES
 from epimix.model.language.system import declare
@@ -153,7 +152,7 @@ def test_campaigns_of_searches_and_of_runs(epimix):
     assert runs["parameters"].set_index("parameter").value["r0"] == 1.9
 
 
-def test_a_bare_model_in_years_with_a_hundred_ages(monkeypatch):
+def test_a_bare_model_in_years_with_a_hundred_ages():
     model = {
         "start": 1990,
         "end": 2030,
@@ -164,7 +163,6 @@ def test_a_bare_model_in_years_with_a_hundred_ages(monkeypatch):
         "initial": {"N": 100},
         "flows": {"death": {"from": "N", "rate": "m * age / 100"}},
     }
-    monkeypatch.setattr(case, "MOST_BANDED", 10_000)
     page = report(evaluate(model=model), draws=10)
     assert page.title.endswith("what the model gives")
     assert page.figures.keys() == {"output_1_N", "diagram"}
@@ -172,7 +170,7 @@ def test_a_bare_model_in_years_with_a_hundred_ages(monkeypatch):
     assert axes.images[0].get_array()[50, -1] == pytest.approx(100 * np.exp(-2), rel=1e-5)
     assert "2000" in [label.get_text() for label in axes.get_xticklabels()]
     text = words_of(page)
-    assert "The outputs have no bands" in text
+    assert "bands hold" not in text
     assert "yearss" not in text
 
 
