@@ -177,8 +177,8 @@ DRAIN = {"leaving": {"from": "A", "to": "B", "count": "30 * cut"}}
     [
         (decay(1e9), ("flows", "leaving"), "stiff"),
         (decay("k + sqrt(A - 50) / 100"), ("compartments", "A"), "not a number"),
-        (decay("k * A / B"), ("compartments", "A"), "not a number"),
-        (decay("pick(k, 1, 2)"), ("compartments", "A"), "not a number"),
+        (decay("k * A / B"), ("flows", "leaving"), "not a number"),
+        (decay("pick(k, 1, 2)"), ("flows", "leaving"), "not a number"),
         (decay("k", outcomes={"z": "log(-final(A))"}), ("outcomes", "z"), "not a number"),
         (decay("k", initial={"A": "k - 1"}), ("initial", "A"), "starts A at -0.8"),
         (
@@ -186,7 +186,7 @@ DRAIN = {"leaving": {"from": "A", "to": "B", "count": "30 * cut"}}
             ("compartments", "A"),
             "A is negative",
         ),
-        (decay("-k"), ("compartments", "B"), "B is negative"),
+        (decay("-k"), ("flows", "leaving"), "B is negative"),
     ],
 )
 def test_a_model_that_goes_wrong_says_where(content, keys, words):
