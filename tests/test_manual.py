@@ -34,6 +34,8 @@ def blocks(page, language):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")])
 def test_commands(page, epimix):
     shutil.copytree(EXAMPLES, "jobs/examples")
+    if page == "README.md":
+        Path("sir.toml").write_text(blocks(page, "toml")[0])
     scripts = "".join(path.read_text() for path in ROOT.glob(".ci/*"))
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *words = shlex.split(line, comments=True)

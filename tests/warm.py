@@ -2,7 +2,9 @@
 
 import sys
 
+from benchmarks.declared_models import age_seir, instance
 from epimix.jobs import evaluate, simulate
+from epimix.model.engine.problem import gradient
 from tests.support import EXAMPLES, SYNTHETIC
 
 FOLDERS = {"schools": SYNTHETIC, "thresholds": None, "regions": EXAMPLES / "regions" / "made-up"}
@@ -11,5 +13,7 @@ if __name__ == "__main__":
     for model in sys.argv[1:]:
         if model == "mixing":
             evaluate([1, 1, 1], baseline="belgium-2020", draws=2, set={"immunity_days": 180})
+        elif model == "declared":
+            gradient(instance(age_seir()), {"J": 1})
         else:
             simulate(model=model, data=FOLDERS[model])

@@ -101,6 +101,7 @@ class Pool:
     ) -> DifferentiableScorer:
         # A quantile of peaks is not the largest of the windows' quantiles, so a summary has no windows.
         whole = Linearisation(problem, names, 1 if summary else WINDOWS)
+        self.prepare(whole)
         if summary is None:
             rows = self._journalled(whole, key + GRADIENTS_KEY)
         else:
