@@ -9,7 +9,6 @@ import datetime
 import functools
 import itertools
 import operator
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -460,10 +459,29 @@ def jumps(model, integrals):
     for section in ("controls", "transfers", "rules"):
         for entry in model.section(section).values():
             times += [*model.schedule(entry), *model.span(entry)]
-    comparisons = re.findall(r"\(t [<>]=? ('[\d-]+'|[-\d.]+)\)", str(model.content))
-    times += (model.time(ast.literal_eval(time)) for time in comparisons)
-    times = np.sort([time for time in times if model.start <= time <= model.end])
+    times = distinct(time for time in times if model.start <= time <= model.end)
+    return distinct([*times, *crossings(model, times)])
+
+
+def distinct(times):
+    times = np.sort([*times])
     return times[np.diff(times, prepend=-np.inf) > INSTANT]
+
+
+def crossings(model, times):
+    """Yield the times at which comparisons of t change, if they are linear between these `times`."""
+    texts = [flow.get("rate", flow.get("count")) for flow in model.content["flows"].values()]
+    texts += [
+        text for section in ("define", "outputs", "outcomes") for text in model.section(section).values()
+    ]
+    known = {"t", *model.parameters, *model.section("controls")}
+    for node in (node for text in texts for node in ast.walk(parse(text)) if isinstance(node, ast.Compare)):
+        names = {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
+        if "t" in names and names <= known:
+            gap = ast.BinOp(node.left, ast.Sub(), node.comparators[0])
+            for since, until in zip(times[:-1] + INSTANT, times[1:] - INSTANT, strict=True):
+                first, last = (Scope(model, t, None).value(gap).data.ravel() for t in (since, until))
+                yield from (since + (until - since) * first / (first - last))[first * last < 0]
 
 
 @np.errstate(all="ignore")

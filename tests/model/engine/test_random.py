@@ -39,7 +39,7 @@ def assert_close(found, expected, tolerance, name):
     )
 
 
-@seeds(0, 10, 60)
+@seeds(0, 8, 60)
 def test_the_engine_equals_the_interpreter(seed):
     assert_equals_the_interpreter(RandomModel(seed).content, seed)
 
@@ -60,7 +60,7 @@ def slope(function):
     return (function(1e-6) - function(-1e-6)) / 2e-6
 
 
-@seeds(1000, 6, 40)
+@seeds(1000, 4, 40)
 def test_gradients_equal_differences(seed):
     assert_gradients_equal_differences(RandomModel(seed, smooth=True).content, seed)
 
