@@ -145,14 +145,16 @@ def after_transfers(moves: list[Move], compartments: Mapping[str, Node]) -> dict
     for move in moves:
         if move.source:
             asked[move.source.name].append(move.source.placed(move.amount))
-    scaled = []
-    for move in moves:
-        if move.source:
-            held, wanted = (
-                graph.apply("max", 0, move.source.compartment),
-                graph.add_all(asked[move.source.name]),
-            )
-            share = graph.where(graph.kink(">", wanted, held), held / wanted, 1)
-            move = move._replace(amount=move.amount * move.source.of(share))
-        scaled.append(move)
-    return {name: compartments[name] + change for name, change in net_changes(scaled, compartments).items()}
+    left, shares = dict(compartments), {}
+    for name, amounts in asked.items():
+        held, wanted = graph.apply("max", 0, compartments[name]), graph.add_all(amounts)
+        is_overdrawn = graph.kink(">", wanted, held)
+        shares[name] = graph.where(is_overdrawn, held / wanted, 1)
+        left[name] -= graph.where(is_overdrawn, held, wanted)  # not the scaled amounts, so that 0 is exact
+    arrivals = [
+        move._replace(source=None, amount=move.amount * move.source.of(shares[move.source.name]))
+        if move.source
+        else move
+        for move in moves
+    ]
+    return {name: left[name] + change for name, change in net_changes(arrivals, compartments).items()}

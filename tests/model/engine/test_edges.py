@@ -126,6 +126,15 @@ def test_transfers_follow_the_outputs_and_share_what_there_is():
     assert run.outputs["b"].tolist() == [0, 60, 60, *[60] * 8]
 
 
+def test_a_source_that_is_overdrawn_is_left_exactly_empty():
+    moves = {
+        name: {"from": "A", "to": "B", "count": f"{n} + age", "at": [1]} for name, n in (("a", 77), ("b", 31))
+    }
+    content = decay("k + age / 99", axes={"age": [*range(40)]}, compartments={"A": ["age"], "B": []})
+    run = simulate(instance(content | {"transfers": moves, "outcomes": {"z": "final(sum(sqrt(A)))"}}))
+    assert not run.outputs["left"][2:].any()
+
+
 def test_a_rule_leaps_up_and_comes_down_a_level_at_a_time():
     seen = {"times": [0, 1, 2, 8], "values": [0, 5, 0, 1], "shape": "step"}
     rule = {"watches": "news", "delay": 1, "every": 1, "up": [1, 3], "down": [0.5, 2], "stay": 2}
