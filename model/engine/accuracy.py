@@ -37,8 +37,8 @@ class Accuracy(NamedTuple):
             return []
         return [
             f"Halving the integrator's step still changes {self.of} by {self.change:.0e} of its size, so the "
-            "results are less exact than the usual 1e-5. That comes of a rate that jumps at times which "
-            "cannot be foreseen, such as by a test of a compartment. A rule or a transfer is exact."
+            "results are less exact than the usual 1e-5. That comes of a rate that jumps or bends at times "
+            "which cannot be foreseen, as by a test of a compartment. A rule or a transfer is exact."
         ]
 
 

@@ -151,6 +151,8 @@ def _linearised(root: Node, changes: Mapping[Node, Node]) -> Node:
             varied = [i for i in varied if ranked(node.args[i]) == rank[node]]
         if varied and node.op in (*INDEXING, "sum", "matvec"):
             change[node] = graph.with_args(node, [*node.args[:-1], change[node.args[-1]]])
+        elif varied and node.op == "abs":  # at 0 it rises, since nobody can be less than uninfected
+            change[node] = change[node.args[0]] * graph.where(graph.apply("<", node.args[0], 0), -1, 1)
         elif varied:
             terms = [times_partial(node, i, change[node.args[i]]) for i in varied]
             change[node] = graph.broadcast(graph.add_all(terms), node.axes)

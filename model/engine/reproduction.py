@@ -88,7 +88,8 @@ class BasicReproduction:
             raise Fault(f"gives an R0 that is not a number. {remedy}", ("reproduction",))
         if math.isinf(found):
             message = (
-                "gives an infinite R0, since some who are infectious never stop being so. Add a flow out."
+                "gives an infinite R0: some who are infectious never stop being so, or first move between "
+                "infected compartments thousands of times. Add a flow out, or slow those moves."
             )
             raise Fault(message, ("reproduction",))
         if not 0 <= wanted < math.inf:

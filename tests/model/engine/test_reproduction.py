@@ -63,6 +63,7 @@ CLOSED_FORMS = {
     "relapse": (model(SIR | {"relapse": "R I 0.1", "death": "R - 0.3"}), 3.6 / (1 - 0.25)),
     "a chance of infection": (model(SIR | {"infection": "S I 1 - exp(-beta * I / N)"}), 3.6),
     "a guard, found to be one": (model(SIR | {"infection": "S I beta * where(I > 0, I / N, 0)"}), 3.6),
+    "a guard against negatives": (model(SIR | {"infection": "S I beta * abs(I) / N"}), 3.6),
     "water": (model(SIR | WATER, infected=["I", "W"]), 3.6 * 4),
     "water, found from the flows": (model(SIR | WATER), 3.6 * 4),
     "shedding as infection": (model(SIR | WATER, ("infection", "shedding")), np.sqrt(3.6 * 4)),
