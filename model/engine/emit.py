@@ -18,7 +18,7 @@ from .nests import REDUCTIONS, Nest, Procedure, nests_of
 At = Mapping[Axis, Index]  # an element; on the axis of the lanes, the first of a vector
 # The most operations that are unrolled in a nest and in a procedure, by whether that runs at every step.
 _UNROLLED = {True: (1200, 4000), False: (100, 1000)}
-_JAMMED = 160  # the most operations in a loop's body that is repeated
+_JAMMED = 64  # the most operations in a loop's body that is repeated
 _IDENTITIES = {"add": 0.0, "max": -math.inf}
 _CHAINS = 8  # independent sums that keep a core's multiply-add units busy
 
