@@ -13,6 +13,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ....model.language.faults import Fault, Faults, Keys
 from ...common.errors import InputError
 from ...readers.tabular import limits, text
@@ -132,6 +134,8 @@ def _value(value: Any, keys: Keys, depth: int) -> str:
     """Write a value as TOML does. NumPy's arrays and numbers are written as plain ones."""
     if depth > MAX_DEPTH:
         raise InputError(f"model: {'.'.join(keys[:3])}: is nested too deeply")
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "Mm":
+        value = value.astype(f"{value.dtype.kind}8[us]")  # in nanoseconds, tolist() gives plain integers
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
         return f"{{ {', '.join(_entries(value, keys, depth + 1))} }}"

@@ -156,6 +156,9 @@ def test_a_file_past_a_limit_is_refused(text, cause):
         evaluate(model="m.toml")
 
 
+DECAY = {"end": 30, "compartments": {"I": []}, "flows": {"recovery": {"from": "I", "rate": 0.2}}}
+
+
 def test_a_dict_is_written_as_the_same_content(examples):
     content = tomllib.loads((examples / "flu.toml").read_text()) | {"name": 'a "b"\n\\ \x7f é'}
     arrays = content | {"axes": content["axes"] | {"age": np.array(content["axes"]["age"])}}
@@ -165,6 +168,14 @@ def test_a_dict_is_written_as_the_same_content(examples):
         evaluate(model=content | {"parameters": {"r0": None}})
     with pytest.raises(InputError, match=r"model: define\.N: there is no name Z"):
         evaluate(model=content | {"define": content["define"] | {"N": "Z"}})
+
+
+@pytest.mark.parametrize("unit", ["D", "s", "ns"])
+def test_numpy_dates_in_a_dict_are_dates(unit):
+    times = np.array(["2027-01-01", "2027-01-11", "2027-01-31"], f"datetime64[{unit}]")
+    model = DECAY | {"start": times[0], "end": "2027-01-31", "outcomes": {"area": "integral(x)"}}
+    model["inputs"] = {"x": {"times": times, "values": [0, 2, 0]}}
+    assert evaluate(model=model).outcomes.area[0] == pytest.approx(30)
 
 
 def test_a_mangled_file_gives_faults_and_runs_nothing(examples):
