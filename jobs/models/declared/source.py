@@ -107,6 +107,7 @@ def printable(words: str) -> str:
 @contextlib.contextmanager
 def named(content: Mapping[str, Any]) -> Iterator[str]:
     """Yield a name by which --model finds a model that is given as a dict. A result holds it as TOML."""
+    content = _aligned(content)
     top = {key: value for key, value in content.items() if not isinstance(value, Mapping)}
     lines = _entries(top, ())
     for section in (key for key in content if key not in top):
@@ -116,6 +117,33 @@ def named(content: Mapping[str, Any]) -> Iterator[str]:
         yield IN_MEMORY
     finally:
         _given.reset(token)
+
+
+def _aligned(content: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return a model with each parameter that is a pandas Series put in the order of its axis's labels."""
+    axes, parameters = content.get("axes"), content.get("parameters")
+    if not isinstance(axes, Mapping) or not isinstance(parameters, Mapping):
+        return content
+    aligned = dict(parameters)
+    for name, entry in parameters.items():
+        if not isinstance(entry, Mapping) or not hasattr(series := entry.get("value", 0), "reindex"):
+            continue
+        axis = next((axis for axis in axes if entry.get("over") in (axis, [axis], (axis,))), None)
+        if axis is None or series.ndim != 1:
+            continue
+        labels = np.asarray(axes[axis], dtype=object).ravel().tolist()
+        if (
+            len(series) == len(labels)
+            and series.index.is_unique
+            and all(label in series.index for label in labels)
+        ):
+            aligned[name] = {**entry, "value": series.reindex(labels)}
+        elif series.index.dtype.kind not in "iu":  # a table's row numbers are no labels
+            raise InputError(
+                f"model: parameters.{name}.value: is a Series whose index does not have each label of {axis} "
+                "once. Index it by those, or give a list in their order."
+            )
+    return {**content, "parameters": aligned}
 
 
 def _entries(table: Mapping[Any, Any], keys: Keys, depth: int = 0) -> list[str]:

@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from epimix.jobs import InputError, evaluate
@@ -176,6 +177,18 @@ def test_numpy_dates_in_a_dict_are_dates(unit):
     model = DECAY | {"start": times[0], "end": "2027-01-31", "outcomes": {"area": "integral(x)"}}
     model["inputs"] = {"x": {"times": times, "values": [0, 2, 0]}}
     assert evaluate(model=model).outcomes.area[0] == pytest.approx(30)
+
+
+def test_a_series_in_a_dict_is_read_by_its_labels():
+    def first(labels, index):
+        people = {"over": "place", "value": pd.Series([10, 20], index)}
+        model = {"axes": {"place": labels}, "parameters": {"n": people}, "outcomes": {"x": f"n[{labels[0]}]"}}
+        return evaluate(model=DECAY | model).outcomes.x[0]
+
+    assert first(["urban", "rural"], ["rural", "urban"]) == first([0, 65], [65, 0]) == 20
+    assert first(["urban", "rural"], None) == first([0, 65], None) == first([0, 65], [7, 3]) == 10
+    with pytest.raises(InputError, match="each label of place"):
+        first(["urban", "rural"], ["Rural", "Urban"])
 
 
 def test_a_mangled_file_gives_faults_and_runs_nothing(examples):
