@@ -154,9 +154,12 @@ def _no_measures_notes(
     if outcomes[goal.minimise] < idle[goal.minimise] - WORTH_DOING * abs(idle[goal.minimise]):
         return []
     when = f" for the {case.info.wording.central}" if case.draws else ""
+    # A declared control's usual value may lie beyond the bounds of the search.
+    is_better = outcomes[goal.minimise] > idle[goal.minimise] + WORTH_DOING * abs(idle[goal.minimise])
+    how = "lower than" if is_better else f"within {WORTH_DOING:.0%} of"
     said = (
         f"No measures are needed{when}: the plan of none is feasible, "
-        f"and within {WORTH_DOING:.0%} of this plan in {goal.minimise}. The plan's values say little."
+        f"and {how} this plan in {goal.minimise}. The plan's values say little."
     )
     return [Note("no_measures_needed", said)]
 

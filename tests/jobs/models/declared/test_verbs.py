@@ -151,6 +151,13 @@ def test_a_second_run_for_a_country_imports_no_slow_library(examples):
     assert json.loads(done.stdout)[0]["deaths"] == expected
 
 
+def test_usual_controls_that_beat_every_plan_are_not_called_close_to_the_best(town):
+    edit(town, "low = 0, high = 0.6", "low = 0.3, high = 0.6")
+    best = optimise(model=town, limit={"most_ill": 1e4}, **QUICK)
+    assert best.outcomes["cost"] == pytest.approx(120 * 0.3**2)
+    assert any("is feasible, and lower than this plan in cost" in note for note in best.notes)
+
+
 def test_a_front_trades_the_first_two_outcomes(town):
     front = frontier(model=town, population=8, evaluations=600)
     assert front.objectives == ["cost", "deaths"] and len(front.outcomes) > 3
