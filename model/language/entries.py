@@ -138,9 +138,12 @@ class Entry:
     def period(self, key: str, clock: Clock, span: float, default: Any = REQUIRED) -> float:
         """Return a length of time, which may be "day" or "week", that fits into `span` not too often."""
         named = {"day": 1.0, "week": 7.0} if clock.unit == "day" else {}
+        if clock.unit.lower() in ("week", "weeks"):
+            named = {"day": 1 / 7, "week": 1.0}
         if isinstance(value := self.get(key, default), str):
             if value not in named:
-                raise self.fault(key, f"should be a number of {clock.unit}s, got {shown(value)}.")
+                unit = clock.unit.removesuffix("s")
+                raise self.fault(key, f"should be a number of {unit}s, got {shown(value)}.")
             return named[value]
         if not (period := self.number(key, default)) > 0:
             raise self.fault(key, f"should be above 0, got {period:g}.")

@@ -191,6 +191,13 @@ def test_a_series_in_a_dict_is_read_by_its_labels():
         first(["urban", "rural"], ["Rural", "Urban"])
 
 
+def test_a_week_is_one_unit_of_a_model_in_weeks():
+    doses = {"to": "I", "count": 1, "every": "week"}
+    model = DECAY | {"unit": "week", "transfers": {"doses": doses}}
+    model["outcomes"] = {"given": "final(I) + integral(recovery)"}
+    assert evaluate(model=model).outcomes.given[0] == pytest.approx(30)
+
+
 def test_a_mangled_file_gives_faults_and_runs_nothing(examples):
     """Only reading and checking are tried, since each sound variant would be compiled."""
     pieces = [
