@@ -26,7 +26,13 @@ def shown(value: Any) -> str:
 def number(value: Any, keys: Keys) -> float:
     """Return a finite number, or raise."""
     if isinstance(value, bool) or not isinstance(value, int | float):
-        remedy = " Leave out the quotes; an expression goes under [define]." if isinstance(value, str) else ""
+        remedy = (
+            " Leave out the quotes; a name or an expression cannot stand here."
+            if isinstance(value, str)
+            else ""
+        )
+        if remedy and keys[:1] == ("parameters",) and keys[2:] in ((), ("value",)):
+            remedy = " Leave out the quotes; an expression goes under [define]."
         raise Fault(f"should be a number, got {shown(value)}.{remedy}", keys)
     if not abs(value) < 1e300:
         raise Fault(f"should be a finite number, got {shown(value)}.", keys)

@@ -264,6 +264,10 @@ def _flow(value: Any, keys: Keys, model: Declaration) -> Flow:
         amount = entry.one_of("rate", "count")
     else:
         allowed = ("from", "to", "along", "count", "at", "every", "since", "until", "about")
+        if isinstance(value, Mapping) and "rate" in value:
+            raise Fault(
+                'is for flows. A transfer moves a number at once, as in count = "0.1 * S".', (*keys, "rate")
+            )
         entry, amount = Entry(value, keys, allowed, 'from = "S", to = "V", count = 100, every = 7'), "count"
         since, until = entry.time("since", clock, clock.start), entry.time("until", clock, clock.end)
         if entry.one_of("at", "every") == "at":
