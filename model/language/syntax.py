@@ -17,7 +17,7 @@ _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _REMEDIES = {
     "^": "Write a power as **.",
     "=": "Compare with ==.",
-    "%": "Write a percentage as a share, such as 0.3.",
+    "%": "Write a percentage as a share, as in 0.3. There is no remainder: for a cycle, use cos or an input.",
     "[": "Close it with ].",
     ",": "A decimal mark is a point, and a number has no commas.",
     **dict.fromkeys(["and", "&"], "Multiply two tests for both, as in (a > 1) * (b > 1)."),

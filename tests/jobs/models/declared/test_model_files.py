@@ -24,6 +24,7 @@ MISTAKES = [
     ('rate = "force"', 'rates = "force"', "no such key", "Did you mean rate?"),
     ('rate = "force"', 'rate = "force", count = 1', "`rate` or `count`", "not both"),
     ('"beta * season', '"force * season', "defined by itself", "another name"),
+    ("cut**2", "t % 7", "%", "for a cycle, use cos or an input"),
     ("cut**2", "cut^2", "^", "Write a power as **"),
     ("sum(I) / sum(people)", "sum(I / sum(people)", "(", ")"),
     ("[8000, 2000]", "[8000, 1000, 1000]", "has 3 where it needs 2", "one for each of age"),
