@@ -171,7 +171,10 @@ def _parameter(value: Any, keys: Keys, model: Declaration) -> Parameter:
         value, keys, ("value", "over", "prior", "low", "high", "about", "file", "column"), "value = 1"
     )
     over = axes_in(entry.names("over", []), (*keys, "over"), model, may_repeat=True)
-    low, high = entry.number("low", -math.inf), entry.number("high", math.inf)
+    low, high = (
+        bound if entry.get(key, bound) == bound else entry.number(key)
+        for key, bound in (("low", -math.inf), ("high", math.inf))
+    )
     if low > high:
         raise entry.fault("low", "is above high. Exchange them.")
     given: Any

@@ -207,6 +207,14 @@ def test_a_week_is_one_unit_of_a_model_in_weeks():
     assert evaluate(model=model).outcomes.given[0] == pytest.approx(30)
 
 
+def test_a_parameter_may_have_infinite_bounds():
+    model = DECAY | {
+        "parameters": {"n": {"value": 3, "low": -np.inf, "high": np.inf}},
+        "outcomes": {"x": "n"},
+    }
+    assert evaluate(model=model, set={"n": 1e9}).outcomes.x[0] == 1e9
+
+
 def test_a_mangled_file_gives_faults_and_runs_nothing(examples):
     """Only reading and checking are tried, since each sound variant would be compiled."""
     pieces = [
