@@ -33,6 +33,7 @@ class Evaluator:
         self.model, self._lookup, self._depth = model, lookup, 0
         self.axes = {name: Axis(len(labels), name) for name, labels in model.axes.items()}
         self.constants: dict[str, Array] = {}
+        self._branches = 0  # how many of `where` and `pick` are being evaluated
         self.within_aggregate = 0  # how many of `integral`, `peak` and the like are being evaluated
 
     def value(self, tree: Tree) -> Value:
@@ -47,7 +48,8 @@ class Evaluator:
             raise Fault(f"is over {MAX_DEPTH} operations deep with its names written out. Simplify it.")
         if isinstance(found, Node) and graph.size_of(found.axes) > MAX_ELEMENTS:
             raise Fault(f"makes an array of over {MAX_ELEMENTS:,} elements. Sum over some axes sooner.")
-        if isinstance(found, Node) and found.op == "const" and not math.isfinite(found.data):
+        number = found.data if isinstance(found, Node) and found.op == "const" else 0
+        if not (math.isfinite(number) or self._branches):
             raise Fault(
                 "has a part that is infinite or not a number, such as a division by 0. Change its numbers."
             )
@@ -139,10 +141,12 @@ class Evaluator:
         if not named:
             return graph.apply(sign, self.array(left), self.array(right))
         axis, other = self.axes[named[0].value], right if named[0] is left else left
+        if other.kind == "number":  # a label such as "1"
+            other = Tree("text", f"{other.value:.15g}")
         if sign not in ("==", "!=") or other.kind not in ("name", "text"):
             example = self.model.axes[axis.name][0]
             raise Fault(
-                f"can compare {axis.name} only with a label, by == or !=, as in {axis.name} == {example}."
+                f"can compare {axis.name} only with a label, by == or !=, as in {axis.name} == '{example}'."
             )
         if len(named) == 1:
             test = graph.embed(graph.ONE, self.picks([axis], [other.value]))
@@ -185,8 +189,16 @@ class Evaluator:
         if name == "sum":
             return self._summed(self.array(args[0]), args[1:])
         if name in ("where", "pick"):
-            return _chosen(name, self.array(args[0]), [self.value(arg) for arg in args[1:]])
+            return _chosen(name, self.array(args[0]), [self._branch(arg) for arg in args[1:]])
         return _function(name, [self.array(arg) for arg in args])
+
+    def _branch(self, tree: Tree) -> Value:
+        """Return a value that may not be taken, and so may be infinite or NaN."""
+        self._branches += 1
+        try:
+            return self.value(tree)
+        finally:
+            self._branches -= 1
 
     def _summed(self, x: Node, trees: list[Tree]) -> Node:
         over = set()

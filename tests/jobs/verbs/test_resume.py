@@ -100,6 +100,7 @@ def test_overwrite_resumes_its_own_checkpoint_and_replaces_any_other(epimix, sto
 
 def test_inputs_are_known_by_content_and_the_budget_is_a_total(epimix, folder, stopped):
     shutil.copytree(folder, "moved")
+    assert epimix(*stopped, "--time=10ms").status == 99  # on a busy machine, each run tries only one plan
     assert "is a total" in epimix(*stopped, "--evaluations=1").err
     longer = ("optimise", "--data=moved", *STUDY, "--evaluations=20000")
     assert "Resuming" in epimix(*longer, "--out=r.h5").err

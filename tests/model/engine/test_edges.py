@@ -219,3 +219,9 @@ def test_a_plan_that_fails_is_a_row_of_nan_and_spoils_no_other(is_checked):
     np.testing.assert_allclose(Y[:, 0], [30, np.nan, np.nan, 60])
     assert np.isnan(problem.linearised(np.array([0.9]), 0)[0]).all()
     assert problem.linearised(np.array([0.1]), 0)[1](np.ones(1)) == pytest.approx([300])
+
+
+def test_a_branch_of_numbers_alone_may_be_infinite_and_a_label_may_look_like_a_number():
+    outputs = {"a": "where(1 > 2, 1 / 0, 3)", "b": "where(t < 0, sqrt(-1), 4)", "c": "5 * (dose == 1)"}
+    found = simulate(instance(decay("k", axes={"dose": ["0", "1"]}, outputs=outputs))).outputs
+    assert (found["a"][0], found["b"][0], found["c"][0].tolist()) == (3, 4, [0, 5])

@@ -120,6 +120,7 @@ def test_a_gradient_costs_one_run_whatever_the_number_of_variables():
     problem, goal = Waves(200), Goal("cost", {"sum": 80})
     scorer = Pool().scorer(problem, goal.outcomes, key=0)
     solver = SLSQP(goal, *bounds(problem), scorer, scorer, budget=100)
+    problem.runs = 0  # the warm-up does not count
     solver.run(np.full(200, 0.5), 1e-10, 100)
     assert problem.runs == solver.evaluations < 100
     sizes = problem.shapes.sum(axis=0)  # by Lagrange's method, as no bound is reached
