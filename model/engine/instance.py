@@ -28,7 +28,7 @@ class Instance:
     @property
     def system(self) -> System:
         """The model's graph."""
-        return _declared(pickle.dumps(self.content))
+        return system_of(self.content)
 
     @property
     def usual_plan(self) -> Array:
@@ -41,6 +41,11 @@ class Instance:
         """Return each parameter's value and the values of each input's knots: in one draw, or as given."""
         given = {**self.parameters, **{name: knots.values for name, knots in self.knots.items()}}
         return given if draw is None else given | {name: each[draw] for name, each in self.draws.items()}
+
+
+def system_of(content: Mapping[str, Any]) -> System:
+    """Return a model's graph, or raise `Faults`. Equal contents share one, and its compiled code."""
+    return _declared(pickle.dumps(content))
 
 
 @functools.lru_cache(maxsize=8)

@@ -1,6 +1,7 @@
 """What the engine offers: one checked run, a gradient, and a declared model as a problem to be searched."""
 
 import contextlib
+import copy
 import functools
 import math
 from collections.abc import Callable, Mapping
@@ -121,14 +122,14 @@ class _Plans:
 class PlanProblem(_Plans):
     """A declared model as a function from plans to outcomes, with exact gradients. It never rounds a plan.
 
-    Its step is chosen once, by a few extreme plans. If it `is_checked`, each run is also held against one at
-    half the step, and refined if need be. With `over_draws`, a scenario is a draw.
+    Its step is chosen once, by a few extreme plans. Each run is also held against one at half the step,
+    and refined if need be. With `over_draws`, a scenario is a draw.
     """
 
-    def __init__(self, instance: Instance, *, over_draws: bool = False, is_checked: bool = True) -> None:
+    def __init__(self, instance: Instance, *, over_draws: bool = False) -> None:
         super().__init__(instance, over_draws)
         system = instance.system
-        self.outcomes, self._is_checked = tuple(system.outcomes), is_checked
+        self.outcomes, self._is_checked = tuple(system.outcomes), True
         self.series = {name: len(offsets) for name, offsets in self._peaks.items()}
         with deep_recursion():
             roots = [
@@ -139,6 +140,12 @@ class PlanProblem(_Plans):
             roots += flows.after_transfers(system.transfers, system.compartments).values()
             self.is_differentiable = not system.rules and not has_jumps(roots, system.declaration.controls)
         self.accuracy = self._probed()
+
+    def unchecked(self) -> "PlanProblem":
+        """Return the problem at its chosen step alone, which takes a third of the time, to explore with."""
+        other = copy.copy(self)
+        other._is_checked = False
+        return other
 
     def _probed(self) -> Accuracy:
         simulator, usual = self.simulator, self.instance.usual_plan

@@ -35,7 +35,7 @@ class Timeline:
 
     def __init__(self, program: Program, knots: Mapping[str, Knots], *, has_steps: bool = True) -> None:
         model = program.system.declaration
-        self._model, self._knots, self._axes = model, knots, program.system.axes
+        self._model, self._knots = model, knots
         self._sources = [np.array([control.usual for control in model.variables.values()], dtype=float)]
         self.inputs = {name: self._added(knots[name].values) for name in model.inputs}  # their indices
         clock, signals = model.clock, program.signals

@@ -136,9 +136,11 @@ class DeclaredCase:
         return self.inputs.with_draws()
 
     def _new_problem(self, over_draws: bool, is_checked: bool) -> PlanProblem:
+        if not is_checked:
+            return self._problem(over_draws, True).unchecked()
         with self.source.blamed():
             instance = self._with_draws if over_draws else self.instance
-            return PlanProblem(instance, over_draws=over_draws, is_checked=is_checked)
+            return PlanProblem(instance, over_draws=over_draws)
 
     def _over_draws(self, surrogate: tuple[str, ...], cached: bool) -> Problem:
         return self._problem(True, not surrogate)

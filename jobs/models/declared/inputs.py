@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....model.engine.instance import Instance
+from ....model.engine.instance import Instance, system_of
 from ....model.language.declaration import Array, Knots
 from ....model.language.faults import nearest
 from ....model.language.system import System
@@ -17,11 +17,6 @@ from .series import smoothed
 from .source import Source
 
 MOST_DRAWN = 2_000_000  # numbers, over all draws and parameters, since each rank is sent them
-
-
-def system_of(source: Source) -> System:
-    """Return a model's graph, or raise `Faults`. It is the one that the model's instances have."""
-    return Instance(source.content, {}, {}).system
 
 
 @dataclass(frozen=True)
@@ -39,7 +34,7 @@ class Inputs:
     @property
     def system(self) -> System:
         """The model's graph."""
-        return system_of(self.source)
+        return system_of(self.source.content)
 
     def with_set(self, changes: Mapping[str, Any]) -> "Inputs":
         """Return the inputs with --set checked, and added to what was `given` before."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from ....model.engine.instance import system_of
 from ....model.language import sections
 from ....model.language.declaration import AGE, Array, Clock, Declaration, Knots, TableFile
 from ....model.language.faults import Fault, Faults, Keys
@@ -18,7 +19,7 @@ from ...readers.datasets.data_folder import Folder
 from ...readers.tabular.reader import Reader
 from ...results import quantiles
 from . import country
-from .inputs import Inputs, system_of
+from .inputs import Inputs
 from .series import read_series
 from .source import Source
 
@@ -79,7 +80,7 @@ class Reading:
 
     def _declared(self) -> System | None:
         try:
-            system = system_of(self.source)
+            system = system_of(self.source.content)
         except Faults as faults:
             self._faults.found += faults.found
             return None

@@ -214,7 +214,7 @@ def test_an_output_that_is_not_a_number_is_warned_of():
 def test_a_plan_that_fails_is_a_row_of_nan_and_spoils_no_other(is_checked):
     controls = {"cut": {"low": 0, "high": 1, "usual": 0}}
     declared = instance(decay(0, flows=DRAIN, controls=controls, outcomes={"z": "final(B)"}))
-    problem = PlanProblem(declared, is_checked=is_checked)
+    problem = PlanProblem(declared) if is_checked else PlanProblem(declared).unchecked()
     Y = problem.evaluate(np.array([[0.1], [0.9], [np.nan], [0.2]]), np.zeros(4, dtype=np.int64))
     np.testing.assert_allclose(Y[:, 0], [30, np.nan, np.nan, 60])
     assert np.isnan(problem.linearised(np.array([0.9]), 0)[0]).all()

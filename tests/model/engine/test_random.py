@@ -68,7 +68,7 @@ def test_gradients_equal_differences(seed):
 def assert_gradients_equal_differences(content, seed):
     declared = instance(content | {"step": 0.01})
     rng, x = np.random.default_rng(seed), np.array([*random_plan(declared, seed).values()])
-    problem = PlanProblem(declared, is_checked=False)
+    problem = PlanProblem(declared).unchecked()
     outcomes = simulate(declared, x).outcomes
     weights = {name: rng.normal() / (abs(value) + 1e-6) for name, value in outcomes.items()}
     found = gradient(declared, weights, x)
@@ -186,7 +186,9 @@ def test_a_row_is_the_same_in_any_batch_and_is_what_is_linearised(seed):
     declared = replace(declared, draws=draws)
     X, scenarios = rng.uniform(0.1, 1, (7, len(declared.usual_plan))), rng.integers(3, size=7)
     for is_checked in (True, False):
-        problem, another = (PlanProblem(declared, over_draws=True, is_checked=is_checked) for _ in range(2))
+        problem, another = (PlanProblem(declared, over_draws=True) for _ in range(2))
+        if not is_checked:
+            problem, another = problem.unchecked(), another.unchecked()
         Y = problem.evaluate(X, scenarios)
         assert np.isfinite(Y).all()
         assert np.array_equal(problem.evaluate(X[::-1], scenarios[::-1]), Y[::-1])
