@@ -243,6 +243,33 @@ def rescale(_: Any, matrix: Any, left: Any, right: Any, out: Any) -> Any:
     return types.none(_rows, _vec, _vec, _rows), emit
 
 
+@intrinsic
+def transpose(_: Any, matrix: Any, out: Any) -> Any:
+    """Set out[a, b] = matrix[b, a], for packed matrices."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        for d in range(LANES):
+            entries = builder.load(builder.gep(args[0], [_INT(d)]), align=8)
+            builder.store(_partners(builder, entries, d), builder.gep(args[1], [_INT(d)]), align=8)
+        return context.get_dummy_value()
+
+    return types.none(_rows, _rows), emit
+
+
+@intrinsic
+def add_outer(_: Any, left: Any, right: Any, out: Any) -> Any:
+    """Add left[a] * right[b] to out[a, b], for a packed matrix."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        for d in range(LANES):
+            row = builder.gep(args[2], [_INT(d)])
+            term = builder.fmul(args[0], _partners(builder, args[1], d), flags=_FMA)
+            builder.store(builder.fadd(builder.load(row, align=8), term, flags=_FMA), row, align=8)
+        return context.get_dummy_value()
+
+    return types.none(_vec, _vec, _rows), emit
+
+
 def sparse_product(sources: Sequence[Sequence[int]]) -> Callable[[Rows, Vec], Vec]:
     """Make the function of `weights` and `x` whose lane i sums weights[d][i] * x[sources[d][i]] over d."""
 

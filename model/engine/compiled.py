@@ -32,13 +32,24 @@ class Library:
         )
 
 
+def library(procedures: Mapping[str, Procedure], phases: int) -> Library:
+    """Return some procedures, compiled. Models that differ only in their times and values share them."""
+    frozen = tuple((name, tuple(stores), *traits) for name, (stores, *traits) in procedures.items())
+    return _library(frozen, phases)
+
+
+@functools.lru_cache(maxsize=32)
+def _library(frozen: tuple[Any, ...], phases: int) -> Library:
+    return Library({name: Procedure([*stores], *traits) for name, stores, *traits in frozen}, phases)
+
+
 class Compiled:
     """A program, and its machine code."""
 
     def __init__(self, program: Program) -> None:
         self.program = program
         self._phases = 1 + max((delay.phase + 1 for delay in program.delays), default=0)
-        self.forward = Library(program.procedures, self._phases)
+        self.forward = library(program.procedures, self._phases)
         self._backward: dict[frozenset[Place], Library] = {}
         rules = [
             (rule.level.offset, rule.watched.offset, rule.thresholds[0].offset, len(rule.thresholds) // 2)
@@ -67,7 +78,7 @@ class Compiled:
         """Return the pullbacks that give the adjoints of some parameters and signals."""
         if wanted not in self._backward:
             with deep_recursion():
-                self._backward[wanted] = Library(backward_procedures(self.program, wanted), self._phases)
+                self._backward[wanted] = library(backward_procedures(self.program, wanted), self._phases)
         return self._backward[wanted]
 
 

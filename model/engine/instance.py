@@ -48,7 +48,7 @@ def system_of(content: Mapping[str, Any]) -> System:
     return _declared(pickle.dumps(content))
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=32)
 def _declared(content: bytes) -> System:
     """A graph does not pickle, so each rank makes its own, once. The bytes are this process's own."""
     return declare(pickle.loads(content))

@@ -44,6 +44,10 @@ class Runner:
         self._blocks: dict[int, list[tuple[int, int]]] = {}  # by refinement
         self._checkpoints: list[Array] = []
         self._libraries: dict[frozenset[str], Library] = {}
+        self.output_slots = {
+            name: place.slots([system.axes[axis] for axis in system.axis_names(system.outputs[name])])
+            for name, place in program.outputs.items()
+        }  # in a row of the readings, with the axes in the order of [axes]
 
         reports, events = len(model.clock.reports) if has_steps else 1, len(self.timeline.events.times)
         vectors = aligned_zeros(spectral.VECTORS, program.generation.size)
@@ -91,6 +95,14 @@ class Runner:
         """The state at which the last run ended or failed, with its padding."""
         return np.asarray(self.memory.tape[self.memory.status[0]])
 
+    def output(self, name: str) -> Array:
+        """Return an output of the last run, as (reports, *axes), with the axes in the order of [axes]."""
+        return self.memory.readings[:-2, self.output_slots[name]]
+
+    def shorten_steps(self, times: Collection[float], parts: int) -> None:
+        """Cut each step from some events until the next into `parts`. This must come before any run."""
+        self._steps[np.isin(self.timeline.events.times, [*times])] *= parts
+
     def set(self, values: Mapping[str, Array | float]) -> None:
         """Give values to some parameters, and to the knots of some inputs."""
         self._write(values)
@@ -129,6 +141,17 @@ class Runner:
             self._checkpoints.append(self.state.copy())
             self.memory.tape[0] = self._checkpoints[-1]
         return -1
+
+    def run_from(self, time: float, refinement: int) -> int:
+        """Run the last plan as if the model started at a later event. Earlier readings stay as they were.
+
+        The model must have no integrals and no delays, which would take those readings in.
+        """
+        skipped, events = self.timeline.since(time)
+        code, tables, steps = self._compiled.forward.code, self._compiled.tables, self._steps[skipped:]
+        return integrator.advance(
+            code, tables, events, self.memory, steps, refinement, 0, len(steps), UNTAPED
+        )
 
     def _advance(self, first: int, last: int, mode: int) -> int:
         code, tables, events = self._compiled.forward.code, self._compiled.tables, self.timeline.events

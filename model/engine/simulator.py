@@ -43,8 +43,7 @@ class Simulator:
 
     def output(self, name: str) -> Array:
         """Return an output of the last run, as (reports, *axes), with the axes in the order of [axes]."""
-        axes = [self.system.axes[axis] for axis in self.system.axis_names(self.system.outputs[name])]
-        return self.runner.memory.readings[:-2, self.runner.program.outputs[name].slots(axes)]
+        return self.runner.output(name)
 
     def peaks(self) -> dict[str, Indices]:
         """Return, for each outcome that is just a peak, where its series is in the table of readings."""

@@ -30,6 +30,9 @@ class Events(NamedTuple):
     tolerance: float
 
 
+_BY_EVENT = ("times", "segments", "reports", "is_report", "seen", "due", "has_transfers")
+
+
 class Timeline:
     """A program's events, and its sources. Without `has_steps` there is only the start."""
 
@@ -72,6 +75,11 @@ class Timeline:
     def steps(self, longest: float) -> Indices:
         """Return the number of steps after each event, so that none is over the `longest`."""
         return np.append(np.ceil(np.diff(self.events.times) / longest * (1 - 1e-6)), 0).astype(np.int64)
+
+    def since(self, time: float) -> tuple[int, Events]:
+        """Return the number of events before a time, and the events from then on."""
+        n = int(np.searchsorted(self._late, time))
+        return n, self.events._replace(**{name: getattr(self.events, name)[n:] for name in _BY_EVENT})
 
     def _among(self, times: Any) -> NDArray[np.bool_]:
         """Tell for each event whether it is at one of some times."""

@@ -136,6 +136,13 @@ class Control(NamedTuple):
         return ["_".join(filter(None, (name, *parts))) for parts in itertools.product(self.labels, stages)]
 
 
+class Setting(NamedTuple):
+    """What a strategy gives a control: its values, or else those by which its labels go, the highest first."""
+
+    value: Expression
+    is_an_order: bool
+
+
 class Rule(NamedTuple):
     """A measure that follows an output. Level k is reached at `up[k - 1]`, and left below `down[k - 1]`."""
 
@@ -180,6 +187,7 @@ class Declaration:
     inputs: dict[str, Input] = field(default_factory=dict)
     controls: dict[str, Control] = field(default_factory=dict)
     rules: dict[str, Rule] = field(default_factory=dict)
+    strategies: dict[str, dict[str, Setting]] = field(default_factory=dict)  # each by control
     compartments: dict[str, tuple[str, ...]] = field(default_factory=dict)
     initial: list[tuple[Expression, Expression]] = field(default_factory=list)
     define: dict[str, Expression] = field(default_factory=dict)

@@ -25,6 +25,7 @@ from .declaration import (
 from .entries import Entry, expression, shown
 from .faults import Consequence, Fault, Faults, Keys, nearest
 from .priors import Prior
+from .strategies import read_strategy
 from .syntax import NAME, Expression
 
 MAX_STATES, MAX_ELEMENTS, MAX_VARIABLES = 1_000_000, 25_000_000, 10_000
@@ -38,6 +39,7 @@ SECTIONS = (
     "reproduction",
     "outcomes",
     "limits",
+    "strategies",
     "observations",
 )
 RESERVED = {"t": "time", "pi": "3.14..."}
@@ -85,6 +87,7 @@ def read(content: Mapping[str, Any], faults: Faults) -> Declaration:
     for section in ("define", "outputs", "outcomes"):
         fill(section, getattr(model, section), lambda value, keys, _: expression(value, keys))
     fill("limits", model.limits, lambda value, keys, _: entries.number(value, keys))
+    fill("strategies", model.strategies, read_strategy)
     fill("observations", model.observations, _observation)
     model.initial = list(_state(content.get("initial", {}), ("initial",), faults))
     if "reproduction" in content:
@@ -238,12 +241,15 @@ def _input(value: Any, keys: Keys, model: Declaration) -> Input:
 
 
 def _rule(value: Any, keys: Keys, model: Declaration) -> Rule:
-    allowed = ("watches", "delay", "every", "up", "down", "stay", "about")
+    allowed = ("watches", "delay", "every", "up", "down", "stay", "since", "until", "about")
     entry, clock = Entry(value, keys, allowed, 'watches = "cases", up = [100], down = [50]'), model.clock
     up, down = entry.expressions("up"), entry.expressions("down")
     if len(up) != len(down):
         raise entry.fault("down", f"has {len(down)} thresholds, and up has {len(up)}. Give each one a level.")
-    reviews = times_every(entry, clock, clock.start, clock.end, clock.report_every)
+    since, until = entry.time("since", clock, clock.start), entry.time("until", clock, clock.end)
+    if not max(since, clock.start) < min(until, clock.end):
+        raise Fault("is never reviewed. Give it a `since` before its `until`, within the run.")
+    reviews = times_every(entry, clock, since, min(until, clock.end), clock.report_every)
     return Rule(
         entry.text("watches"), up, down, reviews, entry.number("delay", 0, 0), entry.number("stay", 0, 0)
     )

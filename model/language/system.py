@@ -9,7 +9,7 @@ from . import flows, graph, sections
 from .declaration import Array, Declaration, Parameter
 from .faults import Consequence, Fault, Faults, deep_recursion, nearest
 from .flows import Move, Part
-from .graph import AGGREGATES, BASIC_R0, PARAMETER, R_EFF, SIGNAL, STATE, Axis, Node
+from .graph import AGGREGATES, BASIC_R0, LEVEL, PARAMETER, R_EFF, SIGNAL, STATE, Axis, Node
 from .matrices import Matrix
 from .names import Names, axes_of
 from .syntax import Expression
@@ -43,6 +43,7 @@ class System:
     outcomes: dict[str, Node] = field(default_factory=dict)
     disease_free: dict[str, Node] = field(default_factory=dict)
     wanted_r0: Node | None = None
+    strategies: dict[str, dict[str, Node]] = field(default_factory=dict)  # each by control
 
     def axis_names(self, node: Node) -> tuple[str, ...]:
         """Return the names of a node's axes in the order of [axes], which is that of its columns."""
@@ -69,7 +70,15 @@ def declare(content: Mapping[str, Any]) -> System:
         system = System(
             model, names.evaluator.axes, names.parameters, names.evaluator.constants, compartments
         )
-        for add in (_add_flows, _add_outputs, _add_reproduction, _add_outcomes, _add_rules, _check_fitting):
+        for add in (
+            _add_flows,
+            _add_outputs,
+            _add_reproduction,
+            _add_outcomes,
+            _add_rules,
+            _add_strategies,
+            _check_fitting,
+        ):
             add(system, names)
         system.initial = _state(model.initial, system, names)
     if faults.found:
@@ -156,6 +165,10 @@ def _add_outcomes(system: System, names: Names) -> None:
             )
     if model.reproduction:
         system.outcomes[BASIC_R0] = graph.leaf(BASIC_R0, BASIC_R0)
+    for name, rule in model.rules.items():
+        for k in range(len(rule.up) + 1):
+            is_at, span = graph.apply("==", graph.leaf(LEVEL, name), k), (model.clock.start, model.clock.end)
+            system.outcomes.setdefault(f"time_at_{name}_{k}", Node("integral", (is_at,), (), span))
     for name in model.limits:
         if name not in (*system.outcomes, *model.outcomes, *model.faulty):
             remedy = nearest(name, system.outcomes)
@@ -191,6 +204,24 @@ def _add_rules(system: System, names: Names) -> None:
         with names.faults.at("rules", name, "watches"):
             up, down = ([names.number(each) for each in thresholds] for thresholds in (rule.up, rule.down))
             system.rules[name] = Thresholds(one_series(rule.watches, system), up, down)
+
+
+def _add_strategies(system: System, names: Names) -> None:
+    for name, settings in system.declaration.strategies.items():
+        system.strategies[name] = {}
+        for control, setting in settings.items():
+            with names.faults.at(*setting.value.keys):
+                node, axes = (
+                    names.array(setting.value),
+                    axes_of(system.declaration.controls[control].over, system.axes),
+                )
+                if node.reads - {PARAMETER}:
+                    raise Fault("changes during a run. Make it of numbers and parameters alone.")
+                if extra := [axis.name for axis in node.axes if axis not in axes]:
+                    raise Fault(
+                        f"has the axis {extra[0]}, which {control} lacks. Sum over it, or pick a label."
+                    )
+                system.strategies[name][control] = graph.broadcast(node, axes)
 
 
 def one_series(column: str, system: System) -> Node:

@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..demography import Demography
-from ..simd import LANES, Array, aligned, pack
+from ..simd import LANES, Array
 from . import parameters as fixed
 from .clinical import Clinical
-from .equations import DAILY, trajectory
 from .history import History, Replay
 from .parameters import COMPARTMENTS, LASTING, E, ImmunityScenario, P, Parameters, R, S, WhatIf
-from .timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ class Baseline:
     @property
     def start(self) -> Array:
         """The state (18 or 20, 16) in persons, with the rows that the immunity scenario needs."""
-        start = aligned(np.zeros((self.immunity.compartments, LANES)))
+        start = np.zeros((self.immunity.compartments, LANES))
         start[: len(self.state)] = self.state
         return start
 
@@ -102,14 +100,3 @@ def r0_per_beta(demography: Demography, parameters: Parameters, decision: int, o
     D = Clinical.of(demography, parameters).infectious_days(decision - 1)
     G = (fixed.SUSCEPTIBILITY * N)[:, None] * contacts * D / N
     return float(np.abs(np.linalg.eigvals(G)).max())
-
-
-def run(
-    start: Array, demography: Demography, clinical: Clinical, timeline: Timeline, plan: Array
-) -> tuple[Array, Array]:
-    """Run the full model, and return its daily outputs (days, 9) and states (days, 18 or 20, 16)."""
-    days = len(timeline.steps) + 1
-    daily, states = np.empty((days, len(DAILY))), np.empty((days, *start.shape))
-    contacts = aligned(pack(demography.significant_contacts))
-    trajectory(aligned(start), clinical.table, contacts, *timeline, aligned(plan), daily, 0, states)
-    return daily, states

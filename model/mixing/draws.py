@@ -1,5 +1,6 @@
 """Defines problems in which a row's scenario names a posterior draw, or is BEST_FIT for the baseline."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -13,7 +14,7 @@ from .baseline import Baseline
 from .equations import DAILY
 from .history import SEED_DAY, History, Replay
 from .parameters import COMPARTMENTS, FITTED, RANGES, Parameters
-from .policy import Policy
+from .policy import Policy, series_of
 from .reduction import ReducedPolicy
 
 BEST_FIT = -1
@@ -105,6 +106,22 @@ class DrawnPolicy(_OnDraws):
     def outcomes(self) -> tuple[str, ...]:
         """The names of the columns that `evaluate` returns."""
         return self.surrogate_outcomes or self.policy.outcomes
+
+    @property
+    def is_differentiable(self) -> bool:
+        """Whether the policy has gradients."""
+        return self.policy.is_differentiable
+
+    @property
+    def series(self) -> Mapping[str, int]:
+        """The number of days of each outcome that is the peak of a series."""
+        return {
+            name: len(days) for name, days in series_of(self.policy.calendar).items() if name in self.outcomes
+        }
+
+    def linearised(self, x: Array, scenario: int) -> tuple[Array, Callable[[Array], Array]]:
+        """Return a plan's outcomes and series in one draw, and their pullback."""
+        return (self._cached.get(scenario) or self._problem(scenario)).linearised(x)
 
     def warm_up(self) -> None:
         """Compile or load the kernels, by evaluating one plan."""

@@ -1,33 +1,22 @@
-"""Integrates the full model by fourth-order Runge-Kutta (Kutta 1901).
+"""Declares the mixing model's equations in the model language, for the past and for a plan alike.
 
-There are 18 compartments in each of 16 age bands, or 20 with waning.
+There are 18 compartments in each of 16 age bands, or 20 with waning. Each phase adds its span of time, and
+defines `met`: the contacts of one person of each band with the infectious.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-from ...jit.compiler import inline, kernel
-from ..simd import LANES, Array, Rows, Vec, lane, matvec, rows, scratch, splat, total
+import numpy as np
+
+from ..demography import Demography
+from ..engine.instance import system_of
+from ..engine.runner import Runner
+from ..language.declaration import Knots
+from ..simd import LANES, Array
+from . import clinical as row
 from . import parameters as fixed
-from .clinical import (
-    ALPHA,
-    BETA_SUS,
-    DELTA,
-    FATAL,
-    GAMMA,
-    HOSP,
-    IS_ELDERLY,
-    NU,
-    OMEGA,
-    SEVERITY,
-    SYM,
-    YEARS_LOST,
-    H,
-    repeat_strata,
-    strata,
-)
-from .parameters import COMPARTMENTS, E2, ICU, ISOLATED, S2, WARD, WITH_WANING, E, I, L, P, R, S
-from .timeline import BY_AGE, BY_LOCATION, DETECTION, IMPORTS, OLD, OTHER, OUTSIDE, SCHOOL, STAGE, WORK, YOUNG
+from .parameters import AGES, E2, ICU, ISOLATED, S2, SETTINGS, STRATA, UNDETECTED, WARD, E, I, L, P, R, S
 
 DAILY = (
     "incidence",
@@ -43,169 +32,181 @@ DAILY = (
 FLOWS = ("incidence", "cases", "hospital_admissions", "icu_admissions", "deaths", "yll")  # these have totals
 INCIDENCE, CASES, ADMISSIONS, ICU_ADMISSIONS, IN_HOSPITAL, IN_ICU, DEATHS, YLL, SEROPREVALENCE = range(9)
 
-NO_PLAN = np.ones((1, LANES + 3))
-
-Locations = tuple[float, float, float]  # what multiplies the contacts in other places, at school and at work
-
-
-@inline
-def mix(contacts: Rows, g: Locations, out: Rows) -> None:
-    """Set `out` to the packed contact matrix before age factors: home, plus the other settings times `g`."""
-    other, school, work = contacts + LANES, contacts + 2 * LANES, contacts + 3 * LANES
-    for d in range(LANES):
-        out[d] = contacts[d] + g[0] * other[d] + g[1] * school[d] + g[2] * work[d]
+Content = dict[str, Any]
+Values = dict[str, Any]  # of parameters, and of the knots of inputs
+_ROWS = {"S": S, "E": E, "P": slice(P, I), "I": slice(I, L), "L": slice(L, R), "R": R, "S2": S2, "E2": E2}
+_BY_AGE, _BY_STRATUM, _BY_BOTH = ["age"], ["stratum"], ["stratum", "age"]
+_DETECTION = ("detection_start", "detection_end", "detection_shape", "detection_midpoint_day")
+_MOVED = [(c == ISOLATED) - (c == UNDETECTED) for c in range(len(STRATA))]
 
 
-@inline
-def alive(y: Rows, wanes: bool = True) -> Vec:
-    """Return the living persons in each age band."""
-    N = y[S] + y[E] + y[R]
-    for c in range(5):
-        N += y[P + c] + y[I + c] + y[L + c]
-    return N + y[S2] + y[E2] if wanes else N
+def compartments(wanes: bool) -> dict[str, list[str]]:
+    """Return the compartments, each with its axes."""
+    names = list(_ROWS) if wanes else list(_ROWS)[:-2]
+    return {name: _BY_BOTH if isinstance(_ROWS[name], slice) else _BY_AGE for name in names}
 
 
-@inline
-def _derivative(y: Rows, clinical: Rows, C: Rows, m: Vec, detection: float, wanes: bool, dy: Rows) -> None:
-    alpha, nu = clinical[ALPHA], clinical[NU]
-    gamma, delta, f = clinical + GAMMA, clinical + DELTA, clinical + FATAL
-    p = strata(clinical[SYM], clinical[HOSP], detection)
-
-    infectious, recoveries = splat(0.0), splat(0.0)
-    for c in range(5):
-        infectious += fixed.W_P * y[P + c] + fixed.W_I[c] * y[I + c] + fixed.W_L[c] * y[L + c]
-        recoveries += (1 - f[c]) * delta[c] * y[L + c]
-        dy[P + c] = p[c] * alpha * y[E] - nu * y[P + c]
-        dy[I + c] = nu * y[P + c] - gamma[c] * y[I + c]
-        dy[L + c] = gamma[c] * y[I + c] - delta[c] * y[L + c]
-
-    force = clinical[BETA_SUS] * m * matvec(C, m / alive(y, wanes) * infectious)
-    dy[S] = 0 - force * y[S]
-    dy[E] = force * y[S] - alpha * y[E]
-    dy[R] = recoveries
-
-    if wanes:
-        losses = clinical[OMEGA] * y[R]
-        h = clinical[H]
-        p2 = repeat_strata(p, clinical[SEVERITY])
-        dy[R] -= losses
-        dy[S] += (1 - h) * losses
-        dy[S2] = h * losses - force * y[S2]
-        dy[E2] = force * y[S2] - alpha * y[E2]
-        for c in range(5):
-            dy[P + c] += p2[c] * alpha * y[E2]
+def given(names: Iterable[str], over: Iterable[str] = ()) -> Content:
+    """Declare parameters whose values are set before each run."""
+    return {name: {"value": 0} | ({"over": [*over]} if over else {}) for name in names}
 
 
-@inline
-def _add_imports(clinical: Rows, detection: float, imports: float, dy: Rows) -> None:
-    """Add the study's imported cases. Outside hospital it uses the oldest band's shares for every band."""
-    p = strata(clinical[SYM], clinical[HOSP], detection)
-    oldest = strata(splat(lane(clinical, SYM, LANES - 1)), splat(lane(clinical, HOSP, LANES - 1)), detection)
-    for c in range(5):
-        dy[L + c] += imports / LANES * (oldest[c] if c < WARD else p[c])
+def stepwise(names: Iterable[str], over: Iterable[str] = ()) -> Content:
+    """Declare inputs that change in steps, whose knots are given to the runner."""
+    entry = {"times": [0], "values": [0], "shape": "step"}
+    if over:
+        return dict.fromkeys(names, entry | {"over": [*over], "values": [[0] * LANES]})
+    return dict.fromkeys(names, entry)
 
 
-@inline
-def _record_outputs(y: Rows, clinical: Rows, imported_cases: float, out: Array) -> None:
-    """Write the outputs of one day. A flow is its rate at that instant."""
-    gamma, delta, f = clinical + GAMMA, clinical + DELTA, clinical + FATAL
-    onsets, deaths = splat(0.0), splat(0.0)
-    for c in range(5):
-        onsets += clinical[NU] * y[P + c]
-        deaths += f[c] * delta[c] * y[L + c]
-    out[INCIDENCE] = total(onsets)
-    out[ICU_ADMISSIONS] = total(gamma[ICU] * y[I + ICU])
-    out[ADMISSIONS] = total(gamma[WARD] * y[I + WARD]) + out[ICU_ADMISSIONS]
-    out[CASES] = total(gamma[ISOLATED] * y[I + ISOLATED]) + out[ADMISSIONS] + imported_cases
-    out[IN_ICU] = total(y[L + ICU])
-    out[IN_HOSPITAL] = total(y[L + WARD] + fixed.WARD_BEFORE_ICU * y[I + ICU]) + out[IN_ICU]
-    out[DEATHS] = total(deaths)
-    out[YLL] = total(deaths * clinical[YEARS_LOST])
-    out[SEROPREVALENCE] = total(y[R]) / total(alive(y))
+def ramp(steepness: str, midpoint: str, low: str, high: str) -> str:
+    """Return the expression of `curves.ramp`."""
+    return f"{low} + ({high} - {low}) / (1 + exp(2 * {steepness} * ({midpoint} - t)))"
 
 
-@inline
-def location_factors(factors: Array) -> Locations:
-    """Return one stage's location factors, squared: both persons must be at a place to meet there."""
-    return factors[LANES] ** 2, factors[LANES + 1] ** 2, factors[LANES + 2] ** 2
+class KnotCurves:
+    """Some of the study's `curves.knots` with the same times, as the inputs of a declaration.
 
-
-@inline
-def _advance(
-    first: int, end: int, stage: int, h: float, y: Rows, dy: Rows, trial: Rows, update: Rows
-) -> None:
-    """Take one of Runge-Kutta's four stages, for the rows from `first` up to `end`."""
-    weight = h * (1 / 6, 1 / 3, 1 / 3, 1 / 6)[stage]
-    lead = h * (0.5, 0.5, 1.0, 0.0)[stage]
-    if stage < 3:
-        for row in range(first, end):
-            update[row] += weight * dy[row]
-            trial[row] = y[row] + lead * dy[row]
-    else:
-        for row in range(first, end):
-            y[row] = trial[row] = update[row] = update[row] + weight * dy[row]
-
-
-@inline
-def integrate(
-    start: Array,
-    table: Array,
-    contacts: Array,
-    steps: NDArray[np.int64],
-    inputs: Array,
-    plan: Array,
-    daily: Array,
-    first_kept: int,
-    kept: Array,
-) -> None:
-    """Run from the state `start` (18 or 20, 16) along a timeline, and fill `daily` (days + 1, 9).
-
-    `plan` has a row for each stage: 16 age factors and then 3 location factors. `kept` (n, 18 or 20, 16)
-    receives the states of n days in a row, from the day numbered `first_kept`, where the start is day 0.
+    Curve NAME is `NAME_from + NAME_change * BLEND`, where the definition BLEND rises from knot to knot.
     """
-    clinical = rows(table)
-    wanes = len(start) == WITH_WANING
-    y, trial = scratch(WITH_WANING), scratch(WITH_WANING)
-    dy, update = scratch(WITH_WANING), scratch(WITH_WANING)
-    C = scratch(LANES)
-    g_of_C = (-1.0, -1.0, -1.0)
-    for row in range(WITH_WANING):
-        y[row] = trial[row] = update[row] = rows(start)[row] if row < len(start) else splat(0.0)
 
-    step = 0
-    for day in range(len(steps) + 1):
-        imported_cases = fixed.MEAN_SYMPTOMATIC * inputs[step, 0, DETECTION] * inputs[step, 0, IMPORTS]
-        _record_outputs(y, clinical, imported_cases, daily[day])
-        if 0 <= day - first_kept < len(kept):
-            for row in range(kept.shape[1]):
-                rows(kept[day - first_kept])[row] = y[row]
-        if day == len(steps):
-            break
+    def __init__(self, blend: str, times: Any, **curves: Any) -> None:
+        # A knot before the first keeps the curves constant until then.
+        self.times = np.append(times[0] - 1, times).astype(float)
+        self.define = {blend: f"1 / (1 + exp(8 - 16 * (t - {blend}_since) * {blend}_pace))"}
+        self.define |= {name: f"{name}_from + {name}_change * {blend}" for name in curves}
+        values = {f"{blend}_since": self.times, f"{blend}_pace": np.append(1 / np.diff(self.times), 0)}
+        values |= {key: each for name, curve in curves.items() for key, each in self.of(name, curve).items()}
+        self.knots = {name: Knots(self.times, each) for name, each in values.items()}
 
-        h = 1 / steps[day]
-        factors = plan[int(inputs[step, 1, STAGE])]
-        x = rows(factors)
-        planned = location_factors(factors)
-        for _ in range(steps[day]):
-            for stage in range(4):
-                now = inputs[step, (stage + 1) // 2]
-                m = now[YOUNG] + clinical[IS_ELDERLY] * (now[OLD] - now[YOUNG])
-                m += now[BY_AGE] * (x[0] - m)
-                g = (
-                    now[OUTSIDE] * (now[OTHER] + now[BY_LOCATION] * (planned[0] - now[OTHER])),
-                    now[OUTSIDE] * (now[SCHOOL] + now[BY_LOCATION] * (planned[1] - now[SCHOOL])),
-                    now[OUTSIDE] * (now[WORK] + now[BY_LOCATION] * (planned[2] - now[WORK])),
-                )
-                if g != g_of_C:
-                    mix(rows(contacts), g, C)
-                    g_of_C = g
-                _derivative(trial, clinical, C, m, now[DETECTION], wanes, dy)
-                if now[IMPORTS] > 0:
-                    _add_imports(clinical, now[DETECTION], now[IMPORTS], dy)
-                _advance(0, COMPARTMENTS, stage, h, y, dy, trial, update)
-                if wanes:
-                    _advance(COMPARTMENTS, WITH_WANING, stage, h, y, dy, trial, update)
-            step += 1
+    @staticmethod
+    def of(name: str, curve: Any) -> Values:
+        """Return the values of the inputs that stand for a curve through some values."""
+        values = np.array([curve[0], *curve, curve[-1]], dtype=float)
+        return {f"{name}_from": values[:-1], f"{name}_change": values[1:] - values[:-1]}
 
 
-trajectory = kernel(integrate)
+def _common(wanes: bool) -> Content:
+    states = compartments(wanes)
+    content: Content = {
+        "axes": {"age": [*AGES], "stratum": [*STRATA]},
+        "parameters": {
+            **given(["alpha", "nu", *_DETECTION]),
+            **given(["beta_sus", "symptomatic", "admitted", "years_lost"], _BY_AGE),
+            **given(["gamma", "delta"], _BY_STRATUM),
+            **given(["fatal", "undiagnosed_share"], _BY_BOTH),
+            **given((f"contacts_{setting}" for setting in SETTINGS), ["age", "age"]),
+            **{
+                key: each for name, over in states.items() for key, each in given([f"{name}_0"], over).items()
+            },
+            "early_weight": {"over": "stratum", "value": [*fixed.W_I]},
+            "late_weight": {"over": "stratum", "value": [*fixed.W_L]},
+            "moved": {"over": "stratum", "value": _MOVED},  # by a diagnosis outside hospital
+            "is_elderly": {"over": "age", "value": fixed.ELDERLY.astype(int).tolist()},
+        },
+        "compartments": states,
+        "initial": {name: f"{name}_0" for name in states},
+        "define": {
+            "detection": ramp("detection_shape", "detection_midpoint_day", *_DETECTION[:2]),
+            "diagnosed_at_home": "max(0, symptomatic * detection - admitted)",
+            "share": "undiagnosed_share + moved * diagnosed_at_home",
+            "N": f"S + E + R + sum(P + I + L, stratum){' + S2 + E2' if wanes else ''}",
+            "infectious": f"sum({fixed.W_P} * P + early_weight * I + late_weight * L, stratum)",
+            "force": "beta_sus * met",
+            "imported_cases": 0,
+        },
+        "flows": {
+            "infection": {"from": "S", "to": "E", "rate": "force"},
+            "incubation": {"from": "E", "to": "P", "count": "share * (alpha * E)"},
+            "onset": {"from": "P", "to": "I", "rate": "nu"},
+            "progression": {"from": "I", "to": "L", "rate": "gamma"},
+            "recovery": {"from": "L", "to": "R", "rate": "(1 - fatal) * delta"},
+            "death": {"from": "L", "rate": "fatal * delta"},
+        },
+        "outputs": {  # a flow is its rate at that instant
+            "incidence": "sum(onset)",
+            "cases": "sum(progression[isolated]) + hospital_admissions + imported_cases",
+            "hospital_admissions": "sum(progression[ward]) + icu_admissions",
+            "icu_admissions": "sum(progression[icu])",
+            "hospital_occupancy": f"sum(L[ward] + {fixed.WARD_BEFORE_ICU!r} * I[icu]) + icu_occupancy",
+            "icu_occupancy": "sum(L[icu])",
+            "deaths": "sum(death)",
+            "yll": "sum(sum(death, stratum) * years_lost)",
+            "seroprevalence": "sum(R) / sum(N)",
+            **{f"{name}_persons": name for name in states},
+        },
+    }
+    return merged(content, _WANING) if wanes else content
+
+
+_WANING = {
+    "parameters": given(["omega", "severity", "h"]),
+    "define": {"repeat_share": "severity * share + (stratum == asymptomatic) * (1 - severity)"},
+    "flows": {
+        "loss": {"from": "R", "to": "S", "rate": "(1 - h) * omega"},
+        "loss_of_the_once_infected": {"from": "R", "to": "S2", "rate": "h * omega"},
+        "repeat_infection": {"from": "S2", "to": "E2", "rate": "force"},
+        "repeat_incubation": {"from": "E2", "to": "P", "count": "repeat_share * (alpha * E2)"},
+    },
+}
+
+
+def merged(content: Content, *more: Mapping[str, Any]) -> Content:
+    """Return a declaration with the keys and entries of others added."""
+    for each in more:
+        content = content | {
+            key: content.get(key, {}) | value if isinstance(value, dict) else value
+            for key, value in each.items()
+        }
+    return content
+
+
+def runner_for(phase: Content, knots: Mapping[str, Knots], outputs: Iterable[str], *, wanes: bool) -> Runner:
+    """Return a runner of the equations with what a phase adds to them. It steps by whole days."""
+    system = system_of(merged(_common(wanes), phase))
+    runner = Runner(system, knots, tuple(outputs))
+    runner.set({name: np.asarray(each.value) for name, each in system.parameters.items()})
+    return runner
+
+
+def state_outputs(wanes: bool) -> list[str]:
+    """Return the outputs that `states_of` needs."""
+    return [f"{name}_persons" for name in compartments(wanes)]
+
+
+def states_of(runner: Runner, wanes: bool) -> Array:
+    """Return the persons (days, 18 or 20, 16) on each day of the last run."""
+    by_age = [runner.output(name) for name in state_outputs(wanes)]
+    return np.concatenate([each.reshape(len(each), LANES, -1).swapaxes(1, 2) for each in by_age], axis=1)
+
+
+def contact_values(demography: Demography) -> Values:
+    """Return the values of the contact matrices."""
+    return {
+        f"contacts_{name}": each for name, each in zip(SETTINGS, demography.significant_contacts, strict=True)
+    }
+
+
+def epidemic_values(table: Array, parameters: Array, start: Array) -> Values:
+    """Return the values that follow from a clinical table, a vector of FITTED, and a state (18 or 20, 16)."""
+    symptomatic, admitted = table[row.SYM], table[row.HOSP]
+    shares = np.zeros((len(STRATA), LANES))
+    shares[0], shares[UNDETECTED] = 1 - symptomatic, symptomatic - admitted
+    shares[WARD], shares[ICU] = (1 - fixed.ICU_SHARE) * admitted, fixed.ICU_SHARE * admitted
+    return {
+        "beta_sus": table[row.BETA_SUS],
+        "symptomatic": symptomatic,
+        "admitted": admitted,
+        "years_lost": table[row.YEARS_LOST],
+        "alpha": table[row.ALPHA, 0],
+        "nu": table[row.NU, 0],
+        "gamma": table[row.GAMMA : row.DELTA, 0],
+        "delta": table[row.DELTA : row.FATAL, 0],
+        "fatal": table[row.FATAL : row.YEARS_LOST],
+        "undiagnosed_share": shares,
+        "omega": table[row.OMEGA, 0],
+        "severity": table[row.SEVERITY, 0],
+        "h": table[row.H, 0],
+        **{name: parameters[fixed.FITTED.index(name)] for name in _DETECTION},
+        **{f"{name}_0": start[_ROWS[name]] for name in compartments(len(start) > fixed.COMPARTMENTS)},
+    }

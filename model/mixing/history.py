@@ -1,29 +1,40 @@
 """Runs Phase 1: from the first infections, along the recorded mobility and school dates."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ...jit.compiler import inline, kernel
+from ...jit.compiler import kernel
 from ..curves import knots, ramp
 from ..demography import Demography
-from ..simd import LANES, Array, aligned, pack
+from ..engine.runner import Runner
+from ..simd import LANES, Array
+from . import equations, timeline
 from . import parameters as fixed
-from . import timeline
 from .clinical import ACTIVE, INCUBATION, blank_table, fill_table
-from .equations import DAILY, NO_PLAN, trajectory
-from .parameters import COMPARTMENTS, DISTANCING_STEEPNESS, FITTED, LASTING, E, I, ImmunityScenario, L, P, S
-from .timeline import COLUMNS, DETECTION, OLD, OTHER, OUTSIDE, SCHOOL, WORK, YOUNG
+from .equations import DAILY, KnotCurves
+from .parameters import DISTANCING_STEEPNESS, FITTED, LASTING, E, I, ImmunityScenario, L, P, S
 
-SEED_DAY, REDUCTION = FITTED.index("seed_day"), FITTED.index("elderly_reduction")
+SEED_DAY = FITTED.index("seed_day")
 START, END = FITTED.index("detection_start"), FITTED.index("detection_end")
 SHAPE, MIDPOINT = FITTED.index("detection_shape"), FITTED.index("detection_midpoint_day")
 MAX_DISTANCING, RISE = FITTED.index("distancing_max"), FITTED.index("distancing_midpoint_day")
 RETAINED, FADE = FITTED.index("distancing_retained"), FITTED.index("distancing_fade_midpoint_day")
 COARSE_RATE_TIMES_STEP = 1.0  # Runge-Kutta is stable up to 2.78
-CACHED_GRIDS = 4
-NO_STATES = np.empty((0, COMPARTMENTS, LANES))
+
+_BEHAVIOUR = {FITTED[i]: i for i in (MAX_DISTANCING, RISE, RETAINED, FADE, FITTED.index("elderly_reduction"))}
+_CONTACTS = {
+    "rise": equations.ramp(f"{DISTANCING_STEEPNESS}", "distancing_midpoint_day", "0", "distancing_max"),
+    "fade": equations.ramp(
+        f"-{DISTANCING_STEEPNESS}", "distancing_fade_midpoint_day", "distancing_retained", "1"
+    ),
+    "outside": "(1 - rise * fade) ** 2",
+    "m": "1 - is_elderly * elderly_reduction * withdrawal",
+    "mixing": "contacts_home + outside * (other * contacts_other + school * contacts_school + work * contacts_work)",
+    "met": "m * (mixing @ (m / N * infectious))",
+}
 
 
 @dataclass(frozen=True)
@@ -57,57 +68,82 @@ class Replay:
     ) -> None:
         self._arguments = demography, history, first, last, capped, published_yll, coarse, immunity
         self.first, self.last, self.capped, self.coarse = first, last, capped, coarse
+        self._demography, self._history, self._wanes = demography, history, bool(immunity.omega)
         self._population = demography.population
         self._contacts_a_day = demography.contacts.sum(axis=(0, 2))
-        self._contacts = aligned(pack(demography.significant_contacts))
-        self._plan = aligned(NO_PLAN)
         self._table = blank_table(demography, immunity, published_yll=published_yll)
-        self._start = aligned(np.zeros((immunity.compartments, LANES)))
-        self._curves = _squared_knots(history)
-        self._grids: dict[int, tuple[Any, Array, Array, Array]] = {}
+        self._start = np.zeros((immunity.compartments, LANES))
 
-    def run(self, values: Array, states: Array = NO_STATES) -> Array:
-        """Return the outputs (days, 9) from `first` on, which are 0 before the seed day.
+    def run(self, values: Array) -> Array:
+        """Return the outputs (days, 9) from `first` on: 0 before the seed day, and NaN if the run fails.
 
-        `values` are in the order of FITTED. `states` (n, 18 or 20, 16) receives the last n days' states.
+        `values` are in the order of FITTED.
         """
-        fill_table(values, self.capped, self._table)
-        rate = timeline.fastest_rate(self._table, self._contacts_a_day)
-        if self.coarse:
-            n = int(rate / COARSE_RATE_TIMES_STEP) + 1
-        else:
-            n = max(timeline.STEPS_ON_A_KNOT_DAY, timeline.steps_a_day(rate))
-        steps, t, onset, inputs = self._grids.get(n) or self._new_grid(n)
-        day = round(values[SEED_DAY]) - self.first
-        daily = np.zeros((len(steps) + 1, len(DAILY)))
-        assert 0 <= day <= len(steps)  # kernels check no bounds
-        _seed(values, self._population, self._start)
-        _behaviour(values, day * n, t, onset, inputs)
-        first_kept = len(daily) - day - len(states)
-        arguments = self._start, self._table, self._contacts, steps[day:], inputs[day * n :], self._plan
-        trajectory(*arguments, daily[day:], first_kept, states)
-        return daily
+        is_sound = self._runs(values)
+        daily = self._runner.memory.readings[1:-2].take(self._daily_slots, axis=1)
+        daily[: round(values[SEED_DAY]) - self.first] = 0
+        return daily if is_sound else daily * np.nan
+
+    def states(self, values: Array) -> Array:
+        """Return the persons (days, 18 or 20, 16) on each day from the seed day on."""
+        runner = self._new_runner(equations.state_outputs(self._wanes))
+        is_sound = self._runs(values, runner)
+        states = equations.states_of(runner, self._wanes)[1 + round(values[SEED_DAY]) - self.first :]
+        return states if is_sound else states * np.nan
 
     def state(self, values: Array) -> Array:
         """Return the persons (18 or 20, 16) on the last day."""
-        states = np.empty((1, *self._start.shape))
-        self.run(values, states)
-        return states[0]
+        return self._runner.state[self._state_slots] if self._runs(values) else self._start * np.nan
 
-    def _new_grid(self, n: int) -> tuple[Any, Array, Array, Array]:
-        """Tabulate the inputs that no parameter changes, at `n` steps a day."""
-        steps = np.full(self.last - self.first, n)
-        t = timeline.stage_times(self.first, steps)
-        inputs = np.zeros((*t.shape, COLUMNS))
-        inputs[..., YOUNG] = 1
-        for column, curve in self._curves.items():
-            inputs[..., column] = knots(t, *curve)
-        if len(self._grids) == CACHED_GRIDS:
-            self._grids.popitem()
-        return self._grids.setdefault(n, (steps, t, knots(t, fixed.ELDERLY_ONSET, [0, 1]), inputs))
+    def _runs(self, values: Array, runner: Runner | None = None) -> bool:
+        runner, seed_day = runner or self._runner, round(values[SEED_DAY])
+        assert self.first <= seed_day <= self.last  # kernels check no bounds
+        fill_table(values, self.capped, self._table)
+        rate = timeline.fastest_rate(self._table, self._contacts_a_day)
+        if self.coarse:
+            steps = int(rate / COARSE_RATE_TIMES_STEP) + 1
+        else:
+            steps = max(timeline.STEPS_ON_A_KNOT_DAY, timeline.steps_a_day(rate))
+        _seed(values, self._population, self._start)
+        behaviour = {name: values[i] for name, i in _BEHAVIOUR.items()}
+        runner.set(equations.epidemic_values(self._table, values, self._start) | behaviour)
+        return runner.run_from(seed_day, steps) < 0
+
+    @cached_property
+    def _runner(self) -> Runner:
+        return self._new_runner(DAILY)
+
+    @cached_property
+    def _daily_slots(self) -> Any:
+        return np.array([self._runner.output_slots[name] for name in DAILY])
+
+    @cached_property
+    def _state_slots(self) -> Any:
+        places = self._runner.program.compartments
+        return np.vstack([places[name].slots() for name in equations.compartments(self._wanes)])
+
+    def _new_runner(self, outputs: Any) -> Runner:
+        other, work, school = _squared_knots(self._history)
+        curves = [
+            KnotCurves("between_reports", other[0], other=other[1], work=work[1]),
+            KnotCurves("between_school_dates", school[0], school=school[1]),
+            KnotCurves("while_withdrawing", fixed.ELDERLY_ONSET, withdrawal=[0, 1]),
+        ]
+        inputs = {name: each for curve in curves for name, each in curve.knots.items()}
+        phase = {
+            "start": self.first - 1,  # a declaration must span some time, and a past may be one day long
+            "end": self.last,
+            "parameters": equations.given(_BEHAVIOUR),
+            "inputs": equations.stepwise(inputs),
+            "define": {name: text for curve in curves for name, text in curve.define.items()} | _CONTACTS,
+            "outcomes": {"immune_share": "final(seroprevalence)"},
+        }
+        runner = equations.runner_for(phase, inputs, outputs, wanes=self._wanes)
+        runner.set(equations.contact_values(self._demography))
+        return runner
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Send other ranks the inputs alone: tables would arrive unaligned."""
+        """Send other ranks the inputs alone: machine code does not pickle."""
         return Replay, self._arguments
 
 
@@ -129,7 +165,6 @@ def _seed(values: Array, population: Array, state: Array) -> None:
             state[L + c, a] = a_day * fixed.LATE_SHARE * active / 5
 
 
-@inline
 def behaviour(values: Array, t: Any) -> tuple[Any, Any]:
     """Return the share of symptomatic cases detected, and the micro-distancing, on day or days `t`."""
     rise = ramp(t, DISTANCING_STEEPNESS, values[RISE], 0.0, values[MAX_DISTANCING])
@@ -137,31 +172,17 @@ def behaviour(values: Array, t: Any) -> tuple[Any, Any]:
     return ramp(t, values[SHAPE], values[MIDPOINT], values[START], values[END]), rise * fade
 
 
-@kernel
-def _behaviour(values: Array, first: int, times: Array, onset: Array, inputs: Array) -> None:
-    """Tabulate the fitted curves from step `first` on. `onset` is how far the elderly have withdrawn."""
-    for step in range(first, len(times)):
-        for stage in range(3):
-            now, t = inputs[step, stage], times[step, stage]
-            now[OLD] = 1 - values[REDUCTION] * onset[step, stage]
-            if stage == 0 and step > first:  # the ramps have no jumps, and are slow to work out
-                now[OUTSIDE], now[DETECTION] = inputs[step - 1, 2, OUTSIDE], inputs[step - 1, 2, DETECTION]
-                continue
-            now[DETECTION], distancing = behaviour(values, t)
-            now[OUTSIDE] = (1 - distancing) ** 2
-
-
 def attendance(history: History, days: Array) -> list[Array]:
     """Return the attendance on `days` at other places, work and school, as the model smooths it."""
-    return [np.sqrt(knots(days, *curve)) for curve in _squared_knots(history).values()]
+    return [np.sqrt(knots(days, *curve)) for curve in _squared_knots(history)]
 
 
-def _squared_knots(history: History) -> dict[int, tuple[Array, Array]]:
-    return {
-        OTHER: (history.mobility_days, _weekly_mean(history.mobility_days, history.other) ** 2),
-        WORK: (history.mobility_days, _weekly_mean(history.mobility_days, history.work) ** 2),
-        SCHOOL: (history.school_days, history.opening**2),
-    }
+def _squared_knots(history: History) -> list[tuple[Array, Array]]:
+    return [
+        (history.mobility_days, _weekly_mean(history.mobility_days, history.other) ** 2),
+        (history.mobility_days, _weekly_mean(history.mobility_days, history.work) ** 2),
+        (history.school_days, history.opening**2),
+    ]
 
 
 def _weekly_mean(days: Array, values: Array) -> Array:

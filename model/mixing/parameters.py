@@ -32,7 +32,6 @@ DISTANCING_STEEPNESS = 0.05
 ELDERLY = np.array(AGES) >= 60
 ELDERLY_ONSET = (92, 152)
 HERD_TEST_DELAY = 14
-MOST_STAGES = 12
 
 # Relative infectiousness before onset, in early disease and in late disease.
 W_P = 0.7

@@ -42,13 +42,12 @@ class ImmunityTrajectories:
 def by_age(policy: Policy, x: Array) -> tuple[NDArray[np.int64], dict[str, Array]]:
     """Return the days of all phases, and some of a plan's daily outputs as (days, 16)."""
     baseline, clinical = policy.baseline, policy.clinical
-    _, y = policy.run(x)
+    y = policy.states(x)
     if isinstance(baseline.origin, History):
         first, last = round(baseline.parameters.seed_day), policy.calendar.start
-        history_states = np.empty((last - first + 1, *y.shape[1:]))
         inputs = baseline.demography, baseline.origin, first, last, baseline.capped
-        Replay(*inputs, immunity=baseline.immunity).run(baseline.parameters.vector(), history_states)
-        y = np.concatenate([history_states, y[1:]])
+        past = Replay(*inputs, immunity=baseline.immunity).states(baseline.parameters.vector())
+        y = np.concatenate([past, y[1:]])
     return np.arange(1 - len(y), 1) + policy.calendar.end, {
         "incidence": clinical.nu * y[:, P:I].sum(axis=1),
         "deaths": (clinical.table[FATAL : FATAL + 5] * clinical.delta[:, None] * y[:, L:R]).sum(axis=1),
@@ -63,8 +62,8 @@ def planned_contacts(policy: Policy, x: Array) -> Array:
     It is the mean over the days of Phase 2, without micro-distancing.
     """
     home, *outside = policy.baseline.demography.contacts
-    stages = [
+    matrices = [
         np.outer(factors[:LANES], factors[:LANES]) * (home + np.tensordot(factors[LANES:] ** 2, outside, 1))
         for factors in policy.factors(x[None])[0]
     ]
-    return np.asarray(np.average(stages, axis=0, weights=np.diff(policy.stage_days)))
+    return np.asarray(np.average(matrices, axis=0, weights=policy.days_in_force(x)))
