@@ -1,145 +1,123 @@
-"""Exact gradients of a `Differentiable` problem, as rows that a pool can evaluate and a journal can keep.
+"""Gradients over draws, as rows that a pool shares out, and their summary for a local search."""
 
-A peak has a kink wherever it moves to another time. So its series is cut into windows, and a search
-that limits the peak of each window can follow several waves at once.
-"""
-
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .problem import Array, Differentiable, Problem, Scenarios, Scorer, Traits
+from .problem import Array, Differentiable, Indices, Problem, Scenarios, Traits
+from .scenarios import ScenarioReduction
 
-WINDOWS = 16  # of a series; each costs a backward pass
+WINDOWS = 8  # of a limited series: different draws may be the worst at different times
+TYPICAL_DRAWS = 3  # that stand for all in an objective
+
+
+def places(problem: Problem, name: str) -> Indices:
+    """Return where an outcome's series, or else itself, lies among the values that `linearised` gives."""
+    first = len(problem.outcomes)
+    for other, count in Traits.of(problem).series.items():
+        if other == name:
+            return first + np.arange(count)
+        first += count
+    return np.array([problem.outcomes.index(name)])
 
 
 @dataclass(frozen=True, eq=False)
-class Linearisation:
-    """A problem whose row has, for each window of each outcome in `names`, its peak and then its gradient.
+class Gradients:
+    """A problem whose row has each objective's gradient and value, and then each limited outcome's peaks.
 
-    An outcome that is not the peak of a series has one window, which is itself.
+    Those are the highest in each of WINDOWS stretches of its series.
     """
 
     problem: Problem
-    names: tuple[str, ...]
-    windows: int  # at most, for an outcome
-    has_gradients: bool = True
-    compiled = True
-    rowwise = True
+    objectives: tuple[str, ...]
+    limited: tuple[str, ...]
+    batched = compiled = True
 
     @property
     def variables(self) -> Mapping[str, tuple[float, float]]:
-        """The variables of the problem that is linearised."""
+        """The variables of the problem that is differentiated."""
         return self.problem.variables
 
     @cached_property
     def outcomes(self) -> tuple[str, ...]:
         """The columns of a row, by number."""
-        return tuple(map(str, range(self.counts.sum() * self._width)))
-
-    @cached_property
-    def counts(self) -> NDArray[np.int64]:
-        """The number of windows of each outcome."""
-        return np.array([len(self._places(name)) for name in self.names])
+        count = len(self.objectives) * (len(self.variables) + 1) + len(self.limited) * WINDOWS
+        return tuple(map(str, range(count)))
 
     def evaluate(self, X: Array, scenario: Scenarios) -> Array:
-        """Return a row for each plan, from one run and a backward pass for each window."""
-        rows = np.full((len(X), len(self._windows), self._width), np.nan)
+        """Return a row for each plan, from one run and a backward pass for each objective."""
+        rows = np.full((len(X), len(self.outcomes)), np.nan)
+        columns = [self.problem.outcomes.index(name) for name in self.objectives]
         for row, x, draw in zip(rows, X, scenario.tolist(), strict=True):
             values, pullback = cast(Differentiable, self.problem).linearised(x, draw)
-            if not np.isfinite(values[self._read]).all():
-                continue
-            for cells, places in zip(row, self._windows, strict=True):
-                cells[0] = values[peak := places[values[places].argmax()]]
-                if self.has_gradients:
-                    weights = np.zeros(len(values))
-                    weights[peak] = 1
-                    cells[1:] = pullback(weights)
-        return rows.reshape(len(X), -1)
-
-    def unpacked(self, rows: Array) -> Array:
-        """Return rows as (n, windows, names, value and gradient). An outcome with fewer repeats its last."""
-        window = np.minimum(np.arange(self.counts.max())[:, None], self.counts - 1)
-        return rows.reshape(len(rows), -1, self._width)[:, self.counts.cumsum() - self.counts + window]
-
-    @property
-    def _width(self) -> int:
-        return 1 + len(self.variables) if self.has_gradients else 1
+            if np.isfinite(values).all():
+                linear = [np.append(pullback(np.eye(1, len(values), i)[0]), values[i]) for i in columns]
+                row[:] = np.concatenate([*linear, values[self._windows].max(axis=1)])
+        return rows
 
     @cached_property
-    def _windows(self) -> list[NDArray[np.int64]]:
-        return [places for name in self.names for places in self._places(name)]
+    def _windows(self) -> Indices:
+        """The places of each window's values. Short windows repeat some, so that all are as long."""
+        series = [places(self.problem, name) for name in self.limited]
+        width = -(-max(map(len, series), default=1) // WINDOWS)
+        spread = [each[np.arange(WINDOWS * width) * len(each) // (WINDOWS * width)] for each in series]
+        return np.array(spread, dtype=np.int64).reshape(-1, width)
 
-    @cached_property
-    def _read(self) -> NDArray[np.int64]:
-        return np.concatenate(self._windows)
 
-    def _places(self, name: str) -> list[NDArray[np.int64]]:
-        """Return where each window of an outcome lies among the values that `linearised` gives."""
-        first = len(self.problem.outcomes)
-        for other, count in Traits.of(self.problem).series.items():
-            if other == name:
-                return np.array_split(first + np.arange(count), min(self.windows, count))
-            first += count
-        return [np.array([self.problem.outcomes.index(name)])]
+class Survey(NamedTuple):
+    """What all the draws say of one plan, and which few may stand for them near it."""
+
+    scores: Array  # by the reduction
+    peaks: Array  # (draws, limits, WINDOWS)
+    typical: Indices  # positions among the draws
+    # (objectives, variables + 1): the gradient and the constant of what the typical draws' mean falls short by
+    corrections: Array
 
 
 @dataclass(frozen=True)
-class DifferentiableScorer:
-    """A scorer that also gives exact gradients. Each score is the largest of its windows' values."""
+class Surveyor:
+    """Summarises the rows of `Gradients` in all the draws of a reduction, as one row for each plan."""
 
-    scores: Scorer  # (n, columns)
-    windows: Scorer  # (n, windows, columns)
-    linearised: Scorer  # (n, windows, columns, 1 + variables): a value, and then its gradient
-    counts: NDArray[np.int64]  # for each column, its windows; any beyond those repeat the last
+    reduction: ScenarioReduction
+    variables: int
 
-    def __call__(self, X: Array) -> Array:
-        return self.scores(X)
+    @property
+    def scenarios(self) -> Sequence[int]:
+        """The draws."""
+        return self.reduction.scenarios
 
+    def __call__(self, Y: Array) -> Array:
+        """Reduce (draws, plans, columns) to a row for each plan, which `survey` reads."""
+        return np.array([self._row(np.ascontiguousarray(each)) for each in Y.swapaxes(0, 1)])
 
-def highest(linearised: Array) -> Array:
-    """Keep each column's highest window of (n, windows, columns, 1 + variables). The axis stays."""
-    return np.take_along_axis(linearised, linearised[..., :1].argmax(axis=1, keepdims=True), axis=1)
+    def _row(self, Y: Array) -> Array:
+        draws, count, quantile = len(Y), self.reduction.objectives, self.reduction.quantile
+        linear, peaks = np.split(Y, [count * (self.variables + 1)], axis=1)
+        linear = linear.reshape(draws, count, -1)
+        scores = self.reduction(
+            np.hstack([linear[..., -1], peaks.reshape(draws, -1, WINDOWS).max(axis=2)])[:, None]
+        )[0]
+        order, steps = np.argsort(linear[:, 0, -1], kind="stable"), np.arange(TYPICAL_DRAWS)
+        if quantile is None:
+            typical = order[((steps + 0.5) * draws / TYPICAL_DRAWS).astype(int)]
+            shortfall = linear.mean(axis=0) - linear[typical].mean(axis=0)
+        else:  # the draws about a quantile give a steadier gradient than the one that it falls on
+            typical = order[
+                np.rint(quantile * (draws - 1) + steps - steps.mean()).astype(int).clip(0, draws - 1)
+            ]
+            shortfall = np.zeros(linear.shape[1:])
+            shortfall[:, -1] = scores[:count] - linear[typical, :, -1].mean(axis=0)
+        return np.concatenate([scores, peaks.ravel(), typical, shortfall.ravel()])
 
-
-def with_columns(scorer: Scorer, columns: Sequence[int]) -> Scorer:
-    """Return a scorer of these columns of another."""
-
-    def taking(function: Scorer, axis: int) -> Scorer:
-        return lambda X: function(X).take(columns, axis=axis)
-
-    if not isinstance(scorer, DifferentiableScorer):
-        return taking(scorer, 1)
-    return DifferentiableScorer(
-        taking(scorer.scores, 1),
-        taking(scorer.windows, 2),
-        taking(scorer.linearised, 2),
-        scorer.counts.take(columns),
-    )
-
-
-def with_variables(scorer: Scorer, sources: NDArray[np.int64], fixed: Array | float = np.nan) -> Scorer:
-    """Return a scorer of shorter plans. Variable i is their `sources[i]`, or if that is -1, `fixed[i]`."""
-    free = sources >= 0
-
-    def expanding(function: Scorer) -> Callable[[Array], Array]:
-        return lambda X: function(np.where(free, X.take(sources, axis=1), fixed))
-
-    if not isinstance(scorer, DifferentiableScorer):
-        return expanding(scorer)
-    whole = expanding(scorer.linearised)
-
-    def linearised(X: Array) -> Array:
-        found = whole(X)
-        short = np.zeros((*found.shape[:-1], 1 + X.shape[1]))
-        short[..., 0] = found[..., 0]
-        np.add.at(short.T, 1 + sources[free], found.T[1:][free])
-        return short
-
-    return DifferentiableScorer(
-        expanding(scorer.scores), expanding(scorer.windows), linearised, scorer.counts
-    )
+    def survey(self, x: Array, row: Array) -> Survey:
+        """Return the survey of the plan `x`, given its row."""
+        count, limits, draws = self.reduction.objectives, len(self.reduction.failures), len(self.scenarios)
+        scores, peaks, typical, shortfall = np.split(
+            row, np.cumsum([count + limits, draws * limits * WINDOWS, TYPICAL_DRAWS])
+        )
+        corrections = np.nan_to_num(shortfall.reshape(count, -1), posinf=0, neginf=0)
+        corrections[:, -1] -= (corrections[:, :-1] * x).sum(axis=1)
+        return Survey(scores, peaks.reshape(draws, limits, WINDOWS), typical.astype(np.int64), corrections)

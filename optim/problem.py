@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int64]
 Scenarios: TypeAlias = NDArray[np.int64]  # for each row, its posterior draw or replicate
 Scorer: TypeAlias = Callable[[Array], Array]  # from plans, (n, variables), to a row of scores for each
 
@@ -77,6 +78,11 @@ def rounded(problem: Problem, X: Array) -> Array:
     """Return the plans `X` with the problem's integer variables rounded."""
     integers = Traits.of(problem).integers
     return np.where([name in integers for name in problem.variables], np.rint(X) + 0.0, X)
+
+
+def with_columns(scorer: Scorer, columns: Sequence[int]) -> Scorer:
+    """Return a scorer of these columns of another."""
+    return lambda X: scorer(X).take(columns, axis=1)
 
 
 def count_failures(scores: Array) -> int:

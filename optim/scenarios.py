@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -39,6 +40,16 @@ def allowed_failures(scenarios: int, confidence: float) -> int:
     return int((bdtr(np.arange(scenarios), scenarios, 1 - confidence) <= ALPHA).sum()) - 1
 
 
+class Summary(Protocol):
+    """A function from rows in each of some scenarios, (scenarios, plans, columns), to a row for each plan."""
+
+    @property
+    def scenarios(self) -> Sequence[int]:
+        """The scenarios that it is taken over."""
+
+    def __call__(self, Y: Array, /) -> Array: ...
+
+
 @dataclass(frozen=True)
 class ScenarioReduction:
     """A function from outcomes in each scenario to a search's scores: the objectives, then the limited."""
@@ -59,25 +70,6 @@ class ScenarioReduction:
             scores[:, i] = Y[:, i, -1 - allowed]
         scores[~np.isfinite(Y).all(axis=(1, 2))] = np.nan
         return scores
-
-    def linearised(self, Y: Array) -> Array:
-        """Reduce (scenarios, plans, columns, 1 + variables), which has each value and then its gradient.
-
-        A quantile has the gradient of the scenario that it falls on, or of the two that it falls between.
-        """
-        order = np.argsort(Y[..., :1], axis=0, kind="stable")
-        ranked = np.ascontiguousarray(np.moveaxis(np.take_along_axis(Y, order, axis=0), 0, -1))
-        reduced, objectives = np.empty(Y.shape[1:]), ranked[:, : self.objectives]
-        if self.quantile is None:
-            reduced[:, : self.objectives] = objectives.mean(axis=-1)
-        else:
-            below, share = divmod(self.quantile * (len(Y) - 1), 1)
-            lower, upper = objectives[..., int(below)], objectives[..., min(int(below) + 1, len(Y) - 1)]
-            reduced[:, : self.objectives] = lower + share * (upper - lower)
-        for i, allowed in enumerate(self.failures, self.objectives):
-            reduced[:, i] = ranked[:, i, :, -1 - allowed]
-        reduced[..., 0] = self(Y[..., 0])
-        return reduced
 
 
 def mean_and_error(values: Array) -> tuple[Array, Array]:

@@ -7,15 +7,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..gradients import WINDOWS, DifferentiableScorer, Linearisation
-from ..problem import Array, Problem, Scenarios, Scorer, Traits, bounds
-from ..scenarios import Averaged, ScenarioReduction, batches, in_each
+from ..problem import Array, Problem, Scenarios, Scorer, Traits, bounds, with_columns
+from ..scenarios import Averaged, Summary, batches, in_each
 from ..stopping import unless_signalled
 from .cost_estimator import CostEstimator
 from .journal import Journal, Monitor
 
 Value = TypeVar("Value")
-WINDOWS_KEY, GRADIENTS_KEY = 100, 200  # added to a scorer's key in the journal
 UNMONITORED = Monitor(lambda X, Y: None, lambda: None)
 
 
@@ -68,17 +66,18 @@ class Pool:
         self,
         problem: Problem,
         outcomes: tuple[str, ...] = (),
-        summary: ScenarioReduction | None = None,
+        summary: Summary | None = None,
         *,
         key: int,
     ) -> Scorer:
         """Return a function from plans to the named outcomes, or all. A `summary` takes them over scenarios.
 
         `key` files its evaluations in the journal, and so in checkpoints. Each scorer of a run needs its own,
-        and must keep it from release to release. A differentiable problem gives a `DifferentiableScorer`.
+        and must keep it from release to release.
         """
         self.prepare(problem.each if isinstance(problem, Averaged) else problem)
-        columns = np.array([problem.outcomes.index(name) for name in outcomes], dtype=int)
+        place = {name: i for i, name in enumerate(problem.outcomes)}
+        columns = np.array([place[name] for name in outcomes], dtype=int)
         narrowed = summary is None and outcomes not in ((), problem.outcomes)
         if summary is None:
             rows = self._journalled(problem, key)
@@ -86,37 +85,7 @@ class Pool:
             rows = self._journalled(
                 problem, key, summary.scenarios, lambda Y: summary(Y.take(columns, axis=2))
             )
-        score = (lambda X: rows(X).take(columns, axis=1)) if narrowed else rows
-        if not Traits.of(problem).is_differentiable:
-            return score
-        return self._with_gradients(score, problem, outcomes or problem.outcomes, summary, key)
-
-    def _with_gradients(
-        self,
-        score: Scorer,
-        problem: Problem,
-        names: tuple[str, ...],
-        summary: ScenarioReduction | None,
-        key: int,
-    ) -> DifferentiableScorer:
-        # A quantile of peaks is not the largest of the windows' quantiles, so a summary has no windows.
-        whole = Linearisation(problem, names, 1 if summary else WINDOWS)
-        self.prepare(whole)
-        if summary is None:
-            rows = self._journalled(whole, key + GRADIENTS_KEY)
-        else:
-
-            def reduce(Y: Array) -> Array:
-                return summary.linearised(Y.reshape(*Y.shape[:2], len(names), -1)).reshape(Y.shape[1:])
-
-            rows = self._journalled(whole, key + GRADIENTS_KEY, summary.scenarios, reduce)
-        values = Linearisation(problem, names, WINDOWS, has_gradients=False)
-        peaks = self._journalled(values, key + WINDOWS_KEY)
-
-        def windows(X: Array) -> Array:
-            return values.unpacked(peaks(X))[..., 0] if whole.counts.max() > 1 else score(X)[:, None]
-
-        return DifferentiableScorer(score, windows, lambda X: whole.unpacked(rows(X)), whole.counts)
+        return with_columns(rows, columns.tolist()) if narrowed else rows
 
     def _journalled(
         self, problem: Problem, key: int, scenarios: Sequence[int] = (), reduce: Scorer | None = None

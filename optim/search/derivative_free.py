@@ -8,7 +8,8 @@ import numpy as np
 
 from ..problem import Array, Scorer, count_failures
 from . import pareto
-from .memetic import Candidate, EvaluationCounts, MemeticSearch, SearchState
+from .candidates import Candidate, EvaluationCounts
+from .memetic import MemeticSearch, SearchState
 from .multiobjective import FrontSearch, FrontState
 from .operators import Population
 
@@ -76,13 +77,12 @@ class DerivativeFreeSearch(MemeticSearch):
         """Return the best of `X` and `best`. A trial wins a tie, so that the search can cross a plateau."""
         count = counts.spend(len(X), end)
         X = self.repaired(X)
-        best = best or Candidate(X[0], np.full(len(self.goal.outcomes), np.nan), (np.inf, np.inf))
+        best = best or Candidate.unscored(X[0], self.goal)
         if not count:
             return best
         scores = scorer(X[:count])
         counts.failures += count_failures(scores)
-        i = int(np.lexsort((scores[:, 0], self.goal.violation(scores)))[0])
-        return min(Candidate(X[i], scores[i], self.goal.merit(scores[i])), best, key=lambda plan: plan.merit)
+        return min(Candidate.best_of(X, scores, self.goal), best, key=lambda plan: plan.merit)
 
     def _cost(self, scores: Array) -> tuple[Array, int]:
         """Cap a feasible plan's cost, since an objective with a barrier in it may exceed any penalty."""

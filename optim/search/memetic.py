@@ -6,54 +6,22 @@ Both explore with a `surrogate` scorer, and take their answer only from an `exac
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..gradients import with_variables
 from ..packing import Packable, Packed, stored_keys
-from ..problem import Array, Goal, Scorer, count_failures
+from ..problem import Array, Goal, Scorer
+from .candidates import Candidate, EvaluationCounts
+from .choices import Levels, Stages
 from .hints import SearchHints
-from .levels import Levels
 from .operators import Breeding, Population, breed, flat_costs, latin_hypercube, survivors, warm_up
-from .slsqp import SLSQP, gradient_cost
+from .slsqp import SLSQP
 
 STUDY_PENALTY = 8e9
 WHOLE_BOX_GENERATIONS = 200  # with nothing feasible; after that, every other hypercube is narrower
 SURROGATE_ITERATIONS, EXACT_ITERATIONS = 200, 30
-ROUNDING_STAGES = 3  # in which a relaxed plan is put on its levels
-ON_A_LEVEL = 1e-6  # of a variable's range
-
-
-class Candidate(NamedTuple):
-    """A plan, with its scores and its merit by `Goal.merit`."""
-
-    x: Array
-    score: Array
-    merit: tuple[float, float]
-
-
-@dataclass(kw_only=True)
-class EvaluationCounts:
-    """The evaluations that a search has spent."""
-
-    evaluations: int = 0
-    failures: int = 0  # evaluations that gave NaN
-    truncated: bool = False  # the budget has cut some work short
-
-    def add(self, part: "EvaluationCounts | SLSQP") -> None:
-        """Add the counts of a part of the search."""
-        self.evaluations += part.evaluations
-        self.failures += part.failures
-        self.truncated |= part.truncated
-
-    def spend(self, wanted: int, end: int) -> int:
-        """Count as many of the `wanted` evaluations as keep the total within `end`, and return how many."""
-        n = min(wanted, end - self.evaluations)
-        self.evaluations += n
-        self.truncated |= n < wanted
-        return n
 
 
 @dataclass
@@ -126,10 +94,12 @@ class GeneticAlgorithm:
     breeding: Breeding = field(default_factory=Breeding)
     penalty: float = STUDY_PENALTY
     # A simpler plan that is searched for first: for each variable, which of that plan's it takes.
+    # Its search is by SLSQP, so there must be no `levels`.
     stage_map: NDArray[np.int64] | None = None
     hints: SearchHints | None = None
     no_measures: Array | None = None  # the plan that does nothing, if there is one
     levels: Levels = field(default_factory=Levels)
+    stages: Stages | None = None
     activities = ("breeding", "polishing")
     cost_per_row = 1
     first_exact_batch = 18
@@ -183,7 +153,7 @@ class GeneticAlgorithm:
             if any(plan.merit[0] == 0 for plan in plans):
                 break
             first, count = first + count, 2 * count
-        if self.hints and len(incumbents := self.levels.nearest(self.hints.incumbents)):
+        if self.hints and len(incumbents := self.allowed(self.hints.incumbents)):
             for x, y in zip(incumbents, self.exact(incumbents), strict=True):
                 state.update_best(Candidate(x, y, self.goal.merit(y)))
 
@@ -193,8 +163,12 @@ class GeneticAlgorithm:
         return self.high.copy() if self.no_measures is None else self.no_measures.clip(self.low, self.high)
 
     def repaired(self, X: Array) -> Array:
-        """Return the nearest plans to `X` that the hints and the levels allow."""
-        return self.levels.nearest(self.hints.repair(X) if self.hints else X)
+        """Return the nearest plans to `X` that the hints allow, and that may be chosen."""
+        return self.allowed(self.hints.repair(X) if self.hints else X)
+
+    def allowed(self, X: Array) -> Array:
+        """Return the nearest plans to `X` that keep to the levels, and to any limit on changes."""
+        return self.levels.nearest(self.stages.nearest(X, self.low, self.high) if self.stages else X)
 
     def initial_points(self, budget: int, counts: EvaluationCounts) -> Array:
         """Return the hints' initial points, or as many as the budget allows, evenly spread among them."""
@@ -238,9 +212,8 @@ class GeneticAlgorithm:
         """Run the simpler plan's own search, so that the answer can be no worse than that one's."""
         firsts = np.unique(stage_map, return_index=True)[1]
         low, high = self.low[firsts], self.high[firsts]
-        search = self._as_memetic().wrap_scorers(lambda scorer: with_variables(scorer, stage_map))
-        levels = self.levels.take(firsts)
-        coarse = replace(search, low=low, high=high, stage_map=None, no_measures=None, levels=levels)
+        search = self._as_memetic().wrap_scorers(lambda scorer: lambda X: scorer(X.take(stage_map, axis=1)))
+        coarse = replace(search, low=low, high=high, stage_map=None, no_measures=None, stages=None)
         found = run_to_end(coarse, state.rng, budget)
         assert found.best is not None
         state.best = found.best._replace(x=found.best.x[stage_map])
@@ -248,9 +221,7 @@ class GeneticAlgorithm:
         return "polishing"
 
     def _as_memetic(self) -> "MemeticSearch":
-        return MemeticSearch(
-            self.goal, self.low, self.high, self.surrogate, self.exact, self.breeding, levels=self.levels
-        )
+        return MemeticSearch(self.goal, self.low, self.high, self.surrogate, self.exact, self.breeding)
 
     def _cost(self, scores: Array) -> tuple[Array, int]:
         """Return what each plan is ranked by, and the number whose evaluation failed."""
@@ -276,9 +247,6 @@ class MemeticSearch(GeneticAlgorithm):
     One starts from the population's best. Evolution tends to one basin, so the other starts elsewhere: first
     from the `neutral_start`, and later at random. The first round is the Latin hypercube alone, so that even
     a small budget ends with a polished plan.
-
-    With `levels`, a local search first relaxes them, and then rounds by stages, searching the rest again
-    after each. Only a plan that was scored on the levels is ever kept.
     """
 
     penalty: float = 1e100  # multiplied by 1 + violation, so that failing plans are graded
@@ -310,56 +278,19 @@ class MemeticSearch(GeneticAlgorithm):
         found = self._minimise_surrogate(counts, start, budget)
         return self._minimise_exact(counts, found, end - counts.evaluations)
 
+    def refine(self, counts: EvaluationCounts, x: Array, budget: int) -> Candidate:
+        """Do the same from a plan that is all but a local optimum."""
+        return self.polish(counts, x, budget)
+
     def _minimise_surrogate(self, counts: EvaluationCounts, start: Array, budget: int) -> Candidate:
         if self.exact is not self.surrogate:  # some of the budget is kept for the exact scorer
-            budget -= min(
-                budget // 2, EXACT_ITERATIONS // 3 * (gradient_cost(self.surrogate, len(start)) + 1)
-            )
-        end = counts.evaluations + budget
-        if self.levels:
-            start = self._relax_and_round(counts, start, budget // 2)
-        return self._descend(counts, start, self.surrogate, end - counts.evaluations, SURROGATE_ITERATIONS)
+            budget -= min(budget // 2, EXACT_ITERATIONS // 3 * (len(start) + 2))
+        return self._run_slsqp(counts, start, self.surrogate, budget, SURROGATE_ITERATIONS)
 
     def _minimise_exact(self, counts: EvaluationCounts, found: Candidate, budget: int) -> Candidate:
         if self.exact is self.surrogate:
             return found
-        return self._descend(counts, found.x, self.exact, budget, EXACT_ITERATIONS)
-
-    def _relax_and_round(self, counts: EvaluationCounts, x: Array, budget: int) -> Array:
-        """Return a plan on the levels. Each stage fixes the variables that rounding moves least."""
-        end, has_levels = counts.evaluations + budget, self.levels.mask(len(x))
-        fixed = self.low == self.high
-        for stages_left in range(ROUNDING_STAGES, 0, -1):
-            if not (has_levels & ~fixed).any():
-                break
-            left = end - counts.evaluations
-            found = self._run_slsqp(counts, x, fixed, self.surrogate, left, SURROGATE_ITERATIONS)
-            x = found.x if found.merit[0] < np.inf else x
-            nearest = self.levels.nearest(x)
-            moves = np.abs(nearest - x) / np.where(fixed, 1, self.high - self.low)
-            if not len(between := np.sort(moves[moves > ON_A_LEVEL])):
-                break
-            largest = between[(len(between) - 1) // stages_left]
-            fixed = fixed | (has_levels & (moves <= largest))
-            x = np.where(fixed, nearest, x)
-        return self.levels.nearest(x)
-
-    def _descend(
-        self, counts: EvaluationCounts, start: Array, scorer: Scorer, budget: int, iterations: int
-    ) -> Candidate:
-        """Search the variables that have no levels, or if all have, step between levels while that gains."""
-        if not (has_levels := self.levels.mask(len(start))).all():
-            return self._run_slsqp(counts, start, has_levels, scorer, budget, iterations)
-        end, X = counts.evaluations + budget, np.vstack([start, self.levels.neighbours(start)])
-        best = Candidate(start, np.full(len(self.goal.outcomes), np.nan), (np.inf, np.inf))
-        while len(X := X[: counts.spend(len(X), end)]):
-            scores = scorer(X)
-            counts.failures += count_failures(scores)
-            i = int(np.lexsort((scores[:, 0], self.goal.violation(scores)))[0])
-            if not (merit := self.goal.merit(scores[i])) < best.merit:
-                break
-            best, X = Candidate(X[i], scores[i], merit), self.levels.neighbours(X[i])
-        return best
+        return self._run_slsqp(counts, found.x, self.exact, budget, EXACT_ITERATIONS)
 
     def _as_memetic(self) -> "MemeticSearch":
         return self
@@ -383,26 +314,12 @@ class MemeticSearch(GeneticAlgorithm):
         return next(untried, state.X[0]).copy()
 
     def _run_slsqp(
-        self,
-        counts: EvaluationCounts,
-        start: Array,
-        fixed: NDArray[np.bool_],
-        scorer: Scorer,
-        budget: int,
-        iterations: int,
+        self, counts: EvaluationCounts, start: Array, scorer: Scorer, budget: int, iterations: int
     ) -> Candidate:
-        """Search from `start` in all its variables but those that are `fixed`."""
-        free, search = ~fixed, self
-        if fixed.any():
-            sources = np.where(free, free.cumsum() - 1, -1)
-            search = self.wrap_scorers(lambda each: with_variables(each, sources, start))
-        scorer = search.exact if scorer is self.exact else search.surrogate
-        solver = SLSQP(self.goal, self.low[free], self.high[free], scorer, search.surrogate, budget)
-        solver.run(start[free], self.tolerance * 1e-4, iterations)
+        solver = SLSQP(self.goal, self.low, self.high, scorer, self.surrogate, budget)
+        solver.run(start, self.tolerance * 1e-4, iterations)
         counts.add(solver)
-        x = start.copy()
-        x[free] = solver.x
-        return Candidate(x, solver.score, solver.merit)
+        return Candidate(solver.x, solver.score, solver.merit)
 
     def _is_gain(self, new: tuple[float, float], old: tuple[float, float]) -> bool:
         if old[0] > 0:

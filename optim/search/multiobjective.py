@@ -12,13 +12,13 @@ from itertools import count, islice
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..gradients import with_columns
 from ..packing import Packable, stored_keys
-from ..problem import Array, Goal, count_failures
+from ..problem import Array, Goal, count_failures, with_columns
 from . import pareto
-from .memetic import EvaluationCounts, MemeticSearch, run_to_end
+from .candidates import EvaluationCounts
+from .memetic import MemeticSearch, run_to_end
 from .operators import breed, latin_hypercube, warm_up
-from .slsqp import gradient_cost, restore_feasibility
+from .slsqp import restore_feasibility
 
 FIRST_GAPS, GAPS_PER_ROUND = 14, 6
 INTERPOLATION_ROUNDS = (0, 2, 6)  # by then there are about twice as many polished plans each time
@@ -96,12 +96,16 @@ class FrontSearch:
         extremes = range(len(self.objectives))
         yield from (partial(self._estimate_extreme, i) for i in extremes)
         for n in count():
-            yield from [self._fill_gap] * (GAPS_PER_ROUND if n else FIRST_GAPS)
+            yield from [self._fill_gap] * -(-(GAPS_PER_ROUND if n else FIRST_GAPS) // self._gaps_at_once)
             if n in INTERPOLATION_ROUNDS:
                 yield self._interpolate
             if n == 0:
                 yield from (partial(self._find_extreme, i) for i in extremes)
             yield self._evolve
+
+    @property
+    def _gaps_at_once(self) -> int:
+        return 1
 
     def finish(self, state: FrontState) -> None:
         """Sort the front by its objectives."""
@@ -144,7 +148,7 @@ class FrontSearch:
         for _ in range(search.generations):
             if not (n := state.spend(search.breeding.population, end)):
                 break
-            X = search.levels.nearest(self._children(state, n))
+            X = search.allowed(self._children(state, n))
             scores = search.surrogate(X)
             state.failures += count_failures(scores)
             state.generation += 1
@@ -169,20 +173,25 @@ class FrontSearch:
         return breed(state.X, rank, n, search.low, search.high, search.breeding, state.rng)
 
     def _fill_gap(self, state: FrontState, budget: int) -> None:
-        """Search locally from between two neighbours on the front, far from where other searches were."""
-        if len(F := self._objectives(state)) < 2:
-            return
+        """Search locally from between two neighbours on the front."""
+        if len(state.front) >= 2:
+            search, start = self._next_gap(state)
+            found = search.polish(state, start, budget)
+            self._add_polished(
+                state, found.x, found.score[[search.goal.outcomes.index(name) for name in self._names]]
+            )
+
+    def _next_gap(self, state: FrontState) -> tuple[MemeticSearch, Array]:
+        """Return the search and the start for the gap that is furthest from where other searches were."""
+        F = self._objectives(state)
         Z, visited = (pareto.scaled(points, pareto.box(F)) for points in (F, state.visited))
         pairs = pareto.neighbours(Z)
         pair = pairs[cdist(Z[pairs].mean(axis=1), visited).min(axis=1).argmax()]
         target, i = F[pair].mean(axis=0), int(np.ptp(Z[pair], axis=0).argmin())
+        state.visited = np.vstack([state.visited, target])
         # The objectives in which the two differ most are capped, which keeps the new plan between them.
         caps = {name: target[j] for j, name in enumerate(self.objectives) if j != i}
-        search = self._single_objective(i, caps)
-        found = search.polish(state, state.front[pair].mean(axis=0), budget)
-        score = found.score[[search.goal.outcomes.index(name) for name in self._names]]
-        state.visited = np.vstack([state.visited, target])
-        self._add_polished(state, found.x, score)
+        return self._single_objective(i, caps), state.front[pair].mean(axis=0)
 
     def _interpolate(self, state: FrontState, budget: int) -> None:
         """Try blends of neighbouring polished plans, which on a smooth front are nearly as good."""
@@ -198,20 +207,22 @@ class FrontSearch:
         counts = np.rint(search.breeding.population * lengths / lengths.sum()).astype(int).clip(1)
         segments = zip(state.polished[kept[pairs]], counts, strict=True)
         X = np.vstack([np.linspace(first, last, n, endpoint=False)[1:] for (first, last), n in segments])
-        if not len(X := search.levels.nearest(X[: state.spend(len(X), end)])):
+        if not len(X := search.allowed(X[: state.spend(len(X), end)])):
             return
         scores = search.exact(X)
         self._update_front(state, X, scores)
+        self._restore(state, X, scores, end)
 
+    def _restore(self, state: FrontState, X: Array, scores: Array, end: int) -> None:
+        """Bring the blends that are just beyond a limit back within it."""
+        search = self.search
         violation, d = self._violation(scores), X.shape[1]
-        cost = gradient_cost(search.surrogate, d) + 1  # and then the new plan
+        cost = d + 2  # the differences, and then the new plan
         near = np.flatnonzero((violation > 0) & (violation < MAX_RESTORABLE))
         if len(near := near[: state.spend(cost * len(near), end) // cost]):
             single = self._single_objective(0, {})
             scores = scores[near][:, self._columns(search.goal)]
-            X = restore_feasibility(
-                X[near], scores, single.goal, search.low, search.high, single.surrogate, search.levels.mask(d)
-            )
+            X = restore_feasibility(X[near], scores, single.goal, search.low, search.high, single.surrogate)
             self._update_front(state, X, search.exact(X))
 
     def _end_round(self, state: FrontState) -> None:

@@ -1,16 +1,13 @@
-"""Local search by SciPy's SLSQP (Kraft 1988), with exact gradients, or else differences in one batch."""
+"""Local search by SciPy's SLSQP (Kraft 1988), with each gradient from one batch of differences."""
 
 import contextlib
 import warnings
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from ..gradients import DifferentiableScorer, highest
 from ..problem import Array, Goal, Scorer, count_failures, log_unit
-from ..tolerances import BOUND_TOLERANCE
 
 DIFFERENCE_STEP = 1e-7  # of a variable's range
 # SLSQP ends a hair to either side of a limit, so it aims inside: further, each time that was too little.
@@ -26,9 +23,8 @@ class _Stop(Exception):
 class SLSQP:
     """One local search within a budget. `x`, `score` and `merit` are those of the best plan that it met.
 
-    `scorer` scores the steps. `gradient_scorer`, which may be its surrogate, gives exact gradients if it
-    is a `DifferentiableScorer`, each for one evaluation of the budget, or else scores finite differences.
-    If both are, each window of a limited peak is a constraint. Its points, `z`, are plans in the unit box.
+    `scorer` scores the steps, and `gradient_scorer`, which may be its surrogate, the finite differences. Its
+    points, `z`, are plans in the unit box.
     """
 
     def __init__(
@@ -41,12 +37,6 @@ class SLSQP:
         self.merit = (np.inf, np.inf)
         self.x, self.score = high, np.full(len(goal.outcomes), np.nan)
         self._unit = np.ones(1)  # of the objective
-        counts = [
-            getattr(each, "counts", np.ones(len(goal.outcomes), int)) for each in (scorer, gradient_scorer)
-        ]
-        self._has_windows = np.array_equal(counts[0], counts[1]) and counts[0].max() > 1
-        # Which of the (windows, limits) are constraints: the rest are repeats.
-        self._distinct = np.arange(counts[0].max() if self._has_windows else 1)[:, None] < counts[0][1:]
         self._logs: dict[bytes, Array] = {}
         self._jacobians: dict[bytes, Array] = {}
 
@@ -100,17 +90,6 @@ class SLSQP:
         logs[..., 1:] = self.goal.excess(scores)
         return logs
 
-    def _windows(self, scorer: Scorer, X: Array) -> Array:
-        """Return the scores of `X` as (n, windows, columns), whether or not there are several windows."""
-        if self._has_windows and isinstance(scorer, DifferentiableScorer):
-            return scorer.windows(X)
-        return scorer(X)[:, None]
-
-    def _functions(self, windows: Array) -> Array:
-        """Return the logarithms of the objective and the constraints, from (..., windows, columns)."""
-        logs = self._logarithms(windows)
-        return np.concatenate([logs[..., :1].max(axis=-2), logs[..., 1:][..., self._distinct]], axis=-1)
-
     def _spend_on(self, Z: Array) -> Array:
         """Return the plans at `Z` and count them, or stop if the budget does not cover them."""
         if self.evaluations + len(Z) > self.budget:
@@ -119,94 +98,47 @@ class SLSQP:
         self.evaluations += len(Z)
         return (self.low + Z * (self.high - self.low)).clip(self.low, self.high)
 
-    def _onto_bounds(self, z: Array) -> Array:
-        """SLSQP ends a few bits short of a bound. Searches by differences keep those, as stored runs did."""
-        if not isinstance(self.gradient_scorer, DifferentiableScorer):
-            return z
-        return np.where(np.minimum(z, 1 - z) < BOUND_TOLERANCE, np.rint(z) + 0.0, z)
-
     def _log_score(self, z: Array) -> Array:
         key = z.tobytes()
         if key not in self._logs:
             if not np.isfinite(z).all():
                 raise _Stop
-            X = self._spend_on(self._onto_bounds(z)[None])
-            windows = self._windows(self.scorer, X)[0]
-            score = windows.max(axis=0)
+            X = self._spend_on(z[None])
+            score = self.scorer(X)[0]
             if not self._logs:
                 self._unit = log_unit(score[:1])
             if (merit := self.goal.merit(score)) < self.merit:
                 self.merit, self.x, self.score = merit, X[0], score
             failed = merit[0] == np.inf
             self.failures += failed
-            self._logs[key] = (
-                np.full(1 + self._distinct.sum(), FAILURE_LOG) if failed else self._functions(windows)
-            )
+            self._logs[key] = np.full(len(score), FAILURE_LOG) if failed else self._logarithms(score)
         return self._logs[key]
 
     def _jacobian(self, z: Array) -> Array:
         key = z.tobytes()
         if key not in self._jacobians:
-            exact = self._exact_jacobian(z)
-            self._jacobians[key] = np.ascontiguousarray(self._differences(z) if exact is None else exact)
+            step = np.where(z > 0.5, -DIFFERENCE_STEP, DIFFERENCE_STEP)
+            logs = self._logarithms(self.gradient_scorer(self._spend_on(np.vstack([z, z + np.diag(step)]))))
+            if not np.isfinite(logs).all():
+                self.failures += count_failures(logs)
+                raise _Stop
+            self._jacobians[key] = np.ascontiguousarray((logs[1:] - logs[0]).T / step)
         return self._jacobians[key]
-
-    def _exact_jacobian(self, z: Array) -> Array | None:
-        """Return None if there is none, or it is not finite, as that of a square root at a bound of 0."""
-        if not isinstance(self.gradient_scorer, DifferentiableScorer):
-            return None
-        found = self.gradient_scorer.linearised(self._spend_on(z[None]))
-        if not np.isfinite(found).all():
-            return None
-        found = (found if self._has_windows else highest(found))[0]
-        values, gradients = found[..., 0], found[..., 1:] * (self.high - self.low)
-        top = values[:, 0].argmax()
-        limits = gradients[:, 1:] * self.goal.excess_slope(values)[..., None]
-        return np.vstack([gradients[top, 0] / np.hypot(values[top, 0], self._unit), limits[self._distinct]])
-
-    def _differences(self, z: Array) -> Array:
-        step = np.where(z > 0.5, -DIFFERENCE_STEP, DIFFERENCE_STEP)
-        X = self._spend_on(np.vstack([z, z + np.diag(step)]))
-        logs = self._functions(self._windows(self.gradient_scorer, X))
-        if not np.isfinite(logs).all():
-            self.failures += count_failures(logs)
-            raise _Stop
-        return np.asarray((logs[1:] - logs[0]).T / step)
-
-
-def gradient_cost(scorer: Scorer, variables: int) -> int:
-    """Return the number of evaluations that one gradient counts for."""
-    return 1 if isinstance(scorer, DifferentiableScorer) else variables + 1
 
 
 def restore_feasibility(
-    X: Array,
-    scores: Array,
-    goal: Goal,
-    low: Array,
-    high: Array,
-    gradient_scorer: Scorer,
-    fixed: NDArray[np.bool_],
+    X: Array, scores: Array, goal: Goal, low: Array, high: Array, gradient_scorer: Scorer
 ) -> Array:
-    """Move each plan that is just beyond a limit, by one Newton step, to just within its worst one.
-
-    The variables that `fixed` marks stay as they are.
-    """
+    """Move each plan that is just beyond a limit, by one Newton step, to just within its worst one."""
     n, d = X.shape
     Z = (X - low) / (high - low)
     excess = goal.excess(scores)
-    if isinstance(gradient_scorer, DifferentiableScorer):
-        found = highest(gradient_scorer.linearised(X))[:, 0]
-        gradients = found[:, 1:, 1:] * goal.excess_slope(found[..., 0])[..., None] * (high - low)
-    else:
-        step = np.where(Z > 0.5, -DIFFERENCE_STEP, DIFFERENCE_STEP)
-        probes = Z[:, None] + np.eye(d + 1, d, -1) * step[:, None]
-        logs = goal.excess(gradient_scorer((low + probes * (high - low)).reshape(-1, d))).reshape(
-            n, d + 1, -1
-        )
-        gradients = (logs[:, 1:] - logs[:, :1]).swapaxes(1, 2) / step[:, None]
+    step = np.where(Z > 0.5, -DIFFERENCE_STEP, DIFFERENCE_STEP)
+    probes = Z[:, None] + np.eye(d + 1, d, -1) * step[:, None]
+    logs = goal.excess(gradient_scorer((low + probes * (high - low)).reshape(-1, d))).reshape(n, d + 1, -1)
+    gradients = (logs[:, 1:] - logs[:, :1]).swapaxes(1, 2) / step[:, None]
     gradient = np.ascontiguousarray(gradients[np.arange(n), excess.argmax(axis=1)])
-    gradient = np.nan_to_num(gradient, posinf=0, neginf=0) * ~fixed
+    gradient = np.nan_to_num(gradient, posinf=0, neginf=0)
     gradient *= np.minimum(Z, 1 - Z) > DIFFERENCE_STEP  # a variable at a bound is there for good reason
     length = OVERSHOOT * excess.max(axis=1) / np.maximum((gradient**2).sum(axis=1), np.finfo(float).eps)
     return np.asarray((X - length[:, None] * gradient * (high - low)).clip(low, high))

@@ -1,0 +1,250 @@
+"""The search for a problem with exact gradients, such as a long schedule: several descents side by side.
+
+The first starts are spread over the bounds. Later ones are bred from the local optima found so far.
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..gradients import Gradients, Survey, Surveyor
+from ..parallel.pool import Pool
+from ..problem import Array, Goal, Problem
+from ..scenarios import ScenarioReduction
+from .candidates import Candidate, EvaluationCounts
+from .descent import Aim, Descents, Request, Space
+from .lagrangian import Sample
+from .memetic import MemeticSearch, SearchState
+from .operators import latin_hypercube
+from .over_draws import WorkingSet, most_scenarios
+
+DESCENTS_KEY, SURVEYS_KEY = 300, 400  # added to a scorer's key in the journal
+MOST_SURVEYS = 12  # in a descent over draws
+RETRIES = 3  # of a polish whose plan turns out to break a limit
+
+
+class Start(NamedTuple):
+    """Where a descent starts, and for which goal."""
+
+    x: Array
+    goal: Goal
+    is_constant: bool = False  # whether each measure is to have one value throughout
+
+
+class Descender:
+    """Runs descents on a pool: for one scenario, or for a `reduction` over draws of the columns `names`."""
+
+    def __init__(
+        self,
+        pool: Pool,
+        surrogate: Problem,
+        exact: Problem,
+        names: tuple[str, ...],
+        space: Space,
+        tolerance: float,
+        reduction: ScenarioReduction | None = None,
+        key: int = 0,
+    ) -> None:
+        self.space, self.tolerance, self.reduction = space, tolerance, reduction
+        scenarios = most_scenarios(len(reduction.failures)) if reduction else 1
+        self._descents = Descents(surrogate, exact, tuple(dict.fromkeys(names)), space, tolerance, scenarios)
+        self._run = pool.scorer(self._descents, key=key + DESCENTS_KEY)
+        if reduction:
+            self._objectives, limited = names[: reduction.objectives], names[reduction.objectives :]
+            self._failures = dict(zip(limited, reduction.failures, strict=True))
+            self._surveyor = Surveyor(reduction, len(space.low))
+            gradients = Gradients(surrogate, self._objectives, limited)
+            self._gradients = pool.scorer(
+                gradients, gradients.outcomes, self._surveyor, key=key + SURVEYS_KEY
+            )
+
+    def explore(self, counts: EvaluationCounts, starts: list[Start], budget: int) -> list[Candidate]:
+        """Descend on the surrogate from each start to a plan that may be chosen. They share the budget."""
+        if not self.reduction:
+            return self._descend(counts, self._requests(starts, Aim.ROUND, False, budget))
+        end, sets = counts.evaluations + budget, [self._working_set(start) for start in starts]
+        found = self._over_draws(
+            counts,
+            self._requests(starts, Aim.RELAX, False, budget),
+            sets,
+            budget // (1 if self.space.is_convex else 2),
+        )
+        if self.space.is_convex:
+            return found
+        starts = [start._replace(x=plan.x) for start, plan in zip(starts, found, strict=True)]
+        return self._over_draws(
+            counts, self._requests(starts, Aim.ROUND, True, budget), sets, end - counts.evaluations
+        )
+
+    def polish(
+        self, counts: EvaluationCounts, starts: list[Start], budget: int, margin: float = 0.0
+    ) -> list[Candidate]:
+        """Improve plans that may be chosen, on the exact problem. Over draws, their scores are the surrogate's."""
+        requests = [each._replace(margin=margin) for each in self._requests(starts, Aim.POLISH, True, budget)]
+        if not self.reduction:
+            return self._descend(counts, requests)
+        return self._over_draws(counts, requests, [self._working_set(start) for start in starts], budget)
+
+    def _requests(self, starts: list[Start], aim: Aim, is_near: bool, budget: int) -> list[Request]:
+        return [
+            Request(
+                x, goal, Sample.of_one(goal, len(x)), aim, is_near, budget // len(starts), 0.0, is_constant
+            )
+            for x, goal, is_constant in starts
+        ]
+
+    def _working_set(self, start: Start) -> WorkingSet:
+        assert self.reduction
+        return WorkingSet(start.goal, self.reduction.scenarios, self._objectives, self._failures)
+
+    def _descend(self, counts: EvaluationCounts, requests: list[Request]) -> list[Candidate]:
+        rows = self._run(np.array([self._descents.row(request) for request in requests]))
+        replies = [
+            self._descents.reply(request.goal, row) for request, row in zip(requests, rows, strict=True)
+        ]
+        for _, spent in replies:
+            counts.add(spent)
+        return [found for found, _ in replies]
+
+    def _surveys(self, X: Array) -> list[Survey]:
+        return [self._surveyor.survey(x, row) for x, row in zip(X, self._gradients(X), strict=True)]
+
+    def _over_draws(
+        self, counts: EvaluationCounts, requests: list[Request], sets: list[WorkingSet], budget: int
+    ) -> list[Candidate]:
+        """Survey and descend in turn, for all the requests in step, until no new draw matters to any."""
+        end, going = counts.evaluations + budget, dict(enumerate(requests))
+        best = [Candidate.unscored(request.start, request.goal) for request in requests]
+        last: dict[int, Candidate] = {}  # what each one's last descent found, on its sample
+        for surveys_left in reversed(range(MOST_SURVEYS)):
+            if counts.spend(len(going), end) < len(going):
+                break
+            surveys = self._surveys(np.array([request.start for request in going.values()]))
+            for (i, request), survey in zip([*going.items()], surveys, strict=True):
+                goal, score = request.goal, sets[i].scores(survey)
+                if not np.isfinite(score).all():
+                    counts.failures += 1
+                    del going[i]
+                    continue
+                is_enough, before = sets[i].update(survey), best[i]
+                if i in last:
+                    if (
+                        is_enough
+                    ):  # a polish holds the limits on the exact problem, which a survey does not see
+                        score[1:] = np.where(request.sample.held.any(axis=0), last[i].score[1:], score[1:])
+                    best[i] = min(
+                        before,
+                        Candidate(request.start, score, goal.merit(score)),
+                        key=lambda plan: plan.merit,
+                    )
+                    tolerance = self.tolerance * (1 if request.aim == Aim.POLISH else 10)
+                    # If the sample foresaw the objective, its gradient there was about right too.
+                    was_foreseen = abs(last[i].score[0] - score[0]) <= tolerance * abs(score[0])
+                    if is_enough and (was_foreseen or best[i] is before):
+                        del going[i]
+                        continue
+                aim = Aim.IMPROVE if i in last and request.aim == Aim.ROUND else request.aim
+                share = (end - counts.evaluations) // len(surveys) - 1
+                going[i] = request._replace(
+                    sample=sets[i].sample(survey),
+                    aim=aim,
+                    budget=max(share, 0),
+                    is_near=request.is_near or i in last,
+                )
+            if not going or not surveys_left:
+                break
+            last = dict(zip(going, self._descend(counts, [*going.values()]), strict=True))
+            going = {i: request._replace(start=last[i].x) for i, request in going.items()}
+        return best
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultistartSearch(MemeticSearch):
+    """Rounds of descents on the surrogate. The best of a round is polished exactly, if it is a gain.
+
+    The population is the local optima. The first round has the best constant plan among its starts, if the
+    plan has stages, and the `alternatives`: plans with NaN for whatever they leave as it is.
+    """
+
+    descender: Descender
+    starts: int = 4  # in a round
+    alternatives: Array | None = None
+    constant_by_differences: bool = False  # whether the constant plan of `stage_map` has a memetic search
+
+    def step(self, state: SearchState, budget: int) -> str:
+        """Advance by one round, or at first by the whole search for the constant plan."""
+        if self.constant_by_differences and self.stage_map is not None and state.best is None:
+            return self._search_coarse_plan(state, self.stage_map, budget)
+        end, starts = state.evaluations + budget, self._starts(state)
+        found = self.descender.explore(state, starts[: max(budget // 2, 1)], budget * 3 // 4)
+        X, scores = (
+            self.repaired(np.array([plan.x for plan in found])),
+            np.array([plan.score for plan in found]),
+        )
+        parents = state.X, state.scores, state.cost
+        state.X, state.scores, state.cost = self._survivors((X, scores, self._cost(scores)[0]), parents)
+        state.generation += 1
+        state.stall_count += len(found)
+        leader = Candidate.best_of(X, scores, self.goal)
+        if state.best is None or self._is_gain(leader.merit, state.best_local_merit):
+            state.update_best(self.refine(state, leader.x, end - state.evaluations))
+            # The starts that all but matched it confirm it.
+            state.stall_count = sum(not self._is_gain(leader.merit, plan.merit) for plan in found) - 1
+            state.best_local_merit = leader.merit
+        assert state.best
+        state.done = state.stall_count >= self.patience * (1 if state.best.merit[0] == 0 else 2)
+        state.done &= not state.truncated
+        state.evaluations = end if state.truncated else state.evaluations
+        return "polishing"
+
+    def finish(self, state: SearchState) -> None:
+        """Take no measures, or an alternative, in place of the plan if that is better."""
+        assert state.best
+        X = self.repaired(np.vstack([self.neutral_start, self._alternatives_to(state.best.x)]))
+        state.update_best(Candidate.best_of(X, self.exact(X), self.goal))
+
+    def polish(self, counts: EvaluationCounts, start: Array, budget: int) -> Candidate:
+        """Descend from `start`, on the surrogate and then exactly, and return the best plan met."""
+        end = counts.evaluations + budget
+        found = self.descender.explore(counts, [Start(start, self.goal)], budget * 3 // 4)[0]
+        return self.refine(counts, self.repaired(found.x[None])[0], end - counts.evaluations)
+
+    def refine(self, counts: EvaluationCounts, x: Array, budget: int) -> Candidate:
+        """Improve a plan that may be chosen without leaving its local optimum, and score it exactly."""
+        end, margin, found = counts.evaluations + budget, 0.0, []
+        for _ in range(RETRIES):
+            plan = self.descender.polish(
+                counts, [Start(x, self.goal)], max(end - counts.evaluations, 0), margin
+            )[0]
+            found.append(Candidate.best_of(plan.x[None], self.exact(plan.x[None]), self.goal))
+            if not 0 < found[-1].merit[0] < 0.01 or not self.descender.reduction:
+                break
+            x, margin = plan.x, margin + 2 * found[-1].merit[0]
+        return min(found, key=lambda plan: plan.merit)
+
+    def _alternatives_to(self, x: Array) -> Array:
+        if self.alternatives is None:
+            return np.empty((0, len(x)))
+        return np.where(np.isnan(self.alternatives), x, self.alternatives).clip(self.low, self.high)
+
+    def _starts(self, state: SearchState) -> list[Start]:
+        if not state.generation:
+            X = np.vstack([self.neutral_start, latin_hypercube(self.starts, self.low, self.high, state.rng)])
+            X = np.vstack([X[: self.starts], self._alternatives_to(self.neutral_start)])
+            starts = [Start(x, self.goal) for x in X]
+            if self.stages and not self.constant_by_differences:
+                starts.append(Start(self.neutral_start, self.goal, is_constant=True))
+            return starts
+        # A child is moved part of the way to a random plan, or its descent would mostly undo the breeding.
+        X = latin_hypercube(self.starts, self.low, self.high, state.rng)
+        shares = np.linspace(0.15, 1, self.starts)[:, None]
+        return [Start(x, self.goal) for x in shares * X + (1 - shares) * self._children(state, self.starts)]
+
+    def _as_memetic(self) -> MemeticSearch:
+        shared = {field.name: getattr(self, field.name) for field in fields(MemeticSearch)}
+        return MemeticSearch(**shared)
+
+    def _is_gain(self, new: tuple[float, float], old: tuple[float, float]) -> bool:
+        """Descents on the surrogate end at ten times the tolerance, so a smaller gain is chance."""
+        return MemeticSearch._is_gain(replace(self, tolerance=10 * self.tolerance), new, old)
