@@ -32,6 +32,10 @@ class Plans(Inputs, total=False):
     """The keywords that several verbs share."""
 
     by: str | None
+    every: str | float | None
+    groups: str | Sequence[float] | None
+    levels: str | Sequence[float] | None
+    horizon: datetime.date | str | float | None
     r0: float | None
     immune: float | None
     prevalence: float | None
@@ -50,9 +54,11 @@ class Search(Plans, total=False):
     minimise: str | Sequence[str] | None
     limit: Mapping[str, float | None] | None
     floor: float | None
+    changes: int | None
     confidence: float | None
     evaluations: int | None
     population: int | None
+    starts: int | None
     crossover_probability: float | None
     crossover_variable_probability: float | None
     crossover_eta: float | None

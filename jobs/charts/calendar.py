@@ -1,7 +1,7 @@
 """Draws a schedule as a calendar: a panel for each measure, on one axis of time."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,11 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from ...model.language.declaration import Clock
+from ..results.calendar import Calendar, Measure
 from .axes import compact, time_axis
 from .chart import BLUE, COLOUR_MAP, GREY, Chart, wrapped
+from .words import capital
 
 MOST_HEIGHT = 6.5  # inches, of one chart's panels
 MOST_LABELS = 20  # of a measure's rows
@@ -20,16 +23,34 @@ ROW, STRIP, HEADING = 0.23, 0.7, 0.36  # heights in inches
 DIGIT, ROOM = 0.08, 3.7  # the width of a digit, and about that of the axis of time, in inches
 
 
-class Measure(NamedTuple):
-    """The range of a measure, and its value when it is not in force."""
+def on_the_calendar(clock: Clock, times: Any) -> Any:
+    """Return times as dates, to the second, if the model has dates."""
+    times = np.asarray(times, dtype=float)
+    if not clock.origin:
+        return times
+    return np.datetime64(clock.origin, "s") + np.round(86400 * times).astype("timedelta64[s]")
 
-    low: float
-    high: float
-    usual: float
+
+def charts(calendar: Calendar, plan: Mapping[str, float], name: str, title: str) -> list[Chart]:
+    """Chart the measures that differ over time or by label. One number for the whole run needs no chart."""
+    clock, measures, headings = calendar.clock, {}, {}
+    for measure in calendar.measures:
+        if len(measure.labels) > 1 or measure.edges != [clock.start, clock.end]:
+            heading = capital(measure.name.replace("_", " ").strip() or measure.name)
+            headings[measure.name] = heading = measure.name if heading in measures else heading
+            measures[heading] = measure
+    if not measures:
+        return []
+    stages = pd.DataFrame(row for row in calendar.records(plan) if row["measure"] in headings)
+    times = {end: on_the_calendar(clock, stages[end]) for end in ("since", "until")}
+    span = on_the_calendar(clock, [clock.start, clock.end])
+    return _in_parts(
+        name, title, stages.assign(measure=stages.measure.map(headings), **times), measures, span, clock.unit
+    )
 
 
-def calendars(
-    name: str, title: str, stages: pd.DataFrame, measures: Mapping[str, Measure], span: Any, unit: str = ""
+def _in_parts(
+    name: str, title: str, stages: pd.DataFrame, measures: Mapping[str, Measure], span: Any, unit: str
 ) -> list[Chart]:
     """Chart a schedule, in as many parts as it needs.
 
@@ -57,19 +78,17 @@ def calendars(
             axes.set_title(heading, loc="left", size=10.5)
             (_draw_steps if rows.label.nunique() == 1 else _draw_cells)(axes, rows, scale)
 
-    charts = []
+    found = []
     for n, part in enumerate(filter(None, parts), 1):
         data = stages[stages.measure.isin(part)]
         caption = "Each scale spans the values that could be chosen."
-        if (
-            data.groupby("measure").since.min().max() > span[0]
-            or data.groupby("measure").until.max().min() < span[1]
-        ):
+        since, until = data.groupby("measure").since.min().max(), data.groupby("measure").until.max().min()
+        if max(since - span[0], span[1] - until) > (span[1] - span[0]) / 100:
             caption += " Where a panel is hatched, that measure has its usual value."
         height = 1.05 + sum(heights[measure] + HEADING for measure in part)
         names = (name, title) if len(parts) == 1 else (f"{name}_{n}", f"{title}, part {n}")
-        charts.append(Chart(*names, caption, data, draw, height))
-    return charts
+        found.append(Chart(*names, caption, data, draw, height))
+    return found
 
 
 def _edges(axes: Axes, rows: pd.DataFrame) -> Any:

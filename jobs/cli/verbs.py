@@ -23,7 +23,8 @@ def optimise(given: dict[str, Any], as_json: bool) -> int:
         names = ("plan", "outcomes", *OF_A_SEARCH)
         show_json(
             {name: getattr(result, name) for name in names}
-            | _any_of(result, "robustness", "landmarks")
+            | _any_of(result, "robustness", "landmarks", "shadow_prices")
+            | ({"schedule": result._schedule()} if result._header.calendar else {})
             | {"out": str(result.path)}
         )
     else:

@@ -22,7 +22,7 @@ class Comparator(NamedTuple):
     """A known plan that others are set beside, such as doing nothing, or what was really done."""
 
     problem: Problem
-    x: Array  # (variables,), of that problem
+    x: Array  # (variables,), of that problem. Where it has NaN, it is as the plan that it is set beside.
     over_draws: Problem | None = None  # its problem with a draw for each scenario, if not the case's own
 
 
@@ -50,6 +50,8 @@ class SearchSetup:
     surrogate: Callable[[tuple[str, ...]], Problem | None] = lambda outcomes: None
     hints: SearchHints | None = None  # given if the outcomes are stepwise or noisy, and have no gradient
     stage_map: NDArray[np.int64] | None = None  # for each variable in stages, its index in a constant plan
+    # Whether the surrogate runs a batch of differences for a constant plan sooner than one exact gradient.
+    has_quick_differences: bool = False
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,9 @@ class Case:
     plan_warnings: Callable[[Array], list[Note]] = lambda X: []
     # Says why the model fails on a plan, with the place in its inputs, or nothing if it cannot tell.
     why_it_fails: Callable[[Array], str] = lambda x: ""
+    units: Mapping[str, str] = field(default_factory=dict)  # of some outcomes, such as beds
+    # If its plans are rules: gives the case whose plans are fixed schedules of the same measures.
+    fixed_schedule: "Callable[[], Case] | None" = None
 
     @property
     def options(self) -> PlanOptions:

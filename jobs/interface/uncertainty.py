@@ -123,17 +123,29 @@ class Comparison(NamedTuple):
 
 def compared(case: Case, X: Array, draws: range, pool: Pool, limits: Mapping[str, float] = {}) -> Comparison:
     """Run the plans `X`, of which there may be none, and the comparators on `draws`, of which too."""
+    others = {
+        label: other._replace(x=np.where(np.isnan(other.x), X[0], other.x))
+        if np.isnan(other.x).any()
+        else other
+        for label, other in case.comparators.items()
+        if len(X) or not np.isnan(other.x).any()
+    }
     found = {
         label: case.outcomes(pool.evaluate(other.problem, other.x[None])[0])
-        for label, other in case.comparators.items()
+        for label, other in others.items()
     }
     if not draws:
         return Comparison([{} for _ in X], found)
     # In one batch, so that each draw's tables are made once.
-    plans = np.vstack([X, *(other.x for other in case.comparators.values() if other.over_draws is None)])
-    runs = [*in_each_draw(case.over_draws(), plans, draws, pool).transpose(1, 2, 0)] if len(plans) else []
+    plans = np.vstack([X, *(other.x for other in others.values() if other.over_draws is None)])
+    plans, sources = np.unique(plans, axis=0, return_inverse=True)
+    runs = (
+        [*in_each_draw(case.over_draws(), plans, draws, pool).transpose(1, 2, 0)[sources]]
+        if len(plans)
+        else []
+    )
     ours, theirs = runs[: len(X)], iter(runs[len(X) :])
-    for label, other in case.comparators.items():
+    for label, other in others.items():
         if other.over_draws is None:
             y = next(theirs)
         else:

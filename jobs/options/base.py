@@ -2,12 +2,26 @@
 
 from typing import ClassVar, Literal
 
-from .schema import INPUTS, OUTPUT, PLAN, UNCERTAINTY, Duration, File, Schema, Settings, option
+from .schema import (
+    INPUTS,
+    OUTPUT,
+    PLAN,
+    UNCERTAINTY,
+    Duration,
+    File,
+    Moment,
+    Numbers,
+    Period,
+    Schema,
+    Settings,
+    option,
+)
 
 # These say where the inputs are, and how to read them.
 SOURCES = ("model", "country", "data", "baseline", "year", "dates", "decimal")
 INVOCATION = ("out", "overwrite", "time", "checkpoint_every")  # and these have no bearing on the answer
 MOST_DRAWS = 20_000
+OF_A_SCHEDULE = ("every", "groups", "levels", "horizon")  # the options that shape one, and a plan keeps
 TIME = "Stop within this time, with a checkpoint and exit status 99. Run it again to resume."
 
 
@@ -78,6 +92,21 @@ class PlanOptions(InputOptions):
     """The options of the verbs that run plans."""
 
     by: str | None = option(None, "FAMILY", "The family of plans.", PLAN, opt_in=True)
+    every: Period | None = option(
+        None, "month|week|N", "A new stage so often: by the calendar, or every N days.", PLAN, opt_in=True
+    )
+    groups: Numbers | None = option(
+        None, "0,20,65", "One value for each group of ages, named by its first age.", PLAN, opt_in=True
+    )
+    levels: Numbers | None = option(None, "0.1,0.5,1", "Only these values may be chosen.", PLAN, opt_in=True)
+    horizon: Moment | None = option(
+        None,
+        "YYYY-MM-DD",
+        "The last day that outcomes and limits count.",
+        PLAN,
+        usual="the end of the run",
+        opt_in=True,
+    )
     draws: int | None = option(
         None,
         "N",

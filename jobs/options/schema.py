@@ -1,5 +1,6 @@
 """How options are declared, how their values are read, and how a fault in one is told."""
 
+import datetime
 import math
 import os
 import textwrap
@@ -75,6 +76,53 @@ def _none(value: Any) -> Any:
     return None if isinstance(value, str) and value.lower() == "none" else value
 
 
+def _finite(value: Any) -> str | None:
+    """Return a finite number's shortest text, or None if the value is no such number."""
+    try:
+        return f"{float(value):.15g}" if math.isfinite(float(value)) and not isinstance(value, bool) else None
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def _numbers(value: Any) -> str:
+    """Take a list of numbers, or their text, and spell it in one way."""
+    items = (
+        value.strip("[]() ").split(",")
+        if isinstance(value, str)
+        else value
+        if hasattr(value, "__len__")
+        else [value]
+    )
+    if not (texts := [*map(_finite, items)]) or None in texts:
+        raise ValueError("should be numbers with commas between them")
+    return ",".join(map(str, texts))
+
+
+def _period(value: Any) -> str:
+    if (word := str(value).strip().lower()) in ("month", "week", "day"):
+        return word
+    if (text := _finite(value)) is None or float(text) <= 0:
+        raise ValueError("should be month, week or a number above 0")
+    return text
+
+
+def _moment(value: Any) -> str:
+    try:
+        return _finite(value) or str(
+            datetime.date.fromisoformat(str(value).strip().removesuffix(" 00:00:00"))
+        )
+    except ValueError:
+        raise ValueError("should be a date, YYYY-MM-DD") from None
+
+
+def numbers_in(text: str | None) -> tuple[float, ...]:
+    """Return the numbers of an option of the type `Numbers`, or none if it was not given."""
+    return tuple(map(float, text.split(","))) if text else ()
+
+
+Numbers = Annotated[str, BeforeValidator(_numbers)]
+Period = Annotated[str, BeforeValidator(_period)]
+Moment = Annotated[str, BeforeValidator(_moment)]
 Duration = Annotated[float, BeforeValidator(seconds)]
 Settings = Annotated[dict[str, Any], BeforeValidator(_settings)]
 Limits = Annotated[dict[str, Annotated[float | None, BeforeValidator(_none)]], BeforeValidator(_pairs)]

@@ -32,6 +32,14 @@ class SearchOptions(ResumableOptions, PlanOptions):
     floor: float | None = option(
         None, "X", "The lowest that any factor may be.", PLAN, usual="0.1", opt_in=True, ge=0.1, lt=1
     )
+    changes: int | None = option(
+        None,
+        "N",
+        "The most dates on which a schedule may change, between its start and its end.",
+        PLAN,
+        opt_in=True,
+        ge=0,
+    )
     draws: int | None = option(
         None,
         "N",
@@ -57,6 +65,15 @@ class SearchOptions(ResumableOptions, PlanOptions):
         130_000, "N", "The most plans to try. The study method tries them all.", SEARCH, ge=1, lt=2**63
     )
     population: int = option(126, "N", "Plans in a generation.", SEARCH, ge=2, le=100_000)
+    starts: int = option(
+        4,
+        "N",
+        "With gradients: the descents of a round, which run side by side.",
+        SEARCH,
+        opt_in=True,
+        ge=1,
+        le=1000,
+    )
     crossover_probability: float = option(0.9, "P", "The chance that a pair is crossed.", SEARCH, ge=0, le=1)
     crossover_variable_probability: float = option(
         0.5, "P", "The same for each variable of that pair.", SEARCH, ge=0, le=1

@@ -15,11 +15,11 @@ from ..charts.words import DISCLAIMER, amount, capital, with_range
 from ..common.formatting import listed
 from ..common.notes import with_code
 from ..results.analysis import Analysis
-from ..results.caveats import ALTERED, OUT_OF_BUDGET
+from ..results.caveats import ALTERED, GROWING, OUT_OF_BUDGET, PUT_OFF
 from ..results.header import Header
 from ..results.optimum import Result
 from ..results.quantiles import BAND, ERROR, has_bands, own_outcomes
-from . import floor, provenance, question
+from . import floor, provenance, question, schedule
 
 ROWS_A_FIGURE = 16
 MOST_FIGURES = 12
@@ -30,7 +30,11 @@ def report(result: Result | Analysis, pages: Pages, rerun: Rerun, commands: list
     labels = pages.labels
     # Under other settings, what the search said of its plan no longer holds.
     origin = result._header if isinstance(result, Analysis) and result._is_altered else result._origin
-    sections = [question.section(result, pages), _plan_section(result, labels)]
+    sections = [
+        question.section(result, pages),
+        schedule.rule_section(result, origin, labels),
+        _plan_section(result, labels),
+    ]
     if isinstance(result, Analysis):
         sections = [*pages.plan.leading(result), *sections, *pages.plan.sections(result)]
         sections += floor.sections(result, labels)
@@ -42,6 +46,7 @@ def report(result: Result | Analysis, pages: Pages, rerun: Rerun, commands: list
     subject = _subject(origin, labels) if result.plan else "what the model gives"
     title = f"{pages.titled(result._header.name)}: {subject}"
     answer = question.answer(result, origin, pages)
+    answer += [*schedule.rule_in_words(origin, labels), *schedule.prices(origin, labels)]
     return Report(title, answer, _caveats(result, origin, pages), sections, result.basis, result._header.name)
 
 
@@ -68,6 +73,7 @@ def _caveats(result: Result | Analysis, origin: Header, pages: Pages) -> list[st
     elif not origin.robustness.get("confirmed", True):
         confidence = origin.robustness["confidence"]
         serious.append(f"The plan was to be safe with a chance of {confidence:.0%}, and falls short of that.")
+    serious += with_code(result._header.notes, PUT_OFF) + with_code(result._header.notes, GROWING)
     broken, minor = question.caveats(result, pages.labels)
     if origin.ended_by_budget:
         minor.append(OUT_OF_BUDGET)
@@ -86,6 +92,17 @@ def _plan_section(result: Result | Analysis, labels: Labels) -> Section:
         return section
 
     data = result._table("tolerances")
+    if (
+        result._header.calendar
+    ):  # the room of one value among hundreds, with all the others fixed, says little
+        caption = "The room of each value of the schedule, when it is moved alone."
+        table = Table(
+            caption, [["Values", "With no room to rise", "With no room to fall"]], "tolerances", data
+        )
+        table.rows.append(
+            [f"{count:,}" for count in (len(data), (data.up_safe == 0).sum(), (data.down_safe == 0).sum())]
+        )
+        return Section("The outcomes", tables=[*section.tables, table])
     rules = [f"{labels.term(result._objective).noun} would rise by more than {amount(result._margin)}"]
     if limits := result._header.maxima:
         rules.append(f"it would break its limit on {listed(labels.term(name).noun for name in limits)}")

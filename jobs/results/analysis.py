@@ -110,6 +110,11 @@ def _of_a_plan(result: Analysis) -> str:
     ]
     moves = f"One variable's move, to within 2% of its range, at which it no longer keeps {kept}:"
     blocks = [[moves, *table(rows)] if result.plan else ["The model has no controls, so nothing can move."]]
+    if header.calendar:
+        blocks = [
+            header.calendar.lines(result.plan),
+            ["The room of each value alone is in the table `tolerances`."],
+        ]
     if floors := result._records("floor"):
         rows = [["floor", "replayed", "feasible", "searched afresh", "feasible"]]
         keys = [f"{how}_{name}" for how in ("replayed", "searched") for name in (objective, "feasible")]

@@ -210,6 +210,19 @@ class OnePlan(Stored):
         return self._root.labelled("plan")
 
     @property
+    def schedule(self) -> "pd.DataFrame":
+        """A row for each stage of each measure: its `label`, `since`, `until` and `value`. Empty with no stages."""
+        return frame(self._schedule())
+
+    def _schedule(self) -> list[dict[str, Any]]:
+        if not (calendar := self._header.calendar):
+            return []
+        return [
+            row | {end: calendar.moment(row[end]) for end in ("since", "until")}
+            for row in calendar.records(self.plan)
+        ]
+
+    @property
     def outcomes(self) -> dict[str, Any]:
         """The plan's outcomes by name, with their spread and probabilities if it was run on draws."""
         return self._rows()[0]

@@ -9,7 +9,7 @@ ALTERED = Note(
 OUT_OF_BUDGET = Note(
     "out_of_budget", "The search ran out of --evaluations before it had settled. There may be a better plan."
 )
-NO_MARGIN = "no_margin"
+NO_MARGIN, PUT_OFF, GROWING = "no_margin", "wave_put_off", "growing_at_the_end"
 
 
 def no_margin(limited: str) -> Note:

@@ -9,7 +9,9 @@ from ..common.notes import NO_EFFECT, Note, coded
 from ..store.checkpoint import CONTINUATION
 from ..store.hdf5 import Group
 from ..store.notes import notes_in
+from .calendar import Calendar
 from .limits import ChanceConstraint, Limit, limits_of
+from .prices import ShadowPrice
 from .quantiles import PROBABILITY
 from .wording import BY_ORIGIN, POSTERIOR
 
@@ -92,6 +94,16 @@ class Header:
     def robustness(self) -> dict[str, Any]:
         """The terms of a search over draws. There are none for any other run."""
         return dict(self._json("robustness"))
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """When each variable is in force, if the plans are schedules."""
+        return Calendar.from_json(self._json("calendar")) if "calendar" in self._attrs else None
+
+    @property
+    def shadow_prices(self) -> dict[str, ShadowPrice]:
+        """What each limit that binds a search's plan costs, by its outcome."""
+        return {name: ShadowPrice(**each) for name, each in self._json("shadow_prices").items()}
 
     @property
     def chances(self) -> dict[str, float]:

@@ -6,15 +6,15 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..common.formatting import WIDTH, figure, notes, number, paragraphs, table
-from . import text
+from . import study_tables, text
 from .base import OnePlan, Searched, frame, side_by_side
+from .calendar import Calendar
 from .limits import UNLIKELY, Limit, chances
-from .quantiles import BAND, OF_DRAWS, chance_names, measured
+from .quantiles import BAND, NO_MEASURES, OF_DRAWS, chance_names, measured, own_outcomes, times_at_levels
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_LINES = 24  # of a plan in stages, with a variable on each
 BAR = 20  # characters, for a factor of 1
 
 
@@ -34,6 +34,11 @@ class Result(Searched, OnePlan):
         """The last generation, best first, with the outcomes that the search ranked it by."""
         group = self._root.groups["population"]
         return frame(side_by_side(group.labelled("plans"), group.labelled("outcomes")))
+
+    @property
+    def shadow_prices(self) -> dict[str, dict[str, Any]]:
+        """For each limit that binds, by its outcome: the `saving` in the objective if it rose by `step`."""
+        return {name: price._asdict() for name, price in self._header.shadow_prices.items()}
 
     @property
     def _objective(self) -> float:
@@ -102,11 +107,13 @@ def _of_a_robust_search(result: Result) -> str:
     facts, ours, quantile = result.robustness, result.outcomes, result.options["quantile"]
     theirs, minimise = facts["best_fit"]["outcomes"], result.options["minimise"]
     wording = result._header.wording
-    rows = [[f"on {facts['fresh_draws']:,} fresh draws", "this plan", f"the {wording.central}'s plan"]]
-    rows += [[name, f"{ours[name]:.1%}", f"{theirs[name]:.1%}"] for name in chance_names(ours)]
+    plans = {"this plan": ours, f"the {wording.central}'s plan": theirs}
+    if fixed := facts.get("fixed_schedule"):
+        plans["fixed schedule"] = fixed["outcomes"]
+    rows = [[f"on {facts['fresh_draws']:,} fresh draws", *plans]]
+    rows += [[name, *(f"{row[name]:.1%}" for row in plans.values())] for name in chance_names(ours)]
     rows += [
-        [f"mean {name}", number(ours[f"{name}_mean"]), number(theirs[f"{name}_mean"])]
-        for name in facts["price"]
+        [f"mean {name}", *(number(row[f"{name}_mean"]) for row in plans.values())] for name in facts["price"]
     ]
     objective = f"the {quantile:g} quantile of {minimise}" if quantile else f"expected {minimise}"
     how_often, said = "", []
@@ -119,7 +126,41 @@ def _of_a_robust_search(result: Result) -> str:
     if result.feasible and not facts["confirmed"]:
         how_often += " seen, BUT NOT OF FRESH ONES"
     beside = text.comparators(result.landmarks, ours)
-    return _summary(result, objective, how_often, table(rows), said, text.bands(ours, wording), beside)
+    return _summary(
+        result,
+        objective,
+        how_often,
+        table(rows),
+        said,
+        _times_at_levels(ours),
+        _fixed_schedule(fixed, minimise),
+        text.bands(ours, wording),
+        beside,
+    )
+
+
+def _times_at_levels(outcomes: Mapping[str, Any]) -> list[str]:
+    rows = [[name, *(f"{outcomes[name + at]:,.4g}" for at in BAND)] for name in times_at_levels(outcomes)]
+    return (
+        ["The time at each level, over those draws:", *table([["", "median", "2.5%", "97.5%"], *rows])]
+        if rows
+        else []
+    )
+
+
+def _fixed_schedule(fixed: Mapping[str, Any] | None, objective: str) -> list[str]:
+    """Return the best schedule that was found in place of a rule, and how the two compare."""
+    if not fixed:
+        return []
+    ours, theirs = fixed["objective"]
+    said = "No schedule that is fixed in advance was found at the same confidence. The nearest:"
+    if fixed["feasible"]:
+        gap = f"{abs(ours / theirs - 1):.0%}" if theirs > 0 else number(abs(ours - theirs))
+        said = (
+            f"In mean {objective}, the rule is {gap} {'below' if ours <= theirs else 'above'} the best schedule found "
+            "that is fixed in advance, with the same measures and at the same confidence:"
+        )
+    return [textwrap.fill(said, WIDTH), *Calendar.from_json(fixed["calendar"]).lines(fixed["plan"])]
 
 
 def _price_of_safety(outcome: str, rise: float, central: str) -> str:
@@ -131,27 +172,6 @@ def _price_of_safety(outcome: str, rise: float, central: str) -> str:
     )
 
 
-def _by_stage(plan: Mapping[str, float]) -> list[str]:
-    """Return a long plan with each measure's stages on one line, or nothing if it is short or has none."""
-    stages: dict[str, list[str]] = {}
-    for name, x in plan.items():
-        stages.setdefault(re.sub(r"_stage_\d+$", "", name), []).append(f"{x:.6g}")
-    if len(plan) <= MOST_LINES or len(stages) == len(plan):
-        return []
-    width = max(map(len, stages)) + 4
-    return ["Stage by stage:"] + [
-        textwrap.fill(
-            "  ".join(values),
-            WIDTH,
-            initial_indent=f"  {name}".ljust(width),
-            subsequent_indent=" " * width,
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-        for name, values in stages.items()
-    ]
-
-
 def _summary(result: Result, objective: str, how_often: str, *outcomes: list[str]) -> str:
     header = result._header
     kept = text.within_limits(header, how_often)
@@ -159,11 +179,33 @@ def _summary(result: Result, objective: str, how_often: str, *outcomes: list[str
         headline = f"the plan that minimises {objective}{f',{kept}' if kept else how_often}"
     else:
         headline = f"NO FEASIBLE PLAN was found{kept}. This is the nearest"
-    width = max(map(len, result.plan))
+    prices = [
+        textwrap.fill(price.in_words(name, objective), WIDTH) for name, price in header.shadow_prices.items()
+    ]
+    heading, effort = text.heading(header, headline), text.effort(header)
+    return paragraphs(heading, _plan(result), _deaths(result), prices, *outcomes, notes(result.notes), effort)
+
+
+def _plan(result: Result) -> list[str]:
+    header, plan, width = result._header, result.plan, max(map(len, result.plan))
+    if header.calendar:
+        return header.calendar.lines(plan)
+    if (header.model, header.options.get("by")) == ("mixing", "alert"):
+        return study_tables.alert_levels(plan)
     if result._bounds is None:
-        plan = [f"  {name:<{width}}  {x:.4f}  {'#' * round(x * BAR)}" for name, x in result.plan.items()]
-    else:
-        plan = _by_stage(result.plan) or [f"  {name:<{width}}  {x:.6g}" for name, x in result.plan.items()]
-    return paragraphs(
-        text.heading(header, headline), plan, *outcomes, notes(result.notes), text.effort(header)
-    )
+        return [f"  {name:<{width}}  {x:.4f}  {'#' * round(x * BAR)}" for name, x in plan.items()]
+    return [f"  {name:<{width}}  {x:.6g}" for name, x in plan.items()]
+
+
+def _deaths(result: Result) -> list[str]:
+    """Give the deaths under a schedule or a rule whatever was minimised, since a cheap plan may cost many."""
+    outcomes, idle = result.outcomes, result.landmarks.get(NO_MEASURES)
+    if not idle or not (result._header.calendar or times_at_levels(outcomes)):
+        return []
+    if not (names := [name for name in own_outcomes(outcomes) if re.search("death|dead|mortal", name, re.I)]):
+        return ["The model has no outcome named for deaths, so what this plan costs in lives is not shown."]
+    name = "deaths" if "deaths" in names else names[0]
+    at, which = (BAND[0], ", as medians over the draws") if name + BAND[0] in idle else ("", "")
+    return [
+        f"{'Deaths' if name == 'deaths' else name}: {number(outcomes[name + at])} under this plan, against {number(idle[name + at])} with no measures{which}."
+    ]

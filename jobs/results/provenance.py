@@ -18,6 +18,7 @@ from ..options.base import InputOptions
 from ..options.stored import as_stored
 from ..store.hdf5 import Group
 from ..store.notes import notes_as_attrs
+from .calendar import Calendar
 from .limits import ChanceConstraint
 from .quantiles import Outcomes
 from .wording import POSTERIOR, Wording
@@ -40,6 +41,7 @@ class RunInfo:
     ignored: Sequence[Note] = ()  # on the parameters and files that were given, but have no effect here
     chance_constraints: tuple[ChanceConstraint, ...] = ()
     wording: Wording = POSTERIOR
+    calendar: Calendar | None = None  # if its plans are schedules
 
 
 def new_root(info: RunInfo, pool: Pool, notes: Sequence[Note], example: Outcomes) -> Group:
@@ -62,6 +64,8 @@ def new_root(info: RunInfo, pool: Pool, notes: Sequence[Note], example: Outcomes
         "ranks": pool.size,
         "mpi_library": pool.library,
     }
+    if info.calendar:
+        attrs["calendar"] = json.dumps(info.calendar.as_json())
     return Group(attrs, {"baseline": info.baseline()})
 
 

@@ -1,5 +1,6 @@
 """What is reported of a quantity over draws, and under which names."""
 
+import re
 import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -53,6 +54,11 @@ def own_outcomes(names: Collection[str]) -> list[str]:
 def chance_names(outcomes: Collection[str]) -> list[str]:
     """Name the probabilities among outcomes on draws. A user's outcome may end as they do, but has bands."""
     return [name for name in outcomes if name.endswith(PROBABILITY) and name + BAND[1] not in outcomes]
+
+
+def times_at_levels(outcomes: Collection[str]) -> list[str]:
+    """Name the outcomes that are a rule's time at each of its levels."""
+    return [name for name in own_outcomes(outcomes) if re.fullmatch(r"time_at_\w+_\d+", name)]
 
 
 def measured(names: Collection[str]) -> list[str]:

@@ -30,6 +30,17 @@ def _mixing(records: Records) -> list[list[str]]:
     return blocks
 
 
+def alert_levels(plan: dict[str, float]) -> list[str]:
+    """Return the mixing model's rule as a table of its levels."""
+    rows = [["level", "from admissions a day", "eases below", "factor outside the home"], ["0", "", "", "1"]]
+    for k in range(1, len(plan) // 2 + 1):
+        threshold = plan[f"raise_{k}"]
+        rows.append(
+            [str(k), f"{threshold:,.6g}", f"{plan['ease'] * threshold:,.6g}", f"{plan[f'factor_{k}']:.6g}"]
+        )
+    return table(rows)
+
+
 def _schools(records: Records) -> list[list[str]]:
     rows = [["", "from", "to", "this plan", "history"]] + [
         [row["variable"], row["first"], row["last"], f"{row['plan']:.0%}", f"{row['history']:.0%}"]

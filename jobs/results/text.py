@@ -41,7 +41,7 @@ def comparators(found: Mapping[str, Mapping[str, Any]], ours: Mapping[str, Any])
         return []
     first = next(iter(found.values()))
     on_draws = has_bands(first)
-    at, beaten = ("_mean", found) if on_draws else ("", {})
+    at, beaten = ("_mean", dict([*found.items()][:2])) if on_draws else ("", {})  # more would not fit
     rows = [[at.removeprefix("_"), "this plan", *found, *(f"lower than {label} in" for label in beaten)]]
     for name in measured(first):
         if name + at in first and name + at in ours:

@@ -19,6 +19,7 @@ from .base import Stored
 from .evaluation import Evaluation
 from .front import Frontier
 from .optimum import Result
+from .prices import ShadowPrice
 from .provenance import RunInfo, new_root
 from .quantiles import Columns, Outcomes
 
@@ -41,6 +42,7 @@ class Answer(NamedTuple):
     checked_on: tuple[int, str] | None = None  # the number and kind of what probabilities are shares of
     chances: Mapping[str, float] = {}  # the probabilities that are not among the outcomes
     robustness: Mapping[str, Any] = {}  # the terms of a search over draws
+    shadow_prices: Mapping[str, ShadowPrice] = {}
 
 
 class Effort(NamedTuple):
@@ -158,6 +160,7 @@ def _with_plans(info: RunInfo, pool: Pool, answer: Answer, *, one_plan: bool = F
         "checked_on": answer.checked_on,
         "chances": answer.chances,
         "robustness": answer.robustness,
+        "shadow_prices": {name: price._asdict() for name, price in answer.shadow_prices.items()},
     }
     root.attrs.update({key: json.dumps(value) for key, value in optional.items() if value})
     return root

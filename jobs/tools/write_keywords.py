@@ -34,6 +34,10 @@ BY_NAME = {
     "prior": "Mapping[str, str | Sequence[float]]",
     "minimise": "str | Sequence[str]",
     "format": "str | Sequence[str]",
+    "every": "str | float",
+    "groups": "str | Sequence[float]",
+    "levels": "str | Sequence[float]",
+    "horizon": "datetime.date | str | float",
     "time": DURATION,
     "checkpoint_every": DURATION,
 }

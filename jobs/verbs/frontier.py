@@ -12,6 +12,8 @@ from ...optim.scenarios import ScenarioReduction, allowed_failures
 from ...optim.search import pareto
 from ...optim.search.derivative_free import DerivativeFreeFrontSearch
 from ...optim.search.multiobjective import FrontSearch, FrontState, scored
+from ...optim.search.multistart import MultistartSearch
+from ...optim.search.multistart_front import MultistartFrontSearch
 from ..common.formatting import plural
 from ..common.notes import Note
 from ..interface import uncertainty
@@ -51,8 +53,9 @@ class FrontierTask:
             failures = max(allowed_failures(len(split.training), split.confidence), 0)
             limited = len(names) - len(self.objectives)
             reduction = ScenarioReduction(split.training, [failures] * limited, None, len(self.objectives))
-        scorers = search.scorers(self.case, names, pool, reduction)
-        memetic = search.memetic_search(self.options, self.case, self.goal, *scorers)
+        memetic = search.default_search(self.options, self.case, self.goal, pool, reduction, names=names)
+        if isinstance(memetic, MultistartSearch):
+            return MultistartFrontSearch(self.objectives, memetic, self.options.seed)
         algorithm = DerivativeFreeFrontSearch if memetic.hints else FrontSearch
         return algorithm(self.objectives, memetic, self.options.seed)
 

@@ -6,10 +6,11 @@ from typing import cast
 import numpy as np
 
 from ...optim.driver import CheckpointPolicy, Record, drive_and_conclude
-from ...optim.parallel.pool import Pool, Scorer
+from ...optim.parallel.pool import Pool
 from ...optim.problem import Array, Goal, Traits, bounds, rounded
-from ...optim.scenarios import Averaged
-from ...optim.search.memetic import GeneticAlgorithm, SearchState
+from ...optim.scenarios import Averaged, ScenarioReduction
+from ...optim.search.candidates import Candidate
+from ...optim.search.memetic import GeneticAlgorithm, MemeticSearch, SearchState
 from ..common.errors import InputError
 from ..common.formatting import number, plural
 from ..common.notes import Note
@@ -21,9 +22,10 @@ from ..options.search import OptimiseOptions
 from ..results import caveats, write_plans
 from ..results.limits import Limit, chances, limits_of
 from ..results.optimum import Result
+from ..results.prices import ShadowPrice
 from ..results.quantiles import NO_MEASURES, Outcomes
 from ..results.write_plans import Answer, Effort
-from . import search
+from . import prices, search
 
 CHECKED_DRAWS = 60  # that the answer is run on
 WORTH_DOING = 0.01  # a plan that gains less than this share over no measures is not needed
@@ -43,16 +45,20 @@ class OptimiseTask:
     def run(self, pool: Pool, progress: OnProgress, checkpointing: CheckpointPolicy) -> Result:
         """Search, and judge the answer."""
         case, goal = self.case, self.goal
-        algorithm = self._algorithm(*search.scorers(case, goal.outcomes, pool))
+        algorithm = self._algorithm(pool)
         state, score = algorithm.start(self.options.seed), pool.scorer(case.problem, key=2)
         draws = range(min(case.draws, CHECKED_DRAWS))
 
-        def conclude() -> tuple[Outcomes, Comparison]:
+        def conclude() -> tuple[Outcomes, Comparison, dict[str, ShadowPrice]]:
             assert state.best
-            X = state.best.x[None]
-            return case.outcomes(score(X)[0]), uncertainty.compared(case, X, draws, pool, self.user_limits)
+            X, priced = state.best.x[None], self._shadow_prices(algorithm, state, pool)
+            return (
+                case.outcomes(score(X)[0]),
+                uncertainty.compared(case, X, draws, pool, self.user_limits),
+                priced,
+            )
 
-        record, (outcomes, comparison) = drive_and_conclude(
+        record, (outcomes, comparison, priced) = drive_and_conclude(
             algorithm, state, pool, self.budget, progress, checkpointing, conclude
         )
         outcomes |= comparison.spreads[0]
@@ -64,16 +70,30 @@ class OptimiseTask:
         notes += self._search_notes(state) + _second_run_notes(case, goal, state, outcomes)
         answer = self._answer(state, outcomes, notes, comparison)
         own = [note for note in answer.notes if note not in general]
-        answer = answer._replace(checked_on=(len(draws), "draw") if draws else None)
+        answer = answer._replace(checked_on=(len(draws), "draw") if draws else None, shadow_prices=priced)
         answer = uncertainty.with_chances_over_scenarios(answer, case, pool, self.user_limits)
         return self._result(pool, state, record, answer, own, feasible)
 
-    def _algorithm(self, surrogate: Scorer, exact: Scorer) -> GeneticAlgorithm:
-        memetic = search.memetic_search(self.options, self.case, self.goal, surrogate, exact)
+    def _algorithm(self, pool: Pool, reduction: ScenarioReduction | None = None) -> GeneticAlgorithm:
+        memetic = search.default_search(self.options, self.case, self.goal, pool, reduction)
         if self.options.method == "polish":
             return memetic
         shared = {field.name: getattr(memetic, field.name) for field in fields(GeneticAlgorithm)}
         return replace(GeneticAlgorithm(**shared), penalty=self.options.penalty)
+
+    def _shadow_prices(
+        self, algorithm: GeneticAlgorithm, state: SearchState, pool: Pool, draws: range = range(0)
+    ) -> dict[str, ShadowPrice]:
+        """Price the limits, if a search by gradients has settled. Otherwise any saving could be mere chance."""
+        case, best = self.case, state.best
+        is_settled = isinstance(algorithm, MemeticSearch) and state.done and best and best.merit[0] == 0
+        if not (is_settled and self.options.limits and Traits.of(case.problem).is_differentiable):
+            return {}
+        deaths = None
+        if "deaths" in case.problem.outcomes:
+            problem = case.over_draws() if draws else case.problem
+            deaths = pool.scorer(problem, ("deaths",), ScenarioReduction(draws, []) if draws else None, key=8)
+        return prices.shadow_prices(case, cast(MemeticSearch, algorithm), cast(Candidate, best), deaths)
 
     def _search_notes(self, state: SearchState) -> list[Note]:
         notes = []

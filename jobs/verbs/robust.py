@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,15 +10,17 @@ from ...optim.driver import CheckpointPolicy, drive_and_conclude
 from ...optim.parallel.pool import Pool
 from ...optim.problem import Array, rounded
 from ...optim.scenarios import ALPHA, ScenarioReduction, allowed_failures
-from ...optim.search.memetic import Candidate, run_to_end
+from ...optim.search.candidates import Candidate
+from ...optim.search.memetic import run_to_end
 from ..common.formatting import listed
 from ..common.notes import Note
 from ..interface import uncertainty
 from ..interface.case import Case
 from ..interface.task import OnProgress
 from ..interface.uncertainty import Comparison
+from ..options.search import OptimiseOptions
 from ..results.optimum import Result
-from ..results.quantiles import Outcomes
+from ..results.quantiles import Outcomes, chance_names
 from . import search
 from .optimise import OptimiseTask
 
@@ -45,11 +48,8 @@ class RobustTask(OptimiseTask):
         failures = self._allowed_failures(pool)
         eased = [name for name, count in failures.items() if count != self.usual_failures]
         reduction = ScenarioReduction(self.split.training, [*failures.values()], options.quantile)
-        surrogate, exact = search.scorers(case, goal.outcomes, pool, reduction)
-        algorithm = self._algorithm(surrogate, exact)
-        for_the_best_fit = search.memetic_search(
-            options, case, goal, *search.scorers(case, goal.outcomes, pool, key=2)
-        )
+        algorithm = self._algorithm(pool, reduction)
+        for_the_best_fit = search.default_search(options, case, goal, pool, key=2)
         state, score = algorithm.start(options.seed), pool.scorer(case.problem, key=4)
 
         def conclude() -> tuple[Outcomes, Array, Outcomes, Comparison]:
@@ -59,13 +59,23 @@ class RobustTask(OptimiseTask):
             comparison = uncertainty.compared(case, X, held_out, pool, self.user_limits)
             rows = [case.outcomes(y) | spread for y, spread in zip(score(X), comparison.spreads, strict=True)]
             if eased and self._shortfalls(rows[0]) and not self._shortfalls(rows[2]):
-                scores = exact(X[2:])[0]
+                scores = algorithm.exact(X[2:])[0]
                 state.best, rows[0] = Candidate(X[2], scores, goal.merit(scores)), rows[2]
                 comparison = uncertainty.compared(case, X[2:], held_out, pool, self.user_limits)
             return rows[0], nominal.x, rows[1], comparison
 
-        record, (ours, nominal, theirs, comparison) = drive_and_conclude(
-            algorithm, state, pool, self.budget, progress, checkpointing, conclude
+        record, ((ours, nominal, theirs, comparison), limits_cost, schedule) = drive_and_conclude(
+            algorithm,
+            state,
+            pool,
+            self.budget,
+            progress,
+            checkpointing,
+            lambda: (
+                conclude(),
+                self._shadow_prices(algorithm, state, pool, self.split.training),
+                self._fixed_schedule(pool, reduction),
+            ),
         )
         assert state.best
         passed, confirmed = bool(goal.feasible(state.best.score)), not self._shortfalls(ours)
@@ -81,11 +91,43 @@ class RobustTask(OptimiseTask):
             "confirmed": confirmed,
             "price": {name: ours[f"{name}_mean"] - theirs[f"{name}_mean"] for name in priced},
         }
-        answer = self._answer(state, ours, notes, comparison)._replace(robustness=facts)
+        if schedule:
+            shared = [
+                *chance_names(ours),
+                *(f"{name}_mean" for name in (goal.minimise, *goal.limits, "deaths")),
+            ]
+            rule = {name: ours[name] for name in shared if name in ours}
+            objective = [row[f"{goal.minimise}_mean"] for row in (ours, schedule["outcomes"])]
+            facts["fixed_schedule"] = schedule | {"rule": rule, "objective": objective}
+        answer = self._answer(state, ours, notes, comparison)._replace(
+            robustness=facts, shadow_prices=limits_cost
+        )
         own = [note for note in answer.notes if note not in general]
         return self._result(
             pool, state, record, answer, own, feasible, (rounded(case.problem, nominal), theirs)
         )
+
+    def _fixed_schedule(self, pool: Pool, reduction: ScenarioReduction) -> dict[str, Any]:
+        """If the plans are rules, search for the best fixed schedule on the same terms, and judge it alike."""
+        if not self.case.fixed_schedule:
+            return {}
+        case = self.case.fixed_schedule()
+        if not {*self.goal.outcomes} <= {*case.problem.outcomes}:  # the goal is in terms of the rule's levels
+            return {}
+        algorithm = search.default_search(
+            cast(OptimiseOptions, case.options), case, self.goal, pool, reduction, key=5
+        )
+        best = run_to_end(algorithm, self.options.seed, NOMINAL_EVALUATIONS).best
+        assert best and case.info.calendar
+        X = best.x[None]
+        outcomes = case.outcomes(pool.scorer(case.problem, key=7)(X)[0])
+        outcomes |= uncertainty.spreads(case, X, self.split.held_out, pool, self.user_limits)[0]
+        return {
+            "plan": dict(zip(case.problem.variables, best.x.tolist(), strict=True)),
+            "outcomes": outcomes,
+            "feasible": best.merit[0] == 0,
+            "calendar": case.info.calendar.as_json(),
+        }
 
     def _allowed_failures(self, pool: Pool) -> dict[str, int]:
         """Return in how many training draws each limit may be broken.

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import fields
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ...optim.parallel.pool import Pool, Scorer
-from ...optim.problem import Goal, bounds
+from ...optim.parallel.pool import Pool
+from ...optim.problem import Array, Goal, Traits, bounds
 from ...optim.scenarios import ScenarioReduction
+from ...optim.search.choices import Levels, Stages
 from ...optim.search.derivative_free import DerivativeFreeSearch
-from ...optim.search.levels import Levels
+from ...optim.search.descent import Space
 from ...optim.search.memetic import MemeticSearch
+from ...optim.search.multistart import Descender, MultistartSearch
 from ...optim.search.operators import Breeding
 from ..common.errors import InputError, suggestion
 from ..common.formatting import plural
@@ -19,7 +21,7 @@ from ..common.notes import Note
 from ..interface import uncertainty
 from ..interface.case import Case
 from ..options.search import SearchOptions
-from ..results.quantiles import Outcomes, value_for_limit
+from ..results.quantiles import NO_MEASURES, Outcomes, value_for_limit
 
 TRAINING_DRAWS, CONFIDENCE = 200, 0.95  # the defaults of a search over draws
 
@@ -59,6 +61,14 @@ def goal_of(options: SearchOptions, case: Case) -> Goal:
     """Return the first objective, under the model's own limits and the user's."""
     _check_outcomes(case, "--minimise", options.objectives)
     _check_outcomes(case, "--limit", options.limit)
+    if options.changes is not None and not case.info.calendar:
+        raise InputError(
+            "--changes limits the changes of a schedule, and this plan has one stage. Give --every."
+        )
+    if not all(
+        len(values) > 1 for values in Levels.of(case.problem, options.floor or -np.inf).values.values()
+    ):
+        raise InputError(f"--floor {options.floor:g} leaves fewer than two of the --levels to choose from")
     limits = dict(case.goal.limits)
     for name in options.limit.keys() - options.limits.keys() - case.default_limits.keys():
         raise InputError(f"--limit {name}=none drops a limit in a model's [limits], and there is no such one")
@@ -67,43 +77,79 @@ def goal_of(options: SearchOptions, case: Case) -> Goal:
     return Goal(options.objectives[0], limits)
 
 
-def scorers(
-    case: Case, names: tuple[str, ...], pool: Pool, reduction: ScenarioReduction | None = None, key: int = 0
-) -> tuple[Scorer, Scorer]:
-    """Return the surrogate's scorer and the exact one, for the best fit or reduced over draws.
-
-    Their pages in a checkpoint's journal are `key + 1` and `key`.
-    """
-    problem = case.over_draws(cached=True) if reduction else case.search.training or case.problem
-    exact = pool.scorer(problem, names, reduction, key=key)
-    if (surrogate := case.search.surrogate(names)) is None:
-        return exact, exact
-    problem = case.over_draws(names, cached=True) if reduction else surrogate
-    return pool.scorer(problem, names, reduction, key=key + 1), exact
-
-
-def memetic_search(
-    options: SearchOptions, case: Case, goal: Goal, surrogate: Scorer, exact: Scorer
+def default_search(
+    options: SearchOptions,
+    case: Case,
+    goal: Goal,
+    pool: Pool,
+    reduction: ScenarioReduction | None = None,
+    *,
+    names: tuple[str, ...] = (),
+    key: int = 0,
 ) -> MemeticSearch:
-    """Return the default search: evolution, with local descents that use gradients if there are any."""
-    low, high = bounds(case.problem)
-    low = low.clip(options.floor or -np.inf)
-    breeding = Breeding(**{field.name: getattr(options, field.name) for field in fields(Breeding)})
-    algorithm = DerivativeFreeSearch if case.search.hints else MemeticSearch
-    return algorithm(
-        goal,
+    """Return the search that suits a case: for the best fit, or with a `reduction` over draws.
+
+    Its scorers give `names`, or else the goal's outcomes. Their pages in a checkpoint's journal are `key` for
+    the exact one, and `key + 1` for any surrogate.
+    """
+    names, setup = names or goal.outcomes, case.search
+    problem = case.over_draws(cached=True) if reduction else setup.training or case.problem
+    quick = surrogate = setup.surrogate(names)
+    if surrogate and reduction:
+        quick = case.over_draws(names, cached=True)
+    exact = pool.scorer(problem, names, reduction, key=key)
+    low, high, levels, stages = _choices(options, case)
+    shared: dict[str, Any] = {
+        "goal": goal,
+        "low": low,
+        "high": high,
+        "surrogate": pool.scorer(quick, names, reduction, key=key + 1) if quick else exact,
+        "exact": exact,
+        "breeding": Breeding(**{field.name: getattr(options, field.name) for field in fields(Breeding)}),
+        "stage_map": None if levels else setup.stage_map,
+        "hints": setup.hints,
+        "no_measures": case.no_measures,
+        "levels": levels,
+        "stages": stages,
+        "generations": options.round_generations,
+        "patience": options.patience,
+        "tolerance": options.tolerance,
+    }
+    if setup.hints:
+        return DerivativeFreeSearch(**shared)
+    # Differences follow a quantile's kinks better, and give a front's blends their Newton steps.
+    is_a_mean = reduction and reduction.objectives == 1 and reduction.quantile is None
+    by_differences = setup.has_quick_differences and bool(surrogate) and not levels and not is_a_mean
+    if not Traits.of(problem).is_differentiable or (by_differences and not stages):
+        return MemeticSearch(**shared)
+    idle = case.comparators[NO_MEASURES].x if NO_MEASURES in case.comparators else high
+    space = Space(low, high, levels.nearest(idle.clip(low, high)), levels, stages)
+    strategies = [
+        other.x
+        for other in case.comparators.values()
+        if other.problem is case.problem and other.x is not idle
+    ]
+    return MultistartSearch(
+        **shared | {"no_measures": space.neutral},
+        descender=Descender(pool, quick or problem, problem, names, space, options.tolerance, reduction, key),
+        starts=options.starts,
+        alternatives=np.array(strategies) if strategies else None,
+        constant_by_differences=by_differences and not reduction,
+    )
+
+
+def _choices(options: SearchOptions, case: Case) -> tuple[Array, Array, Levels, Stages | None]:
+    """Return the bounds, the levels and the stages of the plans that may be chosen."""
+    (low, high), floor = bounds(case.problem), options.floor or -np.inf
+    low, levels = low.clip(floor), Levels.of(case.problem, floor)
+    for i, values in levels.values.items():
+        low[i] = values[0]
+    calendar = case.info.calendar
+    return (
         low,
         high,
-        surrogate,
-        exact,
-        breeding,
-        stage_map=case.search.stage_map,
-        hints=case.search.hints,
-        no_measures=case.no_measures,
-        levels=Levels.of(case.problem),
-        generations=options.round_generations,
-        patience=options.patience,
-        tolerance=options.tolerance,
+        levels,
+        calendar.stages([*case.problem.variables], options.changes) if calendar else None,
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...optim.parallel.pool import Pool
 from ...optim.problem import Array, Goal, Traits, bounds
+from ...optim.search.candidates import Candidate, EvaluationCounts
 from ...optim.search.memetic import run_to_end
 from ...optim.tolerances import bisect
 from ..interface.case import Case
@@ -38,13 +39,15 @@ def tolerances(case: Case, x: Array, goal: Goal, highest: float, pool: Pool) -> 
 
 def floors(case: Case, x: Array, options: OptimiseOptions, goal: Goal, pool: Pool) -> Columns:
     """Under each of the model's floors, run the plan with its factors raised to that, and search afresh."""
-    surrogate, exact = search.scorers(case, goal.outcomes, pool)
     scored = [case.problem.outcomes.index(name) for name in goal.outcomes]
     plans = np.maximum(x, np.array(case.analysis.floors)[:, None])
     replayed = pool.evaluate(case.problem, plans)
     for i, floor in enumerate(case.analysis.floors):
-        memetic = search.memetic_search(options.replace(floor=floor), case, goal, surrogate, exact)
-        best = run_to_end(memetic, options.seed, options.evaluations).best
+        memetic = search.default_search(options.replace(floor=floor), case, goal, pool)
+        if case.info.calendar:  # for which five whole searches would take too long
+            best: Candidate | None = memetic.polish(EvaluationCounts(), plans[i], options.evaluations)
+        else:
+            best = run_to_end(memetic, options.seed, options.evaluations).best
         assert best is not None
         if best.merit <= goal.merit(replayed[i, scored]):
             plans[i] = best.x

@@ -1,22 +1,25 @@
 """A declared model with its values, as a `Case`."""
 
 import functools
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ....model.engine import sequel
 from ....model.engine.instance import Instance
 from ....model.engine.problem import DailyProblem, PlanProblem, Run, simulate
+from ....model.engine.strategies import strategies
 from ....model.language.declaration import Array
-from ....model.language.faults import Fault
+from ....model.language.faults import Fault, Faults
 from ....optim.parallel.pool import Pool
 from ....optim.problem import Goal, Problem, Scenarios, bounds
+from ....optim.search.choices import Levels
 from ....optim.search.hints import SearchHints
-from ....optim.search.levels import Levels
 from ...common.errors import InputError
 from ...common.formatting import plural, some
 from ...common.notes import WARNING, WHAT_IF, Note
-from ...interface import uncertainty
+from ...interface import schedules, uncertainty
 from ...interface.case import (
     AnalysisSetup,
     Case,
@@ -33,6 +36,7 @@ from ...results.provenance import RunInfo
 from ...results.quantiles import NO_MEASURES, PROBABILITY, Columns, Outcomes
 from ...results.wording import PRIORS
 from . import codec
+from .calendar import calendar_of
 from .inputs import Inputs
 from .options import IN_MEMORY, STEPWISE_PATIENCE
 from .source import printable
@@ -62,14 +66,16 @@ class DeclaredCase:
         """Return the case, whose plans are compared with the usual controls."""
         usual, count = self.instance.usual_plan, self.inputs.draw_count
         nearest = Levels.of(self.problem).nearest(usual.clip(*bounds(self.problem)))  # that may be chosen
-        hints = SearchHints(lambda X: X, nearest[None], nearest[None])
+        hints = SearchHints(functools.partial(_rounded, *bounds(self.problem)), nearest[None], nearest[None])
+        plans = {NO_MEASURES: usual, **strategies(self.instance)} if len(usual) else {}
+        fixed = replace(self.inputs, has_fixed_levels=True)
         return Case(
             self._info(),
             self.problem,
             Goal(self.outcomes[0], {}),
             default_limits=self.model.limits,
             no_measures=usual if (nearest == usual).all() else None,
-            comparators={NO_MEASURES: Comparator(self.problem, usual)} if len(usual) else {},
+            comparators={name: Comparator(self.problem, x) for name, x in plans.items()},
             search=SearchSetup(
                 surrogate=lambda outcomes: self._problem(False, False),
                 hints=None if self.problem.is_differentiable else hints,
@@ -80,7 +86,14 @@ class DeclaredCase:
             notes=self._notes,
             plan_warnings=self._plan_warnings,
             why_it_fails=self._why_it_fails,
+            fixed_schedule=functools.partial(self._fixed_schedule, fixed)
+            if self.model.rules and not fixed.system.rules
+            else None,
         )
+
+    def _fixed_schedule(self, inputs: Inputs) -> Case:
+        with self.source.blamed():
+            return DeclaredCase(inputs, self.options).case()
 
     def _with_defaults(self, options: PlanOptions) -> PlanOptions:
         if not options.objectives:
@@ -129,6 +142,7 @@ class DeclaredCase:
                 for name, most in limits.items()
             ),
             PRIORS,
+            calendar if (calendar := calendar_of(model)).has_stages else None,
         )
 
     @functools.cached_property
@@ -156,6 +170,9 @@ class DeclaredCase:
                 "has each parameter at its `value`."
             )
             notes.append(Note("prior_draws", said))
+        if outcomes and self.model.strategies:
+            said = f"Each of {some([*self.model.strategies])} is this plan, but for the controls that the file gives it."
+            notes.append(Note("strategies", said))
         if walks := [name for name, each in self.model.inputs.items() if each.walk]:
             notes.append(Note("idle_walks", f"With no fit, a random walk stays at 0: {some(walks)}."))
         return [*notes, *self.inputs.notes]
@@ -168,7 +185,25 @@ class DeclaredCase:
             except Fault as fault:
                 if len(X) == 1:  # of several plans, the verb says which failed
                     notes.append(Note("model_fails", f"{WARNING}{self.source.described(fault)}"))
-        return list(dict.fromkeys(notes))
+        return list(dict.fromkeys(notes)) + (self._put_off(X[0]) if len(X) == 1 else [])
+
+    def _put_off(self, x: Array) -> list[Note]:
+        """Say so if a schedule or a rule only puts a wave off."""
+        if not self.model.controls or not (self.model.rules or calendar_of(self.model).has_stages):
+            return []
+        try:
+            series = sequel.sequel(
+                self.instance, x, {**self.model.limits, **self.options.limits}.keys() & self.outcomes
+            )
+        except (Fault, Faults):  # a model need not make sense beyond its end
+            return []
+        if not series:
+            return []
+        clock, infections = self.model.clock, series.pop(sequel.INFECTIONS)
+        counted = len(clock.reports)
+        later = {f"with {name} up to {{}}": values[counted:].max() for name, values in sorted(series.items())}
+        basis = f", for the {PRIORS.central}" if self.inputs.draw_count else ""
+        return schedules.put_off(infections, counted, clock.in_words(clock.end), later, basis)
 
     def _why_it_fails(self, x: Array) -> str:
         try:
@@ -233,6 +268,11 @@ class _SomeColumns:
         rows = (self._daily.evaluate(X[i : i + 1], scenario[i : i + 1]) for i in range(len(X)))
         found = [row.reshape(self._reports, -1)[:, self._kept] for row in rows]
         return np.reshape(found, (len(X), len(self.outcomes)))
+
+
+def _rounded(low: Array, high: Array, X: Array) -> Array:
+    """Round plans to the four digits that are printed, so that what is printed is what was judged."""
+    return np.reshape([float(f"{x:.4g}") for x in X.ravel().tolist()], X.shape).clip(low, high)
 
 
 def _warnings(run: Run) -> list[Note]:

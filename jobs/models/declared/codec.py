@@ -46,6 +46,7 @@ def encode(inputs: Inputs) -> Group:
         "file": source.name.encode(errors="replace").decode(),
         "source": source.text,
         "given": json.dumps(inputs.given),
+        "schedule": json.dumps(inputs.schedule),
         **notes_as_attrs("notes", inputs.notes),
     }
     groups = {"parameters": parameters, "inputs": Group(groups=series)}
@@ -65,6 +66,7 @@ def decode(baseline: Group) -> Inputs:
         attrs["name"],
         json.loads(attrs["given"]),
         tuple(notes_in(attrs, "notes")),
+        schedule=json.loads(attrs.get("schedule", "{}")),
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from ....model.language.faults import nearest
 from ....model.language.system import System
 from ...common.errors import InputError
 from ...common.notes import Note
-from ...options.base import MOST_DRAWS
+from ...options.base import MOST_DRAWS, OF_A_SCHEDULE, PlanOptions
+from . import variants
 from .series import smoothed
 from .source import Source
 
@@ -30,11 +32,26 @@ class Inputs:
     given: Mapping[str, float] = field(default_factory=dict)  # by --set, under the name of each element
     notes: tuple[Note, ...] = ()  # on what was made of the files
     ignored: tuple[Note, ...] = ()
+    schedule: Mapping[str, str] = field(
+        default_factory=dict
+    )  # the options that shape one, if they were given
+    has_fixed_levels: bool = False  # whether controls stand in for its rules
+
+    @cached_property
+    def content(self) -> dict[str, Any]:
+        """The model that is run: its file's, as the options have changed it."""
+        content = variants.with_schedule(self.source.content, self.schedule)
+        return (self.has_fixed_levels and variants.with_fixed_levels(content)) or content
 
     @property
     def system(self) -> System:
         """The model's graph."""
-        return system_of(self.source.content)
+        return system_of(self.content)
+
+    def with_options(self, options: PlanOptions) -> "Inputs":
+        """Return the inputs with the options that shape a schedule, and with --set."""
+        schedule = {name: text for name in reversed(OF_A_SCHEDULE) if (text := getattr(options, name))}
+        return replace(self, schedule=schedule).with_set(options.set)
 
     def with_set(self, changes: Mapping[str, Any]) -> "Inputs":
         """Return the inputs with --set checked, and added to what was `given` before."""
@@ -60,7 +77,7 @@ class Inputs:
             name: smoothed(each.knots if isinstance(each.knots, Knots) else self.series[name], each)
             for name, each in self.system.declaration.inputs.items()
         }
-        return Instance(self.source.content, parameters, knots)
+        return Instance(self.content, parameters, knots)
 
     @property
     def drawn(self) -> dict[str, int]:

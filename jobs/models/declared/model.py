@@ -3,18 +3,16 @@
 import contextlib
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from ....model.language.declaration import Array, Control
 from ...common.errors import InputError
 from ...common.notes import Note
 from ...interface.case import Case
 from ...interface.model import PlanSpace
+from ...interface.schedules import check_choices
 from ...options.base import PlanOptions
 from ...store.hdf5 import Group
 from . import codec
@@ -48,7 +46,7 @@ class DeclaredModel:
 
     def plan_space(self, inputs: Callable[[], Inputs], options: PlanOptions) -> PlanSpace:
         """Return the controls' variables. Each may also have its usual value, wherever that lies."""
-        model = inputs().system.declaration
+        model = inputs().with_options(options).system.declaration
         variables = model.variables
         bounds = {
             name: (each.low, each.high) if each.low <= each.usual <= each.high else (-math.inf, math.inf)
@@ -59,13 +57,13 @@ class DeclaredModel:
             {USUAL: [{name: control.usual for name, control in variables.items()}]},
             default=USUAL,
             groups={name: control.variables(name) for name, control in model.controls.items()},
-            check=partial(_check_choices, variables),
+            check=partial(check_choices, variables),
         )
 
     def case(self, inputs: Inputs, options: PlanOptions) -> Case:
         """Give the model its values, and compile it if it is new."""
         with inputs.source.blamed():
-            return DeclaredCase(inputs.with_set(options.set), options).case()
+            return DeclaredCase(inputs.with_options(options), options).case()
 
     def pages(self) -> "Pages":
         """Return the pages that suit any declared model."""
@@ -81,15 +79,3 @@ def _if_edited(inputs: Inputs, model: str) -> tuple[Note, ...]:
             said = f"WARNING: {model} is not read. --baseline holds its own copy of the model, which differs."
             return (Note("model_not_read", said),)
     return ()
-
-
-def _check_choices(variables: Mapping[str, Control], X: Array, place: str) -> None:
-    for values, (name, control) in zip(X.T, variables.items(), strict=True):
-        allowed = (control.low <= values) & (values <= control.high)
-        rule = f"outside {control.low:g} to {control.high:g}"
-        if control.levels:
-            allowed = np.isclose(values[:, None], control.levels, rtol=1e-9, atol=0).any(axis=1)
-            rule = f"none of its levels, {', '.join(f'{level:g}' for level in control.levels)}"
-        for row in np.flatnonzero(~allowed & (values != control.usual)):
-            where = f"{place}, plan {row + 1}" if len(X) > 1 else place
-            raise InputError(f"{where}: {name} is {values[row]:g}, which is {rule}")

@@ -1,5 +1,6 @@
 """The spec of a declared model. Its file says all else, so it has no options of its own."""
 
+from ...options.base import OF_A_SCHEDULE
 from ...options.model_spec import Depends, ModelSpec, OptionSet
 
 SUFFIX = ".toml"
@@ -14,7 +15,18 @@ SPEC = ModelSpec(
     "declared",
     "a declared model",
     OptionSet(
-        ("country", "year", "data", "baseline", "draws", "confidence", "quantile"),
+        (
+            "country",
+            "year",
+            "data",
+            "baseline",
+            *OF_A_SCHEDULE,
+            "changes",
+            "starts",
+            "draws",
+            "confidence",
+            "quantile",
+        ),
         reasons=dict.fromkeys(
             ["by", "floor", "stages", "months"], "which has its plans under [controls] in its file"
         ),
@@ -23,7 +35,13 @@ SPEC = ModelSpec(
         "optimise": {"minimise": Depends("its first outcome"), "limit": _LIMIT, "patience": _PATIENCE},
         "frontier": {"minimise": Depends("its first two outcomes"), "limit": _LIMIT},
     },
-    descriptions={"draws": "Use this many draws from the priors of the file's parameters."},
-    kept_with_a_plan=("set",),
+    descriptions={
+        "draws": "Use this many draws from the priors of the file's parameters.",
+        "every": "In place of the `every` of the controls that have one, or if none has, for all.",
+        "groups": "In place of the `groups` of each control by age.",
+        "levels": "The levels of each control whose bounds hold them all.",
+        "horizon": "In place of the file's `end`: a date, or a number.",
+    },
+    kept_with_a_plan=("set", *OF_A_SCHEDULE),
     not_calibratable="calibrate fits the built-in models, and cannot yet fit one that is declared in a file",
 )

@@ -57,9 +57,9 @@ def tables(
     if draws:
         spread = bands(DrawnPolicy(unmitigated, draws), np.ones(len(AGES)), len(draws.parameters), pool)
         by_statistic = {
-            at: [spread[f"{name}_{at}"] for name in policy.outcomes] for at in quantiles.STATISTICS
+            at: [spread[f"{name}_{at}"] for name in unmitigated.outcomes] for at in quantiles.STATISTICS
         }
-        found["unmitigated_bands"] = {"outcome": policy.outcomes} | by_statistic
+        found["unmitigated_bands"] = {"outcome": unmitigated.outcomes} | by_statistic
     return found
 
 
@@ -82,7 +82,8 @@ def _waning(policy: Policy, x: Array, pool: Pool) -> dict[str, Columns]:
     scenarios |= {f"{WORST}, mixing at {z:.0%}": replace(scenarios[WORST], z=z) for z in LASTING_FACTORS}
     problem, count = views.ImmunityTrajectories(policy, tuple(scenarios.values())), len(scenarios)
     Y = pool.evaluate(problem, np.tile(x, (count, 1)), np.arange(count)).reshape(count, -1, len(DAILY))
-    daily = dict(zip(DAILY, np.moveaxis(Y, 2, 0), strict=True))
+    days = range(policy.calendar.decision, policy.calendar.last_counted + 1)
+    daily = dict(zip(DAILY, np.moveaxis(Y[:, : len(days)], 2, 0), strict=True))
     columns: Columns = {
         "scenario": list(scenarios),
         "immunity_days": [
@@ -97,7 +98,6 @@ def _waning(policy: Policy, x: Array, pool: Pool) -> dict[str, Columns]:
         "hospital_peak": daily["hospital_occupancy"].max(axis=1),
         "immune_share_final": daily["seroprevalence"][:, -1],
     }
-    days = range(policy.calendar.decision, policy.calendar.end + 1)
     return {
         "waning": {name: values[: len(WANING)] for name, values in columns.items()},
         "restrictions": {name: values[len(WANING) :] for name, values in columns.items()},
@@ -108,14 +108,14 @@ def _waning(policy: Policy, x: Array, pool: Pool) -> dict[str, Columns]:
 def daily(policy: Policy, unmitigated: Policy, x: Array, draws: Draws | None, pool: Pool) -> Columns:
     """Return the daily outputs under the plan, under no measures, and in the study's unmitigated run."""
     ours, theirs = simulated(policy, x, draws), simulated(unmitigated, np.ones(len(AGES)), draws).columns
-    idle = simulated(policy, np.ones_like(x), draws).columns
+    idle = simulated(policy, policy.no_measures, draws).columns
     days = ours.columns["day"]
     columns = _dated(days) | {"phase": ours.columns["phase"]}
     each = range(len(draws.parameters) if draws else 0)
     assert ours.problem
     Y, without = (
         uncertainty.trajectories(ours.problem, plan, each, pool).reshape(-1, len(days), len(DAILY))
-        for plan in (x, np.ones_like(x))
+        for plan in (x, policy.no_measures)
     )
     for name in (*SHOWN, "icu_occupancy"):
         # The unmitigated run may end sooner.

@@ -9,15 +9,19 @@ import numpy as np
 from ....model.curves import ramp
 from ....model.days import date_of
 from ....model.mixing.draws import DrawnPolicy, Draws
+from ....model.mixing.equations import DEATHS, IN_HOSPITAL, INCIDENCE
+from ....model.mixing.families import ALERT, OUTSIDE, Family
 from ....model.mixing.history import END, MIDPOINT, SEED_DAY, SHAPE, START, History
+from ....model.mixing.outcomes import OUTCOMES
 from ....model.mixing.parameters import AGES, WhatIf
-from ....model.mixing.policy import FAMILIES, Policy
+from ....model.mixing.policy import Policy
 from ....model.mixing.reduction import ReducedPolicy
+from ....model.mixing.timeline import Calendar
 from ....optim.parallel.pool import Pool
 from ....optim.problem import Array, Goal, Problem
-from ...common.errors import InputError, suggestion
-from ...common.formatting import plural
+from ...common.errors import InputError
 from ...common.notes import INPUTS, NO_EFFECT, Note, coded, with_code
+from ...interface import schedules
 from ...interface.case import (
     AnalysisSetup,
     Case,
@@ -31,12 +35,13 @@ from ...results.limits import ChanceConstraint
 from ...results.provenance import RunInfo
 from ...results.quantiles import NO_MEASURES, Outcomes, is_same_run
 from ...store.hdf5 import Group
-from . import analysis, caveats, codec
+from . import analysis, caveats, codec, families
 from .daily import simulated
 from .inputs import BETA, LEAST_DETECTION, Inputs, build_baseline, build_draws, check_past
 from .options import MixingOptions
 
 UNMITIGATED_MONTHS = 6
+FOLLOWED_DAYS = 365  # after the end, in the search for a wave that is put off
 HERD_TESTS = {"study": "herd_ratio", "strict": "r_eff", "none": "herd_ratio"}
 
 
@@ -44,30 +49,30 @@ class MixingCase:
     """Checks the options against the inputs, and holds what the functions of its `case` share."""
 
     def __init__(self, inputs: Inputs, options: MixingOptions) -> None:
-        by = options.by or "age"
-        if by not in FAMILIES:
-            raise InputError(f"--by: the mixing model has no plans by {by!r}. {suggestion(by, FAMILIES)}")
+        by = families.checked_name(options.by or "age")
         self.inputs, self.options = inputs, options
         self.baseline, self._baseline_notes = build_baseline(inputs, options)
         self.basis = "what-if" if isinstance(self.baseline.origin, WhatIf) else "fit"
         published_yll = options.yll_weights == "published"
-        self.policy = Policy(self.baseline, by, options.months, published_yll, options.stages)
+        self.policy = Policy(
+            self.baseline, families.family(by, self.baseline.decision, options), published_yll
+        )
         released = replace(self.baseline, immunity=replace(self.baseline.immunity, z=1.0))
-        self.unmitigated = Policy(released, "age", UNMITIGATED_MONTHS, published_yll)
+        calendar = Calendar.of(self.baseline.decision, UNMITIGATED_MONTHS, self.policy.calendar.horizon)
+        self.unmitigated = Policy(released, Family("age", calendar), published_yll)
         self._check_detection()
         self.draws = build_draws(inputs, options, self.baseline)
         if self.draws and options.draws:
             self._check_draws(self.draws.parameters)
-        if (days := self.policy.calendar.release - self.policy.calendar.decision) < options.stages:
-            raise InputError(f"--stages {options.stages} is more than the plan's {plural(days, 'day')}")
 
     def case(self) -> Case:
         """Return the case. Unless --herd is none, every plan must pass the herd test."""
         options, policy, draws = self.options, self.policy, self.draws
-        no_measures, herd = np.ones(len(policy.variables)), HERD_TESTS[options.herd]
+        family, no_measures, herd = policy.family, policy.no_measures, HERD_TESTS[options.herd]
         stage_map = (
-            np.tile(np.arange(len(FAMILIES[policy.by])), options.stages) if options.stages > 1 else None
+            np.arange(len(no_measures)) % (len(no_measures) // family.stages) if family.stages > 1 else None
         )
+        is_a_rule = family.by == ALERT
         millions = self.baseline.demography.population.sum() / 1e6
         margins = {name: margin * millions for name, margin in analysis.MARGINS_A_MILLION.items()}
         unmitigated_over_draws = DrawnPolicy(self.unmitigated, draws) if draws else None
@@ -77,47 +82,86 @@ class MixingCase:
             ),
             policy,
             Goal("deaths", {} if options.herd == "none" else {herd: 1.0}),
-            no_measures=no_measures,
+            no_measures=no_measures if max(family.levels, default=1) == 1 else None,
             comparators={NO_MEASURES: Comparator(policy, no_measures)},
             unmitigated=Comparator(self.unmitigated, np.ones(len(AGES)), unmitigated_over_draws),
-            search=SearchSetup(surrogate=self._surrogate, stage_map=stage_map),
+            search=SearchSetup(
+                surrogate=self._surrogate,
+                hints=families.rule_hints(policy) if is_a_rule else None,
+                stage_map=stage_map,
+                has_quick_differences=True,
+            ),
             posterior=PosteriorDraws(len(draws.parameters), partial(DrawnPolicy, policy, draws))
             if draws
             else None,
             simulator=self._simulate,
-            analysis=AnalysisSetup(analysis.FLOORS, margins, self._analyse),
+            analysis=AnalysisSetup(
+                () if is_a_rule or family.levels else analysis.FLOORS, margins, self._analyse
+            ),
             with_verdicts=self._with_verdicts,
             notes=self._notes,
+            plan_warnings=self._put_off,
+            units=dict.fromkeys(["hospital_peak", "icu_peak"], "beds"),
+            fixed_schedule=self._fixed_schedule if is_a_rule else None,
+        )
+
+    def _fixed_schedule(self) -> Case:
+        """Return the case with one factor a month on all places outside the home, which is a rule's lever."""
+        kept = {name: value for name, value in self.options.set.items() if name not in families.REVIEWS}
+        every = "month" if self.options.months >= 3 else "day" if self.options.months < 0.5 else "week"
+        return MixingCase(self.inputs, self.options.replace(by=OUTSIDE, every=every, set=kept)).case()
+
+    def _put_off(self, X: Array) -> list[Note]:
+        """Say so if a schedule or a rule, or any plan under a horizon, only puts a wave off."""
+        policy, calendar = self.policy, self.policy.calendar
+        if len(X) > 1 or not (policy.family.stages > 1 or policy.family.by == ALERT or calendar.horizon):
+            return []
+        longer = replace(policy.family, calendar=replace(calendar, horizon=calendar.end + FOLLOWED_DAYS))
+        daily = replace(policy, family=longer).simulate(X[0])[1:]
+        counted = calendar.last_counted - calendar.start
+        later = {
+            "with up to {} in hospital": daily[counted:, IN_HOSPITAL].max(),
+            "and {} more die": daily[counted:, DEATHS].sum(),
+        }
+        basis = ", for the best fit" if self.draws else ""
+        return schedules.put_off(
+            daily[:, INCIDENCE], counted, str(date_of(calendar.last_counted)), later, basis
         )
 
     def _info(self, herd_test: ChanceConstraint) -> RunInfo:
-        options, baseline, by, calendar = self.options, self.baseline, self.policy.by, self.policy.calendar
+        options, baseline, by, calendar = (
+            self.options,
+            self.baseline,
+            self.policy.family.by,
+            self.policy.calendar,
+        )
         fatality = "capped" if baseline.capped else "uncapped"
         resolved: dict[str, Any] = {"by": by, "decision": date_of(baseline.decision), "fatality": fatality}
         if isinstance(baseline.origin, WhatIf):
             resolved |= asdict(baseline.origin) | ({"r0": None} if BETA in options.set else {})
-        description = (
-            f"Contacts scaled by {by} from {date_of(calendar.decision)} to {date_of(calendar.release)} (1 "
-            "is as usual)."
-        )
-        if changes := ", ".join(str(date_of(day)) for day in calendar.stages(options.stages)[1:-1]):
-            description += f" A new stage begins on {changes}."
+        description = families.in_words(self.policy.family)
         people = baseline.demography.population.sum()
         return RunInfo(
             options.replace(**resolved),
             self.inputs.name,
             self.basis,
-            f"{description}\nOutcomes are for {people:,.0f} people, to {date_of(calendar.end)}.",
+            f"{description}\nOutcomes are for {people:,.0f} people, to {date_of(calendar.last_counted)}.",
             (self.inputs.name, by, f"{options.months:g}m"),
             self._stored,
             codec.changed,
             [*caveats.of_idle_settings(baseline, options), *coded(NO_EFFECT, self.inputs.ignored)],
             (herd_test,),
+            calendar=families.calendar_of(self.policy.family),
         )
 
     def _surrogate(self, outcomes: tuple[str, ...]) -> Problem | None:
         """Return the renewal kernel's problem, unless immunity wanes or that is too far from the full one."""
-        if self.baseline.immunity.omega:
+        # That kernel reviews a rule before it knows the day's admissions, and does not time its levels.
+        if (
+            self.baseline.immunity.omega
+            or not self.policy.family.reviews.delay
+            or not {*outcomes} <= {*OUTCOMES}
+        ):
             return None
         reduced = ReducedPolicy(self.policy, outcomes)
         return reduced if reduced.is_close() else None
@@ -133,7 +177,7 @@ class MixingCase:
         notes += caveats.of_baseline(baseline, has_draws=has_draws, on_draws=on_draws)
         if outcomes:
             notes += caveats.of_plan(outcomes, options.herd, has_draws=has_draws)
-        if options.stages > 1 and options.herd == "study":
+        if self.policy.family.stages > 1 and options.herd == "study":
             notes.append(caveats.STAGED)
         if options.objectives or outcomes:  # only then is a plan set beside others
             notes += self._comparator_notes
@@ -143,7 +187,7 @@ class MixingCase:
     def _comparator_notes(self) -> list[Note]:
         """A note on how the study's unmitigated run differs from this family's plan of no measures."""
         ours, theirs = (
-            dict(zip(policy.outcomes, policy.evaluate(np.ones((1, len(policy.variables))))[0], strict=True))
+            dict(zip(policy.outcomes, policy.evaluate(policy.no_measures[None])[0], strict=True))
             for policy in (self.policy, self.unmitigated)
         )
         if is_same_run(theirs, ours):
@@ -172,7 +216,15 @@ class MixingCase:
     def _stored(self) -> Group:
         """Return the stored baseline, with the note that holds for any run that is made from it too."""
         notes = dict.fromkeys([*self.inputs.notes, *with_code(self._baseline_notes, caveats.NO_PAST.code)])
-        return codec.to_group(replace(self.inputs, notes=list(notes)), self.baseline, self.draws)
+        group = codec.to_group(replace(self.inputs, notes=list(notes)), self.baseline, self.draws)
+        if self.policy.family.by == ALERT:  # whose variables are not all factors
+            group.add(
+                "bounds",
+                [*self.policy.variables.values()],
+                variable=self.policy.variables,
+                end=("low", "high"),
+            )
+        return group
 
     def _check_draws(self, values: Array) -> None:
         if self.inputs.history:

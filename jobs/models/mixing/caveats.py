@@ -9,6 +9,7 @@ import numpy as np
 
 from ....model.days import date_of
 from ....model.mixing.baseline import Baseline
+from ....model.mixing.families import ALERT
 from ....model.mixing.history import History
 from ....model.mixing.parameters import AGES, HISTORY_ONLY, ImmunityScenario, WhatIf
 from ....model.mixing.policy import Policy
@@ -17,6 +18,7 @@ from ...common.notes import WHAT_IF, Note, coded
 from ...options.base import PlanOptions
 from ...options.overrides import without_effect
 from ...readers.datasets.ages import labels
+from .families import REVIEWS
 
 LATE_START_DAYS = 60  # an epidemic may be seeded some weeks before anyone records mobility
 ONE_FIT = "The figures hold for one set of fitted parameters, and carry none of the fit's uncertainty."
@@ -144,8 +146,9 @@ def of_plan(outcomes: dict[str, Any], herd: str, *, has_draws: bool) -> list[Not
 def of_comparators(policy: Policy, no_measures: float, unmitigated: float, *, has_draws: bool) -> Note:
     """Name the difference between a family's plan of no measures and the study's run, given their deaths."""
     cut, theirs = policy.baseline.parameters.elderly_reduction, ["is by age for 6 months"]
-    ours = f"every factor by {policy.by} is 1 for the plan's months"
-    if cut and policy.by == "location":
+    by = policy.family.by
+    ours = f"every factor {f'by {by} ' if by in ('age', 'location') else ''}is 1 for the plan's months"
+    if cut and not policy.family.scales_ages:
         ours += f", and the elderly keep their own {cut:.0%} cut in mixing, which has a social_cost"
     if cut:
         theirs.append("ends the elderly's own cut for that time")
@@ -204,6 +207,7 @@ def of_idle_settings(baseline: Baseline, options: PlanOptions) -> list[Note]:
             ("z", "probe_cases", "lasting_distancing"),
         ),
         (unplanned, "The unmitigated run has no lasting restriction", ("z",)),
+        (options.by != ALERT, "The plan is no rule", REVIEWS),
     ]
     return without_effect(options.set, reasons)
 

@@ -26,5 +26,5 @@ def simulated(policy: Policy, x: Array, draws: Draws | None, *, planned: bool = 
     }
     periods = {"before": days < decision} if has_past else {}
     if planned:
-        periods["after"] = days >= decision
+        periods["after"] = (days >= decision) & (days <= policy.calendar.last_counted)
     return DailyOutputs(columns, trajectory, x, DAILY, FLOWS, periods)

@@ -29,6 +29,7 @@ from ...common.notes import Note
 from ...options.overrides import number
 from ...readers.datasets.targets import Targets
 from . import caveats
+from .families import REVIEWS
 from .options import MixingOptions
 
 BETA = "transmission_probability"
@@ -158,7 +159,12 @@ def _what_if(
 def overridden(options: MixingOptions) -> dict[str, float]:
     """Return the parameters that the options set, checked."""
     values = with_omega(
-        {name: checked(name, value, f"--set {name}") for name, value in options.set.items()}, "--set"
+        {
+            name: checked(name, value, f"--set {name}")
+            for name, value in options.set.items()
+            if name not in REVIEWS
+        },
+        "--set",
     )
     for name in WHAT_IF:
         if (value := getattr(options, name)) is not None:
@@ -178,5 +184,5 @@ def with_omega(values: dict[str, float], place: str) -> dict[str, float]:
 def checked(name: str, value: Any, place: str) -> float:
     """Return a parameter's value, or refuse it in the name of `place`."""
     if name not in SETTABLE:
-        raise InputError(f"{place}: there is no such parameter. {suggestion(name, SETTABLE)}")
+        raise InputError(f"{place}: there is no such parameter. {suggestion(name, [*SETTABLE, *REVIEWS])}")
     return float(number(value, float, SETTABLE[name], place))

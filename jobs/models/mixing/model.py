@@ -1,9 +1,9 @@
 """The mixing model, as the verbs and `check` see it."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from ....model.mixing.parameters import WHAT_IF, WhatIf
-from ....model.mixing.policy import FAMILIES, variables
 from ...common.errors import InputError
 from ...interface.case import Case
 from ...interface.inference import Inference
@@ -12,7 +12,7 @@ from ...readers.datasets import built_in, countries, edition
 from ...readers.datasets.data_folder import Folder
 from ...readers.datasets.mobility import has_mobility
 from ...store.hdf5 import Group
-from . import codec, read
+from . import codec, families, read
 from .calibration import MixingCalibration
 from .case import MixingCase
 from .inputs import Inputs, overridden
@@ -46,9 +46,9 @@ class MixingModel:
         country = countries.resolve(options.country)
         return Inputs(country, built_in.demography(country), {"r0": WhatIf.r0}, notes=[edition.BUILT_IN])
 
-    def plan_space(self, inputs: object, options: MixingOptions) -> PlanSpace:
-        """Return the factors by age and by location, in each stage."""
-        return PlanSpace({by: variables(by, options.stages) for by in FAMILIES})
+    def plan_space(self, inputs: Callable[[], Inputs], options: MixingOptions) -> PlanSpace:
+        """Return the variables of each family that the options allow."""
+        return families.plan_space(inputs, options)
 
     def case(self, inputs: Inputs, options: MixingOptions) -> Case:
         """Run the past, or set up a what-if, as far as the decision."""

@@ -3,7 +3,7 @@
 import datetime
 from typing import Literal
 
-from ...options.base import InputOptions, PlanOptions
+from ...options.base import OF_A_SCHEDULE, InputOptions, PlanOptions
 from ...options.calibrate import SAMPLER_OPTIONS, CalibrateOptions
 from ...options.model_spec import Depends, ModelSpec, OptionSet
 from ...options.schema import INPUTS, PLAN, option
@@ -39,7 +39,7 @@ class MixingOptions(_Shared, PlanOptions):
         None, "SHARE", "What-if: the share infected then.", INPUTS, usual="0.002"
     )
     months: float = option(6, "N", "How long the plan lasts.", PLAN, ge=0.01, le=120)
-    stages: int = option(1, "N", "Equal parts of that time, each with its own factors.", PLAN, ge=1, le=12)
+    stages: int = option(1, "N", "Equal parts of that time, each with its own factors.", PLAN, ge=1, le=3650)
     herd: Literal["study", "strict", "none"] = option(
         "study", "study|strict|none", "The herd test: herd_ratio <= 1, r_eff <= 1, or not required.", PLAN
     )
@@ -52,7 +52,20 @@ _BY_AGE = {"by": Depends("age")}
 SPEC = ModelSpec(
     "mixing",
     "the mixing model",
-    OptionSet((*INPUT_OPTIONS, "by", "draws", "confidence", "quantile", "floor"), MixingOptions),
+    OptionSet(
+        (
+            *INPUT_OPTIONS,
+            *OF_A_SCHEDULE,
+            "by",
+            "changes",
+            "starts",
+            "draws",
+            "confidence",
+            "quantile",
+            "floor",
+        ),
+        MixingOptions,
+    ),
     OptionSet((*INPUT_OPTIONS, *SAMPLER_OPTIONS), MixingFitOptions),
     defaults={
         "optimise": _BY_AGE,
@@ -65,6 +78,17 @@ SPEC = ModelSpec(
             "fit_to": Depends("the decision day"),
         },
     },
-    descriptions={"by": "Whether contacts are scaled by age or by location."},
-    kept_with_a_plan=("by", "months", "stages", "decision", "fatality", "herd", "yll_weights"),
+    descriptions={
+        "by": "Scale contacts by age, location, both, or outside (all places alike); or by alert, a rule."
+    },
+    kept_with_a_plan=(
+        "by",
+        "months",
+        "stages",
+        "decision",
+        "fatality",
+        "herd",
+        "yll_weights",
+        *OF_A_SCHEDULE,
+    ),
 )

@@ -11,6 +11,7 @@ from .....model.language.declaration import Array, Declaration, Input, Knots, Pa
 from ....charts.document import Section, Table
 from ....charts.words import joined
 from ....common.formatting import extent, listed, plural
+from ..calendar import element_labels
 from ..inputs import Inputs
 from . import diagram, words
 
@@ -26,7 +27,7 @@ def sections(inputs: Inputs, scaled: Mapping[str, float]) -> list[Section]:
     paragraphs = [model.about] if model.about else []
     if not chart:
         paragraphs.append("The model has too many compartments or flows for a diagram.")
-    by_axis = [(name, _some(words.element_labels(model, (name,)), ", ")) for name in model.axes]
+    by_axis = [(name, _some(element_labels(model, (name,)), ", ")) for name in model.axes]
     parameters = [_parameters(inputs, instance, scaled), _inputs(model, instance.knots)]
     return [
         Section(
@@ -104,7 +105,7 @@ def _values(model: Declaration, over: tuple[str, ...], values: Array) -> str:
         return _number(values.item())
     if values.size > MOST_VALUES or len(set(over)) < len(over):
         return f"{values.size:,} values by {listed(over)}: {extent([values.min(), values.max()], _number)}"
-    labels = words.element_labels(model, over)
+    labels = element_labels(model, over)
     return "; ".join(f"{label}: {_number(x)}" for label, x in zip(labels, values.flat, strict=True))
 
 

@@ -13,13 +13,14 @@ from matplotlib.figure import Figure
 
 from .....model.language.system import System, one_series
 from ....charts.axes import compact, heatmap, legend, limit_line, line_style, time_axis
+from ....charts.calendar import on_the_calendar
 from ....charts.chart import BLACK, BLUE, ORANGE, Chart, wrapped
 from ....charts.document import Section
 from ....charts.labels import Labels
 from ....charts.words import amount, capital
 from ....common.formatting import listed, some
+from ..calendar import element_labels
 from . import words
-from .schedule import on_the_calendar
 
 MOST_OUTPUTS = 16
 MOST_PANELS = 8  # an output with more columns is drawn as a heat map
@@ -105,9 +106,7 @@ class Outputs:
         """Chart one output: by itself, in a panel for each column, or as heat maps."""
         system, term = self.system, self.labels.term(output)
         over = system.axis_names(system.outputs[output])
-        columns = dict(
-            zip(system.columns(output), words.element_labels(system.declaration, over), strict=True)
-        )
+        columns = dict(zip(system.columns(output), element_labels(system.declaration, over), strict=True))
         title = capital(term.label) + (f", by {listed(map(words.noun, over))}" if over else "")
         # Its name is that of its files, which must be safe, and differ from others by more than case.
         name = f"output_{list(system.outputs).index(output) + 1}_{output[:40]}"

@@ -1,6 +1,5 @@
 """Puts a declared model's names, times and plans into words."""
 
-import itertools
 from collections.abc import Collection, Mapping
 
 from .....model.language.declaration import Clock, Control, Declaration
@@ -9,6 +8,7 @@ from .....model.language.system import System
 from ....charts.words import Term, capital, day, joined
 from ....common.formatting import extent, listed
 from ....results.quantiles import PROBABILITY
+from ..calendar import control_labels
 
 MOST_CONTROLS = 8  # that a plan's sentences describe
 MOST_VALUES = 6  # of one control, that are given singly
@@ -31,6 +31,11 @@ def terms(system: System) -> dict[str, Term]:
         name + PROBABILITY: Term(f"chance of keeping the limit on {noun(name)}", share=True)
         for name in system.outcomes
     }
+    for name, rule in model.rules.items():
+        found |= {
+            f"time_at_{name}_{k}": Term(f"time at {noun(name)} {k}", units(model.clock))
+            for k in range(len(rule.up) + 1)
+        }
     if model.reproduction:
         found |= {BASIC_R0: Term("R0"), R_EFF: Term("the effective reproduction number")}
     return found
@@ -44,31 +49,6 @@ def moment(clock: Clock, time: float, month: str = "%B") -> str:
 def units(clock: Clock) -> str:
     """Return the unit of time in the plural."""
     return f"{clock.unit.removesuffix('s')}s"
-
-
-def label_of(model: Declaration, axis: str, label: str, labels: tuple[str, ...]) -> str:
-    """Return one of an axis's `labels` for a reader. A band of ages is given with its end."""
-    if axis != "age" or axis not in model.bands:
-        return label
-    if label == labels[-1]:
-        return f"{label}+"
-    after = labels[labels.index(label) + 1]
-    if not (label.isdecimal() and after.isdecimal()):
-        return f"{label} to {after}"
-    return label if int(after) == int(label) + 1 else f"{label}\N{EN DASH}{int(after) - 1}"
-
-
-def element_labels(model: Declaration, over: tuple[str, ...]) -> list[str]:
-    """Return the labels of an array's elements, in the order of their names."""
-    each = [[label_of(model, axis, label, model.axes[axis]) for label in model.axes[axis]] for axis in over]
-    return [", ".join(labels) for labels in itertools.product(*each)]
-
-
-def control_labels(model: Declaration, control: Control) -> list[str]:
-    """Return the labels of a control's rows: its groups, or its elements."""
-    if len(control.over) == 1:
-        return [label_of(model, control.over[0], label, control.labels) for label in control.labels]
-    return element_labels(model, control.over)
 
 
 def value(number: float) -> str:

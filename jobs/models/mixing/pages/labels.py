@@ -5,7 +5,7 @@ import re
 from ....charts.words import Term
 
 DASH = "\N{EN DASH}"
-PLACES = {"other": "other places", "school": "school", "work": "work"}
+PLACES = {"other": "other places", "school": "school", "work": "work", "outside": "outside the home"}
 TERMS = {
     "deaths": Term("deaths"),
     "yll": Term("years of life lost"),
@@ -17,6 +17,7 @@ TERMS = {
     "immune_share": Term("the share immune at release", share=True),
     "social_cost": Term("social cost", "contacts lost"),
     "herd_probability": Term("chance of herd immunity", share=True),
+    **{f"time_at_alert_{k}": Term(f"time at level {k}", "days") for k in range(4)},
     "no_measures": Term("no measures"),
     "r_hat": Term("R-hat", digits=3),
     "deaths_per_million": Term("deaths per million"),
@@ -60,7 +61,7 @@ def ages(first: int, last: int | None = None) -> str:
 
 def term(name: str) -> Term:
     """Return the term for an outcome, a variable or a parameter."""
-    if match := re.fullmatch(r"(?:age_(\d+)|(other|school|work))(?:_stage_(\d+))?", name):
+    if match := re.fullmatch(r"(?:age_(\d+)|(other|school|work|outside))(?:_stage_(\d+))?", name):
         noun = f"age {ages(int(match[1]))}" if match[1] else PLACES[match[2]]
         return Term(f"{noun}, stage {match[3]}" if match[3] else noun)
     if match := re.fullmatch(r"noise_sd_(\w+)", name):

@@ -1,15 +1,17 @@
 """Gathers the mixing model's part of every report as PAGES."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, cast
 
 import pandas as pd
 
 from .....model.days import as_dates
+from .....model.mixing.families import ALERT
 from .....model.mixing.parameters import FITTED, HISTORY_ONLY, LASTING
 from .....model.mixing.policy import Policy
 from .....optim.parallel.pool import Pool
 from .....optim.problem import Goal
+from ....charts import calendar
 from ....charts.contracts import FitPages, Pages, PlanPages, Rerun, SearchSummary
 from ....charts.document import Section
 from ....charts.labels import Labels, Scale
@@ -53,11 +55,19 @@ def _sections(result: Analysis) -> list[Section]:
     tables = result.tables
     start_note = with_code(result._header.notes, caveats.WANING_START)[0]
     return [
-        trajectories.overall(tables, result._header.maxima),
+        trajectories.overall(tables, result._header.maxima, result.options.get("horizon")),
         trajectories.by_age(tables),
         contacts.section(tables),
         trajectories.waning(tables, start_note),
     ]
+
+
+def _schedule(result: Analysis) -> list[Section]:
+    """Return the section with a schedule's calendar. A constant plan and a rule have none."""
+    if not (stages := result._header.calendar):
+        return []
+    text = f"Each value is mixing as a share of the usual. {SCALE.explanation}"
+    return [Section("The plan", [text], calendar.charts(stages, result.plan, "calendar", "The plan"))]
 
 
 def _summarise(result: Result, draws: int, rerun: Rerun) -> SearchSummary:
@@ -108,10 +118,24 @@ def _totals_before(case: Case, draws: int, pool: Pool) -> dict[str, float]:
     return {name: simulation.columns[name][simulation.periods["before"]].sum() for name in PER_HEAD}
 
 
-PAGES = Pages(
+class MixingPages(Pages):
+    """The mixing model's pages."""
+
+    def of(self, result: Stored) -> Pages:
+        """Return the pages for one result. A rule's variables are not all factors, so they have no one scale."""
+        return (
+            replace(self, labels=replace(self.labels, scale=None))
+            if result.options.get("by") == ALERT
+            else self
+        )
+
+
+PAGES = MixingPages(
     Labels(labels.term, _short_name, lambda plan, by: prose.plan_in_words(plan), _as_date, SCALE),
     prose.caveats_of,
     _inputs,
-    PlanPages(prose.answer, "deaths", _sections, tuple(trajectories.PEAKS), summarise=_summarise),
+    PlanPages(
+        prose.answer, "deaths", _sections, tuple(trajectories.PEAKS), summarise=_summarise, leading=_schedule
+    ),
     FitPages(calibration.findings),
 )

@@ -2,9 +2,8 @@
 
 from itertools import groupby
 
-from .....model.days import date_of, day_of
+from .....model.mixing.families import ALERT_FACTORS, RAISES
 from .....model.mixing.parameters import AGES, ImmunityScenario
-from .....model.mixing.timeline import Calendar
 from ....charts.contracts import UNMITIGATED
 from ....charts.words import amount, day
 from ....common.formatting import listed
@@ -18,35 +17,53 @@ from ....results.quantiles import BAND, NO_MEASURES
 from .. import caveats, codec
 from .labels import ages
 
-MOST_GROUPS = 6
-AT_PLACE = {"other": "in shops, transport and other such places", "school": "at school", "work": "at work"}
+MOST_GROUPS, MOST_STAGES = 6, 4  # that are put in words
+AT_PLACE = {
+    "other": "in shops, transport and other such places",
+    "school": "at school",
+    "work": "at work",
+    "outside": "outside the home",
+}
 
 
 def plan_in_words(plan: dict[str, float]) -> list[str]:
-    """Describe a plan's cuts in mixing, stage by stage."""
+    """Describe a rule, or a plan's cuts in mixing stage by stage."""
+    if "ease" in plan:
+        steps = (
+            f"to {plan[factor]:.0%} at {amount(plan[threshold])}"
+            for threshold, factor in zip(RAISES, ALERT_FACTORS, strict=True)
+        )
+        return [
+            f"The plan is a rule that follows daily hospital admissions. It cuts mixing outside the home {listed(steps)} "
+            f"admissions, and eases a level once they are below {plan['ease']:.0%} of that level's threshold."
+        ]
     stages = [dict(items) for _, items in groupby(plan.items(), lambda item: item[0].partition("_stage_")[2])]
     if len(stages) == 1:
         return [f"The plan {_describe_stage(plan)}."]
-    if len(stages) > 4:
+    if len(stages) > MOST_STAGES:
         return [f"The plan has {len(stages)} stages, which are shown below."]
     return [" ".join(f"Stage {n} {_describe_stage(stage)}." for n, stage in enumerate(stages, 1))]
 
 
 def _describe_stage(factors: dict[str, float]) -> str:
-    percents = [round(100 * value) for value in factors.values()]
-    if min(percents) == 100:
+    percents = {name.partition("_stage_")[0]: round(100 * value) for name, value in factors.items()}
+    if min(percents.values()) == 100:
         return "leaves all mixing as usual"
-    if len(factors) == len(AT_PLACE):
-        groups = list(zip(AT_PLACE.values(), percents, strict=True))
-    else:
-        groups = []
-        for percent, run in groupby(zip(AGES, percents, strict=True), lambda pair: pair[1]):
-            bands = [age for age, _ in run]
-            groups.append((f"at ages {ages(bands[0], bands[-1])}", percent))
+    by_age = [
+        (int(name.removeprefix("age_")), percent)
+        for name, percent in percents.items()
+        if name not in AT_PLACE
+    ]
+    runs = [next(run) for _, run in groupby(by_age, lambda pair: pair[1])]
+    lasts = [first - 5 for first, _ in runs[1:]] + [AGES[-1]]
+    groups = [
+        (f"at ages {ages(first, last)}", percent) for (first, percent), last in zip(runs, lasts, strict=False)
+    ]
+    groups += [(AT_PLACE[name], percent) for name, percent in percents.items() if name in AT_PLACE]
     cuts = [f"to {percent}% {where}" for where, percent in groups if percent < 100]
     if len(cuts) > MOST_GROUPS:
-        return f"keeps mixing at {min(percents)}% to {max(percents)}% of the usual, by age, as shown below"
-    rest = ", and leaves the rest alone" if 100 in percents else ""
+        return f"keeps mixing at {min(percents.values())}% to {max(percents.values())}% of the usual, by age, as shown below"
+    rest = ", and leaves the rest alone" if 100 in percents.values() else ""
     return f"cuts mixing from its usual level {listed(cuts)}{rest}"
 
 
@@ -54,7 +71,7 @@ def _describe_deaths(analysis: Analysis) -> list[str]:
     """Say what the plan gives, beside the same family's plan of no measures on the same draws."""
     ours = analysis.outcomes
     daily = analysis.tables["daily"]
-    period = f"from {day(daily.date[daily.phase == 2].iloc[0])} to {day(daily.date.iloc[-1])}"
+    period = f"from {day(daily.date[daily.phase == 2].iloc[0])} to {day(analysis.options.get('horizon') or daily.date.iloc[-1])}"
     if not (theirs := analysis.landmarks.get(NO_MEASURES)):  # an analysis from an earlier release
         theirs, without = dict(analysis.unmitigated), f"in {UNMITIGATED}"
         if "deaths_p50" in ours:
@@ -86,7 +103,7 @@ def answer(analysis: Analysis) -> list[str]:
     sentences = _describe_deaths(analysis)
     daily = tables["daily"]
     contacts = tables["contacts"].merge(tables["immune_share"])
-    first, last = daily.date[daily.phase == 2].iloc[[0, -1]]
+    last = daily.date[daily.phase == 2].iloc[-1]
     median_suffix = "_p50" if "deaths_p50" in outcomes else ""
     probability = outcomes.get("herd_probability")
     seeks_herd_immunity = analysis.options["herd"] != "none"
@@ -95,9 +112,14 @@ def answer(analysis: Analysis) -> list[str]:
     if seeks_herd_immunity and outcomes.get("herd_probability", outcomes["herd_immunity"]) < 0.5:
         opening = "So it mostly" if probability else "But it"
         sentences[0] += f" {opening} fails the test for herd immunity, and later deaths are not counted."
-    changes = Calendar(day_of(first.date()), day_of(last.date())).stages(analysis.options["stages"])[1:-1]
-    dates = [day(date_of(change)) for change in changes]
-    subject = f"The stages change on {listed(dates)}, and the plan" if dates else "It"
+    subject = "It"
+    if (stages := analysis._header.calendar) and (changes := stages.changes(analysis.plan)):
+        dates = (
+            listed(day(stages.moment(time)) for time in changes)
+            if len(changes) <= MOST_STAGES
+            else f"{len(changes)} dates"
+        )
+        subject = f"The stages change on {dates}, and the plan"
     if (z := codec.assumptions(analysis._baseline).immunity.z) < 1:
         sentences.append(
             f"Life does not go back to normal after it: mixing is held at {z:.0%} of the usual for ever."
@@ -108,10 +130,12 @@ def answer(analysis: Analysis) -> list[str]:
             "infections do not rise again when it ends."
         )
     usual, planned = (contacts.population @ contacts[name] for name in ("usual", "planned"))
+    on_average = " on average" if stages or "ease" in analysis.plan else ""
+    on_average += ", for the best fit" if "ease" in analysis.plan and median_suffix else ""
     return [
         *sentences,
         " ".join([*plan_in_words(analysis.plan), f"{subject} ends on {day(last)}."]),
-        f"While it lasts, people go without {1 - planned / usual:.0%} of their contacts. "
+        f"While it lasts, people go without {1 - planned / usual:.0%} of their contacts{on_average}. "
         f"{'Typically, hospitals' if median_suffix else 'Hospitals'} hold "
         f"{amount(outcomes['hospital_peak' + median_suffix])} patients at the peak, and "
         f"{outcomes['immune_share' + median_suffix]:.0%} of the population are immune when the plan ends.",

@@ -14,7 +14,7 @@ from ....charts.axes import label_columns, legend, limit_line, line_style, panel
 from ....charts.chart import BLUE, COLOUR_MAP, GREY, ORANGE, PALE, Chart
 from ....charts.contracts import UNMITIGATED
 from ....charts.document import Section, Table
-from ....charts.words import amount, capital
+from ....charts.words import amount, capital, day
 from ..analysis import SHOWN, WORST
 from .labels import SERIES, ages
 
@@ -23,7 +23,7 @@ PEAKS = {"hospital_peak": "hospital_occupancy", "icu_peak": "icu_occupancy"}
 GROUPS = [AGES[0:4], AGES[4:7], AGES[7:10], AGES[10:13], AGES[13:]]
 
 
-def overall(tables: Tables, limits: Mapping[str, float]) -> Section:
+def overall(tables: Tables, limits: Mapping[str, float], horizon: str | None) -> Section:
     """Return the section with each daily series, under the plan and with no measures."""
     daily = tables["daily"]
     text = "The grey stretch is while the plan lasts."
@@ -36,11 +36,11 @@ def overall(tables: Tables, limits: Mapping[str, float]) -> Section:
         )
     maxima = {PEAKS[name]: most for name, most in limits.items() if name in PEAKS}
     names = [name for name in dict.fromkeys([*SHOWN, *maxima]) if name in daily]
-    charts = [_series_chart(daily, name, maxima.get(name)) for name in names]
+    charts = [_series_chart(daily, name, maxima.get(name), horizon) for name in names]
     return Section("The epidemic, with the plan and without", [text], charts)
 
 
-def _series_chart(daily: pd.DataFrame, name: str, limit: float | None) -> Chart:
+def _series_chart(daily: pd.DataFrame, name: str, limit: float | None, horizon: str | None) -> Chart:
     term = SERIES[name]
     other, label = f"{name}_no_measures", "no measures"
     if other not in daily:  # an analysis from an earlier release
@@ -51,19 +51,27 @@ def _series_chart(daily: pd.DataFrame, name: str, limit: float | None) -> Chart:
         best = ", best fit" if f"{name}_p50" in data else ""
         plot_with_bands(axes, data, name, f"the plan{best}")
         axes.plot(data.date, data[other], "--", color=ORANGE, label=label + best)
-        if (top := f"{other}_p97.5") in data:
-            axes.plot(data.date, data[top], color=ORANGE, linewidth=0.6, label=f"{label}, top of 95%")
+        if (band := f"{other}_p97.5") in data:
+            axes.plot(data.date, data[band], color=ORANGE, linewidth=0.6, label=f"{label}, top of 95%")
         if limit is not None:
             limit_line(axes, limit)
+        if horizon:
+            axes.axvline(np.datetime64(horizon), color=GREY, linewidth=0.9, label="last day counted")
         _shade_plan(axes, daily)
+        if is_cut_off:
+            axes.set_ylim(top=top)
         legend(figure)
 
-    after = daily[daily.phase > 1]
+    after = daily[(daily.phase > 1) & (daily.date <= (horizon or daily.date.iloc[-1]))]
+    # No measures may go so far over a limit that the plan could not be read against it.
+    top = 1.25 * max(limit or 0, after.filter(regex=f"^{name}(_p97.5)?$").max().max())
+    is_cut_off = limit is not None and daily.filter(regex=f"^{name}").max().max() > 2 * top
     highest = "the best fit's highest" if f"{name}_p50" in daily else "the highest"
     caption = (
-        f"From the decision on, {highest} is "
+        f"From the decision {f'to {day(horizon)}' if horizon else 'on'}, {highest} is "
         f"{term.format(after[name].max())} with the plan, and {term.format(after[other].max())} with {label}."
     )
+    caption += " The scale is cut off, to show the plan against its limit." if is_cut_off else ""
     return Chart(name, capital(term.noun), caption, daily.filter(regex=f"^(date|phase|{name})"), draw)
 
 
@@ -146,7 +154,7 @@ def waning(tables: Tables, start_note: str) -> Section:
     rows = [["Immunity", "Deaths", "Years of life lost", "Hospital peak (beds)"]]
     for row in scenarios.itertuples():
         rows.append([capital(row.scenario), amount(row.deaths), amount(row.yll), amount(row.hospital_peak)])
-    table = Table("From the decision to the end of the run.", rows, "scenarios", scenarios)
+    table = Table("From the decision to the last day that is counted.", rows, "scenarios", scenarios)
     text = (
         f"The same plan, with no new search. {start_note} Of those who lose immunity, "
         f"{scenarios.h[0]:.0%} count as infected before. Unlike the other runs, these have no cases from "

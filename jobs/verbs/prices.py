@@ -1,0 +1,43 @@
+"""The shadow prices of a plan's limits: what a little more room under each would save."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...optim.problem import Array, Goal
+from ...optim.search.candidates import Candidate, EvaluationCounts
+from ...optim.search.memetic import MemeticSearch
+from ..interface.case import Case
+from ..results.prices import ShadowPrice
+
+BINDING = 0.01  # a limit binds if the plan is within this share of it
+BINDING_ON_LEVELS = 0.1  # where a plan cannot come as near as it would like
+EVALUATIONS = 20_000  # of each search
+
+
+def shadow_prices(
+    case: Case, search: MemeticSearch, best: Candidate, deaths: Callable[[Array], Array] | None
+) -> dict[str, ShadowPrice]:
+    """Ease each of the user's limits that binds by a round number, and search again from the `best` plan.
+
+    `deaths` scores plans by those, if the model has any.
+    """
+    goal, prices, near = search.goal, {}, BINDING_ON_LEVELS if search.levels else BINDING
+    for (name, most), value in zip(goal.limits.items(), best.score[1:], strict=True):
+        is_the_users = most < case.goal.limits.get(name, np.inf)
+        if not (is_the_users and most and value >= most - near * abs(most)):
+            continue
+        step = 10.0 ** (math.floor(math.log10(abs(most)) + 1e-9) - 1)
+        eased = replace(search, goal=Goal(goal.minimise, {**goal.limits, name: most + step}))
+        found = min(best, eased.refine(EvaluationCounts(), best.x, EVALUATIONS), key=lambda plan: plan.merit)
+        more_deaths = None
+        if deaths and goal.minimise != "deaths":
+            more_deaths = float(np.diff(deaths(np.array([best.x, found.x]))[:, 0])[0])
+        saving = float(best.score[0] - found.score[0])
+        unit = case.units.get(name, "")
+        prices[name] = ShadowPrice(
+            most, step, unit, saving, saving / (abs(best.score[0]) or 1), saving / step, more_deaths
+        )
+    return prices
