@@ -1,5 +1,6 @@
 """Numbers, tables and notes as text for people."""
 
+import itertools
 import math
 import sys
 import textwrap
@@ -77,6 +78,21 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
     return [
         "  ".join(["", label.ljust(first), *map(str.rjust, cells, widths)]).rstrip() for label, *cells in rows
     ]
+
+
+def parts(rows: Sequence[Sequence[str]]) -> list[list[list[str]]]:
+    """Divide a table's columns evenly among as few tables as fit the terminal. Each has the first column."""
+    first, *widths = (2 + max(map(len, column)) for column in zip(*rows, strict=True))
+    for count in range(1, len(widths) + 1):
+        spans = [*itertools.pairwise(i * len(widths) // count for i in range(count + 1))]
+        if first + max(sum(widths[a:b]) for a, b in spans) <= WIDTH:
+            break
+    return [[[label, *cells[a:b]] for label, *cells in rows] for a, b in spans]
+
+
+def table_in_parts(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Return the lines of a table, in as many parts as it needs."""
+    return [line for part in parts(rows) for line in ["", *table(part)]][1:]
 
 
 def paragraphs(*blocks: list[str]) -> str:

@@ -52,6 +52,7 @@ class SearchSetup:
     stage_map: NDArray[np.int64] | None = None  # for each variable in stages, its index in a constant plan
     # Whether the surrogate runs a batch of differences for a constant plan sooner than one exact gradient.
     has_quick_differences: bool = False
+    has_rules: bool = False  # whether the variables are the thresholds and measures of rules
 
 
 @dataclass(frozen=True)
@@ -132,4 +133,5 @@ class Case:
         """Return the outcomes of the unmitigated run for the best fit, or none if there is no such run."""
         if not (run := self.unmitigated):
             return {}
-        return self.outcomes(run.problem.evaluate(run.x[None], np.zeros(1, dtype=np.int64))[0])
+        y = run.problem.evaluate(run.x[None], np.zeros(1, dtype=np.int64))[0]
+        return self.with_verdicts(dict(zip(run.problem.outcomes, y.tolist(), strict=True)))

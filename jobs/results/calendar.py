@@ -3,7 +3,6 @@
 import datetime
 import itertools
 import json
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -11,9 +10,10 @@ import numpy as np
 
 from ...model.language.declaration import Clock, Control
 from ...optim.search.choices import Stages
-from ..common.formatting import WIDTH, some, table
+from ..common.formatting import parts, some, table
 
 DASH = "\N{EN DASH}"
+FEW_LABELS = 8  # a measure with more leaves out those that are as usual throughout
 
 
 class Measure(NamedTuple):
@@ -115,53 +115,44 @@ class Calendar(NamedTuple):
         times = sorted({edge for measure in self.measures for edge in measure.edges} - {self.clock.end})
         columns, idle = [], []
         for measure in self.measures:
-            stages = np.searchsorted(measure.edges, times, "right")
-            values = [
-                np.array([measure.usual, *map(plan.__getitem__, row), measure.usual])[stages]
-                for row in measure.variables
+            stages, usual = np.searchsorted(measure.edges, times, "right"), measure.usual
+            values = np.array([[usual, *map(plan.__getitem__, row), usual] for row in measure.variables])[
+                :, stages
             ]
-            digits = _digits(np.concatenate(values))
-            for label, each in zip(measure.labels, values, strict=True):
-                if (each == measure.usual).all():
-                    idle.append(f"{measure.name} {label}".strip())
+            digits, is_idle = _digits(values), (values == usual).all(axis=1)
+            if is_idle.all():
+                idle.append(measure.name)
+                continue
+            for label, row, is_left_out in zip(
+                measure.labels, values.tolist(), is_idle & (len(values) > FEW_LABELS), strict=True
+            ):
+                if is_left_out:
+                    idle.append(f"{measure.name} {label}")
                 else:
-                    cells = ["-" if x == measure.usual else f"{x:{digits}}" for x in each.tolist()]
-                    columns.append([measure.name, label.replace(DASH, "-"), *cells])
+                    columns.append(
+                        [measure.name, label, *(f"{x:{'g' if x == usual else digits}}" for x in row)]
+                    )
         if not columns:
             return ["Every measure has its usual value throughout."]
-        first = [
-            "",
-            "from" if self.clock.origin else f"from {self.clock.unit}",
-            *(self._time(time) for time in times),
-        ]
-        lines = [line for part in _parts(first, columns) for line in [*_merged(part), ""]]
-        usual = {measure.usual for measure in self.measures}
-        lines[-1] = f"A dash is the usual value{f', {usual.pop():g}' if len(usual) == 1 else ''}."
-        return [*lines, f"As usual throughout: {some(idle).replace(DASH, '-')}."] if idle else lines
+        first = ["", "from" if self.clock.origin else f"from {self.clock.unit}", *map(self._time, times)]
+        lines = [
+            line for part in parts([*zip(first, *columns, strict=True)]) for line in ["", *_merged(part)]
+        ][1:]
+        lines += [f"As usual throughout: {some(idle)}."] if idle else []
+        return [line.replace(DASH, "-") for line in lines]
 
     def _time(self, time: float) -> str:
         return moment if isinstance(moment := self.moment(time), str) else f"{time:.10g}"
 
 
 def _digits(values: Any) -> str:
-    """Return the format with the fewest decimals that shows some values exactly, or else one of six digits."""
-    return next((f".{n}f" for n in range(7) if (np.round(values, n) == values).all()), ".6g")
+    """Return the format with the fewest decimals that shows some values exactly, or else a general one."""
+    return next((f".{n}f" for n in range(8) if (np.round(values, n) == values).all()), ".7g")
 
 
-def _parts(first: list[str], columns: list[list[str]]) -> list[list[list[str]]]:
-    """Divide some columns evenly among as few tables as fit the terminal. Each begins with the `first`."""
-    widths = [2 + max(map(len, column)) for column in columns]
-    for count in range(math.ceil(sum(widths) / WIDTH), len(columns) + 1):
-        parts = np.array_split(np.arange(len(columns)), min(count, len(columns)))
-        if max(sum(widths[i] for i in part) for part in parts) + 2 + max(map(len, first)) <= WIDTH:
-            break
-    else:
-        parts = np.array_split(np.arange(len(columns)), len(columns))
-    return [[first, *(columns[i] for i in part)] for part in parts]
-
-
-def _merged(columns: list[list[str]]) -> list[str]:
-    """Return the lines of a table, without the rows in which nothing changes."""
-    names, labels, *rows = map(list, zip(*columns, strict=True))
-    heading = [names, labels] if any(labels[1:]) else [[labels[0], *names[1:]]]
+def _merged(rows: list[list[str]]) -> list[str]:
+    """Return the lines of a table, without the rows in which nothing changes. Each measure is named once."""
+    names, labels, *rows = rows
+    once = [name if name != before else "" for before, name in itertools.pairwise(["", *names])]
+    heading = [once, labels] if any(labels[1:]) else [[labels[0], *names[1:]]]
     return table([*heading, *(next(same) for _, same in itertools.groupby(rows, lambda row: row[1:]))])

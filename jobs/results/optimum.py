@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..common.formatting import WIDTH, figure, notes, number, paragraphs, table
+from ..common.formatting import WIDTH, figure, notes, number, paragraphs, table, table_in_parts
 from . import study_tables, text
 from .base import OnePlan, Searched, frame, side_by_side
 from .calendar import Calendar
@@ -82,7 +82,7 @@ def _over_draws(ours: Mapping[str, Any], others: Mapping[str, Mapping[str, Any]]
     rows = [[f"on {of}: median (95%)", "this plan", *others]]
     rows += [[name, *(f"{row[name]:.1%}" for row in plans)] for name in chance_names(ours)]
     rows += [[name, *(ranged(row, name) for row in plans)] for name in ours if name + BAND[0] in ours]
-    return table(rows)
+    return table_in_parts(rows)
 
 
 def _side_by_side(
@@ -120,12 +120,11 @@ def _of_a_robust_search(result: Result) -> str:
     if allowed := " and ".join(f"{name} in {k}" for name, k in facts["allowed_failures"].items()):
         how_often = f" in {facts['confidence'] * 100:g}% of draws"
         if result.feasible:
-            priced, rise = next(iter(facts["price"].items()))
-            said.append(_price_of_safety(priced, rise, wording.central))
+            said += [_price_of_safety(name, rise, wording.central) for name, rise in facts["price"].items()]
         said.append(f"The search saw {facts['draws']:,} other draws, and could break the limit on {allowed}.")
     if result.feasible and not facts["confirmed"]:
         how_often += " seen, BUT NOT OF FRESH ONES"
-    beside = text.comparators(result.landmarks, ours)
+    beside, times = text.comparators(result.landmarks, ours), times_at_levels(ours)
     return _summary(
         result,
         objective,
@@ -134,7 +133,7 @@ def _of_a_robust_search(result: Result) -> str:
         said,
         _times_at_levels(ours),
         _fixed_schedule(fixed, minimise),
-        text.bands(ours, wording),
+        text.bands({name: value for name, value in ours.items() if name not in times}, wording),
         beside,
     )
 
@@ -167,9 +166,8 @@ def _price_of_safety(outcome: str, rise: float, central: str) -> str:
     if rise > 0:
         more = f"{number(rise)} more {outcome}"
         return f"The price of safety is {more} on average than under the {central}'s plan."
-    return (
-        f"Safety costs no {outcome}: on average there are {number(-rise)} fewer than under the {central}'s."
-    )
+    less = f"there are {number(-rise)} fewer" if outcome.endswith("s") else f"it is {number(-rise)} less"
+    return f"Safety costs no {outcome}: on average {less} than under the {central}'s."
 
 
 def _summary(result: Result, objective: str, how_often: str, *outcomes: list[str]) -> str:

@@ -30,7 +30,9 @@ class ShadowPrice(NamedTuple):
             said = f"Raising the limit on {limited} from {self.limit:,.10g} to {eased}"
         if self.share < LEAST_SHARE:
             return f"{said} would save nothing in {objective} that the search could find."
-        said += f" would save about {shown(float(f'{self.saving:.2g}'))} in {objective}, or {100 * self.share:.2g}%."
+        saving = float(f"{self.saving:.2g}")
+        said += f" would save about {shown(saving) if saving >= 100 else f'{saving:g}'} in {objective}"
+        said += f", or {100 * self.share:.2g}%."
         if self.more_deaths and abs(self.more_deaths) >= 1:
             count = f"{float(f'{abs(self.more_deaths):.2g}'):,.0f}"
             said += f" That plan has about {count} {'more' if self.more_deaths > 0 else 'fewer'} deaths."

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..common.formatting import figure, number, plural, table
 from .header import Header
-from .quantiles import BEATEN, STATISTICS, chance_names, has_bands, measured
+from .quantiles import BEATEN, STATISTICS, chance_names, has_bands, measured, times_at_levels
 from .wording import POSTERIOR, Wording
 
 HEADINGS = {
@@ -41,10 +41,11 @@ def comparators(found: Mapping[str, Mapping[str, Any]], ours: Mapping[str, Any])
         return []
     first = next(iter(found.values()))
     on_draws = has_bands(first)
-    at, beaten = ("_mean", dict([*found.items()][:2])) if on_draws else ("", {})  # more would not fit
+    at = "_mean" if on_draws else ""
+    beaten = dict([*found.items()][: 2 if len(found) <= 2 else 1]) if on_draws else {}  # more would not fit
     rows = [[at.removeprefix("_"), "this plan", *found, *(f"lower than {label} in" for label in beaten)]]
     for name in measured(first):
-        if name + at in first and name + at in ours:
+        if name + at in first and name + at in ours and name not in times_at_levels(ours):
             rows.append([name, *(figure(row, name + at) for row in (ours, *found.values()))])
             rows[-1] += [f"{row[name + BEATEN]:.1%}" for row in beaten.values()]
     return table(rows)

@@ -74,8 +74,10 @@ class OptimiseTask:
         answer = uncertainty.with_chances_over_scenarios(answer, case, pool, self.user_limits)
         return self._result(pool, state, record, answer, own, feasible)
 
-    def _algorithm(self, pool: Pool, reduction: ScenarioReduction | None = None) -> GeneticAlgorithm:
-        memetic = search.default_search(self.options, self.case, self.goal, pool, reduction)
+    def _algorithm(
+        self, pool: Pool, reduction: ScenarioReduction | None = None, key: int = 0
+    ) -> GeneticAlgorithm:
+        memetic = search.default_search(self.options, self.case, self.goal, pool, reduction, key=key)
         if self.options.method == "polish":
             return memetic
         shared = {field.name: getattr(memetic, field.name) for field in fields(GeneticAlgorithm)}

@@ -47,12 +47,16 @@ class RobustTask(OptimiseTask):
         options, case, goal, held_out = self.options, self.case, self.goal, self.split.held_out
         failures = self._allowed_failures(pool)
         eased = [name for name, count in failures.items() if count != self.usual_failures]
-        reduction = ScenarioReduction(self.split.training, [*failures.values()], options.quantile)
-        algorithm = self._algorithm(pool, reduction)
+        allowed = failures | {name: self._strictly(case) for name in failures if name not in eased}
+        algorithm = self._algorithm(pool, self._reduction(allowed))
         for_the_best_fit = search.default_search(options, case, goal, pool, key=2)
         state, score = algorithm.start(options.seed), pool.scorer(case.problem, key=4)
 
         def conclude() -> tuple[Outcomes, Array, Outcomes, Comparison]:
+            nonlocal allowed, algorithm
+            if allowed != failures and state.done and state.best and state.best.merit[0] > 0:
+                allowed, algorithm = failures, self._algorithm(pool, self._reduction(failures), key=10)
+                state.best = run_to_end(algorithm, options.seed, self.budget).best
             nominal = run_to_end(for_the_best_fit, options.seed, NOMINAL_EVALUATIONS).best
             assert state.best and nominal
             X = np.array([state.best.x, nominal.x, *([case.no_measures] if eased else [])])
@@ -74,7 +78,7 @@ class RobustTask(OptimiseTask):
             lambda: (
                 conclude(),
                 self._shadow_prices(algorithm, state, pool, self.split.training),
-                self._fixed_schedule(pool, reduction),
+                self._fixed_schedule(pool),
             ),
         )
         assert state.best
@@ -86,7 +90,7 @@ class RobustTask(OptimiseTask):
         notes += uncertainty.failure_notes([ours, theirs], held_out) + general + self._search_notes(state)
         priced = (case.goal.minimise, goal.minimise)
         facts = self.split.facts() | {
-            "allowed_failures": {name: failures[name] for name in self.uncertain},
+            "allowed_failures": {name: allowed[name] for name in self.uncertain},
             "objective": float(state.best.score[0]),
             "confirmed": confirmed,
             "price": {name: ours[f"{name}_mean"] - theirs[f"{name}_mean"] for name in priced},
@@ -107,17 +111,34 @@ class RobustTask(OptimiseTask):
             pool, state, record, answer, own, feasible, (rounded(case.problem, nominal), theirs)
         )
 
-    def _fixed_schedule(self, pool: Pool, reduction: ScenarioReduction) -> dict[str, Any]:
-        """If the plans are rules, search for the best fixed schedule on the same terms, and judge it alike."""
+    def _reduction(self, failures: dict[str, int]) -> ScenarioReduction:
+        return ScenarioReduction(self.split.training, [*failures.values()], self.options.quantile)
+
+    def _strictly(self, case: Case) -> int:
+        """Return the allowance of failures that a schedule or a rule is first searched for with.
+
+        Each further stage, or variable of a rule, can be fitted to one more draw, which then says no more of
+        fresh ones than a failure does. So each takes one from the allowance.
+        """
+        calendar, fitted = case.info.calendar, len(case.problem.variables) if case.search.has_rules else 1
+        if calendar:
+            fitted = max(len(measure.edges) - 1 for measure in calendar.measures)
+        return max(self.usual_failures - (fitted - 1), 0)
+
+    def _fixed_schedule(self, pool: Pool) -> dict[str, Any]:
+        """If the plans are rules, search for the best fixed schedule at the same confidence."""
         if not self.case.fixed_schedule:
             return {}
         case = self.case.fixed_schedule()
         if not {*self.goal.outcomes} <= {*case.problem.outcomes}:  # the goal is in terms of the rule's levels
             return {}
-        algorithm = search.default_search(
-            cast(OptimiseOptions, case.options), case, self.goal, pool, reduction, key=5
-        )
-        best = run_to_end(algorithm, self.options.seed, NOMINAL_EVALUATIONS).best
+        options, goal, best = cast(OptimiseOptions, case.options), self.goal, None
+        for i, count in enumerate(sorted({self._strictly(case), self.usual_failures})):
+            reduction = self._reduction(dict.fromkeys(goal.limits, count))
+            algorithm = search.default_search(options, case, goal, pool, reduction, key=12 + 2 * i)
+            best = run_to_end(algorithm, options.seed, NOMINAL_EVALUATIONS).best
+            if best and best.merit[0] == 0:
+                break
         assert best and case.info.calendar
         X = best.x[None]
         outcomes = case.outcomes(pool.scorer(case.problem, key=7)(X)[0])

@@ -10,6 +10,7 @@ from ...optim.parallel.pool import Pool
 from ...optim.problem import Array, Goal, Traits, bounds
 from ...optim.scenarios import ScenarioReduction
 from ...optim.search.choices import Levels, Stages
+from ...optim.search.cma import CMASearch
 from ...optim.search.derivative_free import DerivativeFreeSearch
 from ...optim.search.descent import Space
 from ...optim.search.memetic import MemeticSearch
@@ -24,6 +25,7 @@ from ..options.search import SearchOptions
 from ..results.quantiles import NO_MEASURES, Outcomes, value_for_limit
 
 TRAINING_DRAWS, CONFIDENCE = 200, 0.95  # the defaults of a search over draws
+RUNS_FOR_THE_BEST_FIT = 8  # of CMA-ES, for each of --starts
 
 
 def is_over_draws(case: Case) -> bool:
@@ -115,6 +117,8 @@ def default_search(
         "patience": options.patience,
         "tolerance": options.tolerance,
     }
+    if setup.hints and setup.has_rules:  # in one scenario a rule is cheap to run, and has wide plateaus
+        return CMASearch(**shared, runs=options.starts * (1 if reduction else RUNS_FOR_THE_BEST_FIT))
     if setup.hints:
         return DerivativeFreeSearch(**shared)
     # Differences follow a quantile's kinks better, and give a front's blends their Newton steps.

@@ -21,10 +21,11 @@ from .lagrangian import Lagrangian, Sample
 
 ROUNDING_STAGES = 6  # in which a relaxed plan is put on its levels
 ON_A_LEVEL = 1e-3  # of a variable's range
-DATE_PASSES, MOST_FLIPS, GRID_TRIALS = 3, 4, 5
+DATE_PASSES, MOST_FLIPS, GRID_TRIALS = 3, 4, 3
 OFFSPRING, STALLS = 48, 12  # of the search among levels: in a generation; and generations with no gain
 IDLE = 1e-7  # a variable that moves nothing by more than this share has no effect
-DIGITS = 3  # to which a schedule is rounded, for a range of about 1
+DIGITS, MOST_DIGITS = 3, 6  # to which a schedule is rounded, for a range of about 1
+ROUNDING_LOSS = 200  # tolerances: what rounding may add to the objective
 
 
 class Aim(enum.IntEnum):
@@ -219,28 +220,32 @@ class Descent:
         return found if found.merit <= (0, best.merit[1] + self.tolerance * abs(best.merit[1])) else best
 
     def _on_the_grid(self, best: Candidate) -> Candidate:
-        """Round to the digits that are printed. If that breaks a limit, aim further inside, and round again."""
-        space, margin, found = self.space, 0.0, best
-        scale = 10.0 ** (DIGITS - np.rint(np.log10(self.span)))
-        for trial in range(GRID_TRIALS if best.merit[0] < np.inf else 0):
-            is_kept = (
-                self.has_levels
-                | (found.x == space.low)
-                | (found.x == space.high)
-                | (found.x == space.neutral)
-            )
-            x = np.where(is_kept, found.x, (np.rint(found.x * scale) / scale).clip(space.low, space.high))
-            if (x == found.x).all() or not len(scores := self.solver.scored(x[None])):
-                return found
-            rounded = Candidate.best_of(x[None], scores, self.goal)
-            excess = self.goal.excess(rounded.score).max(initial=-np.inf) + self.request.margin
-            loss = (rounded.merit[1] - best.merit[1]) / (abs(best.merit[1]) or 1)
-            if best.merit[0] > 0 or (excess <= 0 and loss <= 200 * self.tolerance):
-                return rounded
-            if excess <= 0 or trial % 2 or not np.isfinite(excess):  # the plan needs another digit
-                scale, margin, found = 10 * scale, 0.0, best
-            else:
-                found = self._minimise(best.x, self.has_levels, margin=(margin := margin + 2 * excess))
+        """Round to the digits that are printed, or to more if that costs too much.
+
+        If rounding breaks a limit, the search aims further inside it, and the plan is rounded again.
+        """
+        space = self.space
+        for digits in range(DIGITS, MOST_DIGITS + 1) if best.merit[0] < np.inf else ():
+            scale, margin, found = 10.0 ** (digits - np.rint(np.log10(self.span))), 0.0, best
+            for trial in reversed(range(GRID_TRIALS)):
+                x = (np.rint(found.x * scale) / scale).clip(space.low, space.high)
+                for kept in (space.low, space.high, space.neutral):  # which may have more digits
+                    x = np.where(np.abs(found.x - kept) * scale < 0.5, kept, x)
+                x = np.where(self.has_levels, found.x, x)
+                if not len(scores := self.solver.scored(x[None])):
+                    return best
+                rounded = Candidate.best_of(x[None], scores, self.goal)
+                excess = self.goal.excess(rounded.score).max(initial=-np.inf) + self.request.margin
+                loss = (rounded.merit[1] - best.merit[1]) / (abs(best.merit[1]) or 1)
+                if best.merit[0] > 0 or (excess <= 0 and loss <= ROUNDING_LOSS * self.tolerance):
+                    return rounded
+                margin += 2 * excess
+                if not (
+                    trial and excess > 0 and margin * self.solver.price <= 2 * ROUNDING_LOSS * self.tolerance
+                ):
+                    break
+                is_settled = self.has_levels | (x == space.low) | (x == space.high)
+                found = self._minimise(np.where(is_settled, x, found.x), is_settled, margin=margin)
         return best
 
 

@@ -79,6 +79,7 @@ class DeclaredCase:
             search=SearchSetup(
                 surrogate=lambda outcomes: self._problem(False, False),
                 hints=None if self.problem.is_differentiable else hints,
+                has_rules=bool(self.model.rules),
             ),
             posterior=PosteriorDraws(count, self._over_draws) if count else None,
             simulator=self._simulate,

@@ -90,6 +90,7 @@ class MixingCase:
                 hints=families.rule_hints(policy) if is_a_rule else None,
                 stage_map=stage_map,
                 has_quick_differences=True,
+                has_rules=is_a_rule,
             ),
             posterior=PosteriorDraws(len(draws.parameters), partial(DrawnPolicy, policy, draws))
             if draws

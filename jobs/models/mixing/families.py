@@ -180,12 +180,13 @@ def rule_hints(policy: Policy) -> SearchHints:
             low, high
         )
 
+    # Good rules have a mild first level and a strict second, and ease soon. The thresholds depend on the limit.
     ladders = [
-        [*(first * ratio ** np.arange(count)), *np.linspace(mildest, strictest, count), ease]
-        for first in high[0] * np.geomspace(1e-3, 0.1, 6)
-        for ratio in (1.3, 2.5)
-        for mildest, strictest in ((0.85, 0.5), (0.75, 0.2), (0.55, 0.1))
-        for ease in (0.5, 0.95)
+        [second / ratio, second, 2 * second, mild, strict, low[count], 1]
+        for second in high[0] * np.geomspace(4e-3, 0.4, 12)
+        for ratio in (1.5, 3, 6)
+        for mild in (0.85, 0.77, 0.7, 0.6)
+        for strict in (0.45, 0.15)
     ]
     idle = repair(policy.no_measures[None])
     return SearchHints(repair, repair(np.array(ladders)), idle)
