@@ -129,9 +129,11 @@ class Calendar(NamedTuple):
                 if is_left_out:
                     idle.append(f"{measure.name} {label}")
                 else:
-                    columns.append(
-                        [measure.name, label, *(f"{x:{'g' if x == usual else digits}}" for x in row)]
-                    )
+                    cells = [
+                        f"{x:{'g' if x == usual else digits}}" if at else ""
+                        for x, at in zip(row, stages, strict=True)
+                    ]
+                    columns.append([measure.name, label, *cells])
         if not columns:
             return ["Every measure has its usual value throughout."]
         first = ["", "from" if self.clock.origin else f"from {self.clock.unit}", *map(self._time, times)]

@@ -231,10 +231,16 @@ class Descent:
                 x = (np.rint(found.x * scale) / scale).clip(space.low, space.high)
                 for kept in (space.low, space.high, space.neutral):  # which may have more digits
                     x = np.where(np.abs(found.x - kept) * scale < 0.5, kept, x)
-                x = np.where(self.has_levels, found.x, x)
-                if not len(scores := self.solver.scored(x[None])):
+                # A small weight may differ in kind from none, as when it gets all that the others leave.
+                inside = np.where(
+                    (x == space.low) & (found.x > space.low), np.floor(x * scale + 1 + 1e-6) / scale, x
+                )
+                X = np.unique(np.where(self.has_levels, found.x, [x, inside.clip(max=space.high)]), axis=0)
+                if not len(scores := self.solver.scored(X)):
                     return best
-                rounded = Candidate.best_of(x[None], scores, self.goal)
+                is_better = scores[-1, 0] < scores[0, 0] - self.tolerance * abs(scores[0, 0])
+                x, score = (X[-1], scores[-1]) if is_better else (X[0], scores[0])
+                rounded = Candidate(x, score, self.goal.merit(score))
                 excess = self.goal.excess(rounded.score).max(initial=-np.inf) + self.request.margin
                 loss = (rounded.merit[1] - best.merit[1]) / (abs(best.merit[1]) or 1)
                 if best.merit[0] > 0 or (excess <= 0 and loss <= ROUNDING_LOSS * self.tolerance):

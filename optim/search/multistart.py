@@ -21,6 +21,7 @@ from .over_draws import WorkingSet, most_scenarios
 
 DESCENTS_KEY, SURVEYS_KEY = 300, 400  # added to a scorer's key in the journal
 MOST_SURVEYS = 12  # in a descent over draws
+CLEAR = 3  # times the least gain: only so large a one restarts the count of starts that found no better
 RETRIES = 3  # of a polish whose plan turns out to break a limit
 
 
@@ -189,8 +190,9 @@ class MultistartSearch(MemeticSearch):
         leader = Candidate.best_of(X, scores, self.goal)
         if state.best is None or self._is_gain(leader.merit, state.best_local_merit):
             state.update_best(self.refine(state, leader.x, end - state.evaluations))
-            # The starts that all but matched it confirm it.
-            state.stall_count = sum(not self._is_gain(leader.merit, plan.merit) for plan in found) - 1
+            if self._is_gain(leader.merit, state.best_local_merit, CLEAR):
+                # The starts that all but matched it confirm it.
+                state.stall_count = sum(not self._is_gain(leader.merit, plan.merit, CLEAR) for plan in found)
             state.best_local_merit = leader.merit
         assert state.best
         state.done = state.stall_count >= self.patience * (1 if state.best.merit[0] == 0 else 2)
@@ -237,14 +239,21 @@ class MultistartSearch(MemeticSearch):
                 starts.append(Start(self.neutral_start, self.goal, is_constant=True))
             return starts
         # A child is moved part of the way to a random plan, or its descent would mostly undo the breeding.
-        X = latin_hypercube(self.starts, self.low, self.high, state.rng)
-        shares = np.linspace(0.15, 1, self.starts)[:, None]
-        return [Start(x, self.goal) for x in shares * X + (1 - shares) * self._children(state, self.starts)]
+        count = (
+            min(self.starts, max(self.patience - state.stall_count, 2))
+            if state.merit[0] == 0
+            else self.starts
+        )
+        X, shares = (
+            latin_hypercube(count, self.low, self.high, state.rng),
+            np.linspace(0.15, 1, count)[:, None],
+        )
+        return [Start(x, self.goal) for x in shares * X + (1 - shares) * self._children(state, count)]
 
     def _as_memetic(self) -> MemeticSearch:
         shared = {field.name: getattr(self, field.name) for field in fields(MemeticSearch)}
         return MemeticSearch(**shared)
 
-    def _is_gain(self, new: tuple[float, float], old: tuple[float, float]) -> bool:
+    def _is_gain(self, new: tuple[float, float], old: tuple[float, float], times: float = 1) -> bool:
         """Descents on the surrogate end at ten times the tolerance, so a smaller gain is chance."""
-        return MemeticSearch._is_gain(replace(self, tolerance=10 * self.tolerance), new, old)
+        return MemeticSearch._is_gain(replace(self, tolerance=10 * times * self.tolerance), new, old)
