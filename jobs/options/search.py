@@ -62,7 +62,12 @@ class SearchOptions(ResumableOptions, PlanOptions):
     )
     seed: int = option(1, "N", "The seed of the random numbers.", SEARCH, ge=0, lt=2**63)
     evaluations: int = option(
-        130_000, "N", "The most plans to try. The study method tries them all.", SEARCH, ge=1, lt=2**63
+        130_000,
+        "N",
+        "The most plans to try; for a schedule wholly in levels, a million. The study method tries them all.",
+        SEARCH,
+        ge=1,
+        lt=2**63,
     )
     population: int = option(126, "N", "Plans in a generation.", SEARCH, ge=2, le=100_000)
     starts: int = option(

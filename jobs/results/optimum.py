@@ -64,6 +64,8 @@ def _of_a_search(result: Result) -> str:
         basis += f", {'and' if is_sure else 'but'} {kept}"
     blocks = [_over_draws(outcomes, result.landmarks, sample)] if on_draws else []
     blocks.append(_side_by_side(outcomes, result._comparators(), limits, central if on_draws else ""))
+    if times := [[name, f"{outcomes[name]:,.4g}"] for name in times_at_levels(outcomes)]:
+        blocks.append([f"The time at each level{f', {central}' if on_draws else ''}:", *table(times)])
     if result.unmitigated and not result.landmarks:  # from an earlier release
         blocks.append(
             ["The unmitigated run is the study's, by age. `epimix analyse` compares like for like."]
@@ -94,7 +96,7 @@ def _side_by_side(
         [name for name in measured(ours) if all(name in row for row in others.values())] if others else ours
     )
     rows = [[corner, "this plan", *others, ""]]
-    for name in names:
+    for name in (name for name in names if name not in times_at_levels(ours)):
         if not (corner and name.endswith(OF_DRAWS)) or name + BAND[0] in ours:
             cells = [figure(row, name) if others else number(row[name]) for row in (ours, *others.values())]
             rows.append(

@@ -28,6 +28,7 @@ from ..results.write_plans import Answer, Effort
 from . import prices, search
 
 CHECKED_DRAWS = 60  # that the answer is run on
+ANNEALING_EVALUATIONS = 1_000_000  # the default budget if every variable of a schedule has levels
 WORTH_DOING = 0.01  # a plan that gains less than this share over no measures is not needed
 
 
@@ -35,6 +36,8 @@ class OptimiseTask:
     """A search for the best fit's plan, which is then checked on some of the baseline's draws."""
 
     def __init__(self, case: Case) -> None:
+        if "evaluations" not in case.options.given and search.is_annealed(case):
+            case = case.with_options(evaluations=ANNEALING_EVALUATIONS)
         self.case, self.options = case, cast(OptimiseOptions, case.options)
         self.goal = search.goal_of(self.options, case)
         self.objective, self.budget = self.goal.minimise, self.options.evaluations

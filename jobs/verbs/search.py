@@ -142,6 +142,13 @@ def default_search(
     )
 
 
+def is_annealed(case: Case) -> bool:
+    """Tell whether the default search for a case is among a schedule's levels alone."""
+    traits, is_default = Traits.of(case.problem), getattr(case.options, "method", "") != "study"
+    has_levels = len(traits.levels) == len(case.problem.variables)
+    return bool(is_default and case.info.calendar and traits.is_differentiable and has_levels)
+
+
 def _choices(options: SearchOptions, case: Case) -> tuple[Array, Array, Levels, Stages | None]:
     """Return the bounds, the levels and the stages of the plans that may be chosen."""
     (low, high), floor = bounds(case.problem), options.floor or -np.inf

@@ -37,14 +37,14 @@ class Levels:
         return self.moved(X, 0)
 
     def moved(self, X: Array, steps: Indices | int) -> Array:
-        """Return the same, but so many `steps` up from the nearest level, or as many as there are."""
+        """Return the same, but a step up or down from the nearest level. At the last one, it turns back."""
         if not self:
             return X
         places, table, counts = self._table
         shape = np.broadcast_shapes(X.shape, np.shape(steps))
         X, steps = np.array(np.broadcast_to(X, shape)), np.broadcast_to(steps, shape)
         at = np.abs(X[..., places, None] - table).argmin(axis=-1) + steps[..., places]
-        X[..., places] = table[np.arange(len(places)), at.clip(0, counts - 1)]
+        X[..., places] = table[np.arange(len(places)), (counts - 1 - np.abs(counts - 1 - np.abs(at))).clip(0)]
         return X
 
     @cached_property

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from ..problem import Array, Differentiable, Goal, Indices, Problem, Scenarios
+from .annealing import Annealing
 from .candidates import Candidate, EvaluationCounts
 from .choices import Levels, Stages
 from .lagrangian import Lagrangian, Sample
@@ -22,7 +23,7 @@ from .lagrangian import Lagrangian, Sample
 ROUNDING_STAGES = 6  # in which a relaxed plan is put on its levels
 ON_A_LEVEL = 1e-3  # of a variable's range
 DATE_PASSES, MOST_FLIPS, GRID_TRIALS = 3, 4, 3
-OFFSPRING, STALLS = 48, 12  # of the search among levels: in a generation; and generations with no gain
+ITERATIONS_A_VARIABLE, MOST_ITERATIONS, LEAST_PRICE = 50, 1800, 1.5  # of annealing
 IDLE = 1e-7  # a variable that moves nothing by more than this share has no effect
 DIGITS, MOST_DIGITS = 3, 6  # to which a schedule is rounded, for a range of about 1
 ROUNDING_LOSS = 200  # tolerances: what rounding may add to the objective
@@ -142,55 +143,27 @@ class Descent:
 
     def _on_levels(self, x: Array) -> Candidate:
         """Search the variables that have no levels, or if all have, search among the levels."""
-        return self._evolved(x) if self.has_levels.all() else self._minimise(x, self.has_levels)
+        return self._annealed(x) if self.has_levels.all() else self._minimise(x, self.has_levels)
 
-    def _evolved(self, x: Array) -> Candidate:
-        """Run a (1, lambda) evolution strategy that steps between levels.
-
-        It may cross a limit, at a price that rises while it is beyond and falls while it is within. A plan on
-        the way is kept only if the exact problem confirms it.
-        """
-        goal, solver, margin = self.goal, self.solver, self.request.margin
-        _, firsts, sources = np.unique(self.ties, return_index=True, return_inverse=True)
-        if not len(scores := solver.scored(x[None])):
-            return Candidate.unscored(x, goal)
-        best, price, stalls = Candidate.best_of(x[None], scores, goal), max(solver.price, 0.1), 0
-        while stalls < STALLS * (1 if best.merit[0] == 0 else 2):
-            X = np.unique(self.space.levels.moved(x, self._steps(x, firsts)[:, sources]), axis=0)
-            X = X[(x != X).any(axis=1)]
-            if not len(scores := solver.scored(X, exactly=False)):
-                break
-            beyond = np.maximum(goal.excess(scores) + margin, 0).sum(axis=1)
-            trial, stalls = Candidate.best_of(X, scores, goal), stalls + 1
-            if trial.merit < best.merit and len(exact := solver.scored(trial.x[None])):
-                trial = Candidate.best_of(trial.x[None], exact, goal)
-                best, stalls = (trial, 0) if trial.merit < best.merit else (best, stalls)
-            cost = np.nan_to_num(scores[:, 0] / (abs(best.score[0]) or 1) + price * beyond, nan=np.inf)
-            x, price = X[cost.argmin()], price * (1.5 if beyond[cost.argmin()] > 0 else 0.8)
-        return best
-
-    def _steps(self, x: Array, firsts: Indices) -> Indices:
-        """Return moves of the variables `firsts`: each singly if they are few, and pairs of opposite ones."""
-        count, rng = len(firsts), self.rng
-        can_rise, can_fall = (
-            np.flatnonzero(each[firsts]) for each in (x < self.space.high, x > self.space.low)
+    def _annealed(self, x: Array) -> Candidate:
+        """Anneal on the surrogate, and return the best plan by the exact problem. A polish starts cooler."""
+        solver, space, is_first = self.solver, self.space, self.request.aim == Aim.ROUND
+        score, price = functools.partial(solver.scored, exactly=False), max(2 * solver.price, LEAST_PRICE)
+        chains = Annealing(
+            self.goal, score, space.levels, space.stages, self.ties, price, self.request.margin, self.rng
         )
-        steps = np.zeros((2 * OFFSPRING, count), dtype=np.int64)
-        for way, able, rows in (
-            (1, can_rise, slice(OFFSPRING // 2)),
-            (-1, can_fall, slice(OFFSPRING // 2, OFFSPRING)),
-        ):
-            if len(able):
-                steps[rows][np.arange(OFFSPRING // 2), np.resize(rng.permutation(able), OFFSPRING // 2)] = way
-        if len(can_rise) and len(can_fall):
-            up = rng.choice(can_rise, OFFSPRING)
-            # What makes up for a change is mostly near it in time.
-            times = self.space.stages.starts[firsts] if self.space.stages else np.zeros(count)
-            gaps = np.abs(times[up, None] - times[can_fall]) / (np.ptp(times) or 1)
-            down = can_fall[(gaps + 0.3 * rng.random(gaps.shape)).argmin(axis=1)]
-            steps[OFFSPRING + np.arange(OFFSPRING), up] += 1
-            steps[OFFSPRING + np.arange(OFFSPRING), down] -= 1
-        return steps
+        iterations = min(ITERATIONS_A_VARIABLE * len(np.unique(self.ties)), MOST_ITERATIONS)
+        iterations = max(
+            iterations // len(solver.sample.scenarios) // (1 if is_first else 2), ITERATIONS_A_VARIABLE
+        )
+        # The start is scored first, in case the budget ends.
+        best = (
+            Candidate.best_of(x[None], scores, self.goal) if len(scores := solver.scored(x[None])) else None
+        )
+        X = chains.run(x, iterations, 1.0 if is_first else 0.3)
+        if len(scores := solver.scored(X)) and best:
+            return min(best, Candidate.best_of(X, scores, self.goal), key=lambda plan: plan.merit)
+        return best or Candidate.unscored(x, self.goal)
 
     def _flipped(self, best: Candidate) -> Candidate:
         """Try a level more or less where a relaxed plan moves most, and search the other variables again."""
