@@ -21,6 +21,7 @@ from .choices import tied
 FIRST_PENALTY, NEAR_PENALTY, MOST_PENALTY, PENALTY_GROWTH = 8.0, 200.0, 1e10, 5.0
 ENOUGH_PROGRESS = 0.3  # the share of its residual that a round may leave, with no rise in the penalty
 MOST_ROUNDS, ITERATIONS, CORRECTIONS = 25, 150, 12  # the last two are of L-BFGS-B, in a round
+ASTRAY = 0.05  # too far beyond the limits' logarithms, for a search that began near an optimum
 FAILURE = 1e20  # the value of a run that fails, so that the line search backs away
 
 
@@ -114,9 +115,9 @@ class Lagrangian:
     ) -> Candidate:
         """Return the best plan met from `start`. Variables with the same `ties` take one value.
 
-        It aims `tolerance` plus `margin` inside the logarithm of each limit, and stops once a round gains less
-        than the share `tolerance`. If the start `is_near` an optimum, a higher penalty keeps the search there.
-        Only a start that is within the margin can be the answer.
+        It aims up to `tolerance` more than `margin` inside the logarithm of each limit, and stops once a
+        round gains less than the share `tolerance`. If the start `is_near` an optimum, a higher penalty keeps
+        the search there. A plan that is within the margin ranks above any that is not.
         """
         _, firsts, sources = np.unique(ties, return_index=True, return_inverse=True)
         low, high = low[firsts], high[firsts]
@@ -157,11 +158,21 @@ class Lagrangian:
                 best = min(best, now, key=rank)
                 if now.merit[0] == np.inf:
                     break
+                fall = (best.score[0] - now.score[0]) / self._scale
+                is_astray = now.merit[0] > 0 and max(now.merit[0], fall / 4) > ASTRAY
+                if is_near and best.merit[0] == 0 and is_astray and self._penalty < MOST_PENALTY:
+                    # Far beyond a limit there may be no way back, so the round is made again.
+                    z, now = (best.x[firsts] - low) / span, self._measure(best.x)[0]
+                    self._penalty *= PENALTY_GROWTH**3
+                    continue
                 residual, last_residual = self._update(now, excess, series), residual
                 has_settled = abs(now.score[0] - before.score[0]) <= tolerance * self._scale
-                if not rank(now)[0] and residual <= 2 * tolerance and has_settled:
+                # Where a limit is dear, a margin of the whole tolerance would cost many times as much.
+                precision = tolerance / float(np.clip(self.price / 4, 1, 100))
+                is_too_far_inside, self._margin = self._margin > margin + 2 * precision, margin + precision
+                if not rank(now)[0] and residual <= 2 * precision and has_settled and not is_too_far_inside:
                     break
-                if residual > max(ENOUGH_PROGRESS * last_residual, tolerance):
+                if residual > max(ENOUGH_PROGRESS * last_residual, precision):
                     is_stuck = now.merit[0] > max(0.99 * before.merit[0], 10 * tolerance)
                     if self._penalty >= (100 * NEAR_PENALTY if is_stuck else MOST_PENALTY):
                         break

@@ -3,6 +3,7 @@
 The first starts are spread over the bounds. Later ones are bred from the local optima found so far.
 """
 
+import itertools
 from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from .over_draws import WorkingSet, most_scenarios
 
 DESCENTS_KEY, SURVEYS_KEY = 300, 400  # added to a scorer's key in the journal
 MOST_SURVEYS = 12  # in a descent over draws
+SAME_PLAN = 0.03  # of each variable's range
 CLEAR = 3  # times the least gain: only so large a one restarts the count of starts that found no better
 RETRIES = 3  # of a polish whose plan turns out to break a limit
 
@@ -118,6 +120,7 @@ class Descender:
         end, going = counts.evaluations + budget, dict(enumerate(requests))
         best = [Candidate.unscored(request.start, request.goal) for request in requests]
         last: dict[int, Candidate] = {}  # what each one's last descent found, on its sample
+        twins: dict[int, int] = {}  # those that met another, and left the rest to it
         for surveys_left in reversed(range(MOST_SURVEYS)):
             if counts.spend(len(going), end) < len(going):
                 break
@@ -130,9 +133,8 @@ class Descender:
                     continue
                 is_enough, before = sets[i].update(survey), best[i]
                 if i in last:
-                    if (
-                        is_enough
-                    ):  # a polish holds the limits on the exact problem, which a survey does not see
+                    # A polish holds the limits on the exact problem, which a survey does not see.
+                    if is_enough:
                         score[1:] = np.where(request.sample.held.any(axis=0), last[i].score[1:], score[1:])
                     best[i] = min(
                         before,
@@ -157,7 +159,17 @@ class Descender:
                 break
             last = dict(zip(going, self._descend(counts, [*going.values()]), strict=True))
             going = {i: request._replace(start=last[i].x) for i, request in going.items()}
+            for i, j in itertools.combinations([*going], 2):
+                if i in going and j in going and self._have_met(going[i], going[j]):
+                    twins[j] = i
+                    del going[j]
+        for j, i in reversed(twins.items()):
+            best[j] = best[i]
         return best
+
+    def _have_met(self, one: Request, other: Request) -> bool:
+        is_near = np.abs(one.start - other.start) <= SAME_PLAN * (self.space.high - self.space.low)
+        return one.goal == other.goal and one.is_constant == other.is_constant and bool(is_near.all())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -195,7 +207,7 @@ class MultistartSearch(MemeticSearch):
                 state.stall_count = sum(not self._is_gain(leader.merit, plan.merit, CLEAR) for plan in found)
             state.best_local_merit = leader.merit
         assert state.best
-        state.done = state.stall_count >= self.patience * (1 if state.best.merit[0] == 0 else 2)
+        state.done = state.stall_count >= self._enough * (1 if state.best.merit[0] == 0 else 2)
         state.done &= not state.truncated
         state.evaluations = end if state.truncated else state.evaluations
         return "polishing"
@@ -204,7 +216,10 @@ class MultistartSearch(MemeticSearch):
         """Take no measures, or an alternative, in place of the plan if that is better."""
         assert state.best
         X = self.repaired(np.vstack([self.neutral_start, self._alternatives_to(state.best.x)]))
-        state.update_best(Candidate.best_of(X, self.exact(X), self.goal))
+        if self.descender.reduction and state.best.merit[0] == 0:  # exact scores over draws are dear
+            X = X[self.surrogate(X)[:, 0] < state.best.score[0] + 0.02 * abs(state.best.score[0])]
+        if len(X):
+            state.update_best(Candidate.best_of(X, self.exact(X), self.goal))
 
     def polish(self, counts: EvaluationCounts, start: Array, budget: int) -> Candidate:
         """Descend from `start`, on the surrogate and then exactly, and return the best plan met."""
@@ -225,6 +240,11 @@ class MultistartSearch(MemeticSearch):
             x, margin = plan.x, margin + 2 * found[-1].merit[0]
         return min(found, key=lambda plan: plan.merit)
 
+    @property
+    def _enough(self) -> int:
+        """The descents that must find nothing better. Each over draws costs as much as many that are not."""
+        return -(-self.patience // 2) if self.descender.reduction else self.patience
+
     def _alternatives_to(self, x: Array) -> Array:
         if self.alternatives is None:
             return np.empty((0, len(x)))
@@ -240,9 +260,7 @@ class MultistartSearch(MemeticSearch):
             return starts
         # A child is moved part of the way to a random plan, or its descent would mostly undo the breeding.
         count = (
-            min(self.starts, max(self.patience - state.stall_count, 2))
-            if state.merit[0] == 0
-            else self.starts
+            min(self.starts, max(self._enough - state.stall_count, 2)) if state.merit[0] == 0 else self.starts
         )
         X, shares = (
             latin_hypercube(count, self.low, self.high, state.rng),
