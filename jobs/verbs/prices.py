@@ -1,7 +1,7 @@
 """The shadow prices of a plan's limits: what a little more room under each would save."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -24,20 +24,26 @@ def shadow_prices(
 
     `deaths` scores plans by those, if the model has any.
     """
-    goal, prices, near = search.goal, {}, BINDING_ON_LEVELS if search.levels else BINDING
-    for (name, most), value in zip(goal.limits.items(), best.score[1:], strict=True):
-        is_the_users = most < case.goal.limits.get(name, np.inf)
-        if not (is_the_users and most and value >= most - near * abs(most)):
-            continue
+    goal, near = search.goal, BINDING_ON_LEVELS if search.levels else BINDING
+    binding = [
+        name
+        for (name, most), value in zip(goal.limits.items(), best.score[1:], strict=True)
+        if most < case.goal.limits.get(name, np.inf) and most and value >= most - near * abs(most)
+    ]
+
+    def searched_again(limits: Mapping[str, float]) -> Candidate:
+        again = replace(search, goal=Goal(goal.minimise, {**goal.limits, **limits}))
+        return min(best, again.refine(EvaluationCounts(), best.x, EVALUATIONS), key=lambda plan: plan.merit)
+
+    # What a further search gains under the same limits is no part of a price.
+    prices, control = {}, searched_again({}) if binding else best
+    for name in binding:
+        most = goal.limits[name]
         step = 10.0 ** (math.floor(math.log10(abs(most)) + 1e-9) - 1)
-        eased = replace(search, goal=Goal(goal.minimise, {**goal.limits, name: most + step}))
-        found = min(best, eased.refine(EvaluationCounts(), best.x, EVALUATIONS), key=lambda plan: plan.merit)
-        more_deaths = None
+        found, more_deaths = searched_again({name: most + step}), None
         if deaths and goal.minimise != "deaths":
-            more_deaths = float(np.diff(deaths(np.array([best.x, found.x]))[:, 0])[0])
-        saving = float(best.score[0] - found.score[0])
-        unit = case.units.get(name, "")
-        prices[name] = ShadowPrice(
-            most, step, unit, saving, saving / (abs(best.score[0]) or 1), saving / step, more_deaths
-        )
+            more_deaths = float(np.diff(deaths(np.array([control.x, found.x]))[:, 0])[0])
+        saving = max(float(control.score[0] - found.score[0]), 0.0)
+        share, unit = saving / (abs(best.score[0]) or 1), case.units.get(name, "")
+        prices[name] = ShadowPrice(most, step, unit, saving, share, saving / step, more_deaths)
     return prices

@@ -117,13 +117,13 @@ class RobustTask(OptimiseTask):
     def _strictly(self, case: Case) -> int:
         """Return the allowance of failures that a schedule or a rule is first searched for with.
 
-        Each further stage, or variable of a rule, can be fitted to one more draw, which then says no more of
-        fresh ones than a failure does. So each takes one from the allowance.
+        Each further stage can be fitted to one more draw, which then says no more of fresh ones than a
+        failure does. So each takes one from the allowance. A rule's few variables take half of it.
         """
-        calendar, fitted = case.info.calendar, len(case.problem.variables) if case.search.has_rules else 1
-        if calendar:
-            fitted = max(len(measure.edges) - 1 for measure in calendar.measures)
-        return max(self.usual_failures - (fitted - 1), 0)
+        if calendar := case.info.calendar:
+            stages = max(len(measure.edges) - 1 for measure in calendar.measures)
+            return max(self.usual_failures - (stages - 1), 0)
+        return self.usual_failures // (2 if case.search.has_rules else 1)
 
     def _fixed_schedule(self, pool: Pool) -> dict[str, Any]:
         """If the plans are rules, search for the best fixed schedule at the same confidence."""

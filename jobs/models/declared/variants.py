@@ -1,6 +1,7 @@
 """Variants of a declared model's content: with the options that shape a schedule, and with its rules fixed."""
 
 import datetime
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -95,7 +96,7 @@ def with_fixed_levels(content: Content) -> Content | None:
             "levels": [*range(len(rule.up) + 1)],
             "usual": 0,
             "since": float(rule.reviews[0]),
-            "every": "month" if has_months else (clock.end - float(rule.reviews[0])) / FIXED_STAGES,
+            "every": "month" if has_months else _stage_length(clock.end - float(rule.reviews[0])),
         }
         for name, rule in model.rules.items()
     }
@@ -107,3 +108,7 @@ def with_fixed_levels(content: Content) -> Content | None:
     except (Fault, Faults):  # as if a limit is on the time at a level
         return None
     return fixed
+
+
+def _stage_length(span: float) -> float:
+    return math.ceil(span / FIXED_STAGES) if span >= 2 * FIXED_STAGES else span / FIXED_STAGES
