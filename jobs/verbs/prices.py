@@ -42,7 +42,7 @@ def shadow_prices(
         step = 10.0 ** (math.floor(math.log10(abs(most)) + 1e-9) - 1)
         found, more_deaths = searched_again({name: most + step}), None
         if deaths and goal.minimise != "deaths":
-            more_deaths = float(np.diff(deaths(np.array([control.x, found.x]))[:, 0])[0])
+            more_deaths = float(np.diff(deaths(np.array([best.x, found.x]))[:, 0])[0])
         saving = max(float(control.score[0] - found.score[0]), 0.0)
         share, unit = saving / (abs(best.score[0]) or 1), case.units.get(name, "")
         prices[name] = ShadowPrice(most, step, unit, saving, share, saving / step, more_deaths)

@@ -146,12 +146,14 @@ class Lagrangian:
                 self._least_scale = 1e-9 * self._scale
             residual = np.inf
             for _ in range(MOST_ROUNDS if now.merit[0] < np.inf and is_free.any() else 0):
-                ftol = 1e-3 * max(tolerance, min(residual, 0.1) / 10)
+                # The last rounds go on along flat directions, which decide a schedule's shape.
+                is_fine = residual <= 10 * tolerance
+                ftol = 1e-3 * (min(tolerance, 1000 * tolerance**2) if is_fine else min(residual, 0.1) / 10)
                 options = {
                     "maxcor": CORRECTIONS,
                     "maxiter": ITERATIONS,
                     "ftol": ftol,
-                    "gtol": 1e-3 * tolerance,
+                    "gtol": ftol if is_fine else 1e-3 * tolerance,
                 }
                 z = minimize(function, z, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
                 before, (now, excess, series) = now, self._measure(plan(z))
@@ -170,10 +172,11 @@ class Lagrangian:
                 # Where a limit is dear, a margin of the whole tolerance would cost many times as much.
                 precision = tolerance / float(np.clip(self.price / 4, 1, 100))
                 is_too_far_inside, self._margin = self._margin > margin + 2 * precision, margin + precision
-                if not rank(now)[0] and residual <= 2 * precision and has_settled and not is_too_far_inside:
+                has_settled &= is_fine and not is_too_far_inside
+                if not rank(now)[0] and residual <= 2 * precision and has_settled:
                     break
                 if residual > max(ENOUGH_PROGRESS * last_residual, precision):
-                    is_stuck = now.merit[0] > max(0.99 * before.merit[0], 10 * tolerance)
+                    is_stuck = now.merit[0] > max(0.99 * before.merit[0], 10 * tolerance, ASTRAY / 20)
                     if self._penalty >= (100 * NEAR_PENALTY if is_stuck else MOST_PENALTY):
                         break
                     self._penalty *= PENALTY_GROWTH

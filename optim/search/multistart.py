@@ -186,31 +186,38 @@ class MultistartSearch(MemeticSearch):
     constant_by_differences: bool = False  # whether the constant plan of `stage_map` has a memetic search
 
     def step(self, state: SearchState, budget: int) -> str:
-        """Advance by one round, or at first by the whole search for the constant plan."""
+        """Advance by one round, or the polish of its best. First may come the search for a constant plan."""
         if self.constant_by_differences and self.stage_map is not None and state.best is None:
             return self._search_coarse_plan(state, self.stage_map, budget)
-        end, starts = state.evaluations + budget, self._starts(state)
-        found = self.descender.explore(state, starts[: max(budget // 2, 1)], budget * 3 // 4)
-        X, scores = (
-            self.repaired(np.array([plan.x for plan in found])),
-            np.array([plan.score for plan in found]),
-        )
+        end = state.evaluations + budget
+        if not state.starts:
+            self._explore(state, budget)
+            if state.starts and not state.truncated and state.evaluations < end:
+                return "polishing"
+        if state.starts:
+            state.update_best(self.refine(state, state.starts[-1], end - state.evaluations))
+            state.starts, state.elites = [], []
+        assert state.best
+        state.done = state.stall_count >= self._enough * (1 if state.best.merit[0] == 0 else 2)
+        state.done &= not state.truncated
+        state.evaluations = end if state.truncated else state.evaluations
+        return "polishing"
+
+    def _explore(self, state: SearchState, budget: int) -> None:
+        """Run a round of descents. If its best is a gain, that is left in `starts` to be polished."""
+        found = self.descender.explore(state, self._starts(state)[: max(budget // 2, 1)], budget * 3 // 4)
+        X = self.repaired(np.array([plan.x for plan in found]))
+        scores = np.array([plan.score for plan in found])
         parents = state.X, state.scores, state.cost
         state.X, state.scores, state.cost = self._survivors((X, scores, self._cost(scores)[0]), parents)
         state.generation += 1
         state.stall_count += len(found)
         leader = Candidate.best_of(X, scores, self.goal)
         if state.best is None or self._is_gain(leader.merit, state.best_local_merit):
-            state.update_best(self.refine(state, leader.x, end - state.evaluations))
             if self._is_gain(leader.merit, state.best_local_merit, CLEAR):
                 # The starts that all but matched it confirm it.
                 state.stall_count = sum(not self._is_gain(leader.merit, plan.merit, CLEAR) for plan in found)
-            state.best_local_merit = leader.merit
-        assert state.best
-        state.done = state.stall_count >= self._enough * (1 if state.best.merit[0] == 0 else 2)
-        state.done &= not state.truncated
-        state.evaluations = end if state.truncated else state.evaluations
-        return "polishing"
+            state.starts, state.elites, state.best_local_merit = [leader.x], [leader], leader.merit
 
     def finish(self, state: SearchState) -> None:
         """Take no measures, or an alternative, in place of the plan if that is better."""
