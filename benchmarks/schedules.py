@@ -1,7 +1,7 @@
 """How soon is a long schedule found, beside CasADi with Ipopt?
 
 Each side is timed until it has a plan that keeps the limit and reaches one target: 0.5% above the continuous
-optimum, or for the mixing model 1% above our default search's value. Ours makes one start at a time.
+optimum, or for the mixing model 1% above our default search's value.
 Set-up is declaring and compiling, with nothing cached that depends on the problem; imports are left out.
 RIVALS_PYTHON names a Python that has CasADi. `make bench-schedules` sets it.
 """
@@ -24,8 +24,8 @@ from .reference import Reference
 
 BEDS, MOST_SECONDS = 3000, 240.0
 MIXING = {"months": 12, "herd": "none", "minimise": "social_cost", "limit": {"hospital_peak": BEDS}}
-# With the number of smooth maxima that suited the rival best, of 1, 4 and 15.
-STAGES = {"monthly": ({"stages": 12}, 1), "weekly": ({"every": "week"}, 15)}
+# With what suited each side best: our starts in a round, of 1 and 4; and its smooth maxima, of 1, 4 and 15.
+STAGES = {"monthly": ({"stages": 12}, 1, 1), "weekly": ({"every": "week"}, 4, 15)}
 
 
 def mixing_problem(args, stages, target):
@@ -61,7 +61,7 @@ def ours(options, target):
     optimise(model=first)
     machine_code.read_entry = lambda name: None
     began = time.perf_counter()
-    result = optimise(**options, starts=1, patience=30)
+    result = optimise(**options)
     set_up, history = time.perf_counter() - began - result.seconds, result.history
     reached = history[(history.violation == 0) & (history.objective <= target)]
     return {"set-up": set_up, "search": reached.seconds.min() if len(reached) else np.inf}
@@ -73,13 +73,17 @@ def problems(args):
         model = sir_control(kind)
         yield (
             kind,
-            {"model": model},
-            {"kind": kind, "limit": [*model["limits"].values()][0], "target": 1.005 * optimum},
+            {"model": model, "starts": 1},
+            {"kind": kind, "limit": min(model["limits"].values()), "target": 1.005 * optimum},
         )
-    for name, (stages, windows) in STAGES.items():
+    for name, (stages, starts, windows) in STAGES.items():
         options = args.inputs | MIXING | stages
         target = 1.01 * optimise(**options).outcomes["social_cost"]
-        yield name, options, mixing_problem(args, stages, target) | {"target": target, "windows": windows}
+        yield (
+            name,
+            options | {"starts": starts},
+            mixing_problem(args, stages, target) | {"target": target, "windows": windows},
+        )
 
 
 def main():
@@ -109,6 +113,7 @@ def main():
             np.median([[each["set-up"], each["search"]] for each in side], axis=0).tolist()
             for side in zip(*turns, strict=True)
         )
+        arrived = sum(theirs["value"] <= problem["target"] for _, theirs in turns)
         rows.append(
             {
                 "problem": name,
@@ -118,7 +123,7 @@ def main():
                 "its search, s": search,
                 "times sooner": (set_up + search) / (our_set_up + our_search),
                 "without set-up": search / our_search,
-                "it arrived": f"{sum(theirs['value'] <= problem['target'] for _, theirs in turns)} of {len(turns)}",
+                "it arrived": f"{arrived} of {len(turns)}",
             }
         )
     common.report(args, rows)

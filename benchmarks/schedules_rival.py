@@ -1,7 +1,7 @@
 """The problems of `schedules.py` in CasADi with Ipopt. That script runs this in another environment.
 
-It reads a problem as a line of JSON. It answers with the seconds that set-up took, and those until Ipopt first
-had a plan that keeps the limit and reaches the target, with the best value met.
+It reads a problem as a line of JSON. It answers with the seconds that set-up took, and those until Ipopt
+first had a plan that keeps the limit and reaches the target, with the best value met.
 """
 
 import json

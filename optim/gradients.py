@@ -73,7 +73,7 @@ class Survey(NamedTuple):
     scores: Array  # by the reduction
     peaks: Array  # (draws, limits, WINDOWS)
     typical: Indices  # positions among the draws
-    # (objectives, variables + 1): the gradient and the constant of what the typical draws' mean falls short by
+    # (objectives, variables + 1): the gradient and constant of what the typical draws' mean falls short by
     corrections: Array
 
 

@@ -17,7 +17,7 @@ NEGLIGIBLE = 1e-3  # of the highest that is counted: growth that never passes th
 
 
 def check_choices(variables: Mapping[str, Control], X: Array, place: str) -> None:
-    """Refuse plans, (plans, variables), that have a value which is neither usual nor one that may be chosen."""
+    """Refuse plans, (plans, variables), with a value that is neither usual nor one that may be chosen."""
     for values, (name, control) in zip(X.T, variables.items(), strict=True):
         allowed = (control.low <= values) & (values <= control.high)
         rule = f"outside {control.low:g} to {control.high:g}"
@@ -32,7 +32,7 @@ def check_choices(variables: Mapping[str, Control], X: Array, place: str) -> Non
 def put_off(infections: Array, counted: int, last: str, later: Mapping[str, float], basis: str) -> list[Note]:
     """Say so if infections are growing on the `last` day that is counted, or a wave comes after it.
 
-    `infections` has the rate of a run that goes on with no measures, of whose reports the first are `counted`.
+    `infections` has the rate of a run that goes on with no measures. Its first reports are `counted`.
     `later` gives what else that run comes to afterwards, by the words for each with a {} for its figure.
     `basis` says which run that is, if there are draws.
     """
@@ -49,20 +49,16 @@ def put_off(infections: Array, counted: int, last: str, later: Mapping[str, floa
         return []
     said = f"Infections are still growing on {last}" if is_growing else f"Infections rise again after {last}"
     said += f", the last that is counted{basis}."
+    onward = "If the run goes on with no more measures, they reach"
     if is_a_wave:
-        has_a_crest = infections[-1] < after / 2  # an endemic disease only returns to its level
         figures = "".join(f", {words.format(number(value))}" for words, value in later.items())
-        size = (
-            f"{after / highest:.0%} of"
-            if after < 2 * highest
-            else f"{after / (highest or np.nan):,.0f} times"
-        )
-        said = (
-            f"{'A wave is only put off. ' if has_a_crest else ''}{said} If the run goes on with no more measures, they reach {size} their "
-            f"highest so far{figures}. None of that is in these figures."
-        )
+        ratio = after / (highest or np.nan)
+        size = f"{ratio:.0%} of" if ratio < 2 else f"{ratio:,.0f} times"
+        said += f" {onward} {size} their highest so far{figures}. None of that is in these figures."
+        if infections[-1] < after / 2:  # an endemic disease has no crest, and only returns to its level
+            said = f"A wave is only put off. {said}"
     elif after > NEGLIGIBLE * highest:
-        said += f" If the run goes on with no more measures, they reach {after / highest:.1%} of their highest so far."
+        said += f" {onward} {after / highest:.1%} of their highest so far."
     else:
         said += " They are very few, and stay so if the run goes on."
     return [Note(PUT_OFF if is_a_wave else GROWING, said)]

@@ -39,8 +39,8 @@ def rule_in_words(origin: Header, labels: Labels) -> list[str]:
         return ["No schedule that is fixed in advance was found that is as safe."]
     term, (ours, theirs) = labels.term(origin.options["minimise"]), fixed["objective"]
     return [
-        f"{capital(term.noun)} averages {term.format(ours)} under this rule, against {term.format(theirs)} under "
-        "the best schedule found that is fixed in advance and is as safe."
+        f"{capital(term.noun)} averages {term.format(ours)} under this rule, against {term.format(theirs)} "
+        "under the best schedule found that is fixed in advance and is as safe."
     ]
 
 
@@ -52,7 +52,7 @@ def rule_section(result: Result | Analysis, origin: Header, labels: Labels) -> S
             {"level": labels.term(name).noun} | {at: outcomes[f"{name}_{at}"] for at in SUFFIXES}
             for name in names
         ]
-        caption = "How long each level lasts in all differs from draw to draw, so the medians need not add up to the whole."
+        caption = "How long each level lasts differs from draw to draw, so the medians need not add up."
         section.charts.append(
             Chart(
                 "levels",
@@ -67,9 +67,9 @@ def rule_section(result: Result | Analysis, origin: Header, labels: Labels) -> S
         section.title = "The rule's levels"
         return section
     section.paragraphs.append(
-        "A schedule that is fixed in advance must be strict enough for the worst draws, while a rule is strict "
-        "only where it needs to be. This schedule has the rule's measures, and was searched for on the same "
-        "draws and at the same confidence."
+        "A schedule that is fixed in advance must be strict enough for the worst draws, while a rule is "
+        "strict only where it needs to be. This schedule has the rule's measures, and was searched for on "
+        "the same draws and at the same confidence."
         + ("" if fixed["feasible"] else " It is the nearest that was found, and is not safe enough.")
     )
     section.charts += calendar.charts(
@@ -81,13 +81,9 @@ def rule_section(result: Result | Analysis, origin: Header, labels: Labels) -> S
         [capital(labels.term(name).noun), chance(ours[name]), chance(theirs[name])]
         for name in chance_names(ours)
     ]
-    cells += [
-        [
-            f"Mean {(term := labels.term(name)).label}",
-            *(term.format(row[f"{name}_mean"]) for row in (ours, theirs)),
-        ]
-        for name in means
-    ]
+    for name in means:
+        term = labels.term(name)
+        cells.append([f"Mean {term.label}", *(term.format(row[f"{name}_mean"]) for row in (ours, theirs))])
     data = pd.DataFrame(
         {"outcome": [*ours], "rule": [*ours.values()], "fixed_schedule": [theirs[name] for name in ours]}
     )

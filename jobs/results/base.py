@@ -211,7 +211,7 @@ class OnePlan(Stored):
 
     @property
     def schedule(self) -> "pd.DataFrame":
-        """A row for each stage of each measure: its `label`, `since`, `until` and `value`. Empty with no stages."""
+        """A row for each stage of each measure, if it has stages: `label`, `since`, `until` and `value`."""
         return frame(self._schedule())
 
     def _schedule(self) -> list[dict[str, Any]]:

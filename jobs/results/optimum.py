@@ -158,8 +158,8 @@ def _fixed_schedule(fixed: Mapping[str, Any] | None, objective: str) -> list[str
     if fixed["feasible"]:
         gap = f"{abs(ours / theirs - 1):.0%}" if theirs > 0 else number(abs(ours - theirs))
         said = (
-            f"In mean {objective}, the rule is {gap} {'below' if ours <= theirs else 'above'} the best schedule found "
-            "that is fixed in advance, with the same measures and at the same confidence:"
+            f"In mean {objective}, the rule is {gap} {'below' if ours <= theirs else 'above'} the best "
+            "schedule found that is fixed in advance, with the same measures and at the same confidence:"
         )
     return [textwrap.fill(said, WIDTH), *Calendar.from_json(fixed["calendar"]).lines(fixed["plan"])]
 
@@ -206,6 +206,11 @@ def _deaths(result: Result) -> list[str]:
         return ["The model has no outcome named for deaths, so what this plan costs in lives is not shown."]
     name = "deaths" if "deaths" in names else names[0]
     at, which = (BAND[0], ", as medians over the draws") if name + BAND[0] in idle else ("", "")
+    ours, theirs, name = (
+        number(outcomes[name + at]),
+        number(idle[name + at]),
+        re.sub("^deaths$", "Deaths", name),
+    )
     return [
-        f"{'Deaths' if name == 'deaths' else name}: {number(outcomes[name + at])} under this plan, against {number(idle[name + at])} with no measures{which}."
+        textwrap.fill(f"{name}: {ours} under this plan, against {theirs} with no measures{which}.", WIDTH)
     ]

@@ -89,7 +89,7 @@ class OptimiseTask:
     def _shadow_prices(
         self, algorithm: GeneticAlgorithm, state: SearchState, pool: Pool, draws: range = range(0)
     ) -> dict[str, ShadowPrice]:
-        """Price the limits, if a search by gradients has settled. Otherwise any saving could be mere chance."""
+        """Price the limits if a search by gradients has settled. Otherwise a saving could be chance."""
         case, best = self.case, state.best
         is_settled = isinstance(algorithm, MemeticSearch) and state.done and best and best.merit[0] == 0
         if not (is_settled and self.options.limits and Traits.of(case.problem).is_differentiable):

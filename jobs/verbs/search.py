@@ -133,8 +133,9 @@ def default_search(
         for other in case.comparators.values()
         if other.problem is case.problem and other.x is not idle
     ]
+    shared["no_measures"] = space.neutral
     return MultistartSearch(
-        **shared | {"no_measures": space.neutral},
+        **shared,
         descender=Descender(pool, quick or problem, problem, names, space, options.tolerance, reduction, key),
         starts=options.starts,
         alternatives=np.array(strategies) if strategies else None,

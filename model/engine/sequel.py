@@ -18,7 +18,7 @@ ROUGHLY = 1e-3  # the accuracy that is enough to tell a wave
 
 
 def infections(system: System) -> list[Move]:
-    """Return the moves of [reproduction]'s infections, or else those that need people outside their source."""
+    """Return the moves of [reproduction]'s infections, or else those that need others than their source."""
     if reproduction := system.declaration.reproduction:
         return [move for move in system.moves if move.name in reproduction.infections]
     return [move for move in system.moves if move.source and move.target and _needs_others(move)]

@@ -137,7 +137,7 @@ class Control(NamedTuple):
 
 
 class Setting(NamedTuple):
-    """What a strategy gives a control: its values, or else those by which its labels go, the highest first."""
+    """What a strategy gives a control: its values, or those by which its labels go, the highest first."""
 
     value: Expression
     is_an_order: bool

@@ -34,7 +34,16 @@ INCIDENCE, CASES, ADMISSIONS, ICU_ADMISSIONS, IN_HOSPITAL, IN_ICU, DEATHS, YLL, 
 
 Content = dict[str, Any]
 Values = dict[str, Any]  # of parameters, and of the knots of inputs
-_ROWS = {"S": S, "E": E, "P": slice(P, I), "I": slice(I, L), "L": slice(L, R), "R": R, "S2": S2, "E2": E2}
+_ROWS: dict[str, int | slice] = {
+    "S": S,
+    "E": E,
+    "P": slice(P, I),
+    "I": slice(I, L),
+    "L": slice(L, R),
+    "R": R,
+    "S2": S2,
+    "E2": E2,
+}
 _BY_AGE, _BY_STRATUM, _BY_BOTH = ["age"], ["stratum"], ["stratum", "age"]
 _DETECTION = ("detection_start", "detection_end", "detection_shape", "detection_midpoint_day")
 _MOVED = [(c == ISOLATED) - (c == UNDETECTED) for c in range(len(STRATA))]

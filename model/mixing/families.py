@@ -39,6 +39,9 @@ class Reviews(NamedTuple):
     stay: int = 14
 
 
+USUAL_REVIEWS = Reviews()
+
+
 @dataclass(frozen=True)
 class Family:
     """The plans of one kind over one calendar. Its controls are read as those of a declared model are.
@@ -52,7 +55,7 @@ class Family:
     every: str | int | None = None  # in place of equal stages: "month", "week" or a number of days
     groups: tuple[float, ...] = ()  # the first age of each
     levels: tuple[float, ...] = ()
-    reviews: Reviews = Reviews()
+    reviews: Reviews = USUAL_REVIEWS
 
     @property
     def scales_ages(self) -> bool:
@@ -82,7 +85,9 @@ class Family:
             control = read_control(entry | ages, (name,), model, lambda names, keys, model: names)
             starts, lengths = control.starts, np.diff(control.starts, append=release)
             if not self.every:
-                starts = first + np.arange(self.equal_stages) * (release - first) // self.equal_stages
+                starts = (
+                    first + np.arange(self.equal_stages, dtype=float) * (release - first) // self.equal_stages
+                )
             elif lengths[-1] < SHORTEST_LAST_STAGE * lengths.max():
                 starts = starts[:-1]
             found[name] = control._replace(starts=starts, has_stages=bool(self.every) or len(starts) > 1)

@@ -59,7 +59,11 @@ def _contacts(family: Family) -> dict[str, str]:
 
 def _rule(family: Family) -> Content:
     calendar, (every, delay, stay) = family.calendar, family.reviews
-    rule = {"watches": "hospital_admissions", "up": [*RAISES], "down": [f"ease * {name}" for name in RAISES]}
+    rule: Content = {
+        "watches": "hospital_admissions",
+        "up": [*RAISES],
+        "down": [f"ease * {name}" for name in RAISES],
+    }
     rule |= {
         "every": every,
         "delay": delay,
@@ -125,7 +129,8 @@ def _declared(family: Family, wanes: bool) -> tuple[Content, dict[str, Knots]]:
         "flows": {
             "importation": {  # outside hospital, the study gives every band the shares of the oldest
                 "to": "L",
-                "count": f"imports / {LANES} * (undiagnosed_import_share + moved * diagnosed_at_home[{AGES[-1]}])",
+                "count": f"imports / {LANES} * "
+                f"(undiagnosed_import_share + moved * diagnosed_at_home[{AGES[-1]}])",
             }
         },
         "outputs": {
@@ -150,7 +155,7 @@ class Future:
         self._values: Values = {}
 
     def use(self, values: Values) -> Runner:
-        """Return the runner, with a baseline's values. They must not have changed since they were last used."""
+        """Return the runner, with a baseline's values. They must not have changed since their last use."""
         if values is not self._values:
             self.runner.set(values)
             self._values = values

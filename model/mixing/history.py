@@ -32,7 +32,8 @@ _CONTACTS = {
     ),
     "outside": "(1 - rise * fade) ** 2",
     "m": "1 - is_elderly * elderly_reduction * withdrawal",
-    "mixing": "contacts_home + outside * (other * contacts_other + school * contacts_school + work * contacts_work)",
+    "mixing": "contacts_home + outside * "
+    "(other * contacts_other + school * contacts_school + work * contacts_work)",
     "met": "m * (mixing @ (m / N * infectious))",
 }
 

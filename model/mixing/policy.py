@@ -34,7 +34,7 @@ def series_of(calendar: Calendar) -> dict[str, range]:
 
 @dataclass(frozen=True)
 class Policy:
-    """The problem that evaluates a family's plans on the full model. Unless they are rules, it has gradients."""
+    """The problem that runs a family's plans on the full model. Unless they are rules, it has gradients."""
 
     baseline: Baseline
     family: Family
@@ -146,7 +146,7 @@ class Policy:
     def run(
         self, x: Array, outputs: tuple[str, ...] = future.OUTPUTS, *, is_taped: bool = False
     ) -> Runner | None:
-        """Run a plan, and return the runner that holds its outputs until the next run, or None if it failed."""
+        """Run a plan, and return the runner, which holds its outputs until the next run. None if it fails."""
         runner = future.future(self.family, bool(self.baseline.immunity.omega), outputs).use(self._values)
         if self.family.by == ALERT:
             runner.set(dict(zip(self.variables, x.tolist(), strict=True)))
@@ -168,7 +168,7 @@ class Policy:
 
     def by_variable(self, by_factor: Array) -> Array:
         """Return a gradient by the variables, given that by the factors (stages, 19)."""
-        return np.bincount(self.family.sources.ravel() + 1, by_factor.ravel())[1:]
+        return np.asarray(np.bincount(self.family.sources.ravel() + 1, by_factor.ravel())[1:], dtype=float)
 
     @cached_property
     def clinical(self) -> Clinical:

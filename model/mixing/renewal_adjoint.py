@@ -23,7 +23,7 @@ from .renewal import BLOCK, HOSPITAL_SERIES, ICU_SERIES, IN_PHASE_2, ONSET_SERIE
 
 @inline
 def _plus(z: Filters, w: Rows, x: Vec) -> Filters:
-    """Return the filters' adjoints, after a sum of the filters with the weights `w` has had the adjoint `x`."""
+    """Return the filters' adjoints, after their sum with the weights `w` has had the adjoint `x`."""
     return (
         z[0] + w[0] * x,
         z[1] + w[1] * x,

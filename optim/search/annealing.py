@@ -74,7 +74,9 @@ class Annealing:
     def _terms(self, scores: Array) -> Array:
         """Return how far each plan is beyond the limits, and its objective."""
         beyond = np.maximum(self.goal.excess(scores) + self.margin, 0).sum(axis=1)
-        return np.where(np.isfinite(scores).all(axis=1)[:, None], np.array([beyond, scores[:, 0]]).T, 1e100)
+        return np.where(
+            np.isfinite(scores).all(axis=1, keepdims=True), np.array([beyond, scores[:, 0]]).T, 1e100
+        )
 
     def _best(self, X: Array, terms: Array) -> tuple[Array, Array]:
         terms, rows = np.unique(terms, axis=0, return_index=True)
@@ -91,7 +93,7 @@ class Annealing:
 
     @cached_property
     def _neighbours(self) -> tuple[Array, Indices, Indices, int]:
-        """Each tie's time, its measure's tie before it and after it or else itself, and the measures' number."""
+        """Each tie's time; its measure's ties before and after it, or itself; and how many measures."""
         firsts = self._ties[0]
         times, measures = (
             (self.stages.starts[firsts], self.stages.measures[firsts])
@@ -102,10 +104,10 @@ class Annealing:
         for measure in np.unique(measures):
             row = np.flatnonzero(measures == measure)
             earlier[row[1:]], later[row[:-1]] = row[:-1], row[1:]
-        return times, earlier, later, len(np.unique(measures))
+        return times.astype(float), earlier, later, len(np.unique(measures))
 
     def _moved(self, X: Array) -> Array:
-        """Return each plan with a few steps between levels that are near in time, or with its stages moved."""
+        """Return each plan with a few steps between levels, near in time, or with its stages moved."""
         rng, (firsts, sources), (times, earlier, later, measures) = self.rng, self._ties, self._neighbours
         count, shape, reach = len(firsts), (CHAINS, len(MORE_STEPS)), 2 * measures
         centres, rows = rng.integers(count, size=(CHAINS, 1)), np.arange(CHAINS)[:, None]

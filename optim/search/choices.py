@@ -49,7 +49,7 @@ class Levels:
 
     @cached_property
     def _table(self) -> tuple[Indices, Array, Indices]:
-        """The variables, their levels with the last repeated until all have as many, and how many each has."""
+        """The variables, their levels with the last repeated to one length, and how many each has."""
         counts = np.array([len(each) for each in self.values.values()])
         table = [np.pad(each, (0, counts.max() - len(each)), "edge") for each in self.values.values()]
         return np.array([*self.values]), np.array(table), counts
@@ -80,7 +80,7 @@ class Stages:
         )
 
     def ties(self, chosen: Indices) -> Indices:
-        """Return numbers that are equal for the variables which must be, if only the `chosen` dates see change."""
+        """Return numbers that are equal where the variables must be, if only `chosen` dates see change."""
         ties = np.empty(len(self.starts), dtype=np.int64)
         ties[self._order] = (
             np.cumsum(self._is_first | np.isin(self.starts[self._order], self.dates[chosen])) - 1
@@ -98,7 +98,7 @@ class Stages:
         np.add.at(sizes, at, 1)
         np.add.at(sums, at, z)
         sizes, sums = sizes.cumsum(axis=0), sums.cumsum(axis=0)
-        # What one value for each measure explains of the sum of squares, from before one period to before another.
+        # What one value for each measure explains of the sum of squares, between any two dates.
         explained = ((sums - sums[:, None]) ** 2 / np.maximum(sizes - sizes[:, None], 1)).sum(axis=2)
         explained[np.tril_indices(count + 1)] = -np.inf
         best, earlier = explained[0], []

@@ -117,8 +117,9 @@ class Descent:
         best, stride = between(dates, x), max(len(stages.dates) // (4 * len(dates) + 4), 1)
         for _ in range(DATE_PASSES):
             before = best
-            for i, way in np.ndindex(len(dates), 2):
-                moved = dates + np.eye(len(dates), dtype=int)[i] * (2 * way - 1) * stride
+            for i, way in np.ndindex(len(dates), 3):  # earlier, later, and anywhere
+                moved = dates.copy()
+                moved[i] = dates[i] + (2 * way - 1) * stride if way < 2 else self.rng.integers(len(stages.dates))
                 if 0 <= moved[i] < len(stages.dates) and moved[i] not in dates:
                     found = between(moved, best.x)
                     best, dates = (found, moved) if found.merit < best.merit else (best, dates)
@@ -129,7 +130,7 @@ class Descent:
         return best
 
     def _rounded(self, x: Array) -> Array:
-        """Put a relaxed plan on the levels. Each stage fixes what rounding moves least, and searches the rest."""
+        """Put a relaxed plan on the levels. Each stage fixes what moves least, and searches the rest."""
         fixed = np.zeros(len(x), dtype=bool)
         for stages_left in range(ROUNDING_STAGES, 1, -1):
             nearest = self.space.levels.nearest(x)
@@ -182,7 +183,7 @@ class Descent:
         return best if best is before else self._minimise(best.x, self.has_levels)
 
     def _without_idle_measures(self, best: Candidate) -> Candidate:
-        """Give the variables that have no effect their neutral values, so that the plan asks for nothing idle."""
+        """Give the variables that have no effect their neutral values, so that no measure is idle."""
         if best.merit[0] > 0 or self.has_levels.all():
             return best
         is_idle = np.bincount(self.ties, self.solver.sensitivities(best.x) * self.span)[self.ties] < IDLE

@@ -53,7 +53,7 @@ class Sample(NamedTuple):
         scores += (X[:, None] * self.corrections[:, :-1]).sum(axis=2)
         worst = np.where(self.held[:, None], Y[..., 1:], -np.inf).max(axis=0)
         scores[:, 1:] = np.where(self.held.any(axis=0), worst, scores[:, 1:])
-        return np.where(np.isfinite(Y).all(axis=(0, 2))[:, None], scores, np.nan)
+        return np.where(np.isfinite(Y).all(axis=(0, 2), keepdims=True).reshape(-1, 1), scores, np.nan)
 
 
 class _Spent(Exception):
@@ -130,7 +130,7 @@ class Lagrangian:
 
         def function(z: Array) -> tuple[float, Array]:
             value, gradient = self._lagrangian(plan(z))
-            return value, np.bincount(sources, gradient) * span
+            return value, span * np.asarray(np.bincount(sources, gradient), dtype=float)
 
         def rank(plan: Candidate) -> tuple[bool, tuple[float, float]]:
             return not (self.goal.excess(plan.score) <= -margin).all(), plan.merit
@@ -254,13 +254,13 @@ class Lagrangian:
         return float(np.abs(np.append(step, of_means)).max(initial=0))
 
     def _smooth_maximum(self, series: Array, i: int) -> tuple[float, Array]:
-        """Return a peak by the exponential method of multipliers (Kort and Bertsekas 1972), and its gradient."""
+        """Return a peak and its gradient, by exponential multipliers (Kort and Bertsekas 1972)."""
         sharpness, peak = self._sharpness / self._scale, series.max()
         terms = self._peak_multipliers[i] * np.exp(sharpness * (series - peak))
         return peak + np.log(terms.sum()) / sharpness, terms / terms.sum()
 
     def _limits_on_means(self, x: Array) -> tuple[float, Array]:
-        """Return their part of the Lagrangian, and its derivative by each mean. This takes a run of its own."""
+        """Return their part of the Lagrangian, and its derivative by each mean, from a run of its own."""
         score = self._scores(self.surrogate, x[None], self._values(self.surrogate, x)[:, None])[0]
         excess = self.goal.excess(score)[self._averaged] + self._margin
         forces = np.maximum(self._mean_multipliers + self._penalty * excess, 0)

@@ -83,7 +83,7 @@ class Descender:
     def polish(
         self, counts: EvaluationCounts, starts: list[Start], budget: int, margin: float = 0.0
     ) -> list[Candidate]:
-        """Improve plans that may be chosen, on the exact problem. Over draws, their scores are the surrogate's."""
+        """Improve plans that may be chosen, on the exact problem. Over draws, the surrogate scores them."""
         requests = [each._replace(margin=margin) for each in self._requests(starts, Aim.POLISH, True, budget)]
         if not self.reduction:
             return self._descend(counts, requests)

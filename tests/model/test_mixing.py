@@ -7,7 +7,6 @@ from scipy.optimize import fixed_point
 from benchmarks.reference import Reference
 from epimix.model.curves import knots
 from epimix.model.demography import life_expectancy
-from epimix.model.mixing.baseline import run
 from epimix.model.mixing.clinical import fatality
 from epimix.model.mixing.history import Replay
 from epimix.model.mixing.outcomes import OUTCOMES
@@ -42,7 +41,10 @@ def plans(policy, n, seed=0):
 @pytest.mark.slow
 def test_all_outcomes_agree_with_scipy(folder, case):
     policy = case_of(data=folder, **CASES[case]).problem
-    reference, X = Reference(policy.baseline, policy.by, policy.months), plans(policy, 2)
+    reference, X = (
+        Reference(policy.baseline, policy.family.by, CASES[case].get("months", 6)),
+        plans(policy, 2),
+    )
     for x, y in zip(X, policy.evaluate(X), strict=True):
         assert dict(zip(OUTCOMES, y, strict=True)) == pytest.approx(reference.outcomes(x), rel=2e-4)
 
@@ -75,22 +77,16 @@ def test_a_plan_has_the_same_bits_in_any_batch(folder, by):
 
 def test_people_are_conserved_when_nobody_dies(folder):
     baseline = case_of(data=folder, set={"ifr_multiplier": 0}).problem.baseline
-    states = np.full((245, 18, 16), np.nan)
-    daily = Replay(baseline.demography, baseline.origin, 30, 274, True).run(
-        baseline.parameters.vector(), states
-    )
-    assert daily[-1, -1] > 0.01
+    replay, values = Replay(baseline.demography, baseline.origin, 30, 274, True), baseline.parameters.vector()
+    states = replay.states(values)
+    assert replay.run(values)[-1, -1] > 0.01 and len(states) == 245
     assert states.min() >= 0
     np.testing.assert_allclose(states.sum(axis=1) / baseline.demography.population, 1, rtol=1e-12)
 
 
 def test_the_living_and_the_dead_add_up(folder):
-    policy = case_of(data=folder).problem
-    policy.timeline.inputs[..., -1] = 0  # no imports
-    baseline = policy.baseline
-    daily, states = run(
-        baseline.state, baseline.demography, policy.clinical, policy.timeline, np.ones((1, 19))
-    )
+    policy = case_of(data=folder, set={"probe_cases": 0}).problem
+    daily, states = policy.simulate(np.ones(16)), policy.states(np.ones(16))
     assert states[0].sum() - states[-1].sum() == pytest.approx(np.trapezoid(daily[:, 6]), rel=1e-4)
 
 
@@ -117,7 +113,7 @@ def test_uncapped_deaths_are_the_infections_times_the_fatality(folder):
     options = {"r0": 3, "prevalence": 1e-7, "set": {"ifr_multiplier": 3}}
     policy = case_of(data=folder, fatality="uncapped", **options).problem
     baseline, x = policy.baseline, np.ones((1, 16))
-    _, states = run(baseline.state, baseline.demography, policy.clinical, policy.timeline, np.ones((1, 19)))
+    states = policy.states(x[0])
     expected = (states[0, 0] - states[-1, 0]) @ (3 * fatality(baseline.demography))
     assert policy.evaluate(x)[0, 0] == pytest.approx(expected, rel=1e-4)
     assert case_of(data=folder, **options).problem.evaluate(x)[0, 0] < 0.6 * expected

@@ -7,25 +7,23 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from benchmarks.reference import WEIGHT, Reference, knot
-from epimix.jobs import InputError
 from epimix.model.mixing import views
 from epimix.model.mixing.equations import DAILY
 from epimix.model.mixing.outcomes import OUTCOMES
-from epimix.model.mixing.parameters import MOST_STAGES
 from epimix.model.mixing.reduction import ReducedPolicy
 from tests.support import case_of
 
 MILDER = {"immunity_days": 120, "severity": 0.4, "h": 0.7}
 
 
-def by_scipy(policy, x):
+def by_scipy(policy, months, x):
     """The reference, with two more compartments, stages and a factor after release."""
-    plain, outlook = Reference(policy.baseline, policy.by, policy.months), policy.baseline.immunity
-    T, first, z, stages = plain.T, plain.start + 1, outlook.z, x.reshape(policy.stages, -1)
+    plain, outlook = Reference(policy.baseline, policy.family.by, months), policy.baseline.immunity
+    T, first, z, stages = plain.T, plain.start + 1, outlook.z, x.reshape(policy.family.stages, -1)
     edges = [first + k * (T - first) // len(stages) for k in range(len(stages) + 1)]
 
     def contacts(t, x, outside=0.81):
-        if policy.by == "age":
+        if plain.by == "age":
             m, g = (
                 knot(t, (first - 1, first, T, T + 1), (np.ones(16), x, x, np.minimum(z, plain.after))),
                 np.ones(3),
@@ -85,7 +83,10 @@ def plans(policy, n):
 def test_the_full_model_agrees_with_scipy(folder, options):
     policy = case_of(data=folder, **options).problem
     X = plans(policy, 1)
-    found, expected = dict(zip(OUTCOMES, policy.evaluate(X)[0], strict=True)), by_scipy(policy, X[0])
+    found, expected = (
+        dict(zip(OUTCOMES, policy.evaluate(X)[0], strict=True)),
+        by_scipy(policy, options.get("months", 6), X[0]),
+    )
     assert {name: found[name] for name in expected} == pytest.approx(expected, rel=2e-4)
 
 
@@ -110,14 +111,9 @@ def test_equal_stages_have_the_bits_of_a_constant_plan(folder, by):
         assert np.array_equal(kernel(one).evaluate(X), kernel(three).evaluate(np.tile(X, 3)))
 
 
-def test_no_more_stages_are_taken_than_the_search_kernel_has_room_for():
-    with pytest.raises(InputError, match="--stages should be less than or equal to"):
-        case_of(country="Belgium", stages=MOST_STAGES + 1)
-
-
 def test_people_are_conserved_as_immunity_wanes(folder):
     policy = case_of(data=folder, set=MILDER | {"ifr_multiplier": 0, "probe_cases": 0}).problem
-    states = policy.run(np.ones(16))[1]
+    states = policy.states(np.ones(16))
     assert states[0, 18].min() > 0  # it waned in the past too
     np.testing.assert_allclose(states.sum(axis=1) / policy.baseline.demography.population, 1, rtol=1e-12)
 

@@ -172,7 +172,8 @@ class DeclaredCase:
             )
             notes.append(Note("prior_draws", said))
         if outcomes and self.model.strategies:
-            said = f"Each of {some([*self.model.strategies])} is this plan, but for the controls that the file gives it."
+            names = some([*self.model.strategies])
+            said = f"Each of {names} is this plan, but for the controls that the file gives it."
             notes.append(Note("strategies", said))
         if walks := [name for name, each in self.model.inputs.items() if each.walk]:
             notes.append(Note("idle_walks", f"With no fit, a random walk stays at 0: {some(walks)}."))

@@ -1,4 +1,4 @@
-"""Variants of a declared model's content: with the options that shape a schedule, and with its rules fixed."""
+"""Variants of a declared model: with the options that shape a schedule, and with its rules fixed."""
 
 import datetime
 import math
@@ -17,7 +17,7 @@ FIXED_STAGES = 12  # of the schedule that stands in for a rule, in a model that 
 
 
 def with_schedule(content: Content, options: Mapping[str, str]) -> Content:
-    """Return a sound model's content with --horizon, --every, --groups and --levels in place of its own keys."""
+    """Return a sound model with --horizon, --every, --groups and --levels in place of its own keys."""
     model = system_of(content).declaration
     for name, text in options.items():
         changed = (
@@ -71,7 +71,7 @@ def _with_key(content: Content, model: Declaration, key: str, text: str) -> Cont
 
 
 def with_fixed_levels(content: Content) -> Content | None:
-    """Return a model whose rules are controls, which set each month's level in advance. None if it is unsound.
+    """Return a model whose rules are controls that set each month's level, or None if that is unsound.
 
     The controls that only the rules' thresholds read become parameters, at their usual values.
     """

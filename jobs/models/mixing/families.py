@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
@@ -87,7 +88,8 @@ def family(by: str, decision: int, options: MixingOptions) -> Family:
         raise InputError(f"{flag(fault.keys[-1])} {fault.message}") from None
     if count > MAX_VARIABLES:
         raise InputError(
-            f"a plan has {count:,} variables, and the limit is {MAX_VARIABLES:,}. Use longer stages, or --groups."
+            f"a plan has {count:,} variables, and the limit is {MAX_VARIABLES:,}. "
+            "Use longer stages, or --groups."
         )
     return found
 
@@ -111,7 +113,7 @@ def _horizon(text: str | None, decision: int) -> int | None:
 
 
 def plan_space(inputs: Callable[[], "Inputs"], options: MixingOptions) -> PlanSpace:
-    """Return the variables of every family that the options allow, so that a plan's own names can tell which."""
+    """Return the variables of every family that the options allow, so that a plan's names can tell which."""
     is_dated = options.every == "month" or options.horizon  # otherwise the names are the same from any day
     decision = day_of(options.decision or inputs().decision) if is_dated else 0
     asked = family(checked_name(options.by or AGE), decision, options)
@@ -144,7 +146,7 @@ def calendar_of(found: Family) -> calendars.Calendar | None:
     labels = {name: [""] for name in found.controls}
     if AGE in labels:
         firsts = [*map(int, found.controls[AGE].labels)]
-        labels[AGE] = [f"{a}{calendars.DASH}{b - 1}" for a, b in zip(firsts, firsts[1:], strict=False)] + [
+        labels[AGE] = [f"{a}{calendars.DASH}{b - 1}" for a, b in itertools.pairwise(firsts)] + [
             f"{firsts[-1]}+"
         ]
     # The clock ends a day late, so that the release is a row of the calendar.
@@ -180,7 +182,7 @@ def rule_hints(policy: Policy) -> SearchHints:
             low, high
         )
 
-    # Good rules have a mild first level and a strict second, and ease soon. The thresholds depend on the limit.
+    # Good rules have a mild first level and a strict second, and ease soon. Thresholds depend on the limit.
     ladders = [
         [second / ratio, second, 2 * second, mild, strict, low[count], 1]
         for second in high[0] * np.geomspace(4e-3, 0.4, 12)

@@ -122,7 +122,7 @@ class MixingPages(Pages):
     """The mixing model's pages."""
 
     def of(self, result: Stored) -> Pages:
-        """Return the pages for one result. A rule's variables are not all factors, so they have no one scale."""
+        """Return the pages for one result. A rule's variables are not all factors, and have no one scale."""
         return (
             replace(self, labels=replace(self.labels, scale=None))
             if result.options.get("by") == ALERT

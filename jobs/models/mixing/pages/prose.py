@@ -34,8 +34,9 @@ def plan_in_words(plan: dict[str, float]) -> list[str]:
             for threshold, factor in zip(RAISES, ALERT_FACTORS, strict=True)
         )
         return [
-            f"The plan is a rule that follows daily hospital admissions. It cuts mixing outside the home {listed(steps)} "
-            f"admissions, and eases a level once they are below {plan['ease']:.0%} of that level's threshold."
+            "The plan is a rule that follows daily hospital admissions. "
+            f"It cuts mixing outside the home {listed(steps)} admissions, and eases a level once they are "
+            f"below {plan['ease']:.0%} of that level's threshold."
         ]
     stages = [dict(items) for _, items in groupby(plan.items(), lambda item: item[0].partition("_stage_")[2])]
     if len(stages) == 1:
@@ -62,7 +63,8 @@ def _describe_stage(factors: dict[str, float]) -> str:
     groups += [(AT_PLACE[name], percent) for name, percent in percents.items() if name in AT_PLACE]
     cuts = [f"to {percent}% {where}" for where, percent in groups if percent < 100]
     if len(cuts) > MOST_GROUPS:
-        return f"keeps mixing at {min(percents.values())}% to {max(percents.values())}% of the usual, by age, as shown below"
+        least, most = min(percents.values()), max(percents.values())
+        return f"keeps mixing at {least}% to {most}% of the usual, by age, as shown below"
     rest = ", and leaves the rest alone" if 100 in percents.values() else ""
     return f"cuts mixing from its usual level {listed(cuts)}{rest}"
 
@@ -71,7 +73,8 @@ def _describe_deaths(analysis: Analysis) -> list[str]:
     """Say what the plan gives, beside the same family's plan of no measures on the same draws."""
     ours = analysis.outcomes
     daily = analysis.tables["daily"]
-    period = f"from {day(daily.date[daily.phase == 2].iloc[0])} to {day(analysis.options.get('horizon') or daily.date.iloc[-1])}"
+    last = analysis.options.get("horizon") or daily.date.iloc[-1]
+    period = f"from {day(daily.date[daily.phase == 2].iloc[0])} to {day(last)}"
     if not (theirs := analysis.landmarks.get(NO_MEASURES)):  # an analysis from an earlier release
         theirs, without = dict(analysis.unmitigated), f"in {UNMITIGATED}"
         if "deaths_p50" in ours:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
 from .....model.mixing.parameters import AGES
@@ -56,7 +57,9 @@ def _series_chart(daily: pd.DataFrame, name: str, limit: float | None, horizon: 
         if limit is not None:
             limit_line(axes, limit)
         if horizon:
-            axes.axvline(np.datetime64(horizon), color=GREY, linewidth=0.9, label="last day counted")
+            axes.axvline(
+                date2num(np.datetime64(horizon)), color=GREY, linewidth=0.9, label="last day counted"
+            )
         _shade_plan(axes, daily)
         if is_cut_off:
             axes.set_ylim(top=top)

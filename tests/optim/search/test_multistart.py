@@ -10,16 +10,22 @@ from scipy.optimize import minimize
 from epimix.optim import driver, stopping
 from epimix.optim.driver import CheckpointPolicy, drive
 from epimix.optim.errors import Halted
-from epimix.optim.gradients import highest, with_columns, with_variables
+from epimix.optim.gradients import Gradients, Surveyor
 from epimix.optim.parallel.pool import Pool
 from epimix.optim.problem import Goal, bounds
 from epimix.optim.scenarios import ScenarioReduction
+from epimix.optim.search.candidates import EvaluationCounts
+from epimix.optim.search.choices import Levels, Stages
+from epimix.optim.search.cma import CMASearch
 from epimix.optim.search.derivative_free import DerivativeFreeSearch
-from epimix.optim.search.levels import Levels
-from epimix.optim.search.memetic import GeneticAlgorithm, MemeticSearch
-from epimix.optim.search.multiobjective import FrontSearch, scored
+from epimix.optim.search.descent import Space
+from epimix.optim.search.hints import SearchHints
+from epimix.optim.search.memetic import GeneticAlgorithm
+from epimix.optim.search.multiobjective import scored
+from epimix.optim.search.multistart import Descender, MultistartSearch, Start
+from epimix.optim.search.multistart_front import MultistartFrontSearch
 from epimix.optim.search.operators import Breeding
-from epimix.optim.search.slsqp import SLSQP, restore_feasibility
+from epimix.optim.search.slsqp import restore_feasibility
 
 GOAL = Goal("cost", {"peak": 1.0})
 LEVELS = (0.1, 0.25, 0.7, 1.0)
@@ -65,15 +71,20 @@ class Waves:
         return minimize(cost, np.array(box)[:, 0], bounds=box, constraints=limits, tol=1e-12).fun
 
 
-def algorithm(problems, pool, names=GOAL.outcomes, reduction=None, method=MemeticSearch, **settings):
+def algorithm(
+    problems, pool, names=GOAL.outcomes, reduction=None, method=MultistartSearch, goal=GOAL, **settings
+):
     scorers = [pool.scorer(problem, names, reduction, key=key) for key, problem in enumerate(problems)]
-    levels = Levels.of(problems[0])
-    return method(
-        GOAL, *bounds(problems[0]), scorers[0], scorers[-1], Breeding(20), levels=levels, **settings
-    )
+    (low, high), levels = bounds(problems[0]), Levels.of(problems[0])
+    if method is MultistartSearch:
+        space = Space(low, high, high, levels, settings.get("stages"))
+        settings["descender"] = Descender(pool, problems[0], problems[-1], names, space, 1e-4, reduction)
+    if method is CMASearch:
+        settings["hints"] = SearchHints(lambda X: X, high[None], high[None])
+    return method(goal, low, high, scorers[0], scorers[-1], Breeding(20), levels=levels, **settings)
 
 
-def search(*problems, budget=20_000, pool=None, checkpointing=None, **settings):
+def search(*problems, budget=200_000, pool=None, checkpointing=None, **settings):
     pool = pool or Pool()
     method = algorithm(problems, pool, **settings)
     state = method.start(1)
@@ -81,31 +92,17 @@ def search(*problems, budget=20_000, pool=None, checkpointing=None, **settings):
     return state
 
 
-def differences(scorer, x):
-    steps = 1e-6 * np.eye(len(x))
-    return ((scorer(x + steps) - scorer(x - steps)) / 2e-6).T
-
-
-@pytest.mark.parametrize(
-    "reduction",
-    [
-        None,
-        ScenarioReduction(range(9), [0, 2]),
-        ScenarioReduction(range(9), [1, 1], 0.8),
-        ScenarioReduction(range(9), [1, 1], 1.0),
-        ScenarioReduction(range(9), [3], None, 2),
-    ],
-)
-def test_gradients_equal_differences_through_any_reduction_and_choice_of_columns_or_variables(reduction):
-    whole = Pool().scorer(Waves(), ("cost", "peak", "sum"), reduction, key=0)
-    tied = with_variables(whole, np.array([1, 0, -1, 1, 2, -1]), np.full(6, 0.4))
-    for scorer, d in ((whole, 6), (with_columns(whole, [1, 0]), 6), (tied, 3)):
-        X = np.random.default_rng(0).uniform(0.1, 1, (3, d))
-        found = highest(scorer.linearised(X))[:, 0]
-        assert np.array_equal(found[..., 0], scorer(X))
-        assert np.array_equal(scorer.windows(X).max(axis=1), scorer(X))
-        assert np.array_equal(scorer.linearised(X[1:2]), scorer.linearised(X)[1:2])
-        np.testing.assert_allclose(found[..., 1:], [differences(scorer, x) for x in X], atol=1e-7)
+def test_a_survey_makes_a_few_draws_stand_for_the_mean_over_all_and_its_gradient():
+    problem, reduction, x = Waves(), ScenarioReduction(range(9), [2]), np.linspace(0.2, 0.9, 6)
+    rows, surveyor = Gradients(problem, ("cost",), ("peak",)), Surveyor(reduction, 6)
+    survey = surveyor.survey(x, Pool().scorer(rows, rows.outcomes, surveyor, key=0)(x[None])[0])
+    whole = Pool().scorer(problem, GOAL.outcomes, reduction, key=0)
+    few = Pool().scorer(problem, ("cost",), ScenarioReduction(survey.typical.tolist(), []), key=0)
+    assert np.array_equal(survey.scores, whole(x[None])[0])
+    X = x + 1e-5 * np.eye(6)
+    corrected = few(X)[:, 0] + X @ survey.corrections[0, :-1] + survey.corrections[0, -1]
+    assert corrected == pytest.approx(whole(X)[:, 0], abs=1e-10)
+    assert few(X)[:, 0] != pytest.approx(whole(X)[:, 0], abs=1e-4)
 
 
 @pytest.mark.parametrize("surrogates", [(), (Waves(scale=0.99),)])
@@ -118,14 +115,13 @@ def test_a_limit_that_many_waves_touch_is_followed_to_the_optimum(surrogates):
 
 def test_a_gradient_costs_one_run_whatever_the_number_of_variables():
     problem, goal = Waves(200), Goal("cost", {"sum": 80})
-    scorer = Pool().scorer(problem, goal.outcomes, key=0)
-    solver = SLSQP(goal, *bounds(problem), scorer, scorer, budget=100)
+    descender, counts = algorithm([problem], Pool(), goal.outcomes, goal=goal).descender, EvaluationCounts()
     problem.runs = 0  # the warm-up does not count
-    solver.run(np.full(200, 0.5), 1e-10, 100)
-    assert problem.runs == solver.evaluations < 100
+    (found,) = descender.polish(counts, [Start(np.full(200, 0.5), goal)], 1000)
+    assert problem.runs == counts.evaluations + 1 < 200  # one more asks which variables are idle
     sizes = problem.shapes.sum(axis=0)  # by Lagrange's method, as no bound is reached
     least = 1 + (sizes.sum() - 80) ** 2 / (sizes**2 / problem.prices).sum()
-    assert solver.merit == pytest.approx((0, least), rel=1e-5)
+    assert found.merit == pytest.approx((0, least), rel=1e-4)
 
 
 def test_a_variable_that_ends_at_a_bound_is_exactly_there():
@@ -135,60 +131,82 @@ def test_a_variable_that_ends_at_a_bound_is_exactly_there():
     assert search(problem).best.x[::2].tolist() == [0, 0, 0]
 
 
-@pytest.mark.parametrize("without", [0, 1])
-def test_only_one_of_the_two_problems_need_be_differentiable(without):
-    problems = Waves(3, scale=0.99), Waves(3)
-    problems[without].is_differentiable = False
-    assert search(*problems).best.merit == pytest.approx((0, Waves(3).least_cost()), rel=2e-3)
-
-
-def test_differences_stand_in_for_a_gradient_that_is_not_finite():
+def test_a_gradient_that_is_infinite_at_a_bound_does_not_stop_a_descent():
     class Steep(Waves):
         def linearised(self, x, scenario):
             values, pullback = super().linearised(x, scenario)
             return values, lambda weights: np.where(x == 1, np.inf, pullback(weights))
 
-    found = algorithm([Steep()], Pool()).polish(state := search(Steep(), budget=1), np.ones(6), 1000)
-    assert found.merit == pytest.approx((0, Waves().least_cost()), rel=1e-4)
-    assert state.failures == 0
+    assert search(Steep()).best.merit == pytest.approx((0, Waves().least_cost()), rel=1e-4)
 
 
-def test_a_search_over_draws_finds_what_differences_find():
-    plain, reduction = Waves(3), ScenarioReduction(range(8), [1])
-    plain.is_differentiable = False
-    exact, differenced = (search(problem, reduction=reduction, patience=2) for problem in (Waves(3), plain))
-    assert exact.best.merit == pytest.approx(differenced.best.merit, rel=1e-3)
-    assert exact.best.merit[0] == 0
+def test_a_peak_is_minimised_under_a_limit_on_a_sum():
+    """The least peak under which the cost can be some value is the limit that gives that cost."""
+    goal = Goal("peak", {"cost": Waves().least_cost()})
+    assert search(Waves(), names=goal.outcomes, goal=goal).best.merit == pytest.approx((0, 1), rel=1e-3)
 
 
-def test_a_newton_step_restores_a_limit_and_leaves_fixed_variables():
+@pytest.mark.parametrize("quantile", [None, 0.8])
+@pytest.mark.parametrize("failures", [0, 3])
+def test_a_search_over_draws_finds_the_optimum_under_the_worst_draw_that_counts(failures, quantile):
+    draws, plain = np.arange(40), Waves()
+    plain.shapes *= np.sort(1 + 0.2 * np.sin(draws))[-1 - failures]
+    prices = 1 + 0.1 * np.sin(3 * draws)
+    plain.prices *= prices.mean() if quantile is None else np.quantile(prices, quantile)
+    found = search(Waves(scale=0.99), Waves(), reduction=ScenarioReduction(range(40), [failures], quantile))
+    assert found.best.merit == pytest.approx((0, plain.least_cost()), rel=2e-4)
+
+
+@pytest.mark.parametrize("changes", [0, 1, 2])
+def test_the_best_dates_are_found_for_a_plan_that_may_change_only_so_often(changes):
+    problem, least = Waves(), np.inf
+    for dates in itertools.combinations(range(1, 6), changes):
+        spans = np.searchsorted(dates, range(6), "right")
+        tied = Waves(changes + 1)
+        tied.shapes, tied.prices = (
+            problem.shapes @ np.eye(changes + 1)[spans],
+            np.bincount(spans, problem.prices),
+        )
+        least = min(least, tied.least_cost())
+    best = search(problem, stages=Stages(np.zeros(6, dtype=int), np.arange(6.0), changes)).best
+    assert np.count_nonzero(np.diff(best.x)) <= changes
+    assert best.merit == pytest.approx((0, least), rel=3e-3)  # a schedule is rounded
+    assert np.array_equal(best.x, best.x.round(6))
+
+
+def test_cma_finds_the_optimum_with_no_gradient_and_on_a_wide_range():
+    problem = Waves(4)
+    problem.variables = dict.fromkeys(problem.variables, (1e-3, 1.0))
+    state = search(problem, method=CMASearch)
+    assert state.done and state.best.merit == pytest.approx((0, problem.least_cost()), rel=0.01)
+
+
+def test_a_newton_step_restores_a_limit():
     scorer, X = Pool().scorer(Waves(), GOAL.outcomes, key=0), np.array([[0.3, 0.41, 0.3, 0.3, 0.3, 0.3]])
     X *= 1.01 / scorer(X)[0, 1]
-    moved = restore_feasibility(X, scorer(X), GOAL, *bounds(Waves()), scorer, np.arange(6) == 0)
+    moved = restore_feasibility(X, scorer(X), GOAL, *bounds(Waves()), scorer)
     assert 0.999 < scorer(moved)[0, 1] <= 1
-    assert moved[0, 0] == X[0, 0]
 
 
-@pytest.mark.parametrize("is_differentiable", [True, False])
+@pytest.mark.parametrize("method", [MultistartSearch, DerivativeFreeSearch])
 @pytest.mark.parametrize("levelled", [(1, 2), range(4)])
-def test_the_best_plan_on_uneven_levels_is_found(levelled, is_differentiable):
+def test_the_best_plan_on_uneven_levels_is_found(levelled, method):
     problem = Waves(4, levelled, 0.7)
-    problem.is_differentiable = is_differentiable
     choices = itertools.product(LEVELS, repeat=len(levelled))
     if len(levelled) == 4:
         Y = problem.evaluate(np.array([*choices]), np.zeros(256))
         least = Y[Y[:, 2] <= 1, 0].min()
     else:
         least = min(problem.least_cost(dict(zip(levelled, choice, strict=True))) for choice in choices)
-    assert search(problem).best.merit == pytest.approx((0, least), rel=1e-3)
+    assert search(problem, method=method).best.merit == pytest.approx((0, least), rel=1e-3)
 
 
-@pytest.mark.parametrize("method", [GeneticAlgorithm, MemeticSearch, DerivativeFreeSearch])
-@pytest.mark.parametrize("stage_map", [None, np.array([0, 0, 0, 1, 1, 1])])
+@pytest.mark.parametrize("method", [GeneticAlgorithm, MultistartSearch, DerivativeFreeSearch, CMASearch])
+@pytest.mark.parametrize("levelled", [3, 6])
 @pytest.mark.parametrize("budget", [1, 2, 21, 23, 40, 90, 600])
-def test_the_answer_is_on_the_levels_and_is_the_plan_that_was_scored(method, stage_map, budget):
-    exact = Waves(6, range(3))
-    state = search(Waves(6, range(3), 0.99), exact, budget=budget, method=method, stage_map=stage_map)
+def test_the_answer_is_on_the_levels_and_is_the_plan_that_was_scored(method, levelled, budget):
+    exact = Waves(6, range(levelled))
+    state = search(Waves(6, range(levelled), 0.99), exact, budget=budget, method=method)
     assert np.isin([state.best.x[:3], *state.X[:, :3]], LEVELS).all()
     assert state.evaluations <= budget
     if state.best.merit[0] < np.inf:
@@ -199,8 +217,8 @@ def test_the_answer_is_on_the_levels_and_is_the_plan_that_was_scored(method, sta
 def test_a_front_is_on_the_levels_and_reaches_the_cheapest_plan(levelled):
     problem, pool, objectives = Waves(4, levelled), Pool(), ("cost", "sum")
     template = algorithm([Waves(4, levelled, 0.999), problem], pool, scored(objectives, GOAL), patience=1)
-    front = FrontSearch(objectives, template, seed=1)
-    drive(front, state := front.start(), pool, 5000)
+    front = MultistartFrontSearch(objectives, template, seed=1)
+    drive(front, state := front.start(), pool, 100_000)
     assert len(state.front) > 5
     assert np.isin(state.front[:, list(levelled)], LEVELS).all()
     assert np.array_equal(state.front_scores, problem.evaluate(state.front, np.zeros(len(state.front))))
@@ -210,7 +228,7 @@ def test_a_front_is_on_the_levels_and_reaches_the_cheapest_plan(levelled):
 
 def packed(pool=None, checkpointing=None, problems=None, reduction=None):
     problems = problems or (Waves(4, [1], 0.99), Waves(4, [1]))
-    state = search(*problems, budget=250, pool=pool, checkpointing=checkpointing, reduction=reduction)
+    state = search(*problems, budget=2000, pool=pool, checkpointing=checkpointing, reduction=reduction)
     return {name: values.tobytes().hex() for name, values in state.pack().items()}
 
 
@@ -225,14 +243,14 @@ def test_stops_change_nothing(monkeypatch, reduction, copy_seconds):
     while True:
         monkeypatch.setattr(stopping, "received", "")
         problems = Waves(4, [1], 0.99), Waves(4, [1])
-        problems[0].signal_at = 170 if reduction else 25
+        problems[0].signal_at = 700 if reduction else 200
         try:
             policy = CheckpointPolicy(lambda at, last: saved.append(at), earlier=saved[-1])
             found = packed(None, policy, problems, reduction)
             break
         except Halted:
             assert len(saved) < 200
-    assert len(saved) > 5
+    assert len(saved) > 3
     assert found == expected
 
 
