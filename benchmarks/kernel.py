@@ -46,7 +46,7 @@ def final_candidates(args, months, rng):
     return scipy(1e-9), {
         "NumPy, solve_ivp at rtol 1e-5": (1, lambda: scipy(1e-5)),
         "Numba loops, RK4 at 1 day": (5, lambda: [loops.deaths(K) for K in matrices * 5]),
-        "full kernel": (5, lambda: full.evaluate(batch[: 5 * PLANS])[:, 0]),
+        "full model, on the engine": (5, lambda: full.evaluate(batch[: 5 * PLANS])[:, 0]),
         "search kernel": (200, lambda: quick.evaluate(batch)[:, 0]),
     }
 

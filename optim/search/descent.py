@@ -119,7 +119,9 @@ class Descent:
             before = best
             for i, way in np.ndindex(len(dates), 3):  # earlier, later, and anywhere
                 moved = dates.copy()
-                moved[i] = dates[i] + (2 * way - 1) * stride if way < 2 else self.rng.integers(len(stages.dates))
+                moved[i] = (
+                    dates[i] + (2 * way - 1) * stride if way < 2 else self.rng.integers(len(stages.dates))
+                )
                 if 0 <= moved[i] < len(stages.dates) and moved[i] not in dates:
                     found = between(moved, best.x)
                     best, dates = (found, moved) if found.merit < best.merit else (best, dates)

@@ -23,6 +23,7 @@ from .over_draws import WorkingSet, most_scenarios
 DESCENTS_KEY, SURVEYS_KEY = 300, 400  # added to a scorer's key in the journal
 MOST_SURVEYS = 12  # in a descent over draws
 SAME_PLAN = 0.03  # of each variable's range
+LEAST_A_START = 600  # evaluations. A small budget goes further in a few descents than in many.
 CLEAR = 3  # times the least gain: only so large a one restarts the count of starts that found no better
 RETRIES = 3  # of a polish whose plan turns out to break a limit
 
@@ -205,7 +206,9 @@ class MultistartSearch(MemeticSearch):
 
     def _explore(self, state: SearchState, budget: int) -> None:
         """Run a round of descents. If its best is a gain, that is left in `starts` to be polished."""
-        found = self.descender.explore(state, self._starts(state)[: max(budget // 2, 1)], budget * 3 // 4)
+        starts, covered = self._starts(state), max(budget // LEAST_A_START, 1)
+        state.truncated |= covered < len(starts)
+        found = self.descender.explore(state, starts[:covered], budget * 7 // 8)
         X = self.repaired(np.array([plan.x for plan in found]))
         scores = np.array([plan.score for plan in found])
         parents = state.X, state.scores, state.cost

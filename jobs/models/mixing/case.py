@@ -38,7 +38,7 @@ from ...store.hdf5 import Group
 from . import analysis, caveats, codec, families
 from .daily import simulated
 from .inputs import BETA, LEAST_DETECTION, Inputs, build_baseline, build_draws, check_past
-from .options import MixingOptions
+from .options import REVIEWS, MixingOptions
 
 UNMITIGATED_MONTHS = 6
 FOLLOWED_DAYS = 365  # after the end, in the search for a wave that is put off
@@ -108,7 +108,7 @@ class MixingCase:
 
     def _fixed_schedule(self) -> Case:
         """Return the case with one factor a month on all places outside the home, which is a rule's lever."""
-        kept = {name: value for name, value in self.options.set.items() if name not in families.REVIEWS}
+        kept = {name: value for name, value in self.options.set.items() if name not in REVIEWS}
         every = "month" if self.options.months >= 3 else "day" if self.options.months < 0.5 else "week"
         return MixingCase(self.inputs, self.options.replace(by=OUTSIDE, every=every, set=kept)).case()
 

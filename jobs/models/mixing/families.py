@@ -5,7 +5,6 @@ import datetime
 import itertools
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,14 +24,8 @@ from ...interface.model import PlanSpace
 from ...options.overrides import number
 from ...options.schema import numbers_in
 from ...results import calendar as calendars
-from .options import MixingOptions
+from .options import REVIEWS, MixingOptions
 
-if TYPE_CHECKING:
-    from .inputs import Inputs
-
-REVIEWS = {
-    f"alert_{name}": (1 if name == "every" else 0, 365) for name in Reviews._fields
-}  # with their ranges
 LONGEST_HORIZON = 3750  # days from the decision: the longest plan, and the 90 days after it
 SCALED = {
     "both": "by age and by location",
@@ -112,13 +105,13 @@ def _horizon(text: str | None, decision: int) -> int | None:
     raise InputError(f"--horizon should be a date from the decision, {first}, to {last}, got {text}")
 
 
-def plan_space(inputs: Callable[[], "Inputs"], options: MixingOptions) -> PlanSpace:
+def plan_space(usual_decision: Callable[[], datetime.date], options: MixingOptions) -> PlanSpace:
     """Return the variables of every family that the options allow, so that a plan's names can tell which."""
     is_dated = options.every == "month" or options.horizon  # otherwise the names are the same from any day
-    decision = day_of(options.decision or inputs().decision) if is_dated else 0
+    decision = day_of(options.decision or usual_decision()) if is_dated else 0
     asked = family(checked_name(options.by or AGE), decision, options)
     found = {asked.by: asked}
-    for by in CONTROLS:
+    for by in (by for by in CONTROLS if by != "both"):  # a file may have columns for two families
         with contextlib.suppress(InputError):
             found[by] = family(by, decision, options)
     variables = {

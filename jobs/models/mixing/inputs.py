@@ -29,8 +29,7 @@ from ...common.notes import Note
 from ...options.overrides import number
 from ...readers.datasets.targets import Targets
 from . import caveats
-from .families import REVIEWS
-from .options import MixingOptions
+from .options import REVIEWS, MixingOptions
 
 BETA = "transmission_probability"
 IMMUNITY_DAYS = "immunity_days"  # another way to give omega

@@ -48,7 +48,7 @@ class MixingModel:
 
     def plan_space(self, inputs: Callable[[], Inputs], options: MixingOptions) -> PlanSpace:
         """Return the variables of each family that the options allow."""
-        return families.plan_space(inputs, options)
+        return families.plan_space(lambda: inputs().decision, options)
 
     def case(self, inputs: Inputs, options: MixingOptions) -> Case:
         """Run the past, or set up a what-if, as far as the decision."""

@@ -28,6 +28,10 @@ class MixingFitOptions(_Shared, CalibrateOptions):
     """The options of a fit of the mixing model."""
 
 
+# What --set takes for the reviews of --by alert, with the range of each in days.
+REVIEWS = {"alert_every": (1, 365), "alert_delay": (0, 365), "alert_stay": (0, 365)}
+
+
 class MixingOptions(_Shared, PlanOptions):
     """The options with which the mixing model runs plans."""
 

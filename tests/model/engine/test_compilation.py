@@ -10,15 +10,20 @@ from epimix.model.engine.problem import gradient, simulate
 from epimix.model.engine.simulator import Simulator
 
 
+def forget():
+    compiled.compiled.cache_clear()
+    compiled._library.cache_clear()
+
+
 @pytest.fixture
 def written(monkeypatch):
     """Keep generated code in a cache of this test's own, which is returned."""
     entries = {}
     monkeypatch.setattr(machine_code, "read_entry", entries.get)
     monkeypatch.setattr(machine_code, "write_entry", entries.__setitem__)
-    compiled.compiled.cache_clear()
+    forget()
     yield entries
-    compiled.compiled.cache_clear()
+    forget()
 
 
 def decay(rate, **names):
@@ -55,12 +60,12 @@ def test_an_edited_equation_never_runs_the_old_code(written):
 def test_damaged_code_is_compiled_again(monkeypatch, tmp_path):
     left(decay(0.1))  # loads the integrator from the usual cache
     monkeypatch.setattr(compiler, "cache_folder", lambda: tmp_path)
-    compiled.compiled.cache_clear()
+    forget()
     expected = left(decay(0.1))
     (entry,) = tmp_path.glob("generated-*")
     sound = entry.read_bytes()
     entry.write_bytes(sound[:-100] + bytes(100 * [0xCC]))
-    compiled.compiled.cache_clear()
+    forget()
     assert left(decay(0.1)) == expected
     assert entry.read_bytes() == sound
 
@@ -81,7 +86,7 @@ def test_loops_give_what_unrolled_code_gives(content, written, monkeypatch):
     unrolled = flat(gradient(instance(content), {"J": 1}))
     count = len(written)
     monkeypatch.setattr(emit, "_UNROLLED", {True: (0, 0), False: (0, 0)})
-    compiled.compiled.cache_clear()
+    forget()
     np.testing.assert_allclose(flat(gradient(instance(content), {"J": 1})), unrolled, rtol=1e-8, atol=1e-8)
     assert len(written) == 2 * count
 
@@ -115,7 +120,7 @@ def test_it_runs_on_a_cpu_with_no_wide_vectors(written, monkeypatch):
     native = flat(gradient(instance(tuberculosis()), {"J": 1}))
     count = len(written)
     monkeypatch.setattr(machine_code, "_cpu", lambda: ("generic", ""))
-    compiled.compiled.cache_clear()
+    forget()
     generic = flat(gradient(instance(tuberculosis()), {"J": 1}))
     np.testing.assert_allclose(generic, native, rtol=1e-8, atol=1e-8)
     assert len(written) == 2 * count

@@ -46,7 +46,13 @@ def test_the_engine_equals_the_interpreter(seed):
 
 def assert_equals_the_interpreter(content, seed):
     plan = random_plan(instance(content), seed)
-    expected = declared_reference.simulate(content, plan=plan)
+    times = {
+        f"time_at_{name}_{k}": f"integral({name} == {k})"
+        for name, rule in content.get("rules", {}).items()
+        for k in range(len(rule["up"]) + 1)
+    }
+    spelt_out = content | {"outcomes": content["outcomes"] | times} if times else content
+    expected = declared_reference.simulate(spelt_out, plan=plan)
     assert run(instance(content), plan).outcomes == pytest.approx(expected.outcomes, rel=1e-5, abs=1e-12)
     found = run(instance(content | {"step": 0.004}), plan)  # the choice of step promises nothing of outputs
     np.testing.assert_allclose(found.times, expected.times)
