@@ -18,7 +18,7 @@ from ..results.analysis import Analysis
 from ..results.caveats import ALTERED, GROWING, OUT_OF_BUDGET, PUT_OFF
 from ..results.header import Header
 from ..results.optimum import Result
-from ..results.quantiles import BAND, ERROR, has_bands, own_outcomes
+from ..results.quantiles import BAND, ERROR, has_bands, own_outcomes, times_at_levels
 from . import floor, provenance, question, schedule
 
 ROWS_A_FIGURE = 16
@@ -33,11 +33,12 @@ def report(result: Result | Analysis, pages: Pages, rerun: Rerun, commands: list
     sections = [
         question.section(result, pages),
         schedule.rule_section(result, origin, labels),
-        _plan_section(result, labels),
+        _plan_section(result, labels, bool(origin.robustness and times_at_levels(result.outcomes))),
     ]
     if isinstance(result, Analysis):
         sections = [*pages.plan.leading(result), *sections, *pages.plan.sections(result)]
-        sections += floor.sections(result, labels)
+        if not (origin.robustness and origin.calendar):  # the best fit alone may need no measures at all
+            sections += floor.sections(result, labels)
     sections += pages.model(result, rerun)
     if origin.command == "optimise":
         sections += provenance.convergence(origin, labels.term(origin.options["minimise"]).label)
@@ -80,21 +81,22 @@ def _caveats(result: Result | Analysis, origin: Header, pages: Pages) -> list[st
     return [*serious, *broken, *pages.caveats(result, False), *minor, DISCLAIMER]
 
 
-def _plan_section(result: Result | Analysis, labels: Labels) -> Section:
+def _plan_section(result: Result | Analysis, labels: Labels, is_a_robust_rule: bool) -> Section:
     if not result.plan:
         return Section("The outcomes", tables=[_outcomes_table(result, labels)])
     section = Section("The plan, and the room it leaves", tables=[_outcomes_table(result, labels)])
-    if not isinstance(result, Analysis):
-        section.paragraphs = ["Tolerances need the model to be run, which takes its file as --model."]
+    if is_a_robust_rule or not isinstance(result, Analysis):
+        if is_a_robust_rule:  # one run never meets most of its thresholds, and would leave them all room
+            section.title = "The rule, and its outcomes"
+        else:
+            section.paragraphs = ["Tolerances need the model to be run, which takes its file as --model."]
         rows = [[name, f"{value:.6g}"] for name, value in result.plan.items()]
         data = pd.DataFrame({"variable": [*result.plan], "value": [*result.plan.values()]})
         section.tables.insert(0, Table("The plan.", [["Variable", "Value"], *rows], "plan", data))
         return section
 
     data = result._table("tolerances")
-    if (
-        result._header.calendar
-    ):  # the room of one value among hundreds, with all the others fixed, says little
+    if result._header.calendar:  # the room of one value among hundreds, with the others fixed, says little
         caption = "The room of each value of the schedule, when it is moved alone."
         table = Table(
             caption, [["Values", "With no room to rise", "With no room to fall"]], "tolerances", data
@@ -169,6 +171,8 @@ def _outcomes_table(result: Result | Analysis, labels: Labels) -> Table:
     rows = [["", *headings]]
     records = []
     for name in names:
+        if others and name in times_at_levels(outcomes):  # a comparator may have no rule
+            continue
         term = labels.term(name)
         bands = {key: [values.get(name + at) for at in BAND] for key, (_, values) in banded.items()}
         cells = ["" if None in band else with_range(*map(term.format, band)) for band in bands.values()]

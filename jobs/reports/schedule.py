@@ -1,5 +1,7 @@
 """Makes a report's parts on what a plan's limits cost, and on a rule beside the best fixed schedule."""
 
+import functools
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -52,6 +54,7 @@ def rule_section(result: Result | Analysis, origin: Header, labels: Labels) -> S
             {"level": labels.term(name).noun} | {at: outcomes[f"{name}_{at}"] for at in SUFFIXES}
             for name in names
         ]
+        unit = origin.robustness.get("fixed_schedule", {}).get("calendar", {}).get("unit")
         caption = "How long each level lasts differs from draw to draw, so the medians need not add up."
         section.charts.append(
             Chart(
@@ -59,7 +62,7 @@ def rule_section(result: Result | Analysis, origin: Header, labels: Labels) -> S
                 "Time at each level",
                 caption,
                 pd.DataFrame(rows),
-                _draw_levels,
+                functools.partial(_draw_levels, f"{unit}s in all" if unit else "time in all"),
                 1.7 + 0.35 * len(rows),
             )
         )
@@ -94,8 +97,8 @@ def rule_section(result: Result | Analysis, origin: Header, labels: Labels) -> S
     return section
 
 
-def _draw_levels(figure: Figure, data: pd.DataFrame) -> None:
-    axes, y = row_panel(figure, "time in all", list(data.level)), range(len(data))
+def _draw_levels(label: str, figure: Figure, data: pd.DataFrame) -> None:
+    axes, y = row_panel(figure, label, list(data.level)), range(len(data))
     axes.hlines(y, data["p2.5"], data["p97.5"], color=SKY, linewidth=2, label="95% of draws")
     axes.hlines(y, data.p25, data.p75, color=BLUE, linewidth=7, label="half of draws")
     axes.plot(

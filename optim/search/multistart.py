@@ -24,6 +24,7 @@ DESCENTS_KEY, SURVEYS_KEY = 300, 400  # added to a scorer's key in the journal
 MOST_SURVEYS = 12  # in a descent over draws
 SAME_PLAN = 0.03  # of each variable's range
 LEAST_A_START = 600  # evaluations. A small budget goes further in a few descents than in many.
+MOST_FOR_A_CONSTANT = 15_000  # evaluations. If no constant plan is feasible, its search could take all.
 CLEAR = 3  # times the least gain: only so large a one restarts the count of starts that found no better
 RETRIES = 3  # of a polish whose plan turns out to break a limit
 
@@ -189,7 +190,9 @@ class MultistartSearch(MemeticSearch):
     def step(self, state: SearchState, budget: int) -> str:
         """Advance by one round, or the polish of its best. First may come the search for a constant plan."""
         if self.constant_by_differences and self.stage_map is not None and state.best is None:
-            return self._search_coarse_plan(state, self.stage_map, budget)
+            activity = self._search_coarse_plan(state, self.stage_map, min(budget, MOST_FOR_A_CONSTANT))
+            state.truncated &= budget <= MOST_FOR_A_CONSTANT
+            return activity
         end = state.evaluations + budget
         if not state.starts:
             self._explore(state, budget)

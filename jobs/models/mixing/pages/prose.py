@@ -29,10 +29,13 @@ AT_PLACE = {
 def plan_in_words(plan: dict[str, float]) -> list[str]:
     """Describe a rule, or a plan's cuts in mixing stage by stage."""
     if "ease" in plan:
-        steps = (
+        steps = [
             f"to {plan[factor]:.0%} at {amount(plan[threshold])}"
             for threshold, factor in zip(RAISES, ALERT_FACTORS, strict=True)
-        )
+            if plan[factor] < 0.995
+        ]
+        if not steps:
+            return ["The plan is a rule that leaves all mixing as usual."]
         return [
             "The plan is a rule that follows daily hospital admissions. "
             f"It cuts mixing outside the home {listed(steps)} admissions, and eases a level once they are "
