@@ -23,7 +23,7 @@ from epimix.optim.scenarios import ScenarioReduction
 from .common import ENVIRONMENT, arguments, command, on_one_and_two_ranks, report, run
 
 FLAGS = ("--draws=200", "--months=12")
-DRAWS, PLANS, BATCHES = 200, 4, 40
+DRAWS, PLANS, BATCHES = 200, 4, 60
 
 
 def gradient_seconds(pool):

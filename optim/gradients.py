@@ -50,13 +50,19 @@ class Gradients:
     def evaluate(self, X: Array, scenario: Scenarios) -> Array:
         """Return a row for each plan, from one run and a backward pass for each objective."""
         rows = np.full((len(X), len(self.outcomes)), np.nan)
-        columns = [self.problem.outcomes.index(name) for name in self.objectives]
+        columns, d = [self.problem.outcomes.index(name) for name in self.objectives], X.shape[1]
+        seeds = np.eye(len(self.problem.outcomes), self._values)[columns]
         for row, x, draw in zip(rows, X, scenario.tolist(), strict=True):
             values, pullback = cast(Differentiable, self.problem).linearised(x, draw)
             if np.isfinite(values).all():
-                linear = [np.append(pullback(np.eye(1, len(values), i)[0]), values[i]) for i in columns]
-                row[:] = np.concatenate([*linear, values[self._windows].max(axis=1)])
+                linear = row[: len(columns) * (d + 1)].reshape(-1, d + 1)
+                linear[:, :d], linear[:, d] = [*map(pullback, seeds)], values[columns]
+                row[linear.size :] = values[self._windows].max(axis=1)
         return rows
+
+    @cached_property
+    def _values(self) -> int:
+        return len(self.problem.outcomes) + sum(Traits.of(self.problem).series.values())
 
     @cached_property
     def _windows(self) -> Indices:

@@ -81,6 +81,8 @@ class Pool:
         narrowed = summary is None and outcomes not in ((), problem.outcomes)
         if summary is None:
             rows = self._journalled(problem, key)
+        elif outcomes == problem.outcomes:
+            rows = self._journalled(problem, key, summary.scenarios, summary)
         else:
             rows = self._journalled(
                 problem, key, summary.scenarios, lambda Y: summary(Y.take(columns, axis=2))

@@ -188,13 +188,11 @@ class MultistartSearch(MemeticSearch):
     constant_by_differences: bool = False  # whether the constant plan of `stage_map` has a memetic search
 
     def step(self, state: SearchState, budget: int) -> str:
-        """Advance by one round, or the polish of its best. First may come the search for a constant plan."""
-        if self.constant_by_differences and self.stage_map is not None and state.best is None:
-            activity = self._search_coarse_plan(state, self.stage_map, min(budget, MOST_FOR_A_CONSTANT))
-            state.truncated &= budget <= MOST_FOR_A_CONSTANT
-            return activity
+        """Advance by a round, or the polish of its best. After the first may come a constant plan's search."""
         end = state.evaluations + budget
-        if not state.starts:
+        if self._lacks_a_constant(state) and not state.starts:
+            self._search_constant(state, budget)
+        elif not state.starts:
             self._explore(state, budget)
             if state.starts and not state.truncated and state.evaluations < end:
                 return "polishing"
@@ -203,9 +201,23 @@ class MultistartSearch(MemeticSearch):
             state.starts, state.elites = [], []
         assert state.best
         state.done = state.stall_count >= self._enough * (1 if state.best.merit[0] == 0 else 2)
-        state.done &= not state.truncated
+        state.done &= not state.truncated and not self._lacks_a_constant(state)
         state.evaluations = end if state.truncated else state.evaluations
         return "polishing"
+
+    def _lacks_a_constant(self, state: SearchState) -> bool:
+        return self.constant_by_differences and self.stage_map is not None and state.generation == 1
+
+    def _search_constant(self, state: SearchState, budget: int) -> None:
+        """Search for the best constant plan. If that beats the staged ones, it is polished in stages."""
+        assert self.stage_map is not None and state.best
+        staged = state.best
+        self._search_coarse_plan(state, self.stage_map, min(budget, MOST_FOR_A_CONSTANT))
+        state.truncated &= budget <= MOST_FOR_A_CONSTANT
+        state.generation += 1
+        state.update_best(staged)
+        if state.best is not staged:
+            state.starts = [state.best.x]
 
     def _explore(self, state: SearchState, budget: int) -> None:
         """Run a round of descents. If its best is a gain, that is left in `starts` to be polished."""
