@@ -42,7 +42,7 @@ def by_importance(fit, rng):
     def drawn(p):
         if p.kind == "uniform":
             return rng.uniform(p.low, p.high, FROM_THE_PRIORS)
-        return stats.truncnorm((p.low - p.mean) / p.sd, np.inf, p.mean, p.sd).rvs(FROM_THE_PRIORS, rng)
+        return stats.truncnorm((p.low - p.a) / p.b, np.inf, p.a, p.b).rvs(FROM_THE_PRIORS, rng)
 
     X = np.column_stack([drawn(prior) for prior in fit.priors.values()])
     weights = np.exp(np.concatenate([fit.problem.evaluate(part)[:, 0] for part in np.split(X, 100)]))

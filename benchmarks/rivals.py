@@ -42,4 +42,4 @@ def cma_generations(problem, seed):
         while not strategy.stop():
             X = strategy.ask()
             logs = np.log(problem.evaluate(np.array(X), None))
-            yield strategy.record(X, (logs[:, 0] + CMA_PENALTY * np.maximum(logs[:, 1], 0)).tolist())
+            yield strategy.tell(X, (logs[:, 0] + CMA_PENALTY * np.maximum(logs[:, 1], 0)).tolist())

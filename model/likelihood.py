@@ -1,14 +1,96 @@
-"""Gives each point's log-likelihood of a reported series, given a model's. Points run along the last axis."""
+"""The distributions of a reported series about a model's. Points run along the last axis."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 from scipy.special import gammaln
 
+from ..jit.compiler import inline
 from .simd import Array
 
 MIN_MEAN = 1e-9  # so that a count before the epidemic's start is very unlikely, rather than impossible
+# The language's; a normal that is truncated to shares; and `at-most`, a value that the model may not exceed.
+DISTRIBUTIONS = ("poisson", "negative-binomial", "normal", "lognormal", "binomial", "share", "at-most")
+POISSON, NEGATIVE_BINOMIAL, NORMAL, LOGNORMAL, BINOMIAL, SHARE, AT_MOST = range(len(DISTRIBUTIONS))
+MIN_SHARE = 1e-12
+MOST_COUNTED = 1e15  # a larger mean is past what NumPy draws counts for
+LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+
+
+@inline
+def _digamma(x: float) -> float:
+    """Return the derivative of log-gamma, by its recurrence and its asymptotic series, to about 1e-12."""
+    shift = 0.0
+    while x < 10:
+        shift, x = shift - 1 / x, x + 1
+    r = 1 / (x * x)
+    return shift + math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240))))
+
+
+@inline
+def log_probability(
+    kind: int, y: float, mean: float, spread: float, tested: float
+) -> tuple[float, float, float]:
+    """Return the log density of `y`, with all its constants, and its derivatives by `mean` and by `spread`.
+
+    A binomial's `mean` is the share, and a lognormal's the median. A count need not be whole.
+    """
+    if kind == AT_MOST:
+        return (0.0 if mean <= y else math.nan), 0.0, 0.0
+    if math.isnan(mean) or not spread > 0:
+        return math.nan, 0.0, 0.0
+    if kind == BINOMIAL:
+        p = min(max(mean, MIN_SHARE), 1 - MIN_SHARE)
+        ways = math.lgamma(tested + 1) - math.lgamma(y + 1) - math.lgamma(tested - y + 1)
+        slope = y / p - (tested - y) / (1 - p) if p == mean else 0.0
+        return ways + y * math.log(p) + (tested - y) * math.log1p(-p), slope, 0.0
+    if kind == NORMAL or kind == SHARE:  # noqa: PLR1714 (Numba would build the tuple)
+        z = (y - mean) / spread
+        term, by_mean, by_spread = -z * z / 2 - math.log(spread) - LOG_ROOT_TWO_PI, z, z * z - 1
+        if kind == SHARE:
+            low, high = -mean / spread, (1 - mean) / spread
+            mass = (math.erf(high / math.sqrt(2)) - math.erf(low / math.sqrt(2))) / 2
+            at_low = math.exp(-low * low / 2 - LOG_ROOT_TWO_PI) / mass
+            at_high = math.exp(-high * high / 2 - LOG_ROOT_TWO_PI) / mass
+            term, by_mean = term - math.log(mass), by_mean + at_high - at_low
+            by_spread += high * at_high - low * at_low
+        return term, by_mean / spread, by_spread / spread
+    m, moves = max(mean, 0.0) + MIN_MEAN, 1.0 if mean > 0 else 0.0
+    if kind == LOGNORMAL:
+        z = math.log(y / m) / spread
+        term = -z * z / 2 - math.log(spread * y) - LOG_ROOT_TWO_PI
+        return term, moves * z / (spread * m), (z * z - 1) / spread
+    if kind == POISSON:
+        return y * math.log(m) - m - math.lgamma(y + 1), moves * (y / m - 1), 0.0
+    r, log_share = spread, math.log1p(m / spread)
+    term = math.lgamma(y + r) - math.lgamma(r) - math.lgamma(y + 1) - r * log_share - y * math.log1p(r / m)
+    by_spread = _digamma(y + r) - _digamma(r) - log_share + (m - y) / (r + m)
+    return term, moves * r * (y - m) / (m * (r + m)), by_spread
+
+
+def replicates(
+    distribution: str,
+    mean: Array,
+    spread: Array | float,
+    rng: np.random.Generator,
+    tested: Array | float = 0.0,
+) -> Array:
+    """Return random reports about some means. They are NaN where the mean is."""
+    is_known = np.isfinite(mean + spread)
+    mean, spread = np.where(is_known, mean, 0), np.where(is_known, spread, 1)
+    if distribution in ("normal", "share"):
+        found = mean + spread * rng.standard_normal(mean.shape)
+        found = found.clip(0, 1) if distribution == "share" else found
+    elif distribution == "lognormal":
+        found = mean * np.exp(spread * rng.standard_normal(mean.shape))
+    elif distribution == "binomial":
+        found = rng.binomial(np.rint(tested).astype(np.int64), mean.clip(0, 1))
+    else:
+        rate = mean if distribution == "poisson" else rng.gamma(spread) * mean / spread
+        found = rng.poisson(rate.clip(0, MOST_COUNTED))
+    return np.where(is_known, found, np.nan)
 
 
 def mean_square(observed: Array, model: Array, sd: Array) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,6 +61,11 @@ class Traits(NamedTuple):
     series: Mapping[str, int] = {}  # for each outcome that is the peak of a series, its number of times
     # The values that some variables may be given. A search keeps to them; the problem takes any, unrounded.
     levels: Mapping[str, Sequence[float]] = {}
+    # Of a differentiable likelihood, for a scenario: a kernel and its `context`. In compiled code, a sampler
+    # calls kernel(context, x, gradient), which returns the log-likelihood and sets the gradient.
+    as_kernel: Callable[[int], tuple[Callable[..., float], Any]] | None = None
+    # Of a likelihood whose scenarios differ in accuracy: the cheapest that is good enough at some points.
+    scenario_for: Callable[[Array], int] | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "Traits":

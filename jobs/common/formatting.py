@@ -21,9 +21,11 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def notes(texts: Iterable[str]) -> list[str]:
+def notes(texts: Iterable[str], bullet: str = "- ") -> list[str]:
     """Return each text as a wrapped item of a list."""
-    wrapper = textwrap.TextWrapper(WIDTH, "- ", "  ", break_on_hyphens=False, break_long_words=False)
+    wrapper = textwrap.TextWrapper(
+        WIDTH, bullet, " " * len(bullet), break_on_hyphens=False, break_long_words=False
+    )
     return [wrapper.fill(text) for text in texts]
 
 

@@ -42,34 +42,36 @@ class CalibrateOptions(ResumableOptions, InputOptions):
     fit_from: datetime.date | None = option(
         None, "YYYY-MM-DD", "The first day of targets to fit.", FIT, opt_in=True
     )
-    fit_to: datetime.date | None = option(None, "YYYY-MM-DD", "The last day of targets to fit.", FIT)
-    method: Literal["tuned", "history", "population", "study"] | None = option(
+    fit_to: datetime.date | None = option(
+        None, "YYYY-MM-DD", "The last day of targets to fit. Later ones are forecast, and scored.", FIT
+    )
+    method: Literal["nuts", "laplace", "tuned", "history", "population", "study"] | None = option(
         None,
-        "tuned|history|population|study",
-        "Adaptive Metropolis, or a form of differential evolution, each until it converges; or just what "
-        "the model's study did.",
+        "METHOD",
+        "nuts: the No-U-Turn Sampler. laplace: a quick approximation at the mode. tuned, history or "
+        "population: Metropolis without gradients. study: just what the model's study did.",
         FIT,
         opt_in=True,
     )
     starts: int | None = option(
         None,
         "N",
-        "Climbs by CMA-ES before differential evolution.",
+        "Searches for a mode, before any method but tuned.",
         FIT,
-        usual="16",
+        usual="8 by gradients; 16 by CMA-ES",
         opt_in=True,
         ge=1,
         le=2000,
     )
     start_evaluations: int | None = option(
-        None, "N", "The runs of each climb.", FIT, usual="10,000", opt_in=True, ge=1, le=10**7
+        None, "N", "The runs of each by CMA-ES.", FIT, usual="10,000", opt_in=True, ge=1, le=10**7
     )
     chains: int | None = option(
         None,
         "N",
         "The number of chains.",
         FIT,
-        usual="8; as a population, 32 or more; or the study's",
+        usual="4 for nuts; 8; as a population, 32 or more; or the study's",
         opt_in=True,
         ge=1,
         le=1000,
@@ -79,7 +81,7 @@ class CalibrateOptions(ResumableOptions, InputOptions):
         "N",
         "The most of each chain.",
         FIT,
-        usual="100,000; history 400,000; or the study's",
+        usual="nuts 4,000; 100,000; history 400,000; or the study's",
         ge=1,
         le=10**9,
     )

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..common.formatting import notes, number, paragraphs, plural, table
-from ..common.notes import UNCONVERGED, with_code
+from ..common.notes import POOR_FIT, UNCONVERGED, with_code
 from ..store.hdf5 import Group
 from . import text
 from .base import Stored, frame
+from .fit_check import Assessment
 from .quantiles import SUFFIXES
 
 if TYPE_CHECKING:
@@ -36,8 +37,29 @@ class Fit(Stored):
 
     @property
     def converged(self) -> bool:
-        """Whether every parameter has R-hat under 1.05 and an effective size over 400."""
+        """Whether every parameter has R-hat under 1.05 and an effective size over 400, with under 1% divergent."""
         return bool(self._root.attrs["converged"])
+
+    @property
+    def fit_check(self) -> dict[str, dict[str, Any]]:
+        """How well each series is followed: its `coverage`, its `total_ratio`, whether it has `passed`, and more.
+
+        It is empty for a fit by least squares, and for one that an epimix before 0.2 made.
+        """
+        return {name: dict(row) for name, row in self._assessment.checks.items()}
+
+    @property
+    def forecast(self) -> dict[str, dict[str, Any]]:
+        """For each series with points after `fit_to`: the `coverage` and `wis` of those, and the naive ones."""
+        return {name: dict(row) for name, row in self._assessment.forecasts.items()}
+
+    @property
+    def _assessment(self) -> Assessment:
+        return Assessment.stored_in(self._root)
+
+    @property
+    def _is_approximate(self) -> bool:
+        return self.options.get("method") == "laplace"
 
     @property
     def summary(self) -> "pd.DataFrame":
@@ -116,7 +138,7 @@ class Fit(Stored):
             "effective_size": float(size),
             "acceptance": float(root["acceptance"].mean()),
             "log_likelihood": self.log_likelihood,
-        }
+        } | ({"divergent": float(root.attrs["divergent"])} if "divergent" in root.attrs else {})
 
     def _progress(self) -> dict[str, Any]:
         """Return how far the fit has come, in the terms of a checkpoint's progress."""
@@ -129,7 +151,13 @@ class Fit(Stored):
             "posterior": self._summary(),
             "chains": len(self.acceptance),
         }
-        return self._verdict() | posterior | given | self.findings | self._effort()
+        checks = {
+            "approximate": self._is_approximate,
+            "fit_check": self.fit_check,
+            "pressed_against_prior": self._assessment.pressed,
+            "forecast": self.forecast or None,
+        }
+        return self._verdict() | posterior | checks | given | self.findings | self._effort()
 
     def _effort(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("iterations", "seconds", "notes")}
@@ -141,32 +169,47 @@ class Fit(Stored):
             rows.append(
                 [name, *values, f"{row['r_hat']:.3f}", f"{min(row['ess_bulk'], row['ess_tail']):,.0f}"]
             )
+        if self._is_approximate:
+            rows = [row[:-2] for row in rows]
         fixed, given = (json.loads(self._root.attrs[name]) for name in ("fixed", "given_fit"))
         facts = (
             [f"Fixed: {', '.join(f'{name} = {value:g}' for name, value in fixed.items())}."] if fixed else []
         )
-        facts.append(
-            f"The log-likelihood ({self.options['likelihood']}) is {self.log_likelihood:.4f} at the best fit."
-        )
+        kind = f" ({self.options['likelihood']})" if self.options.get("likelihood") else ""
+        facts.append(f"The log-likelihood{kind} is {self.log_likelihood:.4f} at the best fit.")
         if given:
             facts.append(
                 f"It is {given['given']:.4f} for parameters.toml, and {given['ours']:.4f} for ours at its "
                 "noise."
             )
-        chains, least, most = len(self.acceptance), min(self.acceptance), max(self.acceptance)
-        effort = (
-            f"Ran {plural(chains, 'chain')} of {plural(self.iterations, 'iteration')} in {self.seconds:.1f} "
-            f"s on {plural(self._header.ranks, 'rank')}, and accepted {least:.0%} to {most:.0%} of proposals."
-        )
-        headline = "the chains have converged" if self.converged else "THE CHAINS HAVE NOT CONVERGED"
         return paragraphs(
-            text.heading(self._header, headline),
+            text.heading(self._header, self._headline()),
+            *self._assessment.blocks(),
             table(rows),
             facts,
             *text.findings(self.findings),
             notes(self.notes),
-            [effort],
+            notes([self._effort_in_words()], bullet=""),
         )
+
+    def _headline(self) -> str:
+        sampling = "the chains have converged" if self.converged else "THE CHAINS HAVE NOT CONVERGED"
+        if self._is_approximate:
+            sampling = "this is AN APPROXIMATION AT THE MODE, for exploring"
+        if with_code(self._header.notes, POOR_FIT):
+            return f"THE FIT DOES NOT FOLLOW ITS DATA, {'though' if self.converged else 'and'} {sampling}"
+        return f"{sampling}, and the fit follows its data" if self.converged and self.fit_check else sampling
+
+    def _effort_in_words(self) -> str:
+        spent = f"in {self.seconds:.1f} s on {plural(self._header.ranks, 'rank')}"
+        if self._is_approximate:
+            return f"Found the mode, and drew from a normal about it, {spent}."
+        ran = f"Ran {plural(len(self.acceptance), 'chain')} of {plural(self.iterations, 'iteration')} {spent}"
+        if "divergent" in self._root.attrs:
+            return (
+                f"{ran}, by NUTS. After warm-up, {self._root.attrs['divergent']:.2%} of transitions diverged."
+            )
+        return f"{ran}, and accepted {min(self.acceptance):.0%} to {max(self.acceptance):.0%} of proposals."
 
 
 class Estimate(Fit):

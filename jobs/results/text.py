@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..common.formatting import figure, number, plural, table
+from ..common.notes import POOR_FIT, WARNING, with_code
 from .header import Header
 from .quantiles import BEATEN, STATISTICS, chance_names, has_bands, measured, times_at_levels
 from .wording import POSTERIOR, Wording
@@ -17,7 +18,13 @@ HEADINGS = {
 
 def heading(header: Header, headline: str) -> list[str]:
     """Return the block that a summary begins with."""
-    return [f"{header.name} ({header.basis}): {headline}.", header.description]
+    is_on_a_poor_fit = header.command != "calibrate" and with_code(header.notes, POOR_FIT)
+    warning = [f"{WARNING}this rests on a fit that does not follow its data. The first note says how."]
+    return [
+        f"{header.name} ({header.basis}): {headline}.",
+        *warning * bool(is_on_a_poor_fit),
+        header.description,
+    ]
 
 
 def limits(header: Header) -> list[str]:

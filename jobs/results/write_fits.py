@@ -17,10 +17,12 @@ from ..store.checkpoint import add_record
 from ..store.hdf5 import Group
 from ..store.notes import notes_as_attrs
 from .fit import Estimate, Fit
+from .fit_check import Assessment
 from .provenance import RunInfo, new_root
 from .quantiles import PERCENTILES, Outcomes
 
 Observed = Mapping[str, tuple[ArrayLike, ArrayLike]]  # each series' days and values
+STATISTIC_TYPES = {"diverging": bool, "tree_depth": int, "n_steps": int}
 
 
 class Conclusion(NamedTuple):
@@ -31,6 +33,8 @@ class Conclusion(NamedTuple):
     findings: Mapping[str, Outcomes] = {}  # under headings; those under `outcomes` go in a campaign's summary
     # Of any fit in the inputs: its log-likelihood (`given`), and the best fit's at its noise (`ours`).
     given_fit: Mapping[str, float] = {}
+    notes: Sequence[Note] = ()
+    groups: Mapping[str, Group] = {}  # of the fit's file, which are the model's own
 
 
 class Sampling(NamedTuple):
@@ -47,7 +51,12 @@ class Sampling(NamedTuple):
 
 
 def sampled(
-    info: RunInfo, pool: Pool, notes: Sequence[Note], sampling: Sampling, conclusion: Conclusion
+    info: RunInfo,
+    pool: Pool,
+    notes: Sequence[Note],
+    sampling: Sampling,
+    assessment: Assessment,
+    conclusion: Conclusion,
 ) -> Fit:
     """Return a fit by MCMC, with the groups that ArviZ reads."""
     root, posterior, names = new_root(info, pool, notes, {}), sampling.posterior, list(sampling.priors)
@@ -57,7 +66,7 @@ def sampled(
         seconds=sampling.record.wall,
         warm_up=posterior.warm_up,
         thin=sampling.thin,
-        converged=int(posterior.diagnostics.converged()),
+        converged=int(posterior.converged()),
         log_likelihood=conclusion.log_likelihood,
         given_fit=json.dumps(conclusion.given_fit),
         priors=json.dumps({name: str(prior) for name, prior in sampling.priors.items()}),
@@ -76,7 +85,14 @@ def sampled(
         "acceptance_rate": posterior.acceptance,
         "total_log_likelihood": posterior.log_likelihood,
     }
+    statistics |= {
+        name: each.astype(STATISTIC_TYPES.get(name, float)) for name, each in posterior.statistics.items()
+    }
+    if posterior.statistics:
+        root.attrs["divergent"] = posterior.divergent
+    assessment.store_in(root)
     root.groups.update(
+        conclusion.groups,
         baseline=conclusion.baseline,
         posterior=_by_chain(dict(zip(names, np.moveaxis(posterior.draws, 2, 0), strict=True))),
         sample_stats=_by_chain(statistics),

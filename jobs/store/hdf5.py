@@ -82,6 +82,11 @@ def _write(target: Any, group: Group) -> None:
             datasets[name] = target.create_dataset(
                 name, data=values.astype(object), dtype=h5py.string_dtype()
             )
+        elif values.dtype.kind == "b":  # as xarray writes them: netCDF has no such type
+            datasets[name] = target.create_dataset(
+                name, data=values.astype(np.int8), fletcher32=values.size > 0
+            )
+            datasets[name].attrs["dtype"] = "bool"
         else:
             # With a checksum, so that damage does not pass for data.
             datasets[name] = target.create_dataset(name, data=values, fletcher32=values.size > 0)
@@ -108,5 +113,7 @@ def _read(source: Any, root_only: bool = False) -> Group:
             group.groups[name] = Group() if root_only else _read(item)
             continue
         group.arrays[name] = item.asstr()[()].astype(str) if h5py.check_string_dtype(item.dtype) else item[()]
+        if item.dtype == np.int8 and item.attrs.get("dtype") == "bool":
+            group.arrays[name] = group.arrays[name].astype(bool)
         group.dimensions[name] = (name,) if item.is_scale else tuple(axis.keys()[0] for axis in item.dims)
     return group

@@ -1,32 +1,45 @@
 """The `calibrate` verb: from a model's likelihood and priors to a sampler, and from its chains to a fit."""
 
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from ...optim.driver import CheckpointPolicy, drive_and_conclude
+from ...optim.mcmc import modes
 from ...optim.mcmc.adaptive import AdaptiveMetropolis, StudyMetropolis
-from ...optim.mcmc.base import Metropolis, Posterior
+from ...optim.mcmc.base import MOST_DIVERGENT, Posterior, Sampler
 from ...optim.mcmc.chains import Chains
 from ...optim.mcmc.demc import DEMC, DEMCz, Schedule
-from ...optim.mcmc.diagnostics import HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE, Diagnostics
+from ...optim.mcmc.diagnostics import HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE
+from ...optim.mcmc.nuts import NUTS
 from ...optim.mcmc.priors import Priors
+from ...optim.mcmc.random_walk import LOG_LIKELIHOOD
 from ...optim.parallel.pool import Pool
-from ...optim.problem import Array
+from ...optim.problem import Array, Traits
 from ..common.errors import InputError
-from ..common.formatting import plural
+from ..common.formatting import flag, plural
 from ..common.notes import UNCONVERGED, Note
 from ..interface.inference import Inference
 from ..interface.task import OnProgress
 from ..options.calibrate import CalibrateOptions
 from ..results import write_fits
 from ..results.fit import Fit
+from ..results.fit_check import Assessment
+from . import fit_check
+from .fit_check import CHECKED_DRAWS
 
 CHAINS, LEAST_POPULATION, STARTS = 8, 32, 16
-ITERATIONS = {"tuned": 100_000, "history": 400_000, "population": 100_000}  # the most
+BY_GRADIENTS = {"nuts": 4, "laplace": 1}  # each with its usual number of chains
+ITERATIONS = {"nuts": 4000, "tuned": 100_000, "history": 400_000, "population": 100_000}  # the most
 DIFFERENTIAL_EVOLUTION: dict[str | None, type[DEMC | DEMCz]] = {"history": DEMCz, "population": DEMC}
+EVALUATIONS = 10_000  # of a search by CMA-ES
 NAMED = 3  # parameters, in a warning
+APPROXIMATE = Note(
+    UNCONVERGED,
+    "WARNING: the fit is only a normal approximation at the mode, made for exploring. Its ranges may be far "
+    "off. Use --method nuts for any that you will quote.",
+)
 
 
 class CalibrateTask:
@@ -35,26 +48,51 @@ class CalibrateTask:
     objective = "r_hat"
 
     def __init__(self, inference: Inference) -> None:
-        given, preset = cast(CalibrateOptions, inference.info.options), inference.preset
-        as_published = given.method == "study"
-        self.inference, self.method = inference, preset.sampler if as_published else given.method
-        usual = max(LEAST_POPULATION, 2 * len(inference.priors)) if self.method == "population" else CHAINS
-        self.chains = chains = given.chains or (preset.chains if as_published else usual)
-        self.budget = given.iterations or ITERATIONS.get(str(given.method), preset.iterations)
-        filled = {"chains": chains, "iterations": self.budget}
-        if self.method in DIFFERENTIAL_EVOLUTION:
-            filled["starts"] = given.starts or (
-                preset.starts * chains if as_published else min(STARTS, 2 * chains)
+        given = cast(CalibrateOptions, inference.info.options)
+        self.inference, self.method, self._warm_up = inference, str(given.method), 0
+        if self.method in BY_GRADIENTS and not Traits.of(inference.likelihood).is_differentiable:
+            raise InputError(f"--method {self.method} needs gradients, which this likelihood does not have")
+        usual = self._as_published(given) if self.method == "study" else self._usual(given)
+        if self.method not in DIFFERENTIAL_EVOLUTION:
+            del usual["start_evaluations"]
+            if self.method not in BY_GRADIENTS:
+                del usual["starts"]
+        for name in {"starts", "start_evaluations"} - usual.keys():
+            if getattr(given, name):
+                raise InputError(f"{flag(name)} does not apply to --method {given.method}")
+        self.options = given.replace(**{name: getattr(given, name) or value for name, value in usual.items()})
+        self.chains, self.budget = self.options.chains or 0, self.options.iterations or 0
+        if self.method == "population" and self.chains < DEMC.LEAST_CHAINS:
+            raise InputError(
+                f"--chains must be at least {DEMC.LEAST_CHAINS} for a population, got {self.chains}"
             )
-            filled["start_evaluations"] = given.start_evaluations or preset.evaluations
-        elif given.starts or given.start_evaluations:
-            raise InputError("--starts and --start-evaluations apply only to --method history and population")
-        if self.method == "population" and chains < DEMC.LEAST_CHAINS:
-            raise InputError(f"--chains must be at least {DEMC.LEAST_CHAINS} for a population, got {chains}")
-        self.options = given.replace(**filled)
         self.info = replace(inference.info, options=self.options)
 
-    def sampler(self, pool: Pool) -> Metropolis:
+    def _usual(self, given: CalibrateOptions) -> dict[str, int]:
+        chains = BY_GRADIENTS.get(self.method, CHAINS)
+        if self.method == "population":
+            chains = max(LEAST_POPULATION, 2 * len(self.inference.priors))
+        return {
+            "chains": chains,
+            "iterations": ITERATIONS.get(self.method, max(given.draws, CHECKED_DRAWS)),
+            "starts": modes.STARTS
+            if self.method in BY_GRADIENTS
+            else min(STARTS, 2 * (given.chains or chains)),
+            "start_evaluations": self.inference.preset.evaluations if self.inference.preset else EVALUATIONS,
+        }
+
+    def _as_published(self, given: CalibrateOptions) -> dict[str, int]:
+        if not (preset := self.inference.preset):
+            raise InputError("--method study repeats a published fit, and this is none. Leave --method out.")
+        self.method, self._warm_up = preset.sampler, preset.warm_up
+        return {
+            "chains": preset.chains,
+            "iterations": preset.iterations,
+            "starts": preset.starts * (given.chains or preset.chains),
+            "start_evaluations": preset.evaluations,
+        }
+
+    def sampler(self, pool: Pool) -> Sampler[Any]:
         """Return the sampler that --method names."""
         options, inference = self.options, self.inference
         shared = inference.likelihood, Priors(inference.priors.values()), pool, options.seed
@@ -62,31 +100,39 @@ class CalibrateTask:
             return StudyMetropolis(*shared)
         if self.method == "tuned":
             return AdaptiveMetropolis(*shared, options.effective_size)
-        assert options.starts and options.start_evaluations
+        assert options.starts
+        if self.method == "nuts":
+            return NUTS(*shared, options.effective_size, options.starts)
+        if self.method == "laplace":
+            return modes.Laplace(*shared, None, options.starts)
+        assert options.start_evaluations
         size = None if options.method == "study" else options.effective_size
-        schedule = Schedule(options.starts, options.start_evaluations, size, inference.preset.warm_up)
+        schedule = Schedule(options.starts, options.start_evaluations, size, self._warm_up)
         return DIFFERENTIAL_EVOLUTION[self.method](*shared, schedule)
 
     def run(self, pool: Pool, progress: OnProgress, checkpointing: CheckpointPolicy) -> Fit:
-        """Sample, and have the model make a baseline of the draws."""
+        """Sample, check the fit against its data, and have the model make a baseline of the draws."""
         options, inference, sampler = self.options, self.inference, self.sampler(pool)
         state, names = sampler.start(self.chains), list(inference.priors)
 
-        def conclude() -> tuple[Posterior, list[Note], write_fits.Conclusion]:
-            posterior = sampler.posterior(state)
-            if not np.isfinite(posterior.log_likelihood).any():
+        def conclude() -> tuple[Posterior, Assessment, list[Note], write_fits.Conclusion]:
+            if not np.isfinite(state.best[LOG_LIKELIHOOD]):
                 raise InputError(
                     f"{self.info.name}: the model failed at every point that was tried. Check each --prior."
                 )
+            posterior = sampler.posterior(state)
             best = inference.fixed | dict(zip(names, posterior.best.tolist(), strict=True))
             draws = _thinned(posterior.draws, options.draws, np.random.default_rng([options.seed, 0, 1]))
-            warnings = _warnings(posterior.diagnostics, names)
-            return posterior, warnings, inference.conclude(best, draws, warnings, pool)
+            rng = np.random.default_rng([options.seed, 0, 3])
+            checked = np.resize(_thinned(posterior.draws, CHECKED_DRAWS, rng), (CHECKED_DRAWS, len(names)))
+            assessment = fit_check.assessed(inference.predict(checked, rng, pool), inference.priors, checked)
+            warnings = [*fit_check.warnings(assessment), *_warnings(posterior, names)]
+            return posterior, assessment, warnings, inference.conclude(best, draws, warnings, pool)
 
-        record, (posterior, warnings, conclusion) = drive_and_conclude(
+        record, (posterior, assessment, warnings, conclusion) = drive_and_conclude(
             sampler, state, pool, self.budget, progress, checkpointing, conclude
         )
-        notes = [*warnings, *self._notes(state, posterior.diagnostics), *inference.notes]
+        notes = [*warnings, *self._notes(state, posterior), *fit_check.notes(assessment)]
         sampling = write_fits.Sampling(
             inference.priors,
             inference.fixed,
@@ -97,17 +143,25 @@ class CalibrateTask:
             state.thin,
             record,
         )
-        return write_fits.sampled(self.info, pool, notes, sampling, conclusion)
+        notes += [*conclusion.notes, *inference.notes]
+        return write_fits.sampled(self.info, pool, notes, sampling, assessment, conclusion)
 
-    def _notes(self, state: Chains, diagnostics: Diagnostics) -> list[Note]:
+    def _notes(self, state: Chains, posterior: Posterior) -> list[Note]:
         options, said = self.options, {}
-        if not diagnostics.converged():
+        if posterior.is_approximate:
+            return []
+        if not posterior.diagnostics.converged():
             said["go_on"] = "Run the same command with more --iterations, and it goes on from here."
             if options.method == "study":
                 said["go_on"] += " The default method needs fewer."
-        elif options.method != "study" and not diagnostics.converged(options.effective_size):
+        elif options.method != "study" and not posterior.diagnostics.converged(options.effective_size):
             said["out_of_budget"] = (
                 f"--iterations ran out before the effective size was {options.effective_size:,}."
+            )
+        if posterior.divergent >= MOST_DIVERGENT:
+            said["divergent"] = (
+                "A transition diverges where the posterior bends too sharply to be followed, or where the "
+                "model fails. Narrower priors, or fixing a parameter that the data say little of, may help."
             )
         if options.chains == 1:
             said["one_chain"] = "One chain cannot show that it has missed part of the posterior. Run several."
@@ -123,23 +177,30 @@ class CalibrateTask:
         return [Note(*item) for item in said.items()]
 
 
-def _warnings(diagnostics: Diagnostics, names: list[str]) -> list[Note]:
-    """Return the warnings that go with every result that is made from the fit."""
-    if diagnostics.converged():
+def _warnings(posterior: Posterior, names: list[str]) -> list[Note]:
+    """Return the warnings on its sampling that go with every result that is made from the fit."""
+    if posterior.is_approximate:
+        return [APPROXIMATE]
+    if posterior.converged():
         return []
+    diagnostics, causes = posterior.diagnostics, []
     r_hat, size = diagnostics.worst
     if size == 0:
-        cause = "they are too short, or have not moved"
-    else:
+        causes.append("they are too short, or have not moved")
+    elif not diagnostics.converged():
         sizes = np.minimum(diagnostics.ess_bulk, diagnostics.ess_tail)
         failing = (diagnostics.r_hat >= HIGHEST_R_HAT) | (sizes <= LEAST_EFFECTIVE_SIZE)
         worst = [names[i] for i in np.argsort(sizes, kind="stable") if failing[i]]
-        cause = (
+        causes.append(
             f"R-hat is up to {r_hat:.3f} (it should be under {HIGHEST_R_HAT}) and the effective size "
             f"as low as {size:.0f} (it should be over {LEAST_EFFECTIVE_SIZE}), "
             f"worst for {', '.join(worst[:NAMED])}"
         )
-    said = f"WARNING: the fit's chains have not converged: {cause}. Do not rely on its intervals."
+    if posterior.divergent >= MOST_DIVERGENT:
+        causes.append(
+            f"{posterior.divergent:.1%} of transitions diverged (under {MOST_DIVERGENT:.0%} should)"
+        )
+    said = f"WARNING: the fit's chains have not converged: {'; '.join(causes)}. Do not rely on its intervals."
     return [Note(UNCONVERGED, said)]
 
 

@@ -56,8 +56,8 @@ class Compiled:
             for rule in program.rules.values()
         ]
         delays = [
-            (phase, source.offset, target.offset, target.size, *_last_lengths(target))
-            for phase, source, target, *_ in program.delays
+            (phase, source.offset, target.offset, target.size, *_last_lengths(target), mean.offset, sd.offset)
+            for phase, source, target, mean, sd in program.delays
         ]
         aggregates = [
             (AGGREGATE_CODES[op], reading.offset, result.offset, result.size, reports[0], reports[-1])
@@ -69,7 +69,7 @@ class Compiled:
             due=all_slots(program.due.values()),
             switches=all_slots(program.switches),
             rules=table(rules, 4),
-            delays=table(delays, 6),
+            delays=table(delays, 8),
             aggregates=table(aggregates, 6),
             r_eff=r_eff.offset if r_eff else -1,
         )

@@ -37,7 +37,8 @@ class Tables(NamedTuple):
     due: Indices
     switches: Indices
     rules: Indices  # each has its level, its reading, its first threshold, and its number of levels above 0
-    # Each has its phase, source, target and size, and its last axis's length without and with padding.
+    # Each has its phase, source, target and size; its last axis's length without and with padding; and its
+    # mean and sd.
     delays: Indices
     aggregates: Indices  # each has its code, its reading, its result, its size, and its first and last row
     r_eff: int  # or -1

@@ -10,6 +10,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from ...jit.compiler import inline
 from ..language import graph
 from ..language.declaration import Array
 from ..language.faults import Fault
@@ -23,11 +24,26 @@ TOLERANCE, MAX_TRIALS = 1e-10, 60
 
 
 @functools.lru_cache(maxsize=8)
-def _disease_free(system: System) -> System:
+def disease_free(system: System) -> System:
+    """Return a model that starts disease-free, and whose outcomes are its R0 and the R0 that is wanted."""
     start = system.declaration.clock.start
     found = Node("final", (graph.leaf(R_EFF, R_EFF),), (), (start, start))
     outcomes = {"found": found, "wanted": system.wanted_r0 or graph.ZERO}
     return dataclasses.replace(system, initial=system.disease_free, outcomes=outcomes)
+
+
+@inline
+def secant_change(found: float, wanted: float, before: float, change: float) -> float:
+    """Return the next change to the log of the scaled parameter, or NaN if R0 does not follow it.
+
+    The last `change` took R0 from `before` to `found`. At first it is 0, and R0 is taken to be in proportion.
+    """
+    if not (0 < found < ENDLESS and wanted >= 0):
+        return math.nan
+    slope = math.log(found / before) / change if change else 1.0
+    if not abs(slope) > 1e-9:
+        return math.nan
+    return min(max(math.log(wanted / found) / slope, -30.0), 30.0) if wanted else -math.inf
 
 
 class BasicReproduction:
@@ -37,7 +53,7 @@ class BasicReproduction:
         system = instance.system
         assert system.declaration.reproduction
         self._scale, self._parameters = system.declaration.reproduction.scale, system.parameters
-        self._runner = Runner(_disease_free(system), instance.knots, has_steps=False)
+        self._runner = Runner(disease_free(system), instance.knots, has_steps=False)
         self._usual = instance.usual_plan
 
     @property
@@ -53,16 +69,14 @@ class BasicReproduction:
         value = abs(float(values[self._scale])) or 1.0
         found, wanted = self._run(value)
         self._checked(found, wanted)
-        slope = 1.0  # R0 is most often in proportion to it, and then the first step is the last
+        before = change = 0.0
         for _ in range(MAX_TRIALS):
             if abs(found - wanted) <= TOLERANCE * wanted:
                 return {BASIC_R0: found, self._scale: self._within_bounds(value, wanted)}
-            if not (0 < found < ENDLESS and wanted >= 0 and abs(slope) > 1e-9):
+            if math.isnan(change := secant_change(found, wanted, before, change)):
                 break
-            change = min(max(math.log(wanted / found) / slope, -30), 30) if wanted else -math.inf
             value, before = value * math.exp(change), found
             found, _ = self._run(value)
-            slope = math.log(found / before) / change if found > 0 and change else 0.0
         raise Fault(
             f"no value of {self._scale} was found that makes R0 {wanted:g}: at {value:.3g} it is "
             f"{found:.3g}. Check that the infections are in proportion to {self._scale}, and that "

@@ -6,15 +6,16 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from ..language.declaration import Array, Knots
+from ..language.faults import Fault
 from ..language.graph import BASIC_R0, LEVEL, PARAMETER
 from ..language.system import System
 from . import adjoint, integrator, spectral
 from .compiled import Library, compiled, table
-from .delays import delay_slopes, delay_weights
+from .delays import gammainc_address, pull_delays_back, weigh_delays
 from .integrator import LOG_WIDTH, REPLAYED, STAGES, TAPED, UNTAPED
 from .layout import Indices, Place, aligned_zeros, all_slots
-from .machine import Memory, run_alone
-from .timeline import Timeline
+from .machine import Code, Memory, Tables, run_alone
+from .timeline import Events, Timeline
 
 TAPE_BYTES = 1 << 27  # past this, a run is taped a block at a time, each from a checkpoint
 PLAN = "[plan]"  # stands for the plan, among the names that a gradient is wanted by
@@ -39,8 +40,8 @@ class Runner:
         self._steps, self._refinement = self.timeline.steps(self.step), 1
         self._places = {str(name): place for name, place in program.of_kind(PARAMETER).items()}
         self._places |= program.of_kind(BASIC_R0)
-        self._slots = {name: place.slots(system.parameter_axes(name)) for name, place in self._places.items()}
-        self._outcomes, self._variables = all_slots(program.outcomes), len(model.variables)
+        self.slots = {name: place.slots(system.parameter_axes(name)) for name, place in self._places.items()}
+        self.outcome_slots, self._variables = all_slots(program.outcomes), len(model.variables)
         self._blocks: dict[int, list[tuple[int, int]]] = {}  # by refinement
         self._checkpoints: list[Array] = []
         self._libraries: dict[frozenset[str], Library] = {}
@@ -86,9 +87,14 @@ class Runner:
         return int(self._steps.sum())
 
     @property
+    def work(self) -> int:
+        """The steps of a run before any refinement, times the size of a state."""
+        return max(self.steps, 1) * self.program.state.size
+
+    @property
     def outcomes(self) -> Array:
         """The outcomes of the last run."""
-        return self.memory.values[self._outcomes]
+        return self.memory.values[self.outcome_slots]
 
     @property
     def state(self) -> Array:
@@ -103,29 +109,50 @@ class Runner:
         """Cut each step from some events until the next into `parts`. This must come before any run."""
         self._steps[np.isin(self.timeline.events.times, [*times])] *= parts
 
+    def end_at_report(self, report: int) -> None:
+        """Leave out all that comes after one report. This must come before any run, and suits no aggregate."""
+        count = int(np.flatnonzero(self.timeline.events.is_report)[report]) + 1
+        self.timeline.end_at(count)
+        self._steps = np.append(self._steps[: count - 1], 0)
+
+    def parts(
+        self, wanted: frozenset[str] | None, refinement: int
+    ) -> tuple[Code, Code, Tables, Events, Memory, adjoint.Adjoints, Indices]:
+        """Return what a kernel needs to run the model itself: for a gradient by `wanted`, with one whole tape."""
+        code = back = self._compiled.forward.code
+        if wanted is not None:
+            back = self.library(wanted).code
+            self._make_tape(int(self._rows(refinement).sum()), refinement)
+        return (
+            code,
+            back,
+            self._compiled.tables,
+            self.timeline.events,
+            self.memory,
+            self._adjoints,
+            self._steps,
+        )
+
     def set(self, values: Mapping[str, Array | float]) -> None:
         """Give values to some parameters, and to the knots of some inputs."""
         self._write(values)
         if self.program.delays:
             run_alone(self._compiled.forward.code.prepare, self.memory)
-            self.memory.weights[:] = [delay_weights(*moments) for moments in self._delays()]
+            if (failed := weigh_delays(*self._of_delays())) >= 0:
+                mean, sd = (self.memory.values[place.offset] for place in self.program.delays[failed][-2:])
+                raise Fault(
+                    f"has a delay with mean {mean:g} and sd {sd:g}. Make both 0 or more.", ("outputs",)
+                )
 
     def _write(self, values: Mapping[str, Array | float]) -> None:
         for name, value in values.items():
-            if name in self._slots:
-                self.memory.values[self._slots[name]] = value
+            if name in self.slots:
+                self.memory.values[self.slots[name]] = value
             elif name in self.timeline.inputs:
                 self.memory.sources[self.timeline.inputs[name]] = value
 
-    def _delays(self) -> list[tuple[float, float, float, int]]:
-        values, every, count = (
-            self.memory.values,
-            self._model.clock.report_every,
-            self.memory.weights.shape[1],
-        )
-        return [
-            (values[each.mean.offset], values[each.sd.offset], every, count) for each in self.program.delays
-        ]
+    def _of_delays(self) -> tuple[int, float, Tables, Memory]:
+        return gammainc_address(), float(self._model.clock.report_every), self._compiled.tables, self.memory
 
     def run(self, plan: Array, refinement: int = 1, *, is_taped: bool = False) -> int:
         """Run a plan, with each step cut into `refinement`. Return -1, or the event at which it failed."""
@@ -162,20 +189,28 @@ class Runner:
     def _taped_blocks(self) -> list[tuple[int, int]]:
         """Return the first event and the end of each block that fits on the tape, and make room for it."""
         if self._refinement not in self._blocks:
-            events, width = self.timeline.events, self.program.state.size
-            # Each switch may cut one step in two, and do so again whenever what is held changes.
-            cuts = 2 * self._refinement * len(self._compiled.tables.switches)
-            changes = (np.diff(events.segments, prepend=0) > 0) | (events.seen >= 0).any(axis=1)
-            rows = events.has_transfers + STAGES * (self._refinement * self._steps + cuts * changes)
-            used = np.cumsum(rows)
-            firsts = np.flatnonzero(np.diff(used // max(TAPE_BYTES // (8 * width), 1), prepend=-1))
+            rows = self._rows(self._refinement)
+            fitting = max(TAPE_BYTES // (8 * self.program.state.size), 1)
+            firsts = np.flatnonzero(np.diff(np.cumsum(rows) // fitting, prepend=-1))
             self._blocks[self._refinement] = [*itertools.pairwise([*firsts.tolist(), len(rows)])]
-            if (most := int(np.add.reduceat(rows, firsts).max()) + STAGES * cuts + 2) > len(
-                self.memory.log
-            ) * STAGES:
-                tape = aligned_zeros(max(most + STAGES, len(self.memory.tape)), width)
-                self.memory = self.memory._replace(tape=tape, log=np.zeros((most // STAGES + 1, LOG_WIDTH)))
+            self._make_tape(int(np.add.reduceat(rows, firsts).max()), self._refinement)
         return self._blocks[self._refinement]
+
+    def _cuts(self, refinement: int) -> int:
+        """Each switch may cut one step in two, and do so again whenever what is held changes."""
+        return 2 * refinement * len(self._compiled.tables.switches)
+
+    def _rows(self, refinement: int) -> Indices:
+        """Return the most rows of the tape that each event needs."""
+        events = self.timeline.events
+        changes = (np.diff(events.segments, prepend=0) > 0) | (events.seen >= 0).any(axis=1)
+        steps = refinement * self._steps + self._cuts(refinement) * changes
+        return np.asarray(events.has_transfers + STAGES * steps)
+
+    def _make_tape(self, rows: int, refinement: int) -> None:
+        if (most := rows + STAGES * self._cuts(refinement) + 2) > len(self.memory.log) * STAGES:
+            tape = aligned_zeros(max(most + STAGES, len(self.memory.tape)), self.program.state.size)
+            self.memory = self.memory._replace(tape=tape, log=np.zeros((most // STAGES + 1, LOG_WIDTH)))
 
     def pullback(
         self, weights: Array, wanted: Collection[str], seeds: Collection[tuple[Indices, Array]] = ()
@@ -194,7 +229,7 @@ class Runner:
             adjoints.weights,
         ):
             array.fill(0)
-        memory.adjoints[self._outcomes] = weights
+        memory.adjoints[self.outcome_slots] = weights
         for offsets, values in seeds:
             adjoints.readings.ravel()[offsets] += values
         blocks = self._blocks[self._refinement]
@@ -203,13 +238,11 @@ class Runner:
                 memory.tape[0] = self._checkpoints[i]
                 self._advance(*blocks[i], REPLAYED)
             adjoint.retreat(code, back, tables, self.timeline.events, memory, adjoints, *blocks[i])
-        if any(name in self._slots for name in wanted):
-            for delay, moments, by_weight in zip(
-                self.program.delays, self._delays(), adjoints.weights, strict=True
-            ):
-                memory.adjoints[[delay.mean.offset, delay.sd.offset]] += delay_slopes(*moments) @ by_weight
+        if any(name in self.slots for name in wanted):
+            if self.program.delays:
+                pull_delays_back(*self._of_delays(), adjoints.weights)
             run_alone(back.prepare, memory)
-        found = {name: memory.adjoints[self._slots[name]] for name in wanted if name in self._slots}
+        found = {name: memory.adjoints[self.slots[name]] for name in wanted if name in self.slots}
         found |= {name: adjoints.sources[at] for name, at in self.timeline.inputs.items() if name in wanted}
         return found | ({PLAN: adjoints.sources[: self._variables].copy()} if PLAN in wanted else {})
 

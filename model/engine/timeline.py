@@ -81,6 +81,11 @@ class Timeline:
         n = int(np.searchsorted(self._late, time))
         return n, self.events._replace(**{name: getattr(self.events, name)[n:] for name in _BY_EVENT})
 
+    def end_at(self, count: int) -> None:
+        """Drop all but the first `count` events."""
+        self._late = self._late[:count]
+        self.events = self.events._replace(**{name: getattr(self.events, name)[:count] for name in _BY_EVENT})
+
     def _among(self, times: Any) -> NDArray[np.bool_]:
         """Tell for each event whether it is at one of some times."""
         at = np.searchsorted(

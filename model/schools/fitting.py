@@ -87,3 +87,21 @@ class Likelihood(PartlyFixed):
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
         """Return the log-likelihood (n, 1) of each row of `X` (n, variables)."""
         return np.array([[sum(self.objective.data_terms(values))] for values in self.with_fixed(X)])
+
+
+class Expected:
+    """The problem that maps all the parameters to the deaths on some days, and then the share that a survey finds."""
+
+    batched = True
+
+    def __init__(self, epidemic: Epidemic, days: NDArray[np.int64], survey_day: int) -> None:
+        self.epidemic, self.days, self.survey_day = epidemic, days, survey_day
+        self.variables = dict.fromkeys(epidemic.names, (-math.inf, math.inf))
+        self.outcomes = (*(f"deaths on day {day}" for day in days.tolist()), "seroprevalence")
+
+    def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
+        """Return the expected reports (n, days + 1) of each row of parameters."""
+        runs = (self.epidemic.run(values, self.epidemic.attendance(values)).daily for values in X)
+        return np.array(
+            [[*daily[DEATHS_MA7, self.days], daily[EVER_MATCHED, self.survey_day]] for daily in runs]
+        )

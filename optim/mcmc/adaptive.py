@@ -9,7 +9,7 @@ from ..packing import stored_keys
 from ..parallel.pool import Pool
 from ..problem import Array, Problem, Traits
 from ..search.operators import latin_hypercube
-from .base import FIRST_DIAGNOSIS, Metropolis, adaptation_gain
+from .base import Metropolis, adaptation_gain
 from .chains import Chains
 from .priors import LogitTransform, NormalScoreTransform, Priors
 from .random_walk import ACCEPTED, JUMP_EVERY, ChainSegment, FindMAP, highest_first
@@ -133,6 +133,6 @@ class AdaptiveMetropolis(Metropolis[AdaptiveChains]):
 
     def _warm_up(self, state: AdaptiveChains) -> int:
         since = state.evaluations - state.restarted_at
-        if since < FIRST_DIAGNOSIS // 10:  # too little to judge by
+        if since < self.first_diagnosis // 10:  # too little to judge by
             return state.evaluations // 2
         return state.restarted_at + max(min(since // 3, self.WARM_UP), since // 8)

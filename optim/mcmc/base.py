@@ -2,17 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..parallel.pool import Pool
-from ..problem import Array, Traits
+from ..problem import Array, Problem, Traits
 from .chains import Chains
-from .diagnostics import Diagnostics
+from .diagnostics import LEAST_EFFECTIVE_SIZE, Diagnostics
+from .priors import Transform
 from .random_walk import LOG_DENSITY, LOG_LIKELIHOOD, ChainSegment
 
-FIRST_DIAGNOSIS = 1000  # iterations
+MOST_DIVERGENT = 0.01  # of the iterations after warm-up
 STUCK_GAP = 10  # plus half the dimension: how far below the best chain's log density a chain is stuck
 AnyChains = TypeVar("AnyChains", bound=Chains)
 
@@ -27,6 +29,17 @@ class Posterior(NamedTuple):
     diagnostics: Diagnostics
     best: Array  # the parameters of the best fit met, in warm-up too
     warm_up: int  # iterations
+    statistics: Mapping[str, Array] = {}  # a sampler's own, each as (chains, draws)
+    is_approximate: bool = False  # the draws are of an approximation, and have no diagnostics
+
+    @property
+    def divergent(self) -> float:
+        """The share of the draws whose transition diverged."""
+        return float(np.mean(self.statistics.get("diverging", 0)))
+
+    def converged(self, size: float = LEAST_EFFECTIVE_SIZE) -> bool:
+        """Tell whether the diagnostics are good, with an effective size above `size`, and few draws diverged."""
+        return self.diagnostics.converged(size) and self.divergent < MOST_DIVERGENT
 
 
 def adaptation_gain(state: Chains) -> float:
@@ -34,19 +47,19 @@ def adaptation_gain(state: Chains) -> float:
     return 2 / math.sqrt(1 + (state.evaluations - state.restarted_at) / 200)
 
 
-class Metropolis(ABC, Generic[AnyChains]):
+class Sampler(ABC, Generic[AnyChains]):
     """A sampler whose chains advance in rounds. A subclass starts them and adapts their proposals.
 
-    The segment's problem gives the log-likelihood of the parameters that its transform has priors for.
+    The problem gives the log-likelihood of the parameters that its transform has priors for.
     """
 
     state_type: type[AnyChains]
     activities = ("sampling",)
     cost_per_row = 0  # towards the budget, which is of iterations
+    first_diagnosis = 1000  # iterations
 
-    def __init__(self, segment: ChainSegment, pool: Pool, target_size: float | None = None) -> None:
-        self.transform, self.seed, self.d = segment.transform, segment.seed, len(segment.problem.variables)
-        self.segment, self.run_segments = segment, pool.scorer(segment, key=0)
+    def __init__(self, problem: Problem, transform: Transform, seed: int, target_size: float | None) -> None:
+        self.problem, self.transform, self.seed, self.d = problem, transform, seed, len(problem.variables)
         self.target_size = target_size  # the effective size at which to stop, if any
 
     def start(self, chains: int) -> AnyChains:
@@ -59,7 +72,7 @@ class Metropolis(ABC, Generic[AnyChains]):
             self._initialise(state, np.random.default_rng([self.seed, 0]))
             state.update_best(state.points)
             state.started = True
-            state.next_diagnosis = FIRST_DIAGNOSIS
+            state.next_diagnosis = self.first_diagnosis
             return "sampling"
         visited = self._sample_round(state)
         state.truncated |= budget < visited.shape[1]
@@ -79,29 +92,29 @@ class Metropolis(ABC, Generic[AnyChains]):
         """Return the draws after warm-up, as parameters, with their diagnostics."""
         warm_up = self._warm_up(state) // state.thin * state.thin
         kept = state.kept(warm_up)
-        draws, best = (self.transform.to_parameters(p[..., :LOG_DENSITY]) for p in (kept, state.best))
-        density, likelihood, acceptance = np.moveaxis(kept[..., LOG_DENSITY:], -1, 0).copy()
-        return Posterior(draws, density, likelihood, acceptance, Diagnostics.of(draws), best, warm_up)
+        draws, best = (self.transform.to_parameters(p[..., : self.d]) for p in (kept, state.best))
+        *others, density, likelihood, acceptance = np.moveaxis(kept[..., self.d :], -1, 0).copy()
+        statistics = dict(zip(state.STATISTICS, others, strict=True))
+        diagnostics = self._diagnostics(draws)
+        return Posterior(draws, density, likelihood, acceptance, diagnostics, best, warm_up, statistics)
 
-    def _sample_round(self, state: AnyChains) -> Array:
-        """Return the next round's points, as (chains, iterations, d + 3)."""
-        visited = self.run_segments(ChainSegment.rows(state.evaluations, state.points, state.proposals))
-        return visited.reshape(len(visited), self.segment.length, -1)
+    def _diagnostics(self, draws: Array) -> Diagnostics:
+        return Diagnostics.of(draws)
 
     def _fit_criterion(self, points: Array) -> Array:
         """Return the log-likelihood, or the log posterior if the problem is `regularised`."""
-        if not Traits.of(self.segment.problem).regularised:
+        if not Traits.of(self.problem).regularised:
             return points[:, LOG_LIKELIHOOD]
-        X = self.transform.to_parameters(points[:, :LOG_DENSITY])
+        X = self.transform.to_parameters(points[:, : self.d])
         return points[:, LOG_LIKELIHOOD] + self.transform.priors.log_density(X)
 
     def _diagnose(self, state: AnyChains) -> None:
-        diagnostics = self.posterior(state).diagnostics
-        state.r_hat, state.effective_size = diagnostics.worst
+        posterior = self.posterior(state)
+        state.r_hat, state.effective_size = posterior.diagnostics.worst
         if self.target_size is None:
             state.next_diagnosis = 2 * state.evaluations
             return
-        state.done = diagnostics.converged(self.target_size)
+        state.done = posterior.converged(self.target_size)
         # A diagnosis holds up all ranks, so the next comes when the effective size should be reached.
         growth = min(max(self.target_size / max(state.effective_size, 1), 1.1), 1.35)
         state.next_diagnosis = int(state.evaluations * growth)
@@ -122,9 +135,25 @@ class Metropolis(ABC, Generic[AnyChains]):
         """Give each chain its first point and proposal."""
 
     @abstractmethod
+    def _sample_round(self, state: AnyChains) -> Array:
+        """Return the next round's points, by chain and iteration."""
+
+    @abstractmethod
     def _adapt(self, state: AnyChains, visited: Array) -> None:
         """Tune the proposals on the round just `visited`."""
 
     @abstractmethod
     def _warm_up(self, state: AnyChains) -> int:
         """Return the number of iterations to discard."""
+
+
+class Metropolis(Sampler[AnyChains]):
+    """A sampler whose rounds are segments of a random walk."""
+
+    def __init__(self, segment: ChainSegment, pool: Pool, target_size: float | None = None) -> None:
+        super().__init__(segment.problem, segment.transform, segment.seed, target_size)
+        self.segment, self.run_segments = segment, pool.scorer(segment, key=0)
+
+    def _sample_round(self, state: AnyChains) -> Array:
+        visited = self.run_segments(ChainSegment.rows(state.evaluations, state.points, state.proposals))
+        return visited.reshape(len(visited), self.segment.length, -1)

@@ -15,8 +15,10 @@ MAX_KEPT, MIN_KEPT_PER_CHAIN = 40_960, 256  # points
 class Chains(Packable):
     """The chains' points, proposals and thinned history. Each sampler adds its own state of adaptation.
 
-    A point is its d coordinates, and then its LOG_DENSITY, LOG_LIKELIHOOD and ACCEPTED.
+    A point is its d coordinates, any STATISTICS, and then its LOG_DENSITY, LOG_LIKELIHOOD and ACCEPTED.
     """
+
+    STATISTICS: tuple[str, ...] = ()  # of the iteration that led to a point, by ArviZ's names
 
     STORED_KEYS = stored_keys(
         "points best proposals evaluations done started thin rescued r_hat",
@@ -30,15 +32,16 @@ class Chains(Packable):
         self.fit_criterion = fit_criterion  # of points: the highest is the best fit
         self.evaluations = 0  # iterations of each chain: what a sampler's budget counts
         self.done = self.truncated = self.started = False
-        self.points = np.zeros((chains, d + 3))  # where each chain is
-        self.best = np.full(d + 3, -np.inf)
+        width = d + len(self.STATISTICS) + 3
+        self.points = np.zeros((chains, width))  # where each chain is
+        self.best = np.full(width, -np.inf)
         self.accepted = np.zeros(chains)  # proposals, since each chain's last kept point
         self.proposals = np.zeros((chains, d, d))  # as a `ChainSegment` takes them
         self.restarted_at = self.rescued = 0  # when a stuck chain was last moved, and how many have been
         self.next_diagnosis = 0  # an iteration
         self.r_hat, self.effective_size = Convergence(np.inf, 0.0)  # at the last diagnosis
         self.thin = 1
-        self._kept = np.empty((chains, max(MAX_KEPT // chains, MIN_KEPT_PER_CHAIN) // 2 * 2, d + 3))
+        self._kept = np.empty((chains, max(MAX_KEPT // chains, MIN_KEPT_PER_CHAIN) // 2 * 2, width))
 
     @property
     def merit(self) -> tuple[float, float]:

@@ -16,7 +16,7 @@ from ..search.operators import latin_hypercube
 from .base import Metropolis, adaptation_gain
 from .chains import Chains
 from .cmaes_start import FindMAPByCMAES
-from .priors import LogitTransform, Priors
+from .priors import LogitTransform, NormalScoreTransform, Priors
 from .random_walk import ACCEPTED, ChainSegment, highest_first
 
 ROUND, TUNING = 100, 5000  # iterations
@@ -50,7 +50,8 @@ class DifferentialEvolution(Metropolis[DEChains]):
     segment_length: int
 
     def __init__(self, problem: Problem, priors: Priors, pool: Pool, seed: int, schedule: Schedule) -> None:
-        transform = LogitTransform(priors, two_sided=True)
+        is_bounded = np.isfinite(priors.high - priors.low).all()
+        transform = LogitTransform(priors, two_sided=True) if is_bounded else NormalScoreTransform(priors)
         segment = ChainSegment(problem, transform, seed, self.segment_length, has_differences=True)
         super().__init__(segment, pool, schedule.size)
         self.schedule = schedule

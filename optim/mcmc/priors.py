@@ -1,56 +1,98 @@
 """Independent priors, and the unbounded coordinates in which chains walk under them."""
 
+import math
 from collections.abc import Iterable
-from typing import Literal, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy import special
 from scipy.special import expit, log_expit, logit, ndtr, ndtri
 
 from ..problem import Array
 
+KINDS = ("uniform", "loguniform", "normal", "lognormal", "exponential", "gamma", "beta")
+
 
 class Prior(NamedTuple):
-    """One parameter's prior. A normal one is truncated at `low` and `high`."""
+    """One parameter's prior, of one of the KINDS, truncated at `low` and `high`.
 
-    kind: Literal["uniform", "loguniform", "normal"]
+    `a` and `b` are a normal's mean and sd, those of a lognormal's logarithm, a gamma's shape and rate, or a
+    beta's two shapes. An exponential is a gamma whose shape is 1.
+    """
+
+    kind: str
     low: float
     high: float
-    mean: float = 0.0
-    sd: float = 1.0
+    a: float = 0.0
+    b: float = 1.0
+
+    @classmethod
+    def of(
+        cls, kind: str, numbers: Iterable[float], low: float = -math.inf, high: float = math.inf
+    ) -> "Prior":
+        """Return the prior that is written as KIND(NUMBERS), within `low` and `high` as well as its own ends."""
+        given = [*numbers]
+        shape = (
+            [] if kind.endswith("uniform") else [1.0, given.pop(0)] if kind == "exponential" else given[:2]
+        )
+        ends = given if kind.endswith("uniform") or kind == "exponential" else given[2:]
+        least, most = -math.inf if kind in ("uniform", "normal") else 0.0, 1.0 if kind == "beta" else math.inf
+        return cls(kind, max(low, least, *ends[:1]), min(high, most, *ends[1:]), *shape)
 
     def __str__(self) -> str:
-        moments = [self.mean, self.sd] if self.kind == "normal" else []
-        numbers = [*moments, self.low, self.high]
+        """Write the prior as `of` takes it, with the ends of any that is truncated."""
+        shape = [] if self.kind.endswith("uniform") else [self.a, self.b][self.kind == "exponential" :]
+        is_whole = shape and Prior.of(self.kind, shape) == self
+        numbers = shape if is_whole else [*shape, self.low, self.high]
         return f"{self.kind}({', '.join(f'{number:.12g}' for number in numbers)})"
 
     @property
     def mass(self) -> float:
-        """The share of a normal that its bounds leave."""
-        return float(ndtr((self.high - self.mean) / self.sd) - ndtr((self.low - self.mean) / self.sd))
+        """The share of the whole distribution that its bounds leave."""
+        return float(Priors([self]).spans[0])
 
 
 class Priors:
     """The joint prior of independent parameters, which run along the last axis of every array."""
 
     def __init__(self, priors: Iterable[Prior]) -> None:
-        kind, self.low, self.high, self.mean, self.sd = map(np.array, zip(*priors, strict=True))
-        self.normal, self.logarithmic = kind == "normal", kind == "loguniform"
-        # Each is uniform in something: the value, its logarithm, or the normal's distribution function.
-        ends = np.array([self.low, self.high], dtype=float)
-        np.log(ends, out=ends, where=self.logarithmic)
-        ends = np.where(self.normal, ndtr((ends - self.mean) / self.sd), ends)
-        self._from, self._span = ends[0], ends[1] - ends[0]
+        kind, *numbers = map(np.array, zip(*priors, strict=True))
+        self.low, self.high, self.a, self.b = (each.astype(float) for each in numbers)
+        self.normal, self.logarithmic = np.char.endswith(kind, "normal"), np.char.startswith(kind, "log")
+        self.gamma, self.beta = np.isin(kind, ["exponential", "gamma"]), kind == "beta"
+        self._from = self._uniform(self.low)
+        self.spans = self._uniform(self.high) - self._from
+
+    def _uniform(self, X: Array) -> Array:
+        """Return what each prior is uniform in: the value, its logarithm, or its distribution function."""
+        with np.errstate(divide="ignore"):
+            U = np.log(X, out=X.astype(float), where=self.logarithmic)
+        U = np.where(self.normal, ndtr((U - self.a) / self.b), U)
+        gammas, betas = special.gammainc(self.a, self.b * X), special.betainc(self.a, self.b, X)
+        return np.select([self.gamma, self.beta], [gammas, betas], U)
+
+    def cdf(self, X: Array) -> Array:
+        """Return the quantiles of their priors at which the parameters `X` lie."""
+        return (self._uniform(X) - self._from) / self.spans
 
     def quantile(self, U: Array) -> Array:
         """Return the parameters at the quantiles `U` of their priors."""
-        X = self._from + U * self._span
+        X = self._from + U * self.spans
+        X = np.where(self.normal, self.a + self.b * ndtri(X), X)
+        if self.gamma.any() or self.beta.any():
+            gammas = special.gammaincinv(self.a, X) / self.b
+            X = np.select([self.gamma, self.beta], [gammas, special.betaincinv(self.a, self.b, X)], X)
         np.exp(X, out=X, where=self.logarithmic)
-        return np.where(self.normal, self.mean + self.sd * ndtri(X), X).clip(self.low, self.high)
+        return X.clip(self.low, self.high)
 
     def log_density(self, X: Array) -> Array:
         """Return the joint log density of each point, up to a constant."""
-        terms = -np.log(X, out=np.zeros_like(X), where=self.logarithmic)
-        return (terms - self.normal * ((X - self.mean) / self.sd) ** 2 / 2).sum(axis=-1)
+        logs = np.log(X, out=np.zeros_like(X), where=self.logarithmic)
+        terms = -logs - self.normal * ((np.where(self.logarithmic, logs, X) - self.a) / self.b) ** 2 / 2
+        if self.gamma.any() or self.beta.any():
+            rest = np.where(self.gamma, -self.b * X, special.xlog1py(self.b - 1, -X))
+            terms = np.where(self.gamma | self.beta, special.xlogy(self.a - 1, X) + rest, terms)
+        return np.asarray(terms.sum(axis=-1))
 
 
 class Transform(Protocol):

@@ -27,7 +27,8 @@ def log_likelihood(problem: Problem, X: Array) -> Array:
     return np.where(np.isfinite(found), found, -np.inf)
 
 
-def _dummy_variables(count: int) -> dict[str, tuple[float, float]]:
+def dummy_variables(count: int) -> dict[str, tuple[float, float]]:
+    """Return the variables of a problem whose rows are not plans."""
     return dict.fromkeys(map(str, range(count)), (0.0, 1.0))
 
 
@@ -55,12 +56,12 @@ class ChainSegment:
         """A dummy variable for each column of `rows`."""
         d = len(self.problem.variables)
         rows = d + 3 * len(self.integers) + (self.length if self.has_differences else 0)
-        return _dummy_variables(2 + (d + 3) + rows * d)
+        return dummy_variables(2 + (d + 3) + rows * d)
 
     @property
     def outcomes(self) -> tuple[str, ...]:
         """A dummy name for each number of the points visited."""
-        return tuple(_dummy_variables(self.length * (len(self.problem.variables) + 3)))
+        return tuple(dummy_variables(self.length * (len(self.problem.variables) + 3)))
 
     def warm_up(self) -> None:
         """Compile the likelihood, before anything is timed."""
@@ -136,7 +137,7 @@ class FindMAP:
     @property
     def variables(self) -> dict[str, tuple[float, float]]:
         """A dummy variable for each quantile of the start."""
-        return _dummy_variables(len(self.problem.variables))
+        return dummy_variables(len(self.problem.variables))
 
     @property
     def outcomes(self) -> tuple[str, ...]:

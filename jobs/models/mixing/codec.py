@@ -1,6 +1,5 @@
 """A baseline as a group of a result file, and back."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import asdict, astuple, replace
 from typing import NamedTuple
@@ -28,7 +27,7 @@ from ....model.mixing.parameters import (
     WhatIf,
 )
 from ....model.simd import Array
-from ...common.notes import UNCONVERGED, coded
+from ...common.notes import UNCONVERGED, with_code
 from ...readers.datasets import built_in
 from ...results.write_fits import series_group
 from ...store.diff import differ, groups_differ, of_files, of_values
@@ -49,7 +48,7 @@ def inputs_group(inputs: Inputs) -> Group:
     demography, history = inputs.demography, inputs.history
     fatality = "capped" if inputs.capped else "uncapped"
     group = Group({"name": inputs.name, "decision_day": day_of(inputs.decision), "fatality": fatality})
-    group.attrs.update(notes_as_attrs("notes", inputs.notes), warnings=json.dumps(inputs.warnings))
+    group.attrs.update(notes_as_attrs("notes", inputs.notes), **notes_as_attrs("warnings", inputs.warnings))
     group.add("population", demography.census, table_age=TABLE_AGES)
     group.add("life_expectancy", demography.life_expectancy, table_age=TABLE_AGES)
     group.add("contacts", demography.contacts, setting=SETTINGS, age=AGES, contact_age=AGES)
@@ -102,7 +101,7 @@ def from_group(group: Group) -> Inputs:
         decision=date_of(attrs["decision_day"]),
         capped=attrs["fatality"] == "capped",
         notes=[*notes_in(attrs, "notes")],
-        warnings=coded(UNCONVERGED, json.loads(attrs.get("warnings", "[]"))),
+        warnings=notes_in(attrs, "warnings"),
     )
     inputs.values |= {name: attrs[name] for name in IMMUNITY_PARAMETERS if name in attrs}
     if "r0" in attrs:
@@ -140,7 +139,7 @@ def assumptions(group: Group) -> Assumptions:
         ImmunityScenario(**{name: attrs[name] for name in IMMUNITY_PARAMETERS if name in attrs}),
         WhatIf(**{name: attrs[name] for name in WHAT_IF}) if "r0" in attrs else None,
         attrs.get("r0_with_distancing"),
-        not json.loads(attrs.get("warnings", "[]")),
+        not with_code(notes_in(attrs, "warnings"), UNCONVERGED),
     )
 
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ....model.days import date_of, day_of
+from ....model.days import DAY_ZERO, date_of, day_of
+from ....model.likelihood import replicates
 from ....model.schools.country import Series
-from ....model.schools.fitting import TERMS, Likelihood, Objective
-from ....model.schools.parameters import NAMED_PARAMETERS, NEVER, SEED_DAYS
+from ....model.schools.fitting import TERMS, Expected, Likelihood, Objective
+from ....model.schools.parameters import DISPERSION, NAMED_PARAMETERS, NEVER, SEED_DAYS
 from ....model.schools.policy import Policy
 from ....optim.mcmc.priors import Prior
 from ....optim.parallel.pool import Pool
@@ -18,7 +19,7 @@ from ...common.errors import InputError
 from ...common.formatting import plural
 from ...common.notes import INPUTS, Note
 from ...interface import priors
-from ...interface.inference import Inference, SamplerPreset
+from ...interface.inference import Inference, Prediction, SamplerPreset, in_batches
 from ...options.calibrate import CalibrateOptions
 from ...results.provenance import RunInfo
 from ...results.write_fits import Conclusion
@@ -116,7 +117,36 @@ class SchoolsCalibration:
             notes.append(Note(INPUTS, "The survey is outside the fitted period, and is left out."))
         notes += [caveats.SAME_BEHAVIOUR, *caveats.of_inputs(self._resolved)]
         preset = SAMPLER_PRESETS[inputs.given["preset"]]
-        return Inference(info, self.problem, self.priors, self.fixed, observed, preset, notes, self._conclude)
+        return Inference(
+            info,
+            self.problem,
+            self.priors,
+            self.fixed,
+            observed,
+            preset,
+            notes,
+            self._predict,
+            self._conclude,
+        )
+
+    def _predict(self, draws: Array, rng: np.random.Generator, pool: Pool) -> dict[str, Prediction]:
+        """Predict the deaths of the fitted period and after it, and any survey that was fitted."""
+        (fitted, _), survey = self._objective.targets, self._objective.survey
+        days, deaths = self._inputs.country.targets(self._epidemic.settings)
+        days, deaths, values = (
+            days[days >= fitted[0]],
+            deaths[days >= fitted[0]],
+            self.problem.with_fixed(draws),
+        )
+        found = in_batches(pool, Expected(self._epidemic, days, survey.day if survey else 0), values)
+        means, infected = found[:, :-1], found[:, -1:]
+        reports = replicates("negative-binomial", means, values[:, DISPERSION, None], rng)
+        series = {"deaths_ma7": Prediction(days, deaths, days <= fitted[-1], means, reports, DAY_ZERO)}
+        if survey:
+            point = np.array([survey.day]), np.array([survey.prevalence]), np.array([True])
+            reports = replicates("share", infected, survey.sd, rng)
+            series["seroprevalence"] = Prediction(*point, infected, reports, DAY_ZERO)
+        return series
 
     def _conclude(self, best: dict[str, float], draws: Array, warnings: list[Note], pool: Pool) -> Conclusion:
         inputs, values, drawn = self._inputs, self._vector(best), self.problem.with_fixed(draws)

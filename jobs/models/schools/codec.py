@@ -7,9 +7,9 @@ import numpy as np
 
 from ....model.schools.country import Country, Series, Survey
 from ....model.schools.parameters import AGES, BANDS, PLACES, RISKS, STRAINS
-from ...common.notes import UNCONVERGED, coded
 from ...store.diff import groups_differ, of_files, of_values
 from ...store.hdf5 import Group
+from ...store.notes import notes_as_attrs, notes_in
 from .inputs import DEFAULTS, Inputs
 
 SERIES = ("work", "other", "status", "coverage", "deaths")
@@ -30,7 +30,8 @@ def to_group(inputs: Inputs) -> Group:
     """Store a country with its parameters and any draws."""
     country, group = inputs.country, Group({"name": inputs.name, "defaulted": int(inputs.defaulted)})
     given = {name: value for name, value in inputs.given.items() if name != "scenario"}
-    group.attrs.update({name: json.dumps(getattr(inputs, name)) for name in ("fitted", "notes", "warnings")})
+    group.attrs.update({name: json.dumps(getattr(inputs, name)) for name in ("fitted", "notes")})
+    group.attrs.update(notes_as_attrs("warnings", inputs.warnings))
     group.attrs["given"] = json.dumps(given)
     group.add("population", country.census, band=BANDS)
     group.add("risks", country.risks, risk=RISKS, band=BANDS)
@@ -66,7 +67,7 @@ def from_group(group: Group) -> Inputs:
         json.loads(attrs["notes"]),
         json.loads(attrs["fitted"]),
         {name: np.array(values) for name, values in draws.items()},
-        coded(UNCONVERGED, json.loads(attrs["warnings"])),
+        notes_in(attrs, "warnings"),
         bool(attrs["defaulted"]),
     )
 

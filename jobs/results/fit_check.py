@@ -1,0 +1,86 @@
+"""A fit's check against its data and the scores of its forecast: as they are stored, and in words."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ..common.formatting import number, table
+from ..store.hdf5 import Group
+
+Rows = Mapping[str, Mapping[str, Any]]  # by series
+PREDICTIVE = "predictive"  # the group
+
+
+class Assessment(NamedTuple):
+    """All that is said of a fit apart from its convergence. A fit by least squares, or an old one, has none."""
+
+    checks: Rows
+    forecasts: Rows
+    pressed: Mapping[str, str]  # the side, by parameter
+    predictive: Group  # for each series, its points and the percentiles of their predicted reports
+
+    @classmethod
+    def stored_in(cls, root: Group) -> "Assessment":
+        """Return what a fit's file holds of it."""
+        rows = (json.loads(root.attrs.get(key, "{}")) for key in ("fit_check", "forecast", "pressed"))
+        return cls(next(rows), next(rows), next(rows), root.groups.get(PREDICTIVE, Group()))
+
+    def store_in(self, root: Group) -> None:
+        """Add it to a fit's file."""
+        root.attrs.update(zip(("fit_check", "forecast", "pressed"), map(json.dumps, self[:3]), strict=True))
+        if self.predictive.groups:
+            root.groups[PREDICTIVE] = self.predictive
+
+    @property
+    def passed(self) -> bool:
+        """Whether no series fails its check."""
+        return all(row["passed"] for row in self.checks.values())
+
+    def check_rows(self) -> list[list[str]]:
+        """Return the table of the check, with its headings."""
+        rows = [["", "points", "inside 95%", "total", "longest run of misses", "last points", "verdict"]]
+        for name, row in self.checks.items():
+            figures = f"{row['points']:,}", f"{row['coverage']:.0%}", _ratio(row["total_ratio"])
+            verdict = "passes" if row["passed"] else "FAILS"
+            rows.append([name, *figures, str(row["longest_run"]), _ratio(row["recent_ratio"]), verdict])
+        return rows
+
+    def forecast_rows(self) -> list[list[str]]:
+        """Return the table of the forecast's scores, with its headings."""
+        rows = [["", "points", "inside 95%", "score", "naive: inside 95%", "naive: score"]]
+        for name, row in self.forecasts.items():
+            ours, naive = ([f"{row[f'{of}coverage']:.0%}", number(row[f"{of}wis"])] for of in ("", "naive_"))
+            rows.append([name, f"{row['points']:,}", *ours, *naive])
+        return rows
+
+    def blocks(self) -> list[list[str]]:
+        """Return its part of a fit's printed summary."""
+        found = []
+        if self.checks:
+            title = "The fit against its data. `total` and `last points` are the model's over those reported:"
+            found.append([title, *table(self.check_rows())])
+        if self.forecasts:
+            title = [
+                "Its forecast of the later points, which it has not seen. The score is the weighted interval",
+                "score, and lower is better. The naive forecast is that the last value holds:",
+            ]
+            found.append([*title, *table(self.forecast_rows())])
+        return found
+
+
+def faults_in_words(row: Mapping[str, Any]) -> list[str]:
+    """Say each way in which a series fails its check."""
+    ratio, late = row["total_ratio"], row["recent_points"]
+    said = {
+        "coverage": f"only {row['coverage']:.0%} of the points are inside the 95% interval",
+        "total": "the model has some where none was reported"
+        if ratio is None
+        else f"the total is {ratio:.0%} of that reported",
+        "run": f"{row['longest_run']} points in a row are missed on one side",
+        "recent": f"{round(late * (1 - row['recent_coverage']))} of the last {late} points are missed",
+    }
+    return [said[fault] for fault in row["failed"]]
+
+
+def _ratio(value: float | None) -> str:
+    return "" if value is None else f"{value:.2f}"
