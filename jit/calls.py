@@ -1,4 +1,4 @@
-"""Lets a kernel call another kernel, or a C function, by its address. The callee is then compiled only once."""
+"""Lets a kernel call another kernel, or a C function, by its address, so that each is compiled only once."""
 
 from collections.abc import Callable
 from typing import Any

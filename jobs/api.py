@@ -127,7 +127,8 @@ def calibrate(*, progress: bool = False, comm: Any = None, **options: Unpack[key
         **options: The flags of `epimix calibrate`. `out` and `time` are as for `optimise`.
 
     Returns:
-        The fit, which the other functions take as `baseline`. This warns if it has not converged.
+        The fit, which the other functions take as `baseline`. This warns if it has not converged,
+        or does not follow its data.
 
     Raises:
         InputError: If an option or a file is at fault, or the model has no data to be fitted to.
@@ -139,7 +140,7 @@ def calibrate(*, progress: bool = False, comm: Any = None, **options: Unpack[key
         'fit'
     """
     fit = cast(Fit, _resumable(CalibrateOptions, options, progress, comm))
-    if not fit.converged:
+    if fit._warning:
         warnings.warn(fit._warning.removeprefix(WARNING), stacklevel=2)
     return fit
 

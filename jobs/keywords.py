@@ -39,6 +39,7 @@ class Plans(Inputs, total=False):
     r0: float | None
     immune: float | None
     prevalence: float | None
+    transmission: Literal["start", "last"] | None
     months: float | None
     stages: int | None
     herd: Literal["study", "strict", "none"] | None
@@ -90,12 +91,13 @@ class Calibrate(Inputs, total=False):
     prior: Mapping[str, str | Sequence[float]] | None
     fit_from: datetime.date | str | None
     fit_to: datetime.date | str | None
-    method: Literal["tuned", "history", "population", "study"] | None
+    method: Literal["nuts", "laplace", "tuned", "history", "population", "study"] | None
     starts: int | None
     start_evaluations: int | None
     chains: int | None
     iterations: int | None
     effective_size: int | None
+    drift: bool | None
 
 
 class Evaluate(Plans, total=False):

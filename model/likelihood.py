@@ -46,7 +46,7 @@ def log_probability(
         ways = math.lgamma(tested + 1) - math.lgamma(y + 1) - math.lgamma(tested - y + 1)
         slope = y / p - (tested - y) / (1 - p) if p == mean else 0.0
         return ways + y * math.log(p) + (tested - y) * math.log1p(-p), slope, 0.0
-    if kind == NORMAL or kind == SHARE:  # noqa: PLR1714 (Numba would build the tuple)
+    if kind in (NORMAL, SHARE):
         z = (y - mean) / spread
         term, by_mean, by_spread = -z * z / 2 - math.log(spread) - LOG_ROOT_TWO_PI, z, z * z - 1
         if kind == SHARE:

@@ -1,4 +1,4 @@
-"""Sets a series beside the reports that a posterior predicts for it: a check of the fit, and forecasts' scores."""
+"""Sets a series beside the reports that a posterior predicts: to check a fit, and to score a forecast."""
 
 import math
 from typing import NamedTuple
@@ -31,7 +31,7 @@ class SeriesCheck(NamedTuple):
 
 
 def check(times: Array, observed: Array, means: Array, replicates: Array) -> SeriesCheck:
-    """Check some points, at rising times, against the model's means and its random reports, (draws, points)."""
+    """Check some points, at rising times, against the model's means and random reports, (draws, points)."""
     low, high = np.quantile(replicates, [TAIL, 1 - TAIL], axis=0)
     side, n = (observed > high).astype(int) - (observed < low), len(observed)
     recent = slice(
@@ -67,7 +67,7 @@ def _ratio(observed: Array, replicates: Array) -> float | None:
 def _has_the_total(observed: Array, means: Array, replicates: Array) -> bool:
     """Tell whether the total is close, or else off by no more than the noise in the reports explains.
 
-    A wide posterior is no excuse. Nor is noise that was itself fitted wide, beyond a factor or counting error.
+    A wide posterior is no excuse. Noise may be fitted wide too, so it excuses only a factor or a few counts.
     """
     reported, modelled = float(observed.sum()), float(np.median(replicates.sum(axis=1)))
     gap = abs(modelled - reported)

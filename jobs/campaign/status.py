@@ -27,6 +27,7 @@ from .directory import CampaignFolder
 STATES = ("done", "infeasible", "running", "stopped", "failed", "waiting")
 OBJECTIVES = {"calibrate": "r_hat", "frontier": "hypervolume"}
 UNCONVERGED = "WARNING: it has not converged. Raise iterations, and run it again to go on."
+POOR_FIT = "WARNING: it does not follow its data. Its report says how."
 DIED = "its run died while it was running. If that happens again, suspect the model, or memory."
 
 
@@ -192,7 +193,7 @@ def _take_result(task: TaskStatus, result: Stored) -> None:
     merit = {"violation": int(not header.feasible), "objective": math.nan}
     if isinstance(result, Fit):
         task.plan, task.outcomes = result.parameters, result._verdict() | result.findings.get("outcomes", {})
-        task.error = "" if result.converged else UNCONVERGED
+        task.error = UNCONVERGED if not result.converged else "" if result._assessment.passed else POOR_FIT
         merit |= result._progress()
     elif isinstance(result, Frontier):
         task.outcomes, merit["objective"] = result._best(), result.hypervolume

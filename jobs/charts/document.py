@@ -69,6 +69,7 @@ class Report:
         self._sections = [section for section in sections if not section.is_empty]
         self._charts = [chart for section in sections for chart in section.charts]
         self.path: Path | None = None
+        self._warning = ""  # which stands above the answer
 
     @cached_property
     def figures(self) -> dict[str, Figure]:
@@ -108,7 +109,7 @@ class Report:
         }
 
     def __repr__(self) -> str:
-        return "\n".join([self.title, *self.answer, *self.caveats])
+        return "\n".join([self.title, *filter(None, [self._warning]), *self.answer, *self.caveats])
 
 
 def _csv(data: pd.DataFrame) -> bytes:

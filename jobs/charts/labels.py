@@ -1,7 +1,7 @@
 """Defines the words in which a report speaks of a model's outcomes, variables and parameters."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..common.formatting import listed
@@ -34,3 +34,10 @@ class Labels:
     # Gives a parameter's values as dates, or None if it is not a day.
     as_date: Callable[[str, Any], Any] = lambda name, values: None
     scale: Scale | None = None
+    reported: Mapping[str, Term] = field(
+        default_factory=dict
+    )  # the series that a fit is to, where they differ
+
+    def series(self, name: str) -> Term:
+        """Return the term for a series that is reported."""
+        return self.reported.get(name) or self.term(name)

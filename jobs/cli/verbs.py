@@ -72,7 +72,7 @@ def calibrate(given: dict[str, Any], as_json: bool) -> int:
         show_json(fit._as_json() | {"out": str(fit.path)})
     else:
         show(f"{fit}\nSaved to {fit.path}")
-    if not fit.converged:
+    if fit._warning:
         print(f"epimix: {fit._warning}", file=sys.stderr)
     return DONE
 

@@ -30,7 +30,7 @@ class SamplerPreset(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """A series, and what some posterior draws expect of it. Its fitted points come first, and then any later."""
+    """A series, and what some posterior draws expect of it. Its fitted points come before any others."""
 
     times: Array  # rising, in `unit`s from the `origin`
     observed: Array

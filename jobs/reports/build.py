@@ -11,6 +11,7 @@ from ..charts.chart import FORMATS
 from ..charts.document import Report
 from ..common.errors import InputError
 from ..common.formatting import plural
+from ..common.notes import POOR_FIT, with_code
 from ..models.custom.options import as_a_file
 from ..models.registry import may_run_unasked, model_named, spec_named
 from ..options.commands import ReportOptions
@@ -45,7 +46,9 @@ def run(
         result = given if isinstance(given, Stored) else load(given)
         stem = result.path.stem if result.path else "epimix"
         page = _result_report(result, options, pool, say)
-        *caveats, disclaimer = page.caveats
+        if not isinstance(result, Fit):  # whose answer is that verdict
+            page._warning = "".join(with_code(result._header.notes, POOR_FIT)[:1])
+        *caveats, disclaimer = (text for text in page.caveats if text != page._warning)
         page.caveats = [*caveats, *provenance.ignored(result), disclaimer]
     if always_save and not output:
         output = Output.named_after(stem, "report", suffix=".html")

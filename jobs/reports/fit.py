@@ -1,6 +1,7 @@
 """Makes the report on a calibration."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...model.language.prior_syntax import parse
+from ...optim.mcmc.base import MOST_DIVERGENT
 from ...optim.mcmc.diagnostics import HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE
 from ...optim.mcmc.priors import Prior, Priors
 from ..charts.axes import compact, date_ticks, legend
@@ -21,9 +22,10 @@ from ..charts.words import DISCLAIMER, amount, capital, day, with_range
 from ..common.formatting import listed, plural
 from ..results.analysis import Analysis
 from ..results.fit import Estimate, Fit
-from . import provenance
+from . import fit_check, provenance
 
 PANELS = 6  # in a figure
+MOST_DRAWN = 24  # parameters. The table has them all.
 BINS = 24
 TRACE_POINTS = 100  # of a chain
 INFORMED = 0.5  # of the prior's 95% range: a posterior that is narrower has learnt from the data
@@ -36,7 +38,13 @@ def report(result: Fit | Analysis, pages: Pages, draws: int, rerun: Rerun, comma
     if isinstance(result, Estimate):
         findings.sections.append(_estimates(result, pages.labels))
     elif isinstance(result, Fit):
-        findings += _posterior_findings(result, pages.labels)
+        assessment = result._assessment
+        opening = [fit_check.verdict(assessment, pages.labels), *fit_check.forecast_verdict(assessment)]
+        check = Findings(opening, sections=[fit_check.section(assessment, pages.labels)])
+        if not result.converged and assessment.passed:
+            state = "is only an approximation" if result._is_approximate else "has NOT settled (converged)"
+            check.answer.insert(0, f"The fit {state}, so do not rely on its ranges.")
+        findings = check + findings + _posterior_findings(result, pages.labels)
     inputs = pages.inputs(result) if isinstance(result, Estimate | Analysis) else []
     ending = [provenance.assumptions(result.notes), provenance.provenance(header, commands, inputs)]
     caveats = [*pages.caveats(result, False), *findings.caveats, DISCLAIMER]
@@ -51,13 +59,17 @@ def _posterior_findings(fit: Fit, labels: Labels) -> Findings:
     summary = fit.summary
     widths = np.ptp(Priors(priors.values()).quantile(np.array([[0.025], [0.975]])), axis=0)
     informed = summary.index[(summary["p97.5"] - summary["p2.5"]) < INFORMED * widths]
-    if nouns := [labels.term(name).noun for name in informed]:
+    if nouns := [labels.term(name).noun for name in informed if not _is_a_step(name)]:
         learnt = f"The data at least halve the plausible range of {listed(nouns)}."
     else:
         learnt = "The data say little about any one of them: none has had its plausible range halved."
     answer = f"The fit estimates {plural(len(priors), 'parameter')}, and has "
-    if fit.converged:
+    if fit._is_approximate:
+        answer += "only been approximated at its mode. Do not quote its ranges."
+    elif fit.converged and fit.fit_check and fit._assessment.passed:
         answer += f"settled (converged), so its ranges can be used. {learnt}"
+    elif fit.converged:
+        answer += "settled (converged). That is a matter of the sampler, and not of how good the fit is."
     else:
         answer += "NOT settled (converged). Do not rely on its ranges."
     verdict = fit._verdict()
@@ -66,9 +78,23 @@ def _posterior_findings(fit: Fit, labels: Labels) -> Findings:
         f"number of draws is at least {amount(verdict['effective_size'])}, where over "
         f"{LEAST_EFFECTIVE_SIZE} is good."
     )
-    charts = _posterior_charts(fit, priors, labels)
-    posteriors = Section("Priors against posteriors", [diagnostics], charts, [_posterior_table(fit, labels)])
-    return Findings([answer], sections=[posteriors, Section("The chains", charts=_trace_charts(fit, labels))])
+    if "divergent" in verdict:
+        diverged = verdict["divergent"]
+        diagnostics += f" {diverged:.2%} of transitions diverged, where under {MOST_DIVERGENT:.0%} is good."
+    text = [] if fit._is_approximate else [diagnostics]
+    drawn = [name for name in priors if not _is_a_step(name)][:MOST_DRAWN] or [*priors][:MOST_DRAWN]
+    if len(drawn) < len(priors):
+        text.append(f"The figures show {len(drawn)} of the parameters, and the table has them all.")
+    charts = _posterior_charts(fit, {name: priors[name] for name in drawn}, labels)
+    posteriors = Section("Priors against posteriors", text, charts, [_posterior_table(fit, labels)])
+    return Findings(
+        [answer], sections=[posteriors, Section("The chains", charts=_trace_charts(fit, drawn, labels))]
+    )
+
+
+def _is_a_step(name: str) -> bool:
+    """Tell whether a parameter is one step of a random walk, which says little alone."""
+    return bool(re.search(r"_step_\d+$", name))
 
 
 def _estimates(fit: Estimate, labels: Labels) -> Section:
@@ -81,17 +107,15 @@ def _estimates(fit: Estimate, labels: Labels) -> Section:
 
 
 def _prior(text: str) -> Prior:
-    kind, numbers = parse(text)
-    if kind == "normal":
-        return Prior("normal", numbers[2], numbers[3], numbers[0], numbers[1])
-    return Prior("uniform" if kind == "uniform" else "loguniform", *numbers)
+    kind, numbers = text.removesuffix(")").split("(")
+    return Prior.of(kind, map(float, numbers.split(",")))
 
 
 def _posterior_charts(fit: Fit, priors: dict[str, Prior], labels: Labels) -> list[Chart]:
-    samples = fit._chains() or {
-        name: values.to_numpy() for name, values in fit.draws.items() if name in priors
-    }
-    data = pd.concat(_histogram(name, values.ravel(), priors[name]) for name, values in samples.items())
+    samples = fit._chains() or {name: values.to_numpy() for name, values in fit.draws.items()}
+    data = pd.concat(
+        _histogram(name, samples[name].ravel(), prior) for name, prior in priors.items() if name in samples
+    )
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         for axes, name, bins in _parameter_panels(figure, data, labels):
@@ -103,9 +127,13 @@ def _posterior_charts(fit: Fit, priors: dict[str, Prior], labels: Labels) -> lis
                 bins.prior, x, baseline=None, color=ORANGE, linestyle="--", linewidth=1.5, label="prior"
             )
             axes.set_yticks([])
-            if priors[name].kind == "loguniform" and dates is None:
+            if priors[name].kind.startswith("log") and dates is None:
                 axes.set_xscale("log")
                 axes.minorticks_off()
+                if edges[-1] < 200 * edges[0]:  # which may span no two powers of ten
+                    axes.set_xticks(
+                        [float(f"{tick:.2g}") for tick in np.geomspace(edges[0], edges[-1], 7)[1::2]]
+                    )
             _set_ticks(axes.xaxis, is_date=dates is not None)
         figure.supylabel("share of draws")
         legend(figure)
@@ -124,13 +152,14 @@ def _posterior_table(fit: Fit, labels: Labels) -> Table:
         band = with_range(*(cell(name, row[at]) for at in ("p50", "p2.5", "p97.5")))
         diagnostics = f"{row['r_hat']:.3f}", amount(min(row["ess_bulk"], row["ess_tail"]))
         rows.append([capital(labels.term(name).label), cell(name, row["best"]), band, *diagnostics])
+    rows = [row[:-2] for row in rows] if fit._is_approximate else rows
     return Table("The fitted parameters.", rows, "parameters", fit.summary.reset_index(names="parameter"))
 
 
 def _histogram(name: str, values: Any, prior: Prior) -> pd.DataFrame:
     expected = Priors([prior]).quantile((np.arange(4800)[:, None] + 0.5) / 4800)[:, 0]
     low, high = min(expected[0], values.min()), max(expected[-1], values.max())
-    edges = (np.geomspace if prior.kind == "loguniform" else np.linspace)(low, high, BINS + 1)
+    edges = (np.geomspace if prior.kind.startswith("log") else np.linspace)(low, high, BINS + 1)
     shares = {
         "prior": np.histogram(expected, edges)[0] / len(expected),
         "posterior": np.histogram(values, edges)[0] / len(values),
@@ -138,8 +167,9 @@ def _histogram(name: str, values: Any, prior: Prior) -> pd.DataFrame:
     return pd.DataFrame({"parameter": name, "from": edges[:-1], "to": edges[1:]} | shares)
 
 
-def _trace_charts(fit: Fit, labels: Labels) -> list[Chart]:
-    if not (chains := fit._chains()):
+def _trace_charts(fit: Fit, names: list[str], labels: Labels) -> list[Chart]:
+    chains = {name: values for name, values in fit._chains().items() if name in names}
+    if not chains or fit._is_approximate:
         return []
     count, length = next(iter(chains.values())).shape
     kept = np.arange(0, length, math.ceil(length / TRACE_POINTS))

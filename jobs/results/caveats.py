@@ -1,6 +1,6 @@
 """The caveats that any model's plan may have. A result's notes and its report both take them from here."""
 
-from ..common.notes import Note
+from ..common.notes import POOR_FIT, UNCONVERGED, Note, with_code
 
 ALTERED = Note(
     "altered",
@@ -30,6 +30,10 @@ def mean_over_limit(limited: str) -> Note:
     )
 
 
-def unconverged(name: str) -> str:
-    """Say, in place of its diagnostics, that the fit for `name` has not converged."""
-    return f"The fit for {name} has not converged, so figures that rest on it are not reliable."
+def of_a_fit(name: str, warnings: list[Note]) -> list[str]:
+    """Say, without their figures, what the warnings about the fit for `name` come to."""
+    said = {POOR_FIT: "does not follow its data", UNCONVERGED: "has not converged"}
+    return [
+        f"The fit for {name} {said[note.code]}, so figures that rest on it are not reliable."
+        for note in with_code(warnings, *said)
+    ]

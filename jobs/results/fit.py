@@ -37,12 +37,12 @@ class Fit(Stored):
 
     @property
     def converged(self) -> bool:
-        """Whether every parameter has R-hat under 1.05 and an effective size over 400, with under 1% divergent."""
+        """Whether every R-hat is under 1.05 and every effective size over 400, and under 1% diverged."""
         return bool(self._root.attrs["converged"])
 
     @property
     def fit_check(self) -> dict[str, dict[str, Any]]:
-        """How well each series is followed: its `coverage`, its `total_ratio`, whether it has `passed`, and more.
+        """How well each series is followed: its `coverage`, `total_ratio`, `passed`, and more.
 
         It is empty for a fit by least squares, and for one that an epimix before 0.2 made.
         """
@@ -50,7 +50,7 @@ class Fit(Stored):
 
     @property
     def forecast(self) -> dict[str, dict[str, Any]]:
-        """For each series with points after `fit_to`: the `coverage` and `wis` of those, and the naive ones."""
+        """For each series with points after `fit_to`: their `coverage` and `wis`, and the naive ones."""
         return {name: dict(row) for name, row in self._assessment.forecasts.items()}
 
     @property
@@ -102,8 +102,8 @@ class Fit(Stored):
 
     @property
     def _warning(self) -> str:
-        """The note that says that the fit has not converged, if it has not."""
-        return "".join(with_code(self._header.notes, UNCONVERGED)[:1])
+        """The notes that say that the fit does not follow its data or has not converged, if there are any."""
+        return " ".join(with_code(self._header.notes, POOR_FIT, UNCONVERGED))
 
     def _chains(self) -> dict[str, Any]:
         """Return each fitted parameter as (chains, draws). A shipped fit has none."""

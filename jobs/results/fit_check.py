@@ -12,7 +12,7 @@ PREDICTIVE = "predictive"  # the group
 
 
 class Assessment(NamedTuple):
-    """All that is said of a fit apart from its convergence. A fit by least squares, or an old one, has none."""
+    """All that is said of a fit apart from its convergence. One by least squares has none."""
 
     checks: Rows
     forecasts: Rows

@@ -8,7 +8,7 @@ from ..demography import Demography
 from ..simd import LANES, Array
 from . import parameters as fixed
 from .clinical import Clinical
-from .history import History, Replay
+from .history import History
 from .parameters import COMPARTMENTS, LASTING, E, ImmunityScenario, P, Parameters, R, S, WhatIf
 
 
@@ -64,7 +64,7 @@ def fitted(
     immunity: ImmunityScenario = LASTING,
 ) -> Baseline:
     """Return the baseline that fitted parameters reach by running Phase 1 up to the day `decision`."""
-    replay = Replay(demography, history, round(parameters.seed_day), decision - 1, capped, immunity=immunity)
+    replay = history.replay(demography, round(parameters.seed_day), decision - 1, capped, immunity=immunity)
     state = replay.state(parameters.vector())
     return Baseline(demography, parameters, capped, decision, history, state, immunity)
 

@@ -20,13 +20,15 @@ from .parameters import (
     ICU_SHARE,
     LASTING,
     WARD,
+    Drifted,
     ImmunityScenario,
     Parameters,
 )
 
 # Rows of a clinical table. GAMMA, DELTA, FATAL and DYING have one row for each stratum.
 BETA_SUS, SYM, HOSP, ALPHA, NU, GAMMA, DELTA, FATAL, YEARS_LOST, IS_ELDERLY = 0, 1, 2, 3, 4, 5, 10, 15, 20, 21
-OMEGA, SEVERITY, H, IFR0, IFR, DYING, TABLE_ROWS = 22, 23, 24, 25, 26, 27, 32
+OMEGA, SEVERITY, H, IFR0, IFR, DYING = 22, 23, 24, 25, 26, 27
+COUNTED, TABLE_ROWS = 32, 33  # the share of infections that is admitted and counts towards detection
 # Places in a vector of parameters.
 BETA, INCUBATION, ACTIVE = map(FITTED.index, ["transmission_probability", "incubation_days", "active_days"])
 SYM_SCALE, HOSP_SCALE = FITTED.index("symptomatic_multiplier"), FITTED.index("hospital_multiplier")
@@ -34,9 +36,9 @@ IFR_SCALE = FITTED.index("ifr_multiplier")
 
 
 @inline
-def strata(sym: Vec, hosp: Vec, detection: float) -> tuple[Vec, Vec, Vec, Vec, Vec]:
+def strata(sym: Vec, hosp: Vec, counted: Vec, detection: float) -> tuple[Vec, Vec, Vec, Vec, Vec]:
     """Return p[c], the shares of infections that are asymptomatic, undetected, isolated, ward and ICU."""
-    isolated = positive(sym * detection - hosp)
+    isolated = positive(sym * detection - counted)
     return 1 - sym, sym - hosp - isolated, isolated, (1 - ICU_SHARE) * hosp, ICU_SHARE * hosp
 
 
@@ -55,7 +57,7 @@ def fatality(demography: Demography) -> Array:
 def blank_table(
     demography: Demography, immunity: ImmunityScenario = LASTING, *, published_yll: bool = False
 ) -> Array:
-    """Return a clinical table (32, 16) with only the rows that no fitted parameter changes."""
+    """Return a clinical table (33, 16) with only the rows that no fitted parameter changes."""
     table = aligned(np.zeros((TABLE_ROWS, LANES)))
     table[YEARS_LOST] = demography.years_lost(published=published_yll)
     table[IS_ELDERLY] = fixed.ELDERLY
@@ -70,7 +72,7 @@ def fill_table(values: Array, capped: bool, table: Array) -> None:
     for a in range(LANES):
         table[BETA_SUS, a] = values[BETA] * fixed.SUSCEPTIBILITY[a]
         sym = table[SYM, a] = min(1.0, fixed.SYMPTOMATIC[a] * values[SYM_SCALE])
-        hosp = table[HOSP, a] = sym * min(1.0, fixed.ADMITTED[a] * values[HOSP_SCALE])
+        hosp = table[HOSP, a] = table[COUNTED, a] = sym * min(1.0, fixed.ADMITTED[a] * values[HOSP_SCALE])
         ifr = table[IFR, a] = table[IFR0, a] * values[IFR_SCALE]
 
         die_icu = min(ifr, fixed.ICU_FATALITY_CAP * ICU_SHARE * hosp)
@@ -90,6 +92,23 @@ def fill_table(values: Array, capped: bool, table: Array) -> None:
             early = fixed.EARLY_SHARE * values[ACTIVE] if c < WARD else fixed.EARLY_DAYS[c - WARD]
             late = fixed.LATE_SHARE * values[ACTIVE] if c < WARD else fixed.LATE_DAYS[c - WARD]
             table[GAMMA + c, a], table[DELTA + c, a] = 1 / early, 1 / late
+
+
+def _smooth(p: Drifted, table: Array) -> None:
+    """Give a table the shares that `drift.py` declares, so that a plan goes on from its past with no jump."""
+    sym = table[SYM] = _with_odds(fixed.SYMPTOMATIC, p.symptomatic_multiplier)
+    hosp = table[HOSP] = sym * _with_odds(fixed.ADMITTED, p.hospital_multiplier)
+    table[COUNTED], left = hosp * p.detection_end, table[IFR]
+    shares = np.array(strata(sym, hosp, table[COUNTED], p.detection_end))
+    for where, most in (([ICU], fixed.ICU_FATALITY_CAP), ([WARD], 1.0), ([*range(WARD)], 1.0)):
+        people = shares[where].sum(axis=0)
+        fatal = most * left / (left + most * people).clip(1e-300)
+        table[FATAL + np.array(where)], left = fatal, left - fatal * people
+    table[DYING:COUNTED] = table[FATAL:YEARS_LOST] * shares
+
+
+def _with_odds(share: Array, multiplier: float) -> Array:
+    return multiplier * share / (1 - share + multiplier * share)
 
 
 @dataclass(frozen=True)
@@ -122,7 +141,9 @@ class Clinical:
         """Derive them from a demography and parameters. If `capped`, only those in hospital can die."""
         table = blank_table(demography, immunity, published_yll=published_yll)
         fill_table(parameters.vector(), capped, table)
-        by_age = table[SYM], table[HOSP], table[IFR], table[DYING:], table[YEARS_LOST], table[BETA_SUS]
+        if isinstance(parameters, Drifted):
+            _smooth(parameters, table)
+        by_age = table[SYM], table[HOSP], table[IFR], table[DYING:COUNTED], table[YEARS_LOST], table[BETA_SUS]
         rates = table[ALPHA, 0], table[NU, 0], table[GAMMA:DELTA, 0], table[DELTA:FATAL, 0]
         return cls(parameters, table, *by_age, *rates)
 
@@ -135,7 +156,7 @@ class Clinical:
 
     def shares(self, t: ArrayLike) -> Array:
         """Return p[..., c, a], the share of infections at age a in stratum c, on day or days `t`."""
-        shares = strata(self.sym, self.hosp, self.detection(t)[..., None])  # type: ignore[arg-type]
+        shares = strata(self.sym, self.hosp, self.table[COUNTED], self.detection(t)[..., None])  # type: ignore[arg-type]
         return np.stack(np.broadcast_arrays(*shares), axis=-2)
 
     def infectious_days(self, t: float, *, repeat: bool = False) -> Array:

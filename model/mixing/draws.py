@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..simd import LANES, Array
+from ..simd import Array
 from .baseline import Baseline
 from .equations import DAILY
-from .history import SEED_DAY, History, Replay
-from .parameters import COMPARTMENTS, FITTED, RANGES, Parameters
+from .history import History, Replay
+from .parameters import SEED_DAY
 from .policy import Policy, series_of
 from .reduction import ReducedPolicy
 
@@ -24,30 +24,8 @@ STATE_TYPE = np.float32  # seven digits, and half the size
 class Draws(NamedTuple):
     """Posterior draws of the parameters, perhaps with each one's state on the day before the decision."""
 
-    parameters: Array  # (draws, 16)
+    parameters: Array  # (draws, values): the vector of each one's `Parameters`
     states: NDArray[np.float32] | None = None  # (draws, 18, 16). Without them, Phase 1 is run.
-
-
-@dataclass(frozen=True)
-class States:
-    """The problem that maps parameters to the state on the day before the decision."""
-
-    replay: Replay
-    batched = True
-
-    @property
-    def variables(self) -> dict[str, tuple[float, float]]:
-        """The fitted parameters, with their ranges."""
-        return {name: RANGES[name] for name in FITTED}
-
-    @property
-    def outcomes(self) -> tuple[str, ...]:
-        """The indices of a flattened state."""
-        return tuple(map(str, range(COMPARTMENTS * LANES)))
-
-    def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
-        """Return a flattened state (n, 288) in persons for each row of parameters (n, 16)."""
-        return np.array([self.replay.state(x).ravel() for x in X])
 
 
 @dataclass(frozen=True)
@@ -74,8 +52,8 @@ class _OnDraws:
     def _replay(self, last: int) -> Replay:
         best = self.policy.baseline
         assert isinstance(best.origin, History)
-        inputs = best.demography, best.origin, self.first_day, last, best.capped
-        return Replay(*inputs, published_yll=self.policy.published_yll, immunity=best.immunity)
+        inputs = best.demography, self.first_day, last, best.capped
+        return best.origin.replay(*inputs, published_yll=self.policy.published_yll, immunity=best.immunity)
 
     @cached_property
     def _replay_to_decision(self) -> Replay:
@@ -87,7 +65,7 @@ class _OnDraws:
         values = self.draws.parameters[draw]
         states = self.draws.states
         state = self._replay_to_decision.state(values).astype(STATE_TYPE) if states is None else states[draw]
-        parameters = Parameters(*values.tolist())
+        parameters = self.policy.baseline.parameters.of(values)
         return replace(self.policy.baseline, parameters=parameters, state=state.astype(float))
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -101,7 +101,7 @@ def _common(wanes: bool) -> Content:
         "axes": {"age": [*AGES], "stratum": [*STRATA]},
         "parameters": {
             **given(["alpha", "nu", *_DETECTION]),
-            **given(["beta_sus", "symptomatic", "admitted", "years_lost"], _BY_AGE),
+            **given(["beta_sus", "symptomatic", "counted", "years_lost"], _BY_AGE),
             **given(["gamma", "delta"], _BY_STRATUM),
             **given(["fatal", "undiagnosed_share"], _BY_BOTH),
             **given((f"contacts_{setting}" for setting in SETTINGS), ["age", "age"]),
@@ -117,7 +117,7 @@ def _common(wanes: bool) -> Content:
         "initial": {name: f"{name}_0" for name in states},
         "define": {
             "detection": ramp("detection_shape", "detection_midpoint_day", *_DETECTION[:2]),
-            "diagnosed_at_home": "max(0, symptomatic * detection - admitted)",
+            "diagnosed_at_home": "max(0, symptomatic * detection - counted)",
             "share": "undiagnosed_share + moved * diagnosed_at_home",
             "N": f"S + E + R + sum(P + I + L, stratum){' + S2 + E2' if wanes else ''}",
             "infectious": f"sum({fixed.W_P} * P + early_weight * I + late_weight * L, stratum)",
@@ -170,9 +170,19 @@ def merged(content: Content, *more: Mapping[str, Any]) -> Content:
     return content
 
 
+def declaration(phase: Content, *, wanes: bool) -> Content:
+    """Return the equations with what a phase adds to them. It may define what is otherwise a parameter."""
+    content = merged(_common(wanes), phase)
+    return content | {
+        "parameters": {
+            name: each for name, each in content["parameters"].items() if name not in content["define"]
+        }
+    }
+
+
 def runner_for(phase: Content, knots: Mapping[str, Knots], outputs: Iterable[str], *, wanes: bool) -> Runner:
     """Return a runner of the equations with what a phase adds to them. It steps by whole days."""
-    system = system_of(merged(_common(wanes), phase))
+    system = system_of(declaration(phase, wanes=wanes))
     runner = Runner(system, knots, tuple(outputs))
     runner.set({name: np.asarray(each.value) for name, each in system.parameters.items()})
     return runner
@@ -196,6 +206,12 @@ def contact_values(demography: Demography) -> Values:
     }
 
 
+def unfitted_values(table: Array) -> Values:
+    """Return the values in a clinical table that no fitted parameter changes."""
+    waning = {"omega": table[row.OMEGA, 0], "severity": table[row.SEVERITY, 0], "h": table[row.H, 0]}
+    return waning | {"years_lost": table[row.YEARS_LOST]}
+
+
 def epidemic_values(table: Array, parameters: Array, start: Array) -> Values:
     """Return the values that follow from a clinical table, a vector of FITTED, and a state (18 or 20, 16)."""
     symptomatic, admitted = table[row.SYM], table[row.HOSP]
@@ -205,17 +221,14 @@ def epidemic_values(table: Array, parameters: Array, start: Array) -> Values:
     return {
         "beta_sus": table[row.BETA_SUS],
         "symptomatic": symptomatic,
-        "admitted": admitted,
-        "years_lost": table[row.YEARS_LOST],
+        "counted": table[row.COUNTED],
         "alpha": table[row.ALPHA, 0],
         "nu": table[row.NU, 0],
         "gamma": table[row.GAMMA : row.DELTA, 0],
         "delta": table[row.DELTA : row.FATAL, 0],
         "fatal": table[row.FATAL : row.YEARS_LOST],
         "undiagnosed_share": shares,
-        "omega": table[row.OMEGA, 0],
-        "severity": table[row.SEVERITY, 0],
-        "h": table[row.H, 0],
+        **unfitted_values(table),
         **{name: parameters[fixed.FITTED.index(name)] for name in _DETECTION},
         **{f"{name}_0": start[_ROWS[name]] for name in compartments(len(start) > fixed.COMPARTMENTS)},
     }

@@ -1,5 +1,6 @@
 """Runs Phase 1: from the first infections, along the recorded mobility and school dates."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,10 +15,9 @@ from ..simd import LANES, Array
 from . import equations, timeline
 from . import parameters as fixed
 from .clinical import ACTIVE, INCUBATION, blank_table, fill_table
-from .equations import DAILY, KnotCurves
-from .parameters import DISTANCING_STEEPNESS, FITTED, LASTING, E, I, ImmunityScenario, L, P, S
+from .equations import DAILY, Content, KnotCurves, Values
+from .parameters import DISTANCING_STEEPNESS, FITTED, LASTING, SEED_DAY, E, I, ImmunityScenario, L, P, S
 
-SEED_DAY = FITTED.index("seed_day")
 START, END = FITTED.index("detection_start"), FITTED.index("detection_end")
 SHAPE, MIDPOINT = FITTED.index("detection_shape"), FITTED.index("detection_midpoint_day")
 MAX_DISTANCING, RISE = FITTED.index("distancing_max"), FITTED.index("distancing_midpoint_day")
@@ -48,6 +48,19 @@ class History:
     school_days: Array
     opening: Array  # knots on `school_days`
 
+    @property
+    def record(self) -> tuple[Array, Array, Array, Array, Array]:
+        """Its arrays, in order."""
+        return self.mobility_days, self.work, self.other, self.school_days, self.opening
+
+    def replay(self, demography: Demography, *arguments: Any, **options: Any) -> "Replay":
+        """Return a runner of this past, given the other arguments of a `Replay`."""
+        return Replay(demography, self, *arguments, **options)
+
+    def attendance(self, days: Array) -> list[Array]:
+        """Return the attendance on `days` at other places, work and school, as the model smooths it."""
+        return [np.sqrt(knots(days, *curve)) for curve in _squared_knots(self)]
+
 
 class Replay:
     """A runner of Phase 1 up to day `last`, for any parameters whose seed day is from `first` on.
@@ -75,10 +88,15 @@ class Replay:
         self._table = blank_table(demography, immunity, published_yll=published_yll)
         self._start = np.zeros((immunity.compartments, LANES))
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the values that it is given."""
+        return FITTED
+
     def run(self, values: Array) -> Array:
         """Return the outputs (days, 9) from `first` on: 0 before the seed day, and NaN if the run fails.
 
-        `values` are in the order of FITTED.
+        `values` are in the order of `names`.
         """
         is_sound = self._runs(values)
         daily = self._runner.memory.readings[1:-2].take(self._daily_slots, axis=1)
@@ -87,7 +105,7 @@ class Replay:
 
     def states(self, values: Array) -> Array:
         """Return the persons (days, 18 or 20, 16) on each day from the seed day on."""
-        runner = self._new_runner(equations.state_outputs(self._wanes))
+        runner = self._runner_of_states
         is_sound = self._runs(values, runner)
         states = equations.states_of(runner, self._wanes)[1 + round(values[SEED_DAY]) - self.first :]
         return states if is_sound else states * np.nan
@@ -99,6 +117,12 @@ class Replay:
     def _runs(self, values: Array, runner: Runner | None = None) -> bool:
         runner, seed_day = runner or self._runner, round(values[SEED_DAY])
         assert self.first <= seed_day <= self.last  # kernels check no bounds
+        given, steps = self._given(values)
+        runner.set(given)
+        return runner.run_from(seed_day, steps) < 0
+
+    def _given(self, values: Array) -> tuple[Values, int]:
+        """Return what the runner must be given, and the steps that a day needs."""
         fill_table(values, self.capped, self._table)
         rate = timeline.fastest_rate(self._table, self._contacts_a_day)
         if self.coarse:
@@ -107,8 +131,20 @@ class Replay:
             steps = max(timeline.STEPS_ON_A_KNOT_DAY, timeline.steps_a_day(rate))
         _seed(values, self._population, self._start)
         behaviour = {name: values[i] for name, i in _BEHAVIOUR.items()}
-        runner.set(equations.epidemic_values(self._table, values, self._start) | behaviour)
-        return runner.run_from(seed_day, steps) < 0
+        return equations.epidemic_values(self._table, values, self._start) | behaviour, steps
+
+    @cached_property
+    def _runner_of_states(self) -> Runner:
+        return self._new_runner(equations.state_outputs(self._wanes))
+
+    @property
+    def _span(self) -> Content:
+        """A declaration must span some time, and a past may be one day long. So it starts a day early."""
+        return {
+            "start": self.first - 1,
+            "end": self.last,
+            "outcomes": {"immune_share": "final(seroprevalence)"},
+        }
 
     @cached_property
     def _runner(self) -> Runner:
@@ -123,7 +159,7 @@ class Replay:
         places = self._runner.program.compartments
         return np.vstack([places[name].slots() for name in equations.compartments(self._wanes)])
 
-    def _new_runner(self, outputs: Any) -> Runner:
+    def _new_runner(self, outputs: Iterable[str]) -> Runner:
         other, work, school = _squared_knots(self._history)
         curves = [
             KnotCurves("between_reports", other[0], other=other[1], work=work[1]),
@@ -131,13 +167,10 @@ class Replay:
             KnotCurves("while_withdrawing", fixed.ELDERLY_ONSET, withdrawal=[0, 1]),
         ]
         inputs = {name: each for curve in curves for name, each in curve.knots.items()}
-        phase = {
-            "start": self.first - 1,  # a declaration must span some time, and a past may be one day long
-            "end": self.last,
+        phase = self._span | {
             "parameters": equations.given(_BEHAVIOUR),
             "inputs": equations.stepwise(inputs),
             "define": {name: text for curve in curves for name, text in curve.define.items()} | _CONTACTS,
-            "outcomes": {"immune_share": "final(seroprevalence)"},
         }
         runner = equations.runner_for(phase, inputs, outputs, wanes=self._wanes)
         runner.set(equations.contact_values(self._demography))
@@ -145,7 +178,7 @@ class Replay:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Send other ranks the inputs alone: machine code does not pickle."""
-        return Replay, self._arguments
+        return type(self), self._arguments
 
 
 @kernel
@@ -171,11 +204,6 @@ def behaviour(values: Array, t: Any) -> tuple[Any, Any]:
     rise = ramp(t, DISTANCING_STEEPNESS, values[RISE], 0.0, values[MAX_DISTANCING])
     fade = ramp(t, -DISTANCING_STEEPNESS, values[FADE], values[RETAINED], 1.0)
     return ramp(t, values[SHAPE], values[MIDPOINT], values[START], values[END]), rise * fade
-
-
-def attendance(history: History, days: Array) -> list[Array]:
-    """Return the attendance on `days` at other places, work and school, as the model smooths it."""
-    return [np.sqrt(knots(days, *curve)) for curve in _squared_knots(history)]
 
 
 def _squared_knots(history: History) -> list[tuple[Array, Array]]:

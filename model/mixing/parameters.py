@@ -1,6 +1,6 @@
 """Declares the model's parameters: those fixed by the study, and those that differ by country."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,30 @@ class Parameters:
         """Return the values (16,) in the order of FITTED."""
         return np.array([getattr(self, name) for name in FITTED], dtype=float)
 
+    @classmethod
+    def of(cls, vector: Array) -> "Parameters":
+        """Return the parameters that have a `vector`."""
+        return cls(*vector.tolist())
+
+
+@dataclass(frozen=True)
+class Drifted(Parameters):
+    """The parameters from the decision on of a fit that drifts, with the values that its `past` had.
+
+    The multipliers of symptoms and admissions are of odds, and detection is among those who are not admitted.
+    """
+
+    past: tuple[float, ...] = ()
+
+    def vector(self) -> Array:
+        """Return the values in the order of FITTED, and then those of the past."""
+        return np.append(super().vector(), self.past)
+
+    @classmethod
+    def of(cls, vector: Array) -> "Drifted":
+        """Return the parameters that have a `vector`."""
+        return replace(cls(*vector[: len(FITTED)].tolist()), past=tuple(vector[len(FITTED) :].tolist()))
+
 
 @dataclass(frozen=True)
 class WhatIf:
@@ -114,5 +138,6 @@ RANGES = {
 }
 IMMUNITY_PARAMETERS = tuple(f.name for f in fields(ImmunityScenario))
 FITTED = tuple(f.name for f in fields(Parameters))
+SEED_DAY = FITTED.index("seed_day")
 WHAT_IF = tuple(f.name for f in fields(WhatIf))
 HISTORY_ONLY = tuple(f.name for f in fields(Parameters) if f.metadata["history_only"])

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..simd import LANES, Array
 from .clinical import FATAL
 from .equations import DAILY
-from .history import History, Replay
+from .history import History
 from .parameters import ICU, WARD, WARD_BEFORE_ICU, I, ImmunityScenario, L, P, R
 from .policy import Policy
 
@@ -45,8 +45,10 @@ def by_age(policy: Policy, x: Array) -> tuple[NDArray[np.int64], dict[str, Array
     y = policy.states(x)
     if isinstance(baseline.origin, History):
         first, last = round(baseline.parameters.seed_day), policy.calendar.start
-        inputs = baseline.demography, baseline.origin, first, last, baseline.capped
-        past = Replay(*inputs, immunity=baseline.immunity).states(baseline.parameters.vector())
+        inputs = baseline.demography, first, last, baseline.capped
+        past = baseline.origin.replay(*inputs, immunity=baseline.immunity).states(
+            baseline.parameters.vector()
+        )
         y = np.concatenate([past, y[1:]])
     return np.arange(1 - len(y), 1) + policy.calendar.end, {
         "incidence": clinical.nu * y[:, P:I].sum(axis=1),

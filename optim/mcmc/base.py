@@ -38,7 +38,7 @@ class Posterior(NamedTuple):
         return float(np.mean(self.statistics.get("diverging", 0)))
 
     def converged(self, size: float = LEAST_EFFECTIVE_SIZE) -> bool:
-        """Tell whether the diagnostics are good, with an effective size above `size`, and few draws diverged."""
+        """Tell whether R-hat is low, the effective size is above `size`, and few draws diverged."""
         return self.diagnostics.converged(size) and self.divergent < MOST_DIVERGENT
 
 

@@ -54,7 +54,7 @@ def _transform(table: Array, Y: Array, X: Array, log_priors: Array) -> None:
 
 
 class UnboundedTransform:
-    """Stan's coordinates: a logit between two bounds, and a logarithm beyond one, scaled by each prior's width.
+    """Stan's coordinates: a logit between two bounds, and a logarithm beyond one, scaled by the prior.
 
     A lognormal or loguniform parameter is replaced by its logarithm first.
     """
@@ -142,7 +142,7 @@ def _through_python(context: tuple[int, Array], x: Array, gradient: Array) -> fl
 
 
 class Density:
-    """A posterior in one scenario of its likelihood. If that has no kernel, its `linearised` is called back."""
+    """A posterior in one scenario of its likelihood. If that has no kernel, Python is called back."""
 
     def __init__(self, problem: Problem, transform: UnboundedTransform, scenario: int) -> None:
         d, as_kernel = len(problem.variables), Traits.of(problem).as_kernel

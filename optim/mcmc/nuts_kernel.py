@@ -1,4 +1,4 @@
-"""Transitions of the No-U-Turn Sampler (Hoffman and Gelman 2014), in the multinomial form of Betancourt (2017).
+"""Transitions of the No-U-Turn Sampler (Hoffman and Gelman 2014), multinomial as in Betancourt (2017).
 
 Momenta are in coordinates where the metric is the identity: a position moves by `factor` times its momentum.
 """
@@ -24,7 +24,7 @@ FIRST, LAST, SUM = range(3)  # of a subtree's momenta
 
 
 def workspace(d: int) -> tuple[Array, Array]:
-    """Return room for the points of a transition, and for the momenta of the subtrees that await a sibling."""
+    """Return room for the points of a transition, and for the subtrees that await a sibling."""
     return np.zeros((4, 5, max(d, 3))), np.zeros((MAX_DEPTH + 2, 3, d))
 
 
@@ -84,7 +84,7 @@ def _leapfrog(target: Target, factor: Array, point: Array, step: float) -> None:
 def _joins(old: Array, new: Array) -> bool:
     """Add a subtree to the one before it, and tell whether the two make no U-turn.
 
-    As in Stan, each is also tried with the nearest point of the other, or a turn between them could be missed.
+    As in Stan, each is also tried with the nearest point of the other, or a turn between could be missed.
     """
     a = b = c = d = e = f = 0.0
     for i in range(old.shape[1]):
@@ -161,8 +161,8 @@ def run_chain(
 ) -> int:
     """Fill rows of `visited` from the CHOSEN position on, until `most_steps` are taken. Return how many.
 
-    `tuning` has the step size, the gain with which that is adapted, and the acceptance that is aimed at. A row
-    has the gradient, the position, the STATISTICS, the log density, the log-likelihood and the acceptance.
+    `tuning` has the step size, the gain with which that is adapted, and the acceptance that is aimed at. A
+    row has the gradient, position, STATISTICS, log density, log-likelihood and acceptance.
     """
     d, chosen, taken = len(factor), points[CHOSEN], 0
     _evaluate(target, factor, chosen)

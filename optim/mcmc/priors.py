@@ -30,7 +30,7 @@ class Prior(NamedTuple):
     def of(
         cls, kind: str, numbers: Iterable[float], low: float = -math.inf, high: float = math.inf
     ) -> "Prior":
-        """Return the prior that is written as KIND(NUMBERS), within `low` and `high` as well as its own ends."""
+        """Return the prior that is written as KIND(NUMBERS), within `low` and `high` too."""
         given = [*numbers]
         shape = (
             [] if kind.endswith("uniform") else [1.0, given.pop(0)] if kind == "exponential" else given[:2]

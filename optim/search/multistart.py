@@ -188,7 +188,7 @@ class MultistartSearch(MemeticSearch):
     constant_by_differences: bool = False  # whether the constant plan of `stage_map` has a memetic search
 
     def step(self, state: SearchState, budget: int) -> str:
-        """Advance by a round, or the polish of its best. After the first may come a constant plan's search."""
+        """Advance by a round, by the polish of its best, or after the first by a constant plan's search."""
         end = state.evaluations + budget
         if self._lacks_a_constant(state) and not state.starts:
             self._search_constant(state, budget)

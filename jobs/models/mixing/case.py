@@ -11,9 +11,9 @@ from ....model.days import date_of
 from ....model.mixing.draws import DrawnPolicy, Draws
 from ....model.mixing.equations import DEATHS, IN_HOSPITAL, INCIDENCE
 from ....model.mixing.families import ALERT, OUTSIDE, Family
-from ....model.mixing.history import END, MIDPOINT, SEED_DAY, SHAPE, START, History
+from ....model.mixing.history import END, MIDPOINT, SHAPE, START, History
 from ....model.mixing.outcomes import OUTCOMES
-from ....model.mixing.parameters import AGES, WhatIf
+from ....model.mixing.parameters import AGES, SEED_DAY, WhatIf
 from ....model.mixing.policy import Policy
 from ....model.mixing.reduction import ReducedPolicy
 from ....model.mixing.timeline import Calendar
@@ -53,6 +53,7 @@ class MixingCase:
         self.inputs, self.options = inputs, options
         self.baseline, self._baseline_notes = build_baseline(inputs, options)
         self.basis = "what-if" if isinstance(self.baseline.origin, WhatIf) else "fit"
+        self.drift = inputs.drift.with_options(options) if inputs.drift and self.basis == "fit" else None
         published_yll = options.yll_weights == "published"
         self.policy = Policy(
             self.baseline, families.family(by, self.baseline.decision, options), published_yll
@@ -140,6 +141,8 @@ class MixingCase:
         resolved: dict[str, Any] = {"by": by, "decision": date_of(baseline.decision), "fatality": fatality}
         if isinstance(baseline.origin, WhatIf):
             resolved |= asdict(baseline.origin) | ({"r0": None} if BETA in options.set else {})
+        if self.drift:
+            resolved["transmission"] = self.drift.transmission
         description = families.in_words(self.policy.family)
         people = baseline.demography.population.sum()
         return RunInfo(
@@ -175,6 +178,8 @@ class MixingCase:
         options, has_draws = self.options, self.draws is not None
         notes = [] if self.basis == "what-if" else [*self.inputs.warnings]
         baseline = self.unmitigated.baseline if options.has_no_plan else self.baseline
+        if self.drift:
+            notes.append(caveats.of_transmission(self.drift.transmission, self.baseline))
         notes += caveats.of_baseline(baseline, has_draws=has_draws, on_draws=on_draws)
         if outcomes:
             notes += caveats.of_plan(outcomes, options.herd, has_draws=has_draws)
@@ -217,7 +222,9 @@ class MixingCase:
     def _stored(self) -> Group:
         """Return the stored baseline, with the note that holds for any run that is made from it too."""
         notes = dict.fromkeys([*self.inputs.notes, *with_code(self._baseline_notes, caveats.NO_PAST.code)])
-        group = codec.to_group(replace(self.inputs, notes=list(notes)), self.baseline, self.draws)
+        group = codec.to_group(
+            replace(self.inputs, notes=list(notes), drift=self.drift), self.baseline, self.draws
+        )
         if self.policy.family.by == ALERT:  # whose variables are not all factors
             group.add(
                 "bounds",

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ....model.days import date_of
-from ....model.mixing.baseline import Baseline
+from ....model.mixing.baseline import Baseline, r0_per_beta
+from ....model.mixing.drift import Walks
 from ....model.mixing.families import ALERT
 from ....model.mixing.history import History
-from ....model.mixing.parameters import AGES, HISTORY_ONLY, ImmunityScenario, WhatIf
+from ....model.mixing.parameters import AGES, HISTORY_ONLY, Drifted, ImmunityScenario, WhatIf
 from ....model.mixing.policy import Policy
 from ...common.formatting import listed, number
 from ...common.notes import WHAT_IF, Note, coded
@@ -29,6 +30,9 @@ NO_PAST = Note(
     "no_past",
     "This baseline does not hold its past, so changes to the model act from the decision on, "
     "and the state on that day is as it was fitted.",
+)
+SET_AFTER_DRIFT = Note(
+    "set_after_drift", "The past stays as it was fitted, and --set acts from the decision on."
 )
 SHAPED_STAGE = (
     "The study's herd test compares later incidence with that of one day. A search with stages can shape the "
@@ -119,6 +123,38 @@ def of_likelihood(name: str) -> Note:
     return Note("likelihood", said)
 
 
+def of_a_drifting_start(walks: Walks) -> Note:
+    """Say when a fit that drifts takes its epidemic to have started."""
+    return Note(
+        "start",
+        f"From the first reports, the model starts on {date_of(walks.start)} with nobody immune, and its "
+        f"walks on {date_of(walks.first_knot)}. Any earlier infections are left out.",
+    )
+
+
+def transmission(choice: str) -> str:
+    """Say what is taken to hold after a fit that drifts, if no measures are taken."""
+    if choice == "last":
+        level = "stays at its last fitted level, with whatever care people were then taking"
+    else:
+        level = "goes back to that of the epidemic's start, before people changed their ways"
+    return (
+        f"With no measures, travel and schools are as usual, and transmission {level}. Detection and "
+        "fatality stay at their last fitted values."
+    )
+
+
+def of_transmission(choice: str, baseline: Baseline) -> Note:
+    """Say that too, with the reproduction number that it gives and the way to change it."""
+    p = baseline.parameters
+    r0 = p.transmission_probability * r0_per_beta(baseline.demography, p, baseline.decision)
+    other = "start takes that of the start" if choice == "last" else "last takes its last fitted level"
+    return Note(
+        "transmission",
+        f"{transmission(choice)} For the best fit, R0 is then {r0:.2f}. --transmission {other}.",
+    )
+
+
 def herd_shortfall(outcomes: dict[str, Any], herd: str, *, has_draws: bool, r_eff: str = "r_eff") -> str:
     """Say so if a plan fails the herd test, or passes it while infections can still grow."""
     best = " for the best fit" if has_draws else ""
@@ -186,6 +222,7 @@ def of_idle_settings(baseline: Baseline, options: PlanOptions) -> list[Note]:
     unplanned = options.has_no_plan
     reasons = [
         (isinstance(origin, WhatIf), "A what-if has no past", HISTORY_ONLY),
+        (isinstance(p, Drifted), "A fit that drifts has walks in their place", HISTORY_ONLY),
         (origin is None, "This baseline does not hold its past", HISTORY_ONLY),
         (not scenario.omega, "Immunity does not wane without immunity_days", ("severity", "h")),
         (scenario.severity == 1, "A repeat infection is as severe as a first one", ("h",)),
@@ -235,6 +272,8 @@ def of_past(history: History, seed_day: float, decision: int) -> list[Note]:
 
 
 def _fatality(baseline: Baseline) -> list[str]:
+    if isinstance(baseline.parameters, Drifted):
+        return []
     clinical, notes = baseline.clinical(), []
     asked, applied = clinical.ifr, clinical.dying.sum(axis=0)
     names = labels(AGES)

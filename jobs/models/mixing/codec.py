@@ -1,8 +1,9 @@
 """A baseline as a group of a result file, and back."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, astuple, replace
-from typing import NamedTuple
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from ....model.days import date_of, day_of
 from ....model.demography import Demography
 from ....model.mixing.baseline import Baseline
 from ....model.mixing.draws import Draws
+from ....model.mixing.drift import DriftingHistory, Walks
 from ....model.mixing.equations import DAILY
 from ....model.mixing.history import History
 from ....model.mixing.parameters import (
@@ -27,13 +29,14 @@ from ....model.mixing.parameters import (
     WhatIf,
 )
 from ....model.simd import Array
-from ...common.notes import UNCONVERGED, with_code
+from ...common.notes import Note
 from ...readers.datasets import built_in
+from ...readers.datasets.serosurveys import STEM, Serosurveys
 from ...results.write_fits import series_group
 from ...store.diff import differ, groups_differ, of_files, of_values
 from ...store.hdf5 import Group
 from ...store.notes import notes_as_attrs, notes_in
-from .inputs import BETA, Inputs
+from .inputs import BETA, Drift, Inputs
 
 FILES = {
     "population.csv": ("population",),
@@ -59,6 +62,10 @@ def inputs_group(inputs: Inputs) -> Group:
     if inputs.targets:
         series = {name: ([*map(day_of, at)], [*at.values()]) for name, at in inputs.targets.items()}
         group.groups["targets"] = series_group(series)
+    if inputs.serosurveys:
+        surveys = group.groups[STEM] = Group()
+        for name, values in inputs.serosurveys._asdict().items():
+            surveys.add(name, values, band=None)
     return group
 
 
@@ -66,20 +73,29 @@ def to_group(inputs: Inputs, baseline: Baseline, draws: Draws | None) -> Group:
     """Store a baseline with its inputs and any draws."""
     inputs = replace(inputs, decision=date_of(baseline.decision), capped=baseline.capped)
     if isinstance(baseline.origin, WhatIf):
-        group = inputs_group(replace(inputs, history=None, targets={}, warnings=[]))
+        inputs = replace(inputs, history=None, targets={}, warnings=[], drift=None, serosurveys=None)
+        group = inputs_group(inputs)
         group.attrs.update(asdict(baseline.origin), r0_with_distancing=baseline.r0_with_distancing)
     else:
         group = inputs_group(inputs)
     if baseline.immunity != LASTING:
         group.attrs.update(asdict(baseline.immunity))
-    _add_draws(group, [astuple(baseline.parameters)], [baseline.state])
-    if draws:
+    _add_draws(group, [baseline.parameters.vector()[: len(FITTED)]], [baseline.state])
+    if drift := inputs.drift:
+        attrs = asdict(drift.walks) | {"transmission": drift.transmission, "given": json.dumps(drift.given)}
+        group.groups["drift"] = Group(attrs).add("best", drift.best, fitted=drift.walks.names)
+    if draws and drift:  # what holds after the decision follows from the past
+        past = {"fitted": drift.walks.names}
+        group.groups["draws"] = _add_draws(Group(), draws.parameters[:, len(FITTED) :], draws.states, past)
+    elif draws:
         group.groups["draws"] = _add_draws(Group(), *draws)
     return group
 
 
-def _add_draws(group: Group, parameters: ArrayLike, states: ArrayLike | None) -> Group:
-    group.add("parameters", parameters, draw=None, parameter=FITTED)
+def _add_draws(
+    group: Group, parameters: ArrayLike, states: ArrayLike | None, labels: Mapping[str, Any] | None = None
+) -> Group:
+    group.add("parameters", parameters, draw=None, **labels or {"parameter": FITTED})
     if states is not None:
         names = (*COMPARTMENT_NAMES, *WANING_NAMES)[: np.shape(states)[1]]
         group.add("state", states, draw=None, compartment=names, age=AGES)
@@ -113,10 +129,26 @@ def from_group(group: Group) -> Inputs:
         inputs.state = group["state"][0]
     if draws := group.groups.get("draws"):
         inputs.draws = Draws(draws["parameters"], draws.arrays.get("state"))
+    if drift := _drift_in(group):
+        inputs.drift = drift
+        inputs.history = inputs.history and DriftingHistory(*inputs.history.record, drift.walks)
+        if inputs.draws:
+            vectors = drift.vectors(inputs.draws.parameters, attrs["decision_day"])
+            inputs.draws = inputs.draws._replace(parameters=vectors)
+    if surveys := group.groups.get(STEM):
+        inputs.serosurveys = Serosurveys(*(surveys[name] for name in Serosurveys._fields))
     if targets := group.groups.get("targets"):
         for name in filter(targets.arrays.__contains__, DAILY):
             inputs.targets[name] = {date_of(day): y for day, y in targets.labelled(name).items()}  # type: ignore[arg-type]
     return inputs
+
+
+def _drift_in(group: Group) -> Drift | None:
+    if not (stored := group.groups.get("drift")):
+        return None
+    attrs = stored.attrs
+    walks = Walks(attrs["start"], attrs["first_knot"], attrs["last"])
+    return Drift(walks, stored["best"], attrs["transmission"], json.loads(attrs["given"]))
 
 
 class Assumptions(NamedTuple):
@@ -127,7 +159,8 @@ class Assumptions(NamedTuple):
     immunity: ImmunityScenario
     what_if: WhatIf | None
     r0_with_distancing: float | None  # of a what-if
-    has_converged: bool
+    warnings: list[Note]  # about the fit
+    drift: Drift | None
 
 
 def assumptions(group: Group) -> Assumptions:
@@ -139,7 +172,8 @@ def assumptions(group: Group) -> Assumptions:
         ImmunityScenario(**{name: attrs[name] for name in IMMUNITY_PARAMETERS if name in attrs}),
         WhatIf(**{name: attrs[name] for name in WHAT_IF}) if "r0" in attrs else None,
         attrs.get("r0_with_distancing"),
-        not with_code(notes_in(attrs, "warnings"), UNCONVERGED),
+        notes_in(attrs, "warnings"),
+        _drift_in(group),
     )
 
 
@@ -148,7 +182,9 @@ def without_data(group: Group, credit: str) -> Group:
     attrs = notes_as_attrs("notes", [credit]) | {
         "demography_digest": built_in.digest(from_group(group).demography)
     }
-    stripped = Group(group.attrs | attrs, {"draws": group.groups["draws"]})
+    stripped = Group(
+        group.attrs | attrs, {name: group.groups[name] for name in ("draws", "drift") if name in group.groups}
+    )
     for name in ("parameters", "state"):
         stripped.add(name, group[name], **{along: group[along] for along in group.dimensions[name]})
     return stripped

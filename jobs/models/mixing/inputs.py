@@ -1,8 +1,9 @@
 """The mixing model's inputs, and the baseline that some options make of them."""
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,14 +11,17 @@ from ....model.days import date_of, day_of
 from ....model.demography import Demography
 from ....model.mixing.baseline import Baseline, fitted, r0_per_beta, what_if
 from ....model.mixing.draws import Draws
+from ....model.mixing.drift import Walks
 from ....model.mixing.history import History
 from ....model.mixing.parameters import (
     FITTED,
     HISTORY_ONLY,
     IMMUNITY_PARAMETERS,
+    LASTING,
     RANGES,
     SEED_INFECTIONS,
     WHAT_IF,
+    Drifted,
     ImmunityScenario,
     Parameters,
     WhatIf,
@@ -27,6 +31,7 @@ from ...common.errors import InputError, suggestion
 from ...common.formatting import flag
 from ...common.notes import Note
 from ...options.overrides import number
+from ...readers.datasets.serosurveys import Serosurveys
 from ...readers.datasets.targets import Targets
 from . import caveats
 from .options import REVIEWS, MixingOptions
@@ -38,6 +43,30 @@ LEAST_DETECTION = 1e-3
 SHARES = ("seroprevalence",)
 DECISION = datetime.date(2020, 10, 1)
 LONGEST_PAST_DAYS = 3660
+
+
+class Drift(NamedTuple):
+    """A fit that drifts, and what is taken to hold after it."""
+
+    walks: Walks
+    best: Array  # in the order of `walks.names`
+    transmission: str = "start"  # or `last`
+    given: Mapping[str, float] = {}  # by --set. They act from the decision on.
+
+    def with_options(self, options: MixingOptions) -> "Drift":
+        """Return it with --transmission and --set."""
+        given = {
+            name: x for name, x in overridden(options).items() if name in FITTED and name not in HISTORY_ONLY
+        }
+        return self._replace(
+            transmission=options.transmission or self.transmission, given={**self.given, **given}
+        )
+
+    def vectors(self, pasts: Array, decision: int) -> Array:
+        """Return the vector of a `Drifted` for each of some pasts."""
+        found = self.walks.after(pasts, decision, keeps_transmission=self.transmission == "last")
+        found[:, [*map(FITTED.index, self.given)]] = [*self.given.values()]
+        return found
 
 
 @dataclass
@@ -58,12 +87,18 @@ class Inputs:
     draws: Draws | None = None
     targets: Targets = field(default_factory=dict)
     noise_sd: dict[str, float] = field(default_factory=dict)  # of the fit in `values`
+    drift: Drift | None = None
+    serosurveys: Serosurveys | None = None
 
 
 def build_baseline(inputs: Inputs, options: MixingOptions) -> tuple[Baseline, list[Note]]:
     """Return the baseline, and notes on how the options bore on it."""
     baseline, notes = _with_lasting_immunity(inputs, options)
-    values = inputs.values | overridden(options)
+    values = dict(inputs.values)
+    if inputs.drift and options.transmission not in (None, inputs.drift.transmission):
+        # The last fitted level has whatever distancing there then was.
+        values["lasting_distancing"] = 0.0 if options.transmission == "last" else LASTING.lasting_distancing
+    values |= overridden(options)
     scenario = ImmunityScenario(**{name: values[name] for name in IMMUNITY_PARAMETERS if name in values})
     return baseline.with_immunity(scenario), notes
 
@@ -85,8 +120,18 @@ def _with_lasting_immunity(inputs: Inputs, options: MixingOptions) -> tuple[Base
 
     parameters = Parameters(**{name: values[name] for name in FITTED if name in values})
     if values.keys() & WHAT_IF:
+        if options.transmission:
+            raise InputError("--transmission applies only to a fit that drifts, and not to a what-if")
         return _what_if(inputs, values, parameters, decision, capped), notes
 
+    if inputs.drift:
+        if capped:
+            raise InputError("--fatality must be uncapped for a fit that drifts, or be left out")
+        drift = inputs.drift.with_options(options)
+        parameters = Drifted.of(drift.vectors(drift.best[None], decision)[0])
+        notes += [caveats.SET_AFTER_DRIFT] if drift.given and inputs.history else []
+    elif options.transmission:
+        raise InputError("--transmission applies only to a baseline that was fitted with --drift")
     if inputs.history is None:
         assert inputs.state is not None
         if decision != day_of(inputs.decision):
@@ -106,7 +151,13 @@ def build_draws(inputs: Inputs, options: MixingOptions, baseline: Baseline) -> D
     if inputs.draws is None or isinstance(baseline.origin, WhatIf):
         return None
     overrides, (values, states) = overridden(options), inputs.draws
-    values = np.where([name in overrides for name in FITTED], baseline.parameters.vector(), values)
+    if inputs.drift:
+        values, overrides = (
+            inputs.drift.with_options(options).vectors(values[:, len(FITTED) :], baseline.decision),
+            {},
+        )
+    else:
+        values = np.where([name in overrides for name in FITTED], baseline.parameters.vector(), values)
     if inputs.history and (
         overrides or (date_of(baseline.decision), baseline.capped) != (inputs.decision, inputs.capped)
     ):

@@ -13,7 +13,8 @@ from ...readers.datasets.data_folder import Folder
 from ...readers.datasets.mobility import has_mobility
 from ...store.hdf5 import Group
 from . import codec, families, read
-from .calibration import MixingCalibration
+from .calibration_drift import DriftCalibration
+from .calibration_study import StudyCalibration
 from .case import MixingCase
 from .inputs import Inputs, overridden
 from .options import SPEC, MixingFitOptions, MixingOptions
@@ -56,7 +57,7 @@ class MixingModel:
 
     def calibration(self, inputs: Inputs, options: MixingFitOptions) -> Inference:
         """Return the posterior of the past's parameters."""
-        return MixingCalibration(inputs, options).inference()
+        return (DriftCalibration if options.drift else StudyCalibration)(inputs, options).inference()
 
     def inspect(self, folder: Folder) -> list[str]:
         """Say whether a folder is enough for plans, and for a fit."""

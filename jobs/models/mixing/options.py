@@ -6,7 +6,7 @@ from typing import Literal
 from ...options.base import OF_A_SCHEDULE, InputOptions, PlanOptions
 from ...options.calibrate import SAMPLER_OPTIONS, CalibrateOptions
 from ...options.model_spec import Depends, ModelSpec, OptionSet
-from ...options.schema import INPUTS, PLAN, option
+from ...options.schema import FIT, INPUTS, PLAN, option
 
 INPUT_OPTIONS = ("country", "year", "data", "baseline")
 
@@ -27,6 +27,10 @@ class _Shared(InputOptions):
 class MixingFitOptions(_Shared, CalibrateOptions):
     """The options of a fit of the mixing model."""
 
+    drift: bool = option(
+        False, "", "Let transmission, detection and fatality follow random walks, and fit them by NUTS.", FIT
+    )
+
 
 # What --set takes for the reviews of --by alert, with the range of each in days.
 REVIEWS = {"alert_every": (1, 365), "alert_delay": (0, 365), "alert_stay": (0, 365)}
@@ -41,6 +45,13 @@ class MixingOptions(_Shared, PlanOptions):
     )
     prevalence: float | None = option(
         None, "SHARE", "What-if: the share infected then.", INPUTS, usual="0.002"
+    )
+    transmission: Literal["start", "last"] | None = option(
+        None,
+        "start|last",
+        "For a fit that drifts: transmission with no measures is that of its start, or its last level.",
+        INPUTS,
+        usual="start",
     )
     months: float = option(6, "N", "How long the plan lasts.", PLAN, ge=0.01, le=120)
     stages: int = option(1, "N", "Equal parts of that time, each with its own factors.", PLAN, ge=1, le=3650)
@@ -78,12 +89,14 @@ SPEC = ModelSpec(
         "calibrate": {
             "likelihood": "study",
             "method": "tuned",
-            "fit_from": Depends("after the latest seed_day"),
+            "fit_from": Depends("after the latest seed_day; with --drift, two weeks before take-off"),
             "fit_to": Depends("the decision day"),
         },
     },
     descriptions={
-        "by": "Scale contacts by age, location, both, or outside (all places alike); or by alert, a rule."
+        "method": "tuned, history or population: Metropolis. study: just what the study did. With --drift "
+        "the default is nuts, the No-U-Turn Sampler, and laplace is a quick approximation at the mode.",
+        "by": "Scale contacts by age, location, both, or outside (all places alike); or by alert, a rule.",
     },
     kept_with_a_plan=(
         "by",

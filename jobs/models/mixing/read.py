@@ -13,6 +13,7 @@ from ...common.formatting import plural
 from ...readers.datasets.data_folder import PARAMETERS, Folder
 from ...readers.datasets.demography import DemographyReader
 from ...readers.datasets.mobility import has_mobility, read_mobility
+from ...readers.datasets.serosurveys import read_serosurveys
 from ...readers.datasets.targets import has_targets, read_targets
 from ...readers.tabular import dated
 from ...store.atomic import as_csv
@@ -39,7 +40,7 @@ def for_fitting(folder: Folder) -> Inputs:
     """Read what a calibration needs: the demography, the past and the targets."""
     inputs = _opened(folder)
     inputs.targets = folder.attempt(read_targets, folder, DAILY, SHARES) or {}
-    inputs.history = _past(folder)
+    inputs.history, inputs.serosurveys = _past(folder), folder.attempt(read_serosurveys, folder)
     return _settled(folder, inputs)
 
 
@@ -49,6 +50,7 @@ def inspected(folder: Folder) -> Inputs:
     is_a_fit = folder.attempt(_is_a_fit, folder, inputs, not folder.source)
     if has_targets(folder):
         inputs.targets = folder.attempt(read_targets, folder, DAILY, SHARES) or {}
+        inputs.serosurveys = folder.attempt(read_serosurveys, folder)
     if is_a_fit or (has_mobility(folder) and folder.file("schools")):
         inputs.history = _past(folder)
     elif has_mobility(folder):

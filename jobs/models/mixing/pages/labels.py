@@ -23,6 +23,8 @@ TERMS = {
     "deaths_per_million": Term("deaths per million"),
     "yll_per_10000": Term("years of life lost (YLL) per 10,000"),
     "transmission_probability": Term("transmission", "chance a contact"),
+    "seed_infections": Term("the first infections", "people"),
+    "detection_odds": Term("early detection", "odds"),
     "seed_day": Term("the epidemic's start"),
     "incubation_days": Term("incubation", "days"),
     "active_days": Term("active disease", "days"),
@@ -68,6 +70,8 @@ def term(name: str) -> Term:
         return Term(f"noise in {SERIES[match[1]].noun}", SERIES[match[1]].unit)
     if match := re.fullmatch(r"dispersion_(\w+)", name):
         return Term(f"dispersion of {SERIES[match[1]].noun}")
+    if match := re.fullmatch(r"(\w+)_step_(\d+)", name):
+        return Term(f"step {match[2]} of {match[1].replace('elderly', 'mixing from age 60')}")
     if name not in TERMS and (limited := TERMS.get(name.removesuffix("_probability"))):
         return Term(f"chance of keeping the limit on {limited.noun}", share=True)
     if name.startswith("least_"):

@@ -131,7 +131,9 @@ class MixingPages(Pages):
 
 
 PAGES = MixingPages(
-    Labels(labels.term, _short_name, lambda plan, by: prose.plan_in_words(plan), _as_date, SCALE),
+    Labels(
+        labels.term, _short_name, lambda plan, by: prose.plan_in_words(plan), _as_date, SCALE, labels.SERIES
+    ),
     prose.caveats_of,
     _inputs,
     PlanPages(

@@ -10,7 +10,7 @@ from ....common.formatting import listed
 from ....common.notes import with_code
 from ....results.analysis import Analysis
 from ....results.base import Stored
-from ....results.caveats import unconverged
+from ....results.caveats import of_a_fit
 from ....results.fit import Fit
 from ....results.limits import UNLIKELY, how_often
 from ....results.quantiles import BAND, NO_MEASURES
@@ -153,8 +153,9 @@ def caveats_of(result: Stored, among_others: bool) -> list[str]:
     assumed = codec.assumptions(result._baseline)
     sentences = []
     immunity = assumed.immunity
-    if not assumed.has_converged:
-        sentences.append(unconverged(result._header.name))
+    sentences += of_a_fit(result._header.name, assumed.warnings)
+    if assumed.drift and not isinstance(result, Fit):
+        sentences.append(caveats.transmission(assumed.drift.transmission))
     if stated := assumed.what_if:
         sentences.append(caveats.what_if(None if among_others else stated, "a basic reproduction number of"))
         if not among_others and (acting := assumed.r0_with_distancing or stated.r0) < stated.r0 - 0.005:
