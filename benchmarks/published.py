@@ -13,7 +13,7 @@ from scipy import stats
 from scipy.special import logit
 
 from epimix.jobs import calibrate
-from epimix.jobs.models.mixing.calibration import MixingCalibration
+from epimix.jobs.models.mixing.calibration_study import StudyCalibration
 from epimix.jobs.options.calibrate import CalibrateOptions
 from epimix.jobs.verbs.inputs import resolve
 from epimix.model.mixing.draws import DrawnPolicy, Draws, Trajectory
@@ -91,7 +91,7 @@ def main():
     plans = plans.sort_values(["mode", "months", "objective"])
     request = resolve(CalibrateOptions, args.inputs)
     inputs = request.read()
-    fit, default = MixingCalibration(inputs, request.options), calibrate(**args.inputs)
+    fit, default = StudyCalibration(inputs, request.options), calibrate(**args.inputs)
     weighed, size = by_importance(fit, rng)
     restarted, r_hat, restarted_size = from_the_best_fit(fit, inputs.values, rng)
     verdict = default._verdict()

@@ -9,7 +9,7 @@ import time
 import emcee
 import numpy as np
 
-from epimix.jobs.models.mixing.calibration import MixingCalibration
+from epimix.jobs.models.mixing.calibration_study import StudyCalibration
 from epimix.jobs.options.calibrate import CalibrateOptions
 from epimix.jobs.verbs.inputs import resolve
 from epimix.optim.driver import drive
@@ -60,7 +60,7 @@ def main():
         print("The sampler's benchmark needs --data: a folder with targets to fit.\n")
         return
     request = resolve(CalibrateOptions, args.inputs)
-    fit, rows = MixingCalibration(request.read(), request.options), []
+    fit, rows = StudyCalibration(request.read(), request.options), []
     for seed in range(1, args.repeats + 1):
         sampler, state, seconds = ours(fit, seed)
         found = {"epimix": sampler.posterior(state).diagnostics}

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,7 @@ class SamplerPreset(NamedTuple):
 class Prediction(NamedTuple):
     """A series, and what some posterior draws expect of it. Its fitted points come before any others."""
 
-    times: Array  # rising, in `unit`s from the `origin`
+    times: NDArray[Any]  # rising, in `unit`s from the `origin`
     observed: Array
     is_fitted: NDArray[np.bool_]
     means: Array  # (draws, points)

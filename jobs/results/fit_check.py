@@ -60,11 +60,11 @@ class Assessment(NamedTuple):
             title = "The fit against its data. `total` and `last points` are the model's over those reported:"
             found.append([title, *table(self.check_rows())])
         if self.forecasts:
-            title = [
+            lines = [
                 "Its forecast of the later points, which it has not seen. The score is the weighted interval",
                 "score, and lower is better. The naive forecast is that the last value holds:",
             ]
-            found.append([*title, *table(self.forecast_rows())])
+            found.append([*lines, *table(self.forecast_rows())])
         return found
 
 

@@ -34,7 +34,6 @@ NAMED = (
     "detection_odds",
 )
 WALKS = {"transmission": 14, "detection": 28, "elderly": 28, "fatality": 28}  # each with the days of a step
-GRID = 2  # days for which attendance is held, and so the longest step. It divides each of those.
 LEAST_DETECTION = 0.002  # after the decision, where the herd test imports diagnosed cases
 
 _CLINICAL = {
@@ -74,7 +73,7 @@ class Walks:
     """When a drifting past starts, and where its walks have their knots. A vector follows `names`."""
 
     start: int
-    first_knot: int  # a whole number of GRID after the start. Every walk is 0 until then.
+    first_knot: int  # every walk is 0 until then
     last: int  # the walks reach this day, and are level from their next knot on
 
     def knot_days(self, walk: str) -> Array:
@@ -149,13 +148,11 @@ def declared(
 ) -> tuple[Content, dict[str, Knots], Values]:
     """Return what a drifting past adds to the equations, with its knots and its fixed values."""
     walks = history.walks
-    held = np.arange(walks.start, max(last, walks.start + 1), GRID, dtype=float)
-    daily = history.attendance((held[:, None] + np.arange(GRID) + 0.5).ravel())
-    attended = {
-        name: Knots(held, (each**2).reshape(-1, GRID).mean(axis=1))
-        for name, each in zip(("other", "work", "school"), daily, strict=True)
-    }
-    walked = {f"{walk}_walk": Knots(days := walks.knot_days(walk), 0 * days) for walk in WALKS}
+    days = np.arange(walks.start, max(last, walks.start + 1), dtype=float)
+    # Attendance is held for a day, so that the contact matrices are added up once a day.
+    attendance = zip(("other", "work", "school"), history.attendance(days + 0.5), strict=True)
+    attended = {name: Knots(days, each**2) for name, each in attendance}
+    walked = {f"{walk}_walk": Knots(at := walks.knot_days(walk), 0 * at) for walk in WALKS}
     content = {
         "parameters": equations.given(NAMED)
         | equations.given(_BY_AGE, ["age"])

@@ -23,6 +23,7 @@ from .lagrangian import Lagrangian, Sample
 ROUNDING_STAGES = 6  # in which a relaxed plan is put on its levels
 ON_A_LEVEL = 1e-3  # of a variable's range
 DATE_PASSES, MOST_FLIPS, GRID_TRIALS = 3, 4, 3
+DATE_JUMPS = 6  # to anywhere, in a pass. They are shared among the dates, and each gets at least one.
 ITERATIONS_A_VARIABLE, MOST_ITERATIONS, LEAST_PRICE = 50, 1800, 1.5  # of annealing
 IDLE = 1e-7  # a variable that moves nothing by more than this share has no effect
 DIGITS, MOST_DIGITS = 3, 6  # to which a schedule is rounded, for a range of about 1
@@ -117,14 +118,13 @@ class Descent:
         best, stride = between(dates, x), max(len(stages.dates) // (4 * len(dates) + 4), 1)
         for _ in range(DATE_PASSES):
             before = best
-            for i, way in np.ndindex(len(dates), 3):  # earlier, later, and anywhere
-                moved = dates.copy()
-                moved[i] = (
-                    dates[i] + (2 * way - 1) * stride if way < 2 else self.rng.integers(len(stages.dates))
-                )
-                if 0 <= moved[i] < len(stages.dates) and moved[i] not in dates:
-                    found = between(moved, best.x)
-                    best, dates = (found, moved) if found.merit < best.merit else (best, dates)
+            for i in range(len(dates)):
+                anywhere = self.rng.permutation(len(stages.dates))[: max(DATE_JUMPS // len(dates), 1)]
+                for date in dict.fromkeys([dates[i] - stride, dates[i] + stride, *anywhere]):
+                    if 0 <= date < len(stages.dates) and date not in dates:
+                        moved = np.where(np.arange(len(dates)) == i, date, dates)
+                        found = between(moved, best.x)
+                        best, dates = (found, moved) if found.merit < best.merit else (best, dates)
             if best is before and stride == 1:
                 break
             stride = max(stride // 2, 1)

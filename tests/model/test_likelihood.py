@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from epimix.jobs import simulate
-from epimix.jobs.models.mixing.calibration import MixingCalibration
+from epimix.jobs.models.mixing.calibration_study import StudyCalibration
 from epimix.jobs.options.calibrate import CalibrateOptions
 from epimix.jobs.verbs.inputs import resolve
 from epimix.optim.mcmc.priors import Priors
@@ -19,7 +19,7 @@ CHECKS = {"BEL": -1.9877, "FRA": -1.3501, "ITA": -0.6779, "ESP": -2.6704, "SWE":
 
 def calibration(**options):
     request = resolve(CalibrateOptions, options)
-    return MixingCalibration(request.read(), request.options)
+    return StudyCalibration(request.read(), request.options)
 
 
 def both_ways(fit, values):

@@ -57,7 +57,6 @@ STEP_SD = {"transmission": 0.15, "detection": 0.6, "elderly": 0.15, "fatality": 
 DISPERSION, SURVEY_SD = Prior("lognormal", 0, math.inf, math.log(20), 1.0), 0.01
 ENDS = RANGES | dict.fromkeys(["seed_infections", "detection_odds"], (0, math.inf))
 MOST_FITTED = 400
-CAUTIOUS_REFINEMENT = 2
 
 
 class DriftCalibration(Calibration):
@@ -108,7 +107,7 @@ class DriftCalibration(Calibration):
         )
         variables = {name: (prior.low, prior.high) for name, prior in self.priors.items()}
         design = DriftDesign(self.inputs.demography, self.history, fitted)
-        self.problem = DriftLikelihood(design, self._values, variables, CAUTIOUS_REFINEMENT)
+        self.problem = DriftLikelihood(design, self._values, variables)
 
     def inference(self) -> Inference:
         """Return the posterior to be sampled."""
@@ -166,7 +165,7 @@ class DriftCalibration(Calibration):
         medians = {"seed_infections": seed, "transmission_probability": min(USUAL_R0 / per_beta, 0.5)}
         found: dict[str, Prior | float] = {}
         for name, (median, sigma) in LOGNORMAL.items():
-            usual = Prior("lognormal", *ENDS[name], round(math.log(medians.get(name, median)), 3), sigma)
+            usual = Prior.of("lognormal", [round(math.log(medians.get(name, median)), 3), sigma], *ENDS[name])
             found[name] = priors.chosen(name, usual, options, ENDS[name])
         anywhere = -math.inf, math.inf
         for walk, sd in STEP_SD.items():

@@ -243,7 +243,7 @@ def test_stops_change_nothing(monkeypatch, reduction, copy_seconds):
     while True:
         monkeypatch.setattr(stopping, "received", "")
         problems = Waves(4, [1], 0.99), Waves(4, [1])
-        problems[0].signal_at = 700 if reduction else 100
+        problems[0].signal_at = 700 if reduction else 30 * len(saved)  # a stop loses the descent under way
         try:
             policy = CheckpointPolicy(lambda at, last: saved.append(at), earlier=saved[-1])
             found = packed(None, policy, problems, reduction)
