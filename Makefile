@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 RANKS ?= 2
-ARGS ?= --baseline belgium-2020
+ARGS ?= --baseline belgium-2020-drift --draws 200 --confidence 0.95
 BENCHMARKS = kernel breeding ranks study_method time_to_optimum footprint check campaign scaling sampler robust frontier reading
 
 # Many tests wait on other processes, so four at a time suit even two cores.
@@ -68,9 +68,9 @@ bench-schedules: $(VENV)/dev.stamp
 bench-regions: $(VENV)/dev.stamp
 	set -e; for name in regions regions_published regions_frontier; do $(IN_VENV) python -m benchmarks.$$name --data "$(DATA)"; done
 
-# Fits the six baselines that come with epimix again. DATA is the europe-2020 data pack.
+# Fits the baselines that come with epimix again. DATA is the europe-2020 data pack. KINDS=drift fits only those.
 baselines: $(VENV)/run.stamp
-	$(IN_VENV) mpirun -n $(RANKS) python -m epimix.jobs.tools.refit_baselines "$(DATA)"
+	$(IN_VENV) mpirun -n $(RANKS) python -m epimix.jobs.tools.refit_baselines "$(DATA)" $(KINDS)
 
 # The tables of docs/study.md, from the same pack.
 study: $(VENV)/run.stamp

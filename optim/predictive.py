@@ -9,7 +9,8 @@ from scipy.special import bdtrc
 from .problem import Array
 
 TAIL = 0.025  # on each side of the predictive interval
-LEAST_COVERAGE, TOTAL_TOLERANCE, WIDEST_RATIO = 0.85, 0.15, 1.5
+LEAST_COVERAGE, TOTAL_TOLERANCE = 0.85, 0.15
+WIDEST_TOTAL, WIDEST_STRETCH = 1.5, 2.0  # factors that no noise excuses: in all, and at the peak or the end
 UNLIKELY = 0.01  # the chance, under the right model, below which misses are held against a fit
 LEAST_RUN, LEAST_RECENT, RECENT_SPAN = 4, 4, 28  # points, points, and units of time
 # The central intervals of the COVID-19 Forecast Hub, by the share that each leaves out.
@@ -27,7 +28,8 @@ class SeriesCheck(NamedTuple):
     recent_points: int
     recent_coverage: float
     recent_ratio: float | None
-    failed: list[str]  # which of `coverage`, `total`, `run` and `recent`
+    peak_ratio: float | None  # over as many points in a row, where the reports are highest
+    failed: list[str]  # which of `coverage`, `total`, `run`, `recent` and `peak`
 
 
 def check(times: Array, observed: Array, means: Array, replicates: Array) -> SeriesCheck:
@@ -42,11 +44,15 @@ def check(times: Array, observed: Array, means: Array, replicates: Array) -> Ser
     )
     misses, late = int(np.count_nonzero(side)), side[recent]
     one_sided = max(int((late > 0).sum()), int((late < 0).sum()))
+    highest = int(np.convolve(observed, np.ones(len(late)), "valid").argmax())
+    peak = slice(highest, highest + len(late))
     fails = {
         "coverage": 1 - misses / n < LEAST_COVERAGE and bdtrc(misses - 1, n, 2 * TAIL) < UNLIKELY,
         "total": not _has_the_total(observed, means, replicates),
         "run": run >= LEAST_RUN and 2 * n * TAIL**run < UNLIKELY,
-        "recent": one_sided >= max(2, len(late) / 2),
+        "recent": one_sided >= max(2, len(late) / 2)
+        or not _is_near(observed, replicates, recent, WIDEST_STRETCH),
+        "peak": not _is_near(observed, replicates, peak, WIDEST_STRETCH),
     }
     return SeriesCheck(
         points=n,
@@ -56,6 +62,7 @@ def check(times: Array, observed: Array, means: Array, replicates: Array) -> Ser
         recent_points=len(late),
         recent_coverage=float((late == 0).mean()),
         recent_ratio=_ratio(observed[recent], replicates[:, recent]),
+        peak_ratio=_ratio(observed[peak], replicates[:, peak]),
         failed=[name for name, has_failed in fails.items() if has_failed],
     )
 
@@ -64,19 +71,24 @@ def _ratio(observed: Array, replicates: Array) -> float | None:
     return float(np.median(replicates.sum(axis=1)) / observed.sum()) if observed.sum() else None
 
 
-def _has_the_total(observed: Array, means: Array, replicates: Array) -> bool:
-    """Tell whether the total is close, or else off by no more than the noise in the reports explains.
+def _is_near(observed: Array, replicates: Array, points: slice, factor: float) -> bool:
+    """Tell whether the sum of some points is within a factor of the model's, or else within counting error.
 
-    A wide posterior is no excuse. Noise may be fitted wide too, so it excuses only a factor or a few counts.
+    Intervals alone would pass any fit whose posterior or whose fitted noise is wide enough.
     """
-    reported, modelled = float(observed.sum()), float(np.median(replicates.sum(axis=1)))
-    gap = abs(modelled - reported)
-    if gap <= TOTAL_TOLERANCE * abs(reported):
+    reported, modelled = float(observed[points].sum()), float(np.median(replicates[:, points].sum(axis=1)))
+    if observed.min() < 0:  # then a ratio means nothing
         return True
+    is_close = abs(modelled - reported) <= 2 * math.sqrt(max(reported, modelled))
+    return is_close or reported / factor <= modelled <= reported * factor
+
+
+def _has_the_total(observed: Array, means: Array, replicates: Array) -> bool:
+    """Tell whether the total is close, or else off by no more than the noise in the reports explains."""
+    gap = abs(np.median(replicates.sum(axis=1)) - observed.sum())
     noise = np.ptp(np.quantile((replicates - means).sum(axis=1), [TAIL, 1 - TAIL])) / 2
-    is_near = reported / WIDEST_RATIO <= modelled <= reported * WIDEST_RATIO
-    is_small = gap <= 2 * math.sqrt(max(abs(reported), abs(modelled))) or observed.min() < 0
-    return bool(gap <= noise and (is_near or is_small))
+    is_noise = gap <= noise and _is_near(observed, replicates, slice(None), WIDEST_TOTAL)
+    return bool(gap <= TOTAL_TOLERANCE * abs(observed.sum()) or is_noise)
 
 
 class ForecastScore(NamedTuple):

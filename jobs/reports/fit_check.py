@@ -17,7 +17,8 @@ from ..store.hdf5 import Group
 MOST_CHARTS = 12
 EXPLANATION = (
     "A fit that is right puts about 95% of the reports inside their 95% predictive intervals, which include "
-    "the noise in reporting. It comes close to their total, and does not miss many in a row on one side."
+    "the noise in reporting. It comes close to their total, their peak and their last weeks, and does not "
+    "miss many in a row on one side."
 )
 
 
@@ -28,7 +29,7 @@ def verdict(assessment: Assessment, labels: Labels) -> str:
             "This fit was made before epimix checked fits against their data. Calibrate again for that check."
         )
     failing = [
-        f"For {labels.series(name).noun}, {listed(faults)}."
+        f"For {labels.series(name).noun}, {'; '.join(faults)}."
         for name, row in assessment.checks.items()
         if (faults := faults_in_words(row))
     ]
@@ -62,21 +63,18 @@ def section(assessment: Assessment, labels: Labels) -> Section:
         _chart(name, assessment.predictive.groups[name], labels.series(name))
         for name in worst_first[:MOST_CHARTS]
     ]
-    rows = [
-        [
-            "Series",
-            "Inside the 95% interval",
-            "Total, over that reported",
-            "Last points, over those reported",
-            "Verdict",
-        ]
-    ]
-    rows += [
-        [capital(labels.series(name).noun), inside, total, last, said]
-        for name, _, inside, total, _, last, said in assessment.check_rows()[1:]
-    ]
+    rows = [["Series", "Inside the 95% interval", "In all", "At the peak", "At the end", "Verdict"]]
+    for name, _, inside, _, *rest in assessment.check_rows()[1:]:
+        rows.append([capital(labels.series(name).noun), inside, *rest])
     data = pd.DataFrame(assessment.checks).T.assign(failed=lambda table: table.failed.map(" ".join))
-    tables = [Table("The check of each series.", rows, "fit_check", data.reset_index(names="series"))]
+    tables = [
+        Table(
+            "The check of each series. The three ratios are the model's sums over those reported.",
+            rows,
+            "fit_check",
+            data.reset_index(names="series"),
+        )
+    ]
     if assessment.forecasts:
         rows = [["Series", "Later reports", "Inside the 95% interval", "Score", "The naive forecast's score"]]
         rows += [

@@ -4,11 +4,13 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ..common.formatting import number, table
+from ...optim.predictive import WIDEST_STRETCH
+from ..common.formatting import listed, number, table
 from ..store.hdf5 import Group
 
 Rows = Mapping[str, Mapping[str, Any]]  # by series
 PREDICTIVE = "predictive"  # the group
+STRETCHES = {"total": "in all", "peak": "at the peak", "recent": "at the end"}
 
 
 class Assessment(NamedTuple):
@@ -38,11 +40,12 @@ class Assessment(NamedTuple):
 
     def check_rows(self) -> list[list[str]]:
         """Return the table of the check, with its headings."""
-        rows = [["", "points", "inside 95%", "total", "longest run of misses", "last points", "verdict"]]
+        rows = [["", "points", "inside 95%", "longest run of misses", *STRETCHES.values(), "verdict"]]
         for name, row in self.checks.items():
-            figures = f"{row['points']:,}", f"{row['coverage']:.0%}", _ratio(row["total_ratio"])
+            figures = f"{row['points']:,}", f"{row['coverage']:.0%}", str(row["longest_run"])
+            ratios = (_ratio(row[f"{of}_ratio"]) for of in STRETCHES)
             verdict = "passes" if row["passed"] else "FAILS"
-            rows.append([name, *figures, str(row["longest_run"]), _ratio(row["recent_ratio"]), verdict])
+            rows.append([name, *figures, *ratios, verdict])
         return rows
 
     def forecast_rows(self) -> list[list[str]]:
@@ -57,7 +60,9 @@ class Assessment(NamedTuple):
         """Return its part of a fit's printed summary."""
         found = []
         if self.checks:
-            title = "The fit against its data. `total` and `last points` are the model's over those reported:"
+            title = (
+                "The fit against its data. The last three figures are the model's sums over those reported:"
+            )
             found.append([title, *table(self.check_rows())])
         if self.forecasts:
             lines = [
@@ -70,16 +75,23 @@ class Assessment(NamedTuple):
 
 def faults_in_words(row: Mapping[str, Any]) -> list[str]:
     """Say each way in which a series fails its check."""
-    ratio, late = row["total_ratio"], row["recent_points"]
+    failed, late = row["failed"], row["recent_points"]
+    ratios = {where: row[f"{of}_ratio"] for of, where in STRETCHES.items() if of in failed}
+    if 1 / WIDEST_STRETCH <= (row["recent_ratio"] or 0) <= WIDEST_STRETCH:
+        ratios.pop(STRETCHES["recent"], None)
     said = {
         "coverage": f"only {row['coverage']:.0%} of the points are inside the 95% interval",
-        "total": "the model has some where none was reported"
-        if ratio is None
-        else f"the total is {ratio:.0%} of that reported",
         "run": f"{row['longest_run']} points in a row are missed on one side",
         "recent": f"{round(late * (1 - row['recent_coverage']))} of the last {late} points are missed",
     }
-    return [said[fault] for fault in row["failed"]]
+    found = [text for fault, text in said.items() if fault in failed and STRETCHES.get(fault) not in ratios]
+    if shares := [f"{ratio:.0%} {where}" for where, ratio in ratios.items() if ratio is not None]:
+        found.append(f"the model has {listed(shares).replace('%', '% of what was reported', 1)}")
+    return found + [
+        f"the model has some {where}, where none was reported"
+        for where, ratio in ratios.items()
+        if ratio is None
+    ]
 
 
 def _ratio(value: float | None) -> str:

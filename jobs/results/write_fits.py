@@ -12,7 +12,7 @@ from ...optim.mcmc.base import Posterior
 from ...optim.mcmc.priors import Prior
 from ...optim.parallel.pool import Pool
 from ...optim.problem import Array
-from ..common.notes import Note
+from ..common.notes import POOR_FIT, Note, with_code
 from ..store.checkpoint import add_record
 from ..store.hdf5 import Group
 from ..store.notes import notes_as_attrs
@@ -142,7 +142,9 @@ def estimated(
 def shipped(fit: Fit, baseline: Group, credit: str, command: str) -> Fit:
     """Return a fit as it comes with epimix: with no chains or data, and the `command` that makes it again."""
     root = fit._root
-    attrs = notes_as_attrs("notes", [credit]) | {"options": json.dumps(fit.options | {"data": None})}
+    attrs = notes_as_attrs("notes", [credit, *with_code(fit._header.notes, POOR_FIT)]) | {
+        "options": json.dumps(fit.options | {"data": None})
+    }
     return Fit(
         Group(
             root.attrs | attrs | {"rebuilt_by": command}, {"baseline": baseline}, root.arrays, root.dimensions

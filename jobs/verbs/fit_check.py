@@ -7,7 +7,7 @@ import numpy as np
 from ...optim import predictive
 from ...optim.mcmc.priors import Prior, Priors
 from ...optim.problem import Array
-from ..common.formatting import listed, some
+from ..common.formatting import some
 from ..common.notes import POOR_FIT, WARNING, Note
 from ..interface.inference import Prediction
 from ..results.fit_check import Assessment, faults_in_words
@@ -29,6 +29,8 @@ def assessed(predictions: Mapping[str, Prediction], priors: Mapping[str, Prior],
         times, observed = one.times[fitted], one.observed[fitted]
         found = predictive.check(times, observed, means[:, fitted], replicates[:, fitted])
         checks[name] = found._asdict() | {"passed": not found.failed}
+        if one.observed.min() >= 0:  # only now, since normal noise that is cut off would raise the totals
+            replicates = replicates.clip(0)
         if not fitted.all():
             naive = predictive.naive_quantiles(times, observed, one.times[~fitted])
             forecasts[name] = predictive.score(one.observed[~fitted], replicates[:, ~fitted], naive)._asdict()
@@ -63,7 +65,7 @@ def _pressed(priors: Mapping[str, Prior], draws: Array) -> dict[str, str]:
 def warnings(assessment: Assessment) -> list[Note]:
     """Return the warning that goes with every result that is made from a poor fit, if it is one."""
     failing = [
-        f"{name}: {listed(faults)}"
+        f"{name}, {'; '.join(faults)}"
         for name, row in assessment.checks.items()
         if (faults := faults_in_words(row))
     ]

@@ -45,7 +45,7 @@ def predictions(
     sums, found = in_batches(pool, Expected(replay, targets), vectors), {}
     for name, one in targets.items():
         own, sums = np.split(sums, [len(one.days)], axis=1)
-        reports = replicates(one.distribution, own, noise[one.noise][:, None], rng).clip(0)
+        reports = replicates(one.distribution, own, noise[one.noise][:, None], rng)
         found[name] = Prediction(
             one.days, one.observed, one.is_fitted, own / one.span, reports / one.span, DAY_ZERO
         )
