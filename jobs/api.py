@@ -196,7 +196,7 @@ def simulate(plan: Any = None, *, comm: Any = None, **options: Unpack[keywords.S
         lambda given, pool: run_simulate({**given, "plan": plan}, pool, always_save=False), options, comm
     )
     daily = dated_frame(run.columns)
-    daily.attrs.update(run.spread | dict(run.findings), notes=run.notes)
+    daily.attrs.update(run.spread | dict(run.findings), notes=[*map(str, run.notes)])
     return daily
 
 

@@ -122,7 +122,7 @@ def simulate(given: dict[str, Any], as_json: bool) -> int:
             | dict(findings)
         )
     else:
-        saved = [f"Saved the {what} from {first} to {last} to {path}"]
+        saved = [f"Saved the {what} from {first} to {last} to {path}", *text.poor_fit_warning(notes)]
         show(
             formatting.paragraphs(
                 saved, *text.findings(findings, wording), *text.totals(spread), formatting.notes(notes)

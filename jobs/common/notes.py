@@ -44,3 +44,8 @@ def coded(code: str, texts: Iterable[str]) -> list[Note]:
 def with_code(notes: Iterable[Note], *codes: str) -> list[Note]:
     """Return the notes that have one of the codes."""
     return [note for note in notes if note.code in codes]
+
+
+def poor_fit_first(notes: Iterable[Note]) -> list[Note]:
+    """Return the notes in order, but with any warning of a poor fit before the others."""
+    return sorted(notes, key=lambda note: getattr(note, "code", "") != POOR_FIT)

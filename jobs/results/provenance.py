@@ -13,7 +13,7 @@ from typing import Any
 import llvmlite.binding
 
 from ...optim.parallel.pool import Pool
-from ..common.notes import Note
+from ..common.notes import Note, poor_fit_first
 from ..options.base import InputOptions
 from ..options.stored import as_stored
 from ..store.hdf5 import Group
@@ -52,7 +52,9 @@ def new_root(info: RunInfo, pool: Pool, notes: Sequence[Note], example: Outcomes
         "name": info.name,
         "basis": info.basis,
         "setting": info.description,
-        **notes_as_attrs("notes", [*notes, *(note for note in info.ignored if note not in notes)]),
+        **notes_as_attrs(
+            "notes", poor_fit_first([*notes, *(note for note in info.ignored if note not in notes)])
+        ),
         "ignored": json.dumps(info.ignored),
         "verdicts": json.dumps([name for name, value in example.items() if isinstance(value, bool)]),
         "chance_constraints": json.dumps(info.chance_constraints),

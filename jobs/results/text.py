@@ -1,10 +1,10 @@
 """The parts that the printed summaries of results share. A block is a list of lines."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..common.formatting import figure, number, plural, table
-from ..common.notes import POOR_FIT, WARNING, with_code
+from ..common.notes import POOR_FIT, WARNING, Note, with_code
 from .header import Header
 from .quantiles import BEATEN, STATISTICS, chance_names, has_bands, measured, times_at_levels
 from .wording import POSTERIOR, Wording
@@ -18,13 +18,14 @@ HEADINGS = {
 
 def heading(header: Header, headline: str) -> list[str]:
     """Return the block that a summary begins with."""
-    is_on_a_poor_fit = header.command != "calibrate" and with_code(header.notes, POOR_FIT)
-    warning = [f"{WARNING}this rests on a fit that does not follow its data. The first note says how."]
-    return [
-        f"{header.name} ({header.basis}): {headline}.",
-        *warning * bool(is_on_a_poor_fit),
-        header.description,
-    ]
+    warning = [] if header.command == "calibrate" else poor_fit_warning(header.notes)
+    return [f"{header.name} ({header.basis}): {headline}.", *warning, header.description]
+
+
+def poor_fit_warning(notes: Iterable[Note]) -> list[str]:
+    """Return the line that leads the summary of a result which rests on a poor fit, if it does."""
+    said = f"{WARNING}this rests on a fit that does not follow its data. The first note says how."
+    return [said] if with_code(notes, POOR_FIT) else []
 
 
 def limits(header: Header) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ...optim.parallel.pool import Pool
 from ..common.errors import InputError
-from ..common.notes import Note
+from ..common.notes import Note, poor_fit_first
 from ..interface import uncertainty
 from ..models.registry import is_declared
 from ..options.plans import SimulateOptions
@@ -22,7 +22,7 @@ class Simulation(NamedTuple):
     """The daily outputs, and what is said beside them."""
 
     columns: Columns
-    notes: list[str]
+    notes: list[Note]
     path: Path | None
     spread: dict[str, Any]  # with draws: their number, the totals by period, and a plan's probabilities
     findings: Mapping[str, Outcomes]
@@ -65,4 +65,4 @@ def simulate(given: Given, pool: Pool, *, always_save: bool) -> Simulation:
             if "outcomes" in findings:
                 findings["outcomes"] = findings["outcomes"] | row
     path = output.write(as_csv(columns)) if output else None
-    return Simulation(columns, [*map(str, notes)], path, spread, findings, info.wording)
+    return Simulation(columns, poor_fit_first(notes), path, spread, findings, info.wording)

@@ -31,7 +31,8 @@ WINDOWS = (
 )  # the iterations of warm-up at which the metric is renewed from those since the last
 WARM_UP = 200
 FIRST_GAIN, LAST_GAIN = 1.0, 0.2  # of the step size's adaptation
-ACCEPTANCES = (0.85, 0.95, 0.99)  # aimed at. The next is taken if too many transitions diverge.
+ACCEPTANCE = 0.9  # that it aims at
+SHORTENING, MOST_SHORTENINGS = 0.6, 3  # of the step, each time that too many transitions diverge
 SHRINKAGE = 5  # draws' worth of weight on the metric before
 LEAPFROGS_A_CALL = 256  # after which Python has its turn, to hear any signal
 DIVERGING, STEP_SIZE = (nuts_kernel.STATISTICS.index(name) for name in ("diverging", "step_size"))
@@ -90,14 +91,14 @@ class HamiltonianChains(Chains):
     """Chains whose `proposals` are the metric's factor, with their step sizes and the draws of warm-up."""
 
     STATISTICS = nuts_kernel.STATISTICS
-    STORED_KEYS = Chains.STORED_KEYS | stored_keys("step_sizes window scenario caution")
+    STORED_KEYS = Chains.STORED_KEYS | stored_keys("step_sizes window scenario shortenings shortened_at")
 
     def __init__(self, chains: int, d: int, fit_criterion: Callable[[Array], Array]) -> None:
         super().__init__(chains, d, fit_criterion)
         self.step_sizes = np.full(chains, 0.25 * d**-0.25)
         self.window = np.zeros((chains, WARM_UP, 2 * d))  # gradients and positions
         self.scenario = 0  # of the likelihood
-        self.caution = 0  # the place in ACCEPTANCES
+        self.shortenings = self.shortened_at = 0  # how often the step has been shortened, and when last
 
 
 class NUTS(FromModes[HamiltonianChains]):
@@ -131,7 +132,7 @@ class NUTS(FromModes[HamiltonianChains]):
     def _sample_round(self, state: HamiltonianChains) -> Array:
         n, since = len(state.points), state.evaluations - state.restarted_at
         gain = 0.0 if since >= WARM_UP else LAST_GAIN if since >= WINDOWS[-2] else FIRST_GAIN
-        shared = [state.evaluations, state.scenario], [gain, ACCEPTANCES[state.caution]]
+        shared = [state.evaluations, state.scenario], [gain, ACCEPTANCE]
         rows = [
             np.concatenate(
                 [[chain], shared[0], [step], shared[1], point[: self.d], state.proposals[0].ravel()]
@@ -147,7 +148,7 @@ class NUTS(FromModes[HamiltonianChains]):
     def _adapt(self, state: HamiltonianChains, visited: Array) -> None:
         since = state.evaluations - state.restarted_at
         if since > WARM_UP:
-            self._restart_if_divergent(state)
+            self._shorten_if_divergent(state)
             return
         logs = np.log(visited[:, visited.shape[1] // 3 :, self.d + STEP_SIZE]).mean(axis=1)
         state.step_sizes[:] = np.exp(np.median(logs) if since == WARM_UP else logs)
@@ -155,15 +156,15 @@ class NUTS(FromModes[HamiltonianChains]):
             window = state.window[:, (0, *WINDOWS)[WINDOWS.index(since)] : since]
             state.proposals[:] = _renewed(state.proposals[0], window)
 
-    def _restart_if_divergent(self, state: HamiltonianChains) -> None:
-        """Warm up again for shorter steps, if clearly too many transitions have diverged."""
-        diverging = state.kept(state.restarted_at + WARM_UP)[..., self.d + DIVERGING]
+    def _shorten_if_divergent(self, state: HamiltonianChains) -> None:
+        """If clearly too many transitions have diverged, shorten the step, and discard the draws so far."""
+        diverging = state.kept(self._warm_up(state))[..., self.d + DIVERGING]
         allowed = MOST_DIVERGENT * diverging.size
         slack = 0 if state.effective_size > (self.target_size or 0) else 2 * np.sqrt(allowed)
-        if diverging.sum() >= allowed + slack and state.caution + 1 < len(ACCEPTANCES):
-            state.caution += 1
-            state.restarted_at, state.effective_size = state.evaluations, 0.0
-            state.next_diagnosis = state.evaluations + self.first_diagnosis
+        if diverging.sum() >= allowed + slack and state.shortenings < MOST_SHORTENINGS:
+            state.step_sizes *= SHORTENING
+            state.shortenings, state.shortened_at = state.shortenings + 1, state.evaluations
+            state.effective_size, state.next_diagnosis = 0.0, state.evaluations + 2 * LONG_ROUND
 
     def _rescue(self, state: HamiltonianChains) -> None:
         before = state.restarted_at
@@ -172,7 +173,9 @@ class NUTS(FromModes[HamiltonianChains]):
             state.next_diagnosis = state.evaluations + self.first_diagnosis
 
     def _warm_up(self, state: HamiltonianChains) -> int:
-        return state.restarted_at + min(WARM_UP, (state.evaluations - state.restarted_at) * 2 // 3)
+        adapted = state.restarted_at + min(WARM_UP, (state.evaluations - state.restarted_at) * 2 // 3)
+        # A budget may end just as the step is shortened. The last round is then better than no draws.
+        return max(adapted, min(state.shortened_at, state.evaluations - LONG_ROUND))
 
 
 def _power(matrix: Array, exponent: float) -> Array:

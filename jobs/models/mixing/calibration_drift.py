@@ -39,8 +39,8 @@ TAKE_OFF = {
     "deaths": 10,
     "yll": 100,
 }
-FITTED_BEFORE = 14  # days by which the fit and its walks start before that
-SEEDED_BEFORE = 14  # and by which the model starts before them
+# The fit and its walks start then. Earlier reports show how testing was set up more than how infection spread.
+SEEDED_BEFORE = 28  # days
 USUAL_SEED, USUAL_R0 = 10, 2.8
 # The median, and the sd of the logarithm. Those of the seed and of transmission follow from the inputs.
 LOGNORMAL = {
@@ -73,8 +73,8 @@ class DriftCalibration(Calibration):
         last = validation.last_scored(fit_to, self.inputs.decision)
         whole = {name: _target(name, points, day_of(fit_to)) for name, points in self.inputs.targets.items()}
         take_off, excess = self._take_off(whole)
-        first = day_of(options.fit_from) if options.fit_from else take_off - FITTED_BEFORE
-        first_knot = min(first, take_off - FITTED_BEFORE)
+        first = day_of(options.fit_from) if options.fit_from else take_off
+        first_knot = min(first, take_off)
         self.options = options.replace(fit_from=date_of(first), fit_to=fit_to)
         self.targets = self._within(whole, first, last)
         end = max(decision, *(one.last_day for one in self.targets.values()))

@@ -89,7 +89,7 @@ SPEC = ModelSpec(
         "calibrate": {
             "likelihood": "study",
             "method": "tuned",
-            "fit_from": Depends("after the latest seed_day; with --drift, two weeks before take-off"),
+            "fit_from": Depends("after the latest seed_day; with --drift, the epidemic's take-off"),
             "fit_to": Depends("the decision day"),
         },
     },

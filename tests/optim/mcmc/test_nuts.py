@@ -129,7 +129,7 @@ def test_a_wall_is_never_crossed_and_its_divergences_count_against_the_fit():
         lambda x: (0.0 if x[0] < 0.5 else math.nan, 0 * x), [Prior.of("normal", [0, 1])], iterations=1600
     )
     assert follows(posterior.draws[..., 0], stats.truncnorm(-np.inf, 0.5))
-    assert posterior.diagnostics.converged() and not posterior.converged() and state.caution == 2
+    assert posterior.diagnostics.converged() and not posterior.converged() and state.shortenings == 3
 
 
 def test_rival_modes_get_chains_of_their_own_and_so_show_in_r_hat():

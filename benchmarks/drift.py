@@ -1,0 +1,120 @@
+"""Do fits that drift converge, follow their data and forecast it, beside the study's fit and without gradients?
+
+--data is any country's folder of europe-2020, and the other five are taken from beside it. The fits are whole
+commands on two ranks. The samplers run on one core, and those without gradients get as long as RIVAL_TIMES NUTS.
+PARTS names some of: fits, forecasts, samplers, plans.
+"""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from epimix.jobs.models.mixing.calibration_drift import DriftCalibration
+from epimix.jobs.options.calibrate import CalibrateOptions
+from epimix.jobs.verbs.calibrate import CalibrateTask
+from epimix.jobs.verbs.inputs import resolve
+from epimix.optim.parallel.pool import Pool
+
+from .campaign import COUNTRIES
+from .common import arguments, command, report, run
+
+RIVAL_TIMES = 3
+SHIPPED = ("belgium", "france", "italy", "spain", "sweden", "united-kingdom")
+
+
+def whole(args, inputs, verb, *flags):
+    args.inputs = inputs
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        return run(command(args, 2, folder, *flags, verb=verb)) | {"whole": time.perf_counter() - began}
+
+
+def fits(args):
+    for iso in COUNTRIES:
+        found = whole(args, {"data": Path(args.data).with_name(iso)}, "calibrate", "--drift")
+        checks = found["fit_check"]
+        yield {
+            "country": iso,
+            "seconds": found["whole"],
+            "parameters": len(found["posterior"]),
+            "R-hat": f"{found['r_hat']:.3f}",
+            "effective size": found["effective_size"],
+            "divergent, %": 100 * found["divergent"],
+            "least coverage": min(row["coverage"] for row in checks.values()),
+            "deaths over those reported": checks["deaths"]["total_ratio"],
+            "fails": " ".join(name for name, row in checks.items() if not row["passed"]),
+        }
+
+
+def forecasts(args):
+    """Series differ in size, so scores are compared as the geometric mean of their ratios."""
+    pooled = []
+    for iso in (*COUNTRIES, "all"):
+        if iso != "all":
+            inputs = {"data": Path(args.data).with_name(iso), "fit-to": "2020-09-03"}
+            ours, study = (whole(args, inputs, "calibrate", *how)["forecast"] for how in (["--drift"], []))
+            pooled += (pairs := [(ours[name], study[name]) for name in ours])
+        else:
+            pairs = pooled
+        points = [one["points"] for one, _ in pairs]
+        ratios = np.log([[one["wis"] / other["wis"], one["wis"] / one["naive_wis"]] for one, other in pairs])
+        yield {
+            "country": iso,
+            "points": sum(points),
+            "covered": float(np.average([one["coverage"] for one, _ in pairs], weights=points)),
+            "by the study's": float(np.average([other["coverage"] for _, other in pairs], weights=points)),
+            "by the naive": float(np.average([one["naive_coverage"] for one, _ in pairs], weights=points)),
+            "score over the study's": float(np.exp(ratios[:, 0].mean())),
+            "over the naive": float(np.exp(ratios[:, 1].mean())),
+            "series better than each": f"{(ratios < 0).sum(axis=0).tolist()} of {len(pairs)}",
+        }
+
+
+def samplers(args):
+    """The time of a sampler without gradients starts after its search for modes, and that of NUTS before."""
+    seconds, rates = np.inf, []
+    for method in ("nuts", "tuned", "history"):
+        request = resolve(CalibrateOptions, {"data": args.data, "drift": True, "method": method})
+        task = CalibrateTask(DriftCalibration(request.read(), request.options).inference())
+        sampler = task.sampler(Pool())
+        state, began = sampler.start(task.chains), time.perf_counter()
+        sampler.step(state, task.budget)
+        began = began if method == "nuts" else time.perf_counter()
+        while not state.done and time.perf_counter() - began < RIVAL_TIMES * seconds:
+            sampler.step(state, task.budget)
+        spent, (r_hat, size) = time.perf_counter() - began, sampler.posterior(state).diagnostics.worst
+        seconds, rates = min(seconds, spent) if method == "nuts" else seconds, [*rates, size / spent]
+        row = {"method": method, "seconds": spent, "R-hat": f"{r_hat:.3f}", "effective size": size}
+        yield row | {"a second": rates[-1], "NUTS over it": rates[0] / rates[-1]}
+
+
+def plans(args):
+    for name in (f"{country}-2020{kind}" for country in SHIPPED for kind in ("", "-drift")):
+        found = whole(args, {"baseline": name}, "optimise", "--draws=200", "--confidence=0.95")
+        ours, central = found["outcomes"], found["robustness"]["best_fit"]["outcomes"]
+        yield {
+            "baseline": name,
+            "seconds": found["whole"],
+            "herd immunity": ours["herd_probability"],
+            "under the best fit's plan": central["herd_probability"],
+            "mean deaths": ours["deaths_mean"],
+            "more than under that plan": ours["deaths_mean"] - central["deaths_mean"],
+            "with no measures": found["landmarks"]["no_measures"]["deaths_mean"],
+            "factors by age": " ".join(
+                f"{x:.1f}".replace("0.", ".").removesuffix(".0") for x in found["plan"].values()
+            ),
+        }
+
+
+def main():
+    args = arguments(__doc__, repeats=1)
+    parts = {part.__name__: part for part in (fits, forecasts, samplers, plans)}
+    for name in os.environ.get("PARTS", " ".join(parts) if args.data else "plans").split():
+        report(args, [*parts[name](args)], name)
+
+
+if __name__ == "__main__":
+    main()
