@@ -27,6 +27,7 @@ from .directory import CampaignFolder
 STATES = ("done", "infeasible", "running", "stopped", "failed", "waiting")
 OBJECTIVES = {"calibrate": "r_hat", "frontier": "hypervolume"}
 UNCONVERGED = "WARNING: it has not converged. Raise iterations, and run it again to go on."
+APPROXIMATE = "WARNING: it is only an approximation at the mode."
 POOR_FIT = "WARNING: it does not follow its data. Its report says how."
 DIED = "its run died while it was running. If that happens again, suspect the model, or memory."
 
@@ -186,6 +187,12 @@ def _take_progress(task: TaskStatus, facts: dict[str, Any]) -> None:
     task.best = best if math.isfinite(best) else None
 
 
+def _warning_of(fit: Fit) -> str:
+    if not fit.converged:
+        return APPROXIMATE if fit._is_approximate else UNCONVERGED
+    return "" if fit._assessment.passed else POOR_FIT
+
+
 def _take_result(task: TaskStatus, result: Stored) -> None:
     header = result._header
     terms = _terms(header)  # first: this fails for an analysis, which is no task
@@ -193,7 +200,7 @@ def _take_result(task: TaskStatus, result: Stored) -> None:
     merit = {"violation": int(not header.feasible), "objective": math.nan}
     if isinstance(result, Fit):
         task.plan, task.outcomes = result.parameters, result._verdict() | result.findings.get("outcomes", {})
-        task.error = UNCONVERGED if not result.converged else "" if result._assessment.passed else POOR_FIT
+        task.error = _warning_of(result)
         merit |= result._progress()
     elif isinstance(result, Frontier):
         task.outcomes, merit["objective"] = result._best(), result.hypervolume

@@ -8,7 +8,8 @@ WARNING = "WARNING: "  # begins the text of a note that casts doubt on the numbe
 # The codes that more than one package uses. A model may have others.
 INPUTS = "inputs"  # what a reader made of a file
 NO_EFFECT = "no_effect"  # a parameter or a file was given, but has no bearing on the run
-UNCONVERGED = "unconverged"  # or it is only an approximation
+UNCONVERGED = "unconverged"
+APPROXIMATE = "approximate"  # the fit is only an approximation at its mode
 POOR_FIT = "poor_fit"  # the fit does not follow its data
 WHAT_IF = "what_if"
 FIT_OUTDATED = "fit_outdated"  # the run has other parameters than its fit was made with

@@ -1,6 +1,6 @@
 """The caveats that any model's plan may have. A result's notes and its report both take them from here."""
 
-from ..common.notes import POOR_FIT, UNCONVERGED, Note, with_code
+from ..common.notes import APPROXIMATE, POOR_FIT, UNCONVERGED, Note, with_code
 
 ALTERED = Note(
     "altered",
@@ -32,7 +32,11 @@ def mean_over_limit(limited: str) -> Note:
 
 def of_a_fit(name: str, warnings: list[Note]) -> list[str]:
     """Say, without their figures, what the warnings about the fit for `name` come to."""
-    said = {POOR_FIT: "does not follow its data", UNCONVERGED: "has not converged"}
+    said = {
+        POOR_FIT: "does not follow its data",
+        UNCONVERGED: "has not converged",
+        APPROXIMATE: "is only an approximation",
+    }
     return [
         f"The fit for {name} {said[note.code]}, so figures that rest on it are not reliable."
         for note in with_code(warnings, *said)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..common.formatting import notes, number, paragraphs, plural, table
-from ..common.notes import POOR_FIT, UNCONVERGED, with_code
+from ..common.notes import APPROXIMATE, POOR_FIT, UNCONVERGED, with_code
 from ..store.hdf5 import Group
 from . import text
 from .base import Stored, frame
@@ -103,7 +103,7 @@ class Fit(Stored):
     @property
     def _warning(self) -> str:
         """The notes that say that the fit does not follow its data or has not converged, if there are any."""
-        return " ".join(with_code(self._header.notes, POOR_FIT, UNCONVERGED))
+        return " ".join(with_code(self._header.notes, POOR_FIT, UNCONVERGED, APPROXIMATE))
 
     def _chains(self) -> dict[str, Any]:
         """Return each fitted parameter as (chains, draws). A shipped fit has none."""

@@ -19,7 +19,7 @@ from ...optim.parallel.pool import Pool
 from ...optim.problem import Array, Traits
 from ..common.errors import InputError
 from ..common.formatting import flag, plural
-from ..common.notes import UNCONVERGED, Note
+from ..common.notes import APPROXIMATE, UNCONVERGED, Note
 from ..interface.inference import Inference
 from ..interface.task import OnProgress
 from ..options.calibrate import CalibrateOptions
@@ -35,8 +35,8 @@ ITERATIONS = {"nuts": 4000, "tuned": 100_000, "history": 400_000, "population": 
 DIFFERENTIAL_EVOLUTION: dict[str | None, type[DEMC | DEMCz]] = {"history": DEMCz, "population": DEMC}
 EVALUATIONS = 10_000  # of a search by CMA-ES
 NAMED = 3  # parameters, in a warning
-APPROXIMATE = Note(
-    UNCONVERGED,
+AT_THE_MODE = Note(
+    APPROXIMATE,
     "WARNING: the fit is only a normal approximation at the mode, made for exploring. Its ranges may be far "
     "off. Use --method nuts for any that you will quote.",
 )
@@ -180,7 +180,7 @@ class CalibrateTask:
 def _warnings(posterior: Posterior, names: list[str]) -> list[Note]:
     """Return the warnings on its sampling that go with every result that is made from the fit."""
     if posterior.is_approximate:
-        return [APPROXIMATE]
+        return [AT_THE_MODE]
     if posterior.converged():
         return []
     diagnostics, causes = posterior.diagnostics, []

@@ -53,7 +53,9 @@ LOGNORMAL = {
     "ifr_multiplier": (1.5, 0.5),
     "detection_odds": (math.exp(-2), 1.0),
 }
-STEP_SD = {"transmission": 0.15, "detection": 0.6, "elderly": 0.15, "fatality": 0.25}
+# Contacts among the old go as the square of their walk. The data say little of it, and a wider one bends the
+# posterior so that NUTS needs several times as long.
+STEP_SD = {"transmission": 0.15, "detection": 0.6, "elderly": 0.075, "fatality": 0.25}
 DISPERSION, SURVEY_SD = Prior("lognormal", 0, math.inf, math.log(20), 1.0), 0.01
 ENDS = RANGES | dict.fromkeys(["seed_infections", "detection_odds"], (0, math.inf))
 MOST_FITTED = 400

@@ -30,9 +30,9 @@ CURVES = {
     "detection": ("Detection", "share of those with symptoms who are diagnosed"),
     "distancing": ("Micro-distancing", "cut in each person's risk outside the home"),
     "transmission": ("Transmission", "risk of a contact, as a share of that at the start"),
-    "detection_at_home": ("Detection", "share diagnosed, of those with symptoms and not admitted"),
+    "detection_at_home": ("Detection", "share diagnosed, of those ill at home"),
     "mixing_from_60": ("Mixing from age 60", "as a share of that at the start"),
-    "fatality": ("Fatality", "risk of death at any one age, as a share of that at the start"),
+    "fatality": ("Fatality", "risk at any one age, as a share of that at the start"),
 }
 
 
