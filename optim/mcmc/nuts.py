@@ -33,6 +33,9 @@ WARM_UP = 200
 FIRST_GAIN, LAST_GAIN = 1.0, 0.2  # of the step size's adaptation
 ACCEPTANCE = 0.9  # that it aims at
 SHORTENING, MOST_SHORTENINGS = 0.6, 3  # of the step, each time that too many transitions diverge
+# Once any transition has diverged, this share of them take a short step. Otherwise a chain that strays where
+# the posterior bends sharply is held there for hundreds of iterations.
+SHORT_SHARE = 0.25
 SHRINKAGE = 5  # draws' worth of weight on the metric before
 LEAPFROGS_A_CALL = 256  # after which Python has its turn, to hear any signal
 DIVERGING, STEP_SIZE = (nuts_kernel.STATISTICS.index(name) for name in ("diverging", "step_size"))
@@ -54,7 +57,7 @@ class Trajectories(OnPosterior):
     def variables(self) -> dict[str, tuple[float, float]]:
         """A dummy variable for each column of a row."""
         d = len(self.problem.variables)
-        return dummy_variables(6 + d + d * d)
+        return dummy_variables(7 + d + d * d)
 
     @cached_property
     def outcomes(self) -> tuple[str, ...]:
@@ -78,8 +81,8 @@ class Trajectories(OnPosterior):
         d, (chain, iteration, scenario) = len(self.problem.variables), row[:3].astype(int).tolist()
         density, (points, trees) = self.density(scenario), nuts_kernel.workspace(d)
         stream = np.random.SeedSequence([self.seed, 1 + chain, iteration]).generate_state(1, np.uint64)
-        points[nuts_kernel.CHOSEN, nuts_kernel.POSITION, :d] = row[6 : 6 + d]
-        arguments = density.target, row[6 + d :].reshape(d, d).copy(), row[3:6].copy(), stream, points, trees
+        points[nuts_kernel.CHOSEN, nuts_kernel.POSITION, :d] = row[7 : 7 + d]
+        arguments = density.target, row[7 + d :].reshape(d, d).copy(), row[3:7].copy(), stream, points, trees
         done = nuts_kernel.run_chain(*arguments, visited, LEAPFROGS_A_CALL)
         while done < len(visited):
             density.raise_any_error()
@@ -91,13 +94,16 @@ class HamiltonianChains(Chains):
     """Chains whose `proposals` are the metric's factor, with their step sizes and the draws of warm-up."""
 
     STATISTICS = nuts_kernel.STATISTICS
-    STORED_KEYS = Chains.STORED_KEYS | stored_keys("step_sizes window scenario shortenings shortened_at")
+    STORED_KEYS = Chains.STORED_KEYS | stored_keys(
+        "step_sizes window scenario has_diverged shortenings shortened_at"
+    )
 
     def __init__(self, chains: int, d: int, fit_criterion: Callable[[Array], Array]) -> None:
         super().__init__(chains, d, fit_criterion)
         self.step_sizes = np.full(chains, 0.25 * d**-0.25)
         self.window = np.zeros((chains, WARM_UP, 2 * d))  # gradients and positions
         self.scenario = 0  # of the likelihood
+        self.has_diverged = False  # since the metric had nearly settled
         self.shortenings = self.shortened_at = 0  # how often the step has been shortened, and when last
 
 
@@ -132,7 +138,10 @@ class NUTS(FromModes[HamiltonianChains]):
     def _sample_round(self, state: HamiltonianChains) -> Array:
         n, since = len(state.points), state.evaluations - state.restarted_at
         gain = 0.0 if since >= WARM_UP else LAST_GAIN if since >= WINDOWS[-2] else FIRST_GAIN
-        shared = [state.evaluations, state.scenario], [gain, ACCEPTANCE]
+        shared = (
+            [state.evaluations, state.scenario],
+            [gain, ACCEPTANCE, SHORT_SHARE * (state.has_diverged and not gain)],
+        )
         rows = [
             np.concatenate(
                 [[chain], shared[0], [step], shared[1], point[: self.d], state.proposals[0].ravel()]
@@ -147,6 +156,7 @@ class NUTS(FromModes[HamiltonianChains]):
 
     def _adapt(self, state: HamiltonianChains, visited: Array) -> None:
         since = state.evaluations - state.restarted_at
+        state.has_diverged |= since > WINDOWS[-2] and bool(visited[..., self.d + DIVERGING].any())
         if since > WARM_UP:
             self._shorten_if_divergent(state)
             return

@@ -14,6 +14,7 @@ from .density import Target, log_density
 
 MAX_DEPTH = 10
 DIVERGENT = 1000.0  # the error in energy past which a trajectory is given up
+SHORT_STEP = 0.4  # of the usual one
 STATISTICS = ("diverging", "tree_depth", "n_steps", "step_size", "energy")
 # Rows of a phase-space point. The last has the log density, the log-likelihood and the energy.
 POSITION, GRADIENT, FORCE, MOMENTUM, SCALARS = range(5)
@@ -161,17 +162,19 @@ def run_chain(
 ) -> int:
     """Fill rows of `visited` from the CHOSEN position on, until `most_steps` are taken. Return how many.
 
-    `tuning` has the step size, the gain with which that is adapted, and the acceptance that is aimed at. A
-    row has the gradient, position, STATISTICS, log density, log-likelihood and acceptance.
+    `tuning` has the step size, the gain with which that is adapted, the acceptance that is aimed at, and the
+    share of transitions that take a SHORT_STEP. A row has the gradient, position, STATISTICS, log density,
+    log-likelihood and acceptance.
     """
     d, chosen, taken = len(factor), points[CHOSEN], 0
     _evaluate(target, factor, chosen)
     for n in range(len(visited)):
-        diverged, depth, steps, acceptance = _transition(target, factor, tuning[0], stream, points, trees)
+        step = tuning[0] * (SHORT_STEP if _uniform(stream) <= tuning[3] else 1.0)
+        diverged, depth, steps, acceptance = _transition(target, factor, step, stream, points, trees)
         row = visited[n]
         for i in range(d):
             row[i], row[d + i] = chosen[GRADIENT, i], chosen[POSITION, i]
-        row[-8], row[-7], row[-6], row[-5], row[-4] = diverged, depth, steps, tuning[0], chosen[SCALARS, 2]
+        row[-8], row[-7], row[-6], row[-5], row[-4] = diverged, depth, steps, step, chosen[SCALARS, 2]
         row[-3], row[-2], row[-1] = chosen[SCALARS, 0], chosen[SCALARS, 1], acceptance
         tuning[0] *= math.exp(tuning[1] * (acceptance - tuning[2]))
         taken += steps
