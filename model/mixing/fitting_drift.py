@@ -15,9 +15,9 @@ from .clinical import blank_table
 from .drift import WALKS, DriftingHistory
 from .fitting import Target
 
-# The most that halving the step may change the log-likelihood by. Nearly all of that change is in how soon
-# the first infections grow, which their fitted number takes up.
-TOLERANCE = 0.25
+# The most that halving the step may change the log-likelihood by, at draws about the mode that may be far less
+# likely than any of the posterior's. Among those, whole days as steps change it by hundredths.
+TOLERANCE = 1.0
 
 
 @dataclass(frozen=True)
