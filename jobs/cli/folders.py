@@ -18,6 +18,8 @@ def init(options: InitOptions, as_json: bool, path: Path) -> int:
     files = init.init(path, options)
     if as_json:
         show_json({"out": str(path), "files": [file.name for file in files]})
+    elif options.template and len(files) > 1:
+        show(_steps_to_a_fit(*files))
     elif options.template:
         show(_first_steps(files[0], options.country, takes_a_country=init.takes_a_country(options.template)))
     else:
@@ -28,6 +30,20 @@ def init(options: InitOptions, as_json: bool, path: Path) -> int:
             f"For a fit, {job} says which downloads to drop in. Then run `epimix check {folder}`."
         )
     return DONE
+
+
+def _steps_to_a_fit(model: Path, data: Path) -> str:
+    """Say what to run on a template that comes with data."""
+    fit, best = (str(model.with_name(name)) for name in ("fit.h5", "best.h5"))
+    commands = [
+        ["check", str(model), "--data", str(data)],
+        ["calibrate", "--model", str(model), "--data", str(data), "--out", fit],
+        ["report", fit],
+        ["optimise", "--baseline", fit, "--draws", "100", "--confidence", "0.9", "--out", best],
+        ["report", best],
+    ]
+    lines = [f"Wrote {model}, and the published data that it is fitted to, {data}.", ""]
+    return "\n".join([*lines, *(f"  epimix {shlex.join(words)}" for words in commands)])
 
 
 def _first_steps(model: Path, country: str | None, *, takes_a_country: bool) -> str:

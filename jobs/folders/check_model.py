@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...model.engine.problem import simulate
 from ...model.language import equations
 from ...model.language.declaration import Control, Declaration
@@ -14,8 +16,10 @@ from ..common import formatting
 from ..common.errors import InputError
 from ..common.formatting import listed, number, plural, some
 from ..common.notes import WARNING
+from ..models.declared.inputs import Inputs
 from ..models.declared.read import Reading
 from ..models.declared.source import Source, printable
+from ..options.calibrate import CalibrateOptions
 from ..options.commands import CheckOptions
 
 
@@ -34,6 +38,7 @@ class ModelCheck(NamedTuple):
     outcomes: Mapping[str, float] = {}  # with the usual controls
     findings: tuple[str, ...] = ()  # the three above, in words
     notes: tuple[str, ...] = ()
+    fitted: tuple[str, ...] = ()  # the values that `calibrate` would fit to the data that were given
 
     def __str__(self) -> str:
         faults = [f"{plural(len(self.faults), 'fault')}:", *(f"  {fault}" for fault in self.faults)]
@@ -58,7 +63,7 @@ def check_model(model: str, options: CheckOptions, data: Path | None) -> ModelCh
         source = Source.read(model)
     except InputError as error:
         return ModelCheck(model, [str(error)])
-    reading = Reading(source, options, data)
+    reading = Reading(source, options, data, wanted="if there")
     if reading.faults or not (system := reading.system):
         return ModelCheck(model, reading.faults)
     declared = system.declaration
@@ -89,12 +94,37 @@ def check_model(model: str, options: CheckOptions, data: Path | None) -> ModelCh
     r0 = run.outcomes[BASIC_R0] if declared.reproduction else None
     scaled = "".join(f", with {name} scaled to {value:.6g}" for name, value in run.scaled.items())
     said = "R0 is not worked out: that needs [reproduction]." if r0 is None else f"R0 is {r0:.4f}{scaled}."
+    if system.observed:
+        found = _with_its_fit(found, inputs)
     return found._replace(
         r0=r0,
         outcomes=run.outcomes,
         findings=(said, *found.findings),
         notes=(*(WARNING + text for text in run.warnings), *found.notes, *inputs.ignored),
     )
+
+
+def _with_its_fit(found: ModelCheck, inputs: Inputs) -> ModelCheck:
+    """Add whether the model can be fitted to its data, which needs no sampling to tell."""
+    from ..models.declared.calibration import DeclaredCalibration  # late: it brings the samplers
+
+    if not inputs.data:
+        said = (
+            f"It observes {listed(inputs.system.observed)}. Give --data, to see if it can be fitted to them."
+        )
+        return found._replace(findings=(*found.findings, printable(said)))
+    try:
+        with inputs.source.blamed():
+            fit = DeclaredCalibration(inputs, CalibrateOptions())
+            stated = fit.likelihood.precisely(np.array([*fit.unknowns.stated.values()]))
+    except InputError as error:
+        return found._replace(faults=[str(error)])
+    names = (*fit.unknowns.priors,)
+    said = (
+        f"It can be fitted to {fit.counts}, with {plural(len(names), 'value')} to estimate: {some(names)}. "
+        f"As they are stated, the log-likelihood is {stated:.4f}."
+    )
+    return found._replace(findings=(*found.findings, *formatting.notes([printable(said)], "")), fitted=names)
 
 
 def _block(heading: str, lines: Mapping[str, str], between: str = "  ") -> list[str]:

@@ -17,7 +17,8 @@ from ..readers.datasets import ages, built_in, countries
 from ..readers.datasets.data_folder import PARAMETERS
 from ..store.atomic import as_csv, replace
 
-JOB, MODEL = "job.toml", "model.toml"
+JOB, MODEL, DATA = "job.toml", "model.toml", "data.csv"
+TEMPLATE_FOLDER = Path(__file__).with_name("templates")
 
 
 def init(path: Path, options: InitOptions) -> list[Path]:
@@ -25,6 +26,8 @@ def init(path: Path, options: InitOptions) -> list[Path]:
     country = None if options.country is None else countries.resolve(options.country)
     if options.template is not None:
         contents = {MODEL: _template(options.template)}
+        if (data := TEMPLATE_FOLDER / f"{options.template}.csv").exists():
+            contents[DATA] = data.read_bytes()
     elif country:
         contents = _files(country)
     else:
@@ -52,7 +55,7 @@ def takes_a_country(template: str) -> bool:
 def _template(name: str) -> bytes:
     if name not in TEMPLATES:
         raise InputError(f"--template: there is no template {name!r}. Choose from: {', '.join(TEMPLATES)}.")
-    return (Path(__file__).with_name("templates") / f"{name}.toml").read_bytes()
+    return (TEMPLATE_FOLDER / f"{name}.toml").read_bytes()
 
 
 def _files(country: str) -> dict[str, bytes]:

@@ -27,7 +27,12 @@ def chosen(
         return float(number(options.set[name], float, ends, f"--set {name}"))
     if name not in options.prior:
         return default
-    kind, numbers = parse(options.prior[name])
+    try:
+        kind, numbers = parse(options.prior[name])
+    except ValueError as error:
+        raise InputError(
+            f"--prior {name} {error}, got {options.prior[name]}. The other kinds are for declared models."
+        ) from None
     if kind == "normal":
         mean, sd = numbers[:2]
         low, high = numbers[2:] + [mean - reach * sd, mean + reach * sd][len(numbers) - 2 :]

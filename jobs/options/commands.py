@@ -10,7 +10,16 @@ from .base import MOST_DRAWS, TIME, ReadingOptions
 from .plans import ROW
 from .schema import INPUTS, Duration, File, Schema, Settings, option
 
-TEMPLATES = ("sir", "seir", "influenza", "two-strains", "tuberculosis", "vector", "alert-levels")
+TEMPLATES = (
+    "sir",
+    "seir",
+    "influenza",
+    "two-strains",
+    "tuberculosis",
+    "vector",
+    "alert-levels",
+    "boarding-school",
+)
 
 
 def _part(value: Any) -> tuple[int, int]:
@@ -70,7 +79,9 @@ class CheckOptions(ReadingOptions):
         INPUTS,
         usual="the one whose files it has",
     )
-    data: File | None = option(None, "DIR", "A folder of inputs for a model's file.", INPUTS)
+    data: File | None = option(
+        None, "DIR|FILE", "For a model's file: a folder of inputs, or data to fit.", INPUTS
+    )
     set: Settings = option({}, "NAME=VALUE", "Fix a parameter of a model's file. May be repeated.", INPUTS)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .priors import Prior
+from .prior_syntax import written
 from .syntax import Expression
 
 Array = NDArray[np.float64]
@@ -47,6 +47,10 @@ class Clock(NamedTuple):
         count = math.floor((self.end - self.start + self.tolerance) / self.report_every)
         return self.start + self.report_every * np.arange(count + 1)
 
+    def report_of(self, times: Array) -> NDArray[np.int64]:
+        """Return the index of the report that is nearest to each of some times within the run."""
+        return np.rint((times - self.start) / self.report_every).astype(np.int64)
+
     def reported_within(self, since: float, until: float) -> range:
         """Return the indices of the reports from `since` to `until`, both included."""
         return range(
@@ -72,6 +76,16 @@ class TableFile(NamedTuple):
 
     file: str
     column: str
+
+
+class Prior(NamedTuple):
+    """A prior as it is written, of one of the kinds of `prior_syntax`. Its parameter's bounds truncate it."""
+
+    kind: str
+    numbers: tuple[float, ...]
+
+    def __str__(self) -> str:
+        return written(self.kind, self.numbers)
 
 
 class Parameter(NamedTuple):

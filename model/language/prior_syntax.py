@@ -44,7 +44,7 @@ def parse(given: Any, kinds: Collection[str] = OF_THE_STUDIES) -> tuple[str, lis
 
 def plain(given: Any) -> str:
     """Return the one spelling of a prior, so that a run knows its own checkpoint."""
-    return written(*parse(given))
+    return written(*parse(given, KINDS))
 
 
 def written(kind: str, numbers: Collection[float]) -> str:

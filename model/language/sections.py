@@ -18,13 +18,13 @@ from .declaration import (
     Knots,
     Observation,
     Parameter,
+    Prior,
     Reproduction,
     Rule,
     TableFile,
 )
 from .entries import Entry, expression, shown
 from .faults import Consequence, Fault, Faults, Keys, nearest
-from .priors import Prior
 from .strategies import read_strategy
 from .syntax import NAME, Expression
 
@@ -195,20 +195,16 @@ def _parameter(value: Any, keys: Keys, model: Declaration) -> Parameter:
             raise entry.fault(
                 "value", f"is outside its own bounds, {low:g} to {high:g}. Change one or the other."
             )
-    prior = _prior(entry, low, high) if "prior" in entry else None
+    prior = _prior(entry) if "prior" in entry else None
     return Parameter(given, over, low, high, prior, entry.text("about", ""))
 
 
-def _prior(entry: Entry, low: float, high: float) -> Prior:
+def _prior(entry: Entry) -> Prior:
     try:
         kind, numbers = prior_syntax.parse(entry.get("prior"), prior_syntax.KINDS)
     except ValueError as error:
         raise entry.fault("prior", f"{error}.") from None
-    if kind in ("uniform", "loguniform") and not all(map(math.isfinite, numbers)):
-        raise entry.fault("prior", "should have finite bounds.")
-    if not (prior := Prior(kind, tuple(numbers), low, high)).mass >= 1e-6:
-        raise entry.fault("prior", "lies almost wholly outside its bounds. Widen those, or move it.")
-    return prior
+    return Prior(kind, tuple(numbers))
 
 
 def _input(value: Any, keys: Keys, model: Declaration) -> Input:
@@ -325,6 +321,8 @@ def _reproduction(value: Any, faults: Faults) -> Reproduction:
 def _observation(value: Any, keys: Keys, model: Declaration) -> Observation:
     allowed = ("output", "distribution", "dispersion", "sd", "window", "about")
     entry = Entry(value, keys, allowed, 'output = "cases", distribution = "poisson"')
+    if "/" in keys[-1] or not keys[-1].strip(". ") or not keys[-1].isprintable():
+        raise Fault("cannot be the name of a series. Give it one that can be printed, and has no /.")
     distribution = entry.text("distribution", choices=DISTRIBUTIONS)
     key = DISTRIBUTIONS[distribution]
     entry.refuse(f"for a {distribution} distribution", *sorted({"dispersion", "sd"} - {key}))

@@ -26,6 +26,13 @@ class Thresholds(NamedTuple):
     down: list[Node]
 
 
+class Observed(NamedTuple):
+    """What a series of data is set against, and its dispersion or sd. That is 1 if it has none."""
+
+    output: Node
+    spread: Node
+
+
 @dataclass(eq=False)
 class System:
     """A model's graph. Its parts are by name, in sorted order but for the outputs and the outcomes."""
@@ -44,6 +51,8 @@ class System:
     disease_free: dict[str, Node] = field(default_factory=dict)
     wanted_r0: Node | None = None
     strategies: dict[str, dict[str, Node]] = field(default_factory=dict)  # each by control
+    walks: dict[str, Node] = field(default_factory=dict)  # the sd of each one's steps
+    observed: dict[str, Observed] = field(default_factory=dict)
 
     def axis_names(self, node: Node) -> tuple[str, ...]:
         """Return the names of a node's axes in the order of [axes], which is that of its columns."""
@@ -77,7 +86,7 @@ def declare(content: Mapping[str, Any]) -> System:
             _add_outcomes,
             _add_rules,
             _add_strategies,
-            _check_fitting,
+            _add_fitting,
         ):
             add(system, names)
         system.initial = _state(model.initial, system, names)
@@ -244,19 +253,27 @@ def one_series(column: str, system: System) -> Node:
     )
 
 
-def _check_fitting(system: System, names: Names) -> None:
+def _add_fitting(system: System, names: Names) -> None:
     for name, declared in system.declaration.inputs.items():
         with names.faults.at("inputs", name):
-            _check_spread(declared.walk, names)
+            if declared.walk:
+                system.walks[name] = _spread(declared.walk, names)
+                _refuse_the_scaled(system.walks[name], system.declaration)
     for name, observation in system.declaration.observations.items():
         with names.faults.at("observations", name, "output"):
-            _check_spread(observation.spread, names)
-            one_series(observation.output, system)
+            spread = _spread(observation.spread, names) if observation.spread else graph.ONE
+            system.observed[name] = Observed(one_series(observation.output, system), spread)
 
 
-def _check_spread(spread: Expression | None, names: Names) -> None:
-    if spread and (node := names.number(spread, is_constant=True)).op == "const" and not node.data > 0:
+def _spread(spread: Expression, names: Names) -> Node:
+    if (node := names.number(spread, is_constant=True)).op == "const" and not node.data > 0:
         raise Fault("should be above 0.", spread.keys)
+    return node
+
+
+def _refuse_the_scaled(sd: Node, model: Declaration) -> None:
+    if model.reproduction and graph.leaf(PARAMETER, model.reproduction.scale) in graph.ordered([sd]):
+        raise Fault(f"has an sd that uses {model.reproduction.scale}, which follows from R0. Use another.")
 
 
 def _state(given: Iterable[tuple[Expression, Expression]], system: System, names: Names) -> dict[str, Node]:

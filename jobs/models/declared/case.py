@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from ....optim.search.choices import Levels
 from ....optim.search.hints import SearchHints
 from ...common.errors import InputError
 from ...common.formatting import plural, some
-from ...common.notes import WARNING, WHAT_IF, Note
+from ...common.notes import WARNING, Note
 from ...interface import schedules, uncertainty
 from ...interface.case import (
     AnalysisSetup,
@@ -34,17 +33,16 @@ from ...options.base import PlanOptions
 from ...results.limits import ChanceConstraint
 from ...results.provenance import RunInfo
 from ...results.quantiles import NO_MEASURES, PROBABILITY, Columns, Outcomes
-from ...results.wording import PRIORS
-from . import codec
+from ...results.wording import POSTERIOR, PRIORS
+from . import caveats, codec
 from .calendar import calendar_of
 from .inputs import Inputs
-from .options import IN_MEMORY, STEPWISE_PATIENCE
+from .options import STEPWISE_PATIENCE
 from .source import printable
 
 MOST_INSPECTED = 5  # plans that are run again for their warnings, spread evenly over those given
 MOST_BANDED = 32  # columns of an output that has bands in an analysis
 OVER_DRAWS = ("draws", "confidence", "quantile")  # the options that ask for draws
-USUAL_CONTROLS = Note("usual_controls", "With no --plan, every control has its usual value.")
 
 
 class DeclaredCase:
@@ -53,7 +51,10 @@ class DeclaredCase:
     def __init__(self, inputs: Inputs, options: PlanOptions) -> None:
         self.inputs, self.source, self.instance = inputs, inputs.source, inputs.instance()
         self.model, self.outcomes = inputs.system.declaration, tuple(inputs.system.outcomes)
+        self._wording = POSTERIOR if inputs.fitted else PRIORS
         if not inputs.draw_count and any(map(options.given.get, OVER_DRAWS)):
+            if inputs.fitted:
+                raise InputError("--draws has nothing to draw, since --set fixes all that was fitted")
             raise InputError(
                 f"--draws takes parameters from their priors, and {self.source.label} has none that --set "
                 'leaves free. Give one a prior, as in r0 = { value = 2, prior = "uniform(1.5, 2.5)" }.'
@@ -116,10 +117,7 @@ class DeclaredCase:
 
     def _info(self) -> RunInfo:
         inputs, model, clock = self.inputs, self.model, self.model.clock
-        stem = "model" if self.source.name == IN_MEMORY else Path(self.source.name).stem
-        title = model.name.strip() or stem
-        # A campaign's pages set results side by side under their names, so a country comes first.
-        name, opening = (inputs.place, f"{title.rstrip('.')}, from") if inputs.place else (title, "From")
+        name, opening = inputs.named("from")
         description = f"{opening} {clock.in_words(clock.start)} to {clock.in_words(clock.end)}"
         if model.variables:
             description += f", with {plural(len(model.variables), 'variable')} in a plan"
@@ -129,10 +127,10 @@ class DeclaredCase:
         limits = model.limits if self.options.command in ("evaluate", "simulate") else {}
         return RunInfo(
             self.options,
-            printable(name),
-            "what-if",
+            name,
+            "fit" if inputs.fitted else "what-if",
             printable(f"{description}."),
-            (stem, inputs.place),
+            (self.source.stem, inputs.place),
             functools.partial(codec.encode, inputs),
             codec.differences,
             inputs.ignored,
@@ -142,7 +140,7 @@ class DeclaredCase:
                 )
                 for name, most in limits.items()
             ),
-            PRIORS,
+            self._wording,
             calendar if (calendar := calendar_of(model)).has_stages else None,
         )
 
@@ -161,22 +159,11 @@ class DeclaredCase:
         return self._problem(True, not surrogate)
 
     def _notes(self, outcomes: Outcomes | None, on_draws: bool) -> list[Note]:
-        notes = [Note(WHAT_IF, "WHAT-IF, not a fit: the figures follow from the model as it is written.")]
-        if self.model.about:
-            notes.append(Note("about", f"Its file says: {printable(self.model.about)}"))
-        if on_draws:
-            priors = [f"{name} ~ {self.model.parameters[name].prior}" for name in self.inputs.drawn]
-            said = (
-                f"The draws are from the priors, and rest on no data: {some(priors)}. The {PRIORS.central} "
-                "has each parameter at its `value`."
-            )
-            notes.append(Note("prior_draws", said))
+        notes = caveats.of_a_run(self.inputs, on_draws=on_draws, has_a_plan=not self.options.has_no_plan)
         if outcomes and self.model.strategies:
             names = some([*self.model.strategies])
             said = f"Each of {names} is this plan, but for the controls that the file gives it."
             notes.append(Note("strategies", said))
-        if walks := [name for name, each in self.model.inputs.items() if each.walk]:
-            notes.append(Note("idle_walks", f"With no fit, a random walk stays at 0: {some(walks)}."))
         return [*notes, *self.inputs.notes]
 
     def _plan_warnings(self, X: Array) -> list[Note]:
@@ -204,7 +191,7 @@ class DeclaredCase:
         clock, infections = self.model.clock, series.pop(sequel.INFECTIONS)
         counted = len(clock.reports)
         later = {f"with {name} up to {{}}": values[counted:].max() for name, values in sorted(series.items())}
-        basis = f", for the {PRIORS.central}" if self.inputs.draw_count else ""
+        basis = f", for the {self._wording.central}" if self.inputs.draw_count else ""
         return schedules.put_off(infections, counted, clock.in_words(clock.end), later, basis)
 
     def _why_it_fails(self, x: Array) -> str:
@@ -224,14 +211,21 @@ class DeclaredCase:
         findings = {"outcomes": dict(zip(self.outcomes, outcomes.tolist(), strict=True))}
         if run.scaled:
             findings["scaled"] = run.scaled
+        if self.inputs.data and not self.inputs.fitted and self.options.has_no_plan:
+            findings["data"] = {"log_likelihood": self._log_likelihood()}
         return DailyOutputs(
             self._columns(run),
             over_draws,
             plan,
             tuple(run.columns),
             findings=findings,
-            warnings=_warnings(run) + ([USUAL_CONTROLS] if x is None and len(plan) else []),
+            warnings=_warnings(run),
         )
+
+    def _log_likelihood(self) -> float:
+        from .likelihood import likelihood_of  # late: it brings SciPy's sparse matrices
+
+        return likelihood_of(self.instance, self.inputs.data, {}).precisely(np.empty(0))
 
     def _columns(self, run: Run) -> Columns:
         clock = self.model.clock

@@ -1,4 +1,4 @@
-"""A declared model in a result: its text and its tables, from which it can be run anywhere."""
+"""A declared model in a result: its text, tables, data and any fit, from which it can be run anywhere."""
 
 import json
 from collections.abc import Iterator
@@ -11,7 +11,9 @@ from ....model.language.declaration import Knots
 from ...store import diff
 from ...store.hdf5 import Group
 from ...store.notes import notes_as_attrs, notes_in
+from .fitted import Fitted
 from .inputs import Inputs
+from .observations import Points
 from .source import Source
 
 
@@ -50,10 +52,53 @@ def encode(inputs: Inputs) -> Group:
         **notes_as_attrs("notes", inputs.notes),
     }
     groups = {"parameters": parameters, "inputs": Group(groups=series)}
-    if count := inputs.draw_count:
+    if inputs.data:
+        attrs["priors"] = json.dumps(inputs.priors)
+        groups["data"] = Group(
+            groups={
+                name: Group().add("value", values, time=times).add("tested", tested, time=times)
+                for name, (times, values, tested) in inputs.data.items()
+            }
+        )
+    if fitted := inputs.fitted:
+        groups["fit"] = _of_the_fit(fitted)
+        groups["draws"] = Group().add("parameters", fitted.draws, draw=None, parameter=fitted.best)
+    elif count := inputs.draw_count:
         groups["draws"] = Group({"count": count, "parameters": json.dumps([*inputs.drawn])})
     bounds = np.reshape([(control.low, control.high) for control in model.variables.values()], (-1, 2))
     return Group(attrs, groups).add("bounds", bounds, variable=model.variables, end=("low", "high"))
+
+
+def _of_the_fit(fitted: Fitted) -> Group:
+    attrs = {
+        "until": fitted.until,
+        "seed": fitted.seed,
+        "name": fitted.place,
+        "checksums": json.dumps(fitted.checksums),
+        **notes_as_attrs("warnings", fitted.warnings),
+    }
+    walks = {
+        name: Group().add("best", knots[0], knot=None).add("draws", knots[1:], draw=None, knot=None)
+        for name, knots in fitted.knots.items()
+    }
+    return Group(attrs, {"walks": Group(groups=walks)}).add(
+        "best", [*fitted.best.values()], parameter=fitted.best
+    )
+
+
+def _fit_in(baseline: Group) -> Fitted | None:
+    if (fit := baseline.groups.get("fit")) is None:
+        return None
+    return Fitted(
+        fit.labelled("best"),
+        baseline.groups["draws"]["parameters"],
+        {name: np.vstack([each["best"], each["draws"]]) for name, each in fit.groups["walks"].groups.items()},
+        fit.attrs["until"],
+        fit.attrs["seed"],
+        tuple(notes_in(fit.attrs, "warnings")),
+        fit.attrs["name"],
+        json.loads(fit.attrs["checksums"]),
+    )
 
 
 def decode(baseline: Group) -> Inputs:
@@ -67,17 +112,33 @@ def decode(baseline: Group) -> Inputs:
         json.loads(attrs["given"]),
         tuple(notes_in(attrs, "notes")),
         schedule=json.loads(attrs.get("schedule", "{}")),
+        data={
+            name: Points(group["time"], group["value"], group["tested"])
+            for name, group in groups.get("data", Group()).groups.items()
+        },
+        priors=json.loads(attrs.get("priors", "{}")),
+        fitted=_fit_in(baseline),
     )
 
 
 def differences(then: Group, now: Group) -> Iterator[str]:
-    """Say what differs between two baselines. A change to the file's comments or spacing is none."""
+    """Say what differs between two baselines."""
+    found = [*differences_in_inputs(then, now)]
+    if not found and any(diff.groups_differ(then, now, name) for name in ("fit", "draws")):
+        found.append("the baseline's fit changed")
+    yield from found
+
+
+def differences_in_inputs(then: Group, now: Group) -> Iterator[str]:
+    """Say what differs, but for any fit. A change to the file's comments or spacing is none."""
     before, after = decode(then), decode(now)
     if repr(before.source.content) != repr(after.source.content):  # in which the order counts too
         yield f"{after.source.label} has been edited"
         return
     yield from diff.of_values(before.given, after.given, "in the inputs, ")
-    for kind in ("parameters", "inputs"):
-        for name in now.groups[kind].groups:
-            if diff.groups_differ(then.groups[kind], now.groups[kind], name):
-                yield f"the values of {name} have changed"
+    yield from diff.of_values(before.priors, after.priors, "the prior of ")
+    for kind in ("parameters", "inputs", "data"):
+        old, new = (each.groups.get(kind, Group()) for each in (then, now))
+        for name in old.groups | new.groups:
+            if diff.groups_differ(old, new, name):
+                yield f"the {'data' if kind == 'data' else 'values'} of {name} have changed"

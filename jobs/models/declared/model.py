@@ -13,30 +13,34 @@ from ...common.notes import Note
 from ...interface.case import Case
 from ...interface.model import PlanSpace
 from ...interface.schedules import check_choices
-from ...options.base import PlanOptions
+from ...options.base import InputOptions, PlanOptions
+from ...options.calibrate import CalibrateOptions
 from ...store.hdf5 import Group
 from . import codec
 from .case import DeclaredCase
 from .inputs import Inputs
 from .options import SPEC
-from .read import Reading
+from .read import Reading, Wanted
 from .source import Source
 
 if TYPE_CHECKING:
     from ...charts.contracts import Pages
+    from ...interface.inference import Inference
 
 USUAL = "usual"  # the name of the plan with no measures
 
 
 class DeclaredModel:
-    """A `Model` whose inputs are a user's file, and the tables that it names."""
+    """A `Calibratable` `Model` whose inputs are a user's file, and the tables that it names."""
 
     spec = SPEC
 
-    def read(self, options: PlanOptions, stored: Group | None) -> Inputs:
+    def read(self, options: InputOptions, stored: Group | None) -> Inputs:
         """Read the model's file, or take a result's copy. That may be given another country."""
         if stored is None:
-            return Reading(Source.read(options.model), options, options.data).inputs()
+            return Reading(
+                Source.read(options.model), options, options.data, wanted=_wanted(options)
+            ).inputs()
         inputs = codec.decode(stored)
         with inputs.source.blamed():
             _ = inputs.system
@@ -65,11 +69,30 @@ class DeclaredModel:
         with inputs.source.blamed():
             return DeclaredCase(inputs.with_options(options), options).case()
 
+    def calibration(self, inputs: Inputs, options: CalibrateOptions) -> "Inference":
+        """Return the posterior given the data of the model's [observations]."""
+        from .calibration import DeclaredCalibration  # late: it brings the samplers
+
+        if not inputs.data:
+            raise InputError(
+                f"{inputs.source.label} has no data to be fitted to. Give --model its file, and --data a "
+                "table with a date or time column and a column for each series of its [observations]."
+            )
+        with inputs.source.blamed():
+            return DeclaredCalibration(inputs, options).inference()
+
     def pages(self) -> "Pages":
         """Return the pages that suit any declared model."""
         from .pages.presenter import DeclaredPages
 
         return DeclaredPages()
+
+
+def _wanted(options: InputOptions) -> Wanted:
+    """Tell whether a verb needs observations. A simulation with no plan is scored against a table of them."""
+    if options.command == "calibrate":
+        return "yes"
+    return "if there" if options.has_no_plan and options.data and not os.path.isdir(options.data) else "no"
 
 
 def _if_edited(inputs: Inputs, model: str) -> tuple[Note, ...]:

@@ -1,7 +1,9 @@
 """The spec of a declared model. Its file says all else, so it has no options of its own."""
 
 from ...options.base import OF_A_SCHEDULE
+from ...options.calibrate import SAMPLER_OPTIONS, CalibrateOptions
 from ...options.model_spec import Depends, ModelSpec, OptionSet
+from ...options.schema import Moment
 
 SUFFIX = ".toml"
 IN_MEMORY = f"<python>{SUFFIX}"  # the name of a model that was given as a dict
@@ -11,15 +13,22 @@ _PATIENCE = Depends(
     f"6; {STEPWISE_PATIENCE} if outcomes jump with the plan, as under [rules], and with no --draws"
 )
 _LIMIT = Depends("the file's [limits]")
+_INPUTS = ("country", "year", "data", "baseline")
+
+
+class FitOptions(CalibrateOptions):
+    """The options of `calibrate`, for a model whose times may be numbers."""
+
+    fit_from: Moment | None = None  # type: ignore[assignment]
+    fit_to: Moment | None = None  # type: ignore[assignment]
+
+
 SPEC = ModelSpec(
     "declared",
     "a declared model",
     OptionSet(
         (
-            "country",
-            "year",
-            "data",
-            "baseline",
+            *_INPUTS,
             *OF_A_SCHEDULE,
             "changes",
             "starts",
@@ -31,17 +40,27 @@ SPEC = ModelSpec(
             ["by", "floor", "stages", "months"], "which has its plans under [controls] in its file"
         ),
     ),
+    OptionSet(
+        (*_INPUTS, *(name for name in SAMPLER_OPTIONS if name != "likelihood")),
+        FitOptions,
+        {"likelihood": "which has its distributions under [observations] in its file"},
+    ),
     defaults={
+        "calibrate": {"method": "nuts"},
         "optimise": {"minimise": Depends("its first outcome"), "limit": _LIMIT, "patience": _PATIENCE},
         "frontier": {"minimise": Depends("its first two outcomes"), "limit": _LIMIT},
     },
     descriptions={
-        "draws": "Use this many draws from the priors of the file's parameters.",
+        "data": "A folder of inputs; or a table of the series of its [observations], by date or time.",
+        "draws": "The number of draws: from a fit's posterior, or with no fit from the file's priors.",
+        "prior": "For a parameter or one element. Also lognormal(MU,SIGMA), exponential(RATE), "
+        "gamma(SHAPE,RATE) or beta(A,B).",
+        "fit_from": "The first time to fit: a date, or a number.",
+        "fit_to": "The last time to fit: a date, or a number. Later points are forecast, and scored.",
         "every": "In place of the `every` of the controls that have one, or if none has, for all.",
         "groups": "In place of the `groups` of each control by age.",
         "levels": "The levels of each control whose bounds hold them all.",
         "horizon": "In place of the file's `end`: a date, or a number.",
     },
     kept_with_a_plan=("set", *OF_A_SCHEDULE),
-    not_calibratable="calibrate fits the built-in models, and cannot yet fit one that is declared in a file",
 )

@@ -1,9 +1,10 @@
-"""Reads a declared model's tables and its country, and gathers every fault in those and in its file."""
+"""Reads a declared model's tables, country and data, and gathers every fault in those and in its file."""
 
 import os
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 from ....model.engine.instance import system_of
 from ....model.language import sections
@@ -18,27 +19,40 @@ from ...readers.datasets import arrays, built_in, edition
 from ...readers.datasets.data_folder import Folder
 from ...readers.tabular.reader import Reader
 from ...results import quantiles
-from . import country
+from . import country, observations, priors
 from .inputs import Inputs
 from .series import read_series
 from .source import Source
+
+Wanted = Literal["yes", "if there", "no"]
 
 
 class Reading:
     """One reading of a model and of all that it names. It goes on after a fault, so as to find the others.
 
     What a result holds of the model is `stored`. That stands for whatever `options` and `data` do not give.
+    `data` is a folder of inputs, or one table of observations. Those are read only if they are `wanted`.
     """
 
     def __init__(
-        self, source: Source, options: ReadingOptions, data: Path | None, stored: Inputs | None = None
+        self,
+        source: Source,
+        options: ReadingOptions,
+        data: Path | None,
+        stored: Inputs | None = None,
+        *,
+        wanted: Wanted = "no",
     ) -> None:
         self.source, self._country, self._stored = source, options.country, stored
-        self._folder = Folder(data, options) if data else None
+        self._file = (
+            data if data and not os.path.isdir(data) and (os.path.lexists(data) or data.suffix) else None
+        )
+        self._folder = Folder(data, options) if data and not self._file else None
         self._reader = self._folder or Reader(options.dates, options.decimal)
         self._faults, self._ignored = Faults(), list[str]()
         self._tables: dict[str, Array] = dict(stored.tables) if stored else {}
         self._series: dict[str, Knots] = dict(stored.series) if stored else {}
+        self._data = stored.data if stored else {}
         self.place = ""
         self.understood: dict[str, str] = {}  # what was made of each table, by its parameter or input
         self.lacking: list[str] = []  # the parameters that need a country, when none is given
@@ -46,6 +60,7 @@ class Reading:
         if model := self.system.declaration if self.system else self._readable():
             self._read_tables(model)
         if self.system:
+            self._read_data(self.system, options, wanted)
             self._read_country(self.system)
 
     @property
@@ -69,6 +84,7 @@ class Reading:
             tables=self._tables,
             series=self._series,
             place=self.place,
+            data=self._data,
             notes=tuple(notes),
             ignored=tuple(ignored),
         )
@@ -84,7 +100,7 @@ class Reading:
         except Faults as faults:
             self._faults.found += faults.found
             return None
-        self._faults.found += _clashes(system)
+        self._faults.found += [*_clashes(system), *_empty_priors(system)]
         return system
 
     def _readable(self) -> Declaration | None:
@@ -140,11 +156,38 @@ class Reading:
             self._folder.used.update(found)
         return found[0] if found else None
 
+    def _read_data(self, system: System, options: ReadingOptions, wanted: Wanted) -> None:
+        file, folder, clock = self._file, self._folder, system.declaration.clock
+        if wanted == "no" or not system.observed:
+            if wanted == "yes":
+                example = 'cases = { output = "cases", distribution = "poisson" }'
+                remedy = f"Say how each series of data is spread about an output, as in {example}."
+                self._faults.add(f"the model has no [observations], so it cannot be fitted. {remedy}", ())
+            elif file and not os.path.lexists(file):
+                raise InputError(f"{file}: no such file or folder")
+            elif file:
+                self._ignored.append(f"--data has no effect: this run is not set against {file.name}.")
+            return
+        if file and self._reader.attempt(observations.is_a_download, file, system):
+            folder = Folder(file.parent, options, only=file)
+            folder.notes, folder.faults = self._reader.notes, self._reader.faults
+        reader = observations.DataReader(folder or self._reader, system)
+        if folder and (wanted == "yes" or observations.has_data(folder)):
+            self._data = folder.attempt(reader.from_folder, folder) or {}
+            self.place = folder.title if folder.has_country_rows and folder.place else ""
+        elif file and not self._reader.faults:
+            self._data = self._reader.attempt(reader.from_file, file) or {}
+        for name, points in self._data.items():
+            first, last = map(clock.in_words, points.times[[0, -1]])
+            self.understood[f"data of {name}"] = (
+                f"{plural(len(points.times), 'point')}, from {first} to {last}"
+            )
+
     def _read_country(self, system: System) -> None:
         names = [name for name, parameter in system.parameters.items() if parameter.value is None]
         folder, starts = self._folder, system.declaration.bands.get(AGE)
         if not names or starts is None:
-            if self._country:
+            if self._country and not self.place:
                 self._ignored.append(f"--country has no effect: {self.source.label} takes nothing from one.")
         elif not (starts[0] >= 0 and starts[-1] <= country.OLDEST):
             remedy = f"Give ages in years, from 0 to {country.OLDEST}."
@@ -161,12 +204,23 @@ class Reading:
             self._tables |= country.from_built_in(people, starts, names)
             self._reader.note(edition.BUILT_IN)
             self.understood["country"] = f"{self.place}, built in: {listed(names)}"
+        elif self._stored:
+            self.place = self._stored.place
         else:
             self.lacking = names
         if self.place and starts is not None and starts[0] > 0:
             self._reader.note(f"Those under {starts[0]:g}, and all contacts with them, are left out.")
         if folder:
             self._ignored += folder.ignored()
+
+
+def _empty_priors(system: System) -> Iterator[Fault]:
+    for name, parameter in system.parameters.items():
+        try:
+            if parameter.prior:
+                priors.within_bounds(*parameter.prior, parameter)
+        except ValueError as error:
+            yield Fault(str(error), ("parameters", name, "prior"))
 
 
 def _clashes(system: System) -> Iterator[Fault]:

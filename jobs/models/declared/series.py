@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....model.language.declaration import Clock, Input, Knots
+from ....model.language.declaration import Array, Clock, Input, Knots
 from ....model.language.entries import MAX_TIMES
 from ...common.errors import InputError
 from ...common.formatting import plural
@@ -13,29 +13,20 @@ from ...readers.datasets.arrays import value_column
 from ...readers.tabular.dated import DATE
 from ...readers.tabular.headers import read_columns
 from ...readers.tabular.reader import Reader
+from ...readers.tabular.table import Table
 
 
 def read_series(reader: Reader, path: Path, column: str, clock: Clock) -> Knots:
     """Read a column against the table's dates or times. A row with no value is left out."""
-    counts = ("time", "t") if clock.origin else ("time", "t", clock.unit, f"{clock.unit}s")
-    table = read_columns(reader, path, [column, "date" if clock.origin else "time"], [*DATE, *counts])
+    headings = time_headings(clock)
+    table = read_columns(reader, path, [column, headings[0]], headings)
     values = value_column(table := table.without_totals(), column)
     if not (filled := table.filled(values)).rows:
         raise InputError(f"{table.sheet}: the column {column} has no values")
     if gaps := len(table.rows) - len(filled.rows):
         reader.note(f"{path.name} has no {column} in {plural(gaps, 'row')}, which the others bridge.")
-    if clock.origin and table.has(*DATE):
-        times = np.array([(date - clock.origin).days for date in filled.dates(table.column(*DATE))], float)
-    elif table.has(*counts):
-        times = filled.numbers(when := table.column(*counts), -math.inf, math.inf)
-        filled.distinct(times.tolist(), when)
-    elif table.has(*DATE):
-        raise InputError(
-            f"{table.sheet}: has dates, but the model's start and end are numbers. Make those dates, or "
-            "give the table a column named time."
-        )
-    else:
-        raise InputError(f"{table.sheet}: no column is named date or time. It needs one of them.")
+    times, when = times_in(filled, clock)
+    filled.distinct(times.tolist(), when)
     if times.max() < clock.start or times.min() > clock.end:
         reader.note(
             f"WARNING: {path.name} has no {column} from {clock.in_words(clock.start)} to "
@@ -43,6 +34,27 @@ def read_series(reader: Reader, path: Path, column: str, clock: Clock) -> Knots:
         )
     order = np.argsort(times)
     return Knots(times[order], filled.numbers(values, -math.inf, math.inf)[order])
+
+
+def time_headings(clock: Clock) -> tuple[str, ...]:
+    """Return what a table's column of times may be called, with the usual name first."""
+    return (*DATE, "time", "t") if clock.origin else ("time", "t", clock.unit, f"{clock.unit}s", *DATE)
+
+
+def times_in(table: Table, clock: Clock) -> tuple[Array, int]:
+    """Return the model's time for each row of a table, and the column that has those."""
+    counts = [heading for heading in time_headings(clock) if heading not in DATE]
+    if clock.origin and table.has(*DATE):
+        dates = table.dates(when := table.column(*DATE), distinct=False)
+        return np.array([(date - clock.origin).days for date in dates], float), when
+    if table.has(*counts):
+        return table.numbers(when := table.column(*counts), -math.inf, math.inf), when
+    if table.has(*DATE):
+        raise InputError(
+            f"{table.sheet}: has dates, but the model's start and end are numbers. Make those dates, or "
+            "give the table a column named time."
+        )
+    raise InputError(f"{table.sheet}: no column is named date or time. It needs one of them.")
 
 
 def smoothed(knots: Knots, declared: Input) -> Knots:

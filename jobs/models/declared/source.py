@@ -54,6 +54,11 @@ class Source:
         return Path(os.path.expanduser(self.name)).parent
 
     @property
+    def stem(self) -> str:
+        """The word that the names of its results begin with."""
+        return "model" if self.name == IN_MEMORY else Path(self.name).stem
+
+    @property
     def label(self) -> str:
         """The model's name in messages that give no line."""
         return "the model" if self.name == IN_MEMORY else printable(Path(self.name).name)

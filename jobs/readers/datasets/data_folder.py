@@ -25,13 +25,16 @@ PAPERWORK = re.compile(r"(?i)(readme|licen[cs]e|requirements)\b")
 
 
 class Folder(Reader):
-    """A reader of one folder of inputs. Its parameters.toml may hold any `options` that are not given."""
+    """A reader of one folder of inputs. Its parameters.toml may hold any `options` that are not given.
 
-    def __init__(self, path: Path, options: ReadingOptions | None = None) -> None:
+    It may be shown `only` one of the files.
+    """
+
+    def __init__(self, path: Path, options: ReadingOptions | None = None, only: Path | None = None) -> None:
         super().__init__()
         options = options or ReadingOptions()
         try:
-            self._files = _files(path)
+            self._files = {only.name.lower(): only} if only else _files(path)
         except OSError as error:
             raise InputError(f"{path}: cannot be read as a folder: {error.strerror}") from None
         self.path = path
