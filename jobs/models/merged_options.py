@@ -29,8 +29,8 @@ def parse(verb: type[Verb], given: Mapping[str, Any]) -> Verb:
     schema, applying = _schema(verb.command, spec.name), spec.fields(verb.command)
     options = schema.parse({name: value for name, value in given.items() if name in schema.model_fields})
     for name, info in known.items():
-        if name not in given or name in applying:
-            continue
+        if name not in given or name in applying or given[name] is info.default is False:
+            continue  # the command line gives False for a switch that is left off
         # A verb's own option may pass if it asks for nothing, as --draws 0 does.
         if name not in verb.model_fields or getattr(options, name) not in (0, info.default):
             raise _refusal(name, spec, accepted, is_a_models=name not in verb.model_fields)
