@@ -15,7 +15,7 @@ from mpi4py import MPI
 
 from ...launcher import usable_cores
 
-BUFFER_SIZE = 2**17  # numbers that a worker is always ready to receive; a larger batch goes in turns
+BUFFER_SIZE = 2**18  # numbers that a worker is always ready to receive; a larger batch goes in turns
 SPIN_SECONDS = 5e-3  # longer than the master takes between batches
 MIN_SLEEP, MAX_SLEEP = 5e-5, 1e-2
 POLL_ATTEMPTS = 3  # a library's first poll for a message may only set it moving

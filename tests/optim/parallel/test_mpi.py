@@ -42,7 +42,7 @@ def test_a_slow_core_gets_a_smaller_share():
 
 def test_a_quick_worker_gets_no_more_than_it_can_receive():
     done = launch(*RANKS, "full_buffer", ranks=2)
-    assert (done.returncode, done.stdout) == (0, f"{2**17 // 1001}\n"), done.stderr
+    assert (done.returncode, done.stdout) == (0, f"{2**18 // 1001}\n"), done.stderr
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
