@@ -28,7 +28,7 @@ def sections(inputs: Inputs, scaled: Mapping[str, float]) -> list[Section]:
     if not chart:
         paragraphs.append("The model has too many compartments or flows for a diagram.")
     by_axis = [(name, _some(element_labels(model, (name,)), ", ")) for name in model.axes]
-    parameters = [_parameters(inputs, instance, scaled), _inputs(model, instance.knots)]
+    parameters = [_parameters(inputs, instance, scaled), _inputs(inputs, instance.knots)]
     return [
         Section(
             "The model", paragraphs, [chart] if chart else [], _tables(("Axes.", ("Axis", "Labels"), by_axis))
@@ -115,7 +115,7 @@ def _parameters(inputs: Inputs, instance: Instance, scaled: Mapping[str, float])
     for name, parameter in inputs.system.parameters.items():
         values = np.array(scaled.get(name, np.nan)) if name == scale else instance.parameters[name]
         elements = model.elements(name, parameter.over) if values.size <= MOST_SAVED else []
-        prior = _prior(parameter) if name in inputs.drawn else ""
+        prior = _prior(name, parameter, inputs) if name in inputs.drawn else ""
         origin = _origin_of(name, parameter, elements, inputs)
         shown = _values(model, parameter.over, values) if np.isfinite(values).all() else "not known"
         rows.append(
@@ -137,35 +137,42 @@ def _parameters(inputs: Inputs, instance: Instance, scaled: Mapping[str, float])
     return Table(caption, [["Parameter", "Value", "About"], *rows], "parameters", data, prose=True)
 
 
-def _prior(parameter: Parameter) -> str:
+def _prior(name: str, parameter: Parameter, inputs: Inputs) -> str:
+    stated = inputs.priors.get(name, parameter.prior) if inputs.fitted else parameter.prior
+    own = [
+        f"{text} for {key}" for key, text in inputs.priors.items() if inputs.located(key)[1] == name != key
+    ]
     ends = (("at least", parameter.low), ("at most", parameter.high))
-    return joined(str(parameter.prior), *(f"{word} {end:g}" for word, end in ends if np.isfinite(end)))
+    return joined(str(stated or ""), *own, *(f"{word} {end:g}" for word, end in ends if np.isfinite(end)))
 
 
 def _origin_of(name: str, parameter: Parameter, elements: list[str], inputs: Inputs) -> str:
     """Say where a parameter's value came from, if not from its line in the file."""
     reproduction = inputs.system.declaration.reproduction
     if reproduction and reproduction.to and name == reproduction.scale:
-        drawn = " Each draw has its own." if inputs.drawn else ""
+        drawn = " Each draw has its own." if inputs.draw_count else ""
         return f"Scaled so that R0 is {reproduction.to.text}.{drawn}"
     if name in inputs.given:
         return "Set for this run."
     origin = f"From {parameter.value.file}." if isinstance(parameter.value, TableFile) else ""
     origin = f"From the data of {inputs.place}." if parameter.value is None else origin
+    if inputs.fitted and name in inputs.drawn:
+        count = sum(owner == name for owner, _ in inputs.free.values())
+        origin = "The best fit." if count == inputs.drawn[name] else f"{origin} Partly fitted.".strip()
     return f"{origin} Partly set for this run.".strip() if inputs.given.keys() & elements else origin
 
 
-def _inputs(model: Declaration, knots: Mapping[str, Knots]) -> Table:
+def _inputs(inputs: Inputs, knots: Mapping[str, Knots]) -> Table:
+    model = inputs.system.declaration
+    walk = "A random walk, which " + ("was fitted" if inputs.fitted else "stays at 0 without a fit")
     rows = [
-        [name, _knots(model, each, knots[name]), words.sentence(each.about)]
+        [name, walk if each.walk else _knots(model, each, knots[name]), words.sentence(each.about)]
         for name, each in model.inputs.items()
     ]
     return Table("Inputs, which change with time.", [["Input", "Values", "About"], *rows], prose=True)
 
 
 def _knots(model: Declaration, declared: Input, knots: Knots) -> str:
-    if declared.walk:
-        return "A random walk, which stays at 0 without a fit"
     times = [words.moment(model.clock, time, "%b") for time in knots.times[: MOST_VALUES + 1]]
     shape = "Steps" if declared.is_step else "Straight lines"
     shape += f" of a mean over {declared.smooth:g} {words.units(model.clock)}" if declared.smooth else ""

@@ -9,24 +9,27 @@ from typing import Any
 import numpy as np
 
 from .....optim.problem import Array, Goal
-from ....charts.contracts import Findings, Pages, PlanPages, Rerun, SearchSummary
+from ....charts.contracts import Findings, FitPages, Pages, PlanPages, Rerun, SearchSummary
 from ....charts.document import Section
 from ....charts.labels import MOST_NAMED, Labels
 from ....charts.sweep import Sweep
 from ....charts.words import Term, joined
 from ....common.errors import InputError
 from ....common.formatting import listed, plural
+from ....common.notes import FIT_OUTDATED
 from ....interface import uncertainty
 from ....interface.case import Case
 from ....results.analysis import Analysis
 from ....results.base import Stored
+from ....results.fit import Fit
 from ....results.front import Frontier
 from ....results.optimum import Result
 from ....results.quantiles import BAND, NO_MEASURES, PROBABILITY, Columns, has_bands
 from .. import codec
+from ..caveats import REWRITES_THE_PAST, WALKS_GO_ON
 from ..options import IN_MEMORY
 from ..source import printable
-from . import description, outputs, schedule, words
+from . import description, fit, outputs, schedule, words
 from .outputs import Outputs
 
 MOST_RUNS = 6  # that are drawn together
@@ -75,6 +78,7 @@ class _Presenter:
             self._caveats,
             self._inputs,
             plan,
+            FitPages(self._of_a_fit, metrics=fit.medians),
             sweep=self._of_a_sweep,
             model=self._itself,
             name=name,
@@ -114,17 +118,24 @@ class _Presenter:
         ]
 
     def _caveats(self, result: Stored, among_others: bool) -> list[str]:
-        caveats = [str(note) for note in result._header.notes if note.is_warning and not among_others]
+        leading = (FIT_OUTDATED, REWRITES_THE_PAST, WALKS_GO_ON)
+        caveats = [
+            str(note)
+            for note in result._header.notes
+            if (note.is_warning and not among_others) or note.code in leading
+        ]
         said = "This is a what-if: the model is its author's own, and epimix has fitted it to no data."
+        if self.inputs.fitted:
+            said = "The model is its author's own. A fit finds its values, and cannot prove its form right."
         caveats.append(joined(said, self.model.about and f"Its file says: {self.model.about}", separator=" "))
-        if drawn := list(self.inputs.drawn):
+        if drawn := [*self.inputs.drawn, *(self.system.walks if self.inputs.fitted else ())]:
             names = listed(drawn) if len(drawn) <= MOST_NAMED else plural(len(drawn), "parameter")
-            caveats.append(
-                f"Any ranges and chances come from the priors on {names}. All else is taken as known."
-            )
+            source = "the fit of" if self.inputs.fitted else "the priors on"
+            caveats.append(f"Any ranges and chances come from {source} {names}. All else is taken as known.")
         else:
+            source = "the fit" if self.inputs.fitted else "a prior"
             caveats.append(
-                "No parameter is drawn from a prior, so these figures show none of the uncertainty."
+                f"No parameter is drawn from {source}, so these figures show none of the uncertainty."
             )
         end = words.moment(self.model.clock, self.model.clock.end)
         return [*caveats, f"Nothing after {end} is counted, though the epidemic may go on."]
@@ -139,10 +150,16 @@ class _Presenter:
         scaled: Mapping[str, float] = {}
         if self.model.reproduction and self.model.reproduction.scale:
             with contextlib.suppress(InputError):  # the table then says that it is not known
-                case, X = rerun.case_and_plans(result)
+                case, X = (
+                    rerun.case_and_plans(result) if result._holds_plans else (rerun.case(result), [None])
+                )
                 assert case.simulator
                 scaled = case.simulator(X[0], 0, rerun.pool).findings["scaled"]
         return description.sections(self.inputs, scaled)
+
+    def _of_a_fit(self, result: Fit, draws: int, rerun: Rerun) -> Findings:
+        found = fit.findings(result, draws, rerun, self.inputs, self.labels)
+        return found + Findings(sections=self._itself(result, rerun))
 
     def _of_a_plan(self, result: Analysis) -> list[Section]:
         daily, usual = result._columns("daily"), result._columns(f"daily_{NO_MEASURES}")
@@ -154,7 +171,10 @@ class _Presenter:
             if words.is_usual(self.model, result.plan):
                 curves = [outputs.the_plan(daily, "no measures" if result.plan else "the model")]
         text = "With no measures, every control has its usual value. " if usual else ""
-        if self.inputs.drawn:
+        if self.inputs.fitted:
+            until = words.moment(self.model.clock, self.inputs.fitted.until)
+            text += f"Lines are for the {self.central}, to data that end on {until}. "
+        elif self.inputs.drawn:
             text += f"Lines are for the {self.central}, with each parameter at its stated value. "
         if has_bands(daily):
             text += (
@@ -209,7 +229,7 @@ class _Presenter:
         if not (tables := {label: run for label, run in runs.items() if run}):
             return Section("")
         text = joined(
-            text, f"Each line is for the {self.central}." if self.inputs.drawn else "", separator=" "
+            text, f"Each line is for the {self.central}." if self.inputs.draw_count else "", separator=" "
         )
         charts = Outputs(self.system, self.labels, outputs.several(tables, usual), maxima)
         return charts.section("The epidemic in each", text)
