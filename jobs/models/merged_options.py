@@ -63,6 +63,11 @@ def for_any_model(command: str) -> type[InputOptions]:
     added = {
         name: _redeclared(info) for name, info in all_fields(command).items() if name not in verb.model_fields
     }
+    for spec in all_specs():  # a model may give one of the verb's options another type, and then checks it
+        if (accepted := spec.options_for(command)) and issubclass(accepted.own, verb):
+            added |= dict.fromkeys(
+                accepted.own.__annotations__.keys() & verb.model_fields.keys(), (Any, None)
+            )
     return cast(type[InputOptions], create_model(verb.__name__, __base__=verb, **added))
 
 
