@@ -47,7 +47,7 @@ def test_a_model_with_no_controls_can_be_run_and_reported_but_not_searched(epimi
     result = evaluate(model=model, out="e.h5")
     assert evaluate("e.h5").outcomes.equals(result.outcomes)
     assert "daily" in analyse("e.h5", draws=0).tables and report("e.h5", draws=5).answer
-    for verb, cause in (("optimise", "has no [controls]"), ("calibrate", "cannot yet fit")):
+    for verb, cause in (("optimise", "has no [controls]"), ("calibrate", "has no data to be fitted to")):
         run = epimix(verb, "--model", model)
         assert run.status == 2 and cause in run.err
 
