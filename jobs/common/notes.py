@@ -48,5 +48,6 @@ def with_code(notes: Iterable[Note], *codes: str) -> list[Note]:
 
 
 def poor_fit_first(notes: Iterable[Note]) -> list[Note]:
-    """Return the notes in order, but with any warning of a poor fit before the others."""
-    return sorted(notes, key=lambda note: getattr(note, "code", "") != POOR_FIT)
+    """Return the notes in order, but with any warning of a poor fit first, and any on its sampling next."""
+    places = {POOR_FIT: 0, UNCONVERGED: 1, APPROXIMATE: 1}
+    return sorted(notes, key=lambda note: places.get(getattr(note, "code", ""), 2))
