@@ -46,7 +46,7 @@ def _needs_others(move: Move) -> bool:
 
 
 def sequel(instance: Instance, x: Array, peaks: Iterable[str]) -> dict[str, Array]:
-    """Return the rate of INFECTIONS, and the series of some outcomes that are peaks, over twice the run.
+    """Return the new INFECTIONS, and the series of some outcomes that are peaks, over twice the run.
 
     There are none if the model's infections cannot be told. Raise Fault if the longer run fails.
     """
@@ -61,7 +61,9 @@ def sequel(instance: Instance, x: Array, peaks: Iterable[str]) -> dict[str, Arra
     longer = dataclasses.replace(instance, content=content)
     if not (moves := infections(system := longer.system)):
         return {}
-    outputs: dict[str, Node] = {INFECTIONS: graph.add_all([graph.sum_to(move.amount) for move in moves])}
+    # Not their rate, which would jump at the last report that is counted, as the measures end there.
+    rate = graph.add_all([graph.sum_to(move.amount) for move in moves])
+    outputs = {INFECTIONS: Node("new", (rate,), ())}
     outputs |= {name: node.args[0] for name in peaks if (node := system.outcomes[name]).op == "peak"}
     simulator = Simulator(
         longer, has_outputs=True, system=dataclasses.replace(system, outputs=outputs, outcomes={})
