@@ -1,4 +1,4 @@
-"""Poses the log-likelihood of some series, under any declared model, as a problem with a compiled gradient."""
+"""Poses the log-likelihood of some series, under any declared model, as a problem with its gradient."""
 
 import dataclasses
 import functools
@@ -31,7 +31,7 @@ _NO_GRADIENT = np.empty(0)
 
 
 class Series(NamedTuple):
-    """The observations of one output. `output` and `spread` are nodes of the model's graph, each one number."""
+    """The observations of one output. `output` and `spread` are nodes of the graph, each one number."""
 
     output: Node
     distribution: str  # one of `likelihood.DISTRIBUTIONS`
@@ -64,7 +64,7 @@ class Design(NamedTuple):
 
 
 def windows(ends: Indices, window: int, count: int) -> Any:
-    """Return the `reports` of points that are each the sum of the `window` reports up to one of the `ends`."""
+    """Return the `reports` of points that each sum the `window` reports up to one of the `ends`."""
     rows, lags = np.divmod(np.arange(len(ends) * window), window)
     kept = ends[rows] >= lags
     return sparse.csr_array(
@@ -73,7 +73,7 @@ def windows(ends: Indices, window: int, count: int) -> Any:
 
 
 class Likelihood:
-    """The log-likelihood of a design, as a problem. Its scenario is the number of parts that a step is cut into.
+    """The log-likelihood of a design, as a problem. A scenario is the number of parts in each step.
 
     In scenario 0 that is `refinement`. A graph does not pickle, so each rank calls `design` for itself.
     `values` has all of the vector, and `variables` those of its values that are fitted.

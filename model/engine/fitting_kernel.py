@@ -1,4 +1,4 @@
-"""The log-likelihood of a declared model and its gradient, in one call. It is compiled once, for all models."""
+"""The log-likelihood of a declared model and its gradient, in one call. It is compiled once for all."""
 
 import math
 from typing import NamedTuple

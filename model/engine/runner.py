@@ -110,7 +110,7 @@ class Runner:
         self._steps[np.isin(self.timeline.events.times, [*times])] *= parts
 
     def end_at_report(self, report: int) -> None:
-        """Leave out all that comes after one report. This must come before any run, and suits no aggregate."""
+        """Leave out all that comes after one report. This must precede any run, and suits no aggregate."""
         count = int(np.flatnonzero(self.timeline.events.is_report)[report]) + 1
         self.timeline.end_at(count)
         self._steps = np.append(self._steps[: count - 1], 0)
@@ -118,7 +118,7 @@ class Runner:
     def parts(
         self, wanted: frozenset[str] | None, refinement: int
     ) -> tuple[Code, Code, Tables, Events, Memory, adjoint.Adjoints, Indices]:
-        """Return what a kernel needs to run the model itself: for a gradient by `wanted`, with one whole tape."""
+        """Return what a kernel needs to run the model: for a gradient by `wanted`, with one whole tape."""
         code = back = self._compiled.forward.code
         if wanted is not None:
             back = self.library(wanted).code

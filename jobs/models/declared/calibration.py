@@ -144,9 +144,9 @@ class DeclaredCalibration:
         for name, steps in unknowns.walks.items():
             walks[name] = steps._replace(names=unknowns.steps(name, _last(data)))
             for step in walks[name].names:  # which puts each walk's steps together
-                is_fitted = step in columns
+                is_known = step in columns
                 columns[step] = (
-                    columns.pop(step) if is_fitted else rng.normal(0, unknowns.sds[name], len(draws))
+                    columns.pop(step) if is_known else rng.normal(0, unknowns.sds[name], len(draws))
                 )
         X = np.column_stack([*columns.values()])
         model = likelihood_of(self._instance, data, dict(zip(columns, X[0].tolist(), strict=True)), walks)
@@ -201,7 +201,7 @@ def _last(data: Data) -> float:
 def _with_outcomes(found: Conclusion, inputs: Inputs, pool: Pool) -> Conclusion:
     """Add the outcomes with the usual controls: those of the best fit, and their bands."""
     instance, draws = inputs.with_draws(), range(min(OUTCOME_DRAWS, inputs.draw_count))
-    problem, outcomes = PlanProblem(instance, over_draws=True), {}
+    problem, outcomes = PlanProblem(instance, over_draws=True), dict[str, float]()
     Y = uncertainty.in_each_draw(problem, instance.usual_plan[None], draws, pool)[:, 0]
     for (name, value), drawn in zip(simulate(instance).outcomes.items(), Y.T, strict=True):
         outcomes |= {name: value} | {key: float(x) for key, x in quantiles.spread(name, drawn).items()}

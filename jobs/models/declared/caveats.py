@@ -91,7 +91,9 @@ def _of_walks(model: Declaration, until: float) -> list[Note]:
     if not walks or until >= model.clock.end:
         return []
     said = (
-        f"The data end on {model.clock.in_words(until)}. From its next knot on, {listed(walks)} "
+        f"The fitted data end on {model.clock.in_words(until)}. From its next knot on, {listed(walks)} "
         f"{'stays' if len(walks) == 1 else 'stay'} level in the best fit, and each draw goes on at random."
     )
+    if model.controls:
+        said += " A walk takes in any measures that were then in force, so `no measures` means no new ones."
     return [Note(WALKS_GO_ON, said)]

@@ -53,7 +53,8 @@ class Reading:
         self._tables: dict[str, Array] = dict(stored.tables) if stored else {}
         self._series: dict[str, Knots] = dict(stored.series) if stored else {}
         self._data = stored.data if stored else {}
-        self.place = ""
+        self.place = stored.place if stored else ""
+        self._has_country_rows = False  # whether the country has chosen the data of a download
         self.understood: dict[str, str] = {}  # what was made of each table, by its parameter or input
         self.lacking: list[str] = []  # the parameters that need a country, when none is given
         self.system = self._declared()
@@ -174,7 +175,8 @@ class Reading:
         reader = observations.DataReader(folder or self._reader, system)
         if folder and (wanted == "yes" or observations.has_data(folder)):
             self._data = folder.attempt(reader.from_folder, folder) or {}
-            self.place = folder.title if folder.has_country_rows and folder.place else ""
+            if folder.has_country_rows and folder.place:
+                self.place, self._has_country_rows = folder.title, True
         elif file and not self._reader.faults:
             self._data = self._reader.attempt(reader.from_file, file) or {}
         for name, points in self._data.items():
@@ -187,7 +189,7 @@ class Reading:
         names = [name for name, parameter in system.parameters.items() if parameter.value is None]
         folder, starts = self._folder, system.declaration.bands.get(AGE)
         if not names or starts is None:
-            if self._country and not self.place:
+            if self._country and not self._has_country_rows:
                 self._ignored.append(f"--country has no effect: {self.source.label} takes nothing from one.")
         elif not (starts[0] >= 0 and starts[-1] <= country.OLDEST):
             remedy = f"Give ages in years, from 0 to {country.OLDEST}."
@@ -204,9 +206,7 @@ class Reading:
             self._tables |= country.from_built_in(people, starts, names)
             self._reader.note(edition.BUILT_IN)
             self.understood["country"] = f"{self.place}, built in: {listed(names)}"
-        elif self._stored:
-            self.place = self._stored.place
-        else:
+        elif not self._stored:
             self.lacking = names
         if self.place and starts is not None and starts[0] > 0:
             self._reader.note(f"Those under {starts[0]:g}, and all contacts with them, are left out.")

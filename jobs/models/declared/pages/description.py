@@ -7,7 +7,17 @@ import pandas as pd
 
 from .....model.engine.instance import Instance
 from .....model.language import equations
-from .....model.language.declaration import Array, Declaration, Input, Knots, Parameter, Rule, TableFile
+from .....model.language.declaration import (
+    DISTRIBUTIONS,
+    Array,
+    Declaration,
+    Input,
+    Knots,
+    Observation,
+    Parameter,
+    Rule,
+    TableFile,
+)
 from ....charts.document import Section, Table
 from ....charts.words import joined
 from ....common.formatting import extent, listed, plural
@@ -20,7 +30,7 @@ MOST_SAVED = 10_000  # elements of one parameter, in the CSV
 MOST_LINES = 200  # of a table
 
 
-def sections(inputs: Inputs, scaled: Mapping[str, float]) -> list[Section]:
+def sections(inputs: Inputs, scaled: Mapping[str, float], table_name: str = "parameters") -> list[Section]:
     """Return the sections on the model. `scaled` has the value of any parameter that was set to give R0."""
     system, instance = inputs.system, inputs.instance()
     model, chart = system.declaration, diagram.chart(system)
@@ -28,7 +38,7 @@ def sections(inputs: Inputs, scaled: Mapping[str, float]) -> list[Section]:
     if not chart:
         paragraphs.append("The model has too many compartments or flows for a diagram.")
     by_axis = [(name, _some(element_labels(model, (name,)), ", ")) for name in model.axes]
-    parameters = [_parameters(inputs, instance, scaled), _inputs(inputs, instance.knots)]
+    parameters = [_parameters(inputs, instance, scaled, table_name), _inputs(inputs, instance.knots)]
     return [
         Section(
             "The model", paragraphs, [chart] if chart else [], _tables(("Axes.", ("Axis", "Labels"), by_axis))
@@ -74,8 +84,21 @@ def _equations(inputs: Inputs) -> list[Table]:
         ("Rules.", pair, ((name, _rule(model, rule)) for name, rule in model.rules.items())),
         ("At the start. All else is 0.", ("Compartment", "Holds"), initial),
         ("Outputs.", pair, ((name, each.text) for name, each in model.outputs.items())),
+        (
+            "Observations.",
+            ("Series", "Is"),
+            ((name, _observation(each)) for name, each in model.observations.items()),
+        ),
         ("Outcomes.", pair, ((name, each.text) for name, each in model.outcomes.items())),
     )
+
+
+def _observation(observed: Observation) -> str:
+    about = f"the sum of {observed.window} reports of " if observed.window > 1 else ""
+    spread = (
+        f", with {DISTRIBUTIONS[observed.distribution]} {observed.spread.text}" if observed.spread else ""
+    )
+    return f"{observed.distribution} about {about}{observed.output}{spread}"
 
 
 def _rule(model: Declaration, rule: Rule) -> str:
@@ -109,7 +132,7 @@ def _values(model: Declaration, over: tuple[str, ...], values: Array) -> str:
     return "; ".join(f"{label}: {_number(x)}" for label, x in zip(labels, values.flat, strict=True))
 
 
-def _parameters(inputs: Inputs, instance: Instance, scaled: Mapping[str, float]) -> Table:
+def _parameters(inputs: Inputs, instance: Instance, scaled: Mapping[str, float], table_name: str) -> Table:
     model, rows, records = inputs.system.declaration, [], []
     scale = model.reproduction.scale if model.reproduction else ""
     for name, parameter in inputs.system.parameters.items():
@@ -134,7 +157,7 @@ def _parameters(inputs: Inputs, instance: Instance, scaled: Mapping[str, float])
     )
     if len(records) == len(rows):
         caption = "Parameters, as they were used."
-    return Table(caption, [["Parameter", "Value", "About"], *rows], "parameters", data, prose=True)
+    return Table(caption, [["Parameter", "Value", "About"], *rows], table_name, data, prose=True)
 
 
 def _prior(name: str, parameter: Parameter, inputs: Inputs) -> str:

@@ -1,5 +1,7 @@
 """Shows what a fit has made of a declared model: its outcomes, its outputs over time, and its walks."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -79,7 +81,12 @@ def _walk(inputs: Inputs, n: int, name: str, times: Array, best: Array, drawn: A
         axes, x = panel(figure, "", words.noun(name)), data.iloc[:, 0]
         axes.plot(x, data.best, color=BLUE, label="best fit")
         for low, high, alpha, share in outputs.BANDS:
-            style = {"color": BLUE, "alpha": alpha, "linewidth": 0, "label": f"{share} of draws"}
+            style: dict[str, Any] = {
+                "color": BLUE,
+                "alpha": alpha,
+                "linewidth": 0,
+                "label": f"{share} of draws",
+            }
             axes.fill_between(x, data[f"draws_{low}"], data[f"draws_{high}"], **style)
         if until < clock.end:
             span = on_the_calendar(clock, np.array([until, times[-1]]))

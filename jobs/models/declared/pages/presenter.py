@@ -56,6 +56,7 @@ class _Presenter:
             lambda name: terms.get(name) or Term(words.noun(name)),
             words.noun,
             lambda plan, by: words.plan_in_words(self.model, plan),
+            reported=words.reported(self.model),
         )
         # The limits that are drawn as lines need no chart of their own.
         charts = Outputs(self.system, self.labels, [], result._header.maxima)
@@ -110,7 +111,8 @@ class _Presenter:
 
     def _free(self, result: Analysis) -> list[str]:
         """Return the variables of a search's plan whose tolerances span their bounds."""
-        rows = result._records("tolerances") if result._origin.command == "optimise" else []
+        origin = result._origin  # whose tolerances are the best fit's, even if its plan is for many draws
+        rows = result._records("tolerances") if origin.command == "optimise" and not origin.robustness else []
         return [
             row["variable"]
             for row, control in zip(rows, self.model.variables.values(), strict=False)
@@ -155,7 +157,8 @@ class _Presenter:
                 )
                 assert case.simulator
                 scaled = case.simulator(X[0], 0, rerun.pool).findings["scaled"]
-        return description.sections(self.inputs, scaled)
+        name = "parameters" if result._holds_plans else "values"  # a fit has its own table of that name
+        return description.sections(self.inputs, scaled, name)
 
     def _of_a_fit(self, result: Fit, draws: int, rerun: Rerun) -> Findings:
         found = fit.findings(result, draws, rerun, self.inputs, self.labels)

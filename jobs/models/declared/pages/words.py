@@ -41,6 +41,15 @@ def terms(system: System) -> dict[str, Term]:
     return found
 
 
+def reported(model: Declaration) -> dict[str, Term]:
+    """Return the terms for the series of data, which may be sums or shares."""
+    found = {}
+    for name, each in model.observations.items():
+        span = f"over {each.window * model.clock.report_every:g} {units(model.clock)}"
+        found[name] = Term(noun(name), span if each.window > 1 else "", each.distribution == "binomial")
+    return found
+
+
 def moment(clock: Clock, time: float, month: str = "%B") -> str:
     """Return a time as in `5 March 2027` or `day 30`."""
     return day(clock.date(time), month) if clock.origin else clock.in_words(time)

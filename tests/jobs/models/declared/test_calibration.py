@@ -317,6 +317,7 @@ def test_every_verb_runs_on_the_posterior_and_none_calls_it_a_what_if(fit, epimi
     analysis = analyse("safe.h5", draws=20)
     pages = [report(analysis), report(fit, draws=20), report(front)]
     assert {"walk_1_drift", "output_1_cases", "diagram"} <= pages[1].data.keys()
+    assert "seen" in {*pages[1].data["values"].parameter.str[:4]} and "r_hat" in pages[1].data["parameters"]
     texts = [repr(each) for each in (safe, front, analysis, *pages)]
     texts += [repr(section) for section in pages[0]._sections]
     texts.append(epimix("simulate", "--baseline", fit.path, "--draws=5").out)
@@ -352,6 +353,13 @@ def test_a_run_says_when_it_leaves_the_terms_of_its_fit(village, fit):
     plan = evaluate(baseline=calibrate(**QUICK, country="Malta"))
     assert "made for Malta, and this run has the inputs of Peru" in " ".join(
         evaluate(plan, country="Peru").notes
+    )
+
+
+def test_measures_that_last_to_the_end_are_not_taken_for_growth(fit):
+    assert "still growing" not in " ".join(evaluate("cut=0.8", baseline=fit, every=24).notes)
+    assert "still growing" in " ".join(
+        evaluate("cut=0", baseline=fit, every=1, horizon=44, set={"r0": 1.4}).notes
     )
 
 
