@@ -53,8 +53,7 @@ SPEC = ModelSpec(
     descriptions={
         "data": "A folder of inputs; or a table of the series of its [observations], by date or time.",
         "draws": "The number of draws: from a fit's posterior, or with no fit from the file's priors.",
-        "prior": "For a parameter or one element. Also lognormal(MU,SIGMA), exponential(RATE), "
-        "gamma(SHAPE,RATE) or beta(A,B).",
+        "prior": "For a parameter or one element, of any kind that the file may give. May be repeated.",
         "fit_from": "The first time to fit: a date, or a number.",
         "fit_to": "The last time to fit: a date, or a number. Later points are forecast, and scored.",
         "every": "In place of the `every` of the controls that have one, or if none has, for all.",

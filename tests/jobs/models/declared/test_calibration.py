@@ -356,13 +356,6 @@ def test_a_run_says_when_it_leaves_the_terms_of_its_fit(village, fit):
     )
 
 
-def test_measures_that_last_to_the_end_are_not_taken_for_growth(fit):
-    assert "still growing" not in " ".join(evaluate("cut=0.8", baseline=fit, every=24).notes)
-    assert "still growing" in " ".join(
-        evaluate("cut=0", baseline=fit, every=1, horizon=44, set={"r0": 1.4}).notes
-    )
-
-
 def test_a_rule_is_searched_for_on_a_fit(village):
     rule = (
         '[rules]\nalert = { watches = "cases", up = [300], down = [100], since = 2020-04-20 }\n[compartments]'

@@ -294,3 +294,11 @@ def test_names_stay_text(epimix, town):
     assert (
         script.status == 0 and shlex.quote(str(job.absolute())) in script.out and "$(touch" not in script.out
     )
+
+
+def test_measures_that_last_to_the_end_are_not_taken_for_growth(town):
+    def notes(cut):
+        return " ".join(evaluate(f"cut={cut}", model=town, every=10, horizon=20).notes)
+
+    assert "still growing" in notes(0.2)
+    assert "still growing" not in notes(0.6)
