@@ -8,7 +8,7 @@ BENCHMARKS = kernel breeding ranks study_method time_to_optimum footprint check 
 PYTEST = pytest --numprocesses 4 --dist worksteal
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
-.PHONY: run test test-all test-openmpi test-oldest lint bench bench-schools bench-thresholds bench-regions bench-declared bench-schedules baselines study figure synthetic keywords
+.PHONY: run test test-all test-openmpi test-oldest lint bench bench-schools bench-thresholds bench-regions bench-declared bench-schedules bench-fits baselines study figure synthetic keywords
 
 run: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
@@ -63,6 +63,11 @@ bench-schedules: $(VENV)/dev.stamp
 	$(VENV)-rivals/bin/python -m pip install --quiet "casadi>=3.8"
 	RIVALS_PYTHON="$(abspath $(VENV))-rivals/bin/python" $(IN_VENV) python -m benchmarks.schedules $(if $(DATA),--data "$(DATA)")
 	$(if $(VACCINES),$(IN_VENV) python -m benchmarks.vaccines --data "$(VACCINES)")
+
+# DATA is a country's folder of europe-2020. CMDSTAN names an installation of CmdStan.
+bench-fits: $(VENV)/dev.stamp
+	$(IN_VENV) python -m benchmarks.drift --data "$(DATA)"
+	$(IN_VENV) python -m benchmarks.boarding_school
 
 # DATA is the folder of England.
 bench-regions: $(VENV)/dev.stamp

@@ -49,7 +49,7 @@ def report(result: Fit | Analysis, pages: Pages, draws: int, rerun: Rerun, comma
     ending = [provenance.assumptions(result.notes), provenance.provenance(header, commands, inputs)]
     caveats = [*pages.caveats(result, False), *findings.caveats, DISCLAIMER]
     subject = "what was averted" if isinstance(result, Analysis) else "the model fitted to the past"
-    title = f"{header.name}: {subject}"
+    title = f"{pages.titled(header.name)}: {subject}"
     return Report(title, findings.answer, caveats, findings.sections + ending, result.basis, header.name)
 
 
@@ -61,6 +61,10 @@ def _posterior_findings(fit: Fit, labels: Labels) -> Findings:
     informed = summary.index[(summary["p97.5"] - summary["p2.5"]) < INFORMED * widths]
     if nouns := [labels.term(name).noun for name in informed if not _is_a_step(name)]:
         learnt = f"The data at least halve the plausible range of {listed(nouns)}."
+    elif len(informed):
+        learnt = (
+            f"The data at least halve the plausible range of {plural(len(informed), 'step')} of its walks."
+        )
     else:
         learnt = "The data say little about any one of them: none has had its plausible range halved."
     answer = f"The fit estimates {plural(len(priors), 'parameter')}, and has "

@@ -105,6 +105,10 @@ class Fit(Stored):
         """The notes that say that the fit does not follow its data or has not converged, if there are any."""
         return " ".join(with_code(self._header.notes, POOR_FIT, UNCONVERGED, APPROXIMATE))
 
+    def _own_group(self, name: str) -> Group | None:
+        """Return a group that the model has added to the fit's file, if it is there."""
+        return self._root.groups.get(name)
+
     def _chains(self) -> dict[str, Any]:
         """Return each fitted parameter as (chains, draws). A shipped fit has none."""
         group = self._root.groups.get("posterior")

@@ -15,10 +15,10 @@ from ..store import shipped
 
 COUNTRIES = ("BEL", "FRA", "ITA", "ESP", "SWE", "GBR")
 FILES = ("mobility.csv", "schools.csv", "targets.csv")
-OPTIONS: dict[str, Any] = {"draws": 1000, "effective_size": 1000}
+DRAWS = 1000
 # Each kind of fit, with the end of its names and its own options.
 KINDS: dict[str, tuple[str, dict[str, Any]]] = {
-    "study": ("2020", {"iterations": 400_000}),
+    "study": ("2020", {"effective_size": 1000, "iterations": 400_000}),
     "drift": ("2020-drift", {"drift": True}),
 }
 COMMAND = "make baselines DATA=europe-2020"
@@ -40,7 +40,7 @@ def main(pack: Path, kinds: list[str]) -> int:
             try:
                 for name in FILES:
                     shutil.copyfile(pack / country / name, Path(folder, name))
-                fit = calibrate(data=folder, country=country, comm=MPI.COMM_WORLD, **OPTIONS, **options)
+                fit = calibrate(data=folder, country=country, comm=MPI.COMM_WORLD, draws=DRAWS, **options)
             except (OSError, InputError) as error:
                 if leads:
                     print(f"epimix: {error}", file=sys.stderr)

@@ -78,7 +78,7 @@ def _walks(walks: Walks, pasts: Any, days: Any) -> dict[str, Any]:
 
 def _by_age(fit: Fit) -> Section:
     """Return the section with a chart of each survey by age, if the fit was set beside any."""
-    if not (group := fit._root.groups.get(SEROPREVALENCE)):
+    if not (group := fit._own_group(SEROPREVALENCE)):
         return Section("")
     columns = {name: group[name] for name in Serosurveys._fields}
     table = pd.DataFrame(
