@@ -1,7 +1,7 @@
 """How many effective samples a second does NUTS give on the boarding school, beside Stan?
 
 Both run 4 chains in turn on one core, and keep 1,000 draws of each. The time includes warm-up, and for us the
-search for the mode. It leaves out compilation and imports. The size is the worst parameter's, bulk or tail,
+search for the mode. It leaves out compilation, imports and diagnostics. The size is the worst parameter's,
 by ArviZ. Stan's time is what it reports itself, so it is not charged for starting or for its files' headers.
 It runs with each metric and solver, with its own warm-up and with one as short as ours, and its best counts.
 
@@ -13,6 +13,7 @@ import json
 import os
 import re
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -25,7 +26,6 @@ from epimix.jobs.folders.init import TEMPLATE_FOLDER
 from epimix.jobs.models.declared.calibration import DeclaredCalibration
 from epimix.jobs.options.calibrate import CalibrateOptions
 from epimix.jobs.verbs.inputs import resolve
-from epimix.optim.driver import drive
 from epimix.optim.mcmc import modes, nuts
 from epimix.optim.mcmc.diagnostics import Diagnostics
 from epimix.optim.mcmc.priors import Priors
@@ -85,8 +85,9 @@ def calibration():
 def ours(fit, seed):
     began, pool = time.perf_counter(), Pool()
     sampler = nuts.NUTS(fit.likelihood, Priors(fit.unknowns.priors.values()), pool, seed, None, modes.STARTS)
-    state = sampler.start(CHAINS)
-    drive(sampler, state, pool, nuts.WARM_UP + DRAWS)
+    state, sampler.first_diagnosis = sampler.start(CHAINS), sys.maxsize
+    while state.evaluations < nuts.WARM_UP + DRAWS:
+        sampler.step(state, sys.maxsize)
     seconds = time.perf_counter() - began
     return sampler.posterior(state).draws, seconds
 

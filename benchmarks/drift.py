@@ -1,7 +1,7 @@
-"""Do fits that drift converge, follow their data and forecast it, beside the study's fit and without gradients?
+"""Do fits that drift converge, follow their data and forecast it, and what do gradients gain?
 
 --data is any country's folder of europe-2020, and the other five are taken from beside it. The fits are whole
-commands on two ranks. The samplers run on one core, and those without gradients get as long as RIVAL_TIMES NUTS.
+commands on two ranks. The samplers run on one core, and those without gradients for RIVAL_TIMES as long.
 PARTS names some of: fits, forecasts, samplers, plans.
 """
 

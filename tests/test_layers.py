@@ -34,7 +34,8 @@ LAYERS = {
         "schools thresholds regions",
     ],
     "optim": [
-        "errors problem packing stopping launcher scenarios gradients decision_analysis tolerances predictive",
+        "errors problem packing stopping launcher scenarios gradients decision_analysis tolerances"
+        " predictive",
         "parallel",
         "driver search least_squares",
         "mcmc",

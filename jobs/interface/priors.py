@@ -1,9 +1,9 @@
 """What is fitted and what is fixed: a model's own priors, and the user's changes to them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
-from ...model.language.prior_syntax import parse
+from ...model.language.prior_syntax import OF_THE_STUDIES, parse
 from ...optim.mcmc.priors import Prior
 from ..common.errors import InputError, suggestion
 from ..options.calibrate import CalibrateOptions
@@ -18,6 +18,7 @@ def chosen(
     options: CalibrateOptions,
     ends: tuple[float, float],
     reach: float = math.inf,
+    kinds: Collection[str] = OF_THE_STUDIES,
 ) -> Prior | float:
     """Return a parameter's prior, or its value if it is fixed. An unbounded normal one spans `reach` SDs."""
     least, most = ends
@@ -28,15 +29,16 @@ def chosen(
     if name not in options.prior:
         return default
     try:
-        kind, numbers = parse(options.prior[name])
+        kind, numbers = parse(options.prior[name], kinds)
     except ValueError as error:
         raise InputError(
-            f"--prior {name} {error}, got {options.prior[name]}. The other kinds are for declared models."
+            f"--prior {name} {error}, got {options.prior[name]}. The other kinds are for declared models and --drift."
         ) from None
-    if kind == "normal":
-        mean, sd = numbers[:2]
-        low, high = numbers[2:] + [mean - reach * sd, mean + reach * sd][len(numbers) - 2 :]
-        prior = Prior("normal", max(low, least), min(high, most), mean, sd)
+    if not kind.endswith("uniform"):
+        if kind == "normal":
+            mean, sd = numbers[:2]
+            numbers += [mean - reach * sd, mean + reach * sd][len(numbers) - 2 :]
+        prior = Prior.of(kind, numbers, least, most)
         if not prior.mass >= LEAST_MASS:
             raise InputError(
                 f"--prior {name} lies almost wholly outside its bounds, or {least:g} to {most:g}"
@@ -47,7 +49,7 @@ def chosen(
         low = least
     if not least <= low < high <= most:
         raise InputError(f"--prior {name} must lie within {least:g} to {most:g}, got {options.prior[name]}")
-    return Prior("uniform" if kind == "uniform" else "loguniform", low, high)
+    return Prior(kind, low, high)
 
 
 def priors_and_fixed(unknowns: Mapping[str, Prior | float]) -> tuple[dict[str, Prior], dict[str, float]]:

@@ -1,5 +1,7 @@
 """A fit that drifts, as the `calibrate` verb sees it. Its start and its priors come from the data."""
 
+import datetime
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....model.days import date_of, day_of
+from ....model.language.prior_syntax import KINDS
 from ....model.mixing.baseline import r0_per_beta
 from ....model.mixing.drift import WALKS, DriftingHistory, Walks
 from ....model.mixing.fitting import Target
@@ -39,7 +42,7 @@ TAKE_OFF = {
     "deaths": 10,
     "yll": 100,
 }
-# The fit and its walks start then. Earlier reports show how testing was set up more than how infection spread.
+# The fit and its walks start then. Earlier reports tell more of how testing began than of infection.
 SEEDED_BEFORE = 28  # days
 USUAL_SEED, USUAL_R0 = 10, 2.8
 # The median, and the sd of the logarithm. Those of the seed and of transmission follow from the inputs.
@@ -59,6 +62,7 @@ STEP_SD = {"transmission": 0.15, "detection": 0.6, "elderly": 0.075, "fatality":
 DISPERSION, SURVEY_SD = Prior("lognormal", 0, math.inf, math.log(20), 1.0), 0.01
 ENDS = RANGES | dict.fromkeys(["seed_infections", "detection_odds"], (0, math.inf))
 MOST_FITTED = 400
+_chosen = functools.partial(priors.chosen, kinds=KINDS)
 
 
 class DriftCalibration(Calibration):
@@ -168,13 +172,13 @@ class DriftCalibration(Calibration):
         found: dict[str, Prior | float] = {}
         for name, (median, sigma) in LOGNORMAL.items():
             usual = Prior.of("lognormal", [round(math.log(medians.get(name, median)), 3), sigma], *ENDS[name])
-            found[name] = priors.chosen(name, usual, options, ENDS[name])
+            found[name] = _chosen(name, usual, options, ENDS[name])
         anywhere = -math.inf, math.inf
         for walk, sd in STEP_SD.items():
-            step = priors.chosen(f"{walk}_step", Prior("normal", *anywhere, 0.0, sd), options, anywhere)
-            found |= {name: priors.chosen(name, step, options, anywhere) for name in self.walks.steps(walk)}
+            step = _chosen(f"{walk}_step", Prior("normal", *anywhere, 0.0, sd), options, anywhere)
+            found |= {name: _chosen(name, step, options, anywhere) for name in self.walks.steps(walk)}
         for name, one in self.targets.items():
-            found[one.noise] = priors.chosen(
+            found[one.noise] = _chosen(
                 one.noise, SURVEY_SD if name in SHARES else DISPERSION, options, NOISE_RANGE
             )
         known = found | dict.fromkeys(f"{walk}_step" for walk in WALKS)
@@ -210,7 +214,7 @@ class DriftCalibration(Calibration):
         return self.conclusion(parameters, vectors, warnings, log_likelihood, pool)
 
 
-def _target(name: str, points: Mapping, fit_to: int) -> Target:
+def _target(name: str, points: Mapping[datetime.date, float], fit_to: int) -> Target:
     """Return a series as weekly means if it is weekly or daily. Otherwise a point is one day's count."""
     days, values = np.array([*map(day_of, points)]), np.array([*points.values()])
     if name in SHARES:

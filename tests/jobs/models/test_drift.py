@@ -1,4 +1,4 @@
-"""`calibrate --drift`, the check of a fit against its data, and its validation on data that it has not seen."""
+"""`calibrate --drift`, the check of a fit against its data, and its validation on unseen data."""
 
 import shutil
 import warnings
@@ -256,7 +256,12 @@ def test_options_that_cannot_work_are_refused(epimix, land, words, said):
 
 
 def test_a_walk_is_fixed_or_widened_by_one_name(land):
-    fit = posed(data=land, set={"fatality_step": 0}, prior={"transmission_step": "normal(0, 0.3)"})
+    fit = posed(
+        data=land,
+        set={"fatality_step": 0},
+        prior={"transmission_step": "normal(0, 0.3)", "active_days": "gamma(9, 2)"},
+    )
+    assert str(fit.priors["active_days"]) == "gamma(9, 2, 0.3, 100)"
     assert not any("fatality_step" in name for name in fit.priors)
     assert {str(prior) for name, prior in fit.priors.items() if "transmission_step" in name} == {
         "normal(0, 0.3)"
