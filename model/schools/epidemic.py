@@ -6,6 +6,7 @@ import numpy as np
 
 from ..simd import LANES, Array, aligned
 from . import equations
+from .coefficients import coefficients_of
 from .country import Country
 from .equations import DAILY, STATE
 from .parameters import (
@@ -43,10 +44,11 @@ class Epidemic:
         self.days = np.arange(settings.end_day + 1)
         self.names = (*NAMED_PARAMETERS, *(f"delta_{j + 1}" for j in range(country.walk_steps(settings))))
         status = country.daily_status(np.arange(len(self.days) + 1))
-        self._open = 1.0 * (status == OPEN)
-        self._partial = status == PARTIAL
+        self.is_open = 1.0 * (status == OPEN)
+        self.is_partial = status == PARTIAL
         self._in_term = status != BREAK
-        self._tables = tabulate(country, settings)
+        self.coefficients = coefficients_of(country, settings)
+        self._tables = tabulate(country, settings, self.coefficients)
         self._work = aligned(np.zeros((equations.WORK_ROWS, LANES)))
         self._padding = equations.padding(self._tables)
 
@@ -65,7 +67,7 @@ class Epidemic:
         """Return the share of pupils at school (days + 1,) in one of the SCENARIOS."""
         if scenario == "schools_open":
             return 1.0 * self._in_term
-        return self._open + self._partial * values[PARTIAL_ATTENDANCE]
+        return self.is_open + self.is_partial * values[PARTIAL_ATTENDANCE]
 
     def run(self, values: Array, attendance: Array) -> Run:
         """Run from day 0 to the end, with a vector of parameters and the attendance (days + 1,)."""

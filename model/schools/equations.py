@@ -1,6 +1,6 @@
 """Integrates the 280 states by fourth-order Runge-Kutta (Kutta 1901).
 
-No step spans a jump in seeding or vaccination.
+No step spans a jump in seeding or vaccination. This is the run of `declaration.py`, written by hand for speed.
 """
 
 import math
@@ -10,6 +10,7 @@ import numpy as np
 from ...jit.compiler import inline, kernel
 from ..curves import smooth_step
 from ..simd import LANES, Array, Rows, Vec, quarter, rows, sparse_product, splat, total
+from .coefficients import CELLS, LAST_WEEK
 from .parameters import BETA, DELTA, IFR_MULTIPLIER, SCHOOL_MULTIPLIER, SEED_DAY
 from .tables import (
     ADMITTED,
@@ -50,13 +51,12 @@ DAILY = (
 )
 FLOWS = ("incidence", "deaths", "hospital_admissions")
 INCIDENCE, DEATHS, DEATHS_MA7, ADMISSIONS, OCCUPANCY, EVER, EVER_MATCHED, PROTECTED, EXP_WALK = range(9)
-AGE_GROUPS, CELLS = 5, 10
+AGE_GROUPS = 5
 PER_HEAD = AGE_GROUPS  # the row after a mixing matrix's own
 MIXINGS, RATES, ONSETS, WORK_ROWS = 80, 98, 102, 104  # where these lie, after a step's four states
 VACCINATION, SEED, FORCE = 0, 2, 3  # rows of a step's rates: vaccination out and in, seeding, and infection
 MAX_INFECTIONS_PER_STEP = 3.0  # infections by one case in one step
 MAX_REFINEMENT = 64  # times the usual number. A run that needs more has failed.
-LAST_WEEK = np.full(7, 1 / 7)
 
 Arrived = tuple[bool, bool, bool]  # by strain
 over_ages, over_strains = sparse_product(OF_AGE), sparse_product(OF_STRAIN)

@@ -41,7 +41,7 @@ class Objective:
 
     def __init__(self, epidemic: Epidemic, targets: Series, survey: Survey | None, *, mean: bool) -> None:
         self.epidemic, self.targets, self.survey = epidemic, targets, survey
-        self._weight = 1 / len(targets.days) if mean else 1.0
+        self.weight = 1 / len(targets.days) if mean else 1.0
         self._first = epidemic.country.first_death_day
 
     def data_terms(self, values: Array) -> tuple[float, float, float]:
@@ -54,7 +54,7 @@ class Objective:
         if not 0 <= daily[EVER, -1] < 1.001:
             return math.nan, math.nan, math.nan
         return (
-            self._weight * _negative_binomial(*self.targets, daily[DEATHS_MA7], values[DISPERSION]),
+            self.weight * _negative_binomial(*self.targets, daily[DEATHS_MA7], values[DISPERSION]),
             _truncated_normal(survey, daily[EVER_MATCHED, survey.day].item()) if survey else 0.0,
             GUARD if daily[EVER, self._first] > epidemic.settings.guard_share else 0.0,
         )

@@ -1,4 +1,4 @@
-"""Lays out for the kernel all that a run needs and no fitted parameter changes.
+"""Lays a country's coefficients out for the hand-written kernel.
 
 A lane is one age group and one strain. The four younger groups of a strain lie side by side, and the oldest
 fills the last lanes, so that on four-lane units a product over ages or strains needs few shuffles.
@@ -7,11 +7,11 @@ fills the last lanes, so that on four-lane units a product over ages or strains 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammainc, gammaincc
 
 from ..curves import smooth_step
 from ..simd import LANES, Array, aligned
-from .country import Country, contact_multiplier
+from .coefficients import Coefficients
+from .country import Country
 from .parameters import AGES, STRAINS, Settings
 
 AGE = np.array([0, 1, 2, 3] * 3 + [4] * 4)
@@ -26,8 +26,6 @@ VACCINE_FACTOR, FATAL, ADMITTED = 6, 8, 10  # by vaccination
 IS_STRAIN, EXPOSED, CHI, CHI_TRANSPOSED = 12, 15, 18, 21  # by strain
 CONTACTS = 24  # by place, and then by the contact's age
 WORK, OTHER, MIN_STEPS = range(3)  # columns of `by_day`
-NEGLIGIBLE = 1e-16
-MAX_DELAY = 2560
 
 
 class Tables(NamedTuple):
@@ -49,61 +47,41 @@ class Tables(NamedTuple):
     stay_survival: Array
 
 
-def tabulate(country: Country, settings: Settings) -> Tables:
-    """Build the kernel's tables for a country and its settings."""
-    days = np.arange(settings.end_day + 2)
-    sus, sym, hosp, ifr = country.risks_by_age[:, AGE]
-    k = 4 / settings.by_strain("incubation_days")
-    g = 4 / settings.active_days
-    psi, escape = settings.by_strain("transmissibility"), settings.by_strain("escape", 0.0)
-    H, M = (settings.by_strain(name)[STRAIN] for name in ("hospital_risk", "death_risk"))
-    first, last = country.survey[1:3] if country.survey else (AGES[0], AGES[-1])
+def tabulate(country: Country, settings: Settings, c: Coefficients) -> Tables:
+    """Build the kernel's tables for a country, its settings, and the coefficients of those."""
     first_copy = USED * (STRAIN == 0)  # S has a copy in each strain's lane
-    ages = np.array(AGES)[AGE]
+    risk = USED * c.transmissibility[STRAIN] * c.susceptibility[AGE]
     by_lane = [
-        country.population[AGE] * (1 - settings.seed_share),
-        k[STRAIN],
-        np.full(LANES, g),
+        c.population[AGE],
+        c.incubation_rate[STRAIN],
+        np.full(LANES, c.recovery_rate),
         np.full(LANES, settings.presymptomatic_infectiousness),
         first_copy,
-        first_copy * (first <= ages) * (ages <= last),
-        *(1 - v * settings.ve_infection * (1 - escape[STRAIN]) for v in (0, 1)),
-        *(ifr * (1 - v * settings.ve_death) * M for v in (0, 1)),
-        *(sym * hosp * (1 - v * settings.ve_hospital) * H for v in (0, 1)),
+        first_copy * c.surveyed[AGE],
+        *c.vaccine_factor[:, STRAIN],
+        *c.fatal[:, STRAIN, AGE],
+        *c.admitted[:, STRAIN, AGE],
         *(USED * (s == STRAIN) for s in range(3)),
         *np.ones((3, LANES)),
         *settings.chi[:, STRAIN],
         *settings.chi.T[:, STRAIN],
-        *(USED * psi[STRAIN] * sus * country.contacts[:, AGE].transpose(0, 2, 1)).reshape(-1, LANES),
+        *(risk * country.contacts[:, AGE].transpose(0, 2, 1)).reshape(-1, LANES),
     ]
-    w = country.vaccination_rates(days, settings)
-    work = contact_multiplier(country.work, days) if settings.mobility else np.ones(len(days))
-    other = contact_multiplier(country.other, days) if settings.mobility else np.ones(len(days))
-    usual = country.risks_by_age[0, :, None] * country.contacts.sum(axis=0)
+    usual = c.susceptibility[:, None] * country.contacts.sum(axis=0)
     ticks = 2 * settings.steps_per_day * settings.walk_days
-    lags = np.arange(MAX_DELAY)
     return Tables(
         aligned(by_lane),
-        np.column_stack([work, other, np.ceil((max(*k, g) + w.max(axis=1)) / 1.4)]),
-        aligned(w[:, AGE]),
+        np.column_stack([c.work, c.other, c.least_steps]),
+        aligned(c.vaccination[:, AGE]),
         smooth_step(np.arange(ticks + 1) / ticks),
-        settings.by_strain("seed_length"),
-        psi * usual.sum(axis=1).max(),
-        float(settings.seed_share * country.population.sum()),
+        c.seed_lengths,
+        c.transmissibility * usual.sum(axis=1).max(),
+        c.seeds,
         float(settings.eta),
         country.first_death_day,
         settings.walk_days,
         settings.steps_per_day,
-        _delay(settings.death_shape, settings.death_days),
-        _delay(settings.admission_shape, settings.admission_days),
-        _without_tail(gammaincc(settings.stay_shape, lags * settings.stay_shape / settings.stay_days)),
+        c.to_death,
+        c.to_admission,
+        c.stay_survival,
     )
-
-
-def _delay(shape: float, mean: float) -> Array:
-    """Discretise a gamma delay by central differences. As in the study, it does not sum to exactly 1."""
-    return _without_tail(np.gradient(gammainc(shape, np.arange(MAX_DELAY) * shape / mean)))
-
-
-def _without_tail(weights: Array) -> Array:
-    return weights[: np.flatnonzero(weights >= NEGLIGIBLE)[-1] + 1].copy()

@@ -9,12 +9,13 @@ import numpy as np
 from ....model.days import DAY_ZERO, date_of, day_of
 from ....model.likelihood import replicates
 from ....model.schools.country import Series
+from ....model.schools.design import differentiable_likelihood
 from ....model.schools.fitting import TERMS, Expected, Likelihood, Objective
 from ....model.schools.parameters import DISPERSION, NAMED_PARAMETERS, NEVER, SEED_DAYS
 from ....model.schools.policy import Policy
 from ....optim.mcmc.priors import Prior
 from ....optim.parallel.pool import Pool
-from ....optim.problem import Array
+from ....optim.problem import Array, Problem
 from ...common.errors import InputError
 from ...common.formatting import plural
 from ...common.notes import INPUTS, Note
@@ -119,7 +120,7 @@ class SchoolsCalibration:
         preset = SAMPLER_PRESETS[inputs.given["preset"]]
         return Inference(
             info,
-            self.problem,
+            self._likelihood(),
             self.priors,
             self.fixed,
             observed,
@@ -128,6 +129,12 @@ class SchoolsCalibration:
             self._predict,
             self._conclude,
         )
+
+    def _likelihood(self) -> Problem:
+        """Only the engine has gradients, and the hand-written kernel is the quicker without them."""
+        if self.options.method in ("nuts", "laplace"):
+            return differentiable_likelihood(self._objective, self.problem.variables, self.fixed)
+        return self.problem
 
     def _predict(self, draws: Array, rng: np.random.Generator, pool: Pool) -> dict[str, Prediction]:
         """Predict the deaths of the fitted period and after it, and any survey that was fitted."""
