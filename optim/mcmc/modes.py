@@ -18,7 +18,7 @@ from .diagnostics import Diagnostics
 from .priors import Priors
 from .random_walk import LOG_DENSITY, dummy_variables
 
-STARTS, MAX_ITERATIONS = 8, 1000
+STARTS, MOST_REDRAWS, MAX_ITERATIONS = 8, 100, 1000
 COMPRESSION = 100.0  # a log density beyond this is compressed, since far from a mode it may be -1e12
 CURVATURE_STEP, LEAST_CURVATURE = 1e-4, 0.25  # where each prior has a curvature of about 1
 RIVAL_GAP = 5.0  # the most by which a mode may be below the highest, and still be given chains
@@ -115,7 +115,8 @@ class FromModes(Sampler[AnyChains]):
         """Search from the priors' medians, and from a Latin hypercube of their middle 80%."""
         quantiles = latin_hypercube(self.starts, np.full(self.d, 0.1), np.full(self.d, 0.9), rng)
         quantiles[0] = 0.5
-        found = self.find_modes(self.transform.from_quantiles(quantiles))
+        starts = self.transform.from_quantiles(quantiles)
+        found = self.find_modes(np.array([self._sound(start, rng) for start in starts]))
         found = found[np.argsort(-found[:, -1], kind="stable")]
         rivals = found[found[:, -1] >= found[0, -1] - RIVAL_GAP, :-1]
         factor, scenario = self._factor(rivals[0]), 0
@@ -125,6 +126,14 @@ class FromModes(Sampler[AnyChains]):
             scenario = scenario_for(self.transform.to_parameters(np.vstack([rivals, about])))
         state.update_best(self._points(state, rivals[:1], scenario))
         return Modes(rivals, factor, scenario)
+
+    def _sound(self, start: Array, rng: np.random.Generator) -> Array:
+        """Draw a start again until the model runs there: a failure has no gradient to lead away from it."""
+        for _ in range(MOST_REDRAWS):
+            if self.search.density(0)(start)[0] > -math.inf:
+                break
+            start = self.transform.from_quantiles(rng.uniform(0.1, 0.9, (1, self.d)))[0]
+        return start
 
     def _factor(self, mode: Array) -> Array:
         """Return a square root of the inverse Hessian, which is from central differences of the gradient."""
