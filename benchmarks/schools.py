@@ -14,9 +14,12 @@ from epimix.jobs import calibrate
 from epimix.jobs.models.schools.calibration import objective_of
 from epimix.jobs.models.schools.inputs import read_folder, resolve
 from epimix.jobs.readers.datasets.data_folder import Folder
+from epimix.model.schools.design import differentiable_likelihood
 from epimix.model.schools.equations import DEATHS
+from epimix.model.schools.parameters import SEED_DAYS
 
 from .common import SYNTHETIC, arguments, report, side_by_side
+from .schools_generated import Generated
 from .schools_loops import Loops
 from .schools_reference import Reference
 
@@ -87,8 +90,18 @@ def main():
     tolerance = next(
         (tol for tol in TOLERANCES if error(adaptive(values, tol)[1]) <= error(deaths)), TOLERANCES[-1]
     )
+    fixed_days = {name: best[name] for name in SEED_DAYS}
+    free = {name: (-np.inf, np.inf) for name in epidemic.names if name not in fixed_days}
+    engine, x = differentiable_likelihood(ours, free, fixed_days), np.array([best[name] for name in free])
+    walk = ours.terms(values)["ll_walk"]
+    generated = Generated(epidemic.country, epidemic.settings).run(values, epidemic.attendance(values))
     sides = {
         "epimix": (lambda: ours.terms(values)["objective"], deaths),
+        "The engine's generated code": (
+            lambda: engine.evaluate(x[None])[0, 0] + walk,
+            generated.daily[DEATHS],
+        ),
+        "The same, with its gradient": (lambda: engine.linearised(x)[0][0] + walk, None),
         "Numba loops, RK4 at 1 day": (lambda: loops.objective(values), None),
         "JAX and diffrax, RK4 at 1 day": (lambda: float(fixed(values)[0]), fixed(values)[1]),
         f"JAX and diffrax, Dopri5 at {tolerance:g}": (

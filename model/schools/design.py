@@ -14,15 +14,14 @@ from .fitting import Objective
 from .parameters import DELTA
 
 TRAPEZOID = (0.5, 0.5)  # the study's incidence is the mean of the onsets on a day and on the one before
-SEARCH_REFINEMENT = 1
 
 
 def differentiable_likelihood(
     objective: Objective, variables: Mapping[str, tuple[float, float]], fixed: Mapping[str, float]
 ) -> Likelihood:
-    """Return the sum of an objective's `data_terms` as a problem. It is NaN where the guard rules a run out."""
+    """Return the sum of an objective's `data_terms` as a problem, which fails where the guard does."""
     values = objective.epidemic.unfitted | dict(fixed)
-    return Likelihood(partial(_design, objective), values, variables, SEARCH_REFINEMENT)
+    return Likelihood(partial(_design, objective), values, variables)
 
 
 def _design(objective: Objective) -> Design:

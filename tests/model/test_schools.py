@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.schools_generated import Generated
 from benchmarks.schools_reference import Reference
 from epimix.jobs import simulate
 from epimix.jobs.models.schools.calibration import objective_of
 from epimix.jobs.models.schools.inputs import read_folder, resolve
 from epimix.jobs.readers.datasets.data_folder import Folder
 from epimix.model.schools.country import Series
+from epimix.model.schools.design import differentiable_likelihood
 from epimix.model.schools.epidemic import SCENARIOS, Epidemic
 from epimix.model.schools.equations import DAILY, STATE, VACCINATED, S
-from epimix.model.schools.fitting import TERMS
+from epimix.model.schools.fitting import TERMS, Likelihood
 from epimix.model.schools.parameters import AGES, BREAK, DELTA, OPEN, RISKS, RISKS_BY_BAND, STRAINS
 from epimix.model.schools.policy import Policy
 from epimix.model.schools.tables import LANE
@@ -32,6 +34,11 @@ def synthetic(**changes):
     return resolve(read_folder(Folder(SYNTHETIC)), changes)
 
 
+def on_the_engine(resolved):
+    variables = dict.fromkeys(resolved.epidemic.names, (-np.inf, np.inf))
+    return differentiable_likelihood(objective_of(resolved), variables, {})
+
+
 def at_random(resolved, rng):
     values = resolved.values
     values[:4] = rng.uniform([0.02, 0.5, 0.8, 0.1], [0.05, 1.5, 1.2, 0.5])
@@ -41,8 +48,10 @@ def at_random(resolved, rng):
 
 
 @pytest.mark.parametrize("iso", CLOSURES)
+@pytest.mark.parametrize("kernel", [Epidemic, Generated])
 @pytest.mark.slow
-def test_the_reference_runs(closures, iso):
+def test_the_reference_runs(closures, iso, kernel, monkeypatch):
+    monkeypatch.setattr("epimix.jobs.models.schools.inputs.Epidemic", kernel)
     sets = pd.read_csv(closures / "reference/parameter_sets.csv", index_col="set").query("iso3 == @iso")
     summary = pd.read_csv(closures / "reference/summary.csv", index_col=["set", "scenario"])
     runs = pd.read_csv(closures / f"reference/series_{iso}.csv").groupby(["set", "scenario"])
@@ -109,6 +118,48 @@ def test_against_scipy_with_the_appendixs_settings_and_seeding_that_starts_withi
     assert terms["objective"] == pytest.approx(reference.objective(states, values), abs=1e-3)
 
 
+@pytest.mark.parametrize("iso", CLOSURES)
+def test_the_engines_likelihood_at_the_reference_fits(closures, iso):
+    sets = pd.read_csv(closures / "reference/parameter_sets.csv", index_col="set")
+    summary = pd.read_csv(closures / "reference/summary.csv", index_col=["set", "scenario"])
+    inputs, fits = read_folder(Folder(closures / iso)), sets.filter(regex=f"{iso}_.*_fit", axis=0)
+    assert len(fits)
+    for name, row in fits.iterrows():
+        resolved = resolve(inputs, row.drop("iso3").dropna().to_dict())
+        found = on_the_engine(resolved).evaluate(resolved.values[None])[0, 0]
+        assert found == pytest.approx(summary.loc[name, "historical"][[*TERMS[:3]]].sum(), abs=0.01), name
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"analysis": "household"},
+        {"analysis": "no_mobility", "preset": "appendix", "beta": 0.02},
+        {"walk_days": 365, "end_day": 400},  # a walk with no steps
+        {"active_days": 2.0, "beta": 0.07},  # two steps a day
+    ],
+)
+def test_the_engines_likelihood_is_the_kernels_and_has_its_gradient(changes):
+    resolved, rng = synthetic(**changes), np.random.default_rng(4)
+    x, engine = resolved.values, on_the_engine(resolved)
+    x[5:DELTA] += rng.random(3)  # seeding starts within a day
+    x[DELTA:] += rng.normal(0, 0.03, len(x) - DELTA)
+    kernel = Likelihood(objective_of(synthetic(**changes, steps_per_day=8)), engine.variables, {})
+    assert engine.evaluate(x[None], np.array([8])) == pytest.approx(kernel.evaluate(x[None]), rel=1e-6)
+
+    steps = 1e-6 * np.maximum(x, 0.1)
+    above, below = (engine.evaluate(x + sign * np.diag(steps))[:, 0] for sign in (1, -1))
+    value, pullback = engine.linearised(x)
+    # Each is scaled to the change over its step, of which rounding leaves about 1e-13 of the value.
+    np.testing.assert_allclose(2 * steps * pullback(np.ones(1)), above - below, 1e-5, 1e-12 * abs(value[0]))
+
+
+def test_no_country_or_setting_compiles_the_engines_likelihood_again(closures):
+    ours, theirs = synthetic(), resolve(read_folder(Folder(closures / "KEN")), {"preset": "appendix"})
+    first, second = (on_the_engine(each).as_kernel(1)[1].model for each in (ours, theirs))
+    assert (first.code.stage, first.back.stage) == (second.code.stage, second.back.stage)
+
+
 def test_people_are_conserved_apart_from_seeding():
     resolved, rng = synthetic(), np.random.default_rng(2)
     epidemic, P = resolved.epidemic, resolved.inputs.country.population
@@ -146,6 +197,9 @@ def test_fast_epidemics_take_shorter_steps_and_the_fastest_fail():
 def test_the_guard_rules_out_an_epidemic_before_the_first_deaths():
     early = synthetic(beta=0.1)
     assert objective_of(early).terms(early.values)["ll_guard"] == -1e11
+    for share, is_ruled_out in ((0.01, True), (1, False)):
+        engine = on_the_engine(synthetic(guard_share=share))
+        assert np.isnan(engine.evaluate(early.values[None], np.array([4]))[0, 0]) == is_ruled_out
 
 
 def test_a_plan_sets_its_terms_alone_and_is_costed_by_the_day():
