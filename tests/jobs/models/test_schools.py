@@ -23,6 +23,7 @@ SHORT = [
     "--draws=8",
 ]
 unconverged = pytest.mark.filterwarnings("ignore:the fit's chains")
+approximate = pytest.mark.filterwarnings("ignore:the fit is only a normal approximation")
 
 
 @pytest.fixture
@@ -207,6 +208,73 @@ def test_a_fit_is_bit_equal_on_ranks_and_when_extended(epimix, method):
         assert epimix(*words, f"--iterations={iterations}", "--out=alone.h5").status == 0
     assert contents("alone.h5", "posterior") == contents("ranks.h5", "posterior")
     assert load("alone.h5").findings == load("ranks.h5").findings
+
+
+@pytest.mark.mpi
+def test_nuts_is_bit_equal_on_ranks_and_when_extended(epimix):
+    words = ["calibrate", "--model=schools", f"--data={SYNTHETIC}", "--set=end_day=200", "--draws=8"]
+    words += ["--method=nuts", "--chains=3", "--starts=3"]
+    assert launch("epimix", *words, "--iterations=50", "--out=ranks.h5", ranks=2).returncode == 0
+    for iterations in (25, 50):
+        assert epimix(*words, f"--iterations={iterations}", "--out=alone.h5").status == 0
+    assert contents("alone.h5", "posterior") == contents("ranks.h5", "posterior")
+    assert load("alone.h5").fit_check == load("ranks.h5").fit_check
+
+
+@pytest.mark.slow
+def test_nuts_and_history_give_one_posterior():
+    shared = SCHOOLS | {"set": {"end_day": 200}, "starts": 2, "effective_size": 400, "draws": 1500}
+    ours = calibrate(**shared, method="nuts")
+    theirs = calibrate(**shared, method="history", start_evaluations=500)
+    assert ours.converged and theirs.converged
+    # In standard deviations, the gap between two quartiles from 400 draws each has a standard error of 0.1.
+    quartiles = [fit.draws[fit.summary.index].quantile([0.25, 0.5, 0.75]) for fit in (ours, theirs)]
+    gaps = (quartiles[0] - quartiles[1]) / theirs.draws[ours.summary.index].std()
+    assert gaps.abs().max(axis=None) < 0.35
+
+
+@approximate
+@pytest.mark.parametrize(
+    ("preset", "analysis", "likelihood"),
+    [
+        ("program", "base", "negative-binomial"),
+        ("program", "no_mobility", "study"),
+        ("appendix", "household", "negative-binomial"),
+        ("appendix", "base", "study"),
+    ],
+)
+def test_gradients_fit_a_period_and_forecast_the_rest(preset, analysis, likelihood):
+    fit = calibrate(
+        **SCHOOLS,
+        set={"preset": preset, "analysis": analysis, "delta_2": 0.05},
+        prior={"ifr_multiplier": "uniform(0.7, 1.3)"},
+        likelihood=likelihood,
+        fit_from="2020-05-01",
+        fit_to="2021-01-31",
+        method="laplace",
+        starts=2,
+        draws=5,
+    )
+    assert fit.parameters["delta_2"] == 0.05 and fit.summary.prior["ifr_multiplier"] == "uniform(0.7, 1.3)"
+    check, every = fit.fit_check["deaths_ma7"], 14 if preset == "program" else 7
+    assert check["points"] == pytest.approx(276 / every, abs=1) and fit.forecast["deaths_ma7"]["points"] > 10
+    days, observed = fit._observed()["deaths_ma7"]
+    best = simulate(**SCHOOLS, set=fit.parameters | {"preset": preset, "analysis": analysis})
+    assert best.deaths_ma7.to_numpy()[days].sum() == pytest.approx(observed.sum(), rel=0.15)
+
+
+def test_a_fit_that_misses_its_deaths_says_so_in_all_that_rests_on_it(schools_fit):
+    assert {name: row["passed"] for name, row in schools_fit.fit_check.items()} == {
+        "deaths_ma7": True,
+        "seroprevalence": True,
+    }
+    stiff = {"walk_sd": 0.001, "beta": 0.02, "end_day": 300}
+    with pytest.warns(UserWarning) as caught:
+        fit = calibrate(**SCHOOLS, set=stiff, method="laplace", starts=1, draws=5)
+    assert any("does not follow its data" in str(each.message) for each in caught)
+    assert not fit.fit_check["deaths_ma7"]["passed"]
+    assert "fit_check_deaths_ma7" in report(fit, draws=0).data
+    assert "does not follow its data" in report(analyse(fit, draws=0))._warning
 
 
 @pytest.mark.exhaustive

@@ -22,6 +22,10 @@ TERMS = {
     "all_open": Term("every term open"),
     "r_hat": Term("R-hat", digits=3),
 }
+REPORTED = {
+    "deaths_ma7": Term("deaths", "a day, mean of seven"),
+    "seroprevalence": Term("the share ever infected"),
+}
 PERCENTS = tuple(name for name in TERMS if name.endswith("_percent"))
 
 

@@ -8,7 +8,7 @@ from .....model.schools.policy import OUTCOMES
 from ....charts.contracts import Findings, FitPages, Pages, PlanPages, Rerun, SearchSummary
 from ....charts.document import Section
 from ....charts.labels import Labels, Scale
-from ....common.notes import FIT_OUTDATED, UNCONVERGED, WHAT_IF
+from ....common.notes import FIT_OUTDATED, POOR_FIT, UNCONVERGED, WHAT_IF
 from ....results.analysis import Analysis
 from ....results.base import Stored
 from ....results.fit import Fit
@@ -23,6 +23,7 @@ SCALE = Scale(
     "fully open",
     "A contact takes two pupils, so at half attendance a quarter of school contacts are left.",
 )
+OF_ANY_FIT = {UNCONVERGED: "A fit has not converged.", POOR_FIT: "A fit does not follow its data."}
 
 
 def _as_date(name: str, values: Any) -> Any:
@@ -31,7 +32,7 @@ def _as_date(name: str, values: Any) -> Any:
 
 def _caveats(result: Stored, among_others: bool) -> list[str]:
     warnings = [
-        "A fit has not converged." if among_others and note.code == UNCONVERGED else note
+        OF_ANY_FIT.get(note.code, note) if among_others else note
         for note in result._header.notes
         if note.is_warning or note.code in (WHAT_IF, FIT_OUTDATED)
     ]
@@ -96,7 +97,7 @@ def _summarise(result: Result, draws: int, rerun: Rerun) -> SearchSummary:
 
 
 PAGES = Pages(
-    Labels(labels.term, lambda name: name.replace("_", " "), plans.in_words, _as_date, SCALE),
+    Labels(labels.term, lambda name: name.replace("_", " "), plans.in_words, _as_date, SCALE, labels.REPORTED),
     _caveats,
     _inputs,
     PlanPages(plans.answer, "", _sections, ("hospital_peak",), plans.history_against_front, _summarise),
