@@ -11,9 +11,14 @@ from ..jit.compiler import inline
 from .simd import Array
 
 MIN_MEAN = 1e-9  # so that a count before the epidemic's start is very unlikely, rather than impossible
-# The language's; a normal that is truncated to shares; and `at-most`, a value that the model may not exceed.
-DISTRIBUTIONS = ("poisson", "negative-binomial", "normal", "lognormal", "binomial", "share", "at-most")
-POISSON, NEGATIVE_BINOMIAL, NORMAL, LOGNORMAL, BINOMIAL, SHARE, AT_MOST = range(len(DISTRIBUTIONS))
+DISTRIBUTIONS = (
+    *("poisson", "negative-binomial", "normal", "lognormal", "binomial"),  # the language's
+    "share",  # a normal that is truncated to shares
+    "at-most",  # a value that the model may not exceed
+    "floored",  # a negative binomial whose mean is at least MIN_ODDS times its dispersion, with no MIN_MEAN
+)
+POISSON, NEGATIVE_BINOMIAL, NORMAL, LOGNORMAL, BINOMIAL, SHARE, AT_MOST, FLOORED = range(len(DISTRIBUTIONS))
+MIN_ODDS = 2.0**-53  # the schools study's floor of 1e-16, as its program rounds it
 MIN_SHARE = 1e-12
 MOST_COUNTED = 1e15  # a larger mean is past what NumPy draws counts for
 LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
@@ -58,6 +63,8 @@ def log_probability(
             by_spread += high * at_high - low * at_low
         return term, by_mean / spread, by_spread / spread
     m, moves = max(mean, 0.0) + MIN_MEAN, 1.0 if mean > 0 else 0.0
+    if kind == FLOORED:
+        m, moves = max(mean, MIN_ODDS * spread), 1.0 if mean > MIN_ODDS * spread else 0.0
     if kind == LOGNORMAL:
         z = math.log(y / m) / spread
         term = -z * z / 2 - math.log(spread * y) - LOG_ROOT_TWO_PI
@@ -66,7 +73,9 @@ def log_probability(
         return y * math.log(m) - m - math.lgamma(y + 1), moves * (y / m - 1), 0.0
     r, log_share = spread, math.log1p(m / spread)
     term = math.lgamma(y + r) - math.lgamma(r) - math.lgamma(y + 1) - r * log_share - y * math.log1p(r / m)
-    by_spread = _digamma(y + r) - _digamma(r) - log_share + (m - y) / (r + m)
+    by_spread = _digamma(y + r) - _digamma(r) - log_share
+    if moves or kind != FLOORED:  # on that floor, m / r stays the same
+        by_spread += (m - y) / (r + m)
     return term, moves * r * (y - m) / (m * (r + m)), by_spread
 
 
