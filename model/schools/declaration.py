@@ -102,7 +102,9 @@ def instance_of(epidemic: Epidemic, values: Array) -> Instance:
     parameters, inputs = _parameters(epidemic, values), _inputs(epidemic, values)
     content = {
         "end": epidemic.settings.end_day,
-        "parameters": {name: {"value": 0, "over": over} if over else 0 for name, (over, _) in parameters.items()},
+        "parameters": {
+            name: {"value": 0, "over": over} if over else 0 for name, (over, _) in parameters.items()
+        },
         "inputs": {name: {"times": [0], "values": [0], "shape": "step"} for name in inputs},
     }
     content["inputs"]["walk_clock"]["shape"] = "linear"

@@ -38,9 +38,7 @@ def _design(objective: Objective) -> Design:
     dispersion, sd = (graph.leaf(graph.PARAMETER, name) for name in ("dispersion", "survey_sd"))
     guard = epidemic.country.first_death_day, epidemic.settings.guard_share
     series = [
-        Series(
-            outputs["fatal_onsets"], "negative-binomial", dispersion, deaths, delayed, weight=objective.weight
-        ),
+        Series(outputs["fatal_onsets"], "floored", dispersion, deaths, delayed, weight=objective.weight),
         on_one_day("prop_ever_infected", "at-most", graph.ONE, *guard),
     ]
     if survey:

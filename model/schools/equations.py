@@ -1,6 +1,6 @@
 """Integrates the 280 states by fourth-order Runge-Kutta (Kutta 1901).
 
-No step spans a jump in seeding or vaccination. This is the run of `declaration.py`, written by hand for speed.
+No step spans a jump in seeding or vaccination. It is `declaration.py`, written by hand for speed.
 """
 
 import math

@@ -90,7 +90,7 @@ class Likelihood(PartlyFixed):
 
 
 class Expected:
-    """The problem that maps all the parameters to the deaths on some days, and then the share that a survey finds."""
+    """The problem that maps all the parameters to the deaths on some days, and then to a survey's share."""
 
     batched = True
 

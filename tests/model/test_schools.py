@@ -119,15 +119,18 @@ def test_against_scipy_with_the_appendixs_settings_and_seeding_that_starts_withi
 
 
 @pytest.mark.parametrize("iso", CLOSURES)
-def test_the_engines_likelihood_at_the_reference_fits(closures, iso):
+def test_the_engines_likelihood_at_the_reference_sets(closures, iso):
     sets = pd.read_csv(closures / "reference/parameter_sets.csv", index_col="set")
     summary = pd.read_csv(closures / "reference/summary.csv", index_col=["set", "scenario"])
-    inputs, fits = read_folder(Folder(closures / iso)), sets.filter(regex=f"{iso}_.*_fit", axis=0)
-    assert len(fits)
-    for name, row in fits.iterrows():
+    inputs, own = read_folder(Folder(closures / iso)), sets.query("iso3 == @iso")
+    assert len(own) >= 3
+    for name, row in own.iterrows():
         resolved = resolve(inputs, row.drop("iso3").dropna().to_dict())
         found = on_the_engine(resolved).evaluate(resolved.values[None])[0, 0]
-        assert found == pytest.approx(summary.loc[name, "historical"][[*TERMS[:3]]].sum(), abs=0.01), name
+        theirs = summary.loc[name, "historical"]
+        expected = np.nan if theirs.ll_guard else theirs.ll_deaths + theirs.ll_sero
+        margin = 1e-3 * abs(theirs.ll_deaths) if name.endswith("flat") else 0.01
+        assert found == pytest.approx(expected, abs=margin, nan_ok=True), name
 
 
 @pytest.mark.parametrize(
@@ -137,6 +140,7 @@ def test_the_engines_likelihood_at_the_reference_fits(closures, iso):
         {"analysis": "no_mobility", "preset": "appendix", "beta": 0.02},
         {"walk_days": 365, "end_day": 400},  # a walk with no steps
         {"active_days": 2.0, "beta": 0.07},  # two steps a day
+        {"beta": 0.004, "delta_seed_day": 700, "omicron_seed_day": 700},  # deaths fall to the study's floor
     ],
 )
 def test_the_engines_likelihood_is_the_kernels_and_has_its_gradient(changes):
@@ -145,7 +149,9 @@ def test_the_engines_likelihood_is_the_kernels_and_has_its_gradient(changes):
     x[5:DELTA] += rng.random(3)  # seeding starts within a day
     x[DELTA:] += rng.normal(0, 0.03, len(x) - DELTA)
     kernel = Likelihood(objective_of(synthetic(**changes, steps_per_day=8)), engine.variables, {})
-    assert engine.evaluate(x[None], np.array([8])) == pytest.approx(kernel.evaluate(x[None]), rel=1e-6)
+    # Just above its floor the study's likelihood is a staircase from rounding, and the engine's is smooth.
+    tolerance = 1e-3 if "omicron_seed_day" in changes else 1e-6
+    assert engine.evaluate(x[None], np.array([8])) == pytest.approx(kernel.evaluate(x[None]), rel=tolerance)
 
     steps = 1e-6 * np.maximum(x, 0.1)
     above, below = (engine.evaluate(x + sign * np.diag(steps))[:, 0] for sign in (1, -1))

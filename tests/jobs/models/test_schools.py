@@ -22,7 +22,7 @@ SHORT = [
     "--iterations=100",
     "--draws=8",
 ]
-unconverged = pytest.mark.filterwarnings("ignore:the fit's chains")
+unconverged = pytest.mark.filterwarnings("ignore:the fit's chains", "ignore:the fit does not follow")
 approximate = pytest.mark.filterwarnings("ignore:the fit is only a normal approximation")
 
 
@@ -385,7 +385,7 @@ def test_a_bad_file_is_refused_by_row(epimix, land, file, old, new, message):
         (["calibrate", "--fit-from=2030-01-01"], "there are no deaths to fit"),
         (["calibrate", "--set=walk_days=14", "--set=end_day=3000"], "the limit is 128"),
         (["calibrate", "--method=population", "--chains=3"], "at least 4"),
-        (["calibrate", "--method=tuned", "--starts=3"], "apply only to --method history"),
+        (["calibrate", "--method=tuned", "--starts=3"], "--starts does not apply to --method tuned"),
     ],
 )
 def test_bad_options_are_refused(epimix, words, message):

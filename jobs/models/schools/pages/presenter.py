@@ -97,7 +97,9 @@ def _summarise(result: Result, draws: int, rerun: Rerun) -> SearchSummary:
 
 
 PAGES = Pages(
-    Labels(labels.term, lambda name: name.replace("_", " "), plans.in_words, _as_date, SCALE, labels.REPORTED),
+    Labels(
+        labels.term, lambda name: name.replace("_", " "), plans.in_words, _as_date, SCALE, labels.REPORTED
+    ),
     _caveats,
     _inputs,
     PlanPages(plans.answer, "", _sections, ("hospital_peak",), plans.history_against_front, _summarise),
