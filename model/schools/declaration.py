@@ -100,7 +100,7 @@ _EQUATIONS = {
 def instance_of(epidemic: Epidemic, values: Array) -> Instance:
     """Return the declared model of an epidemic, with a vector of parameters and the historical attendance."""
     parameters, inputs = _parameters(epidemic, values), _inputs(epidemic, values)
-    content = {
+    content: dict[str, Any] = {
         "end": epidemic.settings.end_day,
         "parameters": {
             name: {"value": 0, "over": over} if over else 0 for name, (over, _) in parameters.items()

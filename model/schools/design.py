@@ -1,7 +1,7 @@
 """Poses the study's likelihood on the engine, for the methods that need its gradient."""
 
 from collections.abc import Mapping
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -33,7 +33,7 @@ def _design(objective: Objective) -> Design:
         reports = windows(np.array([day]), 1, count)
         return Series(outputs[output], distribution, spread, np.array([value]), reports)
 
-    by_lag = reduce(np.convolve, (TRAPEZOID, epidemic.coefficients.to_death, LAST_WEEK))[:count]
+    by_lag = np.convolve(np.convolve(TRAPEZOID, epidemic.coefficients.to_death), LAST_WEEK)[:count]
     delayed = sparse.diags(by_lag, -np.arange(len(by_lag)), (count, count), format="csr")[days]
     dispersion, sd = (graph.leaf(graph.PARAMETER, name) for name in ("dispersion", "survey_sd"))
     guard = epidemic.country.first_death_day, epidemic.settings.guard_share
