@@ -2,6 +2,7 @@
 
 Each runs on one core with the defaults of `calibrate`, until it has converged or its time is up. The search
 for modes and the warm-up are timed, and compiling is not. The size is the worst parameter's, in the bulk.
+A sampler that has not converged has spent more of its time on warm-up, so its rate is too low.
 """
 
 import os
