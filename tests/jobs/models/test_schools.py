@@ -263,6 +263,15 @@ def test_gradients_fit_a_period_and_forecast_the_rest(preset, analysis, likeliho
     assert best.deaths_ma7.to_numpy()[days].sum() == pytest.approx(observed.sum(), rel=0.15)
 
 
+@approximate
+def test_a_search_by_gradients_starts_where_the_guard_allows():
+    short = {"end_day": 200}
+    assert simulate(**SCHOOLS, set=short | {"beta": 0.1}).attrs["terms"]["ll_guard"]  # the prior's median
+    wide = {"beta": "uniform(0.01, 0.19)"}
+    fit = calibrate(**SCHOOLS, set=short, prior=wide, method="laplace", starts=1, draws=1)
+    assert fit.fit_check["deaths_ma7"]["passed"]
+
+
 def test_a_fit_that_misses_its_deaths_says_so_in_all_that_rests_on_it(schools_fit):
     assert {name: row["passed"] for name, row in schools_fit.fit_check.items()} == {
         "deaths_ma7": True,
