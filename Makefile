@@ -45,7 +45,7 @@ bench: $(VENV)/dev.stamp
 # DATA is one country's folder here. With none, it is the synthetic one.
 bench-schools: $(VENV)/dev.stamp
 	$(VENV)/bin/python -m pip install --quiet --editable ".[rivals]"
-	set -e; for name in schools schools_procedure; do $(IN_VENV) python -m benchmarks.$$name $(if $(DATA),--data "$(DATA)"); done
+	set -e; for name in schools schools_procedure schools_sampler; do $(IN_VENV) python -m benchmarks.$$name $(if $(DATA),--data "$(DATA)"); done
 
 bench-thresholds: $(VENV)/dev.stamp
 	set -e; for name in thresholds thresholds_search; do $(IN_VENV) python -m benchmarks.$$name; done

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import gammaln
 
 from ..jit.compiler import inline
@@ -89,6 +90,7 @@ def replicates(
     """Return random reports about some means. They are NaN where the mean is."""
     is_known = np.isfinite(mean + spread)
     mean, spread = np.where(is_known, mean, 0), np.where(is_known, spread, 1)
+    found: NDArray[Any]
     if distribution in ("normal", "share"):
         found = mean + spread * rng.standard_normal(mean.shape)
         found = found.clip(0, 1) if distribution == "share" else found

@@ -112,7 +112,7 @@ def verb(
 def _flag(name: str, field: FieldInfo) -> click.Option:
     names = [flag(name), *(flag(other) for other, own in SPELLINGS.items() if own == name), name]
     if field.default is False:
-        return click.Option(names, is_flag=True, default=None, help=help_text(field))
+        return click.Option(names, is_flag=True, help=help_text(field))
     return click.Option(
         names, metavar=Declaration.of(field).metavar, multiple=field.default == {}, help=help_text(field)
     )

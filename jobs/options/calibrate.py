@@ -18,6 +18,7 @@ SAMPLER_OPTIONS = (
     "effective_size",
     "draws",
 )
+NEED_GRADIENTS = ("nuts", "laplace")  # methods
 
 
 class CalibrateOptions(ResumableOptions, InputOptions):

@@ -22,7 +22,7 @@ from ..common.formatting import flag, plural
 from ..common.notes import APPROXIMATE, UNCONVERGED, Note
 from ..interface.inference import Inference
 from ..interface.task import OnProgress
-from ..options.calibrate import CalibrateOptions
+from ..options.calibrate import NEED_GRADIENTS, CalibrateOptions
 from ..results import write_fits
 from ..results.fit import Fit
 from ..results.fit_check import Assessment
@@ -30,7 +30,7 @@ from . import fit_check
 from .fit_check import CHECKED_DRAWS
 
 CHAINS, LEAST_POPULATION, STARTS = 8, 32, 16
-BY_GRADIENTS = {"nuts": 4, "laplace": 1}  # each with its usual number of chains
+FEWER_CHAINS = {"nuts": 4, "laplace": 1}
 ITERATIONS = {"nuts": 4000, "tuned": 100_000, "history": 400_000, "population": 100_000}  # the most
 DIFFERENTIAL_EVOLUTION: dict[str | None, type[DEMC | DEMCz]] = {"history": DEMCz, "population": DEMC}
 EVALUATIONS = 10_000  # of a search by CMA-ES
@@ -50,12 +50,12 @@ class CalibrateTask:
     def __init__(self, inference: Inference) -> None:
         given = cast(CalibrateOptions, inference.info.options)
         self.inference, self.method, self._warm_up = inference, str(given.method), 0
-        if self.method in BY_GRADIENTS and not Traits.of(inference.likelihood).is_differentiable:
+        if self.method in NEED_GRADIENTS and not Traits.of(inference.likelihood).is_differentiable:
             raise InputError(f"--method {self.method} needs gradients, which this likelihood does not have")
         usual = self._as_published(given) if self.method == "study" else self._usual(given)
         if self.method not in DIFFERENTIAL_EVOLUTION:
             del usual["start_evaluations"]
-            if self.method not in BY_GRADIENTS:
+            if self.method not in NEED_GRADIENTS:
                 del usual["starts"]
         for name in {"starts", "start_evaluations"} - usual.keys():
             if getattr(given, name):
@@ -69,14 +69,14 @@ class CalibrateTask:
         self.info = replace(inference.info, options=self.options)
 
     def _usual(self, given: CalibrateOptions) -> dict[str, int]:
-        chains = BY_GRADIENTS.get(self.method, CHAINS)
+        chains = FEWER_CHAINS.get(self.method, CHAINS)
         if self.method == "population":
             chains = max(LEAST_POPULATION, 2 * len(self.inference.priors))
         return {
             "chains": chains,
             "iterations": ITERATIONS.get(self.method, max(given.draws, CHECKED_DRAWS)),
             "starts": modes.STARTS
-            if self.method in BY_GRADIENTS
+            if self.method in NEED_GRADIENTS
             else min(STARTS, 2 * (given.chains or chains)),
             "start_evaluations": self.inference.preset.evaluations if self.inference.preset else EVALUATIONS,
         }

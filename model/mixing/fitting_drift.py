@@ -15,8 +15,8 @@ from .clinical import blank_table
 from .drift import WALKS, DriftingHistory
 from .fitting import Target
 
-# The most that halving the step may change the log-likelihood by, at draws about the mode that may be far less
-# likely than any of the posterior's. Among those, whole days as steps change it by hundredths.
+# The most that halving the step may change the log-likelihood by. It is tried at draws about the mode, which
+# may be far less likely than the posterior's, and so far more sensitive.
 TOLERANCE = 1.0
 
 

@@ -82,12 +82,14 @@ class Trajectories(OnPosterior):
         density, (points, trees) = self.density(scenario), nuts_kernel.workspace(d)
         stream = np.random.SeedSequence([self.seed, 1 + chain, iteration]).generate_state(1, np.uint64)
         points[nuts_kernel.CHOSEN, nuts_kernel.POSITION, :d] = row[7 : 7 + d]
-        arguments = density.target, row[7 + d :].reshape(d, d).copy(), row[3:7].copy(), stream, points, trees
-        done = nuts_kernel.run_chain(*arguments, visited, LEAPFROGS_A_CALL)
-        while done < len(visited):
+        factor, tuning, done = row[7 + d :].reshape(d, d).copy(), row[3:7].copy(), 0
+        while True:
+            done += nuts_kernel.run_chain(
+                density.target, factor, tuning, stream, points, trees, visited[done:], LEAPFROGS_A_CALL
+            )
             density.raise_any_error()
-            done += nuts_kernel.run_chain(*arguments, visited[done:], LEAPFROGS_A_CALL)
-        density.raise_any_error()
+            if done == len(visited):
+                return
 
 
 class HamiltonianChains(Chains):

@@ -17,6 +17,7 @@ from ...common.formatting import plural
 from ...common.notes import Note
 from ...interface.inference import Inference, Prediction, SamplerPreset
 from ...interface.priors import priors_and_fixed, refuse_unknown
+from ...options.calibrate import NEED_GRADIENTS
 from ...results.write_fits import Conclusion
 from . import caveats, priors, validation
 from .calibration import Calibration
@@ -31,7 +32,7 @@ class StudyCalibration(Calibration):
 
     def __init__(self, inputs: Inputs, options: MixingFitOptions) -> None:
         super().__init__(inputs, options)
-        if options.method in ("nuts", "laplace"):
+        if options.method in NEED_GRADIENTS:
             raise InputError(
                 f"--method {options.method} needs --drift. The study's fit rounds its seed day, and so "
                 "has no gradient."

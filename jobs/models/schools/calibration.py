@@ -21,7 +21,7 @@ from ...common.formatting import plural
 from ...common.notes import INPUTS, Note
 from ...interface import priors
 from ...interface.inference import Inference, Prediction, SamplerPreset, in_batches
-from ...options.calibrate import CalibrateOptions
+from ...options.calibrate import NEED_GRADIENTS, CalibrateOptions
 from ...results.provenance import RunInfo
 from ...results.write_fits import Conclusion
 from . import caveats, codec, counterfactual
@@ -132,7 +132,7 @@ class SchoolsCalibration:
 
     def _likelihood(self) -> Problem:
         """Only the engine has gradients, and the hand-written kernel is the quicker without them."""
-        if self.options.method in ("nuts", "laplace"):
+        if self.options.method in NEED_GRADIENTS:
             return differentiable_likelihood(self._objective, self.problem.variables, self.fixed)
         return self.problem
 

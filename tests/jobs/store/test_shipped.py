@@ -8,17 +8,19 @@ import numpy as np
 import pytest
 
 from epimix.jobs import baselines, evaluate, load, optimise, simulate
-from epimix.jobs.models.mixing import read
+from epimix.jobs.models.mixing import codec, read
 from epimix.jobs.readers.datasets import built_in
 from epimix.jobs.readers.datasets.data_folder import Folder
+from epimix.model.mixing.drift import DriftingHistory
 from epimix.model.mixing.history import Replay
 from tests.support import EXAMPLES, ISO, SHIELDING, belgium, case_of
 
 NAMES = [f"{name}-2020" for name in ("belgium", "france", "italy", "spain", "sweden", "united-kingdom")]
+DRIFTING = [f"{name}-drift" for name in NAMES]
 
 
 def test_they_are_listed(epimix):
-    assert epimix("baselines").out.split() == baselines() == NAMES
+    assert epimix("baselines").out.split() == baselines() == sorted([*NAMES, *DRIFTING])
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -49,6 +51,32 @@ def test_their_states_are_what_their_parameters_give_today(pack, name, iso):
         fit.problem.baseline.state, replay.state(fit.problem.baseline.parameters.vector()), rtol=1e-8
     )
     for i in (0, 500, 999):
+        np.testing.assert_allclose(draws.states[i], replay.state(draws.parameters[i]), rtol=1e-6, atol=1e-30)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_studys_fits_fail_their_check_and_those_that_drift_pass(name):
+    old, new = load(name), load(f"{name}-drift")
+    assert not all(row["passed"] for row in old.fit_check.values()) and "DOES NOT FOLLOW" in str(old)
+    assert "does not follow its data" in evaluate(SHIELDING, baseline=name).notes[0]
+    assert new.converged and all(row["passed"] and row["coverage"] >= 0.85 for row in new.fit_check.values())
+    assert new.fit_check["deaths"]["total_ratio"] == pytest.approx(1, abs=0.15)
+    assert "WARNING" not in str(evaluate(SHIELDING, baseline=new, draws=3, transmission="last"))
+    assert new.path.stat().st_size < 2e6 and len(new.draws) == 1000 and "Ragonnet" in new.notes[0]
+    with h5py.File(new.path) as file:
+        assert [key for key, item in file.items() if isinstance(item, h5py.Group)] == ["baseline"]
+        assert not {"targets", "work", "population", "seroprevalence_by_age"} & set(file["baseline"])
+
+
+@pytest.mark.parametrize(("name", "iso"), list(zip(DRIFTING, ISO, strict=True)))
+def test_the_states_of_those_that_drift_are_what_their_walks_give_today(pack, name, iso):
+    case, walks = case_of(baseline=name), codec.from_group(load(name)._baseline).drift.walks
+    past, draws = (
+        DriftingHistory(*read.for_fitting(Folder(pack / iso)).history.record, walks),
+        case.over_draws().draws,
+    )
+    replay = past.replay(case.problem.baseline.demography, walks.start, 274, False)
+    for i in (0, 999):
         np.testing.assert_allclose(draws.states[i], replay.state(draws.parameters[i]), rtol=1e-6, atol=1e-30)
 
 
