@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from ...optim.mcmc.diagnostics import Convergence
 from ..common import durations, formatting
 from ..common.errors import InputError
+from ..common.notes import POOR_FIT, WARNING, with_code
 from ..options.verbs import TASK_VERBS
 from ..results import checkpoints
 from ..results.base import Stored
@@ -28,7 +29,6 @@ STATES = ("done", "infeasible", "running", "stopped", "failed", "waiting")
 OBJECTIVES = {"calibrate": "r_hat", "frontier": "hypervolume"}
 UNCONVERGED = "WARNING: it has not converged. Raise iterations, and run it again to go on."
 APPROXIMATE = "WARNING: it is only an approximation at the mode."
-POOR_FIT = "WARNING: it does not follow its data. Its report says how."
 DIED = "its run died while it was running. If that happens again, suspect the model, or memory."
 
 
@@ -51,6 +51,7 @@ class TaskStatus:
     command: str = "optimise"
     rows: list[dict[str, Any]] = field(default_factory=list)  # of an evaluation
     chance: float | None = None  # the least, among its limits, that a search's plan keeps one
+    poor_fit: bool = False  # it is, or rests on, a fit that does not follow its data
 
     @property
     def finished(self) -> bool:
@@ -89,6 +90,13 @@ class Status(NamedTuple):
 
         return max(*map(left, todo), sum(map(left, todo)) / max(self.groups, 1))
 
+    @property
+    def warning(self) -> str:
+        """The warning that leads its summary and its report, if any task has a poor fit."""
+        if not (count := sum(task.poor_fit for task in self.tasks)):
+            return ""
+        return f"{WARNING}in {formatting.plural(count, 'task')}, the fit does not follow its data. Do not rely on it."
+
     def as_json(self) -> dict[str, Any]:
         """Return what `status --json` prints."""
         overall = {"out": str(self.path), "live": self.groups > 0, "seconds_left": self.seconds_left}
@@ -112,7 +120,7 @@ class Status(NamedTuple):
             time = "not known yet" if left is None else f"about {durations.shown(left)}"
             idle = f"No run is at work: start it again to resume. Time left, a task at a time: {time}."
             lines.append(f"Time left: {time}." if self.groups else idle)
-        return formatting.paragraphs(formatting.table(rows), errors, lines)
+        return formatting.paragraphs(self.warning.splitlines(), formatting.table(rows), errors, lines)
 
 
 def survey(path: Path) -> Status:
@@ -187,20 +195,15 @@ def _take_progress(task: TaskStatus, facts: dict[str, Any]) -> None:
     task.best = best if math.isfinite(best) else None
 
 
-def _warning_of(fit: Fit) -> str:
-    if not fit.converged:
-        return APPROXIMATE if fit._is_approximate else UNCONVERGED
-    return "" if fit._assessment.passed else POOR_FIT
-
-
 def _take_result(task: TaskStatus, result: Stored) -> None:
     header = result._header
     terms = _terms(header)  # first: this fails for an analysis, which is no task
     task.state, task.error, task.basis = "done" if header.feasible else "infeasible", "", header.basis
+    task.poor_fit = bool(with_code(header.notes, POOR_FIT))
     merit = {"violation": int(not header.feasible), "objective": math.nan}
     if isinstance(result, Fit):
         task.plan, task.outcomes = result.parameters, result._verdict() | result.findings.get("outcomes", {})
-        task.error = _warning_of(result)
+        task.error = "" if result.converged else APPROXIMATE if result._is_approximate else UNCONVERGED
         merit |= result._progress()
     elif isinstance(result, Frontier):
         task.outcomes, merit["objective"] = result._best(), result.hypervolume

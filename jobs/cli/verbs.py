@@ -15,7 +15,9 @@ from .command import pool, show, show_json, verb
 OF_A_SEARCH = ("evaluations", "seconds", "feasible", "failures", "unmitigated", "basis", "notes", "timing")
 
 
-@verb(OptimiseOptions, "mpirun -n 2 epimix optimise --baseline belgium-2020 --draws 200 --confidence 0.95")
+@verb(
+    OptimiseOptions, "mpirun -n 2 epimix optimise --baseline belgium-2020-drift --draws 200 --confidence 0.95"
+)
 def optimise(given: dict[str, Any], as_json: bool) -> int:
     """Find the best plan, print it, and write an HDF5 result. If it is stopped, run it again to resume."""
     result = _resumable(OptimiseOptions, given, as_json)
@@ -64,7 +66,7 @@ def _verdict(result: Any) -> int:
     return DONE if result.feasible else INFEASIBLE
 
 
-@verb(CalibrateOptions, "mpirun -n 2 epimix calibrate --data my-country --out fit.h5")
+@verb(CalibrateOptions, "mpirun -n 2 epimix calibrate --data my-country --drift --out fit.h5")
 def calibrate(given: dict[str, Any], as_json: bool) -> int:
     """Fit the past to a folder's targets, and write a baseline. If it is stopped, run it again to resume."""
     fit = _resumable(CalibrateOptions, given, as_json)

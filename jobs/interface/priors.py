@@ -32,7 +32,8 @@ def chosen(
         kind, numbers = parse(options.prior[name], kinds)
     except ValueError as error:
         raise InputError(
-            f"--prior {name} {error}, got {options.prior[name]}. The other kinds are for declared models and --drift."
+            f"--prior {name} {error}, got {options.prior[name]}. The other kinds are for declared models "
+            "and --drift."
         ) from None
     if not kind.endswith("uniform"):
         if kind == "normal":

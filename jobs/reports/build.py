@@ -91,8 +91,11 @@ def _campaign_report(path: Path, options: ReportOptions, pool: Pool) -> Report:
     if not finished.tasks:
         raise InputError(f"{path}: no task has finished, so there is nothing to report. See `epimix status`.")
     if finished.tasks[0].command == "evaluate":
-        return sweep.report(finished, RerunByVerbs(pool))
-    return campaign.report(finished, options.draws, RerunByVerbs(pool))
+        page = sweep.report(finished, RerunByVerbs(pool))
+    else:
+        page = campaign.report(finished, options.draws, RerunByVerbs(pool))
+    page._warning = finished.status.warning
+    return page
 
 
 def _result_report(result: Stored, options: ReportOptions, pool: Pool, say: Callable[[str], None]) -> Report:

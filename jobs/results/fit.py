@@ -4,12 +4,13 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...model.days import date_of
 from ..common.formatting import notes, number, paragraphs, plural, table
 from ..common.notes import APPROXIMATE, POOR_FIT, UNCONVERGED, with_code
 from ..store.hdf5 import Group
 from . import text
 from .base import Stored, frame
-from .fit_check import Assessment
+from .fit_check import SEROPREVALENCE, Assessment
 from .quantiles import SUFFIXES
 
 if TYPE_CHECKING:
@@ -105,9 +106,18 @@ class Fit(Stored):
         """The notes that say that the fit does not follow its data or has not converged, if there are any."""
         return " ".join(with_code(self._header.notes, POOR_FIT, UNCONVERGED, APPROXIMATE))
 
-    def _own_group(self, name: str) -> Group | None:
-        """Return a group that the model has added to the fit's file, if it is there."""
-        return self._root.groups.get(name)
+    def _seroprevalence(self) -> list[dict[str, Any]]:
+        """Return a row for each band of any surveys by age, with the percentiles of the model's share."""
+        if not (group := self._root.groups.get(SEROPREVALENCE)):
+            return []
+        columns = {
+            name: group[name].tolist()
+            for name, along in group.dimensions.items()
+            if along == ("band",) != (name,)
+        }
+        columns |= {end: [str(date_of(day)) for day in columns[end]] for end in ("first_day", "last_day")}
+        columns |= {f"model_{at}": row.tolist() for at, row in zip(SUFFIXES, group["model"], strict=True)}
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def _chains(self) -> dict[str, Any]:
         """Return each fitted parameter as (chains, draws). A shipped fit has none."""
@@ -160,6 +170,7 @@ class Fit(Stored):
             "fit_check": self.fit_check,
             "pressed_against_prior": self._assessment.pressed,
             "forecast": self.forecast or None,
+            SEROPREVALENCE: self._seroprevalence(),
         }
         return self._verdict() | posterior | checks | given | self.findings | self._effort()
 

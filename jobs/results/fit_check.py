@@ -9,7 +9,7 @@ from ..common.formatting import listed, number, table
 from ..store.hdf5 import Group
 
 Rows = Mapping[str, Mapping[str, Any]]  # by series
-PREDICTIVE = "predictive"  # the group
+PREDICTIVE, SEROPREVALENCE = "predictive", "seroprevalence_by_age"  # groups of a fit's file
 STRETCHES = {"total": "in all", "peak": "at the peak", "recent": "at the end"}
 
 

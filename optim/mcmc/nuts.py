@@ -80,7 +80,8 @@ class Trajectories(OnPosterior):
     def _run(self, row: Array, visited: Array) -> None:
         d, (chain, iteration, scenario) = len(self.problem.variables), row[:3].astype(int).tolist()
         density, (points, trees) = self.density(scenario), nuts_kernel.workspace(d)
-        stream = np.random.SeedSequence([self.seed, 1 + chain, iteration]).generate_state(1, np.uint64)
+        seeds = np.random.SeedSequence([self.seed, 1 + chain, iteration])
+        stream = np.asarray(seeds.generate_state(1, np.uint64), dtype=np.uint64)
         points[nuts_kernel.CHOSEN, nuts_kernel.POSITION, :d] = row[7 : 7 + d]
         factor, tuning, done = row[7 + d :].reshape(d, d).copy(), row[3:7].copy(), 0
         while True:

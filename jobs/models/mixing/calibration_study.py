@@ -14,7 +14,7 @@ from ....optim.parallel.pool import Pool
 from ....optim.problem import Array
 from ...common.errors import InputError
 from ...common.formatting import plural
-from ...common.notes import Note
+from ...common.notes import POOR_FIT, Note, with_code
 from ...interface.inference import Inference, Prediction, SamplerPreset
 from ...interface.priors import priors_and_fixed, refuse_unknown
 from ...options.calibrate import NEED_GRADIENTS
@@ -93,7 +93,8 @@ class StudyCalibration(Calibration):
         parameters = Parameters(**{name: best[name] for name in FITTED})
         vectors = self.problem.with_fixed(draws)[:, : len(FITTED)].copy()
         found = self.conclusion(parameters, vectors, warnings, self.log_likelihood(best), pool)
-        return found._replace(given_fit=self.beside_the_given_fit(best))
+        remedy = [caveats.TRY_DRIFT] if with_code(warnings, POOR_FIT) else []
+        return found._replace(given_fit=self.beside_the_given_fit(best), notes=[*remedy, *found.notes])
 
     def log_likelihood(self, values: dict[str, float]) -> float:
         """Return the log-likelihood at the full accuracy. The sampler's runs take longer steps."""

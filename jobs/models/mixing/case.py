@@ -20,7 +20,7 @@ from ....model.mixing.timeline import Calendar
 from ....optim.parallel.pool import Pool
 from ....optim.problem import Array, Goal, Problem
 from ...common.errors import InputError
-from ...common.notes import INPUTS, NO_EFFECT, Note, coded, with_code
+from ...common.notes import INPUTS, NO_EFFECT, POOR_FIT, Note, coded, with_code
 from ...interface import schedules
 from ...interface.case import (
     AnalysisSetup,
@@ -178,6 +178,8 @@ class MixingCase:
         options, has_draws = self.options, self.draws is not None
         notes = [] if self.basis == "what-if" else [*self.inputs.warnings]
         baseline = self.unmitigated.baseline if options.has_no_plan else self.baseline
+        if with_code(notes, POOR_FIT) and not self.drift:
+            notes.append(caveats.TRY_DRIFT)
         if self.drift:
             notes.append(caveats.of_transmission(self.drift.transmission, self.baseline))
         notes += caveats.of_baseline(baseline, has_draws=has_draws, on_draws=on_draws)

@@ -34,6 +34,10 @@ NO_PAST = Note(
 SET_AFTER_DRIFT = Note(
     "set_after_drift", "The past stays as it was fitted, and --set acts from the decision on."
 )
+TRY_DRIFT = Note(
+    "try_drift",
+    "`calibrate --drift` follows data more closely. Such fits come with epimix too: see `epimix baselines`.",
+)
 SHAPED_STAGE = (
     "The study's herd test compares later incidence with that of one day. A search with stages can shape the "
     "last one to pass it, even by exposing the old."

@@ -15,13 +15,13 @@ from ....optim.problem import Array
 from ...common.notes import Note
 from ...interface.inference import Prediction, in_batches
 from ...readers.datasets.serosurveys import OLDEST, Serosurveys
+from ...results.fit_check import SEROPREVALENCE
 from ...results.quantiles import PERCENTILES
 from ...store.hdf5 import Group
 from .inputs import Inputs
 
 FORECAST_DAYS = 28  # the least that are scored after the last fitted day, if the data go on
 SURVEYED_DRAWS = 200
-SEROPREVALENCE = "seroprevalence_by_age"  # the group of a fit's file
 
 
 def last_scored(fit_to: datetime.date, decision: datetime.date) -> int:

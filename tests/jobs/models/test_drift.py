@@ -2,6 +2,7 @@
 
 import shutil
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -333,5 +334,9 @@ def test_a_poor_fit_leads_its_output_its_report_and_all_that_is_made_from_it(lan
     assert "does NOT follow its data" in page.answer[0] and "ranges can be used" not in str(page)
     plan = optimise(baseline="poor.h5", by="location")
     assert "does not follow its data" in str(plan).splitlines()[1] and "For deaths" in plan.notes[0]
+    Path("job.toml").write_text('command = "optimise"\nbaseline = "poor.h5"\nby = "location"\n')
+    assert "in 1 task, the fit does not follow" in epimix("run", "job.toml", "--out=out").out.splitlines()[0]
+    assert "does not follow its data" in str(report("out", draws=0)).splitlines()[1]
+    assert "does not follow its data" in epimix("simulate", "--baseline=poor.h5").out.splitlines()[1]
     assert "does not follow its data" in evaluate(plan).notes[0]
     assert "does not follow its data" in str(report(plan, draws=0)).splitlines()[1]

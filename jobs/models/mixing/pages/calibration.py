@@ -17,11 +17,9 @@ from ....charts.contracts import Findings, Rerun
 from ....charts.document import Section
 from ....charts.words import capital, day
 from ....interface import uncertainty
-from ....readers.datasets.serosurveys import Serosurveys
 from ....results import quantiles
 from ....results.fit import Fit
 from ..codec import assumptions, from_group
-from ..validation import SEROPREVALENCE
 from .labels import DASH, SERIES
 
 MISFIT = 0.3  # of the highest report. It serves a fit that was stored with no check.
@@ -78,12 +76,8 @@ def _walks(walks: Walks, pasts: Any, days: Any) -> dict[str, Any]:
 
 def _by_age(fit: Fit) -> Section:
     """Return the section with a chart of each survey by age, if the fit was set beside any."""
-    if not (group := fit._own_group(SEROPREVALENCE)):
+    if (table := pd.DataFrame(fit._seroprevalence())).empty:
         return Section("")
-    columns = {name: group[name] for name in Serosurveys._fields}
-    table = pd.DataFrame(
-        columns | {f"model_{at}": row for at, row in zip(quantiles.SUFFIXES, group["model"], strict=True)}
-    )
 
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         axes, x = panel(figure, "age", "share with antibodies, or immune", share=True), np.arange(len(data))
@@ -100,9 +94,7 @@ def _by_age(fit: Fit) -> Section:
 
     charts = []
     for n, (_, rows) in enumerate([*table.groupby(["first_day", "last_day"])][:MOST_SURVEYS], 1):
-        data = rows.sort_values("age_from").assign(
-            **{end: as_dates(rows[end].iloc[0]) for end in ("first_day", "last_day")}
-        )
+        data = rows.sort_values("age_from").astype(dict.fromkeys(("first_day", "last_day"), "datetime64[ns]"))
         title = f"Seroprevalence, {day(data.first_day.iloc[0], '%b')} to {day(data.last_day.iloc[0], '%b')}"
         charts.append(Chart(f"seroprevalence_by_age_{n}", title, "Bars are 95% intervals.", data, draw))
     text = (
