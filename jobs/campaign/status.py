@@ -95,7 +95,8 @@ class Status(NamedTuple):
         """The warning that leads its summary and its report, if any task has a poor fit."""
         if not (count := sum(task.poor_fit for task in self.tasks)):
             return ""
-        return f"{WARNING}in {formatting.plural(count, 'task')}, the fit does not follow its data. Do not rely on it."
+        tasks = formatting.plural(count, "task")
+        return f"{WARNING}in {tasks}, the fit does not follow its data. Do not rely on it."
 
     def as_json(self) -> dict[str, Any]:
         """Return what `status --json` prints."""
