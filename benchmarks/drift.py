@@ -21,7 +21,7 @@ from epimix.optim.parallel.pool import Pool
 from .campaign import COUNTRIES
 from .common import arguments, command, report, run
 
-RIVAL_TIMES = 3
+RIVAL_TIMES = 2
 SHIPPED = ("belgium", "france", "italy", "spain", "sweden", "united-kingdom")
 
 
