@@ -38,7 +38,8 @@ def test_a_plan_for_the_best_fit_leads_with_its_chance(epimix):
     assert list(found["unmitigated"]) == list(outcomes)[:9]
     chance = f"in only {again.herd_probability:.0%} of 60 draws"
     assert said.status == 0 and f"for the best fit, but {chance}." in said.out.splitlines()[0]
-    assert chance in found["notes"][0] and said.out.startswith(repr(load("r.h5")))
+    assert "does not follow its data" in found["notes"][0]
+    assert chance in found["notes"][1] and said.out.startswith(repr(load("r.h5")))
     assert said.out.index("herd_probability") < said.out.index("for the best fit  ") < said.out.index("yes")
     assert "for the best fit alone" in repr(evaluate("r.h5")).splitlines()[0]
     assert epimix("status", "r.h5", "--json").json()["tasks"][0]["chance"] == again.herd_probability

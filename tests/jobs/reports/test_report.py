@@ -142,7 +142,9 @@ def test_every_axis_says_what_it_is(small_fit, tmp_path, kind):
     shown = made(kind, tmp_path, small_fit)
     for name, figure in shown.figures.items():
         axes, data = figure.axes[0], shown.data[name]
-        if "date" in data:
+        if name.startswith("fit_check_"):  # with a margin, so that the first report is seen whole
+            assert 0 < (data.date[0].date() - dates.num2date(axes.get_xlim()[0]).date()).days <= 15
+        elif "date" in data:
             assert dates.num2date(axes.get_xlim()[0]).date() == data.date[0].date()
             assert re.fullmatch(r"[A-Z][a-z]{2}\n202\d", axes.get_xticklabels()[0].get_text())
         for axis, shared in ((axes.xaxis, figure.get_supxlabel()), (axes.yaxis, figure.get_supylabel())):
