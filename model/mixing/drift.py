@@ -33,7 +33,7 @@ NAMED = (
     "ifr_multiplier",
     "detection_odds",
 )
-WALKS = {"transmission": 14, "detection": 28, "elderly": 28, "fatality": 28}  # each with the days of a step
+WALKS = {"transmission": 14, "detection": 28, "elderly": 28, "fatality": 14}  # each with the days of a step
 LEAST_DETECTION = 0.002  # after the decision, where the herd test imports diagnosed cases
 
 _CLINICAL = {

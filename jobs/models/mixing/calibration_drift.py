@@ -58,7 +58,7 @@ LOGNORMAL = {
 }
 # Contacts among the old go as the square of their walk. The data say little of it, and a wider one bends the
 # posterior so that NUTS needs several times as long.
-STEP_SD = {"transmission": 0.15, "detection": 0.6, "elderly": 0.075, "fatality": 0.25}
+STEP_SD = {"transmission": 0.15, "detection": 0.6, "elderly": 0.075, "fatality": 0.2}
 DISPERSION, SURVEY_SD = Prior("lognormal", 0, math.inf, math.log(20), 1.0), 0.01
 ENDS = RANGES | dict.fromkeys(["seed_infections", "detection_odds"], (0, math.inf))
 MOST_FITTED = 400
