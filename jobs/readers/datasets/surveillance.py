@@ -15,7 +15,8 @@ from .data_folder import Folder
 SERIES = ("cases", "deaths")
 WEEK = 7
 MAX_COUNT = 1e10
-MIN_WEEKS = 8  # with a count, all on one weekday, to show that the days between are padding
+# The days between are padding if so many weeks, and this share of all the reports, have one weekday.
+MIN_WEEKS, USUAL_SHARE = 8, 0.8
 REMEDY = "The WHO's or Our World in Data's file of cases and deaths will do, as it is downloaded."
 
 
@@ -86,11 +87,16 @@ def _reported(days: NDArray[np.int64], counts: Array, totals: Array, source: str
 
     Those after the last report are not, as reports may have ended.
     """
-    weekdays = days[np.nan_to_num(counts) != 0] % WEEK
-    weekly = len({*days % WEEK}) == 1 < len(days) or (len({*weekdays}) == 1 and len(weekdays) >= MIN_WEEKS)
+    reports = np.bincount(days[np.nan_to_num(counts) != 0] % WEEK, minlength=WEEK)
+    is_padded = reports.max() >= max(MIN_WEEKS, USUAL_SHARE * reports.sum())
+    weekly = len({*days % WEEK}) == 1 < len(days) or is_padded
     if weekly:
-        kept = days % WEEK == (weekdays[0] if len(weekdays) else days[0] % WEEK)
+        kept = days % WEEK == (reports.argmax() if is_padded else days[0] % WEEK)
+        # A stray report belongs to the week that it falls in.
+        weeks = -((days[kept][0] - days) // WEEK)
+        strays = np.bincount(weeks.clip(0), np.where(kept, 0, np.nan_to_num(counts)))[weeks[kept]]
         days, counts, totals = days[kept], counts[kept], totals[kept]
+        counts = np.where(strays != 0, np.nan_to_num(counts) + strays, counts)
     blank = np.isnan(counts)
     zero = blank & (np.diff(totals, prepend=0) == 0) & (days < days[~blank].max(initial=days[0]))
     return Reported(days, np.where(zero, 0, counts), WEEK if weekly else 1, source), int(zero.sum())

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property, partial
-from itertools import islice
+from itertools import islice, tee
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -48,7 +48,11 @@ class Sheet:
     @cached_property
     def top(self) -> list[Row]:
         """The first rows, among which the header is looked for."""
-        rows = _split(self.path, _lines([self.start]), self.delimiter) if self.delimiter else self.rows("")
+        rows = (
+            _split(self.path, _lines([self.start]), self.delimiter, is_whole=False)
+            if self.delimiter
+            else self.rows("")
+        )
         return list(islice(rows, HEADER_WITHIN))
 
     def __str__(self) -> str:
@@ -86,17 +90,37 @@ def _lines(blocks: Iterable[str]) -> Iterator[str]:
     return (line for block in blocks for line in io.StringIO(block))
 
 
-def _split(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def _split(path: Path, lines: Iterable[str], delimiter: str, *, is_whole: bool = True) -> Iterator[Row]:
+    """Yield the rows of some lines. If those are the whole file, a quote that is left open is refused."""
+    parsed, written = tee(lines)
+    reader = csv.reader(parsed, delimiter=delimiter, skipinitialspace=True)
     line = 1  # on which the next row starts: a quoted cell may span several
     try:
         for found in reader:
+            first = next(written)
+            if reader.line_num > line:
+                spanned = [first, *islice(written, reader.line_num - line)]
+                if is_whole and not _is_closed(spanned, delimiter):
+                    raise InputError(
+                        f"{path}, line {line}: a quotation mark is left open, which would hide the rows "
+                        "after it. Close it, or take it out."
+                    )
             row = [cell.strip() for cell in found]
             if any(row):
                 yield Row(line, row)
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: {error}. Is a quotation mark left open?") from None
+
+
+def _is_closed(lines: list[str], delimiter: str) -> bool:
+    """Tell whether a row of several lines was meant to span them, or else hides no other row."""
+    tidied = (re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', line) for line in lines)
+    try:
+        next(csv.reader(tidied, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return not "".join(lines[1:]).strip()
+    return True
 
 
 def _streamed(path: Path, delimiter: str, word: str) -> Iterator[Row]:
