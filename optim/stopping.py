@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from .errors import Halted
 
 Value = TypeVar("Value")
-SIGNALS = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2")
+SIGNALS = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGHUP")
 MAX_RESERVE, MIN_WORK = 10.0, 1.0  # seconds
 
 received = ""  # the first signal's name. Launchers repeat signals, so later ones mean no more than it.
@@ -30,6 +30,8 @@ def listen() -> None:
 
 def _set_handler(handler: Any) -> None:
     for name in SIGNALS:
+        if name == "SIGHUP" and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+            continue  # as under nohup
         signal.signal(getattr(signal, name), handler)
 
 

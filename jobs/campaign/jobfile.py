@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import itertools
-import math
 import os
 import re
 import unicodedata
@@ -68,8 +67,7 @@ class Job:
         with self.blamed():
             self.cluster = Cluster.parse(cluster)
             RunOptions.parse(self._run)
-        axes = [{key: self._axis(key, values) for key, values in matrix.items()} for matrix in matrices]
-        self.tasks = self._expand(_flat(top), axes)
+        self.tasks = self._expand(_flat(top), self._axes(matrices))
 
     def with_flags(self, flags: Flags) -> Flags:
         """Return the command line's options, over those of the file."""
@@ -123,6 +121,23 @@ class Job:
             known[key + dot + inner] = value
         return known
 
+    def _axes(self, matrices: list[dict[str, Any]]) -> list[dict[str, list[Any]]]:
+        """Return each matrix with its ranges spelt out. Too many tasks are refused before the rest are."""
+        found, count = [], 0
+        for matrix in matrices:
+            axes, size = {}, 1
+            for key, values in matrix.items():
+                axes[key] = self._axis(key, values)
+                if count + (size := size * len(axes[key])) > MOST_TASKS:
+                    is_all = len(axes) == len(matrix) and len(found) + 1 == len(matrices)
+                    many = f"{'' if is_all else 'at least '}{count + size:,}"
+                    raise self._fault(
+                        "matrix", f"[matrix] makes {many} tasks, and the limit is {MOST_TASKS:,}"
+                    )
+            found.append(axes)
+            count += size
+        return found
+
     def _axis(self, key: str, given: Any) -> list[Any]:
         if isinstance(given, dict) and (key.startswith(("set.", "limit.")) or given.keys() & RANGE):
             return self._range(key, given)
@@ -163,8 +178,6 @@ class Job:
             )
             if isinstance(value, list) and not takes_a_list:
                 raise self._fault(key, f"{key} has a list of values. Move it under [matrix].")
-        if (count := sum(math.prod(map(len, matrix.values())) for matrix in matrices)) > MOST_TASKS:
-            raise self._fault("matrix", f"[matrix] makes {count:,} tasks, and the limit is {MOST_TASKS:,}")
         every = (
             dict(zip(matrix, row, strict=True))
             for matrix in matrices

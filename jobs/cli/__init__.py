@@ -8,6 +8,7 @@ import click
 
 from ...optim.errors import Halted, ModelError
 from ..common.errors import BAD_INPUT, FAILED, STOPPED, InputError, SaveError, Stopped
+from ..common.formatting import say
 from . import folders, service, verbs  # noqa: F401  (they add their commands)
 from .command import epimix
 
@@ -43,5 +44,5 @@ def run(arguments: list[str], pool: "Pool | None") -> int:
         if isinstance(error, SaveError):  # the disk has filled: at least show what was found
             print(error.result, file=sys.stderr)
         message, status = f"{error.filename}: {error.strerror}", FAILED
-    print(f"epimix: {message}", file=sys.stderr, flush=True)
+    say(f"epimix: {message}")
     return status

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -10,10 +11,16 @@ from typing import Any
 WIDTH = 100
 
 
-def say(text: str) -> None:
-    """Write a line to standard error in one piece, so that the lines of different ranks do not mix."""
-    sys.stderr.write(f"{text}\n")
-    sys.stderr.flush()
+def say(text: str, end: str = "\n") -> None:
+    """Write a line to standard error in one piece, so that the lines of different ranks do not mix.
+
+    If that has been closed, as by `| head` or a lost terminal, the work goes on unheard.
+    """
+    try:
+        sys.stderr.write(text + end)
+        sys.stderr.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
 def flag(name: str) -> str:

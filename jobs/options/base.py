@@ -83,6 +83,11 @@ class InputOptions(ReadingOptions):
     overwrite: bool = option(False, "", "Replace the --out file if it exists.", OUTPUT)
 
     @property
+    def input_files(self) -> list[object]:
+        """What it names as inputs, any of which may be a file."""
+        return [self.model, self.data, self.baseline]
+
+    @property
     def has_no_plan(self) -> bool:
         """Whether this is a simulation that was given no plan."""
         return False

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..common.errors import InputError
 from ..store import hdf5, shipped
+from ..store.run_files import RunFiles
 from .analysis import Analysis
 from .evaluation import Evaluation
 from .fit import Fit, fit_of
@@ -38,6 +39,11 @@ def load(path: str | os.PathLike[str]) -> Result | Evaluation | Fit | Analysis:
         'fit'
     """
     path = shipped.located(Path(path).expanduser())
+    if not os.path.lexists(path) and os.path.isfile(checkpoint := RunFiles(path).checkpoint):
+        raise InputError(
+            f"{path}: is not written yet. Its run is at work, or has stopped with a checkpoint, "
+            f"{checkpoint.name}. `epimix status` says which, and the same command again finishes it."
+        )
     root = hdf5.read(path)
     if "checkpoint" in root.attrs:
         raise InputError(f"{path}: is a checkpoint, not a result. Run its command again to finish it.")

@@ -8,7 +8,7 @@ import itertools
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +23,18 @@ FORMATS = {".h5": HDF5, ".hdf5": HDF5, ".nc": HDF5, ".csv": CSV}
 class Output:
     """A place to write to, checked before the work begins."""
 
-    def __init__(self, path: Path, *formats: str, overwrite: bool = False, may_exist: bool = False) -> None:
-        """Check that `path` can be written. Its suffix picks one of `formats`, or else the first is used."""
+    def __init__(
+        self,
+        path: Path,
+        *formats: str,
+        overwrite: bool = False,
+        may_exist: bool = False,
+        inputs: Iterable[object] = (),
+    ) -> None:
+        """Check that `path` can be written, and is none of any paths among the run's `inputs`.
+
+        Its suffix picks one of `formats`, or else the first is used.
+        """
         self.path, self.overwrite = path, overwrite
         self.format = FORMATS.get(path.suffix.lower(), formats[0])
         if self.format not in formats:
@@ -33,6 +43,10 @@ class Output:
             if path.exists():
                 if not path.is_file():
                     raise InputError(f"{path}: is a folder or a device. Give --out a file's name.")
+                if overwrite and any(_is_same_file(path, each) for each in inputs):
+                    raise InputError(
+                        f"{path}: is an input of this run, and would be lost. Give another --out."
+                    )
                 if not overwrite and not may_exist:
                     raise InputError(f"{path}: already exists. Give another --out, or add --overwrite.")
             if not path.parent.is_dir():
@@ -57,6 +71,13 @@ class Output:
             return replace(self.path, content)
         with _temporary_file(self.path, content) as temporary:
             return next(path for path in _numbered(self.path) if _link_if_absent(temporary, path))
+
+
+def _is_same_file(path: Path, other: object) -> bool:
+    other = getattr(other, "path", other)  # a result knows its file
+    with contextlib.suppress(OSError, ValueError):
+        return isinstance(other, str | os.PathLike) and path.samefile(os.path.expanduser(other))
+    return False
 
 
 def replace(path: Path, content: bytes) -> Path:

@@ -44,7 +44,11 @@ def run(source: Stored, given: Given, pool: Pool, say: Say, *, always_save: bool
     else:
         case = _open_the_fit(source, given)
     options = case.options
-    output = Output(options.out, HDF5, overwrite=options.overwrite) if options.out else None
+    output = (
+        Output(options.out, HDF5, overwrite=options.overwrite, inputs=[*options.input_files, source])
+        if options.out
+        else None
+    )
     if always_save and not output:
         output = Output.named_after(*case.info.file_stem, "analysis", suffix=".h5")
     analysis = (

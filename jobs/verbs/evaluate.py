@@ -29,7 +29,17 @@ def evaluate(given: Given, pool: Pool) -> Evaluation:
     """Evaluate the plans that are given, and write the result if it is asked for."""
     task = EvaluateTask(read_plans(EvaluateOptions, given, given.get("plans"), "--plans"))
     options = task.options
-    output = Output(options.out, HDF5, CSV, overwrite=options.overwrite) if options.out else None
+    output = (
+        Output(
+            options.out,
+            HDF5,
+            CSV,
+            overwrite=options.overwrite,
+            inputs=[*options.input_files, given.get("plans")],
+        )
+        if options.out
+        else None
+    )
     result = task.run(pool, lambda milestone: None, CheckpointPolicy())
     if output:
         result._write(output)

@@ -32,12 +32,11 @@ class Progress:
         line = f"{now.seconds:7.2f} s {now.evaluations:>9,} {self.task.options.unit}  {self._in_words(now)}"
         if self.on_terminal:
             bar = "#" * (BAR * now.evaluations // self.task.budget)
-            sys.stderr.write(f"\r\033[K[{bar:<{BAR}}]{line}")
+            say(f"\r\033[K[{bar:<{BAR}}]{line}", end="")
             self.due = now.seconds + REDRAW_SECONDS
         else:
-            sys.stderr.write(f"{self.prefix}{line}\n")
+            say(self.prefix + line)
             self.due = now.seconds + min(max(now.seconds, REDRAW_SECONDS), LONGEST_SILENCE)
-        sys.stderr.flush()
 
     def _in_words(self, now: Milestone) -> str:
         if self.task.options.command == "evaluate":
@@ -56,4 +55,4 @@ class Progress:
     def close(self) -> None:
         """Clear the bar from the terminal."""
         if self.on_terminal:
-            sys.stderr.write("\r\033[K")
+            say("\r\033[K", end="")

@@ -41,7 +41,11 @@ def run(
 ) -> Stored:
     """Carry out `optimise`, `frontier` or `calibrate`. If `always_save`, name the result if need be."""
     options = request.options
-    output = Output(options.out, HDF5, overwrite=options.overwrite, may_exist=True) if options.out else None
+    output = (
+        Output(options.out, HDF5, overwrite=options.overwrite, may_exist=True, inputs=options.input_files)
+        if options.out
+        else None
+    )
     if options.time is not None and not (output or always_save):
         raise InputError("time needs out, beside which the checkpoint is kept")
     task = stopping.unless_signalled(lambda: task_for(options, request.read()))

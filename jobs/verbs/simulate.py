@@ -40,7 +40,13 @@ def simulate(given: Given, pool: Pool, *, always_save: bool) -> Simulation:
             raise InputError(f"--plan: simulate runs one plan, but got {len(plans.X)}")
         (case, notes), x = plans.opened(), plans.X[0]
     info, options = case.info, case.options
-    output = Output(options.out, CSV, overwrite=options.overwrite) if options.out else None
+    output = (
+        Output(
+            options.out, CSV, overwrite=options.overwrite, inputs=[*options.input_files, given.get("plan")]
+        )
+        if options.out
+        else None
+    )
     if always_save and not output:
         stem = info.file_stem if is_declared(options.model) else (info.name,)  # whose name is a title
         output = Output.named_after(*stem, "daily", suffix=".csv")
