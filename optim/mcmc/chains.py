@@ -75,7 +75,8 @@ class Chains(Packable):
 
     def update_best(self, points: Array) -> None:
         """Keep the best fit among `points`, if it is the best so far."""
-        points = np.vstack([self.best, points])
+        if np.isfinite(self.best).any():  # at first it is no point at all
+            points = np.vstack([self.best, points])
         self.best = points[self.fit_criterion(points).argmax()].copy()
 
     def pack(self) -> Packed:

@@ -104,6 +104,12 @@ def test_chains_jump_between_the_modes_that_a_rounded_parameter_makes():
     assert not sample("tuned", ridge, priors, iterations=3000)[0].diagnostics.converged()
 
 
+def test_the_best_fit_is_found_under_a_prior_with_no_density_at_its_end(monkeypatch):
+    monkeypatch.setattr(Target, "regularised", True, raising=False)
+    posterior, _ = sample("tuned", lambda a: 0 * a, [Prior.of("lognormal", [1, 0.5])], iterations=500)
+    assert posterior.best == pytest.approx(np.exp(1 - 0.5**2), rel=0.02)
+
+
 def test_cma_es_finds_a_mode_among_ripples_and_failures():
     def rippled(a, b, c):
         offsets = np.array([a - 0.3, b - 0.6, c - 0.8])
