@@ -123,7 +123,7 @@ class Job:
 
     def _axes(self, matrices: list[dict[str, Any]]) -> list[dict[str, list[Any]]]:
         """Return each matrix with its ranges spelt out. Too many tasks are refused before the rest are."""
-        found, count = [], 0
+        found, count = list[dict[str, list[Any]]](), 0
         for matrix in matrices:
             axes, size = {}, 1
             for key, values in matrix.items():
