@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import itertools
 import os
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -125,17 +126,10 @@ class Job:
         """Return each matrix with its ranges spelt out. Too many tasks are refused before the rest are."""
         found, count = list[dict[str, list[Any]]](), 0
         for matrix in matrices:
-            axes, size = {}, 1
-            for key, values in matrix.items():
-                axes[key] = self._axis(key, values)
-                if count + (size := size * len(axes[key])) > MOST_TASKS:
-                    is_all = len(axes) == len(matrix) and len(found) + 1 == len(matrices)
-                    many = f"{'' if is_all else 'at least '}{count + size:,}"
-                    raise self._fault(
-                        "matrix", f"[matrix] makes {many} tasks, and the limit is {MOST_TASKS:,}"
-                    )
-            found.append(axes)
-            count += size
+            found.append({key: self._axis(key, values) for key, values in matrix.items()})
+            if (count := count + math.prod(map(len, found[-1].values()))) > MOST_TASKS:
+                many = f"{'at least ' if len(found) < len(matrices) else ''}{count:,}"
+                raise self._fault("matrix", f"[matrix] makes {many} tasks, and the limit is {MOST_TASKS:,}")
         return found
 
     def _axis(self, key: str, given: Any) -> list[Any]:

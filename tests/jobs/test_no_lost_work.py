@@ -2,6 +2,7 @@
 
 import datetime
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -66,7 +67,7 @@ def test_many_matrices_are_refused_before_they_are_spelt_out(epimix):
 
 
 def test_a_variable_with_no_range_is_told_so():
-    with pytest.raises(InputError, match="b needs low below high"):
+    with pytest.raises(InputError, match="with low below high"):
         Path("m.py").write_text(
             "variables = {'a': (0, 1), 'b': (1, 1)}\noutcomes = ['c']\ndef cost(plan):\n    return {'c': 1}\n"
         )
@@ -82,7 +83,9 @@ def test_a_closed_standard_error_loses_nothing(bowl, start):
 
 def test_a_hang_up_saves_a_checkpoint_which_a_report_names(start, epimix):
     words = "optimise", "--country=Belgium", "--method=study", "--evaluations=100000000", "--out=r.h5"
-    job = start("epimix", *words)
+    # The tests may run under nohup, which the command would respect.
+    heeding = "import os, signal as s, sys; s.signal(s.SIGHUP, s.SIG_DFL); os.execvp('epimix', sys.argv)"
+    job = start(sys.executable, "-c", heeding, *words)
     job.stderr.readline()  # the search has begun
     job.send_signal(signal.SIGHUP)
     assert finish(job).returncode == 99

@@ -54,7 +54,9 @@ def test_neither_a_wide_posterior_nor_wide_noise_excuses_a_wrong_total():
     wide = WAVE * np.random.default_rng(2).lognormal(0, 1.5, (1000, 1))
     assert checked(1.5 * WAVE, wide).coverage == 1 and checked(1.5 * WAVE, wide).failed == ["total"]
     assert "total" in checked(1.6 * WAVE, dispersion=0.5).failed
-    assert checked(WAVE * (0.4 + 1.8 * (abs(TIMES - 100) < 15)), wide).failed == ["peak"]
+    assert checked(WAVE * (0.4 + 1.8 * (abs(TIMES - 100) < 15) + 0.6 * (TIMES > 200)), wide).failed == [
+        "peak"
+    ]
     assert checked(WAVE + 50 * (TIMES > 250), wide).failed == ["recent"]
     assert checked(np.eye(1, 40, 9)[0] * 2, WAVE / WAVE.sum() * 4 + 1e-9).failed == []  # but a few counts do
 

@@ -104,10 +104,10 @@ class CustomProblem:
                 low, high = _numbers(ends).reshape(2).tolist()
             except (TypeError, ValueError):
                 low = high = math.nan
-            if low == high:
-                raise InputError(f"{place}: {name} needs low below high. To fix it at {low:g}, leave it out.")
             if not 0 < high - low < math.inf:
-                raise InputError(f"{place}: {name} should be (low, high), finite and in order, got {ends!r}")
+                raise InputError(
+                    f"{place}: {name} should be (low, high), finite and with low below high, got {ends!r}"
+                )
             variables[name] = low, high
         return variables
 
