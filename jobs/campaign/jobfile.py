@@ -3,8 +3,8 @@
 import contextlib
 import hashlib
 import itertools
-import os
 import math
+import os
 import re
 import unicodedata
 from collections import Counter
