@@ -16,6 +16,7 @@ class Inputs(TypedDict, total=False):
     year: int | None
     dates: Literal["day-first", "month-first"] | None
     decimal: Literal["point", "comma"] | None
+    columns: Mapping[str, str] | None
     model: str | Callable[..., Any] | Problem | None
     data: str | os.PathLike[str] | None
     baseline: str | os.PathLike[str] | Stored | None

@@ -9,6 +9,7 @@ from .schema import (
     UNCERTAINTY,
     Duration,
     File,
+    Headings,
     Moment,
     Numbers,
     Period,
@@ -18,7 +19,7 @@ from .schema import (
 )
 
 # These say where the inputs are, and how to read them.
-SOURCES = ("model", "country", "data", "baseline", "year", "dates", "decimal")
+SOURCES = ("model", "country", "data", "baseline", "year", "dates", "decimal", "columns")
 INVOCATION = ("out", "overwrite", "time", "checkpoint_every")  # and these have no bearing on the answer
 MOST_DRAWS = 20_000
 OF_A_SCHEDULE = ("every", "groups", "levels", "horizon")  # the options that shape one, and a plan keeps
@@ -53,6 +54,13 @@ class ReadingOptions(Schema):
         None,
         "point|comma",
         "The decimal mark of 1,234 and 1.234, where nothing in the file settles it.",
+        INPUTS,
+    )
+    columns: Headings = option(
+        {},
+        "ROLE=HEADING",
+        "Which column of a table holds what, such as age=Gruppe or deaths=dc, where its content does not "
+        "settle it. May be repeated.",
         INPUTS,
     )
 

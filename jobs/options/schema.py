@@ -125,6 +125,7 @@ Period = Annotated[str, BeforeValidator(_period)]
 Moment = Annotated[str, BeforeValidator(_moment)]
 Duration = Annotated[float, BeforeValidator(seconds)]
 Settings = Annotated[dict[str, Any], BeforeValidator(_settings)]
+Headings = Annotated[dict[str, str], BeforeValidator(_pairs)]
 Limits = Annotated[dict[str, Annotated[float | None, BeforeValidator(_none)]], BeforeValidator(_pairs)]
 PriorTexts = Annotated[
     dict[str, Annotated[str, BeforeValidator(prior_syntax.plain)]], BeforeValidator(_pairs)

@@ -30,6 +30,7 @@ BY_NAME = {
     "model": "str | Callable[..., Any] | Problem",
     "baseline": "str | os.PathLike[str] | Stored",
     "set": "Mapping[str, Any]",
+    "columns": "Mapping[str, str]",
     "limit": "Mapping[str, float | None]",
     "prior": "Mapping[str, str | Sequence[float]]",
     "minimise": "str | Sequence[str]",

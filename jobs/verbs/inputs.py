@@ -30,6 +30,7 @@ PLACE = (
     "year",
     "dates",
     "decimal",
+    "columns",
 )  # the options that say which data, and how to read them
 UNSAVED = Path("<a result in memory>")  # what the options say of a baseline that has no file
 
@@ -138,7 +139,7 @@ def read_plans(verb: type[PlanOptions], given: Given, plans: Any, place: str) ->
     known = [name for variables in space.families.values() for name in variables]
     if plans is None or (result and not plans):  # the result of a model with no controls has no values
         plans = space.named[space.default]
-    reader = Reader(options.dates, options.decimal)
+    reader = Reader(options.dates, options.decimal, options.columns)
     parsed = Plans(plans, [*known, *space.optional], place, space.named, reader, space.groups)
     if freed := {name: FREE for name in space.optional if parsed.has_variable(name)}:
         options = options.replace(set=freed | options.set)

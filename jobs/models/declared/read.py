@@ -48,7 +48,7 @@ class Reading:
             data if data and not os.path.isdir(data) and (os.path.lexists(data) or data.suffix) else None
         )
         self._folder = Folder(data, options) if data and not self._file else None
-        self._reader = self._folder or Reader(options.dates, options.decimal)
+        self._reader = self._folder or Reader(options.dates, options.decimal, options.columns)
         self._faults, self._ignored = Faults(), list[str]()
         self._tables: dict[str, Array] = dict(stored.tables) if stored else {}
         self._series: dict[str, Knots] = dict(stored.series) if stored else {}

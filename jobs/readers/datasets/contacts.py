@@ -15,7 +15,7 @@ from ..tabular import cells
 from ..tabular.headers import count_names, find_headers, only_header, with_rows
 from ..tabular.sheets import Sheet, sheets_of
 from ..tabular.table import Table
-from . import ages, downloads
+from . import ages, demography_kinds
 from .ages import Array
 from .data_folder import Folder
 
@@ -66,9 +66,9 @@ def read_matrices(folder: Folder, path: Path, setting: str = ALL) -> dict[str, M
     A workbook with a sheet for each country may have none for this one.
     """
     folder.used.add(path)
-    is_public = folder.kind(path) == downloads.CONTACTS
+    is_public = folder.kind(path) == demography_kinds.CONTACTS
     sheets = sheets_of(path, large=is_public)
-    if named := downloads.PREM.search(path.name):
+    if named := demography_kinds.PREM.search(path.name):
         setting = named[1].lower()
     if len(by_setting := {SPELLINGS.get(cells.name(sheet.name)): sheet for sheet in sheets}) > 2:
         return {name: _wide(folder, [sheet]) for name, sheet in by_setting.items() if name}

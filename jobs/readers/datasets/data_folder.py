@@ -56,6 +56,7 @@ class Folder(Reader):
             if name == "country" and own and own != given[name]:
                 self.attempt(self._warn_of_another_country, own, given[name])
         self.dates, self.decimal = given["dates"], given["decimal"]
+        self.columns = dict(given["columns"])
         self.country, self.year = given["country"], given["year"]
         self._names_country = options.country is not None
 

@@ -11,7 +11,7 @@ from ....model.demography import Demography
 from ....model.mixing.parameters import AGES, SETTINGS
 from ....model.simd import Array
 from ...common.errors import InputError
-from . import ages, built_in, contacts, countries, downloads, life_table, population
+from . import ages, built_in, contacts, countries, demography_kinds, life_table, population
 from .contacts import ALL, Matrix
 from .data_folder import Folder
 
@@ -43,7 +43,7 @@ class DemographyReader:
         folder = self.folder
         census = self._from_best_source(
             "population",
-            *folder.sources("population", downloads.POPULATION),
+            *folder.sources("population", demography_kinds.POPULATION),
             lambda own: self._as_census(population.read_population(folder, own), own),
             lambda found: self._as_census(
                 population.read_un_population(folder, found), found[0], announce=True
@@ -57,7 +57,7 @@ class DemographyReader:
         """Return the years left (21,) at ages 0, 5, ... 100."""
         return self._from_best_source(
             "life_expectancy",
-            *self.folder.sources("life_expectancy", downloads.LIFE),
+            *self.folder.sources("life_expectancy", demography_kinds.LIFE),
             functools.partial(life_table.read_life_table, self.folder),
             functools.partial(life_table.read_un_life_table, self.folder),
             lambda: self._built_in.life_expectancy,
@@ -200,7 +200,7 @@ class DemographyReader:
 
         own = folder.file(stem)
         shared = folder.file(table)
-        candidates = dict.fromkeys([shared, *folder.downloads(downloads.CONTACTS)])
+        candidates = dict.fromkeys([shared, *folder.downloads(demography_kinds.CONTACTS)])
         found = [path for path in candidates if path and path != own]
         return self._from_best_source(stem, own, found, read_own, read_downloads, default)
 

@@ -6,17 +6,15 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ...common.errors import InputError
-from ..tabular import cells
 from ..tabular.dated import DATE
 from ..tabular.headers import HeaderScore, find_headers, with_rows
 from ..tabular.reader import Reader
 from ..tabular.sheets import Row, sheets_of
 from ..tabular.table import MISSING, Table, compact, spellings_of
+from . import demography_kinds
 from .countries import Country
 
-MOBILITY, REPORTS, CONTACTS = "mobility", "reports", "contacts"
-POPULATION, LIFE = "population", "life expectancy"
-PREM = re.compile(r"(?i)MUestimates_(home|school|work|other|all)")
+MOBILITY, REPORTS = "mobility", "reports"
 KNOWN_NAMES = re.compile(r"(?i)Mobility_Report|WHO-COVID|owid-covid|^WPP")
 CODES = {
     **dict.fromkeys(("iso3_code", "iso3_alpha_code", "iso_code", "iso3c", "iso3", "code"), "iso3"),
@@ -30,23 +28,15 @@ SEARCHED_FROM = 5 * 10**6  # bytes. A larger file's lines are searched for the c
 
 def kind_of(path: Path) -> str:
     """Return the kind of download that a file is, or "" if it is none that is known."""
-    if PREM.search(path.name):
-        return CONTACTS
+    if demography_kinds.PREM.search(path.name):
+        return demography_kinds.CONTACTS
     sheets = sheets_of(path, large=True)
     tried = [sheet for sheet in sheets if sheet.delimiter not in ("", " ")] or sheets[:SHEETS_TRIED]
     heads = find_headers(Reader(), tried, _header_score)
     if not heads:
         return ""
     table = heads[0][0]
-    if (kind := _kind(table.header)) != POPULATION or table.has("agegrpstart"):
-        return kind
-    # The UN's workbooks are all laid out alike.
-    about = f"{table.title} {path.name}".lower()
-    if re.search("life.expectancy", about):
-        return LIFE
-    if re.search("death|percent|ratio|fertil|surviv|migra", about):
-        return ""
-    return LIFE if table.has("period") else kind
+    return demography_kinds.by_title(table, _kind(table.header))
 
 
 def _kind(header: Sequence[str]) -> str:
@@ -59,12 +49,7 @@ def _kind(header: Sequence[str]) -> str:
         return MOBILITY
     if has(*DATE) and has(*NAMES, *CODES) and has("new_cases", "new_deaths"):
         return REPORTS
-    if has("age_contactor") and has("location_contact"):
-        return CONTACTS
-    if has("agegrpstart"):
-        return POPULATION if has("poptotal", "popmale") else LIFE if has("ex") else ""
-    is_the_uns = has("country_code", "location_code") and sum(bool(cells.band(cell)) for cell in header) > 10
-    return POPULATION if is_the_uns else ""
+    return demography_kinds.by_header(header)
 
 
 def _header_score(row: Sequence[str]) -> int:

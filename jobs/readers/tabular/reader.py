@@ -1,6 +1,6 @@
 """Collects the notes and faults that come to light while files are read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from ...common.errors import InputError
@@ -10,10 +10,15 @@ MAX_FAULTS = 100  # in one attempt
 
 
 class Reader:
-    """The notes and faults of one reading, with the user's word on ambiguous `dates` and `decimal` marks."""
+    """The notes and faults of one reading, with the user's word on what a file leaves open.
 
-    def __init__(self, dates: str | None = None, decimal: str | None = None) -> None:
-        self.dates, self.decimal = dates, decimal
+    That is the order of `dates`, the `decimal` mark, and the headings of `columns` by their roles.
+    """
+
+    def __init__(
+        self, dates: str | None = None, decimal: str | None = None, columns: Mapping[str, str] | None = None
+    ) -> None:
+        self.dates, self.decimal, self.columns = dates, decimal, dict(columns or {})
         self.notes: list[str] = []
         self.faults: dict[str, str] = {}  # by place
         self._attempts: list[int] = []  # the faults that there were before each that is under way

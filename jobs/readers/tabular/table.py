@@ -61,6 +61,11 @@ class Table:
             raise InputError(f"{self.sheet}: {'two columns are' if found else 'no column is'} named {name}")
         return found[0]
 
+    def named(self, role: str) -> int | None:
+        """Return the index of the column that the user named for a role, if this table has it."""
+        heading = self.reader.columns.get(role)
+        return self.column(heading) if heading and self.has(heading) else None
+
     def _named(self, name: str) -> list[int]:
         exact = [i for i, heading in enumerate(self.header) if cells.name(heading) == cells.name(name)]
         return exact or [i for i, heading in enumerate(self.header) if compact(name) in spellings_of(heading)]

@@ -288,4 +288,4 @@ def test_a_workbook_of_another_quantity_is_not_taken_for_a_population(folder_wit
     book.active.insert_rows(1)
     book.active["A1"] = "Deaths (both sexes combined) by five-year age group (thousands)"
     book.save("own/other.xlsx")
-    assert folder_with("Belgium").downloads(public.POPULATION) == [path]
+    assert folder_with("Belgium").downloads("population") == [path]
