@@ -10,7 +10,7 @@ import time
 from typing import TYPE_CHECKING
 
 from ..optim import launcher, stopping
-from .common.errors import BAD_INPUT, INTERRUPTED
+from .common.errors import BAD_INPUT, DONE, INTERRUPTED
 
 if TYPE_CHECKING:
     from ..optim.parallel.pool import Pool
@@ -36,8 +36,16 @@ def main() -> int:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     launch = launcher.detect()
-    if launch.size > 1:
-        return _under_mpi(launch)
+    if _asks_for_help():  # which needs no MPI, so it works whatever the launcher
+        return _alone() if launch.rank == 0 else DONE
+    return _alone() if launch.size == 1 else _under_mpi(launch)
+
+
+def _asks_for_help() -> bool:
+    return _verb() in ("", "--version") or "--help" in sys.argv or "-h" in sys.argv
+
+
+def _alone() -> int:
     try:
         return _command(None)
     except KeyboardInterrupt:
@@ -61,11 +69,9 @@ def _under_mpi(launch: launcher.Launch) -> int:
     try:
         world = launcher.join(launch)
     except launcher.LaunchError as error:
-        if launch.rank == 0:
-            print(f"epimix: {error}", file=sys.stderr, flush=True)
-        else:
-            # A launcher may end the job at the first exit, before rank 0 has spoken.
-            time.sleep(LINGER_SECONDS)
+        if launch.fewest_ranks() == 1:  # this may be the only rank. Any other will refuse.
+            return _alone()
+        _refuse(launch, error)
         return BAD_INPUT
 
     if _verb() in RESUMABLE:
@@ -83,3 +89,15 @@ def _under_mpi(launch: launcher.Launch) -> int:
         launcher.load().Finalize()
         time.sleep(LINGER_SECONDS)
     return status
+
+
+def _refuse(launch: launcher.Launch, error: launcher.LaunchError) -> None:
+    """Say why the ranks cannot join, once if the launcher allows.
+
+    Where it sets no size, rank 0 may not know of the fault, so no other rank can leave it to that one.
+    """
+    speaks_first = launch.rank <= (0 if launch.size else 1)
+    if not speaks_first:
+        time.sleep(LINGER_SECONDS)  # a launcher may end the job at the first exit, before any has spoken
+    if speaks_first or not launch.size:
+        print(f"epimix: {error}", file=sys.stderr, flush=True)

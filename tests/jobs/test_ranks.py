@@ -7,7 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from tests.support import edit, essence, launch
+from epimix.optim import launcher
+from tests.support import edit, essence, is_open_mpi, launch
 
 pytestmark = [pytest.mark.mpi, pytest.mark.slow]
 
@@ -65,6 +66,11 @@ def test_no_feasible_plan_exits_3(folder):
         ),
         ({"OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0"}, "does not match"),
         ({"PMI_SIZE": "2", "PMI_RANK": "0", "MPI4PY_LIBMPI": "absent.so"}, "no MPI library could be loaded"),
+        ({"PMIX_RANK": "1"}, "a PMIx launcher started at least 2 ranks"),
+        ({"PMI_ID": "3"}, "started at least 4 ranks"),
+        ({"PMI_RANK": "1"}, "does not match"),
+        ({"PALS_RANKID": "0", "PALS_LOCAL_SIZE": "4"}, "started at least 4 ranks"),
+        ({"ALPS_APP_PE": "1", "MPI4PY_LIBMPI": "absent.so"}, "no MPI library could be loaded"),
     ],
 )
 def test_a_launcher_that_does_not_match_is_refused(folder, environment, words):
@@ -73,6 +79,45 @@ def test_a_launcher_that_does_not_match_is_refused(folder, environment, words):
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
     assert words in done.stderr
     assert os.listdir() == ["land"]
+
+
+def test_ranks_join_under_a_launcher_that_sets_no_size(bowl):
+    """Open MPI's then leaves only PMIX_RANK, and MPICH's only PMI_ID."""
+    hidden = ("env", "-u", "OMPI_COMM_WORLD_SIZE", "-u", "OMPI_COMM_WORLD_RANK")
+    words = hidden if is_open_mpi() else ("-pmi-port",)
+    done = launch(*words, "epimix", "optimise", "--model", bowl, "--evaluations=300", ranks=3)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("Saved to") == 1 and "on 3 ranks" in done.stdout
+
+
+@pytest.mark.parametrize(
+    "environment",
+    [{"PMIX_RANK": "0"}, {"PALS_RANKID": "0"}, {"PALS_RANKID": "0", "MPI4PY_LIBMPI": "absent.so"}],
+)
+def test_the_only_rank_of_such_a_launcher_runs(bowl, environment):
+    done = launch("epimix", "optimise", "--model", bowl, "--evaluations=300", **environment)
+    assert done.returncode == 0 and "on 1 rank" in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize(
+    ("environment", "expected"),
+    [
+        ({"PMI_ID": "5"}, (None, 5)),
+        ({"PMIX_RANK": "5", "PMIX_NAMESPACE": "prterun-a-1@1"}, (None, 5)),
+        ({"PMIX_RANK": "1", "PMIX_NAMESPACE": "slurm.pmix.7.0"}, (2, 1)),
+        ({"PALS_RANKID": "1"}, (2, 1)),
+    ],
+)
+def test_a_launcher_within_a_step_is_told_from_the_steps_own_plugin(monkeypatch, environment, expected):
+    monkeypatch.setattr("os.environ", {"SLURM_STEP_NUM_TASKS": "2", "SLURM_PROCID": "1"} | environment)
+    assert launcher.detect()[1:] == expected
+
+
+@pytest.mark.parametrize("words", [("--version",), ("optimise", "--help")])
+def test_help_needs_no_mpi_and_is_given_once(words):
+    first, second = (launch("epimix", *words, SLURM_STEP_NUM_TASKS="18", SLURM_PROCID=rank) for rank in "01")
+    assert (first.returncode, second.returncode, second.stdout) == (0, 0, "")
+    assert first.stdout == launch("epimix", *words).stdout
 
 
 def test_the_api_shares_its_work_over_a_communicator(folder):
