@@ -59,7 +59,7 @@ def doctor(options: Schema, as_json: bool) -> int:
     """Check MPI, the CPU and the compile cache. Each fault comes with a remedy."""
     from ..cluster import doctor
 
-    findings = doctor.examine()
+    findings = doctor.examine(pool().size)
     if as_json:
         show_json([finding._asdict() for finding in findings])
     else:

@@ -3,8 +3,6 @@
 import os
 import re
 import shutil
-import signal
-import subprocess
 import sys
 import tempfile
 import textwrap
@@ -17,10 +15,10 @@ import numba
 
 from ...jit.compiler import cache_folder
 from ...optim import launcher
-from . import mpirun
+from . import mpirun, trial
 
 OK, NOTE, FAULT = "ok", "note", "FAULT"
-TIMEOUT_SECONDS = 30
+LAUNCHERS = {"Open ?(MPI|RTE)": "Open MPI's", "HYDRA": "MPICH's", "Intel": "Intel MPI's"}  # by --version
 VECTOR_UNITS = {
     "avx512f": "AVX-512",
     "avx2": "AVX2",
@@ -52,12 +50,12 @@ class Finding(NamedTuple):
         return "\n".join([f"{self.verdict:<6} {self.topic:<13} {self.fact}", *remedy])
 
 
-def examine() -> list[Finding]:
-    """Check the MPI library, its launchers, the CPU's vector units and the kernel cache."""
-    return [*_mpi(), _vectors(), _cache()]
+def examine(ranks: int = 1) -> list[Finding]:
+    """Check MPI, its launchers, the vector units and the kernel cache, in a command on so many ranks."""
+    return [*_mpi(ranks), _vectors(), _cache()]
 
 
-def _mpi() -> Iterator[Finding]:
+def _mpi(ranks: int) -> Iterator[Finding]:
     try:
         library = launcher.library()
     except launcher.LaunchError:
@@ -79,43 +77,62 @@ def _mpi() -> Iterator[Finding]:
     else:
         yield Finding("MPI library", OK, f"{library}: {file}")
 
-    if (launch := launcher.detect()).size > 1:  # a mismatch would have been refused at the start
-        fact = f"{launch.launcher} matches the library: all {launch.size} ranks have joined"
+    if ranks > 1:  # a mismatch would have been refused at the start
+        fact = f"{launcher.detect().launcher} matches the library: all {ranks} ranks have joined"
         yield Finding("launcher", OK, fact)
         return
-    yield _mpirun(library)
+    if launcher.in_srun_shell():
+        fact = "this is the shell of srun --pty, where a command without a launcher runs on one rank"
+        remedy = "For more, start it with srun --overlap, or export SLURM_OVERLAP=1 and use mpirun."
+        yield Finding("shell", NOTE, fact, remedy)
+    yield from _mpirun(library)
     if shutil.which("srun"):
         yield _srun()
 
 
-def _mpirun(library: str) -> Finding:
+def _mpirun(library: str) -> Iterator[Finding]:
     if own := mpirun.bundled():
         remedy = f"Put {Path(own).parent} first on PATH."
     else:
         remedy = f"Load the module of {library}, or put its bin folder first on PATH."
     if not (program := mpirun.on_path()):
         verdict = NOTE if shutil.which("srun") else FAULT
-        return Finding("launcher", verdict, "there is no mpirun on PATH", remedy)
-    version = _run(program, "--version")[1]
-    if re.search("Open ?(MPI|RTE)", version):
-        kind = "Open MPI's"
-    else:
-        kind = "MPICH's" if "HYDRA" in version else "of an unknown kind"
+        yield Finding("launcher", verdict, "there is no mpirun on PATH", remedy)
+        return
+    version = trial.output_of(program, "--version")[1]
+    kind = next((name for mark, name in LAUNCHERS.items() if re.search(mark, version)), "of an unknown kind")
     named = f"{program} ({kind})"
-    status, output = _run(program, "-n", "2", *mpirun.EPIMIX, "--version")
-    if status == 0 and output.count("epimix, version") == 1:
-        return Finding("launcher", OK, f"{named} matches the library: two trial ranks joined")
-    if "does not match" in output or (kind == "Open MPI's") != library.startswith("Open MPI"):
+    tried = trial.two_ranks(program)
+    if tried.joined:
+        yield Finding("launcher", OK, f"{named} matches the library: two trial ranks joined")
+        yield _signal(program, tried)
+    elif "does not match" in tried.output or (kind == "Open MPI's") != library.startswith("Open MPI"):
         remedy += " Or set MPI4PY_LIBMPI to the libmpi that goes with this mpirun."
-        return Finding("launcher", FAULT, f"{named} does not match the library", remedy)
-    output = textwrap.shorten(re.sub("-{4,}", "", output), 400) or f"nothing, within {TIMEOUT_SECONDS} s"
-    remedy = f"A login node may forbid it: try epimix doctor in a job. It said: {output}"
-    return Finding("launcher", FAULT, f"{named} could not start two ranks", remedy)
+        yield Finding("launcher", FAULT, f"{named} does not match the library", remedy)
+    else:
+        output = textwrap.shorten(re.sub("-{4,}", "", tried.output), 400)
+        output = output or f"nothing, within {trial.TIMEOUT_SECONDS} s"
+        remedy = f"A login node may forbid it: try epimix doctor in a job. It said: {output}"
+        yield Finding("launcher", FAULT, f"{named} could not start two ranks", remedy)
+
+
+def _signal(program: str, tried: trial.Trial) -> Finding:
+    if tried.stopped:
+        return Finding("signal", OK, "USR1 to the launcher stopped both ranks, and it returned their status")
+    fact = f"USR1 to {program} does not stop its ranks cleanly"
+    if (hydra := mpirun.behind_intel_script(program)) and trial.two_ranks(hydra).stopped:
+        remedy = f"epimix submit uses {hydra} in its place, which does. Use that in your own scripts too."
+        return Finding("signal", NOTE, fact, remedy)
+    remedy = (
+        "A job would not save its work on the scheduler's warning. If this mpirun is a script, set "
+        "launcher in [cluster] to the program that it calls, such as mpiexec.hydra, or to srun."
+    )
+    return Finding("signal", FAULT, fact, remedy)
 
 
 def _srun() -> Finding:
     pmi = launcher.pmi()
-    status, output = _run("srun", "--mpi=list")
+    status, output = trial.output_of("srun", "--mpi=list")
     if status != 0:
         remedy = "If this is a cluster, try a login node."
         return Finding("srun", NOTE, "is installed, but does not answer", remedy)
@@ -157,28 +174,3 @@ def _loaded_library() -> str:
     text = maps.read_text(errors="replace") if maps.exists() else ""
     found = re.search(r"/.*/libmpi(?:ch|_\w+)?\.so.*", text)
     return found[0] if found else f"its file is not known on {sys.platform}"
-
-
-def _run(*words: str) -> tuple[int, str]:
-    """Return a command's status and output. A mismatched launcher may hang, so its children end with it."""
-    try:
-        process = subprocess.Popen(
-            words,
-            env=mpirun.OVERSUBSCRIBE | os.environ,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-            start_new_session=True,
-        )
-    except OSError as error:
-        return 1, str(error)
-    try:
-        output = process.communicate(timeout=TIMEOUT_SECONDS)[0]
-    except subprocess.TimeoutExpired:
-        return 1, ""
-    finally:
-        if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL)
-    return process.returncode, output

@@ -23,3 +23,13 @@ def bundled() -> str | None:
 def on_path() -> str | None:
     """Return the first mpirun on PATH, or else the first mpiexec."""
     return shutil.which("mpirun") or shutil.which("mpiexec")
+
+
+def behind_intel_script(program: str) -> str | None:
+    """Return the program that Intel MPI's mpirun calls, if this is that script. Job scripts do the same."""
+    script = Path(program).resolve()
+    hydra = script.with_name("mpiexec.hydra")
+    if not os.access(hydra, os.X_OK) or not os.access(script, os.R_OK):
+        return None
+    content = script.read_bytes()
+    return str(hydra) if content.startswith(b"#!") and b"I_MPI_" in content else None

@@ -1,5 +1,6 @@
 """The `submit` verb."""
 
+import os
 import re
 import shlex
 import shutil
@@ -23,6 +24,8 @@ SCHEDULERS = {
     "slurm": ("job.sbatch", ["sbatch", "--parsable"], r"(?m)^(\d+)(?:;|$)"),
     "oar": ("job.oar", ["oarsub", "-S"], r"OAR_JOB_ID=(\d+)"),
 }
+# sbatch would let these variables overrule the script's directives.
+_OVERRULING = ("SBATCH_TIMELIMIT", "SBATCH_SIGNAL", "SBATCH_ARRAY_INX", "SBATCH_NO_REQUEUE")
 
 
 class Submission(NamedTuple):
@@ -85,7 +88,12 @@ def submit(path: Path, flags: SubmitOptions) -> Submission:
     if cluster.scheduler == "slurm":
         command = [*command, *_log_flags(folder.path.resolve(), cluster)]
     done = subprocess.run(
-        [*command, f"./{name}"], cwd=folder.path, capture_output=True, text=True, errors="replace"
+        [*command, f"./{name}"],
+        cwd=folder.path,
+        env={variable: value for variable, value in os.environ.items() if variable not in _OVERRULING},
+        capture_output=True,
+        text=True,
+        errors="replace",
     )
     if done.returncode:
         said = " ".join((done.stderr or done.stdout).split())

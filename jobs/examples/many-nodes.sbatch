@@ -13,6 +13,7 @@
 #   sbatch many-nodes.sbatch run job.toml
 #   sbatch many-nodes.sbatch optimise --model my.py:cost --out best.h5
 
+export SLURM_EXPORT_ENV=ALL  # after sbatch --export=NONE, the ranks would lack what is loaded here
 # module load openmpi
 # source ~/epimix/.venv/bin/activate
 

@@ -13,10 +13,14 @@
 #   sbatch one-node.sbatch run job.toml
 #   sbatch one-node.sbatch optimise --model my.py:cost --out best.h5
 
+export SLURM_EXPORT_ENV=ALL  # after sbatch --export=NONE, the ranks would lack what is loaded here
 # module load openmpi
 # source ~/epimix/.venv/bin/activate
 
-mpirun -n "$SLURM_NTASKS" epimix "$@" &
+# Intel MPI's mpirun is a shell script, which USR1 would kill. The program that it calls passes USR1 on.
+mpirun=mpirun
+if grep -Iqs I_MPI_ "$(command -v mpirun)"; then mpirun=mpiexec.hydra; fi
+"$mpirun" -n "$SLURM_NTASKS" epimix "$@" &
 pid=$!
 
 # Five minutes before the limit, epimix is told to save its work. It then exits 99, and the job is requeued.

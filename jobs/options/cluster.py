@@ -10,6 +10,22 @@ from ..common.durations import seconds
 from .schema import Duration, Schema
 
 SHORTEST_WALLTIME, LONGEST_WALLTIME = 60, 366 * 86400
+# The schedulers' options that a directive must not set, and what sets each.
+_LONG_OPTIONS = {
+    "time": "walltime",
+    "nodes": "nodes",
+    "ntasks": "nodes and ranks_per_node",
+    "ntasks-per-node": "ranks_per_node",
+    "tasks-per-node": "ranks_per_node",
+    "array": "array and at_once",
+    "array-param-file": "array",
+    "signal": "warning",
+    "no-requeue": "requeues",
+    "resource": "nodes, ranks_per_node and walltime",
+    "checkpoint": "warning",
+}
+_SHORT_OPTIONS = {"slurm": {"t": "time", "N": "nodes", "n": "ntasks", "a": "array"}, "oar": {"l": "resource"}}
+_SLURM_SWITCHES = "HOQWsv"  # these take no value, so another option may follow in the same word
 
 
 def _matching(pattern: str, rule: str) -> AfterValidator:
@@ -29,10 +45,29 @@ def _walltime(value: Any) -> float:
     return seconds(value)
 
 
-def _not_ours(directive: str) -> str:
-    if re.search(r"(^| )--(time|nodes|ntasks|ntasks-per-node|array|signal|no-requeue)(=| |$)", directive):
-        raise ValueError("should leave that to walltime, nodes, ranks_per_node, array and warning")
+def not_ours(directive: str, scheduler: str | None = None) -> str:
+    """Return a directive, unless it sets what a key of [cluster] sets.
+
+    Short options are checked only for a given scheduler: -t is Slurm's time, but OAR's type of job.
+    """
+    for word in re.findall(r"""(?:"[^"]*"|'[^']*'|\S)+""", directive):
+        word = word.strip("\"'").partition("=")[0]
+        if word.startswith("--"):  # both schedulers take the start of a name for the whole
+            name = next((name for name in _LONG_OPTIONS if word[2:] and name.startswith(word[2:])), None)
+        elif scheduler and word.startswith("-"):
+            letters = word[1:].lstrip(_SLURM_SWITCHES if scheduler == "slurm" else "")
+            name = _SHORT_OPTIONS[scheduler].get(letters[:1])
+        else:
+            name = None
+        if name:
+            raise ValueError(f"has '{word}', but should leave that to {_LONG_OPTIONS[name]}")
     return directive
+
+
+def _not_throttled(value: Any) -> Any:
+    if isinstance(value, str) and "%" in value:
+        raise ValueError("should be a number of jobs, with at_once for the most that run at a time")
+    return value
 
 
 def _words(value: Any) -> Any:
@@ -48,9 +83,10 @@ Name = Annotated[
     BeforeValidator(lambda value: str(value) if type(value) is int else value),
     _matching(r"\w[\w.,@:+/-]*", "should hold only letters, digits and _.,@:+/-"),
 ]
+Count = Annotated[int, Field(ge=1, strict=True)]
 Word = Annotated[str, _matching(r"[^\0]+", "should be text")]
 Directive = Annotated[
-    str, _matching(r"-[ -~]+", 'should be one line of options, such as "--mem=4G"'), AfterValidator(_not_ours)
+    str, _matching(r"-[ -~]+", 'should be one line of options, such as "--mem=4G"'), AfterValidator(not_ours)
 ]
 
 
@@ -67,6 +103,7 @@ class Cluster(Schema):
     partition: Name | None = None
     modules: Annotated[tuple[Name, ...], BeforeValidator(_words)] = ()
     launcher: Annotated[tuple[Word, ...], BeforeValidator(_words)] = ()
-    array: int | None = Field(None, ge=1, strict=True)
+    array: Annotated[Count | None, BeforeValidator(_not_throttled)] = None
+    at_once: Count | None = None
     requeues: int = Field(100, ge=0, strict=True)
     directives: Annotated[tuple[Directive, ...], BeforeValidator(_lines)] = ()

@@ -113,6 +113,59 @@ def test_what_cannot_be_quoted_is_refused(epimix, bowl, key, odd):
 
 
 @pytest.mark.parametrize(
+    ("scheduler", "directive", "key"),
+    [
+        ("slurm", "-t 10", "walltime"),
+        ("slurm", "-t10", "walltime"),
+        ("slurm", "--mem=4G -N2", "nodes"),
+        ("slurm", "-n 8", "nodes and ranks_per_node"),
+        ("slurm", "-a 1-4%2", "array and at_once"),
+        ("slurm", "-Ht 10", "walltime"),
+        ("slurm", "--arr=1-4", "array and at_once"),
+        ("slurm", "--sig=TERM", "warning"),
+        ("slurm", "--tasks-per-node 4", "ranks_per_node"),
+        ("oar", "-l nodes=4", "nodes, ranks_per_node and walltime"),
+        ("oar", "--checkpoint 5", "warning"),
+    ],
+)
+def test_a_directive_may_not_overrule_a_key_however_it_is_spelt(epimix, bowl, scheduler, directive, key):
+    Path("job.toml").write_text(f"model = '{bowl}'\n[cluster]\ndirectives = ['{directive}']")
+    refused = epimix("submit", "job.toml", "--dry-run", f"--scheduler={scheduler}")
+    assert (refused.status, refused.out, refused.err.count("\n")) == (2, "", 1)
+    assert "line 3: directives" in refused.err and f"leave that to {key}" in refused.err
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "directives"),
+    [
+        (
+            "slurm",
+            ["-Jtrial", "-A nat", '--comment="no -t or --time here"', "--time-min=5", "--ntasks-per-core=1"],
+        ),
+        ("oar", ["-t besteffort", "-n mine", "-a 12", "-Olog"]),
+    ],
+)
+def test_other_directives_pass(script, scheduler, directives):
+    lines = script(f"directives = {json.dumps(directives)}", f"--scheduler={scheduler}")
+    assert {*directives} <= {line.partition(" ")[2] for line in lines}
+
+
+def test_an_array_is_throttled_where_the_scheduler_can(script, epimix):
+    assert "#SBATCH --array=1-3%2" in script("at_once = 2", "--array=3")
+    assert "line 5: at_once is for Slurm" in epimix("submit", "job.toml", "--array=3", "--scheduler=oar").err
+    Path("job.toml").write_text("[cluster]\narray = '3%2'")
+    assert "with at_once" in epimix("submit", "job.toml").err
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("options", "reached"), [("--bind-to none", True), ("-hostfile mine", False)])
+def test_oars_nodes_are_used_unless_the_launcher_names_others(script, options, reached):
+    script(f"scheduler = 'oar'\nnodes = 2\nlauncher = 'mpiexec {options}'")
+    assert launch("bash", "script", OAR_NODEFILE="nodes", **stand_in("mpiexec")).returncode == 0
+    assert ("nodes" in arguments("mpiexec")) == reached
+
+
+@pytest.mark.parametrize(
     ("status", "sign", "restarts", "requeued"),
     [
         (99, signal.SIGUSR1, 0, True),

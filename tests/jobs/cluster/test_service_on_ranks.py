@@ -1,5 +1,6 @@
 """Campaigns, signals and kills, on real MPI ranks."""
 
+import contextlib
 import json
 import os
 import random
@@ -12,9 +13,11 @@ import pandas as pd
 import psutil
 import pytest
 
+from epimix.jobs import load
 from epimix.jobs.store import hdf5
 from tests.support import (
     BIN,
+    EXAMPLES,
     INTERFACES,
     PATH,
     essence,
@@ -159,27 +162,33 @@ def test_kills_at_random_moments(epimix, folder, bowl, start, kills):
     assert sorted(os.listdir()) == ["bowl.py", "land", "r.h5", "whole.h5"]
 
 
-def test_a_run_crosses_two_hosts(epimix, folder):
+def test_the_oar_script_crosses_two_hosts(epimix, folder):
     tools = all(map(shutil.which, ("unshare", "nsenter", "ip")))
     require(tools and not launch("unshare", "--net", "true").returncode, "cannot make network namespaces")
-    here, there, shell = "198.51.100.1", "198.51.100.2", Path("remote-shell").absolute()
-    if is_open_mpi():
-        flags = ["--host", f"{here}:2,{there}:2", "--mca", "plm_rsh_agent", shell, "--bind-to", "none"]
-    else:
-        flags = ["-hosts", f"{here}:2,{there}:2", "-launcher", "rsh", "-launcher-exec", shell]
-    command = ("optimise", "--data", folder, "--by=location", "--method=study", "--evaluations=12600")
+    here, there, own = "198.51.100.1", "198.51.100.2", Path("module/bin").absolute()
+    own.mkdir(parents=True)
+    if is_open_mpi():  # as from a module, in a folder that only this PATH names
+        for program in ("mpirun", "orted"):
+            shutil.copy(shutil.which(program, path=PATH), own)
+    Path("nodes").write_text(f"{here}\n{here}\n{there}\n{there}\n")
+    options = "data = 'land'\nby = 'location'\nmethod = 'study'\nevaluations = 12600"
+    Path("job.toml").write_text(f"{options}\n[cluster]\nscheduler = 'oar'\nnodes = 2\nranks_per_node = 2")
+    Path("job.oar").write_text(launch("epimix", "submit", "job.toml", "--dry-run").stdout)
     isolated = ("unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc", "--uts")
-    script = ("bash", Path(__file__).with_name("two-hosts.sh"), here, there, shell)
-    mpirun = ("mpirun", "-n", 4, *flags, "epimix", *command, "--out=r.h5")
-    done = launch(
-        *isolated, *script, *mpirun, timeout=90, UCX_TLS="tcp,self", **dict.fromkeys(INTERFACES, "wire")
-    )
+    hosts = ("bash", Path(__file__).with_name("two-hosts.sh"), here, there, own / "oarsh")
+    environment = dict.fromkeys(INTERFACES, "wire") | {
+        "PATH": f"{own}{os.pathsep}{PATH}",
+        "OAR_NODEFILE": os.path.abspath("nodes"),
+        "UCX_TLS": "tcp,self",
+        "OMPI_MCA_hwloc_base_binding_policy": "none",
+    }
+    done = launch(*isolated, *hosts, "bash", "job.oar", timeout=200, **environment)
     assert done.returncode == 0, done.stderr
-    assert "on 4 ranks" in done.stdout
+    assert "on 4 ranks" in repr(load("job-results/task.h5"))
     sent = json.loads(done.stdout.splitlines()[-1])[0]["stats64"]["tx"]["bytes"]
     assert sent > 12_600 / 2 * 4 * 8  # half of the plans, of four numbers each
-    epimix(*command, "--out=alone.h5")
-    assert essence("r.h5") == essence("alone.h5")
+    epimix("run", "job.toml", "--out=alone")
+    assert essence("job-results/task.h5") == essence("alone/task.h5")
 
 
 def test_doctor_knows_a_launcher_that_matches_from_one_that_does_not():
@@ -203,6 +212,69 @@ def test_doctor_knows_a_launcher_that_matches_from_one_that_does_not():
     status, finding = launcher(PATH=str(own))
     assert (status, finding["verdict"]) == (1, "FAULT")
     assert "does not match" in finding["fact"] and "first on PATH" in finding["remedy"]
+
+
+def wrapped_mpirun(text):
+    """Return a PATH whose mpirun is a shell script that calls the real one, and so dies of USR1."""
+    own = Path("wrapped").absolute()
+    own.mkdir()
+    for name, line in (("mpirun", text), ("mpiexec.hydra", f'exec {shutil.which("mpirun", path=PATH)} "$@"')):
+        (own / name).write_text(f"#!/bin/sh\n{line}\nexit $?\n")
+        (own / name).chmod(0o755)
+    for program in ("epimix", "ssh"):
+        if found := shutil.which(program, path=PATH):
+            (own / program).symlink_to(found)
+    return str(own)
+
+
+LIKE_INTEL = 'export I_MPI_MPIRUN=mpirun; mpiexec.hydra "$@"'
+
+
+@pytest.mark.parametrize(
+    ("text", "verdict", "remedy"),
+    [
+        ('exec mpiexec.hydra "$@"', "ok", ""),
+        (LIKE_INTEL, "note", "wrapped/mpiexec.hydra in its place"),
+        ('mpiexec.hydra "$@"', "FAULT", "set launcher in [cluster]"),
+    ],
+)
+def test_doctor_tries_the_signal_and_leaves_no_rank(text, verdict, remedy):
+    done = launch("epimix", "doctor", "--json", PATH=wrapped_mpirun(text))
+    findings = {finding["topic"]: finding for finding in json.loads(done.stdout)}
+    assert (findings["launcher"]["verdict"], findings["signal"]["verdict"]) == ("ok", verdict)
+    assert remedy in findings["signal"]["remedy"] and done.returncode == (verdict == "FAULT")
+    wait_for(
+        lambda: (
+            [p.pid for p in psutil.process_iter(["cwd"]) if p.info["cwd"] == os.getcwd()] == [os.getpid()]
+        ),
+        20,
+    )
+
+
+@pytest.mark.parametrize("script", [("job.sbatch",), (EXAMPLES / "one-node.sbatch", "run", "job.toml")])
+def test_the_warning_reaches_the_ranks_behind_intels_mpirun(epimix, bowl, start, script):
+    own = wrapped_mpirun(LIKE_INTEL)
+    Path(own, "scontrol").symlink_to(shutil.which("true"))
+    cluster = f"[cluster]\nranks_per_node = 2\nlauncher = ['{own}/mpirun']"
+    Path("job.toml").write_text(f"model = '{bowl}'\nmethod = 'study'\n{cluster}")
+    Path("job.sbatch").write_text(epimix("submit", "job.toml", "--dry-run").out)
+    variables = {
+        "PATH": f"{own}{os.pathsep}{PATH}",
+        "SLURM_NTASKS": "2",
+        "BOWL_SLEEP": "0.01",
+        "BOWL_LOG": "log",
+    }
+    job = start("bash", *script, **variables)
+    wait_for(Path("log").exists)
+    ranks = rank_processes(job).values()
+    job.send_signal(signal.SIGUSR1)
+    try:
+        done = finish(job, timeout=20)
+    finally:
+        for rank in ranks:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                rank.kill()
+    assert done.returncode == 99 and "stopped by SIGUSR1" in done.stderr
 
 
 def test_benchmark_starts_its_own_ranks_and_labels_each_figure():

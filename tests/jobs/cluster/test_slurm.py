@@ -2,8 +2,10 @@
 
 import json
 import os
+import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -12,7 +14,7 @@ import pytest
 
 from epimix.jobs import load
 from epimix.jobs.store import hdf5
-from tests.support import ENVIRONMENT, EXAMPLES, essence, is_open_mpi, launch, require, wait_for
+from tests.support import ENVIRONMENT, EXAMPLES, INTERFACES, essence, is_open_mpi, launch, require, wait_for
 
 pytestmark = [pytest.mark.mpi, pytest.mark.slow]
 ENDED = ("COMPLETED", "FAILED", "CANCELLED", "TIMEOUT")
@@ -141,6 +143,53 @@ def test_a_bare_srun_that_splits_the_world_is_refused(slurm, bowl):
     assert done.returncode == 2 and done.stderr.count("epimix: srun started 3 ranks") == 1, done.stderr
     assert "--mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI)" in done.stderr
     assert os.listdir() == ["bowl.py"]
+
+
+def on_a_terminal(slurm, typed, *words):
+    """Run a command on a terminal, at which some lines are typed."""
+    Path("typed").write_text(typed)
+    spawn = "import os, pty, sys; os.dup2(os.open('typed', 0), 0); pty.spawn(sys.argv[1:])"
+    return slurm(sys.executable, "-c", spawn, *words, timeout=90).stdout
+
+
+def test_the_shell_of_srun_pty_is_one_process_but_can_start_more(slurm, bowl):
+    plugin = "--mpi=pmix" if is_open_mpi() else "--mpi=pmi2"
+    search = f"epimix optimise --model {bowl} --evaluations=300"
+    Path("job.toml").write_text(f"model = '{bowl}'\nevaluations = 300")
+    typed = f"""epimix --version > version
+        {search} --out=alone.h5 < /dev/null
+        said=$({search} --out=captured.h5 < /dev/null)
+        srun --overlap -n 2 {plugin} {search} --out=srun.h5 < /dev/null
+        SLURM_OVERLAP=1 mpirun -n 3 {search} --out=mpirun.h5 < /dev/null
+        epimix submit job.toml --json > submitted < /dev/null
+        exit
+    """
+    print(on_a_terminal(slurm, typed, "srun", "-n", "3", plugin, "--pty", "bash", "--norc"))
+    print(on_a_terminal(slurm, "", "srun", "-n", "2", plugin, "--pty", *search.split(), "--out=direct.h5"))
+    assert Path("version").read_text().startswith("epimix, version")
+    ranks = {"alone": 1, "captured": 1, "srun": 2, "mpirun": 3, "direct": 2}
+    assert all(f"on {n} rank" in repr(load(f"{name}.h5")) for name, n in ranks.items())
+    assert slurm.outcome(json.loads(Path("submitted").read_text())["job"]) == ["COMPLETED"]
+
+
+def test_a_throttled_array_that_exports_little_gives_its_ranks_what_modules_set(slurm):
+    """srun inherits a list for --export just as it does NONE. This list gives the script its `module`."""
+    Path("m.py").write_text("""
+import os
+variables, outcomes = {"x": (0, 1)}, ["x"]
+f = lambda plan: float(os.environ["FROM_MODULE"])
+""")
+    kept = [name for name in ENVIRONMENT if name.startswith(("PYTHON", "OMPI_", "MPI4PY_", "NUMBA_"))]
+    exports = shlex.join(f"{name}={ENVIRONMENT[name]}" for name in [*kept, *INTERFACES, "PATH"])
+    Path("profile").write_text(f"module() {{ export FROM_MODULE=1 {exports}; }}")
+    export = f"--export=BASH_ENV={os.path.abspath('profile')}"
+    cluster = f"ranks_per_node = 2\nlauncher = 'srun'\nmodules = ['mine']\ndirectives = ['{export}']"
+    tasks = "model = 'm.py:f'\nevaluations = 300\n[matrix]\nseed = [1, 2]"
+    Path("job.toml").write_text(f"{tasks}\n[cluster]\n{cluster}\narray = 2\nat_once = 1")
+    job = slurm.submit("job.toml", FROM_MODULE="1", SBATCH_TIMELIMIT="7")
+    shown = slurm("scontrol", "show", "job", job).stdout
+    assert "ArrayTaskThrottle=1" in shown and "TimeLimit=01:00:00" in shown
+    assert slurm.outcome(job) == ["COMPLETED"] * 2
 
 
 @pytest.mark.parametrize("end", ["%j", "%j\\"])

@@ -21,7 +21,13 @@ ip address add "$here/24" dev wire
 ip link set wire up
 nsenter --target "$other" --net sh -c "ip address add $there/24 dev wire; ip link set wire up"
 
-printf '#!/bin/sh\nshift\nexec nsenter --target %s --net --uts --mount --ipc --wd sh -c "$*"\n' "$other" > "$shell"
+# Like ssh, it passes on no environment. Its PATH lacks MPI, as on a cluster before any module is loaded.
+cat > "$shell" <<END
+#!/bin/sh
+while [ "\${1#-}" != "\$1" ]; do shift; done
+shift
+exec nsenter --target $other --net --uts --mount --ipc --wd=/ env -i HOME=/ PATH=/nowhere /bin/sh -c "\$*"
+END
 chmod +x "$shell"
 for host in 1 "$other"; do
     until nsenter --target "$host" --net ip link show wire | grep -q "state UP"; do sleep 0.05; done
