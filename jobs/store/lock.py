@@ -2,6 +2,7 @@
 
 The owner holds a POSIX lock on it, which the system drops when the process dies. Some cluster file
 systems have no locks, or keep them to one node, so the owner also touches the file every few seconds.
+Others watch for that change. They never ask how old it is: the file server's clock may be far from theirs.
 """
 
 import contextlib
@@ -13,14 +14,36 @@ import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from ...optim import stopping
+from ...optim.errors import Halted
 from ..common.errors import InputError
+from ..common.formatting import say
 
 HEARTBEAT_SECONDS, DEAD_SECONDS = 3.0, 15.0
 NOTE_BYTES = 1024
 BUSY = (errno.EACCES, errno.EAGAIN)
 _held: dict[str, "LockFile"] = {}  # a process that opens and closes its own lock file loses the lock
+
+
+class Reading(NamedTuple):
+    """One look at a lock file. Two are equal if nobody touched it between them."""
+
+    inode: int
+    touched: int  # by the file server's clock, so it is only ever tested for equality
+    note: dict[str, Any]
+    locked: bool | None  # None if this file system has no locks
+
+
+class Sighting(NamedTuple):
+    """A reading, and when this process first had it, by its own monotonic clock."""
+
+    reading: Reading
+    since: float
+
+
+_seen: dict[str, Sighting] = {}  # of the lock files whose owners only a heartbeat can tell of
 
 
 class LockHeld(InputError):
@@ -66,31 +89,61 @@ class LockFile:
         with contextlib.suppress(OSError):
             os.pwrite(self._file, json.dumps(self._note).ljust(NOTE_BYTES).encode(), 0)
 
-    def owner(self, *, wait: bool = False) -> dict[str, Any] | None:
-        """Return the live owner's note, or None. If `wait`, settle any doubt by waiting for a heartbeat."""
+    def owner(self, *, watch: bool = True) -> dict[str, Any] | None:
+        """Return the live owner's note, or None.
+
+        Where no lock tells, this watches for a heartbeat, for up to DEAD_SECONDS. Without `watch` it
+        returns at once, and an owner that is not yet known to be dead counts as live.
+        """
         if self._key in _held:
             return _held[self._key]._note
-        try:
-            with self.path.open("rb") as file:
-                number = file.fileno()
-                locked = _is_locked(number)
-                return _read(number) if locked or _has_heartbeat(number, locked is not None, wait) else None
-        except OSError:
-            return None
+        reading, is_live = self._judge(watch=watch, memory=DEAD_SECONDS)
+        return reading.note if reading and is_live else None
 
-    def refuse_if_taken(self, what: Path) -> None:
-        """Raise Taken if a live run holds the lock."""
-        if (note := self.owner(wait=True)) is not None:
-            raise _taken(what, note)
+    def refuse_if_taken(self, what: Path) -> Reading | None:
+        """Raise LockHeld if a live run holds the lock. Otherwise return what any dead one left."""
+        if self._key in _held:
+            raise _taken(what, _held[self._key]._note)
+        reading, is_live = self._judge(watch=True, memory=0)
+        if reading and is_live:
+            raise _taken(what, reading.note)
+        return reading
+
+    def _judge(self, *, watch: bool, memory: float) -> tuple[Reading | None, bool]:
+        """Read the file, and say whether its owner lives.
+
+        A change is a sign of life if it came during this call, or since a look up to `memory` seconds
+        before it. No change for DEAD_SECONDS is death, however long ago the first look was.
+        """
+        began, has_spoken = time.monotonic(), False
+        while (reading := _look(self.path)) and _is_in_doubt(reading):
+            now, seen = time.monotonic(), _seen.get(self._key)
+            if seen and seen.reading == reading:
+                if now - seen.since >= DEAD_SECONDS:
+                    return reading, False
+            elif seen and seen.since >= began - memory:
+                return reading, True
+            elif watch:
+                _sight_others(self.path, memory)
+                _seen[self._key] = Sighting(reading, now)
+            if not watch:
+                return reading, True
+            if now - began > 2 * HEARTBEAT_SECONDS and not has_spoken:
+                has_spoken = True
+                say(f"A run{_who(reading.note)} shows no sign of life. Watching for {DEAD_SECONDS:g} s.")
+            if stopping.received:
+                raise Halted
+            time.sleep(HEARTBEAT_SECONDS / 10)
+        return reading, bool(reading and reading.locked)
 
     def _acquire(self, what: Path) -> None:
         while True:
-            self.refuse_if_taken(what)
+            dead = self.refuse_if_taken(what)
             try:
                 self._file, is_new = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), True
             except FileExistsError:
                 self._file, is_new = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666), False
-            if not self._try_lock(is_new):
+            if not self._try_lock(is_new, dead):
                 note = _read(self._file)
                 os.close(self._file)
                 raise _taken(what, note)
@@ -99,17 +152,17 @@ class LockFile:
                     return
             os.close(self._file)
 
-    def _try_lock(self, is_new: bool) -> bool:
+    def _try_lock(self, is_new: bool, dead: Reading | None) -> bool:
         has_locks = True
         try:
             os.lockf(self._file, os.F_TLOCK, 0)
         except OSError as error:
             if error.errno in BUSY:
                 return False
-            has_locks = False
+            has_locks, self._note["has_lock"] = False, False  # a test for one may succeed even so
         if is_new or (has_locks and _is_local(_read(self._file))):
             return True
-        if _has_heartbeat(self._file, has_locks, wait=False):
+        if _reading(self._file) != dead:  # another run has come since it was watched
             return False
         # Others may have been waiting for the same death. The last to sign has the lock.
         self.note()
@@ -123,8 +176,13 @@ class LockFile:
 
 
 def _taken(what: Path, note: dict[str, Any]) -> LockHeld:
-    who = f" (process {note['pid']} on {note['host']})" if "pid" in note else ""
-    return LockHeld(f"{what}: another run{who} is at work on it. Wait for that one, or give another --out.")
+    return LockHeld(
+        f"{what}: another run{_who(note)} is at work on it. Wait for that one, or give another --out."
+    )
+
+
+def _who(note: dict[str, Any]) -> str:
+    return f" (process {note['pid']} on {note['host']})" if "pid" in note else ""
 
 
 def _is_locked(file: int) -> bool | None:
@@ -143,18 +201,38 @@ def _read(file: int) -> dict[str, Any]:
         return {}
 
 
-def _has_heartbeat(file: int, has_locks: bool, wait: bool) -> bool:
-    """Say whether an owner lives who holds no lock that can be seen from here."""
-    note = _read(file)
-    touched = os.fstat(file).st_mtime
-    if _is_local(note) and (has_locks or not _exists(note.get("pid", os.getpid()))):
+def _reading(file: int) -> Reading:
+    stat = os.fstat(file)
+    return Reading(stat.st_ino, stat.st_mtime_ns, _read(file), _is_locked(file))
+
+
+def _look(path: Path) -> Reading | None:
+    """Read a lock file, if it can be. It is opened anew, since only that makes NFS ask the server."""
+    try:
+        with path.open("rb") as file:
+            return _reading(file.fileno())
+    except OSError:
+        return None
+
+
+def _is_in_doubt(reading: Reading) -> bool:
+    """Tell whether an owner may live who holds no lock that can be seen from here."""
+    if reading.locked:
         return False
-    until = min(touched, time.time()) + DEAD_SECONDS
-    while time.time() < until:
-        if not wait or os.fstat(file).st_mtime != touched:
-            return True
-        time.sleep(HEARTBEAT_SECONDS / 10)
-    return False
+    if not _is_local(reading.note):
+        return True
+    has_locks = reading.locked is not None and reading.note.get("has_lock", True)
+    return not has_locks and _exists(reading.note.get("pid", os.getpid()))
+
+
+def _sight_others(path: Path, memory: float) -> None:
+    """Begin to watch the other lock files in a folder, so that one wait serves for all its tasks."""
+    for other in path.parent.glob(".*.lock"):
+        if (key := os.path.realpath(other)) in _held or not other.is_file() or not (reading := _look(other)):
+            continue
+        seen, now = _seen.get(key), time.monotonic()
+        if not seen or (seen.reading != reading and seen.since < now - memory):
+            _seen[key] = Sighting(reading, now)
 
 
 def _is_local(note: dict[str, Any]) -> bool:

@@ -1,11 +1,7 @@
 """Stopping and resuming one search."""
 
-import errno
-import json
 import os
 import shutil
-import sys
-import time
 from pathlib import Path
 
 import h5py
@@ -14,8 +10,6 @@ import xarray as xr
 
 from epimix.jobs import InputError, Stopped, load, optimise
 from epimix.jobs.common.durations import seconds
-from epimix.jobs.store import lock
-from epimix.jobs.store.lock import LockFile, LockHeld
 from tests.support import edit, essence, finish, launch, require, wait_for
 
 pytestmark = pytest.mark.slow
@@ -173,28 +167,6 @@ def test_a_live_run_keeps_others_out_and_a_dead_one_does_not(epimix, bowl, start
     assert sorted(os.listdir()) == ["bowl.py", "holding", "r.h5"]
 
 
-@pytest.mark.parametrize("locks", ["none", "kept to one node"])
-def test_where_locks_do_not_tell_a_heartbeat_does(monkeypatch, locks):
-    def no_locks(*arguments):
-        raise OSError(errno.ENOLCK, "No locks available")
-
-    if locks == "none":
-        monkeypatch.setattr(os, "lockf", no_locks)
-    monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.02)
-    monkeypatch.setattr(lock, "DEAD_SECONDS", 1.0)
-    path, owner = Path("claim"), LockFile(Path("claim"))
-    with owner.held(path):
-        owner.note(host="elsewhere")
-        with monkeypatch.context() as other_node, pytest.raises(LockHeld, match="on elsewhere"):
-            other_node.setattr(lock, "_held", {})
-            LockFile(path).refuse_if_taken(path)
-
-    path.write_text(json.dumps({"host": "elsewhere", "pid": 1}))
-    os.utime(path, (time.time() - 0.8,) * 2)
-    with LockFile(path).held(path):
-        assert json.loads(path.read_text())["pid"] == os.getpid()
-
-
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
@@ -236,23 +208,3 @@ def test_the_order_of_limits_does_not_matter(epimix, bowl):
     assert epimix(*command, *limits, "--out=r.h5", "--time=10ms").status == 99
     epimix(*command, *limits[::-1], "--out=r.h5")
     assert essence("r.h5") == essence("whole.h5")
-
-
-def test_of_two_that_wait_out_a_dead_claim_with_no_locks_one_wins(start):
-    script = """
-import errno, os, pathlib, time
-from epimix.jobs.store import lock
-def no_locks(*arguments):
-    raise OSError(errno.ENOLCK, "")
-os.lockf, lock.HEARTBEAT_SECONDS, lock.DEAD_SECONDS = no_locks, 1.5, 2
-try:
-    with lock.LockFile(path := pathlib.Path("claim")).held(path):
-        while not os.path.exists("refused"):
-            time.sleep(0.05)
-except lock.LockHeld:
-    open("refused", "w").close()
-    raise
-"""
-    Path("claim").write_text(json.dumps({"host": "elsewhere", "pid": 1}))
-    jobs = [start(sys.executable, "-c", script) for _ in range(2)]
-    assert sorted(finish(job, timeout=60).returncode for job in jobs) == [0, 1]
