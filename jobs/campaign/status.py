@@ -124,16 +124,19 @@ class Status(NamedTuple):
         return formatting.paragraphs(self.warning.splitlines(), formatting.table(rows), errors, lines)
 
 
-def survey(path: Path) -> Status:
-    """Return the status of a campaign's folder, a folder of single searches, or one search by its --out."""
+def survey(path: Path, *, watch: bool = True) -> Status:
+    """Return the status of a campaign's folder, a folder of single searches, or one search by its --out.
+
+    Without `watch` it never waits to see whether a run on another node lives, and takes it that it does.
+    """
     folder = CampaignFolder(path)
     if entries := folder.tasks() if path.is_dir() else []:
         runs = [(TaskStatus(**entry), folder.files(entry["name"])) for entry in entries]
     else:
         runs = [(TaskStatus(result.name), RunFiles(result)) for result in _searches(path)]
-    tasks = [_look(task, files) for task, files in runs]
+    tasks = [_look(task, files, watch) for task, files in runs]
     tasks = [task for task in tasks if entries or task.minimise or task.state in ("running", "stopped")]
-    notes = [note for lock in folder.runs().values() if (note := lock.owner()) is not None]
+    notes = [note for lock in folder.runs().values() if (note := lock.owner(watch=watch)) is not None]
     if not tasks:
         cause = "no such folder" if not path.exists() else "holds no campaign and no search"
         raise InputError(f"{path}: {'its run is still checking the tasks' if notes else cause}")
@@ -149,9 +152,9 @@ def _searches(path: Path) -> list[Path]:
     return [path / name for name in sorted({match[match.lastindex or 0] for match in found})]
 
 
-def _look(task: TaskStatus, files: RunFiles) -> TaskStatus:
+def _look(task: TaskStatus, files: RunFiles, watch: bool) -> TaskStatus:
     """Read a task's files in the order in which a run leaves them, so as not to miss one that ends."""
-    note = files.lock.owner()
+    note = files.lock.owner(watch=watch)
     if os.path.lexists(files.checkpoint):
         with contextlib.suppress(InputError, KeyError):
             header, reached, objective = checkpoints.progress(files.checkpoint)

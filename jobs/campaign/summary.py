@@ -13,7 +13,7 @@ def summarise(folder: CampaignFolder) -> Status:
     """Write summary.csv. Parts of a job array may end together, so each looks again after writing."""
     while True:
         finished = _count_results(folder)
-        status = survey(folder.path)
+        status = survey(folder.path, watch=False)
         update(folder.summary, as_csv(columns(status.tasks)))
         if _count_results(folder) == finished:
             return status
