@@ -4,7 +4,7 @@ import io
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -60,7 +60,8 @@ def read(path: Path, *, root_only: bool = False) -> Group:
     if not os.path.isfile(path):
         raise InputError(f"{path}: no such file")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        # Given a path, HDF5 would lock the file, or else refuse one that this process has open with a lock.
+        with _opened(path) as stream, h5py.File(stream, "r") as file:
             if str(file.attrs.get("format")) != FORMAT:
                 raise InputError(f"{path}: an HDF5 file, but not one that epimix wrote")
             if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
@@ -70,8 +71,15 @@ def read(path: Path, *, root_only: bool = False) -> Group:
             return _read(file, root_only)
     except InputError:
         raise
-    except (OSError, LookupError, RuntimeError, ValueError, TypeError, MemoryError) as error:
+    except (OSError, LookupError, RuntimeError, ValueError, TypeError, MemoryError, OverflowError) as error:
         raise InputError(f"{path}: not a whole, readable HDF5 file ({error})") from None
+
+
+def _opened(path: Path) -> BinaryIO:
+    try:
+        return open(path, "rb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
 def _write(target: Any, group: Group) -> None:

@@ -8,6 +8,7 @@ from ....model.simd import Array
 from ...common.formatting import plural
 from ...readers.datasets import ages, built_in, edition
 from ...readers.datasets.countries import resolve
+from ...readers.datasets.starsim import starsim_data
 from .inputs import Inputs, Places
 
 BANDS = np.arange(0, 80, 5)
@@ -32,10 +33,8 @@ def what_if(given: str) -> Inputs:
 
 
 def _provinces(name: str, population: float) -> tuple[Places, Array, list[str]]:
-    import starsim_data
-
     try:
-        listed = starsim_data.load_nodes(name.replace(" ", "_"), level=1)
+        listed = starsim_data().load_nodes(name.replace(" ", "_"), level=1)
     except (KeyError, ValueError):
         listed = None
     if listed is None or not len(nodes := listed[listed.population >= FEWEST].dropna(subset=["lon", "lat"])):

@@ -19,6 +19,7 @@ from ....model.demography import Demography, life_expectancy
 from ....model.mixing.parameters import SETTINGS, TABLE_AGES
 from ...common.errors import InputError
 from .countries import resolve
+from .starsim import starsim_data
 
 YEAR = 2020
 BIRTHS = {"Female": 1 / 2.05, "Male": 1.05 / 2.05}
@@ -26,17 +27,15 @@ BIRTHS = {"Female": 1 / 2.05, "Male": 1.05 / 2.05}
 
 def demography(country: str) -> Demography:
     """Load a built-in country, by the name that `countries.resolve` gives it."""
-    import starsim_data
-
     key = country.replace(" ", "_")
     kinds = ["community" if setting == "other" else setting for setting in SETTINGS]
-    contacts = np.array([starsim_data.load(key, which="prem", kind=kind) for kind in kinds], dtype=float)
+    contacts = np.array([starsim_data().load(key, which="prem", kind=kind) for kind in kinds], dtype=float)
 
-    people = starsim_data.load(key, which="population")
+    people = starsim_data().load(key, which="population")
     census = people[people["Time"] == YEAR].groupby("AgeGrp", observed=True)["Value"].sum()
     census = census.sort_index(key=lambda bands: bands.map(lambda band: int(re.split(r"\D", str(band))[0])))
 
-    deaths = starsim_data.load(key, which="deaths")
+    deaths = starsim_data().load(key, which="deaths")
     rates = deaths[deaths["Time"] == YEAR].pivot(index="Sex", columns="AgeGrpStart", values="mx")
     ages = rates.columns.to_numpy(float)
     years = life_expectancy(ages, rates.loc[list(BIRTHS)].to_numpy(float), np.array(list(BIRTHS.values())))

@@ -10,6 +10,7 @@ import unicodedata
 from typing import NamedTuple
 
 from ...common.errors import InputError
+from .starsim import starsim_data
 
 SHEET_NAME = 31  # characters, after which Excel cuts one
 # In Prem's workbooks, and in the files of Our World in Data that have no codes.
@@ -56,20 +57,16 @@ def countries() -> list[str]:
         >>> "Kenya" in countries()
         True
     """
-    import starsim_data
-
-    return [name.replace("_", " ") for name in starsim_data.list_locations("prem")]
+    return [name.replace("_", " ") for name in starsim_data().list_locations("prem")]
 
 
 def resolve(given: str) -> str:
     """Return the name of the built-in country that a name or code stands for, or raise with near matches."""
-    import starsim_data
-
     names = {_plain(name): name for name in countries()}
     if _plain(given) in names:
         return names[_plain(given)]
     try:
-        known = _plain(starsim_data.resolve(given.strip()))
+        known = _plain(starsim_data().resolve(given.strip()))
     except (KeyError, ValueError):
         known = ""
     if known in names:
@@ -85,15 +82,13 @@ def resolve(given: str) -> str:
 
 def place(given: str) -> Country:
     """Look up a built-in country, or any other that has an ISO code."""
-    import starsim_data
-
     try:
         name = resolve(given)
     except InputError:
         if not (listed := _iso_country(given)):
             raise
         return listed
-    own = starsim_data.location_info(name)
+    own = starsim_data().location_info(name)
     listed = _iso_country(own["iso3"]) or Country(name, own["iso_code"], own["iso3"], "", ())
     spellings = name, own["official_name"], *own["aliases"], *listed.spellings
     return listed._replace(name=name, spellings=spellings)
