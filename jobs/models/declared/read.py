@@ -197,14 +197,13 @@ class Reading:
         elif folder:
             self._tables |= folder.attempt(country.from_folder, folder, starts, names) or {}
             folder.note_country_use()
-            if folder.has_built_in_data:
-                folder.note(edition.BUILT_IN)
+            folder.note_edition()
             self.place = folder.title
             self.understood |= folder.understood
         elif self._country:
             self.place, people = built_in.looked_up(self._country)
             self._tables |= country.from_built_in(people, starts, names)
-            self._reader.note(edition.BUILT_IN)
+            self._reader.note(edition.of_built_in(self.place))
             self.understood["country"] = f"{self.place}, built in: {listed(names)}"
         elif not self._stored:
             self.lacking = names

@@ -45,7 +45,8 @@ class MixingModel:
         if options.country is None:
             raise InputError("name the inputs: --country NAME, --data DIR or --baseline FILE.h5")
         country = countries.resolve(options.country)
-        return Inputs(country, built_in.demography(country), {"r0": WhatIf.r0}, notes=[edition.BUILT_IN])
+        notes = [edition.of_built_in(country)]
+        return Inputs(country, built_in.demography(country), {"r0": WhatIf.r0}, notes=notes)
 
     def plan_space(self, inputs: Callable[[], Inputs], options: MixingOptions) -> PlanSpace:
         """Return the variables of each family that the options allow."""

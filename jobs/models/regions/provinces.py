@@ -29,7 +29,8 @@ def what_if(given: str) -> Inputs:
     )
     seeds, ones = np.maximum(SEEDS_A_MILLION * sizes / 1e6, 1), np.ones(len(sizes))
     factors = dict.fromkeys(("low", "high"), Factors(D * ones, L * ones, ONSET * ones, seeds))
-    return Inputs(name, places, groupings, commuting, factors, notes=[*notes, edition.BUILT_IN], what_if=True)
+    notes = [*notes, edition.of_built_in(name)]
+    return Inputs(name, places, groupings, commuting, factors, notes=notes, what_if=True)
 
 
 def _provinces(name: str, population: float) -> tuple[Places, Array, list[str]]:

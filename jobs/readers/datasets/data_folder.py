@@ -207,11 +207,15 @@ class Folder(Reader):
             elif not self.has_country_rows:
                 self.note(f"The folder has all its own demography, so nothing of {place.name} is used.")
 
+    def note_edition(self) -> None:
+        """Note the sources of the built-in data, if any were used."""
+        if self.has_built_in_data and (place := self.attempt(lambda: self.place)):
+            self.note(edition.of_built_in(place.name))
+
     def finish(self) -> None:
         """Add the closing notes, and raise the first fault if there was any."""
         self.note_country_use()
-        if self.has_built_in_data:
-            self.note(edition.BUILT_IN)
+        self.note_edition()
         for cause in self.broken_downloads():
             self.note(f"WARNING: {cause}. It is not used.")
         if self.faults:
