@@ -51,7 +51,7 @@ def test_a_missing_or_useless_file(epimix, folder, name, content):
         ("population.csv", r"\n5-9,5,\d+", "\n5-9,5,0", "nobody is in the band that starts at age 5"),
         ("population.csv", r"\n40-44.*", "", "no band starts at age 40"),
         ("population.csv", r"\n(8|9|100).*", "", "no band starts at age 80"),
-        ("population.csv", r",population", ",people", "no column is named population"),
+        ("population.csv", r",population\n", "\n", "3 cells, but the header has 2"),
         (
             "population.csv",
             r"\n20-24",

@@ -22,11 +22,11 @@ from ....model.simd import Array
 from ...common.errors import InputError
 from ...common.formatting import plural
 from ...readers.datasets import downloads, surveillance
+from ...readers.datasets.by_age import AGE_COLUMNS
 from ...readers.datasets.data_folder import Folder
 from ...readers.datasets.demography import DemographyReader
 from ...readers.datasets.mobility import PLACES as VISITED
 from ...readers.datasets.mobility import has_mobility, read_mobility
-from ...readers.datasets.population import AGE_COLUMNS
 from ...readers.tabular import cells, dated
 from ...readers.tabular.headers import read_columns
 from ...readers.tabular.sheets import Row

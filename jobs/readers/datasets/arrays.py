@@ -18,7 +18,7 @@ from ..tabular.headers import find_headers, only_header, read_columns, with_rows
 from ..tabular.reader import Reader
 from ..tabular.sheets import Sheet, sheets_of
 from ..tabular.table import Table
-from . import contacts
+from . import contacts_long
 from .ages import Array
 
 Bounds = tuple[float, float]
@@ -106,9 +106,9 @@ def _headings(axis: Axis, *, is_second: bool) -> list[str]:
             f"{name}_1",
             f"{name}_to",
             f"contact_{name}",
-            *(contacts.CONTACT * (name == "age")),
+            *(contacts_long.CONTACT * (name == "age")),
         ]
-    return [name, f"{name}_group", f"{name}_band", f"{name}_from", *(contacts.PERSON * (name == "age"))]
+    return [name, f"{name}_group", f"{name}_band", f"{name}_from", *(contacts_long.PERSON * (name == "age"))]
 
 
 def _label_column(table: Table, axis: Axis, headings: list[str], taken: list[int]) -> int:

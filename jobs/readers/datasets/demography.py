@@ -12,11 +12,13 @@ from ....model.mixing.parameters import AGES, SETTINGS
 from ....model.simd import Array
 from ...common.errors import InputError
 from . import ages, built_in, contacts, countries, demography_kinds, life_table, population
-from .contacts import ALL, Matrix
 from .data_folder import Folder
+from .matrices import ALL, Matrix
 
 MAX_THOUSANDS = 2e6  # a larger total is not in thousands: no country has two billion people
 SMALL_COUNTRY = 3e5  # few countries have fewer people
+MAX_RATIO = 1.6  # to the built-in population. Few countries have grown by more in twenty years.
+FEW_CONTACTS, MANY_CONTACTS = 1, 100  # a day, in all settings. One setting may have a hundredth of few.
 
 
 class DemographyReader:
@@ -45,9 +47,7 @@ class DemographyReader:
             "population",
             *folder.sources("population", demography_kinds.POPULATION),
             lambda own: self._as_census(population.read_population(folder, own), own),
-            lambda found: self._as_census(
-                population.read_un_population(folder, found), found[0], announce=True
-            ),
+            lambda found: self._as_census(population.read_un_population(folder, found), found[0]),
             lambda: self._built_in.census,
         )
         self.set_population(ages.FIVES, census)
@@ -85,7 +85,7 @@ class DemographyReader:
         found = self._matrices(path) if path else {}
         if [*found] != [ALL]:
             return None
-        self.folder.record("contacts", f"{found[ALL].source}: {ages.describe(found[ALL].starts)}")
+        self.folder.record("contacts", self._summary(found[ALL], ALL))
         return self._in_bands(found[ALL], starts)
 
     def _from_best_source(
@@ -124,9 +124,9 @@ class DemographyReader:
     def _has_built_in(self) -> bool:
         return self.folder.place is not None and self.folder.place.name in countries.countries()
 
-    def _as_census(self, age_counts: population.AgeCounts, path: Path, *, announce: bool = False) -> Array:
+    def _as_census(self, age_counts: population.AgeCounts, path: Path) -> Array:
         folder = self.folder
-        starts, persons, source = age_counts
+        starts, persons, source, is_plain = age_counts
         shape = ages.GENERIC_AGES
         if not population.is_finer(starts):
             weights = "a generic survival curve"
@@ -148,8 +148,14 @@ class DemographyReader:
                 f"WARNING: {path.name} has {total:,.0f} people in all: is it in thousands? If so, head its "
                 "column `population (thousands)`."
             )
+        elif self._has_built_in() and not 1 / MAX_RATIO < total / self._built_in.census.sum() < MAX_RATIO:
+            folder.note(
+                f"WARNING: {path.name} has {total:,.0f} people, but the UN counts "
+                f"{self._built_in.census.sum():,.0f} in {folder.country} in 2020. Check it, unless it is "
+                "meant to be of another place or time."
+            )
         folder.record(
-            "population", f"{source}: {total:,.0f} people in {ages.describe(starts)}", announce=announce
+            "population", f"{source}: {total:,.0f} people in {ages.describe(starts)}", announce=not is_plain
         )
         return census
 
@@ -163,9 +169,8 @@ class DemographyReader:
         stem = f"contacts_{setting}"
 
         def accept(matrix: Matrix, *, announce: bool = False) -> Array:
-            a_day = np.average(matrix.values.sum(axis=1), weights=ages.in_bands(self.by_year, matrix.starts))
-            summary = f"{matrix.source}: {ages.describe(matrix.starts)}, {a_day:.2f} a person a day"
-            folder.record(f"contacts {setting}", summary, announce=announce)
+            announce = announce or matrix.source not in {path.name for path in folder.used}
+            folder.record(f"contacts {setting}", self._summary(matrix, setting), announce=announce)
             return self._in_bands(matrix, starts)
 
         def read_own(path: Path) -> Array:
@@ -185,6 +190,8 @@ class DemographyReader:
                 return accept(matrix, announce=path != shared)
             for path, matrices in read:
                 if [*matrices] == [ALL]:
+                    whole = matrices[ALL]
+                    folder.record("contacts", self._summary(whole, ALL), announce=whole.source != path.name)
                     return self._share(path, setting, starts) * self._in_bands(matrices[ALL], starts)
             if paths[0] == shared:
                 raise InputError(f"{shared}: no row for {setting} contacts")
@@ -203,6 +210,26 @@ class DemographyReader:
         candidates = dict.fromkeys([shared, *folder.downloads(demography_kinds.CONTACTS)])
         found = [path for path in candidates if path and path != own]
         return self._from_best_source(stem, own, found, read_own, read_downloads, default)
+
+    def _summary(self, matrix: Matrix, setting: str) -> str:
+        """Describe a matrix as it was read, and warn if its daily contacts are not those of people."""
+        a_day = np.average(matrix.values.sum(axis=1), weights=ages.in_bands(self.by_year, matrix.starts))
+        shown = (
+            f"{a_day:.2f}"
+            if a_day >= 0.1
+            else np.format_float_positional(a_day, 2, fractional=False, trim="-")
+        )
+        if 0 < a_day < (FEW_CONTACTS if setting == ALL else FEW_CONTACTS / 100):
+            self.folder.note(
+                f"WARNING: by {matrix.source}, a person has {shown} contacts a day. Are these rates for "
+                "a pair of people? If so, multiply each column by the people of its band."
+            )
+        elif a_day > MANY_CONTACTS:
+            self.folder.note(
+                f"WARNING: by {matrix.source}, a person has {shown} contacts a day. Are these a survey's "
+                "totals, or a week's? They should be one person's in a day."
+            )
+        return f"{matrix.source}: {ages.describe(matrix.starts)}, {shown} a person a day; {matrix.layout}"
 
     def _share(self, path: Path, setting: str, starts: Sequence[int]) -> Array:
         """Return the share of each pair of bands' built-in contacts that is made in one setting."""
@@ -226,7 +253,7 @@ class DemographyReader:
         if is_counted and ages.seems_transposed(matrix.values, ages.in_bands(self.by_year, matrix.starts)):
             self.folder.note(
                 f"WARNING: contacts in {matrix.source} would be much nearer to mutual if transposed. "
-                "They are read as they stand: a row is the person who has the contacts."
+                f"They are read as they stand: {matrix.layout}."
             )
         if matrix.starts != [*starts]:
             self.folder.note(

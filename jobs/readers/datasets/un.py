@@ -12,6 +12,7 @@ from ..tabular.table import Table
 from . import downloads
 from .ages import Array
 from .data_folder import YEAR, Folder
+from .demography_kinds import UN_AGE
 
 TIMES = ("time", "year", "reference_date", "period")
 VARIANTS = ("", "estimates", "medium", "medium_variant")
@@ -72,11 +73,11 @@ def _sex(table: Table) -> str:
 
 
 def _values(table: Table, names: tuple[str, ...], maximum: float) -> Iterator[tuple[int, float]]:
-    if table.has("agegrpstart"):
+    if table.has(*UN_AGE):
         headings = [names] if table.has(*names) else [("popmale",), ("popfemale",)]
         columns = [table.column(*spellings) for spellings in headings]
         values = np.sum([table.numbers(column, 0, maximum) for column in columns], axis=0)
-        yield from zip(table.ages(table.column("agegrpstart")), values, strict=True)
+        yield from zip(table.ages(table.column(*UN_AGE)), values, strict=True)
         return
     table.distinct([0] * len(table.rows), table.column(*TIMES))
     for column, heading in enumerate(table.header):

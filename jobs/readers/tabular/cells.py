@@ -18,6 +18,9 @@ _NUMBER = {
     )
     for decimal, group, lakhs in ((".", ", '", r"[1-9]\d?(,\d\d)+,\d{3}|"), (",", ". '", ""))
 }
+_BELOW = re.compile(
+    r"<|under|less|unter|moins|menos|meno|(y_?|age)lt"
+)  # the last as Eurostat and the WHO code it
 _PLAIN = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _PLAIN |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type ASCII
 SERIAL_ZERO = datetime.date(1899, 12, 30)
@@ -81,6 +84,18 @@ def date(cell: str, *, day_first: bool) -> datetime.date | None:
     return None
 
 
+def year_in(cell: str) -> int | None:
+    """Return the last year that a cell mentions, as `pop_2020` and `2015-2020` do 2020."""
+    found = re.findall(r"(?<!\d)(?:19|20|21)\d\d(?!\d)", cell)
+    return int(found[-1]) if found else None
+
+
+def year(cell: str) -> int | None:
+    """Return the year of a cell that is only a year, a span of years or a date, or else None."""
+    is_time = re.fullmatch(r"\d{4}([.,]0+|\D\d{4})?", cell) or date(cell, day_first=True)
+    return year_in(cell) if is_time else None
+
+
 def first_age(cell: str) -> int | None:
     """Return the age at which the cell's band starts, or None if it is no band."""
     return found[0] if (found := band(cell)) else None
@@ -92,7 +107,11 @@ def band(cell: str) -> tuple[int, int | None] | None:
     They are 5 and 9 for `5-9`, `05_09` and the `05-Sep` that Excel makes of it, and 5 and 10 for `[5,10)`.
     The end is None if the label gives none, and OPEN for `75+`.
     """
-    if (value := number(cell.rstrip("-"), ".")) is not None and value.is_integer() and value >= 0:
+    if (
+        (value := number(re.sub(r"^(\d+),0+$", r"\1", cell).rstrip("-"), ".")) is not None
+        and value.is_integer()
+        and value >= 0
+    ):
         if int(value) not in SERIALS:
             return int(value), None
         cell = str(date(cell, day_first=True))
@@ -103,11 +122,11 @@ def band(cell: str) -> tuple[int, int | None] | None:
         return None
     if months or len(numbers) > 2:
         return _band_from_excel_date(numbers + months)
-    if text.startswith(("<", "under", "less")):
+    if _BELOW.match(text):
         return 0, numbers[0]
     if len(numbers) == 2:
         return numbers[0], numbers[1]
-    return numbers[0], OPEN if re.search(r"[+>\u2265]|plus|over|more|older|above|inf", text) else None
+    return numbers[0], OPEN if re.search(r"[+>\u2265]|plus|over|more|older|above|inf|y_?ge", text) else None
 
 
 def _band_from_excel_date(numbers: list[int]) -> tuple[int, int] | None:

@@ -1,6 +1,7 @@
 """Finds the table in a file: its sheet or delimiter, its header, and the rows that belong to it."""
 
 import re
+import statistics
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cache
@@ -61,6 +62,54 @@ def find_headers(reader: Reader, sheets: list[Sheet], score_header: HeaderScore)
         elif score == best > 0 and sheet.name:
             found.append(head)
     return found
+
+
+def well_split(sheets: list[Sheet]) -> list[Sheet]:
+    """Leave out the ways to split a text that leave its true delimiter in most rows, as `0,5;0,9` shows."""
+
+    def is_well_split(sheet: Sheet) -> bool:
+        spoilt = sum(bool(re.search(r"[;|\t]", "".join(row.cells))) for row in sheet.top)
+        return not sheet.delimiter or spoilt <= len(sheet.top) / 2
+
+    return [*filter(is_well_split, sheets)] or sheets
+
+
+def above_numbers(reader: Reader, sheets: list[Sheet]) -> list[tuple[Table, int]]:
+    """Find tables by their shape, as `find_headers` does by name: rows of one width that have numbers.
+
+    The header is the row above them. If there is none, its headings are empty.
+    """
+    best = 0
+    found: list[tuple[Table, int]] = []
+    for sheet in well_split(sheets):
+        body = [row for row in sheet.top if _width(row) > 1 and any(map(cells.is_number, row.cells))]
+        if len(body) < 3 or (sheet.delimiter == " " and best):
+            continue
+        width = statistics.mode(_width(row) for row in body)
+        body = body[[_width(row) for row in body].index(width) :]
+        if len(body) > 1 and _has_only_years(body[0]) and not _has_only_years(body[1]):
+            del body[0]  # a header of years
+        above = [row for row in sheet.top if row.line < body[0].line]
+        if (
+            above
+            and len(above[-1].cells) > 1
+            and _width(above[-1]) >= min(width, 3) - (not above[-1].cells[0])
+        ):
+            line, header = above.pop()
+        else:
+            line, header = body[0].line - 1, [""] * max(len(row.cells) for row in body)
+        head = Table(reader, sheet, "\n".join(" ".join(row.cells).strip() for row in above), header, []), line
+        if sheet.name or len(body) > best:
+            best, found = len(body), [*found, head] if sheet.name else [head]
+    return found
+
+
+def _width(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _has_only_years(row: Row) -> bool:
+    return all(cells.year(cell) for cell in row.cells if cells.is_number(cell))
 
 
 def only_header(heads: list[tuple[Table, int]]) -> tuple[Table, int]:

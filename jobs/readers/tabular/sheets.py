@@ -58,6 +58,11 @@ class Sheet:
     def __str__(self) -> str:
         return f"{self.path}, sheet {self.name}" if self.name else str(self.path)
 
+    @property
+    def short_name(self) -> str:
+        """The file's name without its folder, and the sheet's."""
+        return f"{self.path.name}, sheet {self.name}" if self.name else self.path.name
+
     def place(self, row: Row) -> str:
         """Name a row's file, sheet and line, for a message."""
         return f"{self}, {'row' if self.name else 'line'} {row.line}"

@@ -131,6 +131,11 @@ class Table:
                 values[i] = value
         return values
 
+    def lenient_numbers(self, column: int) -> NDArray[np.float64]:
+        """Read a column only to see what it may hold: with NaN for what is no number, and no faults."""
+        decimal = self._voted_mark or MARKS[self.reader.decimal or "point"]
+        return np.array([_value(row.at(column), decimal) for row in self.rows], dtype=float)
+
     def dates(self, column: int, *, distinct: bool = True) -> list[datetime.date]:
         """Read a column of dates, day first or month first as suits more of them."""
         texts = {row.at(column) for row in self.rows}

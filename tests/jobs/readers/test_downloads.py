@@ -17,9 +17,10 @@ from epimix.jobs.models.regions import read as regions
 from epimix.jobs.models.schools import inputs as schools
 from epimix.jobs.options.base import ReadingOptions
 from epimix.jobs.readers.datasets import downloads as public
-from epimix.jobs.readers.datasets.contacts import SETTINGS, read_matrices
+from epimix.jobs.readers.datasets.contacts import read_matrices
 from epimix.jobs.readers.datasets.data_folder import Folder
 from epimix.jobs.readers.datasets.demography import DemographyReader
+from epimix.jobs.readers.datasets.matrices import SETTINGS
 from epimix.jobs.readers.datasets.mobility import read_mobility
 from epimix.jobs.readers.datasets.surveillance import read_reports
 from epimix.jobs.readers.datasets.targets import read_targets
@@ -225,7 +226,7 @@ def test_the_wrong_half_of_prems_workbooks(folder_with):
 )
 def test_matrices_from_r(folder_with, name, width, above, below):
     folder = folder_with(None, f"contacts/{name}")
-    starts, values, _ = read_matrices(folder, folder.path / name, "home")["home"]
+    starts, values, *_ = read_matrices(folder, folder.path / name, "home")["home"]
     assert (starts, values[0, 1], values[1, 0]) == ([*range(0, 80, width)], above, below)
 
 
