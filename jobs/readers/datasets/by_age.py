@@ -162,11 +162,9 @@ def _headings(table: Table) -> str:
 
 
 def _age(label: str) -> int | None:
-    if cells.is_number(label):
-        label = re.sub(r"[.,]0+$", "", label)
-        return int(label) if label.isdecimal() and int(label) <= OLDEST else None
-    age = cells.first_age(label)
-    return age if age is not None and age <= OLDEST else None
+    value = cells.number(label, "." if "." in label else ",")
+    age = cells.first_age(label) if value is None else int(value) if value.is_integer() else None
+    return age if age is not None and 0 <= age <= OLDEST else None
 
 
 def _first_ages(rows: Sequence[Row], column: int) -> list[int]:

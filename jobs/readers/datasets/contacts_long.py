@@ -11,7 +11,7 @@ from ...common.errors import InputError
 from ...common.formatting import some
 from ..tabular import cells
 from ..tabular.sheets import Row
-from ..tabular.table import Table
+from ..tabular.table import MISSING, Table
 from . import by_age, matrices, selection
 from .data_folder import Folder
 from .matrices import ALL, CONTACT_WORDS, MAX_CONTACTS, PERSON_WORDS, SPELLINGS, Matrix
@@ -46,8 +46,8 @@ def paired_columns(header: Sequence[str], rows: Sequence[Row]) -> list[int]:
     """Return the two columns of ages whose pairs the rows run through, or none if there are no such two."""
     repeating = []
     for column in range(len(header)):
-        labels = [row.at(column) for row in rows]
-        found = {cells.first_age(label) for label in {*labels} if label.lower() != "total"}
+        labels = [row.at(column) for row in rows if row.at(column).lower() not in ("total", *MISSING)]
+        found = {*map(cells.first_age, {*labels})}
         is_whole = not any(re.fullmatch(r"\d*[.,]\d*[1-9].*", label) for label in labels)
         if 0 in found and None not in found and is_whole and 1 < len(found) <= len(labels) / 2:
             repeating.append((column, found))

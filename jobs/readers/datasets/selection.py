@@ -1,6 +1,7 @@
 """Picks one country's sheets from a workbook, and one country's, year's and variant's rows from a table."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from ...common.errors import InputError
@@ -56,9 +57,10 @@ def dimensions(table: Table, keys: Sequence[Hashable], columns: Iterable[int]) -
 
     def is_dimension(column: int) -> bool:
         labels = [row.at(column) for row in table.rows]
-        found = {*labels}
+        found = _repeated_labels(table, column) or labels
         is_coded = cells.name(table.header[column]) in ("sex", "gender")
-        is_count = sum(map(cells.is_number, found)) > len(found) / 2 and not all(map(cells.year, found))
+        is_year = all(map(cells.year, found)) and len(found) <= len(keys) / distinct + 1
+        is_count = sum(map(cells.is_number, found)) > len(found) / 2 and not is_year
         return (is_coded or not is_count) and len({*zip(keys, labels, strict=True)}) >= 1.5 * distinct
 
     return [*filter(is_dimension, columns)]
@@ -89,7 +91,7 @@ def narrowed(
     taken = []
     for choose in (country, wanted, year, total):
         for column in columns:
-            if len(labels := labels_of(table, column)) > 1 and (kept := choose(labels)):
+            if len(labels := _repeated_labels(table, column)) > 1 and (kept := choose(labels)):
                 table = table.only(row for row in table.rows if row.at(column) == kept[0])
                 taken.append(kept[0])
     _check_country(folder, table)
@@ -103,7 +105,7 @@ def labels_of(table: Table, column: int) -> list[str]:
 
 def nearest_year(folder: Folder, table: Table, labels: Sequence[str]) -> str:
     """Return the label whose year is the one asked for, or else the nearest to 2020."""
-    years = {label: cells.year_in(label) or 0 for label in labels}
+    years = {label: cells.year(label) or cells.year_in(label) or 0 for label in labels}
     nearest = min(labels, key=lambda label: abs(years[label] - (folder.year or YEAR)))
     if folder.year and years[nearest] != folder.year:
         raise InputError(
@@ -122,6 +124,11 @@ def unsettled(folder: Folder, table: Table, column: int, what: str) -> InputErro
     return InputError(
         f"{table.sheet}: holds several {what}, by its column {heading}: {some(labels)}. {remedy}"
     )
+
+
+def _repeated_labels(table: Table, column: int) -> list[str]:
+    """Return the labels that several rows have, and so not that of a closing total."""
+    return [label for label, count in Counter(row.at(column) for row in table.rows).items() if count > 1]
 
 
 def _check_country(folder: Folder, table: Table) -> None:

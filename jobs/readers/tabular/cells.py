@@ -92,8 +92,10 @@ def year_in(cell: str) -> int | None:
 
 def year(cell: str) -> int | None:
     """Return the year of a cell that is only a year, a span of years or a date, or else None."""
-    is_time = re.fullmatch(r"\d{4}([.,]0+|\D\d{4})?", cell) or date(cell, day_first=True)
-    return year_in(cell) if is_time else None
+    for value in (number(cell, mark) for mark in ".,"):
+        if value is not None and value.is_integer() and 1900 <= value < 2200:
+            return int(value)
+    return year_in(cell) if re.fullmatch(r"\d{4}\D\d{4}", cell) or date(cell, day_first=True) else None
 
 
 def first_age(cell: str) -> int | None:

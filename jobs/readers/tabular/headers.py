@@ -90,6 +90,8 @@ def above_numbers(reader: Reader, sheets: list[Sheet]) -> list[tuple[Table, int]
         if len(body) > 1 and _has_only_years(body[0]) and not _has_only_years(body[1]):
             del body[0]  # a header of years
         above = [row for row in sheet.top if row.line < body[0].line]
+        while above and _is_of_a_band(above[-1]):  # a row that has lost its number
+            body.insert(0, above.pop())
         if (
             above
             and len(above[-1].cells) > 1
@@ -106,6 +108,11 @@ def above_numbers(reader: Reader, sheets: list[Sheet]) -> list[tuple[Table, int]
 
 def _width(row: Row) -> int:
     return sum(map(bool, row.cells))
+
+
+def _is_of_a_band(row: Row) -> bool:
+    ends = [band[1] for band in map(cells.band, row.cells) if band and band[1] is not None]
+    return len(row.cells) > 1 and len({*ends}) == 1 and not any(map(cells.year_in, row.cells))
 
 
 def _has_only_years(row: Row) -> bool:

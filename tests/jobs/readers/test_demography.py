@@ -84,6 +84,7 @@ POPULATIONS = {
     "years in headings": columns("band,pop_2019,pop_2023", LABELS, PEOPLE, WOMEN),
     "sexes down": columns("x,y,z", LABELS * 2, ["M"] * 21 + ["F"] * 21, MEN + WOMEN),
     "several countries": by_country_year_and_sex(PEOPLE),
+    "and a closing total": by_country_year_and_sex(PEOPLE) + "Total,511434,,,99999999\n",
     "Eurostat's codes": columns(
         "age,OBS_VALUE",
         ["TOTAL", "Y_LT5", *(f"Y{label}" for label in LABELS[1:-1]), "Y_OPEN", "UNK"],
@@ -123,8 +124,9 @@ def test_an_open_ended_class_follows_the_last_single_year():
         (by_country_year_and_sex(PEOPLE), {"country": "Peru"}, "None is Peru"),
         (by_country_year_and_sex(PEOPLE), {"country": "DNK", "year": 2000}, "no figures for 2000"),
         (columns("g,n", ["0-9", *LABELS[1:]], PEOPLE), {}, "overlaps the one that starts at age 5"),
+        (columns("g,n", LABELS, ["n/a", *PEOPLE[1:]]), {}, "line 2, column n: 'n/a' is not a number"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_is_no_population_is_refused(text, options, message):
     with pytest.raises(InputError, match=message):
