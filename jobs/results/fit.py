@@ -126,11 +126,9 @@ class Fit(Stored):
 
     def _observed(self) -> dict[str, tuple[Any, Any]]:
         """Return the days and the values of each series that was fitted."""
-        arrays = self._root.groups["observed_data"].arrays
+        group = self._root.groups["observed_data"]
         return {
-            name: (arrays[f"{name}_day"], values)
-            for name, values in arrays.items()
-            if f"{name}_day" in arrays
+            name: (group[days], group[name]) for name, (days,) in group.dimensions.items() if days != name
         }
 
     def _summary(self) -> dict[str, dict[str, Any]]:

@@ -156,7 +156,10 @@ def series_group(series: Observed) -> Group:
     """Return a group with each series along its own days."""
     group = Group()
     for name, (days, values) in series.items():
-        group.add(name, values, **{f"{name}_day": days})
+        along = f"{name}_day"
+        while along in series:  # a declared model may call a series so
+            along += "_"
+        group.add(name, values, **{along: days})
     return group
 
 

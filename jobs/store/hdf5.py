@@ -1,6 +1,12 @@
-"""Groups of labelled arrays, to and from HDF5 that netCDF readers open. The layout is in docs/results.md."""
+"""Groups of labelled arrays, to and from HDF5 that netCDF readers open. The layout is in docs/results.md.
+
+In memory, each group's names are its own. In a file, xarray and ArviZ make a group inherit the dimensions of
+those above it, so any name that would clash with one is changed on writing, and changed back on reading.
+Format version 1 differs only in that no name was changed, and so it reads into the very same groups.
+"""
 
 import io
+import json
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +19,10 @@ from numpy.typing import ArrayLike, NDArray
 from ..common.errors import InputError
 from .atomic import FORMATS, HDF5
 
-FORMAT, FORMAT_VERSION = "epimix", 1
+FORMAT, FORMAT_VERSION = "epimix", 2
+RENAMED = "renamed"  # a group's attribute: as JSON, the names in memory by those in the file
+# Whether their labels match those above depends on a run's options, which a stored name should not.
+NEVER_SHARED = ("outcome", "parameter", "draw")
 
 
 @dataclass
@@ -45,7 +54,7 @@ def encode(root: Group) -> bytes:
     """Return the file's bytes. They are made in memory, so that HDF5's locks and a full disk play no part."""
     image = io.BytesIO()
     with h5py.File(image, "w", track_order=True) as file:
-        _write(file, root)
+        _write(file, root, {})
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
     return image.getvalue()
 
@@ -82,7 +91,44 @@ def _opened(path: Path) -> BinaryIO:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def _write(target: Any, group: Group) -> None:
+def _clashes(group: Group, inherited: dict[str, NDArray[Any]]) -> list[str]:
+    """Return the names in a group that a dimension above it has too, unless for the same dimension."""
+
+    def is_shared(name: str) -> bool:
+        is_dimension = group.dimensions.get(name) == (name,)
+        return is_dimension and name not in NEVER_SHARED and np.array_equal(group[name], inherited[name])
+
+    return [name for name in [*group.arrays, *group.groups] if name in inherited and not is_shared(name)]
+
+
+def _renamed(group: Group, names: dict[str, str]) -> Group:
+    def new(name: str) -> str:
+        return names.get(name, name)
+
+    return Group(
+        dict(group.attrs),
+        {new(name): child for name, child in group.groups.items()},
+        {new(name): values for name, values in group.arrays.items()},
+        {new(name): tuple(map(new, along)) for name, along in group.dimensions.items()},
+    )
+
+
+def _as_stored(group: Group, prefix: str, inherited: dict[str, NDArray[Any]]) -> Group:
+    """Return a group with a prefix on each name that clashes with an inherited dimension."""
+    names: dict[str, str] = {}
+    for name in _clashes(group, inherited):
+        stored = f"{prefix}_{name}"
+        while stored in {*inherited, *group.arrays, *group.groups, *names.values()}:
+            stored += "_"
+        names[name] = stored
+    if names:
+        group = _renamed(group, names)
+        group.attrs[RENAMED] = json.dumps({stored: name for name, stored in names.items()})
+    return group
+
+
+def _write(target: Any, group: Group, inherited: dict[str, NDArray[Any]]) -> None:
+    group = _as_stored(group, target.name.rpartition("/")[2], inherited)
     target.attrs.update(group.attrs)
     datasets = {}  # kept, since looking one up again takes as long as making it
     for name, values in group.arrays.items():
@@ -104,8 +150,9 @@ def _write(target: Any, group: Group) -> None:
         for axis, dimension in enumerate(dimensions):
             if dimension != name:
                 datasets[name].dims[axis].attach_scale(datasets[dimension])
+    own = {name: group[name] for name, along in group.dimensions.items() if along == (name,)}
     for name, child in group.groups.items():
-        _write(target.create_group(name, track_order=True), child)
+        _write(target.create_group(name, track_order=True), child, inherited | own)
 
 
 def _read(source: Any, root_only: bool = False) -> Group:
@@ -124,4 +171,5 @@ def _read(source: Any, root_only: bool = False) -> Group:
         if item.dtype == np.int8 and item.attrs.get("dtype") == "bool":
             group.arrays[name] = group.arrays[name].astype(bool)
         group.dimensions[name] = (name,) if item.is_scale else tuple(axis.keys()[0] for axis in item.dims)
-    return group
+    names = dict(json.loads(group.attrs.pop(RENAMED, "{}")))
+    return _renamed(group, names) if names else group

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from epimix import jobs
 from epimix.jobs import cli
+from epimix.jobs.folders.init import TEMPLATE_FOLDER
 from epimix.jobs.store.hdf5 import FORMAT_VERSION
 from tests import support
 
@@ -28,6 +29,7 @@ def facts(result):
 
 
 def results():
+    """Each kind of result, of each model. Later ones read the earlier from NAME.h5, so save each at once."""
     shutil.copytree(support.SYNTHETIC, "synthetic")
     shutil.copytree(support.EXAMPLES / "regions" / "made-up", "made-up")
     shutil.copy(support.EXAMPLES / "sir.py", ".")
@@ -43,21 +45,35 @@ def results():
     yield "thresholds-search", jobs.optimise(model="thresholds", population=16, evaluations=300)
     yield "regions-fit", jobs.calibrate(model="regions", data="made-up", iterations=2)
     yield "own-search", jobs.optimise(model="sir.py:lockdown", population=8, evaluations=50)
+    early = {"decision": "2020-04-20", "fit_to": "2020-04-20", "starts": 1, "chains": 2, "iterations": 20}
+    yield "drift-fit", jobs.calibrate(data=land, drift=True, draws=4, **early)
+    yield "schools-evaluation", jobs.evaluate([1] * 5, baseline="schools-fit.h5", draws=10)
+    yield "regions-evaluation", jobs.evaluate("default", baseline="regions-fit.h5", replicates=2)
+    model, data = (shutil.copy(TEMPLATE_FOLDER / f"boarding-school.{end}", ".") for end in ("toml", "csv"))
+    yield "declared-fit", (fit := jobs.calibrate(model=model, data=data, chains=2, iterations=100, draws=20))
+    yield "declared-search", (best := jobs.optimise(baseline=fit, draws=10, confidence=0.7))
+    yield "declared-analysis", jobs.analyse(best)
+    yield "fit-analysis", jobs.analyse("schools-fit.h5", draws=4)
+
+
+def write_files():
+    """Write each result, a checkpoint and a campaign in the current folder, and return what to keep."""
+    expected = {}
+    for name, result in results():
+        expected[result.save(f"{name}.h5").name] = facts(result)
+    with contextlib.suppress(jobs.Stopped):
+        jobs.optimise(**LONG_SEARCH, out="long.h5", time=0.3)
+    Path("job.toml").write_text(JOB)
+    cli.run(["run", "job.toml"], None)
+    Path("expected.json").write_text(json.dumps(expected))
+    return [*expected, "expected.json", "long.h5.checkpoint", "job.toml", *Path("job-results").iterdir()]
 
 
 def main():
     archive = Path(__file__).with_name(f"{FORMAT_VERSION}.zip")
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        expected = {}
-        for name, result in results():
-            expected[result.save(f"{name}.h5").name] = facts(result)
-        with contextlib.suppress(jobs.Stopped):
-            jobs.optimise(**LONG_SEARCH, out="long.h5", time=0.3)
-        Path("job.toml").write_text(JOB)
-        cli.run(["run", "job.toml"], None)
-        Path("expected.json").write_text(json.dumps(expected))
-        kept = [*expected, "expected.json", "long.h5.checkpoint", "job.toml", *Path("job-results").iterdir()]
+        kept = write_files()
         with zipfile.ZipFile(archive, "x", zipfile.ZIP_LZMA) as packed:
             for path in kept:
                 packed.write(path)

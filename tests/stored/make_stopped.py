@@ -16,6 +16,7 @@ from unittest import mock
 
 from epimix import jobs
 from epimix.jobs import cli
+from epimix.jobs.folders.init import TEMPLATE_FOLDER
 from epimix.optim import stopping
 from tests import support
 from tests.stored.make import FORMAT_VERSION, WHAT_IF, facts
@@ -37,6 +38,8 @@ RUNS = {
     "robust": ("optimise", ROBUST | {"population": 12, "patience": 2}, 30),
     "front": ("frontier", WHAT_IF | {"patience": 2}, 400),
 }
+SCHOOL = {"model": "boarding-school.toml", "data": "boarding-school.csv"}
+SINCE_2 = {"nuts": ("calibrate", SCHOOL | {"chains": 2, "iterations": 300, "draws": 20}, 5)}
 JOB = 'country = "Belgium"\nby = "location"\npopulation = 16\n[matrix]\nmonths = [6, 9, 12]\n'
 UNNAMED = ["optimise", "--country=Belgium", "--by=location", "--population=16", "--limit=icu_peak=5000"]
 FRAMES = ("plans", "outcomes", "population", "history", "summary", "draws", "regions")
@@ -82,7 +85,9 @@ def write(packed):
     expected = {}
     support.write_targets(support.write_folder(Path("land")))
     shutil.copytree(support.EXAMPLES / "regions" / "made-up", "made-up")
-    for name, (verb, options, batch) in RUNS.items():
+    for file in SCHOOL.values():
+        packed.write(shutil.copy(TEMPLATE_FOLDER / file, "."))
+    for name, (verb, options, batch) in (SINCE_2 | RUNS).items():
         with signalled_at(batch):
             getattr(jobs, verb)(**options, out=f"{name}.h5")
         packed.write(f"{name}.h5.checkpoint")

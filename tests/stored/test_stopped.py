@@ -10,24 +10,31 @@ import pytest
 
 from epimix import jobs
 from tests.stored.make import FORMAT_VERSION, facts
-from tests.stored.make_stopped import RUNS, UNNAMED, tables
+from tests.stored.make_stopped import RUNS, SINCE_2, UNNAMED, tables
 from tests.support import contents
 
 FITS = [name for name, (verb, *_) in RUNS.items() if verb == "calibrate"]
 NUMBER = r"\d[\d,]*(?:\.\d+)?(?:e[+-]\d+)?"
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
-def described(request):
-    for name in (f"{request.param}.zip", f"{request.param}-stopped.zip"):
+def unpacked(version):
+    for name in (f"{version}.zip", f"{version}-stopped.zip"):
         with zipfile.ZipFile(Path(__file__).with_name(name)) as archive:
             archive.extractall()
     return json.loads(Path("described.json").read_text())
 
 
+# The newest version is what every other test of resuming writes.
+@pytest.fixture(
+    params=[*range(1, FORMAT_VERSION), pytest.param(FORMAT_VERSION, marks=pytest.mark.exhaustive)]
+)
+def described(request):
+    return unpacked(request.param)
+
+
 def resumed(name, capsys):
     """The result of resuming it now, and that of the release which wrote it."""
-    verb, options, _ = RUNS[name]
+    verb, options, _ = (RUNS | SINCE_2)[name]
     result = getattr(jobs, verb)(**options, out=f"{name}.h5", progress=True)
     assert f"Resuming from {name}.h5.checkpoint" in capsys.readouterr().err
     return result, jobs.load(f"{name}-resumed.h5")
@@ -80,6 +87,17 @@ def test_a_search_resumes_to_as_good_an_answer(described, capsys, name, outcome,
     assert now.feasible and now.outcomes[outcome] == pytest.approx(then.outcomes[outcome], rel=gap)
 
 
+@pytest.mark.filterwarnings("ignore:.*not converged")
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+def test_nuts_resumes_to_the_same_answer(capsys, version):
+    unpacked(version)
+    now, then = resumed("nuts", capsys)
+    assert now.iterations == then.iterations
+    assert now.summary.p50["beta"] == pytest.approx(then.summary.p50["beta"], rel=0.02)
+    if numerics(now.path) == numerics(then.path):
+        assert contents(now.path, "posterior") == contents(then.path, "posterior")
+
+
 def test_a_front_resumes_to_as_good_a_front(described, capsys):
     now, then = resumed("front", capsys)
     assert now.hypervolume == pytest.approx(then.hypervolume, rel=0.01)
@@ -107,8 +125,9 @@ def test_a_campaign_that_was_half_done_goes_on(described, epimix):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["analysis.h5", "frontier.h5", "robust-resumed.h5"])
-def test_reports_call_the_studys_run_by_its_name(described, no_floors, name):
-    """Such files have no plan of no measures, unless the report runs the model again."""
+def test_reports_call_the_studys_run_by_its_name(no_floors, name):
+    """Files of version 1 have no plan of no measures, unless the report runs the model again."""
+    unpacked(1)
     page = jobs.report(name)
     assert page.save("page.html").stat().st_size
     assert ("with no measures" in repr(page)) == (name == "robust-resumed.h5")

@@ -35,7 +35,7 @@ def test_each_is_small_converged_credited_and_holds_no_data(name):
             "state",
             "draws",
             "draw",
-            "parameter",
+            "baseline_parameter",
             "compartment",
             "age",
         }

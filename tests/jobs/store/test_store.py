@@ -32,7 +32,7 @@ def test_a_result_opens_whole(result):
 
 def test_the_file_says_how_it_was_made(result):
     with h5py.File("r.h5") as file:
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (1, 7)
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (2, 7)
         assert json.loads(file.attrs["versions"])["numpy"] == np.__version__
         options = json.loads(file.attrs["options"])
     assert (options["decision"], options["mutation_eta"], options["fatality"]) == ("2020-10-01", 50, "capped")
@@ -73,7 +73,7 @@ def test_files_that_cannot_be_opened(result):
     for name in ("newer.h5", "gutted.h5", "odd.h5"):
         shutil.copy("r.h5", name)
     with h5py.File("newer.h5", "r+") as newer, h5py.File("gutted.h5", "r+") as gutted:
-        newer.attrs["format_version"] = 2
+        newer.attrs["format_version"] = 3
         del gutted["plan"]
     with h5py.File("odd.h5", "r+") as odd:
         odd.attrs["format_version"] = "one"

@@ -105,7 +105,7 @@ def test_inputs_are_known_by_content_and_the_budget_is_a_total(epimix, folder, s
 
 def test_a_checkpoint_is_versioned_hdf5_and_a_damaged_one_is_refused(epimix, stopped):
     path = Path("r.h5.checkpoint")
-    assert xr.load_dataset(path, engine="h5netcdf").attrs["format_version"] == 1
+    assert xr.load_dataset(path, engine="h5netcdf").attrs["format_version"] == 2
     with pytest.raises(InputError, match="is a checkpoint"):
         load(path)
     path.write_bytes(path.read_bytes()[:5000])
