@@ -1,16 +1,19 @@
 """The `epimix` command's entry: the same code starts alone, under `mpirun` and under `srun`."""
 
 import atexit
+import contextlib
 import gc
 import importlib
 import os
 import signal
 import sys
 import time
-from typing import TYPE_CHECKING
+import traceback
+from typing import TYPE_CHECKING, Any, NoReturn
 
-from ..optim import launcher, stopping
-from .common.errors import BAD_INPUT, DONE, INTERRUPTED
+from ..optim import launcher, stopping, watchdog
+from ..optim.errors import Halted
+from .common.errors import BAD_INPUT, DONE, FAILED, INTERRUPTED, STOPPED, Stopped
 
 if TYPE_CHECKING:
     from ..optim.parallel.pool import Pool
@@ -24,7 +27,10 @@ RESUMABLE = {
     "calibrate": ["numba"],
     "run": ["numba", f"{__package__}.campaign.run"],
 }
+WATCHED = (*RESUMABLE, "evaluate", "simulate", "analyse", "analyze", "report")  # they run a model
 LINGER_SECONDS = 1.0
+RANK_0_SECONDS = 30.0  # that a stuck rank leaves rank 0 to save the run and end the job in
+_status: int | None = None  # the command's, once it has ended
 
 
 def main() -> int:
@@ -38,7 +44,10 @@ def main() -> int:
     launch = launcher.detect()
     if _asks_for_help():  # which needs no MPI, so it works whatever the launcher
         return _alone() if launch.rank == 0 else DONE
-    return _alone() if launch.size == 1 else _under_mpi(launch)
+    try:
+        return _alone() if launch.size == 1 else _under_mpi(launch)
+    finally:
+        watchdog.stop()
 
 
 def _asks_for_help() -> bool:
@@ -46,6 +55,7 @@ def _asks_for_help() -> bool:
 
 
 def _alone() -> int:
+    _enable_watchdog(None)
     try:
         return _command(None)
     except KeyboardInterrupt:
@@ -58,9 +68,61 @@ def _verb() -> str:
 
 
 def _command(pool: "Pool | None") -> int:
+    global _status
     from .cli import run
 
-    return run(sys.argv[1:], pool)
+    _status = run(sys.argv[1:], pool)
+    return _status
+
+
+def _enable_watchdog(world: Any) -> None:
+    """Rank 0's starts now. Another's starts when it runs a user's model, or leads a group of a campaign."""
+    if _verb() not in WATCHED or _asks_for_help():
+        return
+    rank, leave = world.rank if world else 0, os._exit  # before the watchdog wraps it
+
+    def say(message: str) -> None:
+        from .common import formatting
+
+        formatting.say(f"epimix: {f'on rank {rank}, ' if rank else ''}{message}")
+
+    def end(error: BaseException) -> NoReturn:
+        status = FAILED
+        try:
+            if rank == 0:
+                status = _report(error)
+            elif isinstance(error, Halted | Stopped | KeyboardInterrupt):
+                status = STOPPED if _verb() in RESUMABLE else INTERRUPTED
+                time.sleep(RANK_0_SECONDS)
+            else:
+                status = STOPPED if isinstance(error, TimeoutError) else FAILED
+                say(str(error))
+        finally:
+            with contextlib.suppress(SystemExit):
+                if world:
+                    launcher.end_all(world, status)
+            leave(status)
+
+    watchdog.enable(say, end)
+    if rank == 0:
+        watchdog.start()
+
+
+def _report(error: BaseException) -> int:
+    """Say how a command that had to be rescued ended, and return its exit status."""
+    from .cli import report
+    from .common.formatting import say
+
+    if _status is not None:  # only a silent rank was left to wait for
+        return _status
+    if isinstance(error, KeyboardInterrupt):
+        say("epimix: interrupted")
+        return INTERRUPTED
+    try:
+        return report(error)
+    except Exception:
+        traceback.print_exc()
+        return FAILED
 
 
 def _under_mpi(launch: launcher.Launch) -> int:
@@ -78,6 +140,7 @@ def _under_mpi(launch: launcher.Launch) -> int:
         stopping.listen()  # again, since an MPI library may set handlers of its own
 
     try:
+        _enable_watchdog(world)
         from ..optim.parallel.mpi import run_on_master
 
         modules = RESUMABLE.get(_verb(), ["numba"])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from . import stopping
+from . import stopping, watchdog
 from .errors import Halted
 from .packing import Packed
 from .parallel.journal import Entries, Journal
@@ -139,15 +139,15 @@ def drive_and_conclude(
     run = _Run(algorithm, state, pool, budget, progress, checkpointing or CheckpointPolicy())
     pool.journal = run.journal
     try:
-        while not state.done and state.evaluations < budget:
-            run.end_step(algorithm.step(state, budget - state.evaluations))
-        if state.truncated or not state.done:
-            run.record.continuation = run.checkpoint()
-        algorithm.finish(state)
-        conclusion = conclude()
+        with watchdog.on_rescue(run.save_last):
+            while not state.done and state.evaluations < budget:
+                run.end_step(algorithm.step(state, budget - state.evaluations))
+            if state.truncated or not state.done:
+                run.record.continuation = run.checkpoint()
+            algorithm.finish(state)
+            conclusion = conclude()
     except BaseException as error:
-        if isinstance(error, Halted) or perf_counter() - run.began >= FIRST_SAVE_SECONDS:
-            run.checkpointing.save(run.checkpoint(), True)
+        run.save_last(error)
         raise
     finally:
         pool.journal = None
@@ -219,6 +219,11 @@ class _Run:
             self.next_save = perf_counter() + min(now - self.began, self.checkpointing.every)
         if now - self.booked_at >= COPY_SECONDS:  # a long step
             self.progress(self.reached())
+
+    def save_last(self, error: BaseException) -> None:
+        """Save the run that `error` ends, if it was asked to stop or has work worth keeping."""
+        if isinstance(error, Halted) or perf_counter() - self.began >= FIRST_SAVE_SECONDS:
+            self.checkpointing.save(self.checkpoint(), True)
 
     def reached(self) -> Milestone:
         """Return the progress so far, with that of the step under way."""

@@ -166,10 +166,17 @@ def abort(comm: Any, error: BaseException) -> NoReturn:
     try:
         sys.stderr.write(f"epimix: {report}")
         sys.stderr.flush()
+    finally:
+        end_all(comm, 130 if interrupted else 1)
+
+
+def end_all(comm: Any, status: int) -> NoReturn:
+    """End every rank at once, with this exit status."""
+    try:
         time.sleep(0.2)  # launchers drop what they have not yet passed on
     finally:
-        comm.Abort(130 if interrupted else 1)
-    raise SystemExit(1)
+        comm.Abort(status)
+    raise SystemExit(status)
 
 
 if __name__ == "__main__":  # job scripts ask, once their modules are loaded

@@ -3,6 +3,7 @@
 import math
 import os
 import signal
+import threading
 from collections.abc import Callable
 from time import monotonic
 from typing import Any, TypeVar
@@ -11,6 +12,7 @@ from .errors import Halted
 
 Value = TypeVar("Value")
 SIGNALS = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGHUP")
+TIME = "--time"  # stands for a signal's name when the deadline interrupts a call
 MAX_RESERVE, MIN_WORK = 10.0, 1.0  # seconds
 
 received = ""  # the first signal's name. Launchers repeat signals, so later ones mean no more than it.
@@ -26,6 +28,24 @@ def listen() -> None:
         # A model's own forks must die as usual: multiprocessing ends its workers with TERM.
         os.register_at_fork(before=_block_term, after_in_parent=_unblock_term, after_in_child=_stop_listening)
     _set_handler(_on_signal)
+
+
+def is_listening() -> bool:
+    """Tell whether signals ask for a stop."""
+    return _listening_since is not None
+
+
+def interrupt() -> None:
+    """From another thread, stop the main one as a signal would. With no earlier signal, the cause is time."""
+    global received
+    received = received or TIME
+    signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGUSR1)
+
+
+def stop_interrupting() -> None:
+    """Let no signal abandon the call that is under way."""
+    global _interruptible
+    _interruptible = False
 
 
 def _set_handler(handler: Any) -> None:

@@ -35,7 +35,7 @@ LAYERS = {
     ],
     "optim": [
         "errors problem packing stopping launcher scenarios gradients decision_analysis tolerances"
-        " predictive",
+        " predictive watchdog sentinel",
         "parallel",
         "driver search least_squares",
         "mcmc",

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from ...optim import stopping
 from ...optim.errors import Halted, ModelError
 from ..common.errors import BAD_INPUT, FAILED, STOPPED, InputError, SaveError, Stopped
 from ..common.formatting import say
@@ -23,6 +24,14 @@ def run(arguments: list[str], pool: "Pool | None") -> int:
             status = int(epimix.invoke(context))
         sys.stdout.flush()
         return status
+    except (Exception, Halted) as error:
+        return report(error)
+
+
+def report(ending: BaseException) -> int:
+    """Say what ended a command and return its exit status, or raise it again if it is a fault in epimix."""
+    try:
+        raise ending
     except click.exceptions.Exit as done:
         return done.exit_code
     except click.ClickException as error:
@@ -33,8 +42,9 @@ def run(arguments: list[str], pool: "Pool | None") -> int:
         message, status = str(error), FAILED
     except Stopped as stop:
         message, status = str(stop), STOPPED
-    except Halted:
-        message, status = "interrupted before any work began. Run the same command again.", STOPPED
+    except Halted as halt:
+        why = "stopped by --time" if stopping.received == stopping.TIME else "interrupted"
+        message, status = str(halt) or f"{why} before any work began. Run the same command again.", STOPPED
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED

@@ -80,14 +80,19 @@ def calibrate(given: dict[str, Any], as_json: bool) -> int:
 
 
 def _resumable(schema: type[SearchOptions | CalibrateOptions], given: dict[str, Any], as_json: bool) -> Any:
+    from ...optim import watchdog
     from ..verbs import inputs, resume
 
-    try:
-        return resume.run(inputs.resolve(schema, given), pool(), progress=True, always_save=True)
-    except Stopped as stop:
-        if as_json:
+    def show_stop(stop: BaseException) -> None:
+        if as_json and isinstance(stop, Stopped):
             effort = {schema.budget_key: stop.evaluations, "seconds": stop.seconds}
             show_json({"stopped": stop.why, "checkpoint": str(stop.checkpoint), **effort})
+
+    try:
+        with watchdog.on_rescue(show_stop):
+            return resume.run(inputs.resolve(schema, given), pool(), progress=True, always_save=True)
+    except Stopped as stop:
+        show_stop(stop)
         raise
 
 

@@ -5,7 +5,7 @@ import itertools
 import os
 from pathlib import Path
 
-from ...optim import stopping
+from ...optim import stopping, watchdog
 from ...optim.driver import Checkpoint, CheckpointPolicy, Milestone
 from ...optim.errors import Halted
 from ...optim.parallel.pool import Pool
@@ -48,9 +48,10 @@ def run(
     )
     if options.time is not None and not (output or always_save):
         raise InputError("time needs out, beside which the checkpoint is kept")
+    watchdog.enforce(deadline := Deadline(options.time))
     task = stopping.unless_signalled(lambda: task_for(options, request.read()))
     bar = Progress(task, shown=progress)
-    with contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as stack, watchdog.on_rescue(lambda error: stack.close()):
         stack.callback(bar.close)
         if output:
             files = RunFiles(output.path)
@@ -67,7 +68,7 @@ def run(
             files = _lock_unnamed(task, output.path, stack)
         else:
             return task.run(pool, bar, CheckpointPolicy())
-        return run_or_resume(task, pool, files, output, Deadline(options.time), bar)
+        return run_or_resume(task, pool, files, output, deadline, bar)
 
 
 def matching_result(task: Task, files: RunFiles) -> Stored | None:
@@ -157,13 +158,17 @@ def run_or_resume(
             say(f"epimix: {error.filename}: {error.strerror}. The run goes on without this checkpoint.")
         saved[:] = [checkpoint.reached]
 
+    def stopped(error: BaseException) -> BaseException:
+        if not isinstance(error, Halted) or not saved:  # with nothing saved, the driver had not begun
+            return error
+        return Stopped(why_stopped(deadline), files.checkpoint, *saved[0][:2], task.options.unit)
+
     checkpointing = CheckpointPolicy(save, task.options.checkpoint_every, deadline, earlier)
     try:
-        result = task.run(pool, _noting(task, files, bar), checkpointing)
-    except Halted:
-        if not saved:  # the driver had not begun
-            raise
-        raise Stopped(why_stopped(deadline), files.checkpoint, *saved[0][:2], task.options.unit) from None
+        with watchdog.on_rescue(stopped):
+            result = task.run(pool, _noting(task, files, bar), checkpointing)
+    except Halted as halt:
+        raise stopped(halt) from None
     result._write(output)
     files.checkpoint.unlink(missing_ok=True)
     return result

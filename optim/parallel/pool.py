@@ -1,5 +1,6 @@
 """Where batches are evaluated. This pool works alone; the one in `mpi/` shares each batch out."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 from functools import partial
 from time import perf_counter
@@ -7,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from .. import watchdog
 from ..problem import Array, Problem, Scenarios, Scorer, Traits, bounds, with_columns
 from ..scenarios import Averaged, Summary, batches, in_each
 from ..stopping import unless_signalled
@@ -14,6 +16,7 @@ from .cost_estimator import CostEstimator
 from .journal import Journal, Monitor
 
 Value = TypeVar("Value")
+PLAN_WIDTH = 500  # characters, in a message
 UNMONITORED = Monitor(lambda X, Y: None, lambda: None)
 
 
@@ -126,11 +129,21 @@ class Pool:
     def _run_batch(self, estimator: CostEstimator, X: Array, scenario: Scenarios, monitor: Monitor) -> Array:
         """Evaluate the plans in one call, in this process."""
         began, evaluate = perf_counter(), estimator.problem.evaluate
-        Y = evaluate(X, scenario) if monitor is UNMONITORED else unless_signalled(evaluate, X, scenario)
+        with watchdog.Busy(lambda what: _describe(estimator.problem, X, what)):
+            Y = evaluate(X, scenario) if monitor is UNMONITORED else unless_signalled(evaluate, X, scenario)
         seconds = perf_counter() - began
+        watchdog.evaluated(seconds)
         self.evaluating += seconds
         estimator.record(len(X), seconds)
         return Y
+
+
+def _describe(problem: Problem, X: Array, what: str) -> str:
+    plan = ",".join(
+        f"{name}={value!r}" for name, value in zip(problem.variables, X[0].tolist(), strict=False)
+    )
+    which = "The plan" if len(X) == 1 else f"The first of its {len(X):,} plans"
+    return f"the model {what}.\n{which} was {textwrap.shorten(plan.replace(',', ', '), PLAN_WIDTH)}"
 
 
 def warm_up(problem: Problem) -> None:

@@ -153,11 +153,11 @@ def message_seconds(pool: Pool) -> tuple[float, float]:
         for turn in range(CALLS):
             began = time.perf_counter()
             route.start(X[:plans], scenario[:plans])
-            pool.link.wait(route.sends)
+            pool.link.wait(route.sends, route.workers)
             sent = time.perf_counter()
             while (answered := time.perf_counter()) < sent + ANSWER_SECONDS:
                 pass  # a sleep would leave the caches colder than an evaluation does
-            pool.link.wait(route.receives, route.statuses)
+            pool.link.wait(route.receives, route.workers, route.statuses)
             route.complete_batch()
             route.outcomes()
             costs[turn, i] = time.perf_counter() - answered + sent - began

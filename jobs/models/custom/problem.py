@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ....optim import watchdog
 from ....optim.errors import ModelError
 from ....optim.problem import Array, bounds, rounded
 from ...common.errors import InputError, suggestion
 from .source import Source
 
 MOST_VARIABLES = 1000
+NAMED_PLANS = 10  # of a batch, in a message
 _tried: dict[Source, tuple[str, ...]] = {}
 
 
@@ -49,7 +51,8 @@ class CustomProblem:
 
     def _call(self, x: Array) -> Any:
         try:
-            return _by_name(self.model(self._plan(x)))
+            with self._watched(x[None]):
+                return _by_name(self.model(self._plan(x)))
         except (Exception, SystemExit) as error:
             raise self._fault(self.source.describe(error), x) from error
 
@@ -64,7 +67,8 @@ class CustomProblem:
 
     def _batch(self, X: Array, scenario: NDArray[np.int64]) -> Array:
         try:
-            value = _by_name(self.model.evaluate(X.copy(), scenario))
+            with self._watched(X):
+                value = _by_name(self.model.evaluate(X.copy(), scenario))
         except (Exception, SystemExit) as error:
             if len(X) == 1:
                 raise self._fault(self.source.describe(error), X[0]) from error
@@ -89,8 +93,20 @@ class CustomProblem:
         return {name: int(value) if name in self.integers else value for name, value in pairs}
 
     def _fault(self, cause: str, x: Array) -> ModelError:
-        plan = ",".join(f"{name}={value!r}" for name, value in self._plan(x).items())
-        return ModelError(f"{cause}\nThe plan was {plan}")
+        return ModelError(f"{cause}\nThe plan was {self._spelt(x)}")
+
+    def _spelt(self, x: Array) -> str:
+        return ",".join(f"{name}={value!r}" for name, value in self._plan(x).items())
+
+    def _watched(self, X: Array) -> watchdog.Busy:
+        """Return the context of a call on the plans `X`, which names them if it hangs or ends the process."""
+
+        def describe(what: str) -> str:
+            which = "The plan was" if len(X) == 1 else f"The plan was one of a batch of {len(X):,}:"
+            plans = [*map(self._spelt, X[:NAMED_PLANS]), *["..."] * (len(X) > NAMED_PLANS)]
+            return f"{self.source.label} {what}.\n" + (" " if len(X) == 1 else "\n").join([which, *plans])
+
+        return watchdog.Busy(describe, is_users=True)
 
     def _variables(self) -> dict[str, tuple[float, float]]:
         given, place = self.source.declared(self.model, "variables"), f"{self.source.path}: variables"

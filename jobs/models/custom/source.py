@@ -15,6 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from ....optim import watchdog
 from ...common.errors import InputError, suggestion
 from ...readers.tabular.text import read_text
 from . import isolation
@@ -94,7 +95,8 @@ class Source(NamedTuple):
     def blamed(self) -> Iterator[None]:
         """Run the user's code, where any exception is a fault of the input."""
         try:
-            with self.surroundings():
+            loading = watchdog.Busy(lambda what: f"{self.path}, while being loaded, {what}.", is_users=True)
+            with self.surroundings(), loading:
                 yield
         except InputError:
             raise
@@ -188,6 +190,7 @@ def _names(source: Source) -> dict[str, Any]:
 def _run(source: Source) -> ModuleType:
     if not faulthandler.is_enabled():
         faulthandler.enable(2)  # a crash in compiled code then shows the model's line
+    watchdog.catch_exit()
     with source.blamed():
         name = source.path.stem
         if not name.isidentifier() or name in sys.modules or _is_other(name, source.path):

@@ -31,13 +31,14 @@ class LoadBalancer:
         self.owners = {i: rank for rank, queue in enumerate(self.queues) for i in queue}  # of plans to do
         self.active = set(range(1, ranks))
         self.sends: list[Any] = []
+        self.sent_to: list[int] = []
         self.faults: list[bytearray] = []
 
     def run(self, evaluate: Callable[[int], Array]) -> Array:
         """Return the batch's outcomes. `evaluate(i)` gives those of plan `i` in this process, as one row."""
         for rank in self.active:
             self._send(self.rows[self.queues[rank]], rank, self.tag)
-        self.link.wait(self.sends)
+        self.link.wait(self.sends, self.sent_to)
         try:
             while self.owners and not self.faults:
                 self.monitor.check()
@@ -46,15 +47,18 @@ class LoadBalancer:
                     self._complete(own[0], evaluate(own[0])[0], 0)
                     self._receive()
                 else:
-                    self.link.poll_until(self._receive)
+                    self.link.poll_until(self._receive, lambda: set(self.owners.values()))
         finally:
             for rank in self.active:
                 self._send(np.empty(0), rank, Tag.END)
-            self.link.poll_until(lambda: not self.active or (self._receive() and not self.active))
-            self.link.wait(self.sends)
+            self.link.poll_until(self._all_have_ended, lambda: self.active)
+            self.link.wait(self.sends, self.sent_to)
         if self.faults:
             raise pickle.loads(self.faults[0])
         return self.Y
+
+    def _all_have_ended(self) -> bool:
+        return not self.active or (self._receive() and not self.active)
 
     def _rebalance(self) -> None:
         while True:
@@ -75,7 +79,7 @@ class LoadBalancer:
         while any(comm.Iprobe(MPI.ANY_SOURCE, MPI.ANY_TAG, status) for _ in range(POLL_ATTEMPTS)):
             received = True
             rank, tag, reply = status.source, status.tag, np.empty(self.Y.shape[1] + 1)
-            self.link.wait([comm.Irecv(reply, rank, tag)])
+            self.link.wait([comm.Irecv(reply, rank, tag)], [rank])
             if tag == Tag.END:
                 self.active.remove(rank)
             elif tag == Tag.FAULT:
@@ -96,3 +100,4 @@ class LoadBalancer:
     def _send(self, buffer: Array, rank: int, tag: int) -> None:
         if rank > 0:
             self.sends.append(self.link.comm.Isend(buffer, rank, tag))
+            self.sent_to.append(rank)

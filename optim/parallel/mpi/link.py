@@ -5,7 +5,7 @@ A problem is pickled to each worker once. After that, plans and outcomes travel 
 
 import pickle
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from time import perf_counter
@@ -13,11 +13,15 @@ from typing import Any
 
 from mpi4py import MPI
 
+from ... import watchdog
 from ...launcher import usable_cores
 
 BUFFER_SIZE = 2**18  # numbers that a worker is always ready to receive; a larger batch goes in turns
 SPIN_SECONDS = 5e-3  # longer than the master takes between batches
 MIN_SLEEP, MAX_SLEEP = 5e-5, 1e-2
+WATCHED_SECONDS = 0.2  # a longer wait is shown to the watchdog
+GRACE_SECONDS = 2 * watchdog.GRACE_SECONDS  # so that a rank whose model is stuck can say so first
+NAMED_RANKS = 8
 POLL_ATTEMPTS = 3  # a library's first poll for a message may only set it moving
 
 
@@ -25,8 +29,8 @@ class Tag:
     """The MPI tags.
 
     To a worker: finish; a problem follows; forget the problems; join a group; drop a queued plan; drop them
-    all and answer. To the master: outcomes; an exception follows. Either way: a pickled message. Tags from
-    `FIRST_PLANS` on carry plans.
+    all and answer. To the master: outcomes; an exception follows; it has finished. Either way: a pickled
+    message. Tags from `FIRST_PLANS` on carry plans.
     """
 
     STOP, PROBLEM, RELEASE, GROUP, DROP, END, REPLY, FAULT, MESSAGE, FIRST_PLANS = range(10)
@@ -46,42 +50,76 @@ class Link:
 
     comm: Any
     oversubscribed: bool  # more ranks than cores on this node
+    first: int = 0  # its rank 0 in the whole job, by which messages name ranks
 
-    def poll_until(self, ready: Callable[[], object], seconds: float | None = None) -> bool:
+    def poll_until(
+        self,
+        ready: Callable[[], object],
+        awaited: Callable[[], Iterable[int]],
+        seconds: float | None = None,
+        grace: float = GRACE_SECONDS,
+    ) -> bool:
         """Wait until `ready`, or for at most `seconds`, and tell whether it is.
 
         It polls, because a blocking MPI call spins for ever. After a while it sleeps, ever longer.
+        `awaited` gives the ranks that have yet to answer, which are named if they hold up a stop.
         """
         began, spin = perf_counter(), 0.0 if self.oversubscribed else SPIN_SECONDS
         while not ready():
             waited = perf_counter() - began
             if seconds is not None and waited >= seconds:
                 return False
+            if waited >= WATCHED_SECONDS and seconds is None and self.comm.rank == 0:
+                self._poll_watched(ready, awaited, grace)
+                break
             if waited >= spin:
                 time.sleep(min(max(waited / 16, MIN_SLEEP), MAX_SLEEP))
         return True
 
+    def _poll_watched(
+        self, ready: Callable[[], object], awaited: Callable[[], Iterable[int]], grace: float
+    ) -> None:
+        ranks = list(awaited())  # found here, since only this thread may ask MPI
+        with watchdog.Busy(lambda what: f"{self._named(ranks)} {what}.", grace):
+            while not ready():
+                ranks = list(awaited())
+                time.sleep(MAX_SLEEP)
+                watchdog.hold()
+
+    def _named(self, ranks: Sequence[int]) -> str:
+        numbers = ", ".join(str(self.first + rank) for rank in sorted(ranks)[:NAMED_RANKS])
+        more = f" and {len(ranks) - NAMED_RANKS} more" if len(ranks) > NAMED_RANKS else ""
+        return f"rank{'s' * (len(ranks) > 1)} {numbers}{more}" if ranks else "another rank"
+
     def wait(
-        self, requests: list[Any], statuses: list[Any] | None = None, seconds: float | None = None
+        self,
+        requests: list[Any],
+        ranks: Sequence[int],
+        statuses: list[Any] | None = None,
+        seconds: float | None = None,
     ) -> bool:
-        """Wait as `poll_until` does, for all the requests to complete."""
+        """Wait as `poll_until` does, for all the requests to complete. Each is with one of `ranks`."""
         done = MPI.Request.Testall
-        return done(requests, statuses) or self.poll_until(lambda: done(requests, statuses), seconds)
+        return done(requests, statuses) or self.poll_until(
+            lambda: done(requests, statuses),
+            lambda: {rank for rank, request in zip(ranks, requests, strict=True) if not request.Get_status()},
+            seconds,
+        )
 
-    def send_buffer(self, ranks: Iterable[int], buffer: Any, tag: int) -> None:
+    def send_buffer(self, ranks: Sequence[int], buffer: Any, tag: int) -> None:
         """Send `buffer` to each of the ranks, and wait until it has gone."""
-        self.wait([self.comm.Isend(buffer, rank, tag) for rank in ranks])
+        self.wait([self.comm.Isend(buffer, rank, tag) for rank in ranks], ranks)
 
-    def send_message(self, ranks: Iterable[int], value: object) -> None:
+    def send_message(self, ranks: Sequence[int], value: object) -> None:
         """Pickle `value`, and send it to each of the ranks."""
         self.send_buffer(ranks, pickle.dumps(value), Tag.MESSAGE)
 
-    def receive_message(self, rank: int) -> bytearray:
+    def receive_message(self, rank: int, grace: float = GRACE_SECONDS) -> bytearray:
         """Return the next message from `rank`, still pickled."""
         status = MPI.Status()
-        self.poll_until(lambda: self.comm.Iprobe(rank, Tag.MESSAGE, status))
+        self.poll_until(lambda: self.comm.Iprobe(rank, Tag.MESSAGE, status), lambda: [rank], grace=grace)
         message = bytearray(status.Get_count(MPI.BYTE))
-        self.wait([self.comm.Irecv(message, rank, Tag.MESSAGE)])
+        self.wait([self.comm.Irecv(message, rank, Tag.MESSAGE)], [rank])
         return message
 
     def faults(self, statuses: Iterable[Any]) -> list[bytearray]:
@@ -98,8 +136,9 @@ class Link:
         """Yield a link among `size` ranks from `first` on. Only they take part in forming it."""
         everyone = self.comm.Get_group()
         members = everyone.Incl(list(range(first, first + size)))
-        comm = self.comm.Create_group(members)
-        yield Link(comm, self.oversubscribed)
+        with watchdog.Busy(lambda what: f"one of {self._named(range(first, first + size))} {what}."):
+            comm = self.comm.Create_group(members)
+        yield Link(comm, self.oversubscribed, first)
         for handle in (comm, members, everyone):
             handle.Free()
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import watchdog
 from ...launcher import library
 from ...problem import Array, Problem, Scenarios
 from ..contention import Contention
@@ -20,6 +21,7 @@ from .routes import Layout, Stragglers
 from .sharing import Scatterer
 
 MAX_SCATTERERS = 16  # one for each size of batch; a search reuses a few sizes
+SAVING_SECONDS = 3.0  # that another group has to save its work in, once a stop is due
 EMPTY = np.empty(0)
 
 
@@ -31,6 +33,8 @@ def run_master(link: Link, work: Callable[[Pool], Value]) -> Value:
     result = work(pool)
     pool.release()
     link.send_buffer(pool.workers, EMPTY, Tag.STOP)
+    # A rank that has fallen silent while idle is found here. MPI_Finalize would wait for it for ever.
+    link.wait([link.comm.Irecv(EMPTY, rank, Tag.STOP) for rank in pool.workers], pool.workers)
     return result
 
 
@@ -52,9 +56,10 @@ class MPIPool(Pool):
         warm_up(problem)  # first, so that the workers find the kernels in the cache
         self._stragglers.wait()
         self.link.send_buffer(self.workers, EMPTY, Tag.PROBLEM)
+        self.link.send_message(self.workers, watchdog.deadline())
         self.link.send_message(self.workers, problem)
         statuses: list[Any] = []
-        self.link.wait([self.link.comm.Irecv(EMPTY, rank) for rank in self.workers], statuses)
+        self.link.wait([self.link.comm.Irecv(EMPTY, rank) for rank in self.workers], self.workers, statuses)
         self.link.raise_first_fault(statuses)
         self._shared[id(problem)] = len(self._shared), problem
 
@@ -77,7 +82,10 @@ class MPIPool(Pool):
         self.link.send_message(firsts[1:], work)
         with self.link.group(0, sizes[0]) as group:
             own = run_master(group, work)
-        return [own, *(pickle.loads(self.link.receive_message(first)) for first in firsts[1:])]
+        return [
+            own,
+            *(pickle.loads(self.link.receive_message(first, SAVING_SECONDS)) for first in firsts[1:]),
+        ]
 
     def layout(self, problem: Problem, plans: int) -> Layout:
         """Return how a batch of this problem is sent in shares, and send the problem if need be."""

@@ -25,6 +25,7 @@ class Route:
 
     def __init__(self, link: Link, layout: Layout, ranks: Sequence[int], counts: Sequence[int]) -> None:
         self.link, self.ranks, self.counts = link, ranks, counts
+        self.workers = ranks[1:]
         self.shares = [slice(*ends) for ends in pairwise([0, *accumulate(counts)])]
         rows = np.empty((layout.plans, layout.variables + 1))
         self._X, self._scenario = rows[:, :-1], rows[:, -1]
@@ -46,7 +47,7 @@ class Route:
 
     def complete_batch(self) -> None:
         """Make the route ready for the next batch once every reply is in, and raise any worker's fault."""
-        self.link.wait(self.sends)
+        self.link.wait(self.sends, self.workers)
         self.link.raise_first_fault(self.statuses)
 
     def has_replied(self, i: int) -> bool:
@@ -89,10 +90,10 @@ class Stragglers:
                 self.link.faults([route.statuses[i - 1]])
                 del self.pending[rank]
                 if all(other is not route for other, _ in self.pending.values()):
-                    self.link.wait(route.sends)
+                    self.link.wait(route.sends, route.workers)
                     route.free()
         return not self.pending
 
     def wait(self) -> None:
         """Wait until every straggler has replied."""
-        self.link.poll_until(self.poll)
+        self.link.poll_until(self.poll, self.pending.keys)

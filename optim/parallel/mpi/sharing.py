@@ -43,17 +43,20 @@ class Scatterer:
         began, timeout = perf_counter(), self._timeout()
         route = self._route_for(self._available(is_short=timeout is not None))
         route.start(X, scenario)
-        self.link.wait(route.sends, seconds=timeout)  # a large message moves only while its sender waits
+        # A large message moves only while its sender waits.
+        self.link.wait(route.sends, route.workers, seconds=timeout)
         cpu, started = process_time(), perf_counter()
         try:
             own = locally(route.shares[0])
         except BaseException:
-            self.link.wait(route.receives, route.statuses)  # so that the pool can be used again
+            self.link.wait(
+                route.receives, route.workers, route.statuses
+            )  # so that the pool can be used again
             route.complete_batch()
             raise
         seconds, cpu = perf_counter() - started, process_time() - cpu
         late: list[int] = []
-        if self.link.wait(route.receives, route.statuses, seconds=timeout):
+        if self.link.wait(route.receives, route.workers, route.statuses, seconds=timeout):
             route.complete_batch()
             Y = route.outcomes()
         else:
@@ -141,7 +144,7 @@ class Scatterer:
                 self.stragglers.add(route, late)
                 self._route = None
             else:
-                self.link.wait(route.sends)
+                self.link.wait(route.sends, route.workers)
             self.link.raise_first_fault(received)
         Y = route.outcomes()
         for rows, outcomes in pieces:

@@ -4,10 +4,12 @@ import pickle
 import traceback
 from collections.abc import Callable
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
+from ... import stopping, watchdog
 from ...errors import Halted, ModelError
 from ...problem import Array, Problem
 from ...stopping import unless_signalled
@@ -16,6 +18,7 @@ from .link import BUFFER_SIZE, POLL_ATTEMPTS, Link, Tag
 from .master import EMPTY, run_master
 
 MASTER = (0,)
+MASTER_SECONDS = 30.0  # after a signal, a master that is silent for between one and two of these is given up
 
 
 class Worker:
@@ -36,10 +39,18 @@ class Worker:
                     break
                 self._reply(self._next_in_queue)
             else:
-                self.link.wait([request], [status])
+                self._wait_for_master(request, status)
             if status.tag == Tag.STOP:
+                self.link.send_buffer(MASTER, EMPTY, Tag.STOP)
                 return
             self._dispatch(status.tag, buffer[: status.Get_count(MPI.DOUBLE)])
+
+    def _wait_for_master(self, request: Any, status: Any) -> None:
+        was_signalled = False
+        while not self.link.wait([request], MASTER, [status], MASTER_SECONDS):
+            if was_signalled:
+                watchdog.give_up(f"rank {self.link.first} has not answered since {stopping.received}.")
+            was_signalled = stopping.received not in ("", stopping.TIME)
 
     def _dispatch(self, tag: int, numbers: Array) -> None:
         if tag >= Tag.FIRST_PLANS:
@@ -79,6 +90,7 @@ class Worker:
         return np.append(_evaluate(*self.queue.pop(i)), i)
 
     def _load(self) -> Array:
+        watchdog.enforce(pickle.loads(self.link.receive_message(0)))
         self.problems.append(pickle.loads(self.link.receive_message(0)))
         warm_up(self.problems[-1])
         return EMPTY
@@ -102,4 +114,7 @@ def _timed(problem: Problem, rows: Array) -> Array:
 
 
 def _evaluate(problem: Problem, rows: Array) -> Array:
-    return unless_signalled(problem.evaluate, rows[:, :-1].copy(), rows[:, -1].astype(np.int64))
+    began = perf_counter()
+    Y = unless_signalled(problem.evaluate, rows[:, :-1].copy(), rows[:, -1].astype(np.int64))
+    watchdog.evaluated(perf_counter() - began)
+    return Y
