@@ -1,6 +1,7 @@
 """Reads the series that a declared model is fitted to: from a table, or from downloads."""
 
 import math
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,10 +15,13 @@ from ....model.language.system import System
 from ...common.errors import InputError, suggestion
 from ...common.formatting import listed, plural, some
 from ...common.notes import WARNING
-from ...readers.datasets import downloads, surveillance
+from ...readers.datasets import surveillance
 from ...readers.datasets.arrays import value_column
 from ...readers.datasets.data_folder import Folder
-from ...readers.tabular import cells
+from ...readers.datasets.reported import Reported
+from ...readers.datasets.series_layout import Layout
+from ...readers.datasets.series_names import SERIES, STOCKS
+from ...readers.tabular import cells, dated
 from ...readers.tabular.headers import read_columns
 from ...readers.tabular.reader import Reader
 from ...readers.tabular.table import Table
@@ -46,15 +50,35 @@ Data = dict[str, Points]
 Timed = tuple[dict[int, float], int]  # the time on each line of a table, and the column that has them
 
 
-def has_data(folder: Folder) -> bool:
-    """Tell whether a folder has a table of targets, or a download of cases and deaths."""
-    return any(folder.sources(TARGETS, downloads.REPORTS))
+def has_data(folder: Folder, system: System) -> bool:
+    """Tell whether a folder has a table of targets, or a dated table with any of a model's series."""
+    return bool(folder.file(TARGETS) or surveillance.files(folder, system.declaration.observations))
 
 
-def is_a_download(path: Path, system: System) -> bool:
-    """Tell whether a file is a download that has all of a model's series."""
+def is_a_download(folder: Folder, path: Path, system: System) -> bool:
+    """Tell whether a file has reports of a model's series, and is not laid out as the model's own table."""
     names = system.declaration.observations
-    return {*names} <= {*surveillance.SERIES} and downloads.kind_of(path) == downloads.REPORTS
+    layouts = surveillance.tables_of(folder, path, names)
+    return bool(layouts) and (bool(folder.kind(path)) or not any(_is_own(each, names) for each in layouts))
+
+
+def _is_own(layout: Layout, names: Collection[str]) -> bool:
+    """Tell whether a table has series and value, or a row for each date and a column that a model names."""
+    head, when = layout.head, layout.when
+    if all(map(head.has, LONG)):
+        return True
+    if when is None or not head.has(*dated.DATE, "time", "t") or not head.has(*names):
+        return False
+    if any(role.removeprefix("new_").removeprefix("cumulative_") in names for role in head.reader.columns):
+        return False
+    if layout.country == (None, None) and not layout.parts:
+        return True
+    seen: set[str] = set()
+    for row in head.sheet.rows(""):
+        if row.at(when) in seen:
+            return False
+        seen |= {row.at(when)} - {""}
+    return True
 
 
 class DataReader:
@@ -69,19 +93,29 @@ class DataReader:
         return self._usable(self._from_table(path, ()), path)
 
     def from_folder(self, folder: Folder) -> Data:
-        """Read a folder's targets. A download gives the cases and deaths that those lack."""
-        own, found = folder.sources(TARGETS, downloads.REPORTS)
-        offered = tuple(name for name in surveillance.SERIES if found and name in self._declared)
+        """Read a folder's targets. Its other dated tables give the reported series that those lack."""
+        own = folder.file(TARGETS)
+        first = own if own and is_a_download(folder, own, self._system) else None
+        own = None if first else own
+        known = [name for name in self._declared if name in SERIES or surveillance.named(folder, [name])]
+        found = surveillance.files(folder, known, own)
+        offered = tuple(name for name in known if surveillance.files(folder, [name], own))
         if not own and (lacking := [name for name in self._declared if name not in offered]):
             remedy = f"The model observes {listed(lacking)}. Give --data the table that has them"
-            if found or {*lacking} <= {*surveillance.SERIES}:
+            if found:
+                raise InputError(
+                    f"{found[0]}: has no {listed(lacking)}, which the model observes. If a column has "
+                    f"that, give --columns {lacking[0]}=HEADING."
+                )
+            if {*lacking} <= {*SERIES}:
                 remedy += ", or a download, which has the series cases and deaths"
             raise folder.missing(TARGETS, f"{remedy}.")
         data = self._from_table(own, offered) if own else {}
         if wanted := tuple(name for name in offered if name not in data):
-            reports = surveillance.read_reports(folder, wanted)
+            reports = surveillance.read_reports(folder, wanted, first=first, beside=own)
             if lacking := [name for name in wanted if name not in reports]:
-                raise InputError(f"{found[0]}: has no {listed(lacking)}")
+                causes = surveillance.left_out(folder)
+                raise InputError(causes[0] if causes else f"{found[0]}: has no {listed(lacking)}")
             data |= {name: self._from_reports(name, reports[name]) for name in wanted}
         elif own:
             folder.note_unused(found, own)
@@ -176,7 +210,7 @@ class DataReader:
             )
         self._reader.note(said)
 
-    def _from_reports(self, name: str, reported: surveillance.Reported) -> Points:
+    def _from_reports(self, name: str, reported: Reported) -> Points:
         """Sum a download over spans that follow one another, each as long as the series' window."""
         clock, declared = self._clock, self._declared[name]
         length = declared.window * clock.report_every
@@ -184,6 +218,8 @@ class DataReader:
             raise InputError(f"{reported.source}: has dates, but the model's start and end are numbers")
         if declared.distribution == "binomial":
             raise InputError(f"{reported.source}: has no numbers tested, which a binomial {name} needs")
+        if name in STOCKS:
+            return self._from_levels(name, reported)
         if length % reported.span:
             unit = "week" if reported.span > 1 else "day"
             raise InputError(
@@ -213,6 +249,18 @@ class DataReader:
             said += f". Those that lack a day or are negative are left out: {dropped:,}"
         self._reader.note(f"{said}.")
         return Points(ends, sums, 0 * ends).only(sums >= 0)
+
+    def _from_levels(self, name: str, reported: Reported) -> Points:
+        """Take a stock on the days when the model reports. It is never summed."""
+        clock, declared = self._clock, self._declared[name]
+        assert clock.origin
+        if declared.window > 1:
+            raise InputError(f"{reported.source}: {name} is of beds in use on a day. Remove its `window`.")
+        times = (reported.days - day_of(clock.origin)).astype(float)
+        is_possible = reported.counts > 0 if declared.distribution == "lognormal" else reported.counts >= 0
+        points = Points(times, reported.counts, 0 * times).only(np.isin(times, clock.reports) & is_possible)
+        self._reader.note(f"From the download, {name} has {plural(len(points.times), 'reading')}.")
+        return points
 
     def _nearest(self, times: Array) -> Array:
         reports = self._clock.reports

@@ -169,11 +169,12 @@ class Reading:
             elif file:
                 self._ignored.append(f"--data has no effect: this run is not set against {file.name}.")
             return
-        if file and self._reader.attempt(observations.is_a_download, file, system):
-            folder = Folder(file.parent, options, only=file)
+        alone = Folder(file.parent, options, only=file) if file else None
+        if file and alone and self._reader.attempt(observations.is_a_download, alone, file, system):
+            folder = alone
             folder.notes, folder.faults = self._reader.notes, self._reader.faults
         reader = observations.DataReader(folder or self._reader, system)
-        if folder and (wanted == "yes" or observations.has_data(folder)):
+        if folder and (wanted == "yes" or observations.has_data(folder, system)):
             self._data = folder.attempt(reader.from_folder, folder) or {}
             if folder.has_country_rows and folder.place:
                 self.place, self._has_country_rows = folder.title, True

@@ -68,7 +68,7 @@ class MixingModel:
         has = {
             "reported series": inputs.targets,
             "mobility": has_mobility(folder),
-            "schools.csv": folder.file("schools"),
+            "schools.csv": read.has_schools(folder),
         }
         basis = MixingCase(inputs, MixingOptions()).basis
         ready = [f"Plans can be searched for, on the {basis} in {inputs.source}."]

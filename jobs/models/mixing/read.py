@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from ....model.days import date_of
 from ....model.demography import Demography
 from ....model.mixing.equations import DAILY
 from ....model.mixing.history import History
 from ....model.mixing.parameters import AGES, FITTED, SETTINGS, WHAT_IF, WhatIf
 from ...common.errors import InputError
 from ...common.formatting import plural
+from ...readers.datasets import school_status, surveillance
 from ...readers.datasets.data_folder import PARAMETERS, Folder
 from ...readers.datasets.demography import DemographyReader
 from ...readers.datasets.mobility import has_mobility, read_mobility
@@ -21,6 +23,12 @@ from .inputs import BETA, SETTABLE, SHARES, Inputs, checked, with_omega
 
 NOISE = "noise_sd"  # a fit's noise scales, which the dynamics do not use
 NO_CLOSURES: dict[str, Any] = {"date": ["2020-01-01"], "opening": [1]}  # the schools.csv that `init` writes
+OPENINGS = {
+    "open": 1.0,
+    "partial": 0.55,
+    "closed": 0.1,
+    "break": 0.1,
+}  # closed is the study's; partial is midway
 OTHER_MATRICES = "A fit holds only for the contact matrices it was made with. Check that these are those."
 
 
@@ -49,15 +57,22 @@ def inspected(folder: Folder) -> Inputs:
     inputs = _opened(folder)
     is_a_fit = folder.attempt(_is_a_fit, folder, inputs, not folder.source)
     if has_targets(folder):
-        inputs.targets = folder.attempt(read_targets, folder, DAILY, SHARES) or {}
+        inputs.targets = folder.attempt(lambda: read_targets(folder, DAILY, SHARES, needed=False)) or {}
         inputs.serosurveys = folder.attempt(read_serosurveys, folder)
-    if is_a_fit or (has_mobility(folder) and folder.file("schools")):
+    if is_a_fit or (has_mobility(folder) and has_schools(folder)):
         inputs.history = _past(folder)
     elif has_mobility(folder):
         folder.attempt(read_mobility, folder)
-    elif folder.file("schools"):
+    elif has_schools(folder):
         folder.attempt(_schools, folder)
+    for hint in [] if has_targets(folder) else surveillance.hints(folder):
+        folder.note(f"{hint}.")
     return inputs
+
+
+def has_schools(folder: Folder) -> bool:
+    """Say whether the folder has a table of schools' opening, or a download of their status."""
+    return bool(folder.file("schools") or school_status.find_status(folder, None))
 
 
 def _opened(folder: Folder) -> Inputs:
@@ -135,6 +150,13 @@ def _past(folder: Folder) -> History | None:
 
 
 def _schools(folder: Folder) -> tuple[Any, Any]:
+    own = folder.file("schools")
+    if own and own.is_file() and own.stat().st_size < 100 and own.read_bytes() == as_csv(NO_CLOSURES):
+        own = None  # it is still as `init` wrote it
+    if layout := school_status.find_status(folder, own):
+        return _opening(folder, school_status.read_status(folder, layout))
+    if own and (layout := school_status.find_status(folder, None)):
+        folder.note_unused([layout.head.path], own)
     table, days = dated.in_order(folder.table("schools", ["date", "opening"]), numbered=False)
     opening = table.numbers(table.column("opening"), 0, 1)
     folder.record(
@@ -142,3 +164,18 @@ def _schools(folder: Folder) -> tuple[Any, Any]:
         f"{table.path.name}: {plural(len(days), 'row')} {dated.span(days)}, least opening {opening.min():g}",
     )
     return days.astype(float), opening
+
+
+def _opening(folder: Folder, found: school_status.SchoolStatus) -> tuple[Any, Any]:
+    """Return the knots of a curve on which each status holds until the day before the next."""
+    opening = np.array([OPENINGS[name] for name in school_status.STATUSES])[found.status]
+    changes = np.flatnonzero(np.diff(opening)) + 1
+    knots = {found.days[0]: opening[0]}
+    for i in changes:
+        knots |= {found.days[i] - 1: opening[i - 1], found.days[i]: opening[i]}
+    values = ", ".join(f"{name} {value:g}" for name, value in OPENINGS.items())
+    said = f"{school_status.describe(found)}. Their opening is taken as: {values}"
+    if len(shut := found.days[found.status == school_status.STATUSES.index("closed")]):
+        said += f". They are first closed on {date_of(shut[0])}"
+    folder.record("schools", said, announce=True)
+    return np.array([*knots], dtype=float), np.array([*knots.values()])

@@ -21,7 +21,7 @@ from ....model.schools.parameters import (
 from ....model.simd import Array
 from ...common.errors import InputError
 from ...common.formatting import plural
-from ...readers.datasets import downloads, surveillance
+from ...readers.datasets import surveillance
 from ...readers.datasets.by_age import AGE_COLUMNS
 from ...readers.datasets.data_folder import Folder
 from ...readers.datasets.demography import DemographyReader
@@ -141,18 +141,23 @@ def _coverage(folder: Folder) -> Series:
 
 
 def _deaths(folder: Folder) -> Series:
-    own, found = folder.sources("deaths", downloads.REPORTS)
-    if own:
-        folder.note_unused(found, own)
+    own = folder.file("deaths")
+    layouts = surveillance.tables_of(folder, own, ["deaths"]) if own else []
+    is_download = own and folder.kind(own)
+    first_file = own if is_download or any(not each.head.has("new_deaths") for each in layouts) else None
+    if own and not first_file:
+        folder.note_unused(surveillance.files(folder, ["deaths"], own), own)
+        path = own
         whole = _dated(folder, "deaths", "new_deaths")
         table, days = dated.in_order(whole.filled(column := whole.column("new_deaths")))
         counts = table.numbers(column, -MOST_DEATHS, MOST_DEATHS, counts=True)
-    elif reported := surveillance.read_reports(folder, ("deaths",)):
+    elif reported := surveillance.read_reports(folder, ["deaths"], first=first_file):
+        path = next(path for path in surveillance.files(folder, ["deaths"]) if path in folder.used)
         days, counts = reported["deaths"].daily()
         days, counts = days[~np.isnan(counts)], counts[~np.isnan(counts)]
     else:
         raise folder.missing("deaths", surveillance.REMEDY)
-    path, means = own or found[0], weekly_means(Series(days, counts))
+    means = weekly_means(Series(days, counts))
     if not (means.values > FIRST_DEATHS).any():
         raise InputError(
             f"{path}: has no seven days in a row with over {FIRST_DEATHS} deaths a day, "

@@ -5,6 +5,7 @@ The built-in ones are those of `starsim-data`. It takes a second to import, so t
 
 import contextlib
 import difflib
+import functools
 import re
 import unicodedata
 from typing import NamedTuple
@@ -13,17 +14,24 @@ from ...common.errors import InputError
 from .starsim import starsim_data
 
 SHEET_NAME = 31  # characters, after which Excel cuts one
-# In Prem's workbooks, and in the files of Our World in Data that have no codes.
+# In Prem's workbooks, and in the files of Our World in Data and Johns Hopkins that have no codes.
 OTHER_NAMES = {
+    "COD": ("Congo (Kinshasa)", "Democratic Republic of Congo", "DR Congo"),
+    "COG": ("Congo (Brazzaville)",),
     "CPV": ("Cape Verde",),
     "FSM": ("Micronesia (country)",),
     "HKG": ("Hong Kong SAR, China",),
     "MAC": ("Macao SAR, China",),
     "MKD": ("TFYR of Macedonia", "Macedonia"),
-    "PSE": ("Palestine",),
+    "MMR": ("Burma",),
+    "PRK": ("North Korea",),
+    "PSE": ("Palestine", "West Bank and Gaza"),
     "SWZ": ("Swaziland",),
     "TLS": ("Timor",),
+    "VAT": ("Holy See", "Vatican"),
 }
+# The European Union's codes, and those that publishers have made up for Kosovo.
+OTHER_CODES = {"GBR": ("UK",), "GRC": ("EL",), "XKX": ("OWID_KOS", "KOS", "RKS", "XKK", "XKS")}
 
 
 class Country(NamedTuple):
@@ -40,11 +48,22 @@ class Country(NamedTuple):
         may_be_cut = len(label) == SHEET_NAME
         if may_be_cut and any(_plain(name).startswith(_plain(label)) for name in self.spellings):
             return True
-        return _words(label) in map(_words, self.spellings)
+        return (_words(label) or label) in (_words(name) or name for name in self.spellings)
 
     def has_code(self, code: str) -> bool:
-        """Say whether a code is one of its ISO codes or its UN number."""
-        return code.upper().removesuffix(".0").lstrip("0") in {self.iso2, self.iso3, self.number} - {""}
+        """Say whether a code is one of its own, or its UN number."""
+        codes = {self.iso2, self.iso3, self.number, *OTHER_CODES.get(self.iso3, ())}
+        return code.upper().removesuffix(".0").lstrip("0") in codes - {""}
+
+
+# It has no ISO code. The WHO's file has a footnote's mark after its name.
+KOSOVO = Country(
+    "Kosovo",
+    "XK",
+    "XKX",
+    "412",
+    ("Kosovo", "Kosovo[1]", "Republic of Kosovo", "Kosovo (under UNSC res. 1244)", "XK", "XKX"),
+)
 
 
 def countries() -> list[str]:
@@ -81,25 +100,40 @@ def resolve(given: str) -> str:
 
 
 def place(given: str) -> Country:
-    """Look up a built-in country, or any other that has an ISO code."""
+    """Look up a built-in country, or any other that has a code. Any other place has only the name given."""
     try:
         name = resolve(given)
     except InputError:
-        if not (listed := _iso_country(given)):
-            raise
-        return listed
+        return _iso_country(given) or Country(given.strip(), "", "", "", (given,))
     own = starsim_data().location_info(name)
     listed = _iso_country(own["iso3"]) or Country(name, own["iso_code"], own["iso3"], "", ())
     spellings = name, own["official_name"], *own["aliases"], *listed.spellings
     return listed._replace(name=name, spellings=spellings)
 
 
+def is_known(label: str) -> bool:
+    """Say whether a label is the name or the code of any country."""
+    return not label.isdecimal() and tuple(_words(label)) in _all_spellings()
+
+
+@functools.cache
+def _all_spellings() -> set[tuple[str, ...]]:
+    import pycountry
+
+    kinds = ("name", "official_name", "common_name", "alpha_2", "alpha_3")
+    names = [getattr(each, kind, each.name) for each in pycountry.countries for kind in kinds]
+    names += [name for others in OTHER_NAMES.values() for name in others]
+    return {tuple(_words(name)) for name in (*names, *KOSOVO.spellings, "Russia", "Turkey")}
+
+
 def _iso_country(given: str) -> Country | None:
     import pycountry
 
+    if KOSOVO.is_called(given) or KOSOVO.has_code(given.strip()):
+        return KOSOVO
     with contextlib.suppress(LookupError):
         found = pycountry.countries.lookup(given.strip())
-        names = [getattr(found, kind, found.name) for kind in ("name", "official_name")]
+        names = [getattr(found, kind, found.name) for kind in ("name", "official_name", "common_name")]
         codes = found.alpha_2, found.alpha_3
         spellings = *names, *codes, *OTHER_NAMES.get(found.alpha_3, ())
         return Country(found.name, *codes, found.numeric.lstrip("0"), spellings)

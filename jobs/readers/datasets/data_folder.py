@@ -16,6 +16,7 @@ from ..tabular.reader import Reader
 from ..tabular.table import Table
 from ..tabular.toml import place_of, read_toml
 from . import countries, downloads, edition
+from .series_layout import Layout, layouts_of
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".txt", ".csv.gz", ".zip", ".xlsm", ".xls")
 PARAMETERS, DOWNLOADS = "parameters.toml", "downloads"
@@ -45,6 +46,7 @@ class Folder(Reader):
         self.used: set[Path] = set()
         self.has_country_rows = False  # whether the country has chosen rows of a download
         self._kinds: dict[Path, str] = {}
+        self._dated: dict[Path, list[Layout]] = {}
         self._unreadable: dict[Path, str] = {}
 
         self.source = self._files.get(PARAMETERS)
@@ -124,6 +126,15 @@ class Folder(Reader):
                 self._unreadable[path] = str(error).rstrip(".")
         return self._kinds[path]
 
+    def dated_tables(self, path: Path) -> list[Layout]:
+        """Return the dated tables of a file, unless it is a download of another kind or cannot be read."""
+        if path not in self._dated:
+            self._dated[path] = []
+            if self.kind(path) in ("", downloads.REPORTS) and path.is_file():
+                with contextlib.suppress(InputError):
+                    self._dated[path] = layouts_of(self, path)
+        return self._dated[path]
+
     @cached_property
     def tables(self) -> list[Path]:
         """All the files that may hold a table, with those under `downloads`."""
@@ -188,7 +199,7 @@ class Folder(Reader):
         return [
             self._unreadable.get(path, f"{path}: has none of the tables that are read from downloads")
             for path in named
-            if not self.kind(path)
+            if not self.kind(path) and not self.dated_tables(path)
         ]
 
     @property

@@ -12,16 +12,21 @@ from ..tabular.reader import Reader
 from ..tabular.sheets import Row, sheets_of
 from ..tabular.table import MISSING, Table, compact, spellings_of
 from . import demography_kinds
-from .countries import Country
+from .countries import KOSOVO, Country, resolve
 
 MOBILITY, REPORTS = "mobility", "reports"
-KNOWN_NAMES = re.compile(r"(?i)Mobility_Report|WHO-COVID|owid-covid|^WPP")
+KNOWN_NAMES = re.compile(
+    r"(?i)(Region|Global)_Mobility_Report|WHO-COVID-19-global-(daily-)?data|owid-covid-data|^WPP"
+)
 CODES = {
     **dict.fromkeys(("iso3_code", "iso3_alpha_code", "iso_code", "iso3c", "iso3", "code"), "iso3"),
-    **dict.fromkeys(("country_region_code", "country_code", "iso2_code"), "iso2"),
+    **dict.fromkeys(("countryterritorycode", "iso", "alpha_3"), "iso3"),
+    **dict.fromkeys(("country_region_code", "country_code", "iso2_code", "iso2", "geoid"), "iso2"),
     **dict.fromkeys(("locid", "location_code"), "number"),
 }
 NAMES = ("country_region", "country", "location", "entity", "region,_subregion,_country_or_area")
+NAMES += ("country/region", "countriesandterritories", "country_name", "country/territory", "pays", "pais")
+SEVERAL = "there are several countries to choose from. Give --country."
 SHEETS_TRIED = 3
 SEARCHED_FROM = 5 * 10**6  # bytes. A larger file's lines are searched for the code before they are split.
 
@@ -72,45 +77,77 @@ def country_rows(
     seen: set[str] = set()
     for path in paths:
         for head, line in find_headers(reader, sheets_of(path, large=True), score_header):
-            is_ours = _matcher(head, place, seen)
+            columns = country_columns(head)
+            is_ours = matcher(head, columns, place, seen)
             parts = [*map(head.column, filter(head.has, blank))]
 
             def keeps(row: Row, is_ours: Callable[[Row], bool] = is_ours, parts: list[int] = parts) -> bool:
                 return all(row.at(i).lower() in MISSING for i in parts) and is_ours(row)
 
-            tables.append(with_rows(head, line, keeps, _search_text(head, place)))
+            tables.append(with_rows(head, line, keeps, search_text(head, columns[0], place)))
     if not any(table.rows for table in tables):
         others = f", nor have {len(paths) - 1} more of its kind" if len(paths) > 1 else ""
-        country = place.name if place else "any country"
-        raise InputError(f"{paths[0]}: has no national rows for {country}{others}")
+        raise InputError(no_rows(str(paths[0]), place, others))
     return [table for table in tables if table.rows]
 
 
-def _matcher(head: Table, place: Country | None, seen: set[str]) -> Callable[[Row], bool]:
+def no_rows(file: str, place: Country | None, others: str = "") -> str:
+    """Say that a file has no rows for a place, and what is meant if its name may be misspelt."""
+    said = f"{file}: has no national rows for {place.name if place else 'any country'}{others}"
+    try:
+        if place and not place.iso3:
+            resolve(place.name)
+    except InputError as error:
+        said += f", and {str(error).removeprefix('--country: ')}"
+    return said
+
+
+def country_columns(head: Table) -> tuple[int | None, int | None]:
+    """Return the columns of a table that are headed as countries' codes, and as their names."""
     code, name = (head.column(*names) if head.has(*names) else None for names in (CODES, NAMES))
+    return code, name
+
+
+def matcher(
+    head: Table,
+    columns: tuple[int | None, int | None],
+    place: Country | None,
+    seen: set[str] | None = None,
+    *,
+    by_either: bool = False,
+) -> Callable[[Row], bool]:
+    """Return a test of whether a row is of the place, by the `columns` of its code and its name.
+
+    A row's name counts only if it has no code, unless it may match `by_either`. With no place, all the rows
+    that are `seen` must be of one.
+    """
+    code, name = columns
     if code is None and name is None:
         return lambda row: True
+    seen = set() if seen is None else seen
 
     @functools.cache
     def matches(its_code: str, its_name: str) -> bool:
+        if place and (by_either or not place.iso3):
+            return any(place.has_code(text) or place.is_called(text) for text in (its_code, its_name) if text)
         if place:  # pandas saves Namibia's code, NA, as an empty cell
             return place.has_code(its_code) if its_code else place.is_called(its_name)
-        seen.add((its_code or its_name).lower())
-        if len(seen - {""}) > 1:
-            raise InputError(f"{head.path}: there are several countries to choose from. Give --country.")
+        seen.add((its_name or its_code if by_either else its_code or its_name).lower())
+        if len(seen - {"", "total"}) > 1:
+            raise InputError(f"{head.path}: {SEVERAL}")
         return bool(its_code or its_name)
 
     return lambda row: matches("" if code is None else row.at(code), "" if name is None else row.at(name))
 
 
-def _search_text(head: Table, place: Country | None) -> str:
+def search_text(head: Table, code: int | None, place: Country | None) -> str:
     """Return text that each of the country's lines has, or "" if the file is not to be searched."""
-    if not place or not head.has(*CODES) or head.path.stat().st_size < SEARCHED_FROM:
+    if not place or not place.iso3 or code is None or head.path.stat().st_size < SEARCHED_FROM:
         return ""
-    heading = next(filter(head.has, CODES))
-    is_numbered = head.sheet.top[-1].at(head.column(heading)).isdecimal()
-    word = str(getattr(place, "number" if is_numbered else CODES[heading]))
-    return place.name if word == "NA" else word
+    sample = head.sheet.top[-1].at(code)
+    kind = {2: "iso2", 3: "iso3"}.get(len(sample), CODES[next(filter(head.has, CODES))])
+    word = str(getattr(place, "number" if sample.isdecimal() else kind))
+    return place.name if word in ("NA", KOSOVO.iso3) else word
 
 
 def describe(tables: Sequence[Table]) -> str:

@@ -1,17 +1,21 @@
-"""Reads the values that a model is fitted to, from a table by date and series, and from downloads."""
+"""Reads the values that a model is fitted to, from a table by date and series, and from dated tables."""
 
 import datetime
 from collections.abc import Collection
+from pathlib import Path
 
 import numpy as np
 
-from ....model.days import date_of
+from ....model.days import date_of, day_of
 from ...common.errors import InputError, suggestion
 from ...common.formatting import plural
 from ..tabular import cells
 from ..tabular.table import Table
-from . import downloads, surveillance
+from . import surveillance
+from .ages import Array
 from .data_folder import Folder
+from .reported import Days, Reported
+from .series_names import CASES, DEATHS, SERIES, STOCKS
 
 Targets = dict[str, dict[datetime.date, float]]
 MAX_COUNT = 1e10
@@ -19,34 +23,69 @@ COLUMNS = ("date", "series", "value")
 
 
 def has_targets(folder: Folder) -> bool:
-    """Say whether the folder has a table of targets or a download of cases and deaths."""
-    return any(folder.sources("targets", downloads.REPORTS))
+    """Say whether the folder has a table of targets, or a dated table of any reported series."""
+    return bool(folder.file("targets") or surveillance.files(folder))
 
 
-def read_targets(folder: Folder, series: Collection[str], shares: Collection[str]) -> Targets:
+def read_targets(
+    folder: Folder, series: Collection[str], shares: Collection[str], *, needed: bool = True
+) -> Targets:
     """Read the targets, in the order of `series` and then of dates. `shares` are the series from 0 to 1.
 
-    A download gives the cases and deaths that the table lacks.
+    Dated tables give them, or else the cases and deaths that a table by date and series lacks. If they are
+    not `needed`, there may be none.
     """
-    own, found = folder.sources("targets", downloads.REPORTS)
-    if not own and not found:
-        raise folder.missing("targets", surveillance.REMEDY)
+    own = folder.file("targets")
+    reportable = [name for name in series if name in SERIES]
+    first = own if own and surveillance.tables_of(folder, own, reportable) else None
+    own = None if first else own
     targets: Targets = {}
     if own:
-        targets = folder.attempt(lambda: _from_table(folder.table("targets", COLUMNS), series, shares)) or {}
-        counts = ", ".join(f"{name} {len(values)}" for name, values in targets.items())
-        folder.record("targets", f"{own.name}: {counts}")
-    if lacking := tuple(name for name in surveillance.SERIES if name not in targets):
-        for name, reported in surveillance.read_reports(folder, lacking).items():
+        targets = folder.attempt(_from_own, folder, own, series, shares) or {}
+        reportable = [
+            name for name in reportable if name in (CASES, DEATHS) or surveillance.named(folder, [name])
+        ]
+    if lacking := [name for name in reportable if name not in targets]:
+        for name, reported in surveillance.read_reports(folder, lacking, first=first, beside=own).items():
             targets[name] = _from_reports(folder, name, reported)
-    elif own:
-        folder.note_unused(found, own)
-    if not own and not any(targets.values()):
-        raise InputError(f"{found[0]}: has no whole week of cases or deaths")
+    if own:
+        found = surveillance.files(folder, SERIES, own)
+        folder.note_unused([path for path in found if path not in folder.used], own)
+    elif targets and not any(targets.values()):
+        raise InputError(f"{surveillance.files(folder)[0]}: has no whole week of {' or '.join(targets)}")
+    elif not targets and first:
+        raise InputError(f"{first}: has no value of any of {', '.join(reportable)}")
+    elif not targets and needed:
+        causes = surveillance.left_out(folder) or surveillance.hints(folder)
+        raise folder.missing("targets", " ".join([surveillance.REMEDY, *causes[:1]]))
+    if all(targets.get(name) for name in STOCKS):
+        what = "icu_occupancy is above hospital_occupancy, which should include it,"
+        surveillance.warn_of_excess(folder, _arrays(targets[STOCKS[1]]), _arrays(targets[STOCKS[0]]), what)
     return {name: dict(sorted(targets[name].items())) for name in series if targets.get(name)}
 
 
-def _from_reports(folder: Folder, name: str, reported: surveillance.Reported) -> dict[datetime.date, float]:
+def _from_own(folder: Folder, path: Path, series: Collection[str], shares: Collection[str]) -> Targets:
+    is_long = any(each.head.has("series", "value") for each in folder.dated_tables(path))
+    if not is_long and (cause := surveillance.unknown(folder, path)):
+        raise InputError(f"{cause}. Or give it the columns {', '.join(COLUMNS)}, with counts as daily means.")
+    targets = _from_table(folder.table("targets", COLUMNS), series, shares)
+    counts = ", ".join(f"{name} {len(values)}" for name, values in targets.items())
+    folder.record("targets", f"{path.name}: {counts}")
+    if CASES in targets and DEATHS in targets:
+        what = f"In {path.name}, deaths are above cases"
+        surveillance.warn_of_excess(folder, _arrays(targets[DEATHS]), _arrays(targets[CASES]), what)
+    return targets
+
+
+def _arrays(values: dict[datetime.date, float]) -> tuple[Days, Array]:
+    return np.array([*map(day_of, values)]), np.array([*values.values()])
+
+
+def _from_reports(folder: Folder, name: str, reported: Reported) -> dict[datetime.date, float]:
+    if name in STOCKS:
+        days, means = reported.weekly_levels()
+        folder.record(f"targets for {name}", plural(len(days), "weekly mean"), announce=True)
+        return dict(zip(map(date_of, days), np.maximum(means, 0).tolist(), strict=True))
     days, means = reported.weekly_means()
     whole = ~np.isnan(means)
     counts = (

@@ -1,5 +1,9 @@
 """Reads rows that say when they are by a `date`, a `day` since 2019-12-31, or both."""
 
+import contextlib
+import datetime
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +13,22 @@ from .table import Table
 
 MAX_DAYS = 20_000  # days from day 0
 DATE = ("date", "date_reported")
+
+
+def is_of_weeks(heading: str) -> bool:
+    """Say whether a heading is that of numbered weeks, so that 2020-10 under it is no month."""
+    return bool(re.search(r"(?i)week|semaine|semana|woche", heading))
+
+
+def plain(text: str, *, weeks: bool = False) -> str:
+    """Rewrite an ISO week such as 2020-W10 as its Sunday, and R's heading X1.22.20 as a date.
+
+    Among `weeks`, the W may be left out.
+    """
+    if (week := re.fullmatch(r"(20\d\d)(?:[-_ ]?[Ww]|(-))(\d\d?)", text)) and (weeks or not week[2]):
+        with contextlib.suppress(ValueError):
+            return datetime.date.fromisocalendar(int(week[1]), int(week[3]), 7).isoformat()
+    return text[1:].replace(".", "/") if re.fullmatch(r"X\d+\.\d+\.\d+", text) else text
 
 
 def days(table: Table, *, numbered: bool = True) -> NDArray[np.int64]:
