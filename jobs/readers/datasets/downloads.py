@@ -24,7 +24,8 @@ CODES = {
     **dict.fromkeys(("country_region_code", "country_code", "iso2_code", "iso2", "geoid"), "iso2"),
     **dict.fromkeys(("locid", "location_code"), "number"),
 }
-NAMES = ("country_region", "country", "location", "entity", "region,_subregion,_country_or_area")
+NAMES: tuple[str, ...] = ("country_region", "country", "location", "entity")
+NAMES += ("region,_subregion,_country_or_area",)
 NAMES += ("country/region", "countriesandterritories", "country_name", "country/territory", "pays", "pais")
 SEVERAL = "there are several countries to choose from. Give --country."
 SHEETS_TRIED = 3

@@ -257,6 +257,12 @@ class _SeriesReader:
         if np.isnan(counts).all():
             raise Unsettled(f"{self._sheet}: has too few dates to give new {name}")
         series = reported.by_period(days, counts, self._rows.source)
+        if series.span == WEEK and source.meaning.form == UNSAID and np.nan_to_num(counts % 1).any():
+            heading = self._heading(source)
+            raise Unsettled(
+                f"{self._sheet}: {heading} is weekly and has fractions, so it may be daily means. If so, give "
+                f"the columns date, series and value. If not, give --columns {NEW}_{name}={heading}."
+            )
         when = self._layout.when
         if series.span == WEEK and when is not None and WEEK_BEGINS.search(self._layout.heading(when)):
             series = series._replace(days=series.days + WEEK - 1)

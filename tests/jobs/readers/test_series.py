@@ -40,7 +40,9 @@ def write(name, header, rows):
 
 def read(country=None, **columns):
     folder = Folder(Path(), ReadingOptions(country=country, columns=columns))
-    return read_targets(folder, SERIES, ()), " ".join(folder.notes)
+    found = folder.attempt(read_targets, folder, SERIES, ())
+    folder.finish()
+    return found, " ".join(folder.notes)
 
 
 def across(name, first, rows):
@@ -228,6 +230,13 @@ def test_what_content_leaves_open_is_asked_for(header, rows, message, columns):
         read(**columns, cases="nowhere")
 
 
+def test_weekly_means_are_not_taken_for_weekly_totals():
+    write("targets.csv", "date,deaths", zip(THURSDAYS, [3.5, 10.5, 7], strict=True))
+    with pytest.raises(InputError, match="may be daily means"):
+        read()
+    assert [*read(new_deaths="deaths")[0]["deaths"].values()] == [0.5, 1.5, 1]
+
+
 def test_blank_cases_are_not_zeros_beside_many_deaths():
     sundays = [DATES[0] + datetime.timedelta(7 * week) for week in range(6)]
     cases, deaths = ["", 7, "", "", 7, 7000], ["", 7, 2100, 2100, 7, 7]
@@ -292,8 +301,8 @@ def strangers(folder):
 
 
 @pytest.mark.parametrize("model", ["mixing", "schools", "regions"])
-def test_a_file_that_is_not_ours_never_blocks_a_folder(model, land, epimix):
-    shutil.copytree({"mixing": land, "schools": SYNTHETIC}.get(model, EXAMPLES / "regions/made-up"), "own")
+def test_a_file_that_is_not_ours_never_blocks_a_folder(model, folder, epimix):
+    shutil.copytree({"mixing": folder, "schools": SYNTHETIC}.get(model, EXAMPLES / "regions/made-up"), "own")
     before = epimix("check", "own", "--json").json()
     count = strangers(Path("own"))
     after = epimix("check", "own", "--json").json()
@@ -344,8 +353,8 @@ end = 2020-03-22
 parameters.speed = { value = 0.1, prior = "uniform(0, 1)" }
 compartments = { S = [], H = [] }
 initial = { S = 1000, H = 10 }
-flows.ill = { from = "S", to = "H", rate = "speed" }
-outputs = { ill = "new(ill)", beds = "H" }
+flows.onset = { from = "S", to = "H", rate = "speed" }
+outputs = { ill = "new(onset)", beds = "H" }
 outcomes = { most = "peak(H)" }
 observations.cases = { output = "ill", distribution = "poisson", window = 7 }
 observations.hospital_occupancy = { output = "beds", distribution = "poisson" }
