@@ -13,6 +13,7 @@ from typing import NamedTuple
 from ...common.errors import InputError
 from .starsim import starsim_data
 
+MISSPELT = 0.85  # how like a built-in name another must be, to be taken for a slip
 SHEET_NAME = 31  # characters, after which Excel cuts one
 # In Prem's workbooks, and in the files of Our World in Data and Johns Hopkins that have no codes.
 OTHER_NAMES = {
@@ -100,11 +101,18 @@ def resolve(given: str) -> str:
 
 
 def place(given: str) -> Country:
-    """Look up a built-in country, or any other that has a code. Any other place has only the name given."""
+    """Look up a built-in country, or any other that has a code.
+
+    Any other place has only the name given, unless that is a built-in one misspelt.
+    """
     try:
         name = resolve(given)
     except InputError:
-        return _iso_country(given) or Country(given.strip(), "", "", "", (given,))
+        if listed := _iso_country(given):
+            return listed
+        if difflib.get_close_matches(_plain(given), [*map(_plain, countries())], cutoff=MISSPELT):
+            raise
+        return Country(given.strip(), "", "", "", (given,))
     own = starsim_data().location_info(name)
     listed = _iso_country(own["iso3"]) or Country(name, own["iso_code"], own["iso3"], "", ())
     spellings = name, own["official_name"], *own["aliases"], *listed.spellings

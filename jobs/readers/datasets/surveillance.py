@@ -260,8 +260,8 @@ class _SeriesReader:
         if series.span == WEEK and source.meaning.form == UNSAID and np.nan_to_num(counts % 1).any():
             heading = self._heading(source)
             raise Unsettled(
-                f"{self._sheet}: {heading} is weekly and has fractions, so it may be daily means. If so, give "
-                f"the columns date, series and value. If not, give --columns {NEW}_{name}={heading}."
+                f"{self._sheet}: {heading} is weekly and has fractions, so it may be daily means. If so, "
+                f"give the columns date, series and value. If not, give --columns {NEW}_{name}={heading}."
             )
         when = self._layout.when
         if series.span == WEEK and when is not None and WEEK_BEGINS.search(self._layout.heading(when)):

@@ -282,8 +282,8 @@ def test_a_place_on_no_list_is_found_by_its_name():
     rows = [("OWID_SCT,Scotland", *row) for row in DAYS] + [("BEL,Belgium", d, 1, 1) for d in DATES]
     write("a.csv", "iso_code,location,date,new_cases,new_deaths", rows)
     assert read("Scotland")[0] == read("OWID_SCT")[0] == RIGHT
-    with pytest.raises(InputError, match="Did you mean Belgium"):
-        read("Belgum")
+    with pytest.raises(InputError, match=r"no national rows for Belgie.*Did you mean Belgium"):
+        read("Belgie")
 
 
 def strangers(folder):
@@ -291,7 +291,7 @@ def strangers(folder):
     measures = ",".join(f"C{i}E_Flag" for i in range(12))
     write(folder / "tracker.csv", f"CountryName,CountryCode,Date,{measures}", tracker)
     write(folder / "twice.csv", "date,country,country,cases", [(d, "a", "b", 1) for d in DATES])
-    write(folder / "visits.csv", "date,shop,new_deaths", [(MONDAY, "a", "many"), (MONDAY, "b", 2)])
+    write(folder / "visits.csv", "date,shop,new_deaths", [(MONDAY, "a", 1), (MONDAY, "b", 2)])
     write(folder / "apple_mobility_report.csv", "country,date,driving", [("Kenya", d, 90) for d in DATES])
     write(folder / "WHO-COVID-19-global-table-data.csv", "Name,Cases - cumulative total", [("Kenya", 5)])
     (folder / "empty.csv").touch()
