@@ -58,6 +58,8 @@ def has_data(folder: Folder, system: System) -> bool:
 def is_a_download(folder: Folder, path: Path, system: System) -> bool:
     """Tell whether a file has reports of a model's series, and is not laid out as the model's own table."""
     names = system.declaration.observations
+    if not {*names} <= {*SERIES, *surveillance.named(folder, names)}:
+        return False
     layouts = surveillance.tables_of(folder, path, names)
     return bool(layouts) and (bool(folder.kind(path)) or not any(_is_own(each, names) for each in layouts))
 
@@ -102,12 +104,12 @@ class DataReader:
         offered = tuple(name for name in known if surveillance.files(folder, [name], own))
         if not own and (lacking := [name for name in self._declared if name not in offered]):
             remedy = f"The model observes {listed(lacking)}. Give --data the table that has them"
-            if found:
+            if found and {*lacking} <= {*known}:
                 raise InputError(
                     f"{found[0]}: has no {listed(lacking)}, which the model observes. If a column has "
                     f"that, give --columns {lacking[0]}=HEADING."
                 )
-            if {*lacking} <= {*SERIES}:
+            if found or {*lacking} <= {*SERIES}:
                 remedy += ", or a download, which has the series cases and deaths"
             raise folder.missing(TARGETS, f"{remedy}.")
         data = self._from_table(own, offered) if own else {}

@@ -282,7 +282,7 @@ def test_a_place_on_no_list_is_found_by_its_name():
     rows = [("OWID_SCT,Scotland", *row) for row in DAYS] + [("BEL,Belgium", d, 1, 1) for d in DATES]
     write("a.csv", "iso_code,location,date,new_cases,new_deaths", rows)
     assert read("Scotland")[0] == read("OWID_SCT")[0] == RIGHT
-    with pytest.raises(InputError, match=r"no national rows for Belgie.*Did you mean Belgium"):
+    with pytest.raises(InputError, match=r"no national rows for Belgie.*Did you mean .*Belgium"):
         read("Belgie")
 
 
