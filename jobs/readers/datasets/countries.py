@@ -54,7 +54,8 @@ class Country(NamedTuple):
     def has_code(self, code: str) -> bool:
         """Say whether a code is one of its own, or its UN number."""
         codes = {self.iso2, self.iso3, self.number, *OTHER_CODES.get(self.iso3, ())}
-        return code.upper().removesuffix(".0").lstrip("0") in codes - {""}
+        plain = unicodedata.normalize("NFKC", code).upper().removesuffix(".0").rstrip(".")
+        return plain.lstrip("0") in codes - {""}
 
 
 # It has no ISO code. The WHO's file has a footnote's mark after its name.

@@ -193,6 +193,12 @@ class Folder(Reader):
         ]
         return [f"These files in {self.name} are not used by this run: {some(names)}."] if names else []
 
+    def unreadable(self) -> list[str]:
+        """Return why each file that was looked into could not be read, but for the `broken_downloads`."""
+        return [
+            cause for path, cause in self._unreadable.items() if not downloads.KNOWN_NAMES.search(path.name)
+        ]
+
     def broken_downloads(self) -> list[str]:
         """Return what is wrong with each file that is named as a download, but is none that is read."""
         named = [path for path in self.tables if downloads.KNOWN_NAMES.search(path.name)]

@@ -75,5 +75,8 @@ def _status(label: str) -> str:
 def _column(layout: Layout) -> int | None:
     if layout.when is None:
         return None
+    headed = next((i for i in layout.texts if cells.name(layout.head.header[i]) == "status"), None)
     known = {i: sum(_status(row.at(i)) in LABELS for row in layout.top) for i in layout.texts}
-    return next((i for i, count in known.items() if 2 * count > len(layout.top)), None)
+    return next(
+        (i for i, count in known.items() if count > (0 if i == headed else len(layout.top) / 2)), None
+    )

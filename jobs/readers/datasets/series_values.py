@@ -1,8 +1,9 @@
 """Reads one country's values of a series from a dated table, adding up its regions, ages and sexes."""
 
+import re
 from collections import Counter
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,17 @@ class Parts(NamedTuple):
         return np.where(counted.any(axis=0), np.where(counted, self.values, 0).sum(axis=0), np.nan)
 
 
+@lru_cache(4096)
+def _key(label: str) -> str:
+    """Return what the spellings of one label have in common."""
+    return " ".join(re.findall(r"[^\W_]+|%", label.lower()))
+
+
+def _counts(table: Table, column: int) -> Array:
+    is_whole = not any("e" in row.at(column).lower() for row in table.rows)  # 2.350E+03 has no thousands mark
+    return table.numbers(column, -MAX_COUNT, MAX_COUNT, counts=is_whole, gaps=True)
+
+
 class CountryRows:
     """The rows that a dated table has for a country, or for its only one."""
 
@@ -76,7 +88,8 @@ class CountryRows:
     def labels(self) -> list[str]:
         """The series that the rows are labelled with, if they are."""
         column = self.layout.label
-        return [] if column is None else [*dict.fromkeys(row.at(column) for row in self.table.rows)]
+        written = [] if column is None else dict.fromkeys(row.at(column) for row in self.table.rows)
+        return [*{_key(label): label for label in reversed([*written])}.values()][::-1]
 
     @cached_property
     def _day_of(self) -> dict[int, int]:
@@ -91,6 +104,8 @@ class CountryRows:
             return dict(zip(texts, map(day_of, dates), strict=True))
         skipped = {*WHOLE, *(MISSING if self.layout.parts else ())}
         rows = [row for row in table.rows if row.at(when).lower() not in skipped]
+        if rows and not any(map(str.isdecimal, "".join(rows[0].cells))):  # units, or a second header
+            rows = rows[1:]
         if undated := sum(row.at(when).lower() in MISSING for row in table.rows) * bool(self.layout.parts):
             table.reader.note(f"{self.source} has {plural(undated, 'row')} with no date, left out.")
         weeks = dated.is_of_weeks(table.header[when])
@@ -102,14 +117,12 @@ class CountryRows:
         """Read a series, in the parts that add up to the country."""
         layout, rows, day = self.layout, self.table.rows, self._day_of
         if source.label and layout.label is not None:
-            rows = [row for row in rows if row.at(layout.label) == source.label]
+            rows = [row for row in rows if _key(row.at(layout.label)) == _key(source.label)]
         if source.column is not None:
             rows = [row for row in rows if row.line in day]
         table = self.table.only(rows)
         columns = layout.across if source.column is None else [source.column]
-        numbers = np.array(
-            [table.numbers(i, -MAX_COUNT, MAX_COUNT, counts=True, gaps=True) for i in columns]
-        ).T
+        numbers = np.array([_counts(table, i) for i in columns]).T
         times = np.array([0 if source.column is None else day[row.line] for row in rows], dtype=int)
         kept, keys, facts = self._addends(table, times, np.nansum(numbers, axis=1))
         part = np.unique(keys, return_inverse=True)[1][:, None]
@@ -123,6 +136,8 @@ class CountryRows:
         is_row = np.zeros(values.shape, dtype=bool)
         at = part, np.searchsorted(days, when)
         values[at], is_row[at] = numbers[kept], True
+        if absent := int((~is_row).sum()):
+            facts.append(f"with {plural(absent, 'row')} absent")
         sums = np.nansum(values, axis=1)
         if len(sums) > 2 and sums.max() > 0 and abs(2 * sums.max() / sums.sum() - 1) < 0.002:
             table.reader.note(

@@ -94,10 +94,12 @@ def read_reports(
     *,
     first: Path | None = None,
     beside: Path | None = None,
+    unasked: Collection[str] = (),
 ) -> dict[str, Reported]:
     """Read those of the named series that the folder's dated tables have.
 
     The file `first` comes before the others. `beside` is a table of the user's that is read in another way.
+    The `unasked` series are not taken from files such as Our World in Data's, which gather many sources.
     A file that is known only by its content, and cannot be read for this country, is left out with a note.
     """
 
@@ -112,6 +114,11 @@ def read_reports(
     lacking: list[Unsettled] = []
     for layout in _of_the_country(layouts, folder.place):
         path, offered = layout.head.path, [name for name in names if layout.offers(name, folder.place)]
+        if rank(layout) == 1 and (extra := [name for name in offered if name in unasked]):
+            offered = [name for name in offered if name not in extra]
+            _note_extra(folder, layout, extra)
+        if not offered:
+            continue
         rivals = [name for name in offered if name in taken and rank(taken[name]) == rank(layout)]
         if not (wanted := [name for name in offered if name not in found]) and not rivals:
             folder.note(f"{path.name} is not used, as {taken[offered[0]].head.path.name} comes first.")
@@ -147,6 +154,18 @@ def read_reports(
         weeks = [_calendar_weeks(found[name]) for name in (DEATHS, CASES)]
         warn_of_excess(folder, weeks[0], weeks[1], f"In {found[DEATHS].source}, deaths are above cases")
     return {name: found[name] for name in names if name in found}
+
+
+def _note_extra(folder: Folder, layout: Layout, names: Sequence[str]) -> None:
+    firsts = {name: found[0] for name in names if (found := layout.candidates(name, folder.place))}
+    flags = [
+        f"{name}={layout.heading(each.column)}" for name, each in firsts.items() if each.column is not None
+    ]
+    if flags:
+        folder.note(
+            f"Only cases and deaths are taken from {layout.head.path.name}. For its other series, give "
+            f"--columns with any of {', '.join(flags)}."
+        )
 
 
 def _calendar_weeks(series: Reported) -> tuple[Days, Array]:
@@ -222,6 +241,11 @@ class _SeriesReader:
 
     def _note_doubts(self) -> None:
         layout = self._layout
+        read = {
+            source.label for name in SERIES for source in self._candidates(name) if source.meaning.is_sure
+        }
+        if others := [label[:40] for label in self._rows.labels if label not in read]:
+            self._rows.table.reader.note(f"In {self._rows.source}, these rows are not read: {some(others)}.")
         for name in SERIES:
             if (sources := layout.candidates(name, self._rows.place, self._rows.labels)) and not any(
                 source.meaning.is_sure for source in sources

@@ -15,7 +15,7 @@ from . import surveillance
 from .ages import Array
 from .data_folder import Folder
 from .reported import Days, Reported
-from .series_names import CASES, DEATHS, SERIES, STOCKS
+from .series_names import ADMISSIONS, CASES, DEATHS, OCCUPANCY, SERIES, STOCKS
 
 Targets = dict[str, dict[datetime.date, float]]
 MAX_COUNT = 1e10
@@ -40,13 +40,12 @@ def read_targets(
     first = own if own and surveillance.tables_of(folder, own, reportable) else None
     own = None if first else own
     targets: Targets = {}
+    unasked = {*reportable} - {CASES, DEATHS, *surveillance.named(folder, reportable)}
     if own:
         targets = folder.attempt(_from_own, folder, own, series, shares) or {}
-        reportable = [
-            name for name in reportable if name in (CASES, DEATHS) or surveillance.named(folder, [name])
-        ]
-    if lacking := [name for name in reportable if name not in targets]:
-        for name, reported in surveillance.read_reports(folder, lacking, first=first, beside=own).items():
+    if lacking := [name for name in reportable if name not in targets and not (own and name in unasked)]:
+        reports = surveillance.read_reports(folder, lacking, first=first, beside=own, unasked=unasked)
+        for name, reported in reports.items():
             targets[name] = _from_reports(folder, name, reported)
     if own:
         found = surveillance.files(folder, SERIES, own)
@@ -56,11 +55,13 @@ def read_targets(
     elif not targets and first:
         raise InputError(f"{first}: has no value of any of {', '.join(reportable)}")
     elif not targets and needed:
-        causes = surveillance.left_out(folder) or surveillance.hints(folder)
+        causes = surveillance.left_out(folder) or surveillance.hints(folder) or folder.unreadable()
         raise folder.missing("targets", " ".join([surveillance.REMEDY, *causes[:1]]))
-    if all(targets.get(name) for name in STOCKS):
-        what = "icu_occupancy is above hospital_occupancy, which should include it,"
-        surveillance.warn_of_excess(folder, _arrays(targets[STOCKS[1]]), _arrays(targets[STOCKS[0]]), what)
+    for names in (OCCUPANCY, ADMISSIONS):
+        part, whole = names["icu"], names["hospital"]
+        if targets.get(part) and targets.get(whole):
+            what = f"{part} is above {whole}, which should include it,"
+            surveillance.warn_of_excess(folder, _arrays(targets[part]), _arrays(targets[whole]), what)
     return {name: dict(sorted(targets[name].items())) for name in series if targets.get(name)}
 
 

@@ -94,6 +94,14 @@ LONG = {
         + [(d, "Georgia", 13, 5, 0) for d in DATES[7:]],
     ),
     "totals without Saturdays": ("date,cum_cases,cum_deaths", [r for r in TOTALS if r[0].weekday() != 5]),
+    "exponents under units": (
+        "date,new_cases,new_deaths",
+        [("", "-", "-"), *((d, f"{c:.3E}", f"{n:.3E}") for d, c, n in DAYS)],
+    ),
+    "labels spelt in two ways": (
+        "date,indicator,value",
+        [(d, *p) for d, c, n in DAYS for p in (("cases" if d.day % 2 else "Cases", c), ("deaths", n))],
+    ),
     "weekly totals": ("date,total_cases,total_deaths", TOTALS[::7]),
     "weeks by their Mondays": (
         "week_start,new_cases,new_deaths",
@@ -228,6 +236,16 @@ def test_what_content_leaves_open_is_asked_for(header, rows, message, columns):
     assert read(**columns)[0] == {"deaths": RIGHT["deaths"]}
     with pytest.raises(InputError, match="under 'nowhere'"):
         read(**columns, cases="nowhere")
+
+
+def test_hospital_series_of_a_file_of_all_countries_are_offered_and_not_taken():
+    write(
+        "owid.csv", "location,date,new_cases,new_deaths,hosp_patients", [("Kenya", *row, 9) for row in DAYS]
+    )
+    found, notes = read()
+    assert found == RIGHT
+    assert "hospital_occupancy=hosp_patients" in notes
+    assert read(hospital_occupancy="hosp_patients")[0]["hospital_occupancy"] == dict.fromkeys(THURSDAYS, 9)
 
 
 def test_weekly_means_are_not_taken_for_weekly_totals():
