@@ -8,7 +8,7 @@ BENCHMARKS = kernel breeding ranks study_method time_to_optimum footprint check 
 PYTEST = pytest --numprocesses 4 --dist worksteal
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
-.PHONY: run test test-all test-openmpi test-oldest lint bench bench-schools bench-thresholds bench-regions bench-declared bench-schedules bench-fits baselines study figure synthetic keywords
+.PHONY: run test test-all test-openmpi test-oldest test-newest install-newest lint bench bench-schools bench-thresholds bench-regions bench-declared bench-schedules bench-fits baselines study figure synthetic keywords
 
 run: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
@@ -30,6 +30,15 @@ test-openmpi: $(OPENMPI_VENV)/dev.stamp
 # With every dependency at the lower bound that setup.cfg states. Needs Python 3.11 or 3.12.
 test-oldest: $(VENV)-oldest/dev.stamp
 	PATH="$(abspath $(VENV))-oldest/bin:$$PATH" $(PYTEST) -m "not slow and not exhaustive"
+
+# With the newest libraries, ArviZ 1 among them. PYTHON is any interpreter from 3.12 on, and each has its own environment.
+NEWEST := $(VENV)-$(shell $(PYTHON) -c 'import sys; print(sys.implementation.cache_tag)')
+NEWEST_TESTS ?= newest
+test-newest: install-newest
+	$(NEWEST)/bin/python -m tests.warm declared & $(NEWEST)/bin/python -m tests.warm mixing schools thresholds regions; wait
+	PATH="$(abspath $(NEWEST))/bin:$$PATH" $(PYTEST) -m "$(NEWEST_TESTS)"
+
+install-newest: $(NEWEST)/dev.stamp
 
 # mypy finds the package through a folder in which `epimix` is the checkout.
 lint: $(VENV)/dev.stamp
@@ -110,4 +119,10 @@ $(VENV)-oldest/dev.stamp: setup.cfg
 	$(PYTHON) -m venv $(@D)
 	sed -n 's/^ \{1,\}\([A-Za-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' setup.cfg > $(@D)/oldest.txt
 	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/oldest.txt --editable ".[mpich,dev]"
+	touch $@
+
+$(NEWEST)/dev.stamp: setup.cfg
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 12) or sys.exit("ArviZ 1 needs Python 3.12 or later. Name one in PYTHON.")'
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable ".[mpich,dev]" "arviz>=1"
 	touch $@

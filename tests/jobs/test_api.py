@@ -14,7 +14,7 @@ from epimix.jobs.options.search import OptimiseOptions
 from epimix.optim.search.memetic import GeneticAlgorithm, MemeticSearch
 from epimix.optim.search.operators import Breeding
 
-pytestmark = pytest.mark.floor
+pytestmark = [pytest.mark.floor, pytest.mark.newest]
 ROOT = Path(__file__).parents[2]
 
 

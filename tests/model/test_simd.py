@@ -4,7 +4,7 @@ from numba import njit
 
 from epimix.model.simd import aligned, lane, matvec, pack, positive, rescale, rows, scratch, total
 
-pytestmark = pytest.mark.floor
+pytestmark = [pytest.mark.floor, pytest.mark.newest]
 
 
 @njit

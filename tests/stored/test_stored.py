@@ -28,6 +28,7 @@ def test_every_kind_of_result_opens_whole(expected):
     assert kinds == {"Result", "Evaluation", "Frontier", "Analysis", "Fit", "Estimate"}
 
 
+@pytest.mark.newest
 def test_they_can_be_worked_on(expected):
     for name, aim in (("search.h5", "deaths"), ("thresholds-search.h5", "cost")):
         assert evaluate(name).outcomes[aim][0] == pytest.approx(expected[name]["outcomes"][aim], rel=1e-9)

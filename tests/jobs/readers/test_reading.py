@@ -14,7 +14,7 @@ from epimix.jobs.readers.datasets import ages
 from epimix.jobs.readers.tabular import cells
 from tests.support import BANDS, belgium, case_of
 
-pytestmark = pytest.mark.floor
+pytestmark = [pytest.mark.floor, pytest.mark.newest]
 
 
 def by_cell(change, delimiter=","):

@@ -12,7 +12,7 @@ import xarray as xr
 from epimix.jobs import InputError, analyse, evaluate, load, optimise, report
 from epimix.jobs.store.atomic import HDF5, Output
 
-pytestmark = pytest.mark.floor
+pytestmark = [pytest.mark.floor, pytest.mark.newest]
 
 
 @pytest.fixture

@@ -52,6 +52,7 @@ def test_built_in_data_load_where_no_lock_can_be_had(fact):
     assert done.stdout.split() == ["True", "locked"], done.stderr
 
 
+@pytest.mark.newest
 @pytest.mark.parametrize(
     "held",
     [h5py.File, lambda path: h5py.File(path, "r+"), lambda path: h5py.File(path, locking=False), locked],

@@ -77,6 +77,7 @@ def test_a_campaign_of_your_own_model(epimix, bowl):
 
 @pytest.mark.mpi
 @pytest.mark.slow
+@pytest.mark.newest
 def test_it_has_the_same_bits_on_three_ranks(epimix):
     done = launch("epimix", "frontier", *QUICK, "--stages=2", "--out=ranks.h5", ranks=3)
     assert done.returncode == 0, done.stderr

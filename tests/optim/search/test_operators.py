@@ -9,7 +9,7 @@ from scipy import stats
 from epimix.optim.search.operator_kernels import power
 from epimix.optim.search.operators import Breeding, breed, flat_costs, latin_hypercube, survivors
 
-pytestmark = pytest.mark.floor
+pytestmark = [pytest.mark.floor, pytest.mark.newest]
 LOW, HIGH = np.array([0.1, -5, 100]), np.array([1, 5, 200.0])
 # One variable of each child always mutates. With this index it moves by under a billionth of its range.
 UNMUTATED = {"mutation_probability": 0, "mutation_eta": 1e11}
