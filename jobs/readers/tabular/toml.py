@@ -11,7 +11,8 @@ from .text import read_text
 
 # What a word processor or a web page makes of spaces and quotes.
 _TYPESET = str.maketrans("\u00a0\u202f\u201c\u201d\u2018\u2019", "  \"\"''")
-_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){50}""")
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+){50}""")
+MOST_DEPTH = 50  # of lists and tables within each other
 _QUOTED = re.compile(r""""(?:\\.|[^"\\])*+"|'[^']*+'|#.*""")
 # The remedy for a line, by what it looks like once its texts and its comment are taken out.
 _REMEDIES = (
@@ -35,17 +36,17 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def parse_toml(text: str, name: str) -> tuple[str, dict[str, Any]]:
     """Return a text as it could be parsed, which may be without its typeset quotes, and its content."""
-    if found := _ENDLESS_KEY.search(text):  # which would take tomllib hours
+    if found := _ENDLESS_KEY.search(text.translate(_TYPESET)):  # which would take tomllib hours
         number = text.count("\n", 0, found.start()) + 1
         raise InputError(f"{name}, line {number}: not valid TOML: a key has too many dots")
     try:
-        return text, tomllib.loads(text)
+        return text, _parsed(text)
     except RecursionError:
         fault = "its lists or tables are nested too deeply"
     except ValueError as error:
         fault = str(error)
     with contextlib.suppress(ValueError, RecursionError):
-        return text.translate(_TYPESET), tomllib.loads(text.translate(_TYPESET))
+        return text.translate(_TYPESET), _parsed(text.translate(_TYPESET))
     if not (found := re.search(r" \(at (?:line (\d+), column (\d+)|end of document)\)$", fault)):
         raise InputError(f"{name}: not valid TOML: {fault}")
     lines, fault = text.rstrip().split("\n"), fault[: found.start()]
@@ -53,6 +54,16 @@ def parse_toml(text: str, name: str) -> tuple[str, dict[str, Any]]:
     column = f" at column {found[2]}" if found[2] else ""
     remedy = _remedy(fault, lines[number - 1][:1000])
     raise InputError(f"{name}, line {number}: not valid TOML: {fault}{column}. {remedy}".rstrip())
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    """Parse a text, and raise RecursionError here if whatever walks its content later might."""
+    level: list[Any] = [content := tomllib.loads(text)]
+    for _ in range(MOST_DEPTH):
+        inner = (each for outer in level for each in (outer.values() if isinstance(outer, dict) else outer))
+        if not (level := [each for each in inner if isinstance(each, dict | list)]):
+            return content
+    raise RecursionError
 
 
 def _remedy(fault: str, line: str) -> str:
