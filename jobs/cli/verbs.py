@@ -102,7 +102,7 @@ def evaluate(given: dict[str, Any], as_json: bool) -> int:
     from ..common import formatting
     from ..verbs import evaluate
 
-    result = evaluate.evaluate(given, pool())
+    result = evaluate.evaluate(given, pool(), progress=True)
     if as_json:
         show_json([row | {"basis": result.basis} for row in result._rows()])
         print(*formatting.notes(result.notes), sep="\n", file=sys.stderr)

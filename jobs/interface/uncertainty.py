@@ -1,7 +1,7 @@
 """What given plans come to over a baseline's posterior draws, or over a model's replicates."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -107,11 +107,17 @@ def spreads(
     case: Case, X: Array, draws: range, pool: Pool, limits: Mapping[str, float] = {}
 ) -> list[Outcomes]:
     """Return for each plan how often it passes each test and keeps each of `limits`, and its bands."""
-    problem, rows = case.over_draws(), []
+    return list(each_spread(case, X, draws, pool, limits))
+
+
+def each_spread(
+    case: Case, X: Array, draws: range, pool: Pool, limits: Mapping[str, float] = {}
+) -> Iterator[Outcomes]:
+    """Yield the same, plan by plan, as they are worked out."""
+    problem = case.over_draws()
     for part in batches(X, min(len(draws), DRAWS_A_RANK * pool.size), pool.size):
         Y = in_each_draw(problem, part, draws, pool)
-        rows += [_summarised(case, y, limits) for y in Y.transpose(1, 2, 0)]
-    return rows
+        yield from (_summarised(case, y, limits) for y in Y.transpose(1, 2, 0))
 
 
 class Comparison(NamedTuple):

@@ -43,10 +43,7 @@ class Output:
             if path.exists():
                 if not path.is_file():
                     raise InputError(f"{path}: is a folder or a device. Give --out a file's name.")
-                if overwrite and any(_is_same_file(path, each) for each in inputs):
-                    raise InputError(
-                        f"{path}: is an input of this run, and would be lost. Give another --out."
-                    )
+                self.refuse_if_among(inputs)
                 if not overwrite and not may_exist:
                     raise InputError(f"{path}: already exists. Give another --out, or add --overwrite.")
             if not path.parent.is_dir():
@@ -56,6 +53,11 @@ class Output:
             probe.unlink()
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+    def refuse_if_among(self, inputs: Iterable[object]) -> None:
+        """Raise if this would replace one of any paths among a run's `inputs`."""
+        if self.overwrite and any(_is_same_file(self.path, each) for each in inputs):
+            raise InputError(f"{self.path}: is an input of this run, and would be lost. Give another --out.")
 
     @classmethod
     def named_after(cls, *words: object, suffix: str) -> "Output":

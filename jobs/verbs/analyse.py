@@ -8,6 +8,7 @@ import numpy as np
 
 from ...optim.parallel.pool import Pool
 from ...optim.problem import Array, Goal, rounded
+from ..common import files_read
 from ..common.errors import InputError
 from ..common.notes import Note
 from ..interface import uncertainty
@@ -39,13 +40,14 @@ Say = Callable[[str], None]
 def run(source: Stored, given: Given, pool: Pool, say: Say, *, always_save: bool) -> Analysis:
     """Analyse the plan or the fit in `source`. If `always_save`, write it under a new name if need be."""
     given = without_blanks(given)
-    if source._holds_plans:
-        case, x, notes = _open_the_plan(source, given)
-    else:
-        case = _open_the_fit(source, given)
+    with files_read.recorded() as read:
+        if source._holds_plans:
+            case, x, notes = _open_the_plan(source, given)
+        else:
+            case = _open_the_fit(source, given)
     options = case.options
     output = (
-        Output(options.out, HDF5, overwrite=options.overwrite, inputs=[*options.input_files, source])
+        Output(options.out, HDF5, overwrite=options.overwrite, inputs=[*options.input_files, *read, source])
         if options.out
         else None
     )

@@ -1,5 +1,6 @@
 """The `evaluate` verb: the outcomes of given plans, alone or as one task of a sweep."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, cast
@@ -7,9 +8,10 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ...optim.driver import CheckpointPolicy, drive
+from ...optim.driver import CheckpointPolicy, Milestone, drive
 from ...optim.parallel.pool import Pool
 from ...optim.problem import rounded
+from ..common import files_read
 from ..common.errors import InputError
 from ..common.formatting import plural, some
 from ..common.notes import WARNING, Note
@@ -21,13 +23,15 @@ from ..results.evaluation import Evaluation
 from ..results.quantiles import Outcomes
 from ..store.atomic import CSV, HDF5, Output
 from .inputs import Given, PlanSet, read_plans
+from .progress import Progress
 
 BATCH_A_RANK = 500  # a compiled call cannot be interrupted, so keep each short
 
 
-def evaluate(given: Given, pool: Pool) -> Evaluation:
+def evaluate(given: Given, pool: Pool, *, progress: bool = False) -> Evaluation:
     """Evaluate the plans that are given, and write the result if it is asked for."""
-    task = EvaluateTask(read_plans(EvaluateOptions, given, given.get("plans"), "--plans"))
+    with files_read.recorded() as read:
+        task = EvaluateTask(read_plans(EvaluateOptions, given, given.get("plans"), "--plans"))
     options = task.options
     output = (
         Output(
@@ -35,12 +39,13 @@ def evaluate(given: Given, pool: Pool) -> Evaluation:
             HDF5,
             CSV,
             overwrite=options.overwrite,
-            inputs=[*options.input_files, given.get("plans")],
+            inputs=[*options.input_files, given.get("plans"), *read],
         )
         if options.out
         else None
     )
-    result = task.run(pool, lambda milestone: None, CheckpointPolicy())
+    with contextlib.closing(Progress(task, shown=progress)) as bar:
+        result = task.run(pool, bar, CheckpointPolicy())
     if output:
         result._write(output)
     return result
@@ -63,16 +68,24 @@ class EvaluateTask:
         case, X, draws, size = self.case, self.plans, self._draws, BATCH_A_RANK * pool.size
         score = pool.scorer(case.problem, key=0)
         rows: list[Outcomes] = []
+        on_draws = 0  # plans
+
+        def show(now: Milestone) -> None:
+            """Count a plan as the share of its runs that is done: one for the best fit, and one a draw."""
+            runs = now.evaluations + len(draws) * on_draws
+            progress(now._replace(evaluations=runs // (1 + len(draws))))
 
         def evaluate_all() -> int:
+            nonlocal on_draws
             rows.extend(case.outcomes(y) for at in range(0, len(X), size) for y in score(X[at : at + size]))
             if draws:
-                for row, spread in zip(rows, uncertainty.spreads(case, X, draws, pool), strict=True):
+                for row, spread in zip(rows, uncertainty.each_spread(case, X, draws, pool), strict=True):
                     row |= spread
+                    on_draws += 1
             return len(X)
 
         once = _OneStep(evaluate_all)
-        record = drive(once, once, pool, len(X), progress, checkpointing)
+        record = drive(once, once, pool, len(X), show, checkpointing)
         notes = [*self._failure_notes(rows), *case.plan_warnings(X), *self._notes, *self._limit_notes(rows)]
         notes = list(dict.fromkeys([*notes, *case.notes(None, bool(draws))]))
         notes += uncertainty.failure_notes(rows, draws)

@@ -9,6 +9,7 @@ from ..common.formatting import number, say
 from ..interface.task import Task
 
 REDRAW_SECONDS, LONGEST_SILENCE = 0.05, 30.0
+FIRST_WORD_SECONDS = 2.0  # work that is usually over at once shows no progress before this
 BAR = 24
 
 
@@ -19,7 +20,7 @@ class Progress:
         self.task, self.shown = task, shown
         self.prefix = f"{name}: " if name else ""
         self.on_terminal = shown and not name and sys.stderr.isatty()
-        self.due = LONGEST_SILENCE if name else 0.0
+        self.due = LONGEST_SILENCE if name else FIRST_WORD_SECONDS * (task.options.command == "evaluate")
 
     def say(self, text: str) -> None:
         """Write a line of news, unless progress is not shown."""

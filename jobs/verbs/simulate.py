@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...optim.parallel.pool import Pool
+from ..common import files_read
 from ..common.errors import InputError
 from ..common.notes import Note, poor_fit_first
 from ..interface import uncertainty
@@ -32,17 +33,21 @@ class Simulation(NamedTuple):
 def simulate(given: Given, pool: Pool, *, always_save: bool) -> Simulation:
     """Run one plan or none, and write the days as CSV: if `always_save`, under a new name if need be."""
     notes: list[Note] = []
-    if given.get("plan") is None:
-        case, x = open_case(SimulateOptions, given), None
-    else:
-        plans = read_plans(SimulateOptions, given, given["plan"], "--plan")
-        if len(plans.X) != 1:
-            raise InputError(f"--plan: simulate runs one plan, but got {len(plans.X)}")
-        (case, notes), x = plans.opened(), plans.X[0]
+    with files_read.recorded() as read:
+        if given.get("plan") is None:
+            case, x = open_case(SimulateOptions, given), None
+        else:
+            plans = read_plans(SimulateOptions, given, given["plan"], "--plan")
+            if len(plans.X) != 1:
+                raise InputError(f"--plan: simulate runs one plan, but got {len(plans.X)}")
+            (case, notes), x = plans.opened(), plans.X[0]
     info, options = case.info, case.options
     output = (
         Output(
-            options.out, CSV, overwrite=options.overwrite, inputs=[*options.input_files, given.get("plan")]
+            options.out,
+            CSV,
+            overwrite=options.overwrite,
+            inputs=[*options.input_files, *read, given.get("plan")],
         )
         if options.out
         else None

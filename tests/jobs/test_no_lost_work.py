@@ -90,3 +90,51 @@ def test_a_hang_up_saves_a_checkpoint_which_a_report_names(start, epimix):
     job.send_signal(signal.SIGHUP)
     assert finish(job).returncode == 99
     assert "has stopped with a checkpoint" in epimix("report", "r.h5").err
+
+
+def test_overwrite_never_replaces_a_file_that_is_read_from_the_data_folder(epimix, folder):
+    Path("plans.csv").write_text(HEADER + "1,1,1,a\n")
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    for words in (
+        "simulate --out land/mobility.csv",
+        "evaluate --plans plans.csv --out land/population.csv",
+        "optimise --out land/parameters.toml",
+    ):
+        done = epimix(*words.split(), "--data=land", "--overwrite")
+        assert done.status == 2 and "is an input of this run" in done.err, words
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+    for _ in range(2):  # an earlier output there is no input
+        assert epimix("simulate", "--data=land", "--out=land/daily.csv", "--overwrite").status == 0
+
+
+@pytest.mark.parametrize("part", ["a", '"a"', " 'a' ", r'"\""', '""'])
+@pytest.mark.parametrize("line", ["{} = 1", "[matrix.{}]", "set = {{ {} = 1 }}"])
+def test_a_key_of_very_many_parts_gets_a_message(epimix, part, line):
+    Path("job.toml").write_text(line.format(".".join([part] * 1500)))
+    done = epimix("run", "job.toml")
+    assert done.status == 2 and done.err.startswith("epimix: job.toml") and len(done.err) < 300
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ".".join(["\u201ca\u201d"] * 1500) + " = 1",
+        "set = " + ("{" + ".".join("a" * 40) + " = ") * 40 + "1" + "}" * 40,
+        "[matrix]\nseed = " + ("{" + ".".join("a" * 40) + " = ") * 40 + "1" + "}" * 40,
+    ],
+    ids=["typeset", "nested", "nested in the matrix"],
+)
+def test_so_does_one_that_is_as_deep_by_other_means(epimix, text):
+    Path("job.toml").write_text(text)
+    done = epimix("run", "job.toml")
+    assert done.status == 2 and done.err.startswith("epimix: job.toml") and len(done.err) < 300
+
+
+def test_a_long_evaluation_shows_progress_through_its_draws(epimix, monkeypatch):
+    monkeypatch.setattr("epimix.optim.driver.COPY_SECONDS", 0)
+    for name in ("FIRST_WORD_SECONDS", "LONGEST_SILENCE"):
+        monkeypatch.setattr(f"epimix.jobs.verbs.progress.{name}", 0)
+    Path("plans.csv").write_text(HEADER + "1,1,1,a\n" * 120)
+    done = epimix("evaluate", "--baseline=belgium-2020", "--plans=plans.csv", "--draws=100", "--json")
+    counts = [int(line.split()[2]) for line in done.err.splitlines() if line.endswith("of 120")]
+    assert counts == sorted(counts) and {40, 80} <= set(counts) and len(done.json()) == 120

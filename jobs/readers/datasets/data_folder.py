@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ...common import files_read
 from ...common.errors import InputError
 from ...common.formatting import plural, some
 from ...options.base import ReadingOptions
@@ -188,6 +189,7 @@ class Folder(Reader):
 
     def ignored(self) -> list[str]:
         """Return a note on the `unused` files, but for those of which another note tells."""
+        files_read.discard(self.path / name for name in self.unused)
         names = [
             name for name in self.unused if not any(f"{name} is not used" in note for note in self.notes)
         ]

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+from ...common import files_read
 from ...common.errors import InputError
 from . import limits
 
@@ -57,6 +58,7 @@ def blocks(path: Path, max_mb: int) -> Iterator[str]:
 @contextlib.contextmanager
 def opened(path: Path, max_mb: int) -> Iterator[IO[bytes]]:
     """Open a file of at most `max_mb` megabytes, and turn any failure to read it into an InputError."""
+    files_read.add(path)
     try:
         with path.open("rb") as file:
             check_size(path, path.stat().st_size, max_mb)
