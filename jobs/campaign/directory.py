@@ -23,6 +23,7 @@ class CampaignFolder:
 
     def __init__(self, path: Path) -> None:
         self.path, self.manifest, self.summary = path, path / "campaign.json", path / "summary.csv"
+        self.ledger = path / ".ledger.json"
 
     def files(self, task: str) -> RunFiles:
         """Return the paths of a task's result and checkpoint."""
@@ -78,7 +79,7 @@ class CampaignFolder:
             for (_, parts), other in self.runs().items():
                 if parts != part[1]:
                     other.refuse_if_taken(self.path)
-            for draft in temporary_files(self.manifest, self.summary) if part == WHOLE else ():
+            for draft in temporary_files(self.manifest, self.summary, self.ledger) if part == WHOLE else ():
                 draft.unlink(missing_ok=True)
             shutil.rmtree(tickets, ignore_errors=True)
             try:

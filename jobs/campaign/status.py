@@ -5,7 +5,7 @@ import math
 import os
 import re
 from collections import Counter
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,14 +22,24 @@ from ..results.front import Frontier
 from ..results.header import Header
 from ..results.load import load_root
 from ..results.optimum import Result
+from ..store.lock import quiet_seconds
 from ..store.run_files import CHECKPOINT, RunFiles
 from .directory import CampaignFolder
+from .ledger import Ledger, Reading, stamp
 
-STATES = ("done", "infeasible", "running", "stopped", "failed", "waiting")
+STATES = ("done", "infeasible", "running", "stalled", "stopped", "failed", "waiting")
 OBJECTIVES = {"calibrate": "r_hat", "frontier": "hypervolume"}
 UNCONVERGED = "WARNING: it has not converged. Raise iterations, and run it again to go on."
 APPROXIMATE = "WARNING: it is only an approximation at the mode."
 DIED = "its run died while it was running. If that happens again, suspect the model, or memory."
+STALLED = (
+    "Its model may hang or a rank be silent, unless it is compiling or has met a slow plan. "
+    "TERM or Ctrl-C saves its work, and names the plan or the rank."
+)
+GIVEN_UP = "stopped while it was stuck: "  # how the error file of such a task begins
+# A task is stalled if it shows no progress for these seconds, and so many times its longest pause before.
+STALLED_SECONDS, STALLED_PAUSES = 10.0, 3
+AT_WORK = ("running", "stalled")
 
 
 @dataclass
@@ -101,7 +111,7 @@ class Status(NamedTuple):
     def as_json(self) -> dict[str, Any]:
         """Return what `status --json` prints."""
         overall = {"out": str(self.path), "live": self.groups > 0, "seconds_left": self.seconds_left}
-        return overall | self.counts | {"tasks": [asdict(task) for task in self.tasks]}
+        return overall | self.counts | {"tasks": [dict(vars(task)) for task in self.tasks]}
 
     def __str__(self) -> str:
         unit = " or ".join(dict.fromkeys(TASK_VERBS[task.command].unit for task in self.tasks))
@@ -124,23 +134,25 @@ class Status(NamedTuple):
         return formatting.paragraphs(self.warning.splitlines(), formatting.table(rows), errors, lines)
 
 
-def survey(path: Path, *, watch: bool = True) -> Status:
+def survey(path: Path, *, watch: bool = True, ledger: Ledger | None = None) -> Status:
     """Return the status of a campaign's folder, a folder of single searches, or one search by its --out.
 
     Without `watch` it never waits to see whether a run on another node lives, and takes it that it does.
+    Only the results that `ledger`, or else the folder's own, lacks are read, and they are added to it.
     """
     folder = CampaignFolder(path)
     if entries := folder.tasks() if path.is_dir() else []:
         runs = [(TaskStatus(**entry), folder.files(entry["name"])) for entry in entries]
     else:
         runs = [(TaskStatus(result.name), RunFiles(result)) for result in _searches(path)]
-    tasks = [_look(task, files, watch) for task, files in runs]
-    tasks = [task for task in tasks if entries or task.minimise or task.state in ("running", "stopped")]
+    ledger = ledger or Ledger(folder)
+    tasks = [_look(task, files, watch, ledger) for task, files in runs]
+    tasks = [task for task in tasks if entries or task.minimise or task.state in (*AT_WORK, "stopped")]
     notes = [note for lock in folder.runs().values() if (note := lock.owner(watch=watch)) is not None]
     if not tasks:
         cause = "no such folder" if not path.exists() else "holds no campaign and no search"
         raise InputError(f"{path}: {'its run is still checking the tasks' if notes else cause}")
-    running = sum(task.state == "running" for task in tasks)
+    running = sum(task.state in AT_WORK for task in tasks)
     return Status(path, tasks, sum(note.get("groups", 1) for note in notes) or running)
 
 
@@ -152,8 +164,10 @@ def _searches(path: Path) -> list[Path]:
     return [path / name for name in sorted({match[match.lastindex or 0] for match in found})]
 
 
-def _look(task: TaskStatus, files: RunFiles, watch: bool) -> TaskStatus:
+def _look(task: TaskStatus, files: RunFiles, watch: bool, ledger: Ledger) -> TaskStatus:
     """Read a task's files in the order in which a run leaves them, so as not to miss one that ends."""
+    if reading := ledger.reading(task.name, files.result):
+        return replace(task, **reading.status)
     note = files.lock.owner(watch=watch)
     if os.path.lexists(files.checkpoint):
         with contextlib.suppress(InputError, KeyError):
@@ -164,17 +178,34 @@ def _look(task: TaskStatus, files: RunFiles, watch: bool) -> TaskStatus:
         task.state = "running"
         if "evaluations" in note:
             _take_progress(task, note)
+        if (quiet := quiet_seconds(note)) >= max(STALLED_SECONDS, STALLED_PAUSES * note.get("pause", 0)):
+            task.state, task.error = "stalled", f"no progress for {durations.shown(quiet)}. {STALLED}"
     else:
         if os.path.lexists(files.lock.path):
             task.state, task.error = "stopped", DIED
         with contextlib.suppress(OSError):
             task.error, task.state = files.error.read_text("utf-8", "replace").strip(), "failed"
+            task.state = "stopped" if task.error.startswith(GIVEN_UP) else task.state
     if os.path.lexists(files.result):
         try:
-            _take_result(task, load_root(files.result))
+            reading = ledger.readings[task.name] = read_result(files.result, task.budget)
+            return replace(task, **reading.status)
         except (InputError, KeyError):
             task.error, task.state = f"{files.result} is not a whole result of a search", "failed"
     return task
+
+
+def read_result(path: Path, budget: int) -> Reading:
+    """Read how a finished task stands. One that is not whole raises InputError or KeyError."""
+    before = stamp(path)
+    return Reading(before, status_of(load_root(path), budget))
+
+
+def status_of(result: Stored, budget: int) -> dict[str, Any]:
+    """Return the fields of a `TaskStatus` that its result gives. `budget` serves if that names none."""
+    task = TaskStatus("", budget=budget)
+    _take_result(task, result)
+    return {name: value for name, value in vars(task).items() if name not in ("name", "values")}
 
 
 def _terms(header: Header, objective: str = "") -> dict[str, Any]:

@@ -1,26 +1,30 @@
 """A campaign's summary.csv: a row a task, or for an evaluation, a row a plan."""
 
 import json
+import os
 from dataclasses import replace
 from typing import Any
 
 from ..store.atomic import as_csv
 from .directory import CampaignFolder, update
+from .ledger import Ledger
 from .status import Status, TaskStatus, survey
 
 
-def summarise(folder: CampaignFolder) -> Status:
+def summarise(folder: CampaignFolder, ledger: Ledger) -> Status:
     """Write summary.csv. Parts of a job array may end together, so each looks again after writing."""
     while True:
         finished = _count_results(folder)
-        status = survey(folder.path, watch=False)
+        ledger.merge()
+        status = survey(folder.path, watch=False, ledger=ledger)
+        ledger.save()
         update(folder.summary, as_csv(columns(status.tasks)))
         if _count_results(folder) == finished:
             return status
 
 
 def _count_results(folder: CampaignFolder) -> int:
-    return len([*folder.path.glob("*.h5"), *folder.path.glob("*.error")])
+    return sum(name.endswith((".h5", ".error")) for name in os.listdir(folder.path))
 
 
 def _by_plan(task: TaskStatus) -> list[TaskStatus]:

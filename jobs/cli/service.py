@@ -14,11 +14,15 @@ def run(options: RunOptions, as_json: bool, job: Path) -> int:
     """Run each task of a job file, and write summary.csv. If it is stopped, run it again to resume."""
     from ..campaign import run
 
-    ending = run.run(job, options, pool())
-    if as_json:
-        show_json(ending.status.as_json() | {"seconds": ending.seconds, "ranks": pool().size})
-    else:
-        show(f"{ending.status}\nThe summary is in {ending.status.path / 'summary.csv'}")
+    ranks = pool()
+
+    def show_tasks(ending: run.Ending) -> None:
+        if as_json:
+            show_json(ending.status.as_json() | {"seconds": ending.seconds, "ranks": ranks.size})
+        else:
+            show(f"{ending.status}\nThe summary is in {ending.status.path / 'summary.csv'}")
+
+    ending = run.run(job, options, ranks, show_tasks)
     if ending.message:
         print(f"epimix: {ending.message}", file=sys.stderr)
     return ending.exit

@@ -41,7 +41,8 @@ class Model(Protocol[Inputs]):
         """Read all that comes from files, as a value that pickles.
 
         It may depend only on the verb, and on the options of the group `Inputs`: tasks that agree in those
-        share it. `stored` is the baseline of a result, when that stands in for the files.
+        share it. Of a parameter's number it may know only that there is one, unless the model is a user's
+        code. `stored` is the baseline of a result, when that stands in for the files.
         """
 
     def plan_space(self, inputs: Callable[[], Inputs], options: Any, /) -> PlanSpace:

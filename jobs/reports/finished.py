@@ -20,7 +20,7 @@ MOST_COMMANDS = 50
 STATE_WARNINGS = {
     "infeasible": "found no plan that keeps the limits; the nearest is shown",
     "failed": "failed, and so cannot be shown",
-    **dict.fromkeys(("running", "stopped", "waiting"), "had not finished, and so cannot be shown"),
+    **dict.fromkeys(("running", "stalled", "stopped", "waiting"), "had not finished, and so cannot be shown"),
 }
 
 

@@ -89,6 +89,12 @@ class LockFile:
         with contextlib.suppress(OSError):
             os.pwrite(self._file, json.dumps(self._note).ljust(NOTE_BYTES).encode(), 0)
 
+    def note_progress(self, **facts: Any) -> None:
+        """Add facts to the note, with the time by this host's clock, and the longest `pause` so far."""
+        now = time.monotonic()
+        pause = max(self._note.get("pause", 0.0), now - self._note.get("progressed", now))
+        self.note(**facts, progressed=now, pause=pause, quiet=0.0)
+
     def owner(self, *, watch: bool = True) -> dict[str, Any] | None:
         """Return the live owner's note, or None.
 
@@ -173,6 +179,15 @@ class LockFile:
         while not released.wait(HEARTBEAT_SECONDS):
             with contextlib.suppress(OSError):
                 os.utime(self._file)
+            if "progressed" in self._note:
+                self.note(quiet=quiet_seconds(self._note))
+
+
+def quiet_seconds(note: dict[str, Any]) -> float:
+    """Return how long a lock's owner has shown no progress. On another host, only it can time that."""
+    if "progressed" in note and _is_local(note):
+        return float(time.monotonic() - note["progressed"])
+    return float(note.get("quiet", 0.0))
 
 
 def _taken(what: Path, note: dict[str, Any]) -> LockHeld:

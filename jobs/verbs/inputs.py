@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -113,8 +113,17 @@ class PlanSet(NamedTuple):
         return case, [Note("training_draws", said)]
 
 
-def read_plans(verb: type[PlanOptions], given: Given, plans: Any, place: str) -> PlanSet:
-    """Read the `plans` that were given as `place`. A result brings its settings, unless they are given."""
+def read_plans(
+    verb: type[PlanOptions],
+    given: Given,
+    plans: Any,
+    place: str,
+    read: Callable[[Request[PlanOptions]], Any] = Request.read,
+) -> PlanSet:
+    """Read the `plans` that were given as `place`. A result brings its settings, unless they are given.
+
+    `read` gives the model's inputs.
+    """
     if isinstance(plans, str | os.PathLike) and hdf5.is_hdf5(Path(plans).expanduser()):
         plans = load(plans)
     result = plans if isinstance(plans, Stored) else None
@@ -133,7 +142,7 @@ def read_plans(verb: type[PlanOptions], given: Given, plans: Any, place: str) ->
 
     model, inputs = (
         model_named(options.model),
-        functools.cache(lambda: Request(options, request.source).read()),
+        functools.cache(lambda: read(Request(options, request.source))),
     )
     space = model.plan_space(inputs, options)
     known = [name for variables in space.families.values() for name in variables]

@@ -10,6 +10,7 @@ from ...optim.driver import Checkpoint, CheckpointPolicy, Milestone
 from ...optim.errors import Halted
 from ...optim.parallel.pool import Pool
 from ...optim.stopping import Deadline
+from ..common import files_read
 from ..common.errors import InputError, Stopped
 from ..common.formatting import say
 from ..interface.task import OnProgress, Task
@@ -49,7 +50,10 @@ def run(
     if options.time is not None and not (output or always_save):
         raise InputError("time needs out, beside which the checkpoint is kept")
     watchdog.enforce(deadline := Deadline(options.time))
-    task = stopping.unless_signalled(lambda: task_for(options, request.read()))
+    with files_read.recorded() as read:
+        task = stopping.unless_signalled(lambda: task_for(options, request.read()))
+    if output:
+        output.refuse_if_among(read)
     bar = Progress(task, shown=progress)
     with contextlib.ExitStack() as stack, watchdog.on_rescue(lambda error: stack.close()):
         stack.callback(bar.close)
@@ -216,12 +220,13 @@ def _lock_unnamed(task: Task, path: Path, stack: contextlib.ExitStack) -> RunFil
 def _noting(task: Task, files: RunFiles, bar: Progress) -> OnProgress:
     """Show progress, and leave it in the lock file too, for `status`."""
     due = 0.0
+    files.lock.note_progress()
 
     def progress(now: Milestone) -> None:
         nonlocal due
         bar(now)
         if now.seconds >= due:
-            files.lock.note(
+            files.lock.note_progress(
                 **now._asdict(), budget=task.budget, minimise=task.objective, command=task.options.command
             )
             due = now.seconds + NOTE_SECONDS

@@ -143,3 +143,32 @@ def test_a_model_that_exits_gets_a_message_and_a_failure(how, ranks, where):
     assert done.returncode in (1, 2) and "Traceback" not in done.stderr, done.stderr
     assert ("SystemExit" if how == "python" else "ended the process") in done.stderr
     assert culprit()[1] in done.stderr and "m.py" in done.stderr
+
+
+JOB = 'model = "m.py:bowl"\nmethod = "study"\nevaluations = 400\n[matrix]\nset.centre = [1, 2]'
+
+
+def test_a_hung_task_is_shown_as_stalled_and_goes_last_next_time(epimix, start, monkeypatch):
+    Path("job.toml").write_text(JOB)
+    job = start("epimix", "run", "job.toml", "--json", HOW=HANGS["c with the gil"], WHERE="0")
+    plan = culprit()[1]
+    assert epimix("status", "job.toml", "--json").json()["running"] == 1
+    monkeypatch.setattr("epimix.jobs.campaign.status.STALLED_SECONDS", 1)
+    wait_for(lambda: "1 stalled, 1 waiting" in epimix("status", "job.toml").out)
+    job.terminate()
+    done = finish(job, 60)
+    assert done.returncode == 99 and "2 tasks to go" in done.stderr, done.stderr
+    first = json.loads(done.stdout)["tasks"][0]
+    assert first["state"] == "stopped" and first["evaluations"] == 29 and plan in first["error"]
+    assert "[1/2] centre_2" in epimix("run", "job.toml").err
+
+
+@ON_TWO
+def test_a_campaign_names_a_silent_rank_and_writes_its_summary(start):
+    Path("job.toml").write_text(JOB.replace("set.centre", "seed"))
+    job = start("epimix", "run", "job.toml", ranks=2, HOW="pass", WHERE="1", SLEEP=".02")
+    os.kill(culprit()[0], signal.SIGSTOP)
+    job.send_signal(signal.SIGUSR1)
+    done = finish(job, 60)
+    assert done.returncode == 99 and "rank 1 had not answered" in done.stderr, done.stderr
+    assert ",stopped," in Path("job-results/summary.csv").read_text()

@@ -62,5 +62,6 @@ def _modules_in(folder: str) -> dict[str, ModuleType]:
         name: module
         for name, module in list(sys.modules.items())
         if isinstance(module, ModuleType)
-        and str(vars(module).get("__file__")).startswith(os.path.join(folder, name.partition(".")[0]))
+        and (file := str(vars(module).get("__file__"))).startswith(folder)
+        and file.startswith(os.path.join(folder, name.partition(".")[0]))
     }
