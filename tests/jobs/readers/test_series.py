@@ -248,6 +248,13 @@ def test_hospital_series_of_a_file_of_all_countries_are_offered_and_not_taken():
     assert read(hospital_occupancy="hosp_patients")[0]["hospital_occupancy"] == dict.fromkeys(THURSDAYS, 9)
 
 
+@pytest.mark.parametrize("name", ["anything.csv", "targets.csv"])
+def test_an_open_quotation_mark_hides_no_reports(name):
+    write(name, "date,new_cases,note", [(d, c, '"late' * (i == 9)) for i, (d, c, _) in enumerate(DAYS)])
+    with pytest.raises(InputError, match="line 11: a quotation mark is left open"):
+        read()
+
+
 def test_weekly_means_are_not_taken_for_weekly_totals():
     write("targets.csv", "date,deaths", zip(THURSDAYS, [3.5, 10.5, 7], strict=True))
     with pytest.raises(InputError, match="may be daily means"):
