@@ -203,12 +203,20 @@ class Folder(Reader):
 
     def broken_downloads(self) -> list[str]:
         """Return what is wrong with each file that is named as a download, but is none that is read."""
-        named = [path for path in self.tables if downloads.KNOWN_NAMES.search(path.name)]
-        return [
-            self._unreadable.get(path, f"{path}: has none of the tables that are read from downloads")
-            for path in named
-            if not self.kind(path) and not self.dated_tables(path)
-        ]
+        causes = []
+        for path in self.tables:
+            if not downloads.KNOWN_NAMES.search(path.name) or self.kind(path) or self.dated_tables(path):
+                continue
+            if path in self._unreadable or not path.name.upper().startswith("WPP"):
+                causes.append(
+                    self._unreadable.get(path, f"{path}: has none of the tables that its name promises")
+                )
+            else:  # the UN publishes hundreds of others
+                self.note(
+                    f"{path.name} is not used. Of the UN's files, those that are read have the population by "
+                    "age, life expectancy by age, or a life table."
+                )
+        return causes
 
     @property
     def title(self) -> str:

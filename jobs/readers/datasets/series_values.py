@@ -62,8 +62,7 @@ def _key(label: str) -> str:
 
 
 def _counts(table: Table, column: int) -> Array:
-    is_whole = not any("e" in row.at(column).lower() for row in table.rows)  # 2.350E+03 has no thousands mark
-    return table.numbers(column, -MAX_COUNT, MAX_COUNT, counts=is_whole, gaps=True)
+    return table.numbers(column, -MAX_COUNT, MAX_COUNT, counts=True, gaps=True)
 
 
 class CountryRows:

@@ -14,13 +14,12 @@ _MONTH = re.compile("|".join(f"({one}|{other})" for one, other in zip(_MONTHS, _
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
 _NUMBER = {
     decimal: re.compile(
-        rf"[+-]?(([1-9]\d{{0,2}}([{group}]\d{{3}})+|{lakhs}\d+)([{decimal}]\d*)?|[{decimal}]\d+)(e[+-]?\d+)?"
+        rf"[+-]?(([1-9]\d{{0,2}}([{group}]\d{{3}})+{lakhs})([{decimal}]\d*)?"
+        rf"|(\d+([{decimal}]\d*)?|[{decimal}]\d+)(e[+-]?\d+)?)"  # digits are not grouped before an exponent
     )
-    for decimal, group, lakhs in ((".", ", '", r"[1-9]\d?(,\d\d)+,\d{3}|"), (",", ". '", ""))
+    for decimal, group, lakhs in ((".", ", '", r"|[1-9]\d?(,\d\d)+,\d{3}"), (",", ". '", ""))
 }
-_BELOW = re.compile(
-    r"<|under|less|unter|moins|menos|meno|(y_?|age)lt"
-)  # the last as Eurostat and the WHO code it
+_BELOW = re.compile(r"<|under|less|unter|moins|meno|(y_?|age)lt")  # the last are Eurostat's and the WHO's
 _PLAIN = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _PLAIN |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type ASCII
 SERIAL_ZERO = datetime.date(1899, 12, 30)

@@ -73,6 +73,7 @@ POPULATIONS = {
     "no header": columns("", FIVES, PEOPLE),
     "no header, and decimal commas": columns("", (f"{a},00" for a in FIVES), PEOPLE, delimiter=";"),
     "a title that is a heading": "Population\n" + columns("k,n", LABELS, PEOPLE),
+    "exponents": columns("g,n", LABELS, (f"{n:.3E}" for n in PEOPLE)),
     "counts first": columns("n,from", PEOPLE, FIVES),
     "row numbers and both ends": columns(",lo,hi,n", range(21), FIVES, range(4, 105, 5), PEOPLE),
     "sexes in French": columns("tranche,Hommes,Femmes", LABELS, MEN, WOMEN),
@@ -167,6 +168,15 @@ def test_the_uns_percentages_are_not_thousands():
     Path("own/a.csv").rename("own/WPP_Percentage.csv")
     folder = folder_of("WPP.csv", un(n / 1000 for n in PEOPLE), country="Denmark")
     assert DemographyReader(folder).census().tolist() == PEOPLE
+
+
+def test_another_of_the_uns_files_does_not_block_a_folder(epimix):
+    folder_of(
+        "WPP2024_Fertility.csv", columns("Location,Time,TFR", same("Denmark"), range(2000, 2020), same(1.7))
+    )
+    done = epimix("check", "own", "--country", "Denmark")
+    assert done.status == 0
+    assert "those that are read have the population by age" in " ".join(done.out.split())
 
 
 def test_a_population_is_taken_from_the_countrys_sheet():
