@@ -27,7 +27,7 @@ RESUMABLE = {
     "calibrate": ["numba"],
     "run": ["numba", f"{__package__}.campaign.run"],
 }
-WATCHED = (*RESUMABLE, "evaluate", "simulate", "analyse", "analyze", "report")  # they run a model
+WATCHED = (*RESUMABLE, "evaluate", "simulate", "analyse", "analyze", "report", "submit")  # they load a model
 LINGER_SECONDS = 1.0
 RANK_0_SECONDS = 30.0  # that a stuck rank leaves rank 0 to save the run and end the job in
 _status: int | None = None  # the command's, once it has ended

@@ -277,7 +277,7 @@ class _Watchdog:
         global stuck
         if not stuck and os.getpid() == self.pid:
             stuck = call.describe(
-                f"had not answered after {monotonic() - call.since:.0f} s, and was given up"
+                f"had not answered after {monotonic() - call.since:.1f} s, and was given up"
             )
             self.say(stuck)
 

@@ -172,3 +172,9 @@ def test_a_campaign_names_a_silent_rank_and_writes_its_summary(start):
     done = finish(job, 60)
     assert done.returncode == 99 and "rank 1 had not answered" in done.stderr, done.stderr
     assert ",stopped," in Path("job-results/summary.csv").read_text()
+
+
+def test_submit_too_fails_if_the_model_exits_as_it_is_checked():
+    Path("job.toml").write_text(JOB)
+    done = launch("epimix", "submit", "job.toml", "--dry-run", HOW=EXITS["c"], WHERE="loading 0")
+    assert done.returncode == 1 and "while being loaded, ended the process" in done.stderr
