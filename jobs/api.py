@@ -6,7 +6,7 @@ import inspect
 import os
 import textwrap
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast
 
 from threadpoolctl import ThreadpoolController
@@ -41,6 +41,7 @@ if TYPE_CHECKING:
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")
+Reported = Stored | str | os.PathLike[str]
 INFEASIBLE = "No feasible plan was found. The result holds the nearest."
 
 
@@ -232,11 +233,13 @@ def analyse(
 
 
 @_with_options
-def report(result: Stored | str | os.PathLike[str], **options: Unpack[keywords.Report]) -> "Report":
+def report(
+    result: Reported | Sequence[Reported] | Mapping[str, Reported], **options: Unpack[keywords.Report]
+) -> "Report":
     """Make the report on a result or a campaign.
 
     Args:
-        result: A result, its file, or a campaign's folder.
+        result: A result, its file, or a campaign's folder. A list or a dict of several is overlaid.
         **options: The flags of `epimix report`. The page is written only if `out` is given.
 
     Returns:

@@ -122,6 +122,7 @@ class Report(TypedDict, total=False):
 
     model: str | Callable[..., Any] | Problem | None
     row: int | None
+    overlay: bool | None
     draws: int | None
     figures: str | os.PathLike[str] | None
     format: str | Sequence[str] | None

@@ -1,6 +1,6 @@
 """Defines what a report asks of a model. The defaults serve a model of which only the names are known."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -19,6 +19,7 @@ from .chart import Chart
 from .document import Section
 from .labels import Labels
 from .sweep import Sweep
+from .words import Term
 
 UNMITIGATED = "the study's unmitigated run"
 # A metric whose name has one of these suffixes is a comparator's, not the plan's.
@@ -129,6 +130,8 @@ class Pages:
     # Gives sections on the model itself, such as its equations.
     model: Callable[[Stored, Rerun], list[Section]] = lambda result, rerun: []
     name: str = ""  # of the model, if it is a user's and its results are named by their country
+    daily: Mapping[str, Term] = field(default_factory=dict)  # the outputs by which plans are overlaid
+    time_unit: str = "days"  # of those outputs, where they have no dates
 
     def titled(self, places: str) -> str:
         """Return the start of a page's title: the names of its results, after any name of the model's."""

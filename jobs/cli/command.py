@@ -85,18 +85,24 @@ def verb(
 ) -> Callable[[Callable[..., int]], click.Command]:
     """Make a command whose flags are a schema's fields, with those of every model if it runs one.
 
-    The function gets the options, whether to print JSON, and any `argument`, which is a path. A verb that
+    The function gets the options, whether to print JSON, and any `argument`: a path, or several if it
+    ends in "...". A verb that
     runs a model gets its options as they were given, to be checked once the model is known.
     """
     command = schema.command if issubclass(schema, InputOptions) else None
 
+    count = -1 if argument.endswith("...") else 1
+
     def decorate(function: Callable[..., int]) -> click.Command:
         fields = all_fields(command) if command else schema.model_fields
-        flags: list[click.Parameter] = [click.Argument(["path"], metavar=argument)] if argument else []
+        flags: list[click.Parameter] = (
+            [click.Argument(["path"], metavar=argument, nargs=count, required=True)] if argument else []
+        )
         flags += [_flag(name, fields[name]) for name in sorted(fields, key=lambda name: name in INVOCATION)]
 
         def callback(as_json: bool, **given: Any) -> int:
-            paths = [Path(given.pop("path")).expanduser()] if argument else []
+            named = given.pop("path", ())
+            paths = [Path(path).expanduser() for path in ([named] if isinstance(named, str) else named)]
             return function(given if command else schema.parse(given), as_json, *paths)
 
         kind = _ModelCommand if command else click.Command

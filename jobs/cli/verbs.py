@@ -161,13 +161,13 @@ def analyse(given: dict[str, Any], as_json: bool, path: Path) -> int:
     return DONE
 
 
-@verb(ReportOptions, "epimix report belgium.h5 --out belgium.html --figures figures", "RESULT.h5|DIR")
-def report(options: ReportOptions, as_json: bool, path: Path) -> int:
-    """Write one HTML page about any result or campaign. It opens offline."""
+@verb(ReportOptions, "epimix report belgium.h5 --out belgium.html --figures figures", "RESULT.h5|DIR...")
+def report(options: ReportOptions, as_json: bool, *paths: Path) -> int:
+    """Write one HTML page about any result or campaign, or overlay several. It opens offline."""
     from ..common import formatting
     from ..reports import build
 
-    page = build.run(path, options, pool(), formatting.say, always_save=True)
+    page = build.run(paths, options, pool(), formatting.say, always_save=True)
     if as_json:
         show_json(
             {

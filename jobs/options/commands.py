@@ -48,6 +48,9 @@ class ReportOptions(Schema):
         None, "FILE.py:NAME", "Your own model, if it may be run for the plan's tolerances."
     )
     row: int | None = option(None, "N", ROW, ge=1)
+    overlay: bool = option(
+        False, "", "Draw the plans of one file or campaign together, as those of several results always are."
+    )
     draws: int | None = option(
         None, "N", "The posterior draws for the bands, or 0.", usual="as for analyse", ge=0, le=MOST_DRAWS
     )

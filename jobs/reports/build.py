@@ -1,7 +1,7 @@
 """Runs the `report` verb: finds what kind of thing it is given, and writes its page and its figures."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,13 @@ from ...optim.parallel.pool import Pool
 from ..campaign.status import survey
 from ..charts.chart import FORMATS
 from ..charts.document import Report
+from ..charts.words import joined
 from ..common.errors import InputError
 from ..common.formatting import plural
 from ..common.notes import POOR_FIT, with_code
 from ..models.custom.options import as_a_file
 from ..models.registry import may_run_unasked, model_named, spec_named
+from ..options.base import SOURCES
 from ..options.commands import ReportOptions
 from ..results.analysis import Analysis
 from ..results.base import Stored
@@ -23,23 +25,39 @@ from ..results.load import load
 from ..results.optimum import Result
 from ..store.atomic import HTML, Output, replace
 from ..verbs import analyse
-from . import campaign, fit, front, plan, provenance, sweep
+from . import campaign, fit, front, overlay, plan, provenance, sweep
 from .finished import FinishedTasks
 from .rerun import RerunByVerbs
+from .tasks import task_label
 
 
 def run(
     given: Any, options: ReportOptions, pool: Pool, say: Callable[[str], None], *, always_save: bool
 ) -> Report:
-    """Make the report on a result, its file or a campaign's folder, and save what the options ask for."""
+    """Make the report on a result, its file or a campaign's folder, and save what the options ask for.
+
+    Several of those, in a list or by name, are overlaid.
+    """
     output = _checked_outputs(options)
     if options.model is not None:
         spec_named(options.model)
-    if not isinstance(given, Stored | str | os.PathLike):
-        raise InputError(
-            f"report needs a result, its file or a campaign's folder, got {type(given).__name__}"
-        )
-    if not isinstance(given, Stored) and (path := Path(given).expanduser()).is_dir():
+    several = (
+        [*given.values()]
+        if isinstance(given, dict)
+        else given
+        if isinstance(given, list | tuple)
+        else [given]
+    )
+    for each in several or [given]:
+        if not isinstance(each, Stored | str | os.PathLike):
+            raise InputError(
+                f"report needs a result, its file or a campaign's folder, got {type(each).__name__}"
+            )
+    names, given = [*map(str, given)] if isinstance(given, dict) else [], several[0]
+    if len(several) > 1 or options.overlay:
+        stem = "overlay"
+        page = _overlay_report(several, names, options, pool)
+    elif not isinstance(given, Stored) and (path := Path(given).expanduser()).is_dir():
         stem = path.resolve().name
         page = _campaign_report(path, options, pool)
     else:
@@ -85,11 +103,44 @@ def _checked_outputs(options: ReportOptions) -> Output | None:
     return Output(options.out, HTML, overwrite=options.overwrite) if options.out else None
 
 
-def _campaign_report(path: Path, options: ReportOptions, pool: Pool) -> Report:
-    _refuse_options(options, "a campaign", "row", "model")
+def _overlay_report(several: Sequence[Any], names: list[str], options: ReportOptions, pool: Pool) -> Report:
+    _refuse_options(options, "several plans together", "row", "model")
+    results: list[tuple[str, Stored]] = []
+    paths, unfinished = [], []
+    for n, given in enumerate(several):
+        if isinstance(given, Stored) or not Path(given).expanduser().is_dir():
+            result = given if isinstance(given, Stored) else load(given)
+            results.append(
+                (names[n] if names else result.path.stem if result.path else f"result {n + 1}", result)
+            )
+            paths.append(str(result.path or f"again-{len(results)}.h5"))
+            continue
+        finished = _finished(Path(given).expanduser())
+        if len(finished.tasks) > overlay.MOST_PLANS:
+            raise InputError(
+                f"{given}: has more tasks than the {overlay.MOST_PLANS} plans that an overlay shows"
+            )
+        for task, result, pages in finished.read():
+            place = result._header.name if task.values.keys() & {*SOURCES} else ""
+            results.append((joined(place, task_label(task, pages.labels)) or task.name, result))
+        paths.append(str(given))
+        unfinished += finished.unfinished()
+    flags = ["--overlay"] * options.overlay + [f"--draws={options.draws}"] * (options.draws is not None)
+    page = overlay.report(results, options.draws, RerunByVerbs(pool), [*paths, *flags])
+    page.caveats[:0] = unfinished
+    return page
+
+
+def _finished(path: Path) -> FinishedTasks:
     finished = FinishedTasks(survey(path))
     if not finished.tasks:
         raise InputError(f"{path}: no task has finished, so there is nothing to report. See `epimix status`.")
+    return finished
+
+
+def _campaign_report(path: Path, options: ReportOptions, pool: Pool) -> Report:
+    _refuse_options(options, "a campaign", "row", "model")
+    finished = _finished(path)
     if finished.tasks[0].command == "evaluate":
         page = sweep.report(finished, RerunByVerbs(pool))
     else:

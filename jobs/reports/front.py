@@ -41,7 +41,7 @@ def report(result: Evaluation, pages: Pages, rerun: Rerun, commands: list[str]) 
         names = result.objectives
         title = f"the trade-off between {listed(labels.term(name).noun for name in names)}"
         findings = Findings(_describe_trade_off(result, labels) + pages.plan.describe_front(result))
-        findings.sections = pages.plan.front_sections(result, _named_rows(result), rerun)
+        findings.sections = pages.plan.front_sections(result, named_rows(result), rerun)
         caveats = _caveats(result) + caveats
         charts = [
             front_chart(f"front_{n}" if len(names) > 2 else "front", result, pair, labels)
@@ -118,7 +118,7 @@ def _compromise(F: pd.DataFrame) -> int:
     return int(((F - F.min()) / (F.max() - F.min())).fillna(0).pow(2).sum(axis=1).argmin())
 
 
-def _named_rows(front: Frontier) -> list[int]:
+def named_rows(front: Frontier) -> list[int]:
     """Return the rows that the answer names: the lowest in each objective, and the compromise."""
     F = pd.DataFrame(_traded_rows(front))[front.objectives]
     return sorted({*F.to_numpy().argmin(axis=0).tolist(), _compromise(F)})

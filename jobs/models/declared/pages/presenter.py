@@ -73,6 +73,7 @@ class _Presenter:
             front_sections=self._of_a_front,
             summarise=self._summarise,
         )
+        by_size = sorted(map(self.system.columns, self.system.outputs), key=len)
         name = printable(self.model.name) if self.inputs.place else ""
         return Pages(
             self.labels,
@@ -83,6 +84,8 @@ class _Presenter:
             sweep=self._of_a_sweep,
             model=self._itself,
             name=name,
+            daily={column: Term(words.noun(column)) for each in by_size for column in each},
+            time_unit=words.units(self.model.clock),
         )
 
     def _answer(self, result: Analysis) -> list[str]:

@@ -26,6 +26,7 @@ from .. import analysis, caveats, codec
 from . import calibration, contacts, labels, prose, trajectories
 
 PER_HEAD = {"deaths": ("deaths_per_million", 1e6), "yll": ("yll_per_10000", 1e4)}
+OVERLAID = ("incidence", "deaths", "hospital_occupancy", "icu_occupancy", "seroprevalence")
 SCALE = Scale(
     "mixing, as a share of the usual",
     "no measures",
@@ -140,4 +141,5 @@ PAGES = MixingPages(
         prose.answer, "deaths", _sections, tuple(trajectories.PEAKS), summarise=_summarise, leading=_schedule
     ),
     FitPages(calibration.findings),
+    daily={name: labels.SERIES[name] for name in OVERLAID},
 )

@@ -8,7 +8,7 @@ from ....charts.contracts import Findings, FitPages, FitSummary, Pages, PlanPage
 from ....charts.document import Section
 from ....charts.labels import Labels
 from ....charts.sweep import MOST_LINES, Point, Sweep, trade_off_chart
-from ....charts.words import capital, joined
+from ....charts.words import Term, capital, joined
 from ....common.formatting import listed
 from ....common.notes import FIT_OUTDATED, WHAT_IF, with_code
 from ....options import overrides
@@ -176,4 +176,9 @@ PAGES = Pages(
     PlanPages(_answer, "", _sections, ("deaths", "symptomatic_peak"), _describe_front, _summarise),
     FitPages(_findings, 6, _metrics, _compare),
     _sweep_findings,
+    daily={
+        "symptomatic": Term("new cases with symptoms", "a day"),
+        "D": Term("deaths so far"),
+        "locked_down": Term("people under lockdown", share=True),
+    },
 )

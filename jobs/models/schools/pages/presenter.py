@@ -8,6 +8,7 @@ from .....model.schools.policy import OUTCOMES
 from ....charts.contracts import Findings, FitPages, Pages, PlanPages, Rerun, SearchSummary
 from ....charts.document import Section
 from ....charts.labels import Labels, Scale
+from ....charts.words import Term
 from ....common.notes import FIT_OUTDATED, POOR_FIT, UNCONVERGED, WHAT_IF
 from ....results.analysis import Analysis
 from ....results.base import Stored
@@ -104,4 +105,10 @@ PAGES = Pages(
     _inputs,
     PlanPages(plans.answer, "", _sections, ("hospital_peak",), plans.history_against_front, _summarise),
     FitPages(_findings, metrics=_metrics, compare=effects.compare),
+    daily={
+        "incidence": labels.term("incidence"),
+        "deaths": Term("deaths", "a day"),
+        "hospital_occupancy": labels.term("hospital_occupancy"),
+        "attendance": Term("school attendance", share=True),
+    },
 )

@@ -113,4 +113,9 @@ PAGES = Pages(
     _inputs,
     PlanPages(_answer, "", _sections, ("peak",), _describe_front, _summarise),
     sweep=_sweep_findings,
+    daily={
+        "hospital": Term("people in hospital"),
+        "level": Term("control level"),
+        "deaths": Term("deaths so far"),
+    },
 )
