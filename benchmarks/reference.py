@@ -28,6 +28,7 @@ class Reference:
     def __init__(self, baseline, by, months):
         self.baseline, self.by = baseline, by
         self.par = par = baseline.parameters
+        self.weight = np.where(np.arange(18) == 2, baseline.immunity.asymptomatic_before_onset, WEIGHT)
         self.start = baseline.decision - 1
         self.T = baseline.decision + math.ceil(months * 365 / 12)
         self.end = max(baseline.decision + 455, self.T + 90)
@@ -88,7 +89,7 @@ class Reference:
         """`steady` is the transmission matrix in a stretch where it is constant, else None."""
         y = flat.reshape(18, 16)
         transmission = self.beta_sus[:, None] * self.contacts(t, x) if steady is None else steady
-        infections = y[0] * (transmission @ (WEIGHT @ y / y.sum(axis=0)))
+        infections = y[0] * (transmission @ (self.weight @ y / y.sum(axis=0)))
         p = self.shares(t)
         dy = self.flows @ y
         dy[0] = -infections
@@ -133,7 +134,7 @@ class Reference:
         x = np.asarray(x, dtype=float)
         y = self.states(x, rtol)
         at_release = y[self.T - self.start]
-        infectious_days = 0.7 / self.nu + WEIGHT[7:12] / self.gamma + WEIGHT[12:17] / self.delta
+        infectious_days = self.weight[2:7] / self.nu + WEIGHT[7:12] / self.gamma + WEIGHT[12:17] / self.delta
         G = (self.beta_sus * at_release[0])[:, None] * self.contacts(self.T + 2, x)
         G *= infectious_days @ self.shares(self.T) / at_release.sum(axis=0)
         lost = self.C.sum(axis=0) - self.contacts(self.T - 0.5, x, outside=1)

@@ -43,7 +43,7 @@ class Plans(Inputs, total=False):
     transmission: Literal["start", "last"] | None
     months: float | None
     stages: int | None
-    herd: Literal["study", "strict", "none"] | None
+    herd: Literal["study", "strict", "falling", "none"] | None
     yll_weights: Literal["corrected", "published"] | None
     replicates: int | None
 

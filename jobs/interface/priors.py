@@ -61,7 +61,7 @@ def priors_and_fixed(unknowns: Mapping[str, Prior | float]) -> tuple[dict[str, P
     return priors, {name: value for name, value in unknowns.items() if not isinstance(value, Prior)}
 
 
-def refuse_unknown(flag: str, names: Iterable[str], known: Mapping[str, object]) -> None:
+def refuse_unknown(flag: str, names: Iterable[str], known: Collection[str]) -> None:
     """Refuse any of the `names` that were given by `flag` and are no parameter of the fit."""
     for name in names:
         if name not in known:

@@ -34,15 +34,18 @@ class Baseline:
     @property
     def r0_with_distancing(self) -> float:
         """The reproduction number with everyone susceptible, under the lasting distancing alone."""
-        per_beta = r0_per_beta(self.demography, self.parameters, self.decision, self.immunity.outside)
+        immunity = self.immunity
+        per_beta = r0_per_beta(self.demography, self.parameters, self.decision, immunity.outside, immunity)
         return self.parameters.transmission_probability * per_beta
 
     def with_immunity(self, immunity: ImmunityScenario) -> "Baseline":
         """Return this baseline in another immunity scenario.
 
-        Waning acts from the first infections or, if there is no history to run again, from the decision.
+        Waning, like infectiousness, acts from the first infections or, if there is no history to run again,
+        from the decision.
         """
-        if isinstance(self.origin, History) and (immunity.omega or self.immunity.omega):
+        is_reweighted = immunity.asymptomatic_before_onset != self.immunity.asymptomatic_before_onset
+        if isinstance(self.origin, History) and (immunity.omega or self.immunity.omega or is_reweighted):
             inputs = self.demography, self.parameters, self.origin, self.decision
             return fitted(*inputs, capped=self.capped, immunity=immunity)
         return replace(self, immunity=immunity)
@@ -70,13 +73,19 @@ def fitted(
 
 
 def what_if(
-    demography: Demography, parameters: Parameters, assumed: WhatIf, decision: int, *, capped: bool
+    demography: Demography,
+    parameters: Parameters,
+    assumed: WhatIf,
+    decision: int,
+    *,
+    capped: bool,
+    immunity: ImmunityScenario = LASTING,
 ) -> Baseline:
     """Return the baseline with an assumed R0, immune share and prevalence.
 
     The infected are spread over their compartments in proportion to the mean time spent in each.
     """
-    beta = assumed.r0 / r0_per_beta(demography, parameters, decision)
+    beta = assumed.r0 / r0_per_beta(demography, parameters, decision, immunity=immunity)
     parameters = replace(parameters, transmission_probability=beta)
     clinical = Clinical.of(demography, parameters)
     p = clinical.shares(decision - 1)
@@ -86,10 +95,18 @@ def what_if(
     shares = assumed.prevalence * days / days.sum(axis=0)
     shares[S] = max(0.0, 1 - assumed.immune - assumed.prevalence)
     shares[R] = assumed.immune
-    return Baseline(demography, parameters, capped, decision, assumed, shares * demography.population)
+    return Baseline(
+        demography, parameters, capped, decision, assumed, shares * demography.population, immunity
+    )
 
 
-def r0_per_beta(demography: Demography, parameters: Parameters, decision: int, outside: float = 1.0) -> float:
+def r0_per_beta(
+    demography: Demography,
+    parameters: Parameters,
+    decision: int,
+    outside: float = 1.0,
+    immunity: ImmunityScenario = LASTING,
+) -> float:
     """Return the spectral radius of the next-generation matrix for beta = 1, with everyone susceptible.
 
     Contacts outside the home are multiplied by `outside`, so by default there is no distancing.
@@ -97,6 +114,6 @@ def r0_per_beta(demography: Demography, parameters: Parameters, decision: int, o
     by_setting = np.array([1, outside, outside, outside])
     contacts = (by_setting[:, None, None] * demography.significant_contacts).sum(axis=0)
     N = demography.population
-    D = Clinical.of(demography, parameters).infectious_days(decision - 1)
+    D = Clinical.of(demography, parameters, immunity).infectious_days(decision - 1)
     G = (fixed.SUSCEPTIBILITY * N)[:, None] * contacts * D / N
     return float(np.abs(np.linalg.eigvals(G)).max())

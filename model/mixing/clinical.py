@@ -28,7 +28,8 @@ from .parameters import (
 # Rows of a clinical table. GAMMA, DELTA, FATAL and DYING have one row for each stratum.
 BETA_SUS, SYM, HOSP, ALPHA, NU, GAMMA, DELTA, FATAL, YEARS_LOST, IS_ELDERLY = 0, 1, 2, 3, 4, 5, 10, 15, 20, 21
 OMEGA, SEVERITY, H, IFR0, IFR, DYING = 22, 23, 24, 25, 26, 27
-COUNTED, TABLE_ROWS = 32, 33  # the share of infections that is admitted and counts towards detection
+COUNTED = 32  # the share of infections that is admitted and counts towards detection
+BEFORE_ONSET, TABLE_ROWS = 33, 34  # the infectiousness in P of the asymptomatic stratum
 # Places in a vector of parameters.
 BETA, INCUBATION, ACTIVE = map(FITTED.index, ["transmission_probability", "incubation_days", "active_days"])
 SYM_SCALE, HOSP_SCALE = FITTED.index("symptomatic_multiplier"), FITTED.index("hospital_multiplier")
@@ -57,13 +58,19 @@ def fatality(demography: Demography) -> Array:
 def blank_table(
     demography: Demography, immunity: ImmunityScenario = LASTING, *, published_yll: bool = False
 ) -> Array:
-    """Return a clinical table (33, 16) with only the rows that no fitted parameter changes."""
+    """Return a clinical table (34, 16) with only the rows that no fitted parameter changes."""
     table = aligned(np.zeros((TABLE_ROWS, LANES)))
     table[YEARS_LOST] = demography.years_lost(published=published_yll)
     table[IS_ELDERLY] = fixed.ELDERLY
     table[IFR0] = fatality(demography)
     table[OMEGA], table[SEVERITY], table[H] = immunity.omega, immunity.severity, immunity.h
+    table[BEFORE_ONSET] = immunity.asymptomatic_before_onset
     return table
+
+
+def onset_weights(table: Array) -> Array:
+    """Return each stratum's relative infectiousness before onset."""
+    return np.array([table[BEFORE_ONSET, 0], *[fixed.W_P] * 4])
 
 
 @kernel
@@ -161,6 +168,6 @@ class Clinical:
 
     def infectious_days(self, t: float, *, repeat: bool = False) -> Array:
         """Return D[b], the days that one infection at age b is infectious, weighted by infectiousness."""
-        days = fixed.W_P / self.nu + np.array(fixed.W_I) / self.gamma + np.array(fixed.W_L) / self.delta
+        days = onset_weights(self.table) / self.nu + fixed.W_I / self.gamma + fixed.W_L / self.delta
         p = self.shares(t)
         return (days[:, None] * (repeat_strata(tuple(p), self.table[SEVERITY]) if repeat else p)).sum(axis=0)

@@ -14,7 +14,7 @@ from .baseline import Baseline
 from .equations import DAILY
 from .history import History, Replay
 from .parameters import SEED_DAY
-from .policy import Policy, series_of
+from .policy import Policy
 from .reduction import ReducedPolicy
 
 BEST_FIT = -1
@@ -93,9 +93,7 @@ class DrawnPolicy(_OnDraws):
     @property
     def series(self) -> Mapping[str, int]:
         """The number of days of each outcome that is the peak of a series."""
-        return {
-            name: len(days) for name, days in series_of(self.policy.calendar).items() if name in self.outcomes
-        }
+        return {name: days for name, days in self.policy.series.items() if name in self.outcomes}
 
     def linearised(self, x: Array, scenario: int) -> tuple[Array, Callable[[Array], Array]]:
         """Return a plan's outcomes and series in one draw, and their pullback."""

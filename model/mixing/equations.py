@@ -102,7 +102,7 @@ def _common(wanes: bool) -> Content:
         "parameters": {
             **given(["alpha", "nu", *_DETECTION]),
             **given(["beta_sus", "symptomatic", "counted", "years_lost"], _BY_AGE),
-            **given(["gamma", "delta"], _BY_STRATUM),
+            **given(["gamma", "delta", "onset_weight"], _BY_STRATUM),
             **given(["fatal", "undiagnosed_share"], _BY_BOTH),
             **given((f"contacts_{setting}" for setting in SETTINGS), ["age", "age"]),
             **{
@@ -120,7 +120,7 @@ def _common(wanes: bool) -> Content:
             "diagnosed_at_home": "max(0, symptomatic * detection - counted)",
             "share": "undiagnosed_share + moved * diagnosed_at_home",
             "N": f"S + E + R + sum(P + I + L, stratum){' + S2 + E2' if wanes else ''}",
-            "infectious": f"sum({fixed.W_P} * P + early_weight * I + late_weight * L, stratum)",
+            "infectious": "sum(onset_weight * P + early_weight * I + late_weight * L, stratum)",
             "force": "beta_sus * met",
             "imported_cases": 0,
         },
@@ -209,7 +209,7 @@ def contact_values(demography: Demography) -> Values:
 def unfitted_values(table: Array) -> Values:
     """Return the values in a clinical table that no fitted parameter changes."""
     waning = {"omega": table[row.OMEGA, 0], "severity": table[row.SEVERITY, 0], "h": table[row.H, 0]}
-    return waning | {"years_lost": table[row.YEARS_LOST]}
+    return waning | {"years_lost": table[row.YEARS_LOST], "onset_weight": row.onset_weights(table)}
 
 
 def epidemic_values(table: Array, parameters: Array, start: Array) -> Values:

@@ -14,6 +14,7 @@ from . import drift, equations
 from .clinical import blank_table
 from .drift import WALKS, DriftingHistory
 from .fitting import Target
+from .parameters import LASTING, ImmunityScenario
 
 # The most that halving the step may change the log-likelihood by. It is tried at draws about the mode, which
 # may be far less likely than the posterior's, and so far more sensitive.
@@ -27,6 +28,7 @@ class DriftDesign:
     demography: Demography
     history: DriftingHistory
     targets: Mapping[str, Target]  # by daily output, with only their fitted points
+    immunity: ImmunityScenario = LASTING
 
     def __call__(self) -> fitting.Design:
         walks = self.history.walks
@@ -36,7 +38,7 @@ class DriftDesign:
         noise = {"parameters": equations.given(one.noise for one in self.targets.values())}
         content = equations.declaration(equations.merged(phase, span, noise), wanes=False)
         system = system_of(content)
-        values |= equations.unfitted_values(blank_table(self.demography))
+        values |= equations.unfitted_values(blank_table(self.demography, self.immunity))
         parameters = {
             name: np.asarray(values.get(name, each.value)) for name, each in system.parameters.items()
         }

@@ -112,7 +112,7 @@ class WhatIf:
 
 @dataclass(frozen=True)
 class ImmunityScenario:
-    """The assumptions that no fit can tell: how immunity wanes, and what happens from the decision on."""
+    """What no fit estimates: how immunity wanes, what follows the decision, and one infectiousness."""
 
     omega: float = _within(0, 1, 0.0)  # the rate a day of losing immunity
     severity: float = _within(0, 1, 1.0)  # a repeat infection's chance of symptoms, over a first one's
@@ -120,6 +120,8 @@ class ImmunityScenario:
     z: float = _within(0, 1, 1.0)  # the mixing factor after release
     probe_cases: float = _within(0, 1e6, 5.0)  # diagnosed cases imported on each of the two days after it
     lasting_distancing: float = _within(0, 1, 0.1)  # each person's micro-distancing in Phases 2 and 3
+    # The relative infectiousness before onset of those who never have symptoms. The paper has 0.5.
+    asymptomatic_before_onset: float = _within(0, 1, W_P)
 
     @property
     def outside(self) -> float:
@@ -133,6 +135,7 @@ class ImmunityScenario:
 
 
 LASTING = ImmunityScenario()
+BEFORE_ONSET = "asymptomatic_before_onset"
 RANGES = {
     f.name: f.metadata["range"] for f in (*fields(Parameters), *fields(WhatIf), *fields(ImmunityScenario))
 }

@@ -16,11 +16,12 @@ from .baseline import Baseline
 from .clinical import Clinical
 from .equations import DAILY, Values
 from .families import ALERT, ALERT_FACTORS, PLACES, RAISES, Family
-from .outcomes import OUTCOMES, R_EFF
+from .outcomes import HERD_RATIO, OUTCOMES, R_EFF
 from .parameters import ELDERLY, HERD_TEST_DELAY
 from .timeline import Calendar, fastest_rate, steps_a_day
 
 THRESHOLDS_A_HEAD = (1e-8, 3e-4)  # the bounds of a search for a rule, in admissions a day
+SMALLEST = np.finfo(float).tiny
 _FACTOR_INPUTS = ("age_factor", *(f"{place}_factor" for place in PLACES))
 _NO_PLAN, _NO_GRADIENTS = np.empty(0), np.empty((0, LANES))
 
@@ -32,6 +33,11 @@ def series_of(calendar: Calendar) -> dict[str, range]:
     return {"herd_ratio": later, "hospital_peak": counted, "icu_peak": counted}
 
 
+def _reciprocal(values: Array) -> Array:
+    """Return 1 over each value, or 0 where the epidemic has died out."""
+    return 1 / np.where(values > SMALLEST, values, np.inf)
+
+
 @dataclass(frozen=True)
 class Policy:
     """The problem that runs a family's plans on the full model. Unless they are rules, it has gradients."""
@@ -39,6 +45,8 @@ class Policy:
     baseline: Baseline
     family: Family
     published_yll: bool = False
+    # Whether herd_ratio is the most that incidence grows in a day after release, as the paper describes.
+    must_fall_daily: bool = False
     compiled = True
 
     @cached_property
@@ -69,7 +77,7 @@ class Policy:
     @property
     def series(self) -> dict[str, int]:
         """The number of days of each outcome that is the peak of a series."""
-        return {name: len(days) for name, days in series_of(self.calendar).items()}
+        return {name: len(days) for name, days in self._series_days.items()}
 
     @property
     def calendar(self) -> Calendar:
@@ -95,7 +103,7 @@ class Policy:
         if (runner := self.run(x, is_taped=True)) is None:
             return np.full(len(OUTCOMES) + sum(self.series.values()), np.nan), lambda weights: x * np.nan
         readings, slots = runner.memory.readings, runner.output_slots
-        later, counted, _ = series_of(self.calendar).values()
+        later, counted, _ = self._series_days.values()
         places = np.concatenate(
             [
                 np.array(days) * readings.shape[1] + slots[name]
@@ -106,14 +114,21 @@ class Policy:
                 )
             ]
         )
-        series, at_test = readings.take(places), places[:1] - readings.shape[1]
-        scale = np.ones(len(series))
-        scale[: len(later)] = 1 / (readings.take(at_test).item() or np.inf)
-        series *= scale
+        # Incidence is divided by that of the day before each, or of the day before them all.
+        divisors = places[: len(later) if self.must_fall_daily else 1] - readings.shape[1]
+        scale = np.ones(len(places))
+        scale[: len(later)] = _reciprocal(readings.take(divisors))
+        series = readings.take(places) * scale
 
         def pullback(weights: Array) -> Array:
+            if self.must_fall_daily:  # the engine's own herd_ratio is the other test's
+                weights = weights.copy()
+                weights[len(OUTCOMES) + series[: len(later)].argmax()] += weights[HERD_RATIO]
+                weights[HERD_RATIO] = 0
             of_series = weights[len(OUTCOMES) :] * scale
-            seeds = [(places, of_series), (at_test, -of_series[: len(later)] @ series[: len(later)])]
+            of_ratios, ratios = of_series[: len(later)], series[: len(later)]
+            of_divisors = -of_ratios * ratios if self.must_fall_daily else -of_ratios @ ratios
+            seeds = [(places, of_series), (divisors, of_divisors)]
             if weights[R_EFF]:
                 self._r_eff(runner, gradients := np.empty((2, LANES)))
                 row = (self.calendar.release - self.calendar.start) * readings.shape[1]
@@ -201,7 +216,18 @@ class Policy:
 
     def _outcomes(self, runner: Runner) -> Array:
         found = runner.outcomes
-        return np.concatenate([found[:R_EFF], [self._r_eff(runner)], found[R_EFF:]])
+        found = np.concatenate([found[:R_EFF], [self._r_eff(runner)], found[R_EFF:]])
+        if self.must_fall_daily:
+            incidence = runner.output("incidence")[self.calendar.release - self.calendar.start :]
+            found[HERD_RATIO] = (incidence[1:] * _reciprocal(incidence[:-1])).max()
+        return found
+
+    @cached_property
+    def _series_days(self) -> dict[str, range]:
+        days = series_of(self.calendar)
+        if self.must_fall_daily:
+            days["herd_ratio"] = range(days["herd_ratio"].start - HERD_TEST_DELAY, days["herd_ratio"].stop)
+        return days
 
     def _r_eff(self, runner: Runner, gradients: Array = _NO_GRADIENTS) -> float:
         at_release, slots = (
@@ -245,4 +271,4 @@ class Policy:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Send other ranks the inputs alone: tables would arrive unaligned."""
-        return Policy, (self.baseline, self.family, self.published_yll)
+        return Policy, (self.baseline, self.family, self.published_yll, self.must_fall_daily)

@@ -15,7 +15,7 @@ from . import renewal, renewal_adjoint
 from .clinical import Clinical
 from .families import ALERT, ALERT_LEVELS, FACTOR_BOUNDS, FACTORS, RAISES
 from .outcomes import OUTCOMES
-from .parameters import ICU, W_I, W_L, W_P, WARD, WARD_BEFORE_ICU, S
+from .parameters import ASYMPTOMATIC, ICU, W_I, W_L, W_P, WARD, WARD_BEFORE_ICU, S
 from .policy import Policy, series_of
 from .renewal import BLOCK, FILTERS
 
@@ -178,13 +178,14 @@ def _output_weights(
     return output
 
 
-def _infectiousness(chain: _LinearChain, p: Array) -> Array:
+def _infectiousness(chain: _LinearChain, p: Array, asymptomatic_weight: float) -> Array:
     """Return the weights (..., 9, 16) of today's filters and infections in tomorrow's infectious persons.
 
     Daily sums miss a little of the rise just after infection. It is given back through the first filter
     and the latest infections, so that the reproduction number and the generation time are both exact.
     """
     output = _output_weights(p, W_P, W_I, W_L)
+    output[..., 1, :] += (asymptomatic_weight - W_P) * p[..., ASYMPTOMATIC, :]
     weights = (chain.day @ chain.basis).T @ output
     integral, moment = chain.quadrature_error(output)
     gain = 1 / (1 - chain.decay[0])  # the first filter's gain, and its mean delay
@@ -211,7 +212,8 @@ def _tables(policy: Policy) -> tuple[Array, ...]:
     first_days = np.arange(0, len(earlier), BLOCK)
     since_leaving_E = 1 / clinical.nu + 1 / clinical.gamma[0] + 1 / clinical.delta[0]
     shares = clinical.shares(calendar.start + first_days + (BLOCK - 1) / 2 - since_leaving_E)
-    blocks = np.concatenate([_infectiousness(chain, shares), alive[first_days, None]], axis=1)
+    weights = _infectiousness(chain, shares, baseline.immunity.asymptomatic_before_onset)
+    blocks = np.concatenate([weights, alive[first_days, None]], axis=1)
 
     p = clinical.shares(calendar.release)
     stratum, everyone = np.eye(5), np.ones(5)

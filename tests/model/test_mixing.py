@@ -26,6 +26,7 @@ CASES = {
         "set": {"incubation_days": 1, "active_days": 1, "transmission_probability": 0.2}
     },
     "equal rates": {"r0": 2, "set": {"incubation_days": 15.4, "active_days": 7.7 / 0.333}},
+    "the paper's infectiousness": {"set": {"asymptomatic_before_onset": 0.5}},
     "a fast what-if": {"r0": 15, "immune": 0},
 }
 DAILY_STEPS_SUFFICE = [

@@ -29,6 +29,7 @@ WANING = {
     "6 months, milder": (180, 0.5),
 }
 WORST, LASTING_FACTORS = "6 months", (0.9, 0.8, 0.7)
+BY_SCENARIO = ("deaths", "incidence", "hospital_occupancy")
 SHOWN = ("incidence", "deaths", "hospital_occupancy", "seroprevalence")
 
 
@@ -101,7 +102,10 @@ def _waning(policy: Policy, x: Array, pool: Pool) -> dict[str, Columns]:
     return {
         "waning": {name: values[: len(WANING)] for name, values in columns.items()},
         "restrictions": {name: values[len(WANING) :] for name, values in columns.items()},
-        "daily_deaths_by_scenario": _dated(days) | dict(zip(scenarios, daily["deaths"], strict=True)),
+        **{
+            f"daily_{name}_by_scenario": _dated(days) | dict(zip(scenarios, daily[name], strict=True))
+            for name in BY_SCENARIO
+        },
     }
 
 

@@ -7,7 +7,7 @@ from ....model.mixing.baseline import fitted
 from ....model.mixing.draws import STATE_TYPE, Draws
 from ....model.mixing.fitting import States, Target
 from ....model.mixing.history import History
-from ....model.mixing.parameters import COMPARTMENTS, IMMUNITY_PARAMETERS, SEED_DAY, Parameters
+from ....model.mixing.parameters import BEFORE_ONSET, COMPARTMENTS, IMMUNITY_PARAMETERS, SEED_DAY, Parameters
 from ....optim.parallel.pool import Pool
 from ....optim.problem import Array
 from ...common.errors import InputError
@@ -16,7 +16,7 @@ from ...interface.inference import in_batches
 from ...results.provenance import RunInfo
 from ...results.write_fits import Conclusion, Observed
 from . import caveats, codec, validation
-from .inputs import Inputs
+from .inputs import Inputs, checked
 from .options import MixingFitOptions
 
 
@@ -34,11 +34,19 @@ class Calibration:
         fatality = options.fatality or ("capped" if inputs.capped or inputs.drift else "uncapped")
         decision = options.decision or inputs.decision
         self.history, self.remarks = History(*inputs.history.record), list(inputs.notes)
+        given = {
+            name: checked(name, x, f"--set {name}") for name, x in options.set.items() if name == BEFORE_ONSET
+        }
         self.inputs = replace(
-            inputs, decision=decision, capped=fatality == "capped", history=self.history, drift=None
+            inputs,
+            values=inputs.values | given,
+            decision=decision,
+            capped=fatality == "capped",
+            history=self.history,
+            drift=None,
         )
         self.options = options.replace(decision=decision, fatality=fatality)
-        if unused := [name for name in IMMUNITY_PARAMETERS if name in inputs.values]:
+        if unused := [name for name in IMMUNITY_PARAMETERS if name in inputs.values and name != BEFORE_ONSET]:
             self.remarks.append(
                 f"A fit takes immunity to last, so these have no effect: {', '.join(unused)}."
             )
@@ -75,11 +83,17 @@ class Calibration:
         """Make a baseline of the best fit and the draws' `vectors`, and set them beside any surveys."""
         inputs, decision = self.inputs, day_of(self.inputs.decision)
         replay = self.history.replay(
-            inputs.demography, round(vectors[:, SEED_DAY].min()), decision - 1, inputs.capped
+            inputs.demography,
+            round(vectors[:, SEED_DAY].min()),
+            decision - 1,
+            inputs.capped,
+            immunity=inputs.assumed,
         )
         states = in_batches(pool, States(replay), vectors).astype(STATE_TYPE)
         draws = Draws(vectors, states.reshape(len(vectors), COMPARTMENTS, -1))
-        baseline = fitted(inputs.demography, best, self.history, decision, capped=inputs.capped)
+        baseline = fitted(
+            inputs.demography, best, self.history, decision, capped=inputs.capped, immunity=inputs.assumed
+        )
         groups, notes = validation.seroprevalence(inputs, self.history, vectors, pool)
         stored = codec.to_group(replace(inputs, warnings=warnings), baseline, draws)
         return Conclusion(stored, log_likelihood, notes=notes, groups=groups)

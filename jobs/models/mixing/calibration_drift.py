@@ -14,7 +14,7 @@ from ....model.mixing.baseline import r0_per_beta
 from ....model.mixing.drift import WALKS, DriftingHistory, Walks
 from ....model.mixing.fitting import Target
 from ....model.mixing.fitting_drift import DriftDesign, DriftLikelihood
-from ....model.mixing.parameters import RANGES, Drifted, Parameters
+from ....model.mixing.parameters import BEFORE_ONSET, RANGES, Drifted, Parameters
 from ....optim.mcmc.priors import Prior, Priors
 from ....optim.parallel.pool import Pool
 from ....optim.problem import Array
@@ -112,7 +112,7 @@ class DriftCalibration(Calibration):
             self.priors, Priors(self.priors.values()).quantile(np.array(0.5)).tolist(), strict=True
         )
         variables = {name: (prior.low, prior.high) for name, prior in self.priors.items()}
-        design = DriftDesign(self.inputs.demography, self.history, fitted)
+        design = DriftDesign(self.inputs.demography, self.history, fitted, self.inputs.assumed)
         self.problem = DriftLikelihood(design, self._values, variables)
 
     def inference(self) -> Inference:
@@ -166,7 +166,9 @@ class DriftCalibration(Calibration):
     def _unknowns(self, seed: float) -> dict[str, Prior | float]:
         """Return each value's prior, or what it is fixed at. WALK_step stands for all of a walk's steps."""
         options, demography = self.options, self.inputs.demography
-        if not (per_beta := r0_per_beta(demography, Parameters(), self.walks.start)):
+        if not (
+            per_beta := r0_per_beta(demography, Parameters(), self.walks.start, immunity=self.inputs.assumed)
+        ):
             raise InputError(f"{self.inputs.name}: the contact matrices are all zero, so nothing can spread")
         medians = {"seed_infections": seed, "transmission_probability": min(USUAL_R0 / per_beta, 0.5)}
         found: dict[str, Prior | float] = {}
@@ -182,7 +184,7 @@ class DriftCalibration(Calibration):
                 one.noise, SURVEY_SD if name in SHARES else DISPERSION, options, NOISE_RANGE
             )
         known = found | dict.fromkeys(f"{walk}_step" for walk in WALKS)
-        priors.refuse_unknown("--set", options.set, known)
+        priors.refuse_unknown("--set", options.set, [*known, BEFORE_ONSET])
         priors.refuse_unknown("--prior", options.prior, known)
         return found
 

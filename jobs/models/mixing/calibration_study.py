@@ -8,7 +8,7 @@ from ....model import likelihood
 from ....model.days import date_of, day_of
 from ....model.mixing.fitting import Likelihood, Series, Target
 from ....model.mixing.history import Replay
-from ....model.mixing.parameters import FITTED, Parameters
+from ....model.mixing.parameters import BEFORE_ONSET, FITTED, Parameters
 from ....optim.mcmc.priors import Prior
 from ....optim.parallel.pool import Pool
 from ....optim.problem import Array
@@ -58,7 +58,7 @@ class StudyCalibration(Calibration):
         self.targets = {}
         self.series = list(self._series(unknowns))
         self._check_period()
-        refuse_unknown("--set", options.set, unknowns)
+        refuse_unknown("--set", options.set, [*unknowns, BEFORE_ONSET])
         refuse_unknown("--prior", options.prior, unknowns)
         self.priors, self.fixed = priors_and_fixed(unknowns)
         variables = {name: (prior.low, prior.high) for name, prior in self.priors.items()}
@@ -113,7 +113,15 @@ class StudyCalibration(Calibration):
     def _replay(self, seed: int, *, coarse: bool) -> Replay:
         days = np.concatenate([one.days for one in self.series])
         first, last = min(seed, int(days.min())), int(days.max())
-        return Replay(self.inputs.demography, self.history, first, last, self.inputs.capped, coarse=coarse)
+        return Replay(
+            self.inputs.demography,
+            self.history,
+            first,
+            last,
+            self.inputs.capped,
+            coarse=coarse,
+            immunity=self.inputs.assumed,
+        )
 
     def _series(self, unknowns: dict[str, Prior | float]) -> Iterator[Series]:
         """Yield the series that have points in the period, and add to `unknowns` and to the `targets`."""

@@ -42,7 +42,7 @@ from .options import REVIEWS, MixingOptions
 
 UNMITIGATED_MONTHS = 6
 FOLLOWED_DAYS = 365  # after the end, in the search for a wave that is put off
-HERD_TESTS = {"study": "herd_ratio", "strict": "r_eff", "none": "herd_ratio"}
+HERD_TESTS = {"study": "herd_ratio", "strict": "r_eff", "falling": "herd_ratio", "none": "herd_ratio"}
 
 
 class MixingCase:
@@ -54,13 +54,11 @@ class MixingCase:
         self.baseline, self._baseline_notes = build_baseline(inputs, options)
         self.basis = "what-if" if isinstance(self.baseline.origin, WhatIf) else "fit"
         self.drift = inputs.drift.with_options(options) if inputs.drift and self.basis == "fit" else None
-        published_yll = options.yll_weights == "published"
-        self.policy = Policy(
-            self.baseline, families.family(by, self.baseline.decision, options), published_yll
-        )
+        readings = options.yll_weights == "published", options.herd == "falling"
+        self.policy = Policy(self.baseline, families.family(by, self.baseline.decision, options), *readings)
         released = replace(self.baseline, immunity=replace(self.baseline.immunity, z=1.0))
         calendar = Calendar.of(self.baseline.decision, UNMITIGATED_MONTHS, self.policy.calendar.horizon)
-        self.unmitigated = Policy(released, Family("age", calendar), published_yll)
+        self.unmitigated = Policy(released, Family("age", calendar), *readings)
         self._check_detection()
         self.draws = build_draws(inputs, options, self.baseline)
         if self.draws and options.draws:
@@ -159,10 +157,11 @@ class MixingCase:
         )
 
     def _surrogate(self, outcomes: tuple[str, ...]) -> Problem | None:
-        """Return the renewal kernel's problem, unless immunity wanes or that is too far from the full one."""
+        """Return the renewal kernel's problem, unless it lacks what is asked, or is far from the full one."""
         # That kernel reviews a rule before it knows the day's admissions, and does not time its levels.
         if (
             self.baseline.immunity.omega
+            or self.policy.must_fall_daily
             or not self.policy.family.reviews.delay
             or not {*outcomes} <= {*OUTCOMES}
         ):
@@ -187,6 +186,9 @@ class MixingCase:
             notes += caveats.of_plan(outcomes, options.herd, has_draws=has_draws)
         if self.policy.family.stages > 1 and options.herd == "study":
             notes.append(caveats.STAGED)
+        if options.herd == "falling":
+            notes.append(caveats.of_the_daily_test(self.baseline.immunity.probe_cases))
+        notes += caveats.of_infectiousness(self.baseline, self.inputs.assumed)
         if options.objectives or outcomes:  # only then is a plan set beside others
             notes += self._comparator_notes
         return list(dict.fromkeys([*notes, *coded(INPUTS, self.inputs.notes), *self._baseline_notes]))
@@ -222,8 +224,10 @@ class MixingCase:
         ]
 
     def _stored(self) -> Group:
-        """Return the stored baseline, with the note that holds for any run that is made from it too."""
+        """Return the stored baseline, with the notes that hold for any run that is made from it too."""
         notes = dict.fromkeys([*self.inputs.notes, *with_code(self._baseline_notes, caveats.NO_PAST.code)])
+        if self.baseline.immunity.asymptomatic_before_onset != self.inputs.assumed.asymptomatic_before_onset:
+            notes |= dict.fromkeys(caveats.of_infectiousness(self.baseline, self.inputs.assumed))
         group = codec.to_group(
             replace(self.inputs, notes=list(notes), drift=self.drift), self.baseline, self.draws
         )

@@ -12,7 +12,7 @@ from ....model.mixing.baseline import Baseline, r0_per_beta
 from ....model.mixing.drift import Walks
 from ....model.mixing.families import ALERT
 from ....model.mixing.history import History
-from ....model.mixing.parameters import AGES, HISTORY_ONLY, Drifted, ImmunityScenario, WhatIf
+from ....model.mixing.parameters import AGES, HISTORY_ONLY, W_P, Drifted, ImmunityScenario, WhatIf
 from ....model.mixing.policy import Policy
 from ...common.formatting import listed, number
 from ...common.notes import WHAT_IF, Note, coded
@@ -43,7 +43,7 @@ SHAPED_STAGE = (
     "last one to pass it, even by exposing the old."
 )
 STAGED = Note("staged", f"{SHAPED_STAGE} --herd strict leaves no such room.")
-WANING_START = "waning_start"
+WANING_START, INFECTIOUSNESS = "waning_start", "infectiousness"
 
 
 def of_baseline(baseline: Baseline, *, has_draws: bool, on_draws: bool) -> list[Note]:
@@ -151,7 +151,9 @@ def transmission(choice: str) -> str:
 def of_transmission(choice: str, baseline: Baseline) -> Note:
     """Say that too, with the reproduction number that it gives and the way to change it."""
     p = baseline.parameters
-    r0 = p.transmission_probability * r0_per_beta(baseline.demography, p, baseline.decision)
+    r0 = p.transmission_probability * r0_per_beta(
+        baseline.demography, p, baseline.decision, immunity=baseline.immunity
+    )
     other = "start takes that of the start" if choice == "last" else "last takes its last fitted level"
     return Note(
         "transmission",
@@ -169,11 +171,39 @@ def herd_shortfall(outcomes: dict[str, Any], herd: str, *, has_draws: bool, r_ef
             "are not counted."
         )
     if outcomes["r_eff"] > 1 and herd != "none":
+        why = "incidence lags infection" if herd == "falling" else "it looks only from two weeks later"
         return (
             f"{r_eff} is {outcomes['r_eff']:.4f}{best}, so the epidemic can still grow at release. The "
-            "study's herd test passes all the same, as it looks only from two weeks later."
+            f"study's herd test passes all the same, as {why}."
         )
     return ""
+
+
+def of_the_daily_test(probe_cases: float) -> Note:
+    """Say what herd_ratio means under --herd falling."""
+    imports = "No cases are imported." if not probe_cases else "The cases imported at release count too."
+    return Note(
+        "daily_herd_test",
+        "Here herd_ratio is the highest ratio of a day's incidence to that of the day before, from the day "
+        f"after release to the end. {imports}",
+    )
+
+
+def of_infectiousness(baseline: Baseline, as_fitted: ImmunityScenario) -> list[Note]:
+    """Return a note if the infectiousness before onset is not the usual one, or not that of the fit."""
+    weight, fitted = baseline.immunity.asymptomatic_before_onset, as_fitted.asymptomatic_before_onset
+    said = (
+        f"Before onset, those who never have symptoms have an infectiousness of {weight:g}, and others {W_P}."
+    )
+    if isinstance(baseline.origin, WhatIf):
+        said += " Transmission is scaled to give the same r0."
+    elif weight != fitted:
+        since = "in the past too" if baseline.origin else "from the decision on"
+        said += (
+            f" That acts {since}, but the fit was made with {fitted:g}, so transmission no longer matches "
+            "its data. Give the same --set to calibrate for a fit that does."
+        )
+    return [] if weight == W_P == fitted else [Note(INFECTIOUSNESS, said)]
 
 
 def of_plan(outcomes: dict[str, Any], herd: str, *, has_draws: bool) -> list[Note]:

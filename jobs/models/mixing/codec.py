@@ -17,12 +17,14 @@ from ....model.mixing.equations import DAILY
 from ....model.mixing.history import History
 from ....model.mixing.parameters import (
     AGES,
+    BEFORE_ONSET,
     COMPARTMENT_NAMES,
     FITTED,
     IMMUNITY_PARAMETERS,
     LASTING,
     SETTINGS,
     TABLE_AGES,
+    W_P,
     WANING_NAMES,
     WHAT_IF,
     ImmunityScenario,
@@ -80,6 +82,8 @@ def to_group(inputs: Inputs, baseline: Baseline, draws: Draws | None) -> Group:
         group = inputs_group(inputs)
     if baseline.immunity != LASTING:
         group.attrs.update(asdict(baseline.immunity))
+        if group.attrs[BEFORE_ONSET] == W_P:  # so that a checkpoint from before it could be set still matches
+            del group.attrs[BEFORE_ONSET]
     _add_draws(group, [baseline.parameters.vector()[: len(FITTED)]], [baseline.state])
     if drift := inputs.drift:
         attrs = asdict(drift.walks) | {"transmission": drift.transmission, "given": json.dumps(drift.given)}

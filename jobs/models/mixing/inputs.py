@@ -14,6 +14,7 @@ from ....model.mixing.draws import Draws
 from ....model.mixing.drift import Walks
 from ....model.mixing.history import History
 from ....model.mixing.parameters import (
+    BEFORE_ONSET,
     FITTED,
     HISTORY_ONLY,
     IMMUNITY_PARAMETERS,
@@ -90,6 +91,11 @@ class Inputs:
     drift: Drift | None = None
     serosurveys: Serosurveys | None = None
 
+    @property
+    def assumed(self) -> ImmunityScenario:
+        """What a fit assumes: lasting immunity, and the infectiousness before onset that the values give."""
+        return ImmunityScenario(**{name: x for name, x in self.values.items() if name == BEFORE_ONSET})
+
 
 def build_baseline(inputs: Inputs, options: MixingOptions) -> tuple[Baseline, list[Note]]:
     """Return the baseline, and notes on how the options bore on it."""
@@ -98,9 +104,13 @@ def build_baseline(inputs: Inputs, options: MixingOptions) -> tuple[Baseline, li
     if inputs.drift and options.transmission not in (None, inputs.drift.transmission):
         # The last fitted level has whatever distancing there then was.
         values["lasting_distancing"] = 0.0 if options.transmission == "last" else LASTING.lasting_distancing
-    values |= overridden(options)
-    scenario = ImmunityScenario(**{name: values[name] for name in IMMUNITY_PARAMETERS if name in values})
-    return baseline.with_immunity(scenario), notes
+    if options.herd == "falling":  # the paper that describes this test has no imported cases
+        values["probe_cases"] = 0.0
+    return baseline.with_immunity(_scenario(values | overridden(options))), notes
+
+
+def _scenario(values: Mapping[str, float]) -> ImmunityScenario:
+    return ImmunityScenario(**{name: values[name] for name in IMMUNITY_PARAMETERS if name in values})
 
 
 def _with_lasting_immunity(inputs: Inputs, options: MixingOptions) -> tuple[Baseline, list[Note]]:
@@ -152,10 +162,8 @@ def build_draws(inputs: Inputs, options: MixingOptions, baseline: Baseline) -> D
         return None
     overrides, (values, states) = overridden(options), inputs.draws
     if inputs.drift:
-        values, overrides = (
-            inputs.drift.with_options(options).vectors(values[:, len(FITTED) :], baseline.decision),
-            {},
-        )
+        values = inputs.drift.with_options(options).vectors(values[:, len(FITTED) :], baseline.decision)
+        overrides = {name: overrides[name] for name in ("omega", BEFORE_ONSET) if name in overrides}
     else:
         values = np.where([name in overrides for name in FITTED], baseline.parameters.vector(), values)
     if inputs.history and (
@@ -189,7 +197,8 @@ def check_past(inputs: Inputs, seeds: tuple[int, int], decision: int) -> None:
 def _what_if(
     inputs: Inputs, values: dict[str, float], parameters: Parameters, decision: int, capped: bool
 ) -> Baseline:
-    per_beta = r0_per_beta(inputs.demography, parameters, decision)
+    scenario = _scenario(values)
+    per_beta = r0_per_beta(inputs.demography, parameters, decision, immunity=scenario)
     if per_beta == 0:
         raise InputError(
             f"{inputs.name}: the contact matrices are all zero, so no transmission gives that r0"
@@ -203,7 +212,7 @@ def _what_if(
         )
     if not 1900 <= date_of(decision).year <= 2200:
         raise InputError(f"--decision must be in the years 1900 to 2200, got {date_of(decision)}")
-    return what_if(inputs.demography, parameters, stated, decision, capped=capped)
+    return what_if(inputs.demography, parameters, stated, decision, capped=capped, immunity=scenario)
 
 
 def overridden(options: MixingOptions) -> dict[str, float]:

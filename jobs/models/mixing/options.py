@@ -55,8 +55,12 @@ class MixingOptions(_Shared, PlanOptions):
     )
     months: float = option(6, "N", "How long the plan lasts.", PLAN, ge=0.01, le=120)
     stages: int = option(1, "N", "Equal parts of that time, each with its own factors.", PLAN, ge=1, le=3650)
-    herd: Literal["study", "strict", "none"] = option(
-        "study", "study|strict|none", "The herd test: herd_ratio <= 1, r_eff <= 1, or not required.", PLAN
+    herd: Literal["study", "strict", "falling", "none"] = option(
+        "study",
+        "study|strict|falling|none",
+        "The herd test: incidence never passes that of day 14 after release; r_eff <= 1; incidence falls on "
+        "every day after release; or none.",
+        PLAN,
     )
     yll_weights: Literal["corrected", "published"] = option(
         "corrected", "corrected|published", "The study's published weights overcount deaths at 50-59.", PLAN

@@ -41,7 +41,7 @@ def predictions(
     """Predict each target from some draws: the `vectors` that a replay takes, and their `noise` by name."""
     first = min(round(vectors[:, SEED_DAY].min()), *(one.first_day for one in targets.values()))
     last = max(round(vectors[:, SEED_DAY].max()), *(one.last_day for one in targets.values()))
-    replay = history.replay(inputs.demography, first, last, inputs.capped)
+    replay = history.replay(inputs.demography, first, last, inputs.capped, immunity=inputs.assumed)
     sums, found = in_batches(pool, Expected(replay, targets), vectors), {}
     for name, one in targets.items():
         own, sums = np.split(sums, [len(one.days)], axis=1)
@@ -66,7 +66,11 @@ def seroprevalence(
         ]
     surveys, days = Serosurveys(*(column[is_kept] for column in inputs.serosurveys)), middles[is_kept]
     replay = history.replay(
-        inputs.demography, round(vectors[:, SEED_DAY].min()), int(days.max()), inputs.capped
+        inputs.demography,
+        round(vectors[:, SEED_DAY].min()),
+        int(days.max()),
+        inputs.capped,
+        immunity=inputs.assumed,
     )
     by_band = in_batches(pool, ImmuneByAge(replay, days), vectors).reshape(len(vectors), len(days), len(AGES))
     weights = _people(inputs.demography.census, surveys)

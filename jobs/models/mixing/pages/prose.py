@@ -167,6 +167,7 @@ def caveats_of(result: Stored, among_others: bool) -> list[str]:
             "errors in the model itself.",
             "The single best fit can be far from typical. Plans should be judged over the whole range.",
         ]
+    sentences += with_code(result._header.notes, caveats.INFECTIOUSNESS)
     if immunity.z < 1:
         sentences.append(
             f"{caveats.lasting_restriction(immunity.z)} Herd immunity here means only that infections do not "

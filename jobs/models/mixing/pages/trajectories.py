@@ -1,6 +1,7 @@
 """Draws the epidemic under a plan: in all, by age, and if immunity wanes."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ....charts.chart import BLUE, COLOUR_MAP, GREY, ORANGE, PALE, Chart
 from ....charts.contracts import UNMITIGATED
 from ....charts.document import Section, Table
 from ....charts.words import amount, capital, day
-from ..analysis import SHOWN, WORST
+from ..analysis import BY_SCENARIO, SHOWN, WORST
 from .labels import SERIES, ages
 
 Tables = dict[str, pd.DataFrame]
@@ -137,23 +138,40 @@ def _immunity_chart(data: pd.DataFrame) -> Chart:
 
 
 def waning(tables: Tables, start_note: str) -> Section:
-    """Return the section on deaths if immunity wanes. `start_note` says when the waning starts."""
+    """Return the section on the epidemic if immunity wanes. `start_note` says when the waning starts."""
     scenarios = pd.concat([tables["waning"], tables["restrictions"]], ignore_index=True)
-    daily = tables["daily_deaths_by_scenario"]
+    milder = "Milder means that a repeat infection is half as likely to bring symptoms."
+    lasting = "Immunity lasts six months, and after the plan people keep to a share of their usual mixing."
+    views = (
+        ("waning", "by how long immunity lasts", milder, [*tables["waning"].scenario]),
+        (
+            "restrictions",
+            "with lasting mild restrictions",
+            lasting,
+            [WORST, *tables["restrictions"].scenario],
+        ),
+    )
 
-    def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = time_panel(figure, data.date, SERIES["deaths"].label)
+    def draw(output: str, figure: Figure, data: pd.DataFrame) -> None:
+        axes = time_panel(figure, data.date, SERIES[output].label)
         for i, name in enumerate(data.columns[1:]):
             axes.plot(data.date, data[name], label=name, **line_style(i))
         _shade_plan(axes, tables["daily"])
         legend(figure)
 
-    caption = "Milder means that a repeat infection is half as likely to bring symptoms."
-    data = daily[["date", *tables["waning"].scenario]]
-    charts = [Chart("waning", "Deaths, by how long immunity lasts", caption, data, draw, 3.7)]
-    caption = "Immunity lasts six months, and after the plan people keep to a share of their usual mixing."
-    data = daily[["date", WORST, *tables["restrictions"].scenario]]
-    charts.append(Chart("restrictions", "Deaths, with lasting mild restrictions", caption, data, draw, 3.7))
+    charts = [
+        Chart(
+            name if output == "deaths" else f"{name}_{output}",
+            f"{capital(SERIES[output].noun)}, {title}",
+            caption,
+            tables[f"daily_{output}_by_scenario"][["date", *columns]],
+            partial(draw, output),
+            3.7,
+        )
+        for name, title, caption, columns in views
+        for output in BY_SCENARIO
+        if f"daily_{output}_by_scenario" in tables  # an analysis from the first release has deaths alone
+    ]
     rows = [["Immunity", "Deaths", "Years of life lost", "Hospital peak (beds)"]]
     for row in scenarios.itertuples():
         rows.append([capital(row.scenario), amount(row.deaths), amount(row.yll), amount(row.hospital_peak)])
