@@ -50,7 +50,8 @@ class CalibrateOptions(ResumableOptions, InputOptions):
         None,
         "METHOD",
         "nuts: the No-U-Turn Sampler. laplace: a quick approximation at the mode. tuned, history or "
-        "population: Metropolis without gradients. study: just what the model's study did.",
+        "population: Metropolis without gradients. study: the procedure of the model's paper. With --drift "
+        "the default is nuts.",
         FIT,
         opt_in=True,
     )

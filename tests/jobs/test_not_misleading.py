@@ -176,7 +176,7 @@ def test_both_kernels_take_the_lasting_distancing():
 
 IDLE = [
     ({"baseline": "belgium-2020"}, [1, 0.5, 1], {"seed_day": 9, "distancing_max": 0.1}),
-    ({"country": "Kenya"}, [1, 0.5, 1], {"severity": 0.5, "h": 0.3}),
+    ({"country": "Kenya"}, [1, 0.5, 1], {"severity": 0.5}),
     ({"country": "Kenya"}, [1, 0.5, 1], {"detection_shape": 1}),
     ({"model": "thresholds"}, "S1", {"coverage": 0.2, "limit_doses": True}),
     ({"model": "regions", "data": MADE_UP, "replicates": 2}, "default", {"L": 30}),

@@ -15,7 +15,7 @@ from ....model.mixing.history import History
 from ....model.mixing.parameters import AGES, HISTORY_ONLY, W_P, Drifted, ImmunityScenario, WhatIf
 from ....model.mixing.policy import Policy
 from ...common.formatting import listed, number
-from ...common.notes import WHAT_IF, Note, coded
+from ...common.notes import NO_EFFECT, WHAT_IF, Note, coded
 from ...options.base import PlanOptions
 from ...options.overrides import without_effect
 from ...readers.datasets.ages import labels
@@ -41,6 +41,9 @@ TRY_DRIFT = Note(
 SHAPED_STAGE = (
     "The study's herd test compares later incidence with that of one day. A search with stages can shape the "
     "last one to pass it, even by exposing the old."
+)
+ONLY_IN_WANING_SCENARIOS = Note(
+    NO_EFFECT, "Without immunity_days, h acts only on the waning scenarios of `analyse` and `report`."
 )
 STAGED = Note("staged", f"{SHAPED_STAGE} --herd strict leaves no such room.")
 WANING_START, INFECTIOUSNESS = "waning_start", "infectiousness"
@@ -258,8 +261,8 @@ def of_idle_settings(baseline: Baseline, options: PlanOptions) -> list[Note]:
         (isinstance(origin, WhatIf), "A what-if has no past", HISTORY_ONLY),
         (isinstance(p, Drifted), "A fit that drifts has walks in their place", HISTORY_ONLY),
         (origin is None, "This baseline does not hold its past", HISTORY_ONLY),
-        (not scenario.omega, "Immunity does not wane without immunity_days", ("severity", "h")),
-        (scenario.severity == 1, "A repeat infection is as severe as a first one", ("h",)),
+        (not scenario.omega, "Immunity does not wane without immunity_days", ("severity",)),
+        (scenario.omega > 0 and scenario.severity == 1, "A repeat infection is as severe as a first one", ("h",)),
         (scenario.h == 0, "With h = 0 nobody counts as infected before", ("severity",)),
         (
             p.detection_start == p.detection_end,
@@ -280,7 +283,10 @@ def of_idle_settings(baseline: Baseline, options: PlanOptions) -> list[Note]:
         (unplanned, "The unmitigated run has no lasting restriction", ("z",)),
         (options.by != ALERT, "The plan is no rule", REVIEWS),
     ]
-    return without_effect(options.set, reasons)
+    notes = without_effect(options.set, reasons)
+    if "h" in options.set and not scenario.omega:
+        notes.append(ONLY_IN_WANING_SCENARIOS)
+    return notes
 
 
 def of_past(history: History, seed_day: float, decision: int) -> list[Note]:

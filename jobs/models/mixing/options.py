@@ -98,8 +98,6 @@ SPEC = ModelSpec(
         },
     },
     descriptions={
-        "method": "tuned, history or population: Metropolis. study: just what the study did. With --drift "
-        "the default is nuts, the No-U-Turn Sampler, and laplace is a quick approximation at the mode.",
         "by": "Scale contacts by age, location, both, or outside (all places alike); or by alert, a rule.",
     },
     kept_with_a_plan=(

@@ -78,3 +78,12 @@ def test_waning_is_drawn_for_incidence_and_hospitals_too():
     for name in ("incidence", "hospital_occupancy"):
         np.testing.assert_allclose(page.data[f"waning_{name}"]["6 months"], alone[name], rtol=1e-12)
         assert "6 months, mixing at 70%" in page.data[f"restrictions_{name}"]
+
+
+def test_h_without_waning_is_said_to_act_on_the_waning_scenarios_alone():
+    usual = evaluate([1, 0.5, 1], country="Belgium")
+    halved = evaluate([1, 0.5, 1], country="Belgium", set={"h": 0.5})
+    assert halved.outcomes.equals(usual.outcomes)
+    assert [note for note in halved.notes if "acts only on the waning scenarios" in note]
+    assert not [note for note in halved.notes if "no effect" in note]
+    assert analyse(halved).tables["waning"].deaths.sum() > analyse(usual).tables["waning"].deaths.sum()
