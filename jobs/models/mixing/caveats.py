@@ -262,7 +262,11 @@ def of_idle_settings(baseline: Baseline, options: PlanOptions) -> list[Note]:
         (isinstance(p, Drifted), "A fit that drifts has walks in their place", HISTORY_ONLY),
         (origin is None, "This baseline does not hold its past", HISTORY_ONLY),
         (not scenario.omega, "Immunity does not wane without immunity_days", ("severity",)),
-        (scenario.omega > 0 and scenario.severity == 1, "A repeat infection is as severe as a first one", ("h",)),
+        (
+            scenario.omega > 0 and scenario.severity == 1,
+            "A repeat infection is as severe as a first one",
+            ("h",),
+        ),
         (scenario.h == 0, "With h = 0 nobody counts as infected before", ("severity",)),
         (
             p.detection_start == p.detection_end,
