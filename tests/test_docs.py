@@ -72,7 +72,7 @@ def test_the_calibrations_job_file_is_taken(epimix, folder):
 
 def test_the_listed_priors_are_the_defaults():
     for name, prior in STUDY.items():
-        lines = page("calibration.md").partition("## The study's fit")[2].splitlines()
+        lines = page("calibration.md").partition("## The published fit")[2].splitlines()
         row = next(line for line in lines if line.startswith("| `") and name in line)
         assert str(prior).replace(", 1, 100)", ", 1)") in row
 
