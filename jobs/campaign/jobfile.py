@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 from ..common.errors import InputError, suggestion
 from ..common.formatting import flag
 from ..models.merged_options import all_fields, for_any_model
-from ..models.registry import BUILT_IN, is_declared, spec_named
+from ..models.registry import BUILT_IN, all_specs, is_declared, spec_named
 from ..options.base import InputOptions
 from ..options.cluster import Cluster
 from ..options.commands import CampaignOptions, RunOptions
@@ -162,12 +162,14 @@ class Job:
 
     def _expand(self, common: dict[str, Any], matrices: list[dict[str, list[Any]]]) -> list[JobTask]:
         """Return the tasks of each matrix in turn. One that comes again is run once."""
+        lists = _list_parameters(common, matrices)
         for key, value in common.items():
             if any(key in matrix for matrix in matrices):
                 raise self._fault(key, f"{key} is both in [matrix] and above it. Keep one.")
             takes_a_list = (
                 key in (*TABLES, "plans")
                 or key.startswith("prior.")
+                or key.lower() in lists
                 or (key, self._schema.command) == ("minimise", "frontier")
             )
             if isinstance(value, list) and not takes_a_list:
@@ -223,6 +225,13 @@ def _flat(options: dict[str, Any]) -> dict[str, Any]:
         is_table = key in TABLES and isinstance(value, dict)
         flat |= {f"{key}.{name}": item for name, item in value.items()} if is_table else {key: value}
     return flat
+
+
+def _list_parameters(common: dict[str, Any], matrices: list[dict[str, list[Any]]]) -> set[str]:
+    """Return the keys whose one value is a list: the named model's, or any model's if it may be another."""
+    may_be_any = "model" not in common and {"model", "baseline", "plans"} & set(common).union(*matrices)
+    specs = [spec for spec in all_specs() if may_be_any or spec.name == common.get("model")]
+    return {f"set.{name}" for spec in specs for name in spec.list_parameters}
 
 
 def _names(rows: list[dict[str, Any]]) -> list[str]:

@@ -39,6 +39,7 @@ class ModelSpec:
     defaults: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     descriptions: Mapping[str, str] = field(default_factory=dict)  # by option, in place of the verb's
     kept_with_a_plan: tuple[str, ...] = ()  # the options that a stored plan brings with it
+    list_parameters: tuple[str, ...] = ()  # whose one value is a list, so that in a job file it is no sweep
     fit_draws: int = 0  # that `analyse` runs of a fit; 0 if there is nothing to analyse without a plan
     not_calibratable: str = ""  # the message, if the usual one would be untrue
 

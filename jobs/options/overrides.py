@@ -34,14 +34,22 @@ def choice(name: str, value: Any, choices: Sequence[str], place: str) -> str:
 
 
 def checked(
-    settings: Any, changes: Mapping[str, Any], label: str, aliases: Mapping[str, str] = {}
+    settings: Any,
+    changes: Mapping[str, Any],
+    label: str,
+    aliases: Mapping[str, str] = {},
+    elsewhere: Iterable[str] = (),
 ) -> dict[str, Any]:
-    """Check --set against a dataclass whose fields are from `model.settings`. Letter case is forgiven."""
+    """Check --set against a dataclass whose fields are from `model.settings`. Letter case is forgiven.
+
+    The parameters that are checked `elsewhere` are among those suggested for an unknown name.
+    """
     known, found = {field.name: field for field in fields(settings)}, {}
     names = {name.lower(): name for name in known} | {alias.lower(): name for alias, name in aliases.items()}
     for written, value in changes.items():
         if (name := names.get(written.lower())) is None:
-            raise InputError(f"--set {written}: {label} has no such parameter. {suggestion(written, known)}")
+            nearest = suggestion(written, [*known, *elsewhere])
+            raise InputError(f"--set {written}: {label} has no such parameter. {nearest}")
         if name in found:
             raise InputError(f"--set gives {name} twice")
         rule, default = known[name].metadata, known[name].default

@@ -5,6 +5,7 @@ import math
 import os
 import textwrap
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -56,9 +57,22 @@ def _named(value: Any) -> Any:
 
 
 def _settings(value: Any) -> Any:
-    """Take text that reads as a number or a switch for one. The model says what each parameter may be."""
+    """Take text that reads as a number or a switch for one. The model says what each parameter may be.
+
+    A list of numbers becomes its text on the command line, `1,2,3`, and a list of such lists `1,2;3,4`.
+    """
+
+    def joined(items: Any) -> str:
+        if all(isinstance(row, list | tuple) for row in items):
+            return ";".join(map(joined, items))
+        if any(isinstance(each, bool) or not isinstance(each, Real) for each in items):
+            raise ValueError("should give only numbers in a list")
+        return ",".join(str(each).removesuffix(".0") for each in items)
 
     def read(item: Any) -> Any:
+        item = item.tolist() if getattr(item, "ndim", 0) else item  # --help must not load NumPy
+        if isinstance(item, list | tuple) and item:
+            return joined(item)
         if isinstance(item, bool) or (isinstance(item, str) and item.lower() in ("true", "false")):
             return str(item).lower() == "true"
         try:

@@ -154,6 +154,7 @@ def test_time_limits_and_parts_give_the_same_summary(epimix, bowl):
         ("nodes = 1", "belongs under [cluster]"),
         ("[cluster]\nwalltime = 12", "line 2: walltime needs a unit"),
         ("months = [6, 12]", "Move it under [matrix]"),
+        ("set.h = [0.2, 0.5]", "Move it under [matrix]"),
         ("months = 6\n[matrix]\nmonths = [6]", "both in [matrix] and above it"),
         ("months = true", "cannot be true or false"),
         ("matrix = 3", "should be one table"),
