@@ -131,6 +131,8 @@ class Pages:
     model: Callable[[Stored, Rerun], list[Section]] = lambda result, rerun: []
     name: str = ""  # of the model, if it is a user's and its results are named by their country
     daily: Mapping[str, Term] = field(default_factory=dict)  # the outputs by which plans are overlaid
+    # Charts one overlaid plan alone, with marks of its own: from a name, a title, its outputs and its values.
+    course: Callable[[str, str, pd.DataFrame, Mapping[str, float]], Chart] | None = None
     time_unit: str = "days"  # of those outputs, where they have no dates
 
     def titled(self, places: str) -> str:

@@ -110,6 +110,7 @@ def report(
     sections = [
         Section("The plans", tables=[_key(plans), _outcomes(plans, sample)]),
         Section("Over time", charts=_charts(plans, sample)),
+        *_each_alone(plans),
         Section("The plans' values", tables=_variables(plans)),
         provenance.assumptions(_said_once(plans, lambda plan: plan.result.notes)),
         provenance.section("Each result's file holds its inputs.", [], headers, ["\n".join(commands)]),
@@ -326,6 +327,16 @@ def _charts(plans: list[_Plan], sample: range) -> list[Chart]:
         _chart(f"course_{n}", [plan for plan in plans if name in plan.daily], time, name, term, sample)
         for n, (name, term) in enumerate([*series.items()][:MOST_CHARTS], 1)
     ]
+
+
+def _each_alone(plans: list[_Plan]) -> list[Section]:
+    """Return a section with the model's own chart of each plan, if it has such a chart."""
+    charts = [
+        plan.pages.course(f"plan_{plan.letter}", plan.label, plan.daily, plan.variables)
+        for plan in plans
+        if plan.pages.course and not plan.daily.empty
+    ]
+    return [Section("Each plan alone", charts=charts)] if charts else []
 
 
 def _chart(name: str, plans: list[_Plan], time: str, output: str, term: Term, sample: range) -> Chart:
