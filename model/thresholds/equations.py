@@ -1,4 +1,7 @@
-"""Integrates the equations and runs the controller. A lane is a cohort, and the fourth lane is empty.
+"""Integrates the equations and runs the controller. A lane is a cohort, and any other lane is empty.
+
+Up to three cohorts take a quarter of a row. More take whole rows, in a second compiled version of the
+kernel: its argument `many` is then their number, and not None.
 
 Those without symptoms (A), with them (I) and awaiting admission (P) leave E3 in fixed shares, and pass
 through three stages at one rate. So they are those same shares of one chain, which is X here.
@@ -8,15 +11,18 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
+from numba.extending import overload
 
-from ...jit.compiler import inline, kernel
-from ..simd import LANES, Array, Rows, Vec, aligned, element, positive, quarter, rows, scratch
-from .parameters import EXPOSED, FATALITY, POPULATION, ROLL_OUT_DAYS, ROLL_OUT_RATE, Settings
+from ...jit.compiler import OPTIONS, inline, kernel
+from ..simd import LANES, Array, Rows, Vec, aligned, element, positive, quarter, rows, scratch, total
+from .parameters import ROLL_OUT_RATE, Settings
 
 S, E1, E2, E3, X1, X2, X3, H, R1, R2, R3, LEFT, V, LEVEL = range(14)  # LEFT: all who have left X3
 STATES = V  # V changes only between days
-ROWS = LEVEL + 1
+ROWS, STAGE_ROWS = LEVEL + 1, 4 * STATES
 N, SEED, ADMITTED, MU, INFECTIOUSNESS, MIDPOINT, FROM = range(7)  # FROM: one row for each infecting cohort
+FEW = 3  # cohorts
 WARM_UP_DAYS = 30
 DISCOUNT = 1.035
 MAX_STEP = 0.4  # in units of the shortest time scale
@@ -41,26 +47,44 @@ class Constants(NamedTuple):
     limit_doses: bool
 
 
-def tabulate(s: Settings) -> tuple[Constants, Array]:
-    """Return the kernel's inputs: the constants, and a table (9, 16) of what differs by cohort."""
+def tabulate(s: Settings) -> tuple[Constants, Array, int | None]:
+    """Return the kernel's inputs: the constants, a table of what differs by cohort, and `many`."""
     rates = 3 * s.epsilon, 3 * s.gamma, 3 * s.omega, s.delta
-    steps = max(s.steps_per_day, math.ceil(max(*rates, s.R0 * s.gamma) / MAX_STEP))
+    infection = s.R0 * s.gamma * max(1, s.exposure.max() / 2)
+    steps = max(s.steps_per_day, math.ceil(max(*rates, infection) / MAX_STEP))
     shared = map(float, (*rates, s.rho, s.u1, s.u2, DISCOUNT ** (-s.discounted / 365)))
-    table = np.zeros((FROM + 3, LANES))
-    midpoints = np.exp(ROLL_OUT_RATE * ROLL_OUT_DAYS)
-    table[:FROM, :3] = POPULATION, EXPOSED, s.d * s.h, FATALITY, s.infectiousness, midpoints
-    table[FROM:, :3] = s.transmission.T / POPULATION
+    c, n = s.cohorts, len(s.cohorts.ages)
+    table = np.zeros((FROM + max(n, FEW), LANES))
+    midpoints = np.exp(ROLL_OUT_RATE * c.roll_out)
+    table[:FROM, :n] = c.population, c.exposed, s.d * s.h, c.mu, s.infectiousness, midpoints
+    table[FROM : FROM + n, :n] = s.transmission.T / c.population
     values: list[Any] = [*shared, s.tighten_gap, s.ease_gap, s.delay, s.horizon, steps, s.limit_doses]
-    return Constants(*values), aligned(table)
+    return Constants(*values), aligned(table), n if n > FEW else None
+
+
+def _part(y: Rows, index: int, many: int | None) -> Rows:
+    """Return one of the four sets of states that `y` has room for. It exists only inside kernels."""
+
+
+@overload(_part, jit_options=OPTIONS | {"forceinline": True}, strict=False)
+def _typed_part(y: Any, index: Any, many: Any) -> Any:
+    """The two versions differ in type, which no `if` within a kernel allows."""
+    if many == types.none:
+        return lambda y, index, many: quarter(y, index)
+    return lambda y, index, many: y + index * STATES
 
 
 @inline
-def _sum_cohorts(x: Vec) -> float:
-    return element(x, 0) + element(x, 1) + element(x, 2)
+def _sum_cohorts(x: Vec, many: int | None) -> float:
+    if many is None:
+        return element(x, 0) + element(x, 1) + element(x, 2)
+    return total(x)
 
 
 @inline
-def _stage(start: Rows, y: Rows, t: Rows, k: Constants, u: float, dt: float, out: Rows) -> None:
+def _stage(
+    start: Rows, y: Rows, t: Rows, k: Constants, u: float, dt: float, out: Rows, many: int | None
+) -> None:
     """Set `out` to `start`, moved for a time `dt` at the rates of `y`."""
     e, g, o, delta = dt * k.e, dt * k.g, dt * k.o, dt * k.delta
     infectious = t[INFECTIOUSNESS] * (y[X1] + y[X2] + y[X3]) + k.rho * y[H]
@@ -69,6 +93,9 @@ def _stage(start: Rows, y: Rows, t: Rows, k: Constants, u: float, dt: float, out
         + t[FROM + 1] * element(infectious, 1)
         + t[FROM + 2] * element(infectious, 2)
     )
+    if many is not None:
+        for b in range(FEW, many):
+            force = force + t[FROM + b] * element(infectious, b)
     new = dt * (1 - u) * y[S] * force
     leaving = g * y[X3]
     discharged = delta * y[H]
@@ -87,29 +114,29 @@ def _stage(start: Rows, y: Rows, t: Rows, k: Constants, u: float, dt: float, out
 
 
 @inline
-def _integrate(y: Rows, t: Rows, k: Constants, u: float) -> None:
+def _integrate(y: Rows, t: Rows, k: Constants, u: float, many: int | None) -> None:
     """Advance a day by fourth-order Runge-Kutta. To save stores, slopes are recovered from the stages."""
-    stages = scratch(STATES)
+    stages = scratch(STAGE_ROWS)
     dt = 1 / k.steps
     second, third, fourth, mean = (
-        quarter(stages, 0),
-        quarter(stages, 1),
-        quarter(stages, 2),
-        quarter(stages, 3),
+        _part(stages, 0, many),
+        _part(stages, 1, many),
+        _part(stages, 2, many),
+        _part(stages, 3, many),
     )
     for _ in range(k.steps):
-        _stage(y, y, t, k, u, dt / 2, second)
-        _stage(y, second, t, k, u, dt / 2, third)
-        _stage(y, third, t, k, u, dt, fourth)
+        _stage(y, y, t, k, u, dt / 2, second, many)
+        _stage(y, second, t, k, u, dt / 2, third, many)
+        _stage(y, third, t, k, u, dt, fourth, many)
         for i in range(STATES):
             mean[i] = (second[i] + 2 * third[i] + fourth[i] - y[i]) * (1 / 3)
-        _stage(mean, fourth, t, k, u, dt / 6, y)
+        _stage(mean, fourth, t, k, u, dt / 6, y, many)
 
 
 @inline
 def _vaccinate(y: Rows, target: Vec, limited: bool) -> None:
     pool = y[S] + y[R1] + y[R2] + y[R3]
-    share = (target - y[V]) / (pool + 1e-300)  # the empty lane must stay 0
+    share = (target - y[V]) / (pool + 1e-300)  # an empty lane must stay 0
     if limited:
         share = 1 - positive(1 - share)
     y[V] = y[V] + share * pool
@@ -132,13 +159,15 @@ def _next_level(level: int, since: int, occupancy: float, falling: bool, x: Arra
 
 
 @kernel
-def run(k: Constants, table: Array, X: Array, vaccines: Array, totals: Array, states: Array) -> None:
+def run(
+    k: Constants, table: Array, many: int | None, X: Array, vaccines: Array, totals: Array, states: Array
+) -> None:
     """Run each plan of `X` (n, 4) with its row of `vaccines` (n, 2), which is a first day and a coverage.
 
     `totals` (n, 4) gets burden, stringency, peak and deaths. Unless it is empty, `states` (days, ROWS, 16)
     gets every compartment at the start of each day, and the level then in force.
     """
-    t, y = quarter(rows(table), 0), quarter(scratch(ROWS), 0)
+    t, y = _part(rows(table), 0, many), _part(scratch(ROWS), 0, many)
     for row in range(len(X)):
         for i in range(ROWS):
             y[i] = 0 * t[N]
@@ -150,7 +179,7 @@ def run(k: Constants, table: Array, X: Array, vaccines: Array, totals: Array, st
         for day in range(-WARM_UP_DAYS, k.horizon + 1):
             u = 0.0
             if day >= 0:
-                occupancy, admissions = _sum_cohorts(y[H]), _sum_cohorts(t[ADMITTED] * y[LEFT])
+                occupancy, admissions = _sum_cohorts(y[H], many), _sum_cohorts(t[ADMITTED] * y[LEFT], many)
                 burden, counted = burden + q * (admissions - counted), admissions
                 peak = max(peak, occupancy)
                 if day == 0:
@@ -158,7 +187,7 @@ def run(k: Constants, table: Array, X: Array, vaccines: Array, totals: Array, st
                 if len(states):
                     y[LEVEL] = 0 * t[N] + level
                     for i in range(ROWS):
-                        quarter(rows(states) + day * ROWS, 0)[i] = y[i]
+                        _part(rows(states) + day * ROWS, 0, many)[i] = y[i]
                 if day == k.horizon:
                     break
                 if day >= vaccines[row, 0]:
@@ -176,6 +205,6 @@ def run(k: Constants, table: Array, X: Array, vaccines: Array, totals: Array, st
                 elif day == due:
                     level, last_change = target, day
                 yesterday = occupancy
-            _integrate(y, t, k, u)
+            _integrate(y, t, k, u, many)
         totals[row, 0], totals[row, 1] = burden, days_1 * k.u1**2 + days_2 * k.u2**2
-        totals[row, 2], totals[row, 3] = peak, _sum_cohorts(t[MU] * (t[ADMITTED] * y[LEFT] - y[H]))
+        totals[row, 2], totals[row, 3] = peak, _sum_cohorts(t[MU] * (t[ADMITTED] * y[LEFT] - y[H]), many)

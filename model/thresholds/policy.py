@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..simd import LANES, Array
 from . import equations, uncertainty
 from .equations import LEFT, LEVEL, ROWS, X1, X2, X3, H, S, V
-from .parameters import FATALITY, THRESHOLDS, Settings
+from .parameters import THRESHOLDS, Settings
 
 OUTCOMES = ("burden", "stringency", "peak", "deaths", "cost")
 BURDEN_UNIT, STRINGENCY_UNIT = 30100, 252.5
@@ -18,7 +18,7 @@ NO_STATES = np.empty((0, ROWS, LANES))
 
 
 def cost(burden: ArrayLike, stringency: ArrayLike, peak: ArrayLike, w: ArrayLike, Hc: float) -> Array:
-    """Return the study's cost: burden and stringency weighted by `w`, plus a penalty at the capacity `Hc`.
+    """Return the cost: burden and stringency weighted by `w`, plus a penalty at the capacity `Hc`.
 
     From 345 beds over capacity the penalty goes on in a straight line, so that it stays finite and rising.
     """
@@ -49,7 +49,7 @@ class Policy:
         return uncertainty.scenarios(self.settings)
 
     @cached_property
-    def _tables(self) -> tuple[equations.Constants, Array]:
+    def _tables(self) -> tuple[equations.Constants, Array, int | None]:
         return equations.tabulate(self.settings)
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
@@ -62,7 +62,7 @@ class Policy:
         """Return one run's states (days, rows of `equations`, cohorts), in persons."""
         states = np.zeros((self.settings.horizon + 1, ROWS, LANES))
         self._run(x[None], np.array([scenario]), states)
-        return states[..., :3]
+        return states[..., : len(self.settings.cohorts.ages)]
 
     def daily(self, x: Array, scenario: int = 0) -> dict[str, Array]:
         """Return one run's outputs at the start of each day. The level and u hold until the next."""
@@ -76,7 +76,7 @@ class Policy:
             "cases": s.d * y[:, [X1, X2, X3, LEFT]].sum(axis=1),
             "susceptible": y[:, S],
             "vaccinated": y[:, V],
-            "deaths": FATALITY * (admissions - y[:, H]),
+            "deaths": s.cohorts.mu * (admissions - y[:, H]),
         }
         control = {"day": np.arange(len(y)), "level": level, "u": np.array([0, s.u1, s.u2])[level]}
         return control | {name: values.sum(axis=1) for name, values in by_cohort.items()}

@@ -1,4 +1,4 @@
-"""A plan beside the study's strategies: under errors in its thresholds, and beliefs about the vaccine."""
+"""A plan beside S1 to S4: under errors in its thresholds, and beliefs about the vaccine."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

@@ -15,16 +15,15 @@ from ....optim.parallel.pool import Pool
 from ....optim.problem import Array, Goal, Problem
 from ....optim.scenarios import Averaged
 from ....optim.search.hints import SearchHints
+from ...common.errors import InputError
 from ...common.notes import Note
-from ...interface import baselines
 from ...interface.case import AnalysisSetup, Case, Comparator, DailyOutputs, SearchSetup, Tables
 from ...options import overrides
 from ...results.provenance import RunInfo
 from ...results.quantiles import Outcomes
-from . import analysis, caveats
+from . import analysis, caveats, cohorts, inputs
 from .options import COST, LABEL, PATIENCE, PATIENCE_OF_A_MEAN, ThresholdsOptions
 
-NAME = "One million people"
 ALIASES = {"T": "vaccine_day", "eta": "coverage"}
 LARGEST, LEAST_RANGE = 1e15, 500.0  # that a given threshold may be, and that a search covers
 MOST_INSPECTED = 200  # plans whose compartments are looked at, spread evenly over those given
@@ -35,10 +34,11 @@ SURROGATE_SCENARIOS, STRIDE = 21, 13  # a Fibonacci lattice
 class ThresholdsCase:
     """Checks the parameters, and holds what the functions of its `case` share."""
 
-    def __init__(self, inputs: dict[str, Any], options: ThresholdsOptions) -> None:
+    def __init__(self, read: dict[str, Any], options: ThresholdsOptions) -> None:
         self._set = _set_by(options)
-        self.given = inputs | self._set
-        self.settings = Settings(**self.given)
+        self.given = read | self._set
+        self._resolved = cohorts.resolve(self.given)
+        self.settings = self._resolved.settings
         self.options = self._with_defaults(options)
         self.policy = Policy(self.settings, self._highest())
         weights = self.policy.scenarios.weights
@@ -47,15 +47,16 @@ class ThresholdsCase:
         )
 
     def case(self) -> Case:
-        """Return the case, whose plans are compared with the study's four strategies."""
+        """Return the case, whose plans are compared with the strategies S1 to S4."""
+        name, country = self._resolved.name, self._resolved.country
         info = RunInfo(
             self.options,
-            NAME,
+            name,
             "what-if",
-            caveats.description(self.settings, self.given),
-            ("thresholds",),
-            partial(baselines.of_parameters, NAME, self.given, self.problem),
-            baselines.changed_parameters,
+            caveats.description(self.settings, inputs.parameters(self.given)),
+            ("thresholds", country.name) if country else ("thresholds",),
+            partial(inputs.encode, name, self.given, self.problem),
+            inputs.differences,
             caveats.of_idle_settings(self.settings, self._set, unplanned=self.options.has_no_plan),
         )
         strategies = np.array([*STRATEGIES.values()])
@@ -112,7 +113,7 @@ class ThresholdsCase:
             if outcomes
             else []
         )
-        return of_plan + caveats.of_settings(self.settings)
+        return of_plan + caveats.of_cohorts(self._resolved) + caveats.of_settings(self.settings)
 
     def _plan_warnings(self, X: Array) -> list[Note]:
         """Under a belief, the runs that are looked at are those of its most thorough and earliest vaccine."""
@@ -158,13 +159,19 @@ def _overdoses(policy: Policy, X: Array, scenario: int, settings: Settings) -> l
 
 
 def _set_by(options: ThresholdsOptions) -> dict[str, Any]:
-    """Return the parameters that --set and --r0 give, checked."""
+    """Return the parameters that --set and --r0 give, checked but for those of the cohorts."""
+    by_age: dict[str, Any] = {}
+    for name in filter(cohorts.is_by_age, options.set):
+        if name.lower() in by_age:
+            raise InputError(f"--set gives {name.lower()} twice")
+        by_age[name.lower()] = options.set[name]
+    others = {name: value for name, value in options.set.items() if name.lower() not in by_age}
     never = {
         name: NEVER
         for name, value in options.set.items()
         if str(value).lower() == "none" and name in ("T", "vaccine_day")
     }
-    own = overrides.checked(Settings, options.set | never, LABEL, ALIASES)
+    own = overrides.checked(Settings, others | never, LABEL, ALIASES, elsewhere=cohorts.RANGES)
     if options.r0 is not None:
         own["R0"] = overrides.checked(Settings, {"R0": options.r0}, LABEL)["R0"]
-    return own
+    return own | by_age

@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 from ....model.thresholds.parameters import STRATEGIES, THRESHOLDS
-from ...interface.baselines import parameters_in
 from ...interface.case import Case
 from ...interface.model import PlanSpace
 from ...store.hdf5 import Group
 from .case import LARGEST, ThresholdsCase
+from .inputs import decode, of_country
 from .options import SPEC, ThresholdsOptions
 
 if TYPE_CHECKING:
@@ -15,16 +15,16 @@ if TYPE_CHECKING:
 
 
 class ThresholdsModel:
-    """A `Model` with no input files. Its inputs are the parameters that differ from the study's."""
+    """A `Model` with no input files. Its inputs are the parameters that were given, and any country."""
 
     spec = SPEC
 
     def read(self, options: ThresholdsOptions, stored: Group | None) -> dict[str, Any]:
-        """Return the parameters of any stored baseline."""
-        return parameters_in(stored)
+        """Return the built-in country, or the inputs of any stored baseline."""
+        return decode(stored) if options.country is None else of_country(options.country)
 
     def plan_space(self, inputs: object, options: ThresholdsOptions) -> PlanSpace:
-        """Return the four thresholds, and the study's strategies by name."""
+        """Return the four thresholds, and the strategies S1 to S4 by name."""
         plans = {name: dict(zip(THRESHOLDS, x, strict=True)) for name, x in STRATEGIES.items()}
         named = {name: [plan] for name, plan in plans.items()} | {"strategies": [*plans.values()]}
         return PlanSpace({None: dict.fromkeys(THRESHOLDS, (0.0, LARGEST))}, named)

@@ -1,7 +1,5 @@
 """Gathers the threshold model's part of every report as PAGES."""
 
-from dataclasses import asdict
-
 import pandas as pd
 
 from ....charts.contracts import Findings, Pages, PlanPages, Rerun, SearchSummary
@@ -10,13 +8,14 @@ from ....charts.labels import Labels
 from ....charts.sweep import MOST_LINES, Sweep
 from ....charts.words import Term, amount
 from ....common.formatting import listed
+from ....common.notes import Note
 from ....options import overrides
 from ....results.analysis import Analysis
 from ....results.base import Stored
 from ....results.front import Frontier
 from ....results.optimum import Result
 from ....results.study_tables import survival
-from .. import caveats
+from .. import caveats, cohorts
 from . import rankings, trajectories, vaccine
 
 TERMS = {
@@ -26,7 +25,7 @@ TERMS = {
     "cost": Term("cost", digits=4),
     "vaccine_day": Term("the vaccine's first day"),
 }
-MOST_TRACED = 2  # tasks
+MOST_TRACED = 4  # tasks
 MAPPED = ("vaccine_day", "coverage", "T", "eta")  # parameters whose sweeps are drawn as maps of the best plan
 
 
@@ -66,16 +65,30 @@ def _describe_front(front: Frontier) -> list[str]:
             beaten.append(f"{name} by row {row + 1} ({gain:.0%} lower in {_term(objective).noun})")
     if not beaten:
         return []
-    return [f"Of the study's strategies, these are matched or beaten in every way: {listed(beaten)}."]
+    return [f"Of S1 to S4, these are matched or beaten in every way: {listed(beaten)}."]
 
 
 def _caveats(result: Stored, among_others: bool) -> list[str]:
-    warnings = [note for note in result._header.notes if note.is_warning and not among_others]
-    return [*warnings, caveats.STYLISED, caveats.VALUES]
+    notes = result._header.notes
+    warnings = [note for note in notes if note.is_warning and not among_others]
+    return [*dict.fromkeys([*warnings, *_assumed(result, among_others), caveats.VALUES])]
+
+
+def _assumed(result: Stored, among_others: bool) -> list[Note]:
+    """Among others, where each one's cohorts came from is left to the page's assumptions."""
+    notes = caveats.of_cohorts(trajectories.resolved(result))
+    return [note for note in notes if not (among_others and note.code == caveats.ORIGINS)]
 
 
 def _inputs(result: Stored) -> list[list[str]]:
-    return [["Parameters", overrides.in_words(asdict(trajectories.stored_parameters(result)))]]
+    values = dict(vars(trajectories.resolved(result).settings))
+    by_age = values.pop("cohorts")
+    lists = {cohorts.COHORTS: by_age.ages} | {name: getattr(by_age, name) for name in cohorts.RANGES}
+    texts = (
+        f"{name} = {cohorts.as_text(each)}".replace(",", ", ").replace(";", "; ")
+        for name, each in lists.items()
+    )
+    return [["Parameters", overrides.in_words(values)], ["By age", ". ".join(texts)]]
 
 
 def _sections(result: Analysis) -> list[Section]:
@@ -87,7 +100,7 @@ def _sections(result: Analysis) -> list[Section]:
 
 
 def _sweep_findings(sweep: Sweep, rerun: Rerun) -> Findings:
-    """Return the study's figures for whatever was swept."""
+    """Return the figures of Doyle et al. for whatever was swept."""
     if vaccine.is_the_grid(sweep.points):
         return vaccine.findings(sweep.points)
     if not sweep.lines:
@@ -113,6 +126,7 @@ PAGES = Pages(
     _inputs,
     PlanPages(_answer, "", _sections, ("peak",), _describe_front, _summarise),
     sweep=_sweep_findings,
+    course=trajectories.trajectory,
     daily={
         "hospital": Term("people in hospital"),
         "level": Term("control level"),

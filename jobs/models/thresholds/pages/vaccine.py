@@ -51,7 +51,7 @@ def _vaccine(point: Point) -> tuple[float, float]:
 
 
 def is_the_grid(points: list[Point]) -> bool:
-    """Tell whether the points are exactly the study's grid of vaccine days and coverages."""
+    """Tell whether the points are exactly the beliefs' grid of vaccine days and coverages."""
     return sorted(map(_vaccine, points)) == [*map(tuple, GRID.round(9).tolist())]
 
 
