@@ -57,7 +57,7 @@ bench-schools: $(VENV)/dev.stamp
 	set -e; for name in schools schools_procedure schools_sampler; do $(IN_VENV) python -m benchmarks.$$name $(if $(DATA),--data "$(DATA)"); done
 
 bench-thresholds: $(VENV)/dev.stamp
-	set -e; for name in thresholds thresholds_search; do $(IN_VENV) python -m benchmarks.$$name; done
+	set -e; for name in thresholds thresholds_declared thresholds_search; do $(IN_VENV) python -m benchmarks.$$name; done
 
 # summer2 needs an older JAX than the other rivals, and so an environment of its own. CasADi needs a C compiler.
 bench-declared: $(VENV)/dev.stamp

@@ -1,12 +1,14 @@
 """The threshold model against the study's own program, SciPy and closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import thresholds_reference
+from benchmarks import thresholds_declared, thresholds_reference
 from epimix.model.thresholds import equations, uncertainty
-from epimix.model.thresholds.parameters import POPULATION, STRATEGIES, THRESHOLDS, Settings
+from epimix.model.thresholds.parameters import STRATEGIES, THRESHOLDS, Cohorts, Settings
 from epimix.model.thresholds.policy import Policy, cost, with_hysteresis
 
 S1 = np.array(STRATEGIES["S1"])
@@ -83,12 +85,47 @@ def test_other_settings_against_scipy(seed):
     assert Policy(s).evaluate(x[None])[0, :4] == pytest.approx(totals, rel=1e-4)
 
 
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 16])
+def test_other_cohorts_against_scipy(n):
+    rng = np.random.default_rng(n)
+    people = 1e6 * rng.dirichlet(np.full(n, 5))
+    contacts, (d, h, mu) = rng.uniform(0, 5, (n, n)), rng.uniform(0.05, 0.4, (3, n))
+    cohorts = Cohorts((*range(n),), people, rng.uniform(1, 20, n), contacts, d, h, mu, rng.uniform(0, 200, n))
+    policy = Policy(Settings(horizon=200, vaccine_day=60, cohorts=cohorts))
+    totals, theirs = thresholds_reference.run(policy.settings, S1, rtol=1e-9)
+    daily = policy.daily(S1)
+    assert changes(daily) == theirs and len(theirs) > 1
+    assert policy.evaluate(S1[None])[0, :4] == pytest.approx(totals, rel=1e-4)
+    assert [daily["cum_admissions"][-1], daily["deaths"][-1]] == pytest.approx(totals[::3], rel=1e-4)
+
+
+def test_a_small_cohort_that_is_met_often_gets_shorter_steps():
+    cohorts = replace(Settings.cohorts, population=np.array([233_000.0, 580_000, 500]))
+    s = Settings(horizon=60, R0=8, u1=0, u2=0, cohorts=cohorts)
+    totals, _ = thresholds_reference.run(s, S1, rtol=1e-9)
+    assert Policy(s).evaluate(S1[None])[0, :4] == pytest.approx(totals, rel=1e-4)
+    assert equations.tabulate(s)[0].steps > 4 == equations.tabulate(Settings())[0].steps
+
+
+@pytest.mark.exhaustive
+def test_transfers_can_state_the_controller_and_a_rule_cannot():
+    """docs/thresholds.md says so. If a rule comes to match, the kernel's place is in question."""
+    s, x = Settings(vaccine_day=360), np.array(STRATEGIES["S4"])
+    expected = Policy(s).evaluate(x[None])[0, :2]
+    by_transfers, by_rule = (
+        thresholds_declared.on_the_engine(declaration(s))(x)
+        for declaration in (thresholds_declared.by_transfers, thresholds_declared.by_rule)
+    )
+    assert by_transfers == pytest.approx(expected, rel=1e-9)
+    assert np.abs(by_rule / expected - 1).max() > 1e-3
+
+
 def test_people_are_conserved_and_limited_doses_leave_nobody_negative():
     for limited in (False, True):
         policy = Policy(Settings(vaccine_day=600, coverage=1, limit_doses=limited))
         y = policy.states(S1)
         alive = y[:, : equations.LEFT].sum(axis=(1, 2)) + y[:, equations.V].sum(axis=1)
-        assert alive + policy.daily(S1)["deaths"] == pytest.approx(POPULATION.sum(), rel=1e-12)
+        assert alive + policy.daily(S1)["deaths"] == pytest.approx(1e6, rel=1e-12)
         assert (y.min() > -1e-9) == limited
 
 
@@ -108,9 +145,10 @@ def test_no_setting_gives_nan():
     ranged = {
         name: field for name, field in Settings.__dataclass_fields__.items() if "range" in field.metadata
     }
+    scales = {"d_scale": (0, 1.86), "h_scale": (0, 4.11)}  # beyond which a probability passes 1
     for _ in range(60):
         ends = {
-            name: type(field.default)(rng.choice([*field.metadata["range"], field.default]))
+            name: type(field.default)(rng.choice([*scales.get(name, field.metadata["range"]), field.default]))
             for name, field in ranged.items()
         }
         s = Settings(**ends | {"horizon": 400, "steps_per_day": 4})
