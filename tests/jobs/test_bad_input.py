@@ -87,7 +87,7 @@ def test_a_faulty_file(epimix, folder, name, pattern, replacement, words):
         ("--months nan", "--months should be a finite number"),
         ("--months 1e9", "--months should be less than or equal to 120"),
         ("--by ages", "Did you mean age?"),
-        ("--herd yes", "--herd should be 'study', 'strict' or 'none'"),
+        ("--herd yes", "--herd should be 'study', 'strict', 'falling' or 'none'"),
         ("--model school", "--model should be mixing, schools, thresholds, regions or FILE.py:NAME"),
         ("--minimise death", "Did you mean deaths?"),
         ("--limit hospital=5", "Did you mean hospital_peak?"),
