@@ -30,6 +30,7 @@ class DemographyReader:
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
         self.by_year = ages.GENERIC_AGES
+        self.built_in_stems: set[str] = set()  # of the tables that are the built-in data, as read so far
         self._matrices = functools.cache(functools.partial(contacts.read_matrices, folder))
 
     @cached_property
@@ -106,6 +107,7 @@ class DemographyReader:
         if found and (downloaded := read_downloads(found)) is not None:
             return downloaded
         folder.has_built_in_data = True
+        self.built_in_stems.add(stem)
         if values is not None:
             return values
         if not folder.country:

@@ -146,7 +146,7 @@ def search_text(head: Table, code: int | None, place: Country | None) -> str:
     if not place or not place.iso3 or code is None or head.path.stat().st_size < SEARCHED_FROM:
         return ""
     sample = head.sheet.top[-1].at(code)
-    kind = {2: "iso2", 3: "iso3"}.get(len(sample), CODES[next(filter(head.has, CODES))])
+    kind = {2: "iso2", 3: "iso3"}.get(len(sample), CODES[next(filter(head.has, CODES), "iso3")])
     word = str(getattr(place, "number" if sample.isdecimal() else kind))
     return place.name if word in ("NA", KOSOVO.iso3) else word
 

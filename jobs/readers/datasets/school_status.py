@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....model.days import day_of
 from ...common.errors import InputError
 from ..tabular import cells, dated
+from ..tabular.table import Table
 from .data_folder import Folder
 from .series_layout import Layout
 from .series_values import CountryRows
@@ -24,6 +24,10 @@ LABELS = {
 }
 STATUSES = (*LABELS,)
 UNESCO = re.compile(r"fully_open|partially_open|closed_due_to_covid.*|academic_break")
+REMEDY = (
+    "UNESCO's table of school closures will do, as it is downloaded: UNESCO_school_closures_database.xlsx "
+    "or covid_impact_education.csv."
+)
 
 
 class SchoolStatus(NamedTuple):
@@ -32,17 +36,24 @@ class SchoolStatus(NamedTuple):
     days: NDArray[np.int64]
     status: NDArray[np.int64]
     source: str
+    table: Table  # the country's rows, in that order
 
 
 def find_status(folder: Folder, own: Path | None) -> Layout | None:
     """Return the table of statuses in the user's `own` file, or with none, in a file with UNESCO's labels."""
     for path in [own] if own else folder.tables:
         for layout in folder.dated_tables(path):
-            if (column := _column(layout)) is None or layout.head.has("opening"):
+            if _column(layout) is None or layout.head.has("opening"):
                 continue
-            if own or any(UNESCO.fullmatch(cells.name(row.at(column))) for row in layout.top):
+            if own or has_unesco_labels(layout):
                 return layout
     return None
+
+
+def has_unesco_labels(layout: Layout) -> bool:
+    """Say whether a table of statuses words them as UNESCO does."""
+    column = _column(layout)
+    return column is not None and any(UNESCO.fullmatch(cells.name(row.at(column))) for row in layout.top)
 
 
 def read_status(folder: Folder, layout: Layout) -> SchoolStatus:
@@ -54,11 +65,10 @@ def read_status(folder: Folder, layout: Layout) -> SchoolStatus:
     folder.has_country_rows |= layout.country != (None, None)
     if not (table := rows.table.filled(column)).rows:
         raise InputError(f"{table.sheet}: no row has a status")
-    days = np.array([*map(day_of, table.dates(when))], dtype=int)
+    table, days = dated.in_order_by(table, when)
     plain = [row._replace(cells=[""] * column + [_status(row.at(column))]) for row in table.rows]
     status = np.array(replace(table, rows=plain).choices(column, STATUSES), dtype=int)
-    order = np.argsort(days)
-    return SchoolStatus(days[order], status[order], f"{rows.source}, column {layout.heading(column)}")
+    return SchoolStatus(days, status, f"{rows.source}, column {layout.heading(column)}", table)
 
 
 def describe(found: SchoolStatus) -> str:

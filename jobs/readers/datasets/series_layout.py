@@ -24,6 +24,7 @@ PLACES = re.compile(
     r"|landkreis|estado|ccaa|comunidad|prefecture|city|admin|fips|nuts|territory|nation)\b"
 )
 GROUPS = re.compile(r"\b(age\w*|sex[eo]?|gender|alter\w*|geschlecht|edad|leeftijd\w*)\b")
+UNESCO_CODE = "country_id"  # which in other tables may be a number of their own
 LABELS = ("series", "indicator", "variable", "metric", "measure")
 
 
@@ -75,6 +76,8 @@ class Layout:
         if (named := head.named("country")) is not None:
             return None, named
         code, name = (i if i != head.named("part") else None for i in downloads.country_columns(head))
+        if code is None and head.has(UNESCO_CODE) and head.column(UNESCO_CODE) in self.texts:
+            code = head.column(UNESCO_CODE)
         if code is None and name is None:
             # Georgia is a state too, and two letters may be a province's code.
             seen = {i: {v for v in self._values(i) if len(v) > 2} - {"Georgia"} for i in self.texts}

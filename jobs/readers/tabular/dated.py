@@ -59,6 +59,12 @@ def in_order(table: Table, *, numbered: bool = True) -> tuple[Table, NDArray[np.
     return table.only(table.rows[i] for i in np.argsort(found)), np.sort(found)
 
 
+def in_order_by(table: Table, column: int) -> tuple[Table, NDArray[np.int64]]:
+    """Return the table sorted by one column of dates, and its days, of which none may come twice."""
+    found = np.array([*map(day_of, table.dates(column))], dtype=int)
+    return table.only(table.rows[i] for i in np.argsort(found)), np.sort(found)
+
+
 def time_column(table: Table) -> int:
     """Return the index of the column of dates, or else of days."""
     return table.column(*DATE, "day")
