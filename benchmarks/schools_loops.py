@@ -16,7 +16,7 @@ class Loops:
         self.lags = np.convolve(
             np.convolve(np.trim_zeros(r.lags("death"), "b"), [0.5, 0.5]), np.full(7, 1 / 7)
         )
-        survey = r.country.survey
+        survey = r.survey
         self.ages = np.array([not survey or survey[1] <= age <= survey[2] for age in (0, 15, 25, 50, 70)])
         self.read_on = np.array([survey.day if survey else 0, r.country.first_death_day])
         self.targets = r.country.targets(r.c).days

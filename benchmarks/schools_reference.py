@@ -104,12 +104,18 @@ class Reference:
         shape, lags = getattr(self.c, f"{name}_shape"), np.arange(600)
         return stats.gamma.cdf(lags, shape, scale=getattr(self.c, f"{name}_days") / shape)
 
+    @property
+    def survey(self):
+        """The country's survey, or None. The study has at most one."""
+        (survey,) = self.country.surveys or [None]
+        return survey
+
     def lags(self, name):
         F = self.gamma(name)
         return np.concatenate([[F[1] - F[0]], (F[2:] - F[:-2]) / 2])
 
     def outputs(self, states, values):
-        xp, survey = self.xp, self.country.survey
+        xp, survey = self.xp, self.survey
         S, X = states[:, :10].reshape(-1, 5, 2), states[:, 10:].reshape(-1, 5, 2, 3, 9)
         x, ever = self.k * X[..., 3], X.sum(axis=(2, 3, 4))
         inc, N = xp.concatenate([x[:1], (x[1:] + x[:-1]) / 2]), S.sum(axis=2) + ever
@@ -130,14 +136,12 @@ class Reference:
     def objective(self, states, values):
         outputs = self.outputs(states, values)
         days, _ = self.country.targets(self.c)
-        matched = outputs["prop_ever_infected_age_matched"][
-            self.country.survey.day if self.country.survey else 0
-        ]
+        matched = outputs["prop_ever_infected_age_matched"][self.survey.day if self.survey else 0]
         early = outputs["prop_ever_infected"][self.country.first_death_day]
         return self.score(outputs["deaths_ma7"][days], matched, early, values)
 
     def score(self, mu, m, early, values):
-        xp, lgamma, Phi, survey = self.xp, self.functions.gammaln, self.functions.ndtr, self.country.survey
+        xp, lgamma, Phi, survey = self.xp, self.functions.gammaln, self.functions.ndtr, self.survey
         y, r, d, sd = self.country.targets(self.c).values, values[4], values[8:], self.c.walk_sd
         pi = xp.maximum(mu / (mu + r), 1e-16)
         ll = (lgamma(y + r) - lgamma(r) - lgamma(y + 1) + r * xp.log(1 - pi) + y * xp.log(pi)).mean()

@@ -79,7 +79,7 @@ def write(folder: Path) -> None:
     values = {"end_day": END_DAY, "wild_type_seed_day": SEED_DAY} | TRUTH
     deaths = Series(days, (days > 70).astype(float))
     for _ in range(2):
-        country = Country(*known, weekly_means(deaths), None, np.array([*VARIANT_DAYS.values()], dtype=float))
+        country = Country(*known, weekly_means(deaths), (), np.array([*VARIANT_DAYS.values()], dtype=float))
         _, epidemic = resolved = resolve(Inputs(NAME, country, DEFAULTS | values, []), {})
         daily = epidemic.run(resolved.values, epidemic.attendance(resolved.values)).daily
         deaths = Series(days, 1.0 * np.random.default_rng(2020).poisson(daily[DEATHS, days]))

@@ -21,7 +21,7 @@ class Coefficients(NamedTuple):
 
     population: Array  # (ages,): before any seeds
     susceptibility: Array  # (ages,)
-    surveyed: Array  # (ages,): 1 or 0
+    surveyed: Array  # (surveys, ages): 1 or 0. With no survey, one row has all ages.
     incubation_rate: Array  # (strains,): of each of four stages
     recovery_rate: float  # likewise
     transmissibility: Array  # (strains,)
@@ -46,7 +46,7 @@ def coefficients_of(country: Country, settings: Settings) -> Coefficients:
     k, g = 4 / settings.by_strain("incubation_days"), 4 / settings.active_days
     escape = settings.by_strain("escape", 0.0)
     H, M = (settings.by_strain(name)[:, None] for name in ("hospital_risk", "death_risk"))
-    first, last = country.survey[1:3] if country.survey else (AGES[0], AGES[-1])
+    ranges = [survey.ages for survey in country.surveys] or [(AGES[0], AGES[-1])]
     w = country.vaccination_rates(days, settings)
     work, other = (
         contact_multiplier(mobility, days) if settings.mobility else np.ones(len(days))
@@ -55,7 +55,7 @@ def coefficients_of(country: Country, settings: Settings) -> Coefficients:
     return Coefficients(
         population=country.population * (1 - settings.seed_share),
         susceptibility=sus,
-        surveyed=1.0 * (first <= ages) * (ages <= last),
+        surveyed=np.array([1.0 * (first <= ages) * (ages <= last) for first, last in ranges]),
         incubation_rate=k,
         recovery_rate=g,
         transmissibility=settings.by_strain("transmissibility"),

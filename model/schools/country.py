@@ -31,6 +31,11 @@ class Survey(NamedTuple):
     prevalence: float
     sd: float
 
+    @property
+    def ages(self) -> tuple[int, int]:
+        """Its first and its last age group."""
+        return self.first_age_group, self.last_age_group
+
 
 @dataclass(frozen=True)
 class Country:
@@ -44,7 +49,7 @@ class Country:
     status: Series  # of schools, on every day from the first to the last
     coverage: Series  # the share fully vaccinated, which never falls
     deaths: Series  # means of seven days
-    survey: Survey | None
+    surveys: tuple[Survey, ...]  # the earliest first
     variant_days: Array  # Delta's and Omicron's
 
     @property

@@ -1,6 +1,7 @@
 """Declares the model's equations in the model language, from which the engine derives their gradient.
 
 A country's tables are parameters and inputs, so every country and every setting runs the same machine code.
+Only the number of surveys, if it is above one, changes it.
 """
 
 import math
@@ -14,9 +15,11 @@ from ..language.declaration import Knots
 from ..simd import Array
 from .coefficients import CELLS
 from .epidemic import Epidemic
+from .equations import MATCHED
 from .parameters import AGES, DELTA, NAMED_PARAMETERS, PLACES, SEED_DAYS, STRAINS
 
 WALK_FROM, WALK_TO = "walk_from", "walk_to"  # the inputs that hold the walk's last knot and its next
+SURVEY_SD = "survey_sd"
 _AXES = {"vaccine": ["none", "dosed"], "strain": [*STRAINS], "age": [*AGES]}
 _CHAIN = ["E1", "E2", "E3", "E4", "I1", "I2", "I3", "I4", "R"]
 _BY_AGE, _BY_STRAIN, _BY_ALL = ["age"], ["strain"], [*_AXES]
@@ -85,15 +88,14 @@ _EQUATIONS = {
             "rate": "vaccination_rate",
         },
     },
-    "outputs": {  # onsets are rates at that instant, before the study's averaging and delays
-        "onsets": "sum(onset, vaccine)",
-        "fatal_onsets": "ifr_multiplier * sum(fatal * onset)",
-        "admitted_onsets": "sum(admitted * onset)",
-        "prop_ever_infected": "1 - sum(S) / sum(N)",
-        "prop_ever_infected_age_matched": "1 - sum(surveyed * S) / sum(surveyed * N)",
-        "prop_vaccinated": f"(sum(S[dosed]) + sum(({' + '.join(_CHAIN)})[dosed])) / sum(N)",
-        "exp_walk": "G",
-    },
+}
+_OUTPUTS = {  # onsets are rates at that instant, before the study's averaging and delays
+    "onsets": "sum(onset, vaccine)",
+    "fatal_onsets": "ifr_multiplier * sum(fatal * onset)",
+    "admitted_onsets": "sum(admitted * onset)",
+    "prop_ever_infected": "1 - sum(S) / sum(N)",
+    "prop_vaccinated": f"(sum(S[dosed]) + sum(({' + '.join(_CHAIN)})[dosed])) / sum(N)",
+    "exp_walk": "G",
 }
 
 
@@ -110,7 +112,16 @@ def instance_of(epidemic: Epidemic, values: Array) -> Instance:
     content["inputs"]["walk_clock"]["shape"] = "linear"
     content["inputs"]["vaccination_rate"] |= {"over": _BY_AGE, "values": [[0] * len(AGES)]}
     given = {name: np.asarray(value, dtype=float) for name, (_, value) in parameters.items()}
-    return Instance(content | _EQUATIONS, given, inputs)
+    matched = {
+        of_survey(MATCHED, i): "1 - sum({0} * S) / sum({0} * N)".format(of_survey("surveyed", i))
+        for i in range(len(epidemic.coefficients.surveyed))
+    }
+    return Instance(content | _EQUATIONS | {"outputs": _OUTPUTS | matched}, given, inputs)
+
+
+def of_survey(name: str, index: int) -> str:
+    """Return the name of an output or a parameter that each survey has for itself."""
+    return f"{name}_{index + 1}" if index else name
 
 
 def shorten_steps(epidemic: Epidemic, runner: Runner) -> None:
@@ -122,12 +133,12 @@ def shorten_steps(epidemic: Epidemic, runner: Runner) -> None:
 
 def _parameters(epidemic: Epidemic, values: Array) -> dict[str, tuple[list[str], Any]]:
     """Return the axes and the value of each parameter."""
-    c, survey = epidemic.coefficients, epidemic.country.survey
+    c, surveys = epidemic.coefficients, epidemic.country.surveys
     numbers = {
         **dict(zip(NAMED_PARAMETERS, values[:DELTA], strict=True)),
         **{name: getattr(epidemic.settings, name) for name in _SETTINGS},
         "recovery_rate": c.recovery_rate,
-        "survey_sd": survey.sd if survey else 1.0,
+        **{of_survey(SURVEY_SD, i): sd for i, sd in enumerate([survey.sd for survey in surveys] or [1.0])},
     }
     seed_rate = np.broadcast_to((c.seeds / c.seed_lengths / CELLS)[:, None], c.fatal.shape)
     return {
@@ -137,7 +148,7 @@ def _parameters(epidemic: Epidemic, values: Array) -> dict[str, tuple[list[str],
             for place, contacts in zip(PLACES, epidemic.country.contacts, strict=True)
         },
         "people": (_BY_AGE, c.population),
-        "surveyed": (_BY_AGE, c.surveyed),
+        **{of_survey("surveyed", i): (_BY_AGE, ages) for i, ages in enumerate(c.surveyed)},
         "incubation_rate": (_BY_STRAIN, c.incubation_rate),
         "seed_length": (_BY_STRAIN, c.seed_lengths),
         "seed_rate": (_BY_ALL, seed_rate),

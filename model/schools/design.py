@@ -9,7 +9,8 @@ from scipy import sparse
 from ..engine.fitting import Design, Likelihood, Series, Walk, windows
 from ..language import graph
 from .coefficients import LAST_WEEK
-from .declaration import WALK_FROM, WALK_TO, instance_of, shorten_steps
+from .declaration import SURVEY_SD, WALK_FROM, WALK_TO, instance_of, of_survey, shorten_steps
+from .equations import MATCHED
 from .fitting import Objective
 from .parameters import DELTA
 
@@ -25,7 +26,7 @@ def differentiable_likelihood(
 
 
 def _design(objective: Objective) -> Design:
-    epidemic, (days, deaths), survey = objective.epidemic, objective.targets, objective.survey
+    epidemic, (days, deaths) = objective.epidemic, objective.targets
     instance = instance_of(epidemic, np.array([*epidemic.unfitted.values()]))
     outputs, count = instance.system.outputs, len(epidemic.days)
 
@@ -35,16 +36,15 @@ def _design(objective: Objective) -> Design:
 
     by_lag = np.convolve(np.convolve(TRAPEZOID, epidemic.coefficients.to_death), LAST_WEEK)[:count]
     delayed = sparse.diags(by_lag, -np.arange(len(by_lag)), (count, count), format="csr")[days]
-    dispersion, sd = (graph.leaf(graph.PARAMETER, name) for name in ("dispersion", "survey_sd"))
+    dispersion = graph.leaf(graph.PARAMETER, "dispersion")
     guard = epidemic.country.first_death_day, epidemic.settings.guard_share
     series = [
         Series(outputs["fatal_onsets"], "floored", dispersion, deaths, delayed, weight=objective.weight),
         on_one_day("prop_ever_infected", "at-most", graph.ONE, *guard),
     ]
-    if survey:
-        series.append(
-            on_one_day("prop_ever_infected_age_matched", "share", sd, survey.day, survey.prevalence)
-        )
+    for i, survey in objective.surveys.items():
+        sd = graph.leaf(graph.PARAMETER, of_survey(SURVEY_SD, i))
+        series.append(on_one_day(of_survey(MATCHED, i), "share", sd, survey.day, survey.prevalence))
     steps = epidemic.names[DELTA:]
     walks = [Walk(WALK_FROM, steps), Walk(WALK_TO, steps, first_knot=0)]
     return Design(instance, series, walks, partial(shorten_steps, epidemic))

@@ -1,5 +1,6 @@
 """Runs a country's epidemic, for given parameters and school attendance."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from ..simd import LANES, Array, aligned
 from . import equations
 from .coefficients import coefficients_of
-from .country import Country
-from .equations import DAILY, STATE
+from .country import Country, Survey
+from .equations import DAILY, EVER_MATCHED, STATE
 from .parameters import (
     BREAK,
     NAMED_PARAMETERS,
@@ -19,7 +20,7 @@ from .parameters import (
     UNFITTED,
     Settings,
 )
-from .tables import LANE, tabulate
+from .tables import LANE, Tables, tabulate
 
 SCENARIOS = ("historical", "schools_open")
 
@@ -51,6 +52,12 @@ class Epidemic:
         self._tables = tabulate(country, settings, self.coefficients)
         self._work = aligned(np.zeros((equations.WORK_ROWS, LANES)))
         self._padding = equations.padding(self._tables)
+        surveys = country.surveys
+        self._by_other_ages = {  # the tables, and the last day that they are needed for
+            survey.ages: (tabulate(country, settings, self.coefficients, i), survey.day)
+            for i, survey in enumerate(surveys)
+            if survey.ages != surveys[0].ages and 0 <= survey.day <= settings.end_day
+        }
 
     def __reduce__(self) -> tuple[type, tuple[Country, Settings]]:
         """Send other ranks the inputs alone: tables would arrive unaligned."""
@@ -71,8 +78,23 @@ class Epidemic:
 
     def run(self, values: Array, attendance: Array) -> Run:
         """Run from day 0 to the end, with a vector of parameters and the attendance (days + 1,)."""
-        daily = np.empty((len(DAILY), self._padding + len(self.days)))
+        return self._run(values, attendance, self._tables, len(self.days))
+
+    def surveyed_shares(self, values: Array, historical: Run, surveys: Iterable[Survey]) -> list[float]:
+        """Return the share ever infected on each survey's day, within its ages.
+
+        The kernel follows one range of ages, the first survey's. Each other costs a run to its last survey,
+        so that runs which have no use for it are not slowed.
+        """
+        runs = {
+            ages: self._run(values, self.attendance(values), tables, last + 1)
+            for ages, (tables, last) in self._by_other_ages.items()
+        }
+        return [runs.get(each.ages, historical).daily.item(EVER_MATCHED, each.day) for each in surveys]
+
+    def _run(self, values: Array, attendance: Array, tables: Tables, days: int) -> Run:
+        daily = np.empty((len(DAILY), self._padding + days))
         daily[:, : self._padding] = 0
-        if not equations.integrate(values, attendance, self._tables, daily, self._work):
+        if not equations.integrate(values, attendance[: days + 1], tables, daily, self._work):
             daily[:] = self._work[:] = np.nan
         return Run(daily[:, self._padding :], self._work[: STATE + 1].copy())

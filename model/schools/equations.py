@@ -51,6 +51,7 @@ DAILY = (
 )
 FLOWS = ("incidence", "deaths", "hospital_admissions")
 INCIDENCE, DEATHS, DEATHS_MA7, ADMISSIONS, OCCUPANCY, EVER, EVER_MATCHED, PROTECTED, EXP_WALK = range(9)
+MATCHED = DAILY[EVER_MATCHED]
 AGE_GROUPS = 5
 PER_HEAD = AGE_GROUPS  # the row after a mixing matrix's own
 MIXINGS, RATES, ONSETS, WORK_ROWS = 80, 98, 102, 104  # where these lie, after a step's four states

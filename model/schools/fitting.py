@@ -1,7 +1,7 @@
 """Computes the study's objective term by term, and poses its likelihood as a problem for the samplers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from ..likelihood import PartlyFixed
 from ..simd import Array
 from .country import Series, Survey
 from .epidemic import Epidemic
-from .equations import DEATHS_MA7, EVER, EVER_MATCHED
+from .equations import DEATHS_MA7, EVER
 from .parameters import DELTA, DISPERSION
 
 TERMS = ("ll_deaths", "ll_sero", "ll_guard", "ll_walk")
@@ -37,25 +37,31 @@ def _truncated_normal(survey: Survey, m: float) -> float:
 
 
 class Objective:
-    """The study's objective for one country. If `mean`, all the deaths weigh as one observation."""
+    """The study's objective for one country. If `mean`, all the deaths weigh as one observation.
 
-    def __init__(self, epidemic: Epidemic, targets: Series, survey: Survey | None, *, mean: bool) -> None:
-        self.epidemic, self.targets, self.survey = epidemic, targets, survey
+    `surveys` are those of the country's that count, by their indices. Each is an independent observation.
+    """
+
+    def __init__(self, epidemic: Epidemic, targets: Series, surveys: Sequence[int], *, mean: bool) -> None:
+        self.epidemic, self.targets = epidemic, targets
+        self.surveys = {i: epidemic.country.surveys[i] for i in surveys}
         self.weight = 1 / len(targets.days) if mean else 1.0
         self._first = epidemic.country.first_death_day
 
     def data_terms(self, values: Array) -> tuple[float, float, float]:
-        """Return the log-likelihood terms of deaths, the survey and the guard, or NaNs if the run fails.
+        """Return the log-likelihood terms of deaths, the surveys and the guard, or NaNs if the run fails.
 
         The guard rules out runs in which too many were infected by the first deaths.
         """
-        epidemic, survey = self.epidemic, self.survey
-        daily = epidemic.run(values, epidemic.attendance(values)).daily
+        epidemic = self.epidemic
+        run = epidemic.run(values, epidemic.attendance(values))
+        daily = run.daily
         if not 0 <= daily[EVER, -1] < 1.001:
             return math.nan, math.nan, math.nan
+        surveys = self.surveys.values()
         return (
             self.weight * _negative_binomial(*self.targets, daily[DEATHS_MA7], values[DISPERSION]),
-            _truncated_normal(survey, daily[EVER_MATCHED, survey.day].item()) if survey else 0.0,
+            math.fsum(map(_truncated_normal, surveys, epidemic.surveyed_shares(values, run, surveys))),
             GUARD if daily[EVER, self._first] > epidemic.settings.guard_share else 0.0,
         )
 
@@ -90,18 +96,22 @@ class Likelihood(PartlyFixed):
 
 
 class Expected:
-    """The problem that maps all the parameters to the deaths on some days, and then to a survey's share."""
+    """The problem that maps all the parameters to the deaths on some days, and then to surveys' shares."""
 
     batched = True
 
-    def __init__(self, epidemic: Epidemic, days: NDArray[np.int64], survey_day: int) -> None:
-        self.epidemic, self.days, self.survey_day = epidemic, days, survey_day
+    def __init__(self, epidemic: Epidemic, days: NDArray[np.int64], surveys: list[Survey]) -> None:
+        self.epidemic, self.days, self.surveys = epidemic, days, surveys
         self.variables = dict.fromkeys(epidemic.names, (-math.inf, math.inf))
-        self.outcomes = (*(f"deaths on day {day}" for day in days.tolist()), "seroprevalence")
+        self.outcomes = (
+            *(f"deaths on day {day}" for day in days.tolist()),
+            *(f"survey {i}" for i in range(len(surveys))),
+        )
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64] | None = None) -> Array:
-        """Return the expected reports (n, days + 1) of each row of parameters."""
-        runs = (self.epidemic.run(values, self.epidemic.attendance(values)).daily for values in X)
-        return np.array(
-            [[*daily[DEATHS_MA7, self.days], daily[EVER_MATCHED, self.survey_day]] for daily in runs]
-        )
+        """Return the expected reports (n, days + surveys) of each row of parameters."""
+        return np.array([*map(self._expected, X)])
+
+    def _expected(self, values: Array) -> list[float]:
+        run = self.epidemic.run(values, self.epidemic.attendance(values))
+        return [*run.daily[DEATHS_MA7, self.days], *self.epidemic.surveyed_shares(values, run, self.surveys)]

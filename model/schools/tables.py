@@ -47,8 +47,11 @@ class Tables(NamedTuple):
     stay_survival: Array
 
 
-def tabulate(country: Country, settings: Settings, c: Coefficients) -> Tables:
-    """Build the kernel's tables for a country, its settings, and the coefficients of those."""
+def tabulate(country: Country, settings: Settings, c: Coefficients, survey: int = 0) -> Tables:
+    """Build the kernel's tables for a country, its settings, and the coefficients of those.
+
+    The age-matched output is within the ages of one `survey`.
+    """
     first_copy = USED * (STRAIN == 0)  # S has a copy in each strain's lane
     risk = USED * c.transmissibility[STRAIN] * c.susceptibility[AGE]
     by_lane = [
@@ -57,7 +60,7 @@ def tabulate(country: Country, settings: Settings, c: Coefficients) -> Tables:
         np.full(LANES, c.recovery_rate),
         np.full(LANES, settings.presymptomatic_infectiousness),
         first_copy,
-        first_copy * c.surveyed[AGE],
+        first_copy * c.surveyed[survey, AGE],
         *c.vaccine_factor[:, STRAIN],
         *c.fatal[:, STRAIN, AGE],
         *c.admitted[:, STRAIN, AGE],

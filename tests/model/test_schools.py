@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from benchmarks.schools_generated import Generated
 from benchmarks.schools_reference import Reference
@@ -12,7 +13,7 @@ from epimix.jobs import simulate
 from epimix.jobs.models.schools.calibration import objective_of
 from epimix.jobs.models.schools.inputs import read_folder, resolve
 from epimix.jobs.readers.datasets.data_folder import Folder
-from epimix.model.schools.country import Series
+from epimix.model.schools.country import Series, Survey
 from epimix.model.schools.design import differentiable_likelihood
 from epimix.model.schools.epidemic import SCENARIOS, Epidemic
 from epimix.model.schools.equations import DAILY, STATE, VACCINATED, S
@@ -99,8 +100,8 @@ def test_what_is_derived_from_the_files(closures, iso, tmp_path):
     survey = pd.read_csv(closures / iso / "seroprevalence.csv")
     (tmp_path / "seroprevalence.csv").unlink()
     survey.drop(columns=["day", "first_age_group", "last_age_group", "sd"]).to_csv("seroprevalence.csv")
-    assert read_folder(Folder(tmp_path)).country.survey == country.survey
-    assert bool(country.survey) == row.has_serosurvey
+    assert read_folder(Folder(tmp_path)).country.surveys == country.surveys
+    assert len(country.surveys) == row.has_serosurvey
 
 
 @pytest.mark.exhaustive
@@ -158,6 +159,36 @@ def test_the_engines_likelihood_is_the_kernels_and_has_its_gradient(changes):
     value, pullback = engine.linearised(x)
     # Each is scaled to the change over its step, of which rounding leaves about 1e-13 of the value.
     np.testing.assert_allclose(2 * steps * pullback(np.ones(1)), above - below, 1e-5, 1e-12 * abs(value[0]))
+
+
+def test_several_surveys_are_each_compared_within_their_own_ages_on_their_own_day():
+    resolved = synthetic(end_day=300, steps_per_day=4)
+    surveys = (
+        Survey(-5, 0, 70, 0.5, 0.1),
+        Survey(150, 15, 25, 0.04, 0.05),
+        Survey(240, 0, 0, 0.1, 0.02),
+        Survey(240, 50, 70, 0.08, 0.2),
+        Survey(300, 15, 25, 0.2, 0.1),
+        Survey(301, 0, 70, 0.9, 0.01),
+    )
+    country, x = replace(resolved.inputs.country, surveys=surveys), resolved.values
+    resolved = resolve(replace(resolved.inputs, country=country), {})
+    reference = Reference(country, resolved.epidemic.settings)
+    states = reference.states(x, reference.attendance(x), rtol=1e-7)
+    never, ever = states[:, :10].reshape(-1, 5, 2).sum(axis=2), states[:, 10:].reshape(-1, 5, 54).sum(axis=2)
+    expected = 0
+    for day, first, last, prevalence, sd in surveys[1:-1]:  # the others are outside the run
+        ages = slice(AGES.index(first), AGES.index(last) + 1)
+        share = ever[day, ages].sum() / (ever + never)[day, ages].sum()
+        expected += stats.truncnorm.logpdf(prevalence, -share / sd, (1 - share) / sd, share, sd)
+    terms = objective_of(resolved).terms(x)
+    assert terms["ll_sero"] == pytest.approx(expected, abs=1e-3)
+
+    engine = on_the_engine(resolved)
+    value, pullback = engine.linearised(x)
+    assert value[0] == pytest.approx(terms["ll_deaths"] + expected, abs=1e-3)
+    above, below = engine.evaluate(x + np.outer([1e-8, -1e-8], np.eye(len(x))[0]))[:, 0]
+    assert pullback(np.ones(1))[0] == pytest.approx((above - below) / 2e-8, rel=1e-4)
 
 
 def test_no_country_or_setting_compiles_the_engines_likelihood_again(closures):

@@ -1,4 +1,4 @@
-"""A country's deaths and survey, as the `calibrate` verb sees them."""
+"""A country's deaths and surveys, as the `calibrate` verb sees them."""
 
 from dataclasses import replace
 from functools import partial
@@ -18,7 +18,7 @@ from ....optim.parallel.pool import Pool
 from ....optim.problem import Array, Problem
 from ...common.errors import InputError
 from ...common.formatting import plural
-from ...common.notes import INPUTS, Note
+from ...common.notes import Note
 from ...interface import priors
 from ...interface.inference import Inference, Prediction, SamplerPreset, in_batches
 from ...options.calibrate import NEED_GRADIENTS, CalibrateOptions
@@ -27,6 +27,7 @@ from ...results.write_fits import Conclusion
 from . import caveats, codec, counterfactual
 from .inputs import Inputs, Resolved, range_of, resolve
 from .options import FIT_DRAWS
+from .surveys import by_ages
 
 PRIORS = {
     "beta": Prior("uniform", 0.01, 0.06),
@@ -53,21 +54,21 @@ DEFAULTS = {
 
 
 def objective_of(resolved: Resolved, options: CalibrateOptions | None = None) -> Objective:
-    """Return the study's objective, on the deaths and the survey of the fitted period."""
+    """Return the study's objective, on the deaths and the surveys of the fitted period."""
     epidemic, country = resolved.epidemic, resolved.inputs.country
     first = day_of(options.fit_from) if options and options.fit_from else 0
     last = day_of(options.fit_to) if options and options.fit_to else epidemic.settings.end_day
     days, deaths = country.targets(epidemic.settings)
-    kept, survey = (first <= days) & (days <= last), country.survey
+    kept = (first <= days) & (days <= last)
     if not kept.any():
         raise InputError(
             f"{resolved.inputs.name}: there are no deaths to fit from {date_of(first)} to {date_of(last)}. "
             "See --fit-from and --fit-to."
         )
-    if survey and not max(first, 0) <= survey.day <= min(last, epidemic.settings.end_day):
-        survey = None
+    period = range(max(first, 0), min(last, epidemic.settings.end_day) + 1)
+    surveys = [i for i, survey in enumerate(country.surveys) if survey.day in period]
     likelihood = options.likelihood if options else DEFAULTS[resolved.inputs.given["preset"]]["likelihood"]
-    return Objective(epidemic, Series(days[kept], deaths[kept]), survey, mean=likelihood == "study")
+    return Objective(epidemic, Series(days[kept], deaths[kept]), surveys, mean=likelihood == "study")
 
 
 class SchoolsCalibration:
@@ -98,13 +99,15 @@ class SchoolsCalibration:
 
     def inference(self) -> Inference:
         """Return the posterior to be sampled."""
-        inputs, (days, deaths), survey = self._inputs, self._objective.targets, self._objective.survey
+        inputs, (days, deaths) = self._inputs, self._objective.targets
+        surveys = [*self._objective.surveys.values()]
+        counted = {0: "no survey", 1: "a survey"}.get(len(surveys), f"{len(surveys)} surveys")
         info = RunInfo(
             self.options,
             inputs.name,
             "fit",
             f"The {inputs.given['analysis']} analysis, on {plural(len(days), 'point')} of deaths from "
-            f"{date_of(days[0])} to {date_of(days[-1])}, and {'a' if survey else 'no'} survey.",
+            f"{date_of(days[0])} to {date_of(days[-1])}, and {counted}.",
             (*inputs.file_stem, "fit"),
             lambda: codec.to_group(inputs),
             partial(codec.changed, ignore=tuple(self.priors)),
@@ -112,11 +115,10 @@ class SchoolsCalibration:
         )
         observed: dict[str, Any] = {"deaths_ma7": (days, deaths)}
         notes = [caveats.MEAN_LIKELIHOOD] if self.options.likelihood == "study" else []
-        if survey:
-            observed["seroprevalence"] = [survey.day], [survey.prevalence]
-        elif inputs.country.survey:
-            notes.append(Note(INPUTS, "The survey is outside the fitted period, and is left out."))
-        notes += [caveats.SAME_BEHAVIOUR, *caveats.of_inputs(self._resolved)]
+        for name, group in by_ages(surveys).items():
+            observed[name] = [survey.day for survey in group], [survey.prevalence for survey in group]
+        notes += caveats.of_surveys(inputs.country, surveys)
+        notes += [caveats.SAME_BEHAVIOUR, *caveats.of_inputs(self._resolved, self.priors)]
         preset = SAMPLER_PRESETS[inputs.given["preset"]]
         return Inference(
             info,
@@ -137,22 +139,26 @@ class SchoolsCalibration:
         return self.problem
 
     def _predict(self, draws: Array, rng: np.random.Generator, pool: Pool) -> dict[str, Prediction]:
-        """Predict the deaths of the fitted period and after it, and any survey that was fitted."""
-        (fitted, _), survey = self._objective.targets, self._objective.survey
+        """Predict the deaths of the fitted period and after it, and the surveys that were fitted."""
+        (fitted, _), surveys = self._objective.targets, self._objective.surveys
         days, deaths = self._inputs.country.targets(self._epidemic.settings)
         days, deaths, values = (
             days[days >= fitted[0]],
             deaths[days >= fitted[0]],
             self.problem.with_fixed(draws),
         )
-        found = in_batches(pool, Expected(self._epidemic, days, survey.day if survey else 0), values)
-        means, infected = found[:, :-1], found[:, -1:]
+        found = in_batches(pool, Expected(self._epidemic, days, [*surveys.values()]), values)
+        means, infected = (
+            found[:, : len(days)],
+            dict(zip(surveys.values(), found.T[len(days) :], strict=True)),
+        )
         reports = replicates("negative-binomial", means, values[:, DISPERSION, None], rng)
         series = {"deaths_ma7": Prediction(days, deaths, days <= fitted[-1], means, reports, DAY_ZERO)}
-        if survey:
-            point = np.array([survey.day]), np.array([survey.prevalence]), np.array([True])
-            reports = replicates("share", infected, survey.sd, rng)
-            series["seroprevalence"] = Prediction(*point, infected, reports, DAY_ZERO)
+        for name, group in by_ages(surveys.values()).items():
+            when, _, _, prevalence, sd = map(np.array, zip(*group, strict=True))
+            shares = np.column_stack([infected[survey] for survey in group])
+            reports = replicates("share", shares, sd, rng)
+            series[name] = Prediction(when, prevalence, np.full(len(group), True), shares, reports, DAY_ZERO)
         return series
 
     def _conclude(self, best: dict[str, float], draws: Array, warnings: list[Note], pool: Pool) -> Conclusion:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....model.days import date_of
 from ....model.schools.epidemic import SCENARIOS
-from ....model.schools.equations import DAILY, FLOWS
+from ....model.schools.equations import DAILY, FLOWS, MATCHED
 from ....model.schools.parameters import AGES, PARTIAL_ATTENDANCE, STATUSES, STRAINS
 from ....model.schools.policy import Policy, Trajectory
 from ....optim.parallel.pool import Pool
@@ -24,6 +24,7 @@ from . import caveats, codec, counterfactual
 from .calibration import objective_of
 from .inputs import Inputs, resolve
 from .options import COST, FAMILY, SEARCH_DRAWS
+from .surveys import by_ages
 
 TRACED = ("incidence", "deaths", "hospital_occupancy")  # under each timeline, in an analysis
 
@@ -121,8 +122,18 @@ class SchoolsCase:
 
     def _analyse_the_fit(self, draws: int, pool: Pool) -> tuple[Outcomes, Tables]:
         outcomes, table = counterfactual.effects(self.inputs, self.policy, self._draws[:draws], pool)
-        tables = {"daily": self._timelines(None, SCENARIOS, draws, pool)}
+        tables = {"daily": self._timelines(None, SCENARIOS, draws, pool) | self._by_survey_ages(draws, pool)}
         return outcomes, tables | ({"draws": table} if draws else {})
+
+    def _by_survey_ages(self, draws: int, pool: Pool) -> Columns:
+        """Return the share ever infected in each of the surveys' ranges of ages, if they have several."""
+        found: Columns = {}
+        for name, group in by_ages(self.inputs.country.surveys, MATCHED).items():
+            if name != MATCHED:
+                inputs = replace(self.inputs, country=replace(self.inputs.country, surveys=(*group,)))
+                columns = SchoolsCase(inputs, self.options)._banded(None, SCENARIOS[0], draws, pool)
+                found |= {key.replace(MATCHED, name): columns[key] for key in columns if MATCHED in key}
+        return found
 
     def _daily(self, x: Array | None, timeline: str | None, draws: int) -> DailyOutputs:
         policy = replace(self.policy, timeline=timeline)
@@ -157,14 +168,17 @@ class SchoolsCase:
         trajectory = Trajectory(self.epidemic, self._draws[:draws], policy.enrolment, timeline)
         return DailyOutputs(columns, trajectory, x, DAILY, FLOWS, {"all": days >= 0}, findings)
 
+    def _banded(self, x: Array | None, timeline: str | None, draws: int, pool: Pool) -> Columns:
+        daily = self._daily(x, timeline, draws)
+        return daily.columns | (uncertainty.daily_bands(daily, range(draws), pool)[0] if draws else {})
+
     def _timelines(
         self, x: Array | None, timelines: tuple[str | None, ...], draws: int, pool: Pool
     ) -> Columns:
         """Return all outputs under the first timeline, and some under the other. None is the plan."""
         tables = []
         for timeline in timelines:
-            daily = self._daily(x, timeline, draws)
-            columns = daily.columns | (uncertainty.daily_bands(daily, range(draws), pool)[0] if draws else {})
+            columns = self._banded(x, timeline, draws, pool)
             columns["deaths_ma7"] = np.array(columns["deaths_ma7"], dtype=float)
             tables.append(columns | {"date": [*map(str, columns["date"])]})
         kept = [name for name in tables[1] if name.startswith((*TRACED, "attendance")) and "ma7" not in name]

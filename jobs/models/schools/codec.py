@@ -21,7 +21,7 @@ FILES = {
     "school_status.csv": ("status", "status_day"),
     "vaccination.csv": ("coverage", "coverage_day"),
     "deaths.csv": ("deaths", "deaths_day"),
-    "seroprevalence.csv": ("survey",),
+    "seroprevalence.csv": ("survey", "later_surveys"),
     "variants.csv": ("variant_day",),
 }
 
@@ -40,8 +40,10 @@ def to_group(inputs: Inputs) -> Group:
     for name in SERIES:
         if len((series := getattr(country, name)).days):
             group.add(name, series.values, **{f"{name}_day": series.days})
-    if country.survey:
-        group.add("survey", np.array(country.survey, dtype=float), fact=Survey._fields)
+    if len(surveys := np.array(country.surveys, dtype=float)):
+        group.add("survey", surveys[0], fact=Survey._fields)
+    if len(surveys) > 1:
+        group.add("later_surveys", surveys[1:], later_survey=None, fact=Survey._fields)
     if inputs.draws:
         values = np.column_stack([*inputs.draws.values()])
         group.groups["draws"] = Group().add("parameters", values, draw=None, parameter=inputs.draws)
@@ -50,19 +52,21 @@ def to_group(inputs: Inputs) -> Group:
 
 def from_group(group: Group) -> Inputs:
     """Return the inputs that a stored baseline stands for."""
-    arrays, attrs, survey = group.arrays, group.attrs, None
+    arrays, attrs = group.arrays, group.attrs
     work, other, status, coverage, deaths = (
         Series(arrays.get(f"{name}_day", np.empty(0, dtype=int)), arrays.get(name, np.empty(0)))
         for name in SERIES
     )
-    if "survey" in arrays:
-        day, first, last, prevalence, sd = arrays["survey"].tolist()
-        survey = Survey(int(day), int(first), int(last), prevalence, sd)
+    rows = [arrays["survey"], *arrays.get("later_surveys", ())] if "survey" in arrays else []
+    surveys = tuple(
+        Survey(int(day), int(first), int(last), float(prevalence), float(sd))
+        for day, first, last, prevalence, sd in rows
+    )
     people = group["population"], group["risks"], group["contacts"]
     draws = group.groups["draws"].labelled("parameters") if "draws" in group.groups else {}
     return Inputs(
         attrs["name"],
-        Country(*people, work, other, status, coverage, deaths, survey, group["variant_day"]),
+        Country(*people, work, other, status, coverage, deaths, surveys, group["variant_day"]),
         DEFAULTS | json.loads(attrs["given"]),
         json.loads(attrs["notes"]),
         json.loads(attrs["fitted"]),

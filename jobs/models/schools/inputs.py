@@ -22,14 +22,20 @@ from ....model.schools.parameters import (
 )
 from ....model.simd import Array
 from ...common.errors import InputError, suggestion
+from ...common.formatting import listed
 from ...common.notes import Note
 from ...options import overrides
+from ...readers.datasets import mobility
 from ...readers.datasets.data_folder import Folder
 from .read import UNESCO, read_country, read_listing
 
 BUNDLES = {"preset": PRESETS, "analysis": ANALYSES}  # each stands for several settings
 CHOICES = {"preset": [*PRESETS], "analysis": [*ANALYSES], "scenario": [*SCENARIOS]}
 DEFAULTS = {name: choices[0] for name, choices in CHOICES.items()} | asdict(Settings())
+NO_MOBILITY = (
+    f'{mobility.REMEDY} To do without, put analysis = "no_mobility" in parameters.toml, or add '
+    "--set analysis=no_mobility."
+)
 SCHOOL_BANDS = slice(1, 4)  # ages 5 to 19
 
 
@@ -77,9 +83,10 @@ def read_folder(folder: Folder, *, scored: bool = True) -> Inputs:
 
 def read_with_faults(folder: Folder) -> Inputs:
     """Read a folder, recording its faults. The inputs are whole only if it has none."""
-    country, (name, given) = read_country(folder), folder.attempt(read_listing, folder) or ("", {})
+    name, given = folder.attempt(read_listing, folder) or ("", {})
     given = _over(DEFAULTS | given, folder.parameters(_checked), "")
-    return Inputs(name, country, given, folder.notes, defaulted="beta" not in given)
+    country, figures = read_country(folder, [key for key in UNESCO if key not in given])
+    return Inputs(name or folder.title, country, given | figures, folder.notes, defaulted="beta" not in given)
 
 
 def resolve(inputs: Inputs, changes: Mapping[str, Any]) -> Resolved:
@@ -92,9 +99,7 @@ def resolve(inputs: Inputs, changes: Mapping[str, Any]) -> Resolved:
             f"begin on {date_of(country.first_death_day)}. Give a later --set end_day."
         )
     if settings.mobility and not len(country.work.days):
-        raise InputError(
-            f"{inputs.name}: has no mobility.csv. To do without, add --set analysis=no_mobility."
-        )
+        raise InputError(f"{inputs.name}: has no mobility.csv. {NO_MOBILITY}")
     epidemic = Epidemic(country, settings)
     for name in changes:
         if _is_step(name) and name not in epidemic.names:
@@ -108,11 +113,11 @@ def resolve(inputs: Inputs, changes: Mapping[str, Any]) -> Resolved:
     guesses = dict(
         zip(UNESCO, (country.census[SCHOOL_BANDS].sum(), weeks[CLOSED], weeks[PARTIAL]), strict=True)
     )
-    notes = (
-        []
-        if "enrolment" in given
-        else ["No enrolment is given, so everyone aged 5 to 19 counts as a student."]
-    )
+    notes = []
+    if "enrolment" not in given:
+        notes.append("No enrolment is given, so everyone aged 5 to 19 counts as a student.")
+    if counted := [name.replace("_", " ") for name in [*UNESCO][1:] if name not in given]:
+        notes.append(f"UNESCO's count of {listed(counted)} is not given, so is taken from the daily status.")
     count = len(next(iter(inputs.draws.values()), ()))
     draws = {
         name: inputs.draws[name]

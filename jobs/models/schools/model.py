@@ -11,11 +11,12 @@ from ...options.base import InputOptions, PlanOptions
 from ...options.calibrate import CalibrateOptions
 from ...options.plans import EvaluateOptions
 from ...readers.datasets.data_folder import Folder
+from ...readers.datasets.mobility import has_mobility
 from ...store.hdf5 import Group
-from . import codec
+from . import caveats, codec
 from .calibration import SchoolsCalibration
 from .case import SchoolsCase
-from .inputs import Inputs, read_folder, read_with_faults
+from .inputs import NO_MOBILITY, Inputs, read_folder, read_with_faults, resolve
 from .options import FAMILY, SPEC
 
 if TYPE_CHECKING:
@@ -45,15 +46,21 @@ class SchoolsModel:
         return SchoolsCase(inputs, options).case()
 
     def calibration(self, inputs: Inputs, options: CalibrateOptions) -> Inference:
-        """Return the posterior given the country's deaths and survey."""
+        """Return the posterior given the country's deaths and surveys."""
         return SchoolsCalibration(inputs, options).inference()
 
     def inspect(self, folder: Folder) -> list[str]:
         """Say what a folder is enough for, which is all or nothing."""
         inputs = read_with_faults(folder)
+        if inputs.given["mobility"] and not has_mobility(folder):
+            raise folder.missing("mobility", NO_MOBILITY)
         if folder.faults:
             return []
-        return [f"It can be run and calibrated. {self.case(inputs, EvaluateOptions()).info.description}"]
+        ready = f"It can be run and calibrated. {self.case(inputs, EvaluateOptions()).info.description}"
+        for note in caveats.of_inputs(resolve(inputs, {})):
+            if note != caveats.HOSPITAL_INDEX:
+                folder.note(str(note))
+        return [ready]
 
     def pages(self) -> "Pages":
         """Return the model's part of reports."""

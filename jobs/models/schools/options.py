@@ -1,10 +1,14 @@
 """The school-closure model's spec. It has no options of its own, but its own defaults."""
 
+import datetime
+
 from ...options.calibrate import SAMPLER_OPTIONS
 from ...options.model_spec import Depends, ModelSpec, OptionSet
 
 FAMILY, COST = "term", "student_weeks"
 SEARCH_DRAWS, FIT_DRAWS = 48, 1000
+# When the WHO named each a variant of concern. `init` writes these, for want of a country's own dates.
+DEFAULT_ARRIVALS = {"delta": datetime.date(2021, 5, 11), "omicron": datetime.date(2021, 11, 26)}
 INPUT_OPTIONS = ("data", "country", "year", "baseline")
 
 # A plan costs a run for each draw, and its outcomes are smooth, so descents do most of the work.

@@ -1,6 +1,7 @@
 """Reads the files of a country's folder. Their layout is in docs/schools-inputs.md."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from ....model.schools.parameters import (
 from ....model.simd import Array
 from ...common.errors import InputError
 from ...common.formatting import plural
-from ...readers.datasets import surveillance
+from ...readers.datasets import school_status, surveillance, vaccination
 from ...readers.datasets.by_age import AGE_COLUMNS
 from ...readers.datasets.data_folder import Folder
 from ...readers.datasets.demography import DemographyReader
@@ -38,29 +39,54 @@ OTHER_PLACES = {
     "transit_stations": 0.33333,
 }
 UNESCO = {"enrolment": 1e10, "weeks_fully_closed": 1000, "weeks_partially_open": 1000}  # and the most of each
+UNESCO_HEADINGS = {
+    "enrolment": (
+        "Enrolment (Pre-Primary to Upper Secondary)",
+        "Enrollment (Pre-Primary to Upper Secondary)",
+        "Enrolment",
+        "Enrollment",
+    ),
+    "weeks_fully_closed": ("Weeks fully closed",),
+    "weeks_partially_open": ("Weeks partially open",),
+}
+BUILT_IN_CONTACTS = (
+    "School contacts are the built-in ones, projected by Prem et al. and not surveyed. Ragonnet et al. 2025 "
+    "used another projection, often with more contacts at school, so expect other effects than theirs."
+)
+OWN_COVERAGE = "fully_vaccinated_percent"
 SURVEY_SD = {"low": 0.05, "moderate": 0.1, "high": 0.2}
 MOST_DEATHS = 1e9
 NOTHING = Series(np.empty(0, dtype=int), np.empty(0))
 
 
-def read_country(folder: Folder) -> Country:
-    """Read a country's tables, recording their faults. It is whole only if the folder has none."""
+def read_country(folder: Folder, wanted: Collection[str]) -> tuple[Country, dict[str, float]]:
+    """Read a country's tables, recording their faults. It is whole only if the folder has none.
+
+    With it come those of UNESCO's `wanted` figures that the table of school status has.
+    """
     people = DemographyReader(folder)
     census = folder.attempt(people.census)
+    risks, contacts = folder.attempt(_risks, folder), people.contacts(PLACES, AGES)
+    if "contacts_school" in people.built_in_stems:
+        folder.note(BUILT_IN_CONTACTS)
+    mobility = folder.attempt(_mobility, folder) or (NOTHING, NOTHING)
+    status, figures = folder.attempt(_status, folder, wanted) or (NOTHING, {})
     parts: Any = (
         census if census is None else np.add.reduceat(census, range(len(BANDS))),
-        folder.attempt(_risks, folder),
-        people.contacts(PLACES, AGES),
-        *(folder.attempt(_mobility, folder) or (NOTHING, NOTHING)),
-        *(folder.attempt(read, folder) for read in (_status, _coverage, _deaths, _survey, _variant_days)),
+        risks,
+        contacts,
+        *mobility,
+        status,
+        folder.attempt(_coverage, folder, math.inf if census is None else census.sum()),
+        *(folder.attempt(read, folder) for read in (_deaths, _surveys, _variant_days)),
     )
-    return Country(*parts)
+    return Country(*parts), figures
 
 
 def read_listing(folder: Folder) -> tuple[str, dict[str, float]]:
-    """Return the country's name, and UNESCO's figures, from its row of countries.csv."""
+    """Return the country's name, or "", and UNESCO's figures, from its row of countries.csv."""
     if (path := folder.file("countries", shared=True)) is None:
-        return folder.title, {}
+        return "", {}
     table = read_columns(folder, path, ["iso3", "name", *UNESCO]).without_totals()
     keys = [table.column(key) for key in ("name", "iso3") if table.has(key)]
     rows = [row for row in table.rows if cells.name(folder.name) in (cells.name(row.at(i)) for i in keys)]
@@ -77,7 +103,7 @@ def read_listing(folder: Folder) -> tuple[str, dict[str, float]]:
         numbers = table.numbers(table.column(key), 0, UNESCO[key], counts=key == "enrolment", gaps=True)
         if rows and (number := numbers[table.rows.index(rows[0])]) >= 0:
             figures[key] = float(number)
-    return (rows[0].at(keys[0]) if rows and keys else "") or folder.title, figures
+    return rows[0].at(keys[0]) if rows and keys else "", figures
 
 
 def _dated(folder: Folder, stem: str, *columns: str, may_be_empty: bool = False) -> Table:
@@ -114,29 +140,67 @@ def _mobility(folder: Folder) -> tuple[Series, Series]:
     return found[0], found[1]
 
 
-def _status(folder: Folder) -> Series:
+def _status(folder: Folder, wanted: Collection[str]) -> tuple[Series, dict[str, float]]:
+    own = folder.file("school_status")
+    layout = school_status.find_status(folder, own)
+    if layout and school_status.has_unesco_labels(layout):
+        return _unesco_status(folder, school_status.read_status(folder, layout), wanted)
+    if not own:
+        raise folder.missing("school_status", school_status.REMEDY)
+    if download := school_status.find_status(folder, None):
+        folder.note_unused([download.head.path], own)
     table, days = dated.in_order(_dated(folder, "school_status", "status"))
     status = table.choices(table.column("status"), STATUSES)
     for i in np.flatnonzero(np.diff(days) > 1) if not table.has_faults(dated.time_column(table)) else ():
         cause = f"there is no row for {date_of(days[i] + 1)}. Every day needs a status."
         table.report_fault(table.rows[i + 1], dated.time_column(table), cause)
     folder.record("school_status", f"{table.path.name}: {dated.span(days)}")
-    return Series(days, np.array(status, dtype=float))
+    return Series(days, np.array(status, dtype=float)), {}
 
 
-def _coverage(folder: Folder) -> Series:
-    table = _dated(folder, "vaccination", "fully_vaccinated_percent", may_be_empty=True)
-    table, days = dated.in_order(table.filled(column := table.column("fully_vaccinated_percent")))
-    percent = table.numbers(column, 0, 99.99, percent=True)
+def _unesco_status(
+    folder: Folder, found: school_status.SchoolStatus, wanted: Collection[str]
+) -> tuple[Series, dict[str, float]]:
+    """Return the status on every day, and the last value that the table has of each `wanted` figure."""
+    folder.record("school status", school_status.describe(found), announce=True)
+    days, table, figures = np.arange(found.days[0], found.days[-1] + 1), found.table, {}
+    if gaps := len(days) - len(found.days):
+        folder.note(f"{table.path.name} has no status for {plural(gaps, 'day')}. The one before is held.")
+    for name in wanted:
+        headings = UNESCO_HEADINGS[name]
+        if table.has(*headings) and (rows := table.filled(column := table.column(*headings))).rows:
+            last = rows.only(rows.rows[-1:])
+            figures[name] = last.numbers(column, 0, UNESCO[name], counts=name == "enrolment").item()
+            said = f"{table.path.name}: {figures[name]:,.10g}, in column {table.header[column]}"
+            folder.record(name.replace("_", " "), said, announce=True)
+    status = found.status[np.searchsorted(found.days, days, side="right") - 1]
+    return Series(days, status.astype(float)), figures
+
+
+def _coverage(folder: Folder, population: float) -> Series:
+    own = folder.file("vaccination")
+    layouts = vaccination.find_coverage(folder, own)
+    if layouts and not (own and layouts[0].head.has(OWN_COVERAGE)):
+        table, days, percent = vaccination.read_coverage(folder, layouts, population)
+    elif own:
+        table = _dated(folder, "vaccination", OWN_COVERAGE, may_be_empty=True)
+        table, days = dated.in_order(table.filled(column := table.column(OWN_COVERAGE)))
+        percent = table.numbers(column, 0, vaccination.MOST_PERCENT, percent=True)
+        if others := [
+            each.head.path for each in vaccination.find_coverage(folder, None) if each.head.path != own
+        ]:
+            folder.note(f"Vaccination is from {own.name}, which comes before {others[0].name}.")
+    else:
+        raise folder.missing("vaccination", vaccination.REMEDY)
     highest = np.maximum.accumulate(percent)
     if len(falls := np.flatnonzero(percent < highest)):
         folder.note(
-            f"In vaccination.csv coverage falls, first on line {table.rows[falls[0]].line}, and by up to "
+            f"In {table.path.name} coverage falls, first on line {table.rows[falls[0]].line}, and by up to "
             f"{(highest - percent).max():.3g} points. The highest so far is used in "
             f"{plural(len(falls), 'row')}."
         )
     if len(days) < 2:
-        folder.note("vaccination.csv has under two values, so nobody is vaccinated.")
+        folder.note(f"{table.path.name} has under two values of coverage, so nobody is vaccinated.")
     return Series(days, highest / 100)
 
 
@@ -176,15 +240,32 @@ def _deaths(folder: Folder) -> Series:
     return means
 
 
-def _survey(folder: Folder) -> Survey | None:
+def _surveys(folder: Folder) -> tuple[Survey, ...]:
     if not folder.file("seroprevalence"):
-        return None
+        return ()
     table = _dated(folder, "seroprevalence", "prevalence", "sd", "risk_of_bias", may_be_empty=True)
-    if not table.rows:
-        return None
-    row, *others = table.rows
-    if others:
-        raise InputError(f"{table.sheet.place(others[0])}: a second survey, but the model takes one")
+    dates = _survey_days(table)
+    return tuple(sorted(_survey(table.only([row]), dates[row.line]) for row in table.rows))
+
+
+def _survey_days(table: Table) -> dict[int, int]:
+    """Return each row's day by its line. Dates are read together, since 03/04 alone is ambiguous."""
+    own = [table.column(name) for name in ("day", "date") if table.has(name)]
+    lines = {row.line for column in own for row in table.filled(column).rows}
+    found: dict[int, int] = {}
+    if lines:
+        rows = table.only(row for row in table.rows if row.line in lines)
+        found |= zip(sorted(lines), dated.days(rows).tolist(), strict=True)
+    if (spans := table.only(row for row in table.rows if row.line not in lines)).rows:
+        ends = (spans.dates(table.column(end), distinct=False) for end in ("start_date", "end_date"))
+        for row, start, end in zip(spans.rows, *ends, strict=True):
+            found[row.line] = (day_of(start) + day_of(end)) // 2
+    return found
+
+
+def _survey(table: Table, day: int) -> Survey:
+    """Read the survey in a table of one row."""
+    (row,) = table.rows
 
     def given(name: str) -> bool:
         return table.has(name) and bool(table.filled(table.column(name)).rows)
@@ -194,10 +275,6 @@ def _survey(folder: Folder) -> Survey | None:
             return default
         return table.numbers(table.column(name), low, high).item()
 
-    if given("day") or given("date"):
-        day = dated.days(table).item()
-    else:
-        day = sum(day_of(table.dates(table.column(end))[0]) for end in ("start_date", "end_date")) // 2
     if given("first_age_group") and given("last_age_group"):
         first, last = (_group(table, row, table.column(f"{end}_age_group")) for end in ("first", "last"))
     else:
@@ -214,6 +291,10 @@ def _survey(folder: Folder) -> Survey | None:
 
 
 def _variant_days(folder: Folder) -> Array:
+    if not folder.file("variants"):
+        raise folder.missing(
+            "variants", "`epimix init DIR --model schools --country NAME` writes one to edit."
+        )
     table = _dated(folder, "variants", "strain", may_be_empty=True)
     strains = table.distinct(table.choices(column := table.column("strain"), STRAINS[1:]), column)
     days = np.full(2, NEVER)
@@ -227,6 +308,10 @@ def _variant_days(folder: Folder) -> Array:
         days[strain] = day
     for i in {0, 1} - {*strains}:
         folder.note(f"variants.csv has no {STRAINS[1 + i]}, so it never arrives.")
+    arrivals = [
+        f"{name} on {date_of(day)}" for name, day in zip(STRAINS[1:], days, strict=True) if day < NEVER
+    ]
+    folder.record("variants", f"{table.path.name}: {', '.join(arrivals) or 'none'}")
     return days
 
 

@@ -299,6 +299,42 @@ def test_differential_evolution_serves_the_mixing_model(small_fit, method):
     )
 
 
+@unconverged
+def test_several_surveys_are_fitted_stored_and_drawn_by_their_ages(land):
+    rows = ["13/08/2020,27/08/2020,18,49,0.15,low", "01/06/2020,03/06/2020,,14,0.03,high"]
+    rows += ["01/05/2021,01/05/2021,20,45,0.3,low", "01/08/2021,01/08/2021,,,0.4,low"]
+    header = "start_date,end_date,age_min,age_max,prevalence,risk_of_bias"
+    (land / "seroprevalence.csv").write_text("\n".join([header, *rows]))
+    budget = {"starts": 1, "start_evaluations": 20, "chains": 1, "iterations": 10, "draws": 4}
+    fit = calibrate(model="schools", data=land, fit_to="2021-06-30", out="fit.h5", **budget)
+    points = {name: row["points"] for name, row in fit.fit_check.items() if name != "deaths_ma7"}
+    assert points == {"seroprevalence_0_to_14": 1, "seroprevalence_15_to_49": 2}
+    said = " ".join(fit.notes)
+    assert "left out: 2021-08-01" in said and "At the survey of 2021-05-01, vaccine coverage" in said
+    assert outcomes(baseline="fit.h5") == outcomes(model="schools", data=land, set=fit.parameters)
+
+    drawn = report("fit.h5").data
+    adults = drawn["fit_survey_15_to_49"].set_index("date")
+    assert adults.observed.dropna().to_dict() == {
+        pd.Timestamp("2020-08-20"): 0.15,
+        pd.Timestamp("2021-05-01"): 0.3,
+    }
+    assert {"fit_survey_0_to_14", "fit_survey_0_and_over"} <= drawn.keys()
+    (land / "seroprevalence.csv").write_text("\n".join([header, rows[0]]))
+    alone = simulate(model="schools", data=land, set=fit.parameters).prop_ever_infected_age_matched
+    np.testing.assert_allclose(adults.prop_ever_infected_age_matched_15_to_49, alone)
+    assert "prop_ever_infected_age_matched_15_to_49_p97.5" in adults
+
+
+def test_coverage_is_drawn_against_its_reports(schools_fit):
+    drawn = report(schools_fit, draws=0).data["vaccine_coverage"].set_index("date")
+    given = pd.read_csv(SYNTHETIC / "vaccination.csv", index_col="date", parse_dates=True).iloc[:, 0] / 100
+    given = given[: drawn.index[-15]]
+    np.testing.assert_allclose(drawn.reported[given.index], given)
+    later = drawn.prop_vaccinated[given.index + pd.Timedelta(days=14)]
+    np.testing.assert_allclose(later, given - given.iloc[0], atol=1e-3)
+
+
 def test_falling_coverage_is_its_highest_so_far(land):
     edit(land / "vaccination.csv", ",12.0", ",8.0")
     level = simulate(model="schools", data=land)
@@ -358,7 +394,12 @@ def test_files_as_people_save_them(land):
         ("contacts.csv", "work,70,70,", "work,70,60,", "column age_of_contact: '60' starts no age group"),
         ("contacts.csv", "work,70,70,", "work,70,50,", "these contacts are also on line 75"),
         ("variants.csv", "delta", "alpha", "line 2, column strain: 'alpha' is not known"),
-        ("seroprevalence.csv", "low\n", "low\n2020-09-01,0.1,low\n", "line 3: a second survey"),
+        (
+            "seroprevalence.csv",
+            "low\n",
+            "low\n2020-09-01,10,low\n",
+            "line 3, column prevalence: 10 is outside",
+        ),
         (
             "parameters.toml",
             "beta =",

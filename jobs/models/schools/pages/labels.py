@@ -3,6 +3,7 @@
 import re
 
 from ....charts.words import Term
+from ..surveys import SEROPREVALENCE
 
 TERMS = {
     "deaths": Term("deaths"),
@@ -24,7 +25,7 @@ TERMS = {
 }
 REPORTED = {
     "deaths_ma7": Term("deaths", "a day, mean of seven"),
-    "seroprevalence": Term("the share ever infected"),
+    SEROPREVALENCE: Term("the share ever infected"),
 }
 PERCENTS = tuple(name for name in TERMS if name.endswith("_percent"))
 
@@ -33,6 +34,8 @@ def term(name: str) -> Term:
     """Return the term for an outcome, a variable or a parameter."""
     if match := re.fullmatch(r"delta_(\d+)", name):
         return Term(f"step {match[1]} of the walk")
+    if name.startswith(f"{SEROPREVALENCE}_"):
+        return Term(f"the share ever infected at ages{name.removeprefix(SEROPREVALENCE).replace('_', ' ')}")
     if name.startswith("least_"):
         return Term(f"lowest {term(name.removeprefix('least_')).noun}")
     return TERMS.get(name, Term(name.replace("_", " ")))

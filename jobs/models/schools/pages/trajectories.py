@@ -1,5 +1,6 @@
 """Draws the fit against its data, the random walk, and two timelines with the closures shaded."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .....model.days import date_of
-from .....model.schools.parameters import AGES
+from .....model.schools.country import Survey
+from .....model.schools.equations import MATCHED
 from ....charts.axes import legend, limit_line, plot_with_bands, time_panel
 from ....charts.chart import BLACK, BLUE, ORANGE, Chart
 from ....charts.document import Section
 from ....charts.words import Term, capital
+from ....common.formatting import plural
+from ..caveats import VISIBLE_COVERAGE
 from ..inputs import Resolved
+from ..surveys import ages_in_words, by_ages
 from .labels import term
 
 SERIES = {"deaths": Term("deaths", "a day")} | {
@@ -23,47 +28,76 @@ SHADES = {"closed": ("#C4C4C4", "closed"), "partial": ("#E6E6E6", "partly open")
 
 
 def against_the_data(daily: pd.DataFrame, resolved: Resolved, draws: int) -> Section:
-    """Return the section with the fit to deaths and to any survey, and the random walk."""
+    """Return the section with the fit to deaths and to any surveys, vaccine coverage, and the random walk."""
     country = resolved.inputs.country
     days, deaths = country.targets(resolved.epidemic.settings)
-    charts = [
-        _fit_chart(daily, "deaths_ma7", "Deaths", "deaths a day, mean of seven", days, {"observed": deaths})
-    ]
-    if (survey := country.survey) and survey.day in resolved.epidemic.days:
-        older = [age for age in AGES if age > survey.last_age_group]
-        ages = f"{survey.first_age_group}{f' to {older[0] - 1}' if older else '+'}"
-        point = {"observed": [survey.prevalence], "sd": [survey.sd]}
-        label = f"ever infected, of those aged {ages}"
-        charts.append(
-            _fit_chart(daily, "prop_ever_infected_age_matched", "The survey", label, [survey.day], point)
-        )
+    data = _with_reports(daily, "deaths_ma7", days, observed=deaths)
+    draw = partial(_draw_fit, name="deaths_ma7", label="deaths a day, mean of seven")
+    charts = [Chart("fit_deaths", "Deaths", "Dots are the targets.", data, draw)]
+    for name, group in by_ages(country.surveys, MATCHED).items():
+        if surveys := [survey for survey in group if survey.day in resolved.epidemic.days]:
+            charts.append(_survey_chart(daily, name, surveys))
+    if country.coverage.values[country.coverage.days <= resolved.epidemic.days[-1]].any():
+        charts.append(_coverage_chart(daily, resolved))
     text = "The line is the best fit."
     if draws:
         text += f" Bands hold half, and 95%, of {draws:,} draws."
     return Section("The fit against the data", [text], [*charts, _walk_chart(daily)])
 
 
-def _fit_chart(
-    daily: pd.DataFrame, name: str, title: str, label: str, days: Any, points: dict[str, Any]
-) -> Chart:
-    is_survey = "sd" in points
+def _with_reports(daily: pd.DataFrame, name: str, days: Any, **points: Any) -> pd.DataFrame:
+    """Return an output's columns beside some points, of which those outside the run are left out."""
+    reports = pd.DataFrame({"date": pd.to_datetime([*map(date_of, np.asarray(days))])} | points)
+    return _columns(daily, name).merge(reports.astype({"date": daily.date.dtype}), how="left")
 
+
+def _draw_fit(figure: Figure, data: pd.DataFrame, name: str, label: str) -> None:
+    axes = time_panel(figure, data.date, label, share="sd" in data)
+    axes.errorbar(
+        data.date,
+        data.observed,
+        data.get("sd"),
+        fmt="o",
+        color=BLACK,
+        markersize=3,
+        label="reported",
+        zorder=4,
+    )
+    plot_with_bands(axes, data, name, "best fit")
+    axes.set_ylim(bottom=0)
+    legend(figure)
+
+
+def _survey_chart(daily: pd.DataFrame, name: str, surveys: list[Survey]) -> Chart:
+    days, _, _, prevalence, sd = zip(*surveys, strict=True)
+    ages, ending = ages_in_words(surveys[0]), name.removeprefix(MATCHED)
+    return Chart(
+        f"fit_survey{ending}",
+        ("The survey" if len(surveys) == 1 else "The surveys") + (f" of ages {ages}" if ending else ""),
+        "A bar reaches one standard deviation each way, as the likelihood assumes it. The ages are those of "
+        "the model's groups that a survey overlaps.",
+        _with_reports(daily, name, days, observed=prevalence, sd=sd),
+        partial(_draw_fit, name=name, label=f"ever infected, of those aged {ages}"),
+    )
+
+
+def _coverage_chart(daily: pd.DataFrame, resolved: Resolved) -> Chart:
     def draw(figure: Figure, data: pd.DataFrame) -> None:
-        axes = time_panel(figure, data.date, label, share=is_survey)
-        errors = data["sd"] if is_survey else None
-        axes.errorbar(
-            data.date, data.observed, errors, fmt="o", color=BLACK, markersize=3, label="reported", zorder=4
-        )
-        plot_with_bands(axes, data, name, "best fit")
+        axes = time_panel(figure, data.date, "fully vaccinated, of all ages", share=True)
+        axes.plot(data.date, data.reported, "o", color=BLACK, markersize=2, label="reported")
+        axes.plot(data.date, data.prop_vaccinated, color=BLUE, label="modelled")
         axes.set_ylim(bottom=0)
         legend(figure)
 
-    reports = pd.DataFrame({"date": pd.to_datetime([*map(date_of, np.asarray(days))])} | points)
-    data = _columns(daily, name).merge(reports.astype({"date": daily.date.dtype}), how="left")
+    days, reported = resolved.inputs.country.coverage
+    data = _with_reports(daily[["date", "prop_vaccinated"]], "prop_vaccinated", days, reported=reported)
     caption = (
-        "The bar is the standard deviation that the fit allows it." if is_survey else "Dots are the targets."
+        "An input, and not fitted. The model counts people as vaccinated "
+        f"{plural(resolved.epidemic.settings.vaccine_delay, 'day')} after they are reported."
     )
-    return Chart("fit_survey" if is_survey else "fit_deaths", title, caption, data, draw)
+    if reported[0] >= VISIBLE_COVERAGE:
+        caption += f" It leaves out the {reported[0]:.1%} of the first report."
+    return Chart("vaccine_coverage", "Vaccine coverage", caption, data, draw)
 
 
 def _walk_chart(daily: pd.DataFrame) -> Chart:
