@@ -22,6 +22,8 @@ def init(options: InitOptions, as_json: bool, path: Path) -> int:
         show(_steps_to_a_fit(*files))
     elif options.template:
         show(_first_steps(files[0], options.country, takes_a_country=init.takes_a_country(options.template)))
+    elif options.model == init.SCHOOLS:
+        show(_downloads_for_schools(path, files))
     else:
         folder, job = shlex.quote(str(path)), shlex.quote(str(path / init.JOB))
         show(
@@ -30,6 +32,30 @@ def init(options: InitOptions, as_json: bool, path: Path) -> int:
             f"For a fit, {job} says which downloads to drop in. Then run `epimix check {folder}`."
         )
     return DONE
+
+
+def _downloads_for_schools(path: Path, files: list[Path]) -> str:
+    """Say what a folder of the schools model still needs, and what to run then."""
+    fit = str(path / "fit.h5")
+    commands = [
+        ["check", str(path)],
+        ["calibrate", "--model", "schools", "--data", str(path), "--out", fit],
+        ["report", fit],
+    ]
+    lines = [
+        f"Wrote built-in demography and contacts to {path}: {', '.join(file.name for file in files)}.",
+        "",
+        "Drop these in as they are downloaded. job.toml says where they are published.",
+        "",
+        "  School status        UNESCO_school_closures_database.xlsx or covid_impact_education.csv",
+        "  Deaths, vaccination  Our World in Data's owid-covid-data.csv",
+        "  Mobility             Google's Region_Mobility_Report.csv for each of 2020, 2021 and 2022",
+        "",
+        "Edit variants.csv: its dates are when the WHO named Delta and Omicron variants of concern,",
+        "and not when they reached this country. Then:",
+        "",
+    ]
+    return "\n".join([*lines, *(f"  epimix {shlex.join(words)}" for words in commands)])
 
 
 def _steps_to_a_fit(model: Path, data: Path) -> str:

@@ -69,6 +69,9 @@ class InitOptions(Schema):
 
     template: str | None = option(None, "NAME", f"A model to start from: {', '.join(TEMPLATES)}.")
     country: str | None = option(None, "NAME", "One of `epimix countries`, by name or ISO code.")
+    model: str | None = option(
+        None, "NAME", "The model that a country's folder is for: mixing or schools.", usual="mixing"
+    )
     overwrite: bool = option(False, "", "Replace the files that it writes, if they exist.")
 
 
