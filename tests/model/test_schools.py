@@ -161,7 +161,7 @@ def test_the_engines_likelihood_is_the_kernels_and_has_its_gradient(changes):
     np.testing.assert_allclose(2 * steps * pullback(np.ones(1)), above - below, 1e-5, 1e-12 * abs(value[0]))
 
 
-def test_several_surveys_are_each_compared_within_their_own_ages_on_their_own_day():
+def with_several_surveys():
     resolved = synthetic(end_day=300, steps_per_day=4)
     surveys = (
         Survey(-5, 0, 70, 0.5, 0.1),
@@ -171,22 +171,30 @@ def test_several_surveys_are_each_compared_within_their_own_ages_on_their_own_da
         Survey(300, 15, 25, 0.2, 0.1),
         Survey(301, 0, 70, 0.9, 0.01),
     )
-    country, x = replace(resolved.inputs.country, surveys=surveys), resolved.values
-    resolved = resolve(replace(resolved.inputs, country=country), {})
+    return resolve(replace(resolved.inputs, country=replace(resolved.inputs.country, surveys=surveys)), {})
+
+
+def test_several_surveys_are_each_compared_within_their_own_ages_on_their_own_day():
+    resolved = with_several_surveys()
+    country, x = resolved.inputs.country, resolved.values
     reference = Reference(country, resolved.epidemic.settings)
     states = reference.states(x, reference.attendance(x), rtol=1e-7)
     never, ever = states[:, :10].reshape(-1, 5, 2).sum(axis=2), states[:, 10:].reshape(-1, 5, 54).sum(axis=2)
     expected = 0
-    for day, first, last, prevalence, sd in surveys[1:-1]:  # the others are outside the run
+    for day, first, last, prevalence, sd in country.surveys[1:-1]:  # the others are outside the run
         ages = slice(AGES.index(first), AGES.index(last) + 1)
         share = ever[day, ages].sum() / (ever + never)[day, ages].sum()
         expected += stats.truncnorm.logpdf(prevalence, -share / sd, (1 - share) / sd, share, sd)
-    terms = objective_of(resolved).terms(x)
-    assert terms["ll_sero"] == pytest.approx(expected, abs=1e-3)
+    assert objective_of(resolved).terms(x)["ll_sero"] == pytest.approx(expected, abs=1e-3)
 
-    engine = on_the_engine(resolved)
+
+@pytest.mark.exhaustive
+def test_the_engines_likelihood_has_several_surveys_too():
+    resolved = with_several_surveys()
+    x, engine = resolved.values, on_the_engine(resolved)
+    terms = objective_of(resolved).terms(x)
     value, pullback = engine.linearised(x)
-    assert value[0] == pytest.approx(terms["ll_deaths"] + expected, abs=1e-3)
+    assert value[0] == pytest.approx(terms["ll_deaths"] + terms["ll_sero"], abs=1e-3)
     above, below = engine.evaluate(x + np.outer([1e-8, -1e-8], np.eye(len(x))[0]))[:, 0]
     assert pullback(np.ones(1))[0] == pytest.approx((above - below) / 2e-8, rel=1e-4)
 
