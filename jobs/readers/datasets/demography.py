@@ -204,14 +204,15 @@ class DemographyReader:
                 )
             return None
 
-        def default() -> Array:
-            return self._regrouped(self._built_in.contacts[SETTINGS.index(setting)], AGES, starts)
-
+        default = functools.partial(self._built_in_matrix, setting, starts)
         own = folder.file(stem)
         shared = folder.file(table)
         candidates = dict.fromkeys([shared, *folder.downloads(demography_kinds.CONTACTS)])
         found = [path for path in candidates if path and path != own]
         return self._from_best_source(stem, own, found, read_own, read_downloads, default)
+
+    def _built_in_matrix(self, setting: str, starts: Sequence[int]) -> Array:
+        return self._regrouped(self._built_in.contacts[SETTINGS.index(setting)], AGES, starts)
 
     def _summary(self, matrix: Matrix, setting: str) -> str:
         """Describe a matrix as it was read, and warn if its daily contacts are not those of people."""
@@ -252,7 +253,16 @@ class DemographyReader:
 
     def _in_bands(self, matrix: Matrix, starts: Sequence[int]) -> Array:
         is_counted = self.by_year is not ages.GENERIC_AGES
-        if is_counted and ages.seems_transposed(matrix.values, ages.in_bands(self.by_year, matrix.starts)):
+        if (
+            is_counted
+            and ages.seems_transposed(matrix.values, ages.in_bands(self.by_year, matrix.starts))
+            and not any(
+                self._is_built_in(
+                    matrix.values, functools.partial(self._built_in_matrix, each, matrix.starts)
+                )
+                for each in SETTINGS
+            )
+        ):
             self.folder.note(
                 f"WARNING: contacts in {matrix.source} would be much nearer to mutual if transposed. "
                 f"They are read as they stand: {matrix.layout}."
