@@ -108,6 +108,9 @@ class Evaluate(Plans, total=False):
 class Simulate(Plans, total=False):
     """The keywords of `simulate`."""
 
+    split: str | Sequence[str] | None
+    regions: str | Sequence[str] | None
+
 
 class Analyse(Plans, total=False):
     """The keywords of `analyse`."""
@@ -115,6 +118,8 @@ class Analyse(Plans, total=False):
     row: int | None
     minimise: str | Sequence[str] | None
     margin: float | None
+    regions: str | Sequence[str] | None
+    map_dates: str | datetime.date | Sequence[str | datetime.date] | None
 
 
 class Report(TypedDict, total=False):
@@ -124,6 +129,8 @@ class Report(TypedDict, total=False):
     row: int | None
     overlay: bool | None
     draws: int | None
+    regions: str | Sequence[str] | None
+    map_dates: str | datetime.date | Sequence[str | datetime.date] | None
     figures: str | os.PathLike[str] | None
     format: str | Sequence[str] | None
     out: str | os.PathLike[str] | None

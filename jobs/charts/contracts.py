@@ -46,6 +46,7 @@ class FitSummary(NamedTuple):
     country: str
     label: str
     metrics: dict[str, float]
+    reload: Callable[[], Any]  # gives the whole fit again
 
 
 @dataclass
@@ -68,6 +69,10 @@ class Rerun(Protocol):
     @property
     def pool(self) -> Pool:
         """The pool on which to run it."""
+
+    @property
+    def shown(self) -> Mapping[str, str]:
+        """The options of `analyse` by which the reader chose what is drawn. Plans are run under them."""
 
     def case(self, result: Stored, **options: Any) -> Case:
         """Return the model on the result's inputs."""

@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, Field
 
 from ..common.durations import seconds
 from .base import MOST_DRAWS, TIME, ReadingOptions
-from .plans import ROW
-from .schema import INPUTS, Duration, File, Schema, Settings, option
+from .plans import MAP_DATES, REGIONS, ROW
+from .schema import INPUTS, Dates, Duration, File, Names, Schema, Settings, option
 
 TEMPLATES = (
     "sir",
@@ -54,6 +54,8 @@ class ReportOptions(Schema):
     draws: int | None = option(
         None, "N", "The posterior draws for the bands, or 0.", usual="as for analyse", ge=0, le=MOST_DRAWS
     )
+    regions: Names | None = option(None, "NAME,...", REGIONS)
+    map_dates: Dates | None = option(None, "YYYY-MM-DD,...", MAP_DATES)
     figures: File | None = option(
         None, "DIR", "Also save each figure in this folder, with its numbers as CSV."
     )

@@ -3,9 +3,11 @@
 from typing import Any, ClassVar
 
 from .base import MOST_DRAWS, PlanOptions
-from .schema import PLAN, UNCERTAINTY, option
+from .schema import OUTPUT, PLAN, UNCERTAINTY, Dates, Names, option
 
 ROW = "Of a front or several plans: the one to look into, counting from 1."
+REGIONS = "Of the regions model: the regions to draw, by code or name."
+MAP_DATES = "Of the regions model: the dates on which to map the epidemic."
 
 
 class EvaluateOptions(PlanOptions):
@@ -34,6 +36,16 @@ class SimulateOptions(PlanOptions):
         "X,X,...|RESULT.h5",
         "The plan: its values, NAME=VALUE pairs, its name, or a file that holds it.",
         PLAN,
+    )
+    split: Names | None = option(
+        None,
+        "region|age|region,age",
+        "Of the regions model: give each day a row for each region, age group, or pair of those.",
+        OUTPUT,
+        opt_in=True,
+    )
+    regions: Names | None = option(
+        None, "NAME,...", "Of the regions model: split by only these regions.", OUTPUT, opt_in=True
     )
 
     @property
@@ -64,3 +76,5 @@ class AnalyseOptions(PlanOptions):
     margin: float | None = option(
         None, "X", "The rise in that which a tolerance allows.", PLAN, usual="5%", gt=0
     )
+    regions: Names | None = option(None, "NAME,...", REGIONS, OUTPUT, opt_in=True)
+    map_dates: Dates | None = option(None, "YYYY-MM-DD,...", MAP_DATES, OUTPUT, opt_in=True)

@@ -78,7 +78,7 @@ def _settings(value: Any) -> Any:
         try:
             return number if math.isfinite(number := float(item)) else str(item)
         except (TypeError, ValueError, OverflowError):
-            if isinstance(item, str | os.PathLike):
+            if isinstance(item, str | os.PathLike | datetime.date):
                 return str(item)
             raise ValueError("should give numbers, text, true or false") from None
 
@@ -129,12 +129,32 @@ def _moment(value: Any) -> str:
         raise ValueError("should be a date, YYYY-MM-DD") from None
 
 
+def _names(value: Any) -> str:
+    """Take a list of names, or their text with commas between them."""
+    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    if not all(map(str.strip, text.split(","))):
+        raise ValueError("should be names with commas between them")
+    return text
+
+
+def _dates(value: Any) -> str:
+    """Take a list of dates, or their text, and spell it in one way."""
+    items = value if isinstance(value, list | tuple) and value else str(value).split(",")
+    try:
+        dates = {datetime.date.fromisoformat(str(item).strip().removesuffix(" 00:00:00")) for item in items}
+    except ValueError:
+        raise ValueError("should be dates, YYYY-MM-DD, with commas between them") from None
+    return ",".join(map(str, sorted(dates)))
+
+
 def numbers_in(text: str | None) -> tuple[float, ...]:
     """Return the numbers of an option of the type `Numbers`, or none if it was not given."""
     return tuple(map(float, text.split(","))) if text else ()
 
 
 Numbers = Annotated[str, BeforeValidator(_numbers)]
+Names = Annotated[str, BeforeValidator(_names)]
+Dates = Annotated[str, BeforeValidator(_dates)]
 Period = Annotated[str, BeforeValidator(_period)]
 Moment = Annotated[str, BeforeValidator(_moment)]
 Duration = Annotated[float, BeforeValidator(seconds)]

@@ -11,7 +11,7 @@ from ..charts.chart import FORMATS
 from ..charts.document import Report
 from ..charts.words import joined
 from ..common.errors import InputError
-from ..common.formatting import plural
+from ..common.formatting import flag, plural
 from ..common.notes import POOR_FIT, with_code
 from ..models.custom.options import as_a_file
 from ..models.registry import may_run_unasked, model_named, spec_named
@@ -29,6 +29,8 @@ from . import campaign, fit, front, overlay, plan, provenance, sweep
 from .finished import FinishedTasks
 from .rerun import RerunByVerbs
 from .tasks import task_label
+
+SHOWN = ("regions", "map_dates")  # the options that choose what a model's own pages draw
 
 
 def run(
@@ -104,7 +106,7 @@ def _checked_outputs(options: ReportOptions) -> Output | None:
 
 
 def _overlay_report(several: Sequence[Any], names: list[str], options: ReportOptions, pool: Pool) -> Report:
-    _refuse_options(options, "several plans together", "row", "model")
+    _refuse_options(options, "several plans together", "row", "model", *SHOWN)
     results: list[tuple[str, Stored]] = []
     paths, unfinished = [], []
     for n, given in enumerate(several):
@@ -142,8 +144,10 @@ def _campaign_report(path: Path, options: ReportOptions, pool: Pool) -> Report:
     _refuse_options(options, "a campaign", "row", "model")
     finished = _finished(path)
     if finished.tasks[0].command == "evaluate":
-        page = sweep.report(finished, RerunByVerbs(pool))
+        models = {finished.load(task)._header.model for task in finished.tasks} if _shown(options) else ()
+        page = sweep.report(finished, RerunByVerbs(pool, _shown(options, *models)))
     else:
+        _refuse_options(options, "a campaign of searches or fits", *SHOWN)
         page = campaign.report(finished, options.draws, RerunByVerbs(pool))
     page._warning = finished.status.warning
     return page
@@ -151,20 +155,22 @@ def _campaign_report(path: Path, options: ReportOptions, pool: Pool) -> Report:
 
 def _result_report(result: Stored, options: ReportOptions, pool: Pool, say: Callable[[str], None]) -> Report:
     header = result._header
-    rerun = RerunByVerbs(pool)
+    rerun = RerunByVerbs(pool, _shown(options, header.model))
     model_pages = model_named(header.model).pages()
     pages = model_pages.of(result)
     model = options.model and as_a_file(options.model)
-    report_command = provenance.report_command("again.h5", model=model, row=options.row, draws=options.draws)
+    report_command = provenance.report_command(
+        "again.h5", model=model, row=options.row, draws=options.draws, **rerun.shown
+    )
     if isinstance(result, Analysis):
-        _refuse_options(options, "an analysis, which has been made already", "row", "draws")
+        _refuse_options(options, "an analysis, which has been made already", "row", "draws", *SHOWN)
         commands = [*_analysis_commands(result), report_command]
         if result._holds_plans:
             return plan.report(result, pages, rerun, commands)
         return fit.report(result, pages, result.options["draws"], rerun, commands)
     commands = [provenance.remake_command(header, result.path), report_command]
     if isinstance(result, Estimate):
-        _refuse_options(options, "a fit with no draws", "row", "model", "draws")
+        _refuse_options(options, "a fit with no draws", "row", "model", "draws", "map_dates")
         return fit.report(result, pages, 0, rerun, commands)
     if isinstance(result, Fit):
         _refuse_options(options, "a fit", "row", "model")
@@ -179,12 +185,12 @@ def _result_report(result: Stored, options: ReportOptions, pool: Pool, say: Call
         and not options.row
         and (len(result._rows()) > 1 or not may_run or not header.feasible)
     ):
-        _refuse_options(options, "several plans, without --row", "draws")
+        _refuse_options(options, "several plans, without --row", "draws", *SHOWN)
         return front.report(result, pages, rerun, commands)
     if isinstance(result, Result) and not may_run:
         _refuse_options(options, "your own model, without --model", "row", "draws")
         return plan.report(result, pages, rerun, commands)
-    asked = options.model_dump(include={"model", "row", "draws"})
+    asked = options.model_dump(include={"model", "row", "draws", *SHOWN})
     analysis = analyse.run(result, asked, pool, say, always_save=False)
     return plan.report(analysis, model_pages.of(analysis), rerun, commands)  # --model may have changed it
 
@@ -201,7 +207,15 @@ def _analysis_commands(analysis: Analysis) -> list[str]:
     ]
 
 
+def _shown(options: ReportOptions, *models: str) -> dict[str, str]:
+    """Return those of SHOWN that were given, and refuse them for a model that does not have them."""
+    shown = {name: value for name in SHOWN if (value := getattr(options, name))}
+    for spec in map(spec_named, models):
+        _refuse_options(options, spec.label, *(name for name in shown if name not in spec.fields("analyse")))
+    return shown
+
+
 def _refuse_options(options: ReportOptions, what: str, *names: str) -> None:
     for name in names:
         if getattr(options, name) is not None:
-            raise InputError(f"--{name} does not apply to a report on {what}")
+            raise InputError(f"{flag(name)} does not apply to a report on {what}")

@@ -1,6 +1,7 @@
 """Makes the report on a campaign of searches or fits: one table, and the same figures for each country."""
 
 from collections import Counter, defaultdict
+from functools import partial
 from typing import Any
 
 from ..charts.contracts import Findings, FitSummary, Rerun
@@ -25,7 +26,7 @@ def report(finished: FinishedTasks, draws: int | None, rerun: Rerun) -> Report:
     default_draws = DRAWS if len(finished.tasks) <= MOST_TASKS_WITH_DRAWS else 0
     rows = _rows(finished, default_draws if draws is None else draws, rerun)
     searches = [row for row in rows if row.task.command == "optimise"]
-    fits = _fit_findings(rows)
+    fits = _fit_findings(rows, finished)
     answer = fits.answer + (_answer(searches) if searches else [])
     if len(searches) < len(rows):
         answer.append(_fits_and_fronts(rows))
@@ -76,12 +77,13 @@ def _fronts_section(rows: list[Row]) -> Section:
     return Section("The fronts together", charts=charts)
 
 
-def _fit_findings(rows: list[Row]) -> Findings:
+def _fit_findings(rows: list[Row], finished: FinishedTasks) -> Findings:
     """Gather each model's comparison of its own fits."""
     models = defaultdict(list)
     for row in rows:
         if row.task.command == "calibrate":
-            models[row.header.model].append(FitSummary(row.country, row.label, row.metrics))
+            reload = partial(finished.load, row.task)
+            models[row.header.model].append(FitSummary(row.country, row.label, row.metrics, reload))
     return sum((model_named(name).pages().fit.compare(fits) for name, fits in models.items()), Findings())
 
 

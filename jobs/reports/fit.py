@@ -29,6 +29,10 @@ MOST_DRAWN = 24  # parameters. The table has them all.
 BINS = 24
 TRACE_POINTS = 100  # of a chain
 INFORMED = 0.5  # of the prior's 95% range: a posterior that is narrower has learnt from the data
+LEAST_SQUARES_INTERVALS = (
+    "The intervals are approximate: they come from the size of the fit's own residuals, "
+    "and take those to be independent. The last reports in a file may be incomplete."
+)
 
 
 def report(result: Fit | Analysis, pages: Pages, draws: int, rerun: Rerun, commands: list[str]) -> Report:
@@ -36,7 +40,10 @@ def report(result: Fit | Analysis, pages: Pages, draws: int, rerun: Rerun, comma
     header = result._header
     findings = pages.fit.findings(result, draws, rerun)
     if isinstance(result, Estimate):
-        findings.sections.append(_estimates(result, pages.labels))
+        findings.answer += fit_check.forecast_verdict(result._assessment)
+        scores = fit_check.forecast_tables(result._assessment, pages.labels)
+        later = Section("The forecast", [LEAST_SQUARES_INTERVALS] if scores else [], tables=scores)
+        findings.sections += [later, _estimates(result, pages.labels)]
     elif isinstance(result, Fit):
         assessment = result._assessment
         opening = [fit_check.verdict(assessment, pages.labels), *fit_check.forecast_verdict(assessment)]

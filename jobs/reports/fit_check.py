@@ -75,25 +75,7 @@ def section(assessment: Assessment, labels: Labels) -> Section:
             data.reset_index(names="series"),
         )
     ]
-    if assessment.forecasts:
-        rows = [["Series", "Later reports", "Inside the 95% interval", "Score", "The naive forecast's score"]]
-        rows += [
-            [
-                capital(labels.series(name).noun),
-                f"{row['points']:,}",
-                f"{row['coverage']:.0%}",
-                amount(row["wis"]),
-                amount(row["naive_wis"]),
-            ]
-            for name, row in assessment.forecasts.items()
-        ]
-        caption = (
-            "The forecast of reports that were not fitted, by the weighted interval score: lower is "
-            "better. The naive forecast is that the last value holds."
-        )
-        tables.append(
-            Table(caption, rows, "forecast", pd.DataFrame(assessment.forecasts).T.reset_index(names="series"))
-        )
+    tables += forecast_tables(assessment, labels)
     text = [EXPLANATION]
     if assessment.pressed:
         nouns = [f"{labels.term(name).noun} ({side})" for name, side in assessment.pressed.items()]
@@ -101,6 +83,30 @@ def section(assessment: Assessment, labels: Labels) -> Section:
             f"The data press these to the edge of their priors, which then shape the answer: {listed(nouns)}."
         )
     return Section("Does the fit follow its data?", text, charts, tables)
+
+
+def forecast_tables(assessment: Assessment, labels: Labels) -> list[Table]:
+    """Return the table of the forecast's scores, if there is a forecast."""
+    if not assessment.forecasts:
+        return []
+    rows = [["Series", "Later reports", "Inside the 95% interval", "Score", "The naive forecast's score"]]
+    rows += [
+        [
+            capital(labels.series(name).noun),
+            f"{row['points']:,}",
+            f"{row['coverage']:.0%}",
+            amount(row["wis"]),
+            amount(row["naive_wis"]),
+        ]
+        for name, row in assessment.forecasts.items()
+    ]
+    caption = (
+        "The forecast of reports that were not fitted, by the weighted interval score: lower is "
+        "better. The naive forecast is that the last value holds."
+    )
+    return [
+        Table(caption, rows, "forecast", pd.DataFrame(assessment.forecasts).T.reset_index(names="series"))
+    ]
 
 
 def _chart(name: str, series: Group, term: Term) -> Chart:

@@ -1,12 +1,13 @@
 """Runs a stored result's model again, on behalf of a page."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from ...optim.parallel.pool import Pool
 from ...optim.problem import Array
 from ..interface.case import Case
-from ..options.plans import EvaluateOptions
+from ..options.plans import AnalyseOptions, EvaluateOptions
 from ..results.analysis import Analysis
 from ..results.base import Stored
 from ..verbs import analyse
@@ -18,6 +19,7 @@ class RerunByVerbs:
     """The `Rerun` that a report hands to a model's pages, which may import no verb themselves."""
 
     pool: Pool
+    shown: Mapping[str, str] = field(default_factory=dict)
 
     def case(self, result: Stored, **options: Any) -> Case:
         """Return the model on the result's inputs."""
@@ -25,7 +27,8 @@ class RerunByVerbs:
 
     def case_and_plans(self, result: Stored, **options: Any) -> tuple[Case, Array]:
         """Return the model under the settings of the result's plans, and those plans."""
-        plans = read_plans(EvaluateOptions, options, result, "the result")
+        verb = AnalyseOptions if self.shown else EvaluateOptions
+        plans = read_plans(verb, {**self.shown, **options}, result, "the result")
         return plans.opened()[0], plans.X
 
     def analysis(self, result: Stored, draws: int) -> Analysis:

@@ -272,7 +272,12 @@ class Estimate(Fit):
         return {"minimise": "residual", "violation": 0, "objective": self._root.attrs["residual"]}
 
     def _as_json(self) -> dict[str, Any]:
-        found = {"parameters": self.parameters, "estimates": self._summary(), "regions": self._regions()}
+        found: dict[str, Any] = {
+            "parameters": self.parameters,
+            "estimates": self._summary(),
+            "regions": self._regions(),
+        }
+        found |= {"forecast": self.forecast} if self.forecast else {}
         return self._verdict() | found | self.findings | self._effort()
 
     def __repr__(self) -> str:
@@ -289,6 +294,7 @@ class Estimate(Fit):
         return paragraphs(
             text.heading(self._header, headline),
             table(rows),
+            *self._assessment.blocks(),
             *text.findings(self.findings),
             notes(self.notes),
             [effort],

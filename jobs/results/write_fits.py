@@ -17,7 +17,7 @@ from ..store.checkpoint import add_record
 from ..store.hdf5 import Group
 from ..store.notes import notes_as_attrs
 from .fit import Estimate, Fit
-from .fit_check import Assessment
+from .fit_check import Assessment, Rows
 from .provenance import RunInfo, new_root
 from .quantiles import PERCENTILES, Outcomes
 
@@ -114,6 +114,7 @@ class LeastSquares(NamedTuple):
     seed: int
     iterations: int
     record: Record
+    forecasts: Rows  # the scores of each series' later weeks
 
 
 def estimated(
@@ -131,6 +132,7 @@ def estimated(
         log_likelihood=np.nan,
         intervals=json.dumps(found.intervals),
         weeks=found.weeks,
+        forecast=json.dumps(found.forecasts),
     )
     root.add("best", [*found.estimates.values()], parameter=found.estimates)
     root.add("factors", np.transpose([*found.factors.values()]), region=found.regions, factor=found.factors)

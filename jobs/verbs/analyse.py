@@ -158,11 +158,16 @@ def _of_the_plan(source: Stored, case: Case, x: Array, notes: list[Note], pool: 
 
 
 def _is_altered(source: Stored, goal: Goal, then: Outcomes, now: Outcomes) -> bool:
-    """Tell whether the options have made this another problem than the one that the plan came from."""
+    """Tell whether the options have made this another problem than the one that the plan came from.
+
+    An outcome that an earlier version did not have is no sign of that.
+    """
+    shared = [name for name in now if name in then]
     return (
         (isinstance(source, Analysis) and source._is_altered)
         or (source._header.command != "evaluate" and source._header.maxima != goal.limits)
-        or not np.allclose([then.get(name, np.nan) for name in now], [*now.values()], 1e-6, 0, True)
+        or not {*goal.outcomes} <= {*shared}
+        or not np.allclose([then[name] for name in shared], [now[name] for name in shared], 1e-6, 0, True)
     )
 
 

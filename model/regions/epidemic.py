@@ -5,11 +5,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import binomial
 from ..simd import Array
 from . import equations, families, tables
-from .equations import COMPARTMENTS, ILL, TOTALS, D, Rule
+from .equations import COMPARTMENTS, ILL, OUTPUTS, TOTALS, D, Rule
 from .metapopulation import Factors, Metapopulation
 from .parameters import RELEASE, RELEASE_LAG, STEPS, Settings
 
@@ -20,13 +21,21 @@ KINDS = {
 }
 
 
+class Strata(NamedTuple):
+    """How a run's daily outputs are to be split: by age or not, and into columns of regions."""
+
+    by_age: bool
+    column_of: NDArray[np.int64]  # (regions,). Regions that share a column are summed, and -1 leaves one out.
+
+
 class Run(NamedTuple):
-    """The results of one run. The two daily arrays are empty unless it was traced."""
+    """The results of one run. The daily arrays are empty unless it was traced, or split into strata."""
 
     totals: Array  # in the order of TOTALS
     deaths: Array  # by region
     by_age: Array  # (steps, compartments, ages)
     by_region: Array  # (steps, rows up to ILL, regions)
+    strata: Array  # (steps, OUTPUTS, ages or 1, columns)
 
 
 class Epidemic:
@@ -93,6 +102,7 @@ class Epidemic:
         steps: int = STEPS,
         traced: bool = False,
         factors: Factors | None = None,
+        strata: Strata | None = None,
     ) -> Run:
         """Run one replicate for `steps` days. `noise` is MEAN_FIELD, REPORTS_ONLY or STOCHASTIC.
 
@@ -105,5 +115,13 @@ class Epidemic:
         traced_steps = steps if traced else 0
         by_age = np.empty((traced_steps, COMPARTMENTS, len(t.people)))
         by_region = np.empty((traced_steps, ILL + 1, t.regions))
-        equations.run(t, mobility, start, rule, noise, key, steps, y, w, totals, by_age, by_region)
-        return Run(totals, y[D, :, : t.regions].sum(axis=0), by_age, by_region)
+        split, column_of = np.empty((0, 0, 0, 0)), np.empty(0, np.int64)
+        if strata:
+            column_of, ages = strata.column_of, len(t.people) if strata.by_age else 1
+            split = np.zeros((steps, len(OUTPUTS), ages, column_of.max() + 1))
+        equations.run(
+            t, mobility, start, rule, noise, key, steps, y, w, totals, by_age, by_region, column_of, split
+        )
+        if strata:  # those who are locked down become a share
+            split[:, -1] /= split[0, :COMPARTMENTS].sum(axis=0).round().clip(1)
+        return Run(totals, y[D, :, : t.regions].sum(axis=0), by_age, by_region, split)

@@ -12,12 +12,16 @@ from .tables import FittedInputs, Mobility, Tables
 
 TIMETABLE, NATIONAL, REGIONAL, SILENCE = range(4)
 MEAN_FIELD, REPORTS_ONLY, STOCHASTIC = range(3)  # how much is left to chance
-S, E, I, A, R, D, MET, SENT, ARRIVED, FORCE = range(10)  # by age and region
+S, E, I, A, R, D, NEW, MET, SENT, ARRIVED, FORCE = range(11)  # by age and region
 COMPARTMENTS = D + 1
 LOCKED, REPORTED, ONSETS, COUNTER, FACTOR, TRAVEL = range(6)  # by region
 INFECTED, LEAVE_E, NEW_I, LEAVE_I, DIED, LEAVE_A = range(6, 12)  # and the flows of one age
 ILL = ONSETS + 1  # in a trace
-TOTALS = ("deaths", "social_cost", "infections", "symptomatic_peak", "lockdown_days", "lifted", "second_wave")
+OUTPUTS = ("S", "E", "I", "A", "R", "D", "symptomatic", "reported", "locked_down")  # the first are y's rows
+TOTALS = (
+    *("deaths", "social_cost", "infections", "symptomatic_peak", "lockdown_days", "second_peak"),
+    *("lifted", "second_wave"),
+)
 
 
 class Rule(NamedTuple):
@@ -119,9 +123,21 @@ def _force_of_infection(released: int, t: Tables, s: FittedInputs, rule: Rule, y
 
 @inline
 def _step(
-    k: int, t: Tables, M: Mobility, s: FittedInputs, rule: Rule, noise: int, key: Any, y: Array, w: Array
+    k: int,
+    t: Tables,
+    M: Mobility,
+    s: FittedInputs,
+    rule: Rule,
+    noise: int,
+    key: Any,
+    y: Array,
+    w: Array,
+    keeps_new: bool,
 ) -> tuple[float, float, float]:
-    """Advance one day. Return the nation's symptomatic, all its infected, and its new deaths."""
+    """Advance one day. Return the nation's symptomatic, all its infected, and its new deaths.
+
+    If `keeps_new`, y[NEW] gets the new cases with symptoms.
+    """
     ages, width = y.shape[1:]
     blocks, size = width // LANES, ages * width // LANES
     onsets = rows(w[ONSETS])
@@ -155,6 +171,9 @@ def _step(
             ill += v[I * size]
             infected = infected + v[E * size] + v[A * size]
             dead += died
+        if keeps_new:
+            for j in range(blocks):
+                rows(y[NEW, a])[j] = rows(w[NEW_I])[j]
 
     if noise == REPORTS_ONLY:
         for r in range(t.regions):
@@ -184,6 +203,24 @@ def _sum(x: Array) -> float:
     return float(total(found))
 
 
+@inline
+def _add_to_strata(t: Tables, y: Array, w: Array, column_of: Any, day: Array) -> None:
+    """Add each region's OUTPUTS to its column of `day` (outputs, ages or 1, columns). All are in persons."""
+    by_age = day.shape[1] > 1
+    for r in range(t.regions):
+        column = column_of[r]
+        if column < 0:
+            continue
+        for a in range(y.shape[1]):
+            row = a if by_age else 0
+            for i in range(NEW + 1):
+                day[i, row, column] += y[i, a, r]
+            # Reports are drawn for a whole region, so an age gets its expected part of them.
+            share = y[NEW, a, r] / w[ONSETS, r] if by_age and w[ONSETS, r] > 0 else 1.0 * (a == 0)
+            day[NEW + 1, row, column] += share * w[REPORTED, r]
+            day[NEW + 2, row, column] += w[LOCKED, r] * t.people[a, r]
+
+
 @kernel
 def run(
     t: Tables,
@@ -198,11 +235,14 @@ def run(
     totals: Array,
     by_age: Array,
     by_region: Array,
+    column_of: Any,
+    strata: Array,
 ) -> None:
     """Run `steps` days, and fill `totals` in the order of TOTALS.
 
-    Unless they are empty, the last two arrays get the state after each step: `by_age` (steps, 6, ages) has
-    the compartments, and `by_region` (steps, 4, regions) has LOCKED, REPORTED, ONSETS and ILL.
+    Unless they are empty, three arrays get the state after each step. `by_age` (steps, 6, ages) has the
+    compartments, and `by_region` (steps, 4, regions) has LOCKED, REPORTED, ONSETS and ILL. To `strata`
+    (steps, OUTPUTS, ages or 1, columns) each region is added in its `column_of`, unless that is negative.
     """
     y[:] = 0
     w[:] = 0
@@ -212,17 +252,19 @@ def run(
     w[COUNTER] = rule.kind != TIMETABLE
     everyone = _sum(t.people)
     infected = 1.0
-    ill = died = J = peak = locked_down = later_peak = 0.0
-    silent, lifted = 0, False
+    ill = died = J = peak = locked_down = later_peak = second_peak = 0.0
+    silent, lifted, eased = 0, False, False
     for k in range(steps):
         cost, people = _apply_restrictions(k, t, s, rule, w)
         J += cost
         locked_down += people
         if infected > 0:
-            ill, infected, died = _step(k, t, M, s, rule, noise, key, y, w)
+            ill, infected, died = _step(k, t, M, s, rule, noise, key, y, w, len(strata) > 0)
         else:
             w[REPORTED], w[ONSETS], died = 0, 0, 0.0
         peak, later_peak = max(peak, ill), max(later_peak, ill * lifted)
+        eased = eased or (k >= rule.release and people < everyone - 0.5)
+        second_peak = max(second_peak, ill * eased)
         reported = _sum(w[REPORTED])
 
         if rule.kind == SILENCE:
@@ -243,5 +285,8 @@ def run(
             for i in range(COMPARTMENTS):
                 for a in range(y.shape[1]):
                     by_age[k, i, a] = _sum(y[i, a])
+        if len(strata):
+            _add_to_strata(t, y, w, column_of, strata[k])
     totals[0], totals[1], totals[2], totals[3] = _sum(y[D]), J, everyone - _sum(y[S]), peak
-    totals[4], totals[5], totals[6] = locked_down / everyone, lifted, later_peak > t.second_wave
+    totals[4], totals[5] = locked_down / everyone, second_peak
+    totals[6], totals[7] = lifted, later_peak > t.second_wave

@@ -45,6 +45,8 @@ FAMILIES = {
 }
 DEFAULT = {name: float(variable.default) for name, variable in VARIABLES.items()}
 NO_INTERVENTION = {"T": 0.0, "m": 1.0}  # as a lockdown
+# The paper's two plans by setting. It gives no uW for them, so that is its program's.
+OPENINGS = {"pubs-open": {"uS": 0.0, "uW": 0.2, "uO": 1.0}, "schools-open": {"uS": 1.0, "uW": 0.2, "uO": 0.3}}
 
 # The grid of triggers is the paper's. The others are ours, over its ranges.
 _TRIGGERS = [

@@ -65,6 +65,10 @@ class Metapopulation:
         mean = Factors(d, l, onset.round(), seed.sum(keepdims=True))
         return replace(self, people=people, commuting=NO_COMMUTING, factors=mean)
 
+    def with_onsets(self, onset: Array) -> "Metapopulation":
+        """Return it with the first lockdown starting on other steps, (regions,)."""
+        return replace(self, factors=self.factors._replace(onset=onset))
+
     def mobility(self, by_home: bool) -> tuple[NDArray[np.int32], NDArray[np.int32], Array]:
         """Return the rows (workplace), columns (home) and values of the mobility matrix M.
 

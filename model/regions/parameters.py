@@ -15,6 +15,9 @@ FIRST_DAY = day_of(datetime.date(2020, 3, 11))  # on which step 0 ends
 RELEASE = 120  # the first free step of any policy but a lockdown
 RELEASE_LAG = 15  # a lockdown of T days ends at step T + RELEASE_LAG
 LATEST_ONSET = 100
+# England's lockdown began on this day, which is step 13. The regions' fitted onsets are later.
+LOCKDOWN_START = datetime.date(2020, 3, 23)
+AUGUST_STEP = 144  # the state after it is what the paper gives for 1 August
 
 AGES = (0, 20, 60, 70)
 BY_AGE = {
@@ -41,6 +44,8 @@ class Settings:
     pi_0: float = within(1e-4, 1, 0.045)  # until the release
     pi: Any = within(0, 1, None)  # after it; by default the same
     q_lock: float = within(0, 1, 0.2)
+    lockdown_start: str = str(LOCKDOWN_START)  # a date, so --set checks it apart from the others
+    same_onset: bool = within(0, 1, False)
     L: int = within(1, STEPS, 7)
     shielding: bool = within(0, 1, False)
     mobility: Any = one_of(None, "by_workplace", "by_home")

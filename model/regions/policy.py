@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from ..simd import Array
 from . import equations, families
-from .epidemic import Epidemic, Run
-from .equations import ILL, LOCKED, ONSETS, REPORTED, TOTALS, D, I
+from .epidemic import Epidemic, Run, Strata
+from .equations import ILL, LOCKED, ONSETS, OUTPUTS, REPORTED, TOTALS, D, I
 from .parameters import STEPS
 
-NATIONAL = ("S", "E", "I", "A", "R", "D", "symptomatic", "reported", "locked_down")
 WATCHED = ("region_reported", "region_locked_down")
 BY_REGION = ("deaths", "peak_step", "symptomatic_peak", "lockdown_days")
 
@@ -44,31 +43,35 @@ class Policy:
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
         """Return the outcomes (n, outcomes) of each plan in the replicate that its scenario names."""
-        runs = (self._run(x, replicate) for x, replicate in zip(X, scenario, strict=True))
+        runs = (self.run(x, replicate) for x, replicate in zip(X, scenario, strict=True))
         return np.array([run.totals[: len(self.outcomes)] for run in runs])
 
-    def _run(self, x: Array, replicate: int, *, traced: bool = False) -> Run:
+    def run(self, x: Array, replicate: int, *, traced: bool = False, strata: Strata | None = None) -> Run:
+        """Run one replicate of a plan. See `Epidemic.run`."""
         plan = dict(zip(self.names, x.tolist(), strict=True))
         rule = self.epidemic.rule(families.family_of(self.by, plan), plan)
         ignores_reports = self.noise == equations.REPORTS_ONLY and rule.kind == equations.TIMETABLE
         noise = equations.MEAN_FIELD if ignores_reports else self.noise
-        return self.epidemic.run(rule, noise, int(replicate), traced=traced)
+        return self.epidemic.run(rule, noise, int(replicate), traced=traced, strata=strata)
 
 
 @dataclass(frozen=True)
 class Trajectory(Policy):
     """The problem whose outcomes are one run's totals and series, end to end."""
 
-    watched: int = 0  # the region that is followed day by day
+    followed: tuple[int, ...] = (0,)  # the regions that are followed day by day. WATCHED is of the first.
+    mapped: tuple[int, ...] = ()  # the steps after which every region's state is kept
 
     @cached_property
     def _shapes(self) -> dict[str, tuple[int, ...]]:
         ages, regions = self.epidemic.metapop.people.shape
         return {
             "totals": (2,),
-            "daily": (len(NATIONAL) + len(WATCHED), STEPS),
+            "daily": (len(OUTPUTS) + len(WATCHED), STEPS),
             "by_age": (2, ages, STEPS),
             "by_region": (len(BY_REGION), regions),
+            "followed": (2, len(self.followed), STEPS),
+            "mapped": (2, len(self.mapped), regions),
         }
 
     @cached_property
@@ -78,12 +81,16 @@ class Trajectory(Policy):
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
         """Return a row of totals and series for each plan, in the replicate that its scenario names."""
-        return np.array(
-            [self._as_row(self._run(x, n, traced=True)) for x, n in zip(X, scenario, strict=True)]
-        )
+        runs = (self.run(x, n, traced=True, strata=self._strata) for x, n in zip(X, scenario, strict=True))
+        return np.array([*map(self._as_row, runs)])
+
+    @cached_property
+    def _strata(self) -> Strata:
+        regions = np.arange(self.epidemic.metapop.people.shape[1])
+        return Strata(False, np.where(np.isin(regions, self.followed) | bool(self.mapped), regions, -1))
 
     def parts(self, Y: Array) -> dict[str, Array]:
-        """Split rows into named arrays, each with the replicates first. `by_age` has I and D."""
+        """Split rows into named arrays, each with the replicates first. An axis of two has I and D."""
         ends = np.cumsum([np.prod(shape) for shape in self._shapes.values()])
         pieces = zip(self._shapes.items(), np.split(Y, ends[:-1], axis=1), strict=True)
         return {name: y.reshape(len(Y), *shape) for (name, shape), y in pieces}
@@ -95,9 +102,12 @@ class Trajectory(Policy):
             *run.by_age.sum(axis=2).T,
             *regions[[ONSETS, REPORTED]].sum(axis=2),
             (regions[LOCKED] * people).sum(axis=1) / people.sum(),
-            *regions[[REPORTED, LOCKED], :, self.watched],
+            *regions[[REPORTED, LOCKED], :, self.followed[0]],
         ]
         by_age = run.by_age[:, [I, D]].transpose(1, 2, 0).ravel()
         ill = regions[ILL]
         by_region = run.deaths, ill.argmax(axis=0), ill.max(axis=0), regions[LOCKED].sum(axis=0)
-        return np.concatenate([run.totals[:2], *daily, by_age, *by_region])
+        local = run.strata[:, [I, D], 0].transpose(1, 0, 2)  # (2, steps, regions)
+        followed = local[..., [*self.followed]].transpose(0, 2, 1).ravel()
+        mapped = local[:, [*self.mapped]].ravel()
+        return np.concatenate([run.totals[:2], *daily, by_age, *by_region, followed, mapped])

@@ -12,16 +12,19 @@ from epimix.jobs.models.regions.read import read_folder
 from epimix.jobs.readers.datasets.data_folder import Folder
 from epimix.jobs.tools import synthetic_regions
 from epimix.model.regions import families
-from epimix.model.regions.epidemic import Epidemic
+from epimix.model.regions.epidemic import Epidemic, Strata
 from epimix.model.regions.equations import (
     ILL,
     LOCKED,
     MEAN_FIELD,
+    NEW,
     REPORTED,
     REPORTS_ONLY,
     STOCHASTIC,
+    TOTALS,
     A,
     D,
+    E,
     I,
 )
 from epimix.model.regions.metapopulation import Commuting, radiation
@@ -129,6 +132,27 @@ def test_silence_lifts_the_lockdown_once():
         )
         assert lifted == np.flatnonzero(np.convolve(reported, np.ones(15), "valid") == 0)[0] + 15
         assert run.totals[-2:].tolist() == [1, run.by_region[lifted:, ILL].sum(axis=1).max() > 1000]
+
+
+@pytest.mark.parametrize("family", PLANS)
+def test_the_second_peak_is_the_highest_since_any_region_was_released(family):
+    epidemic = Epidemic(made_up(5), Settings())
+    for plan in (PLANS[family], {"m": 0, "uS": 0, "uW": 0, "uO": 0}):  # under which the first is the higher
+        run = epidemic.run(epidemic.rule(family, plan), STOCHASTIC, traced=True)
+        released = 100 + np.flatnonzero(run.by_region[100:, LOCKED].min(axis=1) == 0)[0]
+        ill, totals = run.by_age[:, I].sum(axis=1), dict(zip(TOTALS, run.totals, strict=True))
+        assert totals["second_peak"] == ill[released:].max()
+    assert totals["second_peak"] < totals["symptomatic_peak"] or family == "setting"
+
+
+def test_strata_against_numpy():
+    land, s = made_up(19), Settings()
+    epidemic, strata = Epidemic(land, s), Strata(True, np.arange(19))
+    run = epidemic.run(epidemic.rule(B, PLANS[B]), MEAN_FIELD, steps=200, strata=strata).strata
+    onsets = s.beta * land.p[:, None] * run[:-1, E]
+    assert run[1:, NEW] == pytest.approx(onsets) and run[1:, NEW + 1] == pytest.approx(s.pi_0 * onsets)
+    state = regions_reference.run(land, s, B, PLANS[B], steps=200)[2]
+    assert run[-1, :NEW] == pytest.approx(state.swapaxes(1, 2), rel=1e-7)
 
 
 def test_radiation_follows_its_formula():

@@ -24,7 +24,7 @@ from ...options.calibrate import CalibrateOptions
 from ...results import write_fits
 from ...results.fit import Estimate
 from ...results.provenance import RunInfo
-from . import caveats, codec
+from . import caveats, codec, forecast
 from .inputs import Inputs, resolve
 
 DATA_SETS, ALPHAS = 400, 241  # the last: at which the growth is tabulated
@@ -48,6 +48,10 @@ class RegionsCalibration:
         if "pi" in options.set:
             raise InputError(
                 "--set pi is the reporting rate after the first lockdown. That of the fit is pi_0."
+            )
+        for name in {"lockdown_start", "same_onset"} & {*map(str.lower, options.set)}:
+            raise InputError(
+                f"--set {name}: a fit estimates when the lockdown took hold. Set this when you run plans."
             )
         if inputs.cases is None:
             raise InputError(
@@ -110,6 +114,7 @@ class RegionsCalibration:
         }
         estimates["residual"] = state.residual
         residuals = np.sqrt((problem.residuals(factors) ** 2).mean(axis=1))
+        fitted = Epidemic(replace(self.resolved.metapop, factors=factors), s)
         found = write_fits.LeastSquares(
             estimates,
             {"alpha": interval},
@@ -120,6 +125,7 @@ class RegionsCalibration:
             self.options.seed,
             state.evaluations,
             record,
+            forecast.scores(fitted, self.cases, self.resolved.inputs.deaths, self.weeks),
         )
         notes = self._notes(estimates, s.alpha, factors, state.done)
         return write_fits.estimated(

@@ -21,9 +21,10 @@ from ...common.notes import Note
 from ...interface.baselines import with_bounds
 from ...interface.case import AnalysisSetup, Case, Comparator, DailyOutputs, SearchSetup, Tables
 from ...results.provenance import RunInfo
-from . import caveats, codec, trajectories
+from . import caveats, codec, strata, trajectories
 from .inputs import Inputs, resolve
 from .options import COST, LABEL, RegionsOptions
+from .shown import Shown
 
 SURROGATE_REPLICATES = 4
 FIRST_TRAINING, FIRST_SURROGATE = 10**6, 2 * 10**6  # a search's replicates, far from those of the figures
@@ -63,6 +64,11 @@ class RegionsCase:
                 COST: float(unshielded.run(unshielded.rule(LOCKDOWN, {}), MEAN_FIELD).totals[1])
             }
         self.options = options.replace(**filled)
+        regions, dates, split = (getattr(options, name, None) for name in ("regions", "map_dates", "split"))
+        if options.command == "simulate":
+            self.shown, self.split = Shown.chosen(resolved), strata.Split.chosen(resolved, split, regions)
+        else:
+            self.shown, self.split = Shown.chosen(resolved, regions, dates), None
 
     def case(self) -> Case:
         """Return the case, whose outcomes are means over replicates."""
@@ -125,19 +131,26 @@ class RegionsCase:
         return np.array([SURROGATE_ERRORS[families.family_of(self.by, plan)] for plan in plans])
 
     def _simulate(self, x: Array | None, draws: int, pool: Pool) -> DailyOutputs:
-        parts = self._traced(x, pool)
-        findings = {"outcomes": trajectories.totals(parts)}
-        return DailyOutputs(trajectories.daily(parts), findings=findings, is_unmitigated=x is None)
+        if self.split:
+            columns, totals = strata.daily(*self._plan(x), self.replicates, self.split)
+        else:
+            parts = self._traced(x, pool)
+            columns, totals = trajectories.daily(parts), parts["totals"]
+        findings = {"outcomes": trajectories.totals(totals)}
+        return DailyOutputs(columns, findings=findings, is_unmitigated=x is None)
 
     def _analyse(self, x: Array, draws: int, pool: Pool) -> tuple[Tables, list[Note]]:
-        return trajectories.tables(self._traced(x, pool), self.resolved), []
+        return trajectories.tables(self._traced(x, pool), self.resolved, self.shown), []
+
+    def _plan(self, x: Array | None) -> tuple[Policy, Array]:
+        """Return a plan with its problem. None stands for no intervention."""
+        if x is None:
+            return self._timetable, np.array([*families.NO_INTERVENTION.values()])
+        return self.policy, x
 
     def _traced(self, x: Array | None, pool: Pool) -> dict[str, Array]:
-        """Follow each replicate under a plan, or with none, under no intervention."""
-        policy = self.policy
-        if x is None:
-            policy, x = self._timetable, np.array([*families.NO_INTERVENTION.values()])
-        trajectory = Trajectory(policy.epidemic, policy.by, policy.names, policy.noise, self.resolved.watched)
+        policy, x = self._plan(x)
+        trajectory = Trajectory(policy.epidemic, policy.by, policy.names, policy.noise, *self.shown)
         return trajectories.traced(trajectory, x, self.replicates, pool)
 
 

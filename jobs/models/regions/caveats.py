@@ -1,6 +1,7 @@
 """What a reader of the regional model's results must know."""
 
 from ....model.regions.families import ALL, COMPETING, NATIONAL, REGIONAL, SETTING, SILENT
+from ....model.regions.parameters import LOCKDOWN_START
 from ...common.formatting import plural
 from ...common.notes import FIT_OUTDATED, INPUTS, NO_EFFECT, WHAT_IF, Note, coded
 from ...options import overrides
@@ -24,6 +25,8 @@ OF_A_WHAT_IF = Note(
     "and the study's English figures for the disease and the lockdown. Commuting is MODELLED, "
     "by the radiation model, and not measured.",
 )
+LOCKDOWN_MOVED, UNEQUAL_CONTACTS = "lockdown_moved", "unequal_contacts"
+ENDS_AS_BEFORE = "The lockdown ends when it would have, so T is no longer its length."
 FAMILIES_IN_WORDS = {
     COMPETING[0]: "A lockdown of T days, then distancing at level m (1 is normal life)",
     SETTING: "A lockdown, then contacts at school, at work and elsewhere scaled by uS, uW and uO",
@@ -61,7 +64,11 @@ def of_idle_inputs(resolved: Resolved, options: InputOptions, by: str | None) ->
     is_daily = options.command in ("simulate", "analyse")
     reasons = [
         (by is None, "A fit ends within the first lockdown", ("L", "shielding", "silence", "second_wave")),
-        (options.has_no_plan, "With no --plan there is no intervention", ("L", "shielding", "q_lock")),
+        (
+            options.has_no_plan,
+            "With no --plan there is no intervention",
+            ("L", "shielding", "q_lock", "lockdown_start", "same_onset"),
+        ),
         (not has_triggers, "Only triggers have a least length of lockdown", ("L",)),
         (
             resolved.settings.base == "all" and by not in (SETTING, ALL),
@@ -70,6 +77,11 @@ def of_idle_inputs(resolved: Resolved, options: InputOptions, by: str | None) ->
         ),
         (by != SILENT, f"The family is not {SILENT}", ("silence", "second_wave")),
         (not (has_triggers or by == SILENT or is_daily), "These plans do not heed reports", ("pi",)),
+        (
+            by is not None and bool(getattr(options, "regions", None) or getattr(options, "split", None)),
+            "The regions are chosen by --regions or --split",
+            ("region",),
+        ),
         (by is not None and not is_daily, "No region is followed day by day here", ("region",)),
         (
             resolved.metapop.people.shape[1] == 1,
@@ -94,13 +106,23 @@ def notes(resolved: Resolved, by: str, replicates: int) -> list[Note]:
         said[FIT_OUTDATED] = (
             "WARNING: the regional factors are not for one age group. Run `epimix calibrate` with it first."
         )
+    if s.same_onset:
+        said[LOCKDOWN_MOVED] = (
+            f"Contacts fall in every region on {s.lockdown_start}, and not at its own onset, so this run "
+            f"does not match the cases. {ENDS_AS_BEFORE}"
+        )
+    elif s.lockdown_start != str(LOCKDOWN_START):
+        said[LOCKDOWN_MOVED] = (
+            f"The lockdown starts on {s.lockdown_start}, and not on {LOCKDOWN_START}. Each region's onset "
+            f"moves by as many days. {ENDS_AS_BEFORE}"
+        )
     if s.mean_field and by in (NATIONAL, REGIONAL, ALL):
         said["mean_field_triggers"] = (
             "WARNING: triggers feel the noise in small counts, which a mean-field run lacks. "
             "It overstates their deaths."
         )
     if by in (SETTING, ALL) and s.base == "own":
-        said["unequal_contacts"] = (
+        said[UNEQUAL_CONTACTS] = (
             "As in the study, the family `setting` starts from the sum of the four settings' contacts, and "
             "the others from the matrix of all settings, which alone changes the first wave. "
             "For equal terms, add --set base=all."

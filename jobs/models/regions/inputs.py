@@ -1,5 +1,6 @@
 """Regions with all that is known of them, and the metapopulation that some settings make of those."""
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -7,17 +8,27 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ....model.days import date_of, day_of
 from ....model.regions.metapopulation import Ages, Commuting, Factors, Metapopulation
-from ....model.regions.parameters import BY_AGE, ONE_GROUP, ONE_GROUP_CONTACTS, Settings
+from ....model.regions.parameters import (
+    BY_AGE,
+    FIRST_DAY,
+    LOCKDOWN_START,
+    ONE_GROUP,
+    ONE_GROUP_CONTACTS,
+    Settings,
+)
 from ....model.settings import FREE
 from ....model.simd import Array
-from ...common.errors import InputError
+from ...common.errors import InputError, suggestion
 from ...options import overrides
 from ...readers.datasets.ages import labels as age_labels
 from .options import LABEL
 
 OPTIONAL = ("shielding", "L")
 R0, MOST_R0 = 2.5, 20
+START = "lockdown_start"
+STARTS = date_of(FIRST_DAY - 1), datetime.date(2020, 5, 31)
 
 
 class Places(NamedTuple):
@@ -27,6 +38,13 @@ class Places(NamedTuple):
     names: list[str]
     lon: Array  # NaN, if they are not known
     lat: Array
+
+    @property
+    def why_no_map(self) -> str:
+        """The reason why these cannot be mapped, or nothing if they can."""
+        if len(self.codes) < 2:
+            return "the model has one region"
+        return "regions.csv has no lon and lat" if np.isnan(self.lon).any() else ""
 
 
 class Series(NamedTuple):
@@ -64,6 +82,7 @@ class Resolved(NamedTuple):
     places: Places
     ages: tuple[str, ...]
     watched: int
+    starts: tuple[int, ...]  # the first age of each group
 
 
 def resolve(
@@ -73,7 +92,10 @@ def resolve(
     free = tuple(name for name in OPTIONAL if str(changes.get(name)).lower() == FREE)
     if "replicates" in changes:
         raise InputError("--set replicates: that is an option. Give it as --replicates.")
-    own = overrides.checked(Settings, {k: v for k, v in changes.items() if k not in (*free, "region")}, LABEL)
+    start = {k: v for k, v in changes.items() if k.lower() == START}
+    plain = {k: v for k, v in changes.items() if k not in (*free, *start, "region")}
+    own = overrides.checked(Settings, plain, LABEL)
+    own.update((START, _start(value)) for value in start.values())
     if r0 is not None and (not inputs.what_if or "alpha" in own):
         raise InputError(
             "--r0 sets alpha in a what-if, so it needs --country, and cannot go with --set alpha"
@@ -121,13 +143,32 @@ def resolve(
             metapop.merged(),
             Places(["all"], [inputs.name], np.full(1, np.nan), np.full(1, np.nan)),
         )
+    metapop = _with_the_lockdown_moved(metapop, s)
     watched = (
-        _watched(places, changes["region"])
+        regions_named(places, str(changes["region"]).removesuffix(".0"), "--set region", only_one=True)[0]
         if "region" in changes
         else int(metapop.people.sum(axis=0).argmax())
     )
     labels = tuple(age_labels(ages.starts))
-    return Resolved(inputs, s, metapop, places, labels, watched)
+    return Resolved(inputs, s, metapop, places, labels, watched, ages.starts)
+
+
+def _start(given: Any) -> str:
+    try:
+        date = datetime.date.fromisoformat(str(given).strip().removesuffix(" 00:00:00"))
+    except ValueError:
+        date = datetime.date.min
+    if not STARTS[0] <= date <= STARTS[1]:
+        raise InputError(f"--set {START} must be a date from {STARTS[0]} to {STARTS[1]}, got {given!r}")
+    return str(date)
+
+
+def _with_the_lockdown_moved(metapop: Metapopulation, s: Settings) -> Metapopulation:
+    """Move every region's onset as far as the lockdown's first day is moved, or else to that very day."""
+    start, onset = datetime.date.fromisoformat(s.lockdown_start), metapop.factors.onset
+    if s.same_onset:  # step 0 begins on the day before it ends
+        return metapop.with_onsets(np.full_like(onset, day_of(start) - FIRST_DAY + 1))
+    return metapop.with_onsets((onset + (start - LOCKDOWN_START).days).clip(0))
 
 
 def _ages(inputs: Inputs, groups: int) -> Ages:
@@ -147,11 +188,23 @@ def _ages(inputs: Inputs, groups: int) -> Ages:
     return Ages((0,), np.array(ONE_GROUP)[:, None], contacts[:, None, None], ages.people.sum(axis=0)[None])
 
 
-def _watched(places: Places, given: Any) -> int:
-    text = str(given).removesuffix(".0").strip().lower()
-    for i, labels in enumerate(zip(places.codes, places.names, strict=True)):
-        if text in map(str.lower, labels):
-            return i
-    raise InputError(
-        f"--set region: no region has the code or name {given!r}. The first is {places.codes[0]}."
-    )
+def regions_named(places: Places, text: str, place: str, *, only_one: bool = False) -> tuple[int, ...]:
+    """Return the indices of the regions whose codes or names `text` lists. A name may have commas too."""
+
+    def key(label: str) -> str:
+        return ",".join(part.strip() for part in label.lower().split(","))
+
+    index: dict[str, int] = {}
+    for labels in (places.codes, places.names):
+        for i, label in enumerate(labels):
+            index.setdefault(key(label), i)
+    parts, found = [text] if only_one else text.split(","), []
+    while parts:
+        longest = next((n for n in range(len(parts), 0, -1) if key(",".join(parts[:n])) in index), 0)
+        if not longest:
+            hint = suggestion(parts[0].strip(), [*places.names, *places.codes])
+            hint = hint if hint.startswith("Did") else f"The first is {places.codes[0]}."
+            raise InputError(f"{place}: no region has the code or name {parts[0].strip()!r}. {hint}")
+        found.append(index[key(",".join(parts[:longest]))])
+        parts = parts[longest:]
+    return tuple(dict.fromkeys(found))

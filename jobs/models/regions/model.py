@@ -54,6 +54,8 @@ class RegionsModel:
         }
         if "T" in names:
             plans["none"] = [families.DEFAULT | families.NO_INTERVENTION]
+        if by == families.SETTING:
+            plans |= {label: [families.DEFAULT | plan] for label, plan in families.OPENINGS.items()}
         named = {
             label: [{name: plan[name] for name in names} for plan in each] for label, each in plans.items()
         }

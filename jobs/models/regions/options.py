@@ -22,7 +22,11 @@ _SEARCH = {"by": Depends("all"), "population": 32, "round_generations": 4, "pati
 SPEC = ModelSpec(
     "regions",
     LABEL,
-    OptionSet((*INPUT_OPTIONS, "by"), RegionsOptions, {"draws": "which has no posterior. See --replicates."}),
+    OptionSet(
+        (*INPUT_OPTIONS, "by", "split", "regions", "map_dates"),
+        RegionsOptions,
+        {"draws": "which has no posterior. See --replicates."},
+    ),
     OptionSet(INPUT_OPTIONS, reasons=dict.fromkeys(SAMPLER_OPTIONS, "which is fitted by least squares")),
     defaults={
         "optimise": _SEARCH | {"limit": Depends(f"{COST}, that of the study's default lockdown")},

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ....model.days import date_of
+from ....model.regions.equations import OUTPUTS
 from ....model.regions.parameters import FIRST_DAY, STEPS
-from ....model.regions.policy import BY_REGION, NATIONAL, WATCHED, Trajectory
+from ....model.regions.policy import BY_REGION, WATCHED, Trajectory
 from ....optim.parallel.pool import Pool
 from ....optim.problem import Array
 from ....optim.scenarios import ERROR, mean_and_error
@@ -15,6 +16,7 @@ from ...interface import uncertainty
 from ...results import quantiles
 from ...results.quantiles import Columns, Outcomes
 from .inputs import Resolved
+from .shown import Shown
 
 TOTALS = ("deaths", "social_cost")
 SINGLE_RUNS = 10
@@ -34,34 +36,38 @@ def _means(name: str, values: Array) -> dict[str, Any]:
     return dict(zip((name, name + ERROR), mean_and_error(np.moveaxis(values, 0, -1)), strict=True))
 
 
-def _calendar() -> Columns:
+def _bands(name: str, values: Array) -> dict[str, Any]:
+    return {key: band for key, band in quantiles.spread(name, values).items() if key != f"{name}_mean"}
+
+
+def calendar() -> Columns:
+    """Return the day, date and number of each step."""
     days = FIRST_DAY + np.arange(STEPS)
     return {"day": days, "date": [*map(date_of, days.tolist())], "step": np.arange(STEPS)}
 
 
-def totals(parts: dict[str, Array]) -> Outcomes:
-    """Return the mean deaths and social cost."""
+def totals(by_replicate: Array) -> Outcomes:
+    """Return the mean deaths and social cost, given them as (replicates, 2)."""
     return {
         key: float(value)
-        for name, values in zip(TOTALS, parts["totals"].T, strict=True)
+        for name, values in zip(TOTALS, by_replicate.T, strict=True)
         for key, value in _means(name, values).items()
     }
 
 
 def daily(parts: dict[str, Array]) -> Columns:
     """Return the state after each step: the mean, its standard error, and the bands of single runs."""
-    columns, spreads = _calendar(), Columns()
-    for name, values in zip((*NATIONAL, *WATCHED), parts["daily"].swapaxes(0, 1), strict=True):
+    columns, spreads = calendar(), Columns()
+    for name, values in zip((*OUTPUTS, *WATCHED), parts["daily"].swapaxes(0, 1), strict=True):
         columns |= _means(name, values)
-        spreads |= quantiles.spread(name, values) if len(values) > 1 else {}
-        spreads.pop(f"{name}_mean", None)
+        spreads |= _bands(name, values) if len(values) > 1 else {}
     return columns | spreads
 
 
-def tables(parts: dict[str, Array], resolved: Resolved) -> dict[str, Columns]:
+def tables(parts: dict[str, Array], resolved: Resolved, shown: Shown) -> dict[str, Columns]:
     """Return the tables of an analysis: by region, by replicate, and day by day."""
-    dates = {"date": [*map(str, _calendar()["date"])]}
-    runs = [dict(zip((*NATIONAL, *WATCHED), run, strict=True)) for run in parts["daily"][:SINGLE_RUNS]]
+    dates = {"date": [*map(str, calendar()["date"])]}
+    runs = [dict(zip((*OUTPUTS, *WATCHED), run, strict=True)) for run in parts["daily"][:SINGLE_RUNS]]
     single = {name: runs[0][name] for name in ("reported", "locked_down", *WATCHED)}
     single |= {f"I_{n}": run["I"] for n, run in enumerate(runs, 1)}
     by_age = Columns()
@@ -71,14 +77,25 @@ def tables(parts: dict[str, Array], resolved: Resolved) -> dict[str, Columns]:
     places, metapop = resolved.places, resolved.metapop
     regions: Columns = {"region": places.codes, "name": places.names, "lon": places.lon, "lat": places.lat}
     regions |= {"population": metapop.people.sum(axis=0), "d": metapop.factors.d, "l": metapop.factors.l}
-    regions["watched"] = np.arange(len(places.codes)) == resolved.watched
+    regions["watched"] = np.arange(len(places.codes)) == shown.regions[0]
     for name, values in zip(BY_REGION, parts["by_region"].swapaxes(0, 1), strict=True):
         regions |= _means(name, values)
+    for name, states in zip("ID", parts["mapped"].swapaxes(0, 1), strict=True):
+        for step, values in zip(shown.steps, states.swapaxes(0, 1), strict=True):
+            regions |= _means(f"{name}_{dates['date'][step]}", values)
+    followed: Columns = {
+        "date": dates["date"] * len(shown.regions),
+        "region": [places.codes[r] for r in shown.regions for _ in range(STEPS)],
+    }
+    for name, series in zip("ID", parts["followed"].swapaxes(0, 1), strict=True):
+        values = series.reshape(len(series), -1)
+        followed |= _means(name, values) | (_bands(name, values) if len(values) > 1 else {})
     return {
         "regions": regions,
         "replicates": {"replicate": np.arange(len(parts["totals"]))}
         | dict(zip(TOTALS, parts["totals"].T, strict=True)),
         "daily": daily(parts) | dates,
         "daily_by_age": dates | by_age,
+        "daily_by_region": followed,
         "daily_single_runs": dates | single,
     }

@@ -220,7 +220,8 @@ def test_provinces_odd_and_ordinary(country, regions):
         ("no-intervention", "peak_height_2"),
         ("triggers", "difference"),
         ("silent-spread", "second_waves"),
-        ("coarser", "task_2_regional_cases"),
+        ("coarser", "coarser_by_region"),
+        ("six-policies", "region_1_symptomatic"),
     ],
 )
 def test_the_example_jobs(epimix, name, figure):
@@ -230,7 +231,17 @@ def test_the_example_jobs(epimix, name, figure):
     assert next(chart for chart in report("job-results")._charts if chart.name == figure).figure("").axes
 
 
-@pytest.mark.parametrize(("name", "tasks"), [("fit", 1), ("grids", 8), ("frontiers", 9)])
+@pytest.mark.parametrize(
+    ("name", "tasks"),
+    [
+        ("fit", 1),
+        ("grids", 8),
+        ("frontiers", 9),
+        ("high-symptoms", 6),
+        ("more-testing", 3),
+        ("pubs-or-schools", 2),
+    ],
+)
 def test_the_other_example_jobs_are_taken(epimix, name, tasks):
     assert epimix("submit", MADE_UP.parent / f"{name}.toml", "--dry-run", "--json").json()["tasks"] == tasks
 
@@ -300,6 +311,11 @@ def test_bad_files(epimix, land, file, old, new, message):
         ("simulate --set region=Atlantis", "no region has the code or name 'Atlantis'"),
         ("simulate --plan T=105,m=2", "m is 2, outside 0 to 1"),
         ("simulate --replicates 10000", "--replicates can be at most"),
+        ("simulate --regions R01,Atlantis", "--regions: no region has the code or name 'Atlantis'"),
+        ("simulate --split sex", "--split should be region, age or region,age"),
+        ("simulate --set lockdown_start=13", "must be a date from 2020-03-10 to 2020-05-31"),
+        ("simulate --set lockdown_start=2020-03-09", "must be a date from"),
+        ("calibrate --set lockdown_start=2020-03-16", "a fit estimates when the lockdown took hold"),
         ("calibrate --chains 4", "--chains does not apply"),
         ("calibrate --set pi=0.1", "That of the fit is pi_0"),
         ("calibrate --fit-to 2020-03-30", "a fit needs cases from 2020-03-15 to 2020-04-12"),

@@ -20,14 +20,18 @@ from ....results.fit import Estimate
 from .. import codec
 from ..calibration import SEED_DAY
 from ..inputs import Inputs, resolve
+from ..shown import Shown
 from .maps import dot_map
 
 PANELS = 6
 ONE_REGION = "The model has one region, whose cases are shared among the real ones by population."
 
 
-def findings(fit: Estimate, region: str | None) -> Findings:
-    """Return the estimates in words, and charts of a mean-field run against the data, `region` first."""
+def findings(fit: Estimate, region: str | None, shown: str | None) -> Findings:
+    """Return the estimates in words, and charts of a mean-field run against the data.
+
+    The regions that are drawn are those that `shown` lists, or else `region` and some others.
+    """
     inputs = codec.from_group(fit._baseline)
     resolved = resolve(inputs, {})
     all_regions = resolve(inputs, {"one_region": False} | ({"region": region} if region else {}))
@@ -58,12 +62,14 @@ def findings(fit: Estimate, region: str | None) -> Findings:
     chosen = [
         *dict.fromkeys([all_regions.watched, *order[np.linspace(0, len(order) - 1, PANELS - 1).astype(int)]])
     ]
+    if shown:
+        chosen = [*Shown.chosen(all_regions, shown).regions]
     if len(people) > 1:
         parts = []
         for r in chosen:
             place = {"region": all_regions.places.codes[r], "name": all_regions.places.names[r]}
             parts.append(pd.DataFrame({**place, "date": dates, "seen": seen[:, r], "model": reported[:, r]}))
-        charts.append(_regional_chart(pd.concat(parts)))
+        charts.append(_regional_chart(pd.concat(parts), as_dates(last), bool(shown)))
     charts += _reporting_charts(fit, inputs)
 
     weeks = slice(SEED_DAY - FIRST_DAY + 1, last - FIRST_DAY + 1)
@@ -103,24 +109,34 @@ def _national_chart(name: str, data: pd.DataFrame, last: Any) -> Chart:
     return Chart(name, f"National {name}", caption, data, draw)
 
 
-def _regional_chart(data: pd.DataFrame) -> Chart:
+def _regional_chart(data: pd.DataFrame, last: Any, were_chosen: bool) -> Chart:
+    lines = -(-data.region.nunique() // 2)
+
     def draw(figure: Figure, data: pd.DataFrame) -> None:
         for i, (_, rows) in enumerate(data.groupby("region", sort=False), 1):
-            axes = figure.add_subplot(PANELS // 2, 2, i)
+            axes = figure.add_subplot(lines, min(data.region.nunique(), 2), i)
             axes.plot(rows.date, rows.seen, ".", color=BLACK, markersize=2, label="seen")
             axes.plot(rows.date, rows.model, color=BLUE, label="model")
+            axes.axvline(last, color=ORANGE, linestyle="--", linewidth=1, label="end of the fit")
             axes.set_title(wrapped(rows["name"].iloc[0], 26, 1), fontsize=9.5)
             axes.tick_params(labelsize=8.5)
             axes.yaxis.set_major_formatter(compact)
             date_ticks(axes.xaxis, 3)
         figure.supylabel("cases a day")
-        legend(figure)
+        legend(figure, 3)
 
     caption = (
         "The first is the largest, or that of --set region. "
         "The others run from the most cases a head to the fewest."
     )
-    return Chart("regional_cases", "Cases in some regions", caption, data, draw, 5.6)
+    return Chart(
+        "regional_cases",
+        "Cases in some regions",
+        "Those of --regions." if were_chosen else caption,
+        data,
+        draw,
+        1.4 + 1.4 * lines,
+    )
 
 
 def _reporting_charts(fit: Estimate, inputs: Inputs) -> list[Chart]:

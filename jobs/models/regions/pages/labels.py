@@ -8,6 +8,7 @@ from ....charts.words import Term
 TERMS = {
     "social_cost": Term("contacts given up"),
     "symptomatic_peak": Term("peak with symptoms"),
+    "second_peak": Term("second peak"),
     "lockdown_days": Term("days in lockdown"),
     "second_wave": Term("the chance of a second wave", share=True),
     "lifted": Term("the chance of lifting", share=True),
@@ -21,6 +22,11 @@ TERMS = {
     "mean_l": Term("mean l"),
     "mean_onset": Term("mean onset", "step"),
     "residual": Term("the residual", digits=3),
+}
+REPORTED = {
+    "cases": Term("weekly cases in the nation"),
+    "regional_cases": Term("weekly cases in each region"),
+    "deaths": Term("weekly deaths in the nation"),
 }
 
 

@@ -9,7 +9,8 @@ from ....charts.document import Section
 from ....charts.labels import Labels
 from ....charts.sweep import MOST_LINES, Point, Sweep, trade_off_chart
 from ....charts.words import Term, capital, joined
-from ....common.formatting import listed
+from ....common.errors import InputError
+from ....common.formatting import flag, listed
 from ....common.notes import FIT_OUTDATED, WHAT_IF, with_code
 from ....options import overrides
 from ....results.analysis import Analysis
@@ -19,25 +20,28 @@ from ....results.front import Frontier
 from ....results.optimum import Result
 from .. import caveats
 from ..trajectories import TOTALS
-from . import calibration, labels, trajectories
+from . import calibration, coarser, labels, side_by_side, trajectories
 from .maps import dot_map
 
-MOST_TRACED = 4  # tasks of one plan each
+MOST_TRACED, MOST_COMPARED = 4, 7  # tasks of one plan each: drawn in full, and set side by side
 NEVER_LIFTED = "In some runs the silence never came, and the lockdown was never lifted."
-LABELS = Labels(labels.term, plan_in_words=lambda plan, by: [labels.in_words(str(by), plan)])
+LABELS = Labels(
+    labels.term, plan_in_words=lambda plan, by: [labels.in_words(str(by), plan)], reported=labels.REPORTED
+)
+
+
+def _in_brief(outcomes: dict[str, float]) -> str:
+    deaths, cost = (labels.term(name).with_error(outcomes, name) for name in TOTALS)
+    return f"{deaths} deaths, for {cost} contacts given up"
 
 
 def _answer(result: Analysis) -> list[str]:
-    def describe(outcomes: dict[str, float]) -> str:
-        deaths, cost = (labels.term(name).with_error(outcomes, name) for name in TOTALS)
-        return f"{deaths} deaths, for {cost} contacts given up"
-
     others = [
-        f"With {labels.term(name).noun} there are {describe(row)}." for name, row in result.landmarks.items()
+        f"With {labels.term(name).noun} there are {_in_brief(row)}." for name, row in result.landmarks.items()
     ]
     return [
         labels.in_words(result.options["by"], result.plan),
-        " ".join([f"It brings {describe(result.outcomes)}.", *others]),
+        " ".join([f"It brings {_in_brief(result.outcomes)}.", *others]),
     ]
 
 
@@ -51,7 +55,9 @@ def _describe_front(front: Frontier) -> list[str]:
 
 def _caveats(result: Stored, among_others: bool) -> list[str]:
     notes = result._header.notes
-    warnings: list[str] = [note for note in notes if note.is_warning or note.code in (WHAT_IF, FIT_OUTDATED)]
+    codes = [WHAT_IF, FIT_OUTDATED, caveats.LOCKDOWN_MOVED]
+    codes += [caveats.UNEQUAL_CONTACTS] if among_others else []
+    warnings: list[str] = [note for note in notes if note.is_warning or note.code in codes]
     if with_code(notes, caveats.ONLY_CHANCE.code):
         warnings.append(caveats.ONLY_CHANCE.replace("+/-", "\N{PLUS-MINUS SIGN}"))
     return [*warnings, caveats.ASSUMED]
@@ -68,7 +74,9 @@ def _sections(analysis: Analysis) -> list[Section]:
 
 def _findings(fit: Estimate, draws: int, rerun: Rerun) -> Findings:
     given = fit.options["set"]
-    return calibration.findings(fit, None if given.get("one_region") else given.get("region"))
+    return calibration.findings(
+        fit, None if given.get("one_region") else given.get("region"), rerun.shown.get("regions")
+    )
 
 
 def _metrics(fit: Fit) -> dict[str, float]:
@@ -78,35 +86,63 @@ def _metrics(fit: Fit) -> dict[str, float]:
 def _compare(fits: list[FitSummary]) -> Findings:
     answer = [
         f"{joined(country, label)}: alpha is estimated at {metrics['alpha']:.4f}. "
-        f"Contacts have a mean factor of {metrics['mean_d']:.2f}, and {metrics['mean_l']:.3f} in lockdown."
-        for country, label, metrics in fits[:MOST_TRACED]
+        f"With alpha at {reload()._given_parameters['alpha']:.4f}, contacts have a mean factor of "
+        f"{metrics['mean_d']:.2f}, and {metrics['mean_l']:.3f} in lockdown."
+        for country, label, metrics, reload in fits[:MOST_TRACED]
     ]
-    return Findings(answer)
+    if len(fits) > MOST_COMPARED or len({fit.label for fit in fits}) < len(fits):
+        return Findings(answer)
+    return Findings(answer) + coarser.findings({fit.label: fit.reload() for fit in fits})
 
 
 def _sweep_findings(sweep: Sweep, rerun: Rerun) -> Findings | None:
     points = sweep.points
-    if all(point.options["by"] == families.SILENT for point in points):
+    is_silent = all(point.options["by"] == families.SILENT for point in points)
+    most = MOST_TRACED if sweep.lines else MOST_COMPARED
+    if not is_silent and len(points) <= most and all(len(point.plans) == 1 for point in points):
+        return _a_few_plans(points, rerun)
+    for name in rerun.shown:
+        raise InputError(
+            f"{flag(name)} does not apply to a report on so many plans. Pick one, by its file and --row."
+        )
+    if is_silent:
         return _silent_spread(points, rerun)
-    if len(points) <= MOST_TRACED and all(len(point.plans) == 1 for point in points):
-        return _each_in_full(points, rerun)
     if sweep.lines or len(points) > MOST_LINES:
         return None
     return _all_plans(points)
 
 
-def _each_in_full(points: list[Point], rerun: Rerun) -> Findings:
+def _a_few_plans(points: list[Point], rerun: Rerun) -> Findings:
+    """Set the plans of some points, which have one each, side by side."""
+    if len(points) > MOST_TRACED and "map_dates" in rerun.shown:
+        raise InputError(
+            f"--map-dates does not apply to a report on over {MOST_TRACED} tasks. Report on one task's file."
+        )
+    analyses = [_tables(point, 0, rerun) for point in points]
+    names = [point.label for point in points]
+    names = names if len({*names}) == len(names) else [f"{n}: {name}" for n, name in enumerate(names, 1)]
+    outcomes = [point.outcomes.iloc[0].to_dict() for point in points]
+    answer = [
+        f"{capital(name) or 'The plan'}: {_in_brief(row)}." for name, row in zip(names, outcomes, strict=True)
+    ]
+    plans = dict(zip(names, zip(outcomes, analyses, strict=True), strict=True))
+    in_words = [f"{capital(name)}. {_in_words(point)}" for name, point in zip(names, points, strict=True)]
+    findings = Findings(answer, sections=side_by_side.sections(plans, in_words) if len(points) > 1 else [])
+    return findings + (_each_in_full(points, analyses) if len(points) <= MOST_TRACED else _all_plans(points))
+
+
+def _in_words(point: Point) -> str:
+    shielding = {"shielding": point.parameters.get("shielding", False)}
+    return labels.in_words(point.options["by"], shielding | point.plans.iloc[0].to_dict())
+
+
+def _each_in_full(points: list[Point], analyses: list[dict[str, pd.DataFrame]]) -> Findings:
     """Draw each point's plan in full, and for a pair of points map the difference in deaths."""
     findings = Findings()
-    regions = []
-    for n, point in enumerate(points, 1):
-        tables = _tables(point, 0, rerun)
-        regions.append(tables["regions"])
+    for n, (point, tables) in enumerate(zip(points, analyses, strict=True), 1):
         plan = point.plans.iloc[0].to_dict()
         findings.sections += trajectories.sections(tables, point.options["by"], plan, f"_{n}", point.label)
-        deaths = labels.term("deaths").with_error(point.outcomes.iloc[0], "deaths")
-        findings.answer.append(f"{capital(point.label)}: {deaths} deaths.")
-    first, last = regions[0], regions[-1]
+    first, last = analyses[0]["regions"], analyses[-1]["regions"]
     same_disease = len({point.parameters.get("symptomatic", "low") for point in points}) == 1
     if len(points) == 2 and same_disease and first.region.equals(last.region) and len(first) > 1:
         change = 1e5 * (last.deaths - first.deaths) / first.population
@@ -132,7 +168,10 @@ def _all_plans(points: list[Point]) -> Findings:
         "plans_together", "Deaths against contacts given up", caption, sets, TOTALS, LABELS, lines=False
     )
     answer = f"Of the {len(every):,} plans, {counts.sum():,} are not beaten on both counts by another"
-    if len(sets) > 1:
+    if len(sets) == len(every):
+        beaten = [label for label in sets if label not in counts]
+        answer += f". Beaten: {'; '.join(beaten)}" if beaten else ""
+    elif len(sets) > 1:
         answer += ": " + "; ".join(f"{count} {label}" for label, count in counts.items())
     return Findings([f"{answer}."], sections=[Section("All the plans", charts=[chart])])
 
@@ -177,6 +216,7 @@ PAGES = Pages(
     FitPages(_findings, 6, _metrics, _compare),
     _sweep_findings,
     daily={
+        "I": Term("people with symptoms"),
         "symptomatic": Term("new cases with symptoms", "a day"),
         "D": Term("deaths so far"),
         "locked_down": Term("people under lockdown", share=True),

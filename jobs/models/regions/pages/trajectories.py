@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -16,10 +15,8 @@ from ....charts.chart import BLACK, BLUE, GREEN, ORANGE, SKY, Chart
 from ....charts.document import Section
 from ....charts.words import amount, joined
 from ....results.quantiles import measured
+from .local import Tables, dated_maps, days_drawn, region_charts
 from .maps import dot_map
-
-Tables = Mapping[str, pd.DataFrame]
-QUIET = 1e-3  # of its peak: an epidemic is drawn until it has fallen below this for good
 
 
 def sections(
@@ -31,23 +28,27 @@ def sections(
     limits: Mapping[str, float] = {},
 ) -> list[Section]:
     """Return a plan's daily charts and its maps. `suffix` ends their names, and `label` their titles."""
-    charts = [
-        replace(chart, name=chart.name + suffix, title=joined(chart.title, label))
-        for chart in _daily_charts(tables, by, plan, limits)
-    ]
     regions = tables["regions"]
     per_100k = 1e5 / regions.population
     peak_rate = regions.symptomatic_peak * per_100k
-    maps = []
+    maps = [*region_charts(tables), *dated_maps(regions)]
     for name, title, values, unit in (
         ("death_rate", "Deaths by region", regions.deaths * per_100k, "deaths per 100,000"),
         ("peak_day", "When it peaks", regions.peak_step + 1, "days from 10 March 2020"),
         ("peak_height", "How high it peaks", peak_rate, "with symptoms, per 100,000"),
     ):
-        maps += dot_map(name + suffix, joined(title, label), regions, values, unit)
+        maps += dot_map(name, title, regions, values, unit)
     return [
-        Section(joined("Day by day", label), charts=charts),
-        Section(joined("Region by region", label), charts=maps),
+        Section(
+            joined(heading, label),
+            charts=[
+                replace(each, name=each.name + suffix, title=joined(each.title, label)) for each in charts
+            ],
+        )
+        for heading, charts in (
+            ("Day by day", _daily_charts(tables, by, plan, limits)),
+            ("Region by region", maps),
+        )
     ]
 
 
@@ -56,7 +57,7 @@ def _daily_charts(
 ) -> list[Chart]:
     daily = tables["daily"]
     regions = tables["regions"]
-    end = max(int(np.flatnonzero(QUIET * daily.I.max() <= daily.I)[-1]) + 30, 120)
+    end = days_drawn(daily)
     peak_limit = limits.get("symptomatic_peak")
     charts = [
         _mean_chart(
