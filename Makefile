@@ -8,7 +8,7 @@ BENCHMARKS = kernel breeding ranks study_method time_to_optimum footprint check 
 PYTEST = pytest --numprocesses 4 --dist worksteal
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
-.PHONY: run test test-all test-openmpi test-oldest test-newest install-newest lint bench bench-schools bench-thresholds bench-regions bench-declared bench-schedules bench-fits baselines study figure synthetic keywords
+.PHONY: run test test-all test-openmpi test-oldest test-newest install-newest lint bench bench-schools bench-thresholds bench-regions bench-declared bench-schedules bench-fits baselines study figure synthetic reference docs
 
 run: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
@@ -47,6 +47,10 @@ lint: $(VENV)/dev.stamp
 	mkdir -p $(VENV)/typing && ln -sfn "$(CURDIR)" $(VENV)/typing/epimix
 	cd $(VENV)/typing && MYPYPATH=. ../bin/mypy --config-file epimix/pyproject.toml \
 		-p epimix.jit -p epimix.model -p epimix.optim -p epimix.jobs
+
+# The manual as a site, in build/site. A broken link or anchor fails it.
+docs: $(VENV)/docs.stamp
+	$(IN_VENV) sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
 
 bench: $(VENV)/dev.stamp
 	set -e; for name in $(BENCHMARKS); do $(IN_VENV) python -m benchmarks.$$name $(if $(DATA),--data "$(DATA)"); done
@@ -95,9 +99,10 @@ synthetic: $(VENV)/run.stamp
 	$(IN_VENV) python -m epimix.jobs.tools.synthetic_schools jobs/examples/synthetic
 	$(IN_VENV) python -m epimix.jobs.tools.synthetic_regions jobs/examples/regions/made-up
 
-# The types of the Python API's keywords, after a change to any option.
-keywords: $(VENV)/run.stamp
+# docs/options.md and the types of the Python API's keywords, after a change to any option.
+reference: $(VENV)/run.stamp
 	$(IN_VENV) python -m epimix.jobs.tools.write_keywords
+	$(IN_VENV) python -m epimix.jobs.tools.write_options
 
 # The README's figure.
 figure: $(VENV)/run.stamp
@@ -113,6 +118,10 @@ $(VENV)/run.stamp: setup.cfg
 
 $(VENV)/dev.stamp: $(VENV)/run.stamp
 	$(VENV)/bin/python -m pip install --quiet --editable ".[mpich,dev,browser]"
+	touch $@
+
+$(VENV)/docs.stamp: $(VENV)/run.stamp
+	$(VENV)/bin/python -m pip install --quiet --editable ".[mpich,docs]"
 	touch $@
 
 $(VENV)-oldest/dev.stamp: setup.cfg

@@ -1,4 +1,4 @@
-"""epimix finds the epidemic mitigation plan that costs the fewest lives. This is its Python API."""
+"""epimix finds the best plan against an epidemic, and shows how far to trust it. This is its Python API."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -183,7 +183,8 @@ def simulate(plan: Any = None, *, comm: Any = None, **options: Unpack[keywords.S
 
     Returns:
         A row for each day. The caveats are in `attrs["notes"]`. With `draws`, `attrs` has `totals` too, and
-        the chance that the plan passes any test of the model's.
+        `herd_probability` if the model has a herd test. The schools, thresholds, regions and declared
+        models add `outcomes`, and schools `terms`.
 
     Raises:
         InputError: If an option, a file or the plan is at fault, or the model has no daily outputs.

@@ -1,4 +1,4 @@
-"""The API's keywords, for editors and type checkers. `make keywords` writes this file."""
+"""The API's keywords, for editors and type checkers. `make reference` writes this file."""
 
 import datetime
 import os

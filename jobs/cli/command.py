@@ -31,7 +31,7 @@ class _Verbs(click.Group):
 @click.group(cls=_Verbs, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
 @click.version_option(package_name="epimix")
 def epimix() -> None:
-    """Find the epidemic mitigation plan that costs the fewest lives. A research tool.
+    """Find the best plan against an epidemic, and see how far to trust it. A research tool.
 
     The commands that run a model do so alone, under mpirun and under srun. Each has its own --help.
 

@@ -75,23 +75,44 @@ def described(command: str, name: str, spec: ModelSpec | None = None) -> str:
     """Return an option's help: with one model's true default, or with every model's that differs."""
     if spec:
         return help_text(spec.fields(command)[name])
-    having = {each.name: found[name] for each in all_specs() if name in (found := each.fields(command))}
-    info = VERBS[command].model_fields.get(name) or next(iter(having.values()))
-    defaults = {model: default_text(own) for model, own in having.items()}
-    usual = default_text(info)
+    text, default = meaning(command, name), defaults_by_model(command, name)
+    text += f" [default: {default}]" if default else ""
+    models = models_with(command, name)
+    return text if name in VERBS[command].model_fields else f"{text} [only: {', '.join(models)}]"
+
+
+def models_with(command: str, name: str) -> dict[str, FieldInfo]:
+    """Return an option's field under each model that has it, by the model's name."""
+    return {each.name: found[name] for each in all_specs() if name in (found := each.fields(command))}
+
+
+def meaning(command: str, name: str) -> str:
+    """Return an option's description, followed by that of each model which has its own."""
+    info = all_fields(command)[name]
+    others = [
+        f" For {model}: {own.description}"
+        for model, own in models_with(command, name).items()
+        if own.description != info.description
+    ]
+    return _description(info) + "".join(others)
+
+
+def defaults_by_model(command: str, name: str) -> str:
+    """Return an option's default in words, followed by that of each model which has another."""
+    usual = default_text(all_fields(command)[name])
+    defaults = {model: default_text(own) for model, own in models_with(command, name).items()}
     others = [f"{model}: {text}" for model, text in defaults.items() if text != usual]
-    text = help_text(info, "; ".join(filter(None, [usual, *others])))
-    for model, own in having.items():
-        if own.description != info.description:
-            text += f" For {model}: {own.description}"
-    return text if name in VERBS[command].model_fields else f"{text} [only: {', '.join(having)}]"
+    return "; ".join(filter(None, [usual, *others]))
 
 
-def help_text(info: FieldInfo, default: str = "") -> str:
+def help_text(info: FieldInfo) -> str:
     """Return a field's description, with its default."""
-    description = str(info.description).replace("{models}", ", ".join(BUILT_IN))
-    default = default or default_text(info)
-    return f"{description} [default: {default}]" if default else description
+    default = default_text(info)
+    return f"{_description(info)} [default: {default}]" if default else _description(info)
+
+
+def _description(info: FieldInfo) -> str:
+    return str(info.description).replace("{models}", ", ".join(BUILT_IN))
 
 
 def default_text(info: FieldInfo) -> str:

@@ -32,15 +32,15 @@ class ReadingOptions(Schema):
     country: str | None = option(
         None,
         "NAME",
-        "By name or ISO code. Alone, a what-if on its built-in data. With a folder, whose rows to take from "
-        "downloads, and whose built-in data stand for files that it lacks.",
+        "A country, by name or ISO code. Alone, it gives a what-if on the country's built-in data. With "
+        "--data, it picks the country's rows from downloads, and built-in data stand in for missing files.",
         INPUTS,
         opt_in=True,
     )
     year: int | None = option(
         None,
         "YYYY",
-        "Of a UN download's figures.",
+        "The year to take from a download of UN figures.",
         INPUTS,
         usual="the nearest to 2020",
         opt_in=True,
@@ -73,16 +73,17 @@ class InputOptions(ReadingOptions):
     model: str = option(
         "mixing",
         "NAME|FILE.toml|FILE.py:NAME",
-        "{models}, or your own: declared, or in Python. A fit or a result brings its model.",
+        "The model: {models}, a declared model's file, or a Python function or class. With a fit or a "
+        "result, the default is the model that made it.",
         INPUTS,
     )
     data: File | None = option(
-        None, "DIR", "A folder of inputs. `epimix check` says what is made of it.", INPUTS, opt_in=True
+        None, "DIR", "A folder of inputs. `epimix check` shows how it is read.", INPUTS, opt_in=True
     )
     baseline: File | None = option(
         None,
         "NAME|FILE.h5",
-        "The inputs of a fit or other result, or one of `epimix baselines`.",
+        "Take the inputs from a fit, another result, or one of `epimix baselines`.",
         INPUTS,
         opt_in=True,
     )
@@ -104,14 +105,26 @@ class InputOptions(ReadingOptions):
 class PlanOptions(InputOptions):
     """The options of the verbs that run plans."""
 
-    by: str | None = option(None, "FAMILY", "The family of plans.", PLAN, opt_in=True)
+    by: str | None = option(
+        None, "FAMILY", "The family of plans: what a plan's variables are.", PLAN, opt_in=True
+    )
     every: Period | None = option(
-        None, "month|week|N", "A new stage so often: by the calendar, or every N days.", PLAN, opt_in=True
+        None,
+        "month|week|N",
+        "Start a new stage each calendar month, each week, or every N days.",
+        PLAN,
+        opt_in=True,
     )
     groups: Numbers | None = option(
-        None, "0,20,65", "One value for each group of ages, named by its first age.", PLAN, opt_in=True
+        None,
+        "0,20,65",
+        "Give each age group one value. A group is named by its first age.",
+        PLAN,
+        opt_in=True,
     )
-    levels: Numbers | None = option(None, "0.1,0.5,1", "Only these values may be chosen.", PLAN, opt_in=True)
+    levels: Numbers | None = option(
+        None, "0.1,0.5,1", "The only values that a measure may take.", PLAN, opt_in=True
+    )
     horizon: Moment | None = option(
         None,
         "YYYY-MM-DD",
@@ -152,5 +165,5 @@ class ResumableOptions(Schema):
 
     time: Duration | None = option(None, "12h", TIME, OUTPUT, gt=0)
     checkpoint_every: Duration = option(
-        30, "TIME", "The most seconds between checkpoints, or as 10m.", OUTPUT, gt=0
+        30, "TIME", "The longest time between checkpoints: seconds, or such as 10m.", OUTPUT, gt=0
     )

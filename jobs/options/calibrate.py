@@ -29,22 +29,23 @@ class CalibrateOptions(ResumableOptions, InputOptions):
     likelihood: Literal["study", "gaussian", "negative-binomial"] | None = option(
         None,
         "study|gaussian|negative-binomial",
-        "The study's weighs each series as one observation.",
+        "The likelihood. `study` is that of the model's paper, which weighs each series as one observation.",
         FIT,
         opt_in=True,
     )
     prior: PriorTexts = option(
         {},
         "NAME=PRIOR",
-        "uniform(LOW,HIGH), loguniform(LOW,HIGH) or normal(MEAN,SD[,LOW[,HIGH]]). May be repeated.",
+        "A parameter's prior: uniform(LOW,HIGH), loguniform(LOW,HIGH) or normal(MEAN,SD[,LOW[,HIGH]]). "
+        "May be repeated.",
         FIT,
         opt_in=True,
     )
     fit_from: datetime.date | None = option(
-        None, "YYYY-MM-DD", "The first day of targets to fit.", FIT, opt_in=True
+        None, "YYYY-MM-DD", "The first day of data to fit.", FIT, opt_in=True
     )
     fit_to: datetime.date | None = option(
-        None, "YYYY-MM-DD", "The last day of targets to fit. Later ones are forecast, and scored.", FIT
+        None, "YYYY-MM-DD", "The last day of data to fit. Later points are forecast and scored.", FIT
     )
     method: Literal["nuts", "laplace", "tuned", "history", "population", "study"] | None = option(
         None,
@@ -58,22 +59,29 @@ class CalibrateOptions(ResumableOptions, InputOptions):
     starts: int | None = option(
         None,
         "N",
-        "Searches for a mode, before any method but tuned.",
+        "The number of searches for a mode, which come before any method but tuned.",
         FIT,
-        usual="8 by gradients; 16 by CMA-ES",
+        usual="8 by gradients; by CMA-ES, 16 or twice the chains if that is less",
         opt_in=True,
         ge=1,
         le=2000,
     )
     start_evaluations: int | None = option(
-        None, "N", "The runs of each by CMA-ES.", FIT, usual="10,000", opt_in=True, ge=1, le=10**7
+        None,
+        "N",
+        "The model runs in each search for a mode by CMA-ES.",
+        FIT,
+        usual="10,000",
+        opt_in=True,
+        ge=1,
+        le=10**7,
     )
     chains: int | None = option(
         None,
         "N",
         "The number of chains.",
         FIT,
-        usual="4 for nuts; 8; as a population, 32 or more; or the study's",
+        usual="nuts 4; tuned and history 8; population 32 or more; study as published",
         opt_in=True,
         ge=1,
         le=1000,
@@ -81,9 +89,9 @@ class CalibrateOptions(ResumableOptions, InputOptions):
     iterations: int | None = option(
         None,
         "N",
-        "The most of each chain.",
+        "The most iterations of each chain, warm-up included.",
         FIT,
-        usual="nuts 4,000; 100,000; history 400,000; or the study's",
+        usual="nuts 4,000; tuned 100,000; history 400,000; study as published",
         ge=1,
         le=10**9,
     )
@@ -91,7 +99,7 @@ class CalibrateOptions(ResumableOptions, InputOptions):
     effective_size: int = option(
         500,
         "N",
-        "Stop when every parameter has this effective sample size.",
+        "Stop when every parameter has this effective sample size. --method study ignores it.",
         UNCERTAINTY,
         opt_in=True,
         ge=400,

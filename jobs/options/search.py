@@ -53,7 +53,7 @@ class SearchOptions(ResumableOptions, PlanOptions):
     confidence: float | None = option(
         None,
         "P",
-        "With --draws: the chance, on unseen draws, of keeping each limit.",
+        "With --draws: the probability with which each limit, and any herd test, must hold.",
         UNCERTAINTY,
         usual="0.95",
         opt_in=True,
@@ -64,7 +64,7 @@ class SearchOptions(ResumableOptions, PlanOptions):
     evaluations: int = option(
         130_000,
         "N",
-        "The most plans to try; for a schedule wholly in levels, a million. The study method tries them all.",
+        "The most plans to try; for a schedule wholly in levels, a million. --method study tries them all.",
         SEARCH,
         ge=1,
         lt=2**63,
@@ -73,28 +73,41 @@ class SearchOptions(ResumableOptions, PlanOptions):
     starts: int = option(
         4,
         "N",
-        "With gradients: the descents of a round, which run side by side.",
+        "The local searches in a round, which run side by side. For a rule, the independent runs.",
         SEARCH,
         opt_in=True,
         ge=1,
         le=1000,
     )
-    crossover_probability: float = option(0.9, "P", "The chance that a pair is crossed.", SEARCH, ge=0, le=1)
+    crossover_probability: float = option(
+        0.9, "P", "The probability that two parents are crossed.", SEARCH, ge=0, le=1
+    )
     crossover_variable_probability: float = option(
-        0.5, "P", "The same for each variable of that pair.", SEARCH, ge=0, le=1
+        0.5, "P", "The probability that each variable of such parents is crossed.", SEARCH, ge=0, le=1
     )
     crossover_eta: float = option(
-        10, "X", "Higher keeps children nearer their parents.", SEARCH, ge=0, le=1000
+        10,
+        "X",
+        "The distribution index of crossover. Higher keeps children nearer their parents.",
+        SEARCH,
+        ge=0,
+        le=1000,
     )
     mutation_probability: float = option(
-        0.1, "P", "The chance that a variable mutates; one always does.", SEARCH, ge=0, le=1
+        0.1, "P", "The probability that a variable mutates. At least one always does.", SEARCH, ge=0, le=1
     )
-    mutation_eta: float = option(50, "X", "Higher makes mutations smaller.", SEARCH, ge=0, le=1000)
+    mutation_eta: float = option(
+        50, "X", "The distribution index of mutation. Higher makes mutations smaller.", SEARCH, ge=0, le=1000
+    )
     round_generations: int = option(
-        5, "N", "Polish method: generations before each pair of descents.", SEARCH, ge=1
+        5, "N", "With --method polish: the generations between rounds of local search.", SEARCH, ge=1
     )
-    patience: int = option(6, "N", "Polish method: stop after this many descents with no gain.", SEARCH, ge=1)
-    tolerance: float = option(1e-4, "X", "Polish method: the smallest relative gain.", SEARCH, gt=0, le=0.01)
+    patience: int = option(
+        6, "N", "With --method polish: stop after this many local searches with no gain.", SEARCH, ge=1
+    )
+    tolerance: float = option(
+        1e-4, "X", "With --method polish: the smallest relative gain that counts.", SEARCH, gt=0, le=0.01
+    )
 
     @property
     def limits(self) -> dict[str, float]:
@@ -119,10 +132,17 @@ class OptimiseOptions(SearchOptions):
     method: Literal["polish", "study"] = option(
         "polish",
         "polish|study",
-        "Evolve, polish and stop when done; or only evolve, as the study did.",
+        "polish: evolution with local searches, until they stop gaining. study: evolution alone, as in "
+        "Ragonnet et al. (2020).",
         SEARCH,
     )
-    penalty: float = option(8e9, "X", "Study method: the cost of a plan that breaks a limit.", SEARCH, gt=0)
+    penalty: float = option(
+        8e9,
+        "X",
+        "With --method study: the cost of a plan that breaks a limit or fails the herd test.",
+        SEARCH,
+        gt=0,
+    )
 
     @property
     def objectives(self) -> tuple[str, ...]:
@@ -136,17 +156,19 @@ class FrontierOptions(SearchOptions):
     command = "frontier"
 
     minimise: Annotated[str, BeforeValidator(_objectives)] = option(
-        "deaths,social_cost", "A,B[,C]", "The two or three outcomes to trade.", PLAN
+        "deaths,social_cost", "A,B[,C]", "The two or three outcomes to trade off.", PLAN
     )
     evaluations: int = option(1_000_000, "N", "The most plans to try.", SEARCH, ge=1, lt=2**63)
     population: int = option(
         126, "N", "Plans in a generation, and the most on the front.", SEARCH, ge=4, le=2000
     )
     round_generations: int = option(
-        5, "N", "Generations in a round, between its descents.", SEARCH, ge=1, le=100
+        5, "N", "The generations between rounds of local search.", SEARCH, ge=1, le=100
     )
     patience: int = option(6, "N", "Stop after this many rounds with no gain in hypervolume.", SEARCH, ge=1)
-    tolerance: float = option(1e-4, "X", "The smallest relative gain.", SEARCH, gt=0, le=0.01)
+    tolerance: float = option(
+        1e-4, "X", "The smallest relative gain in hypervolume that counts.", SEARCH, gt=0, le=0.01
+    )
 
     @property
     def objectives(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Writes jobs/keywords.py from the options' schemas, for editors and type checkers: `make keywords`."""
+"""Writes jobs/keywords.py from the options' schemas, for editors and type checkers: `make reference`."""
 
 import datetime
 import types
@@ -13,7 +13,7 @@ from ..options.commands import ReportOptions
 from ..options.verbs import VERBS
 
 PATH = Path(__file__).parents[1] / "keywords.py"
-HEAD = '''"""The API's keywords, for editors and type checkers. `make keywords` writes this file."""
+HEAD = '''"""The API's keywords, for editors and type checkers. `make reference` writes this file."""
 
 import datetime
 import os

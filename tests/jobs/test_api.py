@@ -83,8 +83,8 @@ def test_keywords_and_flags_agree(verb):
 @pytest.mark.parametrize("command", cli.epimix.commands)
 def test_the_manual_has_every_flag(command):
     flags = {option.name for option in cli.epimix.commands[command].params} - {"as_json", "path"}
-    manual = (ROOT / "docs" / "command-line.md").read_text()
-    assert f"epimix {command}" in manual
+    assert f"epimix {command}" in (ROOT / "docs" / "command-line.md").read_text()
+    manual = (ROOT / "docs" / "options.md").read_text()
     assert flags <= {name.replace("-", "_") for name in re.findall(r"--([\w-]+)", manual)}
 
 

@@ -16,7 +16,7 @@ from epimix.jobs.models import merged_options
 from epimix.jobs.options import stored
 from epimix.jobs.options.schema import SEARCH, option
 from epimix.jobs.options.search import OptimiseOptions
-from epimix.jobs.tools import write_keywords
+from epimix.jobs.tools import write_keywords, write_options
 from tests.support import EXAMPLES, SYNTHETIC
 
 ROOT = Path(__file__).parents[2]
@@ -122,8 +122,9 @@ def test_a_new_option_renames_a_checkpoint_only_when_it_is_used():
     assert stored.digest(Later(), "evaluations") == before != stored.digest(Later(restarts=4), "evaluations")
 
 
-def test_the_typed_keywords_are_up_to_date():
-    assert write_keywords.PATH.read_text() == write_keywords.text(), "run `make keywords`"
+@pytest.mark.parametrize("tool", [write_keywords, write_options])
+def test_what_is_generated_from_the_options_is_up_to_date(tool):
+    assert tool.PATH.read_text() == tool.text(), "run `make reference`"
 
 
 @pytest.mark.slow

@@ -8,9 +8,9 @@ from ...options.schema import Moment
 SUFFIX = ".toml"
 IN_MEMORY = f"<python>{SUFFIX}"  # the name of a model that was given as a dict
 
-STEPWISE_PATIENCE = 50  # outcomes that jump with the plan have many hollows, and a plan is cheap
+STEPWISE_PATIENCE = 50  # outcomes that jump with the plan have many local optima, and a plan is cheap
 _PATIENCE = Depends(
-    f"6; {STEPWISE_PATIENCE} if outcomes jump with the plan, as under [rules], and with no --draws"
+    f"6, or {STEPWISE_PATIENCE} if outcomes jump with the plan, as under [rules], and there are no --draws"
 )
 _LIMIT = Depends("the file's [limits]")
 _INPUTS = ("country", "year", "data", "baseline")
@@ -53,13 +53,13 @@ SPEC = ModelSpec(
     descriptions={
         "data": "A folder of inputs; or a table of the series of its [observations], by date or time.",
         "draws": "The number of draws: from a fit's posterior, or with no fit from the file's priors.",
-        "prior": "For a parameter or one element, of any kind that the file may give. May be repeated.",
+        "prior": "The prior of a parameter or of one element, in any form that the file allows.",
         "fit_from": "The first time to fit: a date, or a number.",
         "fit_to": "The last time to fit: a date, or a number. Later points are forecast, and scored.",
-        "every": "In place of the `every` of the controls that have one, or if none has, for all.",
-        "groups": "In place of the `groups` of each control by age.",
-        "levels": "The levels of each control whose bounds hold them all.",
-        "horizon": "In place of the file's `end`: a date, or a number.",
+        "every": "Replaces `every` in the controls that have it, or in all if none has.",
+        "groups": "Replaces `groups` in each control by age.",
+        "levels": "Applies to each control whose bounds contain all the levels.",
+        "horizon": "Replaces the file's `end`, as a date or a number.",
     },
     kept_with_a_plan=("set", *OF_A_SCHEDULE),
 )

@@ -18,7 +18,7 @@ class _Shared(InputOptions):
     fatality: Literal["capped", "uncapped"] | None = option(
         None,
         "capped|uncapped",
-        "Whether only those in hospital can die, as the fits assume.",
+        "capped: only those in hospital can die, as the fits assume. uncapped: the rest die outside it.",
         INPUTS,
         usual="capped",
     )
@@ -44,26 +44,31 @@ class MixingOptions(_Shared, PlanOptions):
         None, "SHARE", "What-if: the share immune at the decision.", INPUTS, usual="0.1"
     )
     prevalence: float | None = option(
-        None, "SHARE", "What-if: the share infected then.", INPUTS, usual="0.002"
+        None, "SHARE", "What-if: the share infected at the decision.", INPUTS, usual="0.002"
     )
     transmission: Literal["start", "last"] | None = option(
         None,
         "start|last",
-        "For a fit that drifts: transmission with no measures is that of its start, or its last level.",
+        "For a fit with --drift: whether transmission with no measures is at its first or its last level.",
         INPUTS,
         usual="start",
     )
-    months: float = option(6, "N", "How long the plan lasts.", PLAN, ge=0.01, le=120)
-    stages: int = option(1, "N", "Equal parts of that time, each with its own factors.", PLAN, ge=1, le=3650)
+    months: float = option(6, "N", "How long the plan lasts. May be fractional.", PLAN, ge=0.01, le=120)
+    stages: int = option(
+        1, "N", "Cut the plan into equal stages, each with its own factors.", PLAN, ge=1, le=3650
+    )
     herd: Literal["study", "strict", "falling", "none"] = option(
         "study",
         "study|strict|falling|none",
-        "The herd test: incidence never passes that of day 14 after release; r_eff <= 1; incidence falls on "
-        "every day after release; or none.",
+        "The test of herd immunity. study: incidence never passes that of day 14 after release. strict: "
+        "r_eff is at most 1. falling: incidence falls on every day after release. none: it is not required.",
         PLAN,
     )
     yll_weights: Literal["corrected", "published"] = option(
-        "corrected", "corrected|published", "The study's published weights overcount deaths at 50-59.", PLAN
+        "corrected",
+        "corrected|published",
+        "The weights of years of life lost. The published ones overcount deaths at ages 50-59.",
+        PLAN,
     )
 
 
@@ -89,7 +94,9 @@ SPEC = ModelSpec(
     defaults={
         "optimise": _BY_AGE,
         "frontier": _BY_AGE,
-        "analyse": {"margin": Depends("20 deaths or 1,000 YLL a million; or 5%")},
+        "analyse": {
+            "margin": Depends("20 deaths or 1,000 YLL per million people, or for another outcome 5%")
+        },
         "calibrate": {
             "likelihood": "study",
             "method": "tuned",
