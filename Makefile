@@ -104,12 +104,13 @@ reference: $(VENV)/run.stamp
 	$(IN_VENV) python -m epimix.jobs.tools.write_keywords
 	$(IN_VENV) python -m epimix.jobs.tools.write_options
 
-# The README's figure.
+# The README's figure, from the README's model.
 figure: $(VENV)/run.stamp
 	mkdir -p build
-	$(IN_VENV) epimix optimise --baseline belgium-2020 --months 12 --out build/belgium.h5 --overwrite
-	$(IN_VENV) epimix report build/belgium.h5 --out build/belgium.html --figures build/figures --overwrite
-	cp build/figures/deaths.png docs/deaths.png
+	sed -n '/^```toml/,/^```/{/```/d;p}' README.md > build/sir.toml
+	$(IN_VENV) epimix optimise --model build/sir.toml --out build/sir.h5 --overwrite
+	$(IN_VENV) epimix report build/sir.h5 --out build/sir.html --figures build/figures --overwrite
+	cp build/figures/output_1_infectious.png docs/sir.png
 
 $(VENV)/run.stamp: setup.cfg
 	$(PYTHON) -m venv $(VENV)

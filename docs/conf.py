@@ -11,6 +11,7 @@ project = html_title = "epimix"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_show_copyright = html_copy_source = False
+html_extra_path = ["sir.png"]  # the README shows it by HTML, in which Sphinx follows no link
 default_role = "code"
 smartquotes = False  # they would turn a flag's two hyphens into a dash
 myst_heading_anchors = 3
@@ -29,6 +30,7 @@ def setup(app: Sphinx) -> None:
 
 def _links_from_the_root(app: Sphinx, path: Any, page: str, source: list[str]) -> None:
     source[0] = source[0].replace("](CONTRIBUTING.md", "](docs/contributing.md")
+    source[0] = source[0].replace('src="docs/', 'src="')
     source[0] = re.sub(r"\]\((LICENSE|CITATION\.cff)\)", r"](../\1)", source[0])
 
 

@@ -40,13 +40,13 @@ def test_every_cluster_key_is_listed():
 
 
 def test_links_lead_somewhere():
-    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
         for target in re.findall(r"\]\((?!http)([^)#]*[./][^)#]+)", path.read_text()):
             assert (path.parent / target).exists(), (path.name, target)
 
 
 def test_every_source_file_that_is_named_exists():
-    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
         for name in re.findall(r"`((?:jobs|optim|model|jit|tests|benchmarks)/[a-z_/.]*)`", path.read_text()):
             assert (ROOT / name).exists(), (path.name, name)
 

@@ -275,23 +275,21 @@ def test_negative_susceptibles_are_warned_of():
         assert daily.susceptible.min() >= 0 and "negative" not in json.dumps(daily.attrs["notes"])
 
 
-def test_the_readme_gives_the_authors_own_figures(pack):
-    readme, plans = unwrapped((ROOT / "README.md").read_text()), pd.read_csv(pack / "published_plans.csv")
+def test_the_manual_gives_the_authors_own_figures(pack):
+    page, plans = unwrapped((ROOT / "docs/study.md").read_text()), pd.read_csv(pack / "published_plans.csv")
     theirs = plans.query("iso3 == 'BEL' and months == 6 and objective == 'deaths'")
     for i, row in theirs.iterrows():
         ours = evaluate(plans.loc[[i]], data=pack / "BEL", by=row["mode"]).outcomes.deaths[0]
-        assert f"| {row.deaths:,.0f}; by our model, {ours:,.0f} |" in readme
+        assert f"{row.deaths:,.0f} by {row['mode']} where we find {ours:,.0f}" in page
     assert len(theirs) == 2
 
 
-def test_the_readme_says_what_is_ours_and_what_the_studies():
-    readme = unwrapped((ROOT / "README.md").read_text())
+def test_the_manual_says_what_is_ours_and_what_the_papers():
+    page = unwrapped((ROOT / "docs/benchmarks.md").read_text())
     names = (*families.FAMILIES[families.ALL], "shielding")
     grid = families.grid(families.ALL, names)
     triggers = int((grid[:, 0] >= families.COMPETING.index(families.NATIONAL)).sum())
-    assert (
-        f"the {triggers} on that paper's grid of triggers, and {len(grid) - triggers} on grids of ours"
-        in readme
-    )
-    assert "442,000 runs" in readme and "1.28 million" in readme and "whole procedure" not in readme
-    assert "0.3 s on one core, by another method" in readme
+    ours = len(grid) - triggers
+    assert f"the {triggers} on that paper's grid of triggers, and {ours} on grids of ours" in page
+    assert "442,000 runs" in page and "1.28 million" in page and "whole procedure" not in page
+    assert "0.3 s on one core, by another method" in unwrapped((ROOT / "README.md").read_text())
