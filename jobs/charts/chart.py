@@ -10,8 +10,9 @@ from typing import Any
 
 import matplotlib as mpl
 import pandas as pd
-from fontTools import subset
 from matplotlib.figure import Figure
+
+from .fonts import use_small_fonts
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
@@ -65,26 +66,21 @@ class Chart:
     def images(self, title_suffix: str) -> dict[str, bytes]:
         """Draw the chart, and return its file in each of the FORMATS."""
         figure = self.figure(title_suffix)
-        images = {}
-        with _styled(), _plain_fonts():
-            for form in reversed(FORMATS):
-                image = io.BytesIO()
-                figure.savefig(image, format=form, dpi=DPI, metadata=METADATA[form])
-                figure.set_layout_engine("none")  # laying it out takes as long as drawing it
-                images[form] = image.getvalue()
+        with _styled():
+            figure.set_dpi(DPI)
+            if engine := figure.get_layout_engine():
+                engine.execute(figure)
+            figure.set_layout_engine(None)  # with any engine, each file is drawn twice
+            images = {form: _file(figure, form) for form in ("png", "svg")}
+            use_small_fonts(figure)
+            images["pdf"] = _file(figure, "pdf")
         return {form: images[form] for form in FORMATS}
 
 
-@contextlib.contextmanager
-def _plain_fonts() -> Iterator[None]:
-    """Leave out fonts' layout tables, which are slow to subset. A PDF places each letter itself."""
-    dropped = getattr(subset.Options, "_drop_tables_default", [])
-    usual = len(dropped)
-    dropped += ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
-    try:
-        yield
-    finally:
-        del dropped[usual:]
+def _file(figure: Figure, form: str) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format=form, dpi=DPI, metadata=METADATA[form])
+    return image.getvalue()
 
 
 @contextlib.contextmanager
