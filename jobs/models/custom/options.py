@@ -13,7 +13,7 @@ SPEC = ModelSpec(
         "frontier": {"minimise": Depends("its first two outcomes")},
     },
     kept_with_a_plan=("set",),
-    not_calibratable="calibrate cannot fit a model written in Python. To fit your own, declare it in a TOML file",
+    not_calibratable="calibrate cannot fit a model written in Python. Declare it in a TOML file to fit it",
 )
 
 
