@@ -69,8 +69,12 @@ def capital(text: str) -> str:
 
 
 def joined(*parts: str, separator: str = ", ") -> str:
-    """Join the parts that are not empty."""
-    return separator.join(part for part in parts if part)
+    """Join the parts that are not empty. One is left out if it stands already, as a plan's name may."""
+    kept: list[str] = []
+    for part in parts:
+        if part and part not in separator.join(kept).split(separator):
+            kept.append(part)
+    return separator.join(kept)
 
 
 def matrix_label(key: str, value: Any) -> str:

@@ -45,7 +45,9 @@ class ReportOptions(Schema):
     """The options of `report`."""
 
     model: str | None = option(
-        None, "FILE.py:NAME", "Your own model, if it may be run for the plan's tolerances."
+        None,
+        "FILE.py:NAME",
+        "A Python model, which may then be run for the plan's tolerances; or a declared model's file.",
     )
     row: int | None = option(None, "N", ROW, ge=1)
     overlay: bool = option(
@@ -62,7 +64,7 @@ class ReportOptions(Schema):
     format: Annotated[tuple[Literal["svg", "pdf", "png"], ...], BeforeValidator(_listed)] | None = option(
         None, "svg,pdf,png", "The kinds of file that --figures saves.", usual="all three"
     )
-    out: File | None = option(None, "FILE.html", "Where to write the page.", usual="a fresh name")
+    out: File | None = option(None, "FILE.html", "Where to write the page.", usual="a new name")
     overwrite: bool = option(False, "", "Replace the --out file and the figures if they exist.")
 
 
@@ -134,5 +136,5 @@ class BenchmarkOptions(Schema):
     )
     scaling: Literal["strong", "weak", "both"] = option("both", "strong|weak|both", "What to time.")
     repeats: int = option(5, "N", "Turns that each rank count takes. The mean counts.", ge=1, le=1000)
-    out: File | None = option(None, "FILE.png", "The plot: PNG, SVG or PDF.", usual="a fresh name")
+    out: File | None = option(None, "FILE.png", "The plot: PNG, SVG or PDF.", usual="a new name")
     overwrite: bool = option(False, "", "Replace the --out file if it exists.")

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 from .base import MOST_DRAWS, PlanOptions
 from .schema import OUTPUT, PLAN, UNCERTAINTY, Dates, Names, option
 
-ROW = "Of a front or several plans: the one to look into, counting from 1."
-REGIONS = "Of the regions model: the regions to draw, by code or name."
-MAP_DATES = "Of the regions model: the dates on which to map the epidemic."
+ROW = "For a front or several plans: the one to look into, counting from 1."
+REGIONS = "For the regions model: up to six regions to draw, by code or name."
+MAP_DATES = "For the regions model: up to six dates on which to map the epidemic."
 
 
 class EvaluateOptions(PlanOptions):
@@ -40,12 +40,12 @@ class SimulateOptions(PlanOptions):
     split: Names | None = option(
         None,
         "region|age|region,age",
-        "Of the regions model: give each day a row for each region, age group, or pair of those.",
+        "Give each day a row for each region, age group, or pair of those.",
         OUTPUT,
         opt_in=True,
     )
     regions: Names | None = option(
-        None, "NAME,...", "Of the regions model: split by only these regions.", OUTPUT, opt_in=True
+        None, "NAME,...", "With --split: keep only these regions.", OUTPUT, opt_in=True
     )
 
     @property
@@ -64,17 +64,21 @@ class AnalyseOptions(PlanOptions):
         "N",
         "The posterior draws for the bands, or 0.",
         UNCERTAINTY,
-        usual="400; a search's fresh ones; of a fit, 1,000",
+        usual="400; for a search over draws, its held-out ones; for a schools fit, 1,000",
         opt_in=True,
         ge=0,
         le=MOST_DRAWS,
     )
     row: int | None = option(None, "N", ROW, PLAN, ge=1)
     minimise: str | None = option(
-        None, "OUTCOME", "What the plan is judged by.", PLAN, usual="the search's, or the model's"
+        None,
+        "OUTCOME",
+        "The outcome that tolerances are judged by.",
+        PLAN,
+        usual="the search's, or the model's",
     )
     margin: float | None = option(
-        None, "X", "The rise in that which a tolerance allows.", PLAN, usual="5%", gt=0
+        None, "X", "The rise in that outcome which a tolerance allows.", PLAN, usual="5%", gt=0
     )
     regions: Names | None = option(None, "NAME,...", REGIONS, OUTPUT, opt_in=True)
     map_dates: Dates | None = option(None, "YYYY-MM-DD,...", MAP_DATES, OUTPUT, opt_in=True)

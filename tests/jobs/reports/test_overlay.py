@@ -78,3 +78,14 @@ def test_what_cannot_be_overlaid_is_refused():
     ):
         with pytest.raises(InputError, match=message):
             report(given, **options)
+
+
+def test_a_plan_that_the_matrix_names_is_named_once(epimix):
+    Path("job.toml").write_text(
+        'command = "evaluate"\nmodel = "thresholds"\n[matrix]\nplans = ["S1", "S2"]\n'
+    )
+    assert epimix("run", "job.toml", "--out=both").status == 0
+    for overlay in (True, False):
+        page = report("both", overlay=overlay)
+        shown = " ".join(table.to_csv() for table in page.data.values())
+        assert "S2" in shown and "S2, S2" not in shown
