@@ -35,7 +35,7 @@ class Demography:
     def years_lost(self, *, published: bool) -> Array:
         """Return the years of life (16,) lost by a death in each band."""
         weights = np.append(self.life_expectancy[:OLDEST], self.life_expectancy[OLDEST:].mean())
-        if published:  # the study's program also counted deaths at 50-59 as deaths at 5
+        if published:  # the program of Ragonnet et al. (2020) also counted deaths at 50-59 as deaths at 5
             weights[[AGES.index(50), AGES.index(55)]] += self.life_expectancy[AGES.index(5)]
         return weights
 

@@ -19,7 +19,7 @@ DISTRIBUTIONS = (
     "floored",  # a negative binomial whose mean is at least MIN_ODDS times its dispersion, with no MIN_MEAN
 )
 POISSON, NEGATIVE_BINOMIAL, NORMAL, LOGNORMAL, BINOMIAL, SHARE, AT_MOST, FLOORED = range(len(DISTRIBUTIONS))
-MIN_ODDS = 2.0**-53  # the schools study's floor of 1e-16, as its program rounds it
+MIN_ODDS = 2.0**-53  # the floor of 1e-16 in Ragonnet et al. (2025), as their program rounds it
 MIN_SHARE = 1e-12
 MOST_COUNTED = 1e15  # a larger mean is past what NumPy draws counts for
 LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
@@ -50,8 +50,8 @@ def log_probability(
     if kind == BINOMIAL:
         p = min(max(mean, MIN_SHARE), 1 - MIN_SHARE)
         ways = math.lgamma(tested + 1) - math.lgamma(y + 1) - math.lgamma(tested - y + 1)
-        slope = y / p - (tested - y) / (1 - p) if p == mean else 0.0
-        return ways + y * math.log(p) + (tested - y) * math.log1p(-p), slope, 0.0
+        by_mean = y / p - (tested - y) / (1 - p) if p == mean else 0.0
+        return ways + y * math.log(p) + (tested - y) * math.log1p(-p), by_mean, 0.0
     if kind in (NORMAL, SHARE):
         z = (y - mean) / spread
         term, by_mean, by_spread = -z * z / 2 - math.log(spread) - LOG_ROOT_TWO_PI, z, z * z - 1
@@ -105,7 +105,7 @@ def replicates(
 
 
 def mean_square(observed: Array, model: Array, sd: Array) -> Array:
-    """Return the terms of the mixing study's likelihood.
+    """Return the terms of the likelihood of Ragonnet et al. (2020).
 
     A whole series weighs as much as one observation, and a large `sd` costs nothing.
     """

@@ -74,7 +74,7 @@ class Gradients:
 
 
 class Survey(NamedTuple):
-    """What all the draws say of one plan, and which few may stand for them near it."""
+    """One plan's scores over all the draws, and the few draws that can stand for them near that plan."""
 
     scores: Array  # by the reduction
     peaks: Array  # (draws, limits, WINDOWS)

@@ -136,7 +136,7 @@ class Goal:
         """Return about log(outcome / limit) for each limit, as (..., limits)."""
         return np.arcsinh(scores[..., 1:] / self._units) - self._log_maxima
 
-    def excess_slope(self, scores: Array) -> Array:
+    def excess_derivative(self, scores: Array) -> Array:
         """Return the derivative of each `excess` by its outcome."""
         return 1 / np.hypot(scores[..., 1:], self._units)
 

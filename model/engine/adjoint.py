@@ -114,14 +114,14 @@ def _undo_step(
         following = own
     by_start = memory.adjoints[TIME]
     by_length = (log[5] * by_start + memory.adjoints[STEP]) / log[6]  # of the piece that it is a part of
-    for time, slope in ((log[3], by_start - by_length), (log[4], by_length)):
+    for time, by_time in ((log[3], by_start - by_length), (log[4], by_length)):
         if not math.isnan(time):
             count = 0
             for slot in tables.switches:
                 count += time <= values[slot] < time + events.tolerance
             for slot in tables.switches:
                 if time <= values[slot] < time + events.tolerance:
-                    memory.adjoints[slot] += slope / count
+                    memory.adjoints[slot] += by_time / count
 
 
 @inline

@@ -84,7 +84,7 @@ def _to_argument(node: Node, i: int, adjoint: Node, times: Product) -> Node:
 def times_partial(node: Node, i: int, change: Node, times: Product = Node.__mul__) -> Node:
     """Return `change` times the derivative of an element-wise node by its argument `i`.
 
-    Roots and powers count as flat at 0, where an empty compartment would otherwise give an infinite slope.
+    Roots and powers are given a derivative of 0 at 0. An empty compartment would otherwise make it infinite.
     """
     op, x, y = node.op, node.args[0], node.args[-1]
     if op in ("add", "broadcast", "sub", "neg"):
@@ -99,9 +99,9 @@ def times_partial(node: Node, i: int, change: Node, times: Product = Node.__mul_
         return where(x, 0, change) if i == len(node.args) - 1 else where(x, change, 0)
     if op == "pow":
         at_zero = graph.ZERO if i else apply("==", y, 1)
-        slope = node * apply("log", x) if i else y * node / x
-        return times(change, where(apply("==", x, 0), at_zero, slope))
-    slopes = {
+        derivative = node * apply("log", x) if i else y * node / x
+        return times(change, where(apply("==", x, 0), at_zero, derivative))
+    derivatives = {
         "exp": lambda: node,
         "log": lambda: 1 / x,
         "sqrt": lambda: where(apply("==", x, 0), 0, 0.5 / node),
@@ -110,4 +110,4 @@ def times_partial(node: Node, i: int, change: Node, times: Product = Node.__mul_
         "cos": lambda: -apply("sin", x),
         "abs": lambda: apply(">", x, 0) - apply("<", x, 0),
     }
-    return times(change, slopes[op]())
+    return times(change, derivatives[op]())

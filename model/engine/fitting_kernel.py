@@ -51,7 +51,7 @@ class Context(NamedTuple):
     disease_free: Machine  # whose outcomes are R0 and the R0 that is wanted
     points: Points
     vector: Array  # all the values, fitted or fixed
-    slopes: Array  # the gradient by those, and by the scaled parameter
+    full_gradient: Array  # the gradient by those, and by the scaled parameter
     free: Indices  # the places in the vector of the variables
     walks: (
         Indices  # each has its first step in the vector, its number of steps, its first knot, and its scale
@@ -98,7 +98,7 @@ def log_likelihood(c: Context, x: Array, gradient: Array) -> float:
     if len(gradient):
         _pull_back(c)
         for i in range(len(x)):
-            gradient[i] = c.slopes[c.free[i]]
+            gradient[i] = c.full_gradient[c.free[i]]
     return total
 
 
@@ -179,16 +179,16 @@ def _score(c: Context, is_seeded: bool) -> float:
 
 @inline
 def _pull_back(c: Context) -> None:
-    """Set the `slopes`, once the readings and the spreads have their adjoints."""
+    """Set the `full_gradient`, once the readings and the spreads have their adjoints."""
     model, memory = c.model, c.model.memory
     _undo(c.retreat, model)
-    _zero(c.slopes)
+    _zero(c.full_gradient)
     for w in range(len(c.walks)):
         first, count, knot, scale = c.walks[w]
         later = 0.0  # the adjoint of all the knots that a step moves
         for k in range(count - 1, -1, -1):
             later += model.adjoints.sources[knot + k]
-            c.slopes[first + k] += later * memory.values[model.outcomes[scale]]
+            c.full_gradient[first + k] += later * memory.values[model.outcomes[scale]]
             c.seeds[scale] += later * c.vector[first + k]
     for i in range(len(c.seeds)):
         memory.adjoints[model.outcomes[i]] = c.seeds[i]
@@ -197,18 +197,18 @@ def _pull_back(c: Context) -> None:
         arguments = c.gammainc, c.report_every, model.tables, memory, model.adjoints.weights
         call_kernel(c.pull_delays_back, arguments, None)
     run(model.back.prepare, memory, 0, 0, 0, 0, 0, 0, 0)
-    _add(model, c.slopes, 1.0)
-    if len(c.scaled) and c.slopes[-1]:  # the scaled parameter moves so that R0 stays what is wanted
+    _add(model, c.full_gradient, 1.0)
+    if len(c.scaled) and c.full_gradient[-1]:  # the scaled parameter moves so that R0 stays what is wanted
         m = c.disease_free
         _clear(m)
         m.memory.adjoints[m.outcomes[0]], m.memory.adjoints[m.outcomes[1]] = 1.0, -1.0
         _undo(c.retreat, m)
         run(m.back.prepare, m.memory, 0, 0, 0, 0, 0, 0, 0)
-        _add(m, c.slopes, -c.slopes[-1] / m.memory.adjoints[m.slots[-1]])
+        _add(m, c.full_gradient, -c.full_gradient[-1] / m.memory.adjoints[m.slots[-1]])
 
 
 @inline
-def _add(m: Machine, slopes: Array, weight: float) -> None:
-    for i in range(len(slopes)):
+def _add(m: Machine, full_gradient: Array, weight: float) -> None:
+    for i in range(len(full_gradient)):
         if m.slots[i] >= 0:
-            slopes[i] += weight * m.memory.adjoints[m.slots[i]]
+            full_gradient[i] += weight * m.memory.adjoints[m.slots[i]]

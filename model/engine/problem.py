@@ -158,7 +158,7 @@ class PlanProblem(_Plans):
             probes += [(draw, usual) for draw in range(count)]
         for draw, x in probes:
             if not found.warnings:
-                with contextlib.suppress(Fault):  # a plan or a draw that fails is told of where it is met
+                with contextlib.suppress(Fault):  # a plan or a draw that fails is reported when it is run
                     simulator.use(draw)
                     found = converge(simulator, x, found.refinement, PROBE)
         return found

@@ -131,7 +131,7 @@ class BasicReproduction:
             return self._runner.pullback(np.array([by_r0, 0]), names)
         # The scaled parameter moves so that what is found stays what is wanted.
         gap = self._runner.pullback(np.array([1.0, -1.0]), names)
-        slope = float(gap.pop(self._scale))
-        ratio = float(adjoints.get(self._scale, 0)) / slope if slope else 0.0
+        derivative = float(gap.pop(self._scale))
+        ratio = float(adjoints.get(self._scale, 0)) / derivative if derivative else 0.0
         direct = self._runner.pullback(np.array([0, by_r0]), names) if by_r0 else {}
         return {name: direct.get(name, 0) - ratio * each for name, each in gap.items()}

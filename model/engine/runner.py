@@ -68,7 +68,7 @@ class Runner:
             taken=np.zeros(events, dtype=np.int64),
             status=np.zeros(2, dtype=np.int64),
             vectors=vectors,
-            hessenberg=np.zeros((spectral.RITZ_SLOPE + 1, spectral.BASIS)),
+            hessenberg=np.zeros((spectral.RITZ_DERIVATIVE + 1, spectral.BASIS)),
         )
         held = [*program.signals.values(), *program.of_kind(LEVEL).values()]
         held += [place for place, _ in program.procedures["hold"].stores]

@@ -14,7 +14,7 @@ from .instance import Instance
 from .simulator import Simulator
 
 INFECTIONS = "[infections]"
-ROUGHLY = 1e-3  # the accuracy that is enough to tell a wave
+ROUGHLY = 1e-3  # the accuracy that is enough to detect a wave
 
 
 def infections(system: System) -> list[Move]:
@@ -48,7 +48,7 @@ def _needs_others(move: Move) -> bool:
 def sequel(instance: Instance, x: Array, peaks: Iterable[str]) -> dict[str, Array]:
     """Return the new INFECTIONS, and the series of some outcomes that are peaks, over twice the run.
 
-    There are none if the model's infections cannot be told. Raise Fault if the longer run fails.
+    There are none if the model's infections cannot be identified. Raise Fault if the longer run fails.
     """
     model = instance.system.declaration
     clock, content = model.clock, dict[str, Any](instance.content)

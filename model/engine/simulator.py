@@ -25,7 +25,7 @@ class Simulator:
         self.runner = Runner(self.system, instance.knots, tuple(self.system.outputs) if has_outputs else ())
         self._reproduction = BasicReproduction(instance) if self.system.declaration.reproduction else None
         self._solved: dict[int | None, dict[str, float]] = {}  # R0 and the scaled parameter, by draw
-        self.draw: int | None = -1  # whose values are in use; at first, nobody's
+        self.draw: int | None = -1  # whose values are in use; at first, no draw's
 
     @property
     def solved(self) -> dict[str, float]:

@@ -14,7 +14,7 @@ BASIS = 24  # vectors before a restart
 # The rows of `Memory.vectors` after the basis. ONES marks the elements that are no padding.
 ONES, PASSING, PASSED, INFECTED, ENTERED, EIGENVECTOR, SAVED, SAVED_ENTERED = range(BASIS + 1, BASIS + 9)
 VECTORS = SAVED_ENTERED + 1
-RITZ, RITZ_SLOPE = BASIS + 1, BASIS + 2  # the rows of `Memory.hessenberg` after the matrix
+RITZ, RITZ_DERIVATIVE = BASIS + 1, BASIS + 2  # the rows of `Memory.hessenberg` after the matrix
 TOLERANCE, MAX_RESTARTS, MAX_PASSES = 1e-11, 200, 100_000
 ENDLESS = 1e20  # a radius above this comes of a compartment that nobody leaves
 
@@ -71,22 +71,22 @@ def _largest_root(H: Array, size: int) -> float:
 
     They start above it, and so fall to it. The eigenvector is left in the row RITZ, with 1 for its last.
     """
-    z, slope, x = H[RITZ], H[RITZ_SLOPE], 0.0
+    z, dz, x = H[RITZ], H[RITZ_DERIVATIVE], 0.0
     for j in range(size):
         column = 0.0
         for i in range(min(j + 2, size)):
             column += abs(H[i, j])
         x = max(x, column)
     for _ in range(60 * size):
-        z[size - 1], slope[size - 1] = 1.0, 0.0
+        z[size - 1], dz[size - 1] = 1.0, 0.0
         value = derivative = 0.0
         for i in range(size - 1, -1, -1):
-            value, derivative = x * z[i], x * slope[i] + z[i]
+            value, derivative = x * z[i], x * dz[i] + z[i]
             for j in range(i, size):
                 value -= H[i, j] * z[j]
-                derivative -= H[i, j] * slope[j]
+                derivative -= H[i, j] * dz[j]
             if i:
-                z[i - 1], slope[i - 1] = value / H[i, i - 1], derivative / H[i, i - 1]
+                z[i - 1], dz[i - 1] = value / H[i, i - 1], derivative / H[i, i - 1]
         fall = value / derivative
         if not fall > 1e-15 * abs(x):
             break

@@ -1,1 +1,1 @@
-"""Implements the age-structured mixing model of Ragonnet et al. See docs/mixing-model.md."""
+"""Implements the age-structured mixing model of Ragonnet et al. (2020). See docs/mixing-model.md."""

@@ -1,6 +1,6 @@
 """Phase 1 of a fit that drifts: transmission, detection, mixing from age 60 and fatality follow random walks.
 
-It has the study's compartments. Its clinical shares have no kinks, which would make NUTS diverge.
+It has the paper's compartments. Its clinical shares have no kinks, which would make NUTS diverge.
 """
 
 import math

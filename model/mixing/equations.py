@@ -74,7 +74,7 @@ def ramp(steepness: str, midpoint: str, low: str, high: str) -> str:
 
 
 class KnotCurves:
-    """Some of the study's `curves.knots` with the same times, as the inputs of a declaration.
+    """Some of the paper's `curves.knots` with the same times, as the inputs of a declaration.
 
     Curve NAME is `NAME_from + NAME_change * BLEND`, where the definition BLEND rises from knot to knot.
     """

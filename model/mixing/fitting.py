@@ -1,4 +1,4 @@
-"""Poses Phase 1 as problems for a fit: the study's log-likelihood, and what any draw predicts."""
+"""Poses Phase 1 as problems for a fit: the paper's log-likelihood, and what any draw predicts."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

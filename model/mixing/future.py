@@ -127,7 +127,7 @@ def _declared(family: Family, wanes: bool) -> tuple[Content, dict[str, Knots]]:
         | _contacts(family)
         | {"imported_cases": f"{fixed.MEAN_SYMPTOMATIC!r} * detection * imports"},
         "flows": {
-            "importation": {  # outside hospital, the study gives every band the shares of the oldest
+            "importation": {  # outside hospital, the authors give every band the shares of the oldest
                 "to": "L",
                 "count": f"imports / {LANES} * "
                 f"(undiagnosed_import_share + moved * diagnosed_at_home[{AGES[-1]}])",

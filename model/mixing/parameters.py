@@ -1,4 +1,4 @@
-"""Declares the model's parameters: those fixed by the study, and those that differ by country."""
+"""Declares the model's parameters: those fixed by the paper, and those that differ by country."""
 
 from dataclasses import dataclass, field, fields, replace
 from typing import Any

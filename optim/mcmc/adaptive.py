@@ -24,7 +24,7 @@ class StudyChains(Chains):
 
 
 class StudyMetropolis(Metropolis[StudyChains]):
-    """The study's sampler: each chain adapts to its own history at every iteration, to the budget's end."""
+    """The sampler of Ragonnet et al. (2020): each chain adapts to its own history at every iteration."""
 
     state_type = StudyChains
     FIRST_STEPS, SCALE, WARM_UP = 50, 3.0, 2500
@@ -121,7 +121,7 @@ class AdaptiveMetropolis(Metropolis[AdaptiveChains]):
         state.proposals[:, : self.d] = state.scale * 2.38 / math.sqrt(self.d) * factor.T
 
     def _fit_cubics(self, recent: Array, modes: Array) -> Array:
-        """Regress the rest on the integer parameters. The modes tell of values that no chain is at."""
+        """Regress the rest on the integer parameters. The modes supply values that no chain is at."""
         Y = np.vstack([recent, modes])
         weights = np.repeat([1 / len(recent), self.MODES_WEIGHT / len(modes)], [len(recent), len(modes)])
         basis = self.segment.cubic_basis(Y)

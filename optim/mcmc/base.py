@@ -122,7 +122,7 @@ class Sampler(ABC, Generic[AnyChains]):
             self._rescue(state)
 
     def _rescue(self, state: AnyChains) -> None:
-        """Move any chain that is stuck on a mode of no weight to where another is. Warm-up begins again."""
+        """Move any chain that is stuck in a negligible mode to another chain's point, and restart warm-up."""
         log_densities = state.kept(self._warm_up(state))[..., LOG_DENSITY].mean(axis=1)
         stuck = log_densities < log_densities.max() - STUCK_GAP - self.d / 2
         if stuck.any():

@@ -32,7 +32,7 @@ class Schedule(NamedTuple):
 
     starts: int  # of CMA-ES. The chains begin at the highest of their modes.
     evaluations: int  # from each
-    size: float | None  # the effective size at which to stop. None runs to the budget's end, as studies did.
+    size: float | None  # the effective size at which to stop. None runs to the budget's end, as published.
     warm_up: int = 0  # of such a run
 
 
@@ -109,7 +109,7 @@ class DEMCz(DifferentialEvolution):
         rng, is_tuned = self._round_rng(state), state.evaluations >= TUNING
         history = state.kept(TUNING * 9 // 10 if is_tuned else 0)
         run_segments, n = (self.run_long_segments, LONG_ROUND) if is_tuned else (self.run_segments, ROUND)
-        if self.target_size is None:  # as in the study, each chain knows only its own
+        if self.target_size is None:  # as in Ragonnet et al. (2025), each chain uses only its own history
             differences = np.array([self._differences(state, own, n, rng) for own in history])
         else:
             differences = self._differences(state, history.reshape(-1, self.d + 3), len(history) * n, rng)

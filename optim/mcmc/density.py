@@ -22,27 +22,27 @@ def _parameter(y: float, prior: Array) -> tuple[float, float, float, float]:
     """Return the parameter at a coordinate, the coordinate's log prior, and the derivative of each."""
     kind, is_logarithmic, low, high, a, b, centre, scale = prior
     t = centre + scale * y
-    u, du, log_prior, slope = t, 1.0, 0.0, 0.0
+    u, du, log_prior, d_prior = t, 1.0, 0.0, 0.0
     if math.isfinite(high - low):
         e = math.exp(-abs(t))
         near = e / (1 + e)  # the share of the range between the value and its nearer end
         u = high - (high - low) * near if t > 0 else low + (high - low) * near
         du, log_prior = (high - low) * near * (1 - near), -abs(t) - 2 * math.log1p(e)
-        slope = 2 * near - 1 if t > 0 else 1 - 2 * near
+        d_prior = 2 * near - 1 if t > 0 else 1 - 2 * near
     elif math.isfinite(low):
-        u, du, log_prior, slope = low + math.exp(t), math.exp(t), t, 1.0
+        u, du, log_prior, d_prior = low + math.exp(t), math.exp(t), t, 1.0
     elif math.isfinite(high):
-        u, du, log_prior, slope = high - math.exp(-t), math.exp(-t), -t, -1.0
+        u, du, log_prior, d_prior = high - math.exp(-t), math.exp(-t), -t, -1.0
     if kind == NORMAL:
-        log_prior, slope = log_prior - ((u - a) / b) ** 2 / 2, slope - du * (u - a) / b**2
+        log_prior, d_prior = log_prior - ((u - a) / b) ** 2 / 2, d_prior - du * (u - a) / b**2
     elif kind == GAMMA:
-        log_prior, slope = log_prior + (a - 1) * math.log(u) - b * u, slope + du * ((a - 1) / u - b)
+        log_prior, d_prior = log_prior + (a - 1) * math.log(u) - b * u, d_prior + du * ((a - 1) / u - b)
     elif kind == BETA:
         log_prior += (a - 1) * math.log(u) + (b - 1) * math.log1p(-u)
-        slope += du * ((a - 1) / u - (b - 1) / (1 - u))
+        d_prior += du * ((a - 1) / u - (b - 1) / (1 - u))
     if is_logarithmic:
         u, du = math.exp(u), du * math.exp(u)
-    return u, log_prior, scale * du, scale * slope
+    return u, log_prior, scale * du, scale * d_prior
 
 
 @kernel

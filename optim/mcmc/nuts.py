@@ -37,7 +37,7 @@ SHORTENING, MOST_SHORTENINGS = 0.6, 3  # of the step, each time that too many tr
 # the posterior bends sharply is held there for hundreds of iterations.
 SHORT_SHARE = 0.25
 SHRINKAGE = 5  # draws' worth of weight on the metric before
-LEAPFROGS_A_CALL = 256  # after which Python has its turn, to hear any signal
+LEAPFROGS_A_CALL = 256  # after which Python runs again, to handle any signal
 DIVERGING, STEP_SIZE = (nuts_kernel.STATISTICS.index(name) for name in ("diverging", "step_size"))
 
 
@@ -126,7 +126,7 @@ class NUTS(FromModes[HamiltonianChains]):
         )
 
     def _initialise(self, state: HamiltonianChains, rng: np.random.Generator) -> None:
-        """Start each chain at a draw about a mode, drawn in towards it until the density there is usual."""
+        """Start each chain at a draw about a mode, moved towards that until its density is typical."""
         modes, state.proposals[:], state.scenario = self._modes(state, rng)
         state.points = self._points(state, np.resize(modes, (len(state.points), self.d)), state.scenario)
         for point in state.points:

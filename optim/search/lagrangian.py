@@ -169,7 +169,7 @@ class Lagrangian:
                     continue
                 residual, last_residual = self._update(now, excess, series), residual
                 has_settled = abs(now.score[0] - before.score[0]) <= tolerance * self._scale
-                # Where a limit is dear, a margin of the whole tolerance would cost many times as much.
+                # Where a limit is costly, a margin of the whole tolerance would cost many times as much.
                 precision = tolerance / float(np.clip(self.price / 4, 1, 100))
                 is_too_far_inside, self._margin = self._margin > margin + 2 * precision, margin + precision
                 has_settled &= is_fine and not is_too_far_inside
@@ -265,7 +265,7 @@ class Lagrangian:
         excess = self.goal.excess(score)[self._averaged] + self._margin
         forces = np.maximum(self._mean_multipliers + self._penalty * excess, 0)
         value = (forces**2 - self._mean_multipliers**2).sum() / (2 * self._penalty)
-        return float(value), forces * self.goal.excess_slope(score)[self._averaged]
+        return float(value), forces * self.goal.excess_derivative(score)[self._averaged]
 
     def _lagrangian(self, x: Array) -> tuple[float, Array]:
         self._spend()
@@ -301,7 +301,7 @@ class Lagrangian:
             if weight or forces.any():
                 seeds[self._limited] += forces / np.hypot(limited, self._units)
                 gradient = gradient + pullback(seeds)
-        # A root has an infinite slope at 0, of which only the sign matters.
+        # A root has an infinite derivative at 0, of which only the sign matters.
         return total, gradient if np.isfinite(gradient).all() else np.nan_to_num(
             gradient, posinf=1e3, neginf=-1e3
         )

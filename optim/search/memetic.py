@@ -1,4 +1,4 @@
-"""The two searches for one plan: the study's genetic algorithm, and a memetic one that adds local search.
+"""The two searches for one plan: a genetic algorithm, and a memetic one that adds local search.
 
 Both explore with a `surrogate` scorer, and take their answer only from an `exact` one, which may be the same.
 """
@@ -80,9 +80,9 @@ class SearchState(EvaluationCounts, Packable):
 
 @dataclass(frozen=True)
 class GeneticAlgorithm:
-    """The study's search: a plan that breaks a limit costs a flat penalty.
+    """The search of Ragonnet et al. (2020): a plan that breaks a limit costs a flat penalty.
 
-    It departs from Ragonnet et al. 2020 in one way. Until some plan is feasible, each generation is a new
+    It departs from the authors' program in one way. Until some plan is feasible, each generation is a new
     Latin hypercube. Bred under equal costs, the population would narrow before it had found one.
     """
 

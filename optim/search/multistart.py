@@ -25,7 +25,7 @@ MOST_SURVEYS = 12  # in a descent over draws
 SAME_PLAN = 0.03  # of each variable's range
 LEAST_A_START = 600  # evaluations. A small budget goes further in a few descents than in many.
 MOST_FOR_A_CONSTANT = 15_000  # evaluations. If no constant plan is feasible, its search could take all.
-CLEAR = 3  # times the least gain: only so large a one restarts the count of starts that found no better
+CLEAR = 3  # times the least gain: only a gain this large resets the count of fruitless starts
 RETRIES = 3  # of a polish whose plan turns out to break a limit
 
 
@@ -144,7 +144,7 @@ class Descender:
                         key=lambda plan: plan.merit,
                     )
                     tolerance = self.tolerance * (1 if request.aim == Aim.POLISH else 10)
-                    # If the sample foresaw the objective, its gradient there was about right too.
+                    # If the sample predicted the objective, its gradient there was about right too.
                     was_foreseen = abs(last[i].score[0] - score[0]) <= tolerance * abs(score[0])
                     if is_enough and (was_foreseen or best[i] is before):
                         del going[i]
@@ -241,7 +241,7 @@ class MultistartSearch(MemeticSearch):
         """Take no measures, or an alternative, in place of the plan if that is better."""
         assert state.best
         X = self.repaired(np.vstack([self.neutral_start, self._alternatives_to(state.best.x)]))
-        if self.descender.reduction and state.best.merit[0] == 0:  # exact scores over draws are dear
+        if self.descender.reduction and state.best.merit[0] == 0:  # exact scores over draws are costly
             X = X[self.surrogate(X)[:, 0] < state.best.score[0] + 0.02 * abs(state.best.score[0])]
         if len(X):
             state.update_best(Candidate.best_of(X, self.exact(X), self.goal))
@@ -267,7 +267,7 @@ class MultistartSearch(MemeticSearch):
 
     @property
     def _enough(self) -> int:
-        """The descents that must find nothing better. Each over draws costs as much as many that are not."""
+        """The descents that must find nothing better. One over draws costs as much as many without."""
         return -(-self.patience // 2) if self.descender.reduction else self.patience
 
     def _alternatives_to(self, x: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The evolutionary operators, on whole populations at once. The defaults are the study's."""
+"""The evolutionary operators, on whole populations at once, with the defaults of Ragonnet et al. (2020)."""
 
 from dataclasses import astuple, dataclass
 from functools import cached_property, lru_cache
