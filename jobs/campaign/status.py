@@ -33,7 +33,7 @@ UNCONVERGED = "WARNING: it has not converged. Raise iterations, and run it again
 APPROXIMATE = "WARNING: it is only an approximation at the mode."
 DIED = "its run died while it was running. If that happens again, suspect the model, or memory."
 STALLED = (
-    "Its model may hang or a rank be silent, unless it is compiling or has met a slow plan. "
+    "Its model may have hung, or a rank stopped answering, unless it is compiling or has met a slow plan. "
     "TERM or Ctrl-C saves its work, and names the plan or the rank."
 )
 GIVEN_UP = "stopped while it was stuck: "  # how the error file of such a task begins

@@ -21,7 +21,7 @@ from .labels import Labels
 from .sweep import Sweep
 from .words import Term
 
-UNMITIGATED = "the study's unmitigated run"
+UNMITIGATED = "the unmitigated run"
 # A metric whose name has one of these suffixes is a comparator's, not the plan's.
 COMPARATOR_SUFFIXES = {
     "_before": "before the decision",
@@ -158,7 +158,7 @@ def comparators(
 ) -> dict[str, tuple[str, dict[str, Any]]]:
     """Return what plans are compared with: by name, the words for each and its outcomes.
 
-    The study's unmitigated run is of the best fit alone, so it is left out of a comparison `over_draws`.
+    The unmitigated run is of the best fit alone, so it is left out of a comparison `over_draws`.
     """
     by_name = {name: (labels.term(name).noun, outcomes) for name, outcomes in result.landmarks.items()}
     unmitigated = result.unmitigated

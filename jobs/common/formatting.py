@@ -14,7 +14,7 @@ WIDTH = 100
 def say(text: str, end: str = "\n") -> None:
     """Write a line to standard error in one piece, so that the lines of different ranks do not mix.
 
-    If that has been closed, as by `| head` or a lost terminal, the work goes on unheard.
+    If that has been closed, as by `| head` or a lost terminal, the work goes on silently.
     """
     try:
         sys.stderr.write(text + end)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, Self
 
-WARNING = "WARNING: "  # begins the text of a note that casts doubt on the numbers themselves
+WARNING = "WARNING: "  # begins the text of a note which says that the numbers themselves may be wrong
 
 # The codes that more than one package uses. A model may have others.
 INPUTS = "inputs"  # what a reader made of a file

@@ -88,7 +88,7 @@ class Case:
     deterministic: tuple[str, ...] = ()  # the outcomes that are the same in every draw or replicate
     no_measures: Array | None = None  # the plan that does nothing, if the family has one
     comparators: Mapping[str, Comparator] = field(default_factory=dict)
-    unmitigated: Comparator | None = None  # a published study's run with no measures, in its own family
+    unmitigated: Comparator | None = None  # a paper's run with no measures, in its own family
     search: SearchSetup = field(default_factory=SearchSetup)
     posterior: PosteriorDraws | None = None
     # Runs a plan, or none, day by day. It is told how many draws will be run too.

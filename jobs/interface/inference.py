@@ -19,7 +19,7 @@ DRAWS_A_RANK = 100
 
 
 class SamplerPreset(NamedTuple):
-    """How a model's own study sampled, which `--method study` repeats."""
+    """How a model's paper sampled, which `--method study` repeats."""
 
     sampler: Literal["study_metropolis", "history", "population"]
     chains: int
@@ -56,7 +56,7 @@ class Inference:
     priors: Mapping[str, Prior]
     fixed: dict[str, float]
     observed: Observed
-    preset: SamplerPreset | None  # None if no study has fitted it so
+    preset: SamplerPreset | None  # None if no paper has fitted it so
     notes: Sequence[Note]
     # It is given some draws as (draws, priors), and returns each series by name.
     predict: Callable[[Array, np.random.Generator, Pool], Mapping[str, Prediction]]

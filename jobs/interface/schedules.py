@@ -13,7 +13,7 @@ from ..results.caveats import GROWING, PUT_OFF
 
 A_WAVE = 0.1  # of the highest that is counted: a later peak below this is no wave
 RISE = 1.1  # nor is one below this many times the level at the end
-NEGLIGIBLE = 1e-3  # of the highest that is counted: growth that never passes this is not told of
+NEGLIGIBLE = 1e-3  # of the highest that is counted: growth that never passes this gets no note
 
 
 def check_choices(variables: Mapping[str, Control], X: Array, place: str) -> None:
@@ -55,7 +55,7 @@ def put_off(infections: Array, counted: int, last: str, later: Mapping[str, floa
         ratio = after / (highest or np.nan)
         size = f"{ratio:.0%} of" if ratio < 2 else f"{ratio:,.0f} times"
         said += f" {onward} {size} their highest so far{figures}. None of that is in these figures."
-        if infections[-1] < after / 2:  # an endemic disease has no crest, and only returns to its level
+        if infections[-1] < after / 2:  # an endemic disease has no peak, and only returns to its level
             said = f"A wave is only put off. {said}"
     elif after > NEGLIGIBLE * highest:
         said += f" {onward} {after / highest:.1%} of their highest so far."

@@ -80,7 +80,7 @@ def _posterior_findings(fit: Fit, labels: Labels) -> Findings:
     elif fit.converged and fit.fit_check and fit._assessment.passed:
         answer += f"settled (converged), so its ranges can be used. {learnt}"
     elif fit.converged:
-        answer += "settled (converged). That is a matter of the sampler, and not of how good the fit is."
+        answer += "settled (converged). That shows that the sampler worked, and not that the fit is good."
     else:
         answer += "NOT settled (converged). Do not rely on its ranges."
     verdict = fit._verdict()

@@ -80,7 +80,8 @@ def section(assessment: Assessment, labels: Labels) -> Section:
     if assessment.pressed:
         nouns = [f"{labels.term(name).noun} ({side})" for name, side in assessment.pressed.items()]
         text.append(
-            f"The data press these to the edge of their priors, which then shape the answer: {listed(nouns)}."
+            "The data push these parameters to the edge of their priors, which then shape the fit: "
+            f"{listed(nouns)}."
         )
     return Section("Does the fit follow its data?", text, charts, tables)
 

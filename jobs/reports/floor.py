@@ -25,7 +25,7 @@ def sections(analysis: Analysis, labels: Labels) -> list[Section]:
         axes = panel(figure, "the floor, as a share of the usual mixing", term.label, share=term.share)
         for method, label, style, colour in (
             ("replayed", "this plan, eased", "s--", ORANGE),
-            ("searched", "searched afresh", "o-", BLUE),
+            ("searched", "searched again", "o-", BLUE),
         ):
             axes.plot(data.floor, data[f"{method}_{name}"], style, color=colour, label=label)
         broken = [
@@ -58,7 +58,7 @@ def sections(analysis: Analysis, labels: Labels) -> list[Section]:
         text += f" These figures are for the {analysis._header.wording.central}."
     caption = "Easing raises each factor that is below the floor, and leaves the others."
     chart = Chart("floor", "A raised floor", caption, data, draw)
-    rows = [["Floor", "This plan, eased", "Searched afresh"]]
+    rows = [["Floor", "This plan, eased", "Searched again"]]
     for row in data.to_dict("records"):
         rows.append([f"{row['floor']:.0%}", describe(row, "replayed"), describe(row, "searched")])
     table = Table(f"{capital(term.label)}, by floor.", rows)

@@ -11,14 +11,14 @@ from matplotlib.ticker import FuncFormatter
 
 from ..charts.axes import compact, heatmap, label_rows, legend, limit_line, panel
 from ..charts.chart import AMBER, BLUE, COLOUR_MAP, GREEN, ORANGE, PURPLE, Chart, wrapped
-from ..charts.contracts import Findings, Pages, Rerun, comparators
+from ..charts.contracts import UNMITIGATED, Findings, Pages, Rerun, comparators
 from ..charts.document import Report, Section, Table
 from ..charts.labels import Labels
 from ..charts.sweep import Point, Sweep
 from ..charts.words import DISCLAIMER, capital
 from ..common.formatting import listed, plural
 from ..common.notes import with_code
-from ..results.caveats import NO_MARGIN, OUT_OF_BUDGET
+from ..results.caveats import ABOUT_UNMITIGATED, NO_MARGIN, OUT_OF_BUDGET
 from ..results.evaluation import Evaluation
 from ..results.front import Frontier, spaced
 from ..results.limits import Limit, chances_of_plans
@@ -210,10 +210,12 @@ def front_chart(name: str, front: Frontier, pair: tuple[str, ...], labels: Label
 
     caption = "Each dot is a plan. Lower and further left is better."
     if front.robustness:
-        caption += f" Its place is its mean over {front.robustness['fresh_draws']:,} fresh draws."
+        caption += f" Its place is its mean over {front.robustness['fresh_draws']:,} held-out draws."
     for label, outcomes in compared.items():
         values = listed(f"{labels.term(n).noun} {labels.term(n).format(outcomes[n])}" for n in pair)
         caption += f" With {label}: {values}."
+    if UNMITIGATED in compared:
+        caption += f" {ABOUT_UNMITIGATED}"
     title = title or capital(f"{labels.term(y).noun} against {labels.term(x).noun}")
     return Chart(name, title, caption, data, draw, 4)
 

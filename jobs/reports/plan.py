@@ -15,7 +15,7 @@ from ..charts.words import DISCLAIMER, amount, capital, with_range
 from ..common.formatting import listed
 from ..common.notes import with_code
 from ..results.analysis import Analysis
-from ..results.caveats import ALTERED, GROWING, OUT_OF_BUDGET, PUT_OFF
+from ..results.caveats import ABOUT_UNMITIGATED, ALTERED, GROWING, OUT_OF_BUDGET, PUT_OFF
 from ..results.header import Header
 from ..results.optimum import Result
 from ..results.quantiles import BAND, ERROR, has_bands, own_outcomes, times_at_levels
@@ -97,7 +97,7 @@ def _plan_section(result: Result | Analysis, labels: Labels, is_a_robust_rule: b
 
     data = result._table("tolerances")
     if result._header.calendar:  # the room of one value among hundreds, with the others fixed, says little
-        caption = "The room of each value of the schedule, when it is moved alone."
+        caption = "How far each value of the schedule can move, when it is moved alone."
         table = Table(
             caption, [["Values", "With no room to rise", "With no room to fall"]], "tolerances", data
         )
@@ -110,7 +110,7 @@ def _plan_section(result: Result | Analysis, labels: Labels, is_a_robust_rule: b
         rules.append(f"it would break its limit on {listed(labels.term(name).noun for name in limits)}")
     section.paragraphs = [
         f"Each variable was moved alone, down and up, until {' or '.join(rules)}. Where there is a long "
-        "bar, its exact value matters little. The room cannot be used on several variables at once."
+        "bar, its exact value matters little. These ranges do not hold if several variables move at once."
     ]
     if result.options["draws"]:
         section.paragraphs[0] += f" It is that of the {result._header.wording.central} alone."
@@ -185,4 +185,6 @@ def _outcomes_table(result: Result | Analysis, labels: Labels) -> Table:
         numbers |= {key: values[name] for key, (_, values) in others.items()}
         records.append(numbers | ({"unmitigated": result.unmitigated[name]} if result.unmitigated else {}))
     caption = "Outcomes. The medians are over the same draws." if len(banded) > 1 else "Outcomes."
+    if "unmitigated" in others:
+        caption += f" {ABOUT_UNMITIGATED}"
     return Table(caption, rows, "outcomes", pd.DataFrame(records).dropna(axis=1, how="all"))

@@ -48,7 +48,7 @@ def convergence(header: Header, label: str, sign: int = 1) -> list[Section]:
 
     ending = "stopped when it no longer gained"
     if header.ended_by_budget:
-        ending = "was stopped by its budget, so there may be better"
+        ending = "was stopped by its budget, so there may be a better plan"
     text = (
         f"The search tried {plural(header.spent, 'plan')} in {header.seconds:.2f} seconds, and "
         f"{ending}. Its answer is the best that was found, which no search of this kind can prove to be the "

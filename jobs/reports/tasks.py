@@ -14,6 +14,7 @@ from ..charts.labels import Labels
 from ..charts.words import capital, joined, matrix_label, with_range
 from ..common.formatting import plural
 from ..options.base import SOURCES
+from ..results.caveats import ABOUT_UNMITIGATED
 from ..results.fit import Fit
 from ..results.front import Frontier
 from ..results.header import Header
@@ -138,4 +139,6 @@ def _table(rows: list[Row], csv_name: str) -> Table:
     caption = "A row for each task."
     if any(key.endswith(BAND) for key in keys):
         caption += " A figure with a range is the median of draws, and the range holds 95% of them."
+    if any(key.endswith("_unmitigated") for key in keys):
+        caption += f" {ABOUT_UNMITIGATED}"
     return Table(caption, cells, csv_name, data)

@@ -28,7 +28,7 @@ class Analysis(OnePlan):
 
     @property
     def unmitigated(self) -> dict[str, Any]:
-        """The outcomes of the study's unmitigated run. Only the mixing model has one."""
+        """The outcomes of the unmitigated run of Ragonnet et al. (2020). Only the mixing model has one."""
         return dict(json.loads(self._root.attrs.get("unmitigated", "{}")))
 
     @property
@@ -113,10 +113,10 @@ def _of_a_plan(result: Analysis) -> str:
     if header.calendar:
         blocks = [
             header.calendar.lines(result.plan),
-            ["The room of each value alone is in the table `tolerances`."],
+            ["How far each value can move alone is in the table `tolerances`."],
         ]
     if floors := result._records("floor"):
-        rows = [["floor", "replayed", "feasible", "searched afresh", "feasible"]]
+        rows = [["floor", "replayed", "feasible", "searched again", "feasible"]]
         keys = [f"{how}_{name}" for how in ("replayed", "searched") for name in (objective, "feasible")]
         rows += [[f"{row['floor']:g}", *(number(row[key]) for key in keys)] for row in floors]
         blocks.append([f"{objective}, if no factor may be below a floor:", *table(rows)])

@@ -143,7 +143,7 @@ class Searched(Stored):
 
     @property
     def unmitigated(self) -> dict[str, Any]:
-        """The outcomes of the study's unmitigated run, for the best fit. Only the mixing model has one.
+        """The best fit's outcomes in the unmitigated run of Ragonnet et al. (2020): mixing model only.
 
         It is by age for six months, whatever the plan's family. `landmarks["no_measures"]` is like for like.
         """

@@ -9,6 +9,12 @@ ALTERED = Note(
 OUT_OF_BUDGET = Note(
     "out_of_budget", "The search ran out of --evaluations before it had settled. There may be a better plan."
 )
+# This goes with each table of outcomes, and each front, that shows the run.
+ABOUT_UNMITIGATED = (
+    "The unmitigated run is that of Ragonnet et al. (2020): a plan by age with no measures, which always "
+    "ends after 6 months. Its herd immunity, reproduction number and immune share are judged then, and not "
+    "when a longer or shorter plan ends."
+)
 NO_MARGIN, PUT_OFF, GROWING = "no_margin", "wave_put_off", "growing_at_the_end"
 
 

@@ -192,8 +192,8 @@ class Fit(Stored):
         facts.append(f"The log-likelihood{kind} is {self.log_likelihood:.4f} at the best fit.")
         if given:
             facts.append(
-                f"It is {given['given']:.4f} for parameters.toml, and {given['ours']:.4f} for ours at its "
-                "noise."
+                f"With the noise in parameters.toml, it is {given['given']:.4f} for that file's values and "
+                f"{given['ours']:.4f} for this best fit."
             )
         return paragraphs(
             text.heading(self._header, self._headline()),

@@ -1,10 +1,12 @@
 """What `frontier` produces, and its printed summary."""
 
+import textwrap
 from typing import Any
 
-from ..common.formatting import figure, notes, paragraphs, plural, table
+from ..common.formatting import WIDTH, figure, notes, paragraphs, plural, table
 from . import text
 from .base import Searched
+from .caveats import ABOUT_UNMITIGATED
 from .evaluation import Evaluation
 from .limits import chances_of_plans
 
@@ -56,14 +58,17 @@ class Frontier(Searched, Evaluation):
             shown.append(
                 [str(i + 1), *(figure(rows[i], n) for n in names), *(f"{rows[i][n]:.1%}" for n in chanced)]
             )
-        # The study's run is of the best fit, so it cannot stand beside means over draws.
-        for label, row in (self.landmarks if facts else self._comparators()).items():
+        # The unmitigated run is of the best fit, so it cannot stand beside means over draws.
+        others = self.landmarks if facts else self._comparators()
+        for label, row in others.items():
             shown.append(
                 [label, *(figure(self._traded(row), name) for name in names), *("" for _ in chanced)]
             )
+        if "unmitigated" in others:
+            more.append(textwrap.fill(ABOUT_UNMITIGATED, WIDTH))
         if facts:
             more.append(
-                f"These are means over {facts['fresh_draws']:,} fresh draws. The search saw "
+                f"These are means over {facts['fresh_draws']:,} held-out draws. The search saw "
                 f"{facts['draws']:,} others."
             )
         if self.feasible:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ..common.formatting import chance, extent, listed
 from .quantiles import PROBABILITY, value_for_limit
 
-UNLIKELY = 0.8  # a chance below this is told with "only"
+UNLIKELY = 0.8  # a chance below this is given with "only"
 ON_THE_EDGE = 1e-3  # of a limit: a value as near as this has no margin
 
 

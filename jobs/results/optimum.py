@@ -9,6 +9,7 @@ from ..common.formatting import WIDTH, figure, notes, number, paragraphs, table,
 from . import study_tables, text
 from .base import OnePlan, Searched, frame, side_by_side
 from .calendar import Calendar
+from .caveats import ABOUT_UNMITIGATED
 from .limits import UNLIKELY, Limit, chances
 from .quantiles import BAND, NO_MEASURES, OF_DRAWS, chance_names, measured, own_outcomes, times_at_levels
 
@@ -63,13 +64,14 @@ def _of_a_search(result: Result) -> str:
         kept = kept.removeprefix(f"{limits[0]} ") if len(limits) == 1 else kept
         basis += f", {'and' if is_sure else 'but'} {kept}"
     blocks = [_over_draws(outcomes, result.landmarks, sample)] if on_draws else []
-    blocks.append(_side_by_side(outcomes, result._comparators(), limits, central if on_draws else ""))
+    others = result._comparators()
+    blocks.append(_side_by_side(outcomes, others, limits, central if on_draws else ""))
+    if "unmitigated" in others:
+        blocks.append([textwrap.fill(ABOUT_UNMITIGATED, WIDTH)])
     if times := [[name, f"{outcomes[name]:,.4g}"] for name in times_at_levels(outcomes)]:
         blocks.append([f"The time at each level{f', {central}' if on_draws else ''}:", *table(times)])
     if result.unmitigated and not result.landmarks:  # from an earlier release
-        blocks.append(
-            ["The unmitigated run is the study's, by age. `epimix analyse` compares like for like."]
-        )
+        blocks.append(["`epimix analyse` compares this plan with no measures, like for like."])
     return _summary(result, result.options["minimise"], basis, *blocks)
 
 
@@ -112,7 +114,7 @@ def _of_a_robust_search(result: Result) -> str:
     plans = {"this plan": ours, f"the {wording.central}'s plan": theirs}
     if fixed := facts.get("fixed_schedule"):
         plans["fixed schedule"] = fixed["outcomes"]
-    rows = [[f"on {facts['fresh_draws']:,} fresh draws", *plans]]
+    rows = [[f"on {facts['fresh_draws']:,} held-out draws", *plans]]
     rows += [[name, *(f"{row[name]:.1%}" for row in plans.values())] for name in chance_names(ours)]
     rows += [
         [f"mean {name}", *(number(row[f"{name}_mean"]) for row in plans.values())] for name in facts["price"]
@@ -125,7 +127,7 @@ def _of_a_robust_search(result: Result) -> str:
             said += [_price_of_safety(name, rise, wording.central) for name, rise in facts["price"].items()]
         said.append(f"The search saw {facts['draws']:,} other draws, and could break the limit on {allowed}.")
     if result.feasible and not facts["confirmed"]:
-        how_often += " seen, BUT NOT OF FRESH ONES"
+        how_often += " seen, BUT NOT OF HELD-OUT ONES"
     beside, times = text.comparators(result.landmarks, ours), times_at_levels(ours)
     return _summary(
         result,

@@ -1,4 +1,4 @@
-"""How the four studies' own tables of an analysis are printed.
+"""Prints the tables of an analysis that are particular to one built-in model.
 
 A stored result prints itself without its model being loaded, so these are here and not with the models.
 """

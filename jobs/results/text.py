@@ -10,7 +10,7 @@ from .quantiles import BEATEN, STATISTICS, chance_names, has_bands, measured, ti
 from .wording import POSTERIOR, Wording
 
 HEADINGS = {
-    "terms": "The study's objective, term by term:",
+    "terms": "The objective of Ragonnet et al. (2025), term by term:",
     "outcomes": "Outcomes:",
     "scaled": "Scaled to give R0:",
 }

@@ -23,9 +23,9 @@ KINDS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 COMMAND = "make baselines DATA=europe-2020"
 CREDIT = (
-    "Fitted by epimix to the series that Ragonnet et al. gathered for 2020, from the WHO, national health "
+    "Fitted by epimix to the series that Ragonnet et al. (2020) gathered, from the WHO, national health "
     "agencies and serosurveys, with Google's COVID-19 Community Mobility Reports and UNESCO's school dates. "
-    "Its contacts (Prem et al. 2021) and population (UN, 2024) are newer than the study's, so its fit "
+    "Its contacts (Prem et al. 2021) and population (UN, 2024) are newer than the paper's, so its fit "
     "differs."
 )
 

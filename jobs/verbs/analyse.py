@@ -123,7 +123,7 @@ def _of_the_plan(source: Stored, case: Case, x: Array, notes: list[Note], pool: 
     highest = outcomes[goal.minimise] + margin
     tables = {"tolerances": sensitivity.tolerances(case, x, goal, highest, pool)} if len(x) else {}
     if case.analysis.floors:
-        say(f"Searching afresh under {len(case.analysis.floors)} floors.")
+        say(f"Searching again under {len(case.analysis.floors)} floors.")
         tables["floor"] = sensitivity.floors(case, x, behind, goal, pool)
     if draws:
         say(f"Running the plan on {len(draws):,} draws.")
@@ -192,7 +192,8 @@ def _notes(origin: Header, case: Case, broken: list[str], is_altered: bool) -> l
     if origin.robustness:
         said = (
             "The plan was searched for over draws, but its tolerances and floors are those of the best fit "
-            "alone. A plan searched afresh there is not as safe: for that, use optimise --floor with --draws."
+            "alone. The plans found under those floors are not as safe: for one that is, use optimise "
+            "--floor with --draws."
             if case.analysis.floors
             else f"The plan was searched for over draws, but its tolerances are those of the {central} alone."
         )

@@ -171,8 +171,8 @@ class CalibrateTask:
             )
         if state.rescued:
             said["multimodal"] = (
-                f"In warm-up, {plural(state.rescued, 'chain')} stuck on a much lower peak had to be moved. "
-                "The posterior has several, so compare another --seed."
+                f"In warm-up, {plural(state.rescued, 'chain')} stuck in a much lower mode had to be moved. "
+                "The posterior has several modes, so compare another --seed."
             )
         return [Note(*item) for item in said.items()]
 

@@ -82,5 +82,5 @@ def notes(assessment: Assessment) -> list[Note]:
     if not assessment.pressed:
         return []
     names = some([f"{name} ({side})" for name, side in assessment.pressed.items()])
-    said = f"The data press these to the edge of their priors, which then shape the answer: {names}."
+    said = f"The data push these parameters to the edge of their priors, which then shape the fit: {names}."
     return [Note("pressed_against_prior", said)]

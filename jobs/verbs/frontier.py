@@ -124,8 +124,8 @@ class FrontierTask:
             limits = [limits_of(row, self.goal.limits, self.info.chance_constraints) for row in rows]
             kept = chances_of_plans(limits, plural(len(self.checked), "draw"))
             said = (
-                f"The front was searched for the {self.info.wording.central} alone. Its plans keep {kept}. "
-                "With --draws, the search is for plans that hold in most."
+                f"The front was optimised for the {self.info.wording.central} alone. Its plans keep {kept}. "
+                "With --draws, the search is for plans that hold in most draws."
             )
             return [*notes, Note("searched_for_best_fit", said)]
         for name, most in uncertainty.uncertain_limits(self.case, self.goal.limits).items():
@@ -144,7 +144,7 @@ class FrontierTask:
         return [
             Note(
                 "short_of_confidence",
-                f"On fresh draws {name} is short of {confidence:g} in {count:,} of these plans.",
+                f"On held-out draws {name} is short of {confidence:g} in {count:,} of these plans.",
             )
             for name, count in counts.items()
             if count

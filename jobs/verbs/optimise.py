@@ -106,8 +106,8 @@ class OptimiseTask:
             notes.append(caveats.OUT_OF_BUDGET)
         if self.options.method == "study" and 0 < state.merit[0] < np.inf:
             said = (
-                "The study's method draws plans at random until one is feasible, and none was. One may "
-                "still exist: try the default method, or more --evaluations."
+                "The method of Ragonnet et al. (2020) draws plans at random until one is feasible, and none "
+                "was. One may still exist: try the default method, or more --evaluations."
             )
             notes.append(Note("none_drawn_feasible", said))
         return notes + search.failure_notes(state.failures)
@@ -157,9 +157,9 @@ def _draws_notes(case: Case, limits: list[Limit], outcomes: Outcomes, draws: ran
     """Say how a plan for the best fit fares on the draws that it was checked on."""
     if not draws:
         return []
-    said = f"The plan was searched for the {case.info.wording.central} alone."
+    said = f"The plan was optimised for the {case.info.wording.central} alone."
     if kept := chances(limits, plural(len(draws), "draw")):
-        said += f" It keeps {kept}. With --draws, the search is for a plan that holds in most."
+        said += f" It keeps {kept}. With --draws, the search is for a plan that holds in most draws."
     else:
         said += " With --draws, the search is for the best plan on average."
     return [Note("searched_for_best_fit", said), *uncertainty.failure_notes([outcomes], draws)]
@@ -183,7 +183,7 @@ def _no_measures_notes(
     is_better = outcomes[goal.minimise] > idle[goal.minimise] + WORTH_DOING * abs(idle[goal.minimise])
     how = "lower than" if is_better else f"within {WORTH_DOING:.0%} of"
     said = (
-        f"No measures are needed{when}: the plan of none is feasible, "
+        f"No measures are needed{when}: doing nothing is feasible, "
         f"and {how} this plan in {goal.minimise}. The plan's values say little."
     )
     return [Note("no_measures_needed", said)]
@@ -205,9 +205,9 @@ def _second_run_notes(case: Case, goal: Goal, state: SearchState, outcomes: Outc
     assert state.best
     if case.search.training:
         said = (
-            "The figures are from fresh replicates, which the search never saw. On those that it chose by, "
-            f"{goal.minimise} was {number(state.best.score[0])}, against {number(outcomes[goal.minimise])} "
-            "now."
+            "The figures are from fresh replicates, which the search never saw. On those that it chose "
+            f"by, {goal.minimise} was {number(state.best.score[0])}, against "
+            f"{number(outcomes[goal.minimise])} now."
         )
         return [Note("held_out_replicates", said)]
     if np.allclose([outcomes[name] for name in goal.outcomes], state.best.score, 1e-9, 0, equal_nan=True):

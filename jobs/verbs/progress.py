@@ -14,7 +14,7 @@ BAR = 24
 
 
 class Progress:
-    """Shows a task's milestones. In a campaign each task has a `name`, and speaks only if it takes long."""
+    """Shows a task's milestones. In a campaign each task has a `name`, and reports only if it takes long."""
 
     def __init__(self, task: Task, *, shown: bool = True, name: str = "") -> None:
         self.task, self.shown = task, shown

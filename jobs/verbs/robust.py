@@ -117,7 +117,7 @@ class RobustTask(OptimiseTask):
     def _strictly(self, case: Case) -> int:
         """Return the allowance of failures that a schedule or a rule is first searched for with.
 
-        Each further stage can be fitted to one more draw, which then says no more of fresh ones than a
+        Each further stage can be fitted to one more draw, which then says no more of held-out ones than a
         failure does. So each takes one from the allowance. A rule's few variables take half of it.
         """
         if calendar := case.info.calendar:
@@ -182,19 +182,19 @@ class RobustTask(OptimiseTask):
                 else "Try more --months, a lower --confidence, or a looser --limit."
             )
             said["short_of_confidence"] = (
-                f"On fresh draws {short}, short of the {confidence:g} asked for. {remedy}"
+                f"On held-out draws {short}, short of the {confidence:g} asked for. {remedy}"
             )
         elif self.uncertain and not passed and len(held_out) >= self.enough:
             said["chosen_for_safety"] = (
                 "No plan passed the search's own, stricter test. This one came nearest, and is safe enough "
-                "on fresh draws, but it was chosen for safety alone. More --draws ease that test."
+                "on held-out draws, but it was chosen for safety alone. More --draws ease that test."
             )
         if eased:
             labels = {test.outcome: test.label for test in self.info.chance_constraints}
             tests = listed(labels.get(name, f"the limit on {name}") for name in eased)
             said["little_room"] = (
                 f"Even with no measures {tests} fails in more than the usual {self.usual_failures} of the "
-                "draws seen, so there is little room for any. More --months may give a far better plan."
+                "draws seen, so there is little room for measures. More --months may give a far better plan."
             )
         if self.uncertain and len(training) < self.enough:
             said["few_training_draws"] = (

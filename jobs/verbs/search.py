@@ -73,7 +73,9 @@ def goal_of(options: SearchOptions, case: Case) -> Goal:
         raise InputError(f"--floor {options.floor:g} leaves fewer than two of the --levels to choose from")
     limits = dict(case.goal.limits)
     for name in options.limit.keys() - options.limits.keys() - case.default_limits.keys():
-        raise InputError(f"--limit {name}=none drops a limit in a model's [limits], and there is no such one")
+        raise InputError(
+            f"--limit {name}=none drops a limit in a model's [limits], and this model has none of that name"
+        )
     for name, maximum in sorted(options.limits.items()):  # the order in which they were typed must not matter
         limits[name] = min(maximum, limits.get(name, maximum))
     return Goal(options.objectives[0], limits)

@@ -38,7 +38,7 @@ def tolerances(case: Case, x: Array, goal: Goal, highest: float, pool: Pool) -> 
 
 
 def floors(case: Case, x: Array, options: OptimiseOptions, goal: Goal, pool: Pool) -> Columns:
-    """Under each of the model's floors, run the plan with its factors raised to that, and search afresh."""
+    """Under each of the model's floors, run the plan with its factors raised to that, and search again."""
     scored = [case.problem.outcomes.index(name) for name in goal.outcomes]
     plans = np.maximum(x, np.array(case.analysis.floors)[:, None])
     replayed = pool.evaluate(case.problem, plans)

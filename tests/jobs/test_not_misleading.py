@@ -144,6 +144,28 @@ def test_a_plan_is_compared_with_its_own_familys_plan_of_no_measures(no_floors):
     assert page.data["outcomes"].set_index("outcome").no_measures_p50["deaths"] == idle.deaths_p50
 
 
+def test_the_unmitigated_run_is_explained_wherever_it_is_shown(no_floors):
+    def is_explained(text):
+        return "always ends after 6 months. Its herd immunity" in unwrapped(text)
+
+    waning = {"country": "Belgium", "by": "location", "months": 12, "set": {"immunity_days": 730}}
+    with pytest.warns(UserWarning, match="No feasible plan"):
+        result = optimise(**waning)
+    blocks = repr(result).split("\n\n")
+    [at] = [i for i, block in enumerate(blocks) if re.search(r"no_measures +unmitigated", block)]
+    assert re.search(r"herd_immunity +no +no +yes", blocks[at]) and is_explained(blocks[at + 1])
+    report(result, out="plan.html")
+    assert is_explained(Path("plan.html").read_text())
+
+    front = frontier(**waning, herd="none", population=8, evaluations=100)
+    assert re.search(r"\n +unmitigated +[\d,]+", repr(front)) and is_explained(repr(front))
+    report(front, out="front.html")
+    assert is_explained(Path("front.html").read_text())
+
+    # By age for six months, it is the plan of no measures, and is not shown twice.
+    assert "unmitigated" not in repr(optimise(country="Belgium"))
+
+
 def test_a_robust_plans_mean_stands_beside_a_mean(small_fit):
     options = {"baseline": small_fit.path, "by": "location", "months": 12}
     result = optimise(**options, draws=20, confidence=0.8, population=10, patience=1)

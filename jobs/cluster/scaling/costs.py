@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 SCHEDULES = 20
-PLANS = 126  # the study's population
-NODE = 18  # the cores of the study's node
+PLANS = 126  # the population of Ragonnet et al. (2020)
+NODE = 18  # the cores of their node
 
 
 class CostModel(NamedTuple):

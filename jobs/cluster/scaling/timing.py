@@ -1,4 +1,4 @@
-"""Times generations of the study's method on some of the ranks."""
+"""Times generations of `--method study` on some of the ranks."""
 
 import time
 import zlib
@@ -17,7 +17,7 @@ from ....optim.search.memetic import GeneticAlgorithm, SearchState
 from ....optim.search.operators import Breeding
 from .costs import NODE, PLANS
 
-VARIABLES, GENERATIONS = 16, 1000  # the study's
+VARIABLES, GENERATIONS = 16, 1000  # as in Ragonnet et al. (2020)
 CALLS = 300  # that each small cost is the median of
 ANSWER_SECONDS = 1.5e-3  # ample for one worker to answer 17 shares that cost nothing
 

@@ -95,5 +95,5 @@ def _of_walks(model: Declaration, until: float) -> list[Note]:
         f"{'stays' if len(walks) == 1 else 'stay'} level in the best fit, and each draw goes on at random."
     )
     if model.controls:
-        said += " A walk takes in any measures that were then in force, so `no measures` means no new ones."
+        said += " A walk absorbs any measures that were then in force, so `no measures` means no new ones."
     return [Note(WALKS_GO_ON, said)]

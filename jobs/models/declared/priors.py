@@ -23,7 +23,7 @@ def within_bounds(kind: str, numbers: Sequence[float], parameter: Parameter) -> 
         raise ValueError("should have finite bounds.")
     prior = Prior.of(kind, numbers, parameter.low, parameter.high)
     if not (prior.low < prior.high and prior.mass >= LEAST_MASS * Prior.of(kind, numbers[:2]).mass):
-        raise ValueError("lies almost wholly outside its bounds. Widen those, or move it.")
+        raise ValueError("lies almost wholly outside its bounds. Widen the bounds, or move the prior.")
     return prior
 
 

@@ -24,7 +24,9 @@ def read_series(reader: Reader, path: Path, column: str, clock: Clock) -> Knots:
     if not (filled := table.filled(values)).rows:
         raise InputError(f"{table.sheet}: the column {column} has no values")
     if gaps := len(table.rows) - len(filled.rows):
-        reader.note(f"{path.name} has no {column} in {plural(gaps, 'row')}, which the others bridge.")
+        reader.note(
+            f"{path.name} has no {column} in {plural(gaps, 'row')}, so the other rows bridge the gaps."
+        )
     times, when = times_in(filled, clock)
     filled.distinct(times.tolist(), when)
     if times.max() < clock.start or times.min() > clock.end:

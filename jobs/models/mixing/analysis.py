@@ -110,7 +110,7 @@ def _waning(policy: Policy, x: Array, pool: Pool) -> dict[str, Columns]:
 
 
 def daily(policy: Policy, unmitigated: Policy, x: Array, draws: Draws | None, pool: Pool) -> Columns:
-    """Return the daily outputs under the plan, under no measures, and in the study's unmitigated run."""
+    """Return the daily outputs under the plan, under no measures, and in the paper's unmitigated run."""
     ours, theirs = simulated(policy, x, draws), simulated(unmitigated, np.ones(len(AGES)), draws).columns
     idle = simulated(policy, policy.no_measures, draws).columns
     days = ours.columns["day"]

@@ -1,4 +1,4 @@
-"""The study's fit of the past, in which behaviour follows fixed curves, as the `calibrate` verb sees it."""
+"""The paper's fit of the past, in which behaviour follows fixed curves, as the `calibrate` verb sees it."""
 
 from collections.abc import Iterator
 
@@ -28,14 +28,14 @@ PRESET = SamplerPreset("study_metropolis", chains=7, iterations=5000)
 
 
 class StudyCalibration(Calibration):
-    """Chooses the priors, the period and the series of the study's fit."""
+    """Chooses the priors, the period and the series of the paper's fit."""
 
     def __init__(self, inputs: Inputs, options: MixingFitOptions) -> None:
         super().__init__(inputs, options)
         if options.method in NEED_GRADIENTS:
             raise InputError(
-                f"--method {options.method} needs --drift. The study's fit rounds its seed day, and so "
-                "has no gradient."
+                f"--method {options.method} needs --drift. The fit of Ragonnet et al. (2020) rounds its "
+                "seed day, and so has no gradient."
             )
         unknowns = {name: priors.chosen(name, prior, options) for name, prior in priors.STUDY.items()}
         seed, late = unknowns["seed_day"], unknowns["detection_end"]
@@ -82,7 +82,7 @@ class StudyCalibration(Calibration):
         )
 
     def _predict(self, draws: Array, rng: np.random.Generator, pool: Pool) -> dict[str, Prediction]:
-        """Under the study's likelihood a report's noise is normal with the fitted sd, as in its paper."""
+        """Under `--likelihood study` a report's noise is normal with the fitted sd, as in the paper."""
         vectors, noise = np.split(self.problem.with_fixed(draws), [len(FITTED)], axis=1)
         by_name = dict(zip((one.noise for one in self.series), noise.T, strict=True))
         return validation.predictions(

@@ -195,7 +195,7 @@ class MixingCase:
 
     @cached_property
     def _comparator_notes(self) -> list[Note]:
-        """A note on how the study's unmitigated run differs from this family's plan of no measures."""
+        """A note on how the paper's unmitigated run differs from this family's plan of no measures."""
         ours, theirs = (
             dict(zip(policy.outcomes, policy.evaluate(policy.no_measures[None])[0], strict=True))
             for policy in (self.policy, self.unmitigated)

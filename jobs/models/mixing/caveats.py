@@ -39,13 +39,13 @@ TRY_DRIFT = Note(
     "`calibrate --drift` follows data more closely. Such fits come with epimix too: see `epimix baselines`.",
 )
 SHAPED_STAGE = (
-    "The study's herd test compares later incidence with that of one day. A search with stages can shape the "
-    "last one to pass it, even by exposing the old."
+    "The herd test of Ragonnet et al. (2020) compares later incidence with that of one day. A search with "
+    "stages can shape the last one to pass it, even by exposing the old."
 )
 ONLY_IN_WANING_SCENARIOS = Note(
     NO_EFFECT, "Without immunity_days, h acts only on the waning scenarios of `analyse` and `report`."
 )
-STAGED = Note("staged", f"{SHAPED_STAGE} --herd strict leaves no such room.")
+STAGED = Note("staged", f"{SHAPED_STAGE} --herd strict prevents that.")
 WANING_START, INFECTIOUSNESS = "waning_start", "infectiousness"
 
 
@@ -121,7 +121,10 @@ def waning_from(baseline: Baseline) -> Note:
 def of_likelihood(name: str) -> Note:
     """Say which way a likelihood's intervals err."""
     if name == "study":
-        said = "The study's likelihood weighs each series as one observation, so its intervals are wide."
+        said = (
+            "The likelihood of Ragonnet et al. (2020) weighs each series as one observation, so its "
+            "intervals are wide."
+        )
     else:
         said = (
             "This likelihood takes the model as true and each point's error as independent. "
@@ -135,7 +138,7 @@ def of_a_drifting_start(walks: Walks) -> Note:
     return Note(
         "start",
         f"From the first reports, the model starts on {date_of(walks.start)} with nobody immune, and its "
-        f"walks on {date_of(walks.first_knot)}. Any earlier infections are left out.",
+        f"random walks on {date_of(walks.first_knot)}. Any earlier infections are left out.",
     )
 
 
@@ -157,7 +160,7 @@ def of_transmission(choice: str, baseline: Baseline) -> Note:
     r0 = p.transmission_probability * r0_per_beta(
         baseline.demography, p, baseline.decision, immunity=baseline.immunity
     )
-    other = "start takes that of the start" if choice == "last" else "last takes its last fitted level"
+    other = "start uses the first level" if choice == "last" else "last uses the last fitted level"
     return Note(
         "transmission",
         f"{transmission(choice)} For the best fit, R0 is then {r0:.2f}. --transmission {other}.",
@@ -176,8 +179,8 @@ def herd_shortfall(outcomes: dict[str, Any], herd: str, *, has_draws: bool, r_ef
     if outcomes["r_eff"] > 1 and herd != "none":
         why = "incidence lags infection" if herd == "falling" else "it looks only from two weeks later"
         return (
-            f"{r_eff} is {outcomes['r_eff']:.4f}{best}, so the epidemic can still grow at release. The "
-            f"study's herd test passes all the same, as {why}."
+            f"{r_eff} is {outcomes['r_eff']:.4f}{best}, so the epidemic can still grow at release. The herd "
+            f"test passes all the same, as {why}."
         )
     return ""
 
@@ -217,7 +220,7 @@ def of_plan(outcomes: dict[str, Any], herd: str, *, has_draws: bool) -> list[Not
 
 
 def of_comparators(policy: Policy, no_measures: float, unmitigated: float, *, has_draws: bool) -> Note:
-    """Name the difference between a family's plan of no measures and the study's run, given their deaths."""
+    """Name the difference between a family's plan of no measures and the paper's run, given their deaths."""
     cut, theirs = policy.baseline.parameters.elderly_reduction, ["is by age for 6 months"]
     by = policy.family.by
     ours = f"every factor {f'by {by} ' if by in ('age', 'location') else ''}is 1 for the plan's months"
@@ -230,8 +233,8 @@ def of_comparators(policy: Policy, no_measures: float, unmitigated: float, *, ha
     return Note(
         "comparators",
         f"The plan is compared with no_measures, in which {ours}. That gives {number(no_measures)} "
-        f"deaths{' for the best fit' if has_draws else ''}, where the study's unmitigated run gives "
-        f"{number(unmitigated)}. The study's run {listed(theirs)}.",
+        f"deaths{' for the best fit' if has_draws else ''}, where the unmitigated run of Ragonnet et al. "
+        f"(2020) gives {number(unmitigated)}. That run {listed(theirs)}.",
     )
 
 
@@ -246,7 +249,7 @@ def distancing(scenario: ImmunityScenario) -> str:
 
 def _distancing_in_full(baseline: Baseline) -> str:
     if not baseline.immunity.lasting_distancing:
-        return "There is no lasting distancing from the decision on. The study assumes 10%."
+        return "There is no lasting distancing from the decision on. Ragonnet et al. (2020) assume 10%."
     said = distancing(baseline.immunity)
     if isinstance(baseline.origin, WhatIf):
         said += f" So r0 {baseline.origin.r0:g} acts as {baseline.r0_with_distancing:.2f}."
@@ -259,7 +262,11 @@ def of_idle_settings(baseline: Baseline, options: PlanOptions) -> list[Note]:
     unplanned = options.has_no_plan
     reasons = [
         (isinstance(origin, WhatIf), "A what-if has no past", HISTORY_ONLY),
-        (isinstance(p, Drifted), "A fit that drifts has walks in their place", HISTORY_ONLY),
+        (
+            isinstance(p, Drifted),
+            "A fit that drifts has random walks in place of the fixed curves",
+            HISTORY_ONLY,
+        ),
         (origin is None, "This baseline does not hold its past", HISTORY_ONLY),
         (not scenario.omega, "Immunity does not wane without immunity_days", ("severity",)),
         (
@@ -285,7 +292,7 @@ def of_idle_settings(baseline: Baseline, options: PlanOptions) -> list[Note]:
             ("z", "probe_cases", "lasting_distancing"),
         ),
         (unplanned, "The unmitigated run has no lasting restriction", ("z",)),
-        (options.by != ALERT, "The plan is no rule", REVIEWS),
+        (options.by != ALERT, "The plan is not a rule", REVIEWS),
     ]
     notes = without_effect(options.set, reasons)
     if "h" in options.set and not scenario.omega:

@@ -1,4 +1,4 @@
-"""The study's priors."""
+"""The priors of Ragonnet et al. (2020)."""
 
 import math
 

@@ -28,7 +28,7 @@ OPENINGS = {
     "partial": 0.55,
     "closed": 0.1,
     "break": 0.1,
-}  # closed is the study's; partial is midway
+}  # closed is the paper's; partial is midway
 OTHER_MATRICES = "A fit holds only for the contact matrices it was made with. Check that these are those."
 
 

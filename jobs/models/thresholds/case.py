@@ -74,7 +74,7 @@ class ThresholdsCase:
         )
 
     def _with_defaults(self, options: ThresholdsOptions) -> ThresholdsOptions:
-        """Only the cost has a wall at capacity, so a search for anything else has a limit there."""
+        """Only the cost has a penalty at capacity, so a search for anything else has a limit there."""
         if not options.objectives:
             return options
         is_a_mean = self.settings.belief != "none" or self.settings.threshold_error
@@ -103,7 +103,7 @@ class ThresholdsCase:
             .searchsorted((i * stride % SURROGATE_SCENARIOS + 0.5) / SURROGATE_SCENARIOS)
             for axis, stride in ((1, 1), (0, STRIDE))
         )
-        # The first scenario has no vaccine. It is there to show any late wave that would hit the wall.
+        # The first scenario has no vaccine. It is there to show any late wave that would exceed capacity.
         chosen = [0, *np.ravel_multi_index((day, coverage), analysis.SHAPE).tolist()]
         return Averaged(self.policy, chosen, np.append(1e-6, np.full(len(i), 1 / len(i))))
 

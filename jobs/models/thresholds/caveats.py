@@ -146,7 +146,7 @@ def of_settings(s: Settings) -> list[Note]:
     if s.threshold_error:
         said = (
             f"Outcomes are means over errors of up to {s.threshold_error:.0%} in each threshold. Daily "
-            "figures have none."
+            "figures are for exact thresholds."
         )
         notes.append(Note("threshold_errors", said))
     return notes
@@ -209,7 +209,7 @@ def _against(cost: float, best: str, theirs: float) -> str:
     if max(cost, theirs) > 10:
         return (
             f"The best of S1 to S4, {best}, costs {theirs:.4g}. "
-            "A cost so high is that of the wall at capacity."
+            "A cost so high comes from the penalty for exceeding capacity."
         )
     change = cost / theirs - 1
     return (

@@ -5,7 +5,7 @@ from ...options.model_spec import Depends, ModelSpec, OptionSet
 from ...options.schema import INPUTS, option
 
 LABEL, COST = "the thresholds model", "cost"
-PATIENCE, PATIENCE_OF_A_MEAN = 50, 12  # a mean over scenarios is dearer than one run, and smoother
+PATIENCE, PATIENCE_OF_A_MEAN = 50, 12  # a mean over scenarios costs more than one run, and smoother
 
 
 class ThresholdsOptions(PlanOptions):

@@ -101,7 +101,7 @@ def test_a_robust_plan_is_the_cheapest_that_is_safe_on_the_draws_it_saw(epimix, 
     assert ours.herd_probability >= 0.8 and ours.herd_probability > theirs.herd_probability
     assert "10 of these draws were seen" in evaluate("r.h5", draws=140).notes[1]
     assert "were seen" not in " ".join(evaluate("r.h5", draws=5).notes)
-    assert "on 130 fresh draws" in repr(load("r.h5"))
+    assert "on 130 held-out draws" in repr(load("r.h5"))
 
 
 @pytest.mark.exhaustive

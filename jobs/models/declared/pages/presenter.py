@@ -131,7 +131,10 @@ class _Presenter:
         ]
         said = "This is a what-if: the model is its author's own, and epimix has fitted it to no data."
         if self.inputs.fitted:
-            said = "The model is its author's own. A fit finds its values, and cannot prove its form right."
+            said = (
+                "The model is its author's own. A fit estimates its parameters, but cannot show that its "
+                "structure is right."
+            )
         caveats.append(joined(said, self.model.about and f"Its file says: {self.model.about}", separator=" "))
         if drawn := [*self.inputs.drawn, *(self.system.walks if self.inputs.fitted else ())]:
             names = listed(drawn) if len(drawn) <= MOST_NAMED else plural(len(drawn), "parameter")

@@ -29,7 +29,9 @@ def section(model: Declaration, plan: Mapping[str, float]) -> Section:
     drawn = [] if words.is_usual(model, plan) else charts(model, plan, "calendar", "The plan")
     more = [f"Only the first {MOST_CHARTS} parts are drawn."] if len(drawn) > MOST_CHARTS else []
     if any(control.levels for control in model.controls.values()) and not calendar_of(model).has_stages:
-        more.append("The room of a control with levels, further down, is as if it could lie between them.")
+        more.append(
+            "The tolerances further down treat a control with levels as if it could lie between them."
+        )
     return Section("The plan", more, drawn[:MOST_CHARTS], [Table("The controls.", rows, prose=True)])
 
 

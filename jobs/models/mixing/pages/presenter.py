@@ -72,7 +72,7 @@ def _schedule(result: Analysis) -> list[Section]:
 
 
 def _summarise(result: Result, draws: int, rerun: Rerun) -> SearchSummary:
-    """Return the study's table: per head, and where there are draws, with their medians and ranges."""
+    """Return the paper's table: per head, and where there are draws, with their medians and ranges."""
     case, X = rerun.case_and_plans(result)
     pool = rerun.pool
     assert case.unmitigated

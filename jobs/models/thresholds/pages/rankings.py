@@ -140,6 +140,6 @@ def _surfaces_chart(name: str, line: Line, label: str, surfaces: pd.DataFrame) -
         figure.supxlabel(label)
         figure.supylabel(W_LABEL)
 
-    caption = "Each plan's cost, seen from above, on one scale."
+    caption = "Each plan's cost as a colour, on one scale."
     data = surfaces.iloc[:, :MOST_SURFACES].reset_index()
     return Chart(name, joined("Cost surfaces", line.fixed), caption, data, draw, 4)

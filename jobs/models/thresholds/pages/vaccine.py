@@ -74,7 +74,13 @@ def findings(points: list[Point]) -> Findings:
             Chart(f"{name}_{belief}", f"{title}, {_belief_label(belief)}", caption, rows, draw, height)
             for name, title, caption, draw, height in (
                 ("expected", "Expected cost", "Bands hold 95% of the belief.", _draw_expected, 3.8),
-                ("chances", "Chances", "Of being the cheapest plan, and the dearest.", _draw_chances, 4.4),
+                (
+                    "chances",
+                    "Chances",
+                    "Each plan's chance of being the cheapest, and the costliest.",
+                    _draw_chances,
+                    4.4,
+                ),
                 ("criteria", "Ranks by four criteria", "1 is the best.", _draw_criteria, 4.4),
             )
         ]

@@ -116,7 +116,7 @@ def test_the_search_finds_what_a_grid_does_under_limits_that_can_be_changed(town
         assert best.feasible and best.outcomes["most_ill"] <= most
         assert best.outcomes["cost"] <= grid.cost[grid.most_ill <= most].min() + 1e-6
         assert analyse(best, draws=0)._header.maxima == ({"most_ill": most} if most < np.inf else {})
-    with pytest.raises(InputError, match="no such one"):
+    with pytest.raises(InputError, match="none of that name"):
         optimise(model=town, limit=["deaths=none"])
     with pytest.raises(InputError, match="should be a number for the thresholds model"):
         optimise(model="thresholds", limit=["peak=none"])
