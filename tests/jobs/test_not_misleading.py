@@ -154,13 +154,11 @@ def test_the_unmitigated_run_is_explained_wherever_it_is_shown(no_floors):
     blocks = repr(result).split("\n\n")
     [at] = [i for i, block in enumerate(blocks) if re.search(r"no_measures +unmitigated", block)]
     assert re.search(r"herd_immunity +no +no +yes", blocks[at]) and is_explained(blocks[at + 1])
-    report(result, out="plan.html")
-    assert is_explained(Path("plan.html").read_text())
+    assert any(is_explained(table.caption) for part in report(result)._sections for table in part.tables)
 
     front = frontier(**waning, herd="none", population=8, evaluations=100)
     assert re.search(r"\n +unmitigated +[\d,]+", repr(front)) and is_explained(repr(front))
-    report(front, out="front.html")
-    assert is_explained(Path("front.html").read_text())
+    assert is_explained(report(front)._charts[0].caption)
 
     # By age for six months, it is the plan of no measures, and is not shown twice.
     assert "unmitigated" not in repr(optimise(country="Belgium"))

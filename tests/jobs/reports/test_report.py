@@ -232,6 +232,8 @@ def test_a_campaigns_table_is_per_head(small_fit, tmp_path):
     people = pd.read_csv(Path(NAME, "population.csv")).population.sum()
     assert row.deaths_per_million == pytest.approx(result.outcomes["deaths"] / people * 1e6)
     assert row.yll_per_10000_unmitigated == pytest.approx(result.unmitigated["yll"] / people * 1e4)
+    captions = [table.caption for section in shown._sections for table in section.tables]
+    assert any("always ends after 6 months" in caption for caption in captions)
 
 
 @pytest.mark.slow
