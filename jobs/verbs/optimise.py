@@ -205,7 +205,7 @@ def _second_run_notes(case: Case, goal: Goal, state: SearchState, outcomes: Outc
     assert state.best
     if case.search.training:
         said = (
-            "The figures are from fresh replicates, which the search never saw. On those that it chose "
+            "The figures are from new replicates, which the search never saw. On those that it chose "
             f"by, {goal.minimise} was {number(state.best.score[0])}, against "
             f"{number(outcomes[goal.minimise])} now."
         )

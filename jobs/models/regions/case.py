@@ -59,7 +59,7 @@ class RegionsCase:
         self._timetable = Policy(unshielded, LOCKDOWN, FAMILIES[LOCKDOWN], noise)
         filled: dict[str, Any] = {"by": by}
         if options.command == "optimise" and not options.limits and options.objectives != (COST,):
-            # A plan may give up as many contacts as the study's default lockdown does.
+            # A plan may give up as many contacts as the paper's default lockdown does.
             filled["limit"] = {
                 COST: float(unshielded.run(unshielded.rule(LOCKDOWN, {}), MEAN_FIELD).totals[1])
             }

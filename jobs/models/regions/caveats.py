@@ -17,12 +17,13 @@ ASSUMED = Note(
 ONLY_CHANCE = Note(
     "standard_errors",
     "A figure after +/- is a standard error. It and the bands show chance alone, "
-    "not doubt about the parameters.",
+    "not uncertainty in the parameters.",
 )
 OF_A_WHAT_IF = Note(
     WHAT_IF,
     "WHAT-IF, not a fit: every province has the nation's ages and contacts, "
-    "and the study's English figures for the disease and the lockdown. Commuting is MODELLED, "
+    "and the English figures of Cont, Kotlicki and Xu (2021) for the disease and the lockdown. "
+    "Commuting is MODELLED, "
     "by the radiation model, and not measured.",
 )
 LOCKDOWN_MOVED, UNEQUAL_CONTACTS = "lockdown_moved", "unequal_contacts"
@@ -123,7 +124,7 @@ def notes(resolved: Resolved, by: str, replicates: int) -> list[Note]:
         )
     if by in (SETTING, ALL) and s.base == "own":
         said[UNEQUAL_CONTACTS] = (
-            "As in the study, the family `setting` starts from the sum of the four settings' contacts, and "
+            "As in the paper, the family `setting` starts from the sum of the four settings' contacts, and "
             "the others from the matrix of all settings, which alone changes the first wave. "
             "For equal terms, add --set base=all."
         )

@@ -42,7 +42,7 @@ class RegionsModel:
         return what_if(options.country)
 
     def plan_space(self, inputs: object, options: RegionsOptions) -> PlanSpace:
-        """Return the families, and in that of --by, the study's default, its grid and no intervention."""
+        """Return the families, and in that of --by, the paper's default, its grid and no intervention."""
         bounds = {
             by: {name: VARIABLES[name].allowed for name in variables_of(by, options)} for by in FAMILIES
         }

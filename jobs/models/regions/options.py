@@ -29,7 +29,7 @@ SPEC = ModelSpec(
     ),
     OptionSet(INPUT_OPTIONS, reasons=dict.fromkeys(SAMPLER_OPTIONS, "which is fitted by least squares")),
     defaults={
-        "optimise": _SEARCH | {"limit": Depends(f"{COST}, that of the study's default lockdown")},
+        "optimise": _SEARCH | {"limit": Depends(f"{COST}, that of the paper's default lockdown")},
         "frontier": _SEARCH,
         "calibrate": {"iterations": 200, "fit_to": Depends("11 weeks after the seed day")},
     },

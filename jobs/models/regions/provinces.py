@@ -48,7 +48,7 @@ def _provinces(name: str, population: float) -> tuple[Places, Array, list[str]]:
 
 
 def _grouped(starts: Array, census: Array, contacts: Array, sizes: Array) -> Ages:
-    """A group's contacts are the mean of its bands'. A band's figures are those of the study's group."""
+    """A group's contacts are the mean of its bands'. A band's figures are those of the paper's group."""
     by_year = ages.by_year(BANDS.tolist(), census)
     people = np.add.reduceat(census, np.searchsorted(BANDS, starts))
     met = np.array([ages.regrouped(each, BANDS.tolist(), starts.tolist(), by_year) for each in contacts])

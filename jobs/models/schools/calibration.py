@@ -54,7 +54,7 @@ DEFAULTS = {
 
 
 def objective_of(resolved: Resolved, options: CalibrateOptions | None = None) -> Objective:
-    """Return the study's objective, on the deaths and the surveys of the fitted period."""
+    """Return the paper's objective, on the deaths and the surveys of the fitted period."""
     epidemic, country = resolved.epidemic, resolved.inputs.country
     first = day_of(options.fit_from) if options and options.fit_from else 0
     last = day_of(options.fit_to) if options and options.fit_to else epidemic.settings.end_day

@@ -41,8 +41,8 @@ NO_HARMS = Note(
 )
 MEAN_LIKELIHOOD = Note(
     "likelihood",
-    "As in the study, the whole series of deaths weighs as much as one observation, which sets the width of "
-    "every interval. --likelihood negative-binomial weighs each point in full.",
+    "As in Ragonnet et al. (2025), the whole series of deaths weighs as much as one observation, which "
+    "sets the width of every interval. --likelihood negative-binomial weighs each point in full.",
 )
 UNFITTED = Note(
     WHAT_IF,

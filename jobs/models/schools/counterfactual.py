@@ -1,4 +1,4 @@
-"""The study's question: each draw as it was, and again with schools open."""
+"""The paper's question: each draw as it was, and again with schools open."""
 
 from dataclasses import replace
 
@@ -22,7 +22,7 @@ EFFECTS = {
 
 
 def student_weeks_missed(inputs: Inputs, partial_attendance: Array) -> Array:
-    """Return the weeks missed by UNESCO's count of weeks, as the study does. Plans are costed day by day."""
+    """Return the weeks missed by UNESCO's count of weeks, as the paper does. Plans are costed day by day."""
     given = inputs.given
     weeks = given["weeks_fully_closed"] + (1 - partial_attendance) * given["weeks_partially_open"]
     return np.asarray(given["enrolment"] * weeks)

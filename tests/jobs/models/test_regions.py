@@ -85,8 +85,7 @@ def test_a_winner_is_judged_on_replicates_that_the_search_never_saw():
     assert best.outcomes["deaths"] < best.landmarks["default_lockdown"]["deaths"]
     assert evaluate("best.h5").outcomes.iloc[0].to_dict() == best.outcomes
     assert (
-        best.outcomes["deaths"] not in best.history.objective.tolist()
-        and "fresh replicates" in best.notes[-1]
+        best.outcomes["deaths"] not in best.history.objective.tolist() and "new replicates" in best.notes[-1]
     )
 
 

@@ -64,7 +64,7 @@ def _caveats(result: Stored, among_others: bool) -> list[str]:
 
 
 def _inputs(result: Stored) -> list[list[str]]:
-    return [["Parameters", overrides.in_words(result._given_parameters) or "the study's"]]
+    return [["Parameters", overrides.in_words(result._given_parameters) or "as published"]]
 
 
 def _sections(analysis: Analysis) -> list[Section]:
