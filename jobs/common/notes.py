@@ -11,6 +11,7 @@ NO_EFFECT = "no_effect"  # a parameter or a file was given, but has no bearing o
 UNCONVERGED = "unconverged"
 APPROXIMATE = "approximate"  # the fit is only an approximation at its mode
 POOR_FIT = "poor_fit"  # the fit does not follow its data
+CHOSEN_FOR_SAFETY = "chosen_for_safety"  # a robust search fell back on its safest plan, whatever the cost
 WHAT_IF = "what_if"
 FIT_OUTDATED = "fit_outdated"  # the run has other parameters than its fit was made with
 

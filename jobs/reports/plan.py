@@ -13,7 +13,7 @@ from ..charts.document import Report, Section, Table
 from ..charts.labels import Labels
 from ..charts.words import DISCLAIMER, amount, capital, with_range
 from ..common.formatting import listed
-from ..common.notes import with_code
+from ..common.notes import CHOSEN_FOR_SAFETY, with_code
 from ..results.analysis import Analysis
 from ..results.caveats import ABOUT_UNMITIGATED, ALTERED, GROWING, OUT_OF_BUDGET, PUT_OFF
 from ..results.header import Header
@@ -57,6 +57,8 @@ def _subject(origin: Header, labels: Labels) -> str:
         return provenance.why_infeasible(origin)
     if origin.command != "optimise":
         return "a plan from the front" if origin.command == "frontier" else "what a given plan does"
+    if with_code(origin.notes, CHOSEN_FOR_SAFETY):
+        return "the safest plan found"
     objective = labels.term(options["minimise"]).noun
     if options.get("quantile"):
         objective = f"the {options['quantile']:.0%} quantile of {objective}"
@@ -74,6 +76,7 @@ def _caveats(result: Result | Analysis, origin: Header, pages: Pages) -> list[st
     elif not origin.robustness.get("confirmed", True):
         confidence = origin.robustness["confidence"]
         serious.append(f"The plan was to be safe with a chance of {confidence:.0%}, and falls short of that.")
+    serious += with_code(origin.notes, CHOSEN_FOR_SAFETY)
     serious += with_code(result._header.notes, PUT_OFF) + with_code(result._header.notes, GROWING)
     broken, minor = question.caveats(result, pages.labels)
     if origin.ended_by_budget:

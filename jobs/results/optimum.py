@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..common.formatting import WIDTH, figure, notes, number, paragraphs, table, table_in_parts
+from ..common.notes import CHOSEN_FOR_SAFETY, with_code
 from . import study_tables, text
 from .base import OnePlan, Searched, frame, side_by_side
 from .calendar import Calendar
@@ -171,14 +172,16 @@ def _price_of_safety(outcome: str, rise: float, central: str) -> str:
         more = f"{number(rise)} more {outcome}"
         return f"The price of safety is {more} on average than under the {central}'s plan."
     less = f"there are {number(-rise)} fewer" if outcome.endswith("s") else f"it is {number(-rise)} less"
-    return f"Safety costs no {outcome}: on average {less} than under the {central}'s."
+    return f"Safety costs no {outcome}: on average {less} than under the {central}'s plan."
 
 
 def _summary(result: Result, objective: str, how_often: str, *outcomes: list[str]) -> str:
     header = result._header
     kept = text.within_limits(header, how_often)
     if result.feasible:
-        headline = f"the plan that minimises {objective}{f',{kept}' if kept else how_often}"
+        is_safest = with_code(header.notes, CHOSEN_FOR_SAFETY)
+        plan = "the safest plan found" if is_safest else f"the plan that minimises {objective}"
+        headline = f"{plan}{f',{kept}' if kept else how_often}"
     else:
         headline = f"NO FEASIBLE PLAN was found{kept}. This is the nearest"
     prices = [

@@ -30,7 +30,8 @@ class Progress:
     def __call__(self, now: Milestone) -> None:
         if now.seconds < self.due or not self.shown:
             return
-        line = f"{now.seconds:7.2f} s {now.evaluations:>9,} {self.task.options.unit}  {self._in_words(now)}"
+        unit = self.task.options.unit.removesuffix("s" if now.evaluations == 1 else "")
+        line = f"{now.seconds:7.2f} s {now.evaluations:>9,} {unit}  {self._in_words(now)}"
         if self.on_terminal:
             bar = "#" * (BAR * now.evaluations // self.task.budget)
             say(f"\r\033[K[{bar:<{BAR}}]{line}", end="")
@@ -46,7 +47,7 @@ class Progress:
             r_hat, size = Convergence.from_merit(now.violation, now.objective)
             return f"R-hat {r_hat:.3f}, effective size {size:,.0f}" if r_hat < math.inf else "warming up"
         if now.violation == math.inf:
-            return "no plan ranked yet"
+            return "no finished plan yet"
         if now.violation > 0:
             return "no feasible plan yet"
         if self.task.options.command == "frontier":

@@ -13,7 +13,7 @@ from ...optim.scenarios import ALPHA, ScenarioReduction, allowed_failures
 from ...optim.search.candidates import Candidate
 from ...optim.search.memetic import run_to_end
 from ..common.formatting import listed
-from ..common.notes import Note
+from ..common.notes import CHOSEN_FOR_SAFETY, Note
 from ..interface import uncertainty
 from ..interface.case import Case
 from ..interface.task import OnProgress
@@ -185,9 +185,10 @@ class RobustTask(OptimiseTask):
                 f"On held-out draws {short}, short of the {confidence:g} asked for. {remedy}"
             )
         elif self.uncertain and not passed and len(held_out) >= self.enough:
-            said["chosen_for_safety"] = (
-                "No plan passed the search's own, stricter test. This one came nearest, and is safe enough "
-                "on held-out draws, but it was chosen for safety alone. More --draws ease that test."
+            said[CHOSEN_FOR_SAFETY] = (
+                "This plan was chosen for safety alone, and a much cheaper one may be safe enough. It keeps "
+                "the confidence on held-out draws, but no plan passed the search's own, stricter test. More "
+                "--draws ease that test."
             )
         if eased:
             labels = {test.outcome: test.label for test in self.info.chance_constraints}

@@ -210,6 +210,7 @@ class Declaration:
     reproduction: Reproduction | None = None
     outputs: dict[str, Expression] = field(default_factory=dict)
     outcomes: dict[str, Expression] = field(default_factory=dict)
+    descriptions: dict[tuple[str, str], str] = field(default_factory=dict)  # by section and name
     limits: dict[str, float] = field(default_factory=dict)
     observations: dict[str, Observation] = field(default_factory=dict)
     faulty: set[str] = field(default_factory=set)  # the names of entries that could not be read

@@ -84,8 +84,9 @@ def read(content: Mapping[str, Any], faults: Faults) -> Declaration:
     fill("compartments", model.compartments, _compartment)
     fill("flows", model.flows, _flow)
     fill("transfers", model.transfers, _flow)
-    for section in ("define", "outputs", "outcomes"):
-        fill(section, getattr(model, section), lambda value, keys, _: expression(value, keys))
+    fill("define", model.define, lambda value, keys, _: expression(value, keys))
+    fill("outputs", model.outputs, _described)
+    fill("outcomes", model.outcomes, _described)
     fill("limits", model.limits, lambda value, keys, _: entries.number(value, keys))
     fill("strategies", model.strategies, read_strategy)
     fill("observations", model.observations, _observation)
@@ -124,6 +125,16 @@ def _clock(top: Entry, content: Mapping[str, Any]) -> Clock:
     if every > end - start:
         raise top.fault("report_every", f"is {every:g}, which is longer than the run. Make it shorter.")
     return Clock(start, end, every, origin, unit)
+
+
+def _described(value: Any, keys: Keys, model: Declaration) -> Expression:
+    """Read an output or an outcome: an expression, or a table of one and its description."""
+    if not isinstance(value, Mapping):
+        return expression(value, keys)
+    entry = Entry(value, keys, ("value", "about"), 'value = "sum(I)", about = "People who are infectious"')
+    if about := entry.text("about", ""):
+        model.descriptions[str(keys[0]), str(keys[1])] = about
+    return expression(entry.get("value"), (*keys, "value"))
 
 
 def _axis(value: Any, keys: Keys, model: Declaration) -> tuple[str, ...]:

@@ -42,6 +42,7 @@ def test_a_missing_or_useless_file(epimix, folder, name, content):
         ("contacts_home.csv", r",[^,\n]*(?=\n)", "", "16 rows and 15 columns"),
         ("contacts_home.csv", r"\n5-9,[^,]*", "\n5-9,nan", "line 3, column 0-4: 'nan' is not a number"),
         ("contacts_home.csv", r"\n5-9,[^,]*", "\n5-9,1e999", "line 3, column 0-4: '1e999' is not a number"),
+        ("contacts_home.csv", r"\n5-9,[^,]*", '\n5-9,"0,25"', "'0,25' has a decimal comma, but the file"),
         ("contacts_home.csv", r"\n5-9,[^,]*", "\n5-9,-0.2", "line 3, column 0-4: -0.2 is negative"),
         ("contacts_home.csv", r"\n5-9,[^,]*", "\n5-9,", "line 3, column 0-4: the cell is empty"),
         ("contacts_home.csv", r"\n5-9,", "\n5-9,1,", "line 3: 18 cells, but the header has 17"),

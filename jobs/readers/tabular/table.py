@@ -121,9 +121,7 @@ class Table:
             if gaps and text.lower() in MISSING:
                 values[i] = np.nan
             elif value is None or not math.isfinite(value):
-                self.report_fault(
-                    row, column, f"{text[:40]!r} is not a number" if text else "the cell is empty"
-                )
+                self.report_fault(row, column, _why_no_number(text, decimal))
             elif not low <= value <= high:
                 rule = "is negative" if value < 0 == low else f"is outside {low:g} to {high:g}"
                 self.report_fault(row, column, f"{text} {rule}{hint}")
@@ -217,6 +215,19 @@ class Table:
             cause = f"{ambiguous[0][0].at(column)} may be {values[0, 0]:g} or {values[0, 1]:g}"
             self.report_fault(ambiguous[0][0], column, f"{cause}. Give --decimal point or --decimal comma.")
         return "," if fits[1] else "."
+
+
+def _why_no_number(text: str, decimal: str) -> str:
+    if not text:
+        return "the cell is empty"
+    names = {mark: name for name, mark in MARKS.items()}
+    other = "," if decimal == "." else "."
+    if _value(text, decimal) is None and _value(text, other) is not None:
+        return (
+            f"{text[:40]!r} has a decimal {names[other]}, but the file is read with a decimal "
+            f"{names[decimal]}. Use one mark throughout."
+        )
+    return f"{text[:40]!r} is not a number"
 
 
 def _value(text: str, decimal: str, percent: bool = True) -> float | None:

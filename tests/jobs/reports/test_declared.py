@@ -245,3 +245,41 @@ def test_nothing_overlaps_in_the_layouts_of_random_graphs():
         assert all(slot.width / 2 - 1e-9 <= slot.x <= 8 - slot.width / 2 + 1e-9 for slot in slots)
         for a, b in itertools.combinations(slots, 2):
             assert abs(a.x - b.x) > (a.width + b.width) / 2 or abs(a.y - b.y) > (a.height + b.height) / 2
+
+
+def test_a_page_says_what_the_file_means_by_its_outcomes_and_outputs(town):
+    town["outputs"]["icu_beds"] = {"value": "0.01 * sum(I)", "about": "One in <100> of the ill"}
+    town["outcomes"]["most_ill"] = {"value": "peak(ill)", "about": "The most who are ill at once"}
+    described, plain = evaluate(PLAN, model=town, out="r.h5"), evaluate(PLAN, model=tomllib.loads(TOWN))
+    assert described.outcomes.most_ill.tolist() == plain.outcomes.most_ill.tolist()
+    page = report("r.h5", draws=0)
+    assert "Most ill: The most who are ill at once." in page.answer
+    assert "One in &lt;100&gt; of the ill." in words_of(page)
+    assert page.figures["output_3_icu_beds"].get_supylabel() == "ICU beds"
+
+
+def test_a_page_says_whom_a_control_by_age_is_highest_for(town):
+    # The young are cut more in the short month, and the old by as much in a long one.
+    plan = dict.fromkeys(PLAN, 0.1) | {"cut_0_stage_2": 0.5, "cut_65_stage_3": 0.5, "idle": 1}
+    evaluate(plan, model=town, out="r.h5")
+    assert "highest for 65+, and lowest for 0\N{EN DASH}64." in " ".join(report("r.h5", draws=0).answer)
+
+
+def test_a_plan_that_is_chosen_for_safety_alone_is_not_called_the_cheapest():
+    # The strictest plan keeps the limit with a chance of 0.925: enough for 90%, but not for Wilks's test.
+    model = {
+        "end": 1,
+        "parameters": {"size": {"value": 0.5, "prior": "uniform(0, 1)"}},
+        "controls": {"cut": {"low": 0, "high": 0.5, "usual": 0}},
+        "compartments": {"X": []},
+        "flows": {"arrival": {"to": "X", "count": "size * (1 - cut)"}},
+        "outcomes": {"cost": "cut", "arrived": "final(X)"},
+        "limits": {"arrived": 0.925 / 2},
+    }
+    best = optimise(model=model, draws=40, confidence=0.9, out="r.h5", **QUICK)
+    assert best.plan["cut"] == 0.5
+    assert best.outcomes["arrived_probability"] == pytest.approx(0.925, abs=0.025)
+    page = report("r.h5", draws=20)
+    assert "the safest plan found" in str(best).splitlines()[0]
+    assert page.title.endswith("the safest plan found")
+    assert "chosen for safety alone" in page.caveats[0]

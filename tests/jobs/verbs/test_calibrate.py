@@ -208,7 +208,7 @@ def test_series_may_be_absent_and_cells_empty(epimix, folder):
             "before the latest seed_day",
         ),
         ("", ["--chains=5000"], "--chains should be less than"),
-        ("", ["--model=my.py:f"], "not a model of your own"),
+        ("", ["--model=my.py:f"], "cannot fit a model written in Python"),
     ],
 )
 def test_bad_input(epimix, land, row, options, words):

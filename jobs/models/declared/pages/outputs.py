@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,8 +110,10 @@ class Outputs:
         title = capital(term.label) + (f", by {listed(map(words.noun, over))}" if over else "")
         # Its name is that of its files, which must be safe, and differ from others by more than case.
         name = f"output_{list(system.outputs).index(output) + 1}_{output[:40]}"
+        about = words.sentence(system.declaration.descriptions.get(("outputs", output), ""))
         if len(columns) > MOST_PANELS:
-            return self._heat_maps(name, title, columns, term.label)
+            chart = self._heat_maps(name, title, columns, term.label)
+            return replace(chart, caption=f"{about} {chart.caption}".strip())
         data, bounds = self._data(columns, with_bands=True), self.bounds_on(output)
         ours = data[list(self._keys(columns, True, self.curves[:-1] or self.curves))]
         highest = max([ours.max().max(), *(each.maximum for limits in bounds.values() for each in limits)])
@@ -143,6 +145,7 @@ class Outputs:
         )
         caption += "".join(self._limit(each) for limits in bounds.values() for each in limits)
         entries = len(self.curves) + len(self._keys([*columns][:1], True, self.curves)) // 5 + len(bounds)
+        caption = f"{about} {caption}".strip()
         return Chart(name, title, caption, data, draw, 2.3 + 1.0 * rows + 0.12 * entries)
 
     def _keys(self, columns: Any, with_bands: bool, curves: list[Curve]) -> dict[str, Any]:

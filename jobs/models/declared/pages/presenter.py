@@ -110,7 +110,8 @@ class _Presenter:
                 f"Each is the median of {result.options['draws']:,} {result._header.wording.draws}."
             )
         plan = [] if is_usual else words.plan_in_words(self.model, result.plan, self._free(result))
-        return [" ".join(sentences), *plan]
+        asked = [result.options["minimise"], *result._header.maxima]
+        return [" ".join(sentences), *words.meanings(self.model, dict.fromkeys([*asked, *names])), *plan]
 
     def _free(self, result: Analysis) -> list[str]:
         """Return the variables of a search's plan whose tolerances span their bounds."""

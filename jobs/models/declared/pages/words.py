@@ -1,10 +1,13 @@
 """Puts a declared model's names, times and plans into words."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+import numpy as np
 
 from .....model.language.declaration import Clock, Control, Declaration
 from .....model.language.graph import BASIC_R0, R_EFF
 from .....model.language.system import System
+from .....optim.problem import Array
 from ....charts.words import Term, capital, day, joined
 from ....common.formatting import extent, listed
 from ....results.quantiles import PROBABILITY
@@ -12,16 +15,27 @@ from ..calendar import control_labels
 
 MOST_CONTROLS = 8  # that a plan's sentences describe
 MOST_VALUES = 6  # of one control, that are given singly
+ACRONYMS = {word.lower(): word for word in ("ICU", "HIV", "TB", "YLL", "DALY", "DALYs", "QALY", "QALYs")}
 
 
 def noun(name: str) -> str:
-    """Return a name from the file with spaces for its underscores."""
-    return name.replace("_", " ").strip() or name
+    """Return a name from the file with spaces for its underscores, and the field's acronyms in capitals."""
+    return " ".join(ACRONYMS.get(word, word) for word in name.split("_")).strip() or name
 
 
 def sentence(text: str) -> str:
     """Return a text from the file with a full stop."""
     return f"{text}." if text and text[-1] not in ".?!" else text
+
+
+def meanings(model: Declaration, outcomes: Iterable[str]) -> list[str]:
+    """Return a paragraph with what the file says that some outcomes are, if it describes any."""
+    said = [
+        f"{capital(noun(name))}: {sentence(model.descriptions['outcomes', name])}"
+        for name in outcomes
+        if ("outcomes", name) in model.descriptions
+    ]
+    return [" ".join(said)] if said else []
 
 
 def terms(system: System) -> dict[str, Term]:
@@ -111,9 +125,25 @@ def _control(model: Declaration, name: str, control: Control, plan: Mapping[str,
     )
     within = [x for i, x in enumerate(values) if min(stages) <= i % count <= max(stages)]
     what = f"is {extent(within, value)}"
+    ends_said = ""
     if count == 1 and 1 < len(values) <= MOST_VALUES:
         labels = control_labels(model, control)
         what = f"is {listed(f'{value(x)} for {label}' for x, label in zip(values, labels, strict=True))}"
     elif " to " in what:
         what = f"ranges from {extent(within, value)}"
-    return f"{capital(noun(name))} {joined(what, when)} (usually {value(control.usual)})."
+        lengths = np.subtract(ends, control.starts)[min(stages) : max(stages) + 1]
+        means = np.average(np.reshape(within, (-1, len(lengths))), axis=1, weights=lengths)
+        ends_said = _highest_and_lowest(control_labels(model, control), means)
+    return f"{capital(noun(name))} {joined(what, when)} (usually {value(control.usual)}).{ends_said}"
+
+
+def _highest_and_lowest(labels: Sequence[str], means: Array) -> str:
+    """Name the labels with the highest and the lowest mean of a control, if those are few and differ."""
+    spread = np.ptp(means)
+    highest, lowest = (
+        [label for label, mean in zip(labels, means, strict=False) if abs(mean - end) <= 0.05 * spread]
+        for end in (means.max(), means.min())
+    )
+    if value(means.max()) == value(means.min()) or max(len(highest), len(lowest)) > MOST_VALUES:
+        return ""
+    return f" On average it is highest for {listed(highest)}, and lowest for {listed(lowest)}."
