@@ -8,13 +8,16 @@ BENCHMARKS = kernel breeding ranks study_method time_to_optimum footprint check 
 PYTEST = pytest --numprocesses 4 --dist worksteal
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
-.PHONY: run test test-all test-openmpi test-oldest test-newest install-newest lint bench bench-schools bench-thresholds bench-regions bench-declared bench-schedules bench-fits baselines study figure synthetic reference docs
+.PHONY: run test test-slow test-all test-openmpi test-oldest test-newest install-newest lint bench bench-schools bench-thresholds bench-regions bench-declared bench-schedules bench-fits baselines study figure synthetic reference docs
 
 run: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
 
 test: $(VENV)/dev.stamp
-	$(IN_VENV) $(PYTEST) -m "not exhaustive"
+	$(IN_VENV) $(PYTEST) -m "not slow and not exhaustive"
+
+test-slow: $(VENV)/dev.stamp
+	$(IN_VENV) $(PYTEST) -m "slow and not exhaustive"
 
 test-all: $(VENV)/dev.stamp
 	$(IN_VENV) $(PYTEST)

@@ -151,7 +151,7 @@ def write_targets(path, noise=lambda name, values: values, series=("cases", "dea
 
 
 def sweep(name, usual, rest):
-    """Parametrises a costly test: `make test` runs the usual value, and `make test-all` the rest too."""
+    """Parametrises a costly test: the usual value always runs, and the rest in `make test-all`."""
     others = [pytest.param(value, marks=pytest.mark.exhaustive) for value in rest if value != usual]
     return pytest.mark.parametrize(name, [usual, *others])
 

@@ -130,6 +130,7 @@ def test_so_does_one_that_is_as_deep_by_other_means(epimix, text):
     assert done.status == 2 and done.err.startswith("epimix: job.toml") and len(done.err) < 300
 
 
+@pytest.mark.slow
 def test_a_long_evaluation_shows_progress_through_its_draws(epimix, monkeypatch):
     monkeypatch.setattr("epimix.optim.driver.COPY_SECONDS", 0)
     for name in ("FIRST_WORD_SECONDS", "LONGEST_SILENCE"):

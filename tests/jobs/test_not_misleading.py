@@ -54,6 +54,7 @@ def test_a_front_for_the_best_fit_gives_each_plans_chance():
     assert re.search(r"keep the hospital peak within 3,300 in .* of 50 draws", " ".join(report(front).answer))
 
 
+@pytest.mark.slow
 def test_the_schools_model_checks_a_plan_for_the_best_fit_too(schools_fit):
     beds = 1.02 * evaluate([0.5] * 5, baseline=schools_fit.path).outcomes.hospital_peak[0]
     limit = {"hospital_peak": beds, "student_weeks": 1e12}
@@ -80,6 +81,7 @@ def test_a_limit_on_a_mean_has_the_chance_that_a_run_keeps_it():
     assert limit_lines(page.figures["occupancy"])[0].get_ydata()[0] == 500
 
 
+@pytest.mark.slow
 def test_a_report_leads_with_the_question_and_calls_a_broken_limit_broken(no_floors):
     result = optimise(**BEDS)
     assert result.outcomes["hospital_peak"] <= 2000 and result.outcomes["hospital_peak_probability"] < 0.1
@@ -105,6 +107,7 @@ def test_a_report_on_no_draws_keeps_the_chances_that_the_search_found(no_floors)
     assert page.caveats[0].startswith("The plan breaks its limit") and "only just" not in repr(page)
 
 
+@pytest.mark.slow
 def test_a_campaigns_report_leads_with_its_question_too(epimix):
     lines = (f"{name} = {json.dumps(value)}\n" for name, value in BEDS.items() if name != "limit")
     Path("job.toml").write_text("".join(lines) + "[matrix]\nlimit.hospital_peak = [2000, 2500]")
@@ -144,6 +147,7 @@ def test_a_plan_is_compared_with_its_own_familys_plan_of_no_measures(no_floors):
     assert page.data["outcomes"].set_index("outcome").no_measures_p50["deaths"] == idle.deaths_p50
 
 
+@pytest.mark.slow
 def test_the_unmitigated_run_is_explained_wherever_it_is_shown(no_floors):
     def is_explained(text):
         return "always ends after 6 months. Its herd immunity" in unwrapped(text)
@@ -164,6 +168,7 @@ def test_the_unmitigated_run_is_explained_wherever_it_is_shown(no_floors):
     assert "unmitigated" not in repr(optimise(country="Belgium"))
 
 
+@pytest.mark.slow
 def test_a_robust_plans_mean_stands_beside_a_mean(small_fit):
     options = {"baseline": small_fit.path, "by": "location", "months": 12}
     result = optimise(**options, draws=20, confidence=0.8, population=10, patience=1)
@@ -250,6 +255,7 @@ def test_every_verb_tells_of_idle_parameters_and_files(epimix, folder, no_floors
     assert "not used" not in " ".join(evaluate("r.h5").notes)
 
 
+@pytest.mark.slow
 def test_every_model_and_calibrate_tell_of_unused_files(folder):
     (write_targets(folder) / "beds.csv").write_text("date,beds\n")
     with pytest.warns(UserWarning, match="not converged"):

@@ -174,6 +174,7 @@ def with_several_surveys():
     return resolve(replace(resolved.inputs, country=replace(resolved.inputs.country, surveys=surveys)), {})
 
 
+@pytest.mark.slow
 def test_several_surveys_are_each_compared_within_their_own_ages_on_their_own_day():
     resolved = with_several_surveys()
     country, x = resolved.inputs.country, resolved.values

@@ -28,6 +28,7 @@ def test_a_what_if_keeps_its_r0_under_the_lower_infectiousness():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_a_fit_carries_the_infectiousness_that_it_was_made_with(folder):
     write_targets(folder)
     options = {"data": folder, "chains": 2, "iterations": 150, "draws": 4}

@@ -138,6 +138,7 @@ def test_the_page_in_chromium(browser, small_fit, tmp_path, kind, request):
 
 
 @pytest.mark.parametrize("kind", ["search", "fit", "campaign"])
+@pytest.mark.slow
 def test_every_axis_says_what_it_is(small_fit, tmp_path, kind):
     shown = made(kind, tmp_path, small_fit)
     for name, figure in shown.figures.items():
@@ -152,6 +153,7 @@ def test_every_axis_says_what_it_is(small_fit, tmp_path, kind):
             assert axis.get_label_text() or shared or axes.get_title() or in_words, name
 
 
+@pytest.mark.slow
 def test_the_numbers_the_files_and_the_command(epimix, folder, no_floors):
     folder = folder.rename("it's a land")
     flags = (

@@ -76,6 +76,7 @@ def test_arviz_opens_the_file_and_agrees(small_fit):
 
 
 @pytest.mark.parametrize("iterations", [1, 7, 120])
+@pytest.mark.slow
 def test_chains_that_have_not_converged_say_so_there_and_downstream(epimix, land, iterations):
     done = epimix(
         "calibrate", "--data", land, *FEW, "--chains=1", f"--iterations={iterations}", "--out=fit.h5"
@@ -86,6 +87,7 @@ def test_chains_that_have_not_converged_say_so_there_and_downstream(epimix, land
     assert "have not converged" in epimix("simulate", "--baseline=fit.h5").out
 
 
+@pytest.mark.slow
 def test_the_studys_settings(land):
     fit = calibrate(data=land, method="study", iterations=60, draws=5)
     assert (len(fit.acceptance), len(fit.summary), fit._root.attrs["warm_up"]) == (7, 19, 30)
@@ -129,6 +131,7 @@ def test_a_fit_can_be_made_again_from_its_own_file(small_fit):
     assert again.draws.equals(first.draws)
 
 
+@pytest.mark.slow
 def test_a_job_file_sets_priors_fixed_values_and_the_period(epimix, land):
     fixed = "\n".join(f"{name} = {value}" for name, value in all_fixed_but(*FREE).items())
     Path("job.toml").write_text(f"""

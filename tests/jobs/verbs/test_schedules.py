@@ -154,6 +154,7 @@ def test_a_schedule_that_cannot_be_is_refused(epimix, words, said):
     assert done.status == 2 and said in done.err and not [*Path().iterdir()]
 
 
+@pytest.mark.slow
 def test_the_options_of_a_schedule_act_on_a_declared_model_and_stay_with_its_result():
     found = optimise(
         model=sir_control("ceiling"), every=5, levels=[0, 0.25, 0.5], horizon=40, changes=2, out="r.h5"

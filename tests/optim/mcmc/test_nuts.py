@@ -91,6 +91,7 @@ def test_the_gradient_is_that_of_the_density_in_every_kind_of_coordinate():
         np.testing.assert_allclose(density(y)[2], differences, rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_with_no_data_it_gives_each_prior_back():
     posterior, _ = sample(flat, [*PRIORS])
     assert posterior.converged(1000)

@@ -80,6 +80,7 @@ def test_steps_give_one_plan_each():
     assert f == pytest.approx(np.arange(5) / 4.5, abs=0.01)
 
 
+@pytest.mark.slow
 def test_objectives_that_agree_give_one_plan_and_no_feasible_plan_the_nearest():
     assert search(("f", "double")).front_scores.tolist() == [pytest.approx([1, 1])]
     nearest = search(("convex", "f"), {"double": 0.5})

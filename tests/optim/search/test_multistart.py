@@ -214,6 +214,7 @@ def test_the_answer_is_on_the_levels_and_is_the_plan_that_was_scored(method, lev
 
 
 @pytest.mark.parametrize("levelled", [(), (0, 2), range(4)])
+@pytest.mark.slow
 def test_a_front_is_on_the_levels_and_reaches_the_cheapest_plan(levelled):
     problem, pool, objectives = Waves(4, levelled), Pool(), ("cost", "sum")
     template = algorithm([Waves(4, levelled, 0.999), problem], pool, scored(objectives, GOAL), patience=1)

@@ -202,6 +202,7 @@ def faults_in_simulated_fits(count, priors=None, spoilt=lambda likelihood: likel
     return [name for name, chance in zip(model["parameters"], chances, strict=True) if chance < 0.005]
 
 
+@pytest.mark.slow
 def test_simulation_based_calibration_passes_unless_a_prior_or_the_gradient_is_wrong():
     assert faults_in_simulated_fits(100) == []
     assert "rate" in faults_in_simulated_fits(25, {"rate": Prior.of("gamma", [18, 40])})

@@ -215,6 +215,7 @@ def test_a_parameter_may_have_infinite_bounds():
     assert evaluate(model=model, set={"n": 1e9}).outcomes.x[0] == 1e9
 
 
+@pytest.mark.slow
 def test_a_mangled_file_gives_faults_and_runs_nothing(examples):
     """Only reading and checking are tried, since each sound variant would be compiled."""
     pieces = [

@@ -257,6 +257,7 @@ def test_a_campaign_sweeps_parameters_and_notices_an_edit(epimix, town, monkeypa
     assert refused.status == 2 and "town.toml has been edited" in refused.err
 
 
+@pytest.mark.slow
 def test_an_analysis_holds_a_wide_output_and_has_bands_for_the_narrow_ones():
     model = {
         "end": 3,
