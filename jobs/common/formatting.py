@@ -42,9 +42,7 @@ def number(value: float) -> str:
         return "yes" if value else "no"
     if abs(value) >= 1e9 or 0 < abs(value) < 1e-3 or not math.isfinite(value):
         return f"{value:.4g}"
-    if abs(value) >= 100 or value == 0:
-        return f"{value:,.0f}"
-    return f"{value:.2f}" if abs(value) >= 10 else f"{value:.4f}"
+    return f"{value:,.0f}" if abs(value) >= 100 or value == 0 else f"{value:.4f}"
 
 
 def figure(outcomes: Mapping[str, Any], name: str, shown: Callable[[Any], str] = number) -> str:

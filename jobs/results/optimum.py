@@ -126,7 +126,8 @@ def _of_a_robust_search(result: Result) -> str:
         how_often = f" in {facts['confidence'] * 100:g}% of draws"
         if result.feasible:
             said += [_price_of_safety(name, rise, wording.central) for name, rise in facts["price"].items()]
-        said.append(f"The search saw {facts['draws']:,} other draws, and could break the limit on {allowed}.")
+        seen = f"The search saw {facts['draws']:,} other draws"
+        said.append(f"{seen}, and was allowed to break the limit on {allowed}.")
     if result.feasible and not facts["confirmed"]:
         how_often += " seen, BUT NOT OF HELD-OUT ONES"
     beside, times = text.comparators(result.landmarks, ours), times_at_levels(ours)
@@ -211,11 +212,8 @@ def _deaths(result: Result) -> list[str]:
         return ["The model has no outcome named for deaths, so what this plan costs in lives is not shown."]
     name = "deaths" if "deaths" in names else names[0]
     at, which = (BAND[0], ", as medians over the draws") if name + BAND[0] in idle else ("", "")
-    ours, theirs, name = (
-        number(outcomes[name + at]),
-        number(idle[name + at]),
-        re.sub("^deaths$", "Deaths", name),
-    )
+    ours, theirs = (number(x) if x >= 99.5 else f"{x:.3g}" for x in (outcomes[name + at], idle[name + at]))
+    name = re.sub("^deaths$", "Deaths", name)
     return [
         textwrap.fill(f"{name}: {ours} under this plan, against {theirs} with no measures{which}.", WIDTH)
     ]

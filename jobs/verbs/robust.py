@@ -179,7 +179,7 @@ class RobustTask(OptimiseTask):
             remedy = (
                 "More --draws, or a higher --confidence, would raise that."
                 if passed and not eased
-                else "Try more --months, a lower --confidence, or a looser --limit."
+                else "Try a lower --confidence, a looser --limit, or stronger or longer measures."
             )
             said["short_of_confidence"] = (
                 f"On held-out draws {short}, short of the {confidence:g} asked for. {remedy}"

@@ -184,6 +184,7 @@ class MixingCase:
         notes += caveats.of_baseline(baseline, has_draws=has_draws, on_draws=on_draws)
         if outcomes:
             notes += caveats.of_plan(outcomes, options.herd, has_draws=has_draws)
+            notes += caveats.of_limits_after_release(self.policy, outcomes, options)
         if self.policy.family.stages > 1 and options.herd == "study":
             notes.append(caveats.STAGED)
         if options.herd == "falling":

@@ -19,6 +19,8 @@ from ...common.notes import NO_EFFECT, WHAT_IF, Note, coded
 from ...options.base import PlanOptions
 from ...options.overrides import without_effect
 from ...readers.datasets.ages import labels
+from ...results.limits import UNLIKELY
+from ...results.quantiles import PROBABILITY
 from .families import REVIEWS
 
 LATE_START_DAYS = 60  # an epidemic may be seeded some weeks before anyone records mobility
@@ -230,12 +232,32 @@ def of_comparators(policy: Policy, no_measures: float, unmitigated: float, *, ha
         theirs.append("ends the elderly's own cut for that time")
     if policy.baseline.immunity.z < 1:
         theirs.append("has no restriction after it")
+    paper = "the unmitigated run of Ragonnet et al. (2020)"
+    is_alike = number(no_measures) == number(unmitigated)
+    beside = f"as does {paper}" if is_alike else f"where {paper} gives {number(unmitigated)}"
     return Note(
         "comparators",
         f"The plan is compared with no_measures, in which {ours}. That gives {number(no_measures)} "
-        f"deaths{' for the best fit' if has_draws else ''}, where the unmitigated run of Ragonnet et al. "
-        f"(2020) gives {number(unmitigated)}. That run {listed(theirs)}.",
+        f"deaths{' for the best fit' if has_draws else ''}, {beside}. That run {listed(theirs)}.",
     )
+
+
+def of_limits_after_release(policy: Policy, outcomes: dict[str, Any], options: PlanOptions) -> list[Note]:
+    """Say that a broken limit on a peak also covers days with no measures, which may be why it is broken."""
+    calendar = policy.calendar
+    is_broken = any(
+        outcomes.get(name + PROBABILITY, 1) < UNLIKELY if options.draws else outcomes[name] > most
+        for name, most in options.limits.items()
+        if name in ("hospital_peak", "icu_peak")
+    )
+    if not is_broken or calendar.last_counted <= calendar.release:
+        return []
+    release = date_of(calendar.release)
+    said = (
+        f"The limits also hold from {release}, when the measures end, to {date_of(calendar.last_counted)}. "
+        f"A wave in that time can rule out every plan. --horizon {release} counts the plan's months alone."
+    )
+    return [Note("limits_after_release", said)]
 
 
 def distancing(scenario: ImmunityScenario) -> str:

@@ -269,3 +269,14 @@ def test_a_schedule_over_draws_has_the_same_bits_on_any_number_of_ranks():
         assert done.returncode == 0, done.stderr
     assert essence("None.h5") == essence("3.h5")
     assert load("None.h5").shadow_prices == load("3.h5").shadow_prices
+
+
+def test_a_limit_that_only_the_days_after_release_rule_out_points_to_the_horizon():
+    # Three months are too few for herd immunity within the limit, so a wave follows any plan.
+    asked = CHEAPEST | {"country": "Belgium", "by": "outside", "months": 3, "limit": {"hospital_peak": 3000}}
+    with pytest.warns(UserWarning, match="No feasible plan"):
+        whole = optimise(**asked)
+    (horizon,) = re.findall(r"--horizon (\S+) counts the plan's months", " ".join(whole.notes))
+    within = optimise(**asked, horizon=horizon)
+    assert within.feasible
+    assert "limits_after_release" not in codes(within)
