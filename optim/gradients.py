@@ -107,7 +107,11 @@ class Surveyor:
             np.hstack([linear[..., -1], peaks.reshape(draws, -1, WINDOWS).max(axis=2)])[:, None]
         )[0]
         order, steps = np.argsort(linear[:, 0, -1], kind="stable"), np.arange(TYPICAL_DRAWS)
-        if quantile is None:
+        if peaks.size and (linear == linear[0]).all():
+            # A cost that is the same in every draw is read from one that a limit needs run anyway.
+            worst = np.argsort(-peaks[:, :WINDOWS].max(axis=1), kind="stable")[self.reduction.failures[0]]
+            typical, shortfall = np.full(TYPICAL_DRAWS, worst), np.zeros(linear.shape[1:])
+        elif quantile is None:
             typical = order[((steps + 0.5) * draws / TYPICAL_DRAWS).astype(int)]
             shortfall = linear.mean(axis=0) - linear[typical].mean(axis=0)
         else:  # the draws about a quantile give a steadier gradient than the one that it falls on

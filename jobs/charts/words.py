@@ -54,7 +54,8 @@ def amount(value: float) -> str:
 
 def with_range(median: str, low: str, high: str) -> str:
     """Return a table's cell with a median and, under it, any range."""
-    return median if low == high else f"{median}\n({low}\N{EN DASH}{high})"
+    to = " to " if low.startswith("-") else "\N{EN DASH}"  # a dash beside a minus sign is misread
+    return median if low == high else f"{median}\n({low}{to}{high})"
 
 
 def day(date: Any, month: str = "%B") -> str:

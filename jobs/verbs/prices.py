@@ -1,8 +1,7 @@
 """The shadow prices of a plan's limits: what a little more room under each would save."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
@@ -31,16 +30,16 @@ def shadow_prices(
         if most < case.goal.limits.get(name, np.inf) and most and value >= most - near * abs(most)
     ]
 
-    def searched_again(limits: Mapping[str, float]) -> Candidate:
-        again = replace(search, goal=Goal(goal.minimise, {**goal.limits, **limits}))
-        return min(best, again.refine(EvaluationCounts(), best.x, EVALUATIONS), key=lambda plan: plan.merit)
-
+    if not binding:
+        return {}
+    steps = {name: 10.0 ** (math.floor(math.log10(abs(goal.limits[name])) + 1e-9) - 1) for name in binding}
+    eased = [Goal(goal.minimise, {**goal.limits, name: goal.limits[name] + steps[name]}) for name in binding]
     # What a further search gains under the same limits is no part of a price.
-    prices, control = {}, searched_again({}) if binding else best
-    for name in binding:
-        most = goal.limits[name]
-        step = 10.0 ** (math.floor(math.log10(abs(most)) + 1e-9) - 1)
-        found, more_deaths = searched_again({name: most + step}), None
+    refined = search.refine_for([goal, *eased], EvaluationCounts(), best.x, EVALUATIONS * (1 + len(eased)))
+    control, *others = (min(best, each, key=lambda plan: plan.merit) for each in refined)
+    prices = {}
+    for (name, step), found in zip(steps.items(), others, strict=True):
+        most, more_deaths = goal.limits[name], None
         if deaths and goal.minimise != "deaths":
             more_deaths = float(np.diff(deaths(np.array([best.x, found.x]))[:, 0])[0])
         saving = max(float(control.score[0] - found.score[0]), 0.0)

@@ -4,7 +4,7 @@ Both explore with a `surrogate` scorer, and take their answer only from an `exac
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -281,6 +281,12 @@ class MemeticSearch(GeneticAlgorithm):
     def refine(self, counts: EvaluationCounts, x: Array, budget: int) -> Candidate:
         """Do the same from a plan that is all but a local optimum."""
         return self.polish(counts, x, budget)
+
+    def refine_for(
+        self, goals: Sequence[Goal], counts: EvaluationCounts, x: Array, budget: int
+    ) -> list[Candidate]:
+        """Refine one plan for each of some goals, which differ only in their limits and share the budget."""
+        return [replace(self, goal=goal).refine(counts, x, budget // len(goals)) for goal in goals]
 
     def _minimise_surrogate(self, counts: EvaluationCounts, start: Array, budget: int) -> Candidate:
         if self.exact is not self.surrogate:  # some of the budget is kept for the exact scorer

@@ -4,6 +4,7 @@ The first starts are spread over the bounds. Later ones are bred from the local 
 """
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
@@ -35,6 +36,7 @@ class Start(NamedTuple):
     x: Array
     goal: Goal
     is_constant: bool = False  # whether each measure is to have one value throughout
+    margin: float = 0.0  # to be left within the logarithm of each limit
 
 
 class Descender:
@@ -82,21 +84,18 @@ class Descender:
             counts, self._requests(starts, Aim.ROUND, True, budget), sets, end - counts.evaluations
         )
 
-    def polish(
-        self, counts: EvaluationCounts, starts: list[Start], budget: int, margin: float = 0.0
-    ) -> list[Candidate]:
+    def polish(self, counts: EvaluationCounts, starts: list[Start], budget: int) -> list[Candidate]:
         """Improve plans that may be chosen, on the exact problem. Over draws, the surrogate scores them."""
-        requests = [each._replace(margin=margin) for each in self._requests(starts, Aim.POLISH, True, budget)]
+        requests = self._requests(starts, Aim.POLISH, True, budget)
         if not self.reduction:
             return self._descend(counts, requests)
         return self._over_draws(counts, requests, [self._working_set(start) for start in starts], budget)
 
     def _requests(self, starts: list[Start], aim: Aim, is_near: bool, budget: int) -> list[Request]:
+        share = budget // len(starts)
         return [
-            Request(
-                x, goal, Sample.of_one(goal, len(x)), aim, is_near, budget // len(starts), 0.0, is_constant
-            )
-            for x, goal, is_constant in starts
+            Request(x, goal, Sample.of_one(goal, len(x)), aim, is_near, share, margin, is_constant)
+            for x, goal, is_constant, margin in starts
         ]
 
     def _working_set(self, start: Start) -> WorkingSet:
@@ -254,16 +253,26 @@ class MultistartSearch(MemeticSearch):
 
     def refine(self, counts: EvaluationCounts, x: Array, budget: int) -> Candidate:
         """Improve a plan that may be chosen without leaving its local optimum, and score it exactly."""
-        end, margin, found = counts.evaluations + budget, 0.0, []
+        return self.refine_for([self.goal], counts, x, budget)[0]
+
+    def refine_for(
+        self, goals: Sequence[Goal], counts: EvaluationCounts, x: Array, budget: int
+    ) -> list[Candidate]:
+        """Refine one plan for each of some goals, side by side on the ranks. They share the budget."""
+        end, going = counts.evaluations + budget, {i: Start(x, goal) for i, goal in enumerate(goals)}
+        found: list[list[Candidate]] = [[] for _ in goals]
         for _ in range(RETRIES):
-            plan = self.descender.polish(
-                counts, [Start(x, self.goal)], max(end - counts.evaluations, 0), margin
-            )[0]
-            found.append(Candidate.best_of(plan.x[None], self.exact(plan.x[None]), self.goal))
-            if not 0 < found[-1].merit[0] < 0.01 or not self.descender.reduction:
+            plans = self.descender.polish(counts, [*going.values()], max(end - counts.evaluations, 0))
+            X = np.array([plan.x for plan in plans])
+            for (i, start), x, score in zip([*going.items()], X, self.exact(X), strict=True):
+                found[i].append(Candidate.best_of(x[None], score[None], start.goal))
+                if 0 < (excess := found[i][-1].merit[0]) < 0.01 and self.descender.reduction:
+                    going[i] = start._replace(x=x, margin=start.margin + 2 * excess)
+                else:
+                    del going[i]
+            if not going:
                 break
-            x, margin = plan.x, margin + 2 * found[-1].merit[0]
-        return min(found, key=lambda plan: plan.merit)
+        return [min(each, key=lambda plan: plan.merit) for each in found]
 
     @property
     def _enough(self) -> int:

@@ -112,7 +112,7 @@ def _describe_state(states: Any, decision: datetime.date, draws: int) -> str:
 
     return (
         f"By the fit, {share(slice(R, None), 1)} of the population were immune on "
-        f"{day(decision)}, and {share(slice(E, R), 2)} were infected."
+        f"{day(decision)}, and {share(slice(E, R), 2)} had the infection that day."
     )
 
 
