@@ -9,7 +9,9 @@ from ..charts.document import Report, Section
 from ..charts.sweep import trade_off_chart
 from ..charts.words import DISCLAIMER
 from ..common.formatting import chance, extent, listed, plural
+from ..common.notes import CHOSEN_FOR_SAFETY, with_code
 from ..models.registry import model_named
+from ..results.caveats import GROWING, PUT_OFF
 from ..results.limits import UNLIKELY, Limit
 from . import multiples, provenance, question
 from .finished import FinishedTasks
@@ -34,7 +36,14 @@ def report(finished: FinishedTasks, draws: int | None, rerun: Rerun) -> Report:
         f"{text} ({count:,} of {len(rows):,} tasks)" if count < len(rows) else text
         for text, count in finished.caveats.items()
     ]
-    caveats = [*finished.unfinished(), *_broken_limits(searches), *shared, *fits.caveats, DISCLAIMER]
+    caveats = [
+        *finished.unfinished(),
+        *_broken_limits(searches),
+        *_warnings(searches),
+        *shared,
+        *fits.caveats,
+        DISCLAIMER,
+    ]
     sections = [results_section(rows), *fits.sections, *_search_sections(searches), _fronts_section(rows)]
     if charts := [chart for row in rows for chart in row.charts]:
         paragraphs = [f"Only the first {MOST_FIGURES} tasks are drawn."] if len(rows) > MOST_FIGURES else []
@@ -164,6 +173,17 @@ def _broken_limits(rows: list[Row]) -> list[str]:
         f"The limit on {noun} is broken more than {1 - UNLIKELY:.0%} of the time by {plural(count, 'plan')}."
         for noun, count in counts.items()
     ]
+
+
+def _warnings(rows: list[Row]) -> list[str]:
+    """Count the plans whose own reports would warn of a later wave, or of a cost that was not minimised."""
+    warnings = {
+        (PUT_OFF, GROWING): "Under {}, infections are still growing on the last day or rise again after it. "
+        "What follows is in none of these figures.",
+        (CHOSEN_FOR_SAFETY,): "For {}, safety alone decided, and a much cheaper one may be safe enough.",
+    }
+    counts = {codes: sum(bool(with_code(row.header.notes, *codes)) for row in rows) for codes in warnings}
+    return [warnings[codes].format(plural(count, "plan")) for codes, count in counts.items() if count]
 
 
 def _chances(rows: list[Row]) -> list[str]:

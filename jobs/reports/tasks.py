@@ -19,7 +19,7 @@ from ..results.fit import Fit
 from ..results.front import Frontier
 from ..results.header import Header
 from ..results.optimum import Result
-from ..results.quantiles import BAND, STATISTICS, measured
+from ..results.quantiles import BAND, STATISTICS, chance_names, measured
 from . import front
 
 MOST_FIGURES = 36  # tasks that get a chart of their own
@@ -48,6 +48,10 @@ def task_row(task: TaskStatus, result: Any, pages: Pages, draws: int, rerun: Rer
     charts = []
     if isinstance(result, Result):
         metrics, daily, own = pages.plan.summarise(result, draws, rerun)
+        if result.robustness:  # which judged its plan on more draws than a report runs
+            metrics |= {
+                name: result.outcomes[name] for name in chance_names(result.outcomes) if name in metrics
+            }
         for chart in own if index < MOST_FIGURES else ():
             charts.append(replace(chart, name=f"{name}_{chart.name}", title=f"{chart.title}: {title}"))
     elif isinstance(result, Frontier):

@@ -1,8 +1,10 @@
 """A search over posterior draws: the best plan on average, among those that are safe enough."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, cast
+from functools import partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from ...optim.parallel.pool import Pool
 from ...optim.problem import Array, rounded
 from ...optim.scenarios import ALPHA, ScenarioReduction, allowed_failures
 from ...optim.search.candidates import Candidate
-from ...optim.search.memetic import run_to_end
+from ...optim.search.memetic import GeneticAlgorithm, run_to_end
 from ..common.formatting import listed
 from ..common.notes import CHOSEN_FOR_SAFETY, Note
 from ..interface import uncertainty
@@ -26,6 +28,20 @@ from .optimise import OptimiseTask
 
 LEAST_HELD_OUT = 100
 NOMINAL_EVALUATIONS = 130_000  # of the search for the best fit's own plan
+ALLOWED_MORE = Note(
+    "allowed_more_failures",
+    "No plan passed the search's usual test, so it allowed as many failures as the safest plan known has. "
+    "Only the held-out draws show that this plan is safe enough.",
+)
+
+
+class LastResort(NamedTuple):
+    """A plan that the held-out draws confirm, from a search that allowed more failures than usual."""
+
+    failures: dict[str, int]
+    algorithm: GeneticAlgorithm
+    best: Candidate
+    is_safest: bool  # that search found none, and this is the safest plan known, whatever its cost
 
 
 class RobustTask(OptimiseTask):
@@ -51,12 +67,17 @@ class RobustTask(OptimiseTask):
         algorithm = self._algorithm(pool, self._reduction(allowed))
         for_the_best_fit = search.default_search(options, case, goal, pool, key=2)
         state, score = algorithm.start(options.seed), pool.scorer(case.problem, key=4)
+        resort: LastResort | None = None
 
         def conclude() -> tuple[Outcomes, Array, Outcomes, Comparison]:
-            nonlocal allowed, algorithm
+            nonlocal allowed, algorithm, resort
             if allowed != failures and state.done and state.best and state.best.merit[0] > 0:
                 allowed, algorithm = failures, self._algorithm(pool, self._reduction(failures), key=10)
                 state.best = run_to_end(algorithm, options.seed, self.budget).best
+            if state.done and state.best and state.best.merit[0] > 0:
+                searcher = partial(self._algorithm, pool, key=16)
+                if resort := self._last_resort(case, state.best.x, failures, searcher, pool):
+                    allowed, algorithm, state.best = resort[:3]
             nominal = run_to_end(for_the_best_fit, options.seed, NOMINAL_EVALUATIONS).best
             assert state.best and nominal
             X = np.array([state.best.x, nominal.x, *([case.no_measures] if eased else [])])
@@ -77,7 +98,7 @@ class RobustTask(OptimiseTask):
             checkpointing,
             lambda: (
                 conclude(),
-                self._shadow_prices(algorithm, state, pool, self.split.training),
+                {} if resort else self._shadow_prices(algorithm, state, pool, self.split.training),
                 self._fixed_schedule(pool),
             ),
         )
@@ -86,7 +107,9 @@ class RobustTask(OptimiseTask):
         kept = all(ours[name] <= most for name, most in goal.limits.items() if name not in self.uncertain)
         feasible = passed or bool(self.uncertain and kept and confirmed and len(held_out) >= self.enough)
         general = case.notes(ours, True)
-        notes = self._safety_notes(ours, passed or not kept, eased)
+        notes = self._safety_notes(ours, (passed or not kept) and not (resort and resort.is_safest), eased)
+        if resort and not resort.is_safest:
+            notes.append(ALLOWED_MORE)
         notes += uncertainty.failure_notes([ours, theirs], held_out) + general + self._search_notes(state)
         priced = (case.goal.minimise, goal.minimise)
         facts = self.split.facts() | {
@@ -125,6 +148,42 @@ class RobustTask(OptimiseTask):
             return max(self.usual_failures - (stages - 1), 0)
         return self.usual_failures // (2 if case.search.has_rules else 1)
 
+    def _last_resort(
+        self,
+        case: Case,
+        nearest: Array,
+        failures: dict[str, int],
+        searcher: Callable[[ScenarioReduction], GeneticAlgorithm],
+        pool: Pool,
+    ) -> LastResort | None:
+        """Search again, allowing the failures of the `nearest` plan or the strictest, if the confidence does.
+
+        In some draws no plan keeps a limit, as when a wave is under way. By chance they may be a few too many
+        for the usual test.
+        """
+        goal, problem, (training, held_out, confidence) = self.goal, case.over_draws(), self.split
+        X = np.array([nearest, *search.strictest(self.options, case)])
+        Y = uncertainty.in_each_draw(problem, X, training, pool)
+        broken = (~(Y[..., [*map(problem.outcomes.index, goal.limits)]] <= goal.maxima)).sum(axis=0)
+        safest = broken.max(axis=1, initial=0).argmin()
+
+        def is_confirmed(x: Array) -> bool:
+            found = uncertainty.spreads(case, x[None], held_out, pool, self.user_limits)[0]
+            return not self._shortfalls(found)
+
+        is_too_often = broken[safest].max(initial=0) > round(len(training) * (1 - confidence), 9)
+        if is_too_often or len(held_out) < self.enough or not is_confirmed(X[safest]):
+            return None
+        failures = {
+            name: max(failures[name], int(n)) for name, n in zip(goal.limits, broken[safest], strict=True)
+        }
+        algorithm = searcher(self._reduction(failures))
+        best = run_to_end(algorithm, self.options.seed, self.budget).best
+        if best and best.merit[0] == 0 and is_confirmed(best.x):
+            return LastResort(failures, algorithm, best, is_safest=False)
+        best = Candidate.best_of(X[[safest]], algorithm.exact(X[[safest]]), goal)
+        return LastResort(failures, algorithm, best, is_safest=True)
+
     def _fixed_schedule(self, pool: Pool) -> dict[str, Any]:
         """If the plans are rules, search for the best fixed schedule at the same confidence."""
         if not self.case.fixed_schedule:
@@ -140,6 +199,11 @@ class RobustTask(OptimiseTask):
             if best and best.merit[0] == 0:
                 break
         assert best and case.info.calendar
+        if best.merit[0] > 0:
+            searcher = partial(search.default_search, options, case, goal, pool, key=18)
+            usual = dict.fromkeys(goal.limits, self.usual_failures)
+            resort = self._last_resort(case, best.x, usual, searcher, pool)
+            best = resort.best if resort else best
         X = best.x[None]
         outcomes = case.outcomes(pool.scorer(case.problem, key=7)(X)[0])
         outcomes |= uncertainty.spreads(case, X, self.split.held_out, pool, self.user_limits)[0]

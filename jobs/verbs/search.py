@@ -167,6 +167,14 @@ def _choices(options: SearchOptions, case: Case) -> tuple[Array, Array, Levels, 
     )
 
 
+def strictest(options: SearchOptions, case: Case) -> list[Array]:
+    """Return the plan that is furthest from no measures in every variable, if the model has such a plan."""
+    if NO_MEASURES not in case.comparators:
+        return []
+    idle, (low, high, levels, _) = case.comparators[NO_MEASURES].x, _choices(options, case)
+    return [levels.nearest(np.where(idle - low > high - idle, low, high))]
+
+
 def keeps_limits(goal: Goal, outcomes: Outcomes) -> bool:
     """Tell whether a plan is feasible. A mean of replicates may be over a limit by two standard errors."""
     return bool(goal.feasible(np.array([value_for_limit(outcomes, name) for name in goal.outcomes])))

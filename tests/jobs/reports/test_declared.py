@@ -6,6 +6,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import dates
 
@@ -265,21 +266,45 @@ def test_a_page_says_whom_a_control_by_age_is_highest_for(town):
     assert "highest for 65+, and lowest for 0\N{EN DASH}64." in " ".join(report("r.h5", draws=0).answer)
 
 
-def test_a_plan_that_is_chosen_for_safety_alone_is_not_called_the_cheapest():
-    # The strictest plan keeps the limit with a chance of 0.925: enough for 90%, but not for Wilks's test.
-    model = {
+def arrivals(outcome, most):
+    return {
         "end": 1,
         "parameters": {"size": {"value": 0.5, "prior": "uniform(0, 1)"}},
         "controls": {"cut": {"low": 0, "high": 0.5, "usual": 0}},
         "compartments": {"X": []},
         "flows": {"arrival": {"to": "X", "count": "size * (1 - cut)"}},
-        "outcomes": {"cost": "cut", "arrived": "final(X)"},
-        "limits": {"arrived": 0.925 / 2},
+        "outcomes": {"cost": "cut", "arrived": outcome},
+        "limits": {"arrived": most},
     }
-    best = optimise(model=model, draws=40, confidence=0.9, out="r.h5", **QUICK)
+
+
+def test_draws_that_no_plan_can_save_do_not_rule_out_the_cheapest_safe_plan():
+    # 7% of draws fail whatever is done: too many for Wilks's test, but not for a confidence of 90%.
+    best = optimise(model=arrivals("final(X) + (size > 0.93)", 0.6), draws=100, confidence=0.9)
+    assert best.feasible
+    assert 4 < best.robustness["allowed_failures"]["arrived"] <= 10
+    assert best.plan["cut"] == pytest.approx(1 - 0.6 / 0.93, abs=0.02)
+    assert best.outcomes["arrived_probability"] >= 0.9
+    assert "it allowed as many failures as the safest plan" in " ".join(best.notes)
+
+
+def test_a_plan_that_is_chosen_for_safety_alone_is_not_called_the_cheapest():
+    # The strictest plan keeps the limit with a chance of 0.92, and any that is much cheaper falls short.
+    best = optimise(model=arrivals("final(X)", 0.92 / 2), draws=30, confidence=0.9, out="r.h5")
     assert best.plan["cut"] == 0.5
-    assert best.outcomes["arrived_probability"] == pytest.approx(0.925, abs=0.025)
+    assert best.outcomes["arrived_probability"] == pytest.approx(0.92, abs=0.02)
     page = report("r.h5", draws=20)
     assert "the safest plan found" in str(best).splitlines()[0]
     assert page.title.endswith("the safest plan found")
     assert "chosen for safety alone" in page.caveats[0]
+
+
+def test_a_campaigns_page_warns_of_waves_that_are_put_off_and_keeps_the_held_out_chances(epimix):
+    Path("sir.toml").write_text((Path(init.__file__).with_name("templates") / "sir.toml").read_text())
+    options = 'model = "sir.toml"\nhorizon = "60"\ndraws = 30\nconfidence = 0.9\n'
+    Path("job.toml").write_text(f"{options}[matrix]\nlimit.infectious_peak = [2e3, 3e3]\n")
+    assert epimix("run", "job.toml").status == 0
+    page, summary = report("job-results", draws=7), pd.read_csv("job-results/summary.csv")
+    assert any(caveat.startswith("Under 2 plans, infections") for caveat in page.caveats)
+    chances = page.data["results"].infectious_peak_probability
+    assert chances.tolist() == summary.infectious_peak_probability.tolist()
