@@ -131,7 +131,7 @@ def _control(model: Declaration, name: str, control: Control, plan: Mapping[str,
         what = f"is {listed(f'{value(x)} for {label}' for x, label in zip(values, labels, strict=True))}"
     elif " to " in what:
         what = f"ranges from {extent(within, value)}"
-        lengths = np.subtract(ends, control.starts)[min(stages) : max(stages) + 1]
+        lengths = (np.minimum(ends, clock.end) - control.starts)[min(stages) : max(stages) + 1]
         means = np.average(np.reshape(within, (-1, len(lengths))), axis=1, weights=lengths)
         ends_said = _highest_and_lowest(control_labels(model, control), means)
     return f"{capital(noun(name))} {joined(what, when)} (usually {value(control.usual)}).{ends_said}"
