@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..optim import launcher, stopping, watchdog
 from ..optim.errors import Halted
+from .common import forks
 from .common.errors import BAD_INPUT, DONE, FAILED, INTERRUPTED, STOPPED, Stopped
 
 if TYPE_CHECKING:
@@ -56,6 +57,8 @@ def _asks_for_help() -> bool:
 
 def _alone() -> int:
     _enable_watchdog(None)
+    if "mpi4py.MPI" not in sys.modules:
+        forks.allow()
     try:
         return _command(None)
     except KeyboardInterrupt:

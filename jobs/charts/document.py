@@ -10,6 +10,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..common import forks
 from ..store.atomic import HTML, Output, as_csv
 from .chart import FORMATS, Chart
 
@@ -101,7 +102,9 @@ class Report:
     @cached_property
     def _files(self) -> dict[str, dict[str, bytes]]:
         """The files of each figure and table, by name and then by suffix."""
-        images = {chart.name: chart.images(self._title_suffix) for chart in self._charts}
+        images = dict(
+            forks.mapped(lambda chart: (chart.name, chart.images(self._title_suffix)), self._charts)
+        )
         return {
             name: images.get(name, {})
             | {"csv": _csv(data if "basis" in data else data.assign(basis=self._basis))}

@@ -6,6 +6,7 @@ That takes longer than drawing the figure.
 
 import contextlib
 import functools
+import os
 import tempfile
 from pathlib import Path
 
@@ -31,11 +32,11 @@ def use_small_fonts(figure: Figure) -> None:
 
 @functools.cache
 def _small_copy(path: str) -> str:
-    """Write a copy of a font with only the common letters, and return its path."""
+    """Write a copy of a font with only the common letters, and return its path. Forks share the folder."""
     # Of the layout tables, only the plain one for kerning stays. With a ligature, a font is embedded twice.
     options = subset.Options(legacy_kern=True, glyph_names=True, notdef_outline=True)
     options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH"]
-    subsetter, copy = subset.Subsetter(options), Path(_folder().name) / Path(path).name
+    subsetter, copy = subset.Subsetter(options), Path(_folder().name) / f"{os.getpid()}-{Path(path).name}"
     subsetter.populate(unicodes=COMMON)
     with TTFont(path, recalcTimestamp=False) as font:
         subsetter.subset(font)

@@ -13,7 +13,7 @@ from .parameters import RELEASE_LAG, STEPS
 class Variable(NamedTuple):
     """A policy variable's default, and its ranges in a search and in a given plan."""
 
-    default: float  # the study's
+    default: float  # the paper's
     searched: tuple[float, float]
     allowed: tuple[float, float]
     unit: float = 0  # a search keeps to its multiples

@@ -77,7 +77,7 @@ def coefficients_of(country: Country, settings: Settings) -> Coefficients:
 
 
 def _delay(shape: float, mean: float) -> Array:
-    """Discretise a gamma delay by central differences. As in the study, it does not sum to exactly 1."""
+    """Discretise a gamma delay by central differences. As in the paper, it does not sum to exactly 1."""
     return _without_tail(np.gradient(gammainc(shape, np.arange(MAX_DELAY) * shape / mean)))
 
 

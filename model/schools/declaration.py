@@ -89,7 +89,7 @@ _EQUATIONS = {
         },
     },
 }
-_OUTPUTS = {  # onsets are rates at that instant, before the study's averaging and delays
+_OUTPUTS = {  # onsets are rates at that instant, before the paper's averaging and delays
     "onsets": "sum(onset, vaccine)",
     "fatal_onsets": "ifr_multiplier * sum(fatal * onset)",
     "admitted_onsets": "sum(admitted * onset)",

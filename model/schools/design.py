@@ -1,4 +1,4 @@
-"""Poses the study's likelihood on the engine, for the methods that need its gradient."""
+"""Poses the likelihood of Ragonnet et al. (2025) on the engine, for the methods that need its gradient."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -14,7 +14,7 @@ from .equations import MATCHED
 from .fitting import Objective
 from .parameters import DELTA
 
-TRAPEZOID = (0.5, 0.5)  # the study's incidence is the mean of the onsets on a day and on the one before
+TRAPEZOID = (0.5, 0.5)  # the paper's incidence is the mean of the onsets on a day and on the one before
 
 
 def differentiable_likelihood(

@@ -1,4 +1,4 @@
-"""Computes the study's objective term by term, and poses its likelihood as a problem for the samplers."""
+"""Computes the objective of Ragonnet et al. (2025) by its terms, and poses its likelihood for samplers."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,7 @@ FLOOR = 1e-16
 
 @kernel
 def _negative_binomial(days: NDArray[np.int64], observed: Array, model: Array, r: float) -> float:
-    """Sum the log-probabilities with the study's floor, rounded as the study's program rounds it."""
+    """Sum the log-probabilities with the paper's floor, rounded as its authors' program rounds it."""
     ll = -len(days) * math.lgamma(r)
     for day, y in zip(days, observed):  # noqa: B905 (Numba's zip has no strict)
         pi = 1 - (1 - max(model[day] / (model[day] + r), FLOOR))
@@ -37,7 +37,7 @@ def _truncated_normal(survey: Survey, m: float) -> float:
 
 
 class Objective:
-    """The study's objective for one country. If `mean`, all the deaths weigh as one observation.
+    """The paper's objective for one country. If `mean`, all the deaths weigh as one observation.
 
     `surveys` are those of the country's that count, by their indices. Each is an independent observation.
     """

@@ -1,4 +1,4 @@
-"""Declares the model's parameters: those that are fitted, and the settings that the study fixed."""
+"""Declares the model's parameters: those that are fitted, and the settings that the paper fixed."""
 
 from dataclasses import dataclass, fields
 from typing import Any
@@ -54,7 +54,7 @@ DELTA_RANGE = (-5.0, 5.0)
 
 @dataclass(frozen=True)
 class Settings:
-    """The parameters that the study's program fixed. Durations are days, and risks relative to wild type."""
+    """The parameters that the authors' program fixed. Durations are days, and risks relative to wild type."""
 
     active_days: float = within(0.5, 60, 4.5)
     presymptomatic_infectiousness: float = within(0, 2, 0.5)
