@@ -177,13 +177,17 @@ def _broken_limits(rows: list[Row]) -> list[str]:
 
 def _warnings(rows: list[Row]) -> list[str]:
     """Count the plans whose own reports would warn of a later wave, or of a cost that was not minimised."""
-    warnings = {
-        (PUT_OFF, GROWING): "Under {}, infections are still growing on the last day or rise again after it. "
-        "What follows is in none of these figures.",
-        (CHOSEN_FOR_SAFETY,): "For {}, safety alone decided, and a much cheaper one may be safe enough.",
-    }
-    counts = {codes: sum(bool(with_code(row.header.notes, *codes)) for row in rows) for codes in warnings}
-    return [warnings[codes].format(plural(count, "plan")) for codes, count in counts.items() if count]
+    warnings = []
+    if count := sum(bool(with_code(row.header.notes, PUT_OFF, GROWING)) for row in rows):
+        warnings.append(
+            f"Under {plural(count, 'plan')}, infections are still growing on the last day or rise again "
+            "after it. What follows is in none of these figures."
+        )
+    if count := sum(bool(with_code(row.header.notes, CHOSEN_FOR_SAFETY)) for row in rows):
+        warnings.append(
+            f"For {plural(count, 'plan')}, safety alone decided, and a much cheaper one may be safe enough."
+        )
+    return warnings
 
 
 def _chances(rows: list[Row]) -> list[str]:

@@ -56,6 +56,7 @@ class RobustTask(OptimiseTask):
         self.info = replace(self.info, file_stem=(*self.info.file_stem, "robust"))
         self.uncertain = uncertainty.uncertain_limits(case, self.goal.limits)
         self.usual_failures = max(allowed_failures(len(split.training), split.confidence), 0)
+        self.most_failures = round(len(split.training) * (1 - split.confidence), 9)  # with no margin at all
         self.enough = math.ceil(math.log(ALPHA) / math.log(split.confidence))  # draws, to promise anything
 
     def run(self, pool: Pool, progress: OnProgress, checkpointing: CheckpointPolicy) -> Result:
@@ -77,7 +78,7 @@ class RobustTask(OptimiseTask):
             if state.done and state.best and state.best.merit[0] > 0:
                 searcher = partial(self._algorithm, pool, key=16)
                 if resort := self._last_resort(case, state.best.x, failures, searcher, pool):
-                    allowed, algorithm, state.best = resort[:3]
+                    allowed, algorithm, state.best = resort.failures, resort.algorithm, resort.best
             nominal = run_to_end(for_the_best_fit, options.seed, NOMINAL_EVALUATIONS).best
             assert state.best and nominal
             X = np.array([state.best.x, nominal.x, *([case.no_measures] if eased else [])])
@@ -107,8 +108,9 @@ class RobustTask(OptimiseTask):
         kept = all(ours[name] <= most for name, most in goal.limits.items() if name not in self.uncertain)
         feasible = passed or bool(self.uncertain and kept and confirmed and len(held_out) >= self.enough)
         general = case.notes(ours, True)
-        notes = self._safety_notes(ours, (passed or not kept) and not (resort and resort.is_safest), eased)
-        if resort and not resort.is_safest:
+        is_safest = resort is not None and resort.is_safest
+        notes = self._safety_notes(ours, (passed or not kept) and not is_safest, eased)
+        if resort and not is_safest:
             notes.append(ALLOWED_MORE)
         notes += uncertainty.failure_notes([ours, theirs], held_out) + general + self._search_notes(state)
         priced = (case.goal.minimise, goal.minimise)
@@ -161,9 +163,9 @@ class RobustTask(OptimiseTask):
         In some draws no plan keeps a limit, as when a wave is under way. By chance they may be a few too many
         for the usual test.
         """
-        goal, problem, (training, held_out, confidence) = self.goal, case.over_draws(), self.split
+        goal, problem, held_out = self.goal, case.over_draws(), self.split.held_out
         X = np.array([nearest, *search.strictest(self.options, case)])
-        Y = uncertainty.in_each_draw(problem, X, training, pool)
+        Y = uncertainty.in_each_draw(problem, X, self.split.training, pool)
         broken = (~(Y[..., [*map(problem.outcomes.index, goal.limits)]] <= goal.maxima)).sum(axis=0)
         safest = broken.max(axis=1, initial=0).argmin()
 
@@ -171,7 +173,7 @@ class RobustTask(OptimiseTask):
             found = uncertainty.spreads(case, x[None], held_out, pool, self.user_limits)[0]
             return not self._shortfalls(found)
 
-        is_too_often = broken[safest].max(initial=0) > round(len(training) * (1 - confidence), 9)
+        is_too_often = broken[safest].max(initial=0) > self.most_failures
         if is_too_often or len(held_out) < self.enough or not is_confirmed(X[safest]):
             return None
         failures = {
@@ -227,7 +229,7 @@ class RobustTask(OptimiseTask):
         Y = uncertainty.in_each_draw(problem, self.case.no_measures[None], self.split.training, pool)[:, 0]
         for name in self.case.goal.limits:
             hopeless = int((Y[:, problem.outcomes.index(name)] > self.goal.limits[name]).sum())
-            if self.usual_failures < hopeless <= round(len(Y) * (1 - self.split.confidence), 9):
+            if self.usual_failures < hopeless <= self.most_failures:
                 failures[name] = hopeless
         return failures
 

@@ -168,7 +168,7 @@ def _choices(options: SearchOptions, case: Case) -> tuple[Array, Array, Levels, 
 
 
 def strictest(options: SearchOptions, case: Case) -> list[Array]:
-    """Return the plan that is furthest from no measures in every variable, if the model has such a plan."""
+    """Return a list of the one plan that is furthest from no measures. It is empty if those are undefined."""
     if NO_MEASURES not in case.comparators:
         return []
     idle, (low, high, levels, _) = case.comparators[NO_MEASURES].x, _choices(options, case)

@@ -264,10 +264,10 @@ class MultistartSearch(MemeticSearch):
         for _ in range(RETRIES):
             plans = self.descender.polish(counts, [*going.values()], max(end - counts.evaluations, 0))
             X = np.array([plan.x for plan in plans])
-            for (i, start), x, score in zip([*going.items()], X, self.exact(X), strict=True):
-                found[i].append(Candidate.best_of(x[None], score[None], start.goal))
+            for (i, start), polished, score in zip([*going.items()], X, self.exact(X), strict=True):
+                found[i].append(Candidate.best_of(polished[None], score[None], start.goal))
                 if 0 < (excess := found[i][-1].merit[0]) < 0.01 and self.descender.reduction:
-                    going[i] = start._replace(x=x, margin=start.margin + 2 * excess)
+                    going[i] = start._replace(x=polished, margin=start.margin + 2 * excess)
                 else:
                     del going[i]
             if not going:

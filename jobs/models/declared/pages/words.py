@@ -15,6 +15,7 @@ from ..calendar import control_labels
 
 MOST_CONTROLS = 8  # that a plan's sentences describe
 MOST_VALUES = 6  # of one control, that are given singly
+TIE = 0.05  # of the spread of a control's means: labels this near the highest or lowest share its place
 ACRONYMS = {word.lower(): word for word in ("ICU", "HIV", "TB", "YLL", "DALY", "DALYs", "QALY", "QALYs")}
 
 
@@ -125,7 +126,7 @@ def _control(model: Declaration, name: str, control: Control, plan: Mapping[str,
     )
     within = [x for i, x in enumerate(values) if min(stages) <= i % count <= max(stages)]
     what = f"is {extent(within, value)}"
-    ends_said = ""
+    by_label = ""
     if count == 1 and 1 < len(values) <= MOST_VALUES:
         labels = control_labels(model, control)
         what = f"is {listed(f'{value(x)} for {label}' for x, label in zip(values, labels, strict=True))}"
@@ -133,15 +134,15 @@ def _control(model: Declaration, name: str, control: Control, plan: Mapping[str,
         what = f"ranges from {extent(within, value)}"
         lengths = (np.minimum(ends, clock.end) - control.starts)[min(stages) : max(stages) + 1]
         means = np.average(np.reshape(within, (-1, len(lengths))), axis=1, weights=lengths)
-        ends_said = _highest_and_lowest(control_labels(model, control), means)
-    return f"{capital(noun(name))} {joined(what, when)} (usually {value(control.usual)}).{ends_said}"
+        by_label = _highest_and_lowest(control_labels(model, control), means)
+    return f"{capital(noun(name))} {joined(what, when)} (usually {value(control.usual)}).{by_label}"
 
 
 def _highest_and_lowest(labels: Sequence[str], means: Array) -> str:
     """Name the labels with the highest and the lowest mean of a control, if those are few and differ."""
     spread = np.ptp(means)
     highest, lowest = (
-        [label for label, mean in zip(labels, means, strict=False) if abs(mean - end) <= 0.05 * spread]
+        [label for label, mean in zip(labels, means, strict=False) if abs(mean - end) <= TIE * spread]
         for end in (means.max(), means.min())
     )
     if value(means.max()) == value(means.min()) or max(len(highest), len(lowest)) > MOST_VALUES:
