@@ -1,4 +1,4 @@
-"""Draws binomial variates in kernels, from a counter-based generator (SplitMix64: Steele et al. 2014).
+"""Draws binomial variates in kernels, from a counter-based generator.
 
 A draw depends only on its stream's key and its counter. So two policies have common random numbers in the
 same region and on the same day, however much they have differed before, and a larger count tends to give a
@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..jit.compiler import inline
+from ..jit.splitmix import GOLDEN_GAMMA, splitmix64
 from .simd import LANES, Array, positive, rows
 
-GOLDEN_GAMMA, MIX_1, MIX_2 = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 INVERSION_BELOW = 16.0  # a mean. The rejection method holds from 10.
 TABULATED_COUNTS = 256
 GUIDE_BITS = 7  # of a random number, that index the guide table
@@ -45,14 +45,6 @@ def tabulate(p: Array) -> BinomialTable:
 def stream_key(seed: int, replicate: int) -> np.uint64:
     """Return the key of one replicate's stream of random numbers."""
     return np.uint64(np.random.SeedSequence([seed, replicate]).generate_state(1, np.uint64)[0])
-
-
-@inline
-def _splitmix64(z: Any) -> Any:
-    """Apply the output function of SplitMix64 (Steele, Lea and Flood 2014)."""
-    z = (z ^ (z >> np.uint64(30))) * MIX_1
-    z = (z ^ (z >> np.uint64(27))) * MIX_2
-    return z ^ (z >> np.uint64(31))
 
 
 @inline
@@ -94,7 +86,7 @@ def _by_rejection(n: float, p: float, bits: Any) -> float:
     squeeze = 0.92 - 4.2 / b
     while True:
         u = _uniform(bits) - 0.5
-        bits = _splitmix64(bits + GOLDEN_GAMMA)
+        bits = splitmix64(bits + GOLDEN_GAMMA)
         v = _uniform(bits)
         edge = 0.5 - abs(u)
         k = np.floor((2 * a / edge + b) * u + c)
@@ -108,7 +100,7 @@ def _by_rejection(n: float, p: float, bits: Any) -> float:
             )
             if math.log(height) <= log_ratio + (k - mode) * math.log(p / (1 - p)):
                 return k
-        bits = _splitmix64(bits + GOLDEN_GAMMA)
+        bits = splitmix64(bits + GOLDEN_GAMMA)
 
 
 @inline
@@ -139,7 +131,7 @@ def draw_tabulated(
     p = table.p[which]
     if stochastic:
         for i in range(len(out)):
-            bits = _splitmix64(key + np.uint64(counter + i) * GOLDEN_GAMMA)
+            bits = splitmix64(key + np.uint64(counter + i) * GOLDEN_GAMMA)
             if n[i] < TABULATED_COUNTS:
                 out[i] = _by_guide_table(np.uint64(np.int64(n[i])), table, np.uint64(which), bits)
             else:
@@ -154,7 +146,7 @@ def draw_each(n: Array, p: Array, stochastic: bool, key: Any, counter: int, out:
     """Draw as `draw_tabulated` does, but with a probability p[i] for each count, which is capped at 1."""
     if stochastic:
         for i in range(len(out)):
-            out[i] = _draw(n[i], min(p[i], 1.0), _splitmix64(key + np.uint64(counter + i) * GOLDEN_GAMMA))
+            out[i] = _draw(n[i], min(p[i], 1.0), splitmix64(key + np.uint64(counter + i) * GOLDEN_GAMMA))
     else:
         for j in range(len(out) // LANES):
             rows(out)[j] = rows(n)[j] * (rows(p)[j] - positive(rows(p)[j] - 1))

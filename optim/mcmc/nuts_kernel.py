@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...jit.compiler import inline, kernel
+from ...jit.splitmix import GOLDEN_GAMMA, splitmix64
 from ..problem import Array
 from .density import Target, log_density
 
@@ -18,9 +19,8 @@ SHORT_STEP = 0.4  # of the usual one
 STATISTICS = ("diverging", "tree_depth", "n_steps", "step_size", "energy")
 # Rows of a phase-space point. The last has the log density, the log-likelihood and the energy.
 POSITION, GRADIENT, FORCE, MOMENTUM, SCALARS = range(5)
-BACKWARD, FORWARD, CHOSEN, PROPOSED = range(
-    4
-)  # points: the two ends, and the draws from the tree and a subtree
+# Points: the two ends, and the draws from the tree and from a subtree.
+BACKWARD, FORWARD, CHOSEN, PROPOSED = range(4)
 FIRST, LAST, SUM = range(3)  # of a subtree's momenta
 
 
@@ -31,12 +31,9 @@ def workspace(d: int) -> tuple[Array, Array]:
 
 @inline
 def _uniform(stream: NDArray[np.uint64]) -> float:
-    """Return the next number of a SplitMix64 stream (Steele et al. 2014), in (0, 1]."""
-    stream[0] += np.uint64(0x9E3779B97F4A7C15)
-    z = stream[0]
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(((z ^ (z >> np.uint64(31))) >> np.uint64(11)) + np.uint64(1)) / 2.0**53
+    """Return the next number of a stream, in (0, 1]."""
+    stream[0] += GOLDEN_GAMMA
+    return float((splitmix64(stream[0]) >> np.uint64(11)) + np.uint64(1)) / 2.0**53
 
 
 @inline

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...jit.compiler import inline, kernel
+from ...jit.splitmix import GOLDEN_GAMMA, splitmix64
 from ..problem import Array
 
 Indices: TypeAlias = NDArray[np.int64]
@@ -135,11 +136,9 @@ def _mutate(
 
 @inline
 def _uniform(key: int, purpose: int, count: int) -> float:
-    """Draw from [0, 1) by SplitMix64 (Steele, Lea and Flood 2014), at a fraction of NumPy's cost."""
-    z = np.uint64(key) + np.uint64(8 * count + purpose) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11))) * 2.0**-53
+    """Return the number in [0, 1) that a key, a purpose and a count name."""
+    bits = splitmix64(np.uint64(key) + np.uint64(8 * count + purpose) * GOLDEN_GAMMA)
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 
 @inline
