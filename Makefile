@@ -2,13 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 RANKS ?= 2
 ARGS ?= --baseline belgium-2020-drift --draws 200 --confidence 0.95
-BENCHMARKS = kernel breeding ranks study_method time_to_optimum footprint check campaign scaling sampler robust frontier reading
+BENCHMARKS = kernel breeding ranks study_method time_to_optimum footprint check campaign scaling sampler robust rules frontier shipped reading
 
 # Many tests wait on other processes, so four at a time suit even two cores.
 PYTEST = pytest --numprocesses 4 --dist worksteal
 IN_VENV = PATH="$(abspath $(VENV))/bin:$$PATH"
 
-.PHONY: run test test-slow test-all test-openmpi test-oldest test-newest install-newest lint bench bench-schools bench-thresholds bench-regions bench-declared bench-schedules bench-fits baselines study figure synthetic reference docs
+.PHONY: run test test-slow test-all test-openmpi test-oldest test-newest install-newest lint bench bench-schools bench-thresholds bench-regions bench-declared bench-schedules bench-fits bench-profiles baselines study figure synthetic reference docs
 
 run: $(VENV)/run.stamp
 	$(IN_VENV) mpirun -n $(RANKS) epimix optimise $(ARGS)
@@ -84,6 +84,11 @@ bench-schedules: $(VENV)/dev.stamp
 bench-fits: $(VENV)/dev.stamp
 	$(IN_VENV) python -m benchmarks.drift --data "$(DATA)"
 	$(IN_VENV) python -m benchmarks.boarding_school
+
+# DATA is a country's folder of europe-2020, and may be left out.
+bench-profiles: $(VENV)/dev.stamp
+	$(VENV)/bin/python -m pip install --quiet py-spy
+	$(IN_VENV) python -m benchmarks.profiles $(if $(DATA),--data "$(DATA)")
 
 # DATA is the folder of England.
 bench-regions: $(VENV)/dev.stamp

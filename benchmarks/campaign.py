@@ -1,8 +1,8 @@
 """How much faster are 48 searches on two ranks than on one?
 
-With --data, they are the study's, on the six countries' folders beside that one. The command is run on one
-and two ranks by turns. Its own time covers the searches, their files and the summary, but not start-up.
-The ceiling is the machine's own: two one-rank campaigns at once, against one alone.
+With --data, they are those of Ragonnet et al. (2020), on the six countries' folders beside that one. The
+command is run on one and two ranks by turns. Its own time covers the searches, their files and the summary,
+but not start-up. The ceiling is the machine's own: two one-rank campaigns at once, against one alone.
 """
 
 import json
@@ -14,9 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .common import arguments, report, run
+from .common import COUNTRIES, arguments, report, run
 
-COUNTRIES = ["BEL", "FRA", "ITA", "ESP", "SWE", "GBR"]
 MATRIX = {"by": ["age", "location"], "months": [6, 12], "minimise": ["deaths", "yll"]}
 
 

@@ -18,6 +18,9 @@ from epimix.jobs.options.plans import EvaluateOptions
 from epimix.jobs.verbs.inputs import open_case
 
 SYNTHETIC = Path(__file__).parents[1] / "jobs" / "examples" / "synthetic"
+# The countries of Ragonnet et al. (2020): their folders in europe-2020, and their baselines without drift.
+COUNTRIES = ["BEL", "FRA", "ITA", "ESP", "SWE", "GBR"]
+SHIPPED = [f"{name}-2020" for name in ("belgium", "france", "italy", "spain", "sweden", "united-kingdom")]
 BIN = Path(sys.executable).parent
 ENVIRONMENT = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
 
@@ -60,16 +63,30 @@ def run(words):
     return json.loads(done.stdout)
 
 
-def on_one_and_two_ranks(args, *flags, verb="optimise"):
+def on_one_and_two_ranks(args, *flags):
     """A search's results on one rank, on two, and as pairs of one-rank searches at once. They take turns."""
     alone, together, pairs = [], [], []
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as threads:
         for _ in range(args.repeats):
-            alone.append(run(command(args, 1, folder, *flags, verb=verb)))
-            together.append(run(command(args, 2, folder, *flags, verb=verb)))
-            both = [command(args, 1, folder, *flags, f"--out={folder}/{name}.h5", verb=verb) for name in "ab"]
+            alone.append(run(command(args, 1, folder, *flags)))
+            together.append(run(command(args, 2, folder, *flags)))
+            both = [command(args, 1, folder, *flags, f"--out={folder}/{name}.h5") for name in "ab"]
             pairs.append([*threads.map(run, both)])
     return alone, together, pairs
+
+
+def fit_on_two_ranks(args, *flags):
+    """Return a fit's time on two ranks as a share of what two one-rank runs reach at once, and the fit."""
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as threads:
+        together = run(command(args, 2, folder, *flags, verb="calibrate"))
+        both = [
+            command(args, 1, folder, *flags, f"--out={folder}/{name}.h5", verb="calibrate") for name in "ab"
+        ]
+        pair = [*threads.map(run, both)]
+    each = float(np.mean([alone["seconds"] for alone in pair]))
+    row = {"2 ranks, s": together["seconds"], "two runs at once, s": each}
+    row["share of the ceiling"] = f"{each / 2 / together['seconds']:.0%}"
+    return row | {"same result": together["posterior"] == pair[0]["posterior"]}, together
 
 
 def side_by_side(contenders, repeats):

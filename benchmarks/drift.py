@@ -2,27 +2,29 @@
 
 --data is any country's folder of europe-2020, and the other five are taken from beside it. The fits are whole
 commands on two ranks. The samplers run on one core, and those without gradients for RIVAL_TIMES as long.
-PARTS names some of: fits, forecasts, samplers, plans.
+PARTS names some of: fits, ranks, forecasts, samplers, plans.
 """
 
 import os
 import tempfile
 import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from epimix.jobs import calibrate
 from epimix.jobs.models.mixing.calibration_drift import DriftCalibration
 from epimix.jobs.options.calibrate import CalibrateOptions
 from epimix.jobs.verbs.calibrate import CalibrateTask
 from epimix.jobs.verbs.inputs import resolve
 from epimix.optim.parallel.pool import Pool
 
-from .campaign import COUNTRIES
-from .common import arguments, command, report, run
+from .common import COUNTRIES, SHIPPED, arguments, command, fit_on_two_ranks, report, run
 
 RIVAL_TIMES = 2
-SHIPPED = ("belgium", "france", "italy", "spain", "sweden", "united-kingdom")
 
 
 def whole(args, inputs, verb, *flags):
@@ -49,26 +51,43 @@ def fits(args):
         }
 
 
+def ranks(args):
+    args.inputs = {"data": args.data}
+    yield fit_on_two_ranks(args, "--drift")[0]
+
+
+def forecast(data, drift):
+    """Return each series' scores over the four weeks that a fit is not shown."""
+    with warnings.catch_warnings(action="ignore"):
+        return calibrate(data=data, fit_to="2020-09-03", drift=drift)._as_json()["forecast"]
+
+
 def forecasts(args):
     """Series differ in size, so scores are compared as the geometric mean of their ratios."""
-    pooled = []
-    for iso in (*COUNTRIES, "all"):
-        if iso != "all":
-            inputs = {"data": Path(args.data).with_name(iso), "fit-to": "2020-09-03"}
-            ours, study = (whole(args, inputs, "calibrate", *how)["forecast"] for how in (["--drift"], []))
-            pooled += (pairs := [(ours[name], study[name]) for name in ours])
-        else:
-            pairs = pooled
+    folders = [Path(args.data).with_name(iso) for iso in COUNTRIES]
+    with ProcessPoolExecutor() as processes:
+        both = [processes.map(partial(forecast, drift=drift), folders) for drift in (True, False)]
+        by_country = {
+            iso: [(ours[name], published[name]) for name in ours]
+            for iso, ours, published in zip(COUNTRIES, *both, strict=True)
+        }
+    by_country["all"] = [pair for pairs in by_country.values() for pair in pairs]
+    for iso, pairs in by_country.items():
         points = [one["points"] for one, _ in pairs]
-        ratios = np.log([[one["wis"] / other["wis"], one["wis"] / one["naive_wis"]] for one, other in pairs])
+        scores = np.array([[one["wis"], other["wis"], one["naive_wis"]] for one, other in pairs])
+        ratios, (ours, published, naive) = np.log(scores[:, :1] / scores[:, 1:]), scores.sum(axis=0)
         yield {
             "country": iso,
             "points": sum(points),
             "covered": float(np.average([one["coverage"] for one, _ in pairs], weights=points)),
-            "by the study's": float(np.average([other["coverage"] for _, other in pairs], weights=points)),
+            "by the published fit's": float(
+                np.average([other["coverage"] for _, other in pairs], weights=points)
+            ),
             "by the naive": float(np.average([one["naive_coverage"] for one, _ in pairs], weights=points)),
-            "score over the study's": float(np.exp(ratios[:, 0].mean())),
+            "score over the published fit's": float(np.exp(ratios[:, 0].mean())),
             "over the naive": float(np.exp(ratios[:, 1].mean())),
+            "summed, over the published fit's": float(ours / published),
+            "summed, over the naive": float(ours / naive),
             "series better than each": f"{(ratios < 0).sum(axis=0).tolist()} of {len(pairs)}",
         }
 
@@ -92,7 +111,7 @@ def samplers(args):
 
 
 def plans(args):
-    for name in (f"{country}-2020{kind}" for country in SHIPPED for kind in ("", "-drift")):
+    for name in (baseline + kind for baseline in SHIPPED for kind in ("", "-drift")):
         found = whole(args, {"baseline": name}, "optimise", "--draws=200", "--confidence=0.95")
         ours, central = found["outcomes"], found["robustness"]["best_fit"]["outcomes"]
         yield {
@@ -111,7 +130,7 @@ def plans(args):
 
 def main():
     args = arguments(__doc__, repeats=1)
-    parts = {part.__name__: part for part in (fits, forecasts, samplers, plans)}
+    parts = {part.__name__: part for part in (fits, ranks, forecasts, samplers, plans)}
     for name in os.environ.get("PARTS", " ".join(parts) if args.data else "plans").split():
         report(args, [*parts[name](args)], name)
 

@@ -1,7 +1,7 @@
 """How long does the whole warm command take, and how much memory does a worker hold?
 
 The command is timed beside Python merely importing the libraries that it needs. The worker's resident memory
-is sampled through 10,000 generations of the study's method, and shown after a tenth of them and at the end.
+is sampled through 10,000 generations of `--method study`, and shown after a tenth of them and at the end.
 """
 
 import contextlib

@@ -64,7 +64,8 @@ def turning_point(whole, ours, theirs):
         if passed[0] != passed[1]:
             break
         low, high = (middle, high) if passed[0] else (low, middle)
-    return [(low + high) / 2, *[whole] * bool(max(ours, theirs) > whole - 1e-6)]
+    middle = (low + high) / 2
+    return [middle, whole] if max(ours, theirs) > whole - 1e-6 else [middle]
 
 
 def tolerances(pack, only=lambda name: True):

@@ -1,8 +1,9 @@
-"""Do posterior medians of deaths per million lie inside the study's 95% intervals?
+"""Do posterior medians of deaths per million lie inside the 95% intervals of Ragonnet et al. (2020)?
 
---data is one country's folder of the europe-2020 pack. Three samplers get the study's likelihood and priors:
-the default; importance sampling from the priors, which shares no code with it; and the study's own, with
-every chain started at the published best fit, as its last runs were. The plans are the published ones.
+--data is one country's folder of the europe-2020 pack. Three samplers get that paper's likelihood and priors:
+the default; importance sampling from the priors, which shares no code with it; and the authors' own, with
+every chain started at the published best fit, as their last runs were. The plans are the published ones.
+A second table has the default fit's time on one core, and its best log-likelihood beside the published fit's.
 """
 
 from pathlib import Path
@@ -85,7 +86,7 @@ def main():
     args = arguments(__doc__, repeats=1)
     folder, rng = Path(args.data or "").absolute(), np.random.default_rng(1)
     if folder.name not in PUBLISHED:
-        print("The comparison with the study needs --data: a folder of the europe-2020 pack.\n")
+        print("The comparison needs --data: a folder of the europe-2020 pack.\n")
         return
     plans = pd.read_csv(folder.parent / "published_plans.csv").query("iso3 == @folder.name")
     plans = plans.sort_values(["mode", "months", "objective"])
@@ -114,6 +115,10 @@ def main():
             row[name] = f"{'' if least <= median <= most else 'OUT '}{median:.0f} ({low:.0f}-{high:.0f})"
         rows[-2][name], rows[-1][name] = map(float, diagnostics)
     report(args, rows)
+    effort = {"country": folder.name, "seconds": default.seconds, "iterations": default.iterations}
+    effort |= {"R-hat": f"{verdict['r_hat']:.3f}", "effective size": verdict["effective_size"]}
+    best = {f"log-likelihood, {whose}": f"{x:.3f}" for whose, x in default._as_json()["given_fit"].items()}
+    report(args, [effort | best], "the default fit")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How well does the study's method use two ranks, on a free machine and beside one busy process?
+"""How well does `--method study` use two ranks, on a free machine and beside one busy process?
 
 The command itself is run, each way by turns, and the times are those it reports, without start-up. The
 ceiling is the machine's own: the plans a second of two one-rank searches at once. Each figure is a ratio of

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks import common
+from epimix.jobs import evaluate
 from epimix.jobs.models import merged_options
 from epimix.jobs.models.regions.model import RegionsModel
 from epimix.jobs.models.regions.read import read_folder
@@ -93,6 +94,12 @@ def row(inputs, groups, case, replicates):
     }
 
 
+def silent_spread(data):
+    """Return the chance of a second wave after 100 days with no reported case. The paper has about 40%."""
+    found = evaluate({"n": 100}, model="regions", data=data, by="silent-spread", replicates=500).outcomes
+    return {"second wave": float(found.second_wave[0]), "standard error": float(found.second_wave_se[0])}
+
+
 if __name__ == "__main__":
     args = common.arguments(__doc__, 40)
     if not args.data:
@@ -101,3 +108,4 @@ if __name__ == "__main__":
     common.report(
         args, [row(inputs, n, case, args.repeats) for n, cases in PUBLISHED.items() for case in cases]
     )
+    common.report(args, [silent_spread(args.data)], "silent spread")

@@ -1,7 +1,7 @@
 """Are the searches as quick and as good as those of another checkout of epimix?
 
 AGAINST names that checkout, which must run in this environment. Whole commands take turns on one rank: the
-robust search of belgium-2020, and with --data the study's 48, on the six countries' folders beside that one.
+robust search of belgium-2020, and with --data the 48 published ones, on the six folders beside that one.
 """
 
 import json
@@ -15,8 +15,8 @@ import numpy as np
 
 from epimix.jobs import load
 
-from .campaign import COUNTRIES, MATRIX
-from .common import ENVIRONMENT, arguments, report
+from .campaign import MATRIX
+from .common import COUNTRIES, ENVIRONMENT, arguments, report
 
 ROBUST = ["optimise", "--baseline=belgium-2020", "--draws=200", "--confidence=0.95"]
 

@@ -86,6 +86,25 @@ def problems(args):
         )
 
 
+def whole_searches(args):
+    """Yield the default search's value and time on each problem, and any gap to the continuous optimum."""
+    for kind, optimum in SIR_OPTIMA.items():
+        found = optimise(model=sir_control(kind))
+        value = found.outcomes[found.options["minimise"]]
+        gap = 100 * (value / optimum - 1)
+        yield {
+            "problem": kind,
+            "value": f"{value:.4g}",
+            "seconds": found.seconds,
+            "above the optimum, %": gap,
+        }
+    for name, (stages, _, _) in STAGES.items():
+        for seed in (1, 2, 3):
+            found = optimise(**args.inputs | MIXING | stages, seed=seed)
+            value = found.outcomes["social_cost"]
+            yield {"problem": f"{name}, seed {seed}", "value": f"{value:.3g}", "seconds": found.seconds}
+
+
 def main():
     args, rows = common.arguments(__doc__, repeats=3), []
     rival = [os.environ["RIVALS_PYTHON"], str(Path(__file__).with_name("schedules_rival.py"))]
@@ -127,6 +146,7 @@ def main():
             }
         )
     common.report(args, rows)
+    common.report(args, [*whole_searches(args)], "the whole default search")
 
 
 if __name__ == "__main__":

@@ -106,7 +106,7 @@ class Reference:
 
     @property
     def survey(self):
-        """The country's survey, or None. The study has at most one."""
+        """The country's survey, or None. The authors' inputs have at most one."""
         (survey,) = self.country.surveys or [None]
         return survey
 

@@ -1,7 +1,7 @@
-"""Does the study's method find a feasible plan from every seed, and how near is it to the best known?
+"""Does `--method study` find a feasible plan from every seed, and how near is it to the best known?
 
-Each country's plan is by age for 6 months, with the default budget. With --data, the fits are the study's,
-in the six countries' folders beside that one; or else those that come with epimix. --repeats is the seeds.
+Each country's plan is by age for 6 months, with the default budget. With --data, the fits are the published
+ones, in the six folders beside that one; or else the shipped ones without drift. --repeats is the seeds.
 The best known plan is the best of the default method's from three seeds, and of these. Nothing is timed.
 """
 
@@ -11,10 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from epimix.jobs import baselines, optimise
+from epimix.jobs import optimise
 
-from .campaign import COUNTRIES
-from .common import arguments, report
+from .common import COUNTRIES, SHIPPED, arguments, report
 
 
 def search(options):
@@ -45,9 +44,7 @@ def row(inputs, seeds, processes):
 def main():
     args = arguments(__doc__, repeats=30)
     pack = Path(args.data).absolute().parent if args.data else None
-    fits = (
-        [{"data": pack / iso} for iso in COUNTRIES] if pack else [{"baseline": name} for name in baselines()]
-    )
+    fits = [{"data": pack / iso} for iso in COUNTRIES] if pack else [{"baseline": name} for name in SHIPPED]
     with ProcessPoolExecutor() as processes:
         rows = [row(inputs, args.repeats, processes) for inputs in fits]
     report(args, rows, pack.name if pack else "the shipped baselines")

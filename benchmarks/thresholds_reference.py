@@ -1,4 +1,4 @@
-"""The threshold model with all 17 compartments, by SciPy's solve_ivp restarted daily, as the study ran it."""
+"""The threshold model as Doyle et al. (2024) ran it: all 17 compartments, by solve_ivp restarted daily."""
 
 import numpy as np
 from scipy.integrate import solve_ivp

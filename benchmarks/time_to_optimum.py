@@ -1,7 +1,7 @@
 """How soon does each method meet a feasible plan within 0.5% of the optimum?
 
 All three get the search kernel, and one watch on it stops the clock. Times are medians over seeds. A rival
-that has not arrived after 130,000 evaluations, the study's budget, is charged only the time until then.
+that has not arrived after 130,000 evaluations, the published budget, is charged only the time until then.
 """
 
 import contextlib
