@@ -6,9 +6,12 @@ from typing import Any
 FREE = "free"  # a parameter that is set to this becomes a variable of the plan
 
 
-def within(low: float, high: float, default: Any) -> Any:
-    """Declare a field from `low` to `high`. It is a whole number or a switch if the default is one."""
-    return field(default=default, metadata={"range": (low, high)})
+def within(low: float, high: float, default: Any, **traits: bool) -> Any:
+    """Declare a field from `low` to `high`. It is a whole number or a switch if the default is one.
+
+    `traits` go into its metadata, for the model's own use.
+    """
+    return field(default=default, metadata={"range": (low, high), **traits})
 
 
 def one_of(*choices: Any) -> Any:

@@ -53,10 +53,8 @@ LAYERS = {
         "main __main__ tools",
     ],
 }
-EXCEPTION = (
-    "epimix.jobs.results.base",
-    "epimix.jobs.api",
-)  # `Result.figures()` is public, and makes a report
+# `Result.figures()` is public, and makes a report.
+EXCEPTION = ("epimix.jobs.results.base", "epimix.jobs.api")
 # The imports by string. A test below holds that there are no others.
 BY_STRING = {
     "epimix.jobs": [importlib.util.resolve_name(f".{home}", "epimix.jobs") for home in jobs._HOMES.values()],

@@ -34,9 +34,8 @@ class Labels:
     # Gives a parameter's values as dates, or None if it is not a day.
     as_date: Callable[[str, Any], Any] = lambda name, values: None
     scale: Scale | None = None
-    reported: Mapping[str, Term] = field(
-        default_factory=dict
-    )  # the series that a fit is to, where they differ
+    # The terms of the series that are fitted, where they differ from the outputs'.
+    reported: Mapping[str, Term] = field(default_factory=dict)
 
     def series(self, name: str) -> Term:
         """Return the term for a series that is reported."""

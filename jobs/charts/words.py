@@ -1,9 +1,11 @@
-"""Formats numbers, dates and lists as a reader expects them in a sentence."""
+"""Formats outcomes, dates and labels as the reader of a report expects them."""
 
 import datetime
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
+
+from ..common.formatting import amount
 
 DISCLAIMER = "This comes from a research tool, and is not policy advice. It shows what one model implies."
 
@@ -39,17 +41,6 @@ class Term(NamedTuple):
             f"{error / 1e9:.2g} billion" if 1e8 <= abs(value) < 1e13 else self.format(float(f"{error:.2g}"))
         )
         return f"{self.format(value)} \N{PLUS-MINUS SIGN} {error_text}"
-
-
-def amount(value: float) -> str:
-    """Format a number for a sentence: to three digits if small, whole from 100, and in billions if huge."""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if not math.isfinite(value):
-        return "n/a"
-    if 1e8 <= abs(value) < 1e13:
-        return f"{value / 1e9:,.2f} billion"
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e8 else f"{value:.3g}"
 
 
 def with_range(median: str, low: str, high: str) -> str:

@@ -45,6 +45,17 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 or value == 0 else f"{value:.4f}"
 
 
+def amount(value: float) -> str:
+    """Format a number for a sentence: to three digits if small, whole from 100, and in billions if huge."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not math.isfinite(value):
+        return "n/a"
+    if 1e8 <= abs(value) < 1e13:
+        return f"{value / 1e9:,.2f} billion"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e8 else f"{value:.3g}"
+
+
 def figure(outcomes: Mapping[str, Any], name: str, shown: Callable[[Any], str] = number) -> str:
     """Return an outcome's value, with its standard error if it has one."""
     value = shown(outcomes[name])

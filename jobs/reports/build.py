@@ -127,7 +127,9 @@ def _overlay_report(several: Sequence[Any], names: list[str], options: ReportOpt
             results.append((joined(place, task_label(task, pages.labels)) or task.name, result))
         paths.append(str(given))
         unfinished += finished.unfinished()
-    flags = ["--overlay"] * options.overlay + [f"--draws={options.draws}"] * (options.draws is not None)
+    flags = ["--overlay"] if options.overlay else []
+    if options.draws is not None:
+        flags.append(f"--draws={options.draws}")
     page = overlay.report(results, options.draws, RerunByVerbs(pool), [*paths, *flags])
     page.caveats[:0] = unfinished
     return page

@@ -13,6 +13,7 @@ from ..common.notes import CHOSEN_FOR_SAFETY, with_code
 from ..models.registry import model_named
 from ..results.caveats import GROWING, PUT_OFF
 from ..results.limits import UNLIKELY, Limit
+from ..results.quantiles import central
 from . import multiples, provenance, question
 from .finished import FinishedTasks
 from .tasks import MOST_FIGURES, Row, by_country, results_section, task_row
@@ -105,7 +106,7 @@ def _answer(rows: list[Row]) -> list[str]:
     feasible = [row for row in feasible if name in row.metrics]
 
     def span(key: str) -> str:
-        return extent([multiples.central(row.metrics, key) for row in feasible], term.format)
+        return extent([central(row.metrics, key) for row in feasible], term.format)
 
     searches = "1 search" if len(feasible) == 1 else f"{len(feasible):,} searches"
     headline = f"For {term.label}, the plans of {searches} give {span(name)}"
@@ -118,8 +119,8 @@ def _answer(rows: list[Row]) -> list[str]:
     lowest = []
     for country, group in by_country(feasible).items():
         if len(group) > 1:
-            best = min(group, key=lambda row: multiples.central(row.metrics, name))
-            lowest.append(f"{country} {term.format(multiples.central(best.metrics, name))} ({best.label})")
+            best = min(group, key=lambda row: central(row.metrics, name))
+            lowest.append(f"{country} {term.format(central(best.metrics, name))} ({best.label})")
     if 0 < len(lowest) <= MOST_COUNTRIES:
         answer.append(f"The lowest: {'; '.join(lowest)}.")
     return answer
@@ -135,7 +136,7 @@ def _question(rows: list[Row], headline: str) -> list[str]:
     terms = {}
     for row in rows:
         objective = row.task.minimise
-        objectives[objective].append(multiples.central(row.task.outcomes, objective))
+        objectives[objective].append(central(row.task.outcomes, objective))
         terms[objective] = row.pages.labels.term(objective)
         for limit in _limits(row):
             if not limit.built_in:

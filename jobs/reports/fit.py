@@ -18,8 +18,8 @@ from ..charts.chart import BLUE, COLOURS, ORANGE, Chart, wrapped
 from ..charts.contracts import Findings, Pages, Rerun
 from ..charts.document import Report, Section, Table
 from ..charts.labels import Labels
-from ..charts.words import DISCLAIMER, amount, capital, day, with_range
-from ..common.formatting import listed, plural
+from ..charts.words import DISCLAIMER, capital, day, with_range
+from ..common.formatting import amount, listed, plural
 from ..results.analysis import Analysis
 from ..results.fit import Estimate, Fit
 from . import fit_check, provenance

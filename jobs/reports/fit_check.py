@@ -8,8 +8,8 @@ from ..charts.axes import legend, panel, time_axis
 from ..charts.chart import BLACK, BLUE, GREY, ORANGE, Chart
 from ..charts.document import Section, Table
 from ..charts.labels import Labels
-from ..charts.words import Term, amount, capital
-from ..common.formatting import listed, plural
+from ..charts.words import Term, capital
+from ..common.formatting import amount, listed, plural
 from ..results.fit_check import Assessment, faults_in_words
 from ..results.quantiles import SUFFIXES
 from ..store.hdf5 import Group

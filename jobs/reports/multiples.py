@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +13,8 @@ from ..charts.contracts import UNMITIGATED
 from ..charts.document import Section
 from ..charts.labels import Labels
 from ..charts.words import Term, capital
-from ..results.quantiles import BAND
+from ..results.quantiles import BAND, central
 from .tasks import Row
-
-
-def central(metrics: Any, name: str) -> float:
-    """Return a metric's median over draws, or without draws the best fit's value."""
-    return float(metrics.get(f"{name}_p50", metrics.get(name, np.nan)))
 
 
 def sections(countries: dict[str, list[Row]], labels: Labels) -> list[Section]:

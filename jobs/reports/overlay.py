@@ -14,9 +14,9 @@ from ..charts.axes import legend, line_style, panel, time_axis
 from ..charts.chart import COLOURS, Chart
 from ..charts.contracts import Pages, Rerun
 from ..charts.document import Report, Section, Table
-from ..charts.words import DISCLAIMER, Term, amount, capital, joined, with_range
+from ..charts.words import DISCLAIMER, Term, capital, joined, with_range
 from ..common.errors import InputError
-from ..common.formatting import chance, listed, plural
+from ..common.formatting import amount, chance, listed, plural
 from ..common.notes import POOR_FIT, with_code
 from ..interface import uncertainty
 from ..interface.case import Case
@@ -26,7 +26,7 @@ from ..results.base import Stored
 from ..results.evaluation import Evaluation
 from ..results.front import Frontier
 from ..results.header import Header
-from ..results.quantiles import BAND, PROBABILITY, Outcomes, own_outcomes
+from ..results.quantiles import BAND, PROBABILITY, Outcomes, central, own_outcomes
 from . import front, provenance
 
 MOST_PLANS = len(COLOURS)
@@ -184,10 +184,6 @@ def _names(plans: list[_Plan]) -> list[str]:
     return [*dict.fromkeys(name for plan in plans for name in own_outcomes(plan.outcomes))]
 
 
-def _central(plan: _Plan, name: str) -> Any:
-    return plan.outcomes.get(name + BAND[0], plan.outcomes.get(name, np.nan))
-
-
 def _answer(plans: list[_Plan], sample: range) -> list[str]:
     """Give each plan's value of the first outcome, and of any other that one of them minimised."""
     names = [name for name in _names(plans) if all(name in plan.outcomes for plan in plans)]
@@ -196,7 +192,10 @@ def _answer(plans: list[_Plan], sample: range) -> list[str]:
     for name in dict.fromkeys([*names[:1], *filter(names.__contains__, minimised)]):
         term = plans[0].pages.labels.term(name)
         values = listed(
-            [f"{term.format(_central(plan, name))} under {plan.letter} ({plan.name})" for plan in plans]
+            [
+                f"{term.format(central(plan.outcomes, name))} under {plan.letter} ({plan.name})"
+                for plan in plans
+            ]
         )
         sentences.append(f"{capital(term.label)}{', as medians' if sample else ''}: {values}.")
     for what, chances in _chances(plans, sample).items():

@@ -11,8 +11,8 @@ from ..charts.chart import AMBER, BLUE, GREY, Chart
 from ..charts.contracts import Pages, Rerun, comparators
 from ..charts.document import Report, Section, Table
 from ..charts.labels import Labels
-from ..charts.words import DISCLAIMER, amount, capital, with_range
-from ..common.formatting import listed
+from ..charts.words import DISCLAIMER, capital, with_range
+from ..common.formatting import amount, listed
 from ..common.notes import CHOSEN_FOR_SAFETY, with_code
 from ..results.analysis import Analysis
 from ..results.caveats import ABOUT_UNMITIGATED, ALTERED, GROWING, OUT_OF_BUDGET, PUT_OFF

@@ -13,8 +13,8 @@ from ..charts.chart import BLUE, Chart
 from ..charts.contracts import Pages, comparators
 from ..charts.document import Section
 from ..charts.labels import MOST_NAMED, Labels
-from ..charts.words import Term, amount, capital
-from ..common.formatting import chance, listed
+from ..charts.words import Term, capital
+from ..common.formatting import amount, chance, listed
 from ..results.analysis import Analysis
 from ..results.caveats import mean_over_limit, no_margin
 from ..results.header import Header

@@ -10,8 +10,8 @@ from ..charts.axes import legend, row_panel
 from ..charts.chart import BLUE, SKY, Chart
 from ..charts.document import Section, Table
 from ..charts.labels import Labels
-from ..charts.words import amount, capital
-from ..common.formatting import chance
+from ..charts.words import capital
+from ..common.formatting import amount, chance
 from ..results.analysis import Analysis
 from ..results.calendar import Calendar
 from ..results.header import Header

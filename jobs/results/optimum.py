@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..common.formatting import WIDTH, figure, notes, number, paragraphs, table, table_in_parts
+from ..common.formatting import WIDTH, amount, figure, notes, number, paragraphs, table, table_in_parts
 from ..common.notes import CHOSEN_FOR_SAFETY, with_code
 from . import study_tables, text
 from .base import OnePlan, Searched, frame, side_by_side
@@ -212,7 +212,7 @@ def _deaths(result: Result) -> list[str]:
         return ["The model has no outcome named for deaths, so what this plan costs in lives is not shown."]
     name = "deaths" if "deaths" in names else names[0]
     at, which = (BAND[0], ", as medians over the draws") if name + BAND[0] in idle else ("", "")
-    ours, theirs = (number(x) if x >= 99.5 else f"{x:.3g}" for x in (outcomes[name + at], idle[name + at]))
+    ours, theirs = amount(outcomes[name + at]), amount(idle[name + at])
     name = re.sub("^deaths$", "Deaths", name)
     return [
         textwrap.fill(f"{name}: {ours} under this plan, against {theirs} with no measures{which}.", WIDTH)

@@ -17,9 +17,8 @@ class ShadowPrice(NamedTuple):
     saving: float  # in the objective
     share: float  # of the objective
     per_unit: float  # the saving for each unit of the step
-    more_deaths: (
-        float | None
-    )  # under the cheaper plan, if the model has deaths and they are not the objective
+    # Under the cheaper plan, if the model has deaths and they are not the objective.
+    more_deaths: float | None
 
     def in_words(self, limited: str, objective: str, shown: Callable[[float], str] = number) -> str:
         """Say what the step would save, given the words for the two outcomes."""

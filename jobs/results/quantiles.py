@@ -32,6 +32,11 @@ def spread(name: str, values: NDArray[np.float64]) -> dict[str, Any]:
     return {f"{name}_{statistic}": value for statistic, value in zip(STATISTICS, found, strict=True)}
 
 
+def central(outcomes: Mapping[str, Any], name: str) -> Any:
+    """Return an outcome's median over draws, or without draws its one value. If it has neither, NaN."""
+    return outcomes.get(name + BAND[0], outcomes.get(name, np.nan))
+
+
 def is_derived(name: str, outcomes: Collection[str]) -> bool:
     """Tell whether a name is that of a figure about one of the outcomes, such as its mean."""
     return any(

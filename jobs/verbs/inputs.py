@@ -24,14 +24,8 @@ from ..store import hdf5
 
 Options = TypeVar("Options", bound=InputOptions, covariant=True)
 Given = Mapping[str, Any]  # flags or keywords, as yet unchecked
-PLACE = (
-    "country",
-    "data",
-    "year",
-    "dates",
-    "decimal",
-    "columns",
-)  # the options that say which data, and how to read them
+# The options that say which data, and how to read them.
+PLACE = ("country", "data", "year", "dates", "decimal", "columns")
 UNSAVED = Path("<a result in memory>")  # what the options say of a baseline that has no file
 
 

@@ -98,16 +98,16 @@ def default_search(
     """
     names, setup = names or goal.outcomes, case.search
     problem = case.over_draws(cached=True) if reduction else setup.training or case.problem
-    quick = surrogate = setup.surrogate(names)
+    surrogate = setup.surrogate(names)
     if surrogate and reduction:
-        quick = case.over_draws(names, cached=True)
+        surrogate = case.over_draws(names, cached=True)
     exact = pool.scorer(problem, names, reduction, key=key)
     low, high, levels, stages = _choices(options, case)
     shared: dict[str, Any] = {
         "goal": goal,
         "low": low,
         "high": high,
-        "surrogate": pool.scorer(quick, names, reduction, key=key + 1) if quick else exact,
+        "surrogate": pool.scorer(surrogate, names, reduction, key=key + 1) if surrogate else exact,
         "exact": exact,
         "breeding": Breeding(**{field.name: getattr(options, field.name) for field in fields(Breeding)}),
         "stage_map": None if levels else setup.stage_map,
@@ -138,7 +138,9 @@ def default_search(
     shared["no_measures"] = space.neutral
     return MultistartSearch(
         **shared,
-        descender=Descender(pool, quick or problem, problem, names, space, options.tolerance, reduction, key),
+        descender=Descender(
+            pool, surrogate or problem, problem, names, space, options.tolerance, reduction, key
+        ),
         starts=options.starts,
         alternatives=np.array(strategies) if strategies else None,
         constant_by_differences=by_differences and not reduction,

@@ -8,14 +8,8 @@ from .declaration import Declaration, Setting
 from .entries import Entry
 from .faults import Consequence, Fault, Keys, nearest
 
-TAKEN = (
-    "no_measures",
-    "unmitigated",
-    "usual",
-    "plan",
-    "outcome",
-    "se",
-)  # names that results give to other things
+# Names that results give to other things.
+TAKEN = ("no_measures", "unmitigated", "usual", "plan", "outcome", "se")
 
 
 def read_strategy(value: Any, keys: Keys, model: Declaration) -> dict[str, Setting]:

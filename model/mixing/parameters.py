@@ -1,10 +1,10 @@
 """Declares the model's parameters: those fixed by the paper, and those that differ by country."""
 
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from ..settings import within
 from ..simd import Array
 
 AGES = tuple(range(0, 80, 5))
@@ -47,30 +47,26 @@ FATALITY_75_TO_79, FATALITY_FROM_80 = 0.02276, 0.07274
 MEAN_SYMPTOMATIC = float(SYMPTOMATIC.mean())
 
 
-def _within(low: float, high: float, default: float, *, history_only: bool = False) -> Any:
-    return field(default=default, metadata={"range": (low, high), "history_only": history_only})
-
-
 @dataclass(frozen=True)
 class Parameters:
     """The parameters that a fit gives. The defaults are a what-if's, and the ranges what kernels can run."""
 
-    transmission_probability: float = _within(0, 1, 0.0)
-    seed_day: float = _within(-365, 3650, 0.0, history_only=True)
-    incubation_days: float = _within(0.2, 100, 5.5)
-    active_days: float = _within(0.3, 100, 6.5)
-    symptomatic_multiplier: float = _within(0, 100, 1.0)
-    hospital_multiplier: float = _within(0, 1000, 1.0)
-    ifr_multiplier: float = _within(0, 1000, 1.0)
-    detection_start: float = _within(0, 1, 0.5)
-    detection_end: float = _within(0, 1, 0.5)
-    detection_shape: float = _within(0, 10, 0.05)
-    detection_midpoint_day: float = _within(-365, 3650, 175.0)
-    distancing_max: float = _within(0, 1, 0.0, history_only=True)
-    distancing_midpoint_day: float = _within(-365, 3650, 0.0, history_only=True)
-    distancing_retained: float = _within(0, 1, 1.0, history_only=True)
-    distancing_fade_midpoint_day: float = _within(-365, 3650, 0.0, history_only=True)
-    elderly_reduction: float = _within(0, 1, 0.0)
+    transmission_probability: float = within(0, 1, 0.0)
+    seed_day: float = within(-365, 3650, 0.0, history_only=True)
+    incubation_days: float = within(0.2, 100, 5.5)
+    active_days: float = within(0.3, 100, 6.5)
+    symptomatic_multiplier: float = within(0, 100, 1.0)
+    hospital_multiplier: float = within(0, 1000, 1.0)
+    ifr_multiplier: float = within(0, 1000, 1.0)
+    detection_start: float = within(0, 1, 0.5)
+    detection_end: float = within(0, 1, 0.5)
+    detection_shape: float = within(0, 10, 0.05)
+    detection_midpoint_day: float = within(-365, 3650, 175.0)
+    distancing_max: float = within(0, 1, 0.0, history_only=True)
+    distancing_midpoint_day: float = within(-365, 3650, 0.0, history_only=True)
+    distancing_retained: float = within(0, 1, 1.0, history_only=True)
+    distancing_fade_midpoint_day: float = within(-365, 3650, 0.0, history_only=True)
+    elderly_reduction: float = within(0, 1, 0.0)
 
     def vector(self) -> Array:
         """Return the values (16,) in the order of FITTED."""
@@ -105,23 +101,23 @@ class Drifted(Parameters):
 class WhatIf:
     """An epidemic that is assumed, not fitted: its R0, and the shares of people immune and infected."""
 
-    r0: float = _within(0, 30, 2.5)
-    immune: float = _within(0, 1, 0.1)
-    prevalence: float = _within(0, 1, 0.002)
+    r0: float = within(0, 30, 2.5)
+    immune: float = within(0, 1, 0.1)
+    prevalence: float = within(0, 1, 0.002)
 
 
 @dataclass(frozen=True)
 class ImmunityScenario:
     """What no fit estimates: how immunity wanes, what follows the decision, and one infectiousness."""
 
-    omega: float = _within(0, 1, 0.0)  # the rate a day of losing immunity
-    severity: float = _within(0, 1, 1.0)  # a repeat infection's chance of symptoms, over a first one's
-    h: float = _within(0, 1, 1.0)  # of those who lose immunity, the share that counts as infected before
-    z: float = _within(0, 1, 1.0)  # the mixing factor after release
-    probe_cases: float = _within(0, 1e6, 5.0)  # diagnosed cases imported on each of the two days after it
-    lasting_distancing: float = _within(0, 1, 0.1)  # each person's micro-distancing in Phases 2 and 3
+    omega: float = within(0, 1, 0.0)  # the rate a day of losing immunity
+    severity: float = within(0, 1, 1.0)  # a repeat infection's chance of symptoms, over a first one's
+    h: float = within(0, 1, 1.0)  # of those who lose immunity, the share that counts as infected before
+    z: float = within(0, 1, 1.0)  # the mixing factor after release
+    probe_cases: float = within(0, 1e6, 5.0)  # diagnosed cases imported on each of the two days after it
+    lasting_distancing: float = within(0, 1, 0.1)  # each person's micro-distancing in Phases 2 and 3
     # The relative infectiousness before onset of those who never have symptoms. The paper has 0.5.
-    asymptomatic_before_onset: float = _within(0, 1, W_P)
+    asymptomatic_before_onset: float = within(0, 1, W_P)
 
     @property
     def outside(self) -> float:
@@ -143,4 +139,4 @@ IMMUNITY_PARAMETERS = tuple(f.name for f in fields(ImmunityScenario))
 FITTED = tuple(f.name for f in fields(Parameters))
 SEED_DAY = FITTED.index("seed_day")
 WHAT_IF = tuple(f.name for f in fields(WhatIf))
-HISTORY_ONLY = tuple(f.name for f in fields(Parameters) if f.metadata["history_only"])
+HISTORY_ONLY = tuple(f.name for f in fields(Parameters) if f.metadata.get("history_only"))

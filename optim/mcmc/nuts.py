@@ -19,16 +19,10 @@ from .modes import FromModes, OnPosterior
 from .priors import Priors
 from .random_walk import LOG_DENSITY, dummy_variables
 
-ROUND, LONG_ROUND = (
-    25,
-    100,
-)  # iterations. A long one follows warm-up, so that ranks wait less for the slowest.
-WINDOWS = (
-    25,
-    50,
-    100,
-    175,
-)  # the iterations of warm-up at which the metric is renewed from those since the last
+# The iterations in a round. A long one follows warm-up, so that ranks wait less for the slowest.
+ROUND, LONG_ROUND = 25, 100
+# The iterations of warm-up at which the metric is renewed from those since the last.
+WINDOWS = (25, 50, 100, 175)
 WARM_UP = 200
 FIRST_GAIN, LAST_GAIN = 1.0, 0.2  # of the step size's adaptation
 ACCEPTANCE = 0.9  # that it aims at

@@ -96,9 +96,8 @@ class Lagrangian:
             [surrogate.outcomes.index([*goal.limits][i]) for i in self._averaged], dtype=int
         )
         self._mean_multipliers = np.zeros(len(self._averaged))
-        self._peak_multipliers = np.ones(
-            (len(self._held), len(self._objective))
-        )  # if the objective is a peak
+        # These are used only if the objective is a peak.
+        self._peak_multipliers = np.ones((len(self._held), len(self._objective)))
         self._penalty, self._scale, self._least_scale = FIRST_PENALTY, 0.0, 0.0
         self._margin = self._sharpness = 0.0
 

@@ -103,7 +103,9 @@ class CustomProblem:
 
         def describe(what: str) -> str:
             which = "The plan was" if len(X) == 1 else f"The plan was one of a batch of {len(X):,}:"
-            plans = [*map(self._spelt, X[:NAMED_PLANS]), *["..."] * (len(X) > NAMED_PLANS)]
+            plans = [*map(self._spelt, X[:NAMED_PLANS])]
+            if len(X) > NAMED_PLANS:
+                plans.append("...")
             return f"{self.source.label} {what}.\n" + (" " if len(X) == 1 else "\n").join([which, *plans])
 
         return watchdog.Busy(describe, is_users=True)

@@ -2,11 +2,9 @@
 
 import json
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from ....model.engine.instance import Instance
 from ....model.language.declaration import Knots
 from ...store import diff
 from ...store.hdf5 import Group
@@ -15,19 +13,6 @@ from .fitted import Fitted
 from .inputs import Inputs
 from .observations import Points
 from .source import Source
-
-
-class StoredModel(NamedTuple):
-    """The model that a result was made with."""
-
-    instance: Instance  # with --set applied, and with its draws if it has any
-    text: str  # of its file
-
-
-def stored_model(baseline: Group) -> StoredModel:
-    """Return the model in a result's baseline, ready to be run."""
-    inputs = decode(baseline)
-    return StoredModel(inputs.with_draws(), inputs.source.text)
 
 
 def encode(inputs: Inputs) -> Group:

@@ -36,9 +36,8 @@ class Inputs:
     given: Mapping[str, float] = field(default_factory=dict)  # by --set, under the name of each element
     notes: tuple[Note, ...] = ()  # on what was made of the files
     ignored: tuple[Note, ...] = ()
-    schedule: Mapping[str, str] = field(
-        default_factory=dict
-    )  # the options that shape one, if they were given
+    # The options that shape a schedule, if they were given.
+    schedule: Mapping[str, str] = field(default_factory=dict)
     has_fixed_levels: bool = False  # whether controls stand in for its rules
     data: Data = field(default_factory=dict)  # by series, if any were read
     priors: Mapping[str, str] = field(default_factory=dict)  # by --prior, under the name of each element

@@ -31,9 +31,8 @@ def scores(epidemic: Epidemic, cases: Series, deaths: Series | None, weeks: int)
     runs = [
         epidemic.run(rule, MEAN_FIELD, steps=RELEASE, traced=True, factors=each) for each in (best, *nudged)
     ]
-    reported = np.array(
-        [run.by_region[:, REPORTED].T.cumsum(axis=1) for run in runs]
-    )  # (runs, places, steps)
+    # Its shape is (runs, places, steps).
+    reported = np.array([run.by_region[:, REPORTED].T.cumsum(axis=1) for run in runs])
     series = {"cases": (cases._replace(counts=cases.counts.sum(axis=1)), reported.sum(axis=1, keepdims=True))}
     if reported.shape[1] > 1:
         series["regional_cases"] = cases, reported

@@ -41,9 +41,8 @@ def band_header_score(row: Sequence[str]) -> int:
     )
     if len(found) < 2 or not (is_run or is_labelled) or _is_numbered(row):
         return 0
-    return len(found) * (
-        2 if labelled > 1 or found == sorted(found) else 1
-    )  # more than a row of whole contacts
+    # Bands that are labelled or in order must score more than a row of whole contacts.
+    return len(found) * (2 if labelled > 1 or found == sorted(found) else 1)
 
 
 def read(folder: Folder, sheets: list[Sheet], bands: Sequence[int] = ()) -> dict[str, Matrix]:

@@ -49,9 +49,8 @@ class Scatterer:
         try:
             own = locally(route.shares[0])
         except BaseException:
-            self.link.wait(
-                route.receives, route.workers, route.statuses
-            )  # so that the pool can be used again
+            # The replies are taken, so that the pool can be used again.
+            self.link.wait(route.receives, route.workers, route.statuses)
             route.complete_batch()
             raise
         seconds, cpu = perf_counter() - started, process_time() - cpu

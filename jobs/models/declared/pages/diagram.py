@@ -117,7 +117,9 @@ def _sketch(system: System) -> Sketch:
                 sketch.arrows[arrow].append(move.name)
             rates.append((arrow, move.amount))
     notes = [f"{opening} {some(ends, 8)}" for opening, ends in noted.items()]
-    sketch.notes.extend(notes[:MOST_NOTES] + ["The table has more."] * (len(notes) > MOST_NOTES))
+    sketch.notes.extend(notes[:MOST_NOTES])
+    if len(notes) > MOST_NOTES:
+        sketch.notes.append("The table has more.")
     links = [(arrow.source, arrow.target) for arrow in sketch.arrows if arrow.source and arrow.target]
     group = layout.groups(list(model.compartments), links)
     for arrow, amount in rates:

@@ -17,8 +17,8 @@ from ....charts.calendar import on_the_calendar
 from ....charts.chart import BLACK, BLUE, ORANGE, Chart, wrapped
 from ....charts.document import Section
 from ....charts.labels import Labels
-from ....charts.words import amount, capital
-from ....common.formatting import listed, some
+from ....charts.words import capital
+from ....common.formatting import amount, listed, some
 from ..calendar import element_labels
 from . import words
 

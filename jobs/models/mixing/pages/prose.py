@@ -5,8 +5,8 @@ from itertools import groupby
 from .....model.mixing.families import ALERT_FACTORS, RAISES
 from .....model.mixing.parameters import AGES, ImmunityScenario
 from ....charts.contracts import UNMITIGATED
-from ....charts.words import amount, day
-from ....common.formatting import listed
+from ....charts.words import day
+from ....common.formatting import amount, listed
 from ....common.notes import with_code
 from ....results.analysis import Analysis
 from ....results.base import Stored

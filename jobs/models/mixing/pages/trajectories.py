@@ -16,7 +16,8 @@ from ....charts.axes import label_columns, legend, limit_line, line_style, panel
 from ....charts.chart import BLUE, COLOUR_MAP, GREY, ORANGE, PALE, Chart
 from ....charts.contracts import UNMITIGATED
 from ....charts.document import Section, Table
-from ....charts.words import amount, capital, day
+from ....charts.words import capital, day
+from ....common.formatting import amount
 from ..analysis import BY_SCENARIO, SHOWN, WORST
 from .labels import SERIES, ages
 

@@ -15,7 +15,8 @@ from ....charts.axes import compact, date_ticks, legend, time_panel
 from ....charts.chart import BLACK, BLUE, ORANGE, Chart, wrapped
 from ....charts.contracts import Findings
 from ....charts.document import Section, Table
-from ....charts.words import amount, day
+from ....charts.words import day
+from ....common.formatting import amount
 from ....results.fit import Estimate
 from .. import codec
 from ..calibration import SEED_DAY

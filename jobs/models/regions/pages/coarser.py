@@ -15,8 +15,8 @@ from ....charts.axes import label_columns, legend, line_style, panel
 from ....charts.chart import COLOURS, Chart
 from ....charts.contracts import Findings
 from ....charts.document import Section, Table
-from ....charts.words import amount, capital
-from ....common.formatting import plural
+from ....charts.words import capital
+from ....common.formatting import amount, plural
 from ....results.fit import Estimate
 from .. import codec
 from ..inputs import Resolved, resolve

@@ -13,7 +13,8 @@ from .....model.regions import families
 from ....charts.axes import legend, limit_line, line_style, panel, time_panel
 from ....charts.chart import BLACK, BLUE, GREEN, ORANGE, SKY, Chart
 from ....charts.document import Section
-from ....charts.words import amount, joined
+from ....charts.words import joined
+from ....common.formatting import amount
 from ....results.quantiles import measured
 from .local import Tables, dated_maps, days_drawn, region_charts
 from .maps import dot_map

@@ -12,8 +12,8 @@ from ....charts.axes import legend, row_panel
 from ....charts.chart import COLOURS, GREY, Chart
 from ....charts.contracts import Findings, FitSummary
 from ....charts.document import Section, Table
-from ....charts.words import amount, capital, with_range
-from ....common.formatting import listed
+from ....charts.words import capital, with_range
+from ....common.formatting import amount, listed
 from ....results.quantiles import BAND, OF_DRAWS, SUFFIXES
 from ..counterfactual import EFFECTS
 from .labels import PERCENTS, term

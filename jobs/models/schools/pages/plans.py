@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 from ....charts.axes import legend, percent, row_panel
 from ....charts.chart import BLUE, ORANGE, Chart
 from ....charts.document import Section
-from ....charts.words import amount
-from ....common.formatting import chance, listed
+from ....common.formatting import amount, chance, listed
 from ....results.analysis import Analysis
 from ....results.front import Frontier
 from ....results.quantiles import BEATEN

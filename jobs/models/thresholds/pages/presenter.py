@@ -6,8 +6,8 @@ from ....charts.contracts import Findings, Pages, PlanPages, Rerun, SearchSummar
 from ....charts.document import Section
 from ....charts.labels import Labels
 from ....charts.sweep import MOST_LINES, Sweep
-from ....charts.words import Term, amount
-from ....common.formatting import listed
+from ....charts.words import Term
+from ....common.formatting import amount, listed
 from ....common.notes import Note
 from ....options import overrides
 from ....results.analysis import Analysis

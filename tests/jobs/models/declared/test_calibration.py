@@ -273,7 +273,7 @@ def test_a_fit_names_its_values_and_forecasts_what_it_has_not_seen(fit):
 
 def test_walks_stay_level_in_the_best_fit_and_go_on_in_each_draw(fit):
     steps, last = fit.draws.filter(like="_step_"), sum(fit.parameters[f"drift_step_{n}"] for n in (1, 2, 3))
-    knots = codec.stored_model(fit._baseline).instance.draws["drift"]
+    knots = codec.decode(fit._baseline).with_draws().draws["drift"]
     assert knots[:, 1:4] == pytest.approx(steps.cumsum(axis=1).to_numpy())
     assert np.diff(knots[:, 3:]).std() == pytest.approx(0.1, rel=0.1)
 
@@ -297,7 +297,7 @@ def test_a_fitted_sd_scales_standard_steps(village):
         "normal(0, 1)",
     ]
     walked = found.draws.filter(like="_step_").cumsum(axis=1).mul(found.draws.wobble, axis=0)
-    assert codec.stored_model(found._baseline).instance.draws["drift"][:, 1:5] == pytest.approx(
+    assert codec.decode(found._baseline).with_draws().draws["drift"][:, 1:5] == pytest.approx(
         walked.to_numpy()
     )
     best = found.parameters

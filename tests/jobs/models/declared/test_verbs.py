@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from epimix.jobs import InputError, analyse, evaluate, frontier, load, optimise, report, simulate
-from epimix.jobs.models.declared.codec import stored_model
+from epimix.jobs.models.declared.codec import decode
 from tests.support import contents, edit, essence, launch
 
 QUICK = {"population": 16, "patience": 1}
@@ -103,7 +103,7 @@ def test_draws_are_from_the_priors_and_are_called_so(epimix, town):
 
 def test_an_element_that_is_set_is_fixed_in_every_draw(town):
     edit(town, "value = [8000, 2000]", 'value = [8000, 2000], prior = "uniform(1000, 9000)"')
-    draws = stored_model(evaluate(model=town, set={"people_65": 1500})._baseline).instance.draws["people"]
+    draws = decode(evaluate(model=town, set={"people_65": 1500})._baseline).with_draws().draws["people"]
     assert draws[:, 0].std() > 2000 and (draws[:, 1] == 1500).all()
 
 
@@ -181,7 +181,7 @@ def test_a_result_reopens_without_its_files(epimix, town):
     text = town.read_text()
     for name in ("town.toml", "risks.csv", "season.csv"):
         Path(name).unlink()
-    assert stored_model(load("r.h5")._baseline).text == text
+    assert decode(load("r.h5")._baseline).source.text == text
     assert evaluate("r.h5").outcomes.deaths[0] == best.outcomes["deaths"]
     assert simulate("r.h5").ill.max() == pytest.approx(best.outcomes["most_ill"], rel=1e-5)
     assert optimise(baseline="r.h5", **QUICK).plan == best.plan
