@@ -129,9 +129,9 @@ def _verdict(limit: Limit, result: Result | Analysis, labels: Labels) -> str:
             return f"The plan keeps the limit on {term.noun}, at {value}."
         return f"The plan is over the limit on {term.noun}, at {value}."
     if limit.outcome + BAND[0] in outcomes:
-        values = f"that is {_value(outcomes, limit.outcome, term)}, and {value} for the {central}"
+        values = f"it gives {_value(outcomes, limit.outcome, term)}, and {value} for the {central}"
     elif result._header.checked_on[1] == "draw":
-        values = f"that is {value} for the {central}"
+        values = f"it gives {value} for the {central}"
     else:
         values = f"the mean is {value}"
     kept = f"in {how_often(limit.probability)} of {result._header.sample}"

@@ -34,9 +34,16 @@ class ImmunityTrajectories:
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
         """Return the daily outputs (n, days * 9) of each plan in the immunity scenario that its row names."""
-        baselines = (self.policy.baseline.with_immunity(self.immunity_scenarios[i]) for i in scenario)
-        policies = (replace(self.policy, baseline=baseline) for baseline in baselines)
+        policies = [self._policy(self.immunity_scenarios[i]) for i in scenario]
         return np.array([policy.simulate(x)[1:].ravel() for policy, x in zip(policies, X, strict=True)])
+
+    def outcome(self, x: Array, name: str) -> Array:
+        """Return one of the policy's own outcomes under the plan `x`, in each immunity scenario."""
+        column = self.policy.outcomes.index(name)
+        return np.array([self._policy(each).evaluate(x[None])[0, column] for each in self.immunity_scenarios])
+
+    def _policy(self, immunity: ImmunityScenario) -> Policy:
+        return replace(self.policy, baseline=self.policy.baseline.with_immunity(immunity))
 
 
 def by_age(policy: Policy, x: Array) -> tuple[NDArray[np.int64], dict[str, Array]]:

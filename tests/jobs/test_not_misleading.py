@@ -91,7 +91,7 @@ def test_a_report_leads_with_the_question_and_calls_a_broken_limit_broken(no_flo
     assert page.answer[0].startswith(
         "The question was how to minimise social cost, with the hospital peak at most 2,000 beds."
     )
-    assert f"of 40 draws: that is typically {outcomes['hospital_peak_p50']:,.0f}, and" in page.answer[0]
+    assert f"of 40 draws: it gives typically {outcomes['hospital_peak_p50']:,.0f}, and" in page.answer[0]
     assert page.caveats[0].startswith("The plan breaks its limit on the hospital peak in")
     assert "only just" not in repr(page) and "test for herd immunity" not in repr(page)
     assert "It keeps hospital_peak <= 2,000 in" in repr(analysis).splitlines()[0]

@@ -9,6 +9,7 @@ from ....model.days import date_of
 from ....model.mixing import views
 from ....model.mixing.draws import DrawnPolicy, Draws
 from ....model.mixing.equations import DAILY
+from ....model.mixing.families import ALERT
 from ....model.mixing.parameters import AGES, ELDERLY
 from ....model.mixing.policy import Policy
 from ....optim.parallel.pool import Pool
@@ -99,6 +100,8 @@ def _waning(policy: Policy, x: Array, pool: Pool) -> dict[str, Columns]:
         "hospital_peak": daily["hospital_occupancy"].max(axis=1),
         "immune_share_final": daily["seroprevalence"][:, -1],
     }
+    if policy.family.by == ALERT:  # a rule reacts, so its measures differ between the scenarios too
+        columns["social_cost"] = problem.outcome(x, "social_cost")
     return {
         "waning": {name: values[: len(WANING)] for name, values in columns.items()},
         "restrictions": {name: values[len(WANING) :] for name, values in columns.items()},

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from benchmarks.control_models import SIR_OPTIMA, sir_control
 from benchmarks.vaccines import gains
-from epimix.jobs import evaluate, frontier, load, optimise, report, simulate
+from epimix.jobs import analyse, evaluate, frontier, load, optimise, report, simulate
 from tests.support import essence, launch, sweep
 
 CHEAPEST = {"herd": "none", "minimise": "social_cost"}
@@ -240,6 +240,24 @@ def test_a_rule_costs_a_third_less_than_a_schedule_and_both_hold_on_fresh_draws(
     assert rule["social_cost_mean"] <= 2 / 3 * schedule["social_cost_mean"]
     assert sum(rule[f"time_at_alert_{k}_mean"] for k in range(4)) == pytest.approx(365)
     assert {"levels", "fixed_schedule"} <= report(found, draws=20).figures.keys()
+
+
+@pytest.mark.slow
+def test_a_rule_that_saves_lives_under_waning_is_shown_to_pay_for_them():
+    rule = {"raise_1": 52, "raise_2": 61, "raise_3": 111, "factor_1": 1, "factor_2": 0.2, "factor_3": 0.2}
+    options = {"baseline": "belgium-2020-drift", "by": "alert", "months": 12, "horizon": "2021-10-01"}
+    found = evaluate(rule | {"ease": 1}, herd="none", **options)
+    analysis = analyse(found, draws=0)
+    for_ever, brief = (
+        analysis.tables["waning"].set_index("scenario").loc[k] for k in ("permanent", "6 months")
+    )
+    assert brief.deaths < for_ever.deaths and brief.social_cost > for_ever.social_cost
+    assert for_ever.social_cost == pytest.approx(found.outcomes.social_cost[0])
+    waning = evaluate(rule | {"ease": 1}, herd="none", set={"omega": 1 / 180}, **options)
+    assert brief.social_cost == pytest.approx(waning.outcomes.social_cost[0])
+    assert "restrictions" not in report(analysis, out="rule.html").figures  # no day after the plan is counted
+    page = Path("rule.html").read_text()
+    assert page.count(f"{brief.social_cost / 1e9:.2f} billion") >= 2 and "diagnosed and isolated" not in page
 
 
 @pytest.mark.slow

@@ -231,7 +231,11 @@ def _resurgence_caveats(analysis: Analysis) -> list[str]:
 
 
 def _waning_caveat(analysis: Analysis, immunity: ImmunityScenario) -> str:
-    deaths = analysis._table("waning").set_index("scenario").deaths
+    scenarios = analysis._table("waning").set_index("scenario")
+    deaths, reacting = scenarios.deaths, ""
+    if "social_cost" in scenarios:
+        costs = listed(amount(scenarios.social_cost[name]) for name in ("24 months", "6 months", "permanent"))
+        reacting = f" The rule's measures differ in the three, which lose {costs} contacts."
     if omega := immunity.omega:
         assumed = (
             f"Immunity is assumed to last {1 / omega:,.0f} days on average, so herd immunity cannot last"
@@ -245,5 +249,5 @@ def _waning_caveat(analysis: Analysis, immunity: ImmunityScenario) -> str:
     return (
         f"{assumed}. {best} immunity lasts two years, deaths under this plan are "
         f"{amount(deaths['24 months'])}; if six months, {amount(deaths['6 months'])}; and if for ever, "
-        f"{amount(deaths['permanent'])}.{no_imports}"
+        f"{amount(deaths['permanent'])}.{reacting}{no_imports}"
     )

@@ -140,24 +140,23 @@ def _immunity_chart(data: pd.DataFrame) -> Chart:
 
 def waning(tables: Tables, start_note: str) -> Section:
     """Return the section on the epidemic if immunity wanes. `start_note` says when the waning starts."""
-    scenarios = pd.concat([tables["waning"], tables["restrictions"]], ignore_index=True)
     milder = "Milder means that a repeat infection is half as likely to bring symptoms."
     lasting = "Immunity lasts six months, and after the plan people keep to a share of their usual mixing."
-    views = (
-        ("waning", "by how long immunity lasts", milder, [*tables["waning"].scenario]),
-        (
-            "restrictions",
-            "with lasting mild restrictions",
-            lasting,
-            [WORST, *tables["restrictions"].scenario],
-        ),
-    )
+    scenarios, daily = tables["waning"], tables["daily"]
+    views = [("waning", "by how long immunity lasts", milder, [*scenarios.scenario])]
+    # Restrictions after the plan would seem to do nothing if no day after it were counted.
+    if tables["daily_deaths_by_scenario"].date.iloc[-1] > daily.date[daily.phase == 2].iloc[-1]:
+        restricted = tables["restrictions"]
+        scenarios = pd.concat([scenarios, restricted], ignore_index=True)
+        views.append(
+            ("restrictions", "with lasting mild restrictions", lasting, [WORST, *restricted.scenario])
+        )
 
     def draw(output: str, figure: Figure, data: pd.DataFrame) -> None:
         axes = time_panel(figure, data.date, SERIES[output].label)
         for i, name in enumerate(data.columns[1:]):
             axes.plot(data.date, data[name], label=name, **line_style(i))
-        _shade_plan(axes, tables["daily"])
+        _shade_plan(axes, daily)
         legend(figure)
 
     charts = [
@@ -173,9 +172,12 @@ def waning(tables: Tables, start_note: str) -> Section:
         for output in BY_SCENARIO
         if f"daily_{output}_by_scenario" in tables  # an analysis from the first release has deaths alone
     ]
-    rows = [["Immunity", "Deaths", "Years of life lost", "Hospital peak (beds)"]]
-    for row in scenarios.itertuples():
-        rows.append([capital(row.scenario), amount(row.deaths), amount(row.yll), amount(row.hospital_peak)])
+    headings = {"deaths": "Deaths", "yll": "Years of life lost", "hospital_peak": "Hospital peak (beds)"}
+    if is_a_rule := "social_cost" in scenarios:
+        headings["social_cost"] = "Social cost (contacts lost)"
+    rows = [["Immunity", *headings.values()]]
+    for row in scenarios.to_dict("records"):
+        rows.append([capital(row["scenario"]), *(amount(row[name]) for name in headings)])
     table = Table("From the decision to the last day that is counted.", rows, "scenarios", scenarios)
     text = (
         f"The same plan, with no new search. {start_note} Of those who lose immunity, "
@@ -183,6 +185,11 @@ def waning(tables: Tables, start_note: str) -> Section:
         "abroad when the plan ends."
     )
     deaths = tables["waning"].set_index("scenario").deaths
-    if any(deaths[name] > deaths[name.removesuffix(", milder")] for name in deaths.index):
+    if is_a_rule:
+        text += (
+            " The rule reacts to each epidemic, so its measures differ too. A worse case can have fewer "
+            "deaths because it keeps the measures on for longer, which the social cost shows."
+        )
+    elif any(deaths[name] > deaths[name.removesuffix(", milder")] for name in deaths.index):
         text += " Milder infections can cost more lives, since fewer of them are diagnosed and isolated."
     return Section("If immunity wanes", [text], charts, [table])
