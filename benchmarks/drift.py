@@ -59,7 +59,7 @@ def ranks(args):
 def forecast(data, drift):
     """Return each series' scores over the four weeks that a fit is not shown."""
     with warnings.catch_warnings(action="ignore"):
-        return calibrate(data=data, fit_to="2020-09-03", drift=drift)._as_json()["forecast"]
+        return calibrate(data=data, fit_to="2020-09-03", drift=drift).forecast
 
 
 def forecasts(args):

@@ -92,7 +92,7 @@ class Surveyor:
 
     @property
     def scenarios(self) -> Sequence[int]:
-        """The draws."""
+        """The draws that the gradients are summarised over."""
         return self.reduction.scenarios
 
     def __call__(self, Y: Array) -> Array:

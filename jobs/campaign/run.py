@@ -77,7 +77,7 @@ def run(path: Path, flags: RunOptions, pool: Pool, show: Callable[[Ending], None
         def rescue(error: BaseException) -> BaseException:
             if not isinstance(error, Halted | Stopped):
                 return error
-            sleep(OTHERS_SECONDS * (len(sizes) > 1))
+            sleep(OTHERS_SECONDS if len(sizes) > 1 else 0)
             show(ended := ending([runner.report]))
             return Halted(ended.message or "stopped with every task done")
 

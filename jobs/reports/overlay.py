@@ -43,8 +43,16 @@ OF_THE_SEARCH: tuple[str, ...] = (
     "method",
     "evaluations",
     "population",
+    "by",
+    "stages",
+    "every",
+    "groups",
+    "levels",
+    "changes",
+    "floor",
+    "row",
+    *INVOCATION,
 )
-OF_THE_SEARCH += ("by", "stages", "every", "groups", "levels", "changes", "floor", "row", *INVOCATION)
 
 
 @dataclass
@@ -89,10 +97,8 @@ def report(
     plans: list[_Plan] = []
     for (name, result), chosen, run in zip(results, rows, runs, strict=True):
         for row in chosen:
-            plans.append(
-                _plan(ascii_uppercase[len(plans)], name * (len(results) > 1), result, row, run, sample, rerun)
-            )
-
+            letter, shown = ascii_uppercase[len(plans)], name if len(results) > 1 else ""
+            plans.append(_plan(letter, shown, result, row, run, sample, rerun))
     headers = [result._header for _, result in results]
     pages = plans[0].pages
     caveats = [*_differences(plans), *_broken_limits(plans)]

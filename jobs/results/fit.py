@@ -235,12 +235,12 @@ class Estimate(Fit):
 
     @property
     def draws(self) -> "pd.DataFrame":
-        """An empty table."""
+        """An empty table, since a fit by least squares has no draws."""
         return frame({})
 
     @property
     def acceptance(self) -> list[float]:
-        """An empty list."""
+        """An empty list, since a fit by least squares has no chains."""
         return []
 
     @property

@@ -16,6 +16,8 @@ def _mixing(records: Records) -> list[list[str]]:
     blocks = []
     if scenarios := records("waning") + records("restrictions"):
         names = ["deaths", "yll", "hospital_peak", "immune_share_final"]
+        if "social_cost" in scenarios[0]:  # of a rule, whose measures differ between the scenarios
+            names.append("social_cost")
         rows = [
             ["immunity", *names],
             *([row["scenario"], *(number(row[name]) for name in names)] for row in scenarios),

@@ -20,7 +20,8 @@ class Progress:
         self.task, self.shown = task, shown
         self.prefix = f"{name}: " if name else ""
         self.on_terminal = shown and not name and sys.stderr.isatty()
-        self.due = LONGEST_SILENCE if name else FIRST_WORD_SECONDS * (task.options.command == "evaluate")
+        first_word = FIRST_WORD_SECONDS if task.options.command == "evaluate" else 0
+        self.due = LONGEST_SILENCE if name else first_word
 
     def say(self, text: str) -> None:
         """Write a line of news, unless progress is not shown."""

@@ -158,7 +158,7 @@ class Entry:
         return period
 
     def time(self, key: str, clock: Clock, default: float) -> float:
-        """Return a time."""
+        """Return the time under `key`, given as a date or a number, on the model's clock."""
         return time_of(self.get(key, default), clock, (*self.keys, key)) if key in self else default
 
     def text(self, key: str, default: Any = REQUIRED, choices: Collection[str] = ()) -> str:
@@ -189,5 +189,5 @@ class Entry:
         return tuple(expression(item, (*self.keys, key)) for item in self.items(key, default))
 
     def expression(self, key: str) -> Expression:
-        """Return an expression."""
+        """Return the expression under `key`, parsed."""
         return expression(self.get(key), (*self.keys, key))

@@ -137,7 +137,7 @@ class NUTS(FromModes[HamiltonianChains]):
         gain = 0.0 if since >= WARM_UP else LAST_GAIN if since >= WINDOWS[-2] else FIRST_GAIN
         shared = (
             [state.evaluations, state.scenario],
-            [gain, ACCEPTANCE, SHORT_SHARE * (state.has_diverged and not gain)],
+            [gain, ACCEPTANCE, SHORT_SHARE if state.has_diverged and not gain else 0.0],
         )
         rows = [
             np.concatenate(

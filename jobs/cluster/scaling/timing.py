@@ -23,7 +23,7 @@ ANSWER_SECONDS = 1.5e-3  # ample for one worker to answer 17 shares that cost no
 
 
 class Generation(NamedTuple):
-    """Seconds."""
+    """The seconds that one generation takes in all, and in breeding."""
 
     wall: float
     breeding: float

@@ -116,7 +116,7 @@ class DataReader:
         if wanted := tuple(name for name in offered if name not in data):
             reports = surveillance.read_reports(folder, wanted, first=first, beside=own)
             if lacking := [name for name in wanted if name not in reports]:
-                causes = surveillance.left_out(folder)
+                causes = folder.left_out
                 raise InputError(causes[0] if causes else f"{found[0]}: has no {listed(lacking)}")
             data |= {name: self._from_reports(name, reports[name]) for name in wanted}
         elif own:

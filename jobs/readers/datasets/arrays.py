@@ -106,9 +106,10 @@ def _headings(axis: Axis, *, is_second: bool) -> list[str]:
             f"{name}_1",
             f"{name}_to",
             f"contact_{name}",
-            *(contacts_long.CONTACT * (name == "age")),
+            *(contacts_long.CONTACT if name == "age" else ()),
         ]
-    return [name, f"{name}_group", f"{name}_band", f"{name}_from", *(contacts_long.PERSON * (name == "age"))]
+    usual = [name, f"{name}_group", f"{name}_band", f"{name}_from"]
+    return [*usual, *contacts_long.PERSON] if name == "age" else usual
 
 
 def _label_column(table: Table, axis: Axis, headings: list[str], taken: list[int]) -> int:

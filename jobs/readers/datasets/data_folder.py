@@ -46,6 +46,8 @@ class Folder(Reader):
         self.has_built_in_data = False  # in place of a file, or in one that `init` wrote
         self.used: set[Path] = set()
         self.has_country_rows = False  # whether the country has chosen rows of a download
+        self.left_out: list[str] = []  # why each table that seemed to have reports is not used
+        self._explained: set[Path] = set()  # the files of which a note says why they are not used
         self._kinds: dict[Path, str] = {}
         self._dated: dict[Path, list[Layout]] = {}
         self._unreadable: dict[Path, str] = {}
@@ -96,7 +98,7 @@ class Folder(Reader):
         for parent in (Path(os.path.abspath(self.path)).parent, self.path.resolve().parent) if shared else ():
             found = found or [path for end in SUFFIXES if os.path.lexists(path := parent / f"{stem}{end}")]
         for other in found[1:]:
-            self.note(f"{other.name} is not used, as {found[0].name} is there too.")
+            self.explain_unused(other, f"{other.name} is not used, as {found[0].name} is there too.")
         self.used.update(found[:1])
         return found[0] if found else None
 
@@ -164,10 +166,17 @@ class Folder(Reader):
         if announce:
             self.note(f"{topic.capitalize()}: {text}.")
 
+    def explain_unused(self, path: Path, text: str) -> None:
+        """Note why a file is not used, so that `ignored` need not name it."""
+        self._explained.add(path)
+        self.note(text)
+
     def note_unused(self, unused: Sequence[Path], own: Path) -> None:
         """Note that some downloads are not used, because the user's `own` table comes first."""
         if len(unused) == 1:
-            self.note(f"{unused[0].name} is not used, as {own.name} comes first. Remove that to use it.")
+            self.explain_unused(
+                unused[0], f"{unused[0].name} is not used, as {own.name} comes first. Remove that to use it."
+            )
         elif unused:
             self.note(
                 f"{own.name} comes before the downloads that could stand for it. Remove it to use them."
@@ -190,9 +199,7 @@ class Folder(Reader):
     def ignored(self) -> list[str]:
         """Return a note on the `unused` files, but for those of which another note tells."""
         files_read.discard(self.path / name for name in self.unused)
-        names = [
-            name for name in self.unused if not any(f"{name} is not used" in note for note in self.notes)
-        ]
+        names = [name for name in self.unused if self.path / name not in self._explained]
         return [f"These files in {self.name} are not used by this run: {some(names)}."] if names else []
 
     def unreadable(self) -> list[str]:
@@ -212,9 +219,10 @@ class Folder(Reader):
                     self._unreadable.get(path, f"{path}: has none of the tables that its name promises")
                 )
             else:  # the UN publishes hundreds of others
-                self.note(
+                self.explain_unused(
+                    path,
                     f"{path.name} is not used. Of the UN's files, those that are read have the population by "
-                    "age, life expectancy by age, or a life table."
+                    "age, life expectancy by age, or a life table.",
                 )
         return causes
 

@@ -64,8 +64,9 @@ def _is_label(cell: str, words: str, *, is_paired: bool) -> bool:
     """Say whether a cell labels an axis with a role. Alone, `contacts` may only say what the numbers are."""
     role = rf"({words})( s)?"
     pattern = rf"{AGE}( of( the)?)? {role}|{role} {AGE}"
-    is_plain = is_paired or words == PERSON_WORDS
-    return bool(re.fullmatch(rf"({pattern}{f'|{role}' * is_plain})( years)?", _words(cell)))
+    if is_paired or words == PERSON_WORDS:
+        pattern += f"|{role}"
+    return bool(re.fullmatch(rf"({pattern})( years)?", _words(cell)))
 
 
 def _words(text: str) -> str:

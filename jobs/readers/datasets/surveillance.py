@@ -74,12 +74,6 @@ def unknown(folder: Folder, path: Path, names: Collection[str] = SERIES) -> str:
     return ""
 
 
-def left_out(folder: Folder) -> list[str]:
-    """Return why each table that seemed to have reports is not used."""
-    warnings = [note for note in folder.notes if note.startswith(WARNING) and note.endswith(" is not used.")]
-    return [note.removeprefix(WARNING) for note in warnings]
-
-
 def hints(folder: Folder) -> list[str]:
     """Return what is `unknown` of each dated table that has not been used."""
     unused = [
@@ -121,7 +115,8 @@ def read_reports(
             continue
         rivals = [name for name in offered if name in taken and rank(taken[name]) == rank(layout)]
         if not (wanted := [name for name in offered if name not in found]) and not rivals:
-            folder.note(f"{path.name} is not used, as {taken[offered[0]].head.path.name} comes first.")
+            other = taken[offered[0]].head.path
+            folder.explain_unused(path, f"{path.name} is not used, as {other.name} comes first.")
             continue
         is_needed = rank(layout) < 2 or not (beside or any(rank(each) < 2 for each in taken.values()))
         reader = folder if is_needed else Reader(folder.dates, folder.decimal, folder.columns)
@@ -136,7 +131,10 @@ def read_reports(
             if is_needed and (not is_unsettled or path == first):
                 raise
             lacking += [error] if isinstance(error, Unsettled) and rank(layout) < 2 else []
-            folder.note(f"{WARNING}{str(error).rstrip('.')}. {path.name} is not used.")
+            cause = f"{str(error).rstrip('.')}. {path.name} is not used."
+            if cause not in folder.left_out:
+                folder.left_out.append(cause)
+            folder.explain_unused(path, WARNING + cause)
             continue
         for note in reader.notes:
             folder.note(note)
@@ -216,7 +214,7 @@ class _SeriesReader:
                 records[name] = f"{self._rows.source}: {', '.join(facts)}. From {said}"
         for name in filter(records.__contains__, names):
             self._folder.record(name, records[name], announce=True)
-        self._note_doubts()
+        self._note_unread()
         return found
 
     def _chosen(self, name: str) -> tuple[Source, Parts] | None:
@@ -239,7 +237,7 @@ class _SeriesReader:
             return source.label or self._sheet.path.name
         return self._layout.heading(source.column)
 
-    def _note_doubts(self) -> None:
+    def _note_unread(self) -> None:
         layout = self._layout
         read = {
             source.label for name in SERIES for source in self._candidates(name) if source.meaning.is_sure

@@ -55,7 +55,7 @@ def read_targets(
     elif not targets and first:
         raise InputError(f"{first}: has no value of any of {', '.join(reportable)}")
     elif not targets and needed:
-        causes = surveillance.left_out(folder) or surveillance.hints(folder) or folder.unreadable()
+        causes = folder.left_out or surveillance.hints(folder) or folder.unreadable()
         raise folder.missing("targets", " ".join([surveillance.REMEDY, *causes[:1]]))
     for names in (OCCUPANCY, ADMISSIONS):
         part, whole = names["icu"], names["hospital"]

@@ -89,7 +89,8 @@ class Link:
     def _named(self, ranks: Sequence[int]) -> str:
         numbers = ", ".join(str(self.first + rank) for rank in sorted(ranks)[:NAMED_RANKS])
         more = f" and {len(ranks) - NAMED_RANKS} more" if len(ranks) > NAMED_RANKS else ""
-        return f"rank{'s' * (len(ranks) > 1)} {numbers}{more}" if ranks else "another rank"
+        noun = "ranks" if len(ranks) > 1 else "rank"
+        return f"{noun} {numbers}{more}" if ranks else "another rank"
 
     def wait(
         self,
