@@ -51,6 +51,7 @@ def share_in_the_model(words, folder):
         "--",
     ]
     subprocess.run([*py_spy, "epimix", *words, f"--time={SECONDS}s", "--out=sampled.h5"], **quietly)
+    assert any(Path(folder).glob("sampled*")), f"{words} left neither a result nor a checkpoint"
     inside = total = 0
     for line in Path(folder, "stacks").read_text().splitlines():
         stack, count = line.rsplit(" ", 1)

@@ -51,6 +51,8 @@ def effects(pack, path):
         )
     return row | {
         "in their 50% intervals": f"{inside} of {len(PERCENTS)}",
+        "follows its data": all(check["passed"] for check in fit.fit_check.values()),
+        "objective": fit.findings["terms"]["objective"],
         "R-hat": f"{verdict['r_hat']:.3f}",
         "effective size": verdict["effective_size"],
         "iterations": fit.iterations,

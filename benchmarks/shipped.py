@@ -1,22 +1,24 @@
 """How do the shipped baselines without drift differ from the best fits of Ragonnet et al. (2020)?
 
 --data is any country's folder of europe-2020, and the other five are taken from beside it. The figures are
-deaths from the decision on, as `optimise` gives them: with no measures, and under its plan by age for 6
+deaths from the decision on, with no measures and under the plan that `optimise` finds by age for 6
 months.
 """
 
 import warnings
 from pathlib import Path
 
-from epimix.jobs import optimise
+from epimix.jobs import evaluate, optimise
 
 from .common import COUNTRIES, SHIPPED, arguments, report
+
+DRAWS = 1000
 
 
 def row(name, folder):
     with warnings.catch_warnings(action="ignore"):
         theirs, ours = optimise(data=folder), optimise(baseline=name)
-    idle = ours.landmarks["no_measures"]
+        idle = evaluate(dict.fromkeys(ours.plan, 1), baseline=name, draws=DRAWS).outcomes.iloc[0]
     median, low, high = (idle[f"deaths_p{at}"] for at in (50, 2.5, 97.5))
     return {
         "baseline": name,
