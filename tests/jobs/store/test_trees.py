@@ -137,6 +137,9 @@ def test_every_kind_of_file_that_is_written_now_opens_in_xarray_and_arviz(arviz)
             sampled.append(path.stem)
             ours, summary = load(path).summary, arviz.summary(theirs, round_to="none")
             assert list(summary.index) == list(ours.index)
-            np.testing.assert_allclose(summary[["r_hat", "ess_bulk"]], ours[["r_hat", "ess_bulk"]], rtol=1e-6)
+            np.testing.assert_allclose(summary.ess_bulk, ours.ess_bulk, rtol=1e-6)
+            # On chains of odd length, `summary` folds about another median than ArviZ's own `rhat` does.
+            r_hat = arviz.rhat(theirs)
+            np.testing.assert_allclose([r_hat[name].item() for name in ours.index], ours.r_hat, rtol=1e-6)
     assert sorted(sampled) == ["declared-fit", "drift-fit", "fit", "schools-fit"]
     assert arviz.from_netcdf("declared-fit.h5").sample_stats["diverging"].dtype == bool
