@@ -53,8 +53,9 @@ def share_in_the_model(words, folder):
     subprocess.run([*py_spy, "epimix", *words, f"--time={SECONDS}s", "--out=sampled.h5"], **quietly)
     assert any(Path(folder).glob("sampled*")), f"{words} left neither a result nor a checkpoint"
     inside = total = 0
-    for line in Path(folder, "stacks").read_text().splitlines():
-        stack, count = line.rsplit(" ", 1)
+    # A sample that is taken without pausing the process may be garbled, and then does not match.
+    stacks = Path(folder, "stacks").read_text(errors="replace")
+    for stack, count in re.findall(r"(?m)^(.*) (\d+)$", stacks):
         innermost = re.search(r"\(([^()]*):\d+\)$", stack)
         total += int(count)
         if innermost and Path(innermost[1]).resolve().is_relative_to(ROOT / "model"):
