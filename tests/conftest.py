@@ -1,4 +1,5 @@
 import json
+import signal
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,10 +13,14 @@ from tests.support import all_fixed_but, require, write_folder, write_targets
 
 PACK = Path(__file__).resolve().parents[2] / "shared" / "data" / "europe-2020"
 
+# A script that starts the tests with `&` has them ignore Ctrl-C, which the commands under test would inherit.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
 
 @pytest.fixture(scope="session")
 def pack():
-    """The study's inputs and reference values, which are not part of this repository."""
+    """The inputs and reference values of Ragonnet et al. (2020), which are not part of this repository."""
     require(PACK.is_dir(), "the europe-2020 data pack is not in ../shared/data")
     return PACK
 
