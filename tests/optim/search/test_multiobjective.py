@@ -62,7 +62,14 @@ def test_a_known_front_is_covered_from_end_to_end(name, curve):
 
 @pytest.mark.exhaustive
 def test_three_objectives():
-    """Evolution leaves a few plans short of the true front, by chance, so one seed would say little."""
+    F = search(("a", "b", "c"), size=40).front_scores - 1
+    assert np.linalg.norm(F, axis=1) == pytest.approx(1, abs=0.02)
+    assert pareto.hypervolume(F, np.array([[0] * 3, [1] * 3])) > 0.78 * (1 - np.pi / 6)
+
+
+@pytest.mark.exhaustive
+def test_three_objectives_from_many_seeds():
+    """Which plans evolution leaves short of the true front differs from seed to seed."""
     fronts = [search(("a", "b", "c"), size=40, seed=seed).front_scores - 1 for seed in range(1, 16)]
     gaps = [np.abs(np.linalg.norm(F, axis=1) - 1) for F in fronts]
     assert np.median([gap.max() for gap in gaps]) < 0.02
