@@ -63,26 +63,29 @@ def run(words):
     return json.loads(done.stdout)
 
 
+def two_at_once(args, folder, *flags, verb="optimise"):
+    """The results of two one-rank commands that run at once, which show the machine's ceiling."""
+    both = [command(args, 1, folder, *flags, f"--out={folder}/{name}.h5", verb=verb) for name in "ab"]
+    with ThreadPoolExecutor(2) as threads:
+        return [*threads.map(run, both)]
+
+
 def on_one_and_two_ranks(args, *flags):
     """A search's results on one rank, on two, and as pairs of one-rank searches at once. They take turns."""
     alone, together, pairs = [], [], []
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as threads:
+    with tempfile.TemporaryDirectory() as folder:
         for _ in range(args.repeats):
             alone.append(run(command(args, 1, folder, *flags)))
             together.append(run(command(args, 2, folder, *flags)))
-            both = [command(args, 1, folder, *flags, f"--out={folder}/{name}.h5") for name in "ab"]
-            pairs.append([*threads.map(run, both)])
+            pairs.append(two_at_once(args, folder, *flags))
     return alone, together, pairs
 
 
 def fit_on_two_ranks(args, *flags):
     """Return a fit's time on two ranks as a share of what two one-rank runs reach at once, and the fit."""
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as threads:
+    with tempfile.TemporaryDirectory() as folder:
         together = run(command(args, 2, folder, *flags, verb="calibrate"))
-        both = [
-            command(args, 1, folder, *flags, f"--out={folder}/{name}.h5", verb="calibrate") for name in "ab"
-        ]
-        pair = [*threads.map(run, both)]
+        pair = two_at_once(args, folder, *flags, verb="calibrate")
     each = float(np.mean([alone["seconds"] for alone in pair]))
     row = {"2 ranks, s": together["seconds"], "two runs at once, s": each}
     row["share of the ceiling"] = f"{each / 2 / together['seconds']:.0%}"
