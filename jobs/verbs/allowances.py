@@ -1,6 +1,5 @@
 """In how many of its draws a search may break each limit, and how that is eased when no plan is found."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, cast
@@ -9,7 +8,7 @@ import numpy as np
 
 from ...optim.parallel.pool import Pool
 from ...optim.problem import Array, Goal
-from ...optim.scenarios import ALPHA, ScenarioReduction, allowed_failures
+from ...optim.scenarios import ScenarioReduction
 from ...optim.search.candidates import Candidate
 from ...optim.search.memetic import GeneticAlgorithm, run_to_end
 from ..interface import uncertainty
@@ -27,9 +26,7 @@ class Found(NamedTuple):
     best: Candidate
     allowance: Allowance
     algorithm: GeneticAlgorithm
-    is_last_resort: bool = (
-        False  # the allowance is more than usual, so only held-out draws vouch for the plan
-    )
+    is_last_resort: bool = False  # more failures were allowed than usual
     is_safest: bool = False  # no search found a plan, and this is the safest one known, whatever its cost
 
     @property
@@ -50,30 +47,15 @@ class ChanceConstrainedSearch:
     algorithm_for: Callable[[ScenarioReduction, int], GeneticAlgorithm]  # given its first page in the journal
     budget: int
 
-    @property
-    def usual_failures(self) -> int:
-        """The most failures among the training draws with which a plan passes the test of its confidence."""
-        return max(allowed_failures(len(self.split.training), self.split.confidence), 0)
-
-    @property
-    def most_failures(self) -> float:
-        """The failures that the confidence itself allows, with no margin for chance."""
-        return round(len(self.split.training) * (1 - self.split.confidence), 9)
-
-    @property
-    def enough_draws(self) -> int:
-        """The fewest draws that can promise the confidence, if a plan passes in all of them."""
-        return math.ceil(math.log(ALPHA) / math.log(self.split.confidence))
-
     def usual_allowance(self) -> Allowance:
         """Return the usual failures for every limit."""
-        return dict.fromkeys(self.goal.limits, self.usual_failures)
+        return dict.fromkeys(self.goal.limits, self.split.usual_failures)
 
-    def hopeless(self) -> Allowance:
-        """Return the failures of each of the model's own limits that no measures break unusually often.
+    def unavoidable_failures(self) -> Allowance:
+        """Count the draws in which each of the model's own limits is broken even with no measures.
 
         That happens when an epidemic is too slow to pass in time. If such draws are too many for the usual
-        test, but not for the confidence itself, they become the limit's allowance.
+        test, but not for the confidence itself, they become the limit's allowance. Other limits are left out.
         """
         if self.case.no_measures is None:
             return {}
@@ -83,7 +65,9 @@ class ChanceConstrainedSearch:
             name: int((Y[:, problem.outcomes.index(name)] > self.goal.limits[name]).sum())
             for name in self.case.goal.limits
         }
-        return {name: n for name, n in broken.items() if self.usual_failures < n <= self.most_failures}
+        return {
+            name: n for name, n in broken.items() if self.split.usual_failures < n <= self.split.most_failures
+        }
 
     def strict_allowance(self) -> Allowance:
         """Return the allowance that a schedule or a rule is first searched for with.
@@ -93,10 +77,9 @@ class ChanceConstrainedSearch:
         """
         if calendar := self.case.info.calendar:
             stages = max(len(measure.edges) - 1 for measure in calendar.measures)
-            return dict.fromkeys(self.goal.limits, max(self.usual_failures - (stages - 1), 0))
-        return dict.fromkeys(
-            self.goal.limits, self.usual_failures // (2 if self.case.search.has_rules else 1)
-        )
+            return dict.fromkeys(self.goal.limits, max(self.split.usual_failures - (stages - 1), 0))
+        divisor = 2 if self.case.search.has_rules else 1
+        return dict.fromkeys(self.goal.limits, self.split.usual_failures // divisor)
 
     def algorithm(self, allowance: Allowance, key: int) -> GeneticAlgorithm:
         """Return the search under an allowance. `key` is its first page in a checkpoint's journal."""
@@ -111,7 +94,7 @@ class ChanceConstrainedSearch:
         return Found(best, allowance, algorithm)
 
     def eased(self, found: Found, usual: Allowance, keys: tuple[int, int]) -> Found:
-        """Return a plan that passed. If `found` did not, search under `usual`, and then as a last resort."""
+        """Return `found` if it passed, or else the best of a search under `usual` or of the last resort."""
         if not found.passed and found.allowance != usual:
             found = self.run(usual, keys[0])
         if not found.passed:
@@ -142,8 +125,8 @@ class ChanceConstrainedSearch:
         Y = uncertainty.in_each_draw(problem, X, self.split.training, self.pool)
         broken = (~(Y[..., [*map(problem.outcomes.index, goal.limits)]] <= goal.maxima)).sum(axis=0)
         safest = broken.max(axis=1, initial=0).argmin()
-        is_too_often = broken[safest].max(initial=0) > self.most_failures
-        can_be_confirmed = len(self.split.held_out) >= self.enough_draws
+        is_too_often = broken[safest].max(initial=0) > self.split.most_failures
+        can_be_confirmed = len(self.split.held_out) >= self.split.enough_draws
         if is_too_often or not can_be_confirmed or self.shortfalls(self.on_held_out(X[safest])):
             return None
         counts = zip(goal.limits, broken[safest], strict=True)

@@ -8,7 +8,7 @@ import numpy as np
 from ...optim.driver import CheckpointPolicy, drive_and_conclude
 from ...optim.parallel.pool import Pool
 from ...optim.problem import Array, rounded
-from ...optim.scenarios import ScenarioReduction, allowed_failures
+from ...optim.scenarios import ScenarioReduction
 from ...optim.search import pareto
 from ...optim.search.derivative_free import DerivativeFreeFrontSearch
 from ...optim.search.multiobjective import FrontSearch, FrontState, scored
@@ -50,7 +50,7 @@ class FrontierTask:
         """Return the search, with scorers on `pool`."""
         names, reduction = scored(self.objectives, self.goal), None
         if split := self.split:
-            failures = max(allowed_failures(len(split.training), split.confidence), 0)
+            failures = split.usual_failures
             limited = len(names) - len(self.objectives)
             reduction = ScenarioReduction(split.training, [failures] * limited, None, len(self.objectives))
         memetic = search.default_search(self.options, self.case, self.goal, pool, reduction, names=names)

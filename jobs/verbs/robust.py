@@ -66,8 +66,8 @@ class RobustTask(OptimiseTask):
         searches = ChanceConstrainedSearch(
             self.case, self.goal, self.split, self.user_limits, pool, algorithm_for, self.budget
         )
-        hopeless = searches.hopeless()
-        strict = searches.strict_allowance() | hopeless
+        unavoidable = searches.unavoidable_failures()
+        strict = searches.strict_allowance() | unavoidable
         algorithm = searches.algorithm(strict, key=0)
         state = algorithm.start(self.options.seed)
 
@@ -75,8 +75,8 @@ class RobustTask(OptimiseTask):
             assert state.best
             found = Found(state.best, strict, algorithm)
             if state.done:
-                found = searches.eased(found, searches.usual_allowance() | hopeless, keys=(10, 16))
-            judged = self._judged(searches, found, hopeless)
+                found = searches.eased(found, searches.usual_allowance() | unavoidable, keys=(10, 16))
+            judged = self._judged(searches, found, unavoidable)
             state.best, priced = judged.found.best, {}
             if not found.is_last_resort:
                 priced = self._shadow_prices(found.algorithm, state, pool, self.split.training)
@@ -86,7 +86,7 @@ class RobustTask(OptimiseTask):
             algorithm, state, pool, self.budget, progress, checkpointing, conclude
         )
         ours, theirs = judged.outcomes, judged.nominal_outcomes
-        feasible, notes = self._verdict(searches, judged, hopeless)
+        feasible, notes = self._verdict(searches, judged, unavoidable)
         general = self.case.notes(ours, True)
         notes += uncertainty.failure_notes([ours, theirs], self.split.held_out)
         answer = self._answer(state, ours, notes + general + self._search_notes(state), judged.comparison)
@@ -95,20 +95,21 @@ class RobustTask(OptimiseTask):
         nominal = rounded(self.case.problem, judged.nominal), theirs
         return self._result(pool, state, record, answer, own, feasible, nominal)
 
-    def _judged(self, searches: ChanceConstrainedSearch, found: Found, hopeless: Allowance) -> Judged:
+    def _judged(self, searches: ChanceConstrainedSearch, found: Found, unavoidable: Allowance) -> Judged:
         """Find the nominal plan, and run both on the held-out draws.
 
-        Where even no measures are barely safe, they replace a plan that those draws show to be unsafe.
+        If some failures are `unavoidable`, and those draws confirm no measures but not the plan found, the
+        answer is no measures.
         """
         case, pool, held_out = self.case, searches.pool, self.split.held_out
         for_the_best_fit = search.default_search(self.options, case, self.goal, pool, key=2)
         nominal = run_to_end(for_the_best_fit, self.options.seed, SIDE_EVALUATIONS).best
         assert nominal
-        X = np.array([found.best.x, nominal.x, *([case.no_measures] if hopeless else [])])
+        X = np.array([found.best.x, nominal.x, *([case.no_measures] if unavoidable else [])])
         comparison = uncertainty.compared(case, X, held_out, pool, self.user_limits)
         Y = pool.scorer(case.problem, key=4)(X)
         rows = [case.outcomes(y) | spread for y, spread in zip(Y, comparison.spreads, strict=True)]
-        if hopeless and searches.shortfalls(rows[0]) and not searches.shortfalls(rows[2]):
+        if unavoidable and searches.shortfalls(rows[0]) and not searches.shortfalls(rows[2]):
             idle = Candidate.best_of(X[2:], found.algorithm.exact(X[2:]), self.goal)
             found, rows[0] = found._replace(best=idle), rows[2]
             comparison = uncertainty.compared(case, X[2:], held_out, pool, self.user_limits)
@@ -158,30 +159,29 @@ class RobustTask(OptimiseTask):
         return facts
 
     def _verdict(
-        self, searches: ChanceConstrainedSearch, judged: Judged, hopeless: Allowance
+        self, searches: ChanceConstrainedSearch, judged: Judged, unavoidable: Allowance
     ) -> tuple[bool, list[Note]]:
         """Return whether the answer is feasible, and notes on how far its safety can be trusted."""
         found, ours, limits = judged.found, judged.outcomes, self.goal.limits
-        passed = bool(self.goal.feasible(found.best.score))
         keeps_the_rest = all(ours[name] <= limits[name] for name in limits if name not in self.uncertain)
-        is_confirmed = len(self.split.held_out) >= searches.enough_draws and not searches.shortfalls(ours)
-        feasible = passed or bool(self.uncertain and keeps_the_rest and is_confirmed)
+        is_confirmed = len(self.split.held_out) >= self.split.enough_draws and not searches.shortfalls(ours)
+        feasible = found.passed or bool(self.uncertain and keeps_the_rest and is_confirmed)
         notes = self._safety_notes(
-            searches, ours, (passed or not keeps_the_rest) and not found.is_safest, hopeless
+            searches, ours, (found.passed or not keeps_the_rest) and not found.is_safest, unavoidable
         )
         if found.is_last_resort and not found.is_safest:
             notes.append(ALLOWED_MORE)
         return feasible, notes
 
     def _safety_notes(
-        self, searches: ChanceConstrainedSearch, outcomes: Outcomes, passed: bool, hopeless: Allowance
+        self, searches: ChanceConstrainedSearch, outcomes: Outcomes, passed: bool, unavoidable: Allowance
     ) -> list[Note]:
         """Say how far the plan's safety can be trusted. `passed` is by the search's own test."""
-        said, (training, held_out, confidence), enough = {}, self.split, searches.enough_draws
+        said, (training, held_out, confidence), enough = {}, self.split, self.split.enough_draws
         if short := ", ".join(f"{name} is {outcomes[name]:.3f}" for name in searches.shortfalls(outcomes)):
             remedy = (
                 "More --draws, or a higher --confidence, would raise that."
-                if passed and not hopeless
+                if passed and not unavoidable
                 else "Try a lower --confidence, a looser --limit, or stronger or longer measures."
             )
             said["short_of_confidence"] = (
@@ -193,11 +193,11 @@ class RobustTask(OptimiseTask):
                 "the confidence on held-out draws, but no plan passed the search's own, stricter test. More "
                 "--draws ease that test."
             )
-        if hopeless:
+        if unavoidable:
             labels = {test.outcome: test.label for test in self.info.chance_constraints}
-            tests = listed(labels.get(name, f"the limit on {name}") for name in hopeless)
+            tests = listed(labels.get(name, f"the limit on {name}") for name in unavoidable)
             said["little_room"] = (
-                f"Even with no measures {tests} fails in more than the usual {searches.usual_failures} "
+                f"Even with no measures {tests} fails in more than the usual {self.split.usual_failures} "
                 "of the draws seen, so there is little room for measures. More --months may give a far "
                 "better plan."
             )

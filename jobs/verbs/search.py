@@ -1,5 +1,6 @@
 """What the searches share: from a case and its options to a goal, scorers and an algorithm."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any, NamedTuple, cast
@@ -8,7 +9,7 @@ import numpy as np
 
 from ...optim.parallel.pool import Pool
 from ...optim.problem import Array, Goal, Traits, bounds
-from ...optim.scenarios import ScenarioReduction
+from ...optim.scenarios import ALPHA, ScenarioReduction, allowed_failures
 from ...optim.search.choices import Levels, Stages
 from ...optim.search.cma import CMASearch
 from ...optim.search.derivative_free import DerivativeFreeSearch
@@ -49,6 +50,21 @@ class DrawSplit(NamedTuple):
         options = cast(SearchOptions, case.options)
         draws = uncertainty.training_and_held_out(case, options.draws or TRAINING_DRAWS)
         return cls(*draws, options.confidence or CONFIDENCE)
+
+    @property
+    def usual_failures(self) -> int:
+        """The most failures among the training draws with which a plan passes the test of its confidence."""
+        return max(allowed_failures(len(self.training), self.confidence), 0)
+
+    @property
+    def most_failures(self) -> float:
+        """The failures that the confidence itself allows, with no margin for chance."""
+        return round(len(self.training) * (1 - self.confidence), 9)
+
+    @property
+    def enough_draws(self) -> int:
+        """The fewest draws that can promise the confidence, if a plan passes in all of them."""
+        return math.ceil(math.log(ALPHA) / math.log(self.confidence))
 
     def recorded_in(self, case: Case) -> Case:
         """Return the case with these terms among its options."""

@@ -34,7 +34,7 @@ class ImmunityTrajectories:
 
     def evaluate(self, X: Array, scenario: NDArray[np.int64]) -> Array:
         """Return the daily outputs (n, days * 9) of each plan in the immunity scenario that its row names."""
-        policies = [self._policy(self.immunity_scenarios[i]) for i in scenario]
+        policies = (self._policy(self.immunity_scenarios[i]) for i in scenario)
         return np.array([policy.simulate(x)[1:].ravel() for policy, x in zip(policies, X, strict=True)])
 
     def outcome(self, x: Array, name: str) -> Array:
